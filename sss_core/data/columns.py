@@ -1,0 +1,101 @@
+"""What each column of a clean table is, and whether it is a feature by default."""
+
+import re
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sss_core import limits
+from sss_core.errors import DataError
+
+_ID_NAME = re.compile(
+    r"(?i:(^|[ _.-])(id|uuid|key)$|^id[ _.-]|^(no|nr|#|index|row|case|record|subject)\.?$)|[a-z]I[dD]$"
+)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){{1,2}}|\d\d?[ -]{_MONTH}[ ,-]+\d{{2,4}}"
+    rf"|{_MONTH} \d\d?,? \d{{4}})([ T,].*)?|\d{{4}}-(0\d|1[012])|\d\d?:\d\d(:\d\d)?( ?[ap]m)?",
+    re.IGNORECASE,
+)
+
+REASONS = {
+    "identifier": "it names rows and does not describe them",
+    "free-text": "nearly every cell is different text",
+    "date": "dates and times are not used unless you ask",
+    "mostly-empty": "more than half of the cells are missing, and their rows would be lost",
+    "constant": "it has one value only",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    """``number``, ``category`` or ``date``."""
+    distinct: int
+    missing: int
+    unfit: str | None
+    """Why it is no feature by default: a key of ``REASONS``."""
+
+
+def describe(frame: pd.DataFrame) -> list[Column]:
+    return [_describe(name, frame[name]) for name in frame]
+
+
+def _describe(name: str, column: pd.Series) -> Column:
+    distinct, present = column.nunique(), int(column.count())
+    kind = "date" if is_date(column) else "number" if column.dtype.kind in "iuf" else "category"
+    unfit = None
+    if present < len(column) / 2:
+        unfit = "mostly-empty"
+    elif distinct < 2:
+        unfit = "constant"
+    elif kind == "date":
+        unfit = "date"
+    elif kind == "category" and distinct > min(max(present / 2, 10), limits.PARAMETERS):
+        wordy = column.cat.categories[:200].str.contains(" ").mean() > 0.5
+        unfit = "free-text" if wordy else "identifier"
+    elif distinct > 20 and _is_identifier(name, column, distinct == present):
+        unfit = "identifier"
+    return Column(name, kind, distinct, len(column) - present, unfit)
+
+
+def _is_identifier(name: str, column: pd.Series, unique: bool) -> bool:
+    if column.dtype.kind not in "iuf":
+        return bool(_ID_NAME.search(name))
+    if not (unique or _ID_NAME.search(name)) or (column.dropna() % 1 != 0).any():
+        return False
+    counts_rows = column.min() in (0, 1) and column.max() - column.min() + 1 == column.count()
+    return bool(_ID_NAME.search(name)) or (unique and counts_rows)
+
+
+def is_date(column: pd.Series) -> bool:
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column.dtype.kind == "M"
+    levels = column.cat.categories[:200]
+    return len(levels) > 0 and sum(bool(_DATE.fullmatch(level)) for level in levels) > 0.8 * len(levels)
+
+
+def days(name: str, column: pd.Series) -> pd.Series:
+    """A date column that was asked for as a feature, as days since 1970."""
+    if column.dtype.kind != "M":
+        levels = column.cat.categories
+        readings = []
+        with warnings.catch_warnings(action="ignore"):
+            for how in ({"format": "ISO8601"}, {"dayfirst": True}, {"dayfirst": False}):
+                read = pd.to_datetime(levels, errors="coerce", utc=True, **how)
+                if read.notna().all():
+                    readings.append(read)
+                    if "format" in how:
+                        break
+        if not readings or not readings[0].equals(readings[-1]) or re.match(r"\d\d?:", levels[0]):
+            raise DataError(
+                f"The dates in '{name}', such as '{levels[0]}', do not have one clear reading. "
+                "Write them as year-month-day, or leave the column out."
+            )
+        column = pd.Series(
+            readings[0].take(column.cat.codes, fill_value=np.nan, allow_fill=True), column.index
+        )
+    return (pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)

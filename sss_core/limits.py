@@ -1,0 +1,19 @@
+"""The sizes beyond which a request is refused before its memory is spent."""
+
+FILE_BYTES = 200 * 2**20
+"""Of an upload. A file named by its path may be as large as ``UNPACKED_BYTES``."""
+
+UNPACKED_BYTES = 2**30
+COLUMNS = 5_000
+CELLS = 200_000_000
+PARAMETERS = 500
+RESAMPLES = 100_000
+FITS = 5_000_000
+"""Resamples × sizes."""
+
+KEPT_COEFFICIENTS = 60_000_000
+"""Resamples × sizes × parameters, for the one method that keeps every fit."""
+
+SIZES = 1_000
+SIZE = 100_000_000
+"""The largest candidate size."""

@@ -1,0 +1,68 @@
+"""A named setting that knows its valid values, its label and its help: flags and widgets derive from it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sss_core.errors import SettingError, listing
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    default: Any
+    label: str
+    help: str
+    kind: type = float
+    """``float``, ``int``, ``bool``, ``str`` (one of ``words``) or ``tuple`` (of names or numbers)."""
+    low: float = -math.inf
+    high: float = math.inf
+    closed: bool = False
+    """Whether a float may equal its bounds. A whole number always may."""
+    words: tuple[str, ...] = ()
+    """Words that are valid in place of a number."""
+
+    def parse(self, value: Any) -> Any:
+        """The value as its own type, whether it came as that or as text."""
+        if value is None:
+            return self.default
+        if isinstance(value, str) and value.strip().lower() in self.words:
+            return value.strip().lower()
+        if self.kind is tuple:
+            parts = (
+                value.split(",")
+                if isinstance(value, str)
+                else value
+                if hasattr(value, "__iter__")
+                else [value]
+            )
+            return tuple(part.strip() if isinstance(part, str) else part for part in parts)
+        if self.kind is bool and str(value).lower() in _TRUTH:
+            return _TRUTH[str(value).lower()]
+        if self.kind in (int, float) and not isinstance(value, bool):
+            try:
+                number = float(value)
+            except (TypeError, ValueError):
+                number = math.nan
+            closed = self.closed or self.kind is int
+            inside = self.low <= number <= self.high if closed else self.low < number < self.high
+            if inside and math.isfinite(number) and (self.kind is float or number.is_integer()):
+                return self.kind(number)
+        raise self.refusal(value, self.rule)
+
+    @property
+    def rule(self) -> str:
+        if self.kind is str:
+            return f"one of {listing(self.words, 20)}"
+        if self.kind is bool:
+            return "true or false"
+        closed, spelled = self.closed or self.kind is int, ",.0f" if self.kind is int else "g"
+        bounds = [f"{'at least' if closed else 'above'} {self.low:{spelled}}"] * math.isfinite(self.low)
+        bounds += [f"{'at most' if closed else 'below'} {self.high:{spelled}}"] * math.isfinite(self.high)
+        number = f"{'a whole number' if self.kind is int else 'a number'} {' and '.join(bounds)}".strip()
+        return f"{number}, or {listing(self.words)}" if self.words else number
+
+    def refusal(self, value: Any, rule: str) -> SettingError:
+        return SettingError(f"{self.name} is '{value}', but must be {rule}.")
