@@ -1,0 +1,1 @@
+"""Families, the batched fit, losses and scikit-learn estimators."""

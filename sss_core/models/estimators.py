@@ -1,0 +1,243 @@
+"""scikit-learn models: the ones offered by name, and any estimator or pipeline of the user's."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sss_core.arrays import Floats, Integers
+from sss_core.data.design import Design
+from sss_core.errors import SettingError
+from sss_core.models.families import Family
+from sss_core.options import Option
+
+Options = Callable[[str], Any]
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    title: str
+    build: Callable[[Family, Options, int], Any]
+    """The family, the options by name and the training rows to an unfitted estimator."""
+    options: tuple[Option, ...]
+    resamples: int
+    """The default: fewer for slower models."""
+
+
+def _linear(lasso: bool) -> Callable[[Family, Options, int], Any]:
+    def build(family: Family, option: Options, rows: int) -> Any:
+        from sklearn import linear_model
+
+        penalty = option("model.penalty")
+        if family.classifies and lasso:
+            return linear_model.LogisticRegression(
+                C=1 / penalty, l1_ratio=1, solver="saga", tol=1e-3, max_iter=300
+            )
+        if family.classifies:
+            return linear_model.LogisticRegression(C=1 / penalty, max_iter=300)
+        # These two average their loss over the rows, so the penalty must fade as ridge's does.
+        if family.name == "poisson" and not lasso:
+            return linear_model.PoissonRegressor(alpha=penalty / rows, solver="newton-cholesky")
+        return linear_model.Lasso(penalty / rows, max_iter=3000) if lasso else linear_model.Ridge(penalty)
+
+    return build
+
+
+def _forest(family: Family, option: Options, rows: int) -> Any:
+    from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+
+    settings = {"n_estimators": option("model.trees"), "min_samples_leaf": option("model.leaf_rows")}
+    if family.classifies:
+        return RandomForestClassifier(**settings)
+    return RandomForestRegressor(max_features=0.5, **settings)
+
+
+def _boosting(family: Family, option: Options, rows: int) -> Any:
+    from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+
+    settings = {
+        "max_iter": option("model.trees"),
+        "learning_rate": option("model.learning_rate"),
+        "max_depth": option("model.depth"),
+        "min_samples_leaf": 5,
+        "l2_regularization": 1.0,
+        "max_bins": 63,
+        "early_stopping": False,
+    }
+    if family.classifies:
+        return HistGradientBoostingClassifier(**settings)
+    return HistGradientBoostingRegressor(
+        loss="poisson" if family.name == "poisson" else "squared_error", **settings
+    )
+
+
+def _neighbours(family: Family, option: Options, rows: int) -> Any:
+    from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+
+    return (KNeighborsClassifier if family.classifies else KNeighborsRegressor)(
+        min(option("model.neighbours"), rows)
+    )
+
+
+def _network(family: Family, option: Options, rows: int) -> Any:
+    from sklearn.neural_network import MLPClassifier, MLPRegressor
+
+    settings = {
+        "hidden_layer_sizes": (option("model.units"),),
+        "alpha": option("model.penalty"),
+        "solver": "lbfgs",
+    }
+    if family.classifies:
+        return MLPClassifier(**settings)
+    return MLPRegressor(loss="poisson" if family.name == "poisson" else "squared_error", **settings)
+
+
+def _penalty(default: float) -> Option:
+    return Option("model.penalty", default, "Penalty", "Larger values give a simpler model.", float, 0)
+
+
+_TREES = Option("model.trees", 50, "Trees", "More are slower, and usually a little better.", int, 1, 2000)
+
+MODELS = {
+    model.name: model
+    for model in (
+        Model("ridge", "Ridge", _linear(lasso=False), (_penalty(1.0),), 200),
+        Model("lasso", "Lasso", _linear(lasso=True), (_penalty(1.0),), 100),
+        Model(
+            "random-forest",
+            "Random forest",
+            _forest,
+            (
+                _TREES,
+                Option(
+                    "model.leaf_rows", 3, "Fewest rows in a leaf", "More give smoother trees.", int, 1, 1000
+                ),
+            ),
+            40,
+        ),
+        Model(
+            "gradient-boosting",
+            "Gradient boosting",
+            _boosting,
+            (
+                _TREES,
+                Option(
+                    "model.learning_rate", 0.1, "Learning rate", "How much each tree corrects.", float, 0, 2
+                ),
+                Option(
+                    "model.depth", 3, "Depth of a tree", "How many features may act together.", int, 1, 20
+                ),
+            ),
+            40,
+        ),
+        Model(
+            "k-neighbours",
+            "k-nearest neighbours",
+            _neighbours,
+            (
+                Option(
+                    "model.neighbours", 10, "Neighbours", "How many similar rows are averaged.", int, 1, 1000
+                ),
+            ),
+            100,
+        ),
+        Model(
+            "neural-network",
+            "Small neural network",
+            _network,
+            (Option("model.units", 16, "Hidden units", "In one hidden layer.", int, 1, 512), _penalty(3.0)),
+            40,
+        ),
+    )
+}
+OWN_MODEL_RESAMPLES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Learner:
+    """Fits one model on chosen rows of a design, preprocessing included, and predicts others."""
+
+    design: Design
+    model: Any
+    """A name in ``MODELS``, or a scikit-learn estimator."""
+    options: dict[str, Any]
+    raw: bool = False
+    """Whether the model takes the table's own columns, text included, as a user's pipeline may."""
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        """The design in its own units and with its gaps, so that nothing learnt from other rows is in it."""
+        design, features = self.design, self.design.selection.features
+        values = design.x[:, :-1] * [term.scale for term in design.terms] + [
+            term.centre for term in design.terms
+        ]
+        for column, term in enumerate(design.terms):
+            if term.level is None:
+                values[:, column] = features[term.feature].to_numpy(float)
+            else:
+                values[:, column] = np.where(features[term.feature].isna(), np.nan, values[:, column].round())
+        return values
+
+    def _inputs(self, rows: Integers) -> Any:
+        return self.design.selection.features.iloc[rows] if self.raw else self._matrix[rows]
+
+    def _unfitted(self, rows: int, seed: int) -> Any:
+        from sklearn.base import clone
+        from sklearn.compose import TransformedTargetRegressor
+        from sklearn.impute import SimpleImputer
+        from sklearn.pipeline import make_pipeline
+        from sklearn.preprocessing import StandardScaler
+
+        family, named = self.design.family, isinstance(self.model, str)
+        model = (
+            MODELS[self.model].build(family, self.options.__getitem__, rows) if named else clone(self.model)
+        )
+        unset = {
+            key: value for key, value in model.get_params().items() if key.split("__")[-1] == "random_state"
+        }
+        model.set_params(**{key: seed for key, value in unset.items() if value is None})
+        before = [StandardScaler()] if named else []
+        if not self.raw and np.isnan(self._matrix).any():
+            before.insert(0, SimpleImputer(strategy="median", keep_empty_features=True))
+        model = make_pipeline(*before, model) if before else model
+        if named and family.name == "gaussian":
+            return TransformedTargetRegressor(model, transformer=StandardScaler(), check_inverse=False)
+        return model
+
+    def fit(self, rows: Integers, seed: int) -> Any:
+        y = self.design.y[rows]
+        return self._unfitted(len(rows), seed).fit(
+            self._inputs(rows), y.astype(int) if self.design.classes else y
+        )
+
+    def predict(self, fitted: Any, rows: Integers) -> Floats:
+        """(1, outputs, rows), as the losses take it. A class that training never saw has probability 0."""
+        inputs, classes = self._inputs(rows), len(self.design.classes)
+        if not classes:
+            predicted = np.reshape(fitted.predict(inputs), (1, -1))
+        elif hasattr(fitted, "predict_proba") and len(fitted.classes_) > 1:
+            predicted = np.zeros((classes, len(rows)))
+            predicted[fitted.classes_] = fitted.predict_proba(inputs).T
+        else:
+            predicted = (fitted.predict(inputs) == np.arange(classes)[:, None]).astype(float)
+        if not np.isfinite(predicted).all():
+            raise ValueError("its predictions are not finite")
+        return predicted[None]
+
+
+def check_estimator(model: Any, family: Family) -> None:
+    from sklearn.base import is_classifier, is_regressor
+
+    if is_regressor(model) if family.classifies else is_classifier(model):
+        kind = "classifier" if family.classifies else "regressor"
+        raise SettingError(
+            f"The target's family is {family.name}, but {type(model).__name__} is not a {kind}. "
+            f"Pass a {kind}, or set the family."
+        )
+
+
+def gives_probabilities(model: Any) -> bool:
+    return isinstance(model, str) or hasattr(model, "predict_proba")

@@ -1,0 +1,204 @@
+"""A generalised linear model of one pilot: its whole-pilot fit, and the loss of any other fit on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sss_core.arrays import Floats
+from sss_core.data.design import Design
+from sss_core.models.families import Family, class_probabilities, output_pairs
+from sss_core.models.losses import LOSSES, auc_rows
+from sss_core.models.newton import Objective, assemble, information, minimise
+from sss_core.models.samples import Basis, Counted, Samples, moment
+
+_EXACT_SHARE = 1e-12
+"""A residual variance below this share of the target's is rounding error."""
+
+
+@dataclass(frozen=True, eq=False)
+class GLM:
+    """Coefficients are (fits, outputs, columns) on the standardised design."""
+
+    design: Design
+    prior_precision: float = 0.01
+    given_dispersion: float | None = None
+    """In the target's units."""
+
+    @property
+    def family(self) -> Family:
+        return self.design.family
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.family.name == "gaussian"
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis(self.design.x)
+
+    @cached_property
+    def whole(self) -> Counted:
+        return Counted.whole(self.basis)
+
+    @cached_property
+    def response(self) -> Floats:
+        """(outputs, rows): the standardised target, the count, or each later class's indicator."""
+        design = self.design
+        if self.family.classifies:
+            return (design.y == np.arange(1, len(design.classes))[:, None]).astype(float)
+        return ((design.y - design.y_centre) / design.y_scale)[None]
+
+    @cached_property
+    def penalty(self) -> Floats:
+        """α·I. For multinomial, α on each class's coefficients about their mean: no class is special."""
+        outputs = self.design.outputs
+        between = np.eye(outputs) - (outputs > 1) / (outputs + 1)
+        return self.prior_precision * np.kron(between, np.eye(self.basis.columns))
+
+    @cached_property
+    def pilot_moment(self) -> Floats:
+        return moment(self.whole, self.response)
+
+    def objective(self, samples: Samples) -> Objective:
+        return Objective(self.family, samples, moment(samples, self.response), self.penalty)
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """The whole pilot's fit, as a batch of one."""
+        return minimise(self.objective(self.whole), self.intercept_alone, tolerance=1e-7)[0]
+
+    @cached_property
+    def intercept_alone(self) -> Floats:
+        """The fit that ignores every feature."""
+        result, mean = np.zeros_like(self.pilot_moment), self.response.mean(axis=1)
+        if not self.is_gaussian:
+            result[..., -1] = np.log(mean / (1 - mean.sum()) if self.family.classifies else mean)
+        return result
+
+    @property
+    def explained(self) -> float:
+        """The deviance per row that the features take off an intercept's."""
+        return float(self.deviance(self.intercept_alone)[0] - self.deviance(self.coefficients)[0])
+
+    @cached_property
+    def fitted(self) -> Floats:
+        return self.family.mean(self.basis.linear(self.coefficients))
+
+    @cached_property
+    def information(self) -> Floats:
+        """XᵀWX of the whole pilot at its own fit."""
+        return information(self.family, self.whole, self.fitted)[0]
+
+    @cached_property
+    def least_squares(self) -> tuple[Floats, float]:
+        """The unpenalised linear fit and its residual sum of squares."""
+        solution = np.linalg.lstsq(self.basis.x, self.response[0])[0]
+        return solution, float(((self.response[0] - self.basis.x @ solution) ** 2).sum())
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a numeric target is a linear function of the features, with no noise left."""
+        return self.is_gaussian and self.least_squares[1] < _EXACT_SHARE * self.basis.rows
+
+    @cached_property
+    def dispersion(self) -> float:
+        """φ on the standardised scale."""
+        if self.given_dispersion is not None:
+            return self.given_dispersion / self.design.y_scale**2
+        return self.least_squares[1] / (self.basis.rows - self.basis.columns) if self.is_gaussian else 1.0
+
+    @cached_property
+    def saturated(self) -> Floats:
+        return self.family.saturated(self.response)
+
+    @cached_property
+    def log_loss_floor(self) -> float:
+        """The log-loss per row of a model with no deviance."""
+        constant = self.family.constant(self.response, self.dispersion)
+        return float((self.saturated + constant).mean() / self.dispersion)
+
+    @cached_property
+    def suits_single_precision(self) -> bool:
+        """Large counts have a deviance that is a small difference of large terms."""
+        return not self.is_gaussian and float((self.response**2).mean()) < 1e3
+
+    def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
+        """Each fit's deviance per row of the whole pilot; ``quickly`` allows an error of about 10⁻⁷."""
+        if self.is_gaussian:
+            solution, squares = self.least_squares
+            error = coefficients[:, 0] - solution
+            return (squares + np.einsum("fi,fi->f", error @ self.information, error)) / self.basis.rows
+        basis = self.basis.single if quickly and self.suits_single_precision else self.basis
+        coefficients = coefficients.astype(basis.x.dtype, copy=False)
+        cumulant = self.family.cumulant(basis.linear(coefficients)).sum(axis=1, dtype=np.float64)
+        matched = coefficients.reshape(len(coefficients), -1) @ self.pilot_moment.ravel()
+        return 2 * (cumulant - matched - self.saturated.sum()) / self.basis.rows
+
+    def deviance_rows(self, coefficients: Floats) -> Floats:
+        eta = self.basis.linear(coefficients)
+        return 2 * (self.family.cumulant(eta) - (eta * self.response).sum(axis=1) - self.saturated)
+
+    def log_loss(self, deviance: Floats) -> Floats:
+        return deviance / (2 * self.dispersion) + self.log_loss_floor
+
+    def predict(self, coefficients: Floats) -> Floats:
+        """The mean in the target's units, or every class's probability, on the pilot's rows."""
+        mean = self.family.mean(self.basis.linear(coefficients))
+        if self.family.classifies:
+            return class_probabilities(mean)
+        return mean * self.design.y_scale + self.design.y_centre
+
+    def loss(self, name: str, coefficients: Floats, counts: Floats | None = None) -> Floats:
+        """Each fit's loss on the whole pilot, or on its own sample of ``counts`` (fits, rows)."""
+        row_losses = LOSSES[name].rows
+        if row_losses is None:
+            if counts is None:
+                deviance = self.deviance(coefficients)
+            else:
+                deviance = np.average(self.deviance_rows(coefficients), axis=1, weights=counts)
+            return self.log_loss(deviance) * (self.design.rows if name == "log-likelihood" else 1)
+        if name == "mse" and self.is_gaussian and counts is None:
+            return self.deviance(coefficients) * self.design.y_scale**2
+        if name == "auc":
+            # Probabilities round to 0 and 1 on separated samples, which would tie rows that η ranks.
+            eta = self.basis.linear(coefficients)
+            rows = auc_rows(_log_odds(eta), self.design.y, counts)
+        else:
+            rows = row_losses(self.predict(coefficients), self.design.y)
+        return np.average(rows, axis=1, weights=counts)
+
+    def score_spread(self, samples: Counted, mean: Floats) -> Floats:
+        """Σ ggᵀ over each sample, where g is a row's score: the meat of the sandwich."""
+        residual = self.response - mean
+        products = np.stack([residual[:, a] * residual[:, b] for a, b in output_pairs(mean.shape[1])], axis=1)
+        return assemble(samples.cross(samples.weigh(products)), mean.shape[1])
+
+    @cached_property
+    def row_covariance(self) -> Floats:
+        """(rows, outputs, outputs): the covariance of each row's fitted η, in units of φ."""
+        outputs, columns, x = self.design.outputs, self.basis.columns, self.basis.x
+        blocks = np.linalg.inv(self.information + self.penalty).reshape(outputs, columns, outputs, columns)
+        result = np.empty((len(x), outputs, outputs))
+        for a, b in output_pairs(outputs):
+            result[:, a, b] = result[:, b, a] = ((x @ blocks[a, :, b]) * x).sum(axis=1)
+        return result
+
+    @cached_property
+    def leverage(self) -> Floats:
+        """Each row's leverage, averaged over the outputs."""
+        variance = self.family.variance(self.fitted)[0]
+        total = sum(
+            (1 if a == b else 2) * variance[index] * self.row_covariance[:, a, b]
+            for index, (a, b) in enumerate(output_pairs(self.design.outputs))
+        )
+        return np.clip(total / self.design.outputs, 0, 1)
+
+
+def _log_odds(eta: Floats) -> Floats:
+    """Each class's log-odds against all the others: it ranks rows as the probability does."""
+    full = np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1)
+    if full.shape[1] == 2:
+        return full - full[:, ::-1]
+    others = [np.logaddexp.reduce(np.delete(full, code, axis=1), axis=1) for code in range(full.shape[1])]
+    return full - np.stack(others, axis=1)

@@ -1,0 +1,121 @@
+"""Losses of predictions. Lower is better for every one.
+
+Predictions are (fits, outputs, rows): the mean for a numeric target, and every class's probability for
+a classification. ``y`` holds the numbers or the class codes.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sss_core.arrays import Floats
+from sss_core.errors import SettingError, listing, unknown
+from sss_core.models.families import Family
+
+SMALLEST_PREDICTION = 1e-3
+"""Trees and neighbours predict probabilities and counts of exactly 0, whose log-loss is infinite."""
+
+
+@dataclass(frozen=True)
+class Loss:
+    name: str
+    title: str
+    families: tuple[str, ...]
+    rows: Callable[[Floats, Floats], Floats] | None
+    """Each row's part (fits, rows), whose mean is the loss. None where the likelihood gives it."""
+
+
+def _brier(predicted: Floats, y: Floats) -> Floats:
+    classes = predicted.shape[1]
+    squares = ((predicted - (y == np.arange(classes)[:, None])) ** 2).sum(axis=1)
+    return squares / 2 if classes == 2 else squares
+
+
+def _misranked(scores: Floats, positive: Floats, weights: Floats) -> Floats:
+    """For each row, the share of the other class that it is ranked wrongly against; ties count half."""
+    order = np.argsort(scores, axis=1)
+    ranked = np.take_along_axis(scores, order, axis=1)
+    weights = np.take_along_axis(np.broadcast_to(weights, scores.shape), order, axis=1)
+    is_positive = positive[order]
+    new = np.ones(ranked.shape, bool)
+    new[:, 1:] = ranked[:, 1:] != ranked[:, :-1]
+    tied = not new.all()
+
+    def share_below(mass: Floats) -> Floats:
+        through = np.cumsum(mass, axis=1)
+        before = through - mass
+        if tied:
+            before = np.maximum.accumulate(np.where(new, before, 0), axis=1)
+            ends = np.where(np.roll(new, -1, axis=1), through, np.inf)
+            through = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
+        return (before + through) / (2 * np.maximum(through[:, -1:], 1e-300))
+
+    wrong = np.where(is_positive, 1 - share_below(weights * ~is_positive), share_below(weights * is_positive))
+    result = np.empty(scores.shape)
+    np.put_along_axis(result, order, wrong, axis=1)
+    return result
+
+
+def auc_rows(predicted: Floats, y: Floats, weights: Floats | None = None) -> Floats:
+    """1 − AUC as DeLong's part for each row; with more than two classes, the mean of one against the rest."""
+    weights = np.ones(len(y)) if weights is None else weights
+    present = np.unique(y)
+    parts = []
+    for code in present[1:] if len(present) == 2 else present:
+        positive = y == code
+        wrong = _misranked(predicted[:, int(code)], positive, weights)
+        total = weights.sum(axis=-1, keepdims=True)
+        share = np.clip((weights * positive).sum(axis=-1, keepdims=True) / total, 1e-12, 1 - 1e-12)
+        own = np.where(positive, share, 1 - share)
+        level = (wrong * weights / own).sum(axis=1, keepdims=True) / (2 * total)
+        parts.append(level + (wrong - level) / own)
+    return np.mean(parts, axis=0)
+
+
+_ALL = ("gaussian", "binomial", "multinomial", "poisson")
+_NUMERIC = ("gaussian", "poisson")
+_CLASSES = ("binomial", "multinomial")
+
+LOSSES = {
+    loss.name: loss
+    for loss in (
+        Loss("log-loss", "log-loss per row", _ALL, None),
+        Loss("log-likelihood", "minus the total log-likelihood", _ALL, None),
+        Loss("mse", "mean squared error", _NUMERIC, lambda mean, y: (mean[:, 0] - y) ** 2),
+        Loss("mae", "mean absolute error", _NUMERIC, lambda mean, y: np.abs(mean[:, 0] - y)),
+        Loss("brier", "Brier score", _CLASSES, _brier),
+        Loss("error-rate", "share misclassified", _CLASSES, lambda p, y: (p.argmax(axis=1) != y) * 1.0),
+        Loss("auc", "1 − AUC", _CLASSES, auc_rows),
+    )
+}
+
+
+def losses_for(family: str) -> list[str]:
+    return [loss.name for loss in LOSSES.values() if family in loss.families]
+
+
+def check_loss(name: str, family: Family) -> None:
+    if name not in LOSSES:
+        raise unknown("loss", name, LOSSES)
+    if family.name not in LOSSES[name].families:
+        raise SettingError(
+            f"The loss '{name}' does not apply to the {family.name} family. "
+            f"Choose from {listing(losses_for(family.name))}."
+        )
+
+
+def deviance_rows(family: Family, predicted: Floats, y: Floats) -> Floats:
+    """Each row's deviance for predictions that come with no linear predictor."""
+    if family.classifies:
+        chance = predicted[:, y.astype(int), np.arange(len(y))]
+        return -2 * np.log(np.maximum(chance, SMALLEST_PREDICTION))
+    if family.name == "poisson":
+        return 2 * special.kl_div(y, np.maximum(predicted[:, 0], SMALLEST_PREDICTION))
+    return (predicted[:, 0] - y) ** 2
+
+
+def loss_unit(name: str, level: float, rows: int) -> float:
+    """About how far a loss at ``level`` moves when the log-loss moves by one: its thresholds' scale."""
+    return {"log-likelihood": float(rows), "mse": 2 * level, "mae": level, "brier": 0.5}.get(name, 1.0)

@@ -1,0 +1,158 @@
+"""A batch of samples from one design matrix, and the products that a fit takes over them.
+
+A small sample is held as its own rows. A large one is held as a count for each of the pilot's rows, so
+its cost stops growing with its size and the whole batch shares one matrix product.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from sss_core.arrays import Flags, Floats, Integers
+
+_PAIR_TABLE_CELLS = 8_000_000
+
+
+class Basis:
+    """A design matrix (rows, columns), with the layouts that make products over it fast."""
+
+    def __init__(self, x: Floats) -> None:
+        self.x = np.ascontiguousarray(x)
+        self.rows, self.columns = x.shape
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker rebuilds the layouts faster than it could receive them.
+        return Basis, (self.x,)
+
+    @cached_property
+    def transposed(self) -> Floats:
+        return np.ascontiguousarray(self.x.T)
+
+    @cached_property
+    def single(self) -> "Basis":
+        """The same matrix in single precision."""
+        return Basis(self.x.astype(np.float32))
+
+    @cached_property
+    def _pairs(self) -> tuple[Floats, Integers] | None:
+        """Every product of two columns, and where each cell of a symmetric matrix stands among them."""
+        first, second = np.triu_indices(self.columns)
+        if self.rows * len(first) > _PAIR_TABLE_CELLS:
+            return None
+        place = np.empty((self.columns, self.columns), np.intp)
+        place[first, second] = place[second, first] = np.arange(len(first))
+        return np.ascontiguousarray(self.x[:, first] * self.x[:, second]), place
+
+    def linear(self, coefficients: Floats) -> Floats:
+        """(fits, outputs, columns) to η on every row: (fits, outputs, rows)."""
+        flat = coefficients.reshape(-1, self.columns).astype(self.x.dtype, copy=False) @ self.transposed
+        return flat.reshape(*coefficients.shape[:-1], self.rows)
+
+    def cross(self, weights: Floats) -> Floats:
+        """(..., rows) to XᵀWX: (..., columns, columns)."""
+        flat = weights.reshape(-1, self.rows)
+        if len(flat) > 2 and self._pairs is not None:
+            products, place = self._pairs
+            result = (flat @ products).take(place, axis=1)
+        else:
+            result = np.stack([(self.transposed * row) @ self.x for row in flat])
+        return result.reshape(*weights.shape[:-1], self.columns, self.columns)
+
+
+@dataclass(frozen=True)
+class Counted:
+    """Samples as the number of times each holds each of the pilot's rows: ``counts`` is (fits, rows)."""
+
+    basis: Basis
+    counts: Floats
+
+    @classmethod
+    def whole(cls, basis: Basis) -> Self:
+        return cls(basis, np.ones((1, basis.rows), basis.x.dtype))
+
+    def linear(self, coefficients: Floats) -> Floats:
+        return self.basis.linear(coefficients)
+
+    def pick(self, values: Floats) -> Floats:
+        """The pilot's (outputs, rows) lined up with the samples' rows."""
+        return values[None]
+
+    def weigh(self, values: Floats) -> Floats:
+        return values * self.counts[:, None]
+
+    def total(self, values: Floats) -> Floats:
+        """(fits, rows) to its sum over each sample."""
+        return (values * self.counts).sum(axis=1, dtype=np.float64)
+
+    def project(self, weighed: Floats) -> Floats:
+        """(fits, outputs, rows) to Xᵀ times it: (fits, outputs, columns)."""
+        return (weighed.reshape(-1, self.basis.rows) @ self.basis.x).reshape(*weighed.shape[:2], -1)
+
+    def cross(self, weighed: Floats) -> Floats:
+        return self.basis.cross(weighed)
+
+    def gram(self) -> Floats:
+        return self.basis.cross(self.counts)
+
+    def take(self, fits: Integers | Flags) -> "Counted":
+        return Counted(self.basis, self.counts[fits])
+
+    def on(self, basis: Basis) -> "Counted":
+        """The same samples of another matrix with the same rows."""
+        return Counted(basis, self.counts.astype(basis.x.dtype, copy=False))
+
+
+@dataclass(frozen=True)
+class Listed:
+    """Samples as lists of the pilot's rows: ``indices`` is (fits, size). Methods as in ``Counted``."""
+
+    basis: Basis
+    indices: Integers
+
+    @cached_property
+    def x(self) -> Floats:
+        return self.basis.x.take(self.indices, axis=0)
+
+    def linear(self, coefficients: Floats) -> Floats:
+        return coefficients.astype(self.x.dtype, copy=False) @ self.x.transpose(0, 2, 1)
+
+    def pick(self, values: Floats) -> Floats:
+        return values.take(self.indices, axis=1).transpose(1, 0, 2)
+
+    def weigh(self, values: Floats) -> Floats:
+        return values
+
+    def total(self, values: Floats) -> Floats:
+        return values.sum(axis=1, dtype=np.float64)
+
+    def project(self, weighed: Floats) -> Floats:
+        return weighed @ self.x
+
+    def cross(self, weighed: Floats) -> Floats:
+        return (weighed[..., None] * self.x[:, None]).transpose(0, 1, 3, 2) @ self.x[:, None]
+
+    def gram(self) -> Floats:
+        # The copy keeps NumPy from choosing syrk, which is slower than gemm on matrices this small.
+        return self.x.copy().transpose(0, 2, 1) @ self.x
+
+    def take(self, fits: Integers | Flags) -> "Listed":
+        return Listed(self.basis, self.indices[fits])
+
+    def on(self, basis: Basis) -> "Listed":
+        return Listed(basis, self.indices)
+
+
+Samples = Counted | Listed
+
+
+def count_rows(indices: Integers, rows: int) -> Floats:
+    """(fits, size) row numbers to (fits, rows) counts."""
+    shifted = indices + rows * np.arange(len(indices))[:, None]
+    return np.bincount(shifted.ravel(), minlength=len(indices) * rows).reshape(-1, rows).astype(float)
+
+
+def moment(samples: Samples, response: Floats) -> Floats:
+    """Xᵀy of each sample, (fits, outputs, columns): all that a canonical fit needs from the response."""
+    return samples.project(samples.weigh(samples.pick(response)))

@@ -1,0 +1,1 @@
+"""Draws, the one pass over sizes, and running its blocks on workers."""

@@ -1,0 +1,93 @@
+"""Which rows each replicate holds at each size. Nothing here knows about models.
+
+A replicate is one endless stream of rows drawn with replacement, and its sample of size k is the first k.
+A stream is a pure function of the seed and the block, so any worker can read any stretch of it.
+"""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sss_core.arrays import Floats, Integers
+from sss_core.models.samples import Basis, Counted, Listed, Samples, count_rows
+
+_BLOCK_CELLS = 128_000
+_LARGEST_BLOCK_CELLS = 2_000_000
+_STRETCH_CELLS = 1_000_000
+_LISTED_SHARE = 0.2
+"""Below this share of the pilot's rows, a list of rows is faster to compute on than counts."""
+_STREAMED_PILOTS = 8
+"""Beyond this many pilots' worth of new rows, one multinomial draw is faster than counting the stream."""
+
+
+def generator(seed: int, purpose: str, *key: int) -> np.random.Generator:
+    """A generator that depends on nothing but its arguments, and is independent of those for others."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), *key)))
+
+
+def block_sizes(replicates: int, cells: int) -> list[int]:
+    """Split replicates of ``cells`` numbers each into blocks that fit a core's cache."""
+    most = int(np.clip(_BLOCK_CELLS // cells, min(max(_LARGEST_BLOCK_CELLS // cells, 1), 16), 250))
+    blocks = -(-replicates // most)
+    blocks = min(blocks + blocks % 2, replicates)  # An odd block would leave a core idle.
+    return [len(part) for part in np.array_split(np.arange(replicates), blocks)]
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The streams of one block of replicates, over a pilot of ``rows`` rows."""
+
+    seed: int
+    block: int
+    replicates: int
+    rows: int
+    restart: int = 0
+    """Streams with another ``restart`` are independent of these."""
+
+    def indices(self, start: int, stop: int) -> Integers:
+        """Positions ``start`` to ``stop`` of each stream: (replicates, stop − start)."""
+        source = generator(self.seed, "rows", self.block, self.restart)
+        source.bit_generator.advance(start * self.replicates)  # type: ignore[attr-defined]
+        return (source.random((stop - start, self.replicates)).T * self.rows).astype(np.intp, order="C")
+
+    def counts(self, start: int, stop: int) -> Floats:
+        """How often each row comes up between two positions: (replicates, rows)."""
+        if stop - start > _STREAMED_PILOTS * self.rows:
+            source = generator(self.seed, "counts", self.block, self.restart, start, stop)
+            chances = np.full(self.rows, 1 / self.rows)
+            return source.multinomial(stop - start, chances, self.replicates).astype(float)
+        stride = max(_STRETCH_CELLS // self.replicates, 1)
+        total = count_rows(self.indices(start, min(start + stride, stop)), self.rows)
+        for first in range(start + stride, stop, stride):
+            total += count_rows(self.indices(first, min(first + stride, stop)), self.rows)
+        return total
+
+    def between(self, basis: Basis, start: int, stop: int) -> Samples:
+        """The rows between two positions, in whichever form is faster."""
+        if stop - start <= max(_LISTED_SHARE * self.rows, 1):
+            return Listed(basis, self.indices(start, stop))
+        return Counted(basis, self.counts(start, stop))
+
+
+def steps(sizes: Sequence[int]) -> Iterator[tuple[int, int]]:
+    """Each size with the one before it, starting from 0."""
+    return zip([0, *sizes], sizes, strict=False)
+
+
+def join(first: Samples | None, second: Samples) -> Samples:
+    """The samples that hold the rows of both."""
+    if first is None:
+        return second
+    basis = first.basis
+    if isinstance(first, Listed) and isinstance(second, Listed):
+        joined = Listed(basis, np.concatenate([first.indices, second.indices], axis=1))
+        return joined if joined.indices.shape[1] <= _LISTED_SHARE * basis.rows else _counted(joined)
+    return Counted(basis, _counted(first).counts + _counted(second).counts)
+
+
+def _counted(samples: Samples) -> Counted:
+    if isinstance(samples, Counted):
+        return samples
+    return Counted(samples.basis, count_rows(samples.indices, samples.basis.rows))

@@ -1,0 +1,146 @@
+"""The pass for scikit-learn models, which would memorise rows drawn twice.
+
+Each pair of replicates shuffles the pilot and holds the last fifth out. One replicate trains on the first
+k of the other rows and its partner on the last k, so up to half of those rows the two samples are
+independent, and the difference of their losses shows how much the loss varies between samples.
+"""
+
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sss_core.arrays import Floats, Integers
+from sss_core.errors import DataError, SettingError
+from sss_core.models.estimators import Learner
+from sss_core.models.losses import LOSSES, deviance_rows
+from sss_core.resampling.draws import generator
+from sss_core.resampling.grid import geometric
+from sss_core.resampling.sweep import FAILED, Outcome, Pulse
+
+FEWEST_ROWS = 40
+_MOST_HELD_OUT = 2_000
+_SIZES = 10
+
+LOSS, VARIANCE, DIFFERENCE, TRAINING = range(4)
+"""The last axis of a loss's values: the pair's mean loss; its estimate of the variance between samples;
+the same with the held-out rows' own noise left in; and its mean loss on its training rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Holdout:
+    """The task. Its values have one row for each pair, and NaN where a fit failed."""
+
+    learner: Learner
+    losses: tuple[str, ...]
+    """``deviance`` stands for the losses that come from the likelihood."""
+    pairs: int
+    seed: int
+    score_whole: bool = False
+    score_training: bool = False
+
+    @property
+    def rows(self) -> int:
+        return len(self.learner.design.y)
+
+    @property
+    def pool(self) -> int:
+        return training_pool(self.rows)
+
+    @cached_property
+    def blocks(self) -> list[int]:
+        return [1] * self.pairs
+
+    def default_sizes(self) -> list[int]:
+        return geometric(max(min(20, self.pool // 4), self.pool / 40), self.pool, _SIZES).tolist()
+
+    def _row_losses(self, fitted: Any, rows: Integers) -> list[Floats]:
+        design, predicted = self.learner.design, self.learner.predict(fitted, rows)
+        y = design.y[rows]
+        scorers = [LOSSES[name].rows if name in LOSSES else None for name in self.losses]
+        return [
+            (score(predicted, y) if score else deviance_rows(design.family, predicted, y))[0]
+            for score in scorers
+        ]
+
+    def _order(self, block: int) -> Integers:
+        source, design = generator(self.seed, "holdout", block), self.learner.design
+        order = source.permutation(self.rows)
+        if not design.classes:
+            return order
+        # The held-out rows keep the classes' shares, so that none is absent by chance; training rows do not.
+        order = order[np.argsort(design.y[order], kind="stable")]
+        held = self.rows - self.pool
+        places = ((np.arange(held) + source.random()) * self.rows / held).astype(int)
+        return np.concatenate([source.permutation(np.delete(order, places)), order[places]])
+
+    def _pair(self, order: Integers, size: int, seed: int, pulse: Pulse) -> Floats:
+        scored = order if self.score_whole else order[self.pool :]
+        tests, trainings = [], []
+        for turn, rows in enumerate((order[:size], order[self.pool - size : self.pool])):
+            pulse()
+            fitted = self.learner.fit(rows, seed + turn)
+            tests.append(self._row_losses(fitted, scored))
+            if self.score_training:
+                trainings.append(np.mean(self._row_losses(fitted, rows[:_MOST_HELD_OUT]), axis=1))
+        first, second = np.array(tests)
+        difference = (first - second).mean(axis=1) ** 2 / 2
+        noise = 0 if self.score_whole else (first - second).var(axis=1, ddof=1) / (2 * len(scored))
+        training = np.mean(trainings, axis=0) if trainings else np.zeros(len(first))
+        return np.stack([(first + second).mean(axis=1) / 2, difference - noise, difference, training], axis=1)
+
+    def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
+        order, errors = self._order(block), {}
+        values = np.full((len(self.losses), 1, len(sizes), 4), np.nan)
+        with warnings.catch_warnings(action="ignore"), threadpool_limits(1, "openmp"):
+            for place, size in enumerate(sizes):
+                try:
+                    values[:, 0, place] = self._pair(order, size, 2 * block + self.seed % 2**31, pulse)
+                except (ValueError, ArithmeticError, RuntimeError, TypeError, LookupError) as error:
+                    errors["fit"] = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+                pulse(1)
+        return Outcome(
+            {FAILED: np.isnan(values[0, ..., LOSS]), **dict(zip(self.losses, values, strict=True))}, errors
+        )
+
+    def probed(self, sizes: Sequence[int]) -> tuple["Holdout", float]:
+        """The task once a trial fit has worked, and the seconds that all of it will take on one core."""
+        order, failure = self._order(0), None
+        takes_columns = hasattr(self.learner.model, "steps")
+        small, large = sizes[0], max(sizes[0], min(sizes[-1], 2_000))
+        for raw in (True, False) if takes_columns else (False,):
+            task = replace(self, learner=replace(self.learner, raw=raw))
+            try:
+                with warnings.catch_warnings(action="ignore"), threadpool_limits(1, "openmp"):
+                    # The first fit also pays for imports, so only the later ones are timed.
+                    times = [task._timed(order, size) for size in (large, (small + large) // 2, large)][1:]
+            except Exception as error:  # The model is the user's code, and may raise anything.
+                failure = failure or error
+                continue
+            per_row = max(times[1] - times[0], 0) / max(large - (small + large) // 2, 1)
+            fixed = max(times[1] - per_row * large, times[0] / 10)
+            return task, 2 * self.pairs * sum(fixed + per_row * size for size in sizes)
+        raise SettingError(
+            f"The model cannot be fitted to {large:,} rows of this data ({type(failure).__name__}: {failure}). "
+            "Mend the model or choose another."
+        ) from failure
+
+    def _timed(self, order: Integers, size: int) -> float:
+        start = time.perf_counter()
+        self._row_losses(self.learner.fit(order[:size], 0), order[self.pool :])
+        return time.perf_counter() - start
+
+
+def training_pool(rows: int) -> int:
+    """How many of a pilot's rows may train a model."""
+    if rows < FEWEST_ROWS:
+        raise DataError(
+            f"{rows} rows are too few to hold some out for this model: it needs {FEWEST_ROWS}. "
+            "Use the default linear model, or collect more."
+        )
+    return rows - min(rows // 5, _MOST_HELD_OUT)

@@ -1,0 +1,90 @@
+"""How much the answers depend on which pilot happened to be drawn.
+
+Resampling the pilot and running everything again would cost a hundred times the analysis. But at large k
+a fit's excess deviance per row is Σ λⱼχ²₁/k, where λ are the eigenvalues of H⁻¹J: the information's
+inverse times the spread of the scores. So each outer resample needs one fit and two matrices.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from sss_core.arrays import Floats
+from sss_core.curves import INTERVAL_ENDS
+from sss_core.models.glm import GLM
+from sss_core.models.newton import minimise
+from sss_core.models.samples import Counted, count_rows
+from sss_core.resampling.draws import block_sizes, generator
+
+
+@dataclass(frozen=True)
+class Excess:
+    """The large-sample law of the excess deviance. Entry 0 is the pilot's; the rest are its resamples'."""
+
+    total: Floats
+    """Σλ."""
+    squares: Floats
+    """Σλ²."""
+    deviance: Floats
+    dispersion: Floats
+
+    def quantile(self, share: float) -> Floats:
+        """By Satterthwaite's scaled χ², which is ample for a ratio of two such quantiles."""
+        return self.squares / self.total * special.chdtri(self.total**2 / self.squares, 1 - share)
+
+
+@dataclass(frozen=True, eq=False)
+class OuterBootstrap:
+    glm: GLM
+    seed: int
+    checkpoint: Callable[[], None]
+
+    def _samples(self) -> Iterator[Counted]:
+        basis = self.glm.basis
+        yield self.glm.whole
+        source = generator(self.seed, "outer")
+        # A large pilot's interval is narrow, and needs few resamples to place its ends.
+        resamples = int(np.clip(400_000 // basis.rows, 40, 200))
+        for size in block_sizes(resamples, max(basis.rows, self.glm.design.parameters**2)):
+            self.checkpoint()
+            yield Counted(basis, count_rows(source.integers(basis.rows, size=(size, basis.rows)), basis.rows))
+
+    @cached_property
+    def _fits(self) -> list[tuple[Counted, Floats]]:
+        fits = []
+        for samples in self._samples():
+            start = np.repeat(self.glm.coefficients, len(samples.counts), axis=0)
+            # One Newton step solves a linear model exactly.
+            tolerance = np.inf if self.glm.is_gaussian else 0.01
+            fits.append((samples, minimise(self.glm.objective(samples), start, tolerance=tolerance)[0]))
+        return fits
+
+    def own_loss(self, name: str) -> Floats:
+        """The loss of each fit on its own sample: the pilot's first, then its resamples'."""
+        return np.concatenate([self.glm.loss(name, fit, samples.counts) for samples, fit in self._fits])
+
+    @cached_property
+    def excess(self) -> Excess:
+        glm, parts = self.glm, []
+        for samples, fit in self._fits:
+            self.checkpoint()
+            mean = glm.family.mean(samples.linear(fit))
+            sandwich = np.linalg.solve(glm.objective(samples).hessian(mean), glm.score_spread(samples, mean))
+            deviance = np.average(glm.deviance_rows(fit), axis=1, weights=samples.counts)
+            parts.append(
+                [np.einsum("fii->f", sandwich), np.einsum("fij,fji->f", sandwich, sandwich), deviance]
+            )
+        total, squares, deviance = np.maximum(np.concatenate(parts, axis=1), 1e-100)
+        estimated = glm.is_gaussian and glm.given_dispersion is None
+        return Excess(total, squares, deviance, deviance if estimated else np.ones_like(deviance))
+
+
+def factors(sizes: Floats) -> tuple[float, float]:
+    """The pilot interval's ends as multiples of m*, from a size's value on the pilot and its resamples."""
+    ratios = np.log(sizes[1:] / sizes[0])
+    low, high = np.quantile(ratios, INTERVAL_ENDS)
+    half = (high - low) / 2
+    return float(np.exp(-half)), float(np.exp(half))

@@ -1,0 +1,209 @@
+"""Run a task's blocks on threads, processes or a Dask cluster, with progress and cancellation.
+
+joblib's threads hand out the blocks in every case. A block's result depends on its arguments alone and
+linear algebra is held to one thread, so the choice of workers never changes a number.
+"""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from sss_core.errors import Cancelled, WorkerError
+from sss_core.resampling.sweep import Outcome, Task
+
+Progress = Callable[[float, str], None]
+"""Called from worker threads with the share done of the current step, and that step's name."""
+
+Runner = Callable[[int, Sequence[int], Sequence[int], Any], Outcome]
+
+_POLL_SECONDS = 0.05
+_CORES = threading.BoundedSemaphore(joblib.cpu_count())
+"""Shared by every run in this process, so that simultaneous runs take turns and do not oversubscribe."""
+
+
+@lru_cache(maxsize=1)
+def _controller(modules: int) -> ThreadpoolController:
+    """Finding the loaded libraries takes milliseconds, so it is done again only after new imports."""
+    return ThreadpoolController()
+
+
+class _SingleThreaded:
+    """Holds BLAS to one thread while any run is inside; overlapping runs must not restore it early."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._runs = 0
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._runs:
+                self._limit.enter_context(_controller(len(sys.modules)).limit(limits=1, user_api="blas"))
+                # Freeing one large array makes glibc keep freed memory. Without it each temporary is
+                # returned to the system and faulted in again, which costs more than the arithmetic.
+                np.empty(30 * 2**20, np.uint8)
+            self._runs += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._runs -= 1
+            if not self._runs:
+                self._limit.close()
+
+
+single_threaded = _SingleThreaded()
+
+
+def _run_alone(task: Task, *arguments: Any) -> Outcome:
+    with single_threaded:
+        return task.run(*arguments, lambda fits=0: None)  # type: ignore[call-arg]
+
+
+_held: list[Task] = []
+
+
+def _hold(task: Task) -> None:
+    _held[:] = [task]
+
+
+def _run_held(*arguments: Any) -> Outcome:
+    return _run_alone(_held[0], *arguments)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where blocks run, and who hears of it. ``jobs`` of None means every core."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+    cancel: threading.Event = field(default_factory=threading.Event)
+
+    def report(self, share: float, step: str) -> None:
+        self.check()
+        if self.progress:
+            self.progress(share, step)
+
+    def check(self) -> None:
+        if self.cancel.is_set():
+            raise Cancelled("The run was cancelled.")
+
+    @property
+    def count(self) -> int:
+        return min(self.jobs or joblib.cpu_count(), joblib.cpu_count())
+
+    @contextmanager
+    def open(self, task: Task, *, name: str = "Fitting samples", processes: bool = False) -> Iterator["Crew"]:
+        """Send ``task`` to the workers once, for any number of rounds."""
+        with ExitStack() as stack:
+            stack.enter_context(single_threaded)
+            if self.scheduler:
+                yield Crew(self, task, name, *self._cluster(task, stack))
+            elif processes and self.count > 1:
+                yield Crew(self, task, name, self._processes(task, stack), self.count)
+            else:
+                yield Crew(self, task, name, None, self.count)
+
+    def _wait(self, future: Any) -> Outcome:
+        while True:
+            self.check()
+            with suppress(TimeoutError):
+                return future.result(_POLL_SECONDS)
+
+    def _processes(self, task: Task, stack: ExitStack) -> Runner:
+        # Not joblib's shared pool: cancelling kills the workers, which must not be another run's.
+        from joblib.externals import loky
+
+        pool = loky.ProcessPoolExecutor(self.count, initializer=_hold, initargs=(task,))
+        stack.callback(pool.shutdown, wait=True, kill_workers=True)
+
+        def run(*arguments: Any) -> Outcome:
+            try:
+                return self._wait(pool.submit(_run_held, *arguments))
+            except loky.BrokenProcessPool as error:
+                raise WorkerError(
+                    "A worker process died, most often for lack of memory. Try again with fewer jobs."
+                ) from error
+
+        return run
+
+    def _cluster(self, task: Task, stack: ExitStack) -> tuple[Runner, int]:
+        try:
+            import distributed
+        except ImportError as error:
+            raise WorkerError(
+                "A scheduler needs Dask. Install it: pip install 'dask[distributed]'."
+            ) from error
+        try:
+            client = stack.enter_context(distributed.Client(self.scheduler, timeout=5, set_as_default=False))
+            client.wait_for_workers(1, timeout=10)
+        except (OSError, ValueError) as error:
+            raise WorkerError(
+                f"No Dask cluster with a worker answers at '{self.scheduler}'. Start one, check the address, "
+                "or leave the scheduler out to use this machine."
+            ) from error
+        # Every worker holds a copy, so the blocks of one that dies can run on another.
+        (shared,) = client.scatter([task], broadcast=True, hash=False)
+
+        def run(*arguments: Any) -> Outcome:
+            future = client.submit(_run_alone, shared, *arguments, pure=False)
+            try:
+                return self._wait(future)
+            except (distributed.KilledWorker, distributed.CancelledError) as error:
+                raise WorkerError(
+                    "The Dask cluster lost every worker that held the data. Restart them and run again."
+                ) from error
+
+        return run, 2 * sum(client.nthreads().values())
+
+
+class Crew:
+    """The workers of one task. Each round takes every block through more sizes."""
+
+    def __init__(self, workers: Workers, task: Task, name: str, remote: Runner | None, threads: int) -> None:
+        self._workers, self._task, self._name = workers, task, name
+        self._remote, self._threads = remote, threads
+        self._carries: list[Any] = [None] * len(task.blocks)
+        self._done: list[int] = []
+
+    def round(self, sizes: Sequence[int]) -> Outcome:
+        """All replicates' values at ``sizes``, which must lie above those of earlier rounds."""
+        workers, blocks = self._workers, self._task.blocks
+        step = f"{self._name} of up to {sizes[-1]:,} rows"
+        finished = [0] * len(blocks)
+
+        def run(block: int) -> Outcome:
+            def pulse(fits: int = 0) -> None:
+                workers.check()
+                if fits and workers.progress:
+                    finished[block] += fits
+                    workers.progress(sum(finished) / (sum(blocks) * len(sizes)), step)
+
+            arguments = (block, tuple(self._done), tuple(sizes), self._carries[block])
+            with ExitStack() as stack:
+                if not workers.scheduler:
+                    while not _CORES.acquire(timeout=_POLL_SECONDS):
+                        workers.check()
+                    stack.callback(_CORES.release)
+                if self._remote is None:
+                    return self._task.run(*arguments, pulse)
+                outcome = self._remote(*arguments)
+            pulse(blocks[block] * len(sizes))
+            return outcome
+
+        workers.report(0.0, step)
+        parallel = joblib.Parallel(min(self._threads, len(blocks)), backend="threading", batch_size=1)
+        outcomes = parallel(joblib.delayed(run)(block) for block in range(len(blocks)))
+        self._carries = [outcome.carry for outcome in outcomes]
+        self._done += sizes
+        errors = {key: text for outcome in outcomes for key, text in outcome.errors.items()}
+        keys = [key for key in outcomes[0].values if key not in errors]
+        return Outcome({key: np.concatenate([part.values[key] for part in outcomes]) for key in keys}, errors)
