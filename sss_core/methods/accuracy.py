@@ -1,0 +1,161 @@
+"""How many rows bring the model near its best, or up to a goal, in most samples."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from sss_core.arrays import Floats
+from sss_core.curves import INTERVAL_ENDS, Curve
+from sss_core.methods import flexible
+from sss_core.methods.bootstrapping import PilotLoss
+from sss_core.methods.metrics import METRICS, Metric, choose_metric, default_goal
+from sss_core.methods.spec import STABLE, Context, Criterion, Details, Method, share_option, threshold_option
+from sss_core.options import Option
+from sss_core.resampling import replicates as over
+from sss_core.resampling.outer import factors
+from sss_core.resampling.replicates import Replicates
+from sss_core.resampling.sweep import Fits
+
+_SIGNAL_LEVEL = 0.05
+
+
+def _deviance(fits: Fits) -> Floats:
+    return fits.deviance
+
+
+def _plan_near_best(context: Context) -> Criterion:
+    """The ``assurance`` quantile of deviance(ŵₖ)/deviance(best) − 1."""
+    glm, assurance = context.glm, context["accuracy.assurance"]
+    best = float(glm.deviance(glm.coefficients)[0])
+
+    def reduce(replicates: Replicates, weights: Floats) -> Floats:
+        return (over.quantiles(replicates.at_shown("deviance"), weights, [assurance])[0] - best) / best
+
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
+        if context.wants_pilot_interval:
+            excess = context.outer.excess
+            curve = replace(curve, pilot_factors=factors(excess.quantile(assurance) / excess.deviance))
+        return curve, {"assurance": assurance}
+
+    return Criterion(
+        "accuracy.tolerance", context["accuracy.tolerance"], {"deviance": _deviance}, reduce, finish=finish
+    )
+
+
+def _shows_signal(context: Context) -> bool:
+    """Whether the features beat an intercept alone, by the likelihood-ratio test."""
+    glm, design = context.glm, context.design
+    gained = glm.basis.rows * glm.explained / glm.dispersion
+    return bool(special.chdtrc(design.parameters - design.outputs, max(gained, 0)) < _SIGNAL_LEVEL)
+
+
+def _plan_goal(context: Context, metric: Metric) -> Criterion:
+    """The level that a share ``assurance`` of samples reach, less the pilot's optimism.
+
+    A resample's fit flatters itself against the pilot's as the pilot's does against the population's best.
+    The ceiling is the pilot's own level with that difference taken off.
+    """
+    design, glm, assurance = context.design, context.glm, context["accuracy.assurance"]
+    own = metric.additive(context.outer.own_loss(metric.loss))
+    optimism, signal = max(own[0] - own[1:].mean(), 0), _shows_signal(context)
+    if not signal:
+        optimism = max(optimism, metric.additive(glm.loss(metric.loss, glm.intercept_alone))[0] - own[0])
+    doubts = np.quantile(own[1:].mean() - own[1:], INTERVAL_ENDS)
+
+    def capped(losses: Floats) -> Floats:
+        # No sample beats the ceiling on new rows, though one may on the pilot's.
+        return np.maximum(metric.additive(losses), own[0])
+
+    def level(additive: Floats) -> Floats:
+        return metric.from_loss(metric.restore(additive + optimism), design)
+
+    def reduce(replicates: Replicates, weights: Floats) -> Floats:
+        return level(capped(over.quantiles(replicates.at_shown(metric.loss), weights, [assurance])[0]))
+
+    ceiling = float(level(own[:1])[0])
+
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
+        losses = replicates.at_shown(metric.loss)
+        shares = np.quantile(losses, [0.1, 0.5, 0.9, assurance], axis=0)
+        lucky, typical, unlucky, assured = capped(shares)
+        details = {
+            "metric": metric.name,
+            "assurance": assurance,
+            "ceiling": ceiling,
+            "ceiling_interval": sorted(level(own[0] + doubts).tolist()),
+            "apparent": float(metric.from_loss(metric.restore(own[:1]), design)[0]),
+            "signal": signal,
+            "typical": level(typical).tolist(),
+            "lucky": level(lucky).tolist(),
+            "unlucky": level(unlucky).tolist(),
+        }
+        if context.wants_pilot_interval:
+            # The pilot leaves both the ceiling and the distance from it in doubt; the two add in squares.
+            stretch = np.array(
+                factors(context.outer.excess.quantile(assurance) / context.outer.excess.deviance)
+            )
+            gaps = np.hypot(doubts[:, None], (stretch[:, None] - 1) * (assured - own[0]))
+            curve = replace(curve, pilot_early=level(assured - gaps[0]), pilot_late=level(assured + gaps[1]))
+        return replace(curve, limit=ceiling), details
+
+    goal = context["accuracy.target"]
+    return Criterion(
+        "accuracy.target",
+        default_goal(metric, ceiling, context["accuracy.tolerance"]) if goal is None else goal,
+        {metric.loss: PilotLoss(metric.loss)},
+        reduce,
+        rising=metric.rising,
+        logarithmic=False,
+        finish=finish,
+    )
+
+
+def _metric(context: Context) -> Metric | None:
+    return context["accuracy.metric"] and choose_metric(
+        context["accuracy.metric"], context.design.family.name
+    )
+
+
+def _plan(context: Context) -> Criterion:
+    metric = _metric(context)
+    return _plan_goal(context, metric) if metric else _plan_near_best(context)
+
+
+ACCURACY = Method(
+    name="accuracy",
+    title="Accuracy",
+    question=STABLE,
+    summary="the model comes near the best that it can do, or meets your goal, in most samples",
+    quantity="Error above the model's best",
+    formula=r"P\big(\mathrm{deviance}(\hat w_k) \le (1 + \text{tolerance})\,\mathrm{deviance}(w^*)\big) \ge \text{assurance}",
+    source="",
+    options=(
+        threshold_option(
+            "accuracy.tolerance",
+            0.05,
+            "How near its best the model should come",
+            "0.05 lets its error (the deviance; for a linear model, the mean squared error) be 5% above what "
+            "unlimited rows would give.",
+        ),
+        share_option(
+            "accuracy.assurance",
+            0.8,
+            "Share of samples that must do so",
+            "0.8 leaves one unlucky sample in five.",
+        ),
+        Option(
+            "accuracy.metric",
+            None,
+            "Metric for a goal",
+            "Leave empty to come near the best.",
+            str,
+            words=tuple(METRICS),
+        ),
+        Option(
+            "accuracy.target", None, "Goal in that metric", "For example an RMSE of 3, or an AUC of 0.85."
+        ),
+    ),
+    plan=_plan,
+    plan_estimator=lambda context: flexible.plan_accuracy(context, _metric(context)),
+)

@@ -1,0 +1,156 @@
+"""The hypothesis that the tests share: which coefficients, their true values, and their values under H0."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sss_core.arrays import Floats, Integers
+from sss_core.data.design import Design
+from sss_core.data.table import find_column
+from sss_core.errors import DataError, SettingError, listing
+from sss_core.methods.spec import Context, Details, NoAnswer, share_option
+from sss_core.models.glm import GLM
+from sss_core.models.likelihood import is_separable, maximum_likelihood
+from sss_core.models.newton import information
+from sss_core.options import Option
+
+DEFAULT_SHIFT = 0.2
+_LARGEST_LOG_RATIO = 30
+
+FEATURES = Option(
+    "test.features",
+    None,
+    "Features to test",
+    "By default the first. A text feature brings all its levels; several are tested together.",
+    tuple,
+)
+TEST_OPTIONS = (
+    FEATURES,
+    Option(
+        "test.effect",
+        None,
+        "Effect to detect",
+        "Against no effect: a slope, odds ratio or rate ratio for one unit of the feature, or 'pilot' for "
+        "the pilot's own estimate. Give one value for all tested terms, or one for each.",
+        tuple,
+        words=("pilot",),
+    ),
+    Option(
+        "test.shift",
+        None,
+        "Standardised shift to detect",
+        "In place of an effect: H0 puts each tested standardised coefficient this far above the pilot's "
+        f"estimate, as in the GLM paper. The default is {DEFAULT_SHIFT}.",
+        float,
+        -10,
+        10,
+    ),
+    share_option(
+        "test.alpha", 0.05, "Significance level", "How often the test may report an effect that is not there."
+    ),
+    share_option("test.power", 0.8, "Power", "How often the test should find the effect."),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    glm: GLM
+    tested: Integers
+    """Columns of the design."""
+    truth: Floats
+    null_values: Floats
+    """(outputs, tested)."""
+    description: Details
+
+    @property
+    def degrees(self) -> int:
+        return self.null_values.size
+
+    @property
+    def difference(self) -> Floats:
+        return (self.truth[0][:, self.tested] - self.null_values).ravel()
+
+    @cached_property
+    def places(self) -> Integers:
+        """Where the tested coefficients stand among all the parameters."""
+        return np.arange(self.truth.size).reshape(self.truth.shape[1:])[:, self.tested].ravel()
+
+    @cached_property
+    def restricted(self) -> Floats:
+        """Where the fit under H0 settles when the truth holds (equation 18 of the GLM paper)."""
+        mean = self.mean(self.truth)[0]
+        return maximum_likelihood(self.glm, response=mean, held=self.tested, values=self.null_values)
+
+    def mean(self, coefficients: Floats) -> Floats:
+        return self.glm.family.mean(self.glm.basis.linear(coefficients))
+
+    def information(self, coefficients: Floats) -> Floats:
+        """Fisher's information per row."""
+        glm = self.glm
+        return information(glm.family, glm.whole, self.mean(coefficients))[0] / (
+            glm.basis.rows * glm.dispersion
+        )
+
+
+def tested_columns(design: Design, names: tuple[object, ...] | None) -> Integers:
+    """In the design's order."""
+    try:
+        features = [find_column(name, design.features, "feature") for name in names or design.features[:1]]
+    except DataError as error:
+        raise SettingError(f"test.features: {error}") from error
+    return np.flatnonzero([term.feature in features for term in design.terms])
+
+
+def build_hypothesis(context: Context) -> Hypothesis:
+    glm, design, effect = context.glm, context.design, context["test.effect"]
+    tested = tested_columns(design, context["test.features"])
+    terms = [design.terms[column] for column in tested]
+    description: Details = {"tested": [term.name for term in terms]}
+    typed = None if effect in (None, "pilot") else _standardised(context, tested, effect)
+    if is_separable(glm):
+        raise NoAnswer(
+            "The features separate the pilot's classes perfectly, so there is no finite estimate to take as "
+            "the truth. Use fewer features or a larger pilot."
+        )
+    truth = maximum_likelihood(glm, held=None if typed is None else tested, values=typed)
+    # An estimate that exists does not care how small a vanishing penalty is.
+    if typed is None and np.abs(truth - maximum_likelihood(glm, penalty=1e-8))[0][:, tested].max() > 0.1:
+        raise NoAnswer(
+            f"The pilot has no finite estimate for {listing(description['tested'])}: some level goes with one "
+            "outcome only. Type the effect, pool rare levels, or test another feature."
+        )
+    if effect is None:
+        shift = DEFAULT_SHIFT if context["test.shift"] is None else context["test.shift"]
+        null_values, description["shift"] = truth[0][:, tested] + shift, shift
+    else:
+        null_values = np.zeros((design.outputs, len(tested)))
+        own = truth[0][:, tested] * design.y_scale / [term.scale for term in terms]
+        description["effect"] = (own if glm.is_gaussian else np.exp(own.clip(-700, 700))).ravel().tolist()
+        description |= {"effect_scale": design.family.effect, "from_pilot": typed is None}
+    hypothesis = Hypothesis(glm, tested, truth, null_values, description)
+    if np.abs(hypothesis.difference).max() < 1e-7:
+        raise NoAnswer(
+            "The effect is zero, and no number of rows can detect an effect of zero.", "unreachable"
+        )
+    return hypothesis
+
+
+def _standardised(context: Context, tested: Integers, effect: tuple[object, ...]) -> Floats:
+    design = context.design
+    terms, is_slope = [design.terms[column] for column in tested], context.glm.is_gaussian
+    number = Option(
+        "test.effect", None, "", "", float, -np.inf if is_slope else 0, closed=True, words=("pilot",)
+    )
+    values = np.array([number.parse(value) for value in effect])
+    if values.dtype.kind != "f" or len(values) not in (1, len(terms), len(terms) * design.outputs):
+        names = listing(term.name for term in terms)
+        raise number.refusal(",".join(map(str, effect)), f"'pilot', one number, or one for each of {names}")
+    if not is_slope:
+        values = np.log(np.where(values == 0, 1, values))  # No ratio is 0, so it can only mean no effect.
+    result = np.resize(values, (design.outputs, len(terms))) * [term.scale for term in terms] / design.y_scale
+    if not is_slope and np.abs(result).max() > _LARGEST_LOG_RATIO:
+        raise number.refusal(
+            effect[0], f"nearer 1: it is the {design.family.effect} for one unit of the feature"
+        )
+    return result

@@ -1,0 +1,110 @@
+"""The measures of performance that users know, each a monotone function of one loss."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sss_core.arrays import Floats
+from sss_core.data.design import Design
+from sss_core.errors import SettingError, listing
+from sss_core.models.losses import LOSSES
+
+
+def _log(loss: Floats) -> Floats:
+    return np.log(np.maximum(loss, 1e-300))
+
+
+def _squared_separation(loss: Floats) -> Floats:
+    """Minus the squared probit of the AUC. Fitting noise adds to this a constant, even where AUC is ½."""
+    probit = special.ndtri(np.clip(1 - loss, 1e-6, 1 - 1e-6))
+    return -probit * np.abs(probit)
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    title: str
+    meaning: str
+    loss: str
+    rising: bool
+    from_loss: Callable[[Floats, Design], Floats]
+    additive: Callable[[Floats], Floats] = _log
+    """The loss on a scale where the pilot's optimism is a constant."""
+    restore: Callable[[Floats], Floats] = np.exp
+
+
+def _complement(loss: Floats, design: Design) -> Floats:
+    return 1 - loss
+
+
+def _same(loss: Floats, design: Design) -> Floats:
+    return loss
+
+
+METRICS = {
+    metric.name: metric
+    for metric in (
+        Metric(
+            "rmse", "RMSE", "the typical error, in the target's units", "mse", False, lambda v, _: np.sqrt(v)
+        ),
+        Metric("mae", "MAE", "the average error, in the target's units", "mae", False, _same),
+        Metric(
+            "r2",
+            "R²",
+            "the share of the target's variance that is explained",
+            "mse",
+            True,
+            lambda loss, design: 1 - loss / design.y.var(ddof=1),
+        ),
+        Metric(
+            "auc",
+            "AUC",
+            "the chance that a row of a class scores above a row outside it; 0.5 is guessing",
+            "auc",
+            True,
+            _complement,
+            _squared_separation,
+            lambda value: special.ndtr(-np.sqrt(np.maximum(-value, 0))),
+        ),
+        Metric(
+            "accuracy",
+            "Accuracy",
+            "the share of rows classified correctly",
+            "error-rate",
+            True,
+            _complement,
+            np.asarray,
+            lambda value: np.clip(value, 0, 1),
+        ),
+        Metric(
+            "brier",
+            "Brier score",
+            "the mean squared error of the predicted probabilities",
+            "brier",
+            False,
+            _same,
+            np.asarray,
+            lambda value: np.maximum(value, 0),
+        ),
+    )
+}
+
+
+def metrics_for(family: str) -> list[str]:
+    return [name for name, metric in METRICS.items() if family in LOSSES[metric.loss].families]
+
+
+def choose_metric(name: str, family: str) -> Metric:
+    if name not in metrics_for(family):
+        raise SettingError(
+            f"accuracy.metric is '{name}', which does not apply to the {family} family. "
+            f"Choose from {listing(metrics_for(family))}."
+        )
+    return METRICS[name]
+
+
+def default_goal(metric: Metric, ceiling: float, tolerance: float) -> float:
+    """The level that falls short of the ceiling by ``tolerance``."""
+    return 1 - (1 - ceiling) * (1 + tolerance) if metric.rising else ceiling * (1 + tolerance)

@@ -1,0 +1,150 @@
+"""The three classical tests. Each statistic tends to χ²_q(k·δ), so m* = γ*/δ.
+
+γ* is the non-centrality at which that law passes the critical value with the wanted power. The methods
+differ in δ, the non-centrality per row.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, special
+
+from sss_core import limits
+from sss_core.arrays import Floats
+from sss_core.curves import Curve
+from sss_core.methods.chi_squares import distribution
+from sss_core.methods.hypothesis import TEST_OPTIONS, Hypothesis, build_hypothesis
+from sss_core.methods.spec import DETECTABLE, GLM_PAPER, Answer, Context, Details, Method
+from sss_core.options import Option
+from sss_core.resampling.grid import geometric
+
+
+def needed_noncentrality(degrees: int, alpha: float, power: float) -> float:
+    """γ*, from the non-central χ² itself."""
+    return (
+        float(special.chndtrinc(special.chdtri(degrees, alpha), degrees, 1 - power)) if power > alpha else 0.0
+    )
+
+
+def _tested_covariance(hypothesis: Hypothesis, coefficients: Floats) -> Floats:
+    inverse = np.linalg.pinv(hypothesis.information(coefficients), hermitian=True)
+    return inverse[np.ix_(hypothesis.places, hypothesis.places)]
+
+
+def lagrange_noncentrality(hypothesis: Hypothesis) -> float:
+    """ξᵀΣ⁻¹ξ: the mean and covariance, under the truth, of the score for the tested coefficients at H0."""
+    glm, places = hypothesis.glm, hypothesis.places
+    gap = hypothesis.mean(hypothesis.truth) - hypothesis.mean(hypothesis.restricted)
+    # Fitting the other coefficients takes their part out of the score. These rows do that, up to a factor
+    # that cancels.
+    adjust = np.linalg.pinv(hypothesis.information(hypothesis.restricted), hermitian=True)[places]
+    score = adjust @ glm.whole.project(gap).ravel() / (glm.basis.rows * glm.dispersion)
+    return float(score @ np.linalg.solve(adjust @ hypothesis.information(hypothesis.truth) @ adjust.T, score))
+
+
+def likelihood_ratio_noncentrality(hypothesis: Hypothesis) -> float:
+    """Twice the mean log-likelihood that a row loses under H0 (equation 17)."""
+    glm = hypothesis.glm
+    true, null = glm.basis.linear(hypothesis.truth), glm.basis.linear(hypothesis.restricted)
+    lost = (
+        ((true - null) * glm.family.mean(true)).sum(axis=1)
+        - glm.family.cumulant(true)
+        + glm.family.cumulant(null)
+    )
+    return float(2 * lost.mean() / glm.dispersion)
+
+
+def wald_noncentrality(hypothesis: Hypothesis) -> float:
+    """The squared distance from H0 to the truth, in one row's standard errors (equation 23)."""
+    difference = hypothesis.difference
+    return float(difference @ np.linalg.solve(_tested_covariance(hypothesis, hypothesis.truth), difference))
+
+
+def corrected_alpha(hypothesis: Hypothesis, alpha: float) -> float:
+    """α* of equation 25, which allows for the estimate's variance differing between H0 and the truth."""
+    true, null = (_tested_covariance(hypothesis, at) for at in (hypothesis.truth, hypothesis.restricted))
+    ratios = linalg.eigvalsh(true, null)
+    if np.allclose(ratios, 1):
+        return alpha
+    critical = np.array([special.chdtri(hypothesis.degrees, alpha)])
+    return max(1 - float(distribution(ratios[None], critical, digits=9)[0][0]), 1e-8)
+
+
+NONCENTRALITIES: dict[str, Callable[[Hypothesis], float]] = {
+    "lagrange": lagrange_noncentrality,
+    "likelihood-ratio": likelihood_ratio_noncentrality,
+    "wald": wald_noncentrality,
+}
+
+
+def describe_test(name: str, hypothesis: Hypothesis, context: Context) -> Details:
+    alpha = context["test.alpha"]
+    corrected = name == "wald" and context["wald.correction"]
+    return hypothesis.description | {
+        "degrees_of_freedom": hypothesis.degrees,
+        "noncentrality_per_row": max(NONCENTRALITIES[name](hypothesis), 1e-300),
+        "alpha": alpha,
+        "effective_alpha": corrected_alpha(hypothesis, alpha) if corrected else alpha,
+        "fewest_rows": context.design.parameters + 1,
+    }
+
+
+def solve(details: Details, power: float) -> int | None:
+    """No fewer rows than the model can be fitted on, however large the effect."""
+    needed = needed_noncentrality(details["degrees_of_freedom"], details["effective_alpha"], power)
+    size = needed / details["noncentrality_per_row"]
+    return max(math.ceil(size), int(details["fewest_rows"])) if size <= limits.SIZE else None
+
+
+def formula_sizes(context: Context, fewest: int, largest: int | None) -> Floats:
+    """Where to draw a curve that a formula gives."""
+    if context.settings.sizes:
+        return np.array(context.settings.sizes)
+    return geometric(fewest, max(largest or limits.SIZE, 4 * fewest), 80)
+
+
+def _plan(name: str) -> Callable[[Context], Answer]:
+    def plan(context: Context) -> Answer:
+        details = describe_test(name, build_hypothesis(context), context)
+        degrees, goal = details["degrees_of_freedom"], context["test.power"]
+        size = formula_sizes(context, details["fewest_rows"], solve(details, max(0.999, goal)))
+        critical = special.chdtri(degrees, details["effective_alpha"])
+        power = 1 - special.chndtr(
+            critical, degrees, np.minimum(size * details["noncentrality_per_row"], 1e5)
+        )
+        return Answer("test.power", goal, Curve(size, power, np.zeros(len(size)), True, False), details)
+
+    return plan
+
+
+def _method(name: str, title: str, noncentrality: str, *extra: Option) -> Method:
+    return Method(
+        name=name,
+        title=title,
+        question=DETECTABLE,
+        summary=f"large-sample theory says that the {title} finds the effect often enough",
+        quantity="Power, by large-sample theory",
+        formula=rf"m^* = \gamma^*/\delta, \quad \delta = {noncentrality}",
+        source=GLM_PAPER,
+        options=TEST_OPTIONS + extra,
+        plan=_plan(name),
+        solve=solve,
+    )
+
+
+LAGRANGE = _method("lagrange", "Lagrange multiplier test", r"\xi^\top \Sigma^{-1} \xi")
+LIKELIHOOD_RATIO = _method("likelihood-ratio", "Likelihood-ratio test", r"2\,E\,[l(w) - l(w^*)]")
+WALD = _method(
+    "wald",
+    "Wald test",
+    r"(w_u - w_u^0)^\top \Sigma_u^{-1} (w_u - w_u^0)",
+    Option(
+        "wald.correction",
+        True,
+        "Correct Wald's significance level",
+        "Allows for the estimate's variance differing under H0, as the GLM paper does. Off gives the plain "
+        "formula that most power calculators use.",
+        bool,
+    ),
+)

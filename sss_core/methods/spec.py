@@ -1,0 +1,124 @@
+"""What a method declares, what it is given, and what it hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from sss_core.arrays import Floats
+from sss_core.curves import NO_CURVE, Curve
+from sss_core.data.design import Design
+from sss_core.models.glm import GLM
+from sss_core.options import Option
+from sss_core.resampling.outer import OuterBootstrap
+from sss_core.resampling.replicates import Replicates
+from sss_core.resampling.sweep import Measure
+from sss_core.resampling.workers import Workers
+
+if TYPE_CHECKING:
+    from sss_core.settings import Settings
+
+STABLE = "Are predictions stable?"
+PRECISE = "Are coefficients precise?"
+DETECTABLE = "Can an effect be detected?"
+WORTH = "Is another row worth its cost?"
+QUESTIONS = (STABLE, PRECISE, DETECTABLE, WORTH)
+
+LB_PAPER = "Kiselev and Grabovoy, Sample Size Determination: Likelihood Bootstrapping."
+GLM_PAPER = (
+    "Grabovoy, Gadaev, Motrenko and Strijov (2022), Numerical methods of sufficient sample size estimation "
+    "for generalised linear models, Lobachevskii Journal of Mathematics 43(9), 2453–2462."
+)
+
+Details = dict[str, Any]
+
+
+class NoAnswer(Exception):
+    """A method has no curve for this model or data. The message is the reason shown to the user."""
+
+    def __init__(self, reason: str, status: str = "not_applicable") -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """One design under one set of settings. Nothing is computed until a method asks for it."""
+
+    design: Design
+    settings: Settings
+    workers: Workers
+
+    def __getitem__(self, option: str) -> Any:
+        return self.settings.option(option)
+
+    @cached_property
+    def glm(self) -> GLM:
+        return GLM(self.design, self.settings.prior_precision, self.settings.dispersion)
+
+    @cached_property
+    def outer(self) -> OuterBootstrap:
+        return OuterBootstrap(self.glm, self.settings.seed, self.workers.check)
+
+    @property
+    def wants_pilot_interval(self) -> bool:
+        return self.settings.pilot_interval is not False
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A method's finished curve. ``option`` names the option that holds its threshold."""
+
+    option: str
+    threshold: float | str
+    curve: Curve = NO_CURVE
+    details: Details = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """What a resampling method needs from the shared pass, and how it turns that into a curve."""
+
+    option: str
+    threshold: float | str | Callable[[Replicates], float]
+    measures: Mapping[str, Measure | None]
+    """For an estimator the keys alone matter: they name losses."""
+    reduce: Callable[[Replicates, Floats], Floats]
+    """The replicates and weights (versions, replicates) to (versions, shown sizes); NaN for no value."""
+    rising: bool = False
+    logarithmic: bool = True
+    support: Callable[[Sequence[int]], Sequence[int]] = lambda sizes: ()
+    """The other sizes that must be fitted to read the curve at sizes that the user chose."""
+    finish: Callable[[Curve, Replicates], tuple[Curve, Details]] = lambda curve, replicates: (curve, {})
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str
+    question: str
+    summary: str
+    """Completes "m* is the size from which …" in plain words."""
+    quantity: str
+    """What the curve shows."""
+    formula: str
+    """LaTeX."""
+    source: str
+    options: tuple[Option, ...]
+    plan: Callable[[Context], Criterion | Answer]
+    plan_estimator: Callable[[Context], Criterion] | None = None
+    solve: Callable[[Details, float], int | None] | None = None
+    """m* for a threshold, where a formula gives it without the curve."""
+    complement: bool = False
+    """Whether the threshold is one minus its option."""
+
+
+def threshold_option(name: str, default: float | None, label: str, help: str) -> Option:
+    """An upper bound on a falling curve, or ``half`` for half the curve's first value."""
+    return Option(name, default, label, help, float, 0, words=("half",))
+
+
+def share_option(name: str, default: float | None, label: str, help: str) -> Option:
+    return Option(name, default, label, help, float, 0, 1)

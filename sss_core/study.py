@@ -1,0 +1,184 @@
+"""A finished analysis, and its saved form: versioned JSON that holds curves and settings but no rows."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from sss_core.cautions import cautions, real_power
+from sss_core.curves import Curve
+from sss_core.errors import FileError, SettingError, unknown
+from sss_core.notes import Note
+from sss_core.results import Result
+
+FORMAT = 1
+
+
+class _NoSuchResult(SettingError, KeyError):
+    __str__ = SettingError.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Mapping[str, Result]):
+    """The results by method name, with what they were computed from."""
+
+    data: dict[str, Any]
+    settings: dict[str, Any]
+    results: dict[str, Result]
+    data_notes: tuple[Note, ...] = ()
+    expected_loss: Curve | None = None
+    """The mean loss at each size, when ``d`` or ``m`` was run."""
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, method: str) -> Result:
+        if method not in self.results:
+            raise _NoSuchResult(str(unknown("result in this study for", method, self.results)))
+        return self.results[method]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __repr__(self) -> str:
+        return f"Study of {self.data['rows']:,} rows\n{self.to_frame().drop(columns='reason')}"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().astype(object).fillna("").to_html()
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was done to the data, and every warning about it or about the answers."""
+        return (*self.data_notes, *cautions(self.results))
+
+    def with_thresholds(self, thresholds: Mapping[str, float | str]) -> "Study":
+        """The study with some methods' thresholds moved. Its settings then say so, and nothing is resampled."""
+        moved = {method: self[method].with_threshold(threshold) for method, threshold in thresholds.items()}
+        options = {result.option: result.option_value for result in moved.values() if result.option}
+        for name, result in self.results.items():
+            if name not in moved and result.option in options:  # The tests share their power.
+                moved[name] = result.with_threshold(options[result.option] or 0)
+        settings = self.settings | {"options": {**self.settings["options"], **options}}
+        return replace(self, results=self.results | moved, settings=settings)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a method."""
+        ends = ["interval_low", "interval_high", "pilot_low", "pilot_high"]
+        rows = [
+            (
+                one.status,
+                one.m_star,
+                *(one.interval or (None, None)),
+                *(one.pilot_interval or (None, None)),
+                one.threshold,
+                real_power(self.results, name),
+                one.reason,
+            )
+            for name, one in self.results.items()
+        ]
+        columns = ["status", "m_star", *ends, "threshold", "real_power", "reason"]
+        frame = pd.DataFrame(rows, pd.Index(self.results, name="method"), columns)
+        frame = frame.astype(dict.fromkeys(["m_star", *ends], "Int64") | {"threshold": float})
+        return frame if frame["real_power"].notna().any() else frame.drop(columns="real_power")
+
+    def to_json(self) -> str:
+        saved = {
+            "format": FORMAT,
+            "data": self.data,
+            "settings": self.settings,
+            "notes": [
+                asdict(note) | {"about": "data" if note in self.data_notes else "answer"}
+                for note in self.notes
+            ],
+            "results": {name: result.to_dict() for name, result in self.results.items()},
+            "expected_loss": self.expected_loss and self.expected_loss.to_dict(),
+            "versions": self.versions,
+        }
+        return json.dumps(_plain(saved), allow_nan=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(path, self.to_json())
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    try:
+        Path(path).write_text(text, "utf-8", newline="")
+    except OSError as error:
+        raise FileError(f"'{path}' cannot be written: {error.strerror}. Choose another place.") from error
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON's types alone: a number that is not finite becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def load(source: str | os.PathLike[str] | bytes | IO[Any]) -> Study:
+    """Reopen a saved study from a path, a stream, or its JSON as bytes or text."""
+    from sss_core.data.containers import read_bytes
+
+    is_text = isinstance(source, str) and source.lstrip().startswith("{")
+    content = source if is_text else read_bytes(source)[0]
+    remedy = "Choose a file that Sufficient saved, or run the analysis again."
+    try:
+        saved = json.loads(content)  # type: ignore[arg-type]
+        version = saved["format"]
+        if not isinstance(version, int) or version < 1:
+            raise ValueError(version)
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise FileError(f"The file is not a saved study, or is cut short. {remedy}") from error
+    if version > FORMAT:
+        raise FileError(
+            f"The study was saved in format {version} by a newer Sufficient, and this one reads up to format "
+            f"{FORMAT}. Upgrade Sufficient to open it."
+        )
+    try:
+        return _from_dict(saved)
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        what = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise FileError(f"The saved study is damaged: {what}. {remedy}") from error
+
+
+def _from_dict(saved: dict[str, Any]) -> Study:
+    from sss_core.models.families import FAMILIES
+    from sss_core.sentences import sentence
+
+    data, settings = dict(saved["data"]), dict(saved["settings"])
+    data |= {name: int(data[name]) for name in ("rows", "rows_dropped", "parameters")}
+    data |= {"family": FAMILIES[data["family"]].name, "target": str(data["target"])}
+    data |= {"features": [str(name) for name in data["features"]], "source": str(data["source"])}
+    settings |= {name: int(settings[name]) for name in ("seed", "resamples")}
+    settings |= {name: str(settings[name]) for name in ("model", "loss")} | {
+        "options": dict(settings["options"])
+    }
+    if data["rows"] < 1 or not saved["results"]:
+        raise ValueError("it has no rows or no results")
+    study = Study(
+        data,
+        settings,
+        {name: Result.from_dict(name, data["rows"], result) for name, result in saved["results"].items()},
+        tuple(
+            Note(str(note["code"]), str(note["message"]), "warning" if note["level"] == "warning" else "info")
+            for note in saved["notes"]
+            if note["about"] == "data"
+        ),
+        saved["expected_loss"] and Curve.from_dict(saved["expected_loss"]),
+        {str(name): str(version) for name, version in saved["versions"].items()},
+    )
+    # Wording every answer reads all of its details, so a gap in them shows now and not on some page later.
+    cautions(study.results)
+    for name in study:
+        sentence(study, name)
+    return study
