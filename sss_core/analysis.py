@@ -8,10 +8,13 @@ from importlib import metadata
 from typing import Any
 
 import sss_core
+from sss_core.data.design import Design
 from sss_core.data.table import Table
 from sss_core.diagnostics import diagnose
 from sss_core.engine import Run, evaluate, holdout_task
 from sss_core.methods.spec import Context
+from sss_core.models.glm import GLM
+from sss_core.notes import Note
 from sss_core.options import Option
 from sss_core.preparation import as_table, prepare
 from sss_core.repeats import add_pilot_intervals
@@ -92,7 +95,7 @@ def run_study(table: Table, settings: Settings, workers: Workers) -> Study:
         context = Context(prepare(table, settings), settings, workers)
         run, design = evaluate(context), context.design
         results = add_pilot_intervals(context, run.results) if settings.pilot_interval else run.results
-        checks = diagnose(design, context.glm if settings.is_glm else None)
+        checks = data_notes(design, settings)
     data = {
         "rows": design.rows,
         "rows_dropped": design.selection.rows_dropped,
@@ -103,10 +106,16 @@ def run_study(table: Table, settings: Settings, workers: Workers) -> Study:
         "source": table.name,
         "overrides": table.overrides,
     }
-    notes = (*table.notes, *design.notes, *checks, *run.notes)
+    notes = (*table.notes, *checks, *run.notes)
     return Study(
         data, settings.to_dict() | {"target": design.target}, results, notes, run.expected_loss, _versions()
     )
+
+
+def data_notes(design: Design, settings: Settings) -> list[Note]:
+    """What was done to the data, and what is wrong with them."""
+    glm = GLM(design, settings.prior_precision, settings.dispersion) if settings.is_glm else None
+    return [*design.notes, *diagnose(design, glm)]
 
 
 def expected_seconds(table: Table, settings: Settings, workers: Workers) -> float:

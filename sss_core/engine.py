@@ -126,7 +126,7 @@ def _rounds(run: Run) -> list[grid.Round]:
         raise SettingError(
             f"max_size is {largest}, but this model needs at least {columns + 2} rows. Raise it."
         )
-    return grid.default_rounds(columns, len(design.y), largest, at_once=settings.full_grid)
+    return grid.default_rounds(columns, len(design.y), largest, settings.explore_to)
 
 
 def _sweep_glm(run: Run) -> None:

@@ -1,5 +1,6 @@
 """A named setting that knows its valid values, its label and its help: flags and widgets derive from it."""
 
+import csv
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -31,13 +32,10 @@ class Option:
         if isinstance(value, str) and value.strip().lower() in self.words:
             return value.strip().lower()
         if self.kind is tuple:
-            parts = (
-                value.split(",")
-                if isinstance(value, str)
-                else value
-                if hasattr(value, "__iter__")
-                else [value]
-            )
+            if isinstance(value, str):  # As CSV, so that a name with a comma can be quoted.
+                parts = next(csv.reader([value.replace("\n", " ")], skipinitialspace=True), [])
+            else:
+                parts = value if hasattr(value, "__iter__") else [value]
             return tuple(part.strip() if isinstance(part, str) else part for part in parts)
         if self.kind is bool and str(value).lower() in _TRUTH:
             return _TRUTH[str(value).lower()]

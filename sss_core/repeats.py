@@ -35,7 +35,7 @@ def repeat(
         resamples=min(settings.replicates, _NESTED_RESAMPLES),
         max_size=None if settings.sizes else settings.largest_size(design.rows),
         pilot_interval=False,
-        full_grid=False,
+        explore_to=None,
     )
     for turn in range(times):
         source = generator(settings.seed, "repeat", rows, turn)

@@ -85,7 +85,13 @@ SETTINGS = {
             "pilot_interval", None, "Pilot interval", "For every method, which is slow, or for none.", bool
         ),
         Option(
-            "full_grid", False, "Full grid", "Go on to the largest size even once the criteria hold.", bool
+            "explore_to",
+            None,
+            "Explore up to",
+            "The default grid goes at least this far, to leave room for stricter thresholds.",
+            int,
+            2,
+            limits.SIZE,
         ),
     )
 }
@@ -115,7 +121,7 @@ class Settings:
     pool_rare: int = 0
     working_rows: int = 25_000
     pilot_interval: bool | None = None
-    full_grid: bool = False
+    explore_to: int | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Settings":

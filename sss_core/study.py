@@ -66,6 +66,13 @@ class Study(Mapping[str, Result]):
             if name not in moved and result.option in options:  # The tests share their power.
                 moved[name] = result.with_threshold(options[result.option] or 0)
         settings = self.settings | {"options": {**self.settings["options"], **options}}
+        sampled = [
+            one.curve.size[-1]
+            for one in self.values()
+            if one.curve.late is not None and one.method != "simulated-power"
+        ]
+        if sampled and not settings.get("sizes"):
+            settings["explore_to"] = int(max(sampled))  # Run again, the grid must not stop any earlier.
         return replace(self, results=self.results | moved, settings=settings)
 
     def to_frame(self) -> pd.DataFrame:

@@ -13,7 +13,6 @@ from sss_core.methods.metrics import METRICS, Metric, choose_metric, default_goa
 from sss_core.methods.spec import STABLE, Context, Criterion, Details, Method, share_option, threshold_option
 from sss_core.options import Option
 from sss_core.resampling import replicates as over
-from sss_core.resampling.outer import factors
 from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Fits
 
@@ -22,6 +21,11 @@ _SIGNAL_LEVEL = 0.05
 
 def _deviance(fits: Fits) -> Floats:
     return fits.deviance
+
+
+def _pilot_factors(context: Context) -> tuple[float, float]:
+    excess = context.outer.excess
+    return context.outer.factors(excess.quantile(context["accuracy.assurance"]) / excess.deviance)
 
 
 def _plan_near_best(context: Context) -> Criterion:
@@ -34,8 +38,7 @@ def _plan_near_best(context: Context) -> Criterion:
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
         if context.wants_pilot_interval:
-            excess = context.outer.excess
-            curve = replace(curve, pilot_factors=factors(excess.quantile(assurance) / excess.deviance))
+            curve = replace(curve, pilot_factors=_pilot_factors(context))
         return curve, {"assurance": assurance}
 
     return Criterion(
@@ -92,9 +95,7 @@ def _plan_goal(context: Context, metric: Metric) -> Criterion:
         }
         if context.wants_pilot_interval:
             # The pilot leaves both the ceiling and the distance from it in doubt; the two add in squares.
-            stretch = np.array(
-                factors(context.outer.excess.quantile(assurance) / context.outer.excess.deviance)
-            )
+            stretch = np.array(_pilot_factors(context))
             gaps = np.hypot(doubts[:, None], (stretch[:, None] - 1) * (assured - own[0]))
             curve = replace(curve, pilot_early=level(assured - gaps[0]), pilot_late=level(assured + gaps[1]))
         return replace(curve, limit=ceiling), details
@@ -156,6 +157,7 @@ ACCURACY = Method(
             "accuracy.target", None, "Goal in that metric", "For example an RMSE of 3, or an AUC of 0.85."
         ),
     ),
+    threshold="accuracy.tolerance",
     plan=_plan,
     plan_estimator=lambda context: flexible.plan_accuracy(context, _metric(context)),
 )

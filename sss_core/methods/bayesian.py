@@ -153,6 +153,7 @@ APVC = Method(
     formula=r"E\,\operatorname{tr}\Sigma_k \le \varepsilon",
     source=GLM_PAPER,
     options=(threshold_option("apvc.epsilon", 0.5, "Largest total variance", _IN_STANDARD_UNITS),),
+    threshold="apvc.epsilon",
     plan=_averaged("apvc.epsilon", total_variance),
 )
 ACC = Method(
@@ -169,6 +170,7 @@ ACC = Method(
             "acc.alpha", 0.05, "Probability of lying further", "0.05 asks for 95% within the distance."
         ),
     ),
+    threshold="acc.alpha",
     plan=_plan_acc,
     complement=True,
 )
@@ -184,6 +186,7 @@ ALC = Method(
         threshold_option("alc.radius", 0.5, "Largest radius of the region", _IN_STANDARD_UNITS),
         share_option("alc.alpha", 0.05, "Probability outside the region", "0.05 gives a 95% region."),
     ),
+    threshold="alc.radius",
     plan=_plan_alc,
 )
 UTILITY = Method(
@@ -197,6 +200,7 @@ UTILITY = Method(
     options=(
         Option("utility.cost", 0.005, "Cost of one row", "In log-likelihood per row given up.", float, 0),
     ),
+    threshold="utility.cost",
     plan=_plan_utility,
 )
 KL = Method(
@@ -212,6 +216,7 @@ KL = Method(
             "kl.epsilon", 0.01, "Largest information from one more row", "In nats; smaller is stricter."
         ),
     ),
+    threshold="kl.epsilon",
     plan=_averaged("kl.epsilon", partial(_steadied, next_row_divergence, 1 / 2)),
 )
 S_SCORE = Method(
@@ -227,5 +232,6 @@ S_SCORE = Method(
             "s-score.epsilon", 0.01, "Largest dissimilarity", "0 is no change at all, and 1 is no overlap."
         ),
     ),
+    threshold="s-score.epsilon",
     plan=_averaged("s-score.epsilon", partial(_steadied, next_row_dissimilarity, 1 / 4)),
 )

@@ -13,7 +13,6 @@ from sss_core.models.losses import loss_unit
 from sss_core.options import Option
 from sss_core.resampling import replicates as over
 from sss_core.resampling.grid import slope_support
-from sss_core.resampling.outer import factors
 from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Fits
 
@@ -47,7 +46,7 @@ def _unit(context: Context) -> float:
 
 
 def _with_pilot_factors(
-    context: Context, size: Callable[[Floats], Floats]
+    context: Context, size: Callable[[Floats], Floats], sensitivity: float = 1.0
 ) -> Callable[[Curve, Replicates], tuple[Curve, Details]]:
     """``size`` takes the loss per unit of deviance to something that m* is proportional to."""
 
@@ -58,7 +57,7 @@ def _with_pilot_factors(
             scale = 1 / excess.dispersion
             if loss in ("mse", "mae"):
                 scale = context.outer.own_loss(loss) / excess.deviance
-            curve = replace(curve, pilot_factors=factors(size(scale)))
+            curve = replace(curve, pilot_factors=context.outer.factors(size(scale), sensitivity))
         return curve, {"loss": loss}
 
     return finish
@@ -94,7 +93,7 @@ def _plan_m(context: Context) -> Criterion:
         {loss: PilotLoss(loss)},
         reduce,
         support=lambda sizes: slope_support(sizes, columns) if by_slope else [k + 1 for k in sizes],
-        finish=_with_pilot_factors(context, lambda scale: np.sqrt(scale * context.outer.excess.total)),
+        finish=_with_pilot_factors(context, lambda scale: np.sqrt(scale * context.outer.excess.total), 0.5),
     )
 
 
@@ -115,6 +114,7 @@ D = Method(
             "linear model, about 1% of the typical error.",
         ),
     ),
+    threshold="d.epsilon",
     plan=_plan_d,
     plan_estimator=lambda context: flexible.plan_d(context, EPSILON),
 )
@@ -144,6 +144,7 @@ M = Method(
             words=("slope", "difference"),
         ),
     ),
+    threshold="m.epsilon",
     plan=_plan_m,
     plan_estimator=lambda context: flexible.plan_m(context, EPSILON),
 )

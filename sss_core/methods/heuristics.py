@@ -95,6 +95,7 @@ CROSS_VALIDATION = Method(
             "In log-loss per row, when two thirds of the rows train the model and the rest test it.",
         ),
     ),
+    threshold="cross-validation.epsilon",
     plan=_plan_cross_validation,
     plan_estimator=flexible.plan_cross_validation,
 )
@@ -115,5 +116,6 @@ BOOTSTRAP = Method(
         ),
         share_option("bootstrap.alpha", 0.05, "Share outside the interval", "0.05 gives 95% intervals."),
     ),
+    threshold="bootstrap.length",
     plan=_plan_bootstrap,
 )

@@ -128,6 +128,7 @@ def _method(name: str, title: str, noncentrality: str, *extra: Option) -> Method
         formula=rf"m^* = \gamma^*/\delta, \quad \delta = {noncentrality}",
         source=GLM_PAPER,
         options=TEST_OPTIONS + extra,
+        threshold="test.power",
         plan=_plan(name),
         solve=solve,
     )

@@ -92,6 +92,7 @@ LOGISTIC_PROPORTION = Method(
             "logistic-proportion.power", 0.8, "Power", "How often the test should find the difference."
         ),
     ),
+    threshold="logistic-proportion.power",
     plan=_plan,
     solve=_solve,
 )

@@ -162,6 +162,7 @@ RILEY = Method(
             0,
         ),
     ),
+    threshold="riley.shrinkage",
     plan=_plan,
     solve=_solve,
 )

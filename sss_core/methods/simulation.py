@@ -27,6 +27,7 @@ from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Outcome, Pulse
 
 _RATIO = 1.18
+_USUAL_POWER = 0.8
 _HIGH_POWER = 0.96
 """The curve goes on to here, so that a higher target needs no new simulation."""
 
@@ -140,15 +141,17 @@ def _plan(context: Context) -> Answer:
         raise NoAnswer(
             f"A {context.design.family.name} outcome cannot be simulated with a dispersion other than 1."
         )
-    promised = {
-        name: power.solve(power.describe_test(name, hypothesis, context), goal)
-        for name in power.NONCENTRALITIES
+    tests = {name: power.describe_test(name, hypothesis, context) for name in power.NONCENTRALITIES}
+    promised = {name: power.solve(test, goal) for name, test in tests.items()}
+    # The sizes do not depend on the goal, so that moving it gives what a new run would.
+    usual = {
+        name: power.solve(test, max(_USUAL_POWER, (1 + test["alpha"]) / 2)) for name, test in tests.items()
     }
     largest, fewest = settings.largest_size(context.design.rows), context.design.x.shape[1] + 2
-    guide = min(promised["likelihood-ratio"] or limits.SIZE, largest)
+    guide = min(usual["likelihood-ratio"] or limits.SIZE, largest)
     first, last = max(guide / 4, min(fewest, largest)), max(min(1.7 * guide, largest), min(fewest, largest))
     ladder = geometric(first, last, int(np.log(last / first) / np.log(_RATIO)) + 2).tolist()
-    sizes = list(settings.sizes or sorted({*ladder, *(k for k in promised.values() if k and k <= largest)}))
+    sizes = list(settings.sizes or sorted({*ladder, *(k for k in usual.values() if k and k <= largest)}))
     studies = Studies(
         hypothesis,
         hypothesis.truth,
@@ -195,5 +198,6 @@ SIMULATED_POWER = Method(
             limits.RESAMPLES,
         ),
     ),
+    threshold="test.power",
     plan=_plan,
 )

@@ -107,6 +107,8 @@ class Method:
     """LaTeX."""
     source: str
     options: tuple[Option, ...]
+    threshold: str
+    """The option that can move without resampling."""
     plan: Callable[[Context], Criterion | Answer]
     plan_estimator: Callable[[Context], Criterion] | None = None
     solve: Callable[[Details, float], int | None] | None = None

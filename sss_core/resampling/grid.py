@@ -32,7 +32,7 @@ def default_max_size(rows: int) -> int:
     return max(100 * rows, 20_000)
 
 
-def default_rounds(columns: int, rows: int, max_size: int, *, at_once: bool) -> list[Round]:
+def default_rounds(columns: int, rows: int, max_size: int, at_least: int | None) -> list[Round]:
     """About 50 sizes from p + 2 to the pilot's rows, then onwards to ``max_size``.
 
     The sizes do not depend on where a run stops, so a longer run only adds to a shorter one.
@@ -41,7 +41,7 @@ def default_rounds(columns: int, rows: int, max_size: int, *, at_once: bool) -> 
     beyond = np.log(max(2 * max_size / rows, 2)) / np.log(_FORECAST_RATIO)
     forecast = np.rint(rows * _FORECAST_RATIO ** np.arange(1, beyond + 2)).astype(int)
     sizes = np.unique([*geometric(first, max(rows, first), _PILOT_SIZES), *forecast[forecast > first]])
-    ends = [max_size if at_once else min(max(rows, first), _FIRST_ROUND, max_size)]
+    ends = [min(max(at_least or min(rows, _FIRST_ROUND), first), max_size)]
     while ends[-1] < max_size:
         ends.append(min(ends[-1] * _ROUND_RATIO, max_size))
     sizes = np.union1d(sizes, [max_size])

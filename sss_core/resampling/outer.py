@@ -19,6 +19,10 @@ from sss_core.models.newton import minimise
 from sss_core.models.samples import Counted, count_rows
 from sss_core.resampling.draws import block_sizes, generator
 
+# Both were chosen for 90% coverage on the tuning populations of benchmarks/backtest.py.
+_NEGLECTED = 0.35
+_UNSEEN_ROWS = 1.6
+
 
 @dataclass(frozen=True)
 class Excess:
@@ -81,10 +85,17 @@ class OuterBootstrap:
         estimated = glm.is_gaussian and glm.given_dispersion is None
         return Excess(total, squares, deviance, deviance if estimated else np.ones_like(deviance))
 
+    def factors(self, sizes: Floats, sensitivity: float = 1.0) -> tuple[float, float]:
+        """The pilot interval's ends as multiples of m*, from a size on the pilot and on its resamples.
 
-def factors(sizes: Floats) -> tuple[float, float]:
-    """The pilot interval's ends as multiples of m*, from a size's value on the pilot and its resamples."""
-    ratios = np.log(sizes[1:] / sizes[0])
-    low, high = np.quantile(ratios, INTERVAL_ENDS)
-    half = (high - low) / 2
-    return float(np.exp(-half)), float(np.exp(half))
+        The resamples' spread alone covers too rarely, for two reasons. The formula leaves out terms that
+        grow with parameters per row, which move the size by ``sensitivity`` times as much. And a numeric
+        target's pilot tends to lack the extreme rows that raise the size, so the truth lies above more often.
+        """
+        low, high = np.quantile(np.log(sizes[1:]), INTERVAL_ENDS)
+        spread = (high - low) / 2
+        unseen = 1.0 if self.glm.family.classifies else _UNSEEN_ROWS
+        neglected = sensitivity * _NEGLECTED * np.sqrt(self.glm.design.parameters / self.glm.basis.rows)
+        return float(np.exp(-np.hypot(spread, neglected))), float(
+            np.exp(np.hypot(unseen * spread, neglected))
+        )

@@ -1,0 +1,25 @@
+"""Every method side by side."""
+
+import streamlit as st
+
+from pages.ui import answers, layout, thresholds
+from pages.ui.questions import choose_methods
+from pages.ui.scenario import choose_scenario
+
+with layout.page(
+    "Compare the methods",
+    "“Enough” depends on the question. Tick the methods that ask yours; the answers are below.",
+):
+    scenario = choose_scenario()
+    methods, options = choose_methods(scenario)
+    everywhere = st.checkbox(
+        "Give every method a pilot interval (repeats the analysis 40 times)",
+        key="pilot-interval",
+        help="How far each answer would move with another pilot of the same size.",
+        persist_state="session",
+    )
+    st.header("Rows needed", anchor=False)
+    original = scenario.study(methods, options, pilot_interval=everywhere or None)
+    study = thresholds.apply(scenario.scope, original)
+    answers.comparison(scenario.scope, original, study)
+    answers.take_away(study)

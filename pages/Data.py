@@ -1,0 +1,50 @@
+"""The data as they were read, each column's type and role, and what is wrong with them."""
+
+import streamlit as st
+
+from pages.ui import answers, editing, jobs, layout, text
+from pages.ui.scenario import choose_scenario
+from pages.ui.source import choose_source
+from sss_core.analysis import data_notes
+from sss_core.charts.studies import distribution_chart
+from sss_core.notes import count
+
+PREVIEW_ROWS = 5000
+
+with layout.page(
+    "The data", "Check that the table was read as you meant it. A misread gives a confident wrong answer."
+):
+    source = choose_source()
+    if source.is_file:
+        editing.reading_editor(source)
+    scenario = choose_scenario(source)
+    table, frame = scenario.table, scenario.table.frame
+
+    text.heading(f"{table.name}: {count(len(frame), 'row')}, {count(frame.shape[1], 'column')}")
+    text.quiet(table.description)
+    text.quiet(table.citation and f"Cite as: {table.citation}")
+    text.quiet(", ".join(f"{name}: {value}" for name, value in table.reading.items() if name != "sheets"))
+    preview = frame.iloc[: min(PREVIEW_ROWS, 500_000 // frame.shape[1])]
+    st.dataframe(preview.set_axis(preview.index + 1), height=250, placeholder="(missing)")
+    if len(preview) < len(frame):
+        st.caption(f"The first {len(preview):,} rows.")
+
+    st.header("Columns", anchor=False)
+    st.caption("Double-click a type or a role to change it.")
+    editing.column_editor(scenario)
+
+    left, right = st.columns(2, gap="large")
+    with right:
+        st.header("Notes", anchor=False)
+        text.notes(table.notes)
+        design, settings = scenario.design(), scenario.settings()
+        found = jobs.run(
+            scenario.key("notes", settings), lambda _: data_notes(design, settings), "Checking the data"
+        )
+        text.notes(found)
+        if not (table.notes or found):
+            text.callout("The table was used as it came, and no check raised a warning.")
+    with left:
+        st.header("The target", anchor=False)
+        answers.chart(distribution_chart(design.selection.target, classes=design.family.classifies), "target")
+    layout.link("app.py", "See how many rows the model needs")

@@ -1,0 +1,40 @@
+"""The papers' tables and figures, computed live."""
+
+import os
+from pathlib import Path
+
+import streamlit as st
+
+from pages.ui import answers, jobs, layout, text
+from sss_core.methods.spec import GLM_PAPER, LB_PAPER
+from sss_core.papers.exhibits import EXHIBITS
+from sss_core.papers.shelf import Shelf
+
+with layout.page(
+    "The papers, reproduced",
+    "Each table and figure is computed now, and shown beside what was published.",
+    sidebar=False,
+):
+    exhibit = EXHIBITS[
+        st.selectbox(
+            "Table or figure",
+            list(EXHIBITS),
+            format_func=lambda name: EXHIBITS[name].title,
+            key="exhibit",
+            bind="query-params",
+        )
+    ]
+    text.plain(exhibit.explanation)
+    shelf = Shelf(Path(os.environ["SSS_DATA_DIR"]) if os.environ.get("SSS_DATA_DIR") else None)
+    attempt = st.session_state.get("attempt", 0)
+    found = jobs.run(
+        f"exhibit:{exhibit.name}:{attempt}", lambda workers: exhibit.compute(shelf, workers), "Computing"
+    )
+    for line in found.missing:
+        text.callout(line, "warning")
+    if found.missing:
+        st.button("Try again", on_click=st.session_state.update, kwargs={"attempt": attempt + 1})
+        st.caption("To use a folder of these data sets, start the dashboard with `sss app --data FOLDER`.")
+    text.table(found.table)
+    answers.gallery(found.charts, exhibit.name)
+    text.quiet(LB_PAPER if exhibit.name.startswith("lb") else GLM_PAPER)

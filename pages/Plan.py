@@ -1,0 +1,100 @@
+"""A goal in, rows out; and a budget of rows in, performance out."""
+
+import streamlit as st
+
+from pages.ui import answers, layout, text
+from pages.ui.scenario import MODEL_TITLES, choose_scenario
+from pages.ui.widgets import KEEP, option_input
+from sss_core import sentences
+from sss_core.charts import studies
+from sss_core.methods.metrics import METRICS, metrics_for
+from sss_core.methods.table import OPTIONS
+from sss_core.planning import performance_at
+
+with layout.page(
+    "Plan the data collection",
+    "Set a goal and get the rows, or set a budget of rows and get the performance.",
+):
+    scenario = choose_scenario()
+    with st.container(horizontal=True):
+        name = st.selectbox(
+            "Measure performance by",
+            metrics_for(scenario.family),
+            format_func=lambda name: METRICS[name].title,
+            key=f"metric:{scenario.family}",
+            **KEEP,
+        )
+        assurance = option_input(OPTIONS["accuracy.assurance"], "plan-assurance")
+        cost = st.number_input(
+            "Cost of one more row (optional)", 0.0, value=None, format="%g", key="row-cost", **KEEP
+        )
+    metric, options = METRICS[name], {"accuracy.metric": name, "accuracy.assurance": assurance}
+    st.caption(f"{metric.title} is {metric.meaning}.")
+    study = scenario.study(["accuracy"], options)
+    result, rows = study["accuracy"], study.data["rows"]
+    if result.threshold is None:
+        text.callout(result.reason or "")
+        st.stop()
+
+    scope = f"{scenario.scope}:{study.data['target']}:{name}"
+    left, right = st.columns(2, gap="large")
+    with right:
+        st.header("I have a budget", anchor=False)
+        smallest, largest = int(result.curve.size[0]), int(result.curve.size[-1])
+        budget = st.number_input(
+            "Rows in all",
+            1,
+            value=max(min(2 * rows, largest), smallest),
+            step=50,
+            key=f"budget:{scope}",
+            **KEEP,
+        )
+        with layout.refusals():
+            text.answer(sentences.budget_words(result, performance_at(result, budget)))
+            text.quiet(sentences.budget_doubt(result, performance_at(result, budget)))
+            text.quiet(sentences.cost_words(budget - rows, cost))
+    with left:
+        st.header("I have a goal", anchor=False)
+        start, step = float(f"{result.threshold:.3g}"), float(f"{abs(result.threshold) / 200 or 0.01:.0e}")
+        goal = st.number_input(
+            f"{metric.title} of at {'least' if metric.rising else 'most'}",
+            value=start,
+            step=step,
+            format="%g",
+            key=f"goal:{scope}",
+            **KEEP,
+        )
+        study = study.with_thresholds({"accuracy": goal})
+        result = study["accuracy"]
+        text.answer(sentences.sentence(study, "accuracy"))
+        text.quiet(sentences.certainty(result))
+        text.quiet(sentences.cost_words((result.m_star or 0) - rows, cost))
+
+    text.notes(study.notes, "warning")
+    answers.chart(studies.learning_chart(result), "learning", titled=True)
+    text.quiet(sentences.ceiling_words(result))
+
+    st.header("Would another model do better?", anchor=False)
+    own = scenario.given["model"]
+    others = st.multiselect(
+        "Models to overlay",
+        [model for model in MODEL_TITLES if model != own],
+        format_func=MODEL_TITLES.__getitem__,
+        key=f"overlay:{own}",
+        help="Each with its default settings.",
+        **KEEP,
+    )
+    curves = {MODEL_TITLES[own]: result}
+    for model in others:
+        other = scenario.study(["accuracy"], options, model=model)
+        if other["accuracy"].threshold is None:
+            text.callout(f"{MODEL_TITLES[model]}: {other['accuracy'].reason}")
+        else:
+            curves[MODEL_TITLES[model]] = other["accuracy"]
+        for note in other.notes:
+            if note.code in ("forecast-check", "failed-fits"):
+                text.callout(f"{MODEL_TITLES[model]}: {note.message}", "warning")
+    if len(curves) > 1:
+        text.plain(sentences.leader_words(curves))
+        answers.chart(studies.models_chart(curves), "models")
+    answers.take_away(study)

@@ -1,0 +1,27 @@
+"""Open a saved study, without its data."""
+
+import hashlib
+
+import streamlit as st
+
+from pages.ui import answers, layout, text, thresholds
+from sss_core.study import load
+
+LEAD = "A saved study keeps its curves, so its thresholds still move. It holds none of the data's rows."
+
+with layout.page("Reopen a study", LEAD, sidebar=False):
+    file = st.file_uploader("A study saved as JSON")
+    if file:
+        st.session_state["saved"] = (
+            f"saved:{hashlib.sha256(file.getvalue()).hexdigest()}",
+            load(file.getvalue()),
+        )
+    if "saved" not in st.session_state:
+        layout.link("app.py", "To save one, press “Study” at the foot of the Home, Plan or Compare page")
+        st.stop()
+    scope, original = st.session_state["saved"]
+    study = thresholds.apply(scope, original)
+    answers.headline(study, next(iter(study)))
+    answers.comparison(scope, original, study)
+    text.notes(study.notes, "info")
+    answers.take_away(study)

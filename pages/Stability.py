@@ -1,0 +1,70 @@
+"""Has the answer settled?"""
+
+import streamlit as st
+
+from pages.ui import answers, jobs, layout, text
+from pages.ui.scenario import SCHEDULER, choose_scenario
+from pages.ui.widgets import KEEP, option_input
+from sss_core.charts.studies import stability_chart
+from sss_core.methods.table import METHODS
+from sss_core.settling import PARTS, REPEATS, follow
+
+LEAD = (
+    "The same question is put to random samples of growing size. If the answers level off and stop scattering, "
+    "a larger pilot is unlikely to change them."
+)
+
+with layout.page("Has the answer settled?", LEAD):
+    scenario = choose_scenario()
+    with st.container(horizontal=True):
+        name = st.selectbox(
+            "Method",
+            list(METHODS),
+            format_func=lambda name: f"{METHODS[name].title} ({name})",
+            key="stability-method",
+            **KEEP,
+        )
+        repeats = REPEATS.parse(option_input(REPEATS))
+    st.caption(f"m\\* is the number of rows from which {METHODS[name].summary}.")
+    with st.expander("The method's options"):
+        own = [one for one in METHODS[name].options if one.kind is not tuple]
+        options = {
+            one.name: option_input(one, f"stability:{one.name}")
+            for one in own
+            if one.name not in ("accuracy.metric", "accuracy.target")
+        }
+        if any(one.name == "test.features" for one in METHODS[name].options):
+            features = scenario.design().features
+            options["test.features"] = st.multiselect("Features to test", features, features[:1]) or None
+    settings = scenario.settings(options, methods=[name])
+    key = scenario.key("stability", settings, repeats)
+    scenario.confirm_if_slow(key, settings, times=0.6 * PARTS * repeats)
+    found = jobs.run(
+        key,
+        lambda workers: follow(scenario.table, settings, workers, repeats),
+        "Starting",
+        scheduler=SCHEDULER,
+    )
+
+    text.answer(found.verdict)
+    answers.chart(stability_chart(found), "stability")
+    shown = found.frame.assign(answered=100 * found.frame["answered"]).map(
+        "{:,.0f}".format, na_action="ignore"
+    )
+    text.table(
+        shown.set_axis(
+            [
+                "Rows used",
+                "Median m*",
+                "10% point",
+                "90% point",
+                "Mean",
+                "Standard deviation",
+                "% with an answer",
+            ],
+            axis=1,
+        )
+    )
+    st.caption(
+        "Every sample comes from your pilot, so this cannot reveal a kind of row that the pilot lacks."
+    )

@@ -1,0 +1,152 @@
+"""How a study is shown, and taken away."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from pages.ui import text, thresholds
+from sss_core import export, sentences
+from sss_core.cautions import shortfall
+from sss_core.charts import studies
+from sss_core.charts.interactive import figure
+from sss_core.charts.spec import Chart
+from sss_core.methods.riley import CRITERIA
+from sss_core.methods.table import METHODS
+from sss_core.study import Study
+
+READING_CHARTS = (
+    "m\\* is the number of rows needed: the size from which a curve stays on the right side of its dotted "
+    "threshold. A dashed curve on a grey ground is a forecast, past the rows you have."
+)
+INTERVALS = (
+    "The pilot interval says how far the answer would move with another pilot of this size. The simulation "
+    "error says how far it would move with another random seed. Both are 90% intervals."
+)
+
+
+def chart(drawn: Chart, key: str, *, titled: bool = False) -> None:
+    if titled:
+        text.heading(drawn.title)
+    config = {
+        "displaylogo": False,
+        "showSendToCloud": False,
+        "toImageButtonOptions": {"filename": key, "scale": 2},
+    }
+    config["modeBarButtonsToRemove"] = ["select2d", "lasso2d", "autoScale2d"]
+    st.plotly_chart(figure(drawn), key=f"chart-{key}", config=config)
+
+
+def gallery(charts: Sequence[Chart], key: str) -> None:
+    """Two abreast."""
+    for first in range(0, len(charts), 2):
+        for place, column in zip(range(first, len(charts)), st.columns(min(len(charts), 2)), strict=False):
+            with column:
+                chart(charts[place], f"{key}-{place}", titled=True)
+
+
+def headline(study: Study, method: str) -> None:
+    text.answer(sentences.sentence(study, method))
+    text.quiet(f"{sentences.data_words(study)} {sentences.certainty(study[method])}")
+
+
+def verdict(study: Study, method: str) -> None:
+    """One method's m* and what it means."""
+    result = study[method]
+    if result.m_star is None:
+        text.callout(f"No answer. {result.reason}")
+        return
+    with st.container(key=f"verdict-{method}", gap="xsmall"):
+        text.heading(f"m* = {sentences.size_words(result)} rows ({sentences.STATUS_WORDS[result.status]})")
+        text.quiet(f"From there, {METHODS[method].summary}. {sentences.certainty(result)}")
+
+
+def method_panel(scope: str, original: Study, study: Study, method: str) -> None:
+    """A method's answer, its threshold, its curve, and its m* against the threshold."""
+    result = study[method]
+    verdict(study, method)
+    if short := shortfall(study.results, method):
+        text.callout(short, "warning")
+    for name, size in result.details.get("criteria", {}).items():
+        text.quiet(f"{size:,} rows for {CRITERIA[name]}.")
+    if real := result.details.get("real_alpha"):
+        text.quiet(
+            f"With no effect, the test rejects in {real['rate']:.1%} of studies of {real['size']:,} rows."
+        )
+    if result.threshold is None:
+        return
+    thresholds.control(scope, original[method], result)
+    left, right = st.columns(2)
+    with left:
+        chart(studies.curve_chart(result), f"{method}-curve")
+    with right:
+        chart(studies.threshold_chart(result), f"{method}-threshold")
+    with st.expander("The formula"):
+        st.latex(METHODS[method].formula)
+
+
+def comparison(scope: str, original: Study, study: Study) -> None:
+    """All the m* in one chart and one table, then each method."""
+    if len(study) > 1:
+        chart(studies.comparison_chart(study), "comparison")
+        st.markdown(sentences.WHY_METHODS_DIFFER)
+    text.table(export.summary(study))
+    st.caption(INTERVALS)
+    text.notes(study.notes, "warning")
+    st.header("Each method", anchor=False)
+    st.caption(READING_CHARTS)
+    method = st.selectbox(
+        "Method to look at",
+        list(study),
+        format_func=lambda name: f"{METHODS[name].title} ({name})",
+        key=f"looking:{list(study)}",
+        persist_state="session",
+    )
+    method_panel(scope, original, study, method)
+
+
+def take_away(study: Study) -> None:
+    """Files are made only when their button is pressed."""
+
+    def report() -> str:
+        from sss_core.report import render_report
+
+        return render_report(study)
+
+    st.header("Take it away", anchor=False)
+    with st.container(horizontal=True):
+        for label, make, name, kind, hint in (
+            ("Report", report, "report.html", "text/html", "One file that opens offline and prints well."),
+            (
+                "Curves",
+                lambda: export.curves_csv(study),
+                "curves.csv",
+                "text/csv",
+                "Every curve, for a spreadsheet.",
+            ),
+            ("Charts", lambda: export.charts_zip(study), "charts.zip", "application/zip", "As PNG and SVG."),
+            (
+                "Study",
+                study.to_json,
+                "study.json",
+                "application/json",
+                "For the Reopen page. It holds no rows.",
+            ),
+        ):
+            st.download_button(
+                f"{label} ({name.split('.')[1].upper()})",
+                make,
+                f"sufficient-{name}",
+                kind,
+                help=hint,
+                on_click="ignore",
+                icon=":material/download:",
+            )
+    with st.expander("A paragraph for a study protocol"):
+        paragraph, references = sentences.protocol(study)
+        text.plain(paragraph)
+        for place, reference in enumerate(references, 1):
+            text.quiet(f"[{place}] {reference}")
+    with st.expander("The same numbers from Python or the command line"):
+        st.code(export.snippet(study), "python", wrap_lines=True)
+        if command := export.command(study):
+            st.code(command, "bash", wrap_lines=True)

@@ -1,0 +1,132 @@
+"""The Data page's editors: how a file is read, and each column's type and role."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from pages.ui import text
+from pages.ui.scenario import Scenario, features_key, target_key
+from pages.ui.source import Source
+from pages.ui.widgets import KEEP
+from sss_core.data.cells import TYPES
+from sss_core.data.columns import REASONS
+from sss_core.data.delimited import SEPARATORS
+from sss_core.errors import SufficientError
+
+_ENCODINGS = (
+    "utf-8",
+    "utf-16",
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "mac_roman",
+    "cp437",
+    "gb18030",
+    "cp932",
+    "cp949",
+    "big5",
+)
+_TARGET, _FEATURE, _LEFT_OUT = "target", "feature", "left out"
+
+
+def reading_editor(source: Source) -> None:
+    """Drawn before the file is read, so that it is there when the reading fails."""
+    held = st.session_state.get("table")
+    same = held and held[0].startswith(source.identity)
+    sheets = held[1].reading.get("sheets", []) if same else []
+
+    def take(name: str, key: str) -> None:
+        source.overrides.pop("types", None)  # The columns may be others now.
+        source.overrides[name] = st.session_state[key]
+
+    def widget(name: str) -> dict[str, Any]:
+        key = f"{name}:{source.identity}"
+        return {"key": key, "placeholder": "automatic", "on_change": take, "args": (name, key), **KEEP}
+
+    with st.expander("How the file is read", expanded=True), st.container(horizontal=True):
+        if sheets:
+            st.selectbox("Sheet", sheets, None, **widget("sheet"))
+        else:
+            st.selectbox(
+                "Encoding", _ENCODINGS, None, help="Change it if names look garbled.", **widget("encoding")
+            )
+            st.selectbox("Separator", list(SEPARATORS), None, **widget("separator"))
+        st.selectbox(
+            "Decimal mark",
+            [".", ","],
+            None,
+            {".": "point: 1.5", ",": "comma: 1,5"}.__getitem__,
+            **widget("decimal"),
+        )
+        st.number_input(
+            "Header row",
+            0,
+            value=None,
+            help="The row that holds the names; 0 if none does.",
+            **widget("header"),
+        )
+
+
+def _apply(scenario: Scenario, key: str) -> None:
+    state, target, features = st.session_state, scenario.given["target"], set(scenario.features)
+    types = dict(scenario.source.overrides.get("types", {}))
+    for row, edits in state[key]["edited_rows"].items():
+        name = scenario.columns[int(row)].name
+        if edits.get("Type") in TYPES:
+            types[name] = edits["Type"]
+        if edits.get("Role") == _TARGET:
+            target = name
+        elif "Role" in edits and name == target:
+            state["refused-edit"] = "A model needs a target. Give that role to another column instead."
+        elif "Role" in edits:
+            (features.add if edits["Role"] == _FEATURE else features.discard)(name)
+    state["edits"] = state.get("edits", 0) + 1
+    state[target_key(scenario.scope)] = target
+    state[features_key(scenario.scope, target)] = [
+        one.name for one in scenario.columns if one.name in features - {target}
+    ]
+    if types != scenario.source.overrides.get("types", {}):
+        try:
+            table = scenario.source.load(**scenario.source.overrides | {"types": types})
+        except SufficientError as error:
+            state["refused-edit"] = str(error)
+        else:
+            scenario.source.overrides["types"] = types
+            state["table"] = (scenario.source.key, table)
+
+
+def column_editor(scenario: Scenario) -> None:
+    types, key = scenario.source.overrides.get("types", {}), f"editor:{st.session_state.get('edits', 0)}"
+    rows = []
+    for one in scenario.columns:
+        role = (
+            _TARGET
+            if one.name == scenario.given["target"]
+            else _FEATURE
+            if one.name in scenario.features
+            else _LEFT_OUT
+        )
+        why = REASONS[one.unfit] if one.unfit and role == _LEFT_OUT else ""
+        rows.append((one.name, types.get(one.name, one.type), role, one.distinct, one.missing, why))
+    names = ["Column", "Type", "Role", "Different values", "Missing cells", "Why it is left out"]
+    st.data_editor(
+        pd.DataFrame(rows, columns=names),
+        key=key,
+        hide_index=True,
+        disabled=[name for name in names if name not in ("Type", "Role")],
+        column_config={
+            "Type": st.column_config.SelectboxColumn(
+                options=[*TYPES, *{one.type for one in scenario.columns} & {"date"}],
+                required=True,
+                help="Make numeric codes a category. Verbatim is a category in which case and spaces matter.",
+            ),
+            "Role": st.column_config.SelectboxColumn(options=[_TARGET, _FEATURE, _LEFT_OUT], required=True),
+        },
+        on_change=_apply,
+        args=(scenario, key),
+    )
+    if refusal := st.session_state.pop("refused-edit", None):
+        text.callout(refusal, "error")

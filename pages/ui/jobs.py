@@ -1,0 +1,96 @@
+"""Long work in a background thread, with progress and a Cancel button. Results stay in the visitor's session."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
+
+import streamlit as st
+
+from sss_core.errors import Cancelled
+from sss_core.resampling.workers import Workers
+
+T = TypeVar("T")
+
+_KEPT_RESULTS = 16
+_ABANDONED_SECONDS = 5
+"""A job that no page has asked about for this long has lost its visitor."""
+
+
+class _Job:
+    def __init__(self, key: str, work: Callable[[Workers], Any], step: str, scheduler: str | None) -> None:
+        self.key, self.share, self.step, self.asked = key, 0.0, step, time.monotonic()
+        self.future: Future[Any] = Future()
+        self.workers = Workers(scheduler=scheduler, progress=self._report)
+        threading.Thread(target=self._work, args=(work,), daemon=True).start()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def _report(self, share: float, step: str) -> None:
+        self.share, self.step = share, step
+
+    def _work(self, work: Callable[[Workers], Any]) -> None:
+        try:
+            self.future.set_result(work(self.workers))
+        except Exception as error:  # Raised again in the page that waits for it.
+            self.future.set_exception(error)
+
+    def _watch(self) -> None:
+        while not wait([self.future], 0.5).done:
+            if time.monotonic() - self.asked > _ABANDONED_SECONDS:
+                self.workers.cancel.set()
+
+
+def _results() -> dict[str, Any]:
+    return st.session_state.setdefault("results", {})
+
+
+def is_started(key: str) -> bool:
+    job = st.session_state.get("job")
+    return key in _results() or (job is not None and job.key == key)
+
+
+def _cancel(job: _Job) -> None:
+    job.workers.cancel.set()
+    st.session_state["cancelled"] = job.key
+
+
+def run(
+    key: str, work: Callable[[Workers], T], step: str, *, scheduler: str | None = None, keep: bool = True
+) -> T:
+    """The result of ``work``, which runs once for each ``key``. Starting it cancels the visitor's other job."""
+    results, state = _results(), st.session_state
+    # The place is taken on every run, so that what follows keeps its position and its state.
+    place = st.empty()
+    if key in results:
+        results[key] = results.pop(key)
+        return results[key]
+    if state.get("cancelled") == key:
+        with place.container():
+            st.info("Cancelled. Change a choice, or run it again as it is.")
+            st.button("Run again", on_click=state.pop, args=("cancelled", None), type="primary")
+        st.stop()
+    job = state.get("job")
+    if job is None or job.key != key or job.workers.cancel.is_set():
+        if job is not None:
+            job.workers.cancel.set()
+        job = state["job"] = _Job(key, work, step, scheduler)
+        state.pop("cancelled", None)
+    job.asked = time.monotonic()
+    if not wait([job.future], 0.3).done:
+        with place.container():
+            bar = st.progress(0.0, step)
+            st.button("Cancel", key=f"cancel:{hash(key)}", on_click=_cancel, args=(job,))
+        while not wait([job.future], 0.15).done:
+            job.asked = time.monotonic()
+            bar.progress(min(job.share, 1.0), job.step)
+        place.empty()
+    if isinstance(job.future.exception(), Cancelled):
+        st.rerun()
+    del state["job"]
+    result = job.future.result()
+    if keep:
+        results[key] = result
+        while len(results) > _KEPT_RESULTS:
+            del results[next(iter(results))]
+    return result

@@ -1,0 +1,127 @@
+"""The Compare page's form: methods by the question they answer, and their options in plain words."""
+
+from typing import Any
+
+import streamlit as st
+
+from pages.ui import jobs, text
+from pages.ui.scenario import Scenario
+from pages.ui.widgets import KEEP, option_inputs
+from sss_core.errors import DataError
+from sss_core.methods.hypothesis import DEFAULT_SHIFT, FEATURES
+from sss_core.methods.spec import DETECTABLE, QUESTIONS
+from sss_core.methods.table import METHODS, OPTIONS
+from sss_core.models.coefficients import coefficient_table
+
+_AT_FIRST = {"accuracy", "d", "m", "bootstrap", "wald", "simulated-power", "utility"}
+_ELSEWHERE = {"test.features", "test.effect", "test.shift", "accuracy.metric", "accuracy.target"}
+_SHIFT, _TYPED, _PILOT = "A standardised shift", "An effect in my own units", "The pilot's own estimate"
+
+
+def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
+    """The chosen methods and their options. Thresholds are moved beside each curve, as they need no new run."""
+    chosen: list[str] = []
+    options: dict[str, Any] = {}
+    columns = [*st.columns(2), *st.columns(2)]
+    for question, column in zip(QUESTIONS, columns, strict=True):
+        with column.container(border=True, height="stretch"):
+            st.markdown(f"**{question}**")
+            names = [
+                name
+                for name, method in METHODS.items()
+                if method.question == question
+                and st.checkbox(
+                    method.title,
+                    name in _AT_FIRST,
+                    f"use:{name}",
+                    f"The size from which {method.summary}.",
+                    **KEEP,
+                )
+            ]
+            skipped = _ELSEWHERE | {METHODS[name].threshold for name in names}
+            shown = {
+                name: [one for one in METHODS[name].options if one.name not in skipped] for name in names
+            }
+            if any(shown.values()):
+                with st.expander("Options"):
+                    for name, own in shown.items():
+                        if new := [one for one in own if one.name not in skipped]:
+                            st.caption(
+                                "All the tests" if new[0].name.startswith("test.") else METHODS[name].title
+                            )
+                            options |= option_inputs(new)
+                            skipped |= {one.name for one in new}
+        chosen += names
+    if any(METHODS[name].question == DETECTABLE for name in chosen) and scenario.given["model"] == "glm":
+        with st.container(border=True):
+            options |= _hypothesis(scenario)
+    return chosen, options
+
+
+def _hypothesis(scenario: Scenario) -> dict[str, Any]:
+    design = scenario.design()
+    scope, scale = f"{scenario.scope}:{design.target}:{hash(tuple(design.features))}", design.family.effect
+    st.markdown("**Which effect should the tests detect?**")
+    left, right = st.columns(2, gap="large")
+    with left:
+        tested = st.multiselect(
+            FEATURES.label,
+            design.features,
+            design.features[:1],
+            key=f"tested:{scope}",
+            help=FEATURES.help,
+            **KEEP,
+        )
+        options: dict[str, Any] = {"test.features": tested or None}
+        how = st.radio("Size of the effect", [_SHIFT, _TYPED, _PILOT], key="effect-kind", **KEEP)
+        if how == _SHIFT:
+            hint = OPTIONS["test.shift"].help
+            options["test.shift"] = st.number_input(
+                "Shift, in standard deviations",
+                value=DEFAULT_SHIFT,
+                step=0.05,
+                format="%g",
+                key="shift",
+                help=hint,
+                **KEEP,
+            )
+        elif how == _PILOT:
+            options["test.effect"] = "pilot"
+        else:
+            terms = [term for term in design.terms if term.feature in (tested or design.features[:1])]
+            options["test.effect"] = []
+            for term in terms:
+                text.quiet(
+                    f"For one unit more of {term.name}:"
+                    if term.level is None
+                    else f"For {term.name}, against the most frequent level:"
+                )
+                usual = float(f"{DEFAULT_SHIFT * design.y_scale / term.scale:.2g}")
+                usual = usual if scale == "slope" else 1 + usual
+                options["test.effect"].append(
+                    st.number_input(
+                        scale.capitalize(),
+                        value=usual,
+                        step=usual / 10,
+                        format="%g",
+                        key=f"effect:{scope}:{term.name}",
+                        **KEEP,
+                    )
+                )
+        st.caption(
+            "An effect estimated from a small pilot is itself uncertain, and half the effect needs four times the "
+            "rows. Plan for the smallest effect that would matter to you."
+        )
+    with right:
+        st.caption(f"The pilot's estimates: the {scale} for one unit of each feature.")
+        try:
+            table = jobs.run(
+                scenario.key("coefficients", scenario.settings()),
+                lambda _: coefficient_table(design),
+                "Fitting the pilot",
+            )
+            with st.container(height=300, border=False):
+                text.table(table)
+        except DataError as error:
+            text.callout(str(error))
+    return options

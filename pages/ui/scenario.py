@@ -1,0 +1,155 @@
+"""The sidebar's choices as one scenario, and the studies that pages ask of it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import streamlit as st
+
+from pages.ui import jobs
+from pages.ui.source import Source, choose_source, current_table
+from pages.ui.widgets import KEEP, option_input, option_inputs
+from sss_core.analysis import expected_seconds, run_study
+from sss_core.data.columns import Column, describe
+from sss_core.data.design import Design, choose_family
+from sss_core.data.selection import default_features
+from sss_core.data.table import Table
+from sss_core.models.estimators import MODELS
+from sss_core.models.losses import LOSSES, losses_for
+from sss_core.preparation import prepare
+from sss_core.settings import SETTINGS, Settings
+from sss_core.study import Study
+
+MODEL_TITLES = {"glm": "Linear or logistic (GLM)"} | {name: model.title for name, model in MODELS.items()}
+SCHEDULER = os.environ.get("SSS_SCHEDULER") or None
+
+_FAMILY_TITLES = {
+    "auto": "Automatic",
+    "gaussian": "A number (gaussian)",
+    "binomial": "Two classes (binomial)",
+    "multinomial": "Several classes (multinomial)",
+    "poisson": "A count (poisson)",
+}
+_ASK_FIRST_SECONDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    source: Source
+    table: Table
+    columns: list[Column]
+    scope: str
+    """Names the widgets whose choices make sense for this table only."""
+    family: str
+    features: list[str]
+    given: dict[str, Any]
+    """Keywords of ``analyze``."""
+
+    def settings(self, options: Mapping[str, Any] | None = None, **changes: Any) -> Settings:
+        given = self.given | changes
+        own = self.given["options"] if given["model"] == self.given["model"] else {}
+        return Settings.checked(**given | {"options": {**own, **(options or {})}})
+
+    def key(self, *parts: object) -> str:
+        return repr((self.source.key, *parts))
+
+    def design(self) -> Design:
+        settings, held = self.settings(), st.session_state.get("design")
+        if not held or held[0] != self.key(settings):
+            held = st.session_state["design"] = (self.key(settings), prepare(self.table, settings))
+        return held[1]
+
+    def study(
+        self, methods: Sequence[str], options: Mapping[str, Any] | None = None, **changes: Any
+    ) -> Study:
+        rows = len(self.table.frame)
+        # A small pilot's curves are cheap, so they go far enough for any threshold a slider is likely to reach.
+        room = self.given["max_size"] or (min(20 * rows, 20_000) if rows <= 5_000 else None)
+        settings = self.settings(options, methods=methods, explore_to=room, **changes)
+        key = self.key(settings)
+        with st.container():
+            self.confirm_if_slow(key, settings)
+        return jobs.run(
+            key, lambda workers: run_study(self.table, settings, workers), "Starting", scheduler=SCHEDULER
+        )
+
+    def confirm_if_slow(self, key: str, settings: Settings, times: float = 1) -> None:
+        if settings.is_glm or jobs.is_started(key) or st.session_state.get("confirmed") == key:
+            return
+        seconds = times * jobs.run(
+            f"time:{key}",
+            lambda workers: expected_seconds(self.table, settings, workers),
+            "Timing a trial fit",
+        )
+        if seconds > _ASK_FIRST_SECONDS:
+            wait = f"{seconds + 3:.0f} seconds" if seconds < 100 else f"{seconds / 60:.0f} minutes"
+            st.info(
+                f"{MODEL_TITLES[settings.model]} will take about {wait}. Fewer resamples, under Advanced, take less."
+            )
+            st.button("Start", type="primary", on_click=st.session_state.update, kwargs={"confirmed": key})
+            st.stop()
+
+
+def _columns(source: Source, table: Table) -> list[Column]:
+    held = st.session_state.get("columns")
+    if not held or held[0] != source.key:
+        held = st.session_state["columns"] = (source.key, describe(table.frame))
+    return held[1]
+
+
+def target_key(scope: str) -> str:
+    return f"target:{scope}"
+
+
+def features_key(scope: str, target: str) -> str:
+    return f"features:{scope}:{target}"
+
+
+def choose_scenario(source: Source | None = None) -> Scenario:
+    source = source or choose_source()
+    table = current_table(source)
+    columns, names = _columns(source, table), list(table.frame.columns)
+    scope = f"{source.identity}:{hash(tuple(names))}"
+    usable = [column.name for column in columns if not column.unfit] or names
+    with st.sidebar:
+        st.session_state.setdefault(target_key(scope), table.target or usable[-1])
+        target = st.selectbox("Target: the column to predict", names, key=target_key(scope), **KEEP)
+        usual = default_features(columns, target, table.ignored)
+        st.session_state.setdefault(features_key(scope, target), usual)
+        chosen = st.multiselect(
+            "Features: the columns to predict from",
+            [name for name in names if name != target],
+            key=features_key(scope, target),
+            help="Identifiers, free text, dates and mostly empty columns start left out.",
+            **KEEP,
+        )
+        features = [name for name in names if name in chosen]
+        model = st.selectbox(
+            "Model",
+            list(MODEL_TITLES),
+            format_func=MODEL_TITLES.__getitem__,
+            key="model",
+            help="The GLM is fast and suits every method. The others are slower, and their forecasts rougher.",
+            **KEEP,
+        )
+        given: dict[str, Any] = {"target": target, "model": model}
+        given["options"] = option_inputs(MODELS[model].options, f"{model}:") if model in MODELS else {}
+        if set(features) <= set(usual) and features:
+            given["drop"] = [name for name in usual if name not in features]
+        else:
+            given["features"] = features
+        with st.expander("Advanced"):
+            given["family"] = option_input(
+                SETTINGS["family"], f"family:{scope}:{target}", titles=_FAMILY_TITLES
+            )
+            hinted = table.family if target == table.target else "auto"
+            family = choose_family(table.frame[target], given["family"] or hinted).name
+            titles = {name: f"{name}: {LOSSES[name].title}" for name in losses_for(family)}
+            given["loss"] = option_input(SETTINGS["loss"], f"loss:{family}", titles=titles)
+            own = ("draws", "prior_precision", "dispersion") if model == "glm" else ("score",)
+            for name in ("missing", "pool_rare", "resamples", "max_size", "seed", *own):
+                given[name] = option_input(
+                    SETTINGS[name], f"{name}:{scope}" if name == "dispersion" else name
+                )
+    return Scenario(source, table, columns, scope, family, features, given)

@@ -1,0 +1,51 @@
+"""Show text that may come from a user's file.
+
+Streamlit's own text elements render Markdown, and link addresses even when it is escaped. So such text
+goes out as escaped HTML, and never into a label, an alert or a metric.
+"""
+
+import html
+from collections.abc import Iterable
+
+import pandas as pd
+import streamlit as st
+
+from sss_core.notes import Note
+
+
+def _show(kind: str, message: str, lead: str = "", role: str = "note") -> None:
+    st.html(f'<div class="sss sss-{kind}" role="{role}">{lead}{html.escape(message)}</div>')
+
+
+def answer(message: str) -> None:
+    _show("answer", message, role="status")
+
+
+def heading(message: str) -> None:
+    _show("heading", message)
+
+
+def plain(message: str) -> None:
+    _show("plain", message)
+
+
+def quiet(message: str) -> None:
+    if message:
+        _show("quiet", message)
+
+
+def callout(message: str, level: str = "info") -> None:
+    lead = {"warning": "<b>Warning.</b> ", "error": "<b>That did not work.</b> "}.get(level, "")
+    _show(level, message, lead, "alert" if level == "error" else "note")
+
+
+def notes(found: Iterable[Note], level: str | None = None) -> None:
+    """Warnings first."""
+    for note in sorted(found, key=lambda note: note.level != "warning"):
+        if level in (None, note.level):
+            callout(note.message, note.level)
+
+
+def table(frame: pd.DataFrame) -> None:
+    cells = frame.to_html(index=False, escape=True, na_rep="", border=0, float_format="{:.4g}".format)
+    st.html(f'<div class="sss sss-table" tabindex="0">{cells}</div>')

@@ -1,0 +1,41 @@
+"""A widget for any option, derived from its declaration."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import streamlit as st
+
+from sss_core.options import Option
+
+KEEP: dict[str, Any] = {"persist_state": "session"}
+
+
+def option_input(option: Option, key: str | None = None, *, titles: Mapping[str, str] | None = None) -> Any:
+    """The value, or None while it is the default. The core checks it, and words the refusal."""
+    shared = {"key": key or option.name, "help": option.help, **KEEP}
+    value: Any
+    if option.kind is bool:
+        value = st.checkbox(option.label, bool(option.default), **shared)
+    elif option.kind is str:
+        names = titles or {word: word for word in option.words}
+        value = st.selectbox(option.label, list(names), format_func=names.__getitem__, **shared)
+    elif option.kind is int:
+        value = st.number_input(option.label, value=option.default, step=1, placeholder="automatic", **shared)
+    else:
+        step = 10 ** math.floor(math.log10(option.default) - 0.5) if option.default else 0.01
+        value = st.number_input(
+            option.label,
+            value=option.default,
+            step=float(step),
+            format="%g",
+            placeholder="automatic",
+            **shared,
+        )
+    return None if value == option.default else value
+
+
+def option_inputs(options: Iterable[Option], prefix: str = "") -> dict[str, Any]:
+    """Those that the visitor changed, by name."""
+    values = {option.name: option_input(option, prefix + option.name) for option in options}
+    return {name: value for name, value in values.items() if value is not None}

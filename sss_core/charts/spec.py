@@ -1,0 +1,128 @@
+"""What a chart shows, whichever library draws it.
+
+Every rule and marker is a series named in the legend, so no label can land on another.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from sss_core.arrays import Floats
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, at a lightness that suits both themes.
+BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = (
+    "#1a82c4",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+    "#8a8f98",
+)
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY)
+
+Style = Literal["solid", "dashed", "dotted", "faint", "points", "hollow", "marker", "band", "whisker"]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A NaN breaks a line. A series with no name stays out of the legend."""
+
+    name: str
+    x: Any
+    y: Any
+    colour: str = BLUE
+    style: Style = "solid"
+    top: Any = None
+    """For a band, its upper edge; ``y`` is the lower."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    low: float
+    high: float
+    log: bool = False
+    forecast_from: float | None = None
+    """The part of the axis beyond this is shaded."""
+    names: tuple[str, ...] = ()
+    """Labels for the positions 0, 1, 2 and so on."""
+
+    @classmethod
+    def around(
+        cls, title: str, values: Any, *, log: bool = False, forecast_from: float | None = None
+    ) -> "Axis":
+        """An axis that holds ``values`` with a little room."""
+        values = np.asarray(values, float)
+        values = values[np.isfinite(values) & ((values > 0) | (not log))]
+        scaled = (np.log(values) if log else values) if len(values) else np.zeros(1)
+        room = 0.04 * np.ptp(scaled) or 0.1 * abs(scaled[0]) or 0.5
+        ends = np.array([scaled.min() - room, scaled.max() + room])
+        return cls(title, *(np.exp(ends) if log else ends).tolist(), log, forecast_from)
+
+    @property
+    def ticks(self) -> dict[float, str] | None:
+        """Few and fully spelled on a log axis; None leaves a plain one to the library."""
+        if self.names:
+            return dict(enumerate(self.names))
+        if not self.log or self.high < 2.5 * self.low:
+            return None
+        decades = np.log10(self.high / self.low)
+        powers = range(int(np.floor(np.log10(self.low))), int(np.log10(self.high)) + 1, int(decades / 6) + 1)
+        leads = (1, 2, 5) if decades < 1.9 else (1, 3) if decades < 2.6 else (1,)
+        values = (float(f"{lead}e{power}") for power in powers for lead in leads)
+        return {value: number(value) for value in values if self.low <= value <= self.high}
+
+    @property
+    def shaded(self) -> tuple[float, float] | None:
+        if self.forecast_from is None or self.forecast_from >= self.high:
+            return None
+        return max(self.forecast_from, self.low), self.high
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    series: tuple[Series, ...]
+
+    def plus(self, *series: Series) -> "Chart":
+        return replace(self, series=self.series + series)
+
+    def level(self, name: str, value: float, colour: str = RED) -> "Chart":
+        return self.plus(Series(name, [self.x.low, self.x.high], [value, value], colour, "dotted"))
+
+    def upright(self, name: str, value: float, colour: str = GREY) -> "Chart":
+        return self.plus(Series(name, [value, value], [self.y.low, self.y.high], colour, "dotted"))
+
+    def visible(self, values: Any) -> Floats:
+        """Heights far off the chart are brought near its edge: libraries draw them wrongly, or not at all."""
+        room = self.y.high - self.y.low
+        low, high = (
+            (self.y.low / 1e3, self.y.high * 1e3)
+            if self.y.log
+            else (self.y.low - 99 * room, self.y.high + 99 * room)
+        )
+        return np.clip(np.asarray(values, float), low, high)
+
+
+def number(value: float) -> str:
+    """Three digits, with separators for sizes and a power of ten for the very small or large."""
+    if value and not 1e-4 <= abs(value) < 1e7:
+        lead, power = f"{value:.2e}".split("e")
+        raised = str(int(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        return f"{float(lead):g}×10{raised}".removeprefix("1×")
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def lines(
+    title: str, x_title: str, y_title: str, *series: Series, log_x: bool = True, log_y: bool = True
+) -> Chart:
+    """A chart whose axes hold all of its series."""
+    x = np.concatenate([np.asarray(one.x, float) for one in series])
+    y = np.concatenate(
+        [np.asarray(part, float) for one in series for part in (one.y, one.top) if part is not None]
+    )
+    return Chart(title, Axis.around(x_title, x, log=log_x), Axis.around(y_title, y, log=log_y), series)

@@ -1,0 +1,1 @@
+"""The two papers' tables and figures, computed afresh beside the published numbers."""

@@ -1,0 +1,198 @@
+"""A study's answers in plain words. The text is plain: whoever shows it must escape it."""
+
+import math
+from collections.abc import Mapping
+
+from sss_core.methods.metrics import METRICS
+from sss_core.methods.table import METHODS
+from sss_core.models.estimators import MODELS
+from sss_core.models.families import FAMILIES
+from sss_core.notes import count
+from sss_core.planning import Performance, leaders
+from sss_core.results import Interval, Result
+from sss_core.study import Study
+
+STATUS_WORDS = {
+    "reached": "you have enough",
+    "forecast": "forecast: collect more",
+    "not_reached": "not reached",
+    "unreachable": "out of reach",
+    "not_applicable": "does not apply",
+    "failed": "failed",
+}
+WHY_METHODS_DIFFER = (
+    "These sizes can differ tenfold and more, because the methods ask different questions. Good predictions "
+    "need fewer rows than precise coefficients of correlated features, and a small effect needs more than "
+    "either. Choose the question that your study must answer, and use its size. If it must answer several, "
+    "take the largest; an average answers none of them."
+)
+
+
+def about(size: float) -> int:
+    """Rounded up to two digits, which is all that an estimate of a size can claim."""
+    step = 10 ** max(len(str(int(size))) - 2, 0)
+    return math.ceil(size / step) * step
+
+
+def span(interval: Interval | None) -> str:
+    if interval is None:
+        return ""
+    low, high = interval
+    return f"{low:,} or more" if high is None else f"{low:,} to {high:,}"
+
+
+def size_words(result: Result) -> str:
+    if result.m_star is None:
+        return "none"
+    return f"{'at most ' if result.is_upper_bound else ''}{result.m_star:,}"
+
+
+def model_words(study: Study) -> str:
+    model = study.settings["model"]
+    if model == "glm":
+        return FAMILIES[study.data["family"]].title
+    return MODELS[model].title.lower() if model in MODELS else model
+
+
+def goal_words(result: Result) -> str:
+    """What the ``accuracy`` method asks the model to do."""
+    if "metric" in result.details:
+        metric = METRICS[result.details["metric"]]
+        return f"reach {metric.title} {'≥' if metric.rising else '≤'} {result.threshold:.4g}"
+    return f"come within {100 * (result.threshold or 0):.3g}% of its best"
+
+
+def sentence(study: Study, method: str) -> str:
+    result, rows = study[method], study.data["rows"]
+    have = f"You have {count(rows, 'row')}."
+    if result.m_star is None:
+        return f"{have} {result.reason}"
+    enough = result.status == "reached"
+    size = min(about(result.m_star), rows) if enough else about(result.m_star)
+    more = f"collect about {about(result.m_star - rows):,} more"
+    how_many = f"{result.m_star:,} or fewer" if result.is_upper_bound else f"about {size:,}"
+    if method != "accuracy":
+        verdict = "you have enough" if enough else more
+        return f"{have} From {how_many} rows, {METHODS[method].summary}: {verdict}."
+    if enough:
+        return f"{have} {how_many.capitalize()} are enough for this model to {goal_words(result)}."
+    return f"{have} This model needs {how_many} to {goal_words(result)}: {more}."
+
+
+def certainty(result: Result) -> str:
+    """How far to trust one m*."""
+    parts = []
+    if result.m_star and "assurance" in result.details:
+        parts.append(f"That holds for {result.details['assurance']:.0%} of samples of that size.")
+    if result.pilot_interval:
+        parts.append(
+            f"Allowing for the luck of this pilot, the need is {span(result.pilot_interval)} rows (90% interval)."
+        )
+    if result.interval:
+        parts.append(f"Another random seed would give {span(result.interval)}.")
+    return " ".join(parts)
+
+
+def budget_words(result: Result, expected: Performance) -> str:
+    metric = METRICS[result.details["metric"]]
+    return f"With {expected.rows:,} rows, expect {metric.title} of about {expected.typical:.3g}."
+
+
+def budget_doubt(result: Result, expected: Performance) -> str:
+    text = f"{result.details['assurance']:.0%} of samples of that size would give {expected.assured:.4g} or better."
+    if expected.pilot_interval:
+        text += " Allowing for the luck of this pilot, that is {:.3g} to {:.3g} (90% interval).".format(
+            *expected.pilot_interval
+        )
+    return text
+
+
+def cost_words(extra_rows: int, cost: float | None) -> str:
+    if not cost:
+        return ""
+    if extra_rows <= 0:
+        return "No more rows are needed, so there is nothing to pay."
+    return f"{count(extra_rows, 'more row')} at {cost:g} each cost {extra_rows * cost:,.2f}."
+
+
+def ceiling_words(result: Result) -> str:
+    details = result.details
+    text = "The ceiling, {:.3g}, is the best that this model could do with unlimited rows (90% interval: {:.3g} to {:.3g}). "
+    text = text.format(details["ceiling"], *details["ceiling_interval"])
+    if "apparent" in details:
+        return text + f"On its own rows the pilot's fit scores {details['apparent']:.3g}, which flatters it."
+    return (
+        text
+        + "It comes from a power law through the measured points, and is the roughest part of the forecast."
+    )
+
+
+def leader_words(results: Mapping[str, Result]) -> str:
+    """Where one model overtakes another."""
+    (first, _), *later = leaders(results)
+    if not later:
+        return f"{first} is ahead at every size."
+    rows = next(iter(results.values())).rows
+    turns = [
+        f"{name} leads from about {about(size):,} rows{' (a forecast)' * (size > rows)}"
+        for name, size in later
+    ]
+    return f"{first} is ahead at first; {'; '.join(turns)}."
+
+
+def data_words(study: Study) -> str:
+    data = study.data
+    return (
+        f"Predicting '{data['target']}' from {count(len(data['features']), 'feature')} by {model_words(study)}"
+        + (f" ({count(data['parameters'], 'parameter')})" if study.settings["model"] == "glm" else "")
+        + f". {count(data['rows'], 'row')} used, {data['rows_dropped']:,} dropped."
+    )
+
+
+def protocol(study: Study) -> tuple[str, list[str]]:
+    """A paragraph for a study protocol, and the references that its brackets point to."""
+    data, settings = study.data, study.settings
+    references = list(
+        dict.fromkeys(METHODS[name].source for name in study if study[name].m_star and METHODS[name].source)
+    )
+    parts = [
+        f"The sample size was estimated from a pilot of {data['rows']:,} observations, for a {model_words(study)} "
+        f"model of '{data['target']}' with {count(len(data['features']), 'predictor')}, using Sufficient "
+        f"{study.versions.get('sufficient', '')} ({settings['resamples']:,} resamples, seed {settings['seed']})."
+    ]
+    for name, result in study.items():
+        method = METHODS[name]
+        if result.threshold is None:
+            continue
+        cited = f" [{references.index(method.source) + 1}]" if method.source in references else ""
+        outcome = (
+            f"is met from {size_words(result)} observations"
+            if result.m_star
+            else "was not met at any size evaluated"
+        )
+        doubt = f" (90% interval for the pilot's uncertainty: {span(result.pilot_interval)})" * bool(
+            result.pilot_interval
+        )
+        parts.append(f"The criterion that {_criterion_words(result)}{cited} {outcome}{doubt}.")
+    if any(result.status == "forecast" for result in study.values()):
+        parts.append(
+            "Sizes above the pilot's are forecasts, and assume that new observations resemble the pilot's."
+        )
+    return " ".join(parts), references
+
+
+def _criterion_words(result: Result) -> str:
+    details, method = result.details, METHODS[result.method]
+    if result.method == "accuracy":
+        return f"the model should {goal_words(result)} in {details['assurance']:.0%} of samples"
+    terms = [method.title, f"threshold {result.threshold:.4g}"]
+    if "alpha" in details:
+        terms[1:] = [f"power {result.threshold:.0%}", f"two-sided α = {details['alpha']:g}"]
+    if "effect" in details:
+        effects = ", ".join(f"{value:.3g}" for value in details["effect"])
+        terms.append(f"{details['effect_scale']} {effects} for {', '.join(details['tested'])}")
+    elif "shift" in details:
+        terms.append(f"a standardised shift of {details['shift']:g} in {', '.join(details['tested'])}")
+    elif "loss" in details:
+        terms.append(f"loss {details['loss']}")
+    return f"{method.summary} ({'; '.join(terms)})"
