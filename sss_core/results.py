@@ -120,7 +120,7 @@ class Result:
         """The 90% interval for how far m* would move with another pilot of the same size."""
         if self.m_star and self.curve.pilot_factors:
             low, high = self.curve.pilot_factors
-            return self._around(max(math.floor(low * self.m_star), 1), high and math.ceil(high * self.m_star))
+            return self._around(max(math.floor(low * self.m_star), 1), math.ceil(high * self.m_star) if high else None)
         return self._between(self.curve.pilot_early, self.curve.pilot_late)
 
     @property

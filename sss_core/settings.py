@@ -129,7 +129,7 @@ class Settings:
         known = [item.name for item in fields(cls)]
         for name in given.keys() - set(known):
             raise unknown("setting", name, known)
-        readers = {name: option.parse for name, option in SETTINGS.items()}
+        readers: dict[str, Any] = {name: option.parse for name, option in SETTINGS.items()}
         readers |= {"target": str, "features": _names, "drop": _names, "model": _model, "options": dict}
         readers |= {"methods": _methods, "sizes": _sizes}
         settings = cls(**{name: readers[name](value) for name, value in given.items() if value is not None})

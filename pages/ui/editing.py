@@ -35,8 +35,7 @@ _TARGET, _FEATURE, _LEFT_OUT = "target", "feature", "left out"
 def reading_editor(source: Source) -> None:
     """Drawn before the file is read, so that it is there when the reading fails."""
     held = st.session_state.get("table")
-    same = held and held[0].startswith(source.identity)
-    sheets = held[1].reading.get("sheets", []) if same else []
+    sheets = held[1].reading.get("sheets", []) if held and held[0].startswith(source.identity) else []
 
     def take(name: str, key: str) -> None:
         source.overrides.pop("types", None)  # The columns may be others now.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import streamlit as st
@@ -25,6 +26,10 @@ def _key(scope: str, result: Result) -> str:
 
 def _chosen() -> dict[str, float | str]:
     return st.session_state.setdefault("thresholds", {})
+
+
+def _forget(key: str) -> None:
+    _chosen().pop(key, None)
 
 
 def apply(scope: str, study: Study) -> Study:
@@ -65,7 +70,7 @@ def control(scope: str, original: Result, moved: Result, *, place: str = "") -> 
     spell = (lambda value: f"{100 * value:.3g}%") if option.name == "accuracy.tolerance" else number
 
     def take(widget: str) -> None:
-        value = ("half" if state[half] else original.option_value) if widget == half else state[widget]
+        value: Any = ("half" if state[half] else original.option_value) if widget == half else state[widget]
         try:
             original.with_threshold(1 - value if METHODS[original.method].complement else value)
             _chosen()[key] = value
@@ -98,6 +103,6 @@ def control(scope: str, original: Result, moved: Result, *, place: str = "") -> 
                     on_change=take,
                     args=(half,),
                 )
-            st.button("Back to the default", key=f"reset:{slider}", on_click=_chosen().pop, args=(key, None))
+            st.button("Back to the default", key=f"reset:{slider}", on_click=_forget, args=(key,))
     if refusal := state.pop(f"refused:{slider}", None):
         text.callout(refusal, "error")

@@ -59,7 +59,8 @@ class Axis:
         scaled = (np.log(values) if log else values) if len(values) else np.zeros(1)
         room = 0.04 * np.ptp(scaled) or 0.1 * abs(scaled[0]) or 0.5
         ends = np.array([scaled.min() - room, scaled.max() + room])
-        return cls(title, *(np.exp(ends) if log else ends).tolist(), log, forecast_from)
+        low, high = (np.exp(ends) if log else ends).tolist()
+        return cls(title, low, high, log, forecast_from)
 
     @property
     def ticks(self) -> dict[float, str] | None:

@@ -177,7 +177,8 @@ def _encode_features(
             f"The model would have {parameters:,} parameters, and the limit is {limits.PARAMETERS}.{blame} "
             "Choose fewer features, or pool rare levels."
         )
-    columns, terms, constant = [], [], []
+    columns, constant = [], []
+    terms: list[Term] = []
     for name in features:
         column, before = features[name], len(terms)
         parts: dict[str | None, Floats] = {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from sss_core.analysis import run_study
 from sss_core.arrays import Floats
-from sss_core.charts.spec import BLUE, GREEN, GREY, ORANGE, RED, Axis, Chart, Series, lines, number
+from sss_core.charts.spec import BLUE, GREEN, GREY, ORANGE, RED, Axis, Chart, Series, Style, lines, number
 from sss_core.charts.studies import ROWS, curve_chart, histogram
 from sss_core.data.synthetic import synthetic
 from sss_core.data.table import Table
@@ -135,11 +135,12 @@ def theorem(workers: Workers, features: int, resamples: int) -> Outcome:
 def draws(workers: Workers, resamples: int, features: int) -> Outcome:
     table, sizes = synthetic(features=features), geometric(3 * features + 3, 1000, 40)
     exact, series, errors = _closed_form(sizes, features + 1), [], []
-    for name, how, estimator, colour in (
-        ("Independent draws, subtracted", "independent", "difference", RED),
-        ("Shared draws, subtracted", "shared", "difference", ORANGE),
-        ("Shared draws, slope", "shared", "slope", BLUE),
-    ):
+    ways: tuple[tuple[str, str, str, str, Style], ...] = (
+        ("Independent draws, subtracted", "independent", "difference", RED, "hollow"),
+        ("Shared draws, subtracted", "shared", "difference", ORANGE, "points"),
+        ("Shared draws, slope", "shared", "slope", BLUE, "solid"),
+    )
+    for name, how, estimator, colour, style in ways:
         settings = {
             "sizes": sizes,
             "resamples": resamples,
@@ -147,9 +148,7 @@ def draws(workers: Workers, resamples: int, features: int) -> Outcome:
             "options": {"m.estimator": estimator},
         }
         value = _study(table, workers, methods=["m"], **settings)["m"].curve.value
-        series.append(
-            Series(name, sizes, value, colour, {RED: "hollow", ORANGE: "points", BLUE: "solid"}[colour])
-        )  # type: ignore[arg-type]
+        series.append(Series(name, sizes, value, colour, style))
         errors.append(f"{np.median(np.abs(value / exact.y - 1)):.0%}")
     return Outcome(
         "The typical error of M(k) is {} with independent draws, {} with shared ones, and {} by the slope.".format(
@@ -161,7 +160,7 @@ def draws(workers: Workers, resamples: int, features: int) -> Outcome:
 
 def drivers(workers: Workers, features: int, noise: float, balance: float) -> Outcome:
     chosen = {"features": features, "noise": noise, "balance": balance}
-    tried = {"features": [2, 5, 10, 20], "noise": [0.5, 1, 2, 4], "balance": [0.05, 0.1, 0.25, 0.5]}
+    tried: dict[str, list[float]] = {"features": [2, 5, 10, 20], "noise": [0.5, 1, 2, 4], "balance": [0.05, 0.1, 0.25, 0.5]}
     titles = {"features": "Features", "noise": "Noise", "balance": "Share of class 1"}
     known: dict[tuple[Any, ...], float] = {}
 

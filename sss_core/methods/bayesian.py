@@ -78,7 +78,7 @@ def posterior_loss(fits: Fits) -> Floats:
     normal = generator(fits.streams.seed, "posterior", fits.streams.block).normal(size=variances.shape)
     along = np.sqrt(np.abs(variances)) * np.einsum("fij,fi->fj", axes, normal)
     step = np.einsum("fij,fj->fi", axes, along).reshape(fits.coefficients.shape)
-    return glm.log_loss(sum(glm.deviance(fits.coefficients + way * step) for way in (1, -1)) / 2)
+    return glm.log_loss((glm.deviance(fits.coefficients + step) + glm.deviance(fits.coefficients - step)) / 2)
 
 
 def _plan_utility(context: Context) -> Criterion:
