@@ -23,14 +23,15 @@ _SAMPLE_CELLS = 300
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _EITHER_MARK = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
 
+_PLAIN_PUNCTUATION = str.maketrans("‘’ʼ“”„–—‐−", "'''\"\"\"----")
 _FINDINGS = {
     "decimal-comma": "The comma is the decimal mark in {}.",
     "thousands-marks": "Marks between thousands were removed in {}.",
     "per-cent": "Percentages became fractions in {}.",
     "units-in-cells": "Currency signs or units were removed from the numbers in {}.",
     "missing-markers": "Markers such as ?, n/a, error values and infinities are missing cells in {}.",
-    "merged-levels": "Levels that differ only in case, spaces or Unicode form were merged in {}. "
-    "To keep them apart, set the type to verbatim.",
+    "merged-levels": "Levels that differ only in case, spaces, Unicode form or a final full stop were "
+    "merged in {}. To keep them apart, set the type to verbatim.",
     "na-level": "'NA' stands among other two-letter codes in {}, so it is a level and not a missing cell.",
 }
 
@@ -237,7 +238,7 @@ class _Cleaner:
             self._found("na-level", name)
         if absent - {""}:
             self._found("missing-markers", name)
-        keys = [fold(word) for word in words] if merge else words
+        keys = [fold(word).translate(_PLAIN_PUNCTUATION).rstrip(".") for word in words] if merge else words
         usual: dict[str, str] = {}
         for index in np.argsort(-np.bincount(codes), kind="stable"):
             if words[index] not in absent:

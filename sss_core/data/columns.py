@@ -20,6 +20,10 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 
+_DATE_NAME = re.compile(r"(?i:(^|[\W_])(date|datetime|timestamp|datum|fecha|дата|dob)($|[\W_]))|[a-z]Date$")
+_DATE_NUMBERS = ((7_000, 60_000), (19_000_101, 21_001_231), (5e8, 3e9), (5e11, 3e12))
+"""A spreadsheet's serial days, yyyymmdd, and Unix seconds and milliseconds."""
+
 REASONS = {
     "identifier": "it names rows and does not describe them",
     "free-text": "nearly every cell is different text",
@@ -52,7 +56,7 @@ def _describe(name: str, column: pd.Series) -> Column:
         unfit = "mostly-empty"
     elif distinct < 2:
         unfit = "constant"
-    elif kind == "date":
+    elif kind == "date" or _is_numbered_date(name, column):
         unfit = "date"
     elif kind == "category" and distinct > min(max(present / 2, 10), limits.PARAMETERS):
         wordy = column.cat.categories[:200].str.contains(" ").mean() > 0.5
@@ -69,6 +73,12 @@ def _is_identifier(name: str, column: pd.Series, unique: bool) -> bool:
         return False
     counts_rows = column.min() in (0, 1) and column.max() - column.min() + 1 == column.count()
     return bool(_ID_NAME.search(name)) or (unique and counts_rows)
+
+
+def _is_numbered_date(name: str, column: pd.Series) -> bool:
+    if column.dtype.kind not in "iuf" or not _DATE_NAME.search(name):
+        return False
+    return any(low <= column.min() and column.max() <= high for low, high in _DATE_NUMBERS)
 
 
 def is_date(column: pd.Series) -> bool:

@@ -6,7 +6,7 @@ import re
 import charset_normalizer
 
 from sss_core.errors import FileError, SettingError
-from sss_core.notes import Note, warning
+from sss_core.notes import Note, count, warning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,6 +20,16 @@ _CODE_PAGES = [
     *("gb18030", "cp932", "cp949", "big5", "koi8_r"),
 ]
 _SAMPLE = 2**16
+_AS_CP1252 = "sufficient-cp1252"
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """A line typed in another editor is the usual source of stray bytes in a UTF-8 file."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_CP1252, _as_cp1252)
 
 
 def to_utf8(content: bytes, encoding: str | None, notes: list[Note]) -> tuple[bytes, str]:
@@ -60,11 +70,9 @@ def _detect(content: bytes, notes: list[Note]) -> tuple[str, str]:
     if not broken:
         return "utf-8", "strict"
     if marked or len(text) - len(text.encode("ascii", "ignore")) > 4 * broken:
-        message = (
-            f"Read as UTF-8; {broken:,} bytes that are not UTF-8 became '\ufffd'. Numbers are unaffected."
-        )
+        message = f"Read as UTF-8, and {count(broken, 'stray byte')} as cp1252. Numbers are unaffected."
         notes.append(warning("encoding", message))
-        return "utf-8", "replace"
+        return "utf-8", _AS_CP1252
     encoding = _code_page(content)
     message = (
         f"The file does not name its encoding, and was read as {encoding}. Numbers are unaffected; "

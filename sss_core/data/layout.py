@@ -162,7 +162,7 @@ def _find_header(head: _Head, grid: pd.DataFrame) -> tuple[int | None, int]:
         first += 1
 
     def merit(row: int) -> tuple[bool, int]:
-        cells = [cell for cell in head.rows[row] if cell]
+        cells = [cell for cell in head.rows[row] if cell.strip("-–—=:")]
         units = row > start and sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > 0.7 * len(cells)
         return not units or len(set(cells)) > len(set(head.rows[start]) - {""}), len(set(cells))
 
@@ -170,6 +170,8 @@ def _find_header(head: _Head, grid: pd.DataFrame) -> tuple[int | None, int]:
 
 
 def _is_second_header(head: _Head, row: int) -> bool:
+    if all(re.fullmatch("[-–—=:]*", cell) for cell in head.rows[row]):  # A rule, or a row of "no unit".
+        return True
     words, numbers = head.words_and_numbers(row)
     return bool(words) and not any(map(looks_numeric, numbers)) and len(words) > len(numbers)
 

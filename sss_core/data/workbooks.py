@@ -24,8 +24,9 @@ def read_workbook(
         names = [one.name for one in sheets]
         if sheet is None:
             visible = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
-            loaded = map(book.get_sheet_by_name, visible or names)
+            loaded = [book.get_sheet_by_name(name) for name in visible or names]
             chosen = max(loaded, key=lambda one: one.height * (one.width - 1), default=None)
+            others = [one.name for one in loaded if one is not chosen and one.height]
         else:
             chosen = book.get_sheet_by_name(find_column(sheet, names, "sheet"))
         if chosen is None:
@@ -36,9 +37,9 @@ def read_workbook(
         raise FileError("The workbook needs a password. Save a copy without one.") from error
     except CalamineError as error:
         raise FileError(f"The workbook cannot be read ({error}). Save it again as xlsx or CSV.") from error
-    if sheet is None and len(names) > 1:
-        others = listing(name for name in names if name != chosen.name)
-        notes.append(Note("sheet", f"Read the largest sheet, '{chosen.name}'. You can choose {others}."))
+    if sheet is None and others:
+        message = f"Read the largest sheet, '{chosen.name}'. You can choose {listing(others)}."
+        notes.append(Note("sheet", message))
     first = chosen.start[0] + 1 if chosen.start else 1
     return build_grid(enumerate((list(map(_text, row)) for row in rows), first)), chosen.name, names
 

@@ -7,7 +7,8 @@ independent, and the difference of their losses shows how much the loss varies b
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -30,6 +31,15 @@ _SIZES = 10
 LOSS, VARIANCE, DIFFERENCE, TRAINING = range(4)
 """The last axis of a loss's values: the pair's mean loss; its estimate of the variance between samples;
 the same with the held-out rows' own noise left in; and its mean loss on its training rows."""
+
+
+@contextmanager
+def _fitting() -> Iterator[None]:
+    """Quiet, and on one thread: the blocks already fill the cores."""
+    import sklearn  # noqa: F401  # Its OpenMP library can be limited only once it is loaded.
+
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1, "openmp"):
+        yield
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +107,7 @@ class Holdout:
     def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
         order, errors = self._order(block), {}
         values = np.full((len(self.losses), 1, len(sizes), 4), np.nan)
-        with warnings.catch_warnings(action="ignore"), threadpool_limits(1, "openmp"):
+        with _fitting():
             for place, size in enumerate(sizes):
                 try:
                     values[:, 0, place] = self._pair(order, size, 2 * block + self.seed % 2**31, pulse)
@@ -116,7 +126,7 @@ class Holdout:
         for raw in (True, False) if takes_columns else (False,):
             task = replace(self, learner=replace(self.learner, raw=raw))
             try:
-                with warnings.catch_warnings(action="ignore"), threadpool_limits(1, "openmp"):
+                with _fitting():
                     # The first fit also pays for imports, so only the later ones are timed.
                     times = [task._timed(order, size) for size in (large, (small + large) // 2, large)][1:]
             except Exception as error:  # The model is the user's code, and may raise anything.
