@@ -17,9 +17,10 @@ if TYPE_CHECKING:
     from sss_core.methods.table import METHODS
     from sss_core.notes import Note
     from sss_core.planning import performance_at
+    from sss_core.reopening import load
     from sss_core.results import Result
     from sss_core.settling import stability
-    from sss_core.study import Study, load
+    from sss_core.study import Study
 
 __version__ = "1.0.0"
 
@@ -33,7 +34,7 @@ _HOMES = {
     "SufficientError": "errors",
     "Table": "data.table",
     "analyze": "analysis",
-    "load": "study",
+    "load": "reopening",
     "load_table": "data.sources",
     "performance_at": "planning",
     "read_table": "data.reader",

@@ -1,7 +1,7 @@
 """From a design to every method's result: plan them all, run one shared pass, read each curve."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -190,6 +190,10 @@ def _sweep_estimator(run: Run) -> None:
         replicates.extend(sizes, crew.round(sizes))
     largest = max(settings.largest_size(context.design.rows), sizes[0])
     replicates.shown = np.array(settings.sizes or grid.geometric(sizes[0], largest, 70))
+    if run.criteria.keys() & {"d", "m"}:
+        with suppress(NoAnswer):  # The methods will give the reason.
+            one = flexible.learning(context, replicates, settings.loss)
+            run.expected_loss = replace(from_versions(one.size, one.observed(holdout.LOSS)), logarithmic=False)
     run.read(replicates)
     if failed := int(replicates.values[FAILED].sum()):
         message = (
@@ -197,6 +201,3 @@ def _sweep_estimator(run: Run) -> None:
             "They were given no score, and sizes at which many failed were left out."
         )
         run.notes.append(warning("failed-fits", message))
-    if run.criteria.keys() & {"d", "m"}:
-        one = flexible.learning(context, replicates, settings.loss)
-        run.expected_loss = replace(from_versions(one.size, one.observed(holdout.LOSS)), logarithmic=False)

@@ -90,7 +90,7 @@ class Result:
         ceiling = f"The goal is beyond this model's best, which is about {self.curve.limit:.3g} with unlimited rows."
         if self.details.get("signal") is False:
             return (
-                f"{ceiling} The pilot shows no sign that the features predict the target; a larger one might."
+                f"{ceiling} The pilot shows no clear sign that the features predict the target; a larger one might."
             )
         low, high = self.details.get("ceiling_interval", (0, 0))
         if self.threshold is not None and low < self.threshold < high:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -130,62 +130,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def load(source: str | os.PathLike[str] | bytes | IO[Any]) -> Study:
-    """Reopen a saved study from a path, a stream, or its JSON as bytes or text."""
-    from sss_core.data.containers import read_bytes
-
-    is_text = isinstance(source, str) and source.lstrip().startswith("{")
-    content = source if is_text else read_bytes(source)[0]
-    remedy = "Choose a file that Sufficient saved, or run the analysis again."
-    try:
-        saved = json.loads(content)  # type: ignore[arg-type]
-        version = saved["format"]
-        if not isinstance(version, int) or version < 1:
-            raise ValueError(version)
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise FileError(f"The file is not a saved study, or is cut short. {remedy}") from error
-    if version > FORMAT:
-        raise FileError(
-            f"The study was saved in format {version} by a newer Sufficient, and this one reads up to format "
-            f"{FORMAT}. Upgrade Sufficient to open it."
-        )
-    try:
-        return _from_dict(saved)
-    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
-        what = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise FileError(f"The saved study is damaged: {what}. {remedy}") from error
-
-
-def _from_dict(saved: dict[str, Any]) -> Study:
-    from sss_core.models.families import FAMILIES
-    from sss_core.sentences import sentence
-
-    data, settings = dict(saved["data"]), dict(saved["settings"])
-    data |= {name: int(data[name]) for name in ("rows", "rows_dropped", "parameters")}
-    data |= {"family": FAMILIES[data["family"]].name, "target": str(data["target"])}
-    data |= {"features": [str(name) for name in data["features"]], "source": str(data["source"])}
-    settings |= {name: int(settings[name]) for name in ("seed", "resamples")}
-    settings |= {name: str(settings[name]) for name in ("model", "loss")} | {
-        "options": dict(settings["options"])
-    }
-    if data["rows"] < 1 or not saved["results"]:
-        raise ValueError("it has no rows or no results")
-    study = Study(
-        data,
-        settings,
-        {name: Result.from_dict(name, data["rows"], result) for name, result in saved["results"].items()},
-        tuple(
-            Note(str(note["code"]), str(note["message"]), "warning" if note["level"] == "warning" else "info")
-            for note in saved["notes"]
-            if note["about"] == "data"
-        ),
-        saved["expected_loss"] and Curve.from_dict(saved["expected_loss"]),
-        {str(name): str(version) for name, version in saved["versions"].items()},
-    )
-    # Wording every answer reads all of its details, so a gap in them shows now and not on some page later.
-    cautions(study.results)
-    for name in study:
-        sentence(study, name)
-    return study

@@ -16,7 +16,7 @@ from sss_core.resampling import replicates as over
 from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Fits
 
-_SIGNAL_LEVEL = 0.05
+_SIGNAL_LEVEL = 0.01
 
 
 def _deviance(fits: Fits) -> Floats:
@@ -47,10 +47,18 @@ def _plan_near_best(context: Context) -> Criterion:
 
 
 def _shows_signal(context: Context) -> bool:
-    """Whether the features beat an intercept alone, by the likelihood-ratio test."""
-    glm, design = context.glm, context.design
-    gained = glm.basis.rows * glm.explained / glm.dispersion
-    return bool(special.chdtrc(design.parameters - design.outputs, max(gained, 0)) < _SIGNAL_LEVEL)
+    """Whether the features beat an intercept alone, by the score test in its F form (Pillai's trace).
+
+    The likelihood-ratio test would pass twice its share of noise on a small pilot, and more on loose counts.
+    """
+    x, response = context.design.x, context.glm.response.T
+    centred = response - response.mean(axis=0)
+    fitted = x @ np.linalg.lstsq(x, centred)[0]
+    features, outputs = x.shape[1] - 1, response.shape[1]
+    rank = min(features, outputs)
+    share = min(np.trace(np.linalg.solve(centred.T @ centred, fitted.T @ fitted)) / rank, 1)
+    residual = max(rank * (len(x) - features - 1 - outputs + rank), 1)
+    return bool(special.betaincc(features * outputs / 2, residual / 2, share) < _SIGNAL_LEVEL)
 
 
 def _plan_goal(context: Context, metric: Metric) -> Criterion:

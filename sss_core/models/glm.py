@@ -120,8 +120,10 @@ class GLM:
 
     @cached_property
     def suits_single_precision(self) -> bool:
-        """Large counts have a deviance that is a small difference of large terms."""
-        return not self.is_gaussian and float((self.response**2).mean()) < 1e3
+        """Large counts and separable classes have a deviance that is a small difference of large terms."""
+        if self.is_gaussian or (self.response**2).mean() >= 1e3:
+            return False
+        return bool(self.deviance(self.coefficients)[0] > 0.02)
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
         """Each fit's deviance per row of the whole pilot; ``quickly`` allows an error of about 10⁻⁷."""

@@ -111,9 +111,10 @@ def minimise(
         move = objective.samples.linear(step)
         reach = np.maximum(move.max(axis=(1, 2)), -move.min(axis=(1, 2)))
         descent = np.abs((gradient * step).sum(axis=(1, 2)))
-        # The error left is about the largest move times the typical one, which the descent gives.
-        typical = np.sqrt(descent / np.abs(hessian[:, -1, -1]))
-        done = (reach <= tolerance) | ((reach <= 15 * tolerance) & (reach * typical <= 4 * tolerance**2))
+        # The error left is about the largest move times the typical one. The descent gives that for the
+        # sample's rows; other rows, in directions that the sample barely fixes, move as the coefficients do.
+        typical = np.maximum(np.sqrt(descent / np.abs(hessian[:, -1, -1])), np.abs(step).max(axis=(1, 2)))
+        done = (reach <= 15 * tolerance) & (reach * typical <= 4 * tolerance**2)
         done |= (descent < 2 * gap) | hopeless
         if (risky := reach > _SAFE_MOVE).any():
             share = _halve(objective.take(risky), *(a[risky] for a in (current, eta, step, move, descent)))

@@ -126,7 +126,7 @@ def table_1(shelf: Shelf, workers: Workers) -> Findings:
         "M, published",
         "M, ours",
     ]
-    frame = pd.DataFrame(rows, columns=[*order, "M, five seeds", "Default d", "Default m"])
+    frame = pd.DataFrame(rows, columns=[*order, "M, five seeds", "Default d", "Default m"], dtype=object)
     return Findings(frame.fillna(""), missing=absences(errors))
 
 

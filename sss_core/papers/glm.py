@@ -80,7 +80,7 @@ def table_3(shelf: Shelf, workers: Workers) -> Findings:
         columns[name]["simulated-power"] = ours["simulated-power"]
         columns[name]["real power at the published lagrange size"] = "" if power is None else f"{power:.0%}"
     reasons = {method: reason for method, (_, reason) in PUBLISHED.items()}
-    frame = pd.DataFrame(columns).assign(**{"Why they differ": pd.Series(reasons)}).fillna("")
+    frame = pd.DataFrame(columns).assign(**{"Why they differ": pd.Series(reasons)}).astype(object).fillna("")
     return Findings(frame.rename_axis("Published → ours").reset_index(), missing=absences(errors))
 
 

@@ -18,6 +18,7 @@ FAILED = "failed"
 """The key of the values that say which fits gave no result."""
 
 _WILD_LOG_RATIO = 3.0
+_FEW_ROWS_PER_COLUMN = 8
 _LARGEST_QUICK_SIZE = 50_000
 """Larger samples come so near the best loss that single precision would blur the distance."""
 
@@ -86,9 +87,11 @@ class Growing:
             top = self.objective.linear(start).max(axis=(1, 2))
             wild = top > np.log(self.glm.response.max()) + _WILD_LOG_RATIO
             start = np.where(wild[:, None, None], self.glm.coefficients, start)
+            # A few rows can give a fit whose loss is exp(η) of one far row, which keeps all of η's error.
+            exactly |= self.size < _FEW_ROWS_PER_COLUMN * self.glm.basis.columns
         if self.glm.suits_single_precision and not exactly:
             return minimise_quickly(self.objective, start, checkpoint=pulse)
-        return minimise(self.objective, start, tolerance=0.002 if exactly else 0.01, checkpoint=pulse)
+        return minimise(self.objective, start, tolerance=0.001 if exactly else 0.01, checkpoint=pulse)
 
     def precision(self, coefficients: Floats) -> Floats:
         """XᵀWX + P at ``coefficients``."""

@@ -1,0 +1,106 @@
+"""Where the blocks run changes no number; progress, cancellation and memory."""
+
+import os
+import signal
+import threading
+import tracemalloc
+
+import distributed
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge
+
+import sss_core as sss
+from sss_core.errors import WorkerError
+from sss_core.resampling.draws import Streams
+from tests.support import pilot
+
+CASES = {
+    "glm": {"methods": "d,m,kl,alc,simulated-power", "resamples": 3000, "sizes": [30, 60, 120, 240]},
+    "forest": {"model": "random-forest", "options": {"model.trees": 5}, "resamples": 16},
+}
+
+
+def study(case, **how):
+    return sss.analyze(pilot("binomial"), target="y", **CASES[case], **how).to_json()
+
+
+@pytest.fixture
+def cluster():
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    ) as running:
+        yield running
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_one_thread_two_workers_and_a_cluster_that_loses_a_worker_agree(case, cluster):
+    alone = study(case, jobs=1)
+    assert study(case, jobs=2) == alone
+    assert study(case, scheduler=cluster.scheduler_address) == alone
+
+    victims = [next(iter(cluster.workers.values())).pid]
+
+    def kill_midway(share, step):
+        if 0.2 < share < 0.7 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    assert study(case, scheduler=cluster.scheduler_address, progress=kill_midway) == alone
+    assert not victims
+
+
+def test_the_data_goes_to_each_worker_once(tmp_path):
+    class Counting(Ridge):
+        def __setstate__(self, state):
+            (tmp_path / f"{os.getpid()}-{id(self)}").touch(exist_ok=False)
+            vars(self).update(state)
+
+    sss.analyze(pilot("gaussian"), target="y", model=Counting(), resamples=12, jobs=2)
+    processes = [file.name.split("-")[0] for file in tmp_path.glob("*-*")]
+    assert len(processes) == len(set(processes)) == 2
+    assert str(os.getpid()) not in processes
+
+
+def test_no_cluster_at_the_address(closed_port):
+    with pytest.raises(WorkerError, match="No Dask cluster"):
+        study("glm", scheduler=closed_port.replace("http", "tcp"))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_cancelling_stops_the_work(case):
+    cancel, shares = threading.Event(), []
+
+    def progress(share, step):
+        shares.append(share)
+        if share > 0.1:
+            cancel.set()
+
+    with pytest.raises(sss.Cancelled):
+        study(case, progress=progress, cancel=cancel)
+    assert 0.1 < max(shares) < 0.6
+
+
+def test_a_sample_is_the_start_of_every_larger_one():
+    streams = Streams(seed=0, block=3, replicates=7, rows=50)
+    whole = streams.indices(0, 300)
+    assert (np.hstack([streams.indices(0, 41), streams.indices(41, 300)]) == whole).all()
+    assert (streams.counts(0, 300) == [np.bincount(rows, minlength=50) for rows in whole]).all()
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_memory_is_bounded_whatever_the_resamples_and_sizes(family):
+    """Listing these samples' rows would take 800 GB."""
+    tracemalloc.start()
+    try:
+        found = sss.analyze(pilot(family, 100), target="y", methods="d", resamples=10_000, sizes=[50, 10**7])
+        assert tracemalloc.get_traced_memory()[1] < 150 * 2**20
+    finally:
+        tracemalloc.stop()
+    assert found["d"].curve.value[-1] == pytest.approx(4 / 2e14, rel=0.3)
+
+
+def test_a_large_table_is_sampled_and_its_grid_stops_early():
+    found = sss.analyze(pilot("gaussian", 200_000), target="y", resamples=200)
+    assert (found.data["rows"], found.notes[0].code) == (200_000, "working-sample")
+    assert 10 * found["d"].m_star <= found["d"].curve.size[-1] <= 5000
+    assert found["d"].m_star == pytest.approx(np.sqrt(4 / 2e-4), rel=0.2)

@@ -1,0 +1,44 @@
+"""The papers' tables and figures."""
+
+import pytest
+
+from sss_core.papers.bootstrapping import paper_protocol
+from sss_core.papers.exhibits import EXHIBITS
+from sss_core.papers.shelf import Shelf
+from sss_core.resampling.workers import Workers
+from tests.support import shell
+
+
+@pytest.mark.parametrize(("number", "published"), [(9, 15), (60, 12), (186, 144), (242, 24), (477, 15)])
+def test_table_1s_d_column_under_the_papers_protocol(data, number, published):
+    assert paper_protocol(Shelf(data).uci(number), Workers())[0] == published
+
+
+def test_a_data_set_that_cannot_be_had_is_marked():
+    first = EXHIBITS["lb-table-1"].compute(Shelf(), Workers())
+    assert set(first.table["D, ours"]) == {"not available"}
+    assert "offline" in first.missing[0]
+    third = EXHIBITS["glm-table-3"].compute(Shelf(), Workers())
+    assert third.table.loc[0, ["boston", "diabetes"]].tolist() == ["18 → not available", "25 → 37"]
+
+
+def test_uci_gives_the_glm_papers_data_as_its_authors_coded_it(uci, data):
+    fetched, published = Shelf().glm("forestfires").frame, Shelf(data).glm("forestfires").frame
+    spreads = [sorted(frame.iloc[:, :-1].std().round(6)) for frame in (fetched, published)]
+    assert spreads[0] == spreads[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "charts"), [("lb-figure-1", 2), ("lb-figure-3", 2), ("lb-figure-4", 6), ("glm-figure-1", 9)]
+)
+def test_figure_is_drawn_from_a_folder(data, name, charts):
+    found = EXHIBITS[name].compute(Shelf(data), Workers())
+    assert (len(found.charts), found.missing) == (charts, ())
+
+
+def test_reproduce_command(data, tmp_path):
+    done = shell(f"sss reproduce glm-figure-2 --data '{data}' --charts out", tmp_path)
+    lagrange = next(line.split() for line in done.stdout.splitlines() if "lagrange" in line)
+    assert lagrange[1] == "18"
+    assert int(lagrange[-1]) == pytest.approx(25, abs=4)
+    assert len(list((tmp_path / "out").glob("*.png"))) == 9
