@@ -20,7 +20,7 @@ with layout.page("Has the answer settled?", LEAD):
         name = st.selectbox(
             "Method",
             list(METHODS),
-            format_func=lambda name: f"{METHODS[name].title} ({name})",
+            format_func=lambda name: METHODS[name].label,
             key="stability-method",
             **KEEP,
         )

@@ -85,9 +85,9 @@ def certainty(result: Result) -> str:
     if result.m_star and "assurance" in result.details:
         parts.append(f"That holds for {result.details['assurance']:.0%} of samples of that size.")
     if result.pilot_interval:
-        parts.append(
-            f"Allowing for the luck of this pilot, the need is {span(result.pilot_interval)} rows (90% interval)."
-        )
+        need = f"{span(result.pilot_interval)} rows (90% interval)"
+        open_ended = ", and no number may be enough" if result.pilot_interval[1] is None else ""
+        parts.append(f"Allowing for the luck of this pilot, the need is {need}{open_ended}.")
     if result.interval:
         parts.append(f"Another random seed would give {span(result.interval)}.")
     return " ".join(parts)

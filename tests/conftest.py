@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from tests.browser.driving import chromium
 from tests.support import DATA, need
 from tests.uci_stand_in import StandIn
 
@@ -60,3 +61,10 @@ def uci(data, monkeypatch):
     with StandIn(data / "uci") as service:
         monkeypatch.setenv("SSS_UCI_URL", service.url)
         yield service
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """For one module at a time: Playwright runs an event loop in this thread, which Dask's tests cannot share."""
+    with chromium() as launched:
+        yield launched

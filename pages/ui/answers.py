@@ -15,8 +15,8 @@ from sss_core.methods.table import METHODS
 from sss_core.study import Study
 
 READING_CHARTS = (
-    "m\\* is the number of rows needed: the size from which a curve stays on the right side of its dotted "
-    "threshold. A dashed curve on a grey ground is a forecast, past the rows you have."
+    "m\\* is the number of rows needed: the size from which a curve keeps meeting its threshold, the dotted "
+    "line. A dashed curve on a grey ground is a forecast, past the rows you have."
 )
 INTERVALS = (
     "The pilot interval says how far the answer would move with another pilot of this size. The simulation "
@@ -46,7 +46,8 @@ def gallery(charts: Sequence[Chart], key: str) -> None:
 
 def headline(study: Study, method: str) -> None:
     text.answer(sentences.sentence(study, method))
-    text.quiet(f"{sentences.data_words(study)} {sentences.certainty(study[method])}")
+    text.quiet(sentences.certainty(study[method]))
+    text.quiet(sentences.data_words(study))
 
 
 def verdict(study: Study, method: str) -> None:
@@ -97,7 +98,7 @@ def comparison(scope: str, original: Study, study: Study) -> None:
     method = st.selectbox(
         "Method to look at",
         list(study),
-        format_func=lambda name: f"{METHODS[name].title} ({name})",
+        format_func=lambda name: METHODS[name].label,
         key=f"looking:{list(study)}",
         persist_state="session",
     )

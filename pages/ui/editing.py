@@ -8,7 +8,7 @@ import streamlit as st
 from pages.ui import text
 from pages.ui.scenario import Scenario, features_key, target_key
 from pages.ui.source import Source
-from pages.ui.widgets import KEEP
+from pages.ui.widgets import KEEP, choices
 from sss_core.data.cells import TYPES
 from sss_core.data.columns import REASONS
 from sss_core.data.delimited import SEPARATORS
@@ -83,8 +83,8 @@ def _apply(scenario: Scenario, key: str) -> None:
         elif "Role" in edits:
             (features.add if edits["Role"] == _FEATURE else features.discard)(name)
     state["edits"] = state.get("edits", 0) + 1
-    state[target_key(scenario.scope)] = target
-    state[features_key(scenario.scope, target)] = [
+    choices()[target_key(scenario.scope)] = target
+    choices()[features_key(scenario.scope, target)] = [
         one.name for one in scenario.columns if one.name in features - {target}
     ]
     if types != scenario.source.overrides.get("types", {}):

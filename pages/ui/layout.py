@@ -25,7 +25,7 @@ PAGES = {
 MultiPartParser.spool_max_size = 2 * limits.FILE_BYTES
 
 _STYLE = """<style>
-[data-testid="stMainBlockContainer"] { padding-top: 3.5rem; max-width: 82rem; }
+[data-testid="stMainBlockContainer"] { padding-top: 3.9rem; max-width: 82rem; }
 @media (min-width: 800px) { [data-testid="stMainBlockContainer"] { padding-left: 2.5rem; padding-right: 2.5rem; } }
 h1 { font-size: clamp(1.5rem, 4vw, 2rem) !important; padding: .3rem 0 !important; }
 h2 { font-size: 1.4rem !important; } h3 { font-size: 1.15rem !important; }

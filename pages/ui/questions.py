@@ -24,14 +24,14 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
     options: dict[str, Any] = {}
     columns = [*st.columns(2), *st.columns(2)]
     for question, column in zip(QUESTIONS, columns, strict=True):
-        with column.container(border=True, height="stretch"):
+        with column.container(border=True, height="stretch", gap="xsmall"):
             st.markdown(f"**{question}**")
             names = [
                 name
                 for name, method in METHODS.items()
                 if method.question == question
                 and st.checkbox(
-                    method.title,
+                    method.label,
                     name in _AT_FIRST,
                     f"use:{name}",
                     f"The size from which {method.summary}.",

@@ -9,7 +9,7 @@ import streamlit as st
 
 from pages.ui import jobs
 from pages.ui.source import Source, choose_source, current_table
-from pages.ui.widgets import KEEP, option_input, option_inputs
+from pages.ui.widgets import KEEP, option_input, option_inputs, settable
 from sss_core.analysis import expected_seconds, run_study
 from sss_core.data.columns import Column, describe
 from sss_core.data.design import Design, choose_family
@@ -113,16 +113,14 @@ def choose_scenario(source: Source | None = None) -> Scenario:
     scope = f"{source.identity}:{hash(tuple(names))}"
     usable = [column.name for column in columns if not column.unfit] or names
     with st.sidebar:
-        st.session_state.setdefault(target_key(scope), table.target or usable[-1])
-        target = st.selectbox("Target: the column to predict", names, key=target_key(scope), **KEEP)
+        first = table.target or usable[-1]
+        target = st.selectbox("Target: the column to predict", names, **settable(target_key(scope), first))
         usual = default_features(columns, target, table.ignored)
-        st.session_state.setdefault(features_key(scope, target), usual)
         chosen = st.multiselect(
             "Features: the columns to predict from",
             [name for name in names if name != target],
-            key=features_key(scope, target),
             help="Identifiers, free text, dates and mostly empty columns start left out.",
-            **KEEP,
+            **settable(features_key(scope, target), usual),
         )
         features = [name for name in names if name in chosen]
         model = st.selectbox(

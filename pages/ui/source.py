@@ -81,9 +81,7 @@ def _uci() -> Source | None:
         help="The first 13 are the paper's. Any other can be fetched by its number or name.",
         **KEEP,
     )
-    if st.button(
-        "Load the full catalogue", help="Asks the UCI repository for every data set that can be imported."
-    ):
+    if st.button("Load the full catalogue"):
         try:
             with st.spinner("Asking UCI"):
                 uci.catalogue(refresh=True)

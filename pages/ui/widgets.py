@@ -11,6 +11,24 @@ from sss_core.options import Option
 KEEP: dict[str, Any] = {"persist_state": "session"}
 
 
+def choices() -> dict[str, Any]:
+    """The values of the ``settable`` widgets, by key."""
+    return st.session_state.setdefault("choices", {})
+
+
+def settable(key: str, default: Any) -> dict[str, Any]:
+    """Keywords for a widget that code can set too, through ``choices``.
+
+    ``KEEP`` will not do: it loses a value that code set in the last run before a change of page.
+    """
+
+    def remember() -> None:
+        choices()[key] = st.session_state[key]
+
+    st.session_state[key] = choices().get(key, default)
+    return {"key": key, "on_change": remember}
+
+
 def option_input(option: Option, key: str | None = None, *, titles: Mapping[str, str] | None = None) -> Any:
     """The value, or None while it is the default. The core checks it, and words the refusal."""
     shared = {"key": key or option.name, "help": option.help, **KEEP}

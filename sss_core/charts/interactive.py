@@ -80,7 +80,7 @@ def figure(chart: Chart) -> go.Figure:
     return result.update_layout(
         xaxis=_axis(chart.x),
         yaxis=_axis(chart.y),
-        height=max(380, 150 + 30 * len(chart.y.names)),
+        height=max(430, 150 + 30 * len(chart.y.names)),
         margin={"l": 10, "r": 10, "t": 30, "b": 10},
         legend={
             "orientation": "h",

@@ -150,8 +150,8 @@ ACCURACY = Method(
         share_option(
             "accuracy.assurance",
             0.8,
-            "Share of samples that must do so",
-            "0.8 leaves one unlucky sample in five.",
+            "Chance of getting there",
+            "Samples of one size differ by luck. 0.8 asks that four in five are good enough.",
         ),
         Option(
             "accuracy.metric",

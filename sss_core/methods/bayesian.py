@@ -221,7 +221,7 @@ KL = Method(
 )
 S_SCORE = Method(
     name="s-score",
-    title="Posterior similarity (s-score)",
+    title="Posterior similarity",
     question=WORTH,
     summary="the estimates before and after one more row are nearly the same",
     quantity="1 − s-score for one more row",

@@ -22,9 +22,12 @@ from sss_core.resampling import replicates as over
 from sss_core.resampling.holdout import DIFFERENCE, LOSS, TRAINING, VARIANCE, training_pool
 from sss_core.resampling.replicates import Replicates
 
-LEARNING_RATES = (0.2, 1.5)
-"""A slower law is nearly a straight line in log k, and leaves its floor undetermined."""
-_VARIANCE_RATES = (0.5, 2.5)
+# These three were chosen on the tuning populations of benchmarks/backtest.py.
+LEARNING_RATES = (0.4, 1.1)
+"""A slower law leaves its floor undetermined, and a faster one comes from tiny samples and does not last."""
+_VARIANCE_RATES = (1.3, 2.2)
+_SPAN = 6
+"""The mean's law is fitted to sizes within this factor of the largest."""
 _UNSEEN_SIZES = 2
 FEWEST_SIZES = 4
 _USABLE_SHARE = 0.8
@@ -94,9 +97,10 @@ class Learning:
         return self.observed(part, np.ones((1, len(self._values))))[0]
 
     def _law(self, values: Floats, plain: Floats, unseen: int = 0) -> PowerLaw:
-        """Some models are flat or get worse on tiny samples, so the law starts where the curve peaks."""
+        """Some models are flat or get worse on tiny samples, so the law starts no earlier than the peak."""
         stop = len(self.size) - unseen
-        used = slice(min(int(plain.argmax()), max(stop - FEWEST_SIZES, 0)), stop)
+        start = max(int(plain.argmax()), int(np.searchsorted(self.size, self.size[stop - 1] / _SPAN)))
+        used = slice(min(start, max(stop - FEWEST_SIZES, 0)), stop)
         size = self.size[used]
         return fit_power_law(size, values[:, used], size.astype(float), rates=LEARNING_RATES, free_floor=True)
 

@@ -116,6 +116,11 @@ class Method:
     complement: bool = False
     """Whether the threshold is one minus its option."""
 
+    @property
+    def label(self) -> str:
+        """The title, with the name that tables and commands use where the title does not start with it."""
+        return self.title if self.title.lower().startswith(self.name) else f"{self.title} ({self.name})"
+
 
 def threshold_option(name: str, default: float | None, label: str, help: str) -> Option:
     """An upper bound on a falling curve, or ``half`` for half the curve's first value."""

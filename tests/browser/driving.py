@@ -1,0 +1,190 @@
+"""Start the dashboard, and work it in Chromium as a visitor would."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import time
+import urllib.request
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support import PROJECT, SCRIPTS, need
+
+PATIENCE = 25_000
+expect.set_options(timeout=PATIENCE)
+
+
+@contextmanager
+def chromium():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    need(program, "Chromium on PATH")
+    # The browser's own services must look up no host either.
+    flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=flags)
+
+
+@dataclass(frozen=True)
+class Server:
+    url: str
+    process: subprocess.Popen
+    folder: Path
+    """Its working, home and temporary folder, and so the place where any file that it writes would be."""
+
+
+@contextmanager
+def serving(folder, program=SCRIPTS / "sss", **environment):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    own = dict.fromkeys(("HOME", "TMPDIR", "SSS_CACHE_DIR"), str(folder))
+    command = [program, "app", "--port", str(port), "--no-browser"]
+    with (
+        open(folder / "server.log", "w") as log,
+        subprocess.Popen(command, cwd=folder, env=os.environ | own | environment, stdout=log, stderr=log) as process,
+    ):
+        try:
+            _wait_for(url := f"http://127.0.0.1:{port}", process)
+            yield Server(url, process, folder)
+        finally:
+            process.kill()
+    assert "Traceback" not in (text := (folder / "server.log").read_text()), text
+
+
+def _wait_for(url, process):
+    for _ in range(600):
+        assert process.poll() is None, "The server stopped."
+        try:
+            return urllib.request.urlopen(f"{url}/_stcore/health", timeout=5).close()
+        except OSError:
+            time.sleep(0.1)
+    raise TimeoutError("The server did not start.")
+
+
+class Visitor:
+    """One browser session. On leaving, it must have asked no other host for anything, and met no exception."""
+
+    def __init__(self, browser, server, width=1360, height=1000, **look):
+        self.url, self.foreign = server.url, []
+        self.context = browser.new_context(viewport={"width": width, "height": height}, **look)
+        self.context.set_default_timeout(PATIENCE)
+        self.context.route(lambda url: not url.startswith(self.url), self._refuse)
+        self.page = self.context.new_page()
+        self.page.on("websocket", self._note_socket)
+        self.main, self.sidebar = self.page.get_by_test_id("stMain"), self.page.get_by_test_id("stSidebar")
+
+    def _refuse(self, route):
+        self.foreign.append(route.request.url)
+        route.abort()
+
+    def _note_socket(self, connection):
+        if urlsplit(connection.url).netloc != urlsplit(self.url).netloc:
+            self.foreign.append(connection.url)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        crashed = self.page.get_by_test_id("stException").count()
+        self.context.close()
+        assert (self.foreign, crashed) == ([], 0)
+
+    def open(self, path=""):
+        self.page.goto(f"{self.url}/{path}")
+        expect(self.main.locator("h1")).to_be_visible()
+        return self.settle()
+
+    def settle(self):
+        """Wait until the script has been idle for a moment: a change takes that long to start a run."""
+        self.page.wait_for_function(
+            """since => {
+                if (!document.querySelector('[data-test-script-state="notRunning"]')) since.time = 0;
+                else since.time ||= performance.now();
+                return since.time && performance.now() - since.time > 400;
+            }""",
+            arg={"time": 0},
+            polling=30,
+        )
+        return self
+
+    def go(self, name):
+        self.main.get_by_test_id("stPageLink-NavLink").filter(has_text=name).first.click()
+        return self.settle()
+
+    def expect(self, *texts):
+        for text in texts:
+            expect(self.main).to_contain_text(text)
+        return self
+
+    def click(self, text):
+        self.page.get_by_text(text, exact=True).first.click()
+        return self.settle()
+
+    def _widget(self, kind, label):
+        return self.page.get_by_test_id(kind).filter(has=self.page.get_by_test_id("stWidgetLabel").filter(has_text=label))
+
+    def select(self, label, option, kind="stSelectbox"):
+        box = self._widget(kind, label).locator("input").first
+        box.click()
+        box.fill(option)
+        self.page.get_by_role("option").filter(has_text=option).first.click()
+        if kind == "stMultiSelect":
+            self.page.keyboard.press("Escape")
+        return self.settle()
+
+    def type(self, label, value):
+        box = self._widget("stNumberInput", label).locator("input").first
+        box.fill(str(value))
+        box.press("Enter")
+        return self.settle()
+
+    def slide(self, label, steps):
+        self._widget("stSlider", label).get_by_role("slider").first.focus()
+        for _ in range(abs(steps)):
+            self.page.keyboard.press("ArrowRight" if steps > 0 else "ArrowLeft")
+        return self.settle()
+
+    def upload(self, file):
+        if self.sidebar.get_by_text("My own file").count():
+            self.click("My own file")
+        with self.page.expect_response(re.compile("upload_file")):
+            self.page.locator("input[type=file]").set_input_files(file)
+        return self.settle()
+
+    def download(self, label, folder):
+        with self.page.expect_download() as started:
+            self.page.get_by_role("button", name=label).first.click()
+        started.value.save_as(file := folder / started.value.suggested_filename)
+        return file
+
+    def answer(self, place=0):
+        return self.main.locator(".sss-answer").nth(place).inner_text()
+
+    def m_star(self, method):
+        text = self.main.locator(f".st-key-verdict-{method}").inner_text()
+        return int(re.search(r"m\* = ([\d,]+)", text)[1].replace(",", ""))
+
+    def chart(self, key):
+        """The chart, once a line or a point is drawn in it."""
+        chart = self.main.locator(f".st-key-chart-{key}")
+        expect(chart.locator(".scatterlayer path").first).to_be_attached()
+        return chart
+
+    def table(self, place=0):
+        rows = self.main.locator(".sss-table").nth(place).locator("tbody tr").all()
+        return {cells[0]: cells[1:] for cells in (row.locator("td").all_inner_texts() for row in rows)}
+
+    def photograph(self, name):
+        """For people to look at, in screenshots/, and only when SSS_SCREENSHOTS is set."""
+        if os.environ.get("SSS_SCREENSHOTS"):
+            size = self.page.viewport_size
+            self.page.set_viewport_size(size | {"height": self.main.evaluate("main => main.scrollHeight")})
+            self.page.wait_for_timeout(700)
+            self.page.screenshot(path=PROJECT / "screenshots" / f"{name}.png")
+            self.page.set_viewport_size(size)
+        return self

@@ -1,0 +1,33 @@
+"""An installed copy works from another directory. Its dependencies are this environment's: no index is asked."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.browser.driving import Visitor, serving
+from tests.support import PROJECT, need, shell
+
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+
+
+@pytest.mark.parametrize("how", ["wheel", "git"])
+def test_installed_copy_estimates_and_serves(how, tmp_path, browser):
+    if how == "wheel":
+        subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, PROJECT], check=True)
+        (source,) = tmp_path.glob("*.whl")
+    else:
+        need((PROJECT / ".git").exists(), "a git checkout")
+        source = f"git+{PROJECT.as_uri()}"
+    site = tmp_path / "site"
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", site, source], check=True)
+
+    where = "python -c 'from sss_core.launch import app_script; print(app_script())'"
+    assert shell(where, tmp_path, PYTHONPATH=str(site)).stdout.startswith(str(site))
+    done = shell("site/bin/sss estimate example:diabetes --report report.html", tmp_path, PYTHONPATH=str(site))
+    assert done.stdout.startswith("You have 442 rows.")
+    assert "How many rows" in (tmp_path / "report.html").read_text("utf-8")
+    with serving(tmp_path, site / "bin" / "sss", PYTHONPATH=str(site)) as server, Visitor(browser, server) as visitor:
+        visitor.open("Plan").expect("You have 442 rows")
+        visitor.go("Home").expect("D(k)")
