@@ -98,6 +98,7 @@ def run_study(table: Table, settings: Settings, workers: Workers) -> Study:
         checks = data_notes(design, settings)
     data = {
         "rows": design.rows,
+        "working_rows": len(design.y),
         "rows_dropped": design.selection.rows_dropped,
         "parameters": design.parameters,
         "family": design.family.name,

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from sss_core.errors import listing
 from sss_core.methods.power import NONCENTRALITIES
+from sss_core.methods.table import METHODS
 from sss_core.notes import Note, warning
 from sss_core.results import Result
 
@@ -18,7 +19,7 @@ def real_power(results: Mapping[str, Result], method: str) -> float | None:
     if method not in NONCENTRALITIES or size is None or "simulated-power" not in results:
         return None
     curve = results["simulated-power"].curve
-    return curve.at(size) if len(curve.size) else None
+    return None if not len(curve.size) or curve.is_sparse_at(size) else curve.at(size)
 
 
 def shortfall(results: Mapping[str, Result], method: str) -> str | None:
@@ -28,14 +29,14 @@ def shortfall(results: Mapping[str, Result], method: str) -> str | None:
     return f"At {result.m_star:,} rows the real test has {power:.0%} power, not the {result.threshold:.0%} promised."
 
 
-def cautions(results: Mapping[str, Result]) -> list[Note]:
+def cautions(results: Mapping[str, Result], pilot_rows: int) -> list[Note]:
     notes = [
         warning("short-power", f"{name}: {text} Plan with simulated-power.")
         for name in results
         if (text := shortfall(results, name))
     ]
     answered = {name: result for name, result in results.items() if result.m_star}
-    if far := [name for name, result in answered.items() if (result.m_star or 0) > _FAR * result.rows]:
+    if far := [name for name, result in answered.items() if (result.m_star or 0) > _FAR * pilot_rows]:
         message = (
             f"The size for {listing(far)} is more than {_FAR} times the pilot. A forecast knows only what the pilot "
             "has seen, so collect part of the rows and estimate again."
@@ -46,6 +47,12 @@ def cautions(results: Mapping[str, Result]) -> list[Note]:
             f"The size for {listing(noisy)} would move a good deal with another seed. Use more resamples."
         )
         notes.append(warning("noisy-answer", message))
+    if sparse := [name for name, result in answered.items() if _is_interpolated_far(result)]:
+        message = (
+            f"The size for {listing(sparse)} is interpolated between two sizes that lie far apart, and its "
+            "interval does not allow for that. Add sizes near it, or leave the sizes out."
+        )
+        notes.append(warning("sparse-sizes", message))
     checks = {name: result.details.get("forecast_check") for name, result in results.items()}
     if failed := [name for name, check in checks.items() if check and not check["passed"]]:
         message = (
@@ -60,6 +67,10 @@ def cautions(results: Mapping[str, Result]) -> list[Note]:
         )
         notes.append(warning("uncertain-effect", message))
     return notes + _method_notes(results)
+
+
+def _is_interpolated_far(result: Result) -> bool:
+    return METHODS[result.method].solve is None and result.curve.is_sparse_at(result.m_star or 0)
 
 
 def _is_noisy(result: Result) -> bool:
@@ -79,6 +90,12 @@ def _method_notes(results: Mapping[str, Result]) -> list[Note]:
             "power. Plan for more rows, or fewer parameters."
         )
         notes.append(warning("inflated-alpha", message))
+    if "accuracy" in results and results["accuracy"].details.get("signal") is False:
+        message = (
+            "The pilot shows no clear sign that the features predict the target, so the learning curve takes "
+            "them to predict nothing. A weak signal would look the same, and a larger pilot may show it."
+        )
+        notes.append(warning("no-signal", message))
     if "riley" in results and results["riley"].details.get("centred"):
         message = "riley: the target is centred near zero, so the criterion on its mean's relative error is left out."
         notes.append(Note("centred-target", message))

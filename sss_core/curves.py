@@ -79,6 +79,13 @@ class Curve:
             return None
         return float(np.interp(np.log(size), np.log(self.size), self.value if values is None else values))
 
+    def is_sparse_at(self, size: int) -> bool:
+        """Whether ``size`` lies in a gap too wide to interpolate. A power law can bridge a wider one."""
+        above = int(np.searchsorted(self.size, size))
+        if not 0 < above < len(self.size) or self.size[above] == size:
+            return False
+        return bool(self.size[above] > (2.5 if self.logarithmic else 1.5) * self.size[above - 1])
+
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({"size": self.size, "value": self.value, "se": self.se})
 

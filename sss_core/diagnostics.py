@@ -153,8 +153,8 @@ def _overdispersion(glm: GLM) -> Note | None:
     return warning(
         "overdispersion",
         f"The counts in '{glm.design.target}' vary {_pearson(glm):.1f} times as much as a Poisson model assumes. "
-        "Methods that resample rows allow for that; the tests and the posterior methods will ask for too few "
-        f"rows unless you set the dispersion to {_pearson(glm):.1f}.",
+        "accuracy and bootstrap allow for that, but the tests, apvc, acc and alc ask for too few rows unless "
+        f"you set the dispersion to {_pearson(glm):.1f}. That also divides the log-loss, and so loosens d and m.",
     )
 
 

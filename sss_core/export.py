@@ -13,7 +13,7 @@ import pandas as pd
 from sss_core.cautions import real_power
 from sss_core.methods.table import METHODS
 from sss_core.models.estimators import MODELS
-from sss_core.sentences import STATUS_WORDS, size_words, span
+from sss_core.sentences import size_words, span, status_words
 from sss_core.settings import GLM_RESAMPLES, Settings
 from sss_core.study import Study
 
@@ -54,9 +54,9 @@ def summary(study: Study) -> pd.DataFrame:
                 "Method": name,
                 "Question": METHODS[name].question,
                 "Rows needed": size_words(result),
-                "Status": STATUS_WORDS[result.status],
+                "Status": status_words(result),
                 "Pilot interval": span(result.pilot_interval),
-                "Simulation error": span(result.interval),
+                "Simulation error": "" if result.is_upper_bound else span(result.interval),
                 "Threshold": "" if result.threshold is None else f"{result.threshold:.4g}",
                 "Real power": "" if power is None else f"{power:.0%}",
             }

@@ -86,7 +86,8 @@ def prepare(table: Table, settings: Settings) -> Design:
             f"A random working sample of {settings.working_rows:,} of the {rows:,} rows stands in for the pilot, to "
             "save time. The pilot interval is that of the sample. Raise working_rows if rare rows matter."
         )
-        chosen = generator(settings.seed, "working").choice(rows, settings.working_rows, replace=False)
+        # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
+        chosen = generator(0, "working").choice(rows, settings.working_rows, replace=False)
         selection = replace(
             take(selection, chosen), notes=(*selection.notes, Note("working-sample", message))
         )

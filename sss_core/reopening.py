@@ -41,7 +41,7 @@ def load(source: str | os.PathLike[str] | bytes | IO[Any]) -> Study:
 
 def _from_dict(saved: dict[str, Any]) -> Study:
     data, settings = dict(saved["data"]), dict(saved["settings"])
-    data |= {name: int(data[name]) for name in ("rows", "rows_dropped", "parameters")}
+    data |= {name: int(data[name]) for name in ("rows", "working_rows", "rows_dropped", "parameters")}
     data |= {"family": FAMILIES[data["family"]].name, "target": str(data["target"])}
     data |= {"features": [str(name) for name in data["features"]], "source": str(data["source"])}
     settings |= {name: int(settings[name]) for name in ("seed", "resamples")}

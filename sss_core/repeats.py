@@ -58,7 +58,9 @@ def repeat(
 def add_pilot_intervals(context: Context, results: dict[str, Result]) -> dict[str, Result]:
     """Give a pilot interval to every answer that has none, from the spread of m* over other pilots."""
     lacking = {
-        name: result for name, result in results.items() if result.m_star and not result.pilot_interval
+        name: result
+        for name, result in results.items()
+        if result.m_star and not (result.pilot_interval or result.is_upper_bound)
     }
     if not lacking:
         return results

@@ -74,6 +74,12 @@ class Result:
         )
 
     @property
+    def is_near_ceiling(self) -> bool:
+        """Whether the pilot leaves it open that the goal can be reached at all."""
+        low, high = self.details.get("ceiling_interval", (0, 0))
+        return self.threshold is not None and bool(low < self.threshold < high)
+
+    @property
     def reason(self) -> str | None:
         """Why there is no m*."""
         if self.verdict:
@@ -92,8 +98,10 @@ class Result:
             return (
                 f"{ceiling} The pilot shows no clear sign that the features predict the target; a larger one might."
             )
-        low, high = self.details.get("ceiling_interval", (0, 0))
-        if self.threshold is not None and low < self.threshold < high:
+        if "forecast_check" in self.details:
+            return f"{ceiling} That best is extrapolated by a power law, so a larger pilot may well move it."
+        if self.is_near_ceiling:
+            low, high = self.details["ceiling_interval"]
             return f"{ceiling} The pilot leaves that best between {low:.3g} and {high:.3g}, so a larger one may differ."
         return f"{ceiling} More rows will not help; better features or another model might."
 
@@ -110,7 +118,7 @@ class Result:
 
     @property
     def interval(self) -> Interval | None:
-        """The 90% Monte Carlo interval: how far m* would move with another seed. None where it is not random."""
+        """The 90% Monte Carlo interval: where unlimited resamples would put m*. None if not random."""
         if self.half and self.m_star and self.curve.half_interval:
             return self._around(*self.curve.half_interval)
         return self._between(self.curve.early, self.curve.late)
@@ -118,6 +126,8 @@ class Result:
     @property
     def pilot_interval(self) -> Interval | None:
         """The 90% interval for how far m* would move with another pilot of the same size."""
+        if self.is_upper_bound:
+            return None
         if self.m_star and self.curve.pilot_factors:
             low, high = self.curve.pilot_factors
             return self._around(max(math.floor(low * self.m_star), 1), math.ceil(high * self.m_star) if high else None)

@@ -12,7 +12,7 @@ from sss_core.planning import Performance, leaders
 from sss_core.results import Interval, Result
 from sss_core.study import Study
 
-STATUS_WORDS = {
+_STATUS_WORDS = {
     "reached": "you have enough",
     "forecast": "forecast: collect more",
     "not_reached": "not reached",
@@ -47,6 +47,11 @@ def size_words(result: Result) -> str:
     return f"{'at most ' if result.is_upper_bound else ''}{result.m_star:,}"
 
 
+def status_words(result: Result) -> str:
+    unknown = result.is_upper_bound and result.status == "forecast"
+    return "try smaller sizes" if unknown else _STATUS_WORDS[result.status]
+
+
 def model_words(study: Study) -> str:
     model = study.settings["model"]
     if model == "glm":
@@ -68,6 +73,8 @@ def sentence(study: Study, method: str) -> str:
     if result.m_star is None:
         return f"{have} {result.reason}"
     enough = result.status == "reached"
+    if result.is_upper_bound and not enough:
+        return f"{have} The smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
     size = min(about(result.m_star), rows) if enough else about(result.m_star)
     more = f"collect about {about(result.m_star - rows):,} more"
     how_many = f"{result.m_star:,} or fewer" if result.is_upper_bound else f"about {size:,}"
@@ -86,10 +93,10 @@ def certainty(result: Result) -> str:
         parts.append(f"That holds for {result.details['assurance']:.0%} of samples of that size.")
     if result.pilot_interval:
         need = f"{span(result.pilot_interval)} rows (90% interval)"
-        open_ended = ", and no number may be enough" if result.pilot_interval[1] is None else ""
+        open_ended = ", and no number may be enough" * result.is_near_ceiling
         parts.append(f"Allowing for the luck of this pilot, the need is {need}{open_ended}.")
-    if result.interval:
-        parts.append(f"Another random seed would give {span(result.interval)}.")
+    if result.interval and not result.is_upper_bound:
+        parts.append(f"The simulation's own error allows {span(result.interval)}.")
     return " ".join(parts)
 
 
@@ -160,6 +167,8 @@ def protocol(study: Study) -> tuple[str, list[str]]:
         f"model of '{data['target']}' with {count(len(data['features']), 'predictor')}, using Sufficient "
         f"{study.versions.get('sufficient', '')} ({settings['resamples']:,} resamples, seed {settings['seed']})."
     ]
+    if study.pilot_rows < data["rows"]:
+        parts.append(f"A random sample of {study.pilot_rows:,} of the observations stood in for the pilot.")
     for name, result in study.items():
         method = METHODS[name]
         if result.threshold is None:
@@ -174,7 +183,7 @@ def protocol(study: Study) -> tuple[str, list[str]]:
             result.pilot_interval
         )
         parts.append(f"The criterion that {_criterion_words(result)}{cited} {outcome}{doubt}.")
-    if any(result.status == "forecast" for result in study.values()):
+    if any((result.m_star or 0) > study.pilot_rows for result in study.values()):
         parts.append(
             "Sizes above the pilot's are forecasts, and assume that new observations resemble the pilot's."
         )

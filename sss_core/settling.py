@@ -42,7 +42,7 @@ class Stability:
     def settled(self) -> bool:
         """Whether the larger parts agree with the whole, and the largest varies little."""
         later, whole = self.frame[self.frame["rows"] >= self.frame["rows"].max() / 2], self.result.m_star
-        if whole is None:
+        if whole is None or self.result.is_upper_bound:
             return False
         agrees = ((later["median"] / whole - 1).abs() <= _DRIFT).all()
         return bool(agrees and later["high"].iloc[-1] <= _SPREAD * later["low"].iloc[-1])
@@ -52,6 +52,8 @@ class Stability:
         whole = self.result.m_star
         if whole is None:
             return f"There is no answer from all the rows to compare with. {self.result.reason}"
+        if self.result.is_upper_bound:
+            return f"The smallest size tried, {whole:,}, is enough already, so there is nothing to follow."
         if self.settled:
             return (
                 f"The answer has settled: parts of half the data or more give a median within {_DRIFT:.0%} of "

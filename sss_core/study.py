@@ -54,9 +54,14 @@ class Study(Mapping[str, Result]):
         return self.to_frame().astype(object).fillna("").to_html()
 
     @property
+    def pilot_rows(self) -> int:
+        """The rows that were resampled: fewer than the table's if it was sampled down."""
+        return self.data["working_rows"]
+
+    @property
     def notes(self) -> tuple[Note, ...]:
         """What was done to the data, and every warning about it or about the answers."""
-        return (*self.data_notes, *cautions(self.results))
+        return (*self.data_notes, *cautions(self.results, self.pilot_rows))
 
     def with_thresholds(self, thresholds: Mapping[str, float | str]) -> "Study":
         """The study with some methods' thresholds moved. Its settings then say so, and nothing is resampled."""

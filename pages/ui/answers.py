@@ -20,7 +20,7 @@ READING_CHARTS = (
 )
 INTERVALS = (
     "The pilot interval says how far the answer would move with another pilot of this size. The simulation "
-    "error says how far it would move with another random seed. Both are 90% intervals."
+    "error says where it would settle with unlimited resamples. Both are 90% intervals."
 )
 
 
@@ -57,7 +57,7 @@ def verdict(study: Study, method: str) -> None:
         text.callout(f"No answer. {result.reason}")
         return
     with st.container(key=f"verdict-{method}", gap="xsmall"):
-        text.heading(f"m* = {sentences.size_words(result)} rows ({sentences.STATUS_WORDS[result.status]})")
+        text.heading(f"m* = {sentences.size_words(result)} rows ({sentences.status_words(result)})")
         text.quiet(f"From there, {METHODS[method].summary}. {sentences.certainty(result)}")
 
 

@@ -72,7 +72,9 @@ def _plan_goal(context: Context, metric: Metric) -> Criterion:
     optimism, signal = max(own[0] - own[1:].mean(), 0), _shows_signal(context)
     if not signal:
         optimism = max(optimism, metric.additive(glm.loss(metric.loss, glm.intercept_alone))[0] - own[0])
-    doubts = np.quantile(own[1:].mean() - own[1:], INTERVAL_ENDS)
+    # R² is a ratio of two variances, which move together from pilot to pilot.
+    varying = (own - metric.additive(context.outer.own_variance()) if metric.name == "r2" else own)[1:]
+    doubts = np.quantile(varying.mean() - varying, INTERVAL_ENDS)
 
     def capped(losses: Floats) -> Floats:
         # No sample beats the ceiling on new rows, though one may on the pilot's.

@@ -226,7 +226,8 @@ S_SCORE = Method(
     summary="the estimates before and after one more row are nearly the same",
     quantity="1 − s-score for one more row",
     formula=r"E\,[1 - \exp(-\tfrac12 \Delta^\top(\Sigma_k + \Sigma_{k+1})^{-1}\Delta)] \le \varepsilon",
-    source="Kiselev and Grabovoy (2025), who proposed the s-score as a criterion of sample size.",
+    source="Kiselev and Grabovoy (2025), Sample Size Determination: Posterior Distributions Proximity, "
+    "Computational Management Science.",
     options=(
         threshold_option(
             "s-score.epsilon", 0.01, "Largest dissimilarity", "0 is no change at all, and 1 is no overlap."

@@ -14,12 +14,12 @@ from scipy import special
 from sss_core.arrays import Floats, Integers
 from sss_core.curves import INTERVAL_ENDS, Curve
 from sss_core.methods.metrics import Metric, default_goal
-from sss_core.methods.power_law import PowerLaw, fit_power_law
+from sss_core.methods.power_law import Joined, PowerLaw, fit_power_law
 from sss_core.methods.spec import Context, Criterion, Details, NoAnswer
 from sss_core.models.estimators import gives_probabilities
 from sss_core.models.losses import LOSSES, loss_unit
 from sss_core.resampling import replicates as over
-from sss_core.resampling.holdout import DIFFERENCE, LOSS, TRAINING, VARIANCE, training_pool
+from sss_core.resampling.holdout import DIFFERENCE, LOSS, ROW_VARIANCE, TRAINING, VARIANCE, training_pool
 from sss_core.resampling.replicates import Replicates
 
 # These three were chosen on the tuning populations of benchmarks/backtest.py.
@@ -27,7 +27,7 @@ LEARNING_RATES = (0.4, 1.1)
 """A slower law leaves its floor undetermined, and a faster one comes from tiny samples and does not last."""
 _VARIANCE_RATES = (1.3, 2.2)
 _SPAN = 6
-"""The mean's law is fitted to sizes within this factor of the largest."""
+"""Each of the mean's laws is fitted to sizes within this factor of each other."""
 _UNSEEN_SIZES = 2
 FEWEST_SIZES = 4
 _USABLE_SHARE = 0.8
@@ -91,21 +91,24 @@ class Learning:
         """The mean over the pairs whose fits worked: (versions, sizes)."""
         values, weights = self._values[:, self._usable, part], self.weights if weights is None else weights
         mean = weights @ np.nan_to_num(values) / np.maximum(weights @ np.isfinite(values), 1)
-        return mean * self._scale ** (2 if part in (VARIANCE, DIFFERENCE) else 1)
+        return mean * self._scale ** (1 if part in (LOSS, TRAINING) else 2)
 
     def plain(self, part: int) -> Floats:
         return self.observed(part, np.ones((1, len(self._values))))[0]
 
-    def _law(self, values: Floats, plain: Floats, unseen: int = 0) -> PowerLaw:
-        """Some models are flat or get worse on tiny samples, so the law starts no earlier than the peak."""
-        stop = len(self.size) - unseen
-        start = max(int(plain.argmax()), int(np.searchsorted(self.size, self.size[stop - 1] / _SPAN)))
-        used = slice(min(start, max(stop - FEWEST_SIZES, 0)), stop)
-        size = self.size[used]
-        return fit_power_law(size, values[:, used], size.astype(float), rates=LEARNING_RATES, free_floor=True)
+    def _law(self, values: Floats, plain: Floats, unseen: int = 0) -> Joined:
+        """Some models are flat or get worse on tiny samples, so no law starts before the curve's peak."""
+        last, laws, centres = len(self.size) - unseen, [], []
+        for stop in range(min(int(plain.argmax()) + FEWEST_SIZES, last), last + 1):
+            start = max(int(plain.argmax()), int(np.searchsorted(self.size, self.size[stop - 1] / _SPAN)))
+            used = slice(min(start, max(stop - FEWEST_SIZES, 0)), stop)
+            size = self.size[used]
+            laws.append(fit_power_law(size, values[:, used], 1.0 * size, rates=LEARNING_RATES, free_floor=True))
+            centres.append(np.log(size).mean())
+        return Joined(laws, np.array(centres))
 
     @cached_property
-    def mean(self) -> PowerLaw:
+    def mean(self) -> Joined:
         plain = self.plain(LOSS)
         if plain[-1] >= plain[-FEWEST_SIZES]:
             raise NoAnswer(
@@ -115,7 +118,7 @@ class Learning:
         return self._law(self.observed(LOSS), plain)
 
     @cached_property
-    def gap(self) -> PowerLaw:
+    def gap(self) -> Joined:
         return self._law(
             self.observed(LOSS) - self.observed(TRAINING), self.plain(LOSS) - self.plain(TRAINING)
         )
@@ -202,7 +205,7 @@ def plan_d(context: Context, epsilon: float) -> Criterion:
 def plan_m(context: Context, epsilon: float) -> Criterion:
     threshold = context["m.epsilon"] or _scaled_default(context, epsilon, 1)
     return _criterion(
-        context, "m.epsilon", threshold, context.settings.loss, lambda one, k: one.mean(k) - one.mean(k + 1)
+        context, "m.epsilon", threshold, context.settings.loss, lambda one, k: one.mean(k) - one.mean(k, 1)
     )
 
 
@@ -251,14 +254,18 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
         one = learning(context, replicates, metric.loss)
-        ceilings = level(one.mean.floor[:, 0])
+        floors = one.mean.floor[:, 0]
+        # More resamples settle the law, but not the level of the loss on a pilot of this size.
+        sampling = special.ndtri(INTERVAL_ENDS[1]) * np.sqrt(one.plain(ROW_VARIANCE)[-1] / len(context.design.y))
+        gaps = np.hypot(np.quantile(floors[1:], INTERVAL_ENDS) - floors[0], sampling)
+        ceilings = level(np.maximum(floors[0] + np.array([0, -gaps[0], gaps[1]]), 0))
         shares = {"lucky": 0.1, "typical": 0.5, "unlucky": 0.9}
         details = {name: level(one.quantile(share, curve.size)[0]).tolist() for name, share in shares.items()}
         return replace(curve, limit=float(ceilings[0])), details | {
             "metric": metric.name,
             "assurance": assurance,
             "ceiling": float(ceilings[0]),
-            "ceiling_interval": np.quantile(ceilings[1:], INTERVAL_ENDS).tolist(),
+            "ceiling_interval": sorted(ceilings[1:].tolist()),
             "observed": {"size": one.size.tolist(), "value": level(one.plain(LOSS)).tolist()},
             "forecast_check": one.check(),
         }

@@ -19,6 +19,24 @@ class PowerLaw:
         return self.floor + self.scale * size**-self.rate
 
 
+@dataclass(frozen=True)
+class Joined:
+    """Laws for overlapping stretches of one curve, blended between their centres. The last is the forecast."""
+
+    laws: list[PowerLaw]
+    centres: Floats
+    """In log size, rising."""
+
+    @property
+    def floor(self) -> Floats:
+        return self.laws[-1].floor
+
+    def __call__(self, size: Integers, ahead: int = 0) -> Floats:
+        """The value ``ahead`` rows on, by the laws that hold at ``size``."""
+        shares = (np.interp(np.log(size), self.centres, unit) for unit in np.eye(len(self.laws)))
+        return np.sum([share * law(size + ahead) for share, law in zip(shares, self.laws, strict=True)], axis=0)
+
+
 def fit_power_law(
     size: Integers, values: Floats, weights: Floats, *, rates: tuple[float, float], free_floor: bool
 ) -> PowerLaw:

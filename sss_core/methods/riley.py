@@ -90,7 +90,17 @@ def _adjusted_r2(context: Context) -> float:
     if glm.is_gaussian:
         return 1 - glm.least_squares[1] / (rows - columns) / (rows / (rows - 1))
     gained = max(glm.explained, 1e-300)
-    return -math.expm1(-gained) * (1 - (columns - 1) / (rows * gained))
+    shrinkage, share = 1 - (columns - 1) / (rows * gained), context["riley.prevalence"]
+    return -math.expm1(-(_gain_at(context, share) if share else gained)) * shrinkage
+
+
+def _gain_at(context: Context, share: float) -> float:
+    """The deviance that the features explain where a ``share`` of rows are events, as for a case-control pilot."""
+    y, glm = context.design.y, context.glm
+    odds = glm.basis.linear(glm.coefficients)[0, 0] + special.logit(share) - special.logit(y.mean())
+    losses = np.logaddexp(0, odds) - y * odds
+    left = share * losses[y == 1].mean() + (1 - share) * losses[y == 0].mean()
+    return max(2 * float(special.entr(share) + special.entr(1 - share) - left), 0)
 
 
 def _plan(context: Context) -> Answer:
@@ -139,7 +149,8 @@ RILEY = Method(
     summary="the model meets all of Riley's criteria for a clinical prediction model",
     quantity="Expected shrinkage (1 is no overfitting)",
     formula=r"m^* = \max(n_1, n_2, \ldots), \quad n_1 = P \,/\, \big((S-1)\ln(1 - R^2/S)\big) \text{ for two classes}",
-    source="Riley and others (2019), Minimum sample size for developing a multivariable prediction model.",
+    source="Riley and others (2019), Minimum sample size for developing a multivariable prediction model, "
+    "doi:10.1002/sim.7992.",
     options=(
         share_option(
             "riley.shrinkage", 0.9, "Least shrinkage factor", "0.9 lets effects be overstated by 10%."

@@ -26,7 +26,10 @@ DETECTABLE = "Can an effect be detected?"
 WORTH = "Is another row worth its cost?"
 QUESTIONS = (STABLE, PRECISE, DETECTABLE, WORTH)
 
-LB_PAPER = "Kiselev and Grabovoy, Sample Size Determination: Likelihood Bootstrapping."
+LB_PAPER = (
+    "Kiselev and Grabovoy (2025), Sample Size Determination: Likelihood Bootstrapping, Computational "
+    "Mathematics and Mathematical Physics."
+)
 GLM_PAPER = (
     "Grabovoy, Gadaev, Motrenko and Strijov (2022), Numerical methods of sufficient sample size estimation "
     "for generalised linear models, Lobachevskii Journal of Mathematics 43(9), 2453–2462."

@@ -28,9 +28,10 @@ FEWEST_ROWS = 40
 _MOST_HELD_OUT = 2_000
 _SIZES = 10
 
-LOSS, VARIANCE, DIFFERENCE, TRAINING = range(4)
+LOSS, VARIANCE, DIFFERENCE, TRAINING, ROW_VARIANCE = range(5)
 """The last axis of a loss's values: the pair's mean loss; its estimate of the variance between samples;
-the same with the held-out rows' own noise left in; and its mean loss on its training rows."""
+the same with the held-out rows' own noise left in; its mean loss on its training rows; and the variance
+of the loss between held-out rows."""
 
 
 @contextmanager
@@ -100,13 +101,23 @@ class Holdout:
                 trainings.append(np.mean(self._row_losses(fitted, rows[:_MOST_HELD_OUT]), axis=1))
         first, second = np.array(tests)
         difference = (first - second).mean(axis=1) ** 2 / 2
-        noise = 0 if self.score_whole else (first - second).var(axis=1, ddof=1) / (2 * len(scored))
+        noise = 0 if self.score_whole else self._row_variance(first - second, scored) / (2 * len(scored))
         training = np.mean(trainings, axis=0) if trainings else np.zeros(len(first))
-        return np.stack([(first + second).mean(axis=1) / 2, difference - noise, difference, training], axis=1)
+        level = (first + second) / 2
+        parts = [level.mean(axis=1), difference - noise, difference, training, level.var(axis=1, ddof=1)]
+        return np.stack(parts, axis=1)
+
+    def _row_variance(self, values: Floats, rows: Integers) -> Floats:
+        """Within the classes, as the held-out rows keep their shares."""
+        design = self.learner.design
+        strata = design.y[rows] if design.classes else np.zeros(len(rows))
+        groups = [values[:, strata == stratum] for stratum in np.unique(strata)]
+        squares = np.sum([group.shape[1] * group.var(axis=1) for group in groups], axis=0)
+        return squares / max(len(rows) - len(groups), 1)
 
     def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
         order, errors = self._order(block), {}
-        values = np.full((len(self.losses), 1, len(sizes), 4), np.nan)
+        values = np.full((len(self.losses), 1, len(sizes), 5), np.nan)
         with _fitting():
             for place, size in enumerate(sizes):
                 try:

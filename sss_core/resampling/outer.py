@@ -70,6 +70,12 @@ class OuterBootstrap:
         """The loss of each fit on its own sample: the pilot's first, then its resamples'."""
         return np.concatenate([self.glm.loss(name, fit, samples.counts) for samples, fit in self._fits])
 
+    def own_variance(self) -> Floats:
+        """The target's variance in each sample, in the same order."""
+        y = self.glm.design.y - self.glm.design.y.mean()
+        shares = [samples.counts / len(y) for samples, _ in self._fits]
+        return np.concatenate([share @ y**2 - (share @ y) ** 2 for share in shares])
+
     @cached_property
     def excess(self) -> Excess:
         glm, parts = self.glm, []

@@ -19,7 +19,7 @@ def test_it_opens_on_an_analysed_example(visitor):
     visitor.open().photograph("home")
     assert visitor.answer() == sentence(study, "accuracy")
     assert (visitor.m_star("d"), visitor.m_star("m")) == (study["d"].m_star, study["m"].m_star)
-    visitor.expect("442 rows were used, and 0 dropped").go("Plan").expect("RMSE of about 55")
+    visitor.expect("442 rows were used, and 0 dropped").go("Plan").expect("RMSE of about 54")
 
 
 def test_upload_pick_the_target_and_move_epsilon(visitor, data):

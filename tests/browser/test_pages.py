@@ -69,7 +69,7 @@ def test_a_cold_link_works_on_a_dark_phone_and_asks_no_other_host(browser, serve
     with Visitor(browser, server, 390, 800, color_scheme="dark") as visitor:
         visitor.open(path).photograph(f"phone-{path or 'Home'}")
         assert visitor.main.locator(".sss-error").count() == 0
-        assert visitor.main.get_by_test_id("stPageLink-NavLink").count() >= len(PAGES)
-        assert visitor.main.locator(".js-plotly-plot, input[type=file]").count() >= 1
+        expect(visitor.main.get_by_test_id("stPageLink-NavLink").nth(len(PAGES) - 1)).to_be_visible()
+        expect(visitor.main.locator(".js-plotly-plot, input[type=file]").first).to_be_attached()
         assert visitor.main.evaluate("main => main.scrollWidth <= main.clientWidth")
         assert visitor.foreign == []

@@ -88,3 +88,11 @@ def test_other_methods_get_a_pilot_interval_on_request():
     assert run(frames[0], "wald", options, pilot_interval=None).pilot_interval is None
     low, high = np.array([run(one, "wald", options, pilot_interval=True).pilot_interval for one in frames]).T
     assert np.log(high / low).mean() == pytest.approx(2 * 1.645 * np.sqrt(4 / 200), rel=0.2)
+
+
+@pytest.mark.parametrize("strength", [0.2, 1.7])
+def test_the_interval_of_r2_has_the_textbook_width(strength):
+    """The standard error of R² is 2R(1 − R²)/√m."""
+    details = goal(pilot("gaussian", 2000, strength=strength), "r2", sizes=[100], resamples=10).details
+    r2, (low, high) = details["ceiling"], details["ceiling_interval"]
+    assert high - low == pytest.approx(2 * 1.645 * 2 * np.sqrt(r2 / 2000) * (1 - r2), rel=0.17)

@@ -118,3 +118,20 @@ def test_power_law_is_the_bounded_weighted_least_squares_fit():
             lambda k, a, b, c: a + b * k**-c, size, value, sigma=size**-0.5, bounds=([0, 0, 0.2], [9, 99, 1.5])
         )[0]
         assert law(np.array([5000]))[0, 0] == pytest.approx(best[0] + best[1] * 5000 ** -best[2], rel=0.02)
+
+
+def test_a_classifiers_variance_and_an_answer_well_inside_the_pilot_match_the_glms():
+    """The same model by the two routes. Held-out rows make the variance noisy, to about a quarter."""
+    frame, options = pilot("binomial", 3000, 6), {"d.epsilon": 2e-4, "m.epsilon": 2e-4}
+    exact = sss.analyze(frame, target="y", methods="d,m", options=options)
+    held_out = sss.analyze(
+        frame, target="y", model=LogisticRegression(C=100), methods="d,m", options=options, resamples=120, jobs=1
+    )
+    assert held_out["m"].m_star == pytest.approx(exact["m"].m_star, rel=0.15)
+    assert held_out["d"].m_star == pytest.approx(exact["d"].m_star, rel=0.25)
+
+
+def test_the_ceilings_interval_allows_for_the_pilots_size():
+    """An RMSE from m rows has a relative error of 1/√(2m), however many resamples there are."""
+    details = run(pilot("gaussian"), "accuracy", RMSE, model=LinearRegression(), resamples=200, jobs=1).details
+    assert np.ptp(details["ceiling_interval"]) > 0.9 * 2 * 1.645 * 3 / np.sqrt(600)

@@ -1,5 +1,7 @@
 """Riley's criteria against the pmsampsize package's published values."""
 
+import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 
@@ -32,3 +34,12 @@ def test_a_centred_target_has_no_criterion_on_its_mean():
     study = sss.analyze(pilot("gaussian").eval("y = y - 10"), target="y", methods="riley")
     assert "mean" not in study["riley"].details["criteria"]
     assert "centred-target" in codes(study)
+
+
+def test_a_case_control_pilots_r2_is_carried_to_a_typed_prevalence():
+    population = pilot("binomial", 100_000, strength=0.7)
+    events = population["y"] == 1
+    rare = pd.concat([population[events][:2500], population[~events][:47_500]])
+    fit = sm.Logit(rare["y"], sm.add_constant(rare.drop(columns="y"))).fit(disp=0)
+    found = run(population[:20_000], "riley", {"riley.prevalence": 0.05}).details["r2"]
+    assert found == pytest.approx(1 - np.exp(-fit.llr / len(rare)), rel=0.08)
