@@ -12,11 +12,14 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
+from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
+from sklearn.preprocessing import scale
 
 import sss_core as sss
 from benchmarks import populations
 from benchmarks.common import finish, print_table
 from benchmarks.populations import Population
+from sss_core.arrays import Floats
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.holdout import training_pool
 
@@ -24,8 +27,6 @@ PILOT_ROWS = (100, 200, 400)
 _EPSILONS = [lead * 10.0**power for power in range(-8, -2) for lead in (1, 3)]
 LADDERS = {"accuracy": [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5], "d": _EPSILONS, "m": _EPSILONS}
 _THRESHOLDS = {name: sss.METHODS[name].threshold for name in LADDERS}
-_POWER_LAW = {"model": "ridge", "options": {"model.penalty": 0.01}, "resamples": 20}
-"""The usual way: the same model's held-out learning curve, extended by a power law."""
 
 
 def truth_of(population: Population, model: str) -> sss.Study:
@@ -46,6 +47,14 @@ def questions(truth: sss.Study, rows: int) -> list[tuple[str, float, int]]:
     ]
 
 
+def power_law(x: pd.DataFrame, y: Floats, **settings: Any) -> sss.Study:
+    """The usual way: the same model's held-out learning curve, extended by a power law."""
+    models = {"gaussian": Ridge(0.01), "poisson": PoissonRegressor(alpha=1e-4, solver="newton-cholesky")}
+    model = models.get(settings["family"], LogisticRegression(C=100, solver="newton-cholesky"))
+    scaled = scale(pd.get_dummies(x, drop_first=True, dtype=float))
+    return sss.analyze(scaled, y, model=model, resamples=20, **settings)
+
+
 def forecasts(
     population: Population, model: str, rows: int, seed: int, asked: list[tuple[str, float, int]]
 ) -> list[dict[str, Any]]:
@@ -54,7 +63,7 @@ def forecasts(
     shared: dict[str, Any] = {"family": population.family, "seed": seed, "jobs": 1}
     strictest = {_THRESHOLDS[name]: level for name, level, _ in reversed(asked)}
     study = sss.analyze(pilot, model=model, options=strictest, **shared)
-    usual = sss.analyze(pilot, **shared, **_POWER_LAW) if model == "glm" else study
+    usual = power_law(*pilot, **shared) if model == "glm" else study
     found = []
     for name, level, truth in asked:
         result = study[name].with_threshold(level)
