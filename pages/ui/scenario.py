@@ -143,7 +143,7 @@ def choose_scenario(source: Source | None = None) -> Scenario:
             )
             hinted = table.family if target == table.target else "auto"
             family = choose_family(table.frame[target], given["family"] or hinted).name
-            titles = {name: f"{name}: {LOSSES[name].title}" for name in losses_for(family)}
+            titles = {name: LOSSES[name].title for name in losses_for(family)}
             given["loss"] = option_input(SETTINGS["loss"], f"loss:{family}", titles=titles)
             own = ("draws", "prior_precision", "dispersion") if model == "glm" else ("score",)
             for name in ("missing", "pool_rare", "resamples", "max_size", "seed", *own):

@@ -71,7 +71,7 @@ class Axis:
             return None
         decades = np.log10(self.high / self.low)
         powers = range(int(np.floor(np.log10(self.low))), int(np.log10(self.high)) + 1, int(decades / 6) + 1)
-        leads = (1, 2, 5) if decades < 1.9 else (1, 3) if decades < 2.6 else (1,)
+        leads = (1, 2, 5) if decades < 1.9 else (1, 3) if decades < 3.2 else (1,)
         values = (float(f"{lead}e{power}") for power in powers for lead in leads)
         return {value: number(value) for value in values if self.low <= value <= self.high}
 

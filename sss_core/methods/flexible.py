@@ -110,7 +110,9 @@ class Learning:
     @cached_property
     def mean(self) -> Joined:
         plain = self.plain(LOSS)
-        if plain[-1] >= plain[-FEWEST_SIZES]:
+        # A curve that has levelled off rises half the time by luck, and is an answer all the same.
+        rises = np.diff(self._values[:, self._usable, LOSS][:, [-FEWEST_SIZES, -1]])
+        if plain[-1] >= plain.max() or np.nanmean(rises) > 3 * np.nanstd(rises) / np.sqrt(len(rises) - 1):
             raise NoAnswer(
                 "The model's held-out loss does not fall over the largest sizes, so there is no curve to follow. "
                 "It may have nothing to learn, or overfit; try a simpler model or more resamples."

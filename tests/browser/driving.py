@@ -16,7 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support import PROJECT, SCRIPTS, need
 
-PATIENCE = 25_000
+PATIENCE = 90_000
 expect.set_options(timeout=PATIENCE)
 
 

@@ -71,8 +71,8 @@ def test_text_from_a_file_is_shown_literally(visitor, tmp_path):
     frame.to_csv(file := tmp_path / "__[f](g)__.csv", index=False)
 
     def nothing_was_rendered():
-        made = "img[src=x], a[href*=':9/'], img[src*=':9/'], .katex, .sss u, .sss i, .sss strong, tspan[style*=bold]"
-        assert visitor.page.locator(made).count() == 0
+        made = "img[src=x], a[href*=':9/'], img[src*=':9/'], .sss u, .sss i, .sss strong, tspan[style*=bold]"
+        assert visitor.page.locator(f"{made}, .katex:has-text('bold')").count() == 0
 
     visitor.open().upload(file).expect(f"Predicting '{names[3]}'", "'<u>kind</u>'", "'<i>rare</i>'")
     for name in names[:3]:

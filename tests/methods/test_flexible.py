@@ -27,7 +27,7 @@ def test_every_model_gives_a_falling_loss_for_every_family(model, family):
     frame = pilot(family, 600, 4, strength=1)
     study = sss.analyze(frame, family=family, model=model, methods="m,wald,kl", options=options, **QUICK)
     assert study.expected_loss.value[-1] < study.expected_loss.value[0]
-    assert study["m"].threshold is not None or "does not fall" in study["m"].reason
+    assert study["m"].threshold is not None
     assert study["wald"].status == study["kl"].status == "not_applicable"
     assert "coefficients" in study["wald"].reason
 
@@ -135,3 +135,11 @@ def test_the_ceilings_interval_allows_for_the_pilots_size():
     """An RMSE from m rows has a relative error of 1/√(2m), however many resamples there are."""
     details = run(pilot("gaussian"), "accuracy", RMSE, model=LinearRegression(), resamples=200, jobs=1).details
     assert np.ptp(details["ceiling_interval"]) > 0.9 * 2 * 1.645 * 3 / np.sqrt(600)
+
+
+def test_a_loss_that_only_rises_has_no_curve():
+    class Worsening(Ridge):
+        def fit(self, x, y):
+            return super().fit(x, y + len(y) / 20)
+
+    assert "does not fall" in run(pilot("gaussian"), "m", model=Worsening(), **QUICK).reason
