@@ -121,7 +121,9 @@ def report(frame: pd.DataFrame, model: str) -> list[str]:
         print()
         print_table([by, *LADDERS, "median bias", *baselines], list(_lines(frame, by, baselines)))
     overall = {str(name): figures(group) for name, group in frame.groupby("method")}
-    return [name for name, (error, cover, ratio) in overall.items() if error > 0.15 or cover < 0.8 or ratio >= 2]
+    return [
+        name for name, (error, cover, ratio) in overall.items() if error > 0.15 or cover < 0.8 or ratio >= 2
+    ]
 
 
 def main() -> None:
@@ -137,7 +139,9 @@ def main() -> None:
         truth = truth_of(population, arguments.model)
         for rows in PILOT_ROWS:
             if asked := questions(truth, rows):
-                tasks += [(population, arguments.model, rows, seed, asked) for seed in range(arguments.pilots)]
+                tasks += [
+                    (population, arguments.model, rows, seed, asked) for seed in range(arguments.pilots)
+                ]
     found = joblib.Parallel(-1, verbose=1)(joblib.delayed(forecasts)(*task) for task in tasks)
     frame = pd.DataFrame([one for pilot in found for one in pilot])
     if arguments.save:

@@ -10,8 +10,8 @@ from sss_core.methods.table import METHODS
 from sss_core.settling import PARTS, REPEATS, follow
 
 LEAD = (
-    "The same question is put to random samples of growing size. If the answers level off and stop scattering, "
-    "a larger pilot is unlikely to change them."
+    "The same question is put to random samples of growing size. If the answers level off and stop "
+    "scattering, a larger pilot is unlikely to change them."
 )
 
 with layout.page("Has the answer settled?", LEAD):

@@ -26,7 +26,10 @@ def shortfall(results: Mapping[str, Result], method: str) -> str | None:
     power, result = real_power(results, method), results[method]
     if power is None or result.threshold is None or power >= result.threshold - _SHORTFALL:
         return None
-    return f"At {result.m_star:,} rows the real test has {power:.0%} power, not the {result.threshold:.0%} promised."
+    return (
+        f"At {result.m_star:,} rows the real test has {power:.0%} power, not the {result.threshold:.0%} "
+        "promised."
+    )
 
 
 def cautions(results: Mapping[str, Result], pilot_rows: int) -> list[Note]:
@@ -38,8 +41,8 @@ def cautions(results: Mapping[str, Result], pilot_rows: int) -> list[Note]:
     answered = {name: result for name, result in results.items() if result.m_star}
     if far := [name for name, result in answered.items() if (result.m_star or 0) > _FAR * pilot_rows]:
         message = (
-            f"The size for {listing(far)} is more than {_FAR} times the pilot. A forecast knows only what the pilot "
-            "has seen, so collect part of the rows and estimate again."
+            f"The size for {listing(far)} is more than {_FAR} times the pilot. A forecast knows only what "
+            "the pilot has seen, so collect part of the rows and estimate again."
         )
         notes.append(warning("far-forecast", message))
     if noisy := [name for name, result in answered.items() if _is_noisy(result)]:
@@ -56,14 +59,14 @@ def cautions(results: Mapping[str, Result], pilot_rows: int) -> list[Note]:
     checks = {name: result.details.get("forecast_check") for name, result in results.items()}
     if failed := [name for name, check in checks.items() if check and not check["passed"]]:
         message = (
-            f"The power law behind {listing(failed)} did not foresee the loss at the largest sizes when fitted "
-            "without them, so do not rely on it past the pilot."
+            f"The power law behind {listing(failed)} did not foresee the loss at the largest sizes when "
+            "fitted without them, so do not rely on it past the pilot."
         )
         notes.append(warning("forecast-check", message))
     if any(result.details.get("from_pilot") for result in results.values()):
         message = (
-            "The effect is the pilot's estimate, which is itself uncertain: half the effect needs four times the "
-            "rows. Plan for the smallest effect that would matter."
+            "The effect is the pilot's estimate, which is itself uncertain: half the effect needs four "
+            "times the rows. Plan for the smallest effect that would matter."
         )
         notes.append(warning("uncertain-effect", message))
     return notes + _method_notes(results)
@@ -83,10 +86,11 @@ def _is_noisy(result: Result) -> bool:
 def _method_notes(results: Mapping[str, Result]) -> list[Note]:
     notes = []
     simulated = results["simulated-power"].details if "simulated-power" in results else {}
-    if "real_alpha" in simulated and simulated["real_alpha"]["rate"] > 1.5 * simulated["alpha"]:
+    real = simulated.get("real_alpha")
+    if real and real["rate"] - simulated["alpha"] > max(simulated["alpha"] / 2, 3 * real["se"]):
         message = (
-            f"At {simulated['real_alpha']['size']:,} rows the test rejects a true H0 in "
-            f"{simulated['real_alpha']['rate']:.1%} of studies, not {simulated['alpha']:.1%}, which flatters its "
+            f"At {real['size']:,} rows the test rejects a true H0 in "
+            f"{real['rate']:.1%} of studies, not {simulated['alpha']:.1%}, which flatters its "
             "power. Plan for more rows, or fewer parameters."
         )
         notes.append(warning("inflated-alpha", message))
@@ -97,6 +101,9 @@ def _method_notes(results: Mapping[str, Result]) -> list[Note]:
         )
         notes.append(warning("no-signal", message))
     if "riley" in results and results["riley"].details.get("centred"):
-        message = "riley: the target is centred near zero, so the criterion on its mean's relative error is left out."
+        message = (
+            "riley: the target is centred near zero, so the criterion on its mean's relative error is left "
+            "out."
+        )
         notes.append(Note("centred-target", message))
     return notes

@@ -52,8 +52,9 @@ def _few_rows(design: Design) -> Note | None:
         return None
     return warning(
         "few-rows",
-        f"The pilot has only {len(design.y) / design.parameters:.1f} rows for each of its {design.parameters} "
-        "parameters, so a forecast from it is rough. Use fewer features, or run this again with more rows.",
+        f"The pilot has only {len(design.y) / design.parameters:.1f} rows for each of its "
+        f"{design.parameters} parameters, so a forecast from it is rough. Use fewer features, or run this "
+        "again with more rows.",
     )
 
 
@@ -86,8 +87,8 @@ def _few_events(design: Design) -> Note | None:
     )
     return warning(
         "few-events",
-        f"The pilot has {events} {what} for {count(len(design.terms), 'predictor')}, so a forecast from it is "
-        "rough. Use fewer features, or run this again with more of those rows.",
+        f"The pilot has {events} {what} for {count(len(design.terms), 'predictor')}, so a forecast from it "
+        "is rough. Use fewer features, or run this again with more of those rows.",
     )
 
 
@@ -100,15 +101,16 @@ def _separation(glm: GLM) -> Note | None:
     if is_separable(glm):
         return warning(
             "separable",
-            f"The features separate the classes of '{design.target}' perfectly, most of all {names}. The best "
-            "fit then rests on the prior and not on the data, and sizes from it cannot be trusted. Check that no "
-            "feature gives the answer away; else use fewer features or the ridge model.",
+            f"The features separate the classes of '{design.target}' perfectly, most of all {names}. The "
+            "best fit then rests on the prior and not on the data, and sizes from it cannot be trusted. "
+            "Check that no feature gives the answer away; else use fewer features or the ridge model.",
         )
     if glm.explained > _NEARLY_SEPARABLE * glm.deviance(glm.intercept_alone)[0]:
         return warning(
             "nearly-separable",
-            f"The features nearly separate the classes of '{design.target}', most of all {names}. A few rows near "
-            "the boundary decide the fit, so a forecast is weak. Use fewer features or the ridge model.",
+            f"The features nearly separate the classes of '{design.target}', most of all {names}. A few "
+            "rows near the boundary decide the fit, so a forecast is weak. Use fewer features or the ridge "
+            "model.",
         )
     return None
 
@@ -128,9 +130,9 @@ def _influence(glm: GLM) -> Note | None:
     where = [f"{design.selection.target.index[row] + 1:,} ('{_most_extreme(glm, row)}')" for row in rows[:5]]
     return warning(
         "influential-rows",
-        f"{count(len(rows), 'row')} of the pilot can move the whole fit: data row {', '.join(where)}, with the "
-        "most extreme column in brackets. Check for errors. If the values are real, the answer depends on how "
-        "common they are, which the pilot barely shows.",
+        f"{count(len(rows), 'row')} of the pilot can move the whole fit: data row {', '.join(where)}, with "
+        "the most extreme column in brackets. Check for errors. If the values are real, the answer depends "
+        "on how common they are, which the pilot barely shows.",
     )
 
 
@@ -152,9 +154,10 @@ def _overdispersion(glm: GLM) -> Note | None:
         return None
     return warning(
         "overdispersion",
-        f"The counts in '{glm.design.target}' vary {_pearson(glm):.1f} times as much as a Poisson model assumes. "
-        "accuracy and bootstrap allow for that, but the tests, apvc, acc and alc ask for too few rows unless "
-        f"you set the dispersion to {_pearson(glm):.1f}. That also divides the log-loss, and so loosens d and m.",
+        f"The counts in '{glm.design.target}' vary {_pearson(glm):.1f} times as much as a Poisson model "
+        "assumes. accuracy and bootstrap allow for that, but the tests, apvc, acc and alc ask for too few "
+        f"rows unless you set the dispersion to {_pearson(glm):.1f}. That also divides the log-loss, and so "
+        "loosens d and m.",
     )
 
 
@@ -165,6 +168,7 @@ def _repeated_rows(design: Design) -> Note | None:
         return None
     return warning(
         "repeated-rows",
-        f"{repeats:,} rows ({repeats / len(design.y):.0%}) repeat another in '{design.target}' and every feature. "
-        "That is natural with few distinct values; but if they are copies, remove them, as they add no information.",
+        f"{repeats:,} rows ({repeats / len(design.y):.0%}) repeat another in '{design.target}' and every "
+        "feature. That is natural with few distinct values; but if they are copies, remove them, as they "
+        "add no information.",
     )

@@ -148,8 +148,8 @@ def _sweep_glm(run: Run) -> None:
     if failed := int(replicates.values[FAILED].sum()):
         largest = replicates.fitted[replicates.values[FAILED].any(axis=0)][-1]
         message = (
-            f"{count(failed, 'fit')} of up to {largest:,} rows stopped short of converging, so the curves are "
-            "approximate there. A larger prior precision helps."
+            f"{count(failed, 'fit')} of up to {largest:,} rows stopped short of converging, so the curves "
+            "are approximate there. A larger prior precision helps."
         )
         run.notes.append(warning("unconverged-fits", message))
     if run.criteria.keys() & {"d", "m"}:
@@ -174,8 +174,8 @@ def holdout_task(run: Run) -> tuple[holdout.Holdout, list[int], float]:
     sizes = [size for size in settings.sizes or task.default_sizes() if size <= task.pool]
     if len(sizes) < flexible.FEWEST_SIZES:
         raise SettingError(
-            f"This model's curve needs {flexible.FEWEST_SIZES} sizes of at most {task.pool:,} rows, the rest being "
-            "held out. Add smaller sizes, or leave the sizes out."
+            f"This model's curve needs {flexible.FEWEST_SIZES} sizes of at most {task.pool:,} rows, the "
+            "rest being held out. Add smaller sizes, or leave the sizes out."
         )
     task, seconds = task.probed(sizes)
     return task, sizes, seconds
@@ -185,7 +185,10 @@ def _sweep_estimator(run: Run) -> None:
     context, replicates = run.context, Replicates()
     settings, workers = context.settings, context.workers
     task, sizes, seconds = holdout_task(run)
-    name = f"Expect about {max(seconds / workers.count, 1):,.0f} s. Fitting {2 * task.pairs * len(sizes):,} models"
+    name = (
+        f"Expect about {max(seconds / workers.count, 1):,.0f} s. Fitting {2 * task.pairs * len(sizes):,} "
+        "models"
+    )
     with workers.open(task, name=name, processes=True) as crew:
         replicates.extend(sizes, crew.round(sizes))
     largest = max(settings.largest_size(context.design.rows), sizes[0])
@@ -193,11 +196,14 @@ def _sweep_estimator(run: Run) -> None:
     if run.criteria.keys() & {"d", "m"}:
         with suppress(NoAnswer):  # The methods will give the reason.
             one = flexible.learning(context, replicates, settings.loss)
-            run.expected_loss = replace(from_versions(one.size, one.observed(holdout.LOSS)), logarithmic=False)
+            run.expected_loss = replace(
+                from_versions(one.size, one.observed(holdout.LOSS)), logarithmic=False
+            )
     run.read(replicates)
     if failed := int(replicates.values[FAILED].sum()):
         message = (
-            f"{failed:,} of {replicates.values[FAILED].size:,} pairs of fits failed ({replicates.errors['fit']}). "
-            "They were given no score, and sizes at which many failed were left out."
+            f"{failed:,} of {replicates.values[FAILED].size:,} pairs of fits failed "
+            f"({replicates.errors['fit']}). They were given no score, and sizes at which many failed were "
+            "left out."
         )
         run.notes.append(warning("failed-fits", message))

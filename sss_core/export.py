@@ -19,7 +19,7 @@ from sss_core.study import Study
 
 
 def curves_csv(study: Study) -> str:
-    """Numbers and the methods' own names only: no text from a file, so no cell that a spreadsheet would run."""
+    """Numbers and the methods' names only. With no text from a file, no cell can be a formula."""
     curves = {name: result.curve for name, result in study.items()}
     if study.expected_loss:
         curves["expected-loss"] = study.expected_loss

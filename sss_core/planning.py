@@ -33,8 +33,8 @@ def performance_at(result: Result, rows: int) -> Performance:
     curve = result.curve
     if curve.at(rows) is None:
         raise SettingError(
-            f"The learning curve runs from {curve.size[0]:,} to {curve.size[-1]:,} rows, and {rows:,} is outside "
-            "it. Choose a number between, or raise the largest size."
+            f"The learning curve runs from {curve.size[0]:,} to {curve.size[-1]:,} rows, and {rows:,} is "
+            "outside it. Choose a number between, or raise the largest size."
         )
 
     def read(values: object) -> float:

@@ -83,8 +83,9 @@ def prepare(table: Table, settings: Settings) -> Design:
     rows = len(selection.target)
     if rows > settings.working_rows:
         message = (
-            f"A random working sample of {settings.working_rows:,} of the {rows:,} rows stands in for the pilot, to "
-            "save time. The pilot interval is that of the sample. Raise working_rows if rare rows matter."
+            f"A random working sample of {settings.working_rows:,} of the {rows:,} rows stands in for the "
+            "pilot, to save time. The pilot interval is that of the sample. Raise working_rows if rare "
+            "rows matter."
         )
         # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
         chosen = generator(0, "working").choice(rows, settings.working_rows, replace=False)

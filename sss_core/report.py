@@ -26,7 +26,7 @@ def render_report(study: Study) -> str:
         methods=METHODS,
         words=sentences,
         first=next(iter(study)),
-        summary=export.summary(study),
+        summary=export.summary(study).drop(columns="Question"),
         charts=charts,
         paragraph=paragraph,
         references=references,

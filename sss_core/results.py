@@ -93,16 +93,23 @@ class Result:
             )
         if self.status != "unreachable":
             return None
-        ceiling = f"The goal is beyond this model's best, which is about {self.curve.limit:.3g} with unlimited rows."
+        ceiling = (
+            f"The goal is beyond this model's best, which is about {self.curve.limit:.3g} with unlimited "
+            "rows."
+        )
         if self.details.get("signal") is False:
             return (
-                f"{ceiling} The pilot shows no clear sign that the features predict the target; a larger one might."
+                f"{ceiling} The pilot shows no clear sign that the features predict the target; a larger "
+                "one might."
             )
         if "forecast_check" in self.details:
             return f"{ceiling} That best is extrapolated by a power law, so a larger pilot may well move it."
         if self.is_near_ceiling:
             low, high = self.details["ceiling_interval"]
-            return f"{ceiling} The pilot leaves that best between {low:.3g} and {high:.3g}, so a larger one may differ."
+            return (
+                f"{ceiling} The pilot leaves that best between {low:.3g} and {high:.3g}, so a larger one "
+                "may differ."
+            )
         return f"{ceiling} More rows will not help; better features or another model might."
 
     def _between(self, early: Floats | None, late: Floats | None) -> Interval | None:
@@ -130,7 +137,9 @@ class Result:
             return None
         if self.m_star and self.curve.pilot_factors:
             low, high = self.curve.pilot_factors
-            return self._around(max(math.floor(low * self.m_star), 1), math.ceil(high * self.m_star) if high else None)
+            return self._around(
+                max(math.floor(low * self.m_star), 1), math.ceil(high * self.m_star) if high else None
+            )
         return self._between(self.curve.pilot_early, self.curve.pilot_late)
 
     @property

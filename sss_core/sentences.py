@@ -75,8 +75,10 @@ def sentence(study: Study, method: str) -> str:
     enough = result.status == "reached"
     if result.is_upper_bound and not enough:
         return f"{have} The smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
-    size = min(about(result.m_star), rows) if enough else about(result.m_star)
-    more = f"collect about {about(result.m_star - rows):,} more"
+    extra = about(max(result.m_star - rows, 0))
+    # The total has one more digit than the extra rows, so that the two add up.
+    size = min(about(result.m_star), rows) if enough else int(float(f"{rows + extra:.3g}"))
+    more = f"collect about {extra:,} more"
     how_many = f"{result.m_star:,} or fewer" if result.is_upper_bound else f"about {size:,}"
     if method != "accuracy":
         verdict = "you have enough" if enough else more
@@ -106,7 +108,10 @@ def budget_words(result: Result, expected: Performance) -> str:
 
 
 def budget_doubt(result: Result, expected: Performance) -> str:
-    text = f"{result.details['assurance']:.0%} of samples of that size would give {expected.assured:.4g} or better."
+    text = (
+        f"{result.details['assurance']:.0%} of samples of that size would give {expected.assured:.4g} or "
+        "better."
+    )
     if expected.pilot_interval:
         text += " Allowing for the luck of this pilot, that is {:.3g} to {:.3g} (90% interval).".format(
             *expected.pilot_interval
@@ -124,7 +129,10 @@ def cost_words(extra_rows: int, cost: float | None) -> str:
 
 def ceiling_words(result: Result) -> str:
     details = result.details
-    text = "The ceiling, {:.3g}, is the best that this model could do with unlimited rows (90% interval: {:.3g} to {:.3g}). "
+    text = (
+        "The ceiling, {:.3g}, is the best that this model could do with unlimited rows (90% interval: "
+        "{:.3g} to {:.3g}). "
+    )
     text = text.format(details["ceiling"], *details["ceiling_interval"])
     if "apparent" in details:
         return text + f"On its own rows the pilot's fit scores {details['apparent']:.3g}, which flatters it."
@@ -150,7 +158,8 @@ def leader_words(results: Mapping[str, Result]) -> str:
 def data_words(study: Study) -> str:
     data = study.data
     return (
-        f"Predicting '{data['target']}' from {count(len(data['features']), 'feature')} by {model_words(study)}"
+        f"Predicting '{data['target']}' from {count(len(data['features']), 'feature')} by "
+        f"{model_words(study)}"
         + (f" ({count(data['parameters'], 'parameter')})" if study.settings["model"] == "glm" else "")
         + f". {count(data['rows'], 'row')} used, {data['rows_dropped']:,} dropped."
     )
@@ -163,9 +172,11 @@ def protocol(study: Study) -> tuple[str, list[str]]:
         dict.fromkeys(METHODS[name].source for name in study if study[name].m_star and METHODS[name].source)
     )
     parts = [
-        f"The sample size was estimated from a pilot of {data['rows']:,} observations, for a {model_words(study)} "
-        f"model of '{data['target']}' with {count(len(data['features']), 'predictor')}, using Sufficient "
-        f"{study.versions.get('sufficient', '')} ({settings['resamples']:,} resamples, seed {settings['seed']})."
+        f"The sample size was estimated from a pilot of {data['rows']:,} observations, for a "
+        f"{model_words(study)} model of '{data['target']}' with "
+        f"{count(len(data['features']), 'predictor')}, using Sufficient "
+        f"{study.versions.get('sufficient', '')} ({settings['resamples']:,} resamples, seed "
+        f"{settings['seed']})."
     ]
     if study.pilot_rows < data["rows"]:
         parts.append(f"A random sample of {study.pilot_rows:,} of the observations stood in for the pilot.")

@@ -56,8 +56,8 @@ class Stability:
             return f"The smallest size tried, {whole:,}, is enough already, so there is nothing to follow."
         if self.settled:
             return (
-                f"The answer has settled: parts of half the data or more give a median within {_DRIFT:.0%} of "
-                f"{whole:,} rows, the answer from all of it."
+                f"The answer has settled: parts of half the data or more give a median within {_DRIFT:.0%} "
+                f"of {whole:,} rows, the answer from all of it."
             )
         return (
             f"The answer has not settled: all the data give {whole:,} rows, but large parts of it drift or "
@@ -78,7 +78,7 @@ def stability(
     cancel: threading.Event | None = None,
     **settings: Any,
 ) -> Stability:
-    """One method's m* on ``repeats`` random samples of each size in ``parts``. Other keywords as in ``analyze``."""
+    """One method's m* on ``repeats`` samples of each size in ``parts``. Other keywords as in ``analyze``."""
     checked, times = Settings.checked(**settings, methods=method), REPEATS.parse(repeats)
     if len(checked.methods) != 1:
         raise SettingError("Stability follows one method at a time. Name one, such as 'accuracy'.")

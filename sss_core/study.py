@@ -64,7 +64,7 @@ class Study(Mapping[str, Result]):
         return (*self.data_notes, *cautions(self.results, self.pilot_rows))
 
     def with_thresholds(self, thresholds: Mapping[str, float | str]) -> "Study":
-        """The study with some methods' thresholds moved. Its settings then say so, and nothing is resampled."""
+        """The study with some methods' thresholds moved. Its settings say so, and nothing is resampled."""
         moved = {method: self[method].with_threshold(threshold) for method, threshold in thresholds.items()}
         options = {result.option: result.option_value for result in moved.values() if result.option}
         for name, result in self.results.items():

@@ -65,6 +65,6 @@ def uci(data, monkeypatch):
 
 @pytest.fixture(scope="module")
 def browser():
-    """For one module at a time: Playwright runs an event loop in this thread, which Dask's tests cannot share."""
+    """For one module at a time: Playwright runs an event loop here, which Dask's tests cannot share."""
     with chromium() as launched:
         yield launched

@@ -57,7 +57,9 @@ def glm_of(frame, family="auto", target="y"):
 
 def fits_of(glm, sizes, resamples):
     """The engine's fits at each size, with the rows that each of them drew."""
-    for fits, converged in Sweep(glm, {}, 2 * resamples, seed=1).fits(0, (), sizes, None, lambda fits=0: None):
+    for fits, converged in Sweep(glm, {}, 2 * resamples, seed=1).fits(
+        0, (), sizes, None, lambda fits=0: None
+    ):
         assert converged.all()
         yield fits, fits.streams.indices(0, fits.state.size)
 

@@ -8,7 +8,9 @@ from tests.support import codes, pilot
 
 def test_the_smallest_size_tried_is_no_number_of_rows_to_collect():
     study = sss.analyze(pilot("gaussian"), target="y", methods="d", sizes=[1000, 2000])
-    assert sentence(study, "d").endswith("The smallest size tried, 1,000, is enough already. Try smaller sizes.")
+    assert sentence(study, "d").endswith(
+        "The smallest size tried, 1,000, is enough already. Try smaller sizes."
+    )
     assert summary(study).loc[0, ["Rows needed", "Status"]].tolist() == ["at most 1,000", "try smaller sizes"]
     assert (study["d"].pilot_interval, certainty(study["d"])) == (None, "")
 

@@ -31,8 +31,14 @@ def sss_command(capsys, monkeypatch, tmp_path):
 
 
 def test_json_is_the_apis_and_alone_on_standard_output(sss_command, tmp_path):
-    flags = "--features x0,x1,x2 --drop x2 --family gaussian --model glm --method d --method m --set d.epsilon=1e-2"
-    more = "--loss mse --sizes 50,100,200 --max-size 500 --resamples 200 --seed 3 --jobs 1 --json --report r.html"
+    flags = (
+        "--features x0,x1,x2 --drop x2 --family gaussian --model glm --method d --method m --set "
+        "d.epsilon=1e-2"
+    )
+    more = (
+        "--loss mse --sizes 50,100,200 --max-size 500 --resamples 200 --seed 3 --jobs 1 --json --report "
+        "r.html"
+    )
     done = shell(f"sss estimate pilot.csv --target Y {flags} {more}", tmp_path)
     study = sss.analyze(
         sss.read_table("pilot.csv"), target="y", features=["x0", "x1", "x2"], drop=["x2"], family="gaussian",
@@ -95,7 +101,9 @@ def test_reading_flags_override_the_reader(sss_command):
     frame = pilot("gaussian").assign(site=[1, 2, 3] * 100)
     frame.to_csv("odd.txt", sep="~", decimal=",", encoding="cp1251", index=False)
     flags = "--separator ~ --decimal , --encoding cp1251 --header 1 --type site=category"
-    assert json.loads(sss_command(f"estimate odd.txt --target y {flags} --json")[1])["data"]["parameters"] == 6
+    assert (
+        json.loads(sss_command(f"estimate odd.txt --target y {flags} --json")[1])["data"]["parameters"] == 6
+    )
 
 
 def test_show_reopens_moves_a_threshold_and_writes_the_files(sss_command, tmp_path):

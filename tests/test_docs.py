@@ -11,7 +11,9 @@ from sss_core.models.estimators import MODELS
 from sss_core.settings import Settings
 from tests.support import PROJECT, pilot, shell
 
-PAGES = {file: file.read_text("utf-8") for file in [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]}
+PAGES = {
+    file: file.read_text("utf-8") for file in [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+}
 # A `console` block installs or serves, and is not run.
 EXAMPLES = {file.name: re.findall(r"(?s)```(python|sh)\n(.*?)```", text) for file, text in PAGES.items()}
 
@@ -36,7 +38,10 @@ def test_links_and_anchors_exist():
             target = (file.parent / path).resolve() if path else file
             assert target.exists(), (file.name, path)
             headings = re.findall(r"(?m)^#+ (.*)", PAGES.get(target, ""))
-            assert anchor in ["", *(re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings)]
+            assert anchor in [
+                "",
+                *(re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings),
+            ]
 
 
 @pytest.mark.parametrize(

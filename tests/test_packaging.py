@@ -1,4 +1,4 @@
-"""An installed copy works from another directory. Its dependencies are this environment's: no index is asked."""
+"""An installed copy works from another directory. It borrows this environment's dependencies."""
 
 import subprocess
 import sys
@@ -25,9 +25,14 @@ def test_installed_copy_estimates_and_serves(how, tmp_path, browser):
 
     where = "python -c 'from sss_core.launch import app_script; print(app_script())'"
     assert shell(where, tmp_path, PYTHONPATH=str(site)).stdout.startswith(str(site))
-    done = shell("site/bin/sss estimate example:diabetes --report report.html", tmp_path, PYTHONPATH=str(site))
+    done = shell(
+        "site/bin/sss estimate example:diabetes --report report.html", tmp_path, PYTHONPATH=str(site)
+    )
     assert done.stdout.startswith("You have 442 rows.")
     assert "How many rows" in (tmp_path / "report.html").read_text("utf-8")
-    with serving(tmp_path, site / "bin" / "sss", PYTHONPATH=str(site)) as server, Visitor(browser, server) as visitor:
+    with (
+        serving(tmp_path, site / "bin" / "sss", PYTHONPATH=str(site)) as server,
+        Visitor(browser, server) as visitor,
+    ):
         visitor.open("Plan").expect("You have 442 rows")
         visitor.go("Home").expect("D(k)")

@@ -11,7 +11,9 @@ def test_spread_shrinks_as_theory_says_and_the_answer_settles():
     """Wald's m* is proportional to RSS/Σx², so its relative spread on n normal rows is 2/√n."""
     frame, options = pilot("gaussian", 3200, 1), {"test.effect": 0.3}
     found = sss.stability(frame, target="y", method="wald", options=options, parts=[200, 3200], repeats=100)
-    assert (found.frame["sd"] / found.frame["mean"]).tolist() == pytest.approx(2 / np.sqrt([200, 3200]), rel=0.2)
+    assert (found.frame["sd"] / found.frame["mean"]).tolist() == pytest.approx(
+        2 / np.sqrt([200, 3200]), rel=0.2
+    )
     assert found.frame["median"].tolist() == pytest.approx([7.849 * 9 / 0.3**2] * 2, rel=0.08)
     assert found.settled
 

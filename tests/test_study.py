@@ -30,7 +30,9 @@ def test_json_has_the_documented_fields_and_is_strict(study):
     result = saved["results"]["d"]
     assert (result["status"], result["m_star"], result["threshold"]) == ("reached", study["d"].m_star, 1e-4)
     assert result["interval"] == list(study["d"].interval)
-    assert [len(result["curve"][part]) for part in ("size", "value", "se")] == [len(study["d"].curve.size)] * 3
+    assert [len(result["curve"][part]) for part in ("size", "value", "se")] == [
+        len(study["d"].curve.size)
+    ] * 3
 
 
 def test_it_is_a_table(study):
@@ -43,14 +45,22 @@ def test_it_is_a_table(study):
 def test_arrays_give_what_a_frame_gives(study):
     frame = pilot("gaussian")
     x, y = frame.drop(columns="y").to_numpy(), frame["y"].to_numpy()
-    assert answers(sss.analyze(x, y, methods="d,m")) == answers(sss.analyze((x, y), method="d,m")) == answers(study)
+    assert (
+        answers(sss.analyze(x, y, methods="d,m"))
+        == answers(sss.analyze((x, y), method="d,m"))
+        == answers(study)
+    )
 
 
 def test_a_moved_threshold_resamples_nothing_and_gives_what_a_new_run_would(study, monkeypatch):
     fresh = sss.analyze(pilot("gaussian"), target="y", methods="d", options={"d.epsilon": 1e-3})["d"]
     monkeypatch.delattr("sss_core.resampling.workers.Crew")
     moved = study["d"].with_threshold(1e-3)
-    assert (moved.m_star, moved.interval, moved.pilot_interval) == (fresh.m_star, fresh.interval, fresh.pilot_interval)
+    assert (moved.m_star, moved.interval, moved.pilot_interval) == (
+        fresh.m_star,
+        fresh.interval,
+        fresh.pilot_interval,
+    )
     assert moved.m_star < study["d"].m_star
 
 
@@ -58,7 +68,9 @@ def test_the_sentence_says_whether_to_collect_more():
     study = sss.analyze(pilot("gaussian", 200), target="y", methods="accuracy", explore_to=3000)
     assert sentence(study, "accuracy").startswith("You have 200 rows. About 1")
     assert sentence(study, "accuracy").endswith("are enough for this model to come within 5% of its best.")
-    assert "within 0.5% of its best: collect about" in sentence(study.with_thresholds({"accuracy": 0.005}), "accuracy")
+    assert "within 0.5% of its best: collect about" in sentence(
+        study.with_thresholds({"accuracy": 0.005}), "accuracy"
+    )
 
 
 def test_a_saved_study_holds_no_rows():
@@ -125,5 +137,8 @@ def test_any_damaged_field_is_refused_at_once_or_does_no_harm(damage, monkeypatc
 
 
 def test_the_core_never_imports_streamlit():
-    code = "import sss_core as sss, sys; sss.analyze('example:wine', methods='riley'); print('streamlit' in sys.modules)"
+    code = (
+        "import sss_core as sss, sys; sss.analyze('example:wine', methods='riley'); print('streamlit' in "
+        "sys.modules)"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -22,7 +22,9 @@ class _Handler(BaseHTTPRequestHandler):
             service.closing.wait(20)
         if isinstance(fault, int):
             return self.send_error(fault)
-        body = b"<html>" if fault == "garbage" else service.reply(address.path, dict(parse_qsl(address.query)))
+        body = (
+            b"<html>" if fault == "garbage" else service.reply(address.path, dict(parse_qsl(address.query)))
+        )
         self.send_response(200)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()

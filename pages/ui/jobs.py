@@ -1,4 +1,4 @@
-"""Long work in a background thread, with progress and a Cancel button. Results stay in the visitor's session."""
+"""Long work in a background thread, with progress and a Cancel button. Results stay in the session."""
 
 import threading
 import time
@@ -58,7 +58,7 @@ def _cancel(job: _Job) -> None:
 def run(
     key: str, work: Callable[[Workers], T], step: str, *, scheduler: str | None = None, keep: bool = True
 ) -> T:
-    """The result of ``work``, which runs once for each ``key``. Starting it cancels the visitor's other job."""
+    """The result of ``work``, which runs once for each ``key``. It cancels the visitor's other job."""
     results, state = _results(), st.session_state
     # The place is taken on every run, so that what follows keeps its position and its state.
     place = st.empty()

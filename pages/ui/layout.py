@@ -26,7 +26,7 @@ MultiPartParser.spool_max_size = 2 * limits.FILE_BYTES
 
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding-top: 3.9rem; max-width: 82rem; }
-@media (min-width: 800px) { [data-testid="stMainBlockContainer"] { padding-left: 2.5rem; padding-right: 2.5rem; } }
+@media (min-width: 800px) { [data-testid="stMainBlockContainer"] { padding-inline: 2.5rem; } }
 h1 { font-size: clamp(1.5rem, 4vw, 2rem) !important; padding: .3rem 0 !important; }
 h2 { font-size: 1.4rem !important; } h3 { font-size: 1.15rem !important; }
 .sss { overflow-wrap: anywhere; }
@@ -35,7 +35,9 @@ h2 { font-size: 1.4rem !important; } h3 { font-size: 1.15rem !important; }
 .sss-heading { font-size: 1.1rem; font-weight: 600; }
 .sss-quiet { opacity: .8; font-size: .92rem; }
 .sss-info, .sss-warning, .sss-error { padding: .6rem .9rem; border-radius: .5rem; }
-.sss-info { background: #1a82c41f; } .sss-warning { background: #e69f0029; } .sss-error { background: #d55e002e; }
+.sss-info { background: #1a82c41f; }
+.sss-warning { background: #e69f0029; }
+.sss-error { background: #d55e002e; }
 .sss-table { overflow-x: auto; overflow-wrap: normal; }
 .sss-table table { border-collapse: collapse; font-size: .9rem; min-width: 60%; border: 0; }
 .sss-table th, .sss-table td { text-align: left; padding: .35rem .9rem .35rem 0; border: 0;

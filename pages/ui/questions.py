@@ -19,7 +19,7 @@ _SHIFT, _TYPED, _PILOT = "A standardised shift", "An effect in my own units", "T
 
 
 def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
-    """The chosen methods and their options. Thresholds are moved beside each curve, as they need no new run."""
+    """The chosen methods and their options. Thresholds need no new run, and sit beside each curve."""
     chosen: list[str] = []
     options: dict[str, Any] = {}
     columns = [*st.columns(2), *st.columns(2)]
@@ -109,8 +109,8 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
                     )
                 )
         st.caption(
-            "An effect estimated from a small pilot is itself uncertain, and half the effect needs four times the "
-            "rows. Plan for the smallest effect that would matter to you."
+            "An effect estimated from a small pilot is itself uncertain, and half the effect needs four "
+            "times the rows. Plan for the smallest effect that would matter to you."
         )
     with right:
         st.caption(f"The pilot's estimates: the {scale} for one unit of each feature.")

@@ -64,7 +64,7 @@ class Scenario:
         self, methods: Sequence[str], options: Mapping[str, Any] | None = None, **changes: Any
     ) -> Study:
         rows = len(self.table.frame)
-        # A small pilot's curves are cheap, so they go far enough for any threshold a slider is likely to reach.
+        # A small pilot's curves are cheap, so they go far enough for most thresholds on a slider.
         room = self.given["max_size"] or (min(20 * rows, 20_000) if rows <= 5_000 else None)
         settings = self.settings(options, methods=methods, explore_to=room, **changes)
         key = self.key(settings)
@@ -85,7 +85,8 @@ class Scenario:
         if seconds > _ASK_FIRST_SECONDS:
             wait = f"{seconds + 3:.0f} seconds" if seconds < 100 else f"{seconds / 60:.0f} minutes"
             st.info(
-                f"{MODEL_TITLES[settings.model]} will take about {wait}. Fewer resamples, under Advanced, take less."
+                f"{MODEL_TITLES[settings.model]} will take about {wait}. Fewer resamples, under Advanced, "
+                "take less."
             )
             st.button("Start", type="primary", on_click=st.session_state.update, kwargs={"confirmed": key})
             st.stop()
@@ -128,7 +129,9 @@ def choose_scenario(source: Source | None = None) -> Scenario:
             list(MODEL_TITLES),
             format_func=MODEL_TITLES.__getitem__,
             key="model",
-            help="The GLM is fast and suits every method. The others are slower, and their forecasts rougher.",
+            help=(
+                "The GLM is fast and suits every method. The others are slower, and their forecasts rougher."
+            ),
             **KEEP,
         )
         given: dict[str, Any] = {"target": target, "model": model}

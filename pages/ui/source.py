@@ -112,7 +112,8 @@ def choose_source() -> Source:
         source = choosers[kind]()
     if source is None:
         st.info(
-            f"{'Upload a file' if kind == UPLOAD else 'Pick a data set'} in the sidebar (» at the top left on a phone)."
+            f"{'Upload a file' if kind == UPLOAD else 'Pick a data set'} in the sidebar (» at the top left "
+            "on a phone)."
         )
         _offer_examples()
         st.stop()

@@ -1,1 +1,1 @@
-"""Charts are described once, in ``spec``'s terms, and drawn by Plotly on screen and by Matplotlib in files."""
+"""Charts are described once, in ``spec``, and drawn by Plotly on screen and by Matplotlib in files."""

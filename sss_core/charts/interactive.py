@@ -15,7 +15,7 @@ _LINES = {
     "faint": ("solid", 1),
     "whisker": ("solid", 2),
 }
-_MARKERS = {"points": ("circle", 7), "hollow": ("circle-open", 9), "marker": ("diamond", 13)}
+_MARKERS = {"points": ("circle", 7), "hollow": ("circle-open", 10), "marker": ("diamond", 13)}
 
 
 def _literal(text: str) -> str:
@@ -43,6 +43,7 @@ def _trace(chart: Chart, series: Series) -> go.Scatter:
     elif series.style in _MARKERS:
         symbol, size = _MARKERS[series.style]
         look |= {"mode": "markers", "marker": {"color": series.colour, "symbol": symbol, "size": size}}
+        look["marker"]["line"] = {"width": 2 * (series.style == "hollow")}
     else:
         dash, width = _LINES[series.style]
         colour = _translucent(series.colour, 0.3) if series.style == "faint" else series.colour

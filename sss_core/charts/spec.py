@@ -22,6 +22,9 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = (
 )
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY)
 
+_TICKS = ((0.9, (1, 1.5, 2, 3, 5, 7)), (1.9, (1, 2, 5)), (3.2, (1, 3)), (np.inf, (1,)))
+"""The leading digits of a log axis's ticks, by the decades that it spans."""
+
 Style = Literal["solid", "dashed", "dotted", "faint", "points", "hollow", "marker", "band", "whisker"]
 
 
@@ -71,7 +74,7 @@ class Axis:
             return None
         decades = np.log10(self.high / self.low)
         powers = range(int(np.floor(np.log10(self.low))), int(np.log10(self.high)) + 1, int(decades / 6) + 1)
-        leads = (1, 2, 5) if decades < 1.9 else (1, 3) if decades < 3.2 else (1,)
+        leads = next(leads for most, leads in _TICKS if decades < most)
         values = (float(f"{lead}e{power}") for power in powers for lead in leads)
         return {value: number(value) for value in values if self.low <= value <= self.high}
 

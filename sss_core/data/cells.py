@@ -184,8 +184,9 @@ class _Cleaner:
             rows = np.flatnonzero(~plain)[stray[codes]]
             shown = ", ".join(f"{row + 1:,} ('{tidy(text.iloc[row])[:30]}')" for row in rows[:6])
             message = (
-                f"'{name}' holds numbers, but not in {count(len(rows), 'data row')}: {shown}"
-                f"{', …' if len(rows) > 6 else ''}. They count as missing. Correct them, or make it a category."
+                f"'{name}' holds numbers, but not in {count(len(rows), 'data row')}: "
+                f"{shown}{', …' if len(rows) > 6 else ''}. They count as missing. Correct them, or make it "
+                "a category."
             )
             self.notes.append(warning("stray-text", message))
         return values
@@ -197,8 +198,9 @@ class _Cleaner:
             return self.usual_decimal or "."
         if "," in doubtful and self.separator != "comma":
             raise FileError(
-                f"In '{name}', '{doubtful}' could be {doubtful.replace(',', '')} or {doubtful.replace(',', '.')}, "
-                "and nothing in the file says which. Set the decimal mark to '.' or ','."
+                f"In '{name}', '{doubtful}' could be {doubtful.replace(',', '')} or "
+                f"{doubtful.replace(',', '.')}, and nothing in the file says which. Set the decimal mark to "
+                "'.' or ','."
             )
         if "," in doubtful or self.separator == "semicolon":
             message = (

@@ -74,7 +74,7 @@ def take(selection: Selection, rows: Integers) -> Selection:
 def build_design(
     selection: Selection, family: str = "auto", *, for_glm: bool = True, rows: int = 0
 ) -> Design:
-    """Encode a selection. Estimators (not ``for_glm``) may have aliased columns, and more columns than rows."""
+    """Encode a selection. Estimators (not ``for_glm``) may have aliased columns, and more than rows."""
     target = selection.target
     if len(target) < _FEWEST_ROWS:
         raise DataError(
@@ -113,8 +113,8 @@ def _encode_target(target: pd.Series, family: str) -> tuple[Family, Floats, tupl
     if not chosen.classifies:
         if not numeric:
             raise DataError(
-                f"The {chosen.name} family needs numbers, but '{name}' holds text such as '{target.iloc[0]}'. "
-                f"Choose {choose_family(target).name}, or another target."
+                f"The {chosen.name} family needs numbers, but '{name}' holds text such as "
+                f"'{target.iloc[0]}'. Choose {choose_family(target).name}, or another target."
             )
         y = target.to_numpy(float)
         if chosen.name == "poisson" and (wrong := (y < 0) | (y % 1 != 0)).any():
@@ -209,9 +209,9 @@ def _drop_aliased(x: Floats, terms: tuple[Term, ...], notes: list[Note]) -> tupl
     independent: Flags = eliminate((x.T @ x)[None], len(terms))[0][0]
     if len(x) < independent.sum() + 4:
         raise DataError(
-            f"{count(len(x), 'usable row')} are too few for {len(terms) + 1} columns: the model would fit them "
-            f"almost exactly. It needs at least {len(terms) + 4} rows. Choose fewer features, pool rare levels, "
-            "impute missing cells, or use the ridge or lasso model."
+            f"{count(len(x), 'usable row')} are too few for {len(terms) + 1} columns: the model would fit "
+            f"them almost exactly. It needs at least {len(terms) + 4} rows. Choose fewer features, pool "
+            "rare levels, impute missing cells, or use the ridge or lasso model."
         )
     if independent.all():
         return x, terms

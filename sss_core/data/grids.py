@@ -25,7 +25,8 @@ def check_shape(rows: int, columns: int) -> None:
         )
     if rows * columns > limits.CELLS:
         raise LimitError(
-            f"The table has more than {limits.CELLS:,} cells. Use a random part of the rows, or fewer columns."
+            f"The table has more than {limits.CELLS:,} cells. Use a random part of the rows, or fewer "
+            "columns."
         )
 
 

@@ -196,7 +196,10 @@ def _names(head: _Head, grid: pd.DataFrame, named: int | None, first: int, notes
         text = tidy(" ".join(head.rows[0]))[:60]
         notes.append(Note("title-lines", f"Skipped {count(above, 'line')} above the table, from '{text}'."))
     if named is None:
-        message = "The first row looks like data, so the columns are numbered. If it holds names, set the header row."
+        message = (
+            "The first row looks like data, so the columns are numbered. If it holds names, set the header "
+            "row."
+        )
         notes.append(warning("no-header", message))
     elif first > named + 1:
         cells = listing(filter(None, head.rows[named + 1]), 4)
@@ -267,8 +270,8 @@ def _check_widths(
     if header_width == width - 1 and names[0] and body[width - 1].ne("").any():
         if not body[0].is_unique:
             raise FileError(
-                f"The header has {header_width} names, but the rows have {width} cells. Add the missing name, "
-                "or quote the values that hold the separator."
+                f"The header has {header_width} names, but the rows have {width} cells. Add the missing "
+                "name, or quote the values that hold the separator."
             )
         names, header_width = ["", *names[:-1]], width  # R leaves the row names out of the header.
     width = header_width or width
@@ -284,8 +287,8 @@ def _check_widths(
     )
     if len(short := body.index[body[used].isna()]):
         message = (
-            f"Too few cells on {count(len(short), 'line')} ({', '.join(map(str, short[:8]))}). The last cells "
-            "were taken as missing; check that none was lost in the middle."
+            f"Too few cells on {count(len(short), 'line')} ({', '.join(map(str, short[:8]))}). The last "
+            "cells were taken as missing; check that none was lost in the middle."
         )
         notes.append(warning("short-rows", message))
     return names

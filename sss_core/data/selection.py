@@ -102,8 +102,8 @@ def _complete_rows(features: pd.DataFrame, target: pd.Series, missing: str, note
     where = ", ".join(f"'{name}' ({cells:,})" for name, cells in by_column[by_column > 0].head(6).items())
     if missing == "impute":
         message = (
-            f"Filled {count(int(by_column.sum()), 'missing cell')} with the median or the most frequent level: "
-            f"{where}. Filled cells count as known, so the answer is for data with the same gaps."
+            f"Filled {count(int(by_column.sum()), 'missing cell')} with the median or the most frequent "
+            f"level: {where}. Filled cells count as known, so the answer is for data with the same gaps."
         )
         notes.append(Note("imputed", message))
         return known
@@ -112,8 +112,8 @@ def _complete_rows(features: pd.DataFrame, target: pd.Series, missing: str, note
     if incomplete.all():
         raise DataError(f"Every row has a missing cell: {where}. {remedy}")
     message = (
-        f"Dropped {count(int(incomplete.sum()), 'row')} ({incomplete.mean():.0%}) with missing cells in {where}. "
-        f"Sizes count complete rows. {remedy}"
+        f"Dropped {count(int(incomplete.sum()), 'row')} ({incomplete.mean():.0%}) with missing cells in "
+        f"{where}. Sizes count complete rows. {remedy}"
     )
     notes.append(Note("rows-dropped", message, "warning" if incomplete.mean() > 0.1 else "info"))
     return known & ~incomplete.reindex(known.index, fill_value=False)
@@ -139,8 +139,8 @@ def _rare_levels(features: pd.DataFrame, pool_rare: int, notes: list[Note]) -> p
         )
     if rare:
         message = (
-            f"Some levels have fewer than {RARE_ROWS} rows: {'; '.join(rare[:8])}. Each costs a parameter that "
-            "the pilot barely knows. Consider pooling rare levels."
+            f"Some levels have fewer than {RARE_ROWS} rows: {'; '.join(rare[:8])}. Each costs a parameter "
+            "that the pilot barely knows. Consider pooling rare levels."
         )
         notes.append(warning("rare-level", message))
     return features

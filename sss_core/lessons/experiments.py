@@ -7,7 +7,20 @@ import numpy as np
 
 from sss_core.analysis import run_study
 from sss_core.arrays import Floats
-from sss_core.charts.spec import BLUE, GREEN, GREY, ORANGE, RED, Axis, Chart, Series, Style, lines, number
+from sss_core.charts.spec import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    Axis,
+    Chart,
+    Series,
+    Style,
+    lines,
+    number,
+)
 from sss_core.charts.studies import ROWS, curve_chart, histogram
 from sss_core.data.synthetic import synthetic
 from sss_core.data.table import Table
@@ -82,12 +95,12 @@ def cloud(workers: Workers, size: int, features: int) -> Outcome:
     study = _study(table, workers, methods=["d", "m"], sizes=[*geometric(features + 5, 1000, 25), size])
     values = {name: study[name].curve.at(size) or 0.0 for name in study}
     marked = [
-        curve_chart(study[name]).plus(Series(f"k = {size}", [size], [values[name]], GREEN, "marker"))
+        curve_chart(study[name]).plus(Series(f"k = {size}", [size], [values[name]], GREEN, "hollow"))
         for name in study
     ]
     return Outcome(
-        f"At k = {size} the cloud's variance is D(k) = {number(values['d'])}, and one more row moves its mean "
-        f"by M(k) = {number(values['m'])}.",
+        f"At k = {size} the cloud's variance is D(k) = {number(values['d'])}, and one more row moves its "
+        f"mean by M(k) = {number(values['m'])}.",
         (spread.upright(f"Mean = {losses.mean():.3f}", losses.mean(), ORANGE), *marked),
     )
 
@@ -151,16 +164,19 @@ def draws(workers: Workers, resamples: int, features: int) -> Outcome:
         series.append(Series(name, sizes, value, colour, style))
         errors.append(f"{np.median(np.abs(value / exact.y - 1)):.0%}")
     return Outcome(
-        "The typical error of M(k) is {} with independent draws, {} with shared ones, and {} by the slope.".format(
-            *errors
-        ),
+        f"The typical error of M(k) is {errors[0]} with independent draws, {errors[1]} with shared ones, "
+        f"and {errors[2]} by the slope.",
         (lines("Three estimates of the same M(k)", ROWS, "M(k)", *series, exact),),
     )
 
 
 def drivers(workers: Workers, features: int, noise: float, balance: float) -> Outcome:
     chosen = {"features": features, "noise": noise, "balance": balance}
-    tried: dict[str, list[float]] = {"features": [2, 5, 10, 20], "noise": [0.5, 1, 2, 4], "balance": [0.05, 0.1, 0.25, 0.5]}
+    tried: dict[str, list[float]] = {
+        "features": [2, 5, 10, 20],
+        "noise": [0.5, 1, 2, 4],
+        "balance": [0.05, 0.1, 0.25, 0.5],
+    }
     titles = {"features": "Features", "noise": "Noise", "balance": "Share of class 1"}
     known: dict[tuple[Any, ...], float] = {}
 
@@ -171,7 +187,7 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Ou
                 synthetic(kind, rows=2000, **recipe),
                 replace(workers, progress=None),
                 methods=["accuracy"],
-                resamples=200,
+                resamples=1500 if kind == "regression" else 200,
                 sizes=geometric(25, 25_000, 13),
             )
             known[key] = study["accuracy"].m_star or np.nan
@@ -200,8 +216,8 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Ou
         )
         charts.append(replace(chart, y=Axis(chart.y.title, 0, chart.y.high)))
     return Outcome(
-        f"To come within 5% of its best, the classifier needs about {number(need('classification', {}))} rows "
-        f"and the regression about {number(need('regression', {}))}.",
+        f"To come within 5% of its best, the classifier needs about {number(need('classification', {}))} "
+        f"rows and the regression about {number(need('regression', {}))}.",
         tuple(charts),
     )
 
@@ -220,18 +236,20 @@ def power(workers: Workers, features: int, tested: int, shift: float) -> Outcome
     theory, real = study["lagrange"], study["simulated-power"]
     shortcut = central_noncentrality(tested, 0.05, 0.8) / theory.details["noncentrality_per_row"]
     marks = [
-        ("The paper's code", max(int(shortcut), features + 2), RED),
+        ("The paper's code", max(int(shortcut), features + 2), PINK),
         ("Theory", max(theory.m_star or 0, features + 2), ORANGE),
     ]
-    chart = lines(
-        "Promised and real power", ROWS, "Power",
-        Series("Promised by theory", theory.curve.size, theory.curve.value, ORANGE, "dashed"),
-        Series("The real F test", real.curve.size, real.curve.value),
-        *(Series(f"{name}: {size} rows", [size], [real.curve.at(size)], colour, "marker") for name, size, colour in marks),
-        log_y=False,
-    )  # fmt: skip
+    near = real.curve.size <= 3 * (real.m_star or real.curve.size[-1])
+    series = [
+        Series("Promised by theory", theory.curve.size[near], theory.curve.value[near], ORANGE, "dashed"),
+        Series("The real F test", real.curve.size[near], real.curve.value[near]),
+    ]
+    for name, size, colour in marks:
+        series.append(Series(f"{name}: {size} rows", [size], [real.curve.at(size)], colour, "marker"))
+    chart = lines("Promised and real power", ROWS, "Power", *series, log_y=False)
     gives = [f"{size} rows, which give {real.curve.at(size) or 0:.0%}" for _, size, _ in marks]
     return Outcome(
-        f"For 80% power the paper's code asks for {gives[0]}, and theory for {gives[1]}. It takes {size_words(real)}.",
+        f"For 80% power the paper's code asks for {gives[0]}, and theory for {gives[1]}. It takes "
+        f"{size_words(real)}.",
         (chart.level("80%", 0.8, GREY),),
     )

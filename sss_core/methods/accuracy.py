@@ -139,7 +139,8 @@ ACCURACY = Method(
     question=STABLE,
     summary="the model comes near the best that it can do, or meets your goal, in most samples",
     quantity="Error above the model's best",
-    formula=r"P\big(\mathrm{deviance}(\hat w_k) \le (1 + \text{tolerance})\,\mathrm{deviance}(w^*)\big) \ge \text{assurance}",
+    formula=r"P\big(\mathrm{deviance}(\hat w_k) \le (1 + \text{tolerance})\,\mathrm{deviance}(w^*)\big) "
+    r"\ge \text{assurance}",
     source="",
     options=(
         threshold_option(

@@ -124,7 +124,8 @@ M = Method(
     question=STABLE,
     summary="one more row hardly improves the model",
     quantity="M(k): gain from one more row",
-    formula=r"M(k) = \lvert E\,\mathrm{loss}(\hat w_{k+1}) - E\,\mathrm{loss}(\hat w_k)\rvert \le \varepsilon",
+    formula=r"M(k) = \lvert E\,\mathrm{loss}(\hat w_{k+1}) - E\,\mathrm{loss}(\hat w_k)\rvert "
+    r"\le \varepsilon",
     source=LB_PAPER,
     options=(
         threshold_option(

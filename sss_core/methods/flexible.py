@@ -31,7 +31,7 @@ _SPAN = 6
 _UNSEEN_SIZES = 2
 FEWEST_SIZES = 4
 _USABLE_SHARE = 0.8
-"""Where more fits than this leaves have failed, the survivors are a biased sample, and the size is not used."""
+"""Where fewer fits than this have worked, they are a biased sample, and the size is not used."""
 
 
 def training_rows(size: Integers) -> Integers:
@@ -43,7 +43,8 @@ def stored_as(context: Context, loss: str) -> str:
     """The key of a loss among the pass's values."""
     if context.design.classes and loss != "error-rate" and not gives_probabilities(context.settings.model):
         raise NoAnswer(
-            "This model predicts no probabilities, so only the loss 'error-rate' and the metric 'accuracy' apply."
+            "This model predicts no probabilities, so only the loss 'error-rate' and the metric 'accuracy' "
+            "apply."
         )
     return loss if loss in LOSSES and LOSSES[loss].rows else "deviance"
 
@@ -103,7 +104,9 @@ class Learning:
             start = max(int(plain.argmax()), int(np.searchsorted(self.size, self.size[stop - 1] / _SPAN)))
             used = slice(min(start, max(stop - FEWEST_SIZES, 0)), stop)
             size = self.size[used]
-            laws.append(fit_power_law(size, values[:, used], 1.0 * size, rates=LEARNING_RATES, free_floor=True))
+            laws.append(
+                fit_power_law(size, values[:, used], 1.0 * size, rates=LEARNING_RATES, free_floor=True)
+            )
             centres.append(np.log(size).mean())
         return Joined(laws, np.array(centres))
 
@@ -114,8 +117,8 @@ class Learning:
         rises = np.diff(self._values[:, self._usable, LOSS][:, [-FEWEST_SIZES, -1]])
         if plain[-1] >= plain.max() or np.nanmean(rises) > 3 * np.nanstd(rises) / np.sqrt(len(rises) - 1):
             raise NoAnswer(
-                "The model's held-out loss does not fall over the largest sizes, so there is no curve to follow. "
-                "It may have nothing to learn, or overfit; try a simpler model or more resamples."
+                "The model's held-out loss does not fall over the largest sizes, so there is no curve to "
+                "follow. It may have nothing to learn, or overfit; try a simpler model or more resamples."
             )
         return self._law(self.observed(LOSS), plain)
 
@@ -258,7 +261,9 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
         one = learning(context, replicates, metric.loss)
         floors = one.mean.floor[:, 0]
         # More resamples settle the law, but not the level of the loss on a pilot of this size.
-        sampling = special.ndtri(INTERVAL_ENDS[1]) * np.sqrt(one.plain(ROW_VARIANCE)[-1] / len(context.design.y))
+        sampling = special.ndtri(INTERVAL_ENDS[1]) * np.sqrt(
+            one.plain(ROW_VARIANCE)[-1] / len(context.design.y)
+        )
         gaps = np.hypot(np.quantile(floors[1:], INTERVAL_ENDS) - floors[0], sampling)
         ceilings = level(np.maximum(floors[0] + np.array([0, -gaps[0], gaps[1]]), 0))
         shares = {"lucky": 0.1, "typical": 0.5, "unlucky": 0.9}

@@ -117,8 +117,8 @@ def build_hypothesis(context: Context) -> Hypothesis:
     # An estimate that exists does not care how small a vanishing penalty is.
     if typed is None and np.abs(truth - maximum_likelihood(glm, penalty=1e-8))[0][:, tested].max() > 0.1:
         raise NoAnswer(
-            f"The pilot has no finite estimate for {listing(description['tested'])}: some level goes with one "
-            "outcome only. Type the effect, pool rare levels, or test another feature."
+            f"The pilot has no finite estimate for {listing(description['tested'])}: some level goes with "
+            "one outcome only. Type the effect, pool rare levels, or test another feature."
         )
     if effect is None:
         shift = DEFAULT_SHIFT if context["test.shift"] is None else context["test.shift"]

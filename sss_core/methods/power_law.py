@@ -21,7 +21,7 @@ class PowerLaw:
 
 @dataclass(frozen=True)
 class Joined:
-    """Laws for overlapping stretches of one curve, blended between their centres. The last is the forecast."""
+    """Laws for overlapping stretches of a curve, blended between their centres. The last forecasts."""
 
     laws: list[PowerLaw]
     centres: Floats
@@ -34,7 +34,9 @@ class Joined:
     def __call__(self, size: Integers, ahead: int = 0) -> Floats:
         """The value ``ahead`` rows on, by the laws that hold at ``size``."""
         shares = (np.interp(np.log(size), self.centres, unit) for unit in np.eye(len(self.laws)))
-        return np.sum([share * law(size + ahead) for share, law in zip(shares, self.laws, strict=True)], axis=0)
+        return np.sum(
+            [share * law(size + ahead) for share, law in zip(shares, self.laws, strict=True)], axis=0
+        )
 
 
 def fit_power_law(

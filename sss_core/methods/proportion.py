@@ -81,7 +81,8 @@ LOGISTIC_PROPORTION = Method(
     question=DETECTABLE,
     summary="a test can tell the best cut-off with the feature from the one without it",
     quantity="Power, by the normal approximation",
-    formula=r"m^* = \left(z_{1-\alpha/2}\sqrt{p_0(1-p_0)} + z_{1-\beta}\sqrt{p_1(1-p_1)}\right)^2 / (p_1 - p_0)^2",
+    formula=r"m^* = \left(z_{1-\alpha/2}\sqrt{p_0(1-p_0)} + z_{1-\beta}\sqrt{p_1(1-p_1)}\right)^2 "
+    r"/ (p_1 - p_0)^2",
     source=GLM_PAPER,
     options=(
         FEATURES,

@@ -95,7 +95,7 @@ def _adjusted_r2(context: Context) -> float:
 
 
 def _gain_at(context: Context, share: float) -> float:
-    """The deviance that the features explain where a ``share`` of rows are events, as for a case-control pilot."""
+    """The deviance that the features would explain if a ``share`` of the rows were events."""
     y, glm = context.design.y, context.glm
     odds = glm.basis.linear(glm.coefficients)[0, 0] + special.logit(share) - special.logit(y.mean())
     losses = np.logaddexp(0, odds) - y * odds
@@ -110,8 +110,8 @@ def _plan(context: Context) -> Answer:
     r2 = context["riley.r2"] or min(_adjusted_r2(context), 1 - 1e-9)
     if r2 <= 0:
         raise NoAnswer(
-            "Once corrected for optimism, the pilot's R² is zero: it shows no signal to preserve at any size. "
-            "Type the R² that you expect.",
+            "Once corrected for optimism, the pilot's R² is zero: it shows no signal to preserve at any "
+            "size. Type the R² that you expect.",
             "unreachable",
         )
     details: Details = {"r2": r2, "predictors": context["riley.predictors"] or len(design.terms)}
@@ -148,7 +148,8 @@ RILEY = Method(
     question=STABLE,
     summary="the model meets all of Riley's criteria for a clinical prediction model",
     quantity="Expected shrinkage (1 is no overfitting)",
-    formula=r"m^* = \max(n_1, n_2, \ldots), \quad n_1 = P \,/\, \big((S-1)\ln(1 - R^2/S)\big) \text{ for two classes}",
+    formula=r"m^* = \max(n_1, n_2, \ldots), "
+    r"\quad n_1 = P \,/\, \big((S-1)\ln(1 - R^2/S)\big) \text{ for two classes}",
     source="Riley and others (2019), Minimum sample size for developing a multivariable prediction model, "
     "doi:10.1002/sim.7992.",
     options=(

@@ -173,6 +173,7 @@ def _plan(context: Context) -> Answer:
         ) as crew:
             details["real_alpha"] = {
                 "size": size,
+                "se": float(np.sqrt(studies.alpha * (1 - studies.alpha) / studies.simulations)),
                 "rate": float(crew.round([size]).values["rejected"].mean()),
             }
     return Answer("test.power", goal, curve, details)

@@ -122,7 +122,8 @@ class Method:
     @property
     def label(self) -> str:
         """The title, with the name that tables and commands use where the title does not start with it."""
-        return self.title if self.title.lower().startswith(self.name) else f"{self.title} ({self.name})"
+        named = self.title.lower().replace(" ", "-").startswith(self.name)
+        return self.title if named else f"{self.title} ({self.name})"
 
 
 def threshold_option(name: str, default: float | None, label: str, help: str) -> Option:

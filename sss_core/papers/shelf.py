@@ -28,7 +28,7 @@ class Findings:
 
 @dataclass
 class Shelf:
-    """A folder holds ``uci/ID/data.csv`` with ``variables.csv`` (name, role, type), and ``glm-paper/NAME.csv``."""
+    """A folder holds ``uci/ID/data.csv`` with its ``variables.csv``, and ``glm-paper/NAME.csv``."""
 
     folder: Path | None = None
     _outage: UCIError | None = field(default=None, init=False)

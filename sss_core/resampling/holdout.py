@@ -147,8 +147,8 @@ class Holdout:
             fixed = max(times[1] - per_row * large, times[0] / 10)
             return task, 2 * self.pairs * sum(fixed + per_row * size for size in sizes)
         raise SettingError(
-            f"The model cannot be fitted to {large:,} rows of this data ({type(failure).__name__}: {failure}). "
-            "Mend the model or choose another."
+            f"The model cannot be fitted to {large:,} rows of this data ({type(failure).__name__}: "
+            f"{failure}). Mend the model or choose another."
         ) from failure
 
     def _timed(self, order: Integers, size: int) -> float:

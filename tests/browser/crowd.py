@@ -23,7 +23,9 @@ def five_at_once(browser, server):
             [visitor.expect(f"You have {len(frame)} rows").settle().m_star(name) for name in ("d", "m")]
             for visitor, frame in zip(visitors, frames, strict=True)
         ]
-    return shown, [[one.m_star for one in sss.analyze(frame, target="y", methods="d,m").values()] for frame in frames]
+    return shown, [
+        [one.m_star for one in sss.analyze(frame, target="y", methods="d,m").values()] for frame in frames
+    ]
 
 
 def busy_cores(server, seconds=0.25):

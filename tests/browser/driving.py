@@ -46,7 +46,9 @@ def serving(folder, program=SCRIPTS / "sss", **environment):
     command = [program, "app", "--port", str(port), "--no-browser"]
     with (
         open(folder / "server.log", "w") as log,
-        subprocess.Popen(command, cwd=folder, env=os.environ | own | environment, stdout=log, stderr=log) as process,
+        subprocess.Popen(
+            command, cwd=folder, env=os.environ | own | environment, stdout=log, stderr=log
+        ) as process,
     ):
         try:
             _wait_for(url := f"http://127.0.0.1:{port}", process)
@@ -67,7 +69,7 @@ def _wait_for(url, process):
 
 
 class Visitor:
-    """One browser session. On leaving, it must have asked no other host for anything, and met no exception."""
+    """One browser session. On leaving, it must have asked no other host for anything, and not crashed."""
 
     def __init__(self, browser, server, width=1360, height=1000, **look):
         self.url, self.foreign = server.url, []
@@ -126,7 +128,9 @@ class Visitor:
         return self.settle()
 
     def _widget(self, kind, label):
-        return self.page.get_by_test_id(kind).filter(has=self.page.get_by_test_id("stWidgetLabel").filter(has_text=label))
+        return self.page.get_by_test_id(kind).filter(
+            has=self.page.get_by_test_id("stWidgetLabel").filter(has_text=label)
+        )
 
     def select(self, label, option, kind="stSelectbox"):
         box = self._widget(kind, label).locator("input").first

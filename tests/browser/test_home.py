@@ -64,9 +64,16 @@ def test_bad_input_is_explained_and_the_choices_stay(visitor, tmp_path):
 
 
 def test_text_from_a_file_is_shown_literally(visitor, tmp_path):
-    names = ["<img src=x onerror=alert(1)>", "[link](http://127.0.0.1:9/a)", "=SUM(A1:A9)", "**$bold$** :red[x]"]
+    names = [
+        "<img src=x onerror=alert(1)>",
+        "[link](http://127.0.0.1:9/a)",
+        "=SUM(A1:A9)",
+        "**$bold$** :red[x]",
+    ]
     frame = pilot("multinomial", 120).set_axis(names, axis=1)
-    frame[names[3]] = frame[names[3]].map({"a": "<b>a</b>", "b": "[b](http://127.0.0.1:9/b)", "c": "=SUM(B1)"})
+    frame[names[3]] = frame[names[3]].map(
+        {"a": "<b>a</b>", "b": "[b](http://127.0.0.1:9/b)", "c": "=SUM(B1)"}
+    )
     frame.insert(0, "<u>kind</u>", ["<i>rare</i>"] * 2 + ["![c](http://127.0.0.1:9/c)"] * 3 + ["usual"] * 115)
     frame.to_csv(file := tmp_path / "__[f](g)__.csv", index=False)
 
@@ -82,16 +89,24 @@ def test_text_from_a_file_is_shown_literally(visitor, tmp_path):
     for level in frame[names[3]].unique():
         expect(visitor.chart("target")).to_contain_text(level)
     nothing_was_rendered()
-    visitor.go("Compare").click("An effect in my own units").expect(f"{names[2]} (", "<u>kind</u> = <i>rare</i>")
+    visitor.go("Compare").click("An effect in my own units").expect(
+        f"{names[2]} (", "<u>kind</u> = <i>rare</i>"
+    )
     nothing_was_rendered()
 
 
 def test_the_data_page_shows_the_reading_and_takes_overrides(visitor, tmp_path):
     frame = pilot("gaussian").assign(id=range(300), site=np.resize([1, 2, 3], 300))[["id", "site", "x0", "y"]]
-    (file := tmp_path / "pilot.txt").write_text("My survey\n" + frame.to_csv(index=False, sep=";", decimal=","))
-    visitor.open("Data").upload(file).expect("300 rows, 4 columns", "The comma is the decimal mark", "Left out 'id'")
+    (file := tmp_path / "pilot.txt").write_text(
+        "My survey\n" + frame.to_csv(index=False, sep=";", decimal=",")
+    )
+    visitor.open("Data").upload(file).expect(
+        "300 rows, 4 columns", "The comma is the decimal mark", "Left out 'id'"
+    )
     visitor.chart("target")
-    visitor.photograph("data").type("Header row", 3).expect("299 rows").type("Header row", 2).expect("300 rows")
+    visitor.photograph("data").type("Header row", 3).expect("299 rows").type("Header row", 2).expect(
+        "300 rows"
+    )
 
     grid = visitor.main.get_by_test_id("stDataFrame").nth(1)
     grid.locator(".dvn-scroller").click(position={"x": 20, "y": 35 * 2 + 17})

@@ -14,7 +14,9 @@ PAGES = ["", *sorted(file.stem for file in (PROJECT / "pages").glob("*.py"))]
 
 
 def test_compare(visitor):
-    visitor.open("Compare").expect("an average answers none", "Can an effect be detected?", "the real test has")
+    visitor.open("Compare").expect(
+        "an average answers none", "Can an effect be detected?", "the real test has"
+    )
     visitor.click(sss.METHODS["kl"].label).click(sss.METHODS["logistic-proportion"].label)
     visitor.select("Features to test", "bmi", "stMultiSelect").click("An effect in my own units")
     visitor.expect("For one unit more of bmi", "itself uncertain").type("Slope", 0.5).photograph("compare")
@@ -35,14 +37,20 @@ def test_compare(visitor):
 
 
 def test_plan(visitor):
-    study = sss.analyze("example:diabetes", methods="accuracy", options={"accuracy.metric": "rmse"}, explore_to=8840)
-    visitor.open("Plan").type("RMSE of at most", 54.6).type("Rows in all", 1000).type("Cost of one more row", 20)
+    study = sss.analyze(
+        "example:diabetes", methods="accuracy", options={"accuracy.metric": "rmse"}, explore_to=8840
+    )
+    visitor.open("Plan").type("RMSE of at most", 54.6).type("Rows in all", 1000).type(
+        "Cost of one more row", 20
+    )
     assert visitor.answer(0) == sentence(study.with_thresholds({"accuracy": 54.6}), "accuracy")
     assert f"RMSE of about {sss.performance_at(study['accuracy'], 1000).typical:.3g}" in visitor.answer(1)
     visitor.expect("558 more rows at 20 each cost 11,160")
     expect(visitor.chart("learning")).to_contain_text("Ceiling")
 
-    visitor.click("Advanced").type("Resamples", 12).select("Models to overlay", "Random forest", "stMultiSelect")
+    visitor.click("Advanced").type("Resamples", 12).select(
+        "Models to overlay", "Random forest", "stMultiSelect"
+    )
     visitor.expect(re.compile(r"will take about \d+ seconds|is ahead"))
     if visitor.page.get_by_role("button", name="Start").count():
         visitor.click("Start")
@@ -55,7 +63,9 @@ def test_stability(visitor):
     visitor.select("Method", "Wald test").chart("stability")
     found = sss.stability("example:diabetes", method="wald")
     assert visitor.answer() == found.verdict
-    assert [cells[0] for cells in visitor.table().values()] == [f"{size:,.0f}" for size in found.frame["median"]]
+    assert [cells[0] for cells in visitor.table().values()] == [
+        f"{size:,.0f}" for size in found.frame["median"]
+    ]
 
 
 def test_papers(visitor, data):

@@ -79,7 +79,9 @@ def test_automatic_family(y, family):
 
 
 def test_target_matches_whatever_its_case_and_spaces():
-    assert study(BASE.rename(columns={"y": "House Price"}), target=" houseprice").data["target"] == "House Price"
+    assert (
+        study(BASE.rename(columns={"y": "House Price"}), target=" houseprice").data["target"] == "House Price"
+    )
 
 
 @pytest.mark.parametrize(
@@ -119,4 +121,6 @@ def test_generators_have_the_noise_correlation_and_balance_asked_for():
     x = frame.drop(columns="y").to_numpy()
     assert np.corrcoef(x.T)[np.triu_indices(4, 1)] == pytest.approx(0.5, abs=0.02)
     assert np.sqrt(np.linalg.lstsq(x, frame["y"])[1][0] / 20000) == pytest.approx(2, rel=0.02)
-    assert sss.synthetic("classification", rows=20000, balance=0.1).frame["y"].mean() == pytest.approx(0.1, abs=0.01)
+    assert sss.synthetic("classification", rows=20000, balance=0.1).frame["y"].mean() == pytest.approx(
+        0.1, abs=0.01
+    )

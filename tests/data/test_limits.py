@@ -54,7 +54,9 @@ def test_more_than_5000_columns():
 
 
 def test_more_than_500_parameters_names_the_column_to_blame():
-    frame = pd.DataFrame({"town": np.resize(np.arange(400), 2000).astype(str), "y": np.resize(list("abc"), 2000)})
+    frame = pd.DataFrame(
+        {"town": np.resize(np.arange(400), 2000).astype(str), "y": np.resize(list("abc"), 2000)}
+    )
     with pytest.raises(LimitError, match=r"800 parameters.*'town'"):
         sss.analyze(frame.assign(town="town " + frame["town"]), target="y")
 

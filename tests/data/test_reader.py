@@ -94,7 +94,10 @@ FORMS = {
     "aligned spaces": (CLEAN.assign(city='"' + CLEAN["city"] + '"').to_string(index=False), "separator"),
     "everything quoted": (CLEAN.to_csv(index=False, quoting=csv.QUOTE_ALL), None),
     "xlsx": (written(lambda file: CLEAN.to_excel(file, index=False, engine="openpyxl")), None),
-    "xlsx away from A1": (written(lambda file: CLEAN.to_excel(file, index=False, startrow=3, startcol=2)), None),
+    "xlsx away from A1": (
+        written(lambda file: CLEAN.to_excel(file, index=False, startrow=3, startcol=2)),
+        None,
+    ),
     "xls": (written(write_xls), None),
     "ods": (written(lambda file: CLEAN.to_excel(file, index=False, engine="odf")), None),
     "parquet": (CLEAN.to_parquet(), None),
@@ -187,7 +190,9 @@ def test_repeated_names_are_numbered():
     assert "'age'" in message(table, "repeated-name")
 
 
-@pytest.mark.parametrize("marker", ["", "?", "n/a", "NA", "NaN", "#DIV/0!", "#N/A", "inf", "-Infinity", "None"])
+@pytest.mark.parametrize(
+    "marker", ["", "?", "n/a", "NA", "NaN", "#DIV/0!", "#N/A", "inf", "-Infinity", "None"]
+)
 def test_marker_is_a_missing_number(marker):
     gap = CLEAN.index == 3
     content = CLEAN.assign(change=CLEAN["change"].astype(object).mask(gap, marker)).to_csv(index=False)
@@ -201,7 +206,9 @@ def test_stray_words_become_missing_cells_with_their_rows_named():
     assert "5 ('refused'), 18 ('refused')" in message(table, "stray-text")
 
 
-@pytest.mark.parametrize("levels", [["NA", "DE", "FR", "ZA"], ["1", "2", "3+"], ["-", "+", "++"], ["0-9", "10-19"]])
+@pytest.mark.parametrize(
+    "levels", [["NA", "DE", "FR", "ZA"], ["1", "2", "3+"], ["-", "+", "++"], ["0-9", "10-19"]]
+)
 def test_levels_that_look_like_gaps_or_numbers_stay_levels(levels):
     frame = CLEAN.assign(city=np.resize(levels, ROWS))
     assert_reads(frame.to_csv(index=False), frame)
@@ -213,7 +220,9 @@ def test_each_decision_can_be_overridden():
     assert_reads("a,b,c,d,e\n1,2,3,4,5\n" + TEXT, header=3)
     assert len(sss.read_table(TEXT.encode(), header=0).frame) == ROWS + 1
     assert_reads(TEXT, CLEAN.astype({"age": "str"}), types={"AGE": "category"})
-    assert sss.read_table(respelled(str.upper).encode(), types={"city": "verbatim"}).frame["city"].nunique() > 4
+    assert (
+        sss.read_table(respelled(str.upper).encode(), types={"city": "verbatim"}).frame["city"].nunique() > 4
+    )
 
 
 def test_largest_sheet_is_read_unless_another_is_named():

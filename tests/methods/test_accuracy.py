@@ -21,16 +21,23 @@ def test_large_k_anchor():
 
 def test_at_m_star_four_fresh_samples_in_five_come_within_the_tolerance():
     """From the generator itself: with unit features and noise, the excess is ‖ŵ − w‖²."""
-    size, source = run(pilot("gaussian", 4000, 5), "accuracy", resamples=4000).m_star, np.random.default_rng(1)
+    size, source = (
+        run(pilot("gaussian", 4000, 5), "accuracy", resamples=4000).m_star,
+        np.random.default_rng(1),
+    )
     samples = (np.column_stack([source.normal(size=(size, 5)), np.ones(size)]) for _ in range(3000))
     excess = np.array([(np.linalg.lstsq(x, source.normal(size=size))[0] ** 2).sum() for x in samples])
     assert (excess <= 0.05).mean() == pytest.approx(0.8, abs=0.035)
 
 
-@pytest.mark.parametrize(("metric", "truth"), [("rmse", 3), ("mae", 3 * np.sqrt(2 / np.pi)), ("r2", 3.75 / 4.75)])
+@pytest.mark.parametrize(
+    ("metric", "truth"), [("rmse", 3), ("mae", 3 * np.sqrt(2 / np.pi)), ("r2", 3.75 / 4.75)]
+)
 def test_ceiling_is_corrected_for_optimism(metric, truth):
     """15 features on 80 rows flatter the error by a tenth. The mean of 40 pilots is good to about 1.5%."""
-    found = [goal(pilot("gaussian", 80, 15, seed), metric, sizes=[200], resamples=10).details for seed in range(40)]
+    found = [
+        goal(pilot("gaussian", 80, 15, seed), metric, sizes=[200], resamples=10).details for seed in range(40)
+    ]
     assert np.mean([one["ceiling"] for one in found]) == pytest.approx(truth, rel=0.035)
     assert np.mean([one["apparent"] for one in found]) != pytest.approx(truth, rel=0.04)
     assert np.mean([one["ceiling_interval"][0] < truth < one["ceiling_interval"][1] for one in found]) >= 0.75
@@ -39,18 +46,29 @@ def test_ceiling_is_corrected_for_optimism(metric, truth):
 def test_auc_curve_against_fresh_samples_from_the_population():
     population = pilot("binomial", 20_000, 6, seed=99)
     x, y = population.drop(columns="y").to_numpy(), population["y"].to_numpy()
-    fits = (linear_model.LogisticRegression(C=100).fit(x[rows], y[rows]) for rows in np.arange(6000).reshape(60, -1))
+    fits = (
+        linear_model.LogisticRegression(C=100).fit(x[rows], y[rows])
+        for rows in np.arange(6000).reshape(60, -1)
+    )
     truth = np.median([metrics.roc_auc_score(y, fit.decision_function(x)) for fit in fits])
     results = [goal(pilot("binomial", 300, 6, seed), "auc", sizes=[100], resamples=100) for seed in range(20)]
     # One pilot places an AUC to 0.027, so twenty place it to 0.006.
-    assert np.mean([sss.performance_at(one, 100).typical for one in results]) == pytest.approx(truth, abs=0.015)
+    assert np.mean([sss.performance_at(one, 100).typical for one in results]) == pytest.approx(
+        truth, abs=0.015
+    )
 
 
 def test_goal_and_budget_are_inverses():
     result = goal(pilot("gaussian"), "rmse", pilot_interval=None)
     expected = sss.performance_at(result, result.m_star)
     assert expected.assured == pytest.approx(result.threshold, rel=1e-3)
-    assert result.details["ceiling"] < expected.spread[0] < expected.typical < expected.assured < expected.spread[1]
+    assert (
+        result.details["ceiling"]
+        < expected.spread[0]
+        < expected.typical
+        < expected.assured
+        < expected.spread[1]
+    )
     assert expected.pilot_interval[0] < expected.assured < expected.pilot_interval[1]
     with pytest.raises(sss.SufficientError, match="outside"):
         sss.performance_at(result, 10**7)

@@ -34,7 +34,9 @@ def test_default_d_reference_values(data, number, size):
 def test_m_is_within_a_tenth_of_its_closed_form_on_any_grid(features, sizes):
     curve = run(sss.synthetic(features=features), "m", sizes=sizes, resamples=1000).curve
     p, k = features + 1, curve.size
-    np.testing.assert_allclose(curve.value[k >= 3 * p], (p / (2 * (k - p) * (k - p - 1)))[k >= 3 * p], rtol=0.1)
+    np.testing.assert_allclose(
+        curve.value[k >= 3 * p], (p / (2 * (k - p) * (k - p - 1)))[k >= 3 * p], rtol=0.1
+    )
 
 
 def test_m_and_m_star_do_not_change_with_the_grid():
@@ -49,7 +51,9 @@ def test_m_and_m_star_do_not_change_with_the_grid():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_large_k_anchors(family):
     """Both tend to p/(2k²). At this B, D has a Monte Carlo error of 4%; the pilot adds about as much."""
-    study = sss.analyze(pilot(family, 3000), target="y", family=family, methods="d,m", sizes=[1000], resamples=3000)
+    study = sss.analyze(
+        pilot(family, 3000), target="y", family=family, methods="d,m", sizes=[1000], resamples=3000
+    )
     anchor = study.data["parameters"] / (2 * 1000**2)
     assert study["d"].curve.value[0] == pytest.approx(anchor, rel=0.15)
     assert study["m"].curve.value[0] == pytest.approx(anchor, rel=0.1)
@@ -82,7 +86,9 @@ def test_half_is_half_the_first_value():
 
 
 def test_independent_draws_estimate_the_same_curve():
-    shared, fresh = (run(pilot("binomial"), "d", sizes=[150, 600], draws=how) for how in ("shared", "independent"))
+    shared, fresh = (
+        run(pilot("binomial"), "d", sizes=[150, 600], draws=how) for how in ("shared", "independent")
+    )
     gap = np.abs(shared.curve.value - fresh.curve.value)
     assert (gap > 0).all()
     assert (gap < 3 * np.hypot(shared.curve.se, fresh.curve.se)).all()

@@ -33,8 +33,13 @@ def test_every_model_gives_a_falling_loss_for_every_family(model, family):
 
 
 def test_least_squares_as_an_estimator_meets_the_closed_forms_past_the_pilot():
-    """The pilot's 800 training rows forecast each size; power laws from 200 replicates are good to a fifth."""
-    options = {"d.epsilon": 2e-5, "m.epsilon": 2e-5, "cross-validation.epsilon": 0.015, "accuracy.tolerance": 0.01}
+    """From 800 training rows. Power laws from 200 replicates are good to about a fifth."""
+    options = {
+        "d.epsilon": 2e-5,
+        "m.epsilon": 2e-5,
+        "cross-validation.epsilon": 0.015,
+        "accuracy.tolerance": 0.01,
+    }
     methods = [name.split(".")[0] for name in options]
     study = sss.analyze(
         pilot("gaussian", 1000, 15), target="y", model=LinearRegression(), methods=methods, options=options,
@@ -51,7 +56,9 @@ def test_a_memorising_model_is_scored_on_rows_it_never_saw():
     """One neighbour has twice the noise's variance on new rows, and none on its own."""
     frame, settings = pilot("gaussian", 300, 1), QUICK | {"resamples": 40, "methods": "m", "loss": "mse"}
     held_out = sss.analyze(frame, model=KNeighborsRegressor(1), **settings).expected_loss.value[-1]
-    whole = sss.analyze(frame, model=KNeighborsRegressor(1), score="whole", **settings).expected_loss.value[-1]
+    whole = sss.analyze(frame, model=KNeighborsRegressor(1), score="whole", **settings).expected_loss.value[
+        -1
+    ]
     assert held_out == pytest.approx(18, rel=0.2)
     assert whole == pytest.approx(held_out * 60 / 300, rel=0.15)
 
@@ -64,7 +71,9 @@ def test_a_pipeline_gets_the_tables_own_columns_and_is_fitted_inside_each_resamp
             seen.append((len(x), x.index.is_unique))
             return super().fit(x)
 
-    columns = make_column_transformer((Watching(), ["x0", "x1"]), (OneHotEncoder(handle_unknown="ignore"), ["kind"]))
+    columns = make_column_transformer(
+        (Watching(), ["x0", "x1"]), (OneHotEncoder(handle_unknown="ignore"), ["kind"])
+    )
     frame = pilot("binomial").assign(kind=np.resize(list("abc"), 300))
     study = sss.analyze(frame, model=make_pipeline(columns, LogisticRegression()), methods="m", **QUICK)
     assert study["m"].m_star
@@ -115,7 +124,11 @@ def test_power_law_is_the_bounded_weighted_least_squares_fit():
         value = floor + 6 * size**-0.6 + np.random.default_rng(0).normal(size=10) / 200
         law = fit_power_law(size, value[None], size, rates=(0.2, 1.5), free_floor=True)
         best = optimize.curve_fit(
-            lambda k, a, b, c: a + b * k**-c, size, value, sigma=size**-0.5, bounds=([0, 0, 0.2], [9, 99, 1.5])
+            lambda k, a, b, c: a + b * k**-c,
+            size,
+            value,
+            sigma=size**-0.5,
+            bounds=([0, 0, 0.2], [9, 99, 1.5]),
         )[0]
         assert law(np.array([5000]))[0, 0] == pytest.approx(best[0] + best[1] * 5000 ** -best[2], rel=0.02)
 
@@ -125,7 +138,13 @@ def test_a_classifiers_variance_and_an_answer_well_inside_the_pilot_match_the_gl
     frame, options = pilot("binomial", 3000, 6), {"d.epsilon": 2e-4, "m.epsilon": 2e-4}
     exact = sss.analyze(frame, target="y", methods="d,m", options=options)
     held_out = sss.analyze(
-        frame, target="y", model=LogisticRegression(C=100), methods="d,m", options=options, resamples=120, jobs=1
+        frame,
+        target="y",
+        model=LogisticRegression(C=100),
+        methods="d,m",
+        options=options,
+        resamples=120,
+        jobs=1,
     )
     assert held_out["m"].m_star == pytest.approx(exact["m"].m_star, rel=0.15)
     assert held_out["d"].m_star == pytest.approx(exact["d"].m_star, rel=0.25)
@@ -133,7 +152,9 @@ def test_a_classifiers_variance_and_an_answer_well_inside_the_pilot_match_the_gl
 
 def test_the_ceilings_interval_allows_for_the_pilots_size():
     """An RMSE from m rows has a relative error of 1/√(2m), however many resamples there are."""
-    details = run(pilot("gaussian"), "accuracy", RMSE, model=LinearRegression(), resamples=200, jobs=1).details
+    details = run(
+        pilot("gaussian"), "accuracy", RMSE, model=LinearRegression(), resamples=200, jobs=1
+    ).details
     assert np.ptp(details["ceiling_interval"]) > 0.9 * 2 * 1.645 * 3 / np.sqrt(600)
 
 

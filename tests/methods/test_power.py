@@ -27,7 +27,9 @@ REFERENCE = {
 
 def paper_study(data, name, methods, options=None, **settings):
     table = Shelf(data).glm(name)
-    return table, sss.analyze(table, methods=methods, options=paper_options(table) | (options or {}), **settings)
+    return table, sss.analyze(
+        table, methods=methods, options=paper_options(table) | (options or {}), **settings
+    )
 
 
 @pytest.mark.parametrize("name", REFERENCE)
@@ -35,7 +37,9 @@ def test_reference_values(data, name):
     degrees, needed, per_row, sizes = REFERENCE[name]
     _, study = paper_study(data, name, TESTS, {"wald.correction": False})
     assert needed_noncentrality(degrees, 0.05, 0.8) == pytest.approx(needed, abs=1e-4)
-    assert [one.details["noncentrality_per_row"] for one in study.values()] == pytest.approx(per_row, abs=1e-5)
+    assert [one.details["noncentrality_per_row"] for one in study.values()] == pytest.approx(
+        per_row, abs=1e-5
+    )
     assert [one.m_star for one in study.values()] == sizes
     assert all(one.curve.at(one.m_star) == pytest.approx(0.81, abs=0.015) for one in study.values())
 
@@ -60,7 +64,9 @@ def test_walds_corrected_level_matches_sampling(data):
     table, study = paper_study(data, "nba", "wald")
     x, y = standardised(table)
     truth = sm.Logit(y, x).fit(disp=0).params
-    free = sm.GLM(special.expit(x @ truth), x[:, 10:], sm.families.Binomial(), offset=x[:, :10] @ (truth[:10] + 0.2))
+    free = sm.GLM(
+        special.expit(x @ truth), x[:, 10:], sm.families.Binomial(), offset=x[:, :10] @ (truth[:10] + 0.2)
+    )
     null = np.concatenate([truth[:10] + 0.2, free.fit().params])
     true, under_h0 = (np.linalg.inv(-sm.Logit(y, x).hessian(at))[:10, :10] for at in (truth, null))
     draws = np.random.default_rng(0).multivariate_normal(np.zeros(10), true, 200_000)

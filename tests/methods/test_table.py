@@ -28,7 +28,9 @@ def case(request):
 
 def test_every_method_answers_or_says_why_not(case):
     _, settings, study = case
-    assert {name for name in study if study[name].status == "not_applicable"} == INAPPLICABLE[settings["family"]]
+    assert {name for name in study if study[name].status == "not_applicable"} == INAPPLICABLE[
+        settings["family"]
+    ]
     for name, result in study.items():
         if name in INAPPLICABLE[settings["family"]]:
             assert result.reason
@@ -37,7 +39,9 @@ def test_every_method_answers_or_says_why_not(case):
         assert len(result.curve.size) == len(result.curve.se) > 5
         assert result.against_threshold()["m_star"].nunique() > 1 or name == "riley"
         assert (result.interval is None) == (sss.METHODS[name].solve is not None)
-        assert result.interval is None or result.interval[0] <= result.m_star <= (result.interval[1] or np.inf)
+        assert result.interval is None or result.interval[0] <= result.m_star <= (
+            result.interval[1] or np.inf
+        )
 
 
 def test_jobs_change_no_number(case):
@@ -66,7 +70,9 @@ def test_saved_study_reopens_the_same(case):
 
 def test_methods_share_one_pass_and_one_not_asked_for_costs_nothing(monkeypatch):
     fitted, fit = [], sweep.Growing.fit
-    monkeypatch.setattr(sweep.Growing, "fit", lambda self, *a, **k: fitted.append(self.size) or fit(self, *a, **k))
+    monkeypatch.setattr(
+        sweep.Growing, "fit", lambda self, *a, **k: fitted.append(self.size) or fit(self, *a, **k)
+    )
     settings = {"target": "y", "sizes": [50, 100], "resamples": 20}
     sss.analyze(pilot("binomial"), methods="d,accuracy,bootstrap,apvc,acc,alc", **settings)
     together, fitted[:] = sorted(fitted), []
@@ -109,6 +115,8 @@ def test_one_failure_loses_no_other_result(monkeypatch):
     ],
 )
 def test_bad_option_is_refused_before_any_work(monkeypatch, settings, words):
-    monkeypatch.setattr("sss_core.resampling.workers.Crew.round", lambda *arguments: pytest.fail("It worked."))
+    monkeypatch.setattr(
+        "sss_core.resampling.workers.Crew.round", lambda *arguments: pytest.fail("It worked.")
+    )
     with pytest.raises(sss.SufficientError, match=words):
         sss.analyze(pilot("gaussian"), **{"target": "y", "methods": "all"} | settings)

@@ -27,7 +27,7 @@ def reference_fit(glm, rows):
     with warnings.catch_warnings(action="ignore"):
         if design.family.name == "poisson":
             return linear_model.PoissonRegressor(alpha=ALPHA / len(y), **EXACTLY).fit(x, y).predict(design.x)
-        # A row of zeros for each class changes no fit, and lets scikit-learn take a sample that lacks a class.
+        # A row of zeros for each class changes no fit, and lets scikit-learn fit a sample that lacks one.
         classes = np.arange(len(design.classes))
         x, y = np.vstack([x, np.zeros((len(classes), x.shape[1]))]), np.append(y, classes)
         odds = linear_model.LogisticRegression(C=1 / ALPHA, **EXACTLY).fit(x, y).decision_function(design.x)
@@ -50,7 +50,10 @@ def reference_losses(glm, predicted):
         # The gaussian likelihood is that of the standardised target, so that it has no units.
         density = stats.norm.logpdf(y, predicted, noise) + np.log(y.std()) if gaussian else None
         log_loss = -np.mean(density if gaussian else stats.poisson.logpmf(y, predicted))
-        own = {"mse": metrics.mean_squared_error(y, predicted), "mae": metrics.mean_absolute_error(y, predicted)}
+        own = {
+            "mse": metrics.mean_squared_error(y, predicted),
+            "mae": metrics.mean_absolute_error(y, predicted),
+        }
     return own | {"log-loss": log_loss, "log-likelihood": log_loss * len(y)}
 
 
@@ -67,7 +70,9 @@ def test_every_loss_agrees_from_singular_and_separated_samples_to_large_ones(fam
             wanted = [one[loss] for one in expected]
             # An AUC moves in steps: two rows that all but tie can swap places.
             step = 1e-4 if loss == "auc" else 0
-            np.testing.assert_allclose(PilotLoss(loss)(fits), wanted, 1e-4, step, err_msg=f"{loss}, {drawn.shape}")
+            np.testing.assert_allclose(
+                PilotLoss(loss)(fits), wanted, 1e-4, step, err_msg=f"{loss}, {drawn.shape}"
+            )
 
 
 @pytest.mark.parametrize(
@@ -88,7 +93,9 @@ def test_posterior_covariance_is_the_inverse_of_statsmodels_hessian(family):
     ((fits, drawn),) = fits_of(glm, [2000], 1)
     x, y = glm.design.x[drawn[0]], glm.design.y[drawn[0]]
     if family == "gaussian":
-        expected = sm.OLS(glm.design.y, glm.design.x).fit().scale / glm.design.y.var() * np.linalg.inv(x.T @ x)
+        expected = (
+            sm.OLS(glm.design.y, glm.design.x).fit().scale / glm.design.y.var() * np.linalg.inv(x.T @ x)
+        )
     else:
         model = {"binomial": sm.Logit, "multinomial": sm.MNLogit, "poisson": sm.Poisson}[family]
         expected = model(y, x).fit(disp=0).cov_params()
@@ -101,9 +108,15 @@ def test_coefficient_table_is_in_the_features_own_units(family):
     frame = pilot(family).eval("x0 = 100 * x0 + 7")
     design = glm_of(frame, family).design
     y = frame["y"].map(design.classes.index) if family == "multinomial" else frame["y"]
-    model = {"gaussian": sm.OLS, "binomial": sm.Logit, "multinomial": sm.MNLogit, "poisson": sm.Poisson}[family]
-    fit = model(y, sm.add_constant(frame.drop(columns="y"))).fit(**{} if family == "gaussian" else {"disp": 0})
+    model = {"gaussian": sm.OLS, "binomial": sm.Logit, "multinomial": sm.MNLogit, "poisson": sm.Poisson}[
+        family
+    ]
+    fit = model(y, sm.add_constant(frame.drop(columns="y"))).fit(
+        **{} if family == "gaussian" else {"disp": 0}
+    )
     slopes = np.asarray(fit.params)[1:].T.ravel()
     table = coefficient_table(design)
-    np.testing.assert_allclose(table.iloc[:, 1], slopes if family == "gaussian" else np.exp(slopes), rtol=1e-3)
+    np.testing.assert_allclose(
+        table.iloc[:, 1], slopes if family == "gaussian" else np.exp(slopes), rtol=1e-3
+    )
     np.testing.assert_allclose(table["p-value"], np.asarray(fit.pvalues)[1:].T.ravel(), atol=1e-3)
