@@ -19,7 +19,7 @@ from benchmarks.common import data_folder, finish, print_table, seconds
 from sss_core.arrays import Floats, Integers
 from sss_core.methods.chi_squares import mass_within, radius_holding
 
-RESAMPLES, SIZES, ALPHA, TARGET = 1000, np.linspace(60, 506, 25).astype(int), 0.01, 20
+RESAMPLES, SIZES, ALPHA, TARGET = 1000, np.linspace(60, 506, 25).astype(int).tolist(), 0.01, 20
 
 
 def _numpy_fit(x: Floats, y: Floats) -> Floats:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sss_core.arrays import Floats
 from sss_core.charts.spec import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, Axis, Chart, Series, number
+from sss_core.curves import Curve
 from sss_core.methods.metrics import METRICS
 from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES
@@ -33,6 +34,11 @@ def split(
         start = max(within - 1, 0)
         parts.append(Series(later if within else name, size[start:], value[start:], colour, "dashed"))
     return parts
+
+
+def _error_band(curve: Curve) -> Series:
+    low, high = curve.value - _Z * curve.se, curve.value + _Z * curve.se
+    return Series("90% simulation error", curve.size, low, BLUE, "band", high)
 
 
 def _last_observed(result: Result) -> int:
@@ -67,16 +73,10 @@ def curve_chart(result: Result) -> Chart:
     else:
         y = Axis.around(method.quantity, [*curve.value, threshold, 1])
     x = Axis.around(ROWS, [*curve.size, result.m_star or curve.size[0]], log=True, forecast_from=result.rows)
-    band = Series(
-        "90% simulation error",
-        curve.size,
-        curve.value - _Z * curve.se,
-        BLUE,
-        "band",
-        curve.value + _Z * curve.se,
-    )
     name = "Within the pilot" if curve.size[0] <= result.rows else "Forecast"
-    series = [band] * bool(curve.se.any()) + split(name, curve.size, curve.value, _last_observed(result))
+    series = [_error_band(curve)] * bool(curve.se.any()) + split(
+        name, curve.size, curve.value, _last_observed(result)
+    )
     chart = _with_pilot(Chart(method.title, x, y, tuple(series)), result.rows)
     if curve.marginal is None:
         chart = chart.level(f"{_threshold_name(result)} = {number(threshold)}", threshold)
@@ -130,17 +130,15 @@ def loss_chart(study: Study) -> Chart:
     y = Axis.around(
         title[0].upper() + title[1:], [*_tame(curve.size, curve.value), curve.limit or curve.value[-1]]
     )
-    band = Series(
-        "90% simulation error",
-        curve.size,
-        curve.value - _Z * curve.se,
-        BLUE,
-        "band",
-        curve.value + _Z * curve.se,
-    )
     x = Axis.around(ROWS, curve.size, log=True, forecast_from=rows)
     chart = _with_pilot(
-        Chart("Expected loss", x, y, (band, *split("Within the pilot", curve.size, curve.value, rows))), rows
+        Chart(
+            "Expected loss",
+            x,
+            y,
+            (_error_band(curve), *split("Within the pilot", curve.size, curve.value, rows)),
+        ),
+        rows,
     )
     return chart if curve.limit is None else chart.level("Fit to the whole pilot", curve.limit, GREEN)
 
