@@ -46,7 +46,7 @@ def _unit(context: Context) -> float:
 
 
 def _with_pilot_factors(
-    context: Context, size: Callable[[Floats], Floats], sensitivity: float = 1.0
+    context: Context, size: Callable[[Floats], Floats]
 ) -> Callable[[Curve, Replicates], tuple[Curve, Details]]:
     """``size`` takes the loss per unit of deviance to something that m* is proportional to."""
 
@@ -57,7 +57,7 @@ def _with_pilot_factors(
             scale = 1 / excess.dispersion
             if loss in ("mse", "mae"):
                 scale = context.outer.own_loss(loss) / excess.deviance
-            curve = replace(curve, pilot_factors=context.outer.factors(size(scale), sensitivity))
+            curve = replace(curve, pilot_factors=context.outer.factors(size(scale)))
         return curve, {"loss": loss}
 
     return finish
@@ -93,7 +93,7 @@ def _plan_m(context: Context) -> Criterion:
         {loss: PilotLoss(loss)},
         reduce,
         support=lambda sizes: slope_support(sizes, columns) if by_slope else [k + 1 for k in sizes],
-        finish=_with_pilot_factors(context, lambda scale: np.sqrt(scale * context.outer.excess.total), 0.5),
+        finish=_with_pilot_factors(context, lambda scale: np.sqrt(scale * context.outer.excess.total)),
     )
 
 

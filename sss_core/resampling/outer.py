@@ -91,17 +91,16 @@ class OuterBootstrap:
         estimated = glm.is_gaussian and glm.given_dispersion is None
         return Excess(total, squares, deviance, deviance if estimated else np.ones_like(deviance))
 
-    def factors(self, sizes: Floats, sensitivity: float = 1.0) -> tuple[float, float]:
+    def factors(self, sizes: Floats) -> tuple[float, float]:
         """The pilot interval's ends as multiples of m*, from a size on the pilot and on its resamples.
 
         The resamples' spread alone covers too rarely, for two reasons. The formula leaves out terms that
-        grow with parameters per row, which move the size by ``sensitivity`` times as much. And a numeric
-        target's pilot tends to lack the extreme rows that raise the size, so the truth lies above more often.
+        grow with parameters per row. And a numeric target's pilot tends to lack the extreme rows that
+        raise the size, so the truth lies above more often.
         """
         low, high = np.quantile(np.log(sizes[1:]), INTERVAL_ENDS)
-        spread = (high - low) / 2
-        unseen = 1.0 if self.glm.family.classifies else _UNSEEN_ROWS
-        neglected = sensitivity * _NEGLECTED * np.sqrt(self.glm.design.parameters / self.glm.basis.rows)
-        return float(np.exp(-np.hypot(spread, neglected))), float(
-            np.exp(np.hypot(unseen * spread, neglected))
+        neglected = _NEGLECTED * np.sqrt(self.glm.design.parameters / self.glm.basis.rows)
+        reach = np.hypot((high - low) / 2, neglected)
+        return float(np.exp(-reach)), float(
+            np.exp(reach * (1 if self.glm.family.classifies else _UNSEEN_ROWS))
         )
