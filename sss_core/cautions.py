@@ -56,20 +56,13 @@ def cautions(results: Mapping[str, Result], pilot_rows: int) -> list[Note]:
             "interval does not allow for that. Add sizes near it, or leave the sizes out."
         )
         notes.append(warning("sparse-sizes", message))
-    checks = {name: result.details.get("forecast_check") for name, result in results.items()}
-    if failed := [name for name, check in checks.items() if check and not check["passed"]]:
-        message = (
-            f"The power law behind {listing(failed)} did not foresee the loss at the largest sizes when "
-            "fitted without them, so do not rely on it past the pilot."
-        )
-        notes.append(warning("forecast-check", message))
     if any(result.details.get("from_pilot") for result in results.values()):
         message = (
             "The effect is the pilot's estimate, which is itself uncertain: half the effect needs four "
             "times the rows. Plan for the smallest effect that would matter."
         )
         notes.append(warning("uncertain-effect", message))
-    return notes + _method_notes(results)
+    return notes + _power_law_notes(results) + _method_notes(results)
 
 
 def _is_interpolated_far(result: Result) -> bool:
@@ -81,6 +74,31 @@ def _is_noisy(result: Result) -> bool:
         return False
     low, high = result.interval
     return high is not None and high > _NOISY * low + 5
+
+
+def _power_law_notes(results: Mapping[str, Result]) -> list[Note]:
+    notes = []
+    checks = {name: result.details.get("forecast_check") for name, result in results.items()}
+    if failed := [name for name, check in checks.items() if check and not check["passed"]]:
+        message = (
+            f"The power law behind {listing(failed)} did not foresee the loss at the largest sizes when "
+            "fitted without them, so do not rely on it past the pilot."
+        )
+        notes.append(warning("forecast-check", message))
+    fitted = {name: check["largest_fitted"] for name, check in checks.items() if check}
+    if beyond := [name for name, size in fitted.items() if (results[name].m_star or 0) > size]:
+        message = (
+            f"The size for {listing(beyond)} lies past the sizes fitted, and comes from a power law. For such "
+            "models that is often out by a factor of two or more, so treat it as a first guess."
+        )
+        notes.append(warning("power-law-forecast", message))
+    if "accuracy" in fitted and results["accuracy"].option == "accuracy.tolerance":
+        message = (
+            "A pilot barely shows how good this model could become, so the size that comes near its best can "
+            "be out by several times. The method 'm' is firmer."
+        )
+        notes.append(warning("unknown-best", message))
+    return notes
 
 
 def _method_notes(results: Mapping[str, Result]) -> list[Note]:
