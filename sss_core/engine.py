@@ -129,6 +129,16 @@ def _rounds(run: Run) -> list[grid.Round]:
     return grid.default_rounds(columns, len(design.y), largest, settings.explore_to)
 
 
+def _skipped(run: Run, rounds: list[grid.Round]) -> dict[str, set[int]]:
+    """Around sizes that the user chose, a method that asks for no others is measured at those alone."""
+    sizes = run.context.settings.sizes
+    if not sizes:
+        return {}
+    everywhere = {key for one in run.criteria.values() if one.support(sizes) for key in one.measures}
+    keys = {key for one in run.criteria.values() for key in one.measures} - everywhere
+    return dict.fromkeys(keys, set(rounds[0].fitted) - set(sizes))
+
+
 def _sweep_glm(run: Run) -> None:
     context, rounds, replicates = run.context, _rounds(run), Replicates()
     settings, loss = context.settings, context.settings.loss
@@ -136,7 +146,10 @@ def _sweep_glm(run: Run) -> None:
     measures = {
         key: measure for one in run.criteria.values() for key, measure in one.measures.items() if measure
     }
-    sweep = Sweep(context.glm, measures, settings.replicates, settings.seed, settings.draws == "independent")
+    independent = settings.draws == "independent"
+    sweep = Sweep(
+        context.glm, measures, settings.replicates, settings.seed, independent, _skipped(run, rounds)
+    )
     with context.workers.open(sweep) as crew:
         for one in rounds:
             if one.fitted:

@@ -135,7 +135,8 @@ def choose_scenario(source: Source | None = None) -> Scenario:
             **KEEP,
         )
         given: dict[str, Any] = {"target": target, "model": model}
-        given["options"] = option_inputs(MODELS[model].options, f"{model}:") if model in MODELS else {}
+        with st.container():  # Always there, so that "Advanced" keeps its place and stays open.
+            given["options"] = option_inputs(MODELS[model].options, f"{model}:") if model in MODELS else {}
         if set(features) <= set(usual) and features:
             given["drop"] = [name for name in usual if name not in features]
         else:

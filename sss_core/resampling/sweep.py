@@ -1,6 +1,6 @@
 """The one pass: a block of replicates grows through the sizes, and every measure reads the same fits."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -171,6 +171,8 @@ class Sweep:
     resamples: int
     seed: int
     independent: bool = False
+    skipped: Mapping[str, Set[int]] = field(default_factory=dict)
+    """For a measure, the sizes that are fitted only for other methods' sake. Its values there are NaN."""
 
     @cached_property
     def basis(self) -> Basis:
@@ -206,7 +208,7 @@ class Sweep:
         for fits, converged in self.fits(block, done, sizes, carry, pulse):
             values[FAILED].append(~converged)
             for key, measure in self.measures.items():
-                if key in errors:
+                if key in errors or fits.state.size in self.skipped.get(key, ()):
                     continue
                 try:
                     values[key].append(measure(fits))
@@ -216,5 +218,9 @@ class Sweep:
                     errors[key] = f"{type(error).__name__}: {error}"
             carry = fits.coefficients
             pulse(len(carry))
-        stacked = {key: np.stack(parts, axis=1) for key, parts in values.items() if key not in errors}
+        stacked = {key: self._stack(key, parts, sizes) for key, parts in values.items() if key not in errors}
         return Outcome(stacked, errors, carry)
+
+    def _stack(self, key: str, parts: list[Floats], sizes: Sequence[int]) -> Floats:
+        measured, skipped = iter(parts), self.skipped.get(key, ())
+        return np.stack([parts[0] * np.nan if size in skipped else next(measured) for size in sizes], axis=1)
