@@ -90,7 +90,9 @@ def _why(key: int, found: list[int | None]) -> str:
         return "the same"
     if key == 1:
         return "counting Sex as three features moves the second grid point to 96"
-    return "varies with the seed" if len(set(found)) > 1 else "not the seed; see the note"
+    return (
+        "varies with the seed" if len(set(found)) > 1 else "steady over our seeds; perhaps the columns used"
+    )
 
 
 def table_1(shelf: Shelf, workers: Workers) -> Findings:
