@@ -88,8 +88,8 @@ def _power_law_notes(results: Mapping[str, Result]) -> list[Note]:
     fitted = {name: check["largest_fitted"] for name, check in checks.items() if check}
     if beyond := [name for name, size in fitted.items() if (results[name].m_star or 0) > size]:
         message = (
-            f"The size for {listing(beyond)} lies past the sizes fitted, and comes from a power law. For such "
-            "models that is often out by a factor of two or more, so treat it as a first guess."
+            f"The size for {listing(beyond)} lies past the sizes fitted, and comes from a power law. For "
+            "such models that is often out by a factor of two or more, so treat it as a first guess."
         )
         notes.append(warning("power-law-forecast", message))
     if "accuracy" in fitted and results["accuracy"].option == "accuracy.tolerance":
