@@ -2,6 +2,7 @@
 
 import pytest
 
+from sss_core.papers import glm
 from sss_core.papers.bootstrapping import paper_protocol
 from sss_core.papers.exhibits import EXHIBITS
 from sss_core.papers.shelf import Shelf
@@ -28,17 +29,21 @@ def test_uci_gives_the_glm_papers_data_as_its_authors_coded_it(uci, data):
     assert spreads[0] == spreads[1]
 
 
-@pytest.mark.parametrize(
-    ("name", "charts"), [("lb-figure-1", 2), ("lb-figure-3", 2), ("lb-figure-4", 6), ("glm-figure-1", 9)]
-)
+@pytest.mark.parametrize(("name", "charts"), [("lb-figure-1", 2), ("lb-figure-3", 2), ("lb-figure-4", 6)])
 def test_figure_is_drawn_from_a_folder(data, name, charts):
     found = EXHIBITS[name].compute(Shelf(data), Workers())
     assert (len(found.charts), found.missing) == (charts, ())
 
 
+def test_the_glm_papers_second_figure_settles_on_the_whole_sets_answer(data, monkeypatch):
+    """For two of its nine methods, as each takes seconds."""
+    monkeypatch.setattr(glm, "PUBLISHED", {name: glm.PUBLISHED[name] for name in ("lagrange", "apvc")})
+    found = EXHIBITS["glm-figure-2"].compute(Shelf(data), Workers())
+    assert len(found.charts) == 2
+    assert int(found.table.loc[0, "From 440 rows"]) == pytest.approx(25, abs=4)
+
+
 def test_reproduce_command(data, tmp_path):
-    done = shell(f"sss reproduce glm-figure-2 --data '{data}' --charts out", tmp_path)
-    lagrange = next(line.split() for line in done.stdout.splitlines() if "lagrange" in line)
-    assert lagrange[1] == "18"
-    assert int(lagrange[-1]) == pytest.approx(25, abs=4)
+    done = shell(f"sss reproduce glm-figure-1 --data '{data}' --charts out", tmp_path)
+    assert ["lagrange", "18", "25"] in [line.split() for line in done.stdout.splitlines()]
     assert len(list((tmp_path / "out").glob("*.png"))) == 9

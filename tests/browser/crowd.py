@@ -13,7 +13,8 @@ from tests.support import pilot
 
 def five_at_once(browser, server):
     """What each visitor is shown and what each should be. All five files have the same name."""
-    frames = [pilot("binomial", 300 + 50 * place, 2 + place, seed=place) for place in range(5)]
+    kinds = ["binomial", *["gaussian"] * 4]
+    frames = [pilot(kinds[place], 300 + 50 * place, 2 + place, seed=place) for place in range(5)]
     with ExitStack() as stack:
         visitors = [stack.enter_context(Visitor(browser, server)).open().click("My own file") for _ in frames]
         for visitor, frame in zip(visitors, frames, strict=True):

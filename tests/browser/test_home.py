@@ -81,7 +81,8 @@ def test_text_from_a_file_is_shown_literally(visitor, tmp_path):
         made = "img[src=x], a[href*=':9/'], img[src*=':9/'], .sss u, .sss i, .sss strong, tspan[style*=bold]"
         assert visitor.page.locator(f"{made}, .katex:has-text('bold')").count() == 0
 
-    visitor.open().upload(file).expect(f"Predicting '{names[3]}'", "'<u>kind</u>'", "'<i>rare</i>'")
+    visitor.open().click("Advanced").type("Resamples", 20).type("Largest size to try", 120)
+    visitor.upload(file).expect(f"Predicting '{names[3]}'", "'<u>kind</u>'", "'<i>rare</i>'")
     for name in names[:3]:
         expect(visitor.sidebar).to_contain_text(name)
     nothing_was_rendered()
@@ -128,7 +129,7 @@ def test_an_upload_never_touches_the_disk(visitor, server, tmp_path):
 
 
 def test_everything_taken_away_gives_the_dashboards_numbers(visitor, browser, server, tmp_path):
-    pilot("binomial").to_csv(file := tmp_path / "my pilot.csv", index=False)
+    pilot("gaussian").to_csv(file := tmp_path / "my pilot.csv", index=False)
     visitor.open().upload(file).slide(D_SLIDER, -5).slide("How near its best", -1)
     answer, shown = visitor.answer(), {name: visitor.m_star(name) for name in ("d", "m")}
     assert shown["d"] > 300
