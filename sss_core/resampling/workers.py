@@ -7,7 +7,7 @@ linear algebra is held to one thread, so the choice of workers never changes a n
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -113,10 +113,13 @@ class Workers:
                 yield Crew(self, task, name, None, self.count)
 
     def _wait(self, future: Any) -> Outcome:
-        while True:
+        # Not by polling ``result`` with a time-out: Dask can fail when one ends as the result arrives.
+        done = threading.Event()
+        future.add_done_callback(lambda _: done.set())
+        while not done.wait(_POLL_SECONDS):
             self.check()
-            with suppress(TimeoutError):
-                return future.result(_POLL_SECONDS)
+        self.check()
+        return future.result()
 
     def _processes(self, task: Task, stack: ExitStack) -> Runner:
         # Not joblib's shared pool: cancelling kills the workers, which must not be another run's.

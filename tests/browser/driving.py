@@ -151,10 +151,11 @@ class Visitor:
         self._widget("stSlider", label).get_by_role("slider").first.focus()
         for _ in range(abs(steps)):
             self.page.keyboard.press("ArrowRight" if steps > 0 else "ArrowLeft")
+        self.page.wait_for_timeout(500)  # A slider waits a moment before it sends its value.
         return self.settle()
 
     def upload(self, file):
-        if self.sidebar.get_by_text("My own file").count():
+        if "Reopen" not in self.page.url:
             self.click("My own file")
         with self.page.expect_response(re.compile("upload_file")):
             self.page.locator("input[type=file]").set_input_files(file)
