@@ -4,8 +4,9 @@ import streamlit as st
 
 from pages.ui import answers, layout, text, thresholds
 from pages.ui.scenario import choose_scenario
-from sss_core.charts import studies
-from sss_core.methods.table import DEFAULT_METHODS, METHODS
+from sss_core.methods.table import METHODS
+from sss_core.output.charts import studies
+from sss_core.studies.keywords import DEFAULT_METHODS
 
 with layout.page("How many rows does this model need?"):
     scenario = choose_scenario()
@@ -49,7 +50,7 @@ with layout.page("How many rows does this model need?"):
         layout.link("pages/Plan.py", "Plan for a goal in RMSE or AUC, or for a budget")
 
     st.header("What was done to the data", anchor=False)
-    text.plain(f"{study.data['rows']:,} rows were used, and {study.data['rows_dropped']:,} dropped.")
+    text.plain(f"{study.pilot.rows:,} rows were used, and {study.pilot.rows_dropped:,} dropped.")
     text.notes(study.notes, "info")
     text.quiet(f"{scenario.table.description} {scenario.table.citation}".strip())
     layout.link("pages/Data.py", "See the data, and change a column's type or role")

@@ -21,7 +21,7 @@ from typing import Any
 PROJECT = Path(__file__).resolve().parents[1]
 _RUN_HOME_PAGE = """
 from streamlit.testing.v1 import AppTest
-from sss_core.launch import app_script
+from sss_core.cli.launch import app_script
 page = AppTest.from_file(str(app_script()), default_timeout=120).run()
 assert "site-packages" in str(app_script()) and not page.exception and page.get("plotly_chart")
 """

@@ -6,7 +6,7 @@ from functools import partial
 
 import sss_core as sss
 from benchmarks.common import finish, print_table, seconds
-from sss_core.data.examples import EXAMPLES
+from sss_core.sources.examples import EXAMPLES
 
 
 def _python(*arguments: str) -> float:
@@ -21,7 +21,7 @@ def main() -> None:
         rows.append([name, f"{without:.2f} s", f"{default:.2f} s", f"{default / without:.2f}×"])
         misses += [name] * (default > 2 * without)
     print_table(["Example", "No pilot interval", "Default", "Ratio"], rows)
-    helping, importing = _python("-m", "sss_core", "--help"), _python("-c", "import sss_core.analysis")
+    helping, importing = _python("-m", "sss_core", "--help"), _python("-c", "import sss_core.api")
     print(f"\nsss --help takes {helping:.2f} s, and importing the numerical core {importing:.2f} s.")
     finish(misses)
 

@@ -42,7 +42,9 @@ def main() -> None:
             for rows in (100_000, 1_000_000):
                 _apart(_write, file, kind, rows)
                 runs.append(_apart(_estimate, file))
-            found.append((f"{kind}: 100,000 to 1,000,000 rows of 30 columns", runs[0][0], *runs[1]))
+            found.append(
+                (f"{kind}: 100,000 to 1,000,000 rows of 30 columns", runs[0][0], runs[1][0], runs[1][1])
+            )
     for kind in _KINDS:
         run = partial(sss.analyze, sss.synthetic(kind), sizes=range(100, 1001, 100), pilot_interval=False)
         few, many = (seconds(partial(run, resamples=resamples), 3) for resamples in (1000, 10_000))

@@ -5,9 +5,9 @@ import streamlit as st
 from pages.ui import answers, editing, jobs, layout, text
 from pages.ui.scenario import choose_scenario
 from pages.ui.source import choose_source
-from sss_core.analysis import data_notes
-from sss_core.charts.studies import distribution_chart
 from sss_core.notes import count
+from sss_core.output.charts.studies import distribution_chart
+from sss_core.studies.running import data_notes
 
 PREVIEW_ROWS = 5000
 
@@ -22,7 +22,8 @@ with layout.page(
 
     text.heading(f"{table.name}: {count(len(frame), 'row')}, {count(frame.shape[1], 'column')}")
     text.quiet(table.description)
-    text.quiet(table.citation and f"Cite as: {table.citation}")
+    if table.citation:
+        text.quiet(f"Cite as: {table.citation}")
     text.quiet(", ".join(f"{name}: {value}" for name, value in table.reading.items() if name != "sheets"))
     preview = frame.iloc[: min(PREVIEW_ROWS, 500_000 // frame.shape[1])]
     st.dataframe(preview.set_axis(preview.index + 1), height=250, placeholder="(missing)")

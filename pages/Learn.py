@@ -3,7 +3,7 @@
 import streamlit as st
 
 from pages.ui import answers, jobs, layout, text
-from sss_core.lessons.table import LESSONS
+from sss_core.teaching.lessons.table import LESSONS
 
 with layout.page("Learn", sidebar=False):
     titles = {lesson.title: lesson for lesson in LESSONS.values()}

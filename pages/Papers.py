@@ -7,8 +7,8 @@ import streamlit as st
 
 from pages.ui import answers, jobs, layout, text
 from sss_core.methods.spec import GLM_PAPER, LB_PAPER
-from sss_core.papers.exhibits import EXHIBITS
-from sss_core.papers.shelf import Shelf
+from sss_core.teaching.papers.exhibits import EXHIBITS
+from sss_core.teaching.papers.shelf import Shelf
 
 with layout.page(
     "The papers, reproduced",

@@ -5,11 +5,11 @@ import streamlit as st
 from pages.ui import answers, layout, text
 from pages.ui.scenario import MODEL_TITLES, choose_scenario
 from pages.ui.widgets import KEEP, option_input
-from sss_core import sentences
-from sss_core.charts import studies
 from sss_core.methods.metrics import METRICS, metrics_for
 from sss_core.methods.table import OPTIONS
-from sss_core.planning import performance_at
+from sss_core.output import sentences
+from sss_core.output.charts import studies
+from sss_core.studies.planning import performance_at
 
 with layout.page(
     "Plan the data collection",
@@ -31,12 +31,12 @@ with layout.page(
     metric, options = METRICS[name], {"accuracy.metric": name, "accuracy.assurance": assurance}
     st.caption(f"{metric.title} is {metric.meaning}.")
     study = scenario.study(["accuracy"], options)
-    result, rows = study["accuracy"], study.data["rows"]
+    result, rows = study["accuracy"], study.pilot.rows
     if result.threshold is None:
         text.callout(result.reason or "")
         st.stop()
 
-    scope = f"{scenario.scope}:{study.data['target']}:{name}"
+    scope = f"{scenario.scope}:{study.pilot.target}:{name}"
     left, right = st.columns(2, gap="large")
     with right:
         st.header("I have a budget", anchor=False)

@@ -5,7 +5,7 @@ import hashlib
 import streamlit as st
 
 from pages.ui import answers, layout, text, thresholds
-from sss_core.reopening import load
+from sss_core.studies.loading import load
 
 LEAD = "A saved study keeps its curves, so its thresholds still move. It holds none of the data's rows."
 

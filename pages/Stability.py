@@ -5,9 +5,9 @@ import streamlit as st
 from pages.ui import answers, jobs, layout, text
 from pages.ui.scenario import SCHEDULER, choose_scenario
 from pages.ui.widgets import KEEP, option_input
-from sss_core.charts.studies import stability_chart
 from sss_core.methods.table import METHODS
-from sss_core.settling import PARTS, REPEATS, follow
+from sss_core.output.charts.studies import stability_chart
+from sss_core.studies.stability import PARTS, REPEATS, follow
 
 LEAD = (
     "The same question is put to random samples of growing size. If the answers level off and stop "

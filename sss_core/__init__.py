@@ -6,40 +6,43 @@ Names are imported on first use, so that ``sss --help`` does not wait for the nu
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sss_core import moved
+from sss_core.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from sss_core.analysis import analyze
-    from sss_core.curves import Curve
-    from sss_core.data.reader import read_table
-    from sss_core.data.sources import load_table
-    from sss_core.data.synthetic import synthetic
-    from sss_core.data.table import Table
+    from sss_core.api import analyze
     from sss_core.errors import Cancelled, SufficientError
+    from sss_core.methods.curves import Curve
     from sss_core.methods.table import METHODS
     from sss_core.notes import Note
-    from sss_core.planning import performance_at
-    from sss_core.reopening import load
-    from sss_core.results import Result
-    from sss_core.settling import stability
-    from sss_core.study import Study
+    from sss_core.reading.reader import read_table
+    from sss_core.reading.table import Table
+    from sss_core.sources.lookup import load_table
+    from sss_core.sources.synthetic import synthetic
+    from sss_core.studies.loading import load
+    from sss_core.studies.planning import performance_at
+    from sss_core.studies.results import Result
+    from sss_core.studies.stability import stability
+    from sss_core.studies.study import Study
 
-__version__ = "1.0.0"
+moved.install()
 
 _HOMES = {
     "METHODS": "methods.table",
     "Cancelled": "errors",
-    "Curve": "curves",
+    "Curve": "methods.curves",
     "Note": "notes",
-    "Result": "results",
-    "Study": "study",
+    "Result": "studies.results",
+    "Study": "studies.study",
     "SufficientError": "errors",
-    "Table": "data.table",
-    "analyze": "analysis",
-    "load": "reopening",
-    "load_table": "data.sources",
-    "performance_at": "planning",
-    "read_table": "data.reader",
-    "stability": "settling",
-    "synthetic": "data.synthetic",
+    "Table": "reading.table",
+    "analyze": "api",
+    "load": "studies.loading",
+    "load_table": "sources.lookup",
+    "performance_at": "studies.planning",
+    "read_table": "reading.reader",
+    "stability": "studies.stability",
+    "synthetic": "sources.synthetic",
 }
 __all__ = [
     "METHODS",
@@ -61,6 +64,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if moved.is_moved(name):
+        return import_module(f"sss_core.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'sss_core' has no attribute '{name}'")
     return getattr(import_module(f"sss_core.{_HOMES[name]}"), name)

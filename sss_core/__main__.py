@@ -1,4 +1,4 @@
-from sss_core.cli import main
+from sss_core.cli.commands import main
 
 if __name__ == "__main__":
     main()

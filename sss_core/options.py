@@ -57,8 +57,11 @@ class Option:
         if self.kind is bool:
             return "true or false"
         closed, spelled = self.closed or self.kind is int, ",.0f" if self.kind is int else "g"
-        bounds = [f"{'at least' if closed else 'above'} {self.low:{spelled}}"] * math.isfinite(self.low)
-        bounds += [f"{'at most' if closed else 'below'} {self.high:{spelled}}"] * math.isfinite(self.high)
+        bounds = []
+        if math.isfinite(self.low):
+            bounds.append(f"{'at least' if closed else 'above'} {self.low:{spelled}}")
+        if math.isfinite(self.high):
+            bounds.append(f"{'at most' if closed else 'below'} {self.high:{spelled}}")
         number = f"{'a whole number' if self.kind is int else 'a number'} {' and '.join(bounds)}".strip()
         return f"{number}, or {listing(self.words)}" if self.words else number
 

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import streamlit as st
 
 from pages.ui import text, thresholds
-from sss_core import export, sentences
-from sss_core.cautions import shortfall
-from sss_core.charts import studies
-from sss_core.charts.interactive import figure
-from sss_core.charts.spec import Chart
-from sss_core.methods.riley import CRITERIA
+from sss_core.methods.facts import SimulatedPower
+from sss_core.methods.riley import CRITERIA, Riley
 from sss_core.methods.table import METHODS
-from sss_core.study import Study
+from sss_core.output import export, sentences
+from sss_core.output.charts import studies
+from sss_core.output.charts.interactive import figure
+from sss_core.output.charts.spec import Chart
+from sss_core.studies.checks.answers import shortfall
+from sss_core.studies.study import Study
 
 READING_CHARTS = (
     "m\\* is the number of rows needed: the size from which a curve keeps meeting its threshold, the dotted "
@@ -67,12 +68,11 @@ def method_panel(scope: str, original: Study, study: Study, method: str) -> None
     verdict(study, method)
     if short := shortfall(study.results, method):
         text.callout(short, "warning")
-    for name, size in result.details.get("criteria", {}).items():
-        text.quiet(f"{size:,} rows for {CRITERIA[name]}.")
-    if real := result.details.get("real_alpha"):
-        text.quiet(
-            f"With no effect, the test rejects in {real['rate']:.1%} of studies of {real['size']:,} rows."
-        )
+    if isinstance(result.facts, Riley):
+        for name, size in (result.facts.criteria or {}).items():
+            text.quiet(f"{size:,} rows for {CRITERIA[name]}.")
+    if isinstance(result.facts, SimulatedPower) and (real := result.facts.real_alpha):
+        text.quiet(f"With no effect, the test rejects in {real.rate:.1%} of studies of {real.size:,} rows.")
     if result.threshold is None:
         return
     thresholds.control(scope, original[method], result)
@@ -109,7 +109,7 @@ def take_away(study: Study) -> None:
     """Files are made only when their button is pressed."""
 
     def report() -> str:
-        from sss_core.report import render_report
+        from sss_core.output.report import render_report
 
         return render_report(study)
 

@@ -9,10 +9,10 @@ from pages.ui import text
 from pages.ui.scenario import Scenario, features_key, target_key
 from pages.ui.source import Source
 from pages.ui.widgets import KEEP, choices
-from sss_core.data.cells import TYPES
-from sss_core.data.columns import REASONS
-from sss_core.data.delimited import SEPARATORS
 from sss_core.errors import SufficientError
+from sss_core.reading.cells import TYPES
+from sss_core.reading.columns import REASONS
+from sss_core.reading.delimited import SEPARATORS
 
 _ENCODINGS = (
     "utf-8",

@@ -52,7 +52,7 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
                             options |= option_inputs(new)
                             skipped |= {one.name for one in new}
         chosen += names
-    if any(METHODS[name].question == DETECTABLE for name in chosen) and scenario.given["model"] == "glm":
+    if any(METHODS[name].question == DETECTABLE for name in chosen) and scenario.settings().is_glm:
         with st.container(border=True):
             options |= _hypothesis(scenario)
     return chosen, options

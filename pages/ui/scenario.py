@@ -10,27 +10,24 @@ import streamlit as st
 from pages.ui import jobs
 from pages.ui.source import Source, choose_source, current_table
 from pages.ui.widgets import KEEP, option_input, option_inputs, settable
-from sss_core.analysis import expected_seconds, run_study
-from sss_core.data.columns import Column, describe
-from sss_core.data.design import Design, choose_family
-from sss_core.data.selection import default_features
-from sss_core.data.table import Table
-from sss_core.models.estimators import MODELS
+from sss_core.design.families.table import FAMILIES
+from sss_core.design.matrix import Design
+from sss_core.design.selection import default_features
+from sss_core.design.target import choose_family
 from sss_core.models.losses import LOSSES, losses_for
-from sss_core.preparation import prepare
-from sss_core.settings import SETTINGS, Settings
-from sss_core.study import Study
+from sss_core.models.table import KINDS
+from sss_core.reading.columns import Column, describe
+from sss_core.reading.table import Table
+from sss_core.studies.keywords import GROUPS
+from sss_core.studies.preparation import prepare
+from sss_core.studies.running import expected_seconds, run_study
+from sss_core.studies.settings import SETTINGS, Settings
+from sss_core.studies.study import Study
 
-MODEL_TITLES = {"glm": "Linear or logistic (GLM)"} | {name: model.title for name, model in MODELS.items()}
+MODEL_TITLES = {name: kind.title for name, kind in KINDS.items()}
 SCHEDULER = os.environ.get("SSS_SCHEDULER") or None
 
-_FAMILY_TITLES = {
-    "auto": "Automatic",
-    "gaussian": "A number (gaussian)",
-    "binomial": "Two classes (binomial)",
-    "multinomial": "Several classes (multinomial)",
-    "poisson": "A count (poisson)",
-}
+_FAMILY_TITLES = {"auto": "Automatic"} | {name: f"{one.target} ({name})" for name, one in FAMILIES.items()}
 _ASK_FIRST_SECONDS = 3
 
 
@@ -107,6 +104,14 @@ def features_key(scope: str, target: str) -> str:
     return f"features:{scope}:{target}"
 
 
+def _advanced(scope: str, kind: str) -> dict[str, Any]:
+    offered = [one for one in SETTINGS.values() if one.advanced in ("any", kind)]
+    return {
+        one.name: option_input(one, f"{one.name}:{scope}" if one.per_table else one.name)
+        for one in sorted(offered, key=lambda one: GROUPS.index(one.group))
+    }
+
+
 def choose_scenario(source: Source | None = None) -> Scenario:
     source = source or choose_source()
     table = current_table(source)
@@ -136,7 +141,7 @@ def choose_scenario(source: Source | None = None) -> Scenario:
         )
         given: dict[str, Any] = {"target": target, "model": model}
         with st.container():  # Always there, so that "Advanced" keeps its place and stays open.
-            given["options"] = option_inputs(MODELS[model].options, f"{model}:") if model in MODELS else {}
+            given["options"] = option_inputs(KINDS[model].options, f"{model}:")
         if set(features) <= set(usual) and features:
             given["drop"] = [name for name in usual if name not in features]
         else:
@@ -149,9 +154,5 @@ def choose_scenario(source: Source | None = None) -> Scenario:
             family = choose_family(table.frame[target], given["family"] or hinted).name
             titles = {name: LOSSES[name].title for name in losses_for(family)}
             given["loss"] = option_input(SETTINGS["loss"], f"loss:{family}", titles=titles)
-            own = ("draws", "prior_precision", "dispersion") if model == "glm" else ("score",)
-            for name in ("missing", "pool_rare", "resamples", "max_size", "seed", *own):
-                given[name] = option_input(
-                    SETTINGS[name], f"{name}:{scope}" if name == "dispersion" else name
-                )
+            given |= _advanced(scope, "glm" if KINDS[model].is_glm else "estimator")
     return Scenario(source, table, columns, scope, family, features, given)

@@ -9,13 +9,13 @@ import streamlit as st
 
 from pages.ui import jobs, text
 from pages.ui.widgets import KEEP, option_inputs
-from sss_core.data import uci
-from sss_core.data.examples import EXAMPLES
-from sss_core.data.reader import read_table
-from sss_core.data.sources import load_table
-from sss_core.data.synthetic import KINDS, OPTIONS
-from sss_core.data.table import Table
 from sss_core.errors import FileError, UCIError
+from sss_core.reading.reader import read_table
+from sss_core.reading.table import Table
+from sss_core.sources import uci
+from sss_core.sources.examples import EXAMPLES
+from sss_core.sources.lookup import load_table
+from sss_core.sources.synthetic import KINDS, OPTIONS
 
 EXAMPLE, UPLOAD, UCI, GENERATOR = "An example", "My own file", "A UCI data set", "Generated data"
 
@@ -43,11 +43,9 @@ def _named(name: str) -> Source:
 def _keep_upload() -> None:
     """The widget forgets its file on a change of page, so the bytes are kept, in memory, with the session."""
     file = st.session_state["uploader"]
-    st.session_state["upload"] = file and (
-        file.name,
-        file.getvalue(),
-        hashlib.sha256(file.getvalue()).hexdigest(),
-    )
+    st.session_state["upload"] = None
+    if file:
+        st.session_state["upload"] = (file.name, file.getvalue(), hashlib.sha256(file.getvalue()).hexdigest())
 
 
 def _upload() -> Source | None:

@@ -8,10 +8,11 @@ import numpy as np
 import streamlit as st
 
 from pages.ui import text
-from sss_core.charts.spec import number
+from sss_core.methods.facts import Goal
 from sss_core.methods.table import METHODS, OPTIONS
-from sss_core.results import Result
-from sss_core.study import Study
+from sss_core.output.charts.spec import number
+from sss_core.studies.results import Result
+from sss_core.studies.study import Study
 
 _LEADS = (1, 1.5, 2, 3, 5, 7)
 _SHARES = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
@@ -19,8 +20,8 @@ _SHARES = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
 
 def _key(scope: str, result: Result) -> str:
     """A threshold in the data's own units must not carry over to other data."""
-    own_units = result.option == "accuracy.target" or result.details.get("loss", "log-loss") != "log-loss"
-    own = (scope, result.details.get("loss"), result.details.get("metric"))
+    loss, metric = result.facts.loss, result.facts.metric if isinstance(result.facts, Goal) else None
+    own_units, own = metric is not None or loss not in (None, "log-loss"), (scope, loss, metric)
     return f"threshold:{result.option}:{own if own_units or scope.startswith('saved') else ''}"
 
 

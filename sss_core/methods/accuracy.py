@@ -6,14 +6,15 @@ import numpy as np
 from scipy import special
 
 from sss_core.arrays import Floats
-from sss_core.curves import INTERVAL_ENDS, Curve
 from sss_core.methods import flexible
 from sss_core.methods.bootstrapping import PilotLoss
+from sss_core.methods.curves import Curve
+from sss_core.methods.facts import Assured, Facts, Goal
 from sss_core.methods.metrics import METRICS, Metric, choose_metric, default_goal
-from sss_core.methods.spec import STABLE, Context, Criterion, Details, Method, share_option, threshold_option
+from sss_core.methods.spec import STABLE, Context, Criterion, Method, share_option, threshold_option
 from sss_core.options import Option
 from sss_core.resampling import replicates as over
-from sss_core.resampling.replicates import Replicates
+from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 from sss_core.resampling.sweep import Fits
 
 _SIGNAL_LEVEL = 0.01
@@ -36,10 +37,10 @@ def _plan_near_best(context: Context) -> Criterion:
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
         return (over.quantiles(replicates.at_shown("deviance"), weights, [assurance])[0] - best) / best
 
-    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         if context.wants_pilot_interval:
             curve = replace(curve, pilot_factors=_pilot_factors(context))
-        return curve, {"assurance": assurance}
+        return curve, Assured(assurance=assurance)
 
     return Criterion(
         "accuracy.tolerance", context["accuracy.tolerance"], {"deviance": _deviance}, reduce, finish=finish
@@ -88,27 +89,27 @@ def _plan_goal(context: Context, metric: Metric) -> Criterion:
 
     ceiling = float(level(own[:1])[0])
 
-    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         losses = replicates.at_shown(metric.loss)
         shares = np.quantile(losses, [0.1, 0.5, 0.9, assurance], axis=0)
         lucky, typical, unlucky, assured = capped(shares)
-        details = {
-            "metric": metric.name,
-            "assurance": assurance,
-            "ceiling": ceiling,
-            "ceiling_interval": sorted(level(own[0] + doubts).tolist()),
-            "apparent": float(metric.from_loss(metric.restore(own[:1]), design)[0]),
-            "signal": signal,
-            "typical": level(typical).tolist(),
-            "lucky": level(lucky).tolist(),
-            "unlucky": level(unlucky).tolist(),
-        }
+        facts = Goal(
+            metric=metric.name,
+            assurance=assurance,
+            ceiling=ceiling,
+            ceiling_interval=sorted(level(own[0] + doubts).tolist()),
+            apparent=float(metric.from_loss(metric.restore(own[:1]), design)[0]),
+            signal=signal,
+            typical=level(typical).tolist(),
+            lucky=level(lucky).tolist(),
+            unlucky=level(unlucky).tolist(),
+        )
         if context.wants_pilot_interval:
             # The pilot leaves both the ceiling and the distance from it in doubt; the two add in squares.
             stretch = np.array(_pilot_factors(context))
             gaps = np.hypot(doubts[:, None], (stretch[:, None] - 1) * (assured - own[0]))
             curve = replace(curve, pilot_early=level(assured - gaps[0]), pilot_late=level(assured + gaps[1]))
-        return replace(curve, limit=ceiling), details
+        return replace(curve, limit=ceiling), facts
 
     goal = context["accuracy.target"]
     return Criterion(
@@ -123,9 +124,8 @@ def _plan_goal(context: Context, metric: Metric) -> Criterion:
 
 
 def _metric(context: Context) -> Metric | None:
-    return context["accuracy.metric"] and choose_metric(
-        context["accuracy.metric"], context.design.family.name
-    )
+    name = context["accuracy.metric"]
+    return None if name is None else choose_metric(name, context.design.family.name)
 
 
 def _plan(context: Context) -> Criterion:
@@ -169,6 +169,7 @@ ACCURACY = Method(
         ),
     ),
     threshold="accuracy.tolerance",
+    facts=lambda option: Goal if option == "accuracy.target" else Assured,
     plan=_plan,
     plan_estimator=lambda context: flexible.plan_accuracy(context, _metric(context)),
 )

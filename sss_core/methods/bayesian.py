@@ -8,16 +8,16 @@ import numpy as np
 from scipy import optimize
 
 from sss_core.arrays import Floats
-from sss_core.curves import Curve
 from sss_core.methods.bootstrapping import least_loss
 from sss_core.methods.chi_squares import mass_within, radius_holding
+from sss_core.methods.curves import Curve
+from sss_core.methods.facts import Facts
 from sss_core.methods.spec import (
     GLM_PAPER,
     PRECISE,
     WORTH,
     Context,
     Criterion,
-    Details,
     Method,
     share_option,
     threshold_option,
@@ -68,17 +68,12 @@ def _plan_alc(context: Context) -> Criterion:
 
 
 def posterior_loss(fits: Fits) -> Floats:
-    """The posterior mean of the pilot's log-loss: exact for gaussian, else from two opposite draws."""
-    glm = fits.glm
-    if glm.is_gaussian:
-        spread = np.einsum("fij,ij->f", fits.covariance, glm.information) / glm.basis.rows
-        return glm.log_loss(fits.deviance + spread)
-    variances, axes = np.linalg.eigh(fits.covariance)
-    # The same draw at every size, through the symmetric root, keeps the curve smooth.
-    normal = generator(fits.streams.seed, "posterior", fits.streams.block).normal(size=variances.shape)
-    along = np.sqrt(np.abs(variances)) * np.einsum("fij,fi->fj", axes, normal)
-    step = np.einsum("fij,fj->fi", axes, along).reshape(fits.coefficients.shape)
-    return glm.log_loss((glm.deviance(fits.coefficients + step) + glm.deviance(fits.coefficients - step)) / 2)
+    """The posterior mean of the pilot's log-loss."""
+    # The same draw at every size keeps the curve smooth.
+    normal = generator(fits.streams.seed, "posterior", fits.streams.block).normal(
+        size=fits.covariance.shape[:2]
+    )
+    return fits.glm.log_loss(fits.glm.mean_deviance(fits.coefficients, fits.covariance, normal))
 
 
 def _plan_utility(context: Context) -> Criterion:
@@ -92,13 +87,13 @@ def _plan_utility(context: Context) -> Criterion:
             [optimize.isotonic_regression(gain, weights=widths, increasing=False).x for gain in gains]
         )
 
-    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         losses = replicates.at_shown("utility")
         value, se = (
             -losses.mean(axis=0) - cost * curve.size,
             losses.std(axis=0, ddof=1) / np.sqrt(len(losses)),
         )
-        return replace(curve, value=value, se=se, marginal=curve.value), {}
+        return replace(curve, value=value, se=se, marginal=curve.value), Facts()
 
     return Criterion(
         "utility.cost",

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sss_core.arrays import Floats
-from sss_core.curves import Curve
 from sss_core.methods import flexible
-from sss_core.methods.spec import LB_PAPER, STABLE, Context, Criterion, Details, Method, threshold_option
+from sss_core.methods.curves import Curve
+from sss_core.methods.facts import Facts
+from sss_core.methods.spec import LB_PAPER, STABLE, Context, Criterion, Method, threshold_option
 from sss_core.models.losses import loss_unit
 from sss_core.options import Option
 from sss_core.resampling import replicates as over
@@ -35,7 +36,7 @@ class PilotLoss:
 def least_loss(context: Context, name: str) -> float | None:
     """The whole-pilot fit's loss, for the losses that this fit minimises."""
     glm = context.glm
-    if name not in ("log-loss", "log-likelihood") and not (name == "mse" and glm.is_gaussian):
+    if name not in glm.minimised_losses:
         return None
     return float(glm.loss(name, glm.coefficients)[0])
 
@@ -47,10 +48,10 @@ def _unit(context: Context) -> float:
 
 def _with_pilot_factors(
     context: Context, size: Callable[[Floats], Floats]
-) -> Callable[[Curve, Replicates], tuple[Curve, Details]]:
+) -> Callable[[Curve, Replicates], tuple[Curve, Facts]]:
     """``size`` takes the loss per unit of deviance to something that m* is proportional to."""
 
-    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         loss = context.settings.loss
         if context.wants_pilot_interval:
             excess = context.outer.excess
@@ -58,7 +59,7 @@ def _with_pilot_factors(
             if loss in ("mse", "mae"):
                 scale = context.outer.own_loss(loss) / excess.deviance
             curve = replace(curve, pilot_factors=context.outer.factors(size(scale)))
-        return curve, {"loss": loss}
+        return curve, Facts(loss=loss)
 
     return finish
 

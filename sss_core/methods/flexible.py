@@ -12,15 +12,16 @@ import numpy as np
 from scipy import special
 
 from sss_core.arrays import Floats, Integers
-from sss_core.curves import INTERVAL_ENDS, Curve
+from sss_core.methods.curves import Curve
+from sss_core.methods.facts import Assured, Facts, ForecastCheck, Goal, Observed
 from sss_core.methods.metrics import Metric, default_goal
 from sss_core.methods.power_law import Joined, PowerLaw, fit_power_law
-from sss_core.methods.spec import Context, Criterion, Details, NoAnswer
+from sss_core.methods.spec import Context, Criterion, NoAnswer
 from sss_core.models.estimators import gives_probabilities
 from sss_core.models.losses import LOSSES, loss_unit
 from sss_core.resampling import replicates as over
 from sss_core.resampling.holdout import DIFFERENCE, LOSS, ROW_VARIANCE, TRAINING, VARIANCE, training_pool
-from sss_core.resampling.replicates import Replicates
+from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 
 # These three were chosen on the tuning populations of benchmarks/backtest.py.
 LEARNING_RATES = (0.4, 1.1)
@@ -82,7 +83,7 @@ class Learning:
         if self.loss not in ("log-loss", "log-likelihood"):
             return 1.0
         design, dispersion = self.context.design, self.context.settings.dispersion
-        if dispersion is None and design.family.name == "gaussian":
+        if dispersion is None and design.family.has_scale:
             dispersion = max(
                 float(np.nanmean(self._values[:, self._usable, LOSS][:, -1])), 1e-12 * design.y_scale**2
             )
@@ -147,20 +148,21 @@ class Learning:
         mean = self.mean
         return np.maximum(mean(size) + special.ndtri(share) * np.sqrt(self.variance(size)), mean.floor)
 
-    def check(self) -> Details:
+    def check(self) -> ForecastCheck:
         """Whether the law, fitted without the largest sizes, foresees how far the loss falls over them."""
         observed, plain = self.observed(LOSS), self.plain(LOSS)
-        details: Details = {"largest_fitted": int(self.size[-1]), "passed": False}
+        largest = int(self.size[-1])
         if len(self.size) - _UNSEEN_SIZES < FEWEST_SIZES:
-            return details
+            return ForecastCheck(largest_fitted=largest, passed=False)
         miss = (self._law(observed, plain, _UNSEEN_SIZES)(self.size) - observed)[:, -1]
         fall = abs(plain[-1 - _UNSEEN_SIZES] - plain[-1])
         passed = abs(miss[0]) <= max(2 * miss[1:].std(), 0.25 * fall)
-        return details | {
-            "predicted": float(plain[-1] + miss[0]),
-            "observed": float(plain[-1]),
-            "passed": bool(passed),
-        }
+        return ForecastCheck(
+            largest_fitted=largest,
+            passed=bool(passed),
+            predicted=float(plain[-1] + miss[0]),
+            observed=float(plain[-1]),
+        )
 
 
 def learning(context: Context, replicates: Replicates, loss: str) -> Learning:
@@ -180,8 +182,8 @@ def _criterion(
         one = Learning(context, replicates, loss, weights)
         return np.where(replicates.shown >= one.size[0], curve(one, replicates.shown), np.nan)
 
-    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
-        return curve, {"loss": loss, "forecast_check": learning(context, replicates, loss).check()}
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
+        return curve, Facts(loss=loss, forecast_check=learning(context, replicates, loss).check())
 
     return Criterion(option, threshold, {stored_as(context, loss): None}, reduce, finish=finish)
 
@@ -234,14 +236,14 @@ def plan_accuracy(context: Context, metric: Metric | None) -> Criterion:
         floor = np.maximum(one.mean.floor, 1e-3 * one.plain(LOSS)[-1])
         return one.quantile(assurance, size) / floor - (one.mean.floor / floor)
 
-    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         one = learning(context, replicates, "deviance")
         if not one.mean.floor[0, 0]:
             raise NoAnswer(
                 "The model's learning curve does not level off within the pilot, so its best is unknown. "
                 "Set a goal in a metric instead."
             )
-        return curve, {"assurance": assurance, "forecast_check": one.check()}
+        return curve, Assured(assurance=assurance, forecast_check=one.check())
 
     criterion = _criterion(context, "accuracy.tolerance", context["accuracy.tolerance"], "deviance", excess)
     return replace(criterion, finish=finish)
@@ -257,7 +259,7 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
         near = one.quantile(assurance, np.array([10 * context.design.rows]))
         return default_goal(metric, float(level(near)[0, 0]), context["accuracy.tolerance"])
 
-    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Details]:
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         one = learning(context, replicates, metric.loss)
         floors = one.mean.floor[:, 0]
         # More resamples settle the law, but not the level of the loss on a pilot of this size.
@@ -266,16 +268,20 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
         )
         gaps = np.hypot(np.quantile(floors[1:], INTERVAL_ENDS) - floors[0], sampling)
         ceilings = level(np.maximum(floors[0] + np.array([0, -gaps[0], gaps[1]]), 0))
-        shares = {"lucky": 0.1, "typical": 0.5, "unlucky": 0.9}
-        details = {name: level(one.quantile(share, curve.size)[0]).tolist() for name, share in shares.items()}
-        return replace(curve, limit=float(ceilings[0])), details | {
-            "metric": metric.name,
-            "assurance": assurance,
-            "ceiling": float(ceilings[0]),
-            "ceiling_interval": sorted(ceilings[1:].tolist()),
-            "observed": {"size": one.size.tolist(), "value": level(one.plain(LOSS)).tolist()},
-            "forecast_check": one.check(),
-        }
+        lucky, typical, unlucky = (
+            level(one.quantile(share, curve.size)[0]).tolist() for share in (0.1, 0.5, 0.9)
+        )
+        return replace(curve, limit=float(ceilings[0])), Goal(
+            metric=metric.name,
+            assurance=assurance,
+            ceiling=float(ceilings[0]),
+            ceiling_interval=sorted(ceilings[1:].tolist()),
+            typical=typical,
+            lucky=lucky,
+            unlucky=unlucky,
+            observed=Observed(size=one.size.tolist(), value=level(one.plain(LOSS)).tolist()),
+            forecast_check=one.check(),
+        )
 
     threshold = goal if context["accuracy.target"] is None else context["accuracy.target"]
     criterion = _criterion(

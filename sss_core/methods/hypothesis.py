@@ -1,19 +1,21 @@
 """The hypothesis that the tests share: which coefficients, their true values, and their values under H0."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sss_core.arrays import Floats, Integers
-from sss_core.data.design import Design
-from sss_core.data.table import find_column
+from sss_core.design.matrix import Design
 from sss_core.errors import DataError, SettingError, listing
-from sss_core.methods.spec import Context, Details, NoAnswer, share_option
+from sss_core.methods.facts import Effect
+from sss_core.methods.spec import Context, NoAnswer, share_option
 from sss_core.models.glm import GLM
 from sss_core.models.likelihood import is_separable, maximum_likelihood
 from sss_core.models.newton import information
 from sss_core.options import Option
+from sss_core.reading.table import find_column
 
 DEFAULT_SHIFT = 0.2
 _LARGEST_LOG_RATIO = 30
@@ -61,7 +63,7 @@ class Hypothesis:
     truth: Floats
     null_values: Floats
     """(outputs, tested)."""
-    description: Details
+    description: Effect
 
     @property
     def degrees(self) -> int:
@@ -83,7 +85,7 @@ class Hypothesis:
         return maximum_likelihood(self.glm, response=mean, held=self.tested, values=self.null_values)
 
     def mean(self, coefficients: Floats) -> Floats:
-        return self.glm.family.mean(self.glm.basis.linear(coefficients))
+        return self.glm.mean(coefficients)
 
     def information(self, coefficients: Floats) -> Floats:
         """Fisher's information per row."""
@@ -93,7 +95,15 @@ class Hypothesis:
         )
 
 
-def tested_columns(design: Design, names: tuple[object, ...] | None) -> Integers:
+def check_power(name: str, power: float, alpha: float) -> None:
+    if power <= alpha:
+        raise SettingError(
+            f"{name} is {power:g}, but must be above the significance level {alpha:g}, which a test reaches "
+            "with no effect at all. 0.8 is usual."
+        )
+
+
+def tested_columns(design: Design, names: Sequence[object] | None) -> Integers:
     """In the design's order."""
     try:
         features = [find_column(name, design.features, "feature") for name in names or design.features[:1]]
@@ -106,7 +116,7 @@ def build_hypothesis(context: Context) -> Hypothesis:
     glm, design, effect = context.glm, context.design, context["test.effect"]
     tested = tested_columns(design, context["test.features"])
     terms = [design.terms[column] for column in tested]
-    description: Details = {"tested": [term.name for term in terms]}
+    names = [term.name for term in terms]
     typed = None if effect in (None, "pilot") else _standardised(context, tested, effect)
     if is_separable(glm):
         raise NoAnswer(
@@ -117,17 +127,22 @@ def build_hypothesis(context: Context) -> Hypothesis:
     # An estimate that exists does not care how small a vanishing penalty is.
     if typed is None and np.abs(truth - maximum_likelihood(glm, penalty=1e-8))[0][:, tested].max() > 0.1:
         raise NoAnswer(
-            f"The pilot has no finite estimate for {listing(description['tested'])}: some level goes with "
+            f"The pilot has no finite estimate for {listing(names)}: some level goes with "
             "one outcome only. Type the effect, pool rare levels, or test another feature."
         )
     if effect is None:
         shift = DEFAULT_SHIFT if context["test.shift"] is None else context["test.shift"]
-        null_values, description["shift"] = truth[0][:, tested] + shift, shift
+        null_values, description = truth[0][:, tested] + shift, Effect(tested=names, shift=shift)
     else:
         null_values = np.zeros((design.outputs, len(tested)))
         own = truth[0][:, tested] * design.y_scale / [term.scale for term in terms]
-        description["effect"] = (own if glm.is_gaussian else np.exp(own.clip(-700, 700))).ravel().tolist()
-        description |= {"effect_scale": design.family.effect, "from_pilot": typed is None}
+        quoted = np.exp(own.clip(-700, 700)) if design.family.effect_is_ratio else own
+        description = Effect(
+            tested=names,
+            effect=quoted.ravel().tolist(),
+            effect_scale=design.family.effect,
+            from_pilot=typed is None,
+        )
     hypothesis = Hypothesis(glm, tested, truth, null_values, description)
     if np.abs(hypothesis.difference).max() < 1e-7:
         raise NoAnswer(
@@ -138,7 +153,7 @@ def build_hypothesis(context: Context) -> Hypothesis:
 
 def _standardised(context: Context, tested: Integers, effect: tuple[object, ...]) -> Floats:
     design = context.design
-    terms, is_slope = [design.terms[column] for column in tested], context.glm.is_gaussian
+    terms, is_slope = [design.terms[column] for column in tested], not design.family.effect_is_ratio
     number = Option(
         "test.effect", None, "", "", float, -np.inf if is_slope else 0, closed=True, words=("pilot",)
     )

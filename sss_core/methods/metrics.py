@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from sss_core.arrays import Floats
-from sss_core.data.design import Design
+from sss_core.design.families.table import FAMILIES
+from sss_core.design.matrix import Design
 from sss_core.errors import SettingError, listing
-from sss_core.models.losses import LOSSES
 
 
 def _log(loss: Floats) -> Floats:
@@ -93,7 +93,7 @@ METRICS = {
 
 
 def metrics_for(family: str) -> list[str]:
-    return [name for name, metric in METRICS.items() if family in LOSSES[metric.loss].families]
+    return [name for name, metric in METRICS.items() if metric.loss in FAMILIES[family].losses]
 
 
 def choose_metric(name: str, family: str) -> Metric:
@@ -108,3 +108,10 @@ def choose_metric(name: str, family: str) -> Metric:
 def default_goal(metric: Metric, ceiling: float, tolerance: float) -> float:
     """The level that falls short of the ceiling by ``tolerance``."""
     return 1 - (1 - ceiling) * (1 + tolerance) if metric.rising else ceiling * (1 + tolerance)
+
+
+def check_goal(metric: str, goal: float) -> None:
+    if METRICS[metric].rising and goal > 1:
+        raise SettingError(
+            f"accuracy.target is {goal:g}, but {METRICS[metric].title} is at most 1. Write 85% as 0.85."
+        )

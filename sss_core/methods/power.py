@@ -12,8 +12,9 @@ from scipy import linalg, special
 
 from sss_core import limits
 from sss_core.arrays import Floats
-from sss_core.curves import Curve
 from sss_core.methods.chi_squares import distribution
+from sss_core.methods.curves import Curve
+from sss_core.methods.facts import LargeSamplePower
 from sss_core.methods.hypothesis import TEST_OPTIONS, Hypothesis, build_hypothesis
 from sss_core.methods.spec import DETECTABLE, GLM_PAPER, Answer, Context, Details, Method
 from sss_core.options import Option
@@ -46,7 +47,7 @@ def lagrange_noncentrality(hypothesis: Hypothesis) -> float:
 def likelihood_ratio_noncentrality(hypothesis: Hypothesis) -> float:
     """Twice the mean log-likelihood that a row loses under H0 (equation 17)."""
     glm = hypothesis.glm
-    true, null = glm.basis.linear(hypothesis.truth), glm.basis.linear(hypothesis.restricted)
+    true, null = glm.linear(hypothesis.truth), glm.linear(hypothesis.restricted)
     lost = (
         ((true - null) * glm.family.mean(true)).sum(axis=1)
         - glm.family.cumulant(true)
@@ -78,23 +79,27 @@ NONCENTRALITIES: dict[str, Callable[[Hypothesis], float]] = {
 }
 
 
-def describe_test(name: str, hypothesis: Hypothesis, context: Context) -> Details:
+def describe_test(name: str, hypothesis: Hypothesis, context: Context) -> LargeSamplePower:
     alpha = context["test.alpha"]
     corrected = name == "wald" and context["wald.correction"]
-    return hypothesis.description | {
-        "degrees_of_freedom": hypothesis.degrees,
-        "noncentrality_per_row": max(NONCENTRALITIES[name](hypothesis), 1e-300),
-        "alpha": alpha,
-        "effective_alpha": corrected_alpha(hypothesis, alpha) if corrected else alpha,
-        "fewest_rows": context.design.parameters + 1,
-    }
+    return LargeSamplePower(
+        **hypothesis.description,
+        degrees_of_freedom=hypothesis.degrees,
+        noncentrality_per_row=max(NONCENTRALITIES[name](hypothesis), 1e-300),
+        alpha=alpha,
+        effective_alpha=corrected_alpha(hypothesis, alpha) if corrected else alpha,
+        fewest_rows=context.design.parameters + 1,
+    )
 
 
 def solve(details: Details, power: float) -> int | None:
     """No fewer rows than the model can be fitted on, however large the effect."""
-    needed = needed_noncentrality(details["degrees_of_freedom"], details["effective_alpha"], power)
-    size = needed / details["noncentrality_per_row"]
-    return max(math.ceil(size), int(details["fewest_rows"])) if size <= limits.SIZE else None
+    test = LargeSamplePower.of(details)
+    size = (
+        needed_noncentrality(test.degrees_of_freedom, test.effective_alpha, power)
+        / test.noncentrality_per_row
+    )
+    return max(math.ceil(size), test.fewest_rows) if size <= limits.SIZE else None
 
 
 def formula_sizes(context: Context, fewest: int, largest: int | None) -> Floats:
@@ -106,14 +111,12 @@ def formula_sizes(context: Context, fewest: int, largest: int | None) -> Floats:
 
 def _plan(name: str) -> Callable[[Context], Answer]:
     def plan(context: Context) -> Answer:
-        details = describe_test(name, build_hypothesis(context), context)
-        degrees, goal = details["degrees_of_freedom"], context["test.power"]
-        size = formula_sizes(context, details["fewest_rows"], solve(details, max(0.999, goal)))
-        critical = special.chdtri(degrees, details["effective_alpha"])
-        power = 1 - special.chndtr(
-            critical, degrees, np.minimum(size * details["noncentrality_per_row"], 1e5)
-        )
-        return Answer("test.power", goal, Curve(size, power, np.zeros(len(size)), True, False), details)
+        test = describe_test(name, build_hypothesis(context), context)
+        degrees, goal = test.degrees_of_freedom, context["test.power"]
+        size = formula_sizes(context, test.fewest_rows, solve(test, max(0.999, goal)))
+        critical = special.chdtri(degrees, test.effective_alpha)
+        power = 1 - special.chndtr(critical, degrees, np.minimum(size * test.noncentrality_per_row, 1e5))
+        return Answer("test.power", goal, Curve(size, power, np.zeros(len(size)), True, False), test)
 
     return plan
 
@@ -131,6 +134,7 @@ def _method(name: str, title: str, noncentrality: str, *extra: Option) -> Method
         threshold="test.power",
         plan=_plan(name),
         solve=solve,
+        facts=lambda option: LargeSamplePower,
     )
 
 

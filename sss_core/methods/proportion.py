@@ -7,7 +7,8 @@ from scipy import special
 
 from sss_core import limits
 from sss_core.arrays import Floats
-from sss_core.curves import Curve
+from sss_core.methods.curves import Curve
+from sss_core.methods.facts import ProportionPower
 from sss_core.methods.hypothesis import FEATURES, tested_columns
 from sss_core.methods.power import formula_sizes
 from sss_core.methods.spec import (
@@ -31,27 +32,27 @@ def _youden_complement(context: Context, coefficients: Floats) -> float:
     return float(1 - cutoffs[1:][np.argmax((true - false)[1:].round(12))])
 
 
-def _spreads(details: Details) -> tuple[float, float, float]:
+def _spreads(test: ProportionPower) -> tuple[float, float, float]:
     """z₁₋α/₂·sd under H0, the sd under H1, and the distance between the proportions."""
-    p0, p1 = details["p0"], details["p1"]
-    critical = special.ndtri(1 - details["alpha"] / 2) * math.sqrt(p0 * (1 - p0))
+    p0, p1 = test.p0, test.p1
+    critical = special.ndtri(1 - test.alpha / 2) * math.sqrt(p0 * (1 - p0))
     return critical, math.sqrt(p1 * (1 - p1)), abs(p1 - p0)
 
 
 def _solve(details: Details, power: float) -> int | None:
-    critical, spread, distance = _spreads(details)
+    critical, spread, distance = _spreads(ProportionPower.of(details))
     size = (max(critical + special.ndtri(power) * spread, 0) / distance) ** 2
     return max(math.ceil(size), 1) if size <= limits.SIZE else None
 
 
 def _plan(context: Context) -> Answer:
     glm, design = context.glm, context.design
-    if design.family.name != "binomial":
+    if len(design.classes) != 2:
         raise NoAnswer(
             "It compares cut-offs of a logistic regression, so it needs a target with two classes."
         )
     p0, p1, goal = (context[f"logistic-proportion.{name}"] for name in ("p0", "p1", "power"))
-    details: Details = {"alpha": context["logistic-proportion.alpha"]}
+    names = None
     if p0 is None or p1 is None:
         if is_separable(glm):
             raise NoAnswer(
@@ -61,15 +62,15 @@ def _plan(context: Context) -> Answer:
         without = maximum_likelihood(glm, held=tested, values=np.zeros((1, len(tested))))
         p0 = p0 or _youden_complement(context, without)
         p1 = p1 or _youden_complement(context, maximum_likelihood(glm))
-        details["tested"] = [design.terms[column].name for column in tested]
+        names = [design.terms[column].name for column in tested]
     if abs(p1 - p0) < 1e-9:
         raise NoAnswer("p0 equals p1, and no number of rows can detect a difference of zero.", "unreachable")
-    details |= {"p0": p0, "p1": p1}
-    critical, spread, distance = _spreads(details)
-    size = formula_sizes(context, 2, _solve(details, max(0.999, goal)))
+    test = ProportionPower(alpha=context["logistic-proportion.alpha"], tested=names, p0=p0, p1=p1)
+    critical, spread, distance = _spreads(test)
+    size = formula_sizes(context, 2, _solve(test, max(0.999, goal)))
     power = special.ndtr((np.sqrt(size) * distance - critical) / max(spread, 1e-12))
     return Answer(
-        "logistic-proportion.power", goal, Curve(size, power, np.zeros(len(size)), True, False), details
+        "logistic-proportion.power", goal, Curve(size, power, np.zeros(len(size)), True, False), test
     )
 
 
@@ -96,4 +97,5 @@ LOGISTIC_PROPORTION = Method(
     threshold="logistic-proportion.power",
     plan=_plan,
     solve=_solve,
+    facts=lambda option: ProportionPower,
 )

@@ -3,14 +3,19 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from sss_core import limits
 from sss_core.arrays import Floats
-from sss_core.curves import Curve
+from sss_core.design.families.classes import BINOMIAL
+from sss_core.design.families.gaussian import GAUSSIAN
 from sss_core.errors import SettingError
+from sss_core.methods.curves import Curve
+from sss_core.methods.facts import Facts
 from sss_core.methods.power import formula_sizes
 from sss_core.methods.spec import STABLE, Answer, Context, Details, Method, NoAnswer, share_option
 from sss_core.options import Option
@@ -41,37 +46,56 @@ def _largest_r2(prevalence: float) -> float:
     return 1 - (prevalence**prevalence * (1 - prevalence) ** (1 - prevalence)) ** 2
 
 
-def _binary_size(details: Details, shrinkage: float) -> int:
-    if details["r2"] >= shrinkage:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Riley(Facts):
+    """What the criteria start from: ``prevalence`` for two classes, or the rest for a continuous target."""
+
+    r2: float
+    predictors: int
+    prevalence: float | None = None
+    mean: float | None = None
+    sd: float | None = None
+    centred: bool | None = None
+    criteria: dict[str, int] | None = None
+    """The size that each asks for, at the result's threshold."""
+
+    def at(self, threshold: float) -> Self:
+        return replace(self, criteria=criteria(self, threshold))
+
+    def check(self, sizes: int) -> None:
+        if (self.criteria or {}).keys() - CRITERIA.keys():
+            raise ValueError("one of Riley's criteria is not known")
+
+
+def _shrinkage_size(predictors: int, r2: float, shrinkage: float) -> int:
+    if r2 >= shrinkage:
         return 1
-    return _round_up(details["predictors"] / ((shrinkage - 1) * math.log1p(-details["r2"] / shrinkage)))
+    return _round_up(predictors / ((shrinkage - 1) * math.log1p(-r2 / shrinkage)))
 
 
-def _continuous_shrinkage(details: Details, size: Floats | int) -> Floats:
-    r2, predictors = details["r2"], details["predictors"]
-    apparent = (r2 * (size - predictors - 1) + predictors) / (size - 1)
-    return 1 + (predictors - 2) / (size * np.log1p(-apparent))
+def _continuous_shrinkage(given: Riley, size: Floats | int) -> Floats:
+    apparent = (given.r2 * (size - given.predictors - 1) + given.predictors) / (size - 1)
+    return 1 + (given.predictors - 2) / (size * np.log1p(-apparent))
 
 
-def criteria(details: Details, shrinkage: float) -> dict[str, int]:
-    """The size that each criterion asks for."""
-    r2, predictors = details["r2"], details["predictors"]
-    if "prevalence" in details:
-        share = details["prevalence"]
-        return {
-            "shrinkage": _binary_size(details, shrinkage),
-            "optimism": _binary_size(details, r2 / (r2 + _MARGIN * _largest_r2(share))),
-            "overall_risk": _round_up((1.96 / _MARGIN) ** 2 * share * (1 - share)),
-        }
+def _binary_criteria(given: Riley, share: float, shrinkage: float) -> dict[str, int]:
+    r2, predictors = given.r2, given.predictors
+    return {
+        "shrinkage": _shrinkage_size(predictors, r2, shrinkage),
+        "optimism": _shrinkage_size(predictors, r2, r2 / (r2 + _MARGIN * _largest_r2(share))),
+        "overall_risk": _round_up((1.96 / _MARGIN) ** 2 * share * (1 - share)),
+    }
+
+
+def _continuous_criteria(given: Riley, shrinkage: float) -> dict[str, int]:
+    r2, predictors = given.r2, given.predictors
     sizes = {
-        "shrinkage": _smallest(
-            predictors + 2, lambda n: bool(_continuous_shrinkage(details, n) >= shrinkage)
-        ),
+        "shrinkage": _smallest(predictors + 2, lambda n: bool(_continuous_shrinkage(given, n) >= shrinkage)),
         "optimism": _round_up(1 + predictors * (1 - r2) / _MARGIN),
         "residual_sd": 234 + predictors,
     }
-    if not details["centred"]:
-        spread, allowed = details["sd"] * math.sqrt(1 - r2), 0.1 * abs(details["mean"])
+    if given.sd and given.mean and not given.centred:
+        spread, allowed = given.sd * math.sqrt(1 - r2), 0.1 * abs(given.mean)
         sizes["mean"] = _smallest(
             max(sizes.values()),
             lambda n: special.stdtrit(n - predictors - 1, 0.975) * spread <= allowed * n**0.5,
@@ -79,19 +103,32 @@ def criteria(details: Details, shrinkage: float) -> dict[str, int]:
     return sizes
 
 
+def criteria(details: Details, shrinkage: float) -> dict[str, int]:
+    """The size that each criterion asks for."""
+    given = Riley.of(details)
+    if given.prevalence is None:
+        return _continuous_criteria(given, shrinkage)
+    return _binary_criteria(given, given.prevalence, shrinkage)
+
+
 def _solve(details: Details, shrinkage: float) -> int | None:
     size = max(criteria(details, shrinkage).values())
     return size if size <= limits.SIZE else None
 
 
-def _adjusted_r2(context: Context) -> float:
-    """The adjusted R², or Cox and Snell's times van Houwelingen's shrinkage."""
-    glm, (rows, columns) = context.glm, context.design.x.shape
-    if glm.is_gaussian:
-        return 1 - glm.least_squares[1] / (rows - columns) / (rows / (rows - 1))
-    gained = max(glm.explained, 1e-300)
-    shrinkage, share = 1 - (columns - 1) / (rows * gained), context["riley.prevalence"]
-    return -math.expm1(-(_gain_at(context, share) if share else gained)) * shrinkage
+def _expected_r2(context: Context, from_pilot: float) -> float:
+    r2 = context["riley.r2"] or min(from_pilot, 1 - 1e-9)
+    if r2 <= 0:
+        raise NoAnswer(
+            "Once corrected for optimism, the pilot's R² is zero: it shows no signal to preserve at any "
+            "size. Type the R² that you expect.",
+            "unreachable",
+        )
+    return r2
+
+
+def _predictors(context: Context) -> int:
+    return context["riley.predictors"] or len(context.design.terms)
 
 
 def _gain_at(context: Context, share: float) -> float:
@@ -103,41 +140,49 @@ def _gain_at(context: Context, share: float) -> float:
     return max(2 * float(special.entr(share) + special.entr(1 - share) - left), 0)
 
 
+def _sizes(context: Context, given: Riley) -> Floats:
+    size = formula_sizes(context, given.predictors + 2, _solve(given, max(context["riley.shrinkage"], 0.98)))
+    return size[size >= given.predictors + 2]
+
+
+def _continuous(context: Context) -> tuple[Riley, Floats, Floats]:
+    """From the adjusted R²."""
+    design, (rows, columns), typed = context.design, context.design.x.shape, context["riley.mean"]
+    r2 = _expected_r2(context, 1 - context.glm.least_squares[1] / (rows - columns) / (rows / (rows - 1)))
+    mean, sd = design.y_centre if typed is None else typed, context["riley.sd"] or float(design.y.std(ddof=1))
+    signed = typed is not None or design.y.min() < 0 < design.y.max()
+    centred = bool(signed and abs(mean) < _CENTRED * sd)
+    given = Riley(r2=r2, predictors=_predictors(context), mean=mean, sd=sd, centred=centred)
+    size = _sizes(context, given)
+    return given, size, np.minimum(_continuous_shrinkage(given, size), 1)
+
+
+def _binary(context: Context) -> tuple[Riley, Floats, Floats]:
+    """From Cox and Snell's R², times van Houwelingen's shrinkage."""
+    (rows, columns), typed = context.design.x.shape, context["riley.prevalence"]
+    gained, share = max(context.glm.explained, 1e-300), typed or float(context.design.y.mean())
+    apparent = -math.expm1(-(_gain_at(context, typed) if typed else gained))
+    r2 = _expected_r2(context, apparent * (1 - (columns - 1) / (rows * gained)))
+    if r2 >= _largest_r2(share):
+        raise SettingError(
+            f"riley.r2 is {r2:g}, but at a prevalence of {share:g} Cox and Snell's R² must be below "
+            f"{_largest_r2(share):.3g}. If yours is Nagelkerke's, multiply it by that."
+        )
+    given = Riley(r2=r2, predictors=_predictors(context), prevalence=share)
+    size, levels = _sizes(context, given), r2 + (1 - r2) * (1 - np.geomspace(1 - 1e-9, 1e-9, 4000))
+    return given, size, np.interp(size, given.predictors / ((levels - 1) * np.log1p(-r2 / levels)), levels)
+
+
+_PUBLISHED = {GAUSSIAN: _continuous, BINOMIAL: _binary}
+"""For each family that has criteria: their inputs, and the expected shrinkage at each size."""
+
+
 def _plan(context: Context) -> Answer:
-    design, shrinkage = context.design, context["riley.shrinkage"]
-    if design.family.name not in ("gaussian", "binomial"):
+    if context.design.family not in _PUBLISHED:
         raise NoAnswer("These criteria are for a continuous target or one with two classes.")
-    r2 = context["riley.r2"] or min(_adjusted_r2(context), 1 - 1e-9)
-    if r2 <= 0:
-        raise NoAnswer(
-            "Once corrected for optimism, the pilot's R² is zero: it shows no signal to preserve at any "
-            "size. Type the R² that you expect.",
-            "unreachable",
-        )
-    details: Details = {"r2": r2, "predictors": context["riley.predictors"] or len(design.terms)}
-    if design.family.classifies:
-        details["prevalence"] = share = context["riley.prevalence"] or float(design.y.mean())
-        if r2 >= _largest_r2(share):
-            raise SettingError(
-                f"riley.r2 is {r2:g}, but at a prevalence of {share:g} Cox and Snell's R² must be below "
-                f"{_largest_r2(share):.3g}. If yours is Nagelkerke's, multiply it by that."
-            )
-    else:
-        typed = context["riley.mean"]
-        mean, sd = (
-            design.y_centre if typed is None else typed,
-            context["riley.sd"] or float(design.y.std(ddof=1)),
-        )
-        signed = typed is not None or design.y.min() < 0 < design.y.max()
-        details |= {"mean": mean, "sd": sd, "centred": bool(signed and abs(mean) < _CENTRED * sd)}
-    size = formula_sizes(context, details["predictors"] + 2, _solve(details, max(shrinkage, 0.98)))
-    size = size[size >= details["predictors"] + 2]
-    if design.family.classifies:
-        levels = r2 + (1 - r2) * (1 - np.geomspace(1 - 1e-9, 1e-9, 4000))
-        value = np.interp(size, details["predictors"] / ((levels - 1) * np.log1p(-r2 / levels)), levels)
-    else:
-        value = np.minimum(_continuous_shrinkage(details, size), 1)
-    return Answer("riley.shrinkage", shrinkage, Curve(size, value, np.zeros(len(size)), True, False), details)
+    given, size, value = _PUBLISHED[context.design.family](context)
+    curve = Curve(size, value, np.zeros(len(size)), True, False)
+    return Answer("riley.shrinkage", context["riley.shrinkage"], curve, given)
 
 
 _FROM_PILOT = "By default the pilot's."
@@ -177,4 +222,5 @@ RILEY = Method(
     threshold="riley.shrinkage",
     plan=_plan,
     solve=_solve,
+    facts=lambda option: Riley,
 )

@@ -1,24 +1,21 @@
 """What a method declares, what it is given, and what it hands back."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, Protocol, TypeVar
 
 from sss_core.arrays import Floats
-from sss_core.curves import NO_CURVE, Curve
-from sss_core.data.design import Design
+from sss_core.design.matrix import Design
+from sss_core.methods.curves import NO_CURVE, Curve
+from sss_core.methods.facts import Facts
 from sss_core.models.glm import GLM
+from sss_core.models.table import build_glm
 from sss_core.options import Option
 from sss_core.resampling.outer import OuterBootstrap
 from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Measure
 from sss_core.resampling.workers import Workers
-
-if TYPE_CHECKING:
-    from sss_core.settings import Settings
 
 STABLE = "Are predictions stable?"
 PRECISE = "Are coefficients precise?"
@@ -35,7 +32,8 @@ GLM_PAPER = (
     "for generalised linear models, Lobachevskii Journal of Mathematics 43(9), 2453–2462."
 )
 
-Details = dict[str, Any]
+Details = Mapping[str, Any]
+"""``Facts``, or the plain mapping that they are saved as."""
 
 
 class NoAnswer(Exception):
@@ -46,12 +44,38 @@ class NoAnswer(Exception):
         self.status = status
 
 
+class Choices(Protocol):
+    """All that a method may know of a study's settings."""
+
+    @property
+    def model(self) -> Any: ...
+    @property
+    def loss(self) -> str: ...
+    @property
+    def sizes(self) -> Sequence[int] | None: ...
+    @property
+    def replicates(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def prior_precision(self) -> float: ...
+    @property
+    def dispersion(self) -> float | None: ...
+    @property
+    def pilot_interval(self) -> bool | None: ...
+    def largest_size(self, rows: int) -> int: ...
+    def option(self, name: str) -> Any: ...
+
+
+Chosen = TypeVar("Chosen", bound=Choices, covariant=True)
+
+
 @dataclass(frozen=True, eq=False)
-class Context:
+class Context(Generic[Chosen]):
     """One design under one set of settings. Nothing is computed until a method asks for it."""
 
     design: Design
-    settings: Settings
+    settings: Chosen
     workers: Workers
 
     def __getitem__(self, option: str) -> Any:
@@ -59,7 +83,7 @@ class Context:
 
     @cached_property
     def glm(self) -> GLM:
-        return GLM(self.design, self.settings.prior_precision, self.settings.dispersion)
+        return build_glm(self.design, self.settings.prior_precision, self.settings.dispersion)
 
     @cached_property
     def outer(self) -> OuterBootstrap:
@@ -77,7 +101,7 @@ class Answer:
     option: str
     threshold: float | str
     curve: Curve = NO_CURVE
-    details: Details = field(default_factory=dict)
+    details: Details = field(default_factory=Facts)
 
 
 @dataclass(frozen=True)
@@ -94,7 +118,7 @@ class Criterion:
     logarithmic: bool = True
     support: Callable[[Sequence[int]], Sequence[int]] = lambda sizes: ()
     """The other sizes that must be fitted to read the curve at sizes that the user chose."""
-    finish: Callable[[Curve, Replicates], tuple[Curve, Details]] = lambda curve, replicates: (curve, {})
+    finish: Callable[[Curve, Replicates], tuple[Curve, Details]] = lambda curve, replicates: (curve, Facts())
 
 
 @dataclass(frozen=True)
@@ -118,6 +142,8 @@ class Method:
     """m* for a threshold, where a formula gives it without the curve."""
     complement: bool = False
     """Whether the threshold is one minus its option."""
+    facts: Callable[[str], type[Facts]] = lambda option: Facts
+    """The record that a result's details are, given the option that sets its threshold."""
 
     @property
     def label(self) -> str:

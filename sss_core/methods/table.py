@@ -34,5 +34,4 @@ METHODS: dict[str, Method] = {
         bayesian.S_SCORE,
     )
 }
-DEFAULT_METHODS = ("accuracy", "d", "m")
 OPTIONS = {option.name: option for method in METHODS.values() for option in method.options}

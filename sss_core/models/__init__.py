@@ -1,1 +1,1 @@
-"""Families, the batched fit, losses and scikit-learn estimators."""
+"""Fits and losses, for generalised linear models and for scikit-learn estimators."""

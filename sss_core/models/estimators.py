@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sss_core.arrays import Floats, Integers
-from sss_core.data.design import Design
+from sss_core.design.families.spec import Family
+from sss_core.design.matrix import Design
 from sss_core.errors import SettingError
-from sss_core.models.families import Family
 from sss_core.options import Option
 
 Options = Callable[[str], Any]
@@ -39,7 +39,7 @@ def _linear(lasso: bool) -> Callable[[Family, Options, int], Any]:
         if family.classifies:
             return linear_model.LogisticRegression(C=1 / penalty, max_iter=300)
         # These two average their loss over the rows, so the penalty must fade as ridge's does.
-        if family.name == "poisson" and not lasso:
+        if family.regressor_loss == "poisson" and not lasso:
             return linear_model.PoissonRegressor(alpha=penalty / rows, solver="newton-cholesky")
         return linear_model.Lasso(penalty / rows, max_iter=3000) if lasso else linear_model.Ridge(penalty)
 
@@ -69,9 +69,7 @@ def _boosting(family: Family, option: Options, rows: int) -> Any:
     }
     if family.classifies:
         return HistGradientBoostingClassifier(**settings)
-    return HistGradientBoostingRegressor(
-        loss="poisson" if family.name == "poisson" else "squared_error", **settings
-    )
+    return HistGradientBoostingRegressor(loss=family.regressor_loss, **settings)
 
 
 def _neighbours(family: Family, option: Options, rows: int) -> Any:
@@ -92,7 +90,7 @@ def _network(family: Family, option: Options, rows: int) -> Any:
     }
     if family.classifies:
         return MLPClassifier(**settings)
-    return MLPRegressor(loss="poisson" if family.name == "poisson" else "squared_error", **settings)
+    return MLPRegressor(loss=family.regressor_loss, **settings)
 
 
 def _penalty(default: float) -> Option:
@@ -153,7 +151,6 @@ MODELS = {
         ),
     )
 }
-OWN_MODEL_RESAMPLES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,7 +200,7 @@ class Learner:
         if not self.raw and np.isnan(self._matrix).any():
             before.insert(0, SimpleImputer(strategy="median", keep_empty_features=True))
         model = make_pipeline(*before, model) if before else model
-        if named and family.name == "gaussian":
+        if named and family.has_scale:
             return TransformedTargetRegressor(model, transformer=StandardScaler(), check_inverse=False)
         return model
 

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from sss_core.arrays import Floats
-from sss_core.data.design import Design
-from sss_core.models.families import Family, class_probabilities, output_pairs
+from sss_core.design.families.classes import class_probabilities
+from sss_core.design.families.spec import LIKELIHOOD_LOSSES, Family, output_pairs
+from sss_core.design.matrix import Design
 from sss_core.models.losses import LOSSES, auc_rows
 from sss_core.models.newton import Objective, assemble, information, minimise
 from sss_core.models.samples import Basis, Counted, Samples, moment
@@ -18,12 +20,18 @@ _EXACT_SHARE = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class GLM:
-    """Coefficients are (fits, outputs, columns) on the standardised design."""
+    """Coefficients are (fits, outputs, columns) on the standardised design.
+
+    This serves any canonical family. ``table.build_glm`` picks a subclass where the family has a better way.
+    """
 
     design: Design
     prior_precision: float = 0.01
     given_dispersion: float | None = None
     """In the target's units."""
+
+    minimised_losses: ClassVar[tuple[str, ...]] = LIKELIHOOD_LOSSES
+    """Those in which no fit beats the whole pilot's."""
 
     @property
     def family(self) -> Family:
@@ -31,7 +39,7 @@ class GLM:
 
     @property
     def is_gaussian(self) -> bool:
-        return self.family.name == "gaussian"
+        return self.family.has_scale
 
     @cached_property
     def basis(self) -> Basis:
@@ -40,6 +48,14 @@ class GLM:
     @cached_property
     def whole(self) -> Counted:
         return Counted.whole(self.basis)
+
+    def linear(self, coefficients: Floats) -> Floats:
+        """η on the pilot's rows: (fits, outputs, rows)."""
+        return self.basis.linear(coefficients)
+
+    def mean(self, coefficients: Floats) -> Floats:
+        """The expected response on the pilot's rows."""
+        return self.family.mean(self.linear(coefficients))
 
     @cached_property
     def response(self) -> Floats:
@@ -53,15 +69,21 @@ class GLM:
     def penalty(self) -> Floats:
         """α·I. For multinomial, α on each class's coefficients about their mean: no class is special."""
         outputs = self.design.outputs
-        between = np.eye(outputs) - (outputs > 1) / (outputs + 1)
+        between = np.eye(outputs) - 1 / (outputs + 1) if outputs > 1 else np.eye(1)
         return self.prior_precision * np.kron(between, np.eye(self.basis.columns))
 
     @cached_property
     def pilot_moment(self) -> Floats:
         return moment(self.whole, self.response)
 
-    def objective(self, samples: Samples) -> Objective:
-        return Objective(self.family, samples, moment(samples, self.response), self.penalty)
+    def objective(self, samples: Samples, sums: Floats | None = None) -> Objective:
+        """What every fit minimises. ``sums`` is Xᵀy, by default of the pilot's own response."""
+        sums = moment(samples, self.response) if sums is None else sums
+        return Objective(self.family, samples, sums, self.penalty)
+
+    def refit(self, samples: Samples, fits: int) -> Floats:
+        """The fits to samples that are much like the pilot."""
+        return minimise(self.objective(samples), np.repeat(self.coefficients, fits, axis=0))[0]
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -71,9 +93,8 @@ class GLM:
     @cached_property
     def intercept_alone(self) -> Floats:
         """The fit that ignores every feature."""
-        result, mean = np.zeros_like(self.pilot_moment), self.response.mean(axis=1)
-        if not self.is_gaussian:
-            result[..., -1] = np.log(mean / (1 - mean.sum()) if self.family.classifies else mean)
+        result = np.zeros_like(self.pilot_moment)
+        result[..., -1] = self.family.link(self.response.mean(axis=1))
         return result
 
     @property
@@ -83,7 +104,7 @@ class GLM:
 
     @cached_property
     def fitted(self) -> Floats:
-        return self.family.mean(self.basis.linear(self.coefficients))
+        return self.mean(self.coefficients)
 
     @cached_property
     def information(self) -> Floats:
@@ -99,14 +120,20 @@ class GLM:
     @property
     def is_exact(self) -> bool:
         """Whether a numeric target is a linear function of the features, with no noise left."""
-        return self.is_gaussian and self.least_squares[1] < _EXACT_SHARE * self.basis.rows
+        return self.family.has_scale and self.least_squares[1] < _EXACT_SHARE * self.basis.rows
 
     @cached_property
     def dispersion(self) -> float:
         """φ on the standardised scale."""
         if self.given_dispersion is not None:
             return self.given_dispersion / self.design.y_scale**2
-        return self.least_squares[1] / (self.basis.rows - self.basis.columns) if self.is_gaussian else 1.0
+        if self.family.has_scale:
+            return self.least_squares[1] / (self.basis.rows - self.basis.columns)
+        return 1.0
+
+    @property
+    def estimates_dispersion(self) -> bool:
+        return self.family.has_scale and self.given_dispersion is None
 
     @cached_property
     def saturated(self) -> Floats:
@@ -121,24 +148,28 @@ class GLM:
     @cached_property
     def suits_single_precision(self) -> bool:
         """Large counts and separable classes have a deviance that is a small difference of large terms."""
-        if self.is_gaussian or (self.response**2).mean() >= 1e3:
+        if (self.response**2).mean() >= 1e3:
             return False
         return bool(self.deviance(self.coefficients)[0] > 0.02)
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
         """Each fit's deviance per row of the whole pilot; ``quickly`` allows an error of about 10⁻⁷."""
-        if self.is_gaussian:
-            solution, squares = self.least_squares
-            error = coefficients[:, 0] - solution
-            return (squares + np.einsum("fi,fi->f", error @ self.information, error)) / self.basis.rows
         basis = self.basis.single if quickly and self.suits_single_precision else self.basis
         coefficients = coefficients.astype(basis.x.dtype, copy=False)
         cumulant = self.family.cumulant(basis.linear(coefficients)).sum(axis=1, dtype=np.float64)
         matched = coefficients.reshape(len(coefficients), -1) @ self.pilot_moment.ravel()
         return 2 * (cumulant - matched - self.saturated.sum()) / self.basis.rows
 
+    def mean_deviance(self, coefficients: Floats, covariance: Floats, normal: Floats) -> Floats:
+        """Over a normal law about each fit, from the two opposite draws that ``normal`` (fits, p) gives."""
+        variances, axes = np.linalg.eigh(covariance)
+        # Through the symmetric root, the same ``normal`` gives nearly the same draw at neighbouring sizes.
+        along = np.sqrt(np.abs(variances)) * np.einsum("fij,fi->fj", axes, normal)
+        step = np.einsum("fij,fj->fi", axes, along).reshape(coefficients.shape)
+        return (self.deviance(coefficients + step) + self.deviance(coefficients - step)) / 2
+
     def deviance_rows(self, coefficients: Floats) -> Floats:
-        eta = self.basis.linear(coefficients)
+        eta = self.linear(coefficients)
         return 2 * (self.family.cumulant(eta) - (eta * self.response).sum(axis=1) - self.saturated)
 
     def log_loss(self, deviance: Floats) -> Floats:
@@ -146,7 +177,7 @@ class GLM:
 
     def predict(self, coefficients: Floats) -> Floats:
         """The mean in the target's units, or every class's probability, on the pilot's rows."""
-        mean = self.family.mean(self.basis.linear(coefficients))
+        mean = self.mean(coefficients)
         if self.family.classifies:
             return class_probabilities(mean)
         return mean * self.design.y_scale + self.design.y_centre
@@ -160,12 +191,9 @@ class GLM:
             else:
                 deviance = np.average(self.deviance_rows(coefficients), axis=1, weights=counts)
             return self.log_loss(deviance) * (self.design.rows if name == "log-likelihood" else 1)
-        if name == "mse" and self.is_gaussian and counts is None:
-            return self.deviance(coefficients) * self.design.y_scale**2
         if name == "auc":
             # Probabilities round to 0 and 1 on separated samples, which would tie rows that η ranks.
-            eta = self.basis.linear(coefficients)
-            rows = auc_rows(_log_odds(eta), self.design.y, counts)
+            rows = auc_rows(_log_odds(self.linear(coefficients)), self.design.y, counts)
         else:
             rows = row_losses(self.predict(coefficients), self.design.y)
         return np.average(rows, axis=1, weights=counts)

@@ -4,8 +4,8 @@ import numpy as np
 
 from sss_core.arrays import Floats, Integers
 from sss_core.models.glm import GLM
-from sss_core.models.newton import Objective, minimise
-from sss_core.models.samples import Basis, Counted, moment
+from sss_core.models.newton import minimise
+from sss_core.models.samples import Basis, moment
 
 VANISHING_PENALTY = 1e-6
 """Too small to move an estimate, yet enough to keep a separated one finite."""
@@ -25,12 +25,12 @@ def maximum_likelihood(
     """
     x, result = glm.basis.x, glm.coefficients.copy()
     free = np.setdiff1d(np.arange(x.shape[1]), () if held is None else held)
-    offset = None
+    basis = Basis(x[:, free])
+    sums = moment(glm.whole.on(basis), glm.response if response is None else response)
+    objective = glm.objective(glm.whole.on(basis), sums).penalised(penalty)
     if held is not None and values is not None:
-        result[0][:, held], offset = values, values @ x[:, held].T
-    samples = Counted.whole(Basis(x[:, free]))
-    sums = moment(samples, glm.response if response is None else response)
-    objective = Objective(glm.family, samples, sums, penalty * np.eye(sums.size), offset)
+        result[0][:, held] = values
+        objective = objective.holding(basis, sums, values @ x[:, held].T)
     result[..., free] = minimise(objective, result[..., free], tolerance=1e-6, gap=1e-13)[0]
     return result
 

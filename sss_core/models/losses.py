@@ -8,14 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from sss_core.arrays import Floats
+from sss_core.design.families.spec import Family
+from sss_core.design.families.table import FAMILIES
 from sss_core.errors import SettingError, listing, unknown
-from sss_core.models.families import Family
-
-SMALLEST_PREDICTION = 1e-3
-"""Trees and neighbours predict probabilities and counts of exactly 0, whose log-loss is infinite."""
 
 
 @dataclass(frozen=True)
@@ -74,32 +71,32 @@ def auc_rows(predicted: Floats, y: Floats, weights: Floats | None = None) -> Flo
     return np.mean(parts, axis=0)
 
 
-_ALL = ("gaussian", "binomial", "multinomial", "poisson")
-_NUMERIC = ("gaussian", "poisson")
-_CLASSES = ("binomial", "multinomial")
+def _loss(name: str, title: str, rows: Callable[[Floats, Floats], Floats] | None = None) -> Loss:
+    return Loss(name, title, tuple(one.name for one in FAMILIES.values() if name in one.losses), rows)
+
 
 LOSSES = {
     loss.name: loss
     for loss in (
-        Loss("log-loss", "log-loss per row", _ALL, None),
-        Loss("log-likelihood", "minus the total log-likelihood", _ALL, None),
-        Loss("mse", "mean squared error", _NUMERIC, lambda mean, y: (mean[:, 0] - y) ** 2),
-        Loss("mae", "mean absolute error", _NUMERIC, lambda mean, y: np.abs(mean[:, 0] - y)),
-        Loss("brier", "Brier score", _CLASSES, _brier),
-        Loss("error-rate", "share misclassified", _CLASSES, lambda p, y: (p.argmax(axis=1) != y) * 1.0),
-        Loss("auc", "1 − AUC", _CLASSES, auc_rows),
+        _loss("log-loss", "log-loss per row"),
+        _loss("log-likelihood", "minus the total log-likelihood"),
+        _loss("mse", "mean squared error", lambda mean, y: (mean[:, 0] - y) ** 2),
+        _loss("mae", "mean absolute error", lambda mean, y: np.abs(mean[:, 0] - y)),
+        _loss("brier", "Brier score", _brier),
+        _loss("error-rate", "share misclassified", lambda p, y: (p.argmax(axis=1) != y) * 1.0),
+        _loss("auc", "1 − AUC", auc_rows),
     )
 }
 
 
 def losses_for(family: str) -> list[str]:
-    return [loss.name for loss in LOSSES.values() if family in loss.families]
+    return list(FAMILIES[family].losses)
 
 
 def check_loss(name: str, family: Family) -> None:
     if name not in LOSSES:
         raise unknown("loss", name, LOSSES)
-    if family.name not in LOSSES[name].families:
+    if name not in family.losses:
         raise SettingError(
             f"The loss '{name}' does not apply to the {family.name} family. "
             f"Choose from {listing(losses_for(family.name))}."
@@ -108,12 +105,7 @@ def check_loss(name: str, family: Family) -> None:
 
 def deviance_rows(family: Family, predicted: Floats, y: Floats) -> Floats:
     """Each row's deviance for predictions that come with no linear predictor."""
-    if family.classifies:
-        chance = predicted[:, y.astype(int), np.arange(len(y))]
-        return -2 * np.log(np.maximum(chance, SMALLEST_PREDICTION))
-    if family.name == "poisson":
-        return 2 * special.kl_div(y, np.maximum(predicted[:, 0], SMALLEST_PREDICTION))
-    return (predicted[:, 0] - y) ** 2
+    return family.predicted_deviance(predicted, y)
 
 
 def loss_unit(name: str, level: float, rows: int) -> float:

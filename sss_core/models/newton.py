@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sss_core.arrays import Flags, Floats
-from sss_core.models.families import Family, output_pairs
-from sss_core.models.samples import Samples
+from sss_core.design.families.spec import Family, output_pairs
+from sss_core.models.samples import Basis, Samples
 
 _MOST_STEPS = 200
 _MOST_SINGLE_STEPS = 25
@@ -32,11 +32,22 @@ class Objective:
     offset: Floats | None = None
 
     def take(self, fits: Flags) -> "Objective":
-        return Objective(self.family, self.samples.take(fits), self.moment[fits], self.penalty, self.offset)
+        return replace(self, samples=self.samples.take(fits), moment=self.moment[fits])
 
     def linear(self, coefficients: Floats) -> Floats:
         eta = self.samples.linear(coefficients)
         return eta if self.offset is None else eta + self.samples.pick(self.offset)
+
+    def mean(self, eta: Floats) -> Floats:
+        return self.family.mean(eta)
+
+    def holding(self, free: Basis, sums: Floats, held: Floats) -> "Objective":
+        """For the columns ``free`` alone, whose Xᵀy is ``sums``. The others add ``held`` to η."""
+        offset = held if self.offset is None else self.offset + held
+        return replace(self, samples=self.samples.on(free), moment=sums, offset=offset)
+
+    def penalised(self, precision: float) -> "Objective":
+        return replace(self, penalty=precision * np.eye(self.moment[0].size))
 
     def shrink(self, coefficients: Floats) -> Floats:
         return (coefficients.reshape(len(coefficients), -1) @ self.penalty).reshape(coefficients.shape)
@@ -97,14 +108,14 @@ def minimise(
     active = np.arange(len(start))
     current, eta = result.copy(), objective.linear(start)
     # Solving for an arbitrary vector too shows, almost free, how much the Hessian magnifies rounding.
-    right = np.empty((len(start), start[0].size, 2))
+    right, columns = np.empty((len(start), start[0].size, 2)), 2 if single else 1
     right[..., 1] = np.sign(np.sin(np.arange(start[0].size) ** 2 + 1))
     for _ in range(_MOST_SINGLE_STEPS if single else _MOST_STEPS):
         checkpoint()
-        mean = objective.family.mean(eta)
+        mean = objective.mean(eta)
         gradient, hessian = objective.gradient(current, mean), objective.hessian(mean)
         right[: len(active), :, 0] = -gradient.reshape(len(active), -1)
-        solved = solve(hessian, right[: len(active), :, : 1 + single])
+        solved = solve(hessian, right[: len(active), :, :columns])
         step = solved[..., 0].reshape(current.shape)
         rounding = _rounding(objective, current, solved[..., 1]) if single else np.zeros(len(active))
         step[hopeless := ~(rounding < 100 * _MOST_ROUNDING)] = 0

@@ -13,6 +13,8 @@ import numpy as np
 from sss_core.arrays import Flags, Floats, Integers
 
 _PAIR_TABLE_CELLS = 8_000_000
+LISTED_SHARE = 0.2
+"""Below this share of the pilot's rows, a list of rows is faster to compute on than counts."""
 
 
 class Basis:
@@ -156,3 +158,20 @@ def count_rows(indices: Integers, rows: int) -> Floats:
 def moment(samples: Samples, response: Floats) -> Floats:
     """Xᵀy of each sample, (fits, outputs, columns): all that a canonical fit needs from the response."""
     return samples.project(samples.weigh(samples.pick(response)))
+
+
+def join(first: Samples | None, second: Samples) -> Samples:
+    """The samples that hold the rows of both."""
+    if first is None:
+        return second
+    basis = first.basis
+    if isinstance(first, Listed) and isinstance(second, Listed):
+        joined = Listed(basis, np.concatenate([first.indices, second.indices], axis=1))
+        return joined if joined.indices.shape[1] <= LISTED_SHARE * basis.rows else _counted(joined)
+    return Counted(basis, _counted(first).counts + _counted(second).counts)
+
+
+def _counted(samples: Samples) -> Counted:
+    if isinstance(samples, Counted):
+        return samples
+    return Counted(samples.basis, count_rows(samples.indices, samples.basis.rows))

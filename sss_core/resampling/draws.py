@@ -11,13 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sss_core.arrays import Floats, Integers
-from sss_core.models.samples import Basis, Counted, Listed, Samples, count_rows
+from sss_core.models.samples import LISTED_SHARE, Basis, Counted, Listed, Samples, count_rows
 
 _BLOCK_CELLS = 128_000
 _LARGEST_BLOCK_CELLS = 2_000_000
 _STRETCH_CELLS = 1_000_000
-_LISTED_SHARE = 0.2
-"""Below this share of the pilot's rows, a list of rows is faster to compute on than counts."""
 _STREAMED_PILOTS = 8
 """Beyond this many pilots' worth of new rows, one multinomial draw is faster than counting the stream."""
 
@@ -66,7 +64,7 @@ class Streams:
 
     def between(self, basis: Basis, start: int, stop: int) -> Samples:
         """The rows between two positions, in whichever form is faster."""
-        if stop - start <= max(_LISTED_SHARE * self.rows, 1):
+        if stop - start <= max(LISTED_SHARE * self.rows, 1):
             return Listed(basis, self.indices(start, stop))
         return Counted(basis, self.counts(start, stop))
 
@@ -74,20 +72,3 @@ class Streams:
 def steps(sizes: Sequence[int]) -> Iterator[tuple[int, int]]:
     """Each size with the one before it, starting from 0."""
     return zip([0, *sizes], sizes, strict=False)
-
-
-def join(first: Samples | None, second: Samples) -> Samples:
-    """The samples that hold the rows of both."""
-    if first is None:
-        return second
-    basis = first.basis
-    if isinstance(first, Listed) and isinstance(second, Listed):
-        joined = Listed(basis, np.concatenate([first.indices, second.indices], axis=1))
-        return joined if joined.indices.shape[1] <= _LISTED_SHARE * basis.rows else _counted(joined)
-    return Counted(basis, _counted(first).counts + _counted(second).counts)
-
-
-def _counted(samples: Samples) -> Counted:
-    if isinstance(samples, Counted):
-        return samples
-    return Counted(samples.basis, count_rows(samples.indices, samples.basis.rows))

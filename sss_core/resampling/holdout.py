@@ -22,7 +22,7 @@ from sss_core.models.estimators import Learner
 from sss_core.models.losses import LOSSES, deviance_rows
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import geometric
-from sss_core.resampling.sweep import FAILED, Outcome, Pulse
+from sss_core.resampling.tasks import FAILED, Outcome, Pulse
 
 FEWEST_ROWS = 40
 _MOST_HELD_OUT = 2_000

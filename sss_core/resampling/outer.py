@@ -13,11 +13,10 @@ import numpy as np
 from scipy import special
 
 from sss_core.arrays import Floats
-from sss_core.curves import INTERVAL_ENDS
 from sss_core.models.glm import GLM
-from sss_core.models.newton import minimise
 from sss_core.models.samples import Counted, count_rows
 from sss_core.resampling.draws import block_sizes, generator
+from sss_core.resampling.replicates import INTERVAL_ENDS
 
 # Both were chosen for 90% coverage on the tuning populations of benchmarks/backtest.py.
 _NEGLECTED = 0.35
@@ -58,13 +57,7 @@ class OuterBootstrap:
 
     @cached_property
     def _fits(self) -> list[tuple[Counted, Floats]]:
-        fits = []
-        for samples in self._samples():
-            start = np.repeat(self.glm.coefficients, len(samples.counts), axis=0)
-            # One Newton step solves a linear model exactly.
-            tolerance = np.inf if self.glm.is_gaussian else 0.01
-            fits.append((samples, minimise(self.glm.objective(samples), start, tolerance=tolerance)[0]))
-        return fits
+        return [(samples, self.glm.refit(samples, len(samples.counts))) for samples in self._samples()]
 
     def own_loss(self, name: str) -> Floats:
         """The loss of each fit on its own sample: the pilot's first, then its resamples'."""
@@ -81,15 +74,17 @@ class OuterBootstrap:
         glm, parts = self.glm, []
         for samples, fit in self._fits:
             self.checkpoint()
-            mean = glm.family.mean(samples.linear(fit))
-            sandwich = np.linalg.solve(glm.objective(samples).hessian(mean), glm.score_spread(samples, mean))
+            objective = glm.objective(samples)
+            mean = objective.mean(objective.linear(fit))
+            sandwich = np.linalg.solve(objective.hessian(mean), glm.score_spread(samples, mean))
             deviance = np.average(glm.deviance_rows(fit), axis=1, weights=samples.counts)
             parts.append(
                 [np.einsum("fii->f", sandwich), np.einsum("fij,fji->f", sandwich, sandwich), deviance]
             )
         total, squares, deviance = np.maximum(np.concatenate(parts, axis=1), 1e-100)
-        estimated = glm.is_gaussian and glm.given_dispersion is None
-        return Excess(total, squares, deviance, deviance if estimated else np.ones_like(deviance))
+        return Excess(
+            total, squares, deviance, deviance if glm.estimates_dispersion else np.ones_like(deviance)
+        )
 
     def factors(self, sizes: Floats) -> tuple[float, float]:
         """The pilot interval's ends as multiples of m*, from a size on the pilot and on its resamples.

@@ -13,8 +13,9 @@ from sss_core.arrays import Floats, Integers
 from sss_core.models.samples import count_rows
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import WINDOW, slope_origin
-from sss_core.resampling.sweep import Outcome
+from sss_core.resampling.tasks import Outcome
 
+INTERVAL_ENDS = (0.05, 0.95)
 _VERSIONS = 200
 _CHUNK_CELLS = 2_000_000
 

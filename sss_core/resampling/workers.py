@@ -17,13 +17,15 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sss_core.errors import Cancelled, WorkerError
-from sss_core.resampling.sweep import Outcome, Task
+from sss_core.options import Option
+from sss_core.resampling.tasks import Outcome, Task
 
 Progress = Callable[[float, str], None]
 """Called from worker threads with the share done of the current step, and that step's name."""
 
 Runner = Callable[[int, Sequence[int], Sequence[int], Any], Outcome]
 
+JOBS = Option("jobs", None, "Jobs", "Cores to use; by default all.", int, 1)
 _POLL_SECONDS = 0.05
 _CORES = threading.BoundedSemaphore(joblib.cpu_count())
 """Shared by every run in this process, so that simultaneous runs take turns and do not oversubscribe."""
@@ -210,3 +212,9 @@ class Crew:
         errors = {key: text for outcome in outcomes for key, text in outcome.errors.items()}
         keys = [key for key in outcomes[0].values if key not in errors]
         return Outcome({key: np.concatenate([part.values[key] for part in outcomes]) for key in keys}, errors)
+
+
+def choose_workers(
+    jobs: int | None, scheduler: str | None, progress: Progress | None, cancel: threading.Event | None
+) -> Workers:
+    return Workers(None if jobs == -1 else JOBS.parse(jobs), scheduler, progress, cancel or threading.Event())

@@ -1,0 +1,1 @@
+"""The ``sss`` command: its flags, what it prints, and starting the dashboard."""

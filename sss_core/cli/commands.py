@@ -1,0 +1,239 @@
+"""The ``sss`` command. The numerical libraries are imported only once a command runs."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import sss_core as sss
+from sss_core.cli.flags import (
+    FILE,
+    OUTPUT,
+    Charts,
+    Code,
+    Curves,
+    Data,
+    Jobs,
+    Json,
+    Report,
+    flag,
+    keywords,
+    pairs,
+    with_settings,
+)
+from sss_core.errors import SettingError, SufficientError
+from sss_core.studies.keywords import DATA, MODEL, RESAMPLING
+
+if TYPE_CHECKING:
+    from sss_core.studies.study import Study
+
+app = typer.Typer(
+    help="How many rows does this model need? Estimate it from a pilot data set.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(sss.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _before(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+@with_settings
+def estimate(
+    source: Annotated[str, typer.Argument(help="A file, uci:60, example:diabetes or synthetic:regression.")],
+    *,
+    types: Annotated[
+        list[str] | None, flag(DATA, "COLUMN=TYPE", "number, category or verbatim.", "--type")
+    ] = None,
+    encoding: Annotated[str | None, flag(FILE, "NAME", "Such as utf-8 or cp1251.")] = None,
+    separator: Annotated[
+        str | None, flag(FILE, "MARK", "comma, semicolon, tab, bar, space or a character.")
+    ] = None,
+    decimal: Annotated[str | None, flag(FILE, ".|,", "The decimal mark.")] = None,
+    header: Annotated[int | None, flag(FILE, "ROW", "The row that holds the names; 0 for none.")] = None,
+    sheet: Annotated[str | None, flag(FILE, "NAME", "The workbook's sheet.")] = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, flag(RESAMPLING, "ADDRESS", "A running Dask scheduler.")] = None,
+    stability: Annotated[
+        bool,
+        flag(OUTPUT, None, "Instead, show one method's m* from growing parts of the data.", "--stability"),
+    ] = False,
+    json: Json = False,
+    report: Report = None,
+    curves: Curves = None,
+    charts: Charts = None,
+    code: Code = False,
+    **settings: Any,
+) -> None:
+    """Estimate how many rows a model needs."""
+    from sss_core.cli import terminal
+    from sss_core.studies.settings import Settings
+
+    given = keywords(settings)
+    Settings.checked(**given)  # A bad setting is refused before a large file is read.
+    _check_folders(report, curves)
+    if stability and (json or report or curves or charts or code):
+        raise SettingError(
+            "--stability prints a table and has no other output. Leave the other output flags out."
+        )
+    with terminal.progress() as progress:
+        table = sss.load_table(
+            source,
+            types=pairs("--type", types),
+            encoding=encoding,
+            separator=separator,
+            decimal=decimal,
+            header=header,
+            sheet=sheet,
+        )
+        given |= {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+        if stability:
+            found = sss.stability(table, method=",".join(given.pop("methods", ["accuracy"])), **given)
+        else:
+            study = sss.analyze(table, **given)
+    if stability:
+        terminal.say(found.verdict, "bold")
+        terminal.print_frame(found.frame.round({"mean": 0, "sd": 0, "answered": 2}).convert_dtypes())
+    else:
+        _deliver(study, json, report, curves, charts, code)
+
+
+@app.command()
+def show(
+    study: Annotated[Path, typer.Argument(help="A saved study.")],
+    options: Annotated[
+        list[str] | None, flag(MODEL, "METHOD=THRESHOLD", "Such as d=1e-3.", "--threshold")
+    ] = None,
+    json: Json = False,
+    report: Report = None,
+    curves: Curves = None,
+    charts: Charts = None,
+    code: Code = False,
+) -> None:
+    """Reopen a saved study, with other thresholds if you like."""
+    saved = sss.load(study)
+    _deliver(
+        saved.with_thresholds(pairs("--threshold", options)) if options else saved,
+        json,
+        report,
+        curves,
+        charts,
+        code,
+    )
+
+
+@app.command()
+def methods(
+    name: Annotated[str | None, typer.Argument(help="A method or model, to see its options.")] = None,
+) -> None:
+    """List the methods by the question they answer."""
+    from sss_core.cli import terminal
+
+    terminal.print_methods(name)
+
+
+@app.command("app")
+def dashboard(
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="Default: the first free one from 8501.")
+    ] = None,
+    host: Annotated[str, typer.Option(help="The address to listen on. There is no login.")] = "127.0.0.1",
+    browser: Annotated[bool, typer.Option(help="Open a browser.")] = True,
+    data: Data = None,
+) -> None:
+    """Open the dashboard."""
+    from sss_core.cli.launch import launch
+
+    launch(port=port, host=host, browser=browser, data=data)
+
+
+@app.command()
+def reproduce(
+    exhibits: Annotated[
+        list[str] | None, typer.Argument(help="Such as lb-table-1 or glm-table-3. Default: all.")
+    ] = None,
+    data: Data = None,
+    charts: Charts = None,
+    jobs: Jobs = None,
+) -> None:
+    """Compute the two papers' tables and figures, beside the published numbers."""
+    from sss_core.cli import terminal
+    from sss_core.output.charts.still import image
+    from sss_core.resampling.workers import choose_workers
+    from sss_core.teaching.papers.exhibits import choose_exhibits
+    from sss_core.teaching.papers.shelf import Shelf
+
+    shelf = Shelf(data)
+    for exhibit in choose_exhibits(exhibits):
+        with terminal.progress() as progress:
+            found = exhibit.compute(shelf, choose_workers(jobs, None, progress, None))
+        terminal.say(f"{exhibit.name}: {exhibit.title}", "bold")
+        terminal.print_frame(found.table)
+        for line in (*found.missing, exhibit.explanation, ""):
+            terminal.say(line)
+        if charts:
+            images = {
+                f"{exhibit.name}-{place}.png": image(chart) for place, chart in enumerate(found.charts, 1)
+            }
+            terminal.write_images(charts, images)
+
+
+def _check_folders(*files: Path | None) -> None:
+    for file in files:
+        if file and not file.parent.is_dir():
+            raise SettingError(
+                f"'{file}' cannot be written: its folder does not exist. Create it, or choose another."
+            )
+
+
+def _deliver(
+    study: "Study", json: bool, report: Path | None, curves: Path | None, charts: Path | None, code: bool
+) -> None:
+    """The answer is printed first, so that a file that cannot be written does not lose it."""
+    from sss_core.cli import terminal
+    from sss_core.output import export
+    from sss_core.studies.study import write_text
+
+    if json:
+        print(study.to_json())
+    else:
+        terminal.print_study(study)
+    if code:
+        print(
+            f"\n{export.snippet(study)}\n{export.command(study) or ''}",
+            file=sys.stderr if json else sys.stdout,
+        )
+    if curves:
+        write_text(curves, export.curves_csv(study))
+    if report:
+        from sss_core.output.report import render_report
+
+        write_text(report, render_report(study))
+    if charts:
+        terminal.write_images(charts, export.chart_images(study, "png") | export.chart_images(study, "svg"))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # A legacy console has no ε.
+    try:
+        app(prog_name="sss")
+    except SufficientError as error:
+        print("Error:", "".join(mark if mark.isprintable() else " " for mark in str(error)), file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,44 @@
+"""Start the dashboard, from a checkout or from an installed wheel."""
+
+import os
+import socket
+from pathlib import Path
+
+from sss_core.errors import SettingError
+
+_USUAL_PORT = 8501
+
+
+def app_script() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    checkout = package.parent / "app.py"
+    return (
+        checkout
+        if (package.parent / "pyproject.toml").is_file() and checkout.is_file()
+        else package / "_dashboard" / "app.py"
+    )
+
+
+def _check_free(host: str, port: int) -> None:
+    try:
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except OSError as error:
+        raise SettingError(
+            f"The dashboard cannot listen on {host}, port {port} ({os.strerror(error.errno or 0)}). "
+            f"Choose another with --port, such as {_USUAL_PORT + 1}."
+        ) from error
+
+
+def launch(*, port: int | None, host: str, browser: bool, data: Path | None) -> None:
+    """Serve until interrupted. With no ``port``, Streamlit takes the first free one from 8501."""
+    from streamlit.web import cli
+
+    flags = [f"--server.address={host}"]
+    if port is not None:
+        _check_free(host, port)
+        flags += [f"--server.port={port}", f"--browser.serverPort={port}"]
+    if not browser:
+        flags.append("--server.headless=true")
+    if data is not None:
+        os.environ["SSS_DATA_DIR"] = str(data.resolve())
+    cli.main(["run", str(app_script()), *flags], prog_name="streamlit", standalone_mode=False)

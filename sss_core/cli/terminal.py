@@ -1,0 +1,104 @@
+"""What the command line prints. Text from a file goes through ``say``, which keeps it text."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from sss_core.errors import FileError, unknown
+from sss_core.methods.spec import QUESTIONS
+from sss_core.methods.table import METHODS
+from sss_core.models.estimators import MODELS
+from sss_core.models.table import KINDS
+from sss_core.options import Option
+from sss_core.output import export, sentences
+from sss_core.reading.table import tidy
+from sss_core.resampling.workers import Progress as Report
+from sss_core.studies.study import Study
+
+
+def _console() -> Console:
+    # In a pipe or a file, wrapping would only get in the way of searching.
+    return Console(highlight=False, width=None if sys.stdout.isatty() else 1000)
+
+
+def say(text: str = "", style: str = "") -> None:
+    _console().print(Text(tidy(text), style))
+
+
+def print_frame(frame: pd.DataFrame) -> None:
+    table = Table(*(str(name) for name in frame.columns), box=box.SIMPLE_HEAD, pad_edge=False)
+    for row in frame.itertuples(index=False):
+        table.add_row(*(Text("" if pd.isna(cell) else tidy(cell)) for cell in row))
+    _console().print(table)
+
+
+@contextmanager
+def progress() -> Iterator[Report]:
+    """On standard error: a bar in a terminal, else a line for each step."""
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task, seen = bar.add_task("Reading"), set()
+
+        def report(share: float, step: str) -> None:
+            bar.update(task, completed=100 * share, description=step)
+            if not console.is_terminal and step not in seen:
+                seen.add(step)
+                print(step, file=sys.stderr)
+
+        yield report
+
+
+def print_study(study: Study) -> None:
+    first = next(iter(study))
+    say(sentences.sentence(study, first), "bold")
+    say(sentences.data_words(study))
+    print_frame(export.summary(study).drop(columns="Question"))
+    for name, result in study.items():
+        if result.reason and name != first:
+            say(f"{name}: {result.reason}")
+    for note in study.notes:
+        if note.level == "warning":
+            say(f"Warning: {note.message}", "yellow")
+        else:
+            say(f"Note: {note.message}")
+
+
+def _option_rows(options: tuple[Option, ...]) -> pd.DataFrame:
+    rows = [
+        (one.name, "" if one.default is None else one.default, f"{one.label}. {one.help}") for one in options
+    ]
+    return pd.DataFrame(rows, columns=["Option", "Default", "Meaning"], dtype=object)
+
+
+def print_methods(name: str | None) -> None:
+    if name in METHODS:
+        say(f"{METHODS[name].title}: m* is the size from which {METHODS[name].summary}.", "bold")
+        print_frame(_option_rows(METHODS[name].options))
+    elif name in MODELS:
+        print_frame(_option_rows(MODELS[name].options))
+    elif name is not None:
+        raise unknown("method or model", name, [*METHODS, *MODELS])
+    else:
+        for question in QUESTIONS:
+            say(question, "bold")
+            rows = [(one.name, one.summary) for one in METHODS.values() if one.question == question]
+            print_frame(pd.DataFrame(rows, columns=["Method", "m* is the size from which"]))
+        say(f"Models: {', '.join(KINDS)}. 'sss methods NAME' lists a method's or a model's options.")
+
+
+def write_images(folder: Path, images: Mapping[str, bytes]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in images.items():
+            (folder / name).write_bytes(content)
+    except OSError as error:
+        raise FileError(f"'{folder}' cannot be written: {error.strerror}. Choose another folder.") from error

@@ -1,0 +1,25 @@
+"""A number with normal noise: linear regression."""
+
+import numpy as np
+
+from sss_core.design.families.spec import LIKELIHOOD_LOSSES, Family
+
+GAUSSIAN = Family(
+    name="gaussian",
+    title="linear regression",
+    effect="slope",
+    classifies=False,
+    cumulant=lambda eta: eta[:, 0] ** 2 / 2,
+    mean=lambda eta: eta,
+    variance=np.ones_like,
+    saturated=lambda y: -(y[0] ** 2) / 2,
+    constant=lambda y, dispersion: (y[0] ** 2 + dispersion * np.log(2 * np.pi * dispersion)) / 2,
+    link=np.zeros_like,  # The response is centred.
+    target="A number",
+    losses=(*LIKELIHOOD_LOSSES, "mse", "mae"),
+    solver="least-squares",
+    effect_is_ratio=False,
+    has_scale=True,
+    predicted_deviance=lambda predicted, y: (predicted[:, 0] - y) ** 2,
+    statsmodels_fit=lambda sm, design, start: sm.OLS(design.y, design.x).fit(),
+)

@@ -1,0 +1,46 @@
+"""A count: Poisson regression."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sss_core.arrays import Floats
+from sss_core.design.families.spec import LIKELIHOOD_LOSSES, SMALLEST_PREDICTION, Family, capped_exp
+
+
+def _objection(target: pd.Series) -> str | None:
+    y = target.to_numpy(float)
+    wrong = y[(y < 0) | (y % 1 != 0)]
+    if not len(wrong):
+        return None
+    return (
+        f"The poisson family needs counts (0, 1, 2, …), but '{target.name}' holds {wrong[0]:g}. "
+        "Choose gaussian, or another target."
+    )
+
+
+def _predicted_deviance(predicted: Floats, y: Floats) -> Floats:
+    return 2 * special.kl_div(y, np.maximum(predicted[:, 0], SMALLEST_PREDICTION))
+
+
+POISSON = Family(
+    name="poisson",
+    title="Poisson regression",
+    effect="rate ratio",
+    classifies=False,
+    cumulant=lambda eta: capped_exp(eta[:, 0]),
+    mean=capped_exp,
+    variance=np.copy,
+    saturated=lambda y: y[0] - special.xlogy(y[0], y[0]),
+    constant=lambda y, dispersion: special.gammaln(y[0] + 1),
+    link=np.log,
+    target="A count",
+    objection=_objection,
+    losses=(*LIKELIHOOD_LOSSES, "mse", "mae"),
+    is_count=True,
+    events="rows with a count above zero",
+    draw=lambda mean, copies, source: source.poisson(np.minimum(copies * mean, 1e15)).astype(float),
+    predicted_deviance=_predicted_deviance,
+    regressor_loss="poisson",
+    statsmodels_fit=lambda sm, design, start: sm.GLM(design.y, design.x, sm.families.Poisson()).fit(),
+)

@@ -1,0 +1,124 @@
+"""What a result knows besides its curve. Each record is also that result's ``details``, field for key."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from sss_core.methods.metrics import METRICS
+from sss_core.records import Record
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ForecastCheck(Record):
+    """Whether a power law, fitted without the largest sizes, foresaw the loss at the largest."""
+
+    largest_fitted: int
+    passed: bool
+    predicted: float | None = None
+    observed: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Facts(Record):
+    loss: str | None = None
+    forecast_check: ForecastCheck | None = None
+    """Only where the curve is a power law through an estimator's losses."""
+
+    def at(self, threshold: float) -> Self:
+        """The same facts at another threshold."""
+        return self
+
+    def check(self, sizes: int) -> None:
+        """Raises ``ValueError`` unless they could belong to a curve of so many sizes."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Assured(Facts):
+    """Of a criterion that a share ``assurance`` of samples must meet."""
+
+    assurance: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Observed(Record):
+    size: list[int]
+    value: list[float]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Goal(Assured):
+    """Of a learning curve in a metric."""
+
+    metric: str
+    ceiling: float
+    ceiling_interval: list[float]
+    apparent: float | None = None
+    """What the pilot's fit scores on its own rows."""
+    signal: bool | None = None
+    """Whether the features clearly beat an intercept, where that was tested."""
+    typical: list[float]
+    lucky: list[float]
+    unlucky: list[float]
+    """The median over samples, and the best and worst tenth, at each size of the curve."""
+    observed: Observed | None = None
+
+    def check(self, sizes: int) -> None:
+        lengths = [len(self.typical), len(self.lucky), len(self.unlucky), len(self.ceiling_interval)]
+        if self.metric not in METRICS or lengths != [sizes, sizes, sizes, 2]:
+            raise ValueError("a learning curve's metric is not known, or a line does not match its sizes")
+        if self.observed is not None and len(self.observed.size) != len(self.observed.value):
+            raise ValueError("the measured points do not match their sizes")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Effect(Record):
+    """What a test is to detect: a ``shift`` in standard deviations, or an ``effect`` in the user's units."""
+
+    tested: list[str] | None = None
+    shift: float | None = None
+    effect: list[float] | None = None
+    effect_scale: str | None = None
+    from_pilot: bool | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Power(Effect, Facts):
+    """Of any curve of a test's power."""
+
+    alpha: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LargeSamplePower(Power):
+    degrees_of_freedom: int
+    noncentrality_per_row: float
+    effective_alpha: float
+    fewest_rows: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PowerAt(Record):
+    size: int | None
+    power: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RealAlpha(Record):
+    """How often the test rejects a true H0."""
+
+    size: int
+    se: float
+    rate: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SimulatedPower(Power):
+    test: str
+    power_at: dict[str, PowerAt]
+    """At each large-sample test's m*."""
+    real_alpha: RealAlpha | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProportionPower(Power):
+    p0: float
+    p1: float

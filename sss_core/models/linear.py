@@ -1,0 +1,75 @@
+"""Least squares. Its deviance is quadratic, so a fit and its loss need only the sums [X y]ᵀ[X y]."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from sss_core.arrays import Flags, Floats
+from sss_core.design.families.spec import LIKELIHOOD_LOSSES
+from sss_core.models.glm import GLM
+from sss_core.models.growing import Growing
+from sss_core.models.newton import minimise, solve
+from sss_core.models.samples import Basis, Samples
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel(GLM):
+    minimised_losses: ClassVar[tuple[str, ...]] = (*LIKELIHOOD_LOSSES, "mse")
+
+    def refit(self, samples: Samples, fits: int) -> Floats:
+        """One Newton step is exact."""
+        start = np.repeat(self.coefficients, fits, axis=0)
+        return minimise(self.objective(samples), start, tolerance=np.inf)[0]
+
+    def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
+        solution, squares = self.least_squares
+        error = coefficients[:, 0] - solution
+        return (squares + np.einsum("fi,fi->f", error @ self.information, error)) / self.basis.rows
+
+    def mean_deviance(self, coefficients: Floats, covariance: Floats, normal: Floats) -> Floats:
+        """Exact, with no draw."""
+        spread = np.einsum("fij,ij->f", covariance, self.information) / self.basis.rows
+        return self.deviance(coefficients) + spread
+
+    def loss(self, name: str, coefficients: Floats, counts: Floats | None = None) -> Floats:
+        if name == "mse" and counts is None:
+            return self.deviance(coefficients) * self.design.y_scale**2
+        return super().loss(name, coefficients, counts)
+
+
+@dataclass(frozen=True)
+class RunningSums(Growing):
+    """``sums`` is [X y]ᵀ[X y], with the penalty added to XᵀX. The rows stay unlisted."""
+
+    always_exact: ClassVar[bool] = True
+
+    def drawn_from(self) -> Basis:
+        return Basis(np.column_stack([self.glm.basis.x, self.glm.response[0]]))
+
+    def cells(self) -> int:
+        return self.glm.basis.rows // 4
+
+    def add(self, rows: Samples, number: int) -> Self:
+        sums = rows.gram()
+        if self.sums is None:
+            sums[:, :-1, :-1] += self.glm.penalty
+        else:
+            sums += self.sums
+        return replace(self, size=self.size + number, sums=sums)
+
+    def fit(self, start: Floats, pulse: Callable[[], None], *, exactly: bool = False) -> tuple[Floats, Flags]:
+        assert self.sums is not None
+        solution = solve(self.precision(start), self.sums[:, :-1, -1:])
+        return solution.transpose(0, 2, 1), np.ones(len(start), bool)
+
+    def precision(self, coefficients: Floats) -> Floats:
+        assert self.sums is not None
+        return self.sums[:, :-1, :-1]
+
+    def misfit(self, coefficients: Floats) -> Floats:
+        assert self.sums is not None
+        extended = np.concatenate([coefficients, -np.ones((len(coefficients), 1, 1))], axis=2)
+        penalty = ((coefficients @ self.glm.penalty) * coefficients).sum(axis=(1, 2))
+        return (((extended @ self.sums) * extended).sum(axis=(1, 2)) - penalty) / 2

@@ -1,0 +1,1 @@
+"""A study for people: sentences, charts, the report and the exports."""

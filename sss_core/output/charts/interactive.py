@@ -1,0 +1,95 @@
+"""A chart as a Plotly figure."""
+
+import html
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from sss_core.output.charts.spec import GREY, Axis, Chart, Series
+
+_LINES = {
+    "solid": ("solid", 2.5),
+    "dashed": ("dash", 2.5),
+    "dotted": ("dot", 1.8),
+    "faint": ("solid", 1),
+    "whisker": ("solid", 2),
+}
+_MARKERS = {"points": ("circle", 7), "hollow": ("circle-open", 10), "marker": ("diamond", 13)}
+
+
+def _literal(text: str) -> str:
+    """Plotly draws some HTML tags, and takes ``%{`` as a field."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def _translucent(colour: str, opacity: float) -> str:
+    return f"rgba({','.join(str(int(colour[place : place + 2], 16)) for place in (1, 3, 5))},{opacity})"
+
+
+def _trace(chart: Chart, series: Series) -> go.Scatter:
+    x, y = np.asarray(series.x, float), chart.visible(series.y)
+    look: dict[str, Any] = {"hovertemplate": "%{x:,.4~g}: %{y:,.4~g}<extra>%{fullData.name}</extra>"}
+    if series.style == "band":
+        top = chart.visible(series.top)
+        known = np.isfinite(y + top)
+        x, y = np.concatenate([x[known], x[known][::-1]]), np.concatenate([y[known], top[known][::-1]])
+        look = {
+            "mode": "none",
+            "fill": "toself",
+            "fillcolor": _translucent(series.colour, 0.2),
+            "hoverinfo": "skip",
+        }
+    elif series.style in _MARKERS:
+        symbol, size = _MARKERS[series.style]
+        look |= {"mode": "markers", "marker": {"color": series.colour, "symbol": symbol, "size": size}}
+        look["marker"]["line"] = {"width": 2 if series.style == "hollow" else 0}
+    else:
+        dash, width = _LINES[series.style]
+        colour = _translucent(series.colour, 0.3) if series.style == "faint" else series.colour
+        look |= {"mode": "lines", "line": {"color": colour, "dash": dash, "width": width}}
+    if chart.y.names and series.style != "band":
+        look["hovertemplate"] = "%{x:,.0f} rows<extra>%{fullData.name}</extra>"
+    return go.Scatter(
+        x=x.tolist(), y=y.tolist(), name=_literal(series.name), showlegend=bool(series.name), **look
+    )
+
+
+def _axis(axis: Axis) -> dict[str, Any]:
+    ends = [axis.low, axis.high]
+    look = {
+        "title": {"text": _literal(axis.title)},
+        "type": "log" if axis.log else "linear",
+        "range": np.log10(ends).tolist() if axis.log else ends,
+        "showgrid": True,
+        "gridcolor": _translucent(GREY, 0.2),
+        "zeroline": False,
+        "automargin": True,
+    }
+    if (ticks := axis.ticks) is not None:
+        look |= {"tickvals": list(ticks), "ticktext": [_literal(text) for text in ticks.values()]}
+    return look
+
+
+def figure(chart: Chart) -> go.Figure:
+    result = go.Figure([_trace(chart, series) for series in chart.series])
+    shade = {"fillcolor": _translucent(GREY, 0.12), "line_width": 0, "layer": "below"}
+    if ends := chart.x.shaded:
+        result.add_shape(type="rect", x0=ends[0], x1=ends[1], yref="paper", y0=0, y1=1, **shade)
+    if ends := chart.y.shaded:
+        result.add_shape(type="rect", y0=ends[0], y1=ends[1], xref="paper", x0=0, x1=1, **shade)
+    return result.update_layout(
+        xaxis=_axis(chart.x),
+        yaxis=_axis(chart.y),
+        height=max(430, 150 + 30 * len(chart.y.names)),
+        margin={"l": 10, "r": 10, "t": 30, "b": 10},
+        legend={
+            "orientation": "h",
+            "yref": "container",
+            "y": 0,
+            "yanchor": "bottom",
+            "x": 0,
+            "xref": "container",
+        },
+        hovermode="closest",
+    )

@@ -1,0 +1,66 @@
+"""A chart as an SVG or PNG image, drawn with no browser and no display."""
+
+import io
+import threading
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from sss_core.output.charts.spec import GREY, Axis, Chart
+
+_LOOKS: dict[str, dict[str, Any]] = {
+    "solid": {"linewidth": 2},
+    "dashed": {"linewidth": 2, "linestyle": "--"},
+    "dotted": {"linewidth": 1.5, "linestyle": ":"},
+    "faint": {"linewidth": 0.7, "alpha": 0.3},
+    "whisker": {"linewidth": 1.5},
+    "points": {"linestyle": "", "marker": "o", "markersize": 4},
+    "hollow": {"linestyle": "", "marker": "o", "markersize": 6, "markerfacecolor": "none"},
+    "marker": {"linestyle": "", "marker": "D", "markersize": 8},
+}
+# A dollar sign in a column's name is not the start of a formula.
+_STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
+_DRAWING = threading.Lock()
+"""Matplotlib's settings are global."""
+
+
+def _set_axis(axes: Any, which: str, axis: Axis) -> None:
+    axes.set(**{f"{which}scale": "log" if axis.log else "linear"})
+    axes.set(**{f"{which}lim": (axis.low, axis.high), f"{which}label": axis.title})
+    own = getattr(axes, f"{which}axis")
+    if (ticks := axis.ticks) is not None:
+        own.set_ticks(list(ticks), list(ticks.values()))
+    elif axis.log:
+        own.set_ticks(
+            values := np.linspace(axis.low, axis.high, 6)[1:-1], [f"{value:.3g}" for value in values]
+        )
+    if axis.shaded:
+        (axes.axvspan if which == "x" else axes.axhspan)(*axis.shaded, color=GREY, alpha=0.12, linewidth=0)
+
+
+def image(chart: Chart, kind: str = "png") -> bytes:
+    """``kind`` is ``png`` or ``svg``."""
+    # A name in a script that the font lacks is drawn as boxes, which is no reason to warn.
+    with _DRAWING, rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
+        figure = Figure(
+            (7 if chart.y.names else 5.6, max(3.9, 1.5 + 0.27 * len(chart.y.names))), layout="constrained"
+        )
+        axes = figure.add_subplot(title=chart.title)
+        for series in chart.series:
+            x, y = np.asarray(series.x, float), chart.visible(series.y)
+            shared: dict[str, Any] = {"color": series.colour, "label": series.name or None}
+            if series.style == "band":
+                axes.fill_between(x, y, chart.visible(series.top), alpha=0.2, linewidth=0, **shared)
+            else:
+                axes.plot(x, y, **shared, **_LOOKS[series.style])
+        _set_axis(axes, "x", chart.x)
+        _set_axis(axes, "y", chart.y)
+        axes.minorticks_off()
+        axes.grid(color=GREY, alpha=0.2)
+        figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
+        output = io.BytesIO()
+        figure.savefig(output, format=kind, dpi=170, metadata={"Date": None} if kind == "svg" else None)
+    return output.getvalue()

@@ -1,0 +1,132 @@
+"""A study as things to take away: curves, images, and the code and command that give the same numbers."""
+
+import csv
+import io
+import shlex
+import zipfile
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from sss_core.methods.table import METHODS
+from sss_core.models.table import KINDS
+from sss_core.output.sentences import size_words, span, status_words
+from sss_core.studies.keywords import DECLARED
+from sss_core.studies.results import real_power
+from sss_core.studies.settings import Settings
+from sss_core.studies.study import Study
+
+
+def curves_csv(study: Study) -> str:
+    """Numbers and the methods' names only. With no text from a file, no cell can be a formula."""
+    curves = {name: result.curve for name, result in study.items()}
+    if study.expected_loss:
+        curves["expected-loss"] = study.expected_loss
+    frame = pd.concat({name: curve.to_frame() for name, curve in curves.items()}, names=["method"])
+    frame["beyond_pilot"] = frame["size"] > study.pilot.rows
+    return frame.droplevel(1).to_csv(lineterminator="\n")
+
+
+def chart_images(study: Study, kind: str = "png") -> dict[str, bytes]:
+    """By file name. ``kind`` is ``png`` or ``svg``."""
+    from sss_core.output.charts.still import image
+    from sss_core.output.charts.studies import all_charts
+
+    return {f"{name}.{kind}": image(chart, kind) for name, chart in all_charts(study).items()}
+
+
+def charts_zip(study: Study) -> bytes:
+    output = io.BytesIO()
+    with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in (chart_images(study, "png") | chart_images(study, "svg")).items():
+            archive.writestr(name, content)
+    return output.getvalue()
+
+
+def summary(study: Study) -> pd.DataFrame:
+    """The results as text for people; a column that no method fills is left out."""
+    rows = []
+    for name, result in study.items():
+        power = real_power(study.results, name)
+        rows.append(
+            {
+                "Method": name,
+                "Question": METHODS[name].question,
+                "Rows needed": size_words(result),
+                "Status": status_words(result),
+                "Pilot interval": span(result.pilot_interval),
+                "Simulation error": "" if result.is_upper_bound else span(result.interval),
+                "Threshold": "" if result.threshold is None else f"{result.threshold:.4g}",
+                "Real power": "" if power is None else f"{power:.0%}",
+            }
+        )
+    frame = pd.DataFrame(rows)
+    return frame.loc[:, (frame != "").any()]
+
+
+def _changed_settings(study: Study) -> dict[str, Any]:
+    """Those that differ from the defaults, and the seed, which is worth seeing."""
+    defaults, model = asdict(Settings()) | {"methods": None, "seed": None}, study.settings["model"]
+    if model in KINDS:
+        defaults["resamples"] = KINDS[model].resamples
+    given = {name: study.settings.get(name, default) for name, default in defaults.items()}
+    listed = {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
+    return {name: value for name, value in listed.items() if value not in (defaults[name], [], None)}
+
+
+def snippet(study: Study) -> str:
+    settings, source = _changed_settings(study), study.pilot.source
+    overrides = "".join(
+        f", {name}={value!r}" for name, value in study.pilot.overrides.items() if name.isidentifier()
+    )
+    spelled = {name: repr(value) for name, value in settings.items()}
+    lines = ["import sss_core as sss", ""]
+    lines.append(
+        f"table = sss.load_table({source!r}{overrides})" if source else "table = ...  # your data frame"
+    )
+    if study.settings["model"] not in KINDS:
+        lines.append(f"model = ...  # {spelled['model']}")
+        spelled["model"] = "model"
+    lines += [
+        "study = sss.analyze(",
+        "    table,",
+        *(f"    {name}={value}," for name, value in spelled.items()),
+        ")",
+    ]
+    return "\n".join([*lines, "print(study.to_frame())", ""])
+
+
+def _joined(values: Any) -> str:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return str(values)
+    output = io.StringIO()
+    csv.writer(output, lineterminator="").writerow(values)
+    return output.getvalue()
+
+
+def command(study: Study) -> str | None:
+    """For a POSIX shell. None where the data or the model came from Python, and so has no name to give."""
+    settings, source = _changed_settings(study), study.pilot.source
+    if not source or study.settings["model"] not in KINDS:
+        return None
+    overrides = dict(study.pilot.overrides)
+    types = overrides.pop("types", {})
+    switches, single, repeated = [], [], []
+    for name, value in settings.items():
+        flag, kind = DECLARED[name].flag, DECLARED[name].kind
+        if kind is bool:
+            switches.append(flag if value else flag.replace("--", "--no-"))
+        elif kind is list:
+            repeated += [(flag, entry) for entry in value]
+        elif kind is dict:
+            repeated += [(flag, f"{key}={_joined(entry)}") for key, entry in value.items()]
+        else:
+            single.append((flag, value))
+    single += [(f"--{name}", value) for name, value in overrides.items()]
+    repeated += [("--type", f"{name}={kind}") for name, kind in types.items()]
+    words = ["sss", "estimate", f"./{source}" if source.startswith("-") else source, *switches]
+    for flag, value in (*single, *repeated):
+        words += [flag, _joined(value)]
+    return shlex.join(words)

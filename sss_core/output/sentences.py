@@ -1,0 +1,223 @@
+"""A study's answers in plain words. The text is plain: whoever shows it must escape it."""
+
+import math
+from collections.abc import Mapping
+
+from sss_core.design.families.table import FAMILIES
+from sss_core.methods.facts import Assured, Goal, Power
+from sss_core.methods.metrics import METRICS
+from sss_core.methods.table import METHODS
+from sss_core.models.estimators import MODELS
+from sss_core.models.table import kind_of
+from sss_core.notes import count
+from sss_core.studies.planning import Performance, leaders
+from sss_core.studies.results import Interval, Result
+from sss_core.studies.study import Study
+
+_STATUS_WORDS = {
+    "reached": "you have enough",
+    "forecast": "forecast: collect more",
+    "not_reached": "not reached",
+    "unreachable": "out of reach",
+    "not_applicable": "does not apply",
+    "failed": "failed",
+}
+WHY_METHODS_DIFFER = (
+    "These sizes can differ tenfold and more, because the methods ask different questions. Good predictions "
+    "need fewer rows than precise coefficients of correlated features, and a small effect needs more than "
+    "either. Choose the question that your study must answer, and use its size. If it must answer several, "
+    "take the largest; an average answers none of them."
+)
+
+
+def about(size: float) -> int:
+    """Rounded up to two digits, which is all that an estimate of a size can claim."""
+    step = 10 ** max(len(str(int(size))) - 2, 0)
+    return math.ceil(size / step) * step
+
+
+def span(interval: Interval | None) -> str:
+    if interval is None:
+        return ""
+    low, high = interval
+    return f"{low:,} or more" if high is None else f"{low:,} to {high:,}"
+
+
+def size_words(result: Result) -> str:
+    if result.m_star is None:
+        return "none"
+    return f"{'at most ' if result.is_upper_bound else ''}{result.m_star:,}"
+
+
+def status_words(result: Result) -> str:
+    unknown = result.is_upper_bound and result.status == "forecast"
+    return "try smaller sizes" if unknown else _STATUS_WORDS[result.status]
+
+
+def model_words(study: Study) -> str:
+    model = study.settings["model"]
+    if kind_of(model).is_glm:
+        return FAMILIES[study.pilot.family].title
+    return MODELS[model].title.lower() if model in MODELS else model
+
+
+def goal_words(result: Result) -> str:
+    """What the ``accuracy`` method asks the model to do."""
+    if isinstance(result.facts, Goal):
+        metric = METRICS[result.facts.metric]
+        return f"reach {metric.title} {'≥' if metric.rising else '≤'} {result.threshold:.4g}"
+    return f"come within {100 * (result.threshold or 0):.3g}% of its best"
+
+
+def sentence(study: Study, method: str) -> str:
+    result, rows = study[method], study.pilot.rows
+    have = f"You have {count(rows, 'row')}."
+    if result.m_star is None:
+        return f"{have} {result.reason}"
+    enough = result.status == "reached"
+    if result.is_upper_bound and not enough:
+        return f"{have} The smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
+    extra = about(max(result.m_star - rows, 0))
+    # The total has one more digit than the extra rows, so that the two add up.
+    size = min(about(result.m_star), rows) if enough else int(float(f"{rows + extra:.3g}"))
+    more = f"collect about {extra:,} more"
+    how_many = f"{result.m_star:,} or fewer" if result.is_upper_bound else f"about {size:,}"
+    if method != "accuracy":
+        verdict = "you have enough" if enough else more
+        return f"{have} From {how_many} rows, {METHODS[method].summary}: {verdict}."
+    if enough:
+        return f"{have} {how_many.capitalize()} are enough for this model to {goal_words(result)}."
+    return f"{have} This model needs {how_many} to {goal_words(result)}: {more}."
+
+
+def certainty(result: Result) -> str:
+    """How far to trust one m*."""
+    parts = []
+    if result.m_star and isinstance(result.facts, Assured):
+        parts.append(f"That holds for {result.facts.assurance:.0%} of samples of that size.")
+    if result.pilot_interval:
+        need = f"{span(result.pilot_interval)} rows (90% interval)"
+        open_ended = ", and no number may be enough" if result.is_near_ceiling else ""
+        parts.append(f"Allowing for the luck of this pilot, the need is {need}{open_ended}.")
+    if result.interval and not result.is_upper_bound:
+        parts.append(f"The simulation's own error allows {span(result.interval)}.")
+    return " ".join(parts)
+
+
+def budget_words(result: Result, expected: Performance) -> str:
+    metric = METRICS[result.goal.metric]
+    return f"With {expected.rows:,} rows, expect {metric.title} of about {expected.typical:.3g}."
+
+
+def budget_doubt(result: Result, expected: Performance) -> str:
+    text = f"{result.goal.assurance:.0%} of samples of that size would give {expected.assured:.4g} or better."
+    if expected.pilot_interval:
+        text += " Allowing for the luck of this pilot, that is {:.3g} to {:.3g} (90% interval).".format(
+            *expected.pilot_interval
+        )
+    return text
+
+
+def cost_words(extra_rows: int, cost: float | None) -> str:
+    if not cost:
+        return ""
+    if extra_rows <= 0:
+        return "No more rows are needed, so there is nothing to pay."
+    return f"{count(extra_rows, 'more row')} at {cost:g} each cost {extra_rows * cost:,.2f}."
+
+
+def ceiling_words(result: Result) -> str:
+    goal = result.goal
+    text = (
+        "The ceiling, {:.3g}, is the best that this model could do with unlimited rows (90% interval: "
+        "{:.3g} to {:.3g}). "
+    )
+    text = text.format(goal.ceiling, *goal.ceiling_interval)
+    if goal.apparent is not None:
+        return text + f"On its own rows the pilot's fit scores {goal.apparent:.3g}, which flatters it."
+    return (
+        text
+        + "It comes from a power law through the measured points, and is the roughest part of the forecast."
+    )
+
+
+def leader_words(results: Mapping[str, Result]) -> str:
+    """Where one model overtakes another."""
+    (first, _), *later = leaders(results)
+    if not later:
+        return f"{first} is ahead at every size."
+    rows = next(iter(results.values())).rows
+    turns = [
+        f"{name} leads from about {about(size):,} rows{' (a forecast)' if size > rows else ''}"
+        for name, size in later
+    ]
+    return f"{first} is ahead at first; {'; '.join(turns)}."
+
+
+def data_words(study: Study) -> str:
+    data = study.pilot
+    return (
+        f"Predicting '{data.target}' from {count(len(data.features), 'feature')} by "
+        f"{model_words(study)}"
+        + (f" ({count(data.parameters, 'parameter')})" if kind_of(study.settings["model"]).is_glm else "")
+        + f". {count(data.rows, 'row')} used, {data.rows_dropped:,} dropped."
+    )
+
+
+def protocol(study: Study) -> tuple[str, list[str]]:
+    """A paragraph for a study protocol, and the references that its brackets point to."""
+    data, settings = study.pilot, study.settings
+    references = list(
+        dict.fromkeys(METHODS[name].source for name in study if study[name].m_star and METHODS[name].source)
+    )
+    parts = [
+        f"The sample size was estimated from a pilot of {data.rows:,} observations, for a "
+        f"{model_words(study)} model of '{data.target}' with "
+        f"{count(len(data.features), 'predictor')}, using Sufficient "
+        f"{study.versions.get('sufficient', '')} ({settings['resamples']:,} resamples, seed "
+        f"{settings['seed']})."
+    ]
+    if study.pilot_rows < data.rows:
+        parts.append(f"A random sample of {study.pilot_rows:,} of the observations stood in for the pilot.")
+    for name, result in study.items():
+        method = METHODS[name]
+        if result.threshold is None:
+            continue
+        cited = f" [{references.index(method.source) + 1}]" if method.source in references else ""
+        outcome = (
+            f"is met from {size_words(result)} observations"
+            if result.m_star
+            else "was not met at any size evaluated"
+        )
+        doubt = ""
+        if result.pilot_interval:
+            doubt = f" (90% interval for the pilot's uncertainty: {span(result.pilot_interval)})"
+        parts.append(f"The criterion that {_criterion_words(result)}{cited} {outcome}{doubt}.")
+    if any((result.m_star or 0) > study.pilot_rows for result in study.values()):
+        parts.append(
+            "Sizes above the pilot's are forecasts, and assume that new observations resemble the pilot's."
+        )
+    return " ".join(parts), references
+
+
+def _criterion_words(result: Result) -> str:
+    facts, method = result.facts, METHODS[result.method]
+    if isinstance(facts, Assured):
+        return f"the model should {goal_words(result)} in {facts.assurance:.0%} of samples"
+    terms = _test_terms(result, facts) if isinstance(facts, Power) else [f"threshold {result.threshold:.4g}"]
+    if facts.loss:
+        terms.append(f"loss {facts.loss}")
+    return f"{method.summary} ({'; '.join([method.title, *terms])})"
+
+
+def _test_terms(result: Result, test: Power) -> list[str]:
+    terms, tested = (
+        [f"power {result.threshold:.0%}", f"two-sided α = {test.alpha:g}"],
+        ", ".join(test.tested or ()),
+    )
+    if test.effect is not None:
+        effects = ", ".join(f"{value:.3g}" for value in test.effect)
+        terms.append(f"{test.effect_scale} {effects} for {tested}")
+    elif test.shift is not None:
+        terms.append(f"a standardised shift of {test.shift:g} in {tested}")
+    return terms

@@ -1,0 +1,36 @@
+"""Work that splits into blocks, whatever the model and wherever the blocks run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from sss_core.arrays import Floats
+
+FAILED = "failed"
+"""The key of the values that say which fits gave no result."""
+
+
+class Pulse(Protocol):
+    def __call__(self, fits: int = 0) -> None:
+        """Report finished fits; raises ``Cancelled`` once the run is cancelled."""
+
+
+@dataclass
+class Outcome:
+    """One block's work: ``values`` are (replicates, sizes, ...), and ``errors`` explain absent ones."""
+
+    values: dict[str, Floats]
+    errors: dict[str, str] = field(default_factory=dict)
+    carry: Any = None
+    """What the same block needs in order to go on to larger sizes."""
+
+
+class Task(Protocol):
+    """Work that splits into blocks, each a pure function of its arguments."""
+
+    @property
+    def blocks(self) -> Sequence[int]:
+        """The number of replicates in each block."""
+
+    def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
+        """Evaluate ``sizes``, which follow the sizes ``done`` that left ``carry``."""

@@ -1,0 +1,1 @@
+"""Tables that need no file: UCI data sets, examples and generators."""

@@ -1,0 +1,1 @@
+"""From settings and a table to a study: the engine, its results, the checks and the saved form."""

@@ -1,0 +1,1 @@
+"""Warnings. ``table`` words them all, and the other modules find the evidence."""

@@ -1,0 +1,102 @@
+"""Evidence in the answers, which changes with a threshold. Each finder yields what its wording needs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from sss_core.errors import listing
+from sss_core.methods.facts import Effect, ForecastCheck, Goal, SimulatedPower
+from sss_core.methods.riley import Riley
+from sss_core.methods.table import METHODS
+from sss_core.studies.checks.spec import Found
+from sss_core.studies.results import Result, real_power
+
+FAR = 10
+_SHORTFALL = 0.02
+_NOISY = 1.5
+
+
+@dataclass(frozen=True)
+class Answers:
+    results: Mapping[str, Result]
+    pilot_rows: int
+
+    def where(self, holds: Callable[[Result], object]) -> Found:
+        """One finding that names all the methods whose result ``holds``."""
+        if names := [name for name, result in self.results.items() if holds(result)]:
+            yield {"methods": listing(names)}
+
+
+def shortfall(results: Mapping[str, Result], method: str) -> str | None:
+    power, result = real_power(results, method), results[method]
+    if power is None or result.threshold is None or power >= result.threshold - _SHORTFALL:
+        return None
+    return (
+        f"At {result.m_star:,} rows the real test has {power:.0%} power, not the {result.threshold:.0%} "
+        "promised."
+    )
+
+
+def short_power(answers: Answers) -> Found:
+    for name in answers.results:
+        if text := shortfall(answers.results, name):
+            yield {"method": name, "shortfall": text}
+
+
+def far_forecast(answers: Answers) -> Found:
+    for found in answers.where(lambda result: (result.m_star or 0) > FAR * answers.pilot_rows):
+        yield found | {"times": FAR}
+
+
+def noisy_answer(answers: Answers) -> Found:
+    def is_noisy(result: Result) -> bool:
+        if result.interval is None or result.half:
+            return False
+        low, high = result.interval
+        return high is not None and high > _NOISY * low + 5
+
+    return answers.where(is_noisy)
+
+
+def sparse_sizes(answers: Answers) -> Found:
+    def is_interpolated_far(result: Result) -> bool:
+        return METHODS[result.method].solve is None and result.curve.is_sparse_at(result.m_star or 0)
+
+    return answers.where(is_interpolated_far)
+
+
+def uncertain_effect(answers: Answers) -> Found:
+    return answers.where(lambda result: isinstance(result.facts, Effect) and result.facts.from_pilot)
+
+
+def _by_power_law(answers: Answers, holds: Callable[[Result, ForecastCheck], bool]) -> Found:
+    return answers.where(
+        lambda result: result.facts.forecast_check is not None and holds(result, result.facts.forecast_check)
+    )
+
+
+def missed_by_power_law(answers: Answers) -> Found:
+    return _by_power_law(answers, lambda result, check: not check.passed)
+
+
+def past_the_sizes_fitted(answers: Answers) -> Found:
+    return _by_power_law(answers, lambda result, check: (result.m_star or 0) > check.largest_fitted)
+
+
+def unknown_best(answers: Answers) -> Found:
+    return _by_power_law(answers, lambda result, check: result.option == "accuracy.tolerance")
+
+
+def inflated_alpha(answers: Answers) -> Found:
+    for result in answers.results.values():
+        if isinstance(result.facts, SimulatedPower) and result.facts.real_alpha is not None:
+            real, alpha = result.facts.real_alpha, result.facts.alpha
+            if real.rate - alpha > max(alpha / 2, 3 * real.se):
+                yield {"size": real.size, "rate": real.rate, "alpha": alpha}
+
+
+def no_signal(answers: Answers) -> Found:
+    return answers.where(lambda result: isinstance(result.facts, Goal) and result.facts.signal is False)
+
+
+def centred_target(answers: Answers) -> Found:
+    return answers.where(lambda result: isinstance(result.facts, Riley) and result.facts.centred)

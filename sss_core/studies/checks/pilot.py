@@ -1,0 +1,109 @@
+"""Evidence in a pilot that something is wrong with it, or that a forecast from it is weak."""
+
+import numpy as np
+
+from sss_core.design.matrix import Design
+from sss_core.errors import listing
+from sss_core.models.glm import GLM
+from sss_core.models.likelihood import is_separable
+from sss_core.notes import count
+from sss_core.studies.checks.spec import Found
+
+ROWS_PER_PARAMETER = 8
+EVENTS_PER_PARAMETER = 4
+HANDFUL = 10
+NEARLY_SEPARABLE = 0.85
+"""The share of the intercept's deviance that the features explain."""
+GREAT_COOK_DISTANCE = 0.5
+_GREAT_LEVERAGE = 25
+"""Times the average."""
+OVERDISPERSED = 1.5
+MANY_REPEATS = 0.1
+
+
+def exact_features(glm: GLM) -> Found:
+    if glm.is_exact:
+        design, weights = glm.design, np.abs(glm.least_squares[0][:-1])
+        used = (term.feature for term, weight in zip(design.terms, weights, strict=True) if weight > 1e-5)
+        yield {"target": design.target, "features": listing(dict.fromkeys(used))}
+
+
+def few_rows(glm: GLM) -> Found:
+    rows, parameters = len(glm.design.y), glm.design.parameters
+    if rows < ROWS_PER_PARAMETER * parameters:
+        yield {"each": rows / parameters, "parameters": parameters}
+
+
+def _class_counts(design: Design) -> dict[str, int]:
+    return {name: int((design.y == code).sum()) for code, name in enumerate(design.classes)}
+
+
+def small_class(design: Design) -> Found:
+    if small := [f"'{name}' ({rows})" for name, rows in _class_counts(design).items() if rows < HANDFUL]:
+        yield {"target": design.target, "classes": ", ".join(small[:8])}
+
+
+def few_events(glm: GLM) -> Found:
+    design = glm.design
+    kinds = {f"rows of class '{name}'": rows for name, rows in _class_counts(design).items()}
+    if design.family.events:
+        kinds[design.family.events] = int((design.y > 0).sum())
+    if kinds and min(kinds.values()) < EVENTS_PER_PARAMETER * len(design.terms):
+        rarest = min(kinds, key=kinds.__getitem__)
+        yield {"events": kinds[rarest], "kind": rarest, "predictors": count(len(design.terms), "predictor")}
+
+
+def _separating(glm: GLM) -> dict[str, str]:
+    strongest = np.argsort(-np.abs(glm.coefficients[0, :, :-1]).max(axis=0))[:3]
+    features = dict.fromkeys(glm.design.terms[column].feature for column in strongest)
+    return {"target": glm.design.target, "features": listing(features)}
+
+
+def separable(glm: GLM) -> Found:
+    if is_separable(glm):
+        yield _separating(glm)
+
+
+def nearly_separable(glm: GLM) -> Found:
+    if glm.family.classifies and glm.explained > NEARLY_SEPARABLE * glm.deviance(glm.intercept_alone)[0]:
+        yield _separating(glm)
+
+
+def influential_rows(glm: GLM) -> Found:
+    design, leverage = glm.design, np.minimum(glm.leverage, 1 - 1e-6)
+    residual = (glm.response - glm.fitted[0]).T
+    noise = glm.dispersion * (max(_pearson(glm), 1) if design.family.is_count else 1)
+    cook = np.einsum("ra,rab,rb->r", residual, glm.row_covariance, residual) / (1 - leverage) ** 2
+    cook /= design.parameters * noise
+    far = (leverage > _GREAT_LEVERAGE * leverage.mean()) & (leverage > 0.2)
+    # A row alone in its level has leverage 1 and no residual; the note on rare levels covers it.
+    rows = np.flatnonzero(((cook > GREAT_COOK_DISTANCE) | far) & (leverage < 0.99))
+    if len(rows):
+        worst = rows[np.argsort(-cook[rows])][:5]
+        where = [f"{design.selection.target.index[row] + 1:,} ('{_most_extreme(glm, row)}')" for row in worst]
+        yield {"rows": count(len(rows), "row"), "where": ", ".join(where)}
+
+
+def _most_extreme(glm: GLM, row: int) -> str:
+    design = glm.design
+    distances = np.abs(design.x[row, :-1])
+    if not design.classes and abs(design.y[row] - design.y.mean()) > distances.max() * design.y.std():
+        return design.target
+    return design.terms[int(distances.argmax())].feature
+
+
+def _pearson(glm: GLM) -> float:
+    squares = (glm.response - glm.fitted[0]) ** 2 / np.maximum(glm.fitted[0], 1e-12)
+    return float(squares.sum() / (glm.basis.rows - glm.basis.columns))
+
+
+def overdispersion(glm: GLM) -> Found:
+    if glm.family.is_count and glm.given_dispersion is None and _pearson(glm) >= OVERDISPERSED:
+        yield {"target": glm.design.target, "times": _pearson(glm)}
+
+
+def repeated_rows(design: Design) -> Found:
+    # The design's rows are sorted, so a repeat follows its original.
+    repeats = int(((design.x[1:] == design.x[:-1]).all(axis=1) & (np.diff(design.y) == 0)).sum())
+    if repeats >= MANY_REPEATS * len(design.y):
+        yield {"repeats": repeats, "share": repeats / len(design.y), "target": design.target}

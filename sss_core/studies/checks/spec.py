@@ -1,0 +1,27 @@
+"""What a check declares."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from sss_core.notes import Note
+
+Found = Iterator[dict[str, Any]]
+"""For each finding, the values that a check's wording needs. Nothing where all is well."""
+
+
+@dataclass(frozen=True)
+class Check:
+    code: str
+    subject: type
+    """What ``find`` looks at."""
+    find: Callable[[Any], Found]
+    when: str
+    """Its line in the manual."""
+    wording: str
+    level: Literal["info", "warning"] = "warning"
+    unless: tuple[str, ...] = ()
+    """Earlier checks that, once raised, leave this one nothing to add."""
+
+    def notes(self, subject: object) -> list[Note]:
+        return [Note(self.code, self.wording.format(**found), self.level) for found in self.find(subject)]

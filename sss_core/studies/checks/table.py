@@ -1,0 +1,221 @@
+"""The one table of checks, in the order of their notes. The manual's list is tested against it."""
+
+from collections.abc import Mapping
+
+from sss_core.design.matrix import Design
+from sss_core.models.glm import GLM
+from sss_core.notes import Note
+from sss_core.resampling.replicates import Replicates
+from sss_core.studies.checks import answers, fits, pilot
+from sss_core.studies.checks.answers import Answers
+from sss_core.studies.checks.spec import Check
+from sss_core.studies.results import Result
+
+CHECKS = {
+    check.code: check
+    for check in (
+        Check(
+            "small-class",
+            Design,
+            pilot.small_class,
+            f"A class has fewer than {pilot.HANDFUL} rows.",
+            "Some classes of '{target}' have only a handful of rows: {classes}. The pilot cannot show how "
+            "they vary. Merge them with others, or collect more of them first.",
+        ),
+        Check(
+            "repeated-rows",
+            Design,
+            pilot.repeated_rows,
+            f"{pilot.MANY_REPEATS:.0%} or more of the rows repeat another.",
+            "{repeats:,} rows ({share:.0%}) repeat another in '{target}' and every feature. That is natural "
+            "with few distinct values; but if they are copies, remove them, as they add no information.",
+        ),
+        Check(
+            "exact-target",
+            GLM,
+            pilot.exact_features,
+            "The features determine a numeric target exactly. No method answers.",
+            "'{target}' is an exact linear function of {features}, so there is no noise for more rows to "
+            "average out. Leave those columns out, or choose another target.",
+        ),
+        Check(
+            "few-rows",
+            GLM,
+            pilot.few_rows,
+            f"There are fewer than {pilot.ROWS_PER_PARAMETER} rows for each parameter.",
+            "The pilot has only {each:.1f} rows for each of its {parameters} parameters, so a forecast from "
+            "it is rough. Use fewer features, or run this again with more rows.",
+            unless=("exact-target",),
+        ),
+        Check(
+            "few-events",
+            GLM,
+            pilot.few_events,
+            f"There are fewer than {pilot.EVENTS_PER_PARAMETER} events, or rows of a class, a predictor.",
+            "The pilot has {events} {kind} for {predictors}, so a forecast from it is rough. Use fewer "
+            "features, or run this again with more of those rows.",
+        ),
+        Check(
+            "separable",
+            GLM,
+            pilot.separable,
+            "The features separate the classes.",
+            "The features separate the classes of '{target}' perfectly, most of all {features}. The best fit "
+            "then rests on the prior and not on the data, and sizes from it cannot be trusted. Check that no "
+            "feature gives the answer away; else use fewer features or the ridge model.",
+        ),
+        Check(
+            "nearly-separable",
+            GLM,
+            pilot.nearly_separable,
+            f"The features explain over {pilot.NEARLY_SEPARABLE:.0%} of the classes' deviance.",
+            "The features nearly separate the classes of '{target}', most of all {features}. A few rows near "
+            "the boundary decide the fit, so a forecast is weak. Use fewer features or the ridge model.",
+            unless=("separable",),
+        ),
+        Check(
+            "influential-rows",
+            GLM,
+            pilot.influential_rows,
+            f"A row has a Cook's distance above {pilot.GREAT_COOK_DISTANCE}, or very great leverage.",
+            "{rows} of the pilot can move the whole fit: data row {where}, with the most extreme column in "
+            "brackets. Check for errors. If the values are real, the answer depends on how common they are, "
+            "which the pilot barely shows.",
+            unless=("exact-target",),
+        ),
+        Check(
+            "overdispersion",
+            GLM,
+            pilot.overdispersion,
+            f"Counts vary at least {pilot.OVERDISPERSED} times as much as the model assumes.",
+            "The counts in '{target}' vary {times:.1f} times as much as a Poisson model assumes. accuracy "
+            "and bootstrap allow for that, but the tests, apvc, acc and alc ask for too few rows unless you "
+            "set the dispersion to {times:.1f}. That also divides the log-loss, and so loosens d and m.",
+        ),
+        Check(
+            "unconverged-fits",
+            Replicates,
+            fits.unconverged,
+            "Some of the GLM's fits stopped short of converging.",
+            "{fits} of up to {largest:,} rows stopped short of converging, so the curves are approximate "
+            "there. A larger prior precision helps.",
+        ),
+        Check(
+            "failed-fits",
+            Replicates,
+            fits.failed,
+            "A scikit-learn model could not be fitted to some samples.",
+            "{failed:,} of {pairs:,} pairs of fits failed ({error}). They were given no score, and sizes at "
+            "which many failed were left out.",
+        ),
+        Check(
+            "short-power",
+            Answers,
+            answers.short_power,
+            "At a large-sample test's m*, the simulated power falls short.",
+            "{method}: {shortfall} Plan with simulated-power.",
+        ),
+        Check(
+            "far-forecast",
+            Answers,
+            answers.far_forecast,
+            f"m* is more than {answers.FAR} times the pilot.",
+            "The size for {methods} is more than {times} times the pilot. A forecast knows only what the "
+            "pilot has seen, so collect part of the rows and estimate again.",
+        ),
+        Check(
+            "noisy-answer",
+            Answers,
+            answers.noisy_answer,
+            "There are too few resamples to fix m*.",
+            "The size for {methods} would move a good deal with another seed. Use more resamples.",
+        ),
+        Check(
+            "sparse-sizes",
+            Answers,
+            answers.sparse_sizes,
+            "m* lies between two chosen sizes that are far apart.",
+            "The size for {methods} is interpolated between two sizes that lie far apart, and its interval "
+            "does not allow for that. Add sizes near it, or leave the sizes out.",
+        ),
+        Check(
+            "uncertain-effect",
+            Answers,
+            answers.uncertain_effect,
+            "The effect to detect is the pilot's own estimate.",
+            "The effect is the pilot's estimate, which is itself uncertain: half the effect needs four times "
+            "the rows. Plan for the smallest effect that would matter.",
+        ),
+        Check(
+            "forecast-check",
+            Answers,
+            answers.missed_by_power_law,
+            "A scikit-learn model's power law missed the sizes that it did not see.",
+            "The power law behind {methods} did not foresee the loss at the largest sizes when fitted "
+            "without them, so do not rely on it past the pilot.",
+        ),
+        Check(
+            "power-law-forecast",
+            Answers,
+            answers.past_the_sizes_fitted,
+            "A scikit-learn model's m* lies past the sizes fitted.",
+            "The size for {methods} lies past the sizes fitted, and comes from a power law. For such models "
+            "that is often out by a factor of two or more, so treat it as a first guess.",
+        ),
+        Check(
+            "unknown-best",
+            Answers,
+            answers.unknown_best,
+            "`accuracy` is asked how near a scikit-learn model comes to its best.",
+            "A pilot barely shows how good this model could become, so the size that comes near its best can "
+            "be out by several times. The method 'm' is firmer.",
+        ),
+        Check(
+            "inflated-alpha",
+            Answers,
+            answers.inflated_alpha,
+            "The simulated test rejects a true H0 clearly too often.",
+            "At {size:,} rows the test rejects a true H0 in {rate:.1%} of studies, not {alpha:.1%}, which "
+            "flatters its power. Plan for more rows, or fewer parameters.",
+        ),
+        Check(
+            "no-signal",
+            Answers,
+            answers.no_signal,
+            "A goal is set, and the features show no clear sign of predicting the target.",
+            "The pilot shows no clear sign that the features predict the target, so the learning curve takes "
+            "them to predict nothing. A weak signal would look the same, and a larger pilot may show it.",
+        ),
+        Check(
+            "centred-target",
+            Answers,
+            answers.centred_target,
+            "`riley` leaves out its criterion on the mean, which is near zero.",
+            "riley: the target is centred near zero, so the criterion on its mean's relative error is left "
+            "out.",
+            level="info",
+        ),
+    )
+}
+
+
+def _run(*subjects: object) -> list[Note]:
+    notes: list[Note] = []
+    for check in CHECKS.values():
+        for subject in subjects:
+            if isinstance(subject, check.subject) and not any(note.code in check.unless for note in notes):
+                notes += check.notes(subject)
+    return notes
+
+
+def diagnose(design: Design, glm: GLM | None) -> list[Note]:
+    """``glm`` is None for a scikit-learn model, to which the checks of the fit do not apply."""
+    return _run(design, glm)
+
+
+def cautions(results: Mapping[str, Result], pilot_rows: int) -> list[Note]:
+    return _run(Answers(results, pilot_rows))
+
+
+def exact_target(glm: GLM) -> str:
+    return CHECKS["exact-target"].notes(glm)[0].message

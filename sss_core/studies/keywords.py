@@ -1,0 +1,157 @@
+"""Each setting, declared once. The keywords of ``analyze``, the flags and the sidebar derive from these.
+
+This module imports no numerical library, so that ``sss --help`` is quick.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal
+
+from sss_core import limits
+from sss_core.errors import LimitError
+from sss_core.options import Option
+
+DEFAULT_METHODS = ("accuracy", "d", "m")
+GROUPS = DATA, MODEL, RESAMPLING = "Data", "Model and methods", "Resampling"
+
+
+@dataclass(frozen=True)
+class Setting(Option):
+    """``kind`` may also be ``dict``, for NAME=VALUE pairs, or ``list``, for a flag that is repeated."""
+
+    group: str = DATA
+    metavar: str | None = None
+    """What ``--help`` shows for the value; by default the words."""
+    own_flag: str | None = None
+    read: Callable[[Any], Any] | None = None
+    """Takes the place of ``Option.parse``."""
+    advanced: Literal["any", "glm", "estimator"] | None = None
+    """The models for which the sidebar offers it under Advanced."""
+    per_table: bool = False
+    """Whether a value is in one table's units, and must not carry over to another."""
+
+    @property
+    def flag(self) -> str:
+        return self.own_flag or f"--{self.name.replace('_', '-')}"
+
+    def parse(self, value: Any) -> Any:
+        return super().parse(value) if self.read is None or value is None else self.read(value)
+
+
+def _setting(default: Any, label: str, help: str, *valid: Any, **how: Any) -> Any:
+    about = {"setting": Setting("", default, label, help, *valid, **how)}
+    if isinstance(default, dict):
+        return field(default_factory=dict, metadata=about)
+    return field(default=default, metadata=about)
+
+
+def names(value: Any) -> tuple[str, ...]:
+    return tuple(str(name) for name in Option("", (), "", "", tuple).parse(value) if str(name))
+
+
+def _sizes(value: Any) -> tuple[int, ...]:
+    one = Option("sizes", None, "", "", int, 1, limits.SIZE)
+    sizes = sorted({one.parse(size) for size in names(value)})
+    if not 0 < len(sizes) <= limits.SIZES:
+        raise LimitError(
+            f"{len(sizes):,} sizes were given. Give between 1 and {limits.SIZES:,}, such as 50,100,200."
+        )
+    return tuple(sizes)
+
+
+# fmt: off
+@dataclass(frozen=True)
+class Keywords:
+    """A new setting goes last. ``settings`` checks those that name an entry of a table."""
+
+    target: str | None = _setting(None, "Target", "The column to predict.", str, metavar="COLUMN", read=str)
+    features: Sequence[str] | None = _setting(
+        None, "Features", "The columns to predict from. By default all that suit.",
+        tuple, metavar="A,B", read=names,
+    )
+    drop: Sequence[str] = _setting((), "Drop", "Columns to leave out.", tuple, metavar="A,B", read=names)
+    family: str = _setting(
+        "auto", "Kind of target",
+        "One of gaussian, binomial, multinomial and poisson. Automatic takes two values as classes, text as "
+        "classes, and other numbers as continuous.",
+        str, group=MODEL, metavar="NAME",
+    )
+    model: Any = _setting(
+        "glm", "Model", "The GLM, or another that `sss methods` lists.", str, group=MODEL, metavar="NAME"
+    )
+    methods: Sequence[str] = _setting(
+        DEFAULT_METHODS, "Methods", "The ways of asking what is enough. Repeat the flag for more.",
+        list, group=MODEL, metavar="NAME|all", own_flag="--method",
+    )
+    options: Mapping[str, Any] = _setting(
+        {}, "Options", "The methods' and the model's own, such as d.epsilon=1e-4; see `sss methods NAME`.",
+        dict, group=MODEL, metavar="OPTION=VALUE", own_flag="--set", read=dict,
+    )
+    loss: str = _setting(
+        "log-loss", "Loss",
+        "How D(k) and M(k) measure a model's error: log-loss, log-likelihood, mse, mae, brier, error-rate or "
+        "auc.",
+        str, group=MODEL, metavar="NAME",
+    )
+    sizes: Sequence[int] | None = _setting(
+        None, "Sizes", "The sizes to try. By default a grid that extends itself.",
+        tuple, group=RESAMPLING, metavar="50,100,200", read=_sizes,
+    )
+    max_size: int | None = _setting(
+        None, "Largest size to try", "The forecast stops here. By default at 100 times the rows.",
+        int, 2, limits.SIZE, group=RESAMPLING, advanced="any",
+    )
+    resamples: int | None = _setting(
+        None, "Resamples",
+        "Samples drawn at each size; by default 1000 for the GLM. More give smoother curves and take longer.",
+        int, 4, limits.RESAMPLES, group=RESAMPLING, advanced="any",
+    )
+    seed: int = _setting(
+        0, "Seed", "The same seed gives the same numbers.", int, 0, 2**32, group=RESAMPLING, advanced="any"
+    )
+    draws: str = _setting(
+        "shared", "Draws",
+        "Shared: a larger sample extends a smaller one, which gives smooth curves. Independent: drawn afresh "
+        "at each size, as in the paper.",
+        str, words=("shared", "independent"), group=RESAMPLING, advanced="glm",
+    )
+    score: str = _setting(
+        "held-out", "Rows that score the model",
+        "Held-out rows, or the whole pilot as in the paper, which flatters a flexible model.",
+        str, words=("held-out", "whole"), group=MODEL, advanced="estimator",
+    )
+    prior_precision: float = _setting(
+        0.01, "Prior precision", "A slight penalty that keeps every fit of the GLM finite.",
+        float, 1e-9, group=MODEL, metavar="ALPHA", advanced="glm",
+    )
+    dispersion: float | None = _setting(
+        None, "Dispersion", "The noise variance φ. By default the pilot's, or 1.",
+        float, 0, group=MODEL, metavar="PHI", advanced="glm", per_table=True,
+    )
+    missing: str = _setting(
+        "drop", "Missing cells",
+        "Drop the rows that have any, or fill them with the median or the most frequent level.",
+        str, words=("drop", "impute"), advanced="any",
+    )
+    pool_rare: int = _setting(
+        0, "Pool levels with fewer rows than", "Rarer levels are pooled; 0 pools none.",
+        int, 0, 10**6, advanced="any",
+    )
+    working_rows: int = _setting(
+        25_000, "Working sample", "A larger table is sampled down to this many rows.", int, 100
+    )
+    pilot_interval: bool | None = _setting(
+        None, "Pilot interval", "A pilot interval for every method, which is slow, or for none.",
+        bool, group=RESAMPLING,
+    )
+    explore_to: int | None = _setting(
+        None, "Explore up to",
+        "The default grid goes at least this far, to leave room for stricter thresholds.",
+        int, 2, limits.SIZE, group=RESAMPLING,
+    )
+# fmt: on
+
+
+DECLARED: dict[str, Setting] = {
+    item.name: replace(item.metadata["setting"], name=item.name) for item in fields(Keywords)
+}

@@ -1,0 +1,78 @@
+"""Reopen a saved study. Every format that was ever written must open here."""
+
+import json
+import os
+from typing import IO, Any
+
+from sss_core.design.families.table import FAMILIES
+from sss_core.errors import FileError
+from sss_core.methods.curves import Curve
+from sss_core.notes import Note
+from sss_core.reading.containers import read_bytes
+from sss_core.studies.results import Result
+from sss_core.studies.settings import SETTINGS
+from sss_core.studies.study import FORMAT, Pilot, Study
+
+_ALWAYS_SAVED = {"model": str, "loss": str, "methods": list, "options": dict, "resamples": int, "seed": int}
+
+
+def load(source: str | os.PathLike[str] | bytes | IO[Any]) -> Study:
+    """Reopen a saved study from a path, a stream, or its JSON as bytes or text."""
+    is_text = isinstance(source, str) and source.lstrip().startswith("{")
+    content = source if is_text else read_bytes(source)[0]
+    remedy = "Choose a file that Sufficient saved, or run the analysis again."
+    try:
+        saved = json.loads(content)  # type: ignore[arg-type]
+        version = saved["format"]
+        if not isinstance(version, int) or version < 1:
+            raise ValueError(version)
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise FileError(f"The file is not a saved study, or is cut short. {remedy}") from error
+    if version > FORMAT:
+        raise FileError(
+            f"The study was saved in format {version} by a newer Sufficient, and this one reads up to format "
+            f"{FORMAT}. Upgrade Sufficient to open it."
+        )
+    try:
+        return _from_dict(saved)
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        what = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise FileError(f"The saved study is damaged: {what}. {remedy}") from error
+
+
+def _from_dict(saved: dict[str, Any]) -> Study:
+    """Every part is checked now, so that a gap does not show on some page later."""
+    pilot = Pilot.of(saved["data"])
+    if pilot.family not in FAMILIES or not isinstance(pilot.overrides.get("types", {}), dict):
+        raise ValueError("its family or its columns' types are not known")
+    if min(pilot.rows, pilot.working_rows) < 1 or not saved["results"]:
+        raise ValueError("it has no rows or no results")
+    return Study(
+        saved["data"],
+        _checked_settings(saved["settings"]),
+        {name: Result.from_dict(name, pilot.rows, result) for name, result in saved["results"].items()},
+        tuple(
+            Note(str(note["code"]), str(note["message"]), "warning" if note["level"] == "warning" else "info")
+            for note in saved["notes"]
+            if note["about"] == "data"
+        ),
+        _expected_loss(saved["expected_loss"]),
+        {str(name): str(version) for name, version in saved["versions"].items()},
+    )
+
+
+def _expected_loss(saved: dict[str, Any] | None) -> Curve | None:
+    curve = Curve.from_dict(saved) if saved else None
+    if curve is not None and not len(curve.size):
+        raise ValueError("the expected loss has no sizes")
+    return curve
+
+
+def _checked_settings(saved: dict[str, Any]) -> dict[str, Any]:
+    """They stay as they were saved. A setting that is newer than the file is absent."""
+    for name, kind in _ALWAYS_SAVED.items():
+        if not isinstance(saved[name], kind):
+            raise TypeError(f"'{name}' is not of the type {kind.__name__}")
+    for name in saved.keys() & SETTINGS.keys() - {"model"}:  # A user's estimator is saved as its text.
+        SETTINGS[name].parse(saved[name])
+    return saved

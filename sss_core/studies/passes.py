@@ -1,0 +1,173 @@
+"""The shared pass over sizes, in its two cases: fits of the GLM, and fits of a scikit-learn estimator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from sss_core.errors import SettingError
+from sss_core.methods import flexible
+from sss_core.methods.curves import Curve, from_versions
+from sss_core.methods.spec import Answer, Context, Criterion, Method, NoAnswer
+from sss_core.models.estimators import Learner
+from sss_core.models.glm import GLM
+from sss_core.models.table import kind_of
+from sss_core.resampling import grid, holdout
+from sss_core.resampling.replicates import Replicates
+from sss_core.resampling.sweep import Sweep
+from sss_core.resampling.tasks import Task
+from sss_core.studies.checks.table import exact_target
+from sss_core.studies.settings import Settings, check_fits
+
+Criteria = Mapping[str, Criterion]
+
+
+@dataclass(frozen=True)
+class Job:
+    task: Task
+    rounds: list[grid.Round]
+    name: str = "Fitting samples"
+    processes: bool = False
+    """Whether the task holds the interpreter's lock, so that threads would not help."""
+    seconds: float = 0.0
+    """On one core, where a trial has measured it."""
+
+
+@dataclass(frozen=True)
+class Pass(ABC):
+    context: Context[Settings]
+
+    needs_full_rank: ClassVar[bool]
+    takes_repeated_rows: ClassVar[bool]
+    """Whether a pilot may hold a row twice. A flexible model would memorise it."""
+    check: ClassVar[str]
+    """The code of the check on its fits."""
+
+    @property
+    def settings(self) -> Settings:
+        return self.context.settings
+
+    @property
+    @abstractmethod
+    def glm(self) -> GLM | None:
+        """The fit that the checks of the pilot look at."""
+
+    @abstractmethod
+    def plan(self, method: Method) -> Criterion | Answer: ...
+
+    @abstractmethod
+    def job(self, criteria: Criteria) -> Job: ...
+
+    @abstractmethod
+    def expected_loss(self, replicates: Replicates) -> Curve | None: ...
+
+
+class GLMPass(Pass):
+    """Every size is fitted, in rounds, on rows drawn with replacement."""
+
+    needs_full_rank, takes_repeated_rows, check = True, True, "unconverged-fits"
+
+    @property
+    def glm(self) -> GLM:
+        return self.context.glm
+
+    def plan(self, method: Method) -> Criterion | Answer:
+        if self.glm.is_exact and self.settings.dispersion is None:
+            raise NoAnswer(exact_target(self.glm))
+        return method.plan(self.context)
+
+    def job(self, criteria: Criteria) -> Job:
+        settings, rounds = self.settings, self._rounds(criteria)
+        check_fits(settings.replicates, sum(len(one.fitted) for one in rounds))
+        measures = {
+            key: measure for one in criteria.values() for key, measure in one.measures.items() if measure
+        }
+        independent, skipped = settings.draws == "independent", self._skipped(criteria, rounds)
+        return Job(
+            Sweep(self.glm, measures, settings.replicates, settings.seed, independent, skipped), rounds
+        )
+
+    def _rounds(self, criteria: Criteria) -> list[grid.Round]:
+        design, settings = self.context.design, self.settings
+        if settings.sizes:
+            support = {size for criterion in criteria.values() for size in criterion.support(settings.sizes)}
+            return [grid.Round(sorted({*settings.sizes, *support}), np.array(settings.sizes))]
+        columns, largest = design.x.shape[1], settings.largest_size(design.rows)
+        if largest < columns + 2:
+            raise SettingError(
+                f"max_size is {largest}, but this model needs at least {columns + 2} rows. Raise it."
+            )
+        return grid.default_rounds(columns, len(design.y), largest, settings.explore_to)
+
+    def _skipped(self, criteria: Criteria, rounds: list[grid.Round]) -> dict[str, set[int]]:
+        """Around sizes that the user chose, a method that asks for no others is measured at those alone."""
+        sizes = self.settings.sizes
+        if not sizes:
+            return {}
+        everywhere = {key for one in criteria.values() if one.support(sizes) for key in one.measures}
+        keys = {key for one in criteria.values() for key in one.measures} - everywhere
+        return dict.fromkeys(keys, set(rounds[0].fitted) - set(sizes))
+
+    def expected_loss(self, replicates: Replicates) -> Curve | None:
+        loss = self.settings.loss
+        if loss in replicates.errors or not np.isfinite(losses := replicates.at_shown(loss)).all():
+            return None
+        se = losses.std(axis=0, ddof=1) / np.sqrt(len(losses))
+        best = float(self.glm.loss(loss, self.glm.coefficients)[0])
+        return Curve(replicates.shown, losses.mean(axis=0), se, logarithmic=False, limit=best)
+
+
+class EstimatorPass(Pass):
+    """A few sizes within the pilot are fitted, and a power law gives the others."""
+
+    needs_full_rank, takes_repeated_rows, check = False, False, "failed-fits"
+
+    @property
+    def glm(self) -> None:
+        return None
+
+    def plan(self, method: Method) -> Criterion:
+        if method.plan_estimator is None:
+            raise NoAnswer("It needs the coefficients of a generalised linear model. Choose the model 'glm'.")
+        return method.plan_estimator(self.context)
+
+    def job(self, criteria: Criteria) -> Job:
+        design, settings = self.context.design, self.settings
+        options = {one.name: settings.option(one.name) for one in kind_of(settings.model).options}
+        task = holdout.Holdout(
+            Learner(design, settings.model, options),
+            tuple(dict.fromkeys(key for criterion in criteria.values() for key in criterion.measures)),
+            pairs=-(-settings.replicates // 2),
+            seed=settings.seed,
+            score_whole=settings.score == "whole",
+            score_training="cross-validation" in criteria,
+        )
+        sizes = [size for size in settings.sizes or task.default_sizes() if size <= task.pool]
+        if len(sizes) < flexible.FEWEST_SIZES:
+            raise SettingError(
+                f"This model's curve needs {flexible.FEWEST_SIZES} sizes of at most {task.pool:,} rows, the "
+                "rest being held out. Add smaller sizes, or leave the sizes out."
+            )
+        task, seconds = task.probed(sizes)
+        wait, fits = max(seconds / self.context.workers.count, 1), 2 * task.pairs * len(sizes)
+        largest = max(settings.largest_size(design.rows), sizes[0])
+        shown = np.array(settings.sizes or grid.geometric(sizes[0], largest, 70))
+        name = f"Expect about {wait:,.0f} s. Fitting {fits:,} models"
+        return Job(task, [grid.Round(sizes, shown)], name, processes=True, seconds=seconds)
+
+    def expected_loss(self, replicates: Replicates) -> Curve | None:
+        try:
+            one = flexible.learning(self.context, replicates, self.settings.loss)
+            return replace(from_versions(one.size, one.observed(holdout.LOSS)), logarithmic=False)
+        except NoAnswer:  # The methods give the reason.
+            return None
+
+
+def kind_of_pass(settings: Settings) -> type[Pass]:
+    return GLMPass if settings.is_glm else EstimatorPass
+
+
+def pass_for(context: Context[Settings]) -> Pass:
+    return kind_of_pass(context.settings)(context)

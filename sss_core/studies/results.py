@@ -1,0 +1,265 @@
+"""One method's answer. It is read off the curve, so another threshold takes no resampling."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sss_core.arrays import Floats
+from sss_core.errors import SettingError
+from sss_core.methods.curves import NO_CURVE, Curve
+from sss_core.methods.facts import Facts, Goal, Power
+from sss_core.methods.hypothesis import check_power
+from sss_core.methods.metrics import check_goal
+from sss_core.methods.power import NONCENTRALITIES
+from sss_core.methods.spec import Answer
+from sss_core.methods.table import METHODS, OPTIONS
+
+STATUSES = ("reached", "forecast", "not_reached", "unreachable", "not_applicable", "failed")
+
+Interval = tuple[int, int | None]
+"""An upper end of None lies beyond the largest size evaluated."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    method: str
+    rows: int
+    curve: Curve = NO_CURVE
+    threshold: float | None = None
+    """The level that the curve must meet."""
+    option: str | None = None
+    """The option that sets the threshold."""
+    half: bool = False
+    """Whether the threshold was asked for as ``half``."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """``facts`` as a plain mapping."""
+    verdict: tuple[str, str] | None = None
+    """The status and its reason, for a method that gave no curve."""
+
+    @classmethod
+    def of(cls, method: str, rows: int, answer: Answer) -> "Result":
+        unset = cls(method, rows, answer.curve, None, answer.option, details=dict(answer.details))
+        return unset._at(answer.threshold)
+
+    def __repr__(self) -> str:
+        return (
+            f"Result({self.method!r}, status={self.status!r}, m_star={self.m_star}, interval={self.interval})"
+        )
+
+    @cached_property
+    def facts(self) -> Facts:
+        if not self.details or self.option is None:
+            return Facts()
+        return METHODS[self.method].facts(self.option).of(self.details)
+
+    @property
+    def goal(self) -> Goal:
+        """The facts of a result that must be a learning curve in a metric."""
+        if not isinstance(self.facts, Goal):
+            raise SettingError(
+                self.reason or "This needs the result of 'accuracy' with the option accuracy.metric set."
+            )
+        return self.facts
+
+    @cached_property
+    def m_star(self) -> int | None:
+        if self.threshold is None or self.curve.beyond_limit(self.threshold):
+            return None
+        solve = METHODS[self.method].solve
+        return solve(self.facts, self.threshold) if solve else self.curve.crossing(self.threshold)
+
+    @property
+    def status(self) -> str:
+        if self.verdict:
+            return self.verdict[0]
+        if self.m_star is not None:
+            return "reached" if self.m_star <= self.rows else "forecast"
+        assert self.threshold is not None
+        return "unreachable" if self.curve.beyond_limit(self.threshold) else "not_reached"
+
+    @property
+    def is_upper_bound(self) -> bool:
+        """Whether the criterion already holds at the smallest size evaluated, so that fewer rows may do."""
+        return (
+            METHODS[self.method].solve is None
+            and self.m_star is not None
+            and self.m_star == self.curve.size[0]
+        )
+
+    @property
+    def is_near_ceiling(self) -> bool:
+        """Whether the pilot leaves it open that the goal can be reached at all."""
+        if self.threshold is None or not isinstance(self.facts, Goal):
+            return False
+        low, high = self.facts.ceiling_interval
+        return bool(low < self.threshold < high)
+
+    @property
+    def reason(self) -> str | None:
+        """Why there is no m*."""
+        if self.verdict:
+            return self.verdict[1]
+        if self.status == "not_reached":
+            if METHODS[self.method].solve:
+                return "It would take more than a hundred million rows."
+            return (
+                f"The criterion still fails at {self.curve.size[-1]:,} rows, the largest size tried. "
+                "Loosen the threshold, or raise the largest size."
+            )
+        if self.status != "unreachable":
+            return None
+        ceiling = (
+            f"The goal is beyond this model's best, which is about {self.curve.limit:.3g} with unlimited "
+            "rows."
+        )
+        if isinstance(self.facts, Goal) and self.facts.signal is False:
+            return (
+                f"{ceiling} The pilot shows no clear sign that the features predict the target; a larger "
+                "one might."
+            )
+        if self.facts.forecast_check is not None:
+            return f"{ceiling} That best is extrapolated by a power law, so a larger pilot may well move it."
+        if self.is_near_ceiling:
+            low, high = self.goal.ceiling_interval
+            return (
+                f"{ceiling} The pilot leaves that best between {low:.3g} and {high:.3g}, so a larger one "
+                "may differ."
+            )
+        return f"{ceiling} More rows will not help; better features or another model might."
+
+    def _between(self, early: Floats | None, late: Floats | None) -> Interval | None:
+        if self.m_star is None or self.threshold is None or early is None or late is None:
+            return None
+        return self._around(
+            self.curve.crossing(self.threshold, early), self.curve.crossing(self.threshold, late)
+        )
+
+    def _around(self, low: int | None, high: int | None) -> Interval:
+        assert self.m_star is not None
+        return min(low or self.m_star, self.m_star), None if high is None else max(high, self.m_star)
+
+    @property
+    def interval(self) -> Interval | None:
+        """The 90% Monte Carlo interval: where unlimited resamples would put m*. None if not random."""
+        if self.half and self.m_star and self.curve.half_interval:
+            return self._around(*self.curve.half_interval)
+        return self._between(self.curve.early, self.curve.late)
+
+    @property
+    def pilot_interval(self) -> Interval | None:
+        """The 90% interval for how far m* would move with another pilot of the same size."""
+        if self.is_upper_bound:
+            return None
+        if self.m_star and self.curve.pilot_factors:
+            low, high = self.curve.pilot_factors
+            return self._around(
+                max(math.floor(low * self.m_star), 1), math.ceil(high * self.m_star) if high else None
+            )
+        return self._between(self.curve.pilot_early, self.curve.pilot_late)
+
+    @property
+    def option_value(self) -> float | str | None:
+        """The value of ``option`` that gives this threshold."""
+        if self.threshold is None or self.half:
+            return "half" if self.half else None
+        return round(1 - self.threshold, 15) if METHODS[self.method].complement else self.threshold
+
+    def with_threshold(self, threshold: float | str) -> "Result":
+        """The same curve read at another level, or at ``half`` its first value."""
+        if self.option is None:
+            return self
+        if threshold is None:
+            raise SettingError("The threshold is missing. Give a number.")
+        value = replace(OPTIONS[self.option], name="threshold").parse(threshold)
+        if isinstance(self.facts, Power):
+            check_power("threshold", value, self.facts.alpha)
+        if isinstance(self.facts, Goal):
+            check_goal(self.facts.metric, value)
+        return self._at(value)
+
+    def _at(self, threshold: float | str) -> "Result":
+        curve = self.curve
+        level = float(curve.value[0] / 2 if threshold == "half" else threshold)
+        if curve.marginal is not None and self.threshold is not None:
+            curve = replace(curve, value=curve.value + (self.threshold - level) * curve.size)
+        facts = self.facts.at(level)
+        details = self.details if facts is self.facts else self.details | dict(facts)
+        return replace(self, curve=curve, threshold=level, half=threshold == "half", details=details)
+
+    def threshold_range(self) -> tuple[float, float]:
+        """The thresholds worth exploring: those that give an m* on the curve, the current one included."""
+        assert self.threshold is not None
+        values, option = self.curve.decisive, OPTIONS[self.option or ""]
+        if option.high == 1:
+            alpha = self.facts.alpha if isinstance(self.facts, Power) else 0
+            low, high = max(0.5, alpha + 0.01), 0.99
+        else:
+            # The smallest samples can be wilder by many powers of ten than any threshold worth setting.
+            sane = values[min(len(values) // 5, len(values) - 1) :]
+            sane = sane[sane > 0] if self.curve.logarithmic else sane
+            low, high = (sane.min(), sane.max()) if len(sane) else (self.threshold, self.threshold)
+            high = min(high, self.threshold * 1e4) if self.curve.logarithmic else high
+            low = max(low, self.threshold * 1e-6) if self.curve.logarithmic else low
+        return float(min(low, self.threshold)), float(max(high, self.threshold))
+
+    def against_threshold(self, thresholds: Any = None) -> pd.DataFrame:
+        """m* and its Monte Carlo interval at each threshold; NaN where there is none."""
+        columns = ["threshold", "m_star", "low", "high"]
+        if self.threshold is None:
+            return pd.DataFrame(columns=columns)
+        if thresholds is None:
+            spaced = np.geomspace if self.curve.logarithmic and self.threshold > 0 else np.linspace
+            thresholds = np.union1d(spaced(*self.threshold_range(), 60), [self.threshold])
+        moved = (self._at(float(threshold)) for threshold in thresholds)
+        rows = [(one.threshold, one.m_star, *(one.interval or (None, None))) for one in moved]
+        return pd.DataFrame(rows, columns=columns, dtype=float)
+
+    def to_dict(self) -> dict[str, Any]:
+        always = {name: getattr(self, name) for name in ("status", "m_star", "interval", "threshold")}
+        extra = ("pilot_interval", "reason", "is_upper_bound", "option", "half", "details")
+        return (
+            always
+            | {name: getattr(self, name) for name in extra if getattr(self, name)}
+            | {"curve": self.curve.to_dict()}
+        )
+
+    @classmethod
+    def from_dict(cls, method: str, rows: int, saved: Mapping[str, Any]) -> "Result":
+        if method not in METHODS or saved["status"] not in STATUSES:
+            raise ValueError(f"the method '{method}' or its status is not known")
+        if saved["threshold"] is None:
+            return cls(method, rows, verdict=(saved["status"], str(saved["reason"])))
+        curve, option = Curve.from_dict(saved["curve"]), saved["option"]
+        if (
+            OPTIONS[option] not in METHODS[method].options
+            or not len(curve.size)
+            or not np.isfinite(curve.decisive).all()
+        ):
+            raise ValueError(f"the result of '{method}' is incomplete")
+        result = cls(
+            method,
+            rows,
+            curve,
+            float(saved["threshold"]),
+            option,
+            bool(saved.get("half")),
+            dict(saved.get("details", {})),
+        )
+        METHODS[method].facts(option).of(result.details).check(len(curve.size))
+        if result.m_star != saved["m_star"]:
+            raise ValueError(f"the m* of '{method}' does not follow from its curve")
+        return result
+
+
+def real_power(results: Mapping[str, Result], method: str) -> float | None:
+    """The simulated power at the m* of an asymptotic test, where both were run."""
+    size = results[method].m_star
+    if method not in NONCENTRALITIES or size is None or "simulated-power" not in results:
+        return None
+    curve = results["simulated-power"].curve
+    return None if not len(curve.size) or curve.is_sparse_at(size) else curve.at(size)

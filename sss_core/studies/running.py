@@ -1,0 +1,61 @@
+"""From a clean table and checked settings to a study."""
+
+from functools import cache
+from importlib import metadata
+
+from sss_core.design.matrix import Design
+from sss_core.methods.spec import Context
+from sss_core.notes import Note
+from sss_core.reading.table import Table
+from sss_core.resampling.workers import Workers, single_threaded
+from sss_core.studies.checks.table import diagnose
+from sss_core.studies.engine import Run, evaluate, holdout_task
+from sss_core.studies.passes import pass_for
+from sss_core.studies.preparation import prepare
+from sss_core.studies.repeats import add_pilot_intervals
+from sss_core.studies.settings import Settings
+from sss_core.studies.study import Pilot, Study
+from sss_core.version import __version__
+
+
+def run_study(table: Table, settings: Settings, workers: Workers) -> Study:
+    """``analyze`` for a clean table and checked settings."""
+    with single_threaded:
+        context = Context(prepare(table, settings), settings, workers)
+        run, design = evaluate(context), context.design
+        results = add_pilot_intervals(context, run.results) if settings.pilot_interval else run.results
+        checks = data_notes(design, settings)
+    pilot = Pilot(
+        rows=design.rows,
+        working_rows=len(design.y),
+        rows_dropped=design.selection.rows_dropped,
+        parameters=design.parameters,
+        family=design.family.name,
+        target=design.target,
+        features=design.features,
+        source=table.name,
+        overrides=table.overrides,
+    )
+    notes, used = (*table.notes, *checks, *run.notes), settings.to_dict() | {"target": design.target}
+    return Study(dict(pilot), used, results, notes, run.expected_loss, _versions())
+
+
+def data_notes(design: Design, settings: Settings) -> list[Note]:
+    """What was done to the data, and what is wrong with them."""
+    glm = pass_for(Context(design, settings, Workers())).glm
+    return [*design.notes, *diagnose(design, glm)]
+
+
+def expected_seconds(table: Table, settings: Settings, workers: Workers) -> float:
+    """About how long a scikit-learn model's study will take, from three trial fits."""
+    with single_threaded:
+        run = Run(Context(prepare(table, settings), settings, workers))
+        for name in settings.methods:
+            run.plan(name)
+        return holdout_task(run)[2] / workers.count if run.criteria else 0.0
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "scikit-learn")}
+    return {"sufficient": __version__, **libraries}

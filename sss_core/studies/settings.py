@@ -1,0 +1,132 @@
+"""Everything that decides a study's numbers, checked before any work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from sss_core import limits
+from sss_core.design.families.table import FAMILIES
+from sss_core.errors import LimitError, SettingError, unknown
+from sss_core.methods.hypothesis import check_power
+from sss_core.methods.metrics import METRICS, check_goal
+from sss_core.methods.table import METHODS, OPTIONS
+from sss_core.models.losses import LOSSES
+from sss_core.models.table import KINDS, kind_of
+from sss_core.options import Option
+from sss_core.resampling.grid import default_max_size
+from sss_core.studies.keywords import DECLARED, Keywords, names
+
+_USUAL_SIZES = 100
+"""The default grid has no more than this, short of a very large ``max_size``."""
+
+
+def _methods(value: Any) -> tuple[str, ...]:
+    chosen = [name.strip().lower() for entry in names(value) for name in entry.split(",")]
+    for name in chosen:
+        if name not in METHODS and name != "all":
+            raise unknown("method", name, [*METHODS, "all"])
+    if not chosen:
+        raise SettingError("No method is chosen. Choose at least one, such as 'accuracy'.")
+    return tuple(METHODS if "all" in chosen else dict.fromkeys(chosen))
+
+
+def _model(value: Any) -> Any:
+    if isinstance(value, str):
+        if value not in KINDS:
+            raise unknown("model", value, KINDS)
+    elif isinstance(value, type) or not all(
+        hasattr(value, name) for name in ("fit", "predict", "get_params")
+    ):
+        raise SettingError(
+            f"The model {value!r} is no scikit-learn estimator. Pass an instance, such as Ridge()."
+        )
+    return value
+
+
+def _unknown_option(name: str, known: Mapping[str, Option]) -> SettingError:
+    group = str(name).partition(".")[0]
+    siblings = [option.name for option in METHODS[group].options] if group in METHODS else None
+    return unknown("option", name, siblings or [one for one in known if one.startswith(f"{group}.")] or known)
+
+
+_FROM_TABLES: dict[str, dict[str, Any]] = {
+    "family": {"words": ("auto", *FAMILIES)},
+    "loss": {"words": tuple(LOSSES)},
+    "methods": {"read": _methods},
+    "model": {"read": _model},
+}
+SETTINGS = {name: replace(one, **_FROM_TABLES.get(name, {})) for name, one in DECLARED.items()}
+
+
+@dataclass(frozen=True)
+class Settings(Keywords):
+    """The keywords of ``analyze``. Build one with ``Settings.checked``."""
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Settings":
+        """None stands for the default, and any value may come as text."""
+        for name in given.keys() - SETTINGS.keys():
+            raise unknown("setting", name, SETTINGS)
+        settings = cls(
+            **{name: SETTINGS[name].parse(value) for name, value in given.items() if value is not None}
+        )
+        known_options = settings.known_options
+        for name in settings.options.keys() - known_options.keys():
+            raise _unknown_option(name, known_options)
+        options = {
+            name: known_options[name].parse(value)
+            for name, value in settings.options.items()
+            if value is not None
+        }
+        settings = replace(settings, options=options)
+        settings._check_together()
+        return settings
+
+    @property
+    def is_glm(self) -> bool:
+        return kind_of(self.model).is_glm
+
+    @property
+    def known_options(self) -> dict[str, Option]:
+        return OPTIONS | {option.name: option for option in kind_of(self.model).options}
+
+    def option(self, name: str) -> Any:
+        return self.options.get(name, self.known_options[name].default)
+
+    @property
+    def replicates(self) -> int:
+        return self.resamples or kind_of(self.model).resamples
+
+    def largest_size(self, rows: int) -> int:
+        return self.max_size or default_max_size(rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        saved = {item.name: getattr(self, item.name) for item in fields(self)}
+        return saved | {"model": " ".join(str(self.model).split()), "resamples": self.replicates}
+
+    def _check_together(self) -> None:
+        for group in ("test", "logistic-proportion"):
+            check_power(f"{group}.power", self.option(f"{group}.power"), self.option(f"{group}.alpha"))
+        if {"test.effect", "test.shift"} <= self.options.keys():
+            raise SettingError("test.effect and test.shift each say what to detect. Set only one of them.")
+        metric, goal = self.option("accuracy.metric"), self.option("accuracy.target")
+        if goal is not None and metric is None:
+            raise SettingError(f"accuracy.target needs accuracy.metric. Choose from {', '.join(METRICS)}.")
+        if metric and self.option("accuracy.tolerance") == "half":
+            raise SettingError(
+                "accuracy.tolerance cannot be 'half' for a goal in a metric. Set accuracy.target."
+            )
+        if goal is not None:
+            check_goal(metric, goal)
+        if self.sizes and self.max_size and self.sizes[-1] > self.max_size:
+            raise SettingError(f"sizes go up to {self.sizes[-1]:,}, past max_size. Leave one of the two out.")
+        draws = self.option("simulated-power.simulations") if "simulated-power" in self.methods else 0
+        check_fits(max(self.replicates, draws), len(self.sizes) if self.sizes else _USUAL_SIZES)
+
+
+def check_fits(resamples: int, sizes: int) -> None:
+    if resamples * sizes > limits.FITS:
+        raise LimitError(
+            f"{resamples:,} resamples at {sizes:,} sizes are more than the limit of {limits.FITS:,} fits. "
+            "Use fewer resamples or fewer sizes."
+        )

@@ -1,0 +1,132 @@
+"""Has the answer settled? m* from growing parts of the data, as in section 6.2 of the GLM paper."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sss_core.arrays import Floats
+from sss_core.errors import DataError, SettingError
+from sss_core.methods.spec import Context
+from sss_core.options import Option
+from sss_core.reading.table import Table
+from sss_core.resampling.grid import geometric
+from sss_core.resampling.workers import Progress, Workers, choose_workers, single_threaded
+from sss_core.sources.lookup import as_table
+from sss_core.studies.engine import evaluate
+from sss_core.studies.passes import pass_for
+from sss_core.studies.preparation import prepare
+from sss_core.studies.repeats import repeat
+from sss_core.studies.results import Result
+from sss_core.studies.settings import Settings
+
+REPEATS = Option(
+    "repeats", 12, "Samples of each part", "More show the spread better, and take longer.", int, 3, 200
+)
+PARTS = 6
+_DRIFT = 0.15
+_SPREAD = 1.6
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    result: Result
+    """From all the rows."""
+    frame: pd.DataFrame
+    """For each part: its ``rows``; the ``median`` m* with the 10% and 90% points ``low`` and ``high`` (NaN
+    where they lie past the largest size); the ``mean`` and ``sd``; and the share of samples ``answered``."""
+
+    @property
+    def settled(self) -> bool:
+        """Whether the larger parts agree with the whole, and the largest varies little."""
+        later, whole = self.frame[self.frame["rows"] >= self.frame["rows"].max() / 2], self.result.m_star
+        if whole is None or self.result.is_upper_bound:
+            return False
+        agrees = ((later["median"] / whole - 1).abs() <= _DRIFT).all()
+        return bool(agrees and later["high"].iloc[-1] <= _SPREAD * later["low"].iloc[-1])
+
+    @property
+    def verdict(self) -> str:
+        whole = self.result.m_star
+        if whole is None:
+            return f"There is no answer from all the rows to compare with. {self.result.reason}"
+        if self.result.is_upper_bound:
+            return f"The smallest size tried, {whole:,}, is enough already, so there is nothing to follow."
+        if self.settled:
+            return (
+                f"The answer has settled: parts of half the data or more give a median within {_DRIFT:.0%} "
+                f"of {whole:,} rows, the answer from all of it."
+            )
+        return (
+            f"The answer has not settled: all the data give {whole:,} rows, but large parts of it drift or "
+            "scatter around that. Treat it as rough, and estimate again when you have more rows."
+        )
+
+
+def stability(
+    data: Any,
+    y: Any = None,
+    *,
+    method: str = "accuracy",
+    parts: Sequence[int] | None = None,
+    repeats: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    **settings: Any,
+) -> Stability:
+    """One method's m* on ``repeats`` samples of each size in ``parts``. Other keywords as in ``analyze``."""
+    checked, times = Settings.checked(**settings, methods=method), REPEATS.parse(repeats)
+    if len(checked.methods) != 1:
+        raise SettingError("Stability follows one method at a time. Name one, such as 'accuracy'.")
+    return follow(as_table(data, y), checked, choose_workers(jobs, scheduler, progress, cancel), times, parts)
+
+
+def follow(
+    table: Table, settings: Settings, workers: Workers, times: int, parts: Sequence[int] | None = None
+) -> Stability:
+    """``stability`` for a clean table and checked settings."""
+    with single_threaded:
+        context = Context(prepare(table, settings), settings, workers)
+        sizes, whole = _parts(context, parts), evaluate(context).results
+        (result,) = whole.values()
+        if result.verdict:
+            raise DataError(f"'{result.method}' has no answer to follow. {result.reason}")
+        rows = []
+        for place, size in enumerate(sizes):
+            found = []
+            for one in repeat(context, whole, size, times):
+                found.append(one[result.method])
+                workers.report(
+                    (place + len(found) / times) / len(sizes), f"Estimating from parts of {size:,} rows"
+                )
+            rows.append({"rows": size, **_summary(np.array(found, float))})
+    return Stability(result, pd.DataFrame(rows))
+
+
+def _parts(context: Context, parts: Sequence[int] | None) -> list[int]:
+    rows, columns = context.design.x.shape
+    if parts is not None:
+        one = Option("parts", None, "", "", int, 5, rows)
+        return sorted({one.parse(part) for part in Option("parts", (), "", "", tuple).parse(parts) or [0]})
+    # A scikit-learn model's parts hold no row twice, so the whole would not vary.
+    largest = rows if pass_for(context).takes_repeated_rows else int(0.8 * rows)
+    return geometric(min(max(3 * columns, rows / 8, 50), largest * 0.6), largest, PARTS).tolist()
+
+
+def _summary(sizes: Floats) -> dict[str, float]:
+    """A sample whose m* lies past the largest size still counts in the quantiles, as a large one."""
+    tried, finite = sizes[~np.isnan(sizes)], sizes[np.isfinite(sizes)]
+    points = np.quantile(tried, [0.5, 0.1, 0.9], method="nearest") if len(tried) else np.full(3, np.nan)
+    complete = len(finite) == len(tried) > 1
+    return dict(
+        zip(("median", "low", "high"), np.where(np.isfinite(points), points, np.nan), strict=True)
+    ) | {
+        "mean": finite.mean() if complete else np.nan,
+        "sd": finite.std(ddof=1) if complete else np.nan,
+        "answered": len(finite) / len(sizes),
+    }

@@ -1,0 +1,161 @@
+"""A finished analysis, and its saved form: versioned JSON that holds curves and settings but no rows."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sss_core.errors import FileError, SettingError, unknown
+from sss_core.methods.curves import Curve
+from sss_core.notes import Note
+from sss_core.records import Record
+from sss_core.studies.checks.table import cautions
+from sss_core.studies.results import Result, real_power
+
+FORMAT = 1
+
+
+class _NoSuchResult(SettingError, KeyError):
+    __str__ = SettingError.__str__
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot(Record):
+    """What a study keeps of its data."""
+
+    rows: int
+    working_rows: int
+    """Those that were resampled: fewer than ``rows`` if the table was sampled down."""
+    rows_dropped: int
+    parameters: int
+    family: str
+    target: str
+    features: list[str]
+    source: str
+    overrides: dict[str, Any] = field(default_factory=dict)
+    """What the user told the reader."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Mapping[str, Result]):
+    """The results by method name, with what they were computed from."""
+
+    data: dict[str, Any]
+    """``pilot`` as a plain mapping."""
+    settings: dict[str, Any]
+    results: dict[str, Result]
+    data_notes: tuple[Note, ...] = ()
+    expected_loss: Curve | None = None
+    """The mean loss at each size, when ``d`` or ``m`` was run."""
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, method: str) -> Result:
+        if method not in self.results:
+            raise _NoSuchResult(str(unknown("result in this study for", method, self.results)))
+        return self.results[method]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __repr__(self) -> str:
+        return f"Study of {self.pilot.rows:,} rows\n{self.to_frame().drop(columns='reason')}"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().astype(object).fillna("").to_html()
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return Pilot.of(self.data)
+
+    @property
+    def pilot_rows(self) -> int:
+        """The rows that were resampled: fewer than the table's if it was sampled down."""
+        return self.pilot.working_rows
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was done to the data, and every warning about it or about the answers."""
+        return (*self.data_notes, *cautions(self.results, self.pilot_rows))
+
+    def with_thresholds(self, thresholds: Mapping[str, float | str]) -> "Study":
+        """The study with some methods' thresholds moved. Its settings say so, and nothing is resampled."""
+        moved = {method: self[method].with_threshold(threshold) for method, threshold in thresholds.items()}
+        options = {result.option: result.option_value for result in moved.values() if result.option}
+        for name, result in self.results.items():
+            if name not in moved and result.option in options:  # The tests share their power.
+                moved[name] = result.with_threshold(options[result.option] or 0)
+        settings = self.settings | {"options": {**self.settings["options"], **options}}
+        sampled = [
+            one.curve.size[-1]
+            for one in self.values()
+            if one.curve.late is not None and one.method != "simulated-power"
+        ]
+        if sampled and not settings.get("sizes"):
+            settings["explore_to"] = int(max(sampled))  # Run again, the grid must not stop any earlier.
+        return replace(self, results=self.results | moved, settings=settings)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a method."""
+        ends = ["interval_low", "interval_high", "pilot_low", "pilot_high"]
+        rows = [
+            (
+                one.status,
+                one.m_star,
+                *(one.interval or (None, None)),
+                *(one.pilot_interval or (None, None)),
+                one.threshold,
+                real_power(self.results, name),
+                one.reason,
+            )
+            for name, one in self.results.items()
+        ]
+        columns = ["status", "m_star", *ends, "threshold", "real_power", "reason"]
+        frame = pd.DataFrame(rows, pd.Index(self.results, name="method"), columns)
+        frame = frame.astype(dict.fromkeys(["m_star", *ends], "Int64") | {"threshold": float})
+        return frame if frame["real_power"].notna().any() else frame.drop(columns="real_power")
+
+    def to_json(self) -> str:
+        saved = {
+            "format": FORMAT,
+            "data": self.data,
+            "settings": self.settings,
+            "notes": [
+                asdict(note) | {"about": "data" if note in self.data_notes else "answer"}
+                for note in self.notes
+            ],
+            "results": {name: result.to_dict() for name, result in self.results.items()},
+            "expected_loss": self.expected_loss.to_dict() if self.expected_loss else None,
+            "versions": self.versions,
+        }
+        return json.dumps(_plain(saved), allow_nan=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(path, self.to_json())
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    try:
+        Path(path).write_text(text, "utf-8", newline="")
+    except OSError as error:
+        raise FileError(f"'{path}' cannot be written: {error.strerror}. Choose another place.") from error
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON's types alone: a number that is not finite becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Lessons for a class, and the papers' tables and figures."""

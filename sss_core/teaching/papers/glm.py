@@ -1,0 +1,126 @@
+"""Table 3 and Figures 1 and 2 of the GLM paper."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+from scipy import special
+
+from sss_core.errors import SufficientError
+from sss_core.output.charts.studies import curve_chart, stability_chart
+from sss_core.output.sentences import size_words
+from sss_core.reading.table import Table
+from sss_core.resampling.workers import Workers
+from sss_core.studies.running import run_study
+from sss_core.studies.settings import Settings
+from sss_core.studies.stability import stability
+from sss_core.teaching.papers.shelf import Findings, Shelf, absences
+
+DATA_SETS = ("boston", "diabetes", "forestfires", "servo", "nba")
+_CENTRAL = "The authors' code shifts a central χ² where the equation has a non-central one"
+_POSTERIOR = "Their code fixes φ at 1, resamples each sample twice"
+
+PUBLISHED: dict[str, tuple[tuple[int | None, ...], str]] = {
+    "lagrange": ((18, 25, 44, 38, 218), f"{_CENTRAL}."),
+    "likelihood-ratio": ((17, 25, 43, 18, 110), f"{_CENTRAL}, and its logistic fit loses the intercept."),
+    "wald": ((66, 51, 46, 76, 200), f"{_CENTRAL}, and fixes φ at 1."),
+    "cross-validation": (
+        (178, 441, 172, 120, None),
+        "The table swaps this row with the next. Their training and test rows overlap, and 441 is m − 1, "
+        "which their code prints when there is no crossing.",
+    ),
+    "bootstrap": ((113, 117, 86, 60, 405), "Swapped with the row above. Their m* is the first crossing."),
+    "apvc": ((98, 167, 351, 20, None), f"{_POSTERIOR}, and takes half a Frobenius norm for the trace."),
+    "acc": ((228, 441, 346, 65, None), f"{_POSTERIOR}, and triples the radius; 441 is m − 1."),
+    "alc": ((98, 267, 516, 25, None), f"{_POSTERIOR}, and triples the radius; 516 is m − 1."),
+    "utility": (
+        (148, 172, 206, 105, 925),
+        "Their utility is dominated by a prior with variance and precision swapped.",
+    ),
+}
+"""Table 3 by data set, None for a dash, and why ours differs."""
+
+
+def central_noncentrality(degrees: int, alpha: float, power: float) -> float:
+    """What the authors' code uses for γ*: the distance between two quantiles of the central χ²."""
+    return float(special.chdtri(degrees, alpha) - special.chdtri(degrees, power))
+
+
+def paper_options(table: Table) -> dict[str, Any]:
+    """The paper tests the first half of the design's columns."""
+    features = [name for name in table.frame if name != table.target]
+    return {"test.features": features[: (len(features) + 1) // 2]}
+
+
+def _settings(table: Table, *extra: str) -> Settings:
+    return Settings.checked(methods=[*PUBLISHED, *extra], options=paper_options(table), pilot_interval=False)
+
+
+def _dash(size: int | None) -> str:
+    return "—" if size is None else str(size)
+
+
+def table_3(shelf: Shelf, workers: Workers) -> Findings:
+    columns, errors = {}, {}
+    for place, name in enumerate(DATA_SETS):
+        published = {method: _dash(sizes[place]) for method, (sizes, _) in PUBLISHED.items()}
+        try:
+            table = shelf.glm(name)
+        except SufficientError as error:
+            errors[name] = error
+            columns[name] = {method: f"{size} → not available" for method, size in published.items()}
+            continue
+        study = run_study(table, _settings(table, "simulated-power"), workers)
+        ours = {
+            method: f"over {one.curve.size[-1]:,}" if one.status == "not_reached" else size_words(one)
+            for method, one in study.items()
+        }
+        columns[name] = {method: f"{size} → {ours[method]}" for method, size in published.items()}
+        power = study["simulated-power"].curve.at(int(published["lagrange"]))
+        columns[name]["simulated-power"] = ours["simulated-power"]
+        columns[name]["real power at the published lagrange size"] = "" if power is None else f"{power:.0%}"
+    reasons = {method: reason for method, (_, reason) in PUBLISHED.items()}
+    frame = pd.DataFrame(columns).assign(**{"Why they differ": pd.Series(reasons)}).astype(object).fillna("")
+    return Findings(frame.rename_axis("Published → ours").reset_index(), missing=absences(errors))
+
+
+def _boston_or_diabetes(shelf: Shelf) -> tuple[Table, int, tuple[str, ...]]:
+    try:
+        return shelf.glm("boston"), 0, ()
+    except SufficientError as error:
+        return (
+            shelf.glm("diabetes"),
+            1,
+            (*absences({"boston": error}), "The paper's diabetes data are shown instead."),
+        )
+
+
+def figure_1(shelf: Shelf, workers: Workers) -> Findings:
+    """Each method's curve."""
+    table, place, missing = _boston_or_diabetes(shelf)
+    study = run_study(table, _settings(table), workers)
+    rows = [
+        (method, _dash(PUBLISHED[method][0][place]), size_words(result)) for method, result in study.items()
+    ]
+    charts = tuple(curve_chart(result) for result in study.values() if len(result.curve.size))
+    return Findings(pd.DataFrame(rows, columns=["Method", "m*, published", "m*, ours"]), charts, missing)
+
+
+def figure_2(shelf: Shelf, workers: Workers) -> Findings:
+    """Each method's m* against the rows available."""
+    table, place, missing = _boston_or_diabetes(shelf)
+    charts, rows = [], []
+    for turn, method in enumerate(PUBLISHED):
+        workers.report(turn / len(PUBLISHED), method)
+        found = stability(
+            table, method=method, options=paper_options(table), parts=[80, 160, 280, 440], repeats=8,
+            resamples=200, jobs=workers.jobs, cancel=workers.cancel,
+        )  # fmt: skip
+        chart = stability_chart(found)
+        charts.append(replace(chart, title=f"{chart.title} ({DATA_SETS[place]})"))
+        medians = {
+            f"From {part.rows} rows": "—" if pd.isna(part.median) else f"{part.median:,.0f}"
+            for part in found.frame.itertuples()
+        }
+        rows.append({"Method": method, "Published, all rows": _dash(PUBLISHED[method][0][place]), **medians})
+    return Findings(pd.DataFrame(rows), tuple(charts), missing)

@@ -1,0 +1,79 @@
+"""Where the papers' data sets come from: a folder if one is named, else UCI or the examples."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from sss_core.errors import FileError, SufficientError, UCIError
+from sss_core.output.charts.spec import Chart
+from sss_core.reading.reader import read_table
+from sss_core.reading.table import Table
+from sss_core.sources.examples import load_example
+from sss_core.sources.uci import PAPER_SETS, is_cached, load_uci, uci_table
+
+_CALENDAR = {
+    "month": ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"],
+    "day": ["mon", "tue", "wed", "thu", "fri", "sat", "sun"],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    table: pd.DataFrame
+    charts: tuple[Chart, ...] = ()
+    missing: tuple[str, ...] = ()
+    """Which data sets could not be had, and why."""
+
+
+@dataclass
+class Shelf:
+    """A folder holds ``uci/ID/data.csv`` with its ``variables.csv``, and ``glm-paper/NAME.csv``."""
+
+    folder: Path | None = None
+    _outage: UCIError | None = field(default=None, init=False)
+
+    def uci(self, number: int) -> Table:
+        place = self.folder / "uci" / str(number) if self.folder else None
+        if place and (place / "data.csv").is_file():
+            try:
+                variables = pd.read_csv(place / "variables.csv")[["name", "role", "type"]].to_dict("records")
+                metadata = {"uci_id": number, "name": PAPER_SETS[number], "variables": variables}
+                return uci_table((place / "data.csv").read_text("utf-8"), metadata, None, [])
+            except (OSError, ValueError, KeyError) as error:
+                raise FileError(
+                    f"uci/{number} needs a data.csv, and a variables.csv of name, role and type."
+                ) from error
+        if self._outage and not is_cached(number):  # Waiting for UCI once is enough.
+            raise self._outage
+        try:
+            return load_uci(number)
+        except UCIError as error:
+            self._outage = error if error.cause not in ("unknown", "not-importable") else None
+            raise
+
+    def glm(self, name: str) -> Table:
+        """The GLM paper's authors coded each text column as one number, so that is done here too."""
+        if self.folder and (file := self.folder / "glm-paper" / f"{name}.csv").is_file():
+            return replace(read_table(file), targets=("answer",))
+        if name == "diabetes":
+            return load_example(name)
+        if name not in ("servo", "forestfires"):
+            raise FileError(
+                f"It has no public source here. Name a data folder that holds glm-paper/{name}.csv."
+            )
+        table = self.uci(87 if name == "servo" else 162)
+        levels = {
+            column: _CALENDAR.get(column, list(table.frame[column].cat.categories))
+            for column in table.frame.select_dtypes("category")
+        }
+        coded = {column: table.frame[column].astype(str).map(order.index) for column, order in levels.items()}
+        return replace(table, frame=table.frame.assign(**coded))
+
+
+def absences(errors: dict[str, SufficientError]) -> tuple[str, ...]:
+    """One line for each reason, naming the data sets that it kept away."""
+    reasons = dict.fromkeys(map(str, errors.values()))
+    return tuple(
+        f"Not available: {', '.join(n for n, e in errors.items() if str(e) == why)}. {why}" for why in reasons
+    )
