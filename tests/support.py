@@ -45,6 +45,12 @@ def pilot(family, rows=300, features=3, seed=0, strength=0.5):
     return pd.DataFrame(x).add_prefix("x").assign(y=y)
 
 
+def survey():
+    """A file with a title line, semicolons, decimal commas, an identifier and a coded category."""
+    frame = pilot("gaussian").assign(id=range(300), site=np.resize([1, 2, 3], 300))[["id", "site", "x0", "y"]]
+    return ("My survey\n" + frame.to_csv(index=False, sep=";", decimal=",")).encode()
+
+
 def run(frame, method, options=None, **settings):
     """One method's result for the target ``y``."""
     settings = {"target": "y", "pilot_interval": False} | settings

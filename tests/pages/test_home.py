@@ -1,0 +1,21 @@
+"""The home page's answers, and its refusals."""
+
+import sss_core as sss
+from sss_core.sentences import sentence
+from tests.support import pilot
+
+
+def test_it_opens_on_an_analysed_example(session):
+    study = sss.analyze("example:diabetes")
+    assert session.open().answer() == sentence(study, "accuracy")
+    assert (session.m_star("d"), session.m_star("m")) == (study["d"].m_star, study["m"].m_star)
+    session.expect("442 rows were used, and 0 dropped").go("Plan").expect("RMSE of about 54")
+
+
+def test_bad_input_is_explained_and_the_choices_stay(session):
+    session.open().upload(b"%PDF-1.7", "paper.csv").expect("is a PDF document")
+    session.upload(pilot("gaussian").assign(site="north")).type("Seed", 7)
+    session.select("Target", "site").expect("nothing to predict. Choose another column")
+    session.select("Target", "y").select("Kind of target", "A count").expect("needs counts")
+    session.select("Kind of target", "Automatic")
+    assert session.m_star("d") == sss.analyze(pilot("gaussian"), target="y", seed=7)["d"].m_star

@@ -1,0 +1,27 @@
+"""The Plan page."""
+
+import re
+
+import sss_core as sss
+from sss_core.sentences import sentence
+
+
+def test_a_goal_gives_rows_and_a_budget_gives_performance(session):
+    study = sss.analyze(
+        "example:diabetes", methods="accuracy", options={"accuracy.metric": "rmse"}, explore_to=8840
+    )
+    session.open("Plan").type("RMSE of at most", 54.6)
+    session.type("Rows in all", 1000).type("Cost of one more row", 20)
+    assert session.answer(0) == sentence(study.with_thresholds({"accuracy": 54.6}), "accuracy")
+    assert f"RMSE of about {sss.performance_at(study['accuracy'], 1000).typical:.3g}" in session.answer(1)
+    session.expect("558 more rows at 20 each cost 11,160")
+    assert any("Ceiling" in name for name in session.legend("learning"))
+    session.type("RMSE of at most", 30).expect("beyond this model's best")
+
+
+def test_another_model_is_overlaid(session):
+    session.open("Plan").type("Resamples", 12).add("Models to overlay", "Random forest")
+    session.expect(re.compile(r"will take about \d+ seconds|is ahead"))
+    if "Start" in [button.label for button in session.app.button]:
+        session.click("Start")
+    assert "Random forest" in session.legend("models")

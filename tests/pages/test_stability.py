@@ -1,0 +1,13 @@
+"""The Stability page."""
+
+import sss_core as sss
+
+
+def test_it_gives_the_librarys_verdict_and_medians(session):
+    """Few resamples hurry the method that the page opens with. The Wald test uses none."""
+    session.open("Data").type("Resamples", 20).go("Stability").expect("The answer has")
+    session.select("Method", "Wald test").chart("stability")
+    found = sss.stability("example:diabetes", method="wald")
+    assert session.answer() == found.verdict
+    medians = [cells[0] for cells in session.table().values()]
+    assert medians == [f"{size:,.0f}" for size in found.frame["median"]]
