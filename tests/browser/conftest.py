@@ -13,11 +13,20 @@ def service():
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory, service):
-    with serving(tmp_path_factory.mktemp("server"), SSS_UCI_URL=service.url) as running:
+    """Without Streamlit's full garbage collection after each run, which only a long-lived server needs."""
+    folder = tmp_path_factory.mktemp("server")
+    with serving(folder, SSS_UCI_URL=service.url, STREAMLIT_RUNNER_POST_SCRIPT_GC="false") as running:
         yield running
 
 
-@pytest.fixture
-def visitor(browser, server):
+@pytest.fixture(scope="module")
+def tab(browser, server):
+    """A module's tests share it, since a tab that has Streamlit's scripts loads a page in half the time."""
     with Visitor(browser, server) as one:
         yield one
+
+
+@pytest.fixture
+def visitor(tab):
+    yield tab
+    tab.check()

@@ -16,7 +16,9 @@ def five_at_once(browser, server):
     kinds = ["binomial", *["gaussian"] * 4]
     frames = [pilot(kinds[place], 300 + 50 * place, 2 + place, seed=place) for place in range(5)]
     with ExitStack() as stack:
-        visitors = [stack.enter_context(Visitor(browser, server)).open().click("My own file") for _ in frames]
+        visitors = [
+            stack.enter_context(Visitor(browser, server)).arrive().click("My own file") for _ in frames
+        ]
         for visitor, frame in zip(visitors, frames, strict=True):
             file = {"name": "pilot.csv", "mimeType": "text/csv", "buffer": frame.to_csv(index=False).encode()}
             visitor.page.locator("input[type=file]").set_input_files(file)
@@ -41,7 +43,7 @@ def busy_cores(server, seconds=0.25):
 
 
 def start_long_run(visitor, model=None):
-    visitor.open().select("Example", "1996 US election").click("Advanced")
+    visitor.arrive().select("Example", "1996 US election").click("Advanced")
     if model:
         visitor.select("Model", model)
     box = visitor.sidebar.get_by_label("Resamples", exact=True)

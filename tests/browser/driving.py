@@ -24,8 +24,9 @@ expect.set_options(timeout=PATIENCE)
 def chromium():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     need(program, "Chromium on PATH")
-    # The browser's own services must look up no host either.
-    flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    # Neither a page nor the browser's own services can reach another host, by name or by number.
+    only_loopback = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    flags = ["--disable-gpu", "--disable-quic", *only_loopback]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=flags)
 
@@ -69,37 +70,46 @@ def _wait_for(url, process):
 
 
 class Visitor:
-    """One browser session. On leaving, it must have asked no other host for anything, and not crashed."""
+    """One browser tab. On leaving, it must have asked no other host for anything, and not crashed."""
 
     def __init__(self, browser, server, width=1360, height=1000, **look):
         self.url, self.foreign = server.url, []
         self.context = browser.new_context(viewport={"width": width, "height": height}, **look)
         self.context.set_default_timeout(PATIENCE)
-        self.context.route(lambda url: not url.startswith(self.url), self._refuse)
+        # Listening, not routing, which would turn off the browser's cache.
+        self.context.on("request", self._note)
         self.page = self.context.new_page()
-        self.page.on("websocket", self._note_socket)
+        self.page.on("websocket", self._note)
         self.main, self.sidebar = self.page.get_by_test_id("stMain"), self.page.get_by_test_id("stSidebar")
 
-    def _refuse(self, route):
-        self.foreign.append(route.request.url)
-        route.abort()
+    def _note(self, request):
+        address = urlsplit(request.url)
+        if address.scheme not in ("blob", "data") and address.netloc != urlsplit(self.url).netloc:
+            self.foreign.append(request.url)
 
-    def _note_socket(self, connection):
-        if urlsplit(connection.url).netloc != urlsplit(self.url).netloc:
-            self.foreign.append(connection.url)
+    def check(self):
+        """No other host was asked for anything since the last check, and the page shows no crash."""
+        foreign, self.foreign = self.foreign, []
+        assert (foreign, self.page.get_by_test_id("stException").count()) == ([], 0), foreign
 
     def __enter__(self):
         return self
 
     def __exit__(self, *error):
-        crashed = self.page.get_by_test_id("stException").count()
-        self.context.close()
-        assert (self.foreign, crashed) == ([], 0)
+        try:
+            self.check()
+        finally:
+            self.context.close()
 
-    def open(self, path=""):
+    def arrive(self, path=""):
+        """Load a page, without waiting for its answer. The server starts a new session."""
+        self.check()
         self.page.goto(f"{self.url}/{path}")
         expect(self.main.locator("h1")).to_be_visible()
-        return self.settle()
+        return self
+
+    def open(self, path=""):
+        return self.arrive(path).settle()
 
     def settle(self):
         """Wait until the script has been idle for a moment: a change takes that long to start a run."""
@@ -184,11 +194,14 @@ class Visitor:
         rows = self.main.locator(".sss-table").nth(place).locator("tbody tr").all()
         return {cells[0]: cells[1:] for cells in (row.locator("td").all_inner_texts() for row in rows)}
 
-    def photograph(self, name):
+    def photograph(self, name, width=None):
         """For people to look at, in screenshots/, and only when SSS_SCREENSHOTS is set."""
         if os.environ.get("SSS_SCREENSHOTS"):
             size = self.page.viewport_size
-            self.page.set_viewport_size(size | {"height": self.main.evaluate("main => main.scrollHeight")})
+            frame = size | {"width": width or size["width"]}
+            self.page.set_viewport_size(frame)
+            self.page.wait_for_timeout(700)
+            self.page.set_viewport_size(frame | {"height": self.main.evaluate("main => main.scrollHeight")})
             self.page.wait_for_timeout(700)
             self.page.screenshot(path=PROJECT / "screenshots" / f"{name}.png")
             self.page.set_viewport_size(size)

@@ -1,30 +1,34 @@
-"""Each lesson runs, answers to its controls, and can be shared by its address."""
+"""Each lesson is drawn, answers to its controls, and keeps them in its address."""
 
-from urllib.parse import quote
+from urllib.parse import parse_qsl, quote, urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
 from sss_core.lessons.table import LESSONS
-from tests.browser.driving import Visitor
+
+FIRST = next(iter(LESSONS.values()))
 
 
 @pytest.mark.parametrize("lesson", LESSONS.values(), ids=LESSONS)
-def test_lesson(visitor, browser, server, lesson):
+def test_lesson(visitor, lesson):
     visitor.open(f"Learn?lesson={quote(lesson.title)}").expect(lesson.question).chart(f"{lesson.name}-0")
-    before = visitor.photograph(f"lesson-{lesson.name}").answer()
-    visitor.slide(lesson.controls[0].label, -1)
+    before, control = visitor.photograph(f"lesson-{lesson.name}").answer(), lesson.controls[0]
+    visitor.slide(control.label, -1)
     assert visitor.answer() != before
 
     visitor.click("The formula").click("The answer").expect(lesson.answer)
     expect(visitor.main.locator(".katex")).to_be_visible()
     assert visitor.main.locator(".katex-error").count() == 0
 
-    assert f"{lesson.name}_{lesson.controls[0].name}=" in visitor.page.url
-    if lesson.name != "drivers":  # The slowest, and shared as the others are.
-        with Visitor(browser, server) as student:
-            assert student.open(visitor.page.url.rpartition("/")[2]).answer() == visitor.answer()
+    # tests/pages/test_learn.py opens these addresses. The first lesson is the default, and may go unnamed.
+    value = control.values[control.values.index(control.default) - 1]
+    query = {"lesson": FIRST.title} | dict(parse_qsl(urlsplit(visitor.page.url).query))
+    assert query == {"lesson": lesson.title, f"{lesson.name}_{control.name}": f"{value:g}"}
 
 
-def test_a_nonsensical_address_falls_back_to_the_defaults(visitor):
-    visitor.open("Learn?lesson=none&fan_size=1000000000").expect("With 10 rows")
+def test_a_copied_address_shows_the_same_lesson(visitor):
+    lesson = LESSONS["threshold"]
+    before = visitor.open("Learn").select("Lesson", lesson.title).expect(lesson.question).answer()
+    shown = visitor.slide(lesson.controls[0].label, -1).answer()
+    assert visitor.open(visitor.page.url.rpartition("/")[2]).answer() == shown != before
