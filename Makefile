@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test lint pins
+.PHONY: run test quick lint pins
 
 run: .venv/installed
 	$(BIN)/sss app
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
+
+# For the inner loop: no browser, and none of the heaviest checks.
+quick: .venv/installed-dev
+	$(PYTEST) -m "not browser and not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -13,6 +13,23 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "browser: uses Chromium; set on each test that has the fixture")
+    config.addinivalue_line("markers", "slow: takes several seconds, so `make quick` leaves it out")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Workers take whole files in this order. The long ones go first, so that the workers end together."""
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker("browser")
+    browser, slow = (
+        {item.path for item in items if item.get_closest_marker(name)} for name in ("browser", "slow")
+    )
+    items.sort(key=lambda item: (item.path not in browser, item.path not in slow))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def only_loopback():
     """A test that would look up or reach another host fails before it can."""

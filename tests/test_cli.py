@@ -51,6 +51,7 @@ def test_json_is_the_apis_and_alone_on_standard_output(sss_command, tmp_path):
 
 
 @pytest.mark.parametrize("number", PAPER_SETS)
+@pytest.mark.slow
 def test_every_method_on_every_uci_set_gives_an_answer_or_a_reason(sss_command, uci, number):
     quicker = "--resamples 60 --set simulated-power.simulations=100"
     code, output, _ = sss_command(f"estimate uci:{number} --method all --json {quicker}")
@@ -115,6 +116,7 @@ def test_show_reopens_moves_a_threshold_and_writes_the_files(sss_command, tmp_pa
     assert "</svg>" in (tmp_path / "charts" / "m-threshold.svg").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_stability(sss_command):
     code, output, _ = sss_command("estimate pilot.csv --target y --method m --resamples 50 --stability")
     assert code == 0

@@ -19,6 +19,7 @@ EXAMPLES = {file.name: re.findall(r"(?s)```(python|sh)\n(.*?)```", text) for fil
 
 
 @pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks])
+@pytest.mark.slow
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     pilot("gaussian").assign(site=[1, 2, 3] * 100).to_csv("pilot.csv", index=False)

@@ -30,11 +30,13 @@ def test_uci_gives_the_glm_papers_data_as_its_authors_coded_it(uci, data):
 
 
 @pytest.mark.parametrize(("name", "charts"), [("lb-figure-1", 2), ("lb-figure-3", 2), ("lb-figure-4", 6)])
+@pytest.mark.slow
 def test_figure_is_drawn_from_a_folder(data, name, charts):
     found = EXHIBITS[name].compute(Shelf(data), Workers())
     assert (len(found.charts), found.missing) == (charts, ())
 
 
+@pytest.mark.slow
 def test_the_glm_papers_second_figure_settles_on_the_whole_sets_answer(data, monkeypatch):
     """For two of its nine methods, as each takes seconds."""
     monkeypatch.setattr(glm, "PUBLISHED", {name: glm.PUBLISHED[name] for name in ("lagrange", "apvc")})
@@ -43,6 +45,7 @@ def test_the_glm_papers_second_figure_settles_on_the_whole_sets_answer(data, mon
     assert int(found.table.loc[0, "From 440 rows"]) == pytest.approx(25, abs=4)
 
 
+@pytest.mark.slow
 def test_reproduce_command(data, tmp_path):
     done = shell(f"sss reproduce glm-figure-1 --data '{data}' --charts out", tmp_path)
     assert ["lagrange", "18", "25"] in [line.split() for line in done.stdout.splitlines()]

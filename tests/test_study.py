@@ -116,6 +116,7 @@ def places(node, path=()):
 
 
 @pytest.mark.parametrize("damage", ["removed", None, "text", []])
+@pytest.mark.slow
 def test_any_damaged_field_is_refused_at_once_or_does_no_harm(damage, monkeypatch):
     monkeypatch.setattr("sss_core.report.image", lambda chart, kind: b"")
     options = {"accuracy.metric": "auc", "test.effect": 2, "simulated-power.simulations": 50}

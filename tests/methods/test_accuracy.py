@@ -89,6 +89,7 @@ def test_pure_noise_is_unreachable_though_its_own_fit_passes_the_goal():
     assert [result.status for result in results].count("unreachable") >= 58
 
 
+@pytest.mark.slow
 def test_pilot_interval_is_on_by_default_and_covers_the_populations_answer():
     """The backtest in benchmarks/ measures this in full."""
     truth = sss.analyze(pilot("gaussian", 20_000, 5, seed=99), target="y", resamples=4000)

@@ -33,6 +33,7 @@ def test_reference_values(data, name):
         assert (np.abs(result.curve.value - wanted) <= 0.01 * wanted + 3 * result.curve.se).all(), method
 
 
+@pytest.mark.slow
 def test_ball_criteria_on_correlated_features_against_sampling_each_posterior(data):
     """One direction holds most of the variance here, which is where approximations of the mass go wrong."""
     table, source = Shelf(data).glm("diabetes"), np.random.default_rng(0)
@@ -94,6 +95,7 @@ def literal_changes(glm, rows):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_kl_and_s_score_agree_with_literal_refits(family):
     frame = pilot(family, 80, 2)
     glm = glm_of(frame, family)
@@ -137,6 +139,7 @@ def test_large_k_anchors(family):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_utility_peaks_at_the_root_of_p_over_cost(family):
     result = run(pilot(family, 2000), "utility", {"utility.cost": 1e-5}, family=family, resamples=500)
     assert result.m_star == pytest.approx(np.sqrt((8 if family == "multinomial" else 4) / 1e-5), rel=0.06)

@@ -23,6 +23,7 @@ def test_liver_disorders_reference_values(data):
 
 
 @pytest.mark.parametrize(("number", "size"), [(9, 255), (60, 345), (186, 310), (477, 245)])
+@pytest.mark.slow
 def test_default_d_reference_values(data, number, size):
     """Given to ±10%. Heavy tails make D noisy, so more resamples than usual are drawn."""
     study = sss.analyze(Shelf(data).uci(number), methods="d", family="gaussian", resamples=8000)
@@ -60,6 +61,7 @@ def test_large_k_anchors(family):
 
 
 @pytest.mark.parametrize("method", ["d", "m", "accuracy"])
+@pytest.mark.slow
 def test_standard_errors_and_intervals_match_the_spread_over_seeds(method):
     """A standard deviation from 40 seeds is itself good to 11%, and a 90% share to 5 points."""
     frame, sizes = pilot("gaussian"), [40, 70, 120, 200, 350]

@@ -134,6 +134,7 @@ def test_power_law_is_the_bounded_weighted_least_squares_fit():
         assert law(np.array([5000]))[0, 0] == pytest.approx(best[0] + best[1] * 5000 ** -best[2], rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_classifiers_variance_and_an_answer_well_inside_the_pilot_match_the_glms():
     """The same model by the two routes. Held-out rows make the variance noisy, to about a quarter."""
     frame, options = pilot("binomial", 3000, 6), {"d.epsilon": 2e-4, "m.epsilon": 2e-4}
@@ -151,6 +152,7 @@ def test_a_classifiers_variance_and_an_answer_well_inside_the_pilot_match_the_gl
     assert held_out["d"].m_star == pytest.approx(exact["d"].m_star, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_ceilings_interval_allows_for_the_pilots_size():
     """An RMSE from m rows has a relative error of 1/√(2m), however many resamples there are."""
     details = run(

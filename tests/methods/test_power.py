@@ -133,6 +133,7 @@ def plain_power(x, y, tested, size, studies, family):
 
 
 @pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.slow
 def test_simulated_size_gives_its_power_in_a_plain_simulation(data, name):
     """2,500 studies place the power to ±0.008."""
     table, study = paper_study(data, name, "simulated-power")

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 import sss_core as sss
 from sss_core.sentences import sentence
 
@@ -19,6 +21,7 @@ def test_a_goal_gives_rows_and_a_budget_gives_performance(session):
     session.type("RMSE of at most", 30).expect("beyond this model's best")
 
 
+@pytest.mark.slow
 def test_another_model_is_overlaid(session):
     session.open("Plan").type("Resamples", 12).add("Models to overlay", "Random forest")
     session.expect(re.compile(r"will take about \d+ seconds|is ahead"))

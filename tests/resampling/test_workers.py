@@ -34,6 +34,7 @@ def cluster():
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_one_thread_two_workers_and_a_cluster_that_loses_a_worker_agree(case, cluster):
     alone = study(case, jobs=1)
     assert study(case, jobs=2) == alone
@@ -49,6 +50,7 @@ def test_one_thread_two_workers_and_a_cluster_that_loses_a_worker_agree(case, cl
     assert not victims
 
 
+@pytest.mark.slow
 def test_the_data_goes_to_each_worker_once(tmp_path):
     class Counting(Ridge):
         def __setstate__(self, state):
@@ -61,6 +63,7 @@ def test_the_data_goes_to_each_worker_once(tmp_path):
     assert str(os.getpid()) not in processes
 
 
+@pytest.mark.slow
 def test_no_cluster_at_the_address(closed_port):
     with pytest.raises(WorkerError, match="No Dask cluster"):
         study("glm", scheduler=closed_port.replace("http", "tcp"))
