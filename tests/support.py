@@ -11,10 +11,11 @@ import pytest
 from scipy import special
 
 import sss_core as sss
-from sss_core.models.glm import GLM
-from sss_core.preparation import as_table, prepare
+from sss_core.models.table import build_glm
 from sss_core.resampling.sweep import Sweep
-from sss_core.settings import Settings
+from sss_core.sources.lookup import as_table
+from sss_core.studies.preparation import prepare
+from sss_core.studies.settings import Settings
 
 PROJECT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("SSS_DATA_DIR", PROJECT.parent / "shared" / "data"))
@@ -58,7 +59,7 @@ def run(frame, method, options=None, **settings):
 
 
 def glm_of(frame, family="auto", target="y"):
-    return GLM(prepare(as_table(frame), Settings.checked(target=target, family=family)))
+    return build_glm(prepare(as_table(frame), Settings.checked(target=target, family=family)))
 
 
 def fits_of(glm, sizes, resamples):

@@ -6,9 +6,11 @@ from dataclasses import fields
 import pytest
 
 import sss_core as sss
+from sss_core.design.families.table import FAMILIES
 from sss_core.methods.table import OPTIONS
 from sss_core.models.estimators import MODELS
-from sss_core.settings import Settings
+from sss_core.studies.checks.table import CHECKS
+from sss_core.studies.settings import Settings
 from tests.support import PROJECT, pilot, shell
 
 PAGES = {
@@ -48,10 +50,17 @@ def test_links_and_anchors_exist():
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("methods.md", [*sss.METHODS, *OPTIONS]),
+        ("methods.md", [*sss.METHODS, *OPTIONS, *FAMILIES]),
         ("models.md", [*MODELS, *(option.name for model in MODELS.values() for option in model.options)]),
         ("api.md", [item.name for item in fields(Settings)]),
     ],
 )
 def test_everything_is_named(page, names):
     assert [name for name in names if f"`{name}`" not in PAGES[PROJECT / "docs" / page]] == []
+
+
+def test_the_list_of_checks_is_the_table():
+    rows = re.findall(
+        r"(?m)^\| `([\w-]+)` \| (info|warning) \| (.*) \|$", PAGES[PROJECT / "docs" / "forecasts.md"]
+    )
+    assert rows == [(check.code, check.level, check.when) for check in CHECKS.values()]

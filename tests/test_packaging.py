@@ -23,7 +23,7 @@ def test_installed_copy_estimates_and_serves(how, tmp_path, browser):
     site = tmp_path / "site"
     subprocess.run([*PIP, "install", *OFFLINE, "--target", site, source], check=True)
 
-    where = "python -c 'from sss_core.launch import app_script; print(app_script())'"
+    where = "python -c 'from sss_core.cli.launch import app_script; print(app_script())'"
     assert shell(where, tmp_path, PYTHONPATH=str(site)).stdout.startswith(str(site))
     done = shell(
         "site/bin/sss estimate example:diabetes --report report.html", tmp_path, PYTHONPATH=str(site)

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pandas as pd
 
-from sss_core.data.uci import PAPER_SETS
+from sss_core.sources.uci import PAPER_SETS
 
 NOT_IMPORTABLE = 900
 NAMES = PAPER_SETS | {NOT_IMPORTABLE: "Photographs", 901: "Liver Twin"}

@@ -5,7 +5,7 @@ from urllib.parse import parse_qsl, quote, urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from sss_core.lessons.table import LESSONS
+from sss_core.teaching.lessons.table import LESSONS
 
 FIRST = next(iter(LESSONS.values()))
 

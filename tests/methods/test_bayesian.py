@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import sss_core as sss
 from sss_core.methods import bayesian, chi_squares
-from sss_core.papers.shelf import Shelf
+from sss_core.teaching.papers.shelf import Shelf
 from tests.support import FAMILIES, fits_of, glm_of, pilot, run
 
 # At 100 and 160 rows, from an independent run of 4,000 replicates.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sss_core as sss
-from sss_core.papers.shelf import Shelf
+from sss_core.teaching.papers.shelf import Shelf
 from tests.support import FAMILIES, answers, pilot, run
 
 LIVER_SIZES = [50, 100, 200, 345]

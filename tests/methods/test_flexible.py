@@ -13,7 +13,7 @@ from sklearn.svm import LinearSVC
 import sss_core as sss
 from sss_core.methods.power_law import fit_power_law
 from sss_core.models.estimators import MODELS
-from sss_core.planning import leaders
+from sss_core.studies.planning import leaders
 from tests.support import FAMILIES, codes, message, pilot, run
 
 QUICK = {"target": "y", "jobs": 1, "resamples": 8, "sizes": [15, 30, 60, 120, 240]}

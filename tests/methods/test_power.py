@@ -10,8 +10,8 @@ from scipy import special, stats
 
 import sss_core as sss
 from sss_core.methods.power import needed_noncentrality
-from sss_core.papers.glm import paper_options
-from sss_core.papers.shelf import Shelf
+from sss_core.teaching.papers.glm import paper_options
+from sss_core.teaching.papers.shelf import Shelf
 from tests.support import FAMILIES, codes, message, pilot, run
 
 TESTS = ["lagrange", "likelihood-ratio", "wald"]

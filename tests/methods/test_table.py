@@ -7,6 +7,7 @@ import pytest
 
 import sss_core as sss
 from sss_core.methods import bayesian
+from sss_core.models.growing import Growing
 from sss_core.resampling import sweep
 from tests.support import FAMILIES, answers, pilot
 
@@ -69,10 +70,8 @@ def test_saved_study_reopens_the_same(case):
 
 
 def test_methods_share_one_pass_and_one_not_asked_for_costs_nothing(monkeypatch):
-    fitted, fit = [], sweep.Growing.fit
-    monkeypatch.setattr(
-        sweep.Growing, "fit", lambda self, *a, **k: fitted.append(self.size) or fit(self, *a, **k)
-    )
+    fitted, fit = [], Growing.fit
+    monkeypatch.setattr(Growing, "fit", lambda self, *a, **k: fitted.append(self.size) or fit(self, *a, **k))
     settings = {"target": "y", "sizes": [50, 100], "resamples": 20}
     sss.analyze(pilot("binomial"), methods="d,accuracy,bootstrap,apvc,acc,alc", **settings)
     together, fitted[:] = sorted(fitted), []

@@ -1,7 +1,7 @@
 """The home page's answers, and its refusals."""
 
 import sss_core as sss
-from sss_core.sentences import sentence
+from sss_core.output.sentences import sentence
 from tests.support import pilot
 
 

@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
-from sss_core.lessons.table import LESSONS
+from sss_core.teaching.lessons.table import LESSONS
 from tests.pages.driving import Session
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import sss_core as sss
-from sss_core.sentences import sentence
+from sss_core.output.sentences import sentence
 
 
 def test_a_goal_gives_rows_and_a_budget_gives_performance(session):

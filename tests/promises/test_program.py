@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+import sys
 import threading
 from importlib.metadata import EntryPoint
 
@@ -159,8 +160,9 @@ def test_every_json_field(name, frame):
 
 
 @pytest.mark.parametrize("route", ["", "Compare", "Data", "Learn", "Papers", "Plan", "Reopen", "Stability"])
-def test_every_page_route(route):
+def test_every_page_route(route, monkeypatch):
     """Streamlit serves ``pages/NAME.py`` at ``/NAME``. A source with no file yet keeps the pages quick."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])  # Streamlit leaves the page there.
     page = AppTest.from_file(str(PROJECT / "app.py"), default_timeout=120)
     page.session_state["source"], page.query_params["exhibit"] = "My own file", "lb-figure-3"
     if route:

@@ -7,10 +7,10 @@ import subprocess
 import sys
 
 import pytest
-
-import sss_core as sss
 from sss_core.data import uci
 from sss_core.report import render_report
+
+import sss_core as sss
 from tests.support import PROJECT
 
 STORED = PROJECT / "tests" / "stored"

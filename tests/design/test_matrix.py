@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sss_core as sss
-from sss_core.data.examples import EXAMPLES
+from sss_core.sources.examples import EXAMPLES
 from tests.support import answers, codes, glm_of, message, pilot
 
 BASE = pilot("gaussian", 200)

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import sss_core as sss
-from sss_core import cli
-from sss_core.data.uci import PAPER_SETS
+from sss_core.cli import commands
+from sss_core.sources.uci import PAPER_SETS
 from tests.support import answers, pilot, shell
 
 
@@ -24,7 +24,7 @@ def sss_command(capsys, monkeypatch, tmp_path):
     def call(line):
         monkeypatch.setattr(sys, "argv", ["sss", *shlex.split(line)])
         with pytest.raises(SystemExit) as stopped:
-            cli.main()
+            commands.main()
         return stopped.value.code, *capsys.readouterr()
 
     return call

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sss_core import Curve, Result
-from sss_core.curves import from_versions
+from sss_core.methods.curves import from_versions
 
 
 def curve(size, value, **traits):

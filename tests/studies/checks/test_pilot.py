@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sss_core as sss
-from sss_core.papers.shelf import Shelf
+from sss_core.teaching.papers.shelf import Shelf
 from tests.support import FAMILIES, codes, message, pilot
 
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from sss_core.papers import glm
-from sss_core.papers.bootstrapping import paper_protocol
-from sss_core.papers.exhibits import EXHIBITS
-from sss_core.papers.shelf import Shelf
 from sss_core.resampling.workers import Workers
+from sss_core.teaching.papers import glm
+from sss_core.teaching.papers.bootstrapping import paper_protocol
+from sss_core.teaching.papers.exhibits import EXHIBITS
+from sss_core.teaching.papers.shelf import Shelf
 from tests.support import shell
 
 

@@ -8,9 +8,9 @@ import subprocess
 import pytest
 
 import sss_core as sss
-from sss_core.data import uci as catalogue
-from sss_core.data import uci_service
 from sss_core.errors import UCIError
+from sss_core.sources import uci as catalogue
+from sss_core.sources import uci_service
 from tests.support import PROJECT, codes, need
 from tests.uci_stand_in import NOT_IMPORTABLE, StandIn
 

@@ -1,8 +1,8 @@
 """An answer that is only a bound, an interpolation or an assumption says so."""
 
 import sss_core as sss
-from sss_core.export import summary
-from sss_core.sentences import certainty, protocol, sentence
+from sss_core.output.export import summary
+from sss_core.output.sentences import certainty, protocol, sentence
 from tests.support import codes, pilot
 
 

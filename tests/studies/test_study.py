@@ -10,8 +10,8 @@ import pytest
 
 import sss_core as sss
 from sss_core.errors import FileError
-from sss_core.report import render_report
-from sss_core.sentences import sentence
+from sss_core.output.report import render_report
+from sss_core.output.sentences import sentence
 from tests.support import PROJECT, answers, pilot
 
 FORMAT_1 = PROJECT / "tests" / "stored" / "study-format-1.json"
@@ -118,7 +118,7 @@ def places(node, path=()):
 @pytest.mark.parametrize("damage", ["removed", None, "text", []])
 @pytest.mark.slow
 def test_any_damaged_field_is_refused_at_once_or_does_no_harm(damage, monkeypatch):
-    monkeypatch.setattr("sss_core.report.image", lambda chart, kind: b"")
+    monkeypatch.setattr("sss_core.output.report.image", lambda chart, kind: b"")
     options = {"accuracy.metric": "auc", "test.effect": 2, "simulated-power.simulations": 50}
     settings = {"methods": "accuracy,d,riley,wald,simulated-power", "sizes": [30, 100, 400], "resamples": 20}
     sound = json.loads(sss.analyze(pilot("binomial"), target="y", options=options, **settings).to_json())
@@ -143,3 +143,8 @@ def test_the_core_never_imports_streamlit():
         "sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_loading_a_study_needs_no_export():
+    code = "import sss_core as sss, sys; sss.load(sys.argv[1]); print('sss_core.output' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code, FORMAT_1], text=True) == "False\n"

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import sss_core as sss
-from sss_core import export
-from sss_core.charts.interactive import figure
-from sss_core.charts.studies import all_charts
-from sss_core.report import render_report
+from sss_core.output import export
+from sss_core.output.charts.interactive import figure
+from sss_core.output.charts.studies import all_charts
+from sss_core.output.report import render_report
 from tests.support import answers, pilot, shell
 
 MARKED = "=SUM(A1) <b>it's</b>, $x$"
