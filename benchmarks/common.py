@@ -1,10 +1,12 @@
 """Timing, memory and reporting that the benchmarks share."""
 
+import multiprocessing
 import os
 import resource
 import sys
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,12 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return sorted(times)[repeats // 2]
+
+
+def apart(work: Any, *arguments: Any) -> Any:
+    """In a process of its own, whose peak memory is that of this work alone."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
 
 
 def peak_gigabytes(who: int = resource.RUSAGE_SELF) -> float:

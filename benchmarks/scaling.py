@@ -1,17 +1,14 @@
 """What ten times the rows, or ten times the resamples, costs. Each table is read in a process of its own."""
 
-import multiprocessing
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 from pyarrow import csv
 
 import sss_core as sss
-from benchmarks.common import finish, peak_gigabytes, print_table, seconds
+from benchmarks.common import apart, finish, peak_gigabytes, print_table, seconds
 
 _KINDS = ("regression", "classification")
 _MOST_RATIO, _MOST_GIGABYTES = 12, 3
@@ -28,11 +25,6 @@ def _estimate(file: Path) -> tuple[float, float]:
     return seconds(lambda: sss.analyze(sss.read_table(file), target="y")), peak_gigabytes()
 
 
-def _apart(work: Any, *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
-
-
 def main() -> None:
     found = []
     with tempfile.TemporaryDirectory() as folder:
@@ -40,8 +32,8 @@ def main() -> None:
         for kind in _KINDS:
             runs = []
             for rows in (100_000, 1_000_000):
-                _apart(_write, file, kind, rows)
-                runs.append(_apart(_estimate, file))
+                apart(_write, file, kind, rows)
+                runs.append(apart(_estimate, file))
             found.append(
                 (f"{kind}: 100,000 to 1,000,000 rows of 30 columns", runs[0][0], runs[1][0], runs[1][1])
             )

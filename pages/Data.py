@@ -31,7 +31,10 @@ with layout.page(
         st.caption(f"The first {len(preview):,} rows.")
 
     st.header("Columns", anchor=False)
-    st.caption("Double-click a type or a role to change it.")
+    st.caption(
+        "Double-click a type or a role to change it. A column may also be a cluster, a follow-up time, an "
+        "exposure, trials or weights."
+    )
     editing.column_editor(scenario)
 
     left, right = st.columns(2, gap="large")
@@ -47,5 +50,6 @@ with layout.page(
             text.callout("The table was used as it came, and no check raised a warning.")
     with left:
         st.header("The target", anchor=False)
-        answers.chart(distribution_chart(design.selection.target, classes=design.family.classifies), "target")
+        has_levels = design.selection.coding.event is not None or len(design.classes) > 2
+        answers.chart(distribution_chart(design.selection.target, classes=has_levels), "target")
     layout.link("app.py", "See how many rows the model needs")

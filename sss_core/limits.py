@@ -7,6 +7,9 @@ UNPACKED_BYTES = 2**30
 COLUMNS = 5_000
 CELLS = 200_000_000
 PARAMETERS = 500
+CLUSTERED_ROWS = 1_000_000
+"""In a working sample that cannot be smaller without losing too many clusters."""
+
 RESAMPLES = 100_000
 FITS = 5_000_000
 """Resamples × sizes."""

@@ -65,6 +65,7 @@ NAMES: dict[str, dict[str, str]] = {
         "output_pairs": "design.families.spec",
     },
     "design.matrix": {"choose_family": "design.target", "take": "design.selection"},
+    "methods.riley": {"CRITERIA": "methods.riley_criteria"},
     "methods.simulation": {"Studies": "methods.simulated_tests"},
     "methods.table": {"DEFAULT_METHODS": "studies.keywords"},
     "models.estimators": {"OWN_MODEL_RESAMPLES": "models.table"},

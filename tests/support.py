@@ -58,8 +58,8 @@ def run(frame, method, options=None, **settings):
     return sss.analyze(frame, methods=[method], options=options, **settings)[method]
 
 
-def glm_of(frame, family="auto", target="y"):
-    return build_glm(prepare(as_table(frame), Settings.checked(target=target, family=family)))
+def glm_of(frame, family="auto", target="y", **settings):
+    return build_glm(prepare(as_table(frame), Settings.checked(target=target, family=family, **settings)))
 
 
 def fits_of(glm, sizes, resamples):

@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.ui import text, thresholds
 from sss_core.methods.facts import SimulatedPower
-from sss_core.methods.riley import CRITERIA, Riley
+from sss_core.methods.riley_criteria import CRITERIA, Riley
 from sss_core.methods.table import METHODS
 from sss_core.output import export, sentences
 from sss_core.output.charts import studies
@@ -57,8 +57,9 @@ def verdict(study: Study, method: str) -> None:
     if result.m_star is None:
         text.callout(f"No answer. {result.reason}")
         return
+    size, status = sentences.amount_words(result), sentences.status_words(result)
     with st.container(key=f"verdict-{method}", gap="xsmall"):
-        text.heading(f"m* = {sentences.size_words(result)} rows ({sentences.status_words(result)})")
+        text.heading(f"m* = {size}: {status}" if result.counts else f"m* = {size} ({status})")
         text.quiet(f"From there, {METHODS[method].summary}. {sentences.certainty(result)}")
 
 

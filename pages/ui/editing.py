@@ -6,9 +6,11 @@ import pandas as pd
 import streamlit as st
 
 from pages.ui import text
+from pages.ui.roles import role_key
 from pages.ui.scenario import Scenario, features_key, target_key
 from pages.ui.source import Source
 from pages.ui.widgets import KEEP, choices
+from sss_core.design.roles import ROLES
 from sss_core.errors import SufficientError
 from sss_core.reading.cells import TYPES
 from sss_core.reading.columns import REASONS
@@ -71,19 +73,24 @@ def reading_editor(source: Source) -> None:
 
 def _apply(scenario: Scenario, key: str) -> None:
     state, target, features = st.session_state, scenario.given["target"], set(scenario.features)
-    types = dict(scenario.source.overrides.get("types", {}))
+    types, roles = dict(scenario.source.overrides.get("types", {})), scenario.roles
     for row, edits in state[key]["edited_rows"].items():
         name = scenario.columns[int(row)].name
         if edits.get("Type") in TYPES:
             types[name] = edits["Type"]
+        if "Role" in edits and name != target:
+            roles = {role: column for role, column in roles.items() if column != name}
         if edits.get("Role") == _TARGET:
             target = name
         elif "Role" in edits and name == target:
             state["refused-edit"] = "A model needs a target. Give that role to another column instead."
+        elif edits.get("Role") in ROLES:
+            roles[edits["Role"]] = name
         elif "Role" in edits:
             (features.add if edits["Role"] == _FEATURE else features.discard)(name)
     state["edits"] = state.get("edits", 0) + 1
     choices()[target_key(scenario.scope)] = target
+    choices().update({role_key(scenario.scope, target, role): roles.get(role) for role in ROLES})
     choices()[features_key(scenario.scope, target)] = [
         one.name for one in scenario.columns if one.name in features - {target}
     ]
@@ -99,15 +106,10 @@ def _apply(scenario: Scenario, key: str) -> None:
 
 def column_editor(scenario: Scenario) -> None:
     types, key = scenario.source.overrides.get("types", {}), f"editor:{st.session_state.get('edits', 0)}"
-    rows = []
+    rows, uses = [], dict.fromkeys(scenario.features, _FEATURE) | {scenario.given["target"]: _TARGET}
+    uses |= {column: role for role, column in scenario.roles.items()}
     for one in scenario.columns:
-        role = (
-            _TARGET
-            if one.name == scenario.given["target"]
-            else _FEATURE
-            if one.name in scenario.features
-            else _LEFT_OUT
-        )
+        role = uses.get(one.name, _LEFT_OUT)
         why = REASONS[one.unfit] if one.unfit and role == _LEFT_OUT else ""
         rows.append((one.name, types.get(one.name, one.type), role, one.distinct, one.missing, why))
     names = ["Column", "Type", "Role", "Different values", "Missing cells", "Why it is left out"]
@@ -122,7 +124,9 @@ def column_editor(scenario: Scenario) -> None:
                 required=True,
                 help="Make numeric codes a category. Verbatim is a category in which case and spaces matter.",
             ),
-            "Role": st.column_config.SelectboxColumn(options=[_TARGET, _FEATURE, _LEFT_OUT], required=True),
+            "Role": st.column_config.SelectboxColumn(
+                options=[_TARGET, _FEATURE, _LEFT_OUT, *ROLES], required=True
+            ),
         },
         on_change=_apply,
         args=(scenario, key),

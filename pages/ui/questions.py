@@ -7,6 +7,7 @@ import streamlit as st
 from pages.ui import jobs, text
 from pages.ui.scenario import Scenario
 from pages.ui.widgets import KEEP, option_inputs
+from sss_core.design.terms import Term
 from sss_core.errors import DataError
 from sss_core.methods.hypothesis import DEFAULT_SHIFT, FEATURES
 from sss_core.methods.spec import DETECTABLE, QUESTIONS
@@ -58,6 +59,14 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
     return chosen, options
 
 
+def _one_unit(term: Term, has_reference: bool) -> str:
+    if len(term.made_of) > 1:
+        return f"For {term.name}, by how much one feature changes the other's effect:"
+    if term.level is None:
+        return f"For one unit more of {term.name}:"
+    return f"For {term.name}, against the {'reference' if has_reference else 'most frequent'} level:"
+
+
 def _hypothesis(scenario: Scenario) -> dict[str, Any]:
     design = scenario.design()
     scope, scale = f"{scenario.scope}:{design.target}:{hash(tuple(design.features))}", design.family.effect
@@ -91,11 +100,7 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
             terms = [term for term in design.terms if term.feature in (tested or design.features[:1])]
             options["test.effect"] = []
             for term in terms:
-                text.quiet(
-                    f"For one unit more of {term.name}:"
-                    if term.level is None
-                    else f"For {term.name}, against the most frequent level:"
-                )
+                text.quiet(_one_unit(term, term.feature in scenario.given["reference"]))
                 usual = float(f"{DEFAULT_SHIFT * design.y_scale / term.scale:.2g}")
                 usual = usual if scale == "slope" else 1 + usual
                 options["test.effect"].append(

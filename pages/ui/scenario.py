@@ -8,10 +8,12 @@ from typing import Any
 import streamlit as st
 
 from pages.ui import jobs
+from pages.ui.roles import choose_roles, choose_terms
 from pages.ui.source import Source, choose_source, current_table
 from pages.ui.widgets import KEEP, option_input, option_inputs, settable
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
+from sss_core.design.roles import ROLES
 from sss_core.design.selection import default_features
 from sss_core.design.target import choose_family
 from sss_core.models.losses import LOSSES, losses_for
@@ -42,6 +44,10 @@ class Scenario:
     features: list[str]
     given: dict[str, Any]
     """Keywords of ``analyze``."""
+
+    @property
+    def roles(self) -> dict[str, str]:
+        return {role: self.given[role] for role in ROLES if self.given[role]}
 
     def settings(self, options: Mapping[str, Any] | None = None, **changes: Any) -> Settings:
         given = self.given | changes
@@ -89,11 +95,14 @@ class Scenario:
             st.stop()
 
 
-def _columns(source: Source, table: Table) -> list[Column]:
-    held = st.session_state.get("columns")
-    if not held or held[0] != source.key:
-        held = st.session_state["columns"] = (source.key, describe(table.frame))
-    return held[1]
+def _columns(source: Source, table: Table, weights: str | None = None) -> list[Column]:
+    if st.session_state.get("columns", (None,))[0] != source.key:
+        st.session_state["columns"] = (source.key, {})
+    held: dict[str | None, list[Column]] = st.session_state["columns"][1]
+    if weights not in held:
+        counts = table.frame[weights] if weights and table.frame[weights].dtype.kind in "iuf" else None
+        held[weights] = describe(table.frame, None if counts is None else counts.clip(0).fillna(1))
+    return held[weights]
 
 
 def target_key(scope: str) -> str:
@@ -121,14 +130,23 @@ def choose_scenario(source: Source | None = None) -> Scenario:
     with st.sidebar:
         first = table.target or usable[-1]
         target = st.selectbox("Target: the column to predict", names, **settable(target_key(scope), first))
-        usual = default_features(columns, target, table.ignored)
+        given: dict[str, Any] = {"target": target, **choose_roles(table, columns, scope, target)}
+        roles = {role: given[role] for role in ROLES if given[role]}
+        if "weights" in roles:
+            columns = _columns(source, table, roles["weights"])
+        offered = [name for name in names if name not in (target, *roles.values())]
+        usual = [name for name in default_features(columns, target, table.ignored) if name in offered]
+        key = features_key(scope, target)
+        keywords = settable(key, usual)
+        st.session_state[key] = [name for name in st.session_state[key] if name in offered]
         chosen = st.multiselect(
             "Features: the columns to predict from",
-            [name for name in names if name != target],
+            offered,
             help="Identifiers, free text, dates and mostly empty columns start left out.",
-            **settable(features_key(scope, target), usual),
+            **keywords,
         )
         features = [name for name in names if name in chosen]
+        given |= choose_terms(table, [one for one in columns if one.name in features], f"{scope}:{target}")
         model = st.selectbox(
             "Model",
             list(MODEL_TITLES),
@@ -139,7 +157,7 @@ def choose_scenario(source: Source | None = None) -> Scenario:
             ),
             **KEEP,
         )
-        given: dict[str, Any] = {"target": target, "model": model}
+        given["model"] = model
         with st.container():  # Always there, so that "Advanced" keeps its place and stays open.
             given["options"] = option_inputs(KINDS[model].options, f"{model}:")
         if set(features) <= set(usual) and features:
@@ -151,7 +169,10 @@ def choose_scenario(source: Source | None = None) -> Scenario:
                 SETTINGS["family"], f"family:{scope}:{target}", titles=_FAMILY_TITLES
             )
             hinted = table.family if target == table.target else "auto"
-            family = choose_family(table.frame[target], given["family"] or hinted).name
+            needed = [ROLES[role].family for role in roles if ROLES[role].family]
+            family = choose_family(
+                table.frame[target], next(iter(needed), None) or given["family"] or hinted
+            ).name
             titles = {name: LOSSES[name].title for name in losses_for(family)}
             given["loss"] = option_input(SETTINGS["loss"], f"loss:{family}", titles=titles)
             given |= _advanced(scope, "glm" if KINDS[model].is_glm else "estimator")

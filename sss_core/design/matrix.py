@@ -1,42 +1,34 @@
 """The design matrix: standardised columns with the intercept last, and a target that suits its family."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from sss_core import limits
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.design.elimination import eliminate
 from sss_core.design.families.spec import Family
+from sss_core.design.roles import cluster_codes
 from sss_core.design.selection import Selection, take
 from sss_core.design.target import centre_and_scale, encode_target
-from sss_core.errors import DataError, LimitError, listing
+from sss_core.design.terms import Term, encode_features
+from sss_core.design.units import Units
+from sss_core.errors import DataError, SettingError, listing
 from sss_core.notes import Note, count
+from sss_core.reading.table import find_column
 
 _FEWEST_ROWS = 5
-
-
-@dataclass(frozen=True)
-class Term:
-    """One column of the design. ``level`` is None for a numeric feature."""
-
-    feature: str
-    level: str | None
-    centre: float
-    scale: float
-
-    @property
-    def name(self) -> str:
-        return self.feature if self.level is None else f"{self.feature} = {self.level}"
+_FEWEST_CLUSTERS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     x: Floats
-    """(rows, terms + 1)."""
+    """(rows, terms), and then the intercept if the family has one."""
     y: Floats
-    """In the target's own units, or the class's place in ``classes``."""
+    """In the target's own units, the class's place in ``classes``, or 1 for an event."""
     family: Family
     terms: tuple[Term, ...]
     classes: tuple[str, ...]
@@ -45,8 +37,58 @@ class Design:
     rows: int
     """The usable rows of the table; ``x`` holds fewer if it is a working sample of them."""
     selection: Selection
-    """The table's own cells, row for row with ``x``."""
+    """The table's own cells, row for row with ``x`` unless there is an ``origin``."""
     notes: tuple[Note, ...]
+    origin: Integers | None = None
+    """With trials, failures and successes are rows of their own. This is the table's row for each."""
+    copies: Floats | None = None
+    """How many failures or successes each of those rows stands for."""
+
+    @cached_property
+    def table_rows(self) -> Integers:
+        """The place in ``selection`` of each row."""
+        return np.arange(len(self.y)) if self.origin is None else self.origin
+
+    @cached_property
+    def units(self) -> Units:
+        rows = len(self.selection.target)
+        if "cluster" not in self.roles:
+            return Units(rows, rows, self.origin, self.copies)
+        codes = cluster_codes(self.selection.roles["cluster"])
+        return Units(rows, int(codes.max()) + 1, codes[self.table_rows], self.copies)
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        """The name of each role's column."""
+        return {role: str(column.name) for role, column in self.selection.roles.items()}
+
+    @property
+    def structure(self) -> set[str]:
+        """The roles that the fits must allow for. Weights are written out before they start."""
+        return self.roles.keys() - {"weights"}
+
+    @cached_property
+    def offset(self) -> Floats | None:
+        """(1, rows), added to η. Against the mean exposure, so that the penalty does not see its unit."""
+        if "exposure" not in self.roles:
+            return None
+        logs = np.log(self.selection.roles["exposure"].to_numpy(float))
+        return logs[None] - special.logsumexp(logs, b=1 / len(logs))
+
+    @cached_property
+    def time(self) -> Floats:
+        """Each row's follow-up, the longest first."""
+        return self.selection.roles["time"].to_numpy(float)
+
+    @property
+    def observations(self) -> float:
+        """The table's rows, or their trials."""
+        return self.rows * (self.units.observations / self.units.rows)
+
+    @property
+    def slopes(self) -> slice:
+        """The columns of the terms."""
+        return slice(len(self.terms))
 
     @property
     def target(self) -> str:
@@ -74,73 +116,105 @@ def build_design(
         raise DataError(
             f"Only {count(len(target), 'row')} can be used. A pilot needs more; collect a few dozen."
         )
-    chosen, y, classes = encode_target(target, family)
-    order = _canonical_order(selection.features, y)
-    selection, y = take(selection, order), y[order]
-    notes = list(selection.notes)
-    x, terms = _encode_features(selection.features, max(len(classes) - 1, 1), notes)
+    _check_clusters(selection)
+    reference = _references(selection)
+    outcome = encode_target(selection, family, reference.pop(str(target.name), None))
+    order = _canonical_order(selection, outcome.y)
+    # A pilot drawn from this one must keep its event, whatever levels it holds.
+    selection = replace(take(selection, order), coding=replace(selection.coding, event=outcome.event))
+    chosen, y, notes = outcome.family, outcome.y[order], list(selection.notes)
+    x, terms = encode_features(selection, reference, max(len(outcome.classes) - 1, 1), notes)
+    if chosen.has_intercept:
+        x = np.column_stack([x, np.ones(len(x))])
     if for_glm:
         x, terms = _drop_aliased(x, terms, notes)
-    if len(classes) == 2:
-        notes.append(Note("event", f"The model predicts the chance that '{target.name}' is '{classes[1]}'."))
+    notes += [*outcome.notes, *_role_notes(selection, rows or len(y))]
     centre, scale = centre_and_scale(y) if chosen.has_scale else (0.0, 1.0)
-    return Design(x, y, chosen, terms, classes, centre, scale, rows or len(y), selection, tuple(notes))
+    design = Design(
+        x, y, chosen, terms, outcome.classes, centre, scale, rows or len(y), selection, tuple(notes)
+    )
+    return _by_outcome(design) if "trials" in selection.roles else design
 
 
-def _canonical_order(features: pd.DataFrame, y: Floats) -> Integers:
+def _by_outcome(design: Design) -> Design:
+    """Each row's failures and successes as two rows, so that every loss of classes applies."""
+    copies = np.column_stack([design.selection.roles["trials"].to_numpy(float) - design.y, design.y])
+    origin, y = np.nonzero(copies)
+    return replace(design, x=design.x[origin], y=y.astype(float), origin=origin, copies=copies[origin, y])
+
+
+def _references(selection: Selection) -> dict[str, str]:
+    names = [*selection.features, str(selection.target.name)]
+    try:
+        return {
+            find_column(name, names, "feature"): level for name, level in selection.coding.reference.items()
+        }
+    except DataError as error:
+        raise SettingError(f"reference: {error}") from error
+
+
+def _check_clusters(selection: Selection) -> None:
+    cluster = selection.roles.get("cluster")
+    if cluster is not None and cluster.nunique() < _FEWEST_CLUSTERS:
+        raise DataError(
+            f"The {count(len(cluster), 'usable row')} fall into only {count(cluster.nunique(), 'cluster')} "
+            f"of '{cluster.name}' ({listing(cluster.unique())}), which cannot show how clusters differ. It "
+            f"takes at least {_FEWEST_CLUSTERS}, and better 20. Choose the column that names each cluster; "
+            "or, to speak of these alone, leave the cluster out."
+        )
+
+
+def _role_notes(selection: Selection, rows: int) -> list[Note]:
+    notes, roles = [], selection.roles
+    if "weights" in roles:
+        message = (
+            f"Each row stands for as many as '{roles['weights'].name}' says: {rows:,} in all. Sizes count "
+            "those."
+        )
+        notes.append(Note("weights", message))
+    if "exposure" in roles:
+        message = (
+            f"The model predicts the rate of '{selection.target.name}' for one unit of "
+            f"'{roles['exposure'].name}'. Sizes assume exposures like the pilot's, "
+            f"{roles['exposure'].mean():,.3g} a row on average."
+        )
+        notes.append(Note("exposure", message))
+    if "cluster" in roles:
+        sizes = np.bincount(cluster_codes(roles["cluster"]))
+        each = (
+            f"{sizes[0]:,}"
+            if np.ptp(sizes) == 0
+            else f"{sizes.min():,} to {sizes.max():,}, {sizes.mean():,.1f} on average"
+        )
+        message = (
+            f"Rows with one '{roles['cluster'].name}' are drawn and held out together: {len(sizes):,} "
+            f"clusters of {each}. Sizes assume more clusters like these, not larger ones."
+        )
+        notes.append(Note("clusters", message))
+    return notes
+
+
+def _canonical_order(selection: Selection, y: Floats) -> Integers:
     """An order of the rows that depends on their content alone, and not on units or the columns' order.
 
     With it, the same seed draws the same rows from a sorted, shuffled or rescaled copy of a table.
     """
-    outcome = np.unique(y, return_inverse=True)[1]
+    features, roles, outcome = selection.features, selection.roles, np.unique(y, return_inverse=True)[1]
     ranks = [pd.factorize(features[name], sort=True)[0] for name in features]
     ranks.sort(key=lambda rank: (int(rank @ outcome), int(rank @ rank), int(rank**2 @ outcome)))
-    return np.lexsort([*ranks, outcome])
-
-
-def _encode_features(
-    features: pd.DataFrame, outputs: int, notes: list[Note]
-) -> tuple[Floats, tuple[Term, ...]]:
-    widths = {name: features[name].nunique() - 1 for name in features.select_dtypes("category")}
-    parameters = (features.shape[1] - len(widths) + sum(widths.values()) + 1) * outputs
-    if parameters > limits.PARAMETERS:
-        widest = sorted(widths, key=widths.__getitem__, reverse=True)[:3]
-        blame = f" The most levels are in {listing(widest)}." if widest else ""
-        raise LimitError(
-            f"The model would have {parameters:,} parameters, and the limit is {limits.PARAMETERS}.{blame} "
-            "Choose fewer features, or pool rare levels."
-        )
-    columns, constant = [], []
-    terms: list[Term] = []
-    for name in features:
-        column, before = features[name], len(terms)
-        parts: dict[str | None, Floats] = {}
-        if name in widths and column.count():
-            counts = column.value_counts(sort=False)
-            filled = column.fillna(counts.idxmax())
-            levels = counts.index[counts > 0].drop(counts.idxmax())
-            parts = {level: (filled == level).to_numpy(float) for level in levels}
-        elif column.count():
-            parts = {None: column.fillna(column.median()).to_numpy(float)}
-        for level, values in parts.items():
-            centre, scale = centre_and_scale(values)
-            if scale:
-                columns.append((values - centre) / scale)
-                terms.append(Term(name, level, centre, scale))
-        if len(terms) == before:
-            constant.append(name)
-    if not terms:
-        raise DataError(
-            f"Every feature is constant in the usable rows ({listing(constant)}). Choose one that varies."
-        )
-    if constant:
-        notes.append(Note("constant-column", f"Left out {listing(constant)}: one value in all usable rows."))
-    return np.column_stack([*columns, np.ones(len(features))]), tuple(terms)
+    ties = [pd.factorize(roles[name], sort=True)[0] for name in sorted(roles.keys() - {"weights"})]
+    # With the longest follow-up first, those at risk at any time are the rows so far.
+    follow_up = [-roles["time"].to_numpy(float)] if "time" in roles else []
+    return np.lexsort([*ties, *ranks, outcome, *follow_up])
 
 
 def _drop_aliased(x: Floats, terms: tuple[Term, ...], notes: list[Note]) -> tuple[Floats, tuple[Term, ...]]:
-    independent: Flags = eliminate((x.T @ x)[None], len(terms))[0][0]
-    if len(x) < independent.sum() + 4:
+    # An interaction that was asked for goes before a column that merely holds the same product.
+    asked = {name for term in terms if len(term.made_of) > 1 for name in (term.feature, *term.made_of)}
+    order = np.argsort([term.feature not in asked for term in terms], kind="stable")
+    independent: Flags = np.ones(x.shape[1], bool)
+    independent[order] = eliminate((x.T @ x)[np.ix_(order, order)][None], len(terms))[0][0]
+    if len(x) < independent[order].sum() + 4:
         raise DataError(
             f"{count(len(x), 'usable row')} are too few for {len(terms) + 1} columns: the model would fit "
             f"them almost exactly. It needs at least {len(terms) + 4} rows. Choose fewer features, pool "
@@ -148,10 +222,10 @@ def _drop_aliased(x: Floats, terms: tuple[Term, ...], notes: list[Note]) -> tupl
         )
     if independent.all():
         return x, terms
-    aliased = [term.name for term, keep in zip(terms, independent, strict=True) if not keep]
+    aliased = [term.name for term, keep in zip(terms, independent, strict=False) if not keep]
     message = (
         f"Left out {listing(aliased)}: earlier columns determine each exactly, so no information is lost."
     )
     notes.append(Note("aliased-column", message))
-    kept = tuple(term for term, keep in zip(terms, independent, strict=True) if keep)
-    return np.ascontiguousarray(x[:, [*independent, True]]), kept
+    kept = tuple(term for term, keep in zip(terms, independent, strict=False) if keep)
+    return np.ascontiguousarray(x[:, independent]), kept

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from sss_core.arrays import Floats
 from sss_core.methods import flexible
@@ -11,13 +10,20 @@ from sss_core.methods.bootstrapping import PilotLoss
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Assured, Facts, Goal
 from sss_core.methods.metrics import METRICS, Metric, choose_metric, default_goal
-from sss_core.methods.spec import STABLE, Context, Criterion, Method, share_option, threshold_option
+from sss_core.methods.signal import shows_signal
+from sss_core.methods.spec import (
+    EVERY_ROLE,
+    STABLE,
+    Context,
+    Criterion,
+    Method,
+    share_option,
+    threshold_option,
+)
 from sss_core.options import Option
 from sss_core.resampling import replicates as over
 from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 from sss_core.resampling.sweep import Fits
-
-_SIGNAL_LEVEL = 0.01
 
 
 def _deviance(fits: Fits) -> Floats:
@@ -47,21 +53,6 @@ def _plan_near_best(context: Context) -> Criterion:
     )
 
 
-def _shows_signal(context: Context) -> bool:
-    """Whether the features beat an intercept alone, by the score test in its F form (Pillai's trace).
-
-    The likelihood-ratio test would pass twice its share of noise on a small pilot, and more on loose counts.
-    """
-    x, response = context.design.x, context.glm.response.T
-    centred = response - response.mean(axis=0)
-    fitted = x @ np.linalg.lstsq(x, centred)[0]
-    features, outputs = x.shape[1] - 1, response.shape[1]
-    rank = min(features, outputs)
-    share = min(np.trace(np.linalg.solve(centred.T @ centred, fitted.T @ fitted)) / rank, 1)
-    residual = max(rank * (len(x) - features - 1 - outputs + rank), 1)
-    return bool(special.betaincc(features * outputs / 2, residual / 2, share) < _SIGNAL_LEVEL)
-
-
 def _plan_goal(context: Context, metric: Metric) -> Criterion:
     """The level that a share ``assurance`` of samples reach, less the pilot's optimism.
 
@@ -70,7 +61,7 @@ def _plan_goal(context: Context, metric: Metric) -> Criterion:
     """
     design, glm, assurance = context.design, context.glm, context["accuracy.assurance"]
     own = metric.additive(context.outer.own_loss(metric.loss))
-    optimism, signal = max(own[0] - own[1:].mean(), 0), _shows_signal(context)
+    optimism, signal = max(own[0] - own[1:].mean(), 0), shows_signal(glm)
     if not signal:
         optimism = max(optimism, metric.additive(glm.loss(metric.loss, glm.intercept_alone))[0] - own[0])
     # R² is a ratio of two variances, which move together from pilot to pilot.
@@ -170,6 +161,7 @@ ACCURACY = Method(
     ),
     threshold="accuracy.tolerance",
     facts=lambda option: Goal if option == "accuracy.target" else Assured,
+    roles=EVERY_ROLE,
     plan=_plan,
     plan_estimator=lambda context: flexible.plan_accuracy(context, _metric(context)),
 )

@@ -14,6 +14,7 @@ from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Facts
 from sss_core.methods.spec import (
     GLM_PAPER,
+    INDEPENDENT_ROWS,
     PRECISE,
     WORTH,
     Context,
@@ -128,9 +129,11 @@ def _steadied(literal: Measure, share: float, fits: Fits) -> Floats:
     It is nearly ``share``·gᵀΣg, where g is the new row's score. That costs no refit, so its value for the
     next row is traded for its mean over many rows: the expectation stays, and the noise falls.
     """
-    glm, rows = fits.glm, fits.coming(_CONTROL_ROWS)
-    residual = (rows.pick(glm.response) - glm.family.mean(rows.linear(fits.coefficients))) / glm.dispersion
-    scores = (residual.transpose(0, 2, 1)[..., None] * rows.x[:, :, None]).reshape(*rows.indices.shape, -1)
+    glm = fits.glm
+    if glm.design.units.of_row is not None or not glm.has_outcome_law:
+        return literal(fits)  # One row of the design has no score of its own to go by.
+    coming = glm.objective(fits.coming(_CONTROL_ROWS))
+    scores = coming.scores(coming.mean(coming.linear(fits.coefficients)), glm.response, glm.dispersion)
     control = share * np.clip(((scores @ fits.covariance) * scores).sum(axis=2), 0, 1)
     return literal(fits) - control[:, 0] + control.mean(axis=1)
 
@@ -149,6 +152,7 @@ APVC = Method(
     source=GLM_PAPER,
     options=(threshold_option("apvc.epsilon", 0.5, "Largest total variance", _IN_STANDARD_UNITS),),
     threshold="apvc.epsilon",
+    roles=INDEPENDENT_ROWS,
     plan=_averaged("apvc.epsilon", total_variance),
 )
 ACC = Method(
@@ -166,6 +170,7 @@ ACC = Method(
         ),
     ),
     threshold="acc.alpha",
+    roles=INDEPENDENT_ROWS,
     plan=_plan_acc,
     complement=True,
 )
@@ -182,6 +187,7 @@ ALC = Method(
         share_option("alc.alpha", 0.05, "Probability outside the region", "0.05 gives a 95% region."),
     ),
     threshold="alc.radius",
+    roles=INDEPENDENT_ROWS,
     plan=_plan_alc,
 )
 UTILITY = Method(
@@ -196,6 +202,7 @@ UTILITY = Method(
         Option("utility.cost", 0.005, "Cost of one row", "In log-likelihood per row given up.", float, 0),
     ),
     threshold="utility.cost",
+    roles=INDEPENDENT_ROWS,
     plan=_plan_utility,
 )
 KL = Method(
@@ -212,6 +219,7 @@ KL = Method(
         ),
     ),
     threshold="kl.epsilon",
+    roles=INDEPENDENT_ROWS,
     plan=_averaged("kl.epsilon", partial(_steadied, next_row_divergence, 1 / 2)),
 )
 S_SCORE = Method(
@@ -229,5 +237,6 @@ S_SCORE = Method(
         ),
     ),
     threshold="s-score.epsilon",
+    roles=INDEPENDENT_ROWS,
     plan=_averaged("s-score.epsilon", partial(_steadied, next_row_dissimilarity, 1 / 4)),
 )

@@ -9,7 +9,7 @@ from sss_core.arrays import Floats
 from sss_core.methods import flexible
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Facts
-from sss_core.methods.spec import LB_PAPER, STABLE, Context, Criterion, Method, threshold_option
+from sss_core.methods.spec import EVERY_ROLE, LB_PAPER, STABLE, Context, Criterion, Method, threshold_option
 from sss_core.models.losses import loss_unit
 from sss_core.options import Option
 from sss_core.resampling import replicates as over
@@ -43,7 +43,7 @@ def least_loss(context: Context, name: str) -> float | None:
 
 def _unit(context: Context) -> float:
     glm, loss = context.glm, context.settings.loss
-    return loss_unit(loss, float(glm.loss(loss, glm.coefficients)[0]), context.design.rows)
+    return loss_unit(loss, float(glm.loss(loss, glm.coefficients)[0]), context.design.observations)
 
 
 def _with_pilot_factors(
@@ -116,6 +116,7 @@ D = Method(
         ),
     ),
     threshold="d.epsilon",
+    roles=EVERY_ROLE,
     plan=_plan_d,
     plan_estimator=lambda context: flexible.plan_d(context, EPSILON),
 )
@@ -147,6 +148,7 @@ M = Method(
         ),
     ),
     threshold="m.epsilon",
+    roles=EVERY_ROLE,
     plan=_plan_m,
     plan_estimator=lambda context: flexible.plan_m(context, EPSILON),
 )

@@ -85,6 +85,19 @@ class Power(Effect, Facts):
     """Of any curve of a test's power."""
 
     alpha: float
+    variance: str | None = None
+    """``robust``, where the test does not take its variance from the model."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FewUnits(Record):
+    """A robust test of G clusters, or rows, has ``degrees_each`` × (G − ``spent``) degrees of freedom."""
+
+    rows_each: float
+    spent: int
+    degrees_each: float
+    design_effect: float
+    """The robust variance over the model's."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,6 +106,11 @@ class LargeSamplePower(Power):
     noncentrality_per_row: float
     effective_alpha: float
     fewest_rows: int
+    units: FewUnits | None = None
+
+    def check(self, sizes: int) -> None:
+        if self.units is not None and min(self.units.rows_each, self.units.degrees_each) <= 0:
+            raise ValueError("a robust test's clusters have no rows or no degrees of freedom")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

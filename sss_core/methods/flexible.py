@@ -20,7 +20,14 @@ from sss_core.methods.spec import Context, Criterion, NoAnswer
 from sss_core.models.estimators import gives_probabilities
 from sss_core.models.losses import LOSSES, loss_unit
 from sss_core.resampling import replicates as over
-from sss_core.resampling.holdout import DIFFERENCE, LOSS, ROW_VARIANCE, TRAINING, VARIANCE, training_pool
+from sss_core.resampling.holdout import (
+    DIFFERENCE,
+    LOSS,
+    ROW_VARIANCE,
+    TRAINING,
+    VARIANCE,
+    pool_of,
+)
 from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 
 # These three were chosen on the tuning populations of benchmarks/backtest.py.
@@ -132,7 +139,7 @@ class Learning:
     @cached_property
     def variance(self) -> PowerLaw:
         """From the sizes at which a pair shares no row, each weighted by how noisy its estimate is."""
-        apart = self.size <= training_pool(len(self.context.design.y)) / 2
+        apart = self.size <= pool_of(self.context.design.units) / 2
         size, noise = self.size[apart], self.plain(DIFFERENCE)[apart]
         if len(size) < 3 or not (noise > 0).all():
             raise NoAnswer(

@@ -6,6 +6,7 @@ from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.methods import flexible
 from sss_core.methods.spec import (
+    EVERY_ROLE,
     GLM_PAPER,
     PRECISE,
     STABLE,
@@ -32,7 +33,8 @@ def overfit(fits: Fits) -> Floats:
     """
     glm = fits.glm
     best = np.repeat(glm.coefficients, len(fits.coefficients), axis=0)
-    training = (fits.state.misfit(best) - fits.state.misfit(fits.coefficients)) / fits.state.size
+    observed = fits.state.size * (glm.design.units.observations / glm.design.units.rows)
+    training = (fits.state.misfit(best) - fits.state.misfit(fits.coefficients)) / observed
     return ((fits.deviance - glm.deviance(glm.coefficients)) / 2 + training) / glm.dispersion
 
 
@@ -96,6 +98,7 @@ CROSS_VALIDATION = Method(
         ),
     ),
     threshold="cross-validation.epsilon",
+    roles=EVERY_ROLE,
     plan=_plan_cross_validation,
     plan_estimator=flexible.plan_cross_validation,
 )
@@ -117,5 +120,6 @@ BOOTSTRAP = Method(
         share_option("bootstrap.alpha", 0.05, "Share outside the interval", "0.05 gives 95% intervals."),
     ),
     threshold="bootstrap.length",
+    roles=EVERY_ROLE,
     plan=_plan_bootstrap,
 )

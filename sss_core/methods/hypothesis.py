@@ -8,12 +8,12 @@ import numpy as np
 
 from sss_core.arrays import Floats, Integers
 from sss_core.design.matrix import Design
+from sss_core.design.terms import factors_of
 from sss_core.errors import DataError, SettingError, listing
 from sss_core.methods.facts import Effect
 from sss_core.methods.spec import Context, NoAnswer, share_option
 from sss_core.models.glm import GLM
 from sss_core.models.likelihood import is_separable, maximum_likelihood
-from sss_core.models.newton import information
 from sss_core.options import Option
 from sss_core.reading.table import find_column
 
@@ -24,7 +24,8 @@ FEATURES = Option(
     "test.features",
     None,
     "Features to test",
-    "By default the first. A text feature brings all its levels; several are tested together.",
+    "By default the first. A text feature brings all its levels; several are tested together. "
+    "a:b tests an interaction, and adds it to the model.",
     tuple,
 )
 TEST_OPTIONS = (
@@ -33,8 +34,8 @@ TEST_OPTIONS = (
         "test.effect",
         None,
         "Effect to detect",
-        "Against no effect: a slope, odds ratio or rate ratio for one unit of the feature, or 'pilot' for "
-        "the pilot's own estimate. Give one value for all tested terms, or one for each.",
+        "Against no effect: a slope, or an odds, rate or hazard ratio, for one unit of the feature, or "
+        "'pilot' for the pilot's own estimate. Give one value for all tested terms, or one for each.",
         tuple,
         words=("pilot",),
     ),
@@ -52,6 +53,15 @@ TEST_OPTIONS = (
         "test.alpha", 0.05, "Significance level", "How often the test may report an effect that is not there."
     ),
     share_option("test.power", 0.8, "Power", "How often the test should find the effect."),
+    Option(
+        "test.variance",
+        "auto",
+        "The test's variance",
+        "Robust allows for clusters, pairs, unequal variances and overdispersion. Automatic is robust with "
+        "clusters, and where counts with an exposure or trials vary more than the model says.",
+        str,
+        words=("auto", "model", "robust"),
+    ),
 )
 
 
@@ -81,7 +91,7 @@ class Hypothesis:
     @cached_property
     def restricted(self) -> Floats:
         """Where the fit under H0 settles when the truth holds (equation 18 of the GLM paper)."""
-        mean = self.mean(self.truth)[0]
+        mean = self.mean(self.truth)[0] if self.glm.has_outcome_law else None
         return maximum_likelihood(self.glm, response=mean, held=self.tested, values=self.null_values)
 
     def mean(self, coefficients: Floats) -> Floats:
@@ -90,9 +100,7 @@ class Hypothesis:
     def information(self, coefficients: Floats) -> Floats:
         """Fisher's information per row."""
         glm = self.glm
-        return information(glm.family, glm.whole, self.mean(coefficients))[0] / (
-            glm.basis.rows * glm.dispersion
-        )
+        return glm.planned_information(coefficients) / (glm.design.units.rows * glm.dispersion)
 
 
 def check_power(name: str, power: float, alpha: float) -> None:
@@ -103,10 +111,23 @@ def check_power(name: str, power: float, alpha: float) -> None:
         )
 
 
+def _tested_feature(design: Design, name: str) -> str:
+    factors = set(factors_of(name, list(design.selection.features))) if ":" in name else set()
+    if len(factors) < 2:
+        return find_column(name, design.features, "feature")
+    for term in design.terms:
+        if set(term.made_of) == factors:
+            return term.feature
+    raise DataError(
+        f"The pilot cannot show the interaction '{name}': the features' own effects determine it, as where a "
+        "combination of levels never occurs. Use a pilot that has every combination."
+    )
+
+
 def tested_columns(design: Design, names: Sequence[object] | None) -> Integers:
     """In the design's order."""
     try:
-        features = [find_column(name, design.features, "feature") for name in names or design.features[:1]]
+        features = [_tested_feature(design, str(name)) for name in names or design.features[:1]]
     except DataError as error:
         raise SettingError(f"test.features: {error}") from error
     return np.flatnonzero([term.feature in features for term in design.terms])
@@ -157,6 +178,12 @@ def _standardised(context: Context, tested: Integers, effect: tuple[object, ...]
     number = Option(
         "test.effect", None, "", "", float, -np.inf if is_slope else 0, closed=True, words=("pilot",)
     )
+    if bent := [term.feature for term in terms if len(term.made_of) == 1]:
+        raise number.refusal(
+            ",".join(map(str, effect)),
+            f"'pilot', as the spline in '{bent[0]}' has no one {design.family.effect}; or leave the spline "
+            "out",
+        )
     values = np.array([number.parse(value) for value in effect])
     if values.dtype.kind != "f" or len(values) not in (1, len(terms), len(terms) * design.outputs):
         names = listing(term.name for term in terms)

@@ -22,6 +22,10 @@ def _squared_separation(loss: Floats) -> Floats:
     return -probit * np.abs(probit)
 
 
+def _from_separation(value: Floats) -> Floats:
+    return special.ndtr(-np.sqrt(np.maximum(-value, 0)))
+
+
 @dataclass(frozen=True)
 class Metric:
     name: str
@@ -33,6 +37,8 @@ class Metric:
     additive: Callable[[Floats], Floats] = _log
     """The loss on a scale where the pilot's optimism is a constant."""
     restore: Callable[[Floats], Floats] = np.exp
+    chance: float | None = None
+    """If set, the default goal is a share of the gain over this level, and not of the distance from 1."""
 
 
 def _complement(loss: Floats, design: Design) -> Floats:
@@ -66,7 +72,7 @@ METRICS = {
             True,
             _complement,
             _squared_separation,
-            lambda value: special.ndtr(-np.sqrt(np.maximum(-value, 0))),
+            _from_separation,
         ),
         Metric(
             "accuracy",
@@ -88,6 +94,18 @@ METRICS = {
             np.asarray,
             lambda value: np.maximum(value, 0),
         ),
+        Metric(
+            "c-index",
+            "Concordance",
+            "the chance that, of two rows, the one with the earlier event has the higher risk; 0.5 is "
+            "guessing",
+            "c-index",
+            True,
+            _complement,
+            _squared_separation,
+            _from_separation,
+            chance=0.5,
+        ),
     )
 }
 
@@ -107,6 +125,8 @@ def choose_metric(name: str, family: str) -> Metric:
 
 def default_goal(metric: Metric, ceiling: float, tolerance: float) -> float:
     """The level that falls short of the ceiling by ``tolerance``."""
+    if metric.chance is not None:  # Never a goal that guessing meets.
+        return metric.chance + max((ceiling - metric.chance) * (1 - tolerance), 0.01)
     return 1 - (1 - ceiling) * (1 + tolerance) if metric.rising else ceiling * (1 + tolerance)
 
 

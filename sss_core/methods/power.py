@@ -5,6 +5,7 @@ differ in δ, the non-centrality per row.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 
 import numpy as np
@@ -12,11 +13,23 @@ from scipy import linalg, special
 
 from sss_core import limits
 from sss_core.arrays import Floats
+from sss_core.design.units import rows_in, whole_units
 from sss_core.methods.chi_squares import distribution
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import LargeSamplePower
 from sss_core.methods.hypothesis import TEST_OPTIONS, Hypothesis, build_hypothesis
-from sss_core.methods.spec import DETECTABLE, GLM_PAPER, Answer, Context, Details, Method
+from sss_core.methods.robust_power import RobustPilot, is_robust
+from sss_core.methods.spec import (
+    DETECTABLE,
+    EVERY_ROLE,
+    GLM_PAPER,
+    INDEPENDENT_ROWS,
+    Answer,
+    Context,
+    Details,
+    Method,
+    NoAnswer,
+)
 from sss_core.options import Option
 from sss_core.resampling.grid import geometric
 
@@ -40,7 +53,9 @@ def lagrange_noncentrality(hypothesis: Hypothesis) -> float:
     # Fitting the other coefficients takes their part out of the score. These rows do that, up to a factor
     # that cancels.
     adjust = np.linalg.pinv(hypothesis.information(hypothesis.restricted), hermitian=True)[places]
-    score = adjust @ glm.whole.project(gap).ravel() / (glm.basis.rows * glm.dispersion)
+    score = (
+        adjust @ glm.whole.project(glm.whole.weigh(gap)).ravel() / (glm.design.units.rows * glm.dispersion)
+    )
     return float(score @ np.linalg.solve(adjust @ hypothesis.information(hypothesis.truth) @ adjust.T, score))
 
 
@@ -53,7 +68,8 @@ def likelihood_ratio_noncentrality(hypothesis: Hypothesis) -> float:
         - glm.family.cumulant(true)
         + glm.family.cumulant(null)
     )
-    return float(2 * lost.mean() / glm.dispersion)
+    units = glm.design.units
+    return float(2 * glm.average(lost[0]) * (units.observations / units.rows) / glm.dispersion)
 
 
 def wald_noncentrality(hypothesis: Hypothesis) -> float:
@@ -81,15 +97,51 @@ NONCENTRALITIES: dict[str, Callable[[Hypothesis], float]] = {
 
 def describe_test(name: str, hypothesis: Hypothesis, context: Context) -> LargeSamplePower:
     alpha = context["test.alpha"]
+    if is_robust(context):
+        return _describe_robust(name, hypothesis, alpha)
+    # With no law for the outcome the three have one limit, Schoenfeld's formula, which is Wald's here.
+    noncentrality = NONCENTRALITIES[name if hypothesis.glm.has_outcome_law else "wald"]
     corrected = name == "wald" and context["wald.correction"]
     return LargeSamplePower(
         **hypothesis.description,
         degrees_of_freedom=hypothesis.degrees,
-        noncentrality_per_row=max(NONCENTRALITIES[name](hypothesis), 1e-300),
+        noncentrality_per_row=max(noncentrality(hypothesis), 1e-300),
         alpha=alpha,
         effective_alpha=corrected_alpha(hypothesis, alpha) if corrected else alpha,
         fewest_rows=context.design.parameters + 1,
     )
+
+
+def _describe_robust(name: str, hypothesis: Hypothesis, alpha: float) -> LargeSamplePower:
+    if name != "wald":
+        raise NoAnswer(
+            "This test takes its variance from the model, and cannot use the robust one that is in force. "
+            "Use wald or simulated-power."
+        )
+    pilot = RobustPilot(hypothesis)
+    units, parameters = pilot.units, hypothesis.glm.design.parameters
+    fewest = units.spent + math.ceil(hypothesis.degrees / units.degrees_each - 1e-6)
+    return LargeSamplePower(
+        **hypothesis.description,
+        variance="robust",
+        degrees_of_freedom=hypothesis.degrees,
+        noncentrality_per_row=max(pilot.noncentrality, 1e-300),
+        alpha=alpha,
+        effective_alpha=alpha,
+        fewest_rows=int(rows_in(max(fewest, whole_units(parameters + 1, units.rows_each)), units.rows_each)),
+        units=units,
+    )
+
+
+def power_at(test: LargeSamplePower, size: Floats) -> Floats:
+    """By the non-central χ², or for a robust test the non-central F with its units' degrees of freedom."""
+    tested, noncentrality = test.degrees_of_freedom, np.minimum(size * test.noncentrality_per_row, 1e5)
+    if test.units is None:
+        return 1 - special.chndtr(special.chdtri(tested, test.effective_alpha), tested, noncentrality)
+    left = test.units.degrees_each * (size / test.units.rows_each - test.units.spent) - tested + 1
+    usable, left = size >= test.fewest_rows, np.clip(left, 0.5, 1e7)
+    missed = special.ncfdtr(tested, left, noncentrality, special.fdtri(tested, left, 1 - test.alpha))
+    return usable * (1 - np.nan_to_num(missed))  # It underflows to NaN where the test is certain to reject.
 
 
 def solve(details: Details, power: float) -> int | None:
@@ -99,24 +151,31 @@ def solve(details: Details, power: float) -> int | None:
         needed_noncentrality(test.degrees_of_freedom, test.effective_alpha, power)
         / test.noncentrality_per_row
     )
-    return max(math.ceil(size), test.fewest_rows) if size <= limits.SIZE else None
+    if size > limits.SIZE:
+        return None
+    least = max(math.ceil(size), test.fewest_rows)
+    if test.units is None:
+        return least
+    each = test.units.rows_each
+    units = range(int(whole_units(least, each)), 10 * limits.SIZE)
+    found = bisect_left(units, True, key=lambda number: bool(power_at(test, rows_in(number, each)) >= power))
+    return int(rows_in(units.start + found, each))
 
 
 def formula_sizes(context: Context, fewest: int, largest: int | None) -> Floats:
     """Where to draw a curve that a formula gives."""
-    if context.settings.sizes:
-        return np.array(context.settings.sizes)
-    return geometric(fewest, max(largest or limits.SIZE, 4 * fewest), 80)
+    usual = geometric(fewest, max(largest or limits.SIZE, 4 * fewest), 80)
+    return np.array(context.sizes or context.design.units.whole(usual))
 
 
 def _plan(name: str) -> Callable[[Context], Answer]:
     def plan(context: Context) -> Answer:
         test = describe_test(name, build_hypothesis(context), context)
-        degrees, goal = test.degrees_of_freedom, context["test.power"]
+        goal = context["test.power"]
         size = formula_sizes(context, test.fewest_rows, solve(test, max(0.999, goal)))
-        critical = special.chdtri(degrees, test.effective_alpha)
-        power = 1 - special.chndtr(critical, degrees, np.minimum(size * test.noncentrality_per_row, 1e5))
-        return Answer("test.power", goal, Curve(size, power, np.zeros(len(size)), True, False), test)
+        return Answer(
+            "test.power", goal, Curve(size, power_at(test, size), np.zeros(len(size)), True, False), test
+        )
 
     return plan
 
@@ -133,6 +192,7 @@ def _method(name: str, title: str, noncentrality: str, *extra: Option) -> Method
         options=TEST_OPTIONS + extra,
         threshold="test.power",
         plan=_plan(name),
+        roles=EVERY_ROLE if name == "wald" else INDEPENDENT_ROWS,
         solve=solve,
         facts=lambda option: LargeSamplePower,
     )

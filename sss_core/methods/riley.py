@@ -1,114 +1,31 @@
 """Riley and others' criteria for developing a clinical prediction model; m* is the largest of them."""
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self
+from itertools import combinations
 
 import numpy as np
 from scipy import special
 
 from sss_core import limits
 from sss_core.arrays import Floats
-from sss_core.design.families.classes import BINOMIAL
+from sss_core.design.families.classes import BINOMIAL, MULTINOMIAL
+from sss_core.design.families.cox import COX
 from sss_core.design.families.gaussian import GAUSSIAN
 from sss_core.errors import SettingError
 from sss_core.methods.curves import Curve
-from sss_core.methods.facts import Facts
 from sss_core.methods.power import formula_sizes
+from sss_core.methods.riley_criteria import (
+    Riley,
+    continuous_shrinkage,
+    criteria,
+    largest_r2,
+    largest_survival_r2,
+)
 from sss_core.methods.spec import STABLE, Answer, Context, Details, Method, NoAnswer, share_option
 from sss_core.options import Option
 
-_MARGIN = 0.05
 _CENTRED = 0.25
 """A mean within this many standard deviations of zero, in a target of both signs, has no relative error."""
-
-CRITERIA = {
-    "shrinkage": "little overfitting",
-    "optimism": "R² flattered by at most 0.05",
-    "overall_risk": "the overall risk known to ±0.05",
-    "residual_sd": "the residual spread known to 10%",
-    "mean": "the mean known to 10%",
-}
-
-
-def _round_up(size: float) -> int:
-    return math.ceil(round(size, 9))
-
-
-def _smallest(start: int, holds: Callable[[int], bool]) -> int:
-    """``holds`` either at once or from some size onwards."""
-    return start if holds(start) else start + bisect_left(range(start, 10 * limits.SIZE), True, key=holds)
-
-
-def _largest_r2(prevalence: float) -> float:
-    return 1 - (prevalence**prevalence * (1 - prevalence) ** (1 - prevalence)) ** 2
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Riley(Facts):
-    """What the criteria start from: ``prevalence`` for two classes, or the rest for a continuous target."""
-
-    r2: float
-    predictors: int
-    prevalence: float | None = None
-    mean: float | None = None
-    sd: float | None = None
-    centred: bool | None = None
-    criteria: dict[str, int] | None = None
-    """The size that each asks for, at the result's threshold."""
-
-    def at(self, threshold: float) -> Self:
-        return replace(self, criteria=criteria(self, threshold))
-
-    def check(self, sizes: int) -> None:
-        if (self.criteria or {}).keys() - CRITERIA.keys():
-            raise ValueError("one of Riley's criteria is not known")
-
-
-def _shrinkage_size(predictors: int, r2: float, shrinkage: float) -> int:
-    if r2 >= shrinkage:
-        return 1
-    return _round_up(predictors / ((shrinkage - 1) * math.log1p(-r2 / shrinkage)))
-
-
-def _continuous_shrinkage(given: Riley, size: Floats | int) -> Floats:
-    apparent = (given.r2 * (size - given.predictors - 1) + given.predictors) / (size - 1)
-    return 1 + (given.predictors - 2) / (size * np.log1p(-apparent))
-
-
-def _binary_criteria(given: Riley, share: float, shrinkage: float) -> dict[str, int]:
-    r2, predictors = given.r2, given.predictors
-    return {
-        "shrinkage": _shrinkage_size(predictors, r2, shrinkage),
-        "optimism": _shrinkage_size(predictors, r2, r2 / (r2 + _MARGIN * _largest_r2(share))),
-        "overall_risk": _round_up((1.96 / _MARGIN) ** 2 * share * (1 - share)),
-    }
-
-
-def _continuous_criteria(given: Riley, shrinkage: float) -> dict[str, int]:
-    r2, predictors = given.r2, given.predictors
-    sizes = {
-        "shrinkage": _smallest(predictors + 2, lambda n: bool(_continuous_shrinkage(given, n) >= shrinkage)),
-        "optimism": _round_up(1 + predictors * (1 - r2) / _MARGIN),
-        "residual_sd": 234 + predictors,
-    }
-    if given.sd and given.mean and not given.centred:
-        spread, allowed = given.sd * math.sqrt(1 - r2), 0.1 * abs(given.mean)
-        sizes["mean"] = _smallest(
-            max(sizes.values()),
-            lambda n: special.stdtrit(n - predictors - 1, 0.975) * spread <= allowed * n**0.5,
-        )
-    return sizes
-
-
-def criteria(details: Details, shrinkage: float) -> dict[str, int]:
-    """The size that each criterion asks for."""
-    given = Riley.of(details)
-    if given.prevalence is None:
-        return _continuous_criteria(given, shrinkage)
-    return _binary_criteria(given, given.prevalence, shrinkage)
 
 
 def _solve(details: Details, shrinkage: float) -> int | None:
@@ -154,32 +71,100 @@ def _continuous(context: Context) -> tuple[Riley, Floats, Floats]:
     centred = bool(signed and abs(mean) < _CENTRED * sd)
     given = Riley(r2=r2, predictors=_predictors(context), mean=mean, sd=sd, centred=centred)
     size = _sizes(context, given)
-    return given, size, np.minimum(_continuous_shrinkage(given, size), 1)
+    return given, size, np.minimum(continuous_shrinkage(given, size), 1)
+
+
+def _shrunk_r2(gained: float, rows: float, parameters: int, planned: float | None = None) -> float:
+    """Cox and Snell's R² from the deviance ``gained`` per row, times van Houwelingen's shrinkage."""
+    gained = max(gained, 1e-300)
+    return -math.expm1(-(gained if planned is None else planned)) * (1 - parameters / (rows * gained))
+
+
+def _shrinkage_at(size: Floats, predictors: int, r2: float) -> Floats:
+    levels = r2 + (1 - r2) * (1 - np.geomspace(1 - 1e-9, 1e-9, 4000))
+    return np.interp(size, predictors / ((levels - 1) * np.log1p(-r2 / levels)), levels)
+
+
+def _check_r2(r2: float, largest: float, share: float) -> None:
+    if r2 >= largest:
+        raise SettingError(
+            f"riley.r2 is {r2:g}, but at a prevalence of {share:g} Cox and Snell's R² must be below "
+            f"{largest:.3g}. If yours is Nagelkerke's, multiply it by that."
+        )
 
 
 def _binary(context: Context) -> tuple[Riley, Floats, Floats]:
-    """From Cox and Snell's R², times van Houwelingen's shrinkage."""
-    (rows, columns), typed = context.design.x.shape, context["riley.prevalence"]
-    gained, share = max(context.glm.explained, 1e-300), typed or float(context.design.y.mean())
-    apparent = -math.expm1(-(_gain_at(context, typed) if typed else gained))
-    r2 = _expected_r2(context, apparent * (1 - (columns - 1) / (rows * gained)))
-    if r2 >= _largest_r2(share):
-        raise SettingError(
-            f"riley.r2 is {r2:g}, but at a prevalence of {share:g} Cox and Snell's R² must be below "
-            f"{_largest_r2(share):.3g}. If yours is Nagelkerke's, multiply it by that."
-        )
+    design, typed = context.design, context["riley.prevalence"]
+    share, planned = typed or float(design.y.mean()), _gain_at(context, typed) if typed else None
+    r2 = _expected_r2(context, _shrunk_r2(context.glm.explained, len(design.y), len(design.terms), planned))
+    _check_r2(r2, largest_r2(share, 1 - share), share)
     given = Riley(r2=r2, predictors=_predictors(context), prevalence=share)
-    size, levels = _sizes(context, given), r2 + (1 - r2) * (1 - np.geomspace(1 - 1e-9, 1e-9, 4000))
-    return given, size, np.interp(size, given.predictors / ((levels - 1) * np.log1p(-r2 / levels)), levels)
+    size = _sizes(context, given)
+    return given, size, _shrinkage_at(size, given.predictors, r2)
 
 
-_PUBLISHED = {GAUSSIAN: _continuous, BINOMIAL: _binary}
+def _survival(context: Context) -> tuple[Riley, Floats, Floats]:
+    """The deviance that the features explain grows in step with the events."""
+    design, gained = context.design, context.glm.explained
+    share = context["riley.prevalence"] or float(design.y.mean())
+    r2 = _expected_r2(
+        context, _shrunk_r2(gained, len(design.y), len(design.terms), gained * share / design.y.mean())
+    )
+    if context["riley.r2"]:  # The bound is an exponential model's, which a Cox fit may pass.
+        _check_r2(r2, largest_survival_r2(share), share)
+    given = Riley(r2=r2, predictors=_predictors(context), events_per_row=share)
+    size = _sizes(context, given)
+    return given, size, _shrinkage_at(size, given.predictors, r2)
+
+
+def _pair_r2(context: Context, first: int, second: int) -> float:
+    """From the fit's log-odds between two classes, on their rows."""
+    design, glm = context.design, context.glm
+    rows, eta = np.isin(design.y, (first, second)), np.pad(glm.linear(glm.coefficients)[0], ((1, 0), (0, 0)))
+    odds, y = (eta[second] - eta[first])[rows], design.y[rows] == second
+    gained = 2 * (
+        special.entr(y.mean()) + special.entr(1 - y.mean()) - (np.logaddexp(0, odds) - y * odds).mean()
+    )
+    if (r2 := _shrunk_r2(float(gained), len(y), len(design.terms))) <= 0:
+        raise NoAnswer(
+            f"Once corrected for optimism, the pilot's R² between '{design.classes[first]}' and "
+            f"'{design.classes[second]}' is zero: it shows no signal there to preserve. Type the R² that you "
+            "expect, or merge the two classes.",
+            "unreachable",
+        )
+    return r2
+
+
+def _several(context: Context) -> tuple[Riley, Floats, Floats]:
+    """A typed R² is Nagelkerke's here, as no one value of Cox and Snell's suits every pair."""
+    design, typed = context.design, context["riley.r2"]
+    shares = (np.bincount(design.y.astype(int)) / len(design.y)).tolist()
+    pairs = list(combinations(shares, 2))
+    if typed:
+        r2 = typed * largest_r2(*shares)
+        each = [typed * largest_r2(a / (a + b), b / (a + b)) for a, b in pairs]
+    else:
+        r2 = _expected_r2(
+            context, _shrunk_r2(context.glm.explained, len(design.y), len(design.terms) * design.outputs)
+        )
+        each = [_pair_r2(context, *pair) for pair in combinations(range(len(shares)), 2)]
+    given = Riley(r2=r2, predictors=_predictors(context), class_shares=shares, pair_r2=each)
+    size = _sizes(context, given)
+    levels = [
+        _shrinkage_at(size * sum(pair), given.predictors, one) for pair, one in zip(pairs, each, strict=True)
+    ]
+    return given, size, np.min(levels, axis=0)
+
+
+_PUBLISHED = {GAUSSIAN: _continuous, BINOMIAL: _binary, MULTINOMIAL: _several, COX: _survival}
 """For each family that has criteria: their inputs, and the expected shrinkage at each size."""
 
 
 def _plan(context: Context) -> Answer:
     if context.design.family not in _PUBLISHED:
-        raise NoAnswer("These criteria are for a continuous target or one with two classes.")
+        raise NoAnswer(
+            "These criteria are for a continuous target, classes or a time to event, and not for counts."
+        )
     given, size, value = _PUBLISHED[context.design.family](context)
     curve = Curve(size, value, np.zeros(len(size)), True, False)
     return Answer("riley.shrinkage", context["riley.shrinkage"], curve, given)
@@ -205,10 +190,16 @@ RILEY = Method(
             "riley.r2",
             None,
             "Expected R²",
-            "Cox and Snell's for two classes. By default the pilot's, less its optimism.",
+            "Cox and Snell's for two classes or a time to event; Nagelkerke's for several classes, overall "
+            "and in each pair. By default the pilot's, less its optimism.",
         ),
         Option("riley.predictors", None, "Candidate predictor parameters", _FROM_PILOT, int, 1, 100_000),
-        share_option("riley.prevalence", None, "Share with the event", f"For two classes. {_FROM_PILOT}"),
+        share_option(
+            "riley.prevalence",
+            None,
+            "Share with the event",
+            f"For two classes or a time to event. {_FROM_PILOT}",
+        ),
         Option("riley.mean", None, "Mean of the target", f"For a continuous target. {_FROM_PILOT}"),
         Option(
             "riley.sd",
@@ -221,6 +212,7 @@ RILEY = Method(
     ),
     threshold="riley.shrinkage",
     plan=_plan,
+    roles=frozenset({"time", "weights"}),
     solve=_solve,
     facts=lambda option: Riley,
 )

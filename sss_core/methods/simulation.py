@@ -9,8 +9,9 @@ from sss_core.methods import power
 from sss_core.methods.curves import Curve, from_versions
 from sss_core.methods.facts import PowerAt, RealAlpha, SimulatedPower
 from sss_core.methods.hypothesis import TEST_OPTIONS, build_hypothesis
-from sss_core.methods.simulated_tests import STUDIES, Studies
-from sss_core.methods.spec import DETECTABLE, Answer, Context, Method, NoAnswer
+from sss_core.methods.robust_power import RobustPilot, is_robust
+from sss_core.methods.simulated_tests import STUDIES, RobustStudies, Studies
+from sss_core.methods.spec import DETECTABLE, EVERY_ROLE, Answer, Context, Method, NoAnswer
 from sss_core.options import Option
 from sss_core.resampling import replicates as over
 from sss_core.resampling.grid import geometric
@@ -31,7 +32,8 @@ def _power_curve(context: Context, studies: Studies, sizes: list[int], goal: flo
             rejected = replicates.values["rejected"]
             if context.settings.sizes or sizes[-1] >= largest or rejected[:, -1].mean() >= goal:
                 break
-            sizes = geometric(sizes[-1], min(sizes[-1] * _RATIO**3 + 3, largest), 4)[1:].tolist()
+            further = geometric(sizes[-1], min(sizes[-1] * _RATIO**3 + 3, largest), 4)[1:]
+            sizes = context.design.units.whole(further[further > sizes[-1]])
     versions = [over.mean(rejected, weights) for weights in over.versions(len(rejected), studies.seed)]
     return from_versions(replicates.fitted, np.concatenate(versions), rising=True, logarithmic=False)
 
@@ -46,36 +48,45 @@ def _real_alpha(context: Context, studies: Studies, size: int) -> RealAlpha:
 
 def _plan(context: Context) -> Answer:
     hypothesis, settings, goal = build_hypothesis(context), context.settings, context["test.power"]
-    if not context.design.family.has_scale and context.glm.dispersion != 1:
+    robust, units = is_robust(context), context.design.units
+    if not robust and not context.design.family.has_scale and context.glm.dispersion != 1:
         raise NoAnswer(
             f"A {context.design.family.name} outcome cannot be simulated with a dispersion other than 1."
         )
-    tests = {name: power.describe_test(name, hypothesis, context) for name in power.NONCENTRALITIES}
+    rivals = ["wald"] if robust else list(power.NONCENTRALITIES)
+    tests = {name: power.describe_test(name, hypothesis, context) for name in rivals}
     promised = {name: power.solve(test, goal) for name, test in tests.items()}
     # The sizes do not depend on the goal, so that moving it gives what a new run would.
     usual = {name: power.solve(test, max(_USUAL_POWER, (1 + test.alpha) / 2)) for name, test in tests.items()}
     largest, fewest = settings.largest_size(context.design.rows), context.design.x.shape[1] + 2
-    guide = min(usual["likelihood-ratio"] or limits.SIZE, largest)
+    if robust:
+        fewest = max(fewest, tests["wald"].fewest_rows)
+    guide = min(usual["wald" if robust else "likelihood-ratio"] or limits.SIZE, largest)
     first, last = max(guide / 4, min(fewest, largest)), max(min(1.7 * guide, largest), min(fewest, largest))
     ladder = geometric(first, last, int(np.log(last / first) / np.log(_RATIO)) + 2).tolist()
-    sizes = list(settings.sizes or sorted({*ladder, *(k for k in usual.values() if k and k <= largest)}))
-    studies = STUDIES[context.design.family.solver](
+    sizes = context.sizes or units.whole([*ladder, *(k for k in usual.values() if k and k <= largest)])
+    given = (
         hypothesis,
         hypothesis.truth,
         context["test.alpha"],
         context["simulated-power.simulations"],
         settings.seed,
     )
+    if robust:
+        studies: Studies = RobustStudies(*given, pilot=RobustPilot(hypothesis))
+    else:
+        studies = STUDIES[context.design.family.solver](*given)
     curve = _power_curve(context, studies, sizes, max(_HIGH_POWER, (1 + goal) / 2))
     size = curve.crossing(goal)
     facts = SimulatedPower(
         **hypothesis.description,
         test=studies.test,
+        variance="robust" if robust else None,
         alpha=studies.alpha,
         power_at={
             name: PowerAt(size=at, power=curve.at(at) if at else None) for name, at in promised.items()
         },
-        real_alpha=_real_alpha(context, studies, size) if size else None,
+        real_alpha=_real_alpha(context, studies, units.whole(size)[0]) if size else None,
     )
     return Answer("test.power", goal, curve, facts)
 
@@ -101,6 +112,7 @@ SIMULATED_POWER = Method(
         ),
     ),
     threshold="test.power",
+    roles=EVERY_ROLE,
     plan=_plan,
     facts=lambda option: SimulatedPower,
 )

@@ -7,6 +7,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from sss_core.arrays import Floats
 from sss_core.design.matrix import Design
+from sss_core.design.roles import ROLES
 from sss_core.methods.curves import NO_CURVE, Curve
 from sss_core.methods.facts import Facts
 from sss_core.models.glm import GLM
@@ -31,6 +32,9 @@ GLM_PAPER = (
     "Grabovoy, Gadaev, Motrenko and Strijov (2022), Numerical methods of sufficient sample size estimation "
     "for generalised linear models, Lobachevskii Journal of Mathematics 43(9), 2453–2462."
 )
+
+EVERY_ROLE = frozenset(ROLES)
+INDEPENDENT_ROWS = EVERY_ROLE - {"cluster"}
 
 Details = Mapping[str, Any]
 """``Facts``, or the plain mapping that they are saved as."""
@@ -89,6 +93,11 @@ class Context(Generic[Chosen]):
     def outer(self) -> OuterBootstrap:
         return OuterBootstrap(self.glm, self.settings.seed, self.workers.check)
 
+    @cached_property
+    def sizes(self) -> list[int] | None:
+        """Those that the user chose, in whole clusters."""
+        return self.design.units.whole(self.settings.sizes) if self.settings.sizes else None
+
     @property
     def wants_pilot_interval(self) -> bool:
         return self.settings.pilot_interval is not False
@@ -144,6 +153,8 @@ class Method:
     """Whether the threshold is one minus its option."""
     facts: Callable[[str], type[Facts]] = lambda option: Facts
     """The record that a result's details are, given the option that sets its threshold."""
+    roles: frozenset[str] = frozenset({"weights"})
+    """Those that it honours. Under any other it does not apply. Weights are written out before it starts."""
 
     @property
     def label(self) -> str:

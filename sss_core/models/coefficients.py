@@ -1,18 +1,37 @@
-"""The pilot's coefficient table in the features' own units, from statsmodels."""
+"""The pilot's coefficient table in the features' own units: from statsmodels, with our errors by cluster."""
 
 import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from sss_core.arrays import Floats
 from sss_core.design.matrix import Design
 from sss_core.errors import DataError
-from sss_core.models.likelihood import is_separable
+from sss_core.models.glm import GLM
+from sss_core.models.likelihood import VANISHING_PENALTY, is_separable, maximum_likelihood
+from sss_core.models.robust import sandwich
 from sss_core.models.table import build_glm
 
 
+def _by_cluster(glm: GLM, estimate: Floats) -> tuple[Floats, Floats]:
+    """Each term's interval and p-value, by the test that a study with clusters plans for."""
+    fit, objective = maximum_likelihood(glm), glm.objective(glm.whole).penalised(VANISHING_PENALTY)
+    places = np.arange(fit.size).reshape(fit.shape[1:])[:, glm.design.slopes].reshape(-1, 1)
+    found = [sandwich(glm, objective, fit, place) for place in places]
+    error = np.reshape(
+        [np.sqrt(one.robust[0, 0, 0]) if one.estimable[0] else np.nan for one in found], estimate.shape
+    )
+    error, degrees = error * glm.design.y_scale, np.reshape([one.degrees[0] for one in found], estimate.shape)
+    reach = special.stdtrit(degrees, 0.975) * error
+    return np.stack([estimate - reach, estimate + reach], axis=2), 2 * special.stdtr(
+        degrees, -np.abs(estimate) / error
+    )
+
+
 def coefficient_table(design: Design) -> pd.DataFrame:
-    """For each term: its slope, odds ratio or rate ratio per unit, a 95% interval and a p-value."""
+    """For each term: its slope or ratio per unit, a 95% interval and a p-value."""
     import statsmodels.api as sm
 
     glm, family = build_glm(design), design.family
@@ -24,9 +43,11 @@ def coefficient_table(design: Design) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         fit = family.statsmodels_fit(sm, design, glm.coefficients)
         estimate, chance = (
-            np.reshape(part, (-1, design.outputs)).T[:, :-1] for part in (fit.params, fit.pvalues)
+            np.reshape(part, (-1, design.outputs)).T[:, design.slopes] for part in (fit.params, fit.pvalues)
         )
-        ends = np.reshape(fit.conf_int(), (design.outputs, -1, 2))[:, :-1]
+        ends = np.reshape(fit.conf_int(), (design.outputs, -1, 2))[:, design.slopes]
+        if "cluster" in design.roles:
+            ends, chance = _by_cluster(glm, estimate)
         scales = np.array([term.scale for term in design.terms])
         effects = np.stack([estimate, ends[..., 0], ends[..., 1]]) / scales
         effects = (np.exp(effects) if family.effect_is_ratio else effects).reshape(3, -1)

@@ -168,10 +168,12 @@ class Learner:
     def _matrix(self) -> Floats:
         """The design in its own units and with its gaps, so that nothing learnt from other rows is in it."""
         design, features = self.design, self.design.selection.features
-        values = design.x[:, :-1] * [term.scale for term in design.terms] + [
+        values = design.x[:, design.slopes] * [term.scale for term in design.terms] + [
             term.centre for term in design.terms
         ]
         for column, term in enumerate(design.terms):
+            if term.made_of:
+                continue
             if term.level is None:
                 values[:, column] = features[term.feature].to_numpy(float)
             else:

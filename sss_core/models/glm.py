@@ -32,6 +32,8 @@ class GLM:
 
     minimised_losses: ClassVar[tuple[str, ...]] = LIKELIHOOD_LOSSES
     """Those in which no fit beats the whole pilot's."""
+    has_outcome_law: ClassVar[bool] = True
+    """Whether the coefficients alone say how a row's outcome is distributed."""
 
     @property
     def family(self) -> Family:
@@ -47,11 +49,16 @@ class GLM:
 
     @cached_property
     def whole(self) -> Counted:
-        return Counted.whole(self.basis)
+        return Counted(self.basis, self.design.units.row_counts(np.ones((1, self.design.units.count))))
+
+    def average(self, values: Floats) -> Floats:
+        """Over the pilot's observations, which lie along the last axis."""
+        return np.average(values, axis=-1, weights=self.design.copies)
 
     def linear(self, coefficients: Floats) -> Floats:
         """η on the pilot's rows: (fits, outputs, rows)."""
-        return self.basis.linear(coefficients)
+        eta = self.basis.linear(coefficients)
+        return eta if self.design.offset is None else eta + self.design.offset
 
     def mean(self, coefficients: Floats) -> Floats:
         """The expected response on the pilot's rows."""
@@ -79,7 +86,7 @@ class GLM:
     def objective(self, samples: Samples, sums: Floats | None = None) -> Objective:
         """What every fit minimises. ``sums`` is Xᵀy, by default of the pilot's own response."""
         sums = moment(samples, self.response) if sums is None else sums
-        return Objective(self.family, samples, sums, self.penalty)
+        return Objective(self.family, samples, sums, self.penalty, self.design.offset)
 
     def refit(self, samples: Samples, fits: int) -> Floats:
         """The fits to samples that are much like the pilot."""
@@ -94,7 +101,7 @@ class GLM:
     def intercept_alone(self) -> Floats:
         """The fit that ignores every feature."""
         result = np.zeros_like(self.pilot_moment)
-        result[..., -1] = self.family.link(self.response.mean(axis=1))
+        result[..., -1] = self.family.link(self.average(self.response))
         return result
 
     @property
@@ -110,6 +117,19 @@ class GLM:
     def information(self) -> Floats:
         """XᵀWX of the whole pilot at its own fit."""
         return information(self.family, self.whole, self.fitted)[0]
+
+    def planned_information(self, coefficients: Floats) -> Floats:
+        """Fisher's information in a study like the pilot, if ``coefficients`` were the truth."""
+        return information(self.family, self.whole, self.mean(coefficients))[0]
+
+    @cached_property
+    def pearson(self) -> tuple[float, int]:
+        """χ² over the table's rows, and its degrees of freedom. For a family with one output."""
+        parts = self.whole.weigh(
+            np.concatenate([self.response - self.fitted, self.family.variance(self.fitted)], axis=1)
+        )
+        residual, variance = (np.bincount(self.design.table_rows, part) for part in parts[0])
+        return float((residual**2 / np.maximum(variance, 1e-12)).sum()), len(residual) - self.basis.columns
 
     @cached_property
     def least_squares(self) -> tuple[Floats, float]:
@@ -153,12 +173,17 @@ class GLM:
         return bool(self.deviance(self.coefficients)[0] > 0.02)
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
-        """Each fit's deviance per row of the whole pilot; ``quickly`` allows an error of about 10⁻⁷."""
+        """Each fit's deviance per observation of the pilot; ``quickly`` allows an error of about 10⁻⁷."""
         basis = self.basis.single if quickly and self.suits_single_precision else self.basis
         coefficients = coefficients.astype(basis.x.dtype, copy=False)
-        cumulant = self.family.cumulant(basis.linear(coefficients)).sum(axis=1, dtype=np.float64)
+        eta, offset, copies = basis.linear(coefficients), self.design.offset, self.design.copies
+        least = self.saturated.sum()
+        if offset is not None:
+            eta, least = eta + offset.astype(eta.dtype), least + (offset * self.response).sum()
+        rows = self.family.cumulant(eta)
+        cumulant = rows.sum(axis=1, dtype=np.float64) if copies is None else rows @ copies
         matched = coefficients.reshape(len(coefficients), -1) @ self.pilot_moment.ravel()
-        return 2 * (cumulant - matched - self.saturated.sum()) / self.basis.rows
+        return 2 * (cumulant - matched - least) / self.design.units.observations
 
     def mean_deviance(self, coefficients: Floats, covariance: Floats, normal: Floats) -> Floats:
         """Over a normal law about each fit, from the two opposite draws that ``normal`` (fits, p) gives."""
@@ -171,6 +196,10 @@ class GLM:
     def deviance_rows(self, coefficients: Floats) -> Floats:
         eta = self.linear(coefficients)
         return 2 * (self.family.cumulant(eta) - (eta * self.response).sum(axis=1) - self.saturated)
+
+    def sample_deviance(self, coefficients: Floats, counts: Floats) -> Floats:
+        """Each fit's deviance per row of its own sample of ``counts`` (fits, rows)."""
+        return np.average(self.deviance_rows(coefficients), axis=1, weights=counts)
 
     def log_loss(self, deviance: Floats) -> Floats:
         return deviance / (2 * self.dispersion) + self.log_loss_floor
@@ -186,11 +215,11 @@ class GLM:
         """Each fit's loss on the whole pilot, or on its own sample of ``counts`` (fits, rows)."""
         row_losses = LOSSES[name].rows
         if row_losses is None:
-            if counts is None:
-                deviance = self.deviance(coefficients)
-            else:
-                deviance = np.average(self.deviance_rows(coefficients), axis=1, weights=counts)
-            return self.log_loss(deviance) * (self.design.rows if name == "log-likelihood" else 1)
+            deviance = (
+                self.deviance(coefficients) if counts is None else self.sample_deviance(coefficients, counts)
+            )
+            return self.log_loss(deviance) * (self.design.observations if name == "log-likelihood" else 1)
+        counts = self.design.copies if counts is None else counts
         if name == "auc":
             # Probabilities round to 0 and 1 on separated samples, which would tie rows that η ranks.
             rows = auc_rows(_log_odds(self.linear(coefficients)), self.design.y, counts)

@@ -10,7 +10,7 @@ import numpy as np
 from sss_core.arrays import Flags, Floats
 from sss_core.models.glm import GLM
 from sss_core.models.newton import Objective, minimise, minimise_quickly
-from sss_core.models.samples import Basis, Samples, join, moment
+from sss_core.models.samples import Basis, Counted, Samples, join, moment
 
 _WILD_LOG_RATIO = 3.0
 _FEW_ROWS_PER_COLUMN = 8
@@ -46,7 +46,9 @@ class Growing:
     @cached_property
     def objective(self) -> Objective:
         assert self.samples is not None
-        return self.glm.objective(self.samples, self.sums)
+        in_units = self.glm.design.units.of_row is not None
+        samples = self.samples.compact() if isinstance(self.samples, Counted) and in_units else self.samples
+        return self.glm.objective(samples, self.sums)
 
     def fit(self, start: Floats, pulse: Callable[[], None], *, exactly: bool = False) -> tuple[Floats, Flags]:
         if self.glm.family.is_count:
@@ -56,9 +58,11 @@ class Growing:
             start = np.where(wild[:, None, None], self.glm.coefficients, start)
             # A few rows can give a fit whose loss is exp(η) of one far row, which keeps all of η's error.
             exactly |= self.size < _FEW_ROWS_PER_COLUMN * self.glm.basis.columns
+        # Under a role, the coefficients themselves are held to 10⁻⁴, and not only their losses.
+        tolerance = 0.004 if self.glm.design.structure else 0.01
         if self.glm.suits_single_precision and not exactly:
-            return minimise_quickly(self.objective, start, checkpoint=pulse)
-        return minimise(self.objective, start, tolerance=0.001 if exactly else 0.01, checkpoint=pulse)
+            return minimise_quickly(self.objective, start, tolerance=tolerance, checkpoint=pulse)
+        return minimise(self.objective, start, tolerance=0.001 if exactly else tolerance, checkpoint=pulse)
 
     def precision(self, coefficients: Floats) -> Floats:
         """XᵀWX + P at ``coefficients``."""

@@ -25,6 +25,8 @@ def maximum_likelihood(
     """
     x, result = glm.basis.x, glm.coefficients.copy()
     free = np.setdiff1d(np.arange(x.shape[1]), () if held is None else held)
+    if not len(free):  # With no intercept, every column may be held.
+        return np.reshape(np.asarray(values, float), result.shape)
     basis = Basis(x[:, free])
     sums = moment(glm.whole.on(basis), glm.response if response is None else response)
     objective = glm.objective(glm.whole.on(basis), sums).penalised(penalty)

@@ -21,7 +21,7 @@ class Loss:
     title: str
     families: tuple[str, ...]
     rows: Callable[[Floats, Floats], Floats] | None
-    """Each row's part (fits, rows), whose mean is the loss. None where the likelihood gives it."""
+    """Each row's part (fits, rows), whose mean is the loss. None where only the model can give it."""
 
 
 def _brier(predicted: Floats, y: Floats) -> Floats:
@@ -85,6 +85,7 @@ LOSSES = {
         _loss("brier", "Brier score", _brier),
         _loss("error-rate", "share misclassified", lambda p, y: (p.argmax(axis=1) != y) * 1.0),
         _loss("auc", "1 − AUC", auc_rows),
+        _loss("c-index", "1 − concordance"),
     )
 }
 
@@ -108,6 +109,6 @@ def deviance_rows(family: Family, predicted: Floats, y: Floats) -> Floats:
     return family.predicted_deviance(predicted, y)
 
 
-def loss_unit(name: str, level: float, rows: int) -> float:
+def loss_unit(name: str, level: float, rows: float) -> float:
     """About how far a loss at ``level`` moves when the log-loss moves by one: its thresholds' scale."""
     return {"log-likelihood": float(rows), "mse": 2 * level, "mae": level, "brier": 0.5}.get(name, 1.0)

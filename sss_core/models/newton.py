@@ -63,6 +63,16 @@ class Objective:
     def hessian(self, mean: Floats) -> Floats:
         return information(self.family, self.samples, mean) + self.penalty
 
+    def scores(self, mean: Floats, response: Floats, dispersion: float = 1.0) -> Floats:
+        """Each row's part of the log-likelihood's gradient, counted once: (fits, rows, parameters)."""
+        residual = ((self.samples.pick(response) - mean) / dispersion).transpose(0, 2, 1)
+        return (residual[..., None] * self.samples.x[:, :, None]).reshape(*residual.shape[:2], -1)
+
+    def information_roots(self, mean: Floats) -> Floats:
+        """Z (fits, rows, outputs, parameters), where ZᵀZ is a row's information."""
+        root = self.family.variance_root(mean).transpose(0, 3, 1, 2)
+        return (root[..., None] * self.samples.x[:, :, None, None]).reshape(*root.shape[:3], -1)
+
 
 def information(family: Family, samples: Samples, mean: Floats) -> Floats:
     """XᵀWX of each sample at its own mean: (fits, parameters, parameters)."""
@@ -143,17 +153,22 @@ def minimise(
 
 
 def minimise_quickly(
-    objective: Objective, start: Floats, *, gap: float = 0.0, checkpoint: Callable[[], None]
+    objective: Objective,
+    start: Floats,
+    *,
+    tolerance: float = 0.01,
+    gap: float = 0.0,
+    checkpoint: Callable[[], None],
 ) -> tuple[Floats, Flags]:
     """``minimise`` in single precision, which is twice as fast, then in double for the fits that need it."""
     offset = None if objective.offset is None else objective.offset.astype(np.float32)
     rough = replace(objective, samples=objective.samples.on(objective.samples.basis.single), offset=offset)
     with np.errstate(all="ignore"):  # Whatever overflows here is unconverged, and is done again.
-        result, converged = minimise(rough, start, gap=gap, checkpoint=checkpoint)
+        result, converged = minimise(rough, start, tolerance=tolerance, gap=gap, checkpoint=checkpoint)
     if (again := ~converged).any():
         resumed = np.where(np.isfinite(result[again]), result[again], start[again])
         result[again], converged[again] = minimise(
-            objective.take(again), resumed, gap=gap, checkpoint=checkpoint
+            objective.take(again), resumed, tolerance=tolerance, gap=gap, checkpoint=checkpoint
         )
     return result, converged
 

@@ -74,6 +74,10 @@ class Counted:
     def whole(cls, basis: Basis) -> Self:
         return cls(basis, np.ones((1, basis.rows), basis.x.dtype))
 
+    @property
+    def x(self) -> Floats:
+        return self.basis.x[None]
+
     def linear(self, coefficients: Floats) -> Floats:
         return self.basis.linear(coefficients)
 
@@ -105,6 +109,14 @@ class Counted:
         """The same samples of another matrix with the same rows."""
         return Counted(basis, self.counts.astype(basis.x.dtype, copy=False))
 
+    def compact(self) -> "Samples":
+        """Where each sample holds few of the rows, a list of those, in the pilot's order."""
+        most = int(np.count_nonzero(self.counts, axis=1).max())
+        if most > LISTED_SHARE * self.basis.rows:
+            return self
+        indices = np.sort(np.argsort(self.counts == 0, axis=1, kind="stable")[:, :most], axis=1)
+        return Listed(self.basis, indices, np.take_along_axis(self.counts, indices, axis=1))
+
 
 @dataclass(frozen=True)
 class Listed:
@@ -112,6 +124,8 @@ class Listed:
 
     basis: Basis
     indices: Integers
+    counts: Floats | None = None
+    """How many times each entry counts, if not once."""
 
     @cached_property
     def x(self) -> Floats:
@@ -124,10 +138,10 @@ class Listed:
         return values.take(self.indices, axis=1).transpose(1, 0, 2)
 
     def weigh(self, values: Floats) -> Floats:
-        return values
+        return values if self.counts is None else values * self.counts[:, None]
 
     def total(self, values: Floats) -> Floats:
-        return values.sum(axis=1, dtype=np.float64)
+        return self.weigh(values[:, None])[:, 0].sum(axis=1, dtype=np.float64)
 
     def project(self, weighed: Floats) -> Floats:
         return weighed @ self.x
@@ -137,13 +151,13 @@ class Listed:
 
     def gram(self) -> Floats:
         # The copy keeps NumPy from choosing syrk, which is slower than gemm on matrices this small.
-        return self.x.copy().transpose(0, 2, 1) @ self.x
+        return self.weigh(self.x.copy().transpose(0, 2, 1)) @ self.x
 
     def take(self, fits: Integers | Flags) -> "Listed":
-        return Listed(self.basis, self.indices[fits])
+        return Listed(self.basis, self.indices[fits], None if self.counts is None else self.counts[fits])
 
     def on(self, basis: Basis) -> "Listed":
-        return Listed(basis, self.indices)
+        return Listed(basis, self.indices, None if self.counts is None else self.counts.astype(basis.x.dtype))
 
 
 Samples = Counted | Listed

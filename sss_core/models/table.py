@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sss_core.design.matrix import Design
+from sss_core.models.cox import CoxModel, RiskSets
 from sss_core.models.estimators import MODELS
 from sss_core.models.glm import GLM
 from sss_core.models.growing import Growing
@@ -20,7 +21,11 @@ class Solver:
     growing: type[Growing]
 
 
-SOLVERS = {"newton": Solver(GLM, Growing), "least-squares": Solver(LinearModel, RunningSums)}
+SOLVERS = {
+    "newton": Solver(GLM, Growing),
+    "least-squares": Solver(LinearModel, RunningSums),
+    "partial-likelihood": Solver(CoxModel, RiskSets),
+}
 
 
 def build_glm(design: Design, prior_precision: float = 0.01, dispersion: float | None = None) -> GLM:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sss_core.methods.table import METHODS
 from sss_core.models.table import KINDS
+from sss_core.output.amounts import other_units
 from sss_core.output.sentences import size_words, span, status_words
 from sss_core.studies.keywords import DECLARED
 from sss_core.studies.results import real_power
@@ -55,6 +56,7 @@ def summary(study: Study) -> pd.DataFrame:
                 "Method": name,
                 "Question": METHODS[name].question,
                 "Rows needed": size_words(result),
+                "That is": ", ".join(other_units(result.tally, result.m_star)) if result.m_star else "",
                 "Status": status_words(result),
                 "Pilot interval": span(result.pilot_interval),
                 "Simulation error": "" if result.is_upper_bound else span(result.interval),

@@ -10,6 +10,7 @@ from sss_core.methods.table import METHODS
 from sss_core.models.estimators import MODELS
 from sss_core.models.table import kind_of
 from sss_core.notes import count
+from sss_core.output import amounts
 from sss_core.studies.planning import Performance, leaders
 from sss_core.studies.results import Interval, Result
 from sss_core.studies.study import Study
@@ -49,6 +50,13 @@ def size_words(result: Result) -> str:
     return f"{'at most ' if result.is_upper_bound else ''}{result.m_star:,}"
 
 
+def amount_words(result: Result) -> str:
+    """m* in every unit that applies."""
+    if result.m_star is None:
+        return "none"
+    return f"{'at most ' if result.is_upper_bound else ''}{amounts.amount(result.tally, result.m_star)}"
+
+
 def status_words(result: Result) -> str:
     unknown = result.is_upper_bound and result.status == "forecast"
     return "try smaller sizes" if unknown else _STATUS_WORDS[result.status]
@@ -71,7 +79,9 @@ def goal_words(result: Result) -> str:
 
 def sentence(study: Study, method: str) -> str:
     result, rows = study[method], study.pilot.rows
-    have = f"You have {count(rows, 'row')}."
+    tally = study.pilot.tally
+    is_estimated = tally is not None and study.pilot_rows < rows
+    have = f"You have {'about ' if is_estimated else ''}{amounts.amount(tally, rows)}."
     if result.m_star is None:
         return f"{have} {result.reason}"
     enough = result.status == "reached"
@@ -82,12 +92,29 @@ def sentence(study: Study, method: str) -> str:
     size = min(about(result.m_star), rows) if enough else int(float(f"{rows + extra:.3g}"))
     more = f"collect about {extra:,} more"
     how_many = f"{result.m_star:,} or fewer" if result.is_upper_bound else f"about {size:,}"
+    in_rows = f"{how_many} rows"
+    if tally is not None:
+        more, needed = (
+            f"collect about {amounts.extra(tally, rows, result.m_star)}",
+            amounts.amount(tally, result.m_star),
+        )
+        how_many = in_rows = f"{needed} or fewer" if result.is_upper_bound else f"about {needed}"
     if method != "accuracy":
         verdict = "you have enough" if enough else more
-        return f"{have} From {how_many} rows, {METHODS[method].summary}: {verdict}."
+        return f"{have} From {in_rows}, {METHODS[method].summary}: {verdict}."
     if enough:
         return f"{have} {how_many.capitalize()} are enough for this model to {goal_words(result)}."
     return f"{have} This model needs {how_many} to {goal_words(result)}: {more}."
+
+
+def _span_in_clusters(result: Result) -> str:
+    tally = result.tally
+    if tally is None or not tally.rows_per_cluster or result.pilot_interval is None:
+        return ""
+    low, high = (None if end is None else tally.counts(end)["clusters"] for end in result.pilot_interval)
+    if high is None:
+        return f"{amounts.clusters(tally, low or 1)} or more; "
+    return f"{low:,} to {amounts.clusters(tally, high)}; "
 
 
 def certainty(result: Result) -> str:
@@ -95,8 +122,10 @@ def certainty(result: Result) -> str:
     parts = []
     if result.m_star and isinstance(result.facts, Assured):
         parts.append(f"That holds for {result.facts.assurance:.0%} of samples of that size.")
+    if result.m_star and isinstance(result.facts, Power) and result.facts.variance == "robust":
+        parts.append(f"That is for a test with {_robust_words(result)}.")
     if result.pilot_interval:
-        need = f"{span(result.pilot_interval)} rows (90% interval)"
+        need = f"{span(result.pilot_interval)} rows ({_span_in_clusters(result)}90% interval)"
         open_ended = ", and no number may be enough" if result.is_near_ceiling else ""
         parts.append(f"Allowing for the luck of this pilot, the need is {need}{open_ended}.")
     if result.interval and not result.is_upper_bound:
@@ -106,7 +135,10 @@ def certainty(result: Result) -> str:
 
 def budget_words(result: Result, expected: Performance) -> str:
     metric = METRICS[result.goal.metric]
-    return f"With {expected.rows:,} rows, expect {metric.title} of about {expected.typical:.3g}."
+    return (
+        f"With {amounts.amount(result.tally, expected.rows)}, expect {metric.title} of about "
+        f"{expected.typical:.3g}."
+    )
 
 
 def budget_doubt(result: Result, expected: Performance) -> str:
@@ -154,14 +186,45 @@ def leader_words(results: Mapping[str, Result]) -> str:
     return f"{first} is ahead at first; {'; '.join(turns)}."
 
 
+def _role_words(study: Study) -> str:
+    roles = study.pilot.roles or {}
+    wordings = {
+        "time": "follow-up time '{column}' and the event '{event}'",
+        "exposure": "exposure '{column}'",
+        "trials": "trials '{column}'",
+        "cluster": "rows clustered by '{column}'",
+        "weights": "each row counted '{column}' times",
+    }
+    named = [
+        one.format(column=roles[role], event=study.pilot.event)
+        for role, one in wordings.items()
+        if role in roles
+    ]
+    return f", with {', and '.join(named)}" if named else ""
+
+
+def _robust_words(result: Result) -> str:
+    if result.tally is not None and result.tally.cluster:
+        return (
+            "cluster-robust standard errors (CR2), and degrees of freedom from the clusters (Satterthwaite)"
+        )
+    return "robust standard errors (HC2), and Satterthwaite's degrees of freedom"
+
+
 def data_words(study: Study) -> str:
     data = study.pilot
     return (
         f"Predicting '{data.target}' from {count(len(data.features), 'feature')} by "
         f"{model_words(study)}"
         + (f" ({count(data.parameters, 'parameter')})" if kind_of(study.settings["model"]).is_glm else "")
+        + _role_words(study)
         + f". {count(data.rows, 'row')} used, {data.rows_dropped:,} dropped."
     )
+
+
+def _observations(study: Study, rows: int) -> str:
+    others = amounts.other_units(study.pilot.tally, rows)
+    return f"{rows:,} observations ({', '.join(others)})" if others else f"{rows:,} observations"
 
 
 def protocol(study: Study) -> tuple[str, list[str]]:
@@ -171,9 +234,9 @@ def protocol(study: Study) -> tuple[str, list[str]]:
         dict.fromkeys(METHODS[name].source for name in study if study[name].m_star and METHODS[name].source)
     )
     parts = [
-        f"The sample size was estimated from a pilot of {data.rows:,} observations, for a "
+        f"The sample size was estimated from a pilot of {_observations(study, data.rows)}, for a "
         f"{model_words(study)} model of '{data.target}' with "
-        f"{count(len(data.features), 'predictor')}, using Sufficient "
+        f"{count(len(data.features), 'predictor')}{_role_words(study)}, using Sufficient "
         f"{study.versions.get('sufficient', '')} ({settings['resamples']:,} resamples, seed "
         f"{settings['seed']})."
     ]
@@ -185,7 +248,7 @@ def protocol(study: Study) -> tuple[str, list[str]]:
             continue
         cited = f" [{references.index(method.source) + 1}]" if method.source in references else ""
         outcome = (
-            f"is met from {size_words(result)} observations"
+            f"is met from {'at most ' if result.is_upper_bound else ''}{_observations(study, result.m_star)}"
             if result.m_star
             else "was not met at any size evaluated"
         )
@@ -193,6 +256,17 @@ def protocol(study: Study) -> tuple[str, list[str]]:
         if result.pilot_interval:
             doubt = f" (90% interval for the pilot's uncertainty: {span(result.pilot_interval)})"
         parts.append(f"The criterion that {_criterion_words(result)}{cited} {outcome}{doubt}.")
+    for result in study.values():
+        if isinstance(result.facts, Power) and result.facts.variance == "robust":
+            parts.append(f"The planned analysis is that model's Wald test, with {_robust_words(result)}.")
+            break
+    if data.tally is not None and data.tally.rows_per_cluster:
+        parts.append(
+            f"Clusters were resampled whole, and are assumed to hold {data.tally.rows_per_cluster:,.3g} "
+            "observations on average, as the pilot's do."
+        )
+    if data.event is not None:
+        parts.append("Follow-up, and so the share with the event, is assumed to be the pilot's.")
     if any((result.m_star or 0) > study.pilot_rows for result in study.values()):
         parts.append(
             "Sizes above the pilot's are forecasts, and assume that new observations resemble the pilot's."

@@ -44,15 +44,18 @@ class Column:
     """Why it is no feature by default: a key of ``REASONS``."""
 
 
-def describe(frame: pd.DataFrame) -> list[Column]:
-    return [_describe(name, frame[name]) for name in frame]
+def describe(frame: pd.DataFrame, weights: pd.Series | None = None) -> list[Column]:
+    """With ``weights``, as if each row were written out that many times."""
+    return [_describe(name, frame[name], weights) for name in frame]
 
 
-def _describe(name: str, column: pd.Series) -> Column:
-    distinct, present = column.nunique(), int(column.count())
+def _describe(name: str, column: pd.Series, weights: pd.Series | None) -> Column:
+    distinct, rows, present = column.nunique(), len(column), int(column.count())
+    if weights is not None:
+        rows, present = int(weights.sum()), int(weights[column.notna()].sum())
     kind = "date" if is_date(column) else "number" if column.dtype.kind in "iuf" else "category"
     unfit = None
-    if present < len(column) / 2:
+    if present < rows / 2:
         unfit = "mostly-empty"
     elif distinct < 2:
         unfit = "constant"
@@ -63,7 +66,7 @@ def _describe(name: str, column: pd.Series) -> Column:
         unfit = "free-text" if wordy else "identifier"
     elif distinct > 20 and _is_identifier(name, column, distinct == present):
         unfit = "identifier"
-    return Column(name, kind, distinct, len(column) - present, unfit)
+    return Column(name, kind, distinct, rows - present, unfit)
 
 
 def _is_identifier(name: str, column: pd.Series, unique: bool) -> bool:

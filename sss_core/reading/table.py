@@ -30,6 +30,11 @@ class Table:
     """What the reader used: ``encoding``, ``separator``, ``decimal``, ``header``, ``sheet``, ``sheets``."""
     overrides: dict[str, Any] = field(default_factory=dict)
     """What the user told the reader, so that an export can tell it again."""
+    roles: dict[str, str] = field(default_factory=dict)
+    """The columns to which the source gives a role beside its first target, such as ``{"time": "days"}``."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"roles": {}} | state)  # The first release's pickles have none.
 
     @property
     def target(self) -> str | None:

@@ -1,6 +1,7 @@
 """Which rows each replicate holds at each size. Nothing here knows about models.
 
 A replicate is one endless stream of rows drawn with replacement, and its sample of size k is the first k.
+With clusters it is a stream of those, and the sample holds as many as have k rows on average.
 A stream is a pure function of the seed and the block, so any worker can read any stretch of it.
 """
 
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sss_core.arrays import Floats, Integers
+from sss_core.design.units import Units
 from sss_core.models.samples import LISTED_SHARE, Basis, Counted, Listed, Samples, count_rows
 
 _BLOCK_CELLS = 128_000
@@ -35,7 +37,7 @@ def block_sizes(replicates: int, cells: int) -> list[int]:
 
 @dataclass(frozen=True)
 class Streams:
-    """The streams of one block of replicates, over a pilot of ``rows`` rows."""
+    """The streams of one block of replicates, over a pilot of ``rows`` rows, or of that many ``units``."""
 
     seed: int
     block: int
@@ -43,6 +45,11 @@ class Streams:
     rows: int
     restart: int = 0
     """Streams with another ``restart`` are independent of these."""
+    units: Units | None = None
+
+    @classmethod
+    def over(cls, units: Units, seed: int, block: int, replicates: int) -> "Streams":
+        return cls(seed, block, replicates, units.count, units=None if units.of_row is None else units)
 
     def indices(self, start: int, stop: int) -> Integers:
         """Positions ``start`` to ``stop`` of each stream: (replicates, stop − start)."""
@@ -63,7 +70,10 @@ class Streams:
         return total
 
     def between(self, basis: Basis, start: int, stop: int) -> Samples:
-        """The rows between two positions, in whichever form is faster."""
+        """The rows that a sample gains between two sizes, in whichever form is faster."""
+        if self.units is not None:
+            first, last = self.units.number(start), self.units.number(stop)
+            return Counted(basis, self.units.row_counts(self.counts(first, last)))
         if stop - start <= max(LISTED_SHARE * self.rows, 1):
             return Listed(basis, self.indices(start, stop))
         return Counted(basis, self.counts(start, stop))

@@ -1,11 +1,13 @@
 """Which sizes are fitted, and in which rounds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sss_core.arrays import Integers
+from sss_core.design.units import Units, rows_in
 
 WINDOW = 0.45
 """Half the width, in log(k − p), of the stretch of the loss curve that gives its slope at one size."""
@@ -54,6 +56,16 @@ def default_rounds(columns: int, rows: int, max_size: int, at_least: int | None)
         rounds.append(Round(sizes[reached:stop].tolist(), sizes[sizes <= end]))
         reached = stop
     return rounds
+
+
+def rounds_in_units(units: Units, columns: int, max_size: int, at_least: int | None) -> list[Round]:
+    """``default_rounds`` laid out in whole units, from two on, and given in rows."""
+    fewest = max(units.number(columns + 2), 2)
+    start, most = units.number(at_least or min(units.rows, _FIRST_ROUND)), math.floor(max_size / units.size)
+    return [
+        Round(rows_in(one.fitted, units.size).tolist(), rows_in(one.shown, units.size))
+        for one in default_rounds(fewest - 2, units.count, max(most, fewest), start)
+    ]
 
 
 def slope_origin(columns: int, first: int) -> int:

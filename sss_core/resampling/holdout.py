@@ -2,7 +2,8 @@
 
 Each pair of replicates shuffles the pilot and holds the last fifth out. One replicate trains on the first
 k of the other rows and its partner on the last k, so up to half of those rows the two samples are
-independent, and the difference of their losses shows how much the loss varies between samples.
+independent, and the difference of their losses shows how much the loss varies between samples. With
+clusters, it is those that are shuffled, held out and trained on.
 """
 
 import time
@@ -17,6 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sss_core.arrays import Floats, Integers
+from sss_core.design.units import Units, rows_in
 from sss_core.errors import DataError, SettingError
 from sss_core.models.estimators import Learner
 from sss_core.models.losses import LOSSES, deviance_rows
@@ -25,6 +27,7 @@ from sss_core.resampling.grid import geometric
 from sss_core.resampling.tasks import FAILED, Outcome, Pulse
 
 FEWEST_ROWS = 40
+_FEWEST_CLUSTERS = 10
 _MOST_HELD_OUT = 2_000
 _SIZES = 10
 
@@ -61,14 +64,40 @@ class Holdout:
 
     @property
     def pool(self) -> int:
-        return training_pool(self.rows)
+        return pool_of(self.units)
+
+    @property
+    def units(self) -> Units:
+        return self.learner.design.units
+
+    @cached_property
+    def _members(self) -> list[Integers] | None:
+        """Each cluster's rows."""
+        of_row = self.units.of_row
+        if of_row is None:
+            return None
+        return np.split(np.argsort(of_row, kind="stable"), np.cumsum(np.bincount(of_row))[:-1])
+
+    def _rows_of(self, units: Integers) -> Integers:
+        return units if self._members is None else np.concatenate([self._members[unit] for unit in units])
+
+    @cached_property
+    def _strata(self) -> Floats:
+        """Each unit's commonest class."""
+        design = self.learner.design
+        if not design.classes:
+            return np.zeros(self.units.count)
+        if self._members is None:
+            return design.y
+        return np.array([np.bincount(design.y[rows].astype(int)).argmax() for rows in self._members])
 
     @cached_property
     def blocks(self) -> list[int]:
         return [1] * self.pairs
 
     def default_sizes(self) -> list[int]:
-        return geometric(max(min(20, self.pool // 4), self.pool / 40), self.pool, _SIZES).tolist()
+        first = max(min(20, self.pool // 4), self.pool / 40, 2 * self.units.size)
+        return self.units.whole(geometric(first, self.pool, _SIZES))
 
     def _row_losses(self, fitted: Any, rows: Integers) -> list[Floats]:
         design, predicted = self.learner.design, self.learner.predict(fitted, rows)
@@ -81,19 +110,31 @@ class Holdout:
 
     def _order(self, block: int) -> Integers:
         source, design = generator(self.seed, "holdout", block), self.learner.design
-        order = source.permutation(self.rows)
+        units, order = self.units.count, source.permutation(self.units.count)
         if not design.classes:
             return order
         # The held-out rows keep the classes' shares, so that none is absent by chance; training rows do not.
-        order = order[np.argsort(design.y[order], kind="stable")]
-        held = self.rows - self.pool
-        places = ((np.arange(held) + source.random()) * self.rows / held).astype(int)
+        order = order[np.argsort(self._strata[order], kind="stable")]
+        held = units - self.units.number(self.pool)
+        places = ((np.arange(held) + source.random()) * units / held).astype(int)
         return np.concatenate([source.permutation(np.delete(order, places)), order[places]])
 
+    def _split(self, order: Integers, size: int) -> tuple[Integers, Integers, Integers]:
+        """The rows of a pair's two samples, and the held-out ones."""
+        pool, number = self.units.number(self.pool), self.units.number(size)
+        return (
+            self._rows_of(order[:number]),
+            self._rows_of(order[pool - number : pool]),
+            self._rows_of(order[pool:]),
+        )
+
     def _pair(self, order: Integers, size: int, seed: int, pulse: Pulse) -> Floats:
-        scored = order if self.score_whole else order[self.pool :]
+        *samples, held_out = self._split(order, size)
+        scored, y = self._rows_of(order) if self.score_whole else held_out, self.learner.design.y
+        if "auc" in self.losses and self._members is not None and np.ptp(y[scored]) == 0:
+            raise ValueError("the held-out clusters are all of one class, so they have no AUC")
         tests, trainings = [], []
-        for turn, rows in enumerate((order[:size], order[self.pool - size : self.pool])):
+        for turn, rows in enumerate(samples):
             pulse()
             fitted = self.learner.fit(rows, seed + turn)
             tests.append(self._row_losses(fitted, scored))
@@ -104,16 +145,23 @@ class Holdout:
         noise = 0 if self.score_whole else self._row_variance(first - second, scored) / (2 * len(scored))
         training = np.mean(trainings, axis=0) if trainings else np.zeros(len(first))
         level = (first + second) / 2
-        parts = [level.mean(axis=1), difference - noise, difference, training, level.var(axis=1, ddof=1)]
+        spread = level.var(axis=1, ddof=1) if self._members is None else self._row_variance(level, scored)
+        parts = [level.mean(axis=1), difference - noise, difference, training, spread]
         return np.stack(parts, axis=1)
 
     def _row_variance(self, values: Floats, rows: Integers) -> Floats:
-        """Within the classes, as the held-out rows keep their shares."""
-        design = self.learner.design
-        strata = design.y[rows] if design.classes else np.zeros(len(rows))
+        """The mean's variance times the rows; within the classes, whose shares the held-out rows keep."""
+        units, scale = rows, 1.0
+        if self.units.of_row is not None:
+            units, places = np.unique(self.units.of_row[rows], return_inverse=True)
+            values, scale = (
+                np.array([np.bincount(places, one - one.mean()) for one in values]),
+                len(units) / len(rows),
+            )
+        strata = self._strata[units]
         groups = [values[:, strata == stratum] for stratum in np.unique(strata)]
         squares = np.sum([group.shape[1] * group.var(axis=1) for group in groups], axis=0)
-        return squares / max(len(rows) - len(groups), 1)
+        return scale * squares / max(len(units) - len(groups), 1)
 
     def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
         order, errors = self._order(block), {}
@@ -132,7 +180,10 @@ class Holdout:
     def probed(self, sizes: Sequence[int]) -> tuple["Holdout", float]:
         """The task once a trial fit has worked, and the seconds that all of it will take on one core."""
         order, failure = self._order(0), None
-        takes_columns = hasattr(self.learner.model, "steps")
+        # The table's own columns would leave out the interactions and splines that were asked for.
+        takes_columns = hasattr(self.learner.model, "steps") and not any(
+            term.made_of for term in self.learner.design.terms
+        )
         small, large = sizes[0], max(sizes[0], min(sizes[-1], 2_000))
         for raw in (True, False) if takes_columns else (False,):
             task = replace(self, learner=replace(self.learner, raw=raw))
@@ -153,7 +204,8 @@ class Holdout:
 
     def _timed(self, order: Integers, size: int) -> float:
         start = time.perf_counter()
-        self._row_losses(self.learner.fit(order[:size], 0), order[self.pool :])
+        rows, _, held_out = self._split(order, size)
+        self._row_losses(self.learner.fit(rows, 0), held_out)
         return time.perf_counter() - start
 
 
@@ -165,3 +217,18 @@ def training_pool(rows: int) -> int:
             "Use the default linear model, or collect more."
         )
     return rows - min(rows // 5, _MOST_HELD_OUT)
+
+
+def pool_of(units: Units) -> int:
+    """``training_pool`` in whole units."""
+    pool = training_pool(units.rows)
+    if units.of_row is None:
+        return pool
+    if units.count < _FEWEST_CLUSTERS:
+        raise DataError(
+            f"{units.count} clusters are too few to hold some out for this model: it needs "
+            f"{_FEWEST_CLUSTERS}. Use the default linear model, or collect more clusters."
+        )
+    # However large the clusters are, it takes several to show a model's loss on new ones.
+    held = max(int((units.rows - pool) / units.size), min(units.count // 5, 2 * _FEWEST_CLUSTERS))
+    return int(rows_in(units.count - held, units.size))

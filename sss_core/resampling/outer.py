@@ -14,6 +14,8 @@ from scipy import special
 
 from sss_core.arrays import Floats
 from sss_core.models.glm import GLM
+from sss_core.models.newton import Objective
+from sss_core.models.robust import unit_scores
 from sss_core.models.samples import Counted, count_rows
 from sss_core.resampling.draws import block_sizes, generator
 from sss_core.resampling.replicates import INTERVAL_ENDS
@@ -46,14 +48,15 @@ class OuterBootstrap:
     checkpoint: Callable[[], None]
 
     def _samples(self) -> Iterator[Counted]:
-        basis = self.glm.basis
+        basis, units = self.glm.basis, self.glm.design.units
         yield self.glm.whole
         source = generator(self.seed, "outer")
         # A large pilot's interval is narrow, and needs few resamples to place its ends.
-        resamples = int(np.clip(400_000 // basis.rows, 40, 200))
+        resamples = int(np.clip(400_000 // units.count, 40, 200))
         for size in block_sizes(resamples, max(basis.rows, self.glm.design.parameters**2)):
             self.checkpoint()
-            yield Counted(basis, count_rows(source.integers(basis.rows, size=(size, basis.rows)), basis.rows))
+            drawn = count_rows(source.integers(units.count, size=(size, units.count)), units.count)
+            yield Counted(basis, units.row_counts(drawn))
 
     @cached_property
     def _fits(self) -> list[tuple[Counted, Floats]]:
@@ -66,8 +69,16 @@ class OuterBootstrap:
     def own_variance(self) -> Floats:
         """The target's variance in each sample, in the same order."""
         y = self.glm.design.y - self.glm.design.y.mean()
-        shares = [samples.counts / len(y) for samples, _ in self._fits]
+        shares = [samples.counts / samples.counts.sum(axis=1, keepdims=True) for samples, _ in self._fits]
         return np.concatenate([share @ y**2 - (share @ y) ** 2 for share in shares])
+
+    def _score_spread(self, objective: Objective, fit: Floats, mean: Floats) -> Floats:
+        """Σ ggᵀ over the units of each sample."""
+        glm, samples = self.glm, objective.samples
+        if glm.design.units.of_row is None and glm.has_outcome_law and isinstance(samples, Counted):
+            return glm.score_spread(samples, mean)  # Without holding every row's score.
+        each = (unit_scores(glm, objective.take(one), fit[one]) for one in np.eye(len(fit), dtype=bool))
+        return np.concatenate([grouping.squares(scores) for scores, grouping in each])
 
     @cached_property
     def excess(self) -> Excess:
@@ -76,8 +87,8 @@ class OuterBootstrap:
             self.checkpoint()
             objective = glm.objective(samples)
             mean = objective.mean(objective.linear(fit))
-            sandwich = np.linalg.solve(objective.hessian(mean), glm.score_spread(samples, mean))
-            deviance = np.average(glm.deviance_rows(fit), axis=1, weights=samples.counts)
+            sandwich = np.linalg.solve(objective.hessian(mean), self._score_spread(objective, fit, mean))
+            deviance = glm.sample_deviance(fit, samples.counts)
             parts.append(
                 [np.einsum("fii->f", sandwich), np.einsum("fij,fji->f", sandwich, sandwich), deviance]
             )
@@ -90,11 +101,11 @@ class OuterBootstrap:
         """The pilot interval's ends as multiples of m*, from a size on the pilot and on its resamples.
 
         The resamples' spread alone covers too rarely, for two reasons. The formula leaves out terms that
-        grow with parameters per row. And a numeric target's pilot tends to lack the extreme rows that
-        raise the size, so the truth lies above more often.
+        grow with parameters per row, or per cluster. And a numeric target's pilot tends to lack the extreme
+        rows that raise the size, so the truth lies above more often.
         """
         low, high = np.quantile(np.log(sizes[1:]), INTERVAL_ENDS)
-        neglected = _NEGLECTED * np.sqrt(self.glm.design.parameters / self.glm.basis.rows)
+        neglected = _NEGLECTED * np.sqrt(self.glm.design.parameters / self.glm.design.units.count)
         reach = np.hypot((high - low) / 2, neglected)
         return float(np.exp(-reach)), float(
             np.exp(reach * (1 if self.glm.family.classifies else _UNSEEN_ROWS))

@@ -65,7 +65,8 @@ class Fits:
             return replace(self, state=state, coefficients=state.fit(start, self.pulse, exactly=True)[0])
 
         before = self if self.state.always_exact else refit(self.state, self.coefficients)
-        return before, refit(self.state.add(self.coming(1).on(self.basis), 1), before.coefficients)
+        row = self.streams.between(self.basis, self.state.size, self.state.size + 1)
+        return before, refit(self.state.add(row, 1), before.coefficients)
 
 
 Measure = Callable[[Fits], Floats]
@@ -97,7 +98,7 @@ class Sweep:
         self, block: int, done: Sequence[int], sizes: Sequence[int], start: Floats | None, pulse: Pulse
     ) -> Iterator[tuple[Fits, Flags]]:
         """The fits at each of ``sizes``, each started from the last, and which of them converged."""
-        streams = Streams(self.seed, block, self.blocks[block], self.glm.basis.rows)
+        streams = Streams.over(self.glm.design.units, self.seed, block, self.blocks[block])
         start = np.repeat(self.glm.coefficients, streams.replicates, axis=0) if start is None else start
         state = no_rows_yet(self.glm)
         for low, size in steps(sizes if self.independent else [*done, *sizes]):

@@ -1,7 +1,7 @@
 """Data sets that need no network, because scikit-learn and statsmodels install them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -19,6 +19,7 @@ class Example:
     citation: str
     family: str = "auto"
     ignored: tuple[str, ...] = ()
+    roles: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
 def _from_scikit_learn(name: str, target: str, **how: bool) -> pd.DataFrame:
@@ -34,6 +35,18 @@ def _from_statsmodels(name: str) -> pd.DataFrame:
     from statsmodels import datasets
 
     return getattr(datasets, name).load_pandas().data
+
+
+def _fertility() -> pd.DataFrame:
+    """One row for each country and fifth year."""
+    years = [str(year) for year in range(1970, 2011, 5)]
+    wide = _from_statsmodels("fertility").dropna(subset=["1960", *years])
+    long = wide.melt(["Country Name", "1960"], years, "year", "births")
+    return long.set_axis(["country", "births_in_1960", "year", "births"], axis=1).astype({"year": int})
+
+
+def _transplants() -> pd.DataFrame:
+    return _from_statsmodels("heart").rename(columns={"survival": "days", "censors": "died"})
 
 
 EXAMPLES = {
@@ -59,6 +72,22 @@ EXAMPLES = {
         "Visits to a doctor in a year, from insurance terms and health, in 20,190 records.",
         "The RAND Health Insurance Experiment; through statsmodels.",
         family="poisson",
+    ),
+    "fertility": Example(
+        "Births by country: clustered rows",
+        "births",
+        _fertility,
+        "Births per woman in each country, every fifth year from 1970 to 2010.",
+        "The World Bank, World Development Indicators; through statsmodels.",
+        roles={"cluster": "country"},
+    ),
+    "heart-transplant": Example(
+        "Heart transplants: time to an event",
+        "died",
+        _transplants,
+        "For how many days each of 69 patients was followed after a heart transplant, and whether they died.",
+        "Miller (1976), Least squares regression with censored data; through statsmodels.",
+        roles={"time": "days"},
     ),
     "breast-cancer": Example(
         "Breast cancer: nearly separable classes",
@@ -89,4 +118,5 @@ def load_example(name: str) -> Table:
         family=example.family,
         description=example.description,
         citation=example.citation,
+        roles=dict(example.roles),
     )

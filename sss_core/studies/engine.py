@@ -18,6 +18,7 @@ from sss_core.studies.checks.table import CHECKS
 from sss_core.studies.passes import Pass, pass_for
 from sss_core.studies.results import Result
 from sss_core.studies.settings import Settings
+from sss_core.studies.tally import Tally
 
 _HELD_PAST_PILOT = 1.5
 _HELD_WITHIN_PILOT = 10
@@ -55,9 +56,10 @@ class Run:
 
     def plan(self, name: str) -> None:
         with self.attempt(name):
+            self.shared_pass.check_roles(METHODS[name])
             planned = self.shared_pass.plan(METHODS[name])
             if isinstance(planned, Answer):
-                self.results[name] = Result.of(name, self.context.design.rows, planned)
+                self.results[name] = self._result(name, planned)
             else:
                 self.criteria[name] = planned
 
@@ -66,9 +68,11 @@ class Run:
         for name, criterion in list(self.criteria.items()):
             self.context.workers.check()
             with self.attempt(name):
-                self.results[name] = Result.of(
-                    name, self.context.design.rows, self._answer(criterion, replicates)
-                )
+                self.results[name] = self._result(name, self._answer(criterion, replicates))
+
+    def _result(self, name: str, answer: Answer) -> Result:
+        design = self.context.design
+        return Result.of(name, design.rows, answer, Tally.for_design(design))
 
     def _answer(self, criterion: Criterion, replicates: Replicates) -> Answer:
         for key in criterion.measures.keys() & replicates.errors.keys():

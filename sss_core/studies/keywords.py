@@ -8,11 +8,17 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from sss_core import limits
-from sss_core.errors import LimitError
+from sss_core.errors import LimitError, SettingError
 from sss_core.options import Option
 
 DEFAULT_METHODS = ("accuracy", "d", "m")
-GROUPS = DATA, MODEL, RESAMPLING = "Data", "Model and methods", "Resampling"
+GROUPS = DATA, ROLE, TERMS, MODEL, RESAMPLING = (
+    "Data",
+    "Roles of columns",
+    "Terms",
+    "Model and methods",
+    "Resampling",
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,14 @@ def _sizes(value: Any) -> tuple[int, ...]:
     return tuple(sizes)
 
 
+def _levels(value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise SettingError(
+            f"reference is {value!r}, but must give each column's level, as in {{'arm': 'control'}}."
+        )
+    return {str(column): str(level) for column, level in value.items()}
+
+
 # fmt: off
 @dataclass(frozen=True)
 class Keywords:
@@ -72,8 +86,8 @@ class Keywords:
     drop: Sequence[str] = _setting((), "Drop", "Columns to leave out.", tuple, metavar="A,B", read=names)
     family: str = _setting(
         "auto", "Kind of target",
-        "One of gaussian, binomial, multinomial and poisson. Automatic takes two values as classes, text as "
-        "classes, and other numbers as continuous.",
+        "One of gaussian, binomial, multinomial, poisson and cox. Automatic takes two values as classes, "
+        "text as classes, and other numbers as continuous.",
         str, group=MODEL, metavar="NAME",
     )
     model: Any = _setting(
@@ -89,8 +103,8 @@ class Keywords:
     )
     loss: str = _setting(
         "log-loss", "Loss",
-        "How D(k) and M(k) measure a model's error: log-loss, log-likelihood, mse, mae, brier, error-rate or "
-        "auc.",
+        "How D(k) and M(k) measure a model's error: log-loss, log-likelihood, mse, mae, brier, error-rate, "
+        "auc or c-index.",
         str, group=MODEL, metavar="NAME",
     )
     sizes: Sequence[int] | None = _setting(
@@ -148,6 +162,43 @@ class Keywords:
         None, "Explore up to",
         "The default grid goes at least this far, to leave room for stricter thresholds.",
         int, 2, limits.SIZE, group=RESAMPLING,
+    )
+    cluster: str | None = _setting(
+        None, "Cluster", "Rows with one value of this column belong together, as one patient's visits do.",
+        str, group=ROLE, metavar="COLUMN", read=str,
+    )
+    time: str | None = _setting(
+        None, "Follow-up time", "How long each row was followed. The target says whether the event happened.",
+        str, group=ROLE, metavar="COLUMN", read=str,
+    )
+    exposure: str | None = _setting(
+        None, "Exposure", "The time at risk in which the target's count came about.",
+        str, group=ROLE, metavar="COLUMN", read=str,
+    )
+    trials: str | None = _setting(
+        None, "Trials", "The target counts successes out of this many.",
+        str, group=ROLE, metavar="COLUMN", read=str,
+    )
+    weights: str | None = _setting(
+        None, "Weights", "Each row stands for this many identical ones.",
+        str, group=ROLE, metavar="COLUMN", read=str,
+    )
+    event: str | None = _setting(
+        None, "Event", "The level of the target that is the event, with two classes or a follow-up time.",
+        str, group=ROLE, metavar="LEVEL", read=str,
+    )
+    interactions: Sequence[str] = _setting(
+        (), "Interactions", "Features whose effects depend on each other, such as arm:sex.",
+        tuple, group=TERMS, metavar="A:B,C:D", read=names,
+    )
+    splines: Sequence[str] = _setting(
+        (), "Splines", "Numeric features whose effect may bend.",
+        tuple, group=TERMS, metavar="A,B", read=names,
+    )
+    reference: Mapping[str, Any] = _setting(
+        {}, "Reference levels",
+        "The level that a column's others are compared with; by default its commonest.",
+        dict, group=TERMS, metavar="COLUMN=LEVEL", read=_levels,
     )
 # fmt: on
 

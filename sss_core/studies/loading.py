@@ -50,7 +50,10 @@ def _from_dict(saved: dict[str, Any]) -> Study:
     return Study(
         saved["data"],
         _checked_settings(saved["settings"]),
-        {name: Result.from_dict(name, pilot.rows, result) for name, result in saved["results"].items()},
+        {
+            name: Result.from_dict(name, pilot.rows, result, pilot.tally)
+            for name, result in saved["results"].items()
+        },
         tuple(
             Note(str(note["code"]), str(note["message"]), "warning" if note["level"] == "warning" else "info")
             for note in saved["notes"]

@@ -7,10 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from sss_core.errors import SettingError
+from sss_core.design.roles import ROLES
+from sss_core.errors import SettingError, listing
 from sss_core.methods import flexible
 from sss_core.methods.curves import Curve, from_versions
-from sss_core.methods.spec import Answer, Context, Criterion, Method, NoAnswer
+from sss_core.methods.spec import EVERY_ROLE, Answer, Context, Criterion, Method, NoAnswer
+from sss_core.methods.table import METHODS
 from sss_core.models.estimators import Learner
 from sss_core.models.glm import GLM
 from sss_core.models.table import kind_of
@@ -44,6 +46,8 @@ class Pass(ABC):
     """Whether a pilot may hold a row twice. A flexible model would memorise it."""
     check: ClassVar[str]
     """The code of the check on its fits."""
+    roles: ClassVar[frozenset[str]]
+    """Those that it honours."""
 
     @property
     def settings(self) -> Settings:
@@ -53,6 +57,22 @@ class Pass(ABC):
     @abstractmethod
     def glm(self) -> GLM | None:
         """The fit that the checks of the pilot look at."""
+
+    def check_roles(self, method: Method) -> None:
+        """No method may ignore a role."""
+        named = self.context.design.roles
+        for role, column in named.items():
+            what = f"{ROLES[role].what} ('{column}')"
+            if role not in self.roles:
+                raise NoAnswer(f"A scikit-learn model is not fitted here to {what}. Choose the model 'glm'.")
+            if role not in method.roles:
+                able = [
+                    one
+                    for one in METHODS.values()
+                    if one.question == method.question and named.keys() <= one.roles
+                ]
+                instead = listing(one.name for one in able or [METHODS["m"]])
+                raise NoAnswer(f"It does not allow for {what}. Use {instead} instead.")
 
     @abstractmethod
     def plan(self, method: Method) -> Criterion | Answer: ...
@@ -68,6 +88,7 @@ class GLMPass(Pass):
     """Every size is fitted, in rounds, on rows drawn with replacement."""
 
     needs_full_rank, takes_repeated_rows, check = True, True, "unconverged-fits"
+    roles = EVERY_ROLE
 
     @property
     def glm(self) -> GLM:
@@ -91,19 +112,19 @@ class GLMPass(Pass):
 
     def _rounds(self, criteria: Criteria) -> list[grid.Round]:
         design, settings = self.context.design, self.settings
-        if settings.sizes:
-            support = {size for criterion in criteria.values() for size in criterion.support(settings.sizes)}
-            return [grid.Round(sorted({*settings.sizes, *support}), np.array(settings.sizes))]
+        if sizes := self.context.sizes:
+            support = [size for criterion in criteria.values() for size in criterion.support(sizes)]
+            return [grid.Round(design.units.whole([*sizes, *support]), np.array(sizes))]
         columns, largest = design.x.shape[1], settings.largest_size(design.rows)
         if largest < columns + 2:
             raise SettingError(
                 f"max_size is {largest}, but this model needs at least {columns + 2} rows. Raise it."
             )
-        return grid.default_rounds(columns, len(design.y), largest, settings.explore_to)
+        return grid.rounds_in_units(design.units, columns, largest, settings.explore_to)
 
     def _skipped(self, criteria: Criteria, rounds: list[grid.Round]) -> dict[str, set[int]]:
         """Around sizes that the user chose, a method that asks for no others is measured at those alone."""
-        sizes = self.settings.sizes
+        sizes = self.context.sizes
         if not sizes:
             return {}
         everywhere = {key for one in criteria.values() if one.support(sizes) for key in one.measures}
@@ -123,6 +144,7 @@ class EstimatorPass(Pass):
     """A few sizes within the pilot are fitted, and a power law gives the others."""
 
     needs_full_rank, takes_repeated_rows, check = False, False, "failed-fits"
+    roles = frozenset({"cluster", "weights"})
 
     @property
     def glm(self) -> None:
@@ -131,6 +153,8 @@ class EstimatorPass(Pass):
     def plan(self, method: Method) -> Criterion:
         if method.plan_estimator is None:
             raise NoAnswer("It needs the coefficients of a generalised linear model. Choose the model 'glm'.")
+        if self.settings.score == "whole" and "cluster" in self.context.design.roles:
+            raise NoAnswer("Scoring on the whole pilot holds no cluster out. Score on held-out rows.")
         return method.plan_estimator(self.context)
 
     def job(self, criteria: Criteria) -> Job:
@@ -144,7 +168,7 @@ class EstimatorPass(Pass):
             score_whole=settings.score == "whole",
             score_training="cross-validation" in criteria,
         )
-        sizes = [size for size in settings.sizes or task.default_sizes() if size <= task.pool]
+        sizes = [size for size in self.context.sizes or task.default_sizes() if size <= task.pool]
         if len(sizes) < flexible.FEWEST_SIZES:
             raise SettingError(
                 f"This model's curve needs {flexible.FEWEST_SIZES} sizes of at most {task.pool:,} rows, the "
@@ -153,7 +177,7 @@ class EstimatorPass(Pass):
         task, seconds = task.probed(sizes)
         wait, fits = max(seconds / self.context.workers.count, 1), 2 * task.pairs * len(sizes)
         largest = max(settings.largest_size(design.rows), sizes[0])
-        shown = np.array(settings.sizes or grid.geometric(sizes[0], largest, 70))
+        shown = np.array(self.context.sizes or design.units.whole(grid.geometric(sizes[0], largest, 70)))
         name = f"Expect about {wait:,.0f} s. Fitting {fits:,} models"
         return Job(task, [grid.Round(sizes, shown)], name, processes=True, seconds=seconds)
 

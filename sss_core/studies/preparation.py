@@ -2,51 +2,79 @@
 
 from dataclasses import replace
 
+from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design, build_design
-from sss_core.design.selection import select, take
-from sss_core.errors import SettingError, listing
+from sss_core.design.roles import family_of
+from sss_core.design.sampling import rows_of, working_sample
+from sss_core.design.selection import Coding, Selection, select
+from sss_core.design.terms import factors_of
+from sss_core.errors import DataError, SettingError, listing
 from sss_core.methods.hypothesis import tested_columns
+from sss_core.methods.spec import Context
 from sss_core.models.estimators import check_estimator
 from sss_core.models.losses import check_loss
-from sss_core.notes import Note
 from sss_core.reading.table import Table, find_column
 from sss_core.resampling.draws import generator
+from sss_core.resampling.workers import Workers
 from sss_core.studies.passes import kind_of_pass
 from sss_core.studies.settings import Settings
 
 
-def prepare(table: Table, settings: Settings) -> Design:
-    """``table`` is clean. Raises for every setting that does not suit the data."""
+def completed(table: Table, settings: Settings) -> Settings:
+    """With the target and the roles that the source offers, and the metric that the family needs."""
     if settings.target is None and table.target is None:
         raise SettingError(
             f"The target is not set. Name the column to predict: {listing(table.frame.columns, 30)}."
         )
-    target = find_column(settings.target or table.target, table.frame.columns)
+    given = dict(vars(settings))
+    given["target"] = find_column(settings.target or table.target, table.frame.columns)
+    if given["target"] == table.target:
+        given |= {role: column for role, column in table.roles.items() if given[role] is None}
+    family = FAMILIES.get(family_of(Settings(**given).roles, settings.family))
+    # The concordance is the AUC's form for times, so a goal in one carries over to the other.
+    if family is not None and family.metric and settings.option("accuracy.metric") in (None, "auc"):
+        given["options"] = {**settings.options, "accuracy.metric": family.metric}
+    return settings if given == vars(settings) else Settings.checked(**given)
+
+
+def _coding(selection: Selection, settings: Settings) -> Coding:
+    """To test an interaction is to ask for it."""
+    interactions = list(settings.interactions)
+    for name in map(str, settings.option("test.features") or ()):
+        try:
+            if ":" in name and len(factors_of(name, list(selection.features))) > 1:
+                interactions.append(name)
+        except DataError as error:
+            raise SettingError(f"test.features: {error}") from error
+    return Coding(interactions, settings.splines, settings.reference, settings.event)
+
+
+def prepare(table: Table, settings: Settings) -> Design:
+    """``table`` is clean. Raises for every setting that does not suit the data."""
+    settings = completed(table, settings)
     selection = select(
         table.frame,
-        target,
+        str(settings.target),
         features=settings.features,
         drop=settings.drop,
         ignored=table.ignored,
         missing=settings.missing,
         pool_rare=settings.pool_rare,
+        roles=settings.roles,
     )
-    rows = len(selection.target)
-    if rows > settings.working_rows:
-        message = (
-            f"A random working sample of {settings.working_rows:,} of the {rows:,} rows stands in for the "
-            "pilot, to save time. The pilot interval is that of the sample. Raise working_rows if rare "
-            "rows matter."
-        )
-        # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
-        chosen = generator(0, "working").choice(rows, settings.working_rows, replace=False)
-        selection = replace(
-            take(selection, chosen), notes=(*selection.notes, Note("working-sample", message))
-        )
-    family = table.family if settings.family == "auto" and target == table.target else settings.family
+    rows, selection = rows_of(selection), replace(selection, coding=_coding(selection, settings))
+    # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
+    selection = working_sample(selection, settings.working_rows, generator(0, "working"))
+    family = family_of(settings.roles, settings.family)
+    if family == "auto" and settings.target == table.target:
+        family = table.family
     design = build_design(selection, family, for_glm=kind_of_pass(settings).needs_full_rank, rows=rows)
     check_loss(settings.loss, design.family)
     tested_columns(design, settings.option("test.features"))
     if not isinstance(settings.model, str):
         check_estimator(settings.model, design.family)
     return design
+
+
+def context_for(table: Table, settings: Settings, workers: Workers) -> Context[Settings]:
+    return Context(prepare(table, settings), completed(table, settings), workers)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sss_core.arrays import Integers
 from sss_core.design.matrix import build_design
-from sss_core.design.selection import take
+from sss_core.design.sampling import take_units
 from sss_core.errors import DataError, SettingError
 from sss_core.methods.spec import Context
 from sss_core.resampling.draws import generator
@@ -27,6 +27,7 @@ def repeat(
     and NaN where that pilot does not suit the method.
 
     Rows are drawn with replacement, except for scikit-learn models, which would memorise the repeats.
+    Clusters are drawn whole.
     """
     design, settings, kind = context.design, context.settings, pass_for(context)
     # A default that comes from the data must not move with it.
@@ -42,10 +43,12 @@ def repeat(
     )
     for turn in range(times):
         source = generator(settings.seed, "repeat", rows, turn)
-        chosen: Integers = source.choice(len(design.y), rows, replace=kind.takes_repeated_rows)
+        chosen: Integers = source.choice(
+            design.units.count, design.units.number(rows), replace=kind.takes_repeated_rows
+        )
         try:
             pilot = build_design(
-                take(design.selection, chosen), design.family.name, for_glm=kind.needs_full_rank
+                take_units(design.selection, chosen), design.family.name, for_glm=kind.needs_full_rank
             )
             workers = replace(context.workers, progress=None)
             found = evaluate(
@@ -70,7 +73,7 @@ def add_pilot_intervals(context: Context[Settings], results: dict[str, Result]) 
     if not lacking:
         return results
     # Halves drawn without replacement vary about the whole as whole pilots do about the population.
-    rows = len(context.design.y) // (1 if pass_for(context).takes_repeated_rows else 2)
+    rows = context.design.units.rows // (1 if pass_for(context).takes_repeated_rows else 2)
     sizes = []
     for found in repeat(context, lacking, rows, _NESTED_PILOTS):
         sizes.append(found)

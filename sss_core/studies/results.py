@@ -18,6 +18,7 @@ from sss_core.methods.metrics import check_goal
 from sss_core.methods.power import NONCENTRALITIES
 from sss_core.methods.spec import Answer
 from sss_core.methods.table import METHODS, OPTIONS
+from sss_core.studies.tally import Tally
 
 STATUSES = ("reached", "forecast", "not_reached", "unreachable", "not_applicable", "failed")
 
@@ -40,10 +41,13 @@ class Result:
     """``facts`` as a plain mapping."""
     verdict: tuple[str, str] | None = None
     """The status and its reason, for a method that gave no curve."""
+    tally: Tally | None = None
 
     @classmethod
-    def of(cls, method: str, rows: int, answer: Answer) -> "Result":
-        unset = cls(method, rows, answer.curve, None, answer.option, details=dict(answer.details))
+    def of(cls, method: str, rows: int, answer: Answer, tally: Tally | None = None) -> "Result":
+        unset = cls(
+            method, rows, answer.curve, None, answer.option, details=dict(answer.details), tally=tally
+        )
         return unset._at(answer.threshold)
 
     def __repr__(self) -> str:
@@ -71,7 +75,16 @@ class Result:
         if self.threshold is None or self.curve.beyond_limit(self.threshold):
             return None
         solve = METHODS[self.method].solve
-        return solve(self.facts, self.threshold) if solve else self.curve.crossing(self.threshold)
+        size = solve(self.facts, self.threshold) if solve else self.curve.crossing(self.threshold)
+        return None if size is None else self._whole(size)
+
+    def _whole(self, size: int) -> int:
+        return size if self.tally is None else self.tally.whole(size)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """m* as ``clusters``, ``events`` and ``trials``: those that apply."""
+        return {} if self.m_star is None or self.tally is None else self.tally.counts(self.m_star)
 
     @property
     def status(self) -> str:
@@ -141,7 +154,8 @@ class Result:
 
     def _around(self, low: int | None, high: int | None) -> Interval:
         assert self.m_star is not None
-        return min(low or self.m_star, self.m_star), None if high is None else max(high, self.m_star)
+        low = min(self._whole(low or self.m_star), self.m_star)
+        return low, None if high is None else max(self._whole(high), self.m_star)
 
     @property
     def interval(self) -> Interval | None:
@@ -221,7 +235,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         always = {name: getattr(self, name) for name in ("status", "m_star", "interval", "threshold")}
-        extra = ("pilot_interval", "reason", "is_upper_bound", "option", "half", "details")
+        extra = ("counts", "pilot_interval", "reason", "is_upper_bound", "option", "half", "details")
         return (
             always
             | {name: getattr(self, name) for name in extra if getattr(self, name)}
@@ -229,7 +243,9 @@ class Result:
         )
 
     @classmethod
-    def from_dict(cls, method: str, rows: int, saved: Mapping[str, Any]) -> "Result":
+    def from_dict(
+        cls, method: str, rows: int, saved: Mapping[str, Any], tally: Tally | None = None
+    ) -> "Result":
         if method not in METHODS or saved["status"] not in STATUSES:
             raise ValueError(f"the method '{method}' or its status is not known")
         if saved["threshold"] is None:
@@ -249,6 +265,7 @@ class Result:
             option,
             bool(saved.get("half")),
             dict(saved.get("details", {})),
+            tally=tally,
         )
         METHODS[method].facts(option).of(result.details).check(len(curve.size))
         if result.m_star != saved["m_star"]:

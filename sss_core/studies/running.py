@@ -11,23 +11,24 @@ from sss_core.resampling.workers import Workers, single_threaded
 from sss_core.studies.checks.table import diagnose
 from sss_core.studies.engine import Run, evaluate, holdout_task
 from sss_core.studies.passes import pass_for
-from sss_core.studies.preparation import prepare
+from sss_core.studies.preparation import context_for
 from sss_core.studies.repeats import add_pilot_intervals
 from sss_core.studies.settings import Settings
 from sss_core.studies.study import Pilot, Study
+from sss_core.studies.tally import Tally
 from sss_core.version import __version__
 
 
 def run_study(table: Table, settings: Settings, workers: Workers) -> Study:
     """``analyze`` for a clean table and checked settings."""
     with single_threaded:
-        context = Context(prepare(table, settings), settings, workers)
+        context = context_for(table, settings, workers)
         run, design = evaluate(context), context.design
         results = add_pilot_intervals(context, run.results) if settings.pilot_interval else run.results
         checks = data_notes(design, settings)
     pilot = Pilot(
         rows=design.rows,
-        working_rows=len(design.y),
+        working_rows=design.units.rows,
         rows_dropped=design.selection.rows_dropped,
         parameters=design.parameters,
         family=design.family.name,
@@ -35,8 +36,11 @@ def run_study(table: Table, settings: Settings, workers: Workers) -> Study:
         features=design.features,
         source=table.name,
         overrides=table.overrides,
+        roles=design.roles or None,
+        event=design.selection.coding.event if "time" in design.roles else None,
+        tally=Tally.for_design(design),
     )
-    notes, used = (*table.notes, *checks, *run.notes), settings.to_dict() | {"target": design.target}
+    notes, used = (*table.notes, *checks, *run.notes), context.settings.to_dict()
     return Study(dict(pilot), used, results, notes, run.expected_loss, _versions())
 
 
@@ -49,7 +53,7 @@ def data_notes(design: Design, settings: Settings) -> list[Note]:
 def expected_seconds(table: Table, settings: Settings, workers: Workers) -> float:
     """About how long a scikit-learn model's study will take, from three trial fits."""
     with single_threaded:
-        run = Run(Context(prepare(table, settings), settings, workers))
+        run = Run(context_for(table, settings, workers))
         for name in settings.methods:
             run.plan(name)
         return holdout_task(run)[2] / workers.count if run.criteria else 0.0

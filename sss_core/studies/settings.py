@@ -1,11 +1,12 @@
 """Everything that decides a study's numbers, checked before any work."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sss_core import limits
 from sss_core.design.families.table import FAMILIES
+from sss_core.design.roles import ROLES, family_of
 from sss_core.errors import LimitError, SettingError, unknown
 from sss_core.methods.hypothesis import check_power
 from sss_core.methods.metrics import METRICS, check_goal
@@ -14,7 +15,7 @@ from sss_core.models.losses import LOSSES
 from sss_core.models.table import KINDS, kind_of
 from sss_core.options import Option
 from sss_core.resampling.grid import default_max_size
-from sss_core.studies.keywords import DECLARED, Keywords, names
+from sss_core.studies.keywords import DECLARED, ROLE, TERMS, Keywords, names
 
 _USUAL_SIZES = 100
 """The default grid has no more than this, short of a very large ``max_size``."""
@@ -90,6 +91,11 @@ class Settings(Keywords):
     def known_options(self) -> dict[str, Option]:
         return OPTIONS | {option.name: option for option in kind_of(self.model).options}
 
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column of each role that has one. An empty name takes back a role that the source gives."""
+        return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
+
     def option(self, name: str) -> Any:
         return self.options.get(name, self.known_options[name].default)
 
@@ -101,7 +107,12 @@ class Settings(Keywords):
         return self.max_size or default_max_size(rows)
 
     def to_dict(self) -> dict[str, Any]:
-        saved = {item.name: getattr(self, item.name) for item in fields(self)}
+        """Roles and terms are left out unless they are set."""
+        saved = {
+            name: getattr(self, name)
+            for name, one in SETTINGS.items()
+            if one.group not in (ROLE, TERMS) or getattr(self, name) != one.default
+        }
         return saved | {"model": " ".join(str(self.model).split()), "resamples": self.replicates}
 
     def _check_together(self) -> None:
@@ -110,6 +121,9 @@ class Settings(Keywords):
         if {"test.effect", "test.shift"} <= self.options.keys():
             raise SettingError("test.effect and test.shift each say what to detect. Set only one of them.")
         metric, goal = self.option("accuracy.metric"), self.option("accuracy.target")
+        family = FAMILIES.get(family_of(self.roles, self.family))
+        if metric is None and family is not None:
+            metric = family.metric
         if goal is not None and metric is None:
             raise SettingError(f"accuracy.target needs accuracy.metric. Choose from {', '.join(METRICS)}.")
         if metric and self.option("accuracy.tolerance") == "half":

@@ -18,7 +18,7 @@ from sss_core.resampling.workers import Progress, Workers, choose_workers, singl
 from sss_core.sources.lookup import as_table
 from sss_core.studies.engine import evaluate
 from sss_core.studies.passes import pass_for
-from sss_core.studies.preparation import prepare
+from sss_core.studies.preparation import context_for
 from sss_core.studies.repeats import repeat
 from sss_core.studies.results import Result
 from sss_core.studies.settings import Settings
@@ -91,7 +91,7 @@ def follow(
 ) -> Stability:
     """``stability`` for a clean table and checked settings."""
     with single_threaded:
-        context = Context(prepare(table, settings), settings, workers)
+        context = context_for(table, settings, workers)
         sizes, whole = _parts(context, parts), evaluate(context).results
         (result,) = whole.values()
         if result.verdict:
@@ -109,13 +109,18 @@ def follow(
 
 
 def _parts(context: Context, parts: Sequence[int] | None) -> list[int]:
-    rows, columns = context.design.x.shape
+    units = context.design.units
+    rows, columns = units.rows, context.design.x.shape[1]
     if parts is not None:
         one = Option("parts", None, "", "", int, 5, rows)
-        return sorted({one.parse(part) for part in Option("parts", (), "", "", tuple).parse(parts) or [0]})
+        return units.whole(
+            [one.parse(part) for part in Option("parts", (), "", "", tuple).parse(parts) or [0]]
+        )
     # A scikit-learn model's parts hold no row twice, so the whole would not vary.
     largest = rows if pass_for(context).takes_repeated_rows else int(0.8 * rows)
-    return geometric(min(max(3 * columns, rows / 8, 50), largest * 0.6), largest, PARTS).tolist()
+    return units.whole(
+        geometric(min(max(3 * columns, rows / 8, 50, 10 * units.size), largest * 0.6), largest, PARTS)
+    )
 
 
 def _summary(sizes: Floats) -> dict[str, float]:

@@ -18,6 +18,7 @@ from sss_core.notes import Note
 from sss_core.records import Record
 from sss_core.studies.checks.table import cautions
 from sss_core.studies.results import Result, real_power
+from sss_core.studies.tally import Tally
 
 FORMAT = 1
 
@@ -41,6 +42,10 @@ class Pilot(Record):
     source: str
     overrides: dict[str, Any] = field(default_factory=dict)
     """What the user told the reader."""
+    roles: dict[str, str] | None = None
+    event: str | None = None
+    """With a follow-up time, the level of the target that is the event."""
+    tally: Tally | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,6 +127,9 @@ class Study(Mapping[str, Result]):
         columns = ["status", "m_star", *ends, "threshold", "real_power", "reason"]
         frame = pd.DataFrame(rows, pd.Index(self.results, name="method"), columns)
         frame = frame.astype(dict.fromkeys(["m_star", *ends], "Int64") | {"threshold": float})
+        for name in self.pilot.tally.counts(1) if self.pilot.tally else ():
+            counts = pd.array([one.counts.get(name) for one in self.values()], "Int64")
+            frame.insert(list(frame).index("interval_low"), name, counts)
         return frame if frame["real_power"].notna().any() else frame.drop(columns="real_power")
 
     def to_json(self) -> str:

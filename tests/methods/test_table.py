@@ -15,7 +15,7 @@ QUICK = {"target": "y", "resamples": 100, "options": {"simulated-power.simulatio
 INAPPLICABLE = {
     "gaussian": {"logistic-proportion"},
     "binomial": set(),
-    "multinomial": {"logistic-proportion", "riley"},
+    "multinomial": {"logistic-proportion"},
     "poisson": {"logistic-proportion", "riley"},
 }
 

@@ -60,6 +60,12 @@ def _class_covariance(mean: Floats) -> Floats:
     return result
 
 
+def _class_root(mean: Floats) -> Floats:
+    root, first = np.sqrt(mean), np.sqrt(np.maximum(1 - mean.sum(axis=1), 0))
+    outer = root[:, :, None] * root[:, None] / (1 + first[:, None, None])
+    return (np.eye(mean.shape[1])[..., None] - outer) * root[:, None]
+
+
 def _zeros(response: Floats, dispersion: float = 1.0) -> Floats:
     return np.zeros(response.shape[1])
 
@@ -104,6 +110,7 @@ MULTINOMIAL = Family(
     variance=_class_covariance,
     saturated=_zeros,
     constant=_zeros,
+    variance_root=_class_root,
     link=lambda mean: np.log(mean / (1 - mean.sum())),
     target="Several classes",
     losses=(*LIKELIHOOD_LOSSES, "brier", "error-rate", "auc"),
@@ -119,5 +126,7 @@ BINOMIAL = replace(
     mean=_sigmoid,
     target="Two classes",
     objection=_more_than_two,
-    statsmodels_fit=lambda sm, design, start: sm.GLM(design.y, design.x, sm.families.Binomial()).fit(),
+    statsmodels_fit=lambda sm, design, start: sm.GLM(
+        design.y, design.x, sm.families.Binomial(), freq_weights=design.copies
+    ).fit(),
 )

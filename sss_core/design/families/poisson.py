@@ -33,6 +33,7 @@ POISSON = Family(
     variance=np.copy,
     saturated=lambda y: y[0] - special.xlogy(y[0], y[0]),
     constant=lambda y, dispersion: special.gammaln(y[0] + 1),
+    variance_root=lambda mean: np.sqrt(mean)[:, None],
     link=np.log,
     target="A count",
     objection=_objection,
@@ -42,5 +43,7 @@ POISSON = Family(
     draw=lambda mean, copies, source: source.poisson(np.minimum(copies * mean, 1e15)).astype(float),
     predicted_deviance=_predicted_deviance,
     regressor_loss="poisson",
-    statsmodels_fit=lambda sm, design, start: sm.GLM(design.y, design.x, sm.families.Poisson()).fit(),
+    statsmodels_fit=lambda sm, design, start: sm.GLM(
+        design.y, design.x, sm.families.Poisson(), offset=None if design.offset is None else design.offset[0]
+    ).fit(),
 )

@@ -42,6 +42,8 @@ class Family:
     """The response (outputs, rows) to the least value of ``cumulant(η) − y·η`` in each row."""
     constant: Callable[[Floats, float], Floats]
     """The response and φ to the part of the negative log-likelihood that no fit changes."""
+    variance_root: Callable[[Floats], Floats] = lambda mean: np.ones_like(mean)[:, None]
+    """The mean to R (fits, outputs, outputs, rows), where RᵀR is a row's covariance."""
     link: Callable[[Floats], Floats] = _undeclared
     """The mean of the response (outputs) to the intercept that gives it."""
     target: str = ""
@@ -51,6 +53,11 @@ class Family:
     losses: tuple[str, ...] = LIKELIHOOD_LOSSES
     solver: str = "newton"
     """How it is fitted: a key of ``models.table.SOLVERS``."""
+    needs_role: str | None = None
+    """The role without which it has no meaning."""
+    metric: str | None = None
+    """What ``accuracy`` measures by default, where the deviance has no zero to be near."""
+    has_intercept: bool = True
     effect_is_ratio: bool = True
     """Whether users quote the exponential of a coefficient."""
     has_scale: bool = False

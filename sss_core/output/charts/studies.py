@@ -12,6 +12,7 @@ from sss_core.methods.facts import Goal
 from sss_core.methods.metrics import METRICS
 from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES
+from sss_core.output.amounts import other_units
 from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, Axis, Chart, Series, number
 from sss_core.studies.results import Result
 from sss_core.studies.stability import Stability
@@ -87,7 +88,10 @@ def curve_chart(result: Result) -> Chart:
 
 
 def _answer(result: Result, x: float, y: float) -> Series:
-    return Series(f"m* {'≤' if result.is_upper_bound else '='} {result.m_star:,}", [x], [y], ORANGE, "marker")
+    name = f"m* {'≤' if result.is_upper_bound else '='} {result.m_star:,}"
+    if others := other_units(result.tally, result.m_star or 0):
+        name += f" ({others[0]})"
+    return Series(name, [x], [y], ORANGE, "marker")
 
 
 def _threshold_name(result: Result) -> str:

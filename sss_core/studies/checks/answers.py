@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sss_core.errors import listing
 from sss_core.methods.facts import Effect, ForecastCheck, Goal, SimulatedPower
-from sss_core.methods.riley import Riley
+from sss_core.methods.riley_criteria import Riley
 from sss_core.methods.table import METHODS
 from sss_core.studies.checks.spec import Found
 from sss_core.studies.results import Result, real_power

@@ -4,6 +4,7 @@ import numpy as np
 
 from sss_core.design.matrix import Design
 from sss_core.errors import listing
+from sss_core.methods.robust_power import is_overdispersed
 from sss_core.models.glm import GLM
 from sss_core.models.likelihood import is_separable
 from sss_core.notes import count
@@ -12,6 +13,7 @@ from sss_core.studies.checks.spec import Found
 ROWS_PER_PARAMETER = 8
 EVENTS_PER_PARAMETER = 4
 HANDFUL = 10
+FEW_CLUSTERS = 20
 NEARLY_SEPARABLE = 0.85
 """The share of the intercept's deviance that the features explain."""
 GREAT_COOK_DISTANCE = 0.5
@@ -29,13 +31,18 @@ def exact_features(glm: GLM) -> Found:
 
 
 def few_rows(glm: GLM) -> Found:
-    rows, parameters = len(glm.design.y), glm.design.parameters
+    rows, parameters = glm.design.units.rows, glm.design.parameters
     if rows < ROWS_PER_PARAMETER * parameters:
         yield {"each": rows / parameters, "parameters": parameters}
 
 
 def _class_counts(design: Design) -> dict[str, int]:
-    return {name: int((design.y == code).sum()) for code, name in enumerate(design.classes)}
+    return {
+        name: int(
+            np.sum(np.ones(len(design.y)) if design.copies is None else design.copies, where=design.y == code)
+        )
+        for code, name in enumerate(design.classes)
+    }
 
 
 def small_class(design: Design) -> Found:
@@ -70,40 +77,66 @@ def nearly_separable(glm: GLM) -> Found:
 
 
 def influential_rows(glm: GLM) -> Found:
-    design, leverage = glm.design, np.minimum(glm.leverage, 1 - 1e-6)
-    residual = (glm.response - glm.fitted[0]).T
-    noise = glm.dispersion * (max(_pearson(glm), 1) if design.family.is_count else 1)
+    design, rows_of = glm.design, glm.design.table_rows
+    # A table's row is the sum of the design's rows that came from it.
+    parts = glm.whole.weigh(np.vstack([glm.leverage, glm.response - glm.fitted[0]])[None])[0]
+    leverage, *residuals = (np.bincount(rows_of, part)[rows_of] for part in parts)
+    leverage, residual = np.minimum(leverage, 1 - 1e-6), np.transpose(residuals)
+    can_overdisperse = design.family.is_count or "trials" in design.roles
+    noise = glm.dispersion * (max(_pearson(glm), 1) if can_overdisperse else 1)
     cook = np.einsum("ra,rab,rb->r", residual, glm.row_covariance, residual) / (1 - leverage) ** 2
     cook /= design.parameters * noise
     far = (leverage > _GREAT_LEVERAGE * leverage.mean()) & (leverage > 0.2)
     # A row alone in its level has leverage 1 and no residual; the note on rare levels covers it.
-    rows = np.flatnonzero(((cook > GREAT_COOK_DISTANCE) | far) & (leverage < 0.99))
+    rows = np.flatnonzero(
+        ((cook > GREAT_COOK_DISTANCE) | far) & (leverage < 0.99) & (np.diff(rows_of, prepend=-1) > 0)
+    )
     if len(rows):
         worst = rows[np.argsort(-cook[rows])][:5]
-        where = [f"{design.selection.target.index[row] + 1:,} ('{_most_extreme(glm, row)}')" for row in worst]
+        where = [
+            f"{design.selection.target.index[rows_of[row]] + 1:,} ('{_most_extreme(glm, row)}')"
+            for row in worst
+        ]
         yield {"rows": count(len(rows), "row"), "where": ", ".join(where)}
 
 
 def _most_extreme(glm: GLM, row: int) -> str:
     design = glm.design
-    distances = np.abs(design.x[row, :-1])
-    if not design.classes and abs(design.y[row] - design.y.mean()) > distances.max() * design.y.std():
+    distances = np.abs(design.x[row, design.slopes])
+    if (
+        not design.classes
+        and glm.has_outcome_law
+        and abs(design.y[row] - design.y.mean()) > distances.max() * design.y.std()
+    ):
         return design.target
     return design.terms[int(distances.argmax())].feature
 
 
 def _pearson(glm: GLM) -> float:
-    squares = (glm.response - glm.fitted[0]) ** 2 / np.maximum(glm.fitted[0], 1e-12)
-    return float(squares.sum() / (glm.basis.rows - glm.basis.columns))
+    statistic, degrees = glm.pearson
+    return statistic / degrees
 
 
 def overdispersion(glm: GLM) -> Found:
+    if glm.design.structure:
+        return
     if glm.family.is_count and glm.given_dispersion is None and _pearson(glm) >= OVERDISPERSED:
         yield {"target": glm.design.target, "times": _pearson(glm)}
+
+
+def extra_variation(glm: GLM) -> Found:
+    if "cluster" not in glm.design.roles and is_overdispersed(glm):
+        yield {"target": glm.design.target, "times": _pearson(glm)}
+
+
+def few_clusters(design: Design) -> Found:
+    if "cluster" in design.roles and design.units.count < FEW_CLUSTERS:
+        yield {"clusters": design.units.count, "column": design.roles["cluster"]}
 
 
 def repeated_rows(design: Design) -> Found:
     # The design's rows are sorted, so a repeat follows its original.
     repeats = int(((design.x[1:] == design.x[:-1]).all(axis=1) & (np.diff(design.y) == 0)).sum())
-    if repeats >= MANY_REPEATS * len(design.y):
+    # With a role, rows that agree in these may still differ, or be meant to repeat.
+    if not design.roles and repeats >= MANY_REPEATS * len(design.y):
         yield {"repeats": repeats, "share": repeats / len(design.y), "target": design.target}

@@ -31,6 +31,15 @@ CHECKS = {
             "with few distinct values; but if they are copies, remove them, as they add no information.",
         ),
         Check(
+            "few-clusters",
+            Design,
+            pilot.few_clusters,
+            f"There are fewer than {pilot.FEW_CLUSTERS} clusters.",
+            "The pilot has only {clusters} clusters of '{column}', so it barely shows how much they "
+            "differ, and every size from it is rough and more often too low than too high. Plan for more "
+            "than it says, and run this again with more clusters.",
+        ),
+        Check(
             "exact-target",
             GLM,
             pilot.exact_features,
@@ -87,10 +96,20 @@ CHECKS = {
             "overdispersion",
             GLM,
             pilot.overdispersion,
-            f"Counts vary at least {pilot.OVERDISPERSED} times as much as the model assumes.",
+            f"Counts with no role beside them vary at least {pilot.OVERDISPERSED} times as much as the "
+            "model assumes.",
             "The counts in '{target}' vary {times:.1f} times as much as a Poisson model assumes. accuracy "
             "and bootstrap allow for that, but the tests, apvc, acc and alc ask for too few rows unless you "
             "set the dispersion to {times:.1f}. That also divides the log-loss, and so loosens d and m.",
+        ),
+        Check(
+            "extra-variation",
+            GLM,
+            pilot.extra_variation,
+            "With an exposure or trials, the rows clearly vary more than the model assumes.",
+            "'{target}' varies {times:.1f} times as much between rows as the model assumes. So the tests use "
+            "the robust variance, unless test.variance says otherwise. accuracy, d, m and bootstrap allow "
+            "for it too, but apvc, acc and alc ask for too few rows.",
         ),
         Check(
             "unconverged-fits",

@@ -1,0 +1,89 @@
+"""The sidebar's controls for the columns' roles and for the model's terms."""
+
+from itertools import combinations
+from typing import Any
+
+import streamlit as st
+
+from pages.ui.widgets import KEEP, choices, settable
+from sss_core.design.roles import ROLES
+from sss_core.reading.cells import as_levels
+from sss_core.reading.columns import Column
+from sss_core.reading.table import Table
+from sss_core.studies.settings import SETTINGS
+
+_MOST_LEVELS = 30
+_MOST_PAIRED = 30
+"""With more features than this the pairs are too many to list, and are typed."""
+
+
+def role_key(scope: str, target: str, role: str) -> str:
+    return f"{role}:{scope}:{target}"
+
+
+def _levels(table: Table, name: str) -> list[str]:
+    return as_levels(table.frame[name].drop_duplicates()).cat.categories.tolist()
+
+
+def choose_roles(table: Table, columns: list[Column], scope: str, target: str) -> dict[str, Any]:
+    """Keywords of ``analyze``: each role's column, and the event."""
+    offered, given = table.roles if target == table.target else {}, {}
+    is_used = bool(offered) or any(role_key(scope, target, role) in choices() for role in ROLES)
+    with st.expander("Clusters, follow-up time, exposure, weights", expanded=is_used):
+        for role in ROLES:
+            setting, keywords = SETTINGS[role], settable(role_key(scope, target, role), offered.get(role))
+            names = [one.name for one in columns if one.name != target]
+            chosen = st.selectbox(
+                setting.label, names, None, placeholder="None", help=setting.help, **keywords
+            )
+            # An empty name takes back the role that an example comes with.
+            given[role] = "" if chosen is None and role in offered else chosen
+        distinct = next(one.distinct for one in columns if one.name == target)
+        has_event = distinct <= _MOST_LEVELS if given["time"] else distinct == 2
+        if has_event and not (given["exposure"] or given["trials"]):
+            setting = SETTINGS["event"]
+            given["event"] = st.selectbox(
+                setting.label,
+                _levels(table, target),
+                None,
+                key=f"event:{scope}:{target}",
+                placeholder="Automatic",
+                help=setting.help,
+                **KEEP,
+            )
+    return given
+
+
+def _several(name: str, key: str, offered: list[str], **how: Any) -> list[str]:
+    """A choice outlasts other changes of the features for as long as it is on offer."""
+    held = [one for one in choices().get(key, []) if one in offered or how.get("accept_new_options")]
+    choices()[key], setting = held, SETTINGS[name]
+    return st.multiselect(
+        setting.label,
+        list(dict.fromkeys([*offered, *held])),
+        help=setting.help,
+        placeholder="None",
+        **how,
+        **settable(key, []),
+    )
+
+
+def choose_terms(table: Table, features: list[Column], scope: str) -> dict[str, Any]:
+    """Keywords of ``analyze``: the interactions, the splines and the reference levels."""
+    names = [one.name for one in features]
+    pairs = [f"{a}:{b}" for a, b in combinations(names, 2)] if len(names) <= _MOST_PAIRED else []
+    bendable = [one.name for one in features if one.type != "category" and one.distinct > 3]
+    levels = {
+        f"{one.name} = {level}": (one.name, level)
+        for one in features
+        if one.distinct <= (_MOST_LEVELS if one.type == "category" else 2)
+        for level in _levels(table, one.name)
+    }
+    with st.expander("Interactions, splines, reference levels"):
+        return {
+            "interactions": _several("interactions", f"interactions:{scope}", pairs, accept_new_options=True),
+            "splines": _several("splines", f"splines:{scope}", bendable),
+            "reference": dict(
+                levels[one] for one in _several("reference", f"reference:{scope}", list(levels))
+            ),
+        }

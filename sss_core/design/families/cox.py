@@ -1,0 +1,28 @@
+"""The time to an event that may be censored: Cox regression.
+
+Given its baseline hazard, a row's events are a Poisson count, so it shares that family's variance. The
+partial likelihood, which leaves the baseline out, is in ``models.cox``.
+"""
+
+from dataclasses import replace
+
+from sss_core.design.families.poisson import POISSON
+from sss_core.design.families.spec import LIKELIHOOD_LOSSES
+
+COX = replace(
+    POISSON,
+    name="cox",
+    title="Cox regression",
+    effect="hazard ratio",
+    target="An event in time",
+    losses=(*LIKELIHOOD_LOSSES, "c-index"),
+    solver="partial-likelihood",
+    needs_role="time",
+    metric="c-index",
+    has_intercept=False,
+    is_count=False,
+    events="events",
+    statsmodels_fit=lambda sm, design, start: sm.PHReg(design.time, design.x, design.y).fit(
+        start_params=start.ravel()
+    ),
+)

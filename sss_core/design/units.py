@@ -1,0 +1,56 @@
+"""What is drawn whole from a pilot. Sizes count the table's rows, at the mean size of a unit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sss_core.arrays import Floats, Integers
+
+
+def whole_units(size: Any, rows_each: float) -> Any:
+    """The fewest units that hold ``size`` rows, once their rows are rounded."""
+    return np.maximum(np.ceil((np.asarray(size) - 0.5) / rows_each), 1).astype(int)
+
+
+def rows_in(units: Any, rows_each: float) -> Any:
+    return np.floor(np.asarray(units) * rows_each + 0.5).astype(int)
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """A unit is a cluster, or else a row of the table. With trials, that row is two of the design's."""
+
+    rows: int
+    """Of the table."""
+    count: int
+    of_row: Integers | None = None
+    """The unit of each row of the design; None where each is a unit."""
+    copies: Floats | None = None
+    """How many observations each row of the design stands for; None for one."""
+
+    @property
+    def size(self) -> float:
+        return self.rows / self.count
+
+    @property
+    def observations(self) -> float:
+        return self.rows if self.copies is None else float(self.copies.sum())
+
+    @cached_property
+    def first_rows(self) -> Integers:
+        return np.arange(self.count) if self.of_row is None else np.unique(self.of_row, return_index=True)[1]
+
+    def number(self, size: int) -> int:
+        """The units in a sample of ``size`` rows."""
+        return int(whole_units(size, self.size)) if size else 0
+
+    def whole(self, sizes: Any) -> list[int]:
+        """``sizes`` rounded up to whole units, in order and without repeats."""
+        return np.unique(rows_in(whole_units(sizes, self.size), self.size)).tolist()
+
+    def row_counts(self, counts: Floats) -> Floats:
+        """How often samples hold each unit (fits, units) to how often they hold each row."""
+        counts = counts if self.of_row is None else counts.take(self.of_row, axis=1)
+        return counts if self.copies is None else counts * self.copies

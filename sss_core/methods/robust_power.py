@@ -1,0 +1,101 @@
+"""Power with a robust variance: the pilot's design effect, carried over to the effect to detect."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from sss_core.arrays import Floats
+from sss_core.errors import listing
+from sss_core.methods.facts import FewUnits
+from sss_core.methods.hypothesis import Hypothesis
+from sss_core.methods.spec import Context, NoAnswer
+from sss_core.models.glm import GLM
+from sss_core.models.likelihood import VANISHING_PENALTY, maximum_likelihood
+from sss_core.models.robust import Sandwich, matrix_power, sandwich
+
+_OVERDISPERSION_LEVEL = 0.05
+
+
+def is_overdispersed(glm: GLM) -> bool:
+    """Whether counts over an exposure, or successes out of trials, clearly vary more than the model says."""
+    if not glm.design.roles.keys() & {"exposure", "trials"} or glm.given_dispersion is not None:
+        return False
+    statistic, degrees = glm.pearson
+    return bool(special.chdtrc(degrees, statistic) < _OVERDISPERSION_LEVEL)
+
+
+def is_robust(context: Context) -> bool:
+    asked, cluster = context["test.variance"], context.design.roles.get("cluster")
+    if cluster and asked == "model":
+        raise NoAnswer(
+            f"The model's variance takes rows to be independent, which those of one '{cluster}' are not. Set "
+            "test.variance to robust, or leave the cluster out."
+        )
+    return asked == "robust" or (asked == "auto" and (bool(cluster) or is_overdispersed(context.glm)))
+
+
+@dataclass(frozen=True, eq=False)
+class RobustPilot:
+    hypothesis: Hypothesis
+
+    @cached_property
+    def fit(self) -> Floats:
+        return maximum_likelihood(self.hypothesis.glm)
+
+    @cached_property
+    def found(self) -> Sandwich:
+        glm, places = self.hypothesis.glm, self.hypothesis.places
+        found = sandwich(glm, glm.objective(glm.whole).penalised(VANISHING_PENALTY), self.fit, places)
+        floor = 1e-12 * found.model.max() * glm.dispersion
+        if (
+            not found.estimable[0]
+            or found.degrees[0] <= len(places) - 1
+            or np.linalg.eigvalsh(found.plain)[0, 0] < floor
+        ):
+            unit = "cluster" if "cluster" in glm.design.roles else "row"
+            raise NoAnswer(
+                "The pilot cannot show how the effect of "
+                f"{listing(self.hypothesis.description.tested or ())} varies from {unit} to {unit}: it "
+                "rests on too few of them, or some level goes with one outcome only. Test fewer terms, "
+                f"pool rare levels, or collect more {unit}s."
+            )
+        return found
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the tested coefficients in a study as large as the pilot, if the truth holds.
+
+        The model says how the variance changes with the effect, and the pilot by what factor it is wrong.
+        """
+        glm, places = self.hypothesis.glm, self.hypothesis.places
+        inverse = np.linalg.pinv(glm.planned_information(self.hypothesis.truth), hermitian=True)
+        carry = matrix_power(inverse[np.ix_(places, places)], 0.5) @ matrix_power(self.found.model[0], -0.5)
+        return carry @ self.found.robust[0] @ carry.T
+
+    @property
+    def noncentrality(self) -> float:
+        """Per row."""
+        difference, rows = self.hypothesis.difference, self.hypothesis.glm.design.units.rows
+        return float(difference @ np.linalg.solve(self.covariance, difference)) / rows
+
+    @property
+    def units(self) -> FewUnits:
+        """Each column that is constant within the units costs one, as in an analysis of their means."""
+        glm, found = self.hypothesis.glm, self.found
+        design, units = glm.design, glm.design.units
+        leading = design.x if units.of_row is None else design.x[units.first_rows[units.of_row]]
+        constant = int((design.x == leading)[:, design.slopes].all(axis=0).sum())
+        spent = min(constant + 1, units.count - 1)
+        inflation = np.trace(np.linalg.solve(found.model[0], found.robust[0])) / self.hypothesis.degrees
+        return FewUnits(
+            rows_each=units.size,
+            spent=spent,
+            degrees_each=float(found.degrees[0]) / (units.count - spent),
+            design_effect=float(inflation / glm.dispersion),
+        )
+
+    def resampled_difference(self, difference: Floats) -> Floats:
+        """What is as hard to detect in samples of the pilot's own units as ``difference`` is in new ones."""
+        return matrix_power(self.found.plain[0], 0.5) @ matrix_power(self.covariance, -0.5) @ difference

@@ -1,0 +1,45 @@
+"""Whether a pilot's features clearly beat a model that has none."""
+
+import numpy as np
+from scipy import special
+
+from sss_core.models.glm import GLM
+from sss_core.models.robust import unit_scores
+
+_LEVEL = 0.01
+
+
+def shows_signal(glm: GLM) -> bool:
+    """By a score test. The likelihood-ratio test would pass twice its share of noise on a small pilot."""
+    chance = _by_unit(glm) if glm.design.structure else _by_row(glm)
+    return chance < _LEVEL
+
+
+def _by_row(glm: GLM) -> float:
+    """In its F form, which is Pillai's trace."""
+    x, response = glm.design.x, glm.response.T
+    centred = response - response.mean(axis=0)
+    fitted = x @ np.linalg.lstsq(x, centred)[0]
+    features, outputs = x.shape[1] - 1, response.shape[1]
+    rank = min(features, outputs)
+    share = min(np.trace(np.linalg.solve(centred.T @ centred, fitted.T @ fitted)) / rank, 1)
+    residual = max(rank * (len(x) - features - 1 - outputs + rank), 1)
+    return float(special.betaincc(features * outputs / 2, residual / 2, share))
+
+
+def _by_unit(glm: GLM) -> float:
+    """Hotelling's test that the units' scores for the slopes, net of the intercept's, have mean zero."""
+    null, objective = glm.intercept_alone, glm.objective(glm.whole)
+    scores, hessian = (
+        unit_scores(glm, objective, null)[0][0],
+        objective.hessian(objective.mean(objective.linear(null)))[0],
+    )
+    slopes = np.arange(null.size).reshape(null.shape[1:])[:, glm.design.slopes].ravel()
+    rest = np.setdiff1d(np.arange(null.size), slopes)
+    net = scores[:, slopes] - scores[:, rest] @ np.linalg.solve(
+        hessian[np.ix_(rest, rest)], hessian[np.ix_(rest, slopes)]
+    )
+    solution, _, rank, _ = np.linalg.lstsq(net, np.ones(len(net)))
+    if not 0 < rank < len(net):
+        return 1.0
+    return float(special.betaincc(rank / 2, (len(net) - rank) / 2, np.clip((net @ solution).mean(), 0, 1)))

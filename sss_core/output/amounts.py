@@ -1,0 +1,85 @@
+"""A size in every unit that a study has: "82 patients (902 rows)", "328 rows (247 events)"."""
+
+import re
+
+from sss_core.notes import count
+from sss_core.studies.tally import Tally
+
+_PLURALS = {
+    noun: f"{noun}s"
+    for noun in [
+        "animal",
+        "centre",
+        "center",
+        "clinic",
+        "customer",
+        "doctor",
+        "district",
+        "farm",
+        "firm",
+        "herd",
+        "hospital",
+        "household",
+        "litter",
+        "pair",
+        "participant",
+        "patient",
+        "plot",
+        "pupil",
+        "region",
+        "respondent",
+        "school",
+        "site",
+        "store",
+        "student",
+        "subject",
+        "team",
+        "user",
+        "village",
+        "ward",
+    ]
+} | {
+    "batch": "batches",
+    "child": "children",
+    "class": "classes",
+    "community": "communities",
+    "company": "companies",
+    "country": "countries",
+    "family": "families",
+    "person": "people",
+    "practice": "practices",
+}
+
+
+def clusters(tally: Tally, number: int, *, more: bool = False) -> str:
+    """By the column's name where that says what they are, as ``patient_id`` does."""
+    words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", tally.cluster or "")]
+    named = [
+        word.removesuffix("id") for word in words if word not in ("id", "no", "nr", "number", "code", "name")
+    ]
+    noun = named[-1] if named and named[-1] in _PLURALS else "cluster"
+    return f"{number:,} {'more ' if more else ''}{noun if number == 1 else _PLURALS.get(noun, 'clusters')}"
+
+
+def other_units(tally: Tally | None, rows: int) -> list[str]:
+    if tally is None:
+        return []
+    return [
+        clusters(tally, number) if name == "clusters" else count(number, name.removesuffix("s"))
+        for name, number in tally.counts(rows).items()
+    ]
+
+
+def amount(tally: Tally | None, rows: int) -> str:
+    """What is recruited comes first."""
+    parts = other_units(tally, rows)
+    parts.insert(1 if tally is not None and tally.rows_per_cluster else 0, count(rows, "row"))
+    return f"{parts[0]} ({', '.join(parts[1:])})" if parts[1:] else parts[0]
+
+
+def extra(tally: Tally, have: int, needed: int) -> str:
+    if not tally.rows_per_cluster:
+        return count(needed - have, "more row")
+    return clusters(
+        tally, max(tally.counts(needed)["clusters"] - tally.counts(have)["clusters"], 1), more=True
+    )

@@ -1,0 +1,35 @@
+"""From a file of repeated or censored rows to an answer in its own units."""
+
+import sss_core as sss
+from sss_core.output.sentences import sentence
+from tests import designs
+
+ROLES = "Clusters, follow-up time, exposure, weights"
+
+
+def test_a_panel_gets_an_answer_in_clusters(visitor, tmp_path):
+    designs.cluster_trial(30, 11, icc=0.5).to_csv(file := tmp_path / "visits.csv", index=False)
+    visitor.arrive().upload(file).expect("You have 330 rows").click(ROLES).select("Cluster", "patient_id")
+    visitor.expect("You have 30 patients (330 rows)").photograph("clusters")
+    assert visitor.answer() == sentence(sss.analyze(file, target="y", cluster="patient_id"), "accuracy")
+    assert "patients" in visitor.chart("d-curve").inner_text()
+
+
+def test_follow_up_gets_an_answer_in_events(visitor, tmp_path):
+    """The role is given in the Data page's grid."""
+    frame = designs.follow_up(120, slope=1).replace({"y": {0: "survived", 1: "died"}})
+    frame.to_csv(file := tmp_path / "follow-up.csv", index=False)
+    visitor.arrive("Data").upload(file).expect("120 rows, 4 columns").chart("target")
+    grid = visitor.main.get_by_test_id("stDataFrame").nth(1)
+    grid.locator(".dvn-scroller").click(position={"x": 20, "y": 35 * 3 + 17})
+    visitor.page.wait_for_timeout(300)
+    for key in ("ArrowRight", "ArrowRight", "Enter"):
+        visitor.page.keyboard.press(key, delay=150)
+    visitor.page.get_by_role("option", name="time").click()
+    events = (frame["y"] == "died").sum()
+    visitor.expect(f"The event is 'y' = 'died': {events} events").settle().photograph("survival-data")
+
+    visitor.click("Advanced").type("Resamples", 100).go("Home").expect(f"You have 120 rows ({events} events)")
+    study = sss.analyze(file, target="y", time="days", resamples=100, explore_to=2400)
+    assert visitor.photograph("survival").answer() == sentence(study, "accuracy")
+    assert f"({study['accuracy'].counts['events']} events)" in visitor.answer()

@@ -1,0 +1,71 @@
+"""Answers say every unit, and what is taken away keeps the roles."""
+
+import json
+
+import pytest
+
+import sss_core as sss
+from sss_core.output import export, sentences
+from sss_core.output.amounts import amount
+from sss_core.output.report import render_report
+from sss_core.studies.tally import Tally
+from tests import designs
+from tests.support import shell
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [
+        ("patient_id", "82 patients"),
+        ("schoolID", "82 schools"),
+        ("Country Name", "82 countries"),
+        ("nr", "82 clusters"),
+    ],
+)
+def test_clusters_are_named_by_their_column(column, words):
+    assert amount(Tally(column, 11.0), 902) == f"{words} (902 rows)"
+
+
+def test_events_follow_the_rows():
+    assert amount(Tally(events_per_row=0.753), 328) == "328 rows (247 events)"
+    assert amount(Tally("site", 4.0, 0.25), 4) == "1 site (4 rows, 1 event)"
+
+
+def test_everything_taken_away_keeps_the_roles(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sss_core.output.report.image", lambda chart, kind: b"")
+    frame = designs.grouped(designs.follow_up(120), 3).replace(
+        {"arm": {0: "usual care", 1: "new"}, "y": {0: "b", 1: "a"}}
+    )
+    frame.to_csv("trial.csv", index=False)
+    study = sss.analyze(
+        "trial.csv",
+        target="y",
+        time="days",
+        event="a",
+        cluster="patient_id",
+        splines="x",
+        interactions="arm:x",
+        reference={"arm": "usual care"},
+        methods="wald,accuracy",
+        options={"test.effect": 0.6},
+        resamples=20,
+        sizes=[60, 300],
+    )
+    result = study["wald"]
+    clusters, events = result.counts.values()
+    assert (result.m_star, events) == (3 * clusters, round(result.m_star * (frame["y"] == "a").mean()))
+    assert json.loads(study.to_json())["results"]["wald"]["counts"] == result.counts
+    assert study.to_frame().loc["wald", ["clusters", "events"]].tolist() == [clusters, events]
+    assert f"{clusters} patients ({result.m_star} rows, {events} events)" in sentences.sentence(study, "wald")
+    report = render_report(sss.load(study.to_json()))
+    for words in (
+        f"{clusters} patients, {events} events",
+        "cluster-robust standard errors (CR2)",
+        "arm = usual care",
+    ):
+        assert words in report
+
+    exec(export.snippet(study), names := {})
+    for again in (names["study"], sss.load(shell(f"{export.command(study)} --json", tmp_path).stdout)):
+        assert (again.data, again.to_frame().equals(study.to_frame())) == (study.data, True)
