@@ -1,4 +1,4 @@
-"""The default study of real clustered, censored and counted tables, and how Cox's time grows with the rows."""
+"""The default study of real clustered, censored and counted tables, and how Cox's time grows."""
 
 import math
 import time

@@ -59,7 +59,7 @@ def verdict(study: Study, method: str) -> None:
         return
     size, status = sentences.amount_words(result), sentences.status_words(result)
     with st.container(key=f"verdict-{method}", gap="xsmall"):
-        text.heading(f"m* = {size}: {status}" if result.counts else f"m* = {size} ({status})")
+        text.heading(f"m* = {size}; {status}" if result.counts else f"m* = {size} ({status})")
         text.quiet(f"From there, {METHODS[method].summary}. {sentences.certainty(result)}")
 
 

@@ -1,5 +1,7 @@
 """The sidebar's controls for the columns' roles and for the model's terms."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -7,6 +9,8 @@ import streamlit as st
 
 from pages.ui.widgets import KEEP, choices, settable
 from sss_core.design.roles import ROLES
+from sss_core.design.terms import factors_of
+from sss_core.errors import DataError
 from sss_core.reading.cells import as_levels
 from sss_core.reading.columns import Column
 from sss_core.reading.table import Table
@@ -54,18 +58,27 @@ def choose_roles(table: Table, columns: list[Column], scope: str, target: str) -
     return given
 
 
-def _several(name: str, key: str, offered: list[str], **how: Any) -> list[str]:
-    """A choice outlasts other changes of the features for as long as it is on offer."""
-    held = [one for one in choices().get(key, []) if one in offered or how.get("accept_new_options")]
+def _several(
+    name: str, key: str, offered: list[str], typed: Callable[[str], bool] | None = None
+) -> list[str]:
+    """A choice lasts for as long as it is on offer, or for as long as ``typed`` lets a typed one stand."""
+    held = [one for one in choices().get(key, []) if one in offered or (typed is not None and typed(one))]
     choices()[key], setting = held, SETTINGS[name]
     return st.multiselect(
         setting.label,
         list(dict.fromkeys([*offered, *held])),
         help=setting.help,
         placeholder="None",
-        **how,
+        accept_new_options=typed is not None,
         **settable(key, []),
     )
+
+
+def _has_its_features(table: Table, features: list[str], interaction: str) -> bool:
+    try:
+        return set(factors_of(interaction, list(table.frame))) <= set(features)
+    except DataError:
+        return True  # It stays, so that the study can say what is misspelt.
 
 
 def choose_terms(table: Table, features: list[Column], scope: str) -> dict[str, Any]:
@@ -81,7 +94,9 @@ def choose_terms(table: Table, features: list[Column], scope: str) -> dict[str, 
     }
     with st.expander("Interactions, splines, reference levels"):
         return {
-            "interactions": _several("interactions", f"interactions:{scope}", pairs, accept_new_options=True),
+            "interactions": _several(
+                "interactions", f"interactions:{scope}", pairs, partial(_has_its_features, table, names)
+            ),
             "splines": _several("splines", f"splines:{scope}", bendable),
             "reference": dict(
                 levels[one] for one in _several("reference", f"reference:{scope}", list(levels))

@@ -122,6 +122,8 @@ def certainty(result: Result) -> str:
     parts = []
     if result.m_star and isinstance(result.facts, Assured):
         parts.append(f"That holds for {result.facts.assurance:.0%} of samples of that size.")
+    if result.m_star and isinstance(result.facts, Goal) and (chance := METRICS[result.facts.metric].chance):
+        parts.append(f"Unlimited rows would give about {result.facts.ceiling:.3g}, and guessing {chance:g}.")
     if result.m_star and isinstance(result.facts, Power) and result.facts.variance == "robust":
         parts.append(f"That is for a test with {_robust_words(result)}.")
     if result.pilot_interval:
