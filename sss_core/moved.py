@@ -70,6 +70,7 @@ NAMES: dict[str, dict[str, str]] = {
     "methods.table": {"DEFAULT_METHODS": "studies.keywords"},
     "models.estimators": {"OWN_MODEL_RESAMPLES": "models.table"},
     "models.losses": {"SMALLEST_PREDICTION": "design.families.spec"},
+    "output.sentences": {"protocol": "output.protocol"},
     "resampling.draws": {"join": "models.samples"},
     "resampling.sweep": {"Task": "resampling.tasks"},
     "studies.checks.answers": {"cautions": "studies.checks.table", "real_power": "studies.results"},

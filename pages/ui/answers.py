@@ -12,6 +12,7 @@ from sss_core.output import export, sentences
 from sss_core.output.charts import studies
 from sss_core.output.charts.interactive import figure
 from sss_core.output.charts.spec import Chart
+from sss_core.output.protocol import protocol
 from sss_core.studies.checks.answers import shortfall
 from sss_core.studies.study import Study
 
@@ -144,7 +145,7 @@ def take_away(study: Study) -> None:
                 icon=":material/download:",
             )
     with st.expander("A paragraph for a study protocol"):
-        paragraph, references = sentences.protocol(study)
+        paragraph, references = protocol(study)
         text.plain(paragraph)
         for place, reference in enumerate(references, 1):
             text.quiet(f"[{place}] {reference}")

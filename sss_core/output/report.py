@@ -8,6 +8,7 @@ from sss_core.methods.table import METHODS
 from sss_core.output import export, sentences
 from sss_core.output.charts.still import image
 from sss_core.output.charts.studies import all_charts
+from sss_core.output.protocol import protocol
 from sss_core.studies.study import Study
 
 _TEMPLATES = jinja2.Environment(
@@ -20,7 +21,7 @@ def render_report(study: Study) -> str:
         name: {"title": chart.title, "data": base64.b64encode(image(chart, "svg")).decode()}
         for name, chart in all_charts(study).items()
     }
-    paragraph, references = sentences.protocol(study)
+    paragraph, references = protocol(study)
     return _TEMPLATES.get_template("report.html").render(
         study=study,
         methods=METHODS,

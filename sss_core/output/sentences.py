@@ -125,7 +125,7 @@ def certainty(result: Result) -> str:
     if result.m_star and isinstance(result.facts, Goal) and (chance := METRICS[result.facts.metric].chance):
         parts.append(f"Unlimited rows would give about {result.facts.ceiling:.3g}, and guessing {chance:g}.")
     if result.m_star and isinstance(result.facts, Power) and result.facts.variance == "robust":
-        parts.append(f"That is for a test with {_robust_words(result)}.")
+        parts.append(f"That is for a test with {robust_words(result)}.")
     if result.pilot_interval:
         need = f"{span(result.pilot_interval)} rows ({_span_in_clusters(result)}90% interval)"
         open_ended = ", and no number may be enough" if result.is_near_ceiling else ""
@@ -188,7 +188,7 @@ def leader_words(results: Mapping[str, Result]) -> str:
     return f"{first} is ahead at first; {'; '.join(turns)}."
 
 
-def _role_words(study: Study) -> str:
+def role_words(study: Study) -> str:
     roles = study.pilot.roles or {}
     wordings = {
         "time": "follow-up time '{column}' and the event '{event}'",
@@ -205,7 +205,7 @@ def _role_words(study: Study) -> str:
     return f", with {', and '.join(named)}" if named else ""
 
 
-def _robust_words(result: Result) -> str:
+def robust_words(result: Result) -> str:
     if result.tally is not None and result.tally.cluster:
         return (
             "cluster-robust standard errors (CR2), and degrees of freedom from the clusters (Satterthwaite)"
@@ -219,81 +219,6 @@ def data_words(study: Study) -> str:
         f"Predicting '{data.target}' from {count(len(data.features), 'feature')} by "
         f"{model_words(study)}"
         + (f" ({count(data.parameters, 'parameter')})" if kind_of(study.settings["model"]).is_glm else "")
-        + _role_words(study)
+        + role_words(study)
         + f". {count(data.rows, 'row')} used, {data.rows_dropped:,} dropped."
     )
-
-
-def _observations(study: Study, rows: int) -> str:
-    others = amounts.other_units(study.pilot.tally, rows)
-    return f"{rows:,} observations ({', '.join(others)})" if others else f"{rows:,} observations"
-
-
-def protocol(study: Study) -> tuple[str, list[str]]:
-    """A paragraph for a study protocol, and the references that its brackets point to."""
-    data, settings = study.pilot, study.settings
-    references = list(
-        dict.fromkeys(METHODS[name].source for name in study if study[name].m_star and METHODS[name].source)
-    )
-    parts = [
-        f"The sample size was estimated from a pilot of {_observations(study, data.rows)}, for a "
-        f"{model_words(study)} model of '{data.target}' with "
-        f"{count(len(data.features), 'predictor')}{_role_words(study)}, using Sufficient "
-        f"{study.versions.get('sufficient', '')} ({settings['resamples']:,} resamples, seed "
-        f"{settings['seed']})."
-    ]
-    if study.pilot_rows < data.rows:
-        parts.append(f"A random sample of {study.pilot_rows:,} of the observations stood in for the pilot.")
-    for name, result in study.items():
-        method = METHODS[name]
-        if result.threshold is None:
-            continue
-        cited = f" [{references.index(method.source) + 1}]" if method.source in references else ""
-        outcome = (
-            f"is met from {'at most ' if result.is_upper_bound else ''}{_observations(study, result.m_star)}"
-            if result.m_star
-            else "was not met at any size evaluated"
-        )
-        doubt = ""
-        if result.pilot_interval:
-            doubt = f" (90% interval for the pilot's uncertainty: {span(result.pilot_interval)})"
-        parts.append(f"The criterion that {_criterion_words(result)}{cited} {outcome}{doubt}.")
-    for result in study.values():
-        if isinstance(result.facts, Power) and result.facts.variance == "robust":
-            parts.append(f"The planned analysis is that model's Wald test, with {_robust_words(result)}.")
-            break
-    if data.tally is not None and data.tally.rows_per_cluster:
-        parts.append(
-            f"Clusters were resampled whole, and are assumed to hold {data.tally.rows_per_cluster:,.3g} "
-            "observations on average, as the pilot's do."
-        )
-    if data.event is not None:
-        parts.append("Follow-up, and so the share with the event, is assumed to be the pilot's.")
-    if any((result.m_star or 0) > study.pilot_rows for result in study.values()):
-        parts.append(
-            "Sizes above the pilot's are forecasts, and assume that new observations resemble the pilot's."
-        )
-    return " ".join(parts), references
-
-
-def _criterion_words(result: Result) -> str:
-    facts, method = result.facts, METHODS[result.method]
-    if isinstance(facts, Assured):
-        return f"the model should {goal_words(result)} in {facts.assurance:.0%} of samples"
-    terms = _test_terms(result, facts) if isinstance(facts, Power) else [f"threshold {result.threshold:.4g}"]
-    if facts.loss:
-        terms.append(f"loss {facts.loss}")
-    return f"{method.summary} ({'; '.join([method.title, *terms])})"
-
-
-def _test_terms(result: Result, test: Power) -> list[str]:
-    terms, tested = (
-        [f"power {result.threshold:.0%}", f"two-sided α = {test.alpha:g}"],
-        ", ".join(test.tested or ()),
-    )
-    if test.effect is not None:
-        effects = ", ".join(f"{value:.3g}" for value in test.effect)
-        terms.append(f"{test.effect_scale} {effects} for {tested}")
-    elif test.shift is not None:
-        terms.append(f"a standardised shift of {test.shift:g} in {tested}")
-    return terms

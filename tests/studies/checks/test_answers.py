@@ -2,7 +2,8 @@
 
 import sss_core as sss
 from sss_core.output.export import summary
-from sss_core.output.sentences import certainty, protocol, sentence
+from sss_core.output.protocol import protocol
+from sss_core.output.sentences import certainty, sentence
 from tests.support import codes, pilot
 
 
