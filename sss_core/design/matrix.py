@@ -16,7 +16,7 @@ from sss_core.design.target import centre_and_scale, encode_target
 from sss_core.design.terms import Term, encode_features
 from sss_core.design.units import Units
 from sss_core.errors import DataError, SettingError, listing
-from sss_core.notes import Note, count
+from sss_core.notes import Note, count, warning
 from sss_core.reading.table import find_column
 
 _FEWEST_ROWS = 5
@@ -191,6 +191,12 @@ def _role_notes(selection: Selection, rows: int) -> list[Note]:
             f"clusters of {each}. Sizes assume more clusters like these, not larger ones."
         )
         notes.append(Note("clusters", message))
+        if roles["cluster"].dtype.kind == "f" and (roles["cluster"] % 1 != 0).any():
+            message = (
+                f"'{roles['cluster'].name}' is read as numbers, so labels such as 1.1 and 1.10 are one "
+                "cluster. If they are two, set its type to category."
+            )
+            notes.append(warning("decimal-clusters", message))
     return notes
 
 

@@ -11,6 +11,7 @@ from sss_core.notes import count
 from sss_core.reading.table import find_column
 
 _MOST_WEIGHT = 1e12
+_MOST_OUTCOMES = 5
 
 
 @dataclass(frozen=True)
@@ -44,19 +45,38 @@ def _no_rows(column: pd.Series, target: pd.Series) -> pd.Series:
     return pd.Series(False, column.index)
 
 
+def _cluster(cluster: pd.Series, target: pd.Series) -> pd.Series:
+    if cluster.dtype.kind == "f":
+        _refuse(
+            cluster.abs() >= 2**53,
+            f"The cluster '{cluster.name}' has too many digits to be told apart as a number",
+            "Set its type to category.",
+        )
+    return _no_rows(cluster, target)
+
+
 def _time(time: pd.Series, target: pd.Series) -> pd.Series:
     _amounts(time, "time", "Give each row's length of follow-up, such as the days from entry to exit.")
+    for level in target.dropna().unique() if target.nunique() <= _MOST_OUTCOMES else ():
+        if time[target == level].isna().mean() > 0.5:
+            _refuse(
+                time.isna() & (target == level),
+                f"The time '{time.name}' is missing for most rows where '{target.name}' is '{level}':",
+                "Dropping them would misstate the share with the event. Every row needs its length of "
+                "follow-up: to the event, or else to when it was last seen.",
+            )
     return _no_rows(time, target)
 
 
 def _exposure(exposure: pd.Series, target: pd.Series) -> pd.Series:
     _amounts(exposure, "exposure", "Give each row's time at risk.")
-    if target.dtype.kind in "iuf":  # The family refuses any other target.
-        _refuse(
-            (exposure == 0) & (target > 0),
-            f"'{target.name}' counts events, but the exposure '{exposure.name}' is zero,",
-            "No event can happen in no time at risk: correct those rows, or remove them.",
-        )
+    remedy = "With an exposure, the target counts events; if it is a rate, multiply it by the exposure."
+    _amounts(target, "target", remedy, whole=True)
+    _refuse(
+        (exposure == 0) & (target > 0),
+        f"'{target.name}' counts events, but the exposure '{exposure.name}' is zero,",
+        "No event can happen in no time at risk: correct those rows, or remove them.",
+    )
     return exposure == 0
 
 
@@ -86,7 +106,7 @@ def _weights(weights: pd.Series, target: pd.Series) -> pd.Series:
 ROLES = {
     role.name: role
     for role in (
-        Role("cluster", "rows that belong together in clusters", _no_rows),
+        Role("cluster", "rows that belong together in clusters", _cluster),
         Role("time", "follow-up times", _time, "cox"),
         Role("exposure", "an exposure", _exposure, "poisson"),
         Role("trials", "successes out of several trials", _trials, "binomial"),

@@ -10,10 +10,13 @@ from sss_core.arrays import Integers
 from sss_core.design.roles import cluster_codes
 from sss_core.design.selection import Selection, take
 from sss_core.errors import LimitError
-from sss_core.notes import Note
+from sss_core.notes import Note, warning
 
 _FEWEST_CLUSTERS = 100
 """A working sample keeps this many, however large they are: the clusters are what it must show."""
+_MOST_OUTCOMES = 10
+_STEADY_COUNT = 100
+"""A count this large is known to 10%."""
 
 
 def _weights(selection: Selection) -> Integers:
@@ -45,7 +48,27 @@ def working_sample(selection: Selection, most: int, source: np.random.Generator)
         "pilot, to save time. The pilot interval is that of the sample. Raise working_rows if rare "
         "rows matter."
     )
-    return replace(take(selection, chosen), notes=(*selection.notes, Note("working-sample", message)))
+    sample = take(selection, chosen)
+    notes = (*selection.notes, Note("working-sample", message), *_thinned(selection, sample))
+    return replace(sample, notes=notes)
+
+
+def _thinned(whole: Selection, sample: Selection) -> list[Note]:
+    """A table of counts often exists because its outcome is rare."""
+    if "weights" not in whole.roles or whole.target.nunique() > _MOST_OUTCOMES:
+        return []
+    totals = whole.roles["weights"].groupby(whole.target).sum()
+    rarest = totals.idxmin()
+    kept = int((sample.target == rarest).sum())
+    if kept >= min(_STEADY_COUNT, totals[rarest]):
+        return []
+    needed = round(totals.sum() * min(_STEADY_COUNT / totals[rarest], 1))
+    message = (
+        f"The working sample holds only {kept:,} of the {totals[rarest]:,} rows where '{whole.target.name}' "
+        f"is '{rarest}', and every size moves with the luck of that number. Raise working_rows to "
+        f"{needed:,}."
+    )
+    return [warning("thinned-outcome", message)]
 
 
 def _some_clusters(cluster: pd.Series, weights: Integers, most: int, source: np.random.Generator) -> Integers:

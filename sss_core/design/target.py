@@ -18,6 +18,7 @@ from sss_core.reading.columns import is_date
 from sss_core.reading.table import find_column, fold
 
 _MOST_CLASSES = 50
+_FEWEST_EVENTS = 5
 _HAPPENED = re.compile(r"1|true|t|yes|y|event|dead|death|died|deceased|relapsed?|recurrence|fail(ed|ure)")
 _CENSORED = re.compile(r"0|false|f|no|n|none|not.*|no.?event|.*free|censor(ed)?|alive|living|survived")
 _NAMES_THE_OPPOSITE = re.compile(r"cens|alive|surviv|living")
@@ -162,6 +163,12 @@ def _events(
     if event is None:
         event, is_clear = _guess_event(str(target.name), levels, str(time.name))
     y = (cells == event).to_numpy(float)
+    if y.sum() < _FEWEST_EVENTS:
+        raise DataError(
+            f"'{target.name}' is '{event}' in only {count(int(y.sum()), 'row')}, and a Cox model learns "
+            f"from its events alone. It takes at least {_FEWEST_EVENTS}, and better ten a parameter. Follow "
+            "more rows, or for longer."
+        )
     times = time.to_numpy(float)
     if not ((times > times[y == 1].min()) | ((times == times[y == 1].min()) & (y == 0))).any():
         raise DataError(

@@ -81,23 +81,25 @@ class Effect(Record):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Power(Effect, Facts):
-    """Of any curve of a test's power."""
-
-    alpha: float
-    variance: str | None = None
-    """``robust``, where the test does not take its variance from the model."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
 class FewUnits(Record):
     """A robust test of G clusters, or rows, has ``degrees_each`` × (G − ``spent``) degrees of freedom."""
 
     rows_each: float
     spent: int
     degrees_each: float
+    pilot_degrees: float
     design_effect: float
     """The robust variance over the model's."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Power(Effect, Facts):
+    """Of any curve of a test's power."""
+
+    alpha: float
+    variance: str | None = None
+    """``robust``, where the test does not take its variance from the model."""
+    units: FewUnits | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,7 +108,8 @@ class LargeSamplePower(Power):
     noncentrality_per_row: float
     effective_alpha: float
     fewest_rows: int
-    units: FewUnits | None = None
+    risk_set_factor: float | None = None
+    """Where the pilot's risk sets overrule Schoenfeld's formula, the rows that they ask for over its own."""
 
     def check(self, sizes: int) -> None:
         if self.units is not None and min(self.units.rows_each, self.units.degrees_each) <= 0:

@@ -33,6 +33,8 @@ from sss_core.methods.spec import (
 from sss_core.options import Option
 from sss_core.resampling.grid import geometric
 
+RISK_SET_MARGIN = 1.1
+
 
 def needed_noncentrality(degrees: int, alpha: float, power: float) -> float:
     """γ*, from the non-central χ² itself."""
@@ -78,6 +80,19 @@ def wald_noncentrality(hypothesis: Hypothesis) -> float:
     return float(difference @ np.linalg.solve(_tested_covariance(hypothesis, hypothesis.truth), difference))
 
 
+def survival_noncentrality(hypothesis: Hypothesis) -> tuple[float, float | None]:
+    """Schoenfeld's, which the three tests share: the events times the features' variance given the others.
+
+    It takes those at risk to vary as the whole sample does. Where the pilot's risk sets ask for clearly more
+    rows, it is Wald's from those, with the factor between the two.
+    """
+    glm, places, difference = hypothesis.glm, hypothesis.places, hypothesis.difference
+    covariance = np.linalg.pinv(glm.whole.gram()[0] / glm.basis.rows, hermitian=True)[np.ix_(places, places)]
+    usual = float(glm.response.mean() * difference @ np.linalg.solve(covariance, difference)) / glm.dispersion
+    own = max(wald_noncentrality(hypothesis), 1e-300)
+    return (own, usual / own) if usual > RISK_SET_MARGIN * own else (usual, None)
+
+
 def corrected_alpha(hypothesis: Hypothesis, alpha: float) -> float:
     """α* of equation 25, which allows for the estimate's variance differing between H0 and the truth."""
     true, null = (_tested_covariance(hypothesis, at) for at in (hypothesis.truth, hypothesis.restricted))
@@ -99,16 +114,19 @@ def describe_test(name: str, hypothesis: Hypothesis, context: Context) -> LargeS
     alpha = context["test.alpha"]
     if is_robust(context):
         return _describe_robust(name, hypothesis, alpha)
-    # With no law for the outcome the three have one limit, Schoenfeld's formula, which is Wald's here.
-    noncentrality = NONCENTRALITIES[name if hypothesis.glm.has_outcome_law else "wald"]
-    corrected = name == "wald" and context["wald.correction"]
+    if hypothesis.glm.has_outcome_law:
+        noncentrality, factor = NONCENTRALITIES[name](hypothesis), None
+    else:
+        noncentrality, factor = survival_noncentrality(hypothesis)
+    corrected = name == "wald" and context["wald.correction"] and hypothesis.glm.has_outcome_law
     return LargeSamplePower(
         **hypothesis.description,
         degrees_of_freedom=hypothesis.degrees,
-        noncentrality_per_row=max(noncentrality(hypothesis), 1e-300),
+        noncentrality_per_row=max(noncentrality, 1e-300),
         alpha=alpha,
         effective_alpha=corrected_alpha(hypothesis, alpha) if corrected else alpha,
         fewest_rows=context.design.parameters + 1,
+        risk_set_factor=factor,
     )
 
 
@@ -168,14 +186,21 @@ def formula_sizes(context: Context, fewest: int, largest: int | None) -> Floats:
     return np.array(context.sizes or context.design.units.whole(usual))
 
 
+def with_pilot_interval(curve: Curve, hypothesis: Hypothesis, context: Context) -> Curve:
+    """A robust size rests on a variance that a pilot barely knows, so it has one by default."""
+    if context.wants_pilot_interval and is_robust(context):
+        return RobustPilot(hypothesis).with_pilot_interval(curve)
+    return curve
+
+
 def _plan(name: str) -> Callable[[Context], Answer]:
     def plan(context: Context) -> Answer:
-        test = describe_test(name, build_hypothesis(context), context)
+        hypothesis = build_hypothesis(context)
+        test = describe_test(name, hypothesis, context)
         goal = context["test.power"]
         size = formula_sizes(context, test.fewest_rows, solve(test, max(0.999, goal)))
-        return Answer(
-            "test.power", goal, Curve(size, power_at(test, size), np.zeros(len(size)), True, False), test
-        )
+        curve = Curve(size, power_at(test, size), np.zeros(len(size)), True, False)
+        return Answer("test.power", goal, with_pilot_interval(curve, hypothesis, context), test)
 
     return plan
 

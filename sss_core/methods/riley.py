@@ -110,8 +110,13 @@ def _survival(context: Context) -> tuple[Riley, Floats, Floats]:
     r2 = _expected_r2(
         context, _shrunk_r2(gained, len(design.y), len(design.terms), gained * share / design.y.mean())
     )
-    if context["riley.r2"]:  # The bound is an exponential model's, which a Cox fit may pass.
+    if context["riley.r2"]:
         _check_r2(r2, largest_survival_r2(share), share)
+    elif r2 >= largest_survival_r2(share):
+        raise NoAnswer(
+            f"The pilot's R² of {r2:.2f} is past the most that these criteria allow for. Check that no "
+            "feature gives the time away, or type the R² that you expect."
+        )
     given = Riley(r2=r2, predictors=_predictors(context), events_per_row=share)
     size = _sizes(context, given)
     return given, size, _shrinkage_at(size, given.predictors, r2)

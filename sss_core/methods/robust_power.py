@@ -1,6 +1,6 @@
 """Power with a robust variance: the pilot's design effect, carried over to the effect to detect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,22 +8,31 @@ from scipy import special
 
 from sss_core.arrays import Floats
 from sss_core.errors import listing
+from sss_core.methods.curves import Curve
 from sss_core.methods.facts import FewUnits
 from sss_core.methods.hypothesis import Hypothesis
 from sss_core.methods.spec import Context, NoAnswer
 from sss_core.models.glm import GLM
 from sss_core.models.likelihood import VANISHING_PENALTY, maximum_likelihood
 from sss_core.models.robust import Sandwich, matrix_power, sandwich
+from sss_core.resampling.replicates import INTERVAL_ENDS
 
 _OVERDISPERSION_LEVEL = 0.05
 
 
 def is_overdispersed(glm: GLM) -> bool:
-    """Whether counts over an exposure, or successes out of trials, clearly vary more than the model says."""
+    """Whether counts over an exposure, or successes out of trials, clearly vary more than the model says.
+
+    Pearson's χ² sees it in every row alike. The plain squares see it in the large rows, which drive a test.
+    """
     if not glm.design.roles.keys() & {"exposure", "trials"} or glm.given_dispersion is not None:
         return False
     statistic, degrees = glm.pearson
-    return bool(special.chdtrc(degrees, statistic) < _OVERDISPERSION_LEVEL)
+    residual, variance, leverage = glm.residuals
+    expected = variance * np.maximum(1 - leverage, 1e-9)
+    scale = (2 * expected**2 + expected).sum() / (2 * expected.sum())
+    chances = special.chdtrc([degrees, expected.sum() / scale], [statistic, (residual**2).sum() / scale])
+    return bool(chances.min() < _OVERDISPERSION_LEVEL)
 
 
 def is_robust(context: Context) -> bool:
@@ -72,7 +81,9 @@ class RobustPilot:
         glm, places = self.hypothesis.glm, self.hypothesis.places
         inverse = np.linalg.pinv(glm.planned_information(self.hypothesis.truth), hermitian=True)
         carry = matrix_power(inverse[np.ix_(places, places)], 0.5) @ matrix_power(self.found.model[0], -0.5)
-        return carry @ self.found.robust[0] @ carry.T
+        # A typed effect is the true one. The pilot's estimate is already as the fit shows it.
+        shown = 1.0 if self.hypothesis.description.from_pilot else glm.attenuation
+        return carry @ self.found.robust[0] @ carry.T / shown**2
 
     @property
     def noncentrality(self) -> float:
@@ -93,8 +104,17 @@ class RobustPilot:
             rows_each=units.size,
             spent=spent,
             degrees_each=float(found.degrees[0]) / (units.count - spent),
+            pilot_degrees=float(found.degrees[0]),
             design_effect=float(inflation / glm.dispersion),
         )
+
+    def with_pilot_interval(self, curve: Curve) -> Curve:
+        """m* goes as the variance, which is about a χ², on fewer degrees of freedom with heavy tails."""
+        shares = self.found.shares[0]
+        seen = 2 * shares.sum() ** 2 / max(((shares - shares.mean()) ** 2).sum(), 1e-300)
+        degrees = min(float(self.found.degrees[0]), seen)
+        low, high = degrees / special.chdtri(degrees, INTERVAL_ENDS)
+        return replace(curve, pilot_factors=(float(low), float(high)))
 
     def resampled_difference(self, difference: Floats) -> Floats:
         """What is as hard to detect in samples of the pilot's own units as ``difference`` is in new ones."""

@@ -1,7 +1,7 @@
 """The task of simulating studies that grow through the sizes, and testing each at each size."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -21,6 +21,7 @@ from sss_core.resampling.draws import Streams, block_sizes, generator, steps
 from sss_core.resampling.tasks import Outcome, Pulse
 
 _CELLS = 1_000_000
+_CENSORING_PRIOR = 1.0
 
 Growth = Iterable[tuple[int, Samples]]
 """Each size, with the rows that bring a block's studies up to it."""
@@ -124,26 +125,31 @@ class SurvivalStudies(Studies):
     """Times are drawn on the scale of the baseline's cumulative hazard, where they are exponential.
 
     Cox's model sees only their order, so the scale changes nothing. A censored row keeps its own end of
-    follow-up, and a row with the event draws a later one from the Kaplan–Meier estimate of those ends.
+    follow-up, and a row with the event draws a later one from a Cox model of the censoring.
     """
 
     @cached_property
     def _follow_up(self) -> tuple[Floats, Floats, Floats]:
-        """From the shortest time on: the rows, the cumulative hazard, and the share censored so far."""
+        """From the shortest time on: the cumulative hazards of the event and of censoring, and each row's
+        relative hazard of censoring."""
         glm = self.hypothesis.glm
         assert isinstance(glm, CoxModel)
-        rows = np.lexsort([-glm.design.y, glm.design.time])
-        ended = 1 - np.cumprod(1 - (1 - glm.design.y[rows]) / np.arange(len(rows), 0, -1))
-        return rows, glm.baseline_hazard(self.truth)[rows], ended
+        censoring = CoxModel(replace(glm.design, y=1 - glm.design.y), _CENSORING_PRIOR)
+        leaving = np.exp(censoring.linear(censoring.coefficients)[0, 0])
+        return (
+            glm.baseline_hazard(self.truth)[::-1],
+            censoring.baseline_hazard(censoring.coefficients)[::-1],
+            leaving[::-1],
+        )
 
     def _objective(self, block: int, studies: Integers, size: int) -> PartialLikelihood:
-        glm, (by_time, hazard, ended) = self.hypothesis.glm, self._follow_up
+        glm, (hazard, censoring, leaving) = self.hypothesis.glm, self._follow_up
         drawn = [generator(self.seed, "follow-up", block, int(study)).random((size, 3)) for study in studies]
-        which, luck, leaving = np.stack(drawn).transpose(2, 0, 1)
-        places = (which * len(by_time)).astype(int)
-        rows = by_time[places]
-        later = np.searchsorted(ended, ended[places] + leaving * (1 - ended[places]), "right")
-        end = hazard[np.where(glm.design.y[rows] > 0, np.minimum(later, len(by_time) - 1), places)]
+        which, luck, stay = np.stack(drawn).transpose(2, 0, 1)
+        places = (which * len(hazard)).astype(int)
+        rows = len(hazard) - 1 - places
+        later = np.searchsorted(censoring, censoring[places] - np.log1p(-stay) / leaving[places], "right")
+        end = hazard[np.where(glm.design.y[rows] > 0, np.minimum(later, len(hazard) - 1), places)]
         time = -np.log1p(-luck) * np.exp(-glm.linear(self.truth)[0, 0, rows])
         order = np.argsort(-np.minimum(time, end), axis=1)
         rows, time, end = (np.take_along_axis(part, order, axis=1) for part in (rows, time, end))

@@ -81,14 +81,15 @@ def _plan(context: Context) -> Answer:
     facts = SimulatedPower(
         **hypothesis.description,
         test=studies.test,
-        variance="robust" if robust else None,
+        variance=tests["wald"].variance,
+        units=tests["wald"].units,
         alpha=studies.alpha,
         power_at={
             name: PowerAt(size=at, power=curve.at(at) if at else None) for name, at in promised.items()
         },
         real_alpha=_real_alpha(context, studies, units.whole(size)[0]) if size else None,
     )
-    return Answer("test.power", goal, curve, facts)
+    return Answer("test.power", goal, power.with_pilot_interval(curve, hypothesis, context), facts)
 
 
 SIMULATED_POWER = Method(

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy import special
 
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.models.concordance import concordance
@@ -160,11 +161,18 @@ class CoxModel(GLM):
 
     @cached_property
     def information(self) -> Floats:
-        return self._pilot.penalised(0).hessian(self._pilot.mean(self.linear(self.coefficients)))[0]
+        return self.planned_information(self.coefficients)
 
     def planned_information(self, coefficients: Floats) -> Floats:
-        """Schoenfeld's: the events times the features' covariance."""
-        return self.response.mean() * self.whole.gram()[0]
+        """Over the pilot's events, the covariance of the features among those at risk, weighted by risk."""
+        return self._pilot.penalised(0).hessian(self._pilot.mean(self.linear(coefficients)))[0]
+
+    @cached_property
+    def attenuation(self) -> float:
+        """Where a share s of those at risk have the event at once, log s moves by −(1 − s)·log(1 − s)/s."""
+        deaths = self._pilot.follow_up.deaths[0]
+        share = (deaths / np.arange(1, len(deaths) + 1))[deaths > 0]
+        return float(np.average(special.entr(1 - share) / share, weights=deaths[deaths > 0]))
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
         return 2 * self._pilot.penalised(0).value(coefficients) / self.basis.rows

@@ -123,12 +123,22 @@ class GLM:
         return information(self.family, self.whole, self.mean(coefficients))[0]
 
     @cached_property
+    def attenuation(self) -> float:
+        """The share of a true coefficient that the fit of a large study would show."""
+        return 1.0
+
+    @cached_property
+    def residuals(self) -> tuple[Floats, Floats, Floats]:
+        """For each of the table's rows: its residual, variance and leverage. For a family with one output."""
+        lines = [self.response - self.fitted, self.family.variance(self.fitted), self.leverage[None, None]]
+        parts = self.whole.weigh(np.concatenate(lines, axis=1))[0]
+        residual, variance, leverage = (np.bincount(self.design.table_rows, part) for part in parts)
+        return residual, variance, leverage
+
+    @cached_property
     def pearson(self) -> tuple[float, int]:
-        """χ² over the table's rows, and its degrees of freedom. For a family with one output."""
-        parts = self.whole.weigh(
-            np.concatenate([self.response - self.fitted, self.family.variance(self.fitted)], axis=1)
-        )
-        residual, variance = (np.bincount(self.design.table_rows, part) for part in parts[0])
+        """χ², and its degrees of freedom."""
+        residual, variance, _ = self.residuals
         return float((residual**2 / np.maximum(variance, 1e-12)).sum()), len(residual) - self.basis.columns
 
     @cached_property

@@ -103,6 +103,8 @@ class Sandwich:
     """The inverse information, for φ = 1."""
     degrees: Floats
     """Of freedom."""
+    shares: Floats
+    """(fits, units): what one copy of each unit adds to the robust variance, in units of the model's."""
     estimable: Flags
     """Whether the sample has an estimate, and units enough to show its variance."""
 
@@ -186,8 +188,9 @@ def sandwich(glm: GLM, objective: Objective, coefficients: Floats, places: Integ
     roots = objective.information_roots(mean)
     roots = (roots.reshape(len(roots), -1, roots.shape[3]) @ whitening).reshape(roots.shape)
     a, b = _stretched(roots, grouping, contrasts)
-    robust = grouping.squares(np.einsum("fuqp,fup->fuq", a, scores))
+    errors = np.einsum("fuqp,fup->fuq", a, scores)
+    robust, shares = grouping.squares(errors), (errors**2).sum(axis=2)
     plain = grouping.squares(scores @ contrasts.swapaxes(1, 2))
     degrees, seen = _degrees(a, b, grouping)
     estimable = (seen > 0.5) & (np.einsum("fii->fi", model).max(axis=1) < _UNDETERMINED)
-    return Sandwich(scale @ robust @ scale, scale @ plain @ scale, model, degrees, estimable)
+    return Sandwich(scale @ robust @ scale, scale @ plain @ scale, model, degrees, shares, estimable)

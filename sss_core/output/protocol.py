@@ -7,10 +7,11 @@ from sss_core.output import amounts
 from sss_core.output.sentences import goal_words, model_words, robust_words, role_words, span
 from sss_core.studies.results import Result
 from sss_core.studies.study import Study
+from sss_core.studies.tally import Tally
 
 
-def _observations(study: Study, rows: int) -> str:
-    others = amounts.other_units(study.pilot.tally, rows)
+def _observations(tally: Tally | None, rows: int) -> str:
+    others = amounts.other_units(tally, rows)
     return f"{rows:,} observations ({', '.join(others)})" if others else f"{rows:,} observations"
 
 
@@ -21,9 +22,9 @@ def protocol(study: Study) -> tuple[str, list[str]]:
         dict.fromkeys(METHODS[name].source for name in study if study[name].m_star and METHODS[name].source)
     )
     parts = [
-        f"The sample size was estimated from a pilot of {_observations(study, data.rows)}, for a "
+        f"The sample size was estimated from a pilot of {_observations(data.tally, data.rows)}, for a "
         f"{model_words(study)} model of '{data.target}' with "
-        f"{count(len(data.features), 'predictor')}{role_words(study)}, using Sufficient "
+        f"{count(data.columns, 'predictor')}{role_words(study)}, using Sufficient "
         f"{study.versions.get('sufficient', '')} ({settings['resamples']:,} resamples, seed "
         f"{settings['seed']})."
     ]
@@ -35,7 +36,8 @@ def protocol(study: Study) -> tuple[str, list[str]]:
             continue
         cited = f" [{references.index(method.source) + 1}]" if method.source in references else ""
         outcome = (
-            f"is met from {'at most ' if result.is_upper_bound else ''}{_observations(study, result.m_star)}"
+            "is met from "
+            f"{'at most ' if result.is_upper_bound else ''}{_observations(result.tally, result.m_star)}"
             if result.m_star
             else "was not met at any size evaluated"
         )
@@ -52,7 +54,7 @@ def protocol(study: Study) -> tuple[str, list[str]]:
             f"Clusters were resampled whole, and are assumed to hold {data.tally.rows_per_cluster:,.3g} "
             "observations on average, as the pilot's do."
         )
-    if data.event is not None:
+    if data.event is not None and all(one.tally in (None, data.tally) for one in study.values()):
         parts.append("Follow-up, and so the share with the event, is assumed to be the pilot's.")
     if any((result.m_star or 0) > study.pilot_rows for result in study.values()):
         parts.append(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from sss_core.design.families.table import FAMILIES
+from sss_core.errors import listing
 from sss_core.methods.facts import Assured, Goal, Power
 from sss_core.methods.metrics import METRICS
 from sss_core.methods.table import METHODS
@@ -96,7 +97,7 @@ def sentence(study: Study, method: str) -> str:
     if tally is not None:
         more, needed = (
             f"collect about {amounts.extra(tally, rows, result.m_star)}",
-            amounts.amount(tally, result.m_star),
+            amounts.amount(result.tally, result.m_star),
         )
         how_many = in_rows = f"{needed} or fewer" if result.is_upper_bound else f"about {needed}"
     if method != "accuracy":
@@ -202,6 +203,10 @@ def role_words(study: Study) -> str:
         for role, one in wordings.items()
         if role in roles
     ]
+    if study.pilot.splines:
+        named.append(f"a restricted cubic spline in {listing(study.pilot.splines)}")
+    if study.pilot.interactions:
+        named.append(f"the interaction {listing(study.pilot.interactions)}")
     return f", with {', and '.join(named)}" if named else ""
 
 
@@ -216,7 +221,7 @@ def robust_words(result: Result) -> str:
 def data_words(study: Study) -> str:
     data = study.pilot
     return (
-        f"Predicting '{data.target}' from {count(len(data.features), 'feature')} by "
+        f"Predicting '{data.target}' from {count(study.pilot.columns, 'feature')} by "
         f"{model_words(study)}"
         + (f" ({count(data.parameters, 'parameter')})" if kind_of(study.settings["model"]).is_glm else "")
         + role_words(study)

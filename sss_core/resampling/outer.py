@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.models.glm import GLM
 from sss_core.models.newton import Objective
@@ -104,9 +105,9 @@ class OuterBootstrap:
         grow with parameters per row, or per cluster. And a numeric target's pilot tends to lack the extreme
         rows that raise the size, so the truth lies above more often.
         """
-        low, high = np.quantile(np.log(sizes[1:]), INTERVAL_ENDS)
+        low, high = np.quantile(np.log(np.maximum(sizes[1:], 1e-300)), INTERVAL_ENDS)
         neglected = _NEGLECTED * np.sqrt(self.glm.design.parameters / self.glm.design.units.count)
-        reach = np.hypot((high - low) / 2, neglected)
+        reach = min(np.hypot((high - low) / 2, neglected), np.log(limits.SIZE))
         return float(np.exp(-reach)), float(
             np.exp(reach * (1 if self.glm.family.classifies else _UNSEEN_ROWS))
         )

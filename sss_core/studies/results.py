@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.errors import SettingError
 from sss_core.methods.curves import NO_CURVE, Curve
@@ -16,6 +17,7 @@ from sss_core.methods.facts import Facts, Goal, Power
 from sss_core.methods.hypothesis import check_power
 from sss_core.methods.metrics import check_goal
 from sss_core.methods.power import NONCENTRALITIES
+from sss_core.methods.riley_criteria import Riley
 from sss_core.methods.spec import Answer
 from sss_core.methods.table import METHODS, OPTIONS
 from sss_core.studies.tally import Tally
@@ -42,6 +44,11 @@ class Result:
     verdict: tuple[str, str] | None = None
     """The status and its reason, for a method that gave no curve."""
     tally: Tally | None = None
+
+    def __post_init__(self) -> None:
+        if self.tally is not None and isinstance(self.facts, Riley) and self.facts.events_per_row:
+            # A typed share of events takes the place of the pilot's.
+            object.__setattr__(self, "tally", replace(self.tally, events_per_row=self.facts.events_per_row))
 
     @classmethod
     def of(cls, method: str, rows: int, answer: Answer, tally: Tally | None = None) -> "Result":
@@ -171,9 +178,8 @@ class Result:
             return None
         if self.m_star and self.curve.pilot_factors:
             low, high = self.curve.pilot_factors
-            return self._around(
-                max(math.floor(low * self.m_star), 1), math.ceil(high * self.m_star) if high else None
-            )
+            most = math.ceil(high * self.m_star) if high and high < limits.SIZE / 2 else None
+            return self._around(max(math.floor(low * self.m_star), 1), most)
         return self._between(self.curve.pilot_early, self.curve.pilot_late)
 
     @property

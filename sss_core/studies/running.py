@@ -39,6 +39,9 @@ def run_study(table: Table, settings: Settings, workers: Workers) -> Study:
         roles=design.roles or None,
         event=design.selection.coding.event if "time" in design.roles else None,
         tally=Tally.for_design(design),
+        splines=list(dict.fromkeys(term.feature for term in design.terms if len(term.made_of) == 1)) or None,
+        interactions=list(dict.fromkeys(term.feature for term in design.terms if len(term.made_of) > 1))
+        or None,
     )
     notes, used = (*table.notes, *checks, *run.notes), context.settings.to_dict()
     return Study(dict(pilot), used, results, notes, run.expected_loss, _versions())

@@ -80,7 +80,7 @@ def stability(
     **settings: Any,
 ) -> Stability:
     """One method's m* on ``repeats`` samples of each size in ``parts``. Other keywords as in ``analyze``."""
-    checked, times = Settings.checked(**settings, methods=method), REPEATS.parse(repeats)
+    checked, times = Settings.checked(**{"methods": method} | settings), REPEATS.parse(repeats)
     if len(checked.methods) != 1:
         raise SettingError("Stability follows one method at a time. Name one, such as 'accuracy'.")
     return follow(as_table(data, y), checked, choose_workers(jobs, scheduler, progress, cancel), times, parts)

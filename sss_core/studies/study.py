@@ -46,6 +46,14 @@ class Pilot(Record):
     event: str | None = None
     """With a follow-up time, the level of the target that is the event."""
     tally: Tally | None = None
+    splines: list[str] | None = None
+    interactions: list[str] | None = None
+    """These stand among the ``features`` too."""
+
+    @property
+    def columns(self) -> int:
+        """How many of the features are columns of the table."""
+        return len(self.features) - len(self.interactions or ())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -31,6 +31,14 @@ def changed(frame, column, value, rows=(3, 7)):
         ),
         (SURVIVAL.assign(days="2020-01-05"), {"time": "days"}, "must be numbers.*length of follow-up"),
         (SURVIVAL.assign(days=5, y=1), {"time": "days"}, "No row of 'days' outlasts an event"),
+        (SURVIVAL.assign(y=np.arange(60) < 2), {"time": "days"}, "'True' in only 2 rows"),
+        (
+            SURVIVAL.assign(days=SURVIVAL["days"].where(SURVIVAL["y"] == 1)),
+            {"time": "days"},
+            "missing for most rows where 'y' is '0'",
+        ),
+        (COUNTS.eval("y = y / years"), {"exposure": "years"}, "multiply it by the exposure"),
+        (COUNTS.assign(site=10**17 + np.arange(60) // 2), {"cluster": "site"}, "Set its type to category"),
         (SURVIVAL.assign(y=0), {"time": "days"}, "no event happened"),
         (SURVIVAL, {"target": "days", "time": "y"}, "swap it with 'y'"),
         (SURVIVAL, {"time": "days", "event": "dead"}, "no level of 'y' named 'dead'. Choose from '0', '1'"),
@@ -229,3 +237,21 @@ def test_an_examples_role_can_be_taken_back():
     quick = {"methods": "wald", "features": "year"}
     assert sss.analyze("example:fertility", **quick).settings["cluster"] == "country"
     assert sss.analyze("example:fertility", cluster="", **quick)["wald"].counts == {}
+
+
+@pytest.mark.parametrize(
+    "labels", [[f"1.{one}" for one in range(1, 21)], [10**18 + one for one in range(20)]]
+)
+def test_cluster_labels_stay_apart_as_a_category(labels):
+    content = MIXED.assign(site=np.resize(labels, 120)).to_csv(index=False).encode()
+    assert (
+        glm_of(sss.read_table(content, types={"site": "category"}), cluster="site").design.units.count == 20
+    )
+
+
+def test_decimal_cluster_labels_and_a_thinned_outcome_are_flagged():
+    assert "decimal-clusters" in codes(
+        glm_of(MIXED.assign(site=np.resize([1.1, 1.2, 2.1], 120)), cluster="site").design
+    )
+    frame = pd.DataFrame({"arm": [0, 0, 1, 1], "y": [0, 1, 0, 1], "n": [499_000, 1000, 499_000, 1000]})
+    assert "Raise working_rows to 50,000" in message(glm_of(frame, weights="n").design, "thinned-outcome")

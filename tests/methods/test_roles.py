@@ -99,6 +99,7 @@ def test_riley_for_survival_is_pmsampsizes(predictors, wanted):
     result = run(designs.follow_up(), "riley", options, time="days")
     assert list(result.details["criteria"].values()) == pytest.approx(wanted, abs=1)
     assert result.curve.at(result.m_star) == pytest.approx(0.9, abs=0.002)
+    assert result.counts == {"events": round(result.m_star * 0.065 * 2.07)}
 
 
 def test_riley_for_several_classes_is_pates():
@@ -251,15 +252,12 @@ def test_overdispersion_beside_an_exposure_turns_the_robust_variance_on_and_says
         assert (study["wald"].facts.variance, "extra-variation" in codes(study)) == (variance, bool(spread))
 
 
-def test_stability_and_the_nested_interval_draw_whole_clusters():
+def test_stability_draws_whole_clusters():
     """By rows, the repeats would lose the dependence and give a fraction of the size."""
     frame = designs.cluster_trial(60, icc=0.5)
     found = sss.stability(frame, target="y", method="wald", options=effect(0.5), parts=[305, 600], **CLUSTER)
     assert found.frame["rows"].tolist() == [310, 600]
     assert found.frame["median"].tolist() == pytest.approx([found.result.m_star] * 2, rel=0.2)
-    result = run(frame, "wald", effect(0.5), pilot_interval=True, **CLUSTER)
-    # A variance on 58 degrees of freedom is known to about ±30%.
-    assert np.divide(result.pilot_interval, result.m_star) == pytest.approx([0.72, 1.32], abs=0.15)
 
 
 CASES = {
@@ -300,3 +298,69 @@ def test_goals_that_only_a_leak_would_meet_are_out_of_reach():
         run(case_file("slides"), "accuracy", goal | {"accuracy.target": 0.85}, **settings).status
         == "unreachable"
     )
+
+
+def plain_power(make, rows, studies=150):
+    """Of PHReg's Wald test on fresh studies; known to about ±0.035."""
+    fresh = (make(rows, seed) for seed in range(1, studies + 1))
+    fits = (
+        sm.PHReg(one["days"], one[["arm"]].to_numpy(float), one["y"], ties="efron").fit() for one in fresh
+    )
+    return np.mean([fit.pvalues[0] < 0.05 for fit in fits])
+
+
+def short_arm(rows, seed):
+    """One arm is followed for a quarter of the time, so later risk sets hold the other alone."""
+    source, arm = np.random.default_rng(seed), np.arange(rows) % 2
+    time, end = source.exponential(size=rows) / 0.4**arm, source.uniform(0.5, 1, rows) * (2 - 1.5 * arm)
+    return pd.DataFrame({"arm": arm, "days": np.minimum(time, end), "y": (time < end) * 1})
+
+
+def yearly(rows, seed):
+    arm = np.arange(rows) % 2
+    time = np.ceil(np.random.default_rng(seed).exponential(size=rows) / 0.4**arm)
+    return pd.DataFrame({"arm": arm, "days": np.minimum(time, 3), "y": (time <= 3) * 1})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("make", "code"), [(short_arm, "uneven-risk-sets"), (yearly, "tied-times")])
+def test_cox_sizes_hold_where_schoenfelds_formula_or_breslows_rule_would_not(make, code):
+    settings = {"target": "y", "time": "days", "methods": "wald,simulated-power"}
+    options = effect(0.4) | {"simulated-power.simulations": 300}
+    model, robust = (sss.analyze(make(1500, 0), options=options | more, **settings) for more in ({}, ROBUST))
+    assert code in codes(model)
+    size = robust["wald"].m_star
+    assert plain_power(make, size) == pytest.approx(0.8, abs=0.09)
+    # The likelihood-ratio test is a little more powerful than Wald's.
+    assert [one.m_star for one in (*model.values(), *robust.values())] == pytest.approx([size] * 4, rel=0.2)
+
+
+def test_a_robust_size_has_the_chi_square_interval_and_few_degrees_are_flagged():
+    frame = designs.cluster_trial(40)
+    study = sss.analyze(frame, target="y", methods="wald", options=effect(0.2), **CLUSTER)
+    assert np.divide(study["wald"].pilot_interval, study["wald"].m_star) == pytest.approx(
+        38 / stats.chi2.ppf([0.95, 0.05], 38), rel=0.1
+    )
+    assert "few-degrees" not in codes(study)
+    lopsided = frame.eval("arm = 1 * (patient_id < 3)")
+    assert "few-degrees" in codes(sss.analyze(lopsided, target="y", methods="wald", **CLUSTER))
+
+
+def test_overdispersion_in_the_long_exposures_is_seen_and_none_is_invented():
+    def is_robust(seed, spread):
+        source = np.random.default_rng(seed)
+        years = source.lognormal(0, 1.2, 60)
+        y = source.poisson(years / 2 * (source.gamma(1 / spread, spread, 60) if spread else 1))
+        frame = pd.DataFrame({"arm": np.arange(60) % 2, "years": years, "y": y})
+        return run(frame, "wald", effect(0.6), exposure="years").facts.variance == "robust"
+
+    assert sum(is_robust(seed, 0.5) for seed in range(30)) >= 22
+    assert sum(is_robust(seed, 0) for seed in range(30)) <= 5
+
+
+def test_a_size_with_next_to_no_events_is_flagged_and_riley_refuses_a_leak():
+    frame = designs.follow_up(400).assign(y=np.arange(400) % 67 == 0)
+    assert "few-events-at-size" in codes(
+        sss.analyze(frame, target="y", time="days", methods="d", resamples=40, options={"d.epsilon": 1e-3})
+    )
+    assert "gives the time away" in run(designs.follow_up().eval("x = -days"), "riley", time="days").reason

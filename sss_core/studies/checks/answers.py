@@ -4,13 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from sss_core.errors import listing
-from sss_core.methods.facts import Effect, ForecastCheck, Goal, SimulatedPower
+from sss_core.methods.facts import Effect, ForecastCheck, Goal, LargeSamplePower, Power, SimulatedPower
 from sss_core.methods.riley_criteria import Riley
 from sss_core.methods.table import METHODS
 from sss_core.studies.checks.spec import Found
 from sss_core.studies.results import Result, real_power
 
 FAR = 10
+FEW_DEGREES = 10
+FEW_EVENTS = 10
 _SHORTFALL = 0.02
 _NOISY = 1.5
 
@@ -100,3 +102,23 @@ def no_signal(answers: Answers) -> Found:
 
 def centred_target(answers: Answers) -> Found:
     return answers.where(lambda result: isinstance(result.facts, Riley) and result.facts.centred)
+
+
+def few_degrees(answers: Answers) -> Found:
+    for result in answers.results.values():
+        units = result.facts.units if isinstance(result.facts, Power) else None
+        if units is not None and units.pilot_degrees < FEW_DEGREES:
+            yield {"degrees": units.pilot_degrees}
+            return
+
+
+def uneven_risk_sets(answers: Answers) -> Found:
+    for result in answers.results.values():
+        if isinstance(result.facts, LargeSamplePower) and result.facts.risk_set_factor is not None:
+            yield {"times": result.facts.risk_set_factor}
+            return
+
+
+def few_events_at_size(answers: Answers) -> Found:
+    for found in answers.where(lambda result: result.counts.get("events", FEW_EVENTS) < FEW_EVENTS):
+        yield found | {"events": FEW_EVENTS}

@@ -14,6 +14,8 @@ ROWS_PER_PARAMETER = 8
 EVENTS_PER_PARAMETER = 4
 HANDFUL = 10
 FEW_CLUSTERS = 20
+TIED = 0.9
+"""The share of a log hazard ratio that is left under Breslow's rule."""
 NEARLY_SEPARABLE = 0.85
 """The share of the intercept's deviance that the features explain."""
 GREAT_COOK_DISTANCE = 0.5
@@ -140,3 +142,8 @@ def repeated_rows(design: Design) -> Found:
     # With a role, rows that agree in these may still differ, or be meant to repeat.
     if not design.roles and repeats >= MANY_REPEATS * len(design.y):
         yield {"repeats": repeats, "share": repeats / len(design.y), "target": design.target}
+
+
+def tied_times(glm: GLM) -> Found:
+    if glm.attenuation < TIED:
+        yield {"column": glm.design.roles["time"], "shrunk": 1 - glm.attenuation}

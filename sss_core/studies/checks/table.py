@@ -112,6 +112,16 @@ CHECKS = {
             "for it too, but apvc, acc and alc ask for too few rows.",
         ),
         Check(
+            "tied-times",
+            GLM,
+            pilot.tied_times,
+            f"Tied times shrink a Cox model's coefficients by over {1 - pilot.TIED:.0%}.",
+            "So many events share a time in '{column}' that Breslow's rule, which is used here, shrinks "
+            "the log hazard ratios by about {shrunk:.0%}. Analyse the study with Efron's rule, the "
+            "log-rank test or robust errors, as Breslow's own test would have less power than planned. "
+            "Finer times are better still.",
+        ),
+        Check(
             "unconverged-fits",
             Replicates,
             fits.unconverged,
@@ -164,6 +174,33 @@ CHECKS = {
             "The effect to detect is the pilot's own estimate.",
             "The effect is the pilot's estimate, which is itself uncertain: half the effect needs four times "
             "the rows. Plan for the smallest effect that would matter.",
+        ),
+        Check(
+            "few-degrees",
+            Answers,
+            answers.few_degrees,
+            f"The pilot's robust variance has fewer than {answers.FEW_DEGREES} degrees of freedom.",
+            "The robust variance of the effect rests on only {degrees:.1f} degrees of freedom, as when an "
+            "arm has few clusters, so the size may be several times too low. Plan with the upper end of "
+            "the pilot interval.",
+        ),
+        Check(
+            "uneven-risk-sets",
+            Answers,
+            answers.uneven_risk_sets,
+            "The pilot's risk sets overrule Schoenfeld's formula.",
+            "The tested feature varies less among those at risk than in the whole pilot, as with uneven "
+            "arms or follow-up. So the large-sample tests ask for {times:.2f} times the events of "
+            "Schoenfeld's formula.",
+            level="info",
+        ),
+        Check(
+            "few-events-at-size",
+            Answers,
+            answers.few_events_at_size,
+            f"m* holds fewer than {answers.FEW_EVENTS} events.",
+            "The size for {methods} holds fewer than {events} events, on which no model can be relied. The "
+            "criterion is too loose for these data: tighten it, or plan with a test.",
         ),
         Check(
             "forecast-check",
