@@ -49,6 +49,7 @@ with layout.page(
             key=f"budget:{scope}",
             **KEEP,
         )
+        budget = budget if result.tally is None else result.tally.within(budget)
         with layout.refusals():
             text.answer(sentences.budget_words(result, performance_at(result, budget)))
             text.quiet(sentences.budget_doubt(result, performance_at(result, budget)))

@@ -83,7 +83,10 @@ def _apply(scenario: Scenario, key: str) -> None:
         if edits.get("Role") == _TARGET:
             target = name
         elif "Role" in edits and name == target:
-            state["refused-edit"] = "A model needs a target. Give that role to another column instead."
+            state["refused-edit"] = (
+                "A model needs a target. First give that role to another column: beside a follow-up time, "
+                "to the one that says whether the event happened."
+            )
         elif edits.get("Role") in ROLES:
             roles[edits["Role"]] = name
         elif "Role" in edits:

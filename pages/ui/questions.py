@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.ui import jobs, text
 from pages.ui.scenario import Scenario
-from pages.ui.widgets import KEEP, option_inputs
+from pages.ui.widgets import KEEP, option_inputs, settable
 from sss_core.design.terms import Term
 from sss_core.errors import DataError
 from sss_core.methods.hypothesis import DEFAULT_SHIFT, FEATURES
@@ -59,28 +59,23 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
     return chosen, options
 
 
-def _one_unit(term: Term, has_reference: bool) -> str:
+def _one_unit(term: Term, reference: str | None) -> str:
     if len(term.made_of) > 1:
         return f"For {term.name}, by how much one feature changes the other's effect:"
     if term.level is None:
         return f"For one unit more of {term.name}:"
-    return f"For {term.name}, against the {'reference' if has_reference else 'most frequent'} level:"
+    return f"For {term.name}, against {reference or 'the most frequent level'}:"
 
 
 def _hypothesis(scenario: Scenario) -> dict[str, Any]:
     design = scenario.design()
-    scope, scale = f"{scenario.scope}:{design.target}:{hash(tuple(design.features))}", design.family.effect
+    scope, scale = f"{scenario.scope}:{design.target}:{design.family.name}", design.family.effect
     st.markdown("**Which effect should the tests detect?**")
     left, right = st.columns(2, gap="large")
     with left:
-        tested = st.multiselect(
-            FEATURES.label,
-            design.features,
-            design.features[:1],
-            key=f"tested:{scope}",
-            help=FEATURES.help,
-            **KEEP,
-        )
+        keywords = settable(key := f"tested:{scope}", design.features[:1])
+        st.session_state[key] = [name for name in st.session_state[key] if name in design.features]
+        tested = st.multiselect(FEATURES.label, design.features, help=FEATURES.help, **keywords)
         options: dict[str, Any] = {"test.features": tested or None}
         how = st.radio("Size of the effect", [_SHIFT, _TYPED, _PILOT], key="effect-kind", **KEEP)
         if how == _SHIFT:
@@ -100,7 +95,7 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
             terms = [term for term in design.terms if term.feature in (tested or design.features[:1])]
             options["test.effect"] = []
             for term in terms:
-                text.quiet(_one_unit(term, term.feature in scenario.given["reference"]))
+                text.quiet(_one_unit(term, scenario.given["reference"].get(term.feature)))
                 usual = float(f"{DEFAULT_SHIFT * design.y_scale / term.scale:.2g}")
                 usual = usual if scale == "slope" else 1 + usual
                 options["test.effect"].append(

@@ -14,6 +14,7 @@ from sss_core.errors import DataError
 from sss_core.reading.cells import as_levels
 from sss_core.reading.columns import Column
 from sss_core.reading.table import Table
+from sss_core.studies.preparation import offered_roles
 from sss_core.studies.settings import SETTINGS
 
 _MOST_LEVELS = 30
@@ -22,7 +23,8 @@ _MOST_PAIRED = 30
 
 
 def role_key(scope: str, target: str, role: str) -> str:
-    return f"{role}:{scope}:{target}"
+    """Clusters and weights belong to the rows, and outlast a change of target."""
+    return f"{role}:{scope}:{target if ROLES[role].family else ''}"
 
 
 def _levels(table: Table, name: str) -> list[str]:
@@ -31,12 +33,14 @@ def _levels(table: Table, name: str) -> list[str]:
 
 def choose_roles(table: Table, columns: list[Column], scope: str, target: str) -> dict[str, Any]:
     """Keywords of ``analyze``: each role's column, and the event."""
-    offered, given = table.roles if target == table.target else {}, {}
+    offered, given = offered_roles(table, target), {}
+    names = [one.name for one in columns if one.name != target]
     is_used = bool(offered) or any(role_key(scope, target, role) in choices() for role in ROLES)
     with st.expander("Clusters, follow-up time, exposure, weights", expanded=is_used):
         for role in ROLES:
             setting, keywords = SETTINGS[role], settable(role_key(scope, target, role), offered.get(role))
-            names = [one.name for one in columns if one.name != target]
+            if st.session_state[keywords["key"]] == target:
+                st.session_state[keywords["key"]] = None
             chosen = st.selectbox(
                 setting.label, names, None, placeholder="None", help=setting.help, **keywords
             )
@@ -92,13 +96,14 @@ def choose_terms(table: Table, features: list[Column], scope: str) -> dict[str, 
         if one.distinct <= (_MOST_LEVELS if one.type == "category" else 2)
         for level in _levels(table, one.name)
     }
+    key = f"reference:{scope}"
+    # A column has one reference: the last that was chosen.
+    choices()[key] = list({levels[one][0]: one for one in choices().get(key, []) if one in levels}.values())
     with st.expander("Interactions, splines, reference levels"):
         return {
             "interactions": _several(
                 "interactions", f"interactions:{scope}", pairs, partial(_has_its_features, table, names)
             ),
             "splines": _several("splines", f"splines:{scope}", bendable),
-            "reference": dict(
-                levels[one] for one in _several("reference", f"reference:{scope}", list(levels))
-            ),
+            "reference": dict(levels[one] for one in _several("reference", key, list(levels))),
         }

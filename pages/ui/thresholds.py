@@ -67,7 +67,9 @@ def control(scope: str, original: Result, moved: Result, *, place: str = "") -> 
     slider, exact, half = (f"{part}:{place}{original.method}:{key}" for part in ("slider", "exact", "half"))
     current = float((moved.threshold if moved.half else moved.option_value) or 0)
     state[slider], state[exact], state[half] = current, current, moved.half
-    steps = sorted({*_steps(original), current, current * 2 if option.high > 1 and current > 0 else current})
+    is_share = option.high <= 1 or (isinstance(original.facts, Goal) and original.curve.rising)
+    steps = sorted({*_steps(original), current, current if is_share or current <= 0 else current * 2})
+    steps = steps if len(steps) > 1 else sorted({*steps, 0.5, 1.0})  # A slider needs two.
     spell = (lambda value: f"{100 * value:.3g}%") if option.name == "accuracy.tolerance" else number
 
     def take(widget: str) -> None:

@@ -126,7 +126,7 @@ def choose_metric(name: str, family: str) -> Metric:
 def default_goal(metric: Metric, ceiling: float, tolerance: float) -> float:
     """The level that falls short of the ceiling by ``tolerance``."""
     if metric.chance is not None:  # Never a goal that guessing meets.
-        return metric.chance + max((ceiling - metric.chance) * (1 - tolerance), 0.01)
+        return round(metric.chance + max((ceiling - metric.chance) * (1 - tolerance), 0.01), 3)
     return 1 - (1 - ceiling) * (1 + tolerance) if metric.rising else ceiling * (1 + tolerance)
 
 

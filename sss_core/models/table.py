@@ -46,7 +46,7 @@ class Kind:
     is_glm: bool = False
 
 
-KINDS = {"glm": Kind("Linear or logistic (GLM)", GLM_RESAMPLES, is_glm=True)} | {
+KINDS = {"glm": Kind("Linear or logistic (GLM), or Cox", GLM_RESAMPLES, is_glm=True)} | {
     name: Kind(model.title, model.resamples, model.options) for name, model in MODELS.items()
 }
 

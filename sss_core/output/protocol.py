@@ -12,7 +12,7 @@ from sss_core.studies.tally import Tally
 
 def _observations(tally: Tally | None, rows: int) -> str:
     others = amounts.other_units(tally, rows)
-    return f"{rows:,} observations ({', '.join(others)})" if others else f"{rows:,} observations"
+    return f"{rows:,} observations with {' and '.join(others)}" if others else f"{rows:,} observations"
 
 
 def protocol(study: Study) -> tuple[str, list[str]]:

@@ -1,8 +1,9 @@
-"""Data sets that need no network, because scikit-learn and statsmodels install them."""
+"""Data sets that need no network, because scikit-learn and statsmodels install them or they are made here."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from sss_core.errors import unknown
@@ -45,8 +46,16 @@ def _fertility() -> pd.DataFrame:
     return long.set_axis(["country", "births_in_1960", "year", "births"], axis=1).astype({"year": int})
 
 
-def _transplants() -> pd.DataFrame:
-    return _from_statsmodels("heart").rename(columns={"survival": "days", "censors": "died"})
+def _trial() -> pd.DataFrame:
+    """Weibull times with a hazard ratio of 0.7 for the drug, and entry spread over two years."""
+    source, rows = np.random.default_rng(1), 240
+    arm, stage = np.resize(["drug", "placebo"], rows), source.choice(3, rows, p=[0.4, 0.35, 0.25])
+    age = source.normal(62, 9, rows).round()
+    hazard = np.where(arm == "drug", 0.7, 1) * np.exp(0.03 * (age - 62) + 0.5 * stage)
+    death, end = 40 * (source.exponential(size=rows) / hazard) ** (1 / 1.2), source.uniform(12, 36, rows)
+    features = {"arm": arm, "age": age, "stage": np.array(["I", "II", "III"])[stage]}
+    outcome = {"months": np.minimum(death, end).round(1), "status": np.where(death < end, "died", "censored")}
+    return pd.DataFrame(features | outcome)
 
 
 EXAMPLES = {
@@ -81,13 +90,13 @@ EXAMPLES = {
         "The World Bank, World Development Indicators; through statsmodels.",
         roles={"cluster": "country"},
     ),
-    "heart-transplant": Example(
-        "Heart transplants: time to an event",
-        "died",
-        _transplants,
-        "For how many days each of 69 patients was followed after a heart transplant, and whether they died.",
-        "Miller (1976), Least squares regression with censored data; through statsmodels.",
-        roles={"time": "days"},
+    "survival": Example(
+        "A made-up trial: time to an event",
+        "status",
+        _trial,
+        "For how many months each of 240 patients was followed, and whether they died.",
+        "The data are generated, and describe no real patients.",
+        roles={"time": "months"},
     ),
     "breast-cancer": Example(
         "Breast cancer: nearly separable classes",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design, build_design
-from sss_core.design.roles import family_of
+from sss_core.design.roles import ROLES, family_of
 from sss_core.design.sampling import rows_of, working_sample
 from sss_core.design.selection import Coding, Selection, select
 from sss_core.design.terms import factors_of
@@ -20,6 +20,15 @@ from sss_core.studies.passes import kind_of_pass
 from sss_core.studies.settings import Settings
 
 
+def offered_roles(table: Table, target: str) -> dict[str, str]:
+    """Those that the source gives. Its clusters and weights hold whichever the target is."""
+    return {
+        role: column
+        for role, column in table.roles.items()
+        if column != target and (target == table.target or not ROLES[role].family)
+    }
+
+
 def completed(table: Table, settings: Settings) -> Settings:
     """With the target and the roles that the source offers, and the metric that the family needs."""
     if settings.target is None and table.target is None:
@@ -28,8 +37,8 @@ def completed(table: Table, settings: Settings) -> Settings:
         )
     given = dict(vars(settings))
     given["target"] = find_column(settings.target or table.target, table.frame.columns)
-    if given["target"] == table.target:
-        given |= {role: column for role, column in table.roles.items() if given[role] is None}
+    offered = offered_roles(table, given["target"])
+    given |= {role: column for role, column in offered.items() if given[role] is None}
     family = FAMILIES.get(family_of(Settings(**given).roles, settings.family))
     # The concordance is the AUC's form for times, so a goal in one carries over to the other.
     if family is not None and family.metric and settings.option("accuracy.metric") in (None, "auc"):

@@ -15,7 +15,7 @@ from sss_core.errors import SettingError
 from sss_core.methods.curves import NO_CURVE, Curve
 from sss_core.methods.facts import Facts, Goal, Power
 from sss_core.methods.hypothesis import check_power
-from sss_core.methods.metrics import check_goal
+from sss_core.methods.metrics import METRICS, check_goal
 from sss_core.methods.power import NONCENTRALITIES
 from sss_core.methods.riley_criteria import Riley
 from sss_core.methods.spec import Answer
@@ -138,6 +138,12 @@ class Result:
             "rows."
         )
         if isinstance(self.facts, Goal) and self.facts.signal is False:
+            if METRICS[self.facts.metric].chance is not None:  # Its default goal is none that the user set.
+                return (
+                    "The pilot shows no clear sign, at the 1% level, that the features predict the target "
+                    "better than guessing. So it cannot tell how many rows a useful model needs; a larger "
+                    "one might."
+                )
             return (
                 f"{ceiling} The pilot shows no clear sign that the features predict the target; a larger "
                 "one might."

@@ -39,6 +39,11 @@ class Tally(Record):
         each = self.rows_per_cluster or 1
         return int(rows_in(whole_units(rows, each), each))
 
+    def within(self, rows: int) -> int:
+        """Rounded down to whole clusters, but to no fewer than one."""
+        each = self.rows_per_cluster or 1
+        return int(rows_in(max(whole_units(rows + 1, each) - 1, 1), each))
+
     def counts(self, rows: int) -> dict[str, int]:
         counts = {"clusters": int(whole_units(rows, self.rows_per_cluster))} if self.rows_per_cluster else {}
         rates = {"events": self.events_per_row, "trials": self.trials_per_row}

@@ -112,7 +112,7 @@ def test_more_parameters_than_rows_is_fine_for_ridge():
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example_knows_its_target_and_family(name):
     families = {"diabetes": "gaussian", "randhie": "poisson", "wine": "multinomial"}
-    families |= {"fertility": "gaussian", "heart-transplant": "cox"}
+    families |= {"fertility": "gaussian", "survival": "cox"}
     found = sss.analyze(f"example:{name}", methods="m", resamples=20, sizes=[100, 200], pilot_interval=False)
     assert found.data["family"] == families.get(name, "binomial")
 

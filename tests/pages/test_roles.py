@@ -33,6 +33,33 @@ def test_roles_and_terms_reach_the_study(session):
 
 
 def test_a_bad_role_is_explained_and_an_example_brings_its_own(session):
-    session.open("Data").select("Example", "Heart transplants").expect("The event is 'died' = '1': 45 events")
-    session.select("Event", "0").expect("24 events")
-    session.select("Weights", "age").expect("Survey weights")
+    status = sss.load_table("example:survival").frame["status"].value_counts()
+    session.open("Data").select("Example", "time to an event").expect(
+        f"'status' = 'died': {status['died']} events"
+    )
+    session.select("Event", "censored").expect(f"{status['censored']} events")
+    session.select("Weights", "arm").expect("Survey weights")
+
+
+def test_choices_outlast_other_changes(session):
+    frame = designs.grouped(designs.counts(120), 3).replace({"arm": {0: "usual", 1: "new"}})
+    session.open("Data").upload(frame).select("Cluster", "patient_id").select("Target", "x").expect(
+        "40 clusters of 3"
+    )
+    session.add("Reference levels", "arm = usual").add("Reference levels", "arm = new")
+    assert session.widgets("multiselect", "Reference levels")[0].value == ["arm = new"]
+
+
+def test_a_new_term_leaves_the_hypothesis_as_it_was(session):
+    session.open("Reopen").app.session_state["resamples"] = 20
+    session.go("Compare").add("Features to test", "bmi").click("An effect in my own units").type("Slope", 0.3)
+    session.add("Interactions", "sex:bp")
+    assert session.widgets("multiselect", "Features to test")[0].value == ["age", "bmi"]
+    assert session.widgets("number_input", "Slope")[0].value == 0.3
+
+
+def test_a_budget_buys_whole_clusters(session):
+    session.open("Plan").upload(designs.cluster_trial()).select("Cluster", "patient_id")
+    with session.together():
+        session.type("Rows in all", 455).type("Cost of one more row", 10)
+    session.expect("With 45 patients (450 rows)", "150 more rows at 10 each")
