@@ -10,6 +10,14 @@ from tests.support import PROJECT, need, shell
 
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+VISIT = """
+from streamlit.testing.v1 import AppTest
+from sss_core.cli.launch import app_script
+
+page = AppTest.from_file(app_script(), default_timeout=120)
+plan = "You have 442 rows" in "".join(one.value for one in page.switch_page("pages/Plan.py").run().html)
+print(plan, any("D(k)" in one.value for one in page.switch_page("app.py").run().subheader))
+"""
 
 
 @pytest.mark.parametrize("how", ["wheel", "git"])
@@ -30,9 +38,11 @@ def test_installed_copy_estimates_and_serves(how, tmp_path, browser):
     )
     assert done.stdout.startswith("You have 442 rows.")
     assert "How many rows" in (tmp_path / "report.html").read_text("utf-8")
-    with (
-        serving(tmp_path, site / "bin" / "sss", PYTHONPATH=str(site)) as server,
-        Visitor(browser, server) as visitor,
-    ):
-        visitor.open("Plan").expect("You have 442 rows")
-        visitor.go("Home").expect("D(k)")
+    with serving(tmp_path, site / "bin" / "sss", PYTHONPATH=str(site)) as server:
+        if how == "wheel":
+            with Visitor(browser, server) as visitor:
+                visitor.open("Plan").expect("You have 442 rows")
+                visitor.go("Home").expect("D(k)")
+        else:  # The same files, which need not be drawn twice.
+            (tmp_path / "visit.py").write_text(VISIT)
+            assert shell("python visit.py", tmp_path, PYTHONPATH=str(site)).stdout == "True True\n"

@@ -59,6 +59,21 @@ def _steps(result: Result) -> Iterable[float]:
     ]
 
 
+def _lasting_steps(key: str, original: Result, current: float) -> list[float]:
+    """A step stays once it has been offered: Streamlit takes one that has gone for the first of all."""
+    usual = list(_steps(original))
+    if st.session_state.get(key, (None,))[0] != usual:
+        st.session_state[key] = (usual, set(usual))
+    steps = st.session_state[key][1]
+    is_share = OPTIONS[original.option or ""].high <= 1 or (
+        isinstance(original.facts, Goal) and original.curve.rising
+    )
+    if not is_share and current > 0 and current >= max(steps, default=0):
+        steps.add(2 * current)
+    steps.add(current)
+    return sorted(steps if len(steps) > 1 else {*steps, 0.5, 1.0})  # A slider needs two.
+
+
 def control(scope: str, original: Result, moved: Result, *, place: str = "") -> None:
     """A slider of round values, with an exact value and the paper's 'half' one click away."""
     if original.option is None:
@@ -67,9 +82,7 @@ def control(scope: str, original: Result, moved: Result, *, place: str = "") -> 
     slider, exact, half = (f"{part}:{place}{original.method}:{key}" for part in ("slider", "exact", "half"))
     current = float((moved.threshold if moved.half else moved.option_value) or 0)
     state[slider], state[exact], state[half] = current, current, moved.half
-    is_share = option.high <= 1 or (isinstance(original.facts, Goal) and original.curve.rising)
-    steps = sorted({*_steps(original), current, current if is_share or current <= 0 else current * 2})
-    steps = steps if len(steps) > 1 else sorted({*steps, 0.5, 1.0})  # A slider needs two.
+    steps = _lasting_steps(f"steps:{slider}", original, current)
     spell = (lambda value: f"{100 * value:.3g}%") if option.name == "accuracy.tolerance" else number
 
     def take(widget: str) -> None:

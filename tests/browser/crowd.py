@@ -16,9 +16,10 @@ def five_at_once(browser, server):
     kinds = ["binomial", *["gaussian"] * 4]
     frames = [pilot(kinds[place], 300 + 50 * place, 2 + place, seed=place) for place in range(5)]
     with ExitStack() as stack:
-        visitors = [
-            stack.enter_context(Visitor(browser, server)).arrive().click("My own file") for _ in frames
-        ]
+        visitors = []
+        for _ in frames:
+            visitor = stack.enter_context(Visitor(browser, server, beside=next(iter(visitors), None)))
+            visitors.append(visitor.arrive().click("My own file"))
         for visitor, frame in zip(visitors, frames, strict=True):
             file = {"name": "pilot.csv", "mimeType": "text/csv", "buffer": frame.to_csv(index=False).encode()}
             visitor.page.locator("input[type=file]").set_input_files(file)

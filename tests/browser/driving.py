@@ -72,13 +72,16 @@ def _wait_for(url, process):
 class Visitor:
     """One browser tab. On leaving, it must have asked no other host for anything, and not crashed."""
 
-    def __init__(self, browser, server, width=1360, height=1000, **look):
+    def __init__(self, browser, server, width=1360, height=1000, *, beside=None, **look):
+        """``beside`` another visitor, it is a second tab of that window, and so loads from its cache."""
         self.url, self.foreign = server.url, []
-        self.context = browser.new_context(viewport={"width": width, "height": height}, **look)
+        size = {"width": width, "height": height}
+        self.context = beside.context if beside else browser.new_context(viewport=size, **look)
         self.context.set_default_timeout(PATIENCE)
         # Listening, not routing, which would turn off the browser's cache.
         self.context.on("request", self._note)
         self.page = self.context.new_page()
+        self._own = self.page if beside else self.context
         self.page.on("websocket", self._note)
         self.main, self.sidebar = self.page.get_by_test_id("stMain"), self.page.get_by_test_id("stSidebar")
 
@@ -99,7 +102,7 @@ class Visitor:
         try:
             self.check()
         finally:
-            self.context.close()
+            self._own.close()
 
     def arrive(self, path=""):
         """Load a page, without waiting for its answer. The server starts a new session."""

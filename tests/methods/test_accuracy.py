@@ -81,6 +81,7 @@ def test_a_goal_past_the_ceiling_is_unreachable(family, metric, target):
     assert f"{result.details['ceiling']:.3g}" in result.reason
 
 
+@pytest.mark.slow
 def test_pure_noise_is_unreachable_though_its_own_fit_passes_the_goal():
     """One noise pilot in a hundred passes the test for signal, so two are allowed in sixty."""
     pilots = (pilot("binomial", 120, 15, seed, strength=0) for seed in range(60))

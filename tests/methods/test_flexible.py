@@ -32,6 +32,7 @@ def test_every_model_gives_a_falling_loss_for_every_family(model, family):
     assert "coefficients" in study["wald"].reason
 
 
+@pytest.mark.slow
 def test_least_squares_as_an_estimator_meets_the_closed_forms_past_the_pilot():
     """From 800 training rows. Power laws from 200 replicates are good to about a fifth."""
     options = {

@@ -31,6 +31,7 @@ def trial_of_means(clusters, size, sd):
     return frame.assign(y=frame["y"] + (wanted - means)[frame["patient_id"]].to_numpy())
 
 
+@pytest.mark.slow
 def test_cluster_trial_is_clusterpowers_and_the_t_test_of_means():
     """Difference 1, total variance 5, ICC 0.1, clusters of 10: 16 clusters an arm."""
     frame = trial_of_means(60, 10, np.sqrt(5 * (0.1 + 0.9 / 10)))
@@ -53,6 +54,7 @@ def large_sample_size(result):
     return needed_noncentrality(1, 0.05, 0.8) / result.facts.noncentrality_per_row
 
 
+@pytest.mark.slow
 def test_slopes_on_sleepstudy_are_longpowers(data):
     """68.5 people an arm. Each arm is the whole study, so its own variance of the slopes is the trial's."""
     people = sss.read_table(data / "clustered" / "sleepstudy.csv.gz").frame
@@ -68,6 +70,7 @@ def test_slopes_on_sleepstudy_are_longpowers(data):
     assert [one.counts["clusters"] / 2 for one in study.values()] == pytest.approx([68.5] * 2, rel=0.1)
 
 
+@pytest.mark.slow
 def test_negative_binomial_counts_are_mkpowers():
     """Variance μ + 0.5μ², rates 5 and 10: 21.2 an arm."""
     y = np.concatenate([designs.negative_binomial_quantiles(mean, 0.5, 1000) for mean in (5, 10)])
@@ -219,6 +222,7 @@ COMBINED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", COMBINED)
 def test_every_method_honours_a_role_or_says_why_not(case):
     frame, roles, refusing = COMBINED[case]
@@ -289,6 +293,7 @@ def test_known_study(name):
     )
 
 
+@pytest.mark.slow
 def test_goals_that_only_a_leak_would_meet_are_out_of_reach():
     goal = {"accuracy.metric": "auc", "accuracy.target": 0.8}
     result = run(case_file("survival_model"), "accuracy", goal, target="event", time="time", resamples=20)

@@ -1,8 +1,11 @@
 """The Compare page."""
 
+import pytest
+
 import sss_core as sss
 
 
+@pytest.mark.slow
 def test_the_chosen_methods_and_effect_give_the_librarys_answers(session):
     session.open("Compare")
     session.expect("an average answers none", "Can an effect be detected?", "the real test has")

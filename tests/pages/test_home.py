@@ -19,3 +19,10 @@ def test_bad_input_is_explained_and_the_choices_stay(session):
     session.select("Target", "y").select("Kind of target", "A count").expect("needs counts")
     session.select("Kind of target", "Automatic")
     assert session.m_star("d") == sss.analyze(pilot("gaussian"), target="y", seed=7)["d"].m_star
+
+
+def test_a_slider_keeps_every_step_that_it_has_offered(session):
+    """Keys pressed quickly send a step from the list before the last."""
+    offered = set(session.open().type("Exact value", 0.033).widgets("select_slider", "How near")[0].options)
+    assert "3.3%" in offered
+    assert set(session.slide_to("How near", 0.05).widgets("select_slider", "How near")[0].options) >= offered

@@ -8,6 +8,7 @@ from sss_core.teaching.lessons.table import LESSONS
 from tests.pages.driving import Session
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in LESSONS if name != "drivers"])
 def test_an_address_gives_what_the_slider_gave(session, name):
     """Not for the slowest lesson, which is shared as the others are."""

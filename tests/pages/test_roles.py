@@ -1,5 +1,7 @@
 """Roles and terms in the sidebar."""
 
+import pytest
+
 import sss_core as sss
 from tests import designs
 
@@ -50,6 +52,7 @@ def test_choices_outlast_other_changes(session):
     assert session.widgets("multiselect", "Reference levels")[0].value == ["arm = new"]
 
 
+@pytest.mark.slow
 def test_a_new_term_leaves_the_hypothesis_as_it_was(session):
     session.open("Reopen").app.session_state["resamples"] = 20
     session.go("Compare").add("Features to test", "bmi").click("An effect in my own units").type("Slope", 0.3)

@@ -1,8 +1,11 @@
 """The Stability page."""
 
+import pytest
+
 import sss_core as sss
 
 
+@pytest.mark.slow
 def test_it_gives_the_librarys_verdict_and_medians(session):
     """Few resamples hurry the method that the page opens with. The Wald test uses none."""
     session.open("Data").type("Resamples", 20).go("Stability").expect("The answer has")

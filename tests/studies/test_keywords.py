@@ -3,6 +3,8 @@
 import inspect
 import shutil
 
+import pytest
+
 import sss_core as sss
 from sss_core.design.families.table import FAMILIES
 from sss_core.models.losses import LOSSES
@@ -24,6 +26,7 @@ def test_the_help_names_every_family_and_loss():
     assert [name for name in LOSSES if name not in DECLARED["loss"].help] == []
 
 
+@pytest.mark.slow
 def test_one_new_field_is_checked_saved_and_exported(tmp_path):
     shutil.copytree(PROJECT / "sss_core", tmp_path / "sss_core")
     file = tmp_path / "sss_core" / "studies" / "keywords.py"

@@ -18,6 +18,7 @@ def test_spread_shrinks_as_theory_says_and_the_answer_settles():
     assert found.settled
 
 
+@pytest.mark.slow
 def test_an_answer_that_rests_on_one_row_has_not_settled():
     frame = pilot("gaussian", 200)
     frame.loc[0, ["x0", "y"]] = [25, -60]
