@@ -161,9 +161,20 @@ class Visitor:
         return self.settle()
 
     def slide(self, label, steps):
-        self._widget("stSlider", label).get_by_role("slider").first.focus()
-        for _ in range(abs(steps)):
-            self.page.keyboard.press("ArrowRight" if steps > 0 else "ArrowLeft")
+        slider = self._widget("stSlider", label).get_by_role("slider").first
+        slider.focus()
+        # All at once: on a busy machine, the run that one key starts would undo the keys after it.
+        slider.evaluate(
+            """async (slider, keys) => {
+                for (const key of keys) {
+                    for (const kind of ["keydown", "keyup"]) {
+                        slider.dispatchEvent(new KeyboardEvent(kind, {key, bubbles: true}));
+                        await null;
+                    }
+                }
+            }""",
+            ["ArrowRight" if steps > 0 else "ArrowLeft"] * abs(steps),
+        )
         self.page.wait_for_timeout(500)  # A slider waits a moment before it sends its value.
         return self.settle()
 

@@ -87,7 +87,8 @@ def test_an_upload_never_touches_the_disk(visitor, server, tmp_path):
 
 def test_everything_taken_away_gives_the_dashboards_numbers(visitor, browser, tmp_path):
     pilot("gaussian").to_csv(file := tmp_path / "my pilot.csv", index=False)
-    visitor.arrive().upload(file).slide(D_SLIDER, -5).slide("How near its best", -1)
+    visitor.arrive().upload(file).expect("You have 300 rows").settle()
+    visitor.slide(D_SLIDER, -5).slide("How near its best", -1)
     answer, shown = visitor.answer(), {name: visitor.m_star(name) for name in ("d", "m")}
     assert shown["d"] > 300
 
