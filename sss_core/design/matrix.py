@@ -90,6 +90,10 @@ class Design:
         """The columns of the terms."""
         return slice(len(self.terms))
 
+    def places(self, columns: Integers | slice) -> Integers:
+        """Where the coefficients of some columns stand among all the parameters."""
+        return np.arange(self.parameters).reshape(self.outputs, -1)[:, columns].ravel()
+
     @property
     def target(self) -> str:
         return str(self.selection.target.name)

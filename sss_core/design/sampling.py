@@ -9,6 +9,7 @@ from sss_core import limits
 from sss_core.arrays import Integers
 from sss_core.design.roles import cluster_codes
 from sss_core.design.selection import Selection, take
+from sss_core.design.units import members
 from sss_core.errors import LimitError
 from sss_core.notes import Note, warning
 
@@ -89,9 +90,8 @@ def take_units(selection: Selection, units: Integers) -> Selection:
     """The pilot of those clusters, or rows. A cluster that is named twice becomes two."""
     if "cluster" not in selection.roles:
         return take(selection, units)
-    codes = cluster_codes(selection.roles["cluster"])
-    members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    taken = take(selection, np.concatenate([members[unit] for unit in units]))
-    labels = np.repeat(np.arange(len(units)), [len(members[unit]) for unit in units])
+    rows = members(cluster_codes(selection.roles["cluster"]))
+    taken = take(selection, np.concatenate([rows[unit] for unit in units]))
+    labels = np.repeat(np.arange(len(units)), [len(rows[unit]) for unit in units])
     cluster = pd.Series(labels, taken.target.index, name=selection.roles["cluster"].name)
     return replace(taken, roles={**taken.roles, "cluster": cluster})

@@ -18,6 +18,11 @@ def rows_in(units: Any, rows_each: float) -> Any:
     return np.floor(np.asarray(units) * rows_each + 0.5).astype(int)
 
 
+def members(codes: Integers) -> list[Integers]:
+    """The rows of each unit, from each row's unit."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
 @dataclass(frozen=True, eq=False)
 class Units:
     """A unit is a cluster, or else a row of the table. With trials, that row is two of the design's."""

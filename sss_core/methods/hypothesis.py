@@ -85,8 +85,7 @@ class Hypothesis:
 
     @cached_property
     def places(self) -> Integers:
-        """Where the tested coefficients stand among all the parameters."""
-        return np.arange(self.truth.size).reshape(self.truth.shape[1:])[:, self.tested].ravel()
+        return self.glm.design.places(self.tested)
 
     @cached_property
     def restricted(self) -> Floats:
@@ -96,6 +95,12 @@ class Hypothesis:
 
     def mean(self, coefficients: Floats) -> Floats:
         return self.glm.mean(coefficients)
+
+    def covariance(self, coefficients: Floats) -> Floats:
+        """Of the tested coefficients' estimate from one row, by the model."""
+        return np.linalg.pinv(self.information(coefficients), hermitian=True)[
+            np.ix_(self.places, self.places)
+        ]
 
     def information(self, coefficients: Floats) -> Floats:
         """Fisher's information per row."""

@@ -18,7 +18,7 @@ from sss_core.methods.chi_squares import distribution
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import LargeSamplePower
 from sss_core.methods.hypothesis import TEST_OPTIONS, Hypothesis, build_hypothesis
-from sss_core.methods.robust_power import RobustPilot, is_robust
+from sss_core.methods.robust_power import RobustPilot, robust_pilot
 from sss_core.methods.spec import (
     DETECTABLE,
     EVERY_ROLE,
@@ -41,11 +41,6 @@ def needed_noncentrality(degrees: int, alpha: float, power: float) -> float:
     return (
         float(special.chndtrinc(special.chdtri(degrees, alpha), degrees, 1 - power)) if power > alpha else 0.0
     )
-
-
-def _tested_covariance(hypothesis: Hypothesis, coefficients: Floats) -> Floats:
-    inverse = np.linalg.pinv(hypothesis.information(coefficients), hermitian=True)
-    return inverse[np.ix_(hypothesis.places, hypothesis.places)]
 
 
 def lagrange_noncentrality(hypothesis: Hypothesis) -> float:
@@ -77,7 +72,7 @@ def likelihood_ratio_noncentrality(hypothesis: Hypothesis) -> float:
 def wald_noncentrality(hypothesis: Hypothesis) -> float:
     """The squared distance from H0 to the truth, in one row's standard errors (equation 23)."""
     difference = hypothesis.difference
-    return float(difference @ np.linalg.solve(_tested_covariance(hypothesis, hypothesis.truth), difference))
+    return float(difference @ np.linalg.solve(hypothesis.covariance(hypothesis.truth), difference))
 
 
 def survival_noncentrality(hypothesis: Hypothesis) -> tuple[float, float | None]:
@@ -95,7 +90,7 @@ def survival_noncentrality(hypothesis: Hypothesis) -> tuple[float, float | None]
 
 def corrected_alpha(hypothesis: Hypothesis, alpha: float) -> float:
     """α* of equation 25, which allows for the estimate's variance differing between H0 and the truth."""
-    true, null = (_tested_covariance(hypothesis, at) for at in (hypothesis.truth, hypothesis.restricted))
+    true, null = (hypothesis.covariance(at) for at in (hypothesis.truth, hypothesis.restricted))
     ratios = linalg.eigvalsh(true, null)
     if np.allclose(ratios, 1):
         return alpha
@@ -110,10 +105,12 @@ NONCENTRALITIES: dict[str, Callable[[Hypothesis], float]] = {
 }
 
 
-def describe_test(name: str, hypothesis: Hypothesis, context: Context) -> LargeSamplePower:
+def describe_test(
+    name: str, hypothesis: Hypothesis, context: Context, pilot: RobustPilot | None = None
+) -> LargeSamplePower:
     alpha = context["test.alpha"]
-    if is_robust(context):
-        return _describe_robust(name, hypothesis, alpha)
+    if pilot is not None:
+        return _describe_robust(name, pilot, alpha)
     if hypothesis.glm.has_outcome_law:
         noncentrality, factor = NONCENTRALITIES[name](hypothesis), None
     else:
@@ -130,13 +127,13 @@ def describe_test(name: str, hypothesis: Hypothesis, context: Context) -> LargeS
     )
 
 
-def _describe_robust(name: str, hypothesis: Hypothesis, alpha: float) -> LargeSamplePower:
+def _describe_robust(name: str, pilot: RobustPilot, alpha: float) -> LargeSamplePower:
     if name != "wald":
         raise NoAnswer(
             "This test takes its variance from the model, and cannot use the robust one that is in force. "
             "Use wald or simulated-power."
         )
-    pilot = RobustPilot(hypothesis)
+    hypothesis = pilot.hypothesis
     units, parameters = pilot.units, hypothesis.glm.design.parameters
     fewest = units.spent + math.ceil(hypothesis.degrees / units.degrees_each - 1e-6)
     return LargeSamplePower(
@@ -186,21 +183,17 @@ def formula_sizes(context: Context, fewest: int, largest: int | None) -> Floats:
     return np.array(context.sizes or context.design.units.whole(usual))
 
 
-def with_pilot_interval(curve: Curve, hypothesis: Hypothesis, context: Context) -> Curve:
-    """A robust size rests on a variance that a pilot barely knows, so it has one by default."""
-    if context.wants_pilot_interval and is_robust(context):
-        return RobustPilot(hypothesis).with_pilot_interval(curve)
-    return curve
-
-
 def _plan(name: str) -> Callable[[Context], Answer]:
     def plan(context: Context) -> Answer:
         hypothesis = build_hypothesis(context)
-        test = describe_test(name, hypothesis, context)
+        pilot = robust_pilot(context, hypothesis)
+        test = describe_test(name, hypothesis, context, pilot)
         goal = context["test.power"]
         size = formula_sizes(context, test.fewest_rows, solve(test, max(0.999, goal)))
         curve = Curve(size, power_at(test, size), np.zeros(len(size)), True, False)
-        return Answer("test.power", goal, with_pilot_interval(curve, hypothesis, context), test)
+        if pilot is not None and context.wants_pilot_interval:
+            curve = pilot.with_pilot_interval(curve)
+        return Answer("test.power", goal, curve, test)
 
     return plan
 

@@ -35,16 +35,6 @@ def is_overdispersed(glm: GLM) -> bool:
     return bool(chances.min() < _OVERDISPERSION_LEVEL)
 
 
-def is_robust(context: Context) -> bool:
-    asked, cluster = context["test.variance"], context.design.roles.get("cluster")
-    if cluster and asked == "model":
-        raise NoAnswer(
-            f"The model's variance takes rows to be independent, which those of one '{cluster}' are not. Set "
-            "test.variance to robust, or leave the cluster out."
-        )
-    return asked == "robust" or (asked == "auto" and (bool(cluster) or is_overdispersed(context.glm)))
-
-
 @dataclass(frozen=True, eq=False)
 class RobustPilot:
     hypothesis: Hypothesis
@@ -78,9 +68,9 @@ class RobustPilot:
 
         The model says how the variance changes with the effect, and the pilot by what factor it is wrong.
         """
-        glm, places = self.hypothesis.glm, self.hypothesis.places
-        inverse = np.linalg.pinv(glm.planned_information(self.hypothesis.truth), hermitian=True)
-        carry = matrix_power(inverse[np.ix_(places, places)], 0.5) @ matrix_power(self.found.model[0], -0.5)
+        glm = self.hypothesis.glm
+        planned = self.hypothesis.covariance(self.hypothesis.truth) / (glm.design.units.rows * glm.dispersion)
+        carry = matrix_power(planned, 0.5) @ matrix_power(self.found.model[0], -0.5)
         # A typed effect is the true one. The pilot's estimate is already as the fit shows it.
         shown = 1.0 if self.hypothesis.description.from_pilot else glm.attenuation
         return carry @ self.found.robust[0] @ carry.T / shown**2
@@ -119,3 +109,15 @@ class RobustPilot:
     def resampled_difference(self, difference: Floats) -> Floats:
         """What is as hard to detect in samples of the pilot's own units as ``difference`` is in new ones."""
         return matrix_power(self.found.plain[0], 0.5) @ matrix_power(self.covariance, -0.5) @ difference
+
+
+def robust_pilot(context: Context, hypothesis: Hypothesis) -> RobustPilot | None:
+    """None where the test takes its variance from the model."""
+    asked, cluster = context["test.variance"], context.design.roles.get("cluster")
+    if cluster and asked == "model":
+        raise NoAnswer(
+            f"The model's variance takes rows to be independent, which those of one '{cluster}' are not. Set "
+            "test.variance to robust, or leave the cluster out."
+        )
+    is_robust = asked == "robust" or (asked == "auto" and (cluster or is_overdispersed(context.glm)))
+    return RobustPilot(hypothesis) if is_robust else None

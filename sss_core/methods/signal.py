@@ -34,7 +34,7 @@ def _by_unit(glm: GLM) -> float:
         unit_scores(glm, objective, null)[0][0],
         objective.hessian(objective.mean(objective.linear(null)))[0],
     )
-    slopes = np.arange(null.size).reshape(null.shape[1:])[:, glm.design.slopes].ravel()
+    slopes = glm.design.places(glm.design.slopes)
     rest = np.setdiff1d(np.arange(null.size), slopes)
     net = scores[:, slopes] - scores[:, rest] @ np.linalg.solve(
         hessian[np.ix_(rest, rest)], hessian[np.ix_(rest, slopes)]

@@ -9,7 +9,7 @@ from sss_core.methods import power
 from sss_core.methods.curves import Curve, from_versions
 from sss_core.methods.facts import PowerAt, RealAlpha, SimulatedPower
 from sss_core.methods.hypothesis import TEST_OPTIONS, build_hypothesis
-from sss_core.methods.robust_power import RobustPilot, is_robust
+from sss_core.methods.robust_power import robust_pilot
 from sss_core.methods.simulated_tests import STUDIES, RobustStudies, Studies
 from sss_core.methods.spec import DETECTABLE, EVERY_ROLE, Answer, Context, Method, NoAnswer
 from sss_core.options import Option
@@ -48,20 +48,20 @@ def _real_alpha(context: Context, studies: Studies, size: int) -> RealAlpha:
 
 def _plan(context: Context) -> Answer:
     hypothesis, settings, goal = build_hypothesis(context), context.settings, context["test.power"]
-    robust, units = is_robust(context), context.design.units
-    if not robust and not context.design.family.has_scale and context.glm.dispersion != 1:
+    pilot, units = robust_pilot(context, hypothesis), context.design.units
+    if not pilot and not context.design.family.has_scale and context.glm.dispersion != 1:
         raise NoAnswer(
             f"A {context.design.family.name} outcome cannot be simulated with a dispersion other than 1."
         )
-    rivals = ["wald"] if robust else list(power.NONCENTRALITIES)
-    tests = {name: power.describe_test(name, hypothesis, context) for name in rivals}
+    rivals = ["wald"] if pilot else list(power.NONCENTRALITIES)
+    tests = {name: power.describe_test(name, hypothesis, context, pilot) for name in rivals}
     promised = {name: power.solve(test, goal) for name, test in tests.items()}
     # The sizes do not depend on the goal, so that moving it gives what a new run would.
     usual = {name: power.solve(test, max(_USUAL_POWER, (1 + test.alpha) / 2)) for name, test in tests.items()}
     largest, fewest = settings.largest_size(context.design.rows), context.design.x.shape[1] + 2
-    if robust:
+    if pilot:
         fewest = max(fewest, tests["wald"].fewest_rows)
-    guide = min(usual["wald" if robust else "likelihood-ratio"] or limits.SIZE, largest)
+    guide = min(usual["wald" if pilot else "likelihood-ratio"] or limits.SIZE, largest)
     first, last = max(guide / 4, min(fewest, largest)), max(min(1.7 * guide, largest), min(fewest, largest))
     ladder = geometric(first, last, int(np.log(last / first) / np.log(_RATIO)) + 2).tolist()
     sizes = context.sizes or units.whole([*ladder, *(k for k in usual.values() if k and k <= largest)])
@@ -72,8 +72,8 @@ def _plan(context: Context) -> Answer:
         context["simulated-power.simulations"],
         settings.seed,
     )
-    if robust:
-        studies: Studies = RobustStudies(*given, pilot=RobustPilot(hypothesis))
+    if pilot:
+        studies: Studies = RobustStudies(*given, pilot=pilot)
     else:
         studies = STUDIES[context.design.family.solver](*given)
     curve = _power_curve(context, studies, sizes, max(_HIGH_POWER, (1 + goal) / 2))
@@ -89,7 +89,9 @@ def _plan(context: Context) -> Answer:
         },
         real_alpha=_real_alpha(context, studies, units.whole(size)[0]) if size else None,
     )
-    return Answer("test.power", goal, power.with_pilot_interval(curve, hypothesis, context), facts)
+    if pilot and context.wants_pilot_interval:
+        curve = pilot.with_pilot_interval(curve)
+    return Answer("test.power", goal, curve, facts)
 
 
 SIMULATED_POWER = Method(

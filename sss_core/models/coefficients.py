@@ -18,7 +18,7 @@ from sss_core.models.table import build_glm
 def _by_cluster(glm: GLM, estimate: Floats) -> tuple[Floats, Floats]:
     """Each term's interval and p-value, by the test that a study with clusters plans for."""
     fit, objective = maximum_likelihood(glm), glm.objective(glm.whole).penalised(VANISHING_PENALTY)
-    places = np.arange(fit.size).reshape(fit.shape[1:])[:, glm.design.slopes].reshape(-1, 1)
+    places = glm.design.places(glm.design.slopes)[:, None]
     found = [sandwich(glm, objective, fit, place) for place in places]
     error = np.reshape(
         [np.sqrt(one.robust[0, 0, 0]) if one.estimable[0] else np.nan for one in found], estimate.shape

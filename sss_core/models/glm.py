@@ -129,17 +129,17 @@ class GLM:
 
     @cached_property
     def residuals(self) -> tuple[Floats, Floats, Floats]:
-        """For each of the table's rows: its residual, variance and leverage. For a family with one output."""
-        lines = [self.response - self.fitted, self.family.variance(self.fitted), self.leverage[None, None]]
-        parts = self.whole.weigh(np.concatenate(lines, axis=1))[0]
-        residual, variance, leverage = (np.bincount(self.design.table_rows, part) for part in parts)
-        return residual, variance, leverage
+        """For each of the table's rows: its residuals (outputs, rows), first variance and leverage."""
+        lines = [*(self.response - self.fitted[0]), self.family.variance(self.fitted)[0, 0], self.leverage]
+        parts = self.whole.weigh(np.array([lines]))[0]
+        *residual, variance, leverage = (np.bincount(self.design.table_rows, part) for part in parts)
+        return np.array(residual), variance, leverage
 
     @cached_property
     def pearson(self) -> tuple[float, int]:
-        """χ², and its degrees of freedom."""
+        """χ², and its degrees of freedom. For a family with one output."""
         residual, variance, _ = self.residuals
-        return float((residual**2 / np.maximum(variance, 1e-12)).sum()), len(residual) - self.basis.columns
+        return float((residual**2 / np.maximum(variance, 1e-12)).sum()), len(variance) - self.basis.columns
 
     @cached_property
     def least_squares(self) -> tuple[Floats, float]:

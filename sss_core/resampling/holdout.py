@@ -18,7 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sss_core.arrays import Floats, Integers
-from sss_core.design.units import Units, rows_in
+from sss_core.design.units import Units, members, rows_in
 from sss_core.errors import DataError, SettingError
 from sss_core.models.estimators import Learner
 from sss_core.models.losses import LOSSES, deviance_rows
@@ -73,10 +73,7 @@ class Holdout:
     @cached_property
     def _members(self) -> list[Integers] | None:
         """Each cluster's rows."""
-        of_row = self.units.of_row
-        if of_row is None:
-            return None
-        return np.split(np.argsort(of_row, kind="stable"), np.cumsum(np.bincount(of_row))[:-1])
+        return None if self.units.of_row is None else members(self.units.of_row)
 
     def _rows_of(self, units: Integers) -> Integers:
         return units if self._members is None else np.concatenate([self._members[unit] for unit in units])

@@ -51,6 +51,10 @@ def _setting(default: Any, label: str, help: str, *valid: Any, **how: Any) -> An
     return field(default=default, metadata=about)
 
 
+def _role(label: str, help: str) -> Any:
+    return _setting(None, label, help, str, group=ROLE, metavar="COLUMN", read=str)
+
+
 def names(value: Any) -> tuple[str, ...]:
     return tuple(str(name) for name in Option("", (), "", "", tuple).parse(value) if str(name))
 
@@ -163,26 +167,15 @@ class Keywords:
         "The default grid goes at least this far, to leave room for stricter thresholds.",
         int, 2, limits.SIZE, group=RESAMPLING,
     )
-    cluster: str | None = _setting(
-        None, "Cluster", "Rows with one value of this column belong together, as one patient's visits do.",
-        str, group=ROLE, metavar="COLUMN", read=str,
+    cluster: str | None = _role(
+        "Cluster", "Rows with one value of this column belong together, as one patient's visits do."
     )
-    time: str | None = _setting(
-        None, "Follow-up time", "How long each row was followed. The target says whether the event happened.",
-        str, group=ROLE, metavar="COLUMN", read=str,
+    time: str | None = _role(
+        "Follow-up time", "How long each row was followed. The target says whether the event happened."
     )
-    exposure: str | None = _setting(
-        None, "Exposure", "The time at risk in which the target's count came about.",
-        str, group=ROLE, metavar="COLUMN", read=str,
-    )
-    trials: str | None = _setting(
-        None, "Trials", "The target counts successes out of this many.",
-        str, group=ROLE, metavar="COLUMN", read=str,
-    )
-    weights: str | None = _setting(
-        None, "Weights", "Each row stands for this many identical ones.",
-        str, group=ROLE, metavar="COLUMN", read=str,
-    )
+    exposure: str | None = _role("Exposure", "The time at risk in which the target's count came about.")
+    trials: str | None = _role("Trials", "The target counts successes out of this many.")
+    weights: str | None = _role("Weights", "Each row stands for this many identical ones.")
     event: str | None = _setting(
         None, "Event", "The level of the target that is the event, with two classes or a follow-up time.",
         str, group=ROLE, metavar="LEVEL", read=str,

@@ -86,4 +86,5 @@ def prepare(table: Table, settings: Settings) -> Design:
 
 
 def context_for(table: Table, settings: Settings, workers: Workers) -> Context[Settings]:
-    return Context(prepare(table, settings), completed(table, settings), workers)
+    settings = completed(table, settings)
+    return Context(prepare(table, settings), settings, workers)

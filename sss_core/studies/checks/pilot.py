@@ -80,10 +80,8 @@ def nearly_separable(glm: GLM) -> Found:
 
 def influential_rows(glm: GLM) -> Found:
     design, rows_of = glm.design, glm.design.table_rows
-    # A table's row is the sum of the design's rows that came from it.
-    parts = glm.whole.weigh(np.vstack([glm.leverage, glm.response - glm.fitted[0]])[None])[0]
-    leverage, *residuals = (np.bincount(rows_of, part)[rows_of] for part in parts)
-    leverage, residual = np.minimum(leverage, 1 - 1e-6), np.transpose(residuals)
+    residual, _, leverage = glm.residuals
+    leverage, residual = np.minimum(leverage[rows_of], 1 - 1e-6), residual.T[rows_of]
     can_overdisperse = design.family.is_count or "trials" in design.roles
     noise = glm.dispersion * (max(_pearson(glm), 1) if can_overdisperse else 1)
     cook = np.einsum("ra,rab,rb->r", residual, glm.row_covariance, residual) / (1 - leverage) ** 2
