@@ -99,7 +99,8 @@ def choose_terms(table: Table, features: list[Column], scope: str) -> dict[str, 
     key = f"reference:{scope}"
     # A column has one reference: the last that was chosen.
     choices()[key] = list({levels[one][0]: one for one in choices().get(key, []) if one in levels}.values())
-    with st.expander("Interactions, splines, reference levels"):
+    is_used = any(choices().get(f"{name}:{scope}") for name in ("interactions", "splines", "reference"))
+    with st.expander("Interactions, splines, reference levels", expanded=is_used):
         return {
             "interactions": _several(
                 "interactions", f"interactions:{scope}", pairs, partial(_has_its_features, table, names)
