@@ -7,7 +7,7 @@ COPY requirements.txt ./
 RUN pip install --requirement requirements.txt
 
 COPY . ./
-RUN pip install --no-deps . && install --directory --owner 10001 --group 10001 /cache
+RUN pip install --no-deps . && sss compile && install --directory --owner 10001 --group 10001 /cache
 
 USER 10001:10001
 ENV HOME=/cache SSS_CACHE_DIR=/cache

@@ -9,10 +9,12 @@ run: .venv/installed
 	$(BIN)/sss app
 
 test: .venv/installed-dev
+	$(BIN)/sss compile
 	$(PYTEST)
 
 # For the inner loop: no browser, and none of the heaviest checks.
 quick: .venv/installed-dev
+	$(BIN)/sss compile
 	$(PYTEST) -m "not browser and not slow"
 
 lint: .venv/installed-dev

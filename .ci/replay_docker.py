@@ -59,6 +59,8 @@ def serve(command: list[str], check: list[str], how: dict[str, Any]) -> None:
             server.terminate()
     if not subprocess.run(check, stderr=subprocess.DEVNULL, **how).returncode:
         sys.exit("The health check passes with no server.")
+    if list(Path(how["env"]["SSS_CACHE_DIR"]).glob("kernels/*")):
+        sys.exit("The server compiled the fits, which the image should already hold.")
     subprocess.run(["python", "-c", _RUN_HOME_PAGE], check=True, **how)
     subprocess.run(["sss", "estimate", "example:diabetes", "--report", "report.html"], check=True, **how)
 

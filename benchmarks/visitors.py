@@ -1,14 +1,32 @@
-"""Five browser visitors at once, and how soon a cancelled run frees the cores. Needs Chromium on PATH."""
+"""Five browser visitors at once; a slider during another's run; and how soon Cancel works. Needs Chromium."""
 
+import statistics
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
-from benchmarks.common import finish
+from benchmarks.common import finish, seconds
 from tests.browser.crowd import busy_cores, five_at_once, start_long_run
 from tests.browser.driving import Visitor, chromium, serving
 
 _LONGEST_SECONDS = 2
+_MOST_SLOWING = 2
+
+
+def _slider_seconds(browser: Any, server: Any) -> float:
+    """From a key on the first slider of Home to the new sentence: the median of nine."""
+    with Visitor(browser, server) as visitor:
+        slider = visitor.open().main.get_by_role("slider").first
+
+        def move() -> None:
+            before = visitor.answer()
+            slider.press("ArrowLeft")
+            while visitor.answer() == before:
+                visitor.page.wait_for_timeout(10)
+
+        times = [(seconds(move), visitor.settle())[0] for _ in range(9)]
+    return statistics.median(times)
 
 
 def main() -> None:
@@ -16,16 +34,22 @@ def main() -> None:
         shown, wanted = five_at_once(browser, server)
         print(f"Five visitors were shown {shown}; the library gives {wanted}.")
         misses = ["the visitors' answers"] * (shown != wanted)
+        alone = _slider_seconds(browser, server)
         for model in (None, "Random forest"):
             with Visitor(browser, server) as visitor:
                 start_long_run(visitor, model)
                 before = busy_cores(server, 4)
+                beside = _slider_seconds(browser, server)
                 visitor.page.get_by_role("button", name="Cancel").click()
                 clicked = time.perf_counter()
                 while (waited := time.perf_counter() - clicked) < 30 and busy_cores(server) > 0.1:
                     pass
             print(f"{model or 'GLM'}: {before:.1f} cores busy, and idle {waited:.1f} s after Cancel.")
             misses += [f"cancelling {model or 'the GLM'}"] * (waited > _LONGEST_SECONDS)
+            print(
+                f"Another visitor's slider answered in {beside:.2f} s, and {alone:.2f} s on an idle server."
+            )
+            misses += [f"the slider beside {model or 'the GLM'}"] * (beside > _MOST_SLOWING * alone)
     finish(misses)
 
 

@@ -1,7 +1,7 @@
 """The likelihood-bootstrapping paper's workload, beside a scikit-learn loop in the same run.
 
-1,000 rows, 20 features, 100 even sizes and 1,000 resamples. The loop fits and scores one sample at a
-time, as the paper's code does. It is timed on ``--loop-resamples`` of the resamples and scaled up.
+1,000 rows, 20 features, 100 even sizes and 1,000 resamples. The loop fits one sample at a time, as the
+paper's code does, with scikit-learn's checks off and the loss as one product. It is timed on ``--loop-resamples`` of the resamples and scaled up.
 """
 
 import argparse
@@ -10,12 +10,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from sklearn import linear_model, metrics
+import sklearn
+from sklearn import linear_model
 from threadpoolctl import threadpool_limits
 
 import sss_core as sss
 from benchmarks.common import finish, peak_gigabytes, print_table, seconds
-from sss_core.arrays import Floats
+from sss_core.arrays import Floats, Integers
 
 ROWS, FEATURES, RESAMPLES = 1000, 20, 1000
 SIZES = np.linspace(FEATURES + 3, ROWS, 100).astype(int).tolist()
@@ -33,20 +34,28 @@ def workload(family: str) -> tuple[Floats, Floats]:
     return x, frame["y"].to_numpy()
 
 
+def _loss(family: str, x: Floats, y: Floats, rows: Integers) -> float:
+    if family == "gaussian":
+        model = linear_model.Ridge(0.01).fit(x[rows], y[rows])
+        return np.mean((x @ model.coef_ + model.intercept_ - y) ** 2)
+    if family == "poisson":
+        model = linear_model.PoissonRegressor(alpha=0.01 / len(rows)).fit(x[rows], y[rows])
+        eta = x @ model.coef_ + model.intercept_
+        return np.mean(np.exp(eta) - y * eta)
+    model = linear_model.LogisticRegression(C=100).fit(x[rows], y[rows])
+    eta = x @ model.coef_.T + model.intercept_
+    if family == "binomial":
+        return np.mean(np.logaddexp(0, eta[:, 0]) - y * eta[:, 0])
+    return np.mean(np.log(np.exp(eta).sum(axis=1)) - eta[np.arange(len(y)), y])
+
+
 def loop(family: str, x: Floats, y: Floats, resamples: int) -> None:
     source = np.random.default_rng(0)
-    for size in SIZES:
-        for _ in range(resamples):
-            rows = source.integers(ROWS, size=size)
-            if family == "gaussian":
-                metrics.mean_squared_error(y, linear_model.Ridge(0.01).fit(x[rows], y[rows]).predict(x))
-            elif family == "poisson":
-                model = linear_model.PoissonRegressor(alpha=0.01 / size).fit(x[rows], y[rows])
-                metrics.mean_poisson_deviance(y, model.predict(x))
-            elif len(np.unique(y[rows])) == y.max() + 1:
-                metrics.log_loss(
-                    y, linear_model.LogisticRegression(C=100).fit(x[rows], y[rows]).predict_proba(x)
-                )
+    with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
+        for size in SIZES:
+            for rows in source.integers(ROWS, size=(resamples, size)):
+                if family in ("gaussian", "poisson") or np.bincount(y[rows], minlength=y.max() + 1).all():
+                    _loss(family, x, y, rows)
 
 
 def useful_operations(family: str) -> float:

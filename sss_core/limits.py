@@ -1,4 +1,4 @@
-"""The sizes beyond which a request is refused before its memory is spent."""
+"""The sizes beyond which a request is refused before its memory is spent, and a fit's numbers are capped."""
 
 FILE_BYTES = 200 * 2**20
 """Of an upload. A file named by its path may be as large as ``UNPACKED_BYTES``."""
@@ -20,3 +20,9 @@ KEPT_COEFFICIENTS = 60_000_000
 SIZES = 1_000
 SIZE = 100_000_000
 """The largest candidate size."""
+
+LARGEST_EXPONENT = 80.0
+"""exp(η) is capped here, so that a wild fit on a tiny sample gives a huge loss and not an infinite one."""
+
+WIDEST_LOG_RATIO = 600.0
+"""Relative risks are kept within this of the largest, so that a wild fit has a huge loss and not a NaN."""

@@ -1,5 +1,6 @@
 """An installed copy works from another directory. It borrows this environment's dependencies."""
 
+import shutil
 import subprocess
 import sys
 
@@ -33,9 +34,18 @@ def test_installed_copy_estimates_and_serves(how, tmp_path, browser):
 
     where = "python -c 'from sss_core.cli.launch import app_script; print(app_script())'"
     assert shell(where, tmp_path, PYTHONPATH=str(site)).stdout.startswith(str(site))
+    # A file in the folder's way makes it unwritable even for root.
+    shutil.rmtree(site / "sss_core/kernels/__pycache__")
+    (site / "sss_core/kernels/__pycache__").touch()
+    if how == "git":  # One compilation is enough.
+        shutil.copytree(PROJECT / "sss_core/kernels/__pycache__", tmp_path / "cache/kernels")
     done = shell(
         "site/bin/sss estimate example:diabetes --report report.html", tmp_path, PYTHONPATH=str(site)
     )
+    if how == "wheel":
+        assert done.stderr.count("Compiling the fits") == 1
+        assert len(list(tmp_path.glob("cache/kernels/*"))) == 1
+        assert shell("site/bin/sss compile", tmp_path, PYTHONPATH=str(site)).stderr == ""
     assert done.stdout.startswith("You have 442 rows.")
     assert "How many rows" in (tmp_path / "report.html").read_text("utf-8")
     with serving(tmp_path, site / "bin" / "sss", PYTHONPATH=str(site)) as server:

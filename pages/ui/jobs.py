@@ -1,12 +1,16 @@
 """Long work in a background thread, with progress and a Cancel button. Results stay in the session."""
 
+import os
+import sys
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from sss_core.errors import Cancelled
 from sss_core.resampling.workers import Workers
@@ -14,12 +18,32 @@ from sss_core.resampling.workers import Workers
 T = TypeVar("T")
 
 _KEPT_RESULTS = 16
+_NICENESS = 10
 _ABANDONED_SECONDS = 5
 """A job that no page has asked about for this long has lost its visitor."""
 
 
+Meanwhile = Callable[[DeltaGenerator], None]
+"""Called again and again while a job runs, with a place to draw in."""
+
+
+def _step_aside() -> None:
+    """Let pages go first. On Linux a priority is a thread's own, and passes to the workers that it starts."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_NICENESS)
+
+
 class _Job:
-    def __init__(self, key: str, work: Callable[[Workers], Any], step: str, scheduler: str | None) -> None:
+    def __init__(
+        self,
+        key: str,
+        work: Callable[[Workers], Any],
+        step: str,
+        scheduler: str | None,
+        meanwhile: Meanwhile | None,
+    ) -> None:
+        self.meanwhile = meanwhile
         self.key, self.share, self.step, self.asked = key, 0.0, step, time.monotonic()
         self.future: Future[Any] = Future()
         self.workers = Workers(scheduler=scheduler, progress=self._report)
@@ -30,6 +54,7 @@ class _Job:
         self.share, self.step = share, step
 
     def _work(self, work: Callable[[Workers], Any]) -> None:
+        _step_aside()
         try:
             self.future.set_result(work(self.workers))
         except Exception as error:  # Raised again in the page that waits for it.
@@ -56,7 +81,13 @@ def _cancel(job: _Job) -> None:
 
 
 def run(
-    key: str, work: Callable[[Workers], T], step: str, *, scheduler: str | None = None, keep: bool = True
+    key: str,
+    work: Callable[[Workers], T],
+    step: str,
+    *,
+    scheduler: str | None = None,
+    keep: bool = True,
+    meanwhile: Meanwhile | None = None,
 ) -> T:
     """The result of ``work``, which runs once for each ``key``. It cancels the visitor's other job."""
     results, state = _results(), st.session_state
@@ -74,16 +105,19 @@ def run(
     if job is None or job.key != key or job.workers.cancel.is_set():
         if job is not None:
             job.workers.cancel.set()
-        job = state["job"] = _Job(key, work, step, scheduler)
+        job = state["job"] = _Job(key, work, step, scheduler, meanwhile)
         state.pop("cancelled", None)
     job.asked = time.monotonic()
     if not wait([job.future], 0.3).done:
         with place.container():
             bar = st.progress(0.0, step)
             st.button("Cancel", key=f"cancel:{hash(key)}", on_click=_cancel, args=(job,))
+            below = st.empty()
         while not wait([job.future], 0.15).done:
             job.asked = time.monotonic()
             bar.progress(min(job.share, 1.0), job.step)
+            if job.meanwhile:
+                job.meanwhile(below)
         place.empty()
     if isinstance(job.future.exception(), Cancelled):
         st.rerun()

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -10,6 +11,7 @@ import streamlit as st
 from pages.ui import jobs
 from pages.ui.roles import choose_roles, choose_terms
 from pages.ui.source import Source, choose_source, current_table
+from pages.ui.waiting import Sketchpad
 from pages.ui.widgets import KEEP, option_input, option_inputs, settable
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
@@ -20,6 +22,7 @@ from sss_core.models.losses import LOSSES, losses_for
 from sss_core.models.table import KINDS
 from sss_core.reading.columns import Column, describe
 from sss_core.reading.table import Table
+from sss_core.resampling.memory import Memory
 from sss_core.studies.keywords import GROUPS
 from sss_core.studies.preparation import prepare
 from sss_core.studies.running import expected_seconds, run_study
@@ -31,6 +34,11 @@ SCHEDULER = os.environ.get("SSS_SCHEDULER") or None
 
 _FAMILY_TITLES = {"auto": "Automatic"} | {name: f"{one.target} ({name})" for name, one in FAMILIES.items()}
 _ASK_FIRST_SECONDS = 3
+
+
+def _memory() -> Memory:
+    """The visitor's fits, which every page shares."""
+    return st.session_state.setdefault("fits", Memory())
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,18 +81,16 @@ class Scenario:
         key = self.key(settings)
         with st.container():
             self.confirm_if_slow(key, settings)
-        return jobs.run(
-            key, lambda workers: run_study(self.table, settings, workers), "Starting", scheduler=SCHEDULER
-        )
+        pad = Sketchpad()
+        work = partial(run_study, self.table, settings, memory=_memory(), show=pad.show)
+        return jobs.run(key, work, "Starting", scheduler=SCHEDULER, meanwhile=pad.draw)
 
     def confirm_if_slow(self, key: str, settings: Settings, times: float = 1) -> None:
         if settings.is_glm or jobs.is_started(key) or st.session_state.get("confirmed") == key:
             return
-        seconds = times * jobs.run(
-            f"time:{key}",
-            lambda workers: expected_seconds(self.table, settings, workers),
-            "Timing a trial fit",
-        )
+        # Repeats on other pilots find nothing kept.
+        trial = partial(expected_seconds, self.table, settings, memory=_memory() if times == 1 else None)
+        seconds = times * jobs.run(f"time:{key}", trial, "Timing a trial fit")
         if seconds > _ASK_FIRST_SECONDS:
             wait = f"{seconds + 3:.0f} seconds" if seconds < 100 else f"{seconds / 60:.0f} minutes"
             st.info(

@@ -162,6 +162,14 @@ def dashboard(
     launch(port=port, host=host, browser=browser, data=data)
 
 
+@app.command("compile")
+def compile_fits() -> None:
+    """Compile the fits for this computer now, so that the first study need not."""
+    from sss_core.kernels import machine_code
+
+    machine_code.load()
+
+
 @app.command()
 def reproduce(
     exhibits: Annotated[

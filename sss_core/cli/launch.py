@@ -33,6 +33,8 @@ def launch(*, port: int | None, host: str, browser: bool, data: Path | None) -> 
     """Serve until interrupted. With no ``port``, Streamlit takes the first free one from 8501."""
     from streamlit.web import cli
 
+    from sss_core.kernels import machine_code
+
     flags = [f"--server.address={host}"]
     if port is not None:
         _check_free(host, port)
@@ -41,4 +43,5 @@ def launch(*, port: int | None, host: str, browser: bool, data: Path | None) -> 
         flags.append("--server.headless=true")
     if data is not None:
         os.environ["SSS_DATA_DIR"] = str(data.resolve())
+    machine_code.load()
     cli.main(["run", str(app_script()), *flags], prog_name="streamlit", standalone_mode=False)

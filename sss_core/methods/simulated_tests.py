@@ -1,6 +1,6 @@
 """The task of simulating studies that grow through the sizes, and testing each at each size."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -14,17 +14,20 @@ from sss_core.methods.hypothesis import Hypothesis
 from sss_core.methods.robust_power import RobustPilot
 from sss_core.models.cox import CoxModel, FollowUp, PartialLikelihood
 from sss_core.models.likelihood import VANISHING_PENALTY
-from sss_core.models.newton import Objective, minimise, minimise_quickly
+from sss_core.models.newton import Objective, follow, minimise
 from sss_core.models.robust import sandwich
 from sss_core.models.samples import Basis, Counted, Listed, Samples, join
 from sss_core.resampling.draws import Streams, block_sizes, generator, steps
+from sss_core.resampling.growth import Gains, stretches
 from sss_core.resampling.tasks import Outcome, Pulse
 
 _CELLS = 1_000_000
 _CENSORING_PRIOR = 1.0
-
-Growth = Iterable[tuple[int, Samples]]
-"""Each size, with the rows that bring a block's studies up to it."""
+_MOST_ROUGH_ROWS = 100_000
+_PENALTY = 2e-4
+"""Too small to move a likelihood ratio, yet above the rounding of single precision."""
+_GAP = 0.025
+"""A fit stops once its next step would gain less. That gain is then predicted, to within a small share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,9 @@ class Studies:
     @cached_property
     def blocks(self) -> list[int]:
         design = self.hypothesis.glm.design
-        return block_sizes(self.simulations, max(len(design.y) * design.outputs, design.parameters**2))
+        cells = max(len(design.y) * design.outputs, design.parameters**2)
+        # The kernels take one study at a time, so a block need not fit the cache; a larger one costs less.
+        return block_sizes(self.simulations, min(cells, max(cells // 8, 512)) if design.classes else cells)
 
     @cached_property
     def nuisance(self) -> Integers:
@@ -50,45 +55,93 @@ class Studies:
 
     @cached_property
     def nuisance_basis(self) -> Basis:
-        return Basis(self.hypothesis.glm.basis.x[:, self.nuisance])
+        return Basis(self._basis.x[:, self.nuisance])
+
+    @cached_property
+    def _basis(self) -> Basis:
+        """Rounded to single precision, in which most of the fits take it."""
+        return Basis(self.hypothesis.glm.basis.single.x.astype(float))
+
+    @cached_property
+    def _mean(self) -> Floats:
+        return self.hypothesis.mean(self.truth)[0]
 
     def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
-        basis, rejected = self.hypothesis.glm.basis, []
-        streams = Streams.over(self.hypothesis.glm.design.units, self.seed, block, self.blocks[block])
-        growth = ((size, streams.between(basis, low, size)) for low, size in steps([*done, *sizes]))
-        for chances in self.rejections(block, growth, sizes[0], pulse):
+        streams, rejected = (
+            Streams.over(self.hypothesis.glm.design.units, self.seed, block, self.blocks[block]),
+            [],
+        )
+        for chances in self.rejections(streams, [*done, *sizes], sizes[0], pulse):
             rejected.append(chances)
             pulse(streams.replicates)
         return Outcome({"rejected": np.stack(rejected, axis=1)})
 
-    def rejections(self, block: int, growth: Growth, first: int, pulse: Pulse) -> Iterator[Floats]:
-        """The chance that each study rejects H0, at each size from ``first`` on."""
-        glm, mean = self.hypothesis.glm, self.hypothesis.mean(self.truth)[0]
-        samples, sums = None, np.zeros(1)
-        for size, rows in growth:
+    def _gains(self, streams: Streams, sizes: Sequence[int], pulse: Pulse) -> Gains:
+        for low, size in steps(sizes):
             pulse()
-            expected = rows.pick(mean)
-            copies = rows.weigh(np.ones_like(expected[:, :1]))
-            outcomes = glm.family.draw(expected, copies, generator(self.seed, "outcomes", block, size))
-            samples, sums = join(samples, rows), sums + rows.project(outcomes)
-            if size >= first:
-                yield self.ratio_test(glm.objective(samples, sums), pulse)
+            yield size, streams.between(self.hypothesis.glm.basis, low, size)
 
-    def ratio_test(self, objective: Objective, pulse: Pulse) -> Floats:
-        hypothesis, glm, studies = self.hypothesis, self.hypothesis.glm, len(objective.moment)
+    def _drawn(self, streams: Streams, low: int, size: int) -> tuple[Samples, Floats]:
+        """The rows gained, and the sum of each entry's outcomes."""
+        family = self.hypothesis.glm.family
+        if family.classifies and (drawn := streams.with_classes(self._basis, low, size, self._mean)):
+            return drawn
+        rows, source = (
+            streams.between(self._basis, low, size),
+            generator(self.seed, "outcomes", streams.block, size),
+        )
+        expected = rows.pick(self._mean)
+        return rows, family.draw(expected, rows.weigh(np.ones_like(expected[:, :1])), source)
 
-        def fit(objective: Objective, start: Floats) -> Floats:
-            fitter = minimise_quickly if glm.suits_single_precision else minimise
-            penalised = objective.penalised(VANISHING_PENALTY)
-            return fitter(penalised, np.repeat(start, studies, axis=0), gap=2e-3, checkpoint=pulse)[0]
+    def rejections(
+        self, streams: Streams, sizes: Sequence[int], first: int, pulse: Pulse
+    ) -> Iterator[Floats]:
+        """The chance that each study rejects H0, at each size from ``first`` on."""
+        glm, sums = self.hypothesis.glm, {0: np.zeros(1)}
 
-        held = hypothesis.null_values @ glm.basis.x[:, hypothesis.tested].T
-        null = np.repeat(hypothesis.restricted, studies, axis=0)
-        if len(self.nuisance):
-            reduced = objective.holding(self.nuisance_basis, objective.moment[..., self.nuisance], held)
-            null[..., self.nuisance] = fit(reduced, hypothesis.restricted[..., self.nuisance])
-        plain = objective.penalised(0)
-        statistic = 2 * (plain.value(null) - plain.value(fit(objective, self.truth)))
+        def gains() -> Gains:
+            for low, size in steps(sizes):
+                pulse()
+                rows, outcomes = self._drawn(streams, low, size)
+                sums[size] = sums[low] + rows.project(outcomes)
+                yield size, rows
+
+        for stretch in stretches(gains(), first, streams.replicates * self.truth.size):
+            moments, (whole, *later) = np.stack([sums[size] for size in stretch.sizes]), stretch.stages
+            roughly = (
+                stretch.sizes[-1] * glm.design.units.observations <= _MOST_ROUGH_ROWS * glm.design.units.rows
+            )
+            yield from self.ratio_tests(glm.objective(whole, moments[0]), later, moments, pulse, roughly)
+
+    def ratio_tests(
+        self,
+        objective: Objective,
+        gains: Sequence[Samples],
+        moments: Floats,
+        pulse: Pulse,
+        roughly: bool = False,
+    ) -> Floats:
+        """(stages, studies): on the samples of ``objective``, and then after each of ``gains``."""
+        hypothesis, studies = self.hypothesis, len(objective.moment)
+
+        def least(own: Objective, later: Sequence[Samples], sums: Floats, start: Floats) -> Floats:
+            start = np.repeat(start, studies, axis=0)
+            if not start.size:  # With no intercept, every column may be held.
+                return own.value(start)[None]
+            return follow(
+                own.penalised(_PENALTY), later, sums, start, gap=_GAP, roughly=roughly, checkpoint=pulse
+            ).values
+
+        held = hypothesis.null_values @ objective.samples.basis.x[:, hypothesis.tested].T
+        basis, free = self.nuisance_basis, moments[..., self.nuisance]
+        null = least(
+            objective.holding(basis, free[0], held),
+            [one.on(basis) for one in gains],
+            free,
+            hypothesis.restricted[..., self.nuisance],
+        )
+        null -= (moments[..., hypothesis.tested] * hypothesis.null_values).sum(axis=(2, 3))
+        statistic = 2 * (null - least(objective, gains, moments, self.truth))
         return (statistic > special.chdtri(hypothesis.degrees, self.alpha)).astype(float)
 
 
@@ -96,10 +149,11 @@ class Studies:
 class LinearStudies(Studies):
     test: ClassVar[str] = "F"
 
-    def rejections(self, block: int, growth: Growth, first: int, pulse: Pulse) -> Iterator[Floats]:
+    def rejections(
+        self, streams: Streams, sizes: Sequence[int], first: int, pulse: Pulse
+    ) -> Iterator[Floats]:
         grams = np.zeros(1)
-        for size, rows in growth:
-            pulse()
+        for size, rows in self._gains(streams, sizes, pulse):
             grams = grams + rows.gram()
             if size >= first:
                 yield self._f_test(grams, size)
@@ -153,8 +207,8 @@ class SurvivalStudies(Studies):
         time = -np.log1p(-luck) * np.exp(-glm.linear(self.truth)[0, 0, rows])
         order = np.argsort(-np.minimum(time, end), axis=1)
         rows, time, end = (np.take_along_axis(part, order, axis=1) for part in (rows, time, end))
-        samples, events = Listed(glm.basis, rows), (time < end) * 1.0
-        follow_up = FollowUp.of(np.minimum(time, end), events, np.ones(1))
+        samples, events = Listed(self._basis, rows), (time < end) * 1.0
+        follow_up = FollowUp(np.minimum(time, end), events, samples.entries[1])
         return PartialLikelihood(
             glm.family, samples, samples.project(events[:, None]), glm.penalty, follow_up=follow_up
         )
@@ -165,8 +219,9 @@ class SurvivalStudies(Studies):
             parts = np.array_split(
                 studies, min(1 + len(studies) * size * self.truth.size // _CELLS, len(studies))
             )
+            objectives = (self._objective(block, one, size) for one in parts)
             rejected.append(
-                np.concatenate([self.ratio_test(self._objective(block, one, size), pulse) for one in parts])
+                np.concatenate([self.ratio_tests(one, [], one.moment[None], pulse)[0] for one in objectives])
             )
             pulse(len(studies))
         return Outcome({"rejected": np.stack(rejected, axis=1)})
@@ -190,12 +245,13 @@ class RobustStudies(Studies):
             self.simulations, len(design.y) * design.parameters * max(design.outputs, self.hypothesis.degrees)
         )
 
-    def rejections(self, block: int, growth: Growth, first: int, pulse: Pulse) -> Iterator[Floats]:
+    def rejections(
+        self, streams: Streams, sizes: Sequence[int], first: int, pulse: Pulse
+    ) -> Iterator[Floats]:
         hypothesis, glm, samples = self.hypothesis, self.hypothesis.glm, None
         effect = (self.truth[0][:, hypothesis.tested] - hypothesis.null_values).ravel()
         null = self.pilot.fit.ravel()[hypothesis.places] - self.pilot.resampled_difference(effect)
-        for size, rows in growth:
-            pulse()
+        for size, rows in self._gains(streams, sizes, pulse):
             samples = join(samples, rows)
             if size >= first:
                 objective = glm.objective(samples.compact() if isinstance(samples, Counted) else samples)

@@ -13,14 +13,13 @@ import numpy as np
 from scipy import special
 
 from sss_core.arrays import Flags, Floats, Integers
+from sss_core.kernels.calls import with_padding
+from sss_core.limits import WIDEST_LOG_RATIO
 from sss_core.models.concordance import concordance
 from sss_core.models.glm import GLM
 from sss_core.models.growing import Growing
 from sss_core.models.newton import Objective
 from sss_core.models.samples import Counted, Listed, Samples, moment
-
-_WIDEST_LOG_RATIO = 600
-"""Relative risks are kept within this of the largest, so that a wild fit has a huge loss and not a NaN."""
 
 
 def _from_the_end(values: Floats) -> Floats:
@@ -31,30 +30,36 @@ def _from_the_end(values: Floats) -> Floats:
 class FollowUp:
     """Each field is (fits, rows), or (1, rows) where all the fits share it."""
 
-    weights: Floats
+    time: Floats
     events: Floats
-    ends: Integers
-    """The place of the last row with each row's time."""
-    deaths: Floats
-    """At those places, the events at that time; elsewhere zero."""
-
-    @classmethod
-    def of(cls, time: Floats, events: Floats, weights: Floats) -> "FollowUp":
-        time, events, weights = np.broadcast_arrays(time, events, weights)
-        last = np.diff(time, axis=1, append=-np.inf) != 0
-        places = np.where(last, np.arange(time.shape[1]), time.shape[1])
-        ends = np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1]
-        so_far = np.maximum.accumulate(np.cumsum(events * weights, axis=1) * last, axis=1)
-        return cls(weights, events, ends, np.diff(so_far, axis=1, prepend=0))
+    weights: Floats
 
     def take(self, fits: Flags) -> "FollowUp":
-        return FollowUp(self.weights[fits], self.events[fits], self.ends[fits], self.deaths[fits])
+        return FollowUp(
+            *(part[fits] if len(part) > 1 else part for part in (self.time, self.events, self.weights))
+        )
+
+    @cached_property
+    def _last(self) -> Flags:
+        return np.diff(self.time, axis=1, append=-np.inf) != 0
+
+    @cached_property
+    def ends(self) -> Integers:
+        """The place of the last row with each row's time."""
+        places = np.where(self._last, np.arange(self.time.shape[1]), self.time.shape[1])
+        return np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1]
+
+    @cached_property
+    def deaths(self) -> Floats:
+        """At those places, the events at that time; elsewhere zero."""
+        so_far = np.maximum.accumulate(np.cumsum(self.events * self.weights, axis=1) * self._last, axis=1)
+        return np.diff(so_far, axis=1, prepend=0)
 
     def risks(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
         """exp(η − top) for the rows that a sample holds, its sum over those at risk, and top."""
         held = self.weights > 0
         top = np.where(held, eta, -np.inf).max(axis=1, keepdims=True)
-        risk = np.exp(np.clip(eta - top, -_WIDEST_LOG_RATIO, 0)) * held
+        risk = np.exp(np.clip(eta - top, -WIDEST_LOG_RATIO, 0)) * held
         return risk, np.maximum(np.cumsum(risk * self.weights, axis=1), 1e-300), top
 
     def log_denominators(self, eta: Floats) -> Floats:
@@ -72,6 +77,10 @@ class PartialLikelihood(Objective):
     def take(self, fits: Flags) -> "PartialLikelihood":
         part = self.follow_up.take(fits)
         return replace(self, samples=self.samples.take(fits), moment=self.moment[fits], follow_up=part)
+
+    @property
+    def times_and_events(self) -> tuple[Floats, Floats]:
+        return self.follow_up.time, self.follow_up.events
 
     def mean(self, eta: Floats) -> Floats:
         """Three lines: each row's expected events, its relative risk, and the total risk of those at risk."""
@@ -129,7 +138,7 @@ class CoxModel(GLM):
         if isinstance(samples, Listed) and samples.counts is None:
             samples = Listed(samples.basis, np.sort(samples.indices, axis=1))
         time, events = samples.pick(self.design.time[None])[:, 0], samples.pick(self.response)
-        follow_up = FollowUp.of(time, events[:, 0], samples.weigh(np.ones_like(events))[:, 0])
+        follow_up = FollowUp(time, events[:, 0], samples.entries[1])
         sums = moment(samples, self.response) if sums is None else sums
         return PartialLikelihood(self.family, samples, sums, self.penalty, follow_up=follow_up)
 
@@ -144,10 +153,6 @@ class CoxModel(GLM):
     @cached_property
     def log_loss_floor(self) -> float:
         return 0.0
-
-    @cached_property
-    def suits_single_precision(self) -> bool:
-        return False
 
     def mean(self, coefficients: Floats) -> Floats:
         """Each row's expected events over its follow-up."""
@@ -175,7 +180,8 @@ class CoxModel(GLM):
         return float(np.average(special.entr(1 - share) / share, weights=deaths[deaths > 0]))
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
-        return 2 * self._pilot.penalised(0).value(coefficients) / self.basis.rows
+        sums = self.cumulants(coefficients, with_padding(self._pilot.follow_up.deaths))
+        return 2 * (sums - coefficients[:, 0] @ self.pilot_moment.ravel()) / self.basis.rows
 
     def sample_deviance(self, coefficients: Floats, counts: Floats) -> Floats:
         own = self.objective(Counted(self.basis, counts)).penalised(0)

@@ -10,10 +10,15 @@ from sss_core.arrays import Floats
 from sss_core.design.families.classes import class_probabilities
 from sss_core.design.families.spec import LIKELIHOOD_LOSSES, Family, output_pairs
 from sss_core.design.matrix import Design
-from sss_core.models.losses import LOSSES, auc_rows
+from sss_core.kernels.calls import with_padding
+from sss_core.models import compiled
+from sss_core.models.concordance import area_under_curve
+from sss_core.models.losses import LOSSES
 from sss_core.models.newton import Objective, assemble, information, minimise
+from sss_core.models.paths import Problem
 from sss_core.models.samples import Basis, Counted, Samples, moment
 
+_WILD_LOG_RATIO = 3.0
 _EXACT_SHARE = 1e-12
 """A residual variance below this share of the target's is rounding error."""
 
@@ -87,6 +92,17 @@ class GLM:
         """What every fit minimises. ``sums`` is Xᵀy, by default of the pilot's own response."""
         sums = moment(samples, self.response) if sums is None else sums
         return Objective(self.family, samples, sums, self.penalty, self.design.offset)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The same for samples that grow, whose response is the pilot's own."""
+        # From a start that overshoots a count, Newton lowers η by only one a step.
+        wild = np.log(self.response.max()) + _WILD_LOG_RATIO if self.family.is_count else np.inf
+        least = self.prior_precision / (self.design.outputs + 1 if self.design.outputs > 1 else 1)
+        likelihood = str(self.family.likelihood)
+        return Problem(
+            likelihood, self.penalty, self.response, self.design.offset, None, least, wild, self.coefficients
+        )
 
     def refit(self, samples: Samples, fits: int) -> Floats:
         """The fits to samples that are much like the pilot."""
@@ -182,18 +198,37 @@ class GLM:
             return False
         return bool(self.deviance(self.coefficients)[0] > 0.02)
 
+    @cached_property
+    def _padded(self) -> tuple[Floats, Floats | None]:
+        """The rows' copies and their offsets."""
+        offset = self.design.offset
+        return with_padding(self.whole.counts), None if offset is None else with_padding(offset)
+
+    def cumulants(self, coefficients: Floats, deaths: Floats | None = None) -> Floats:
+        """For each fit, Σ cumulant(η) over the pilot, with η in the coefficients' precision."""
+        if self.family.likelihood is None:
+            return self.whole.total(self.family.cumulant(self.linear(coefficients)))
+        basis, (copies, offset) = self.basis, self._padded
+        if coefficients.dtype == np.float32 and deaths is None:
+            return compiled.rough_cumulants(self.family.likelihood, basis, coefficients, copies, offset)
+        eta = (coefficients.reshape(-1, basis.columns) @ basis.padded_columns).reshape(
+            *coefficients.shape[:2], -1
+        )
+        if offset is not None:
+            eta += offset
+        return compiled.cumulants(self.family.likelihood, eta, copies, deaths)
+
+    @cached_property
+    def _least_sum(self) -> float:
+        offset = self.design.offset
+        return float(self.saturated.sum() + (0 if offset is None else (offset * self.response).sum()))
+
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
         """Each fit's deviance per observation of the pilot; ``quickly`` allows an error of about 10⁻⁷."""
-        basis = self.basis.single if quickly and self.suits_single_precision else self.basis
-        coefficients = coefficients.astype(basis.x.dtype, copy=False)
-        eta, offset, copies = basis.linear(coefficients), self.design.offset, self.design.copies
-        least = self.saturated.sum()
-        if offset is not None:
-            eta, least = eta + offset.astype(eta.dtype), least + (offset * self.response).sum()
-        rows = self.family.cumulant(eta)
-        cumulant = rows.sum(axis=1, dtype=np.float64) if copies is None else rows @ copies
+        if quickly and self.suits_single_precision:
+            coefficients = coefficients.astype(np.float32)
         matched = coefficients.reshape(len(coefficients), -1) @ self.pilot_moment.ravel()
-        return 2 * (cumulant - matched - least) / self.design.units.observations
+        return 2 * (self.cumulants(coefficients) - matched - self._least_sum) / self.design.units.observations
 
     def mean_deviance(self, coefficients: Floats, covariance: Floats, normal: Floats) -> Floats:
         """Over a normal law about each fit, from the two opposite draws that ``normal`` (fits, p) gives."""
@@ -232,9 +267,14 @@ class GLM:
         counts = self.design.copies if counts is None else counts
         if name == "auc":
             # Probabilities round to 0 and 1 on separated samples, which would tie rows that η ranks.
-            rows = auc_rows(_log_odds(self.linear(coefficients)), self.design.y, counts)
-        else:
-            rows = row_losses(self.predict(coefficients), self.design.y)
+            eta, y = self.linear(coefficients), self.design.y
+            if eta.shape[1] == 1:
+                return 1 - area_under_curve(eta[:, 0], y == 1, counts)
+            odds = _log_odds(eta)
+            return 1 - np.mean(
+                [area_under_curve(odds[:, int(code)], y == code, counts) for code in np.unique(y)], axis=0
+            )
+        rows = row_losses(self.predict(coefficients), self.design.y)
         return np.average(rows, axis=1, weights=counts)
 
     def score_spread(self, samples: Counted, mean: Floats) -> Floats:
@@ -267,7 +307,6 @@ class GLM:
 def _log_odds(eta: Floats) -> Floats:
     """Each class's log-odds against all the others: it ranks rows as the probability does."""
     full = np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1)
-    if full.shape[1] == 2:
-        return full - full[:, ::-1]
-    others = [np.logaddexp.reduce(np.delete(full, code, axis=1), axis=1) for code in range(full.shape[1])]
-    return full - np.stack(others, axis=1)
+    full -= full.max(axis=1, keepdims=True)
+    # Summing the others, and not taking one from the total, keeps the digits of a class that is near certain.
+    return full - np.log(np.maximum((1 - np.eye(full.shape[1])) @ np.exp(full), 1e-300))

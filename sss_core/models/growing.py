@@ -1,6 +1,6 @@
 """A block of samples that gain rows, and their fits at each size."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -8,12 +8,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from sss_core.arrays import Flags, Floats
+from sss_core.models import compiled
 from sss_core.models.glm import GLM
-from sss_core.models.newton import Objective, minimise, minimise_quickly
-from sss_core.models.samples import Basis, Counted, Samples, join, moment
+from sss_core.models.newton import Objective, minimise
+from sss_core.models.samples import Basis, Counted, Samples, join
 
-_WILD_LOG_RATIO = 3.0
 _FEW_ROWS_PER_COLUMN = 8
+_EXACTLY = 0.001
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Growing:
         return self.glm.basis.rows * self.glm.design.outputs
 
     def add(self, rows: Samples, number: int) -> Self:
-        sums = moment(rows, self.glm.response)
+        sums = compiled.moments([rows], self.glm.response)[0]
         if self.sums is not None:
             sums += self.sums
         return replace(self, size=self.size + number, sums=sums, samples=join(self.samples, rows))
@@ -50,19 +51,35 @@ class Growing:
         samples = self.samples.compact() if isinstance(self.samples, Counted) and in_units else self.samples
         return self.glm.objective(samples, self.sums)
 
-    def fit(self, start: Floats, pulse: Callable[[], None], *, exactly: bool = False) -> tuple[Floats, Flags]:
-        if self.glm.family.is_count:
-            # From a start that overshoots a count, Newton lowers η by only one a step.
-            top = self.objective.linear(start).max(axis=(1, 2))
-            wild = top > np.log(self.glm.response.max()) + _WILD_LOG_RATIO
-            start = np.where(wild[:, None, None], self.glm.coefficients, start)
-            # A few rows can give a fit whose loss is exp(η) of one far row, which keeps all of η's error.
-            exactly |= self.size < _FEW_ROWS_PER_COLUMN * self.glm.basis.columns
+    def _tolerance(self, size: int) -> float:
+        # A few rows can give a fit whose loss is exp(η) of one far row, which keeps all of η's error.
+        if self.glm.family.is_count and size < _FEW_ROWS_PER_COLUMN * self.glm.basis.columns:
+            return _EXACTLY
         # Under a role, the coefficients themselves are held to 10⁻⁴, and not only their losses.
-        tolerance = 0.004 if self.glm.design.structure else 0.01
-        if self.glm.suits_single_precision and not exactly:
-            return minimise_quickly(self.objective, start, tolerance=tolerance, checkpoint=pulse)
-        return minimise(self.objective, start, tolerance=0.001 if exactly else tolerance, checkpoint=pulse)
+        return 0.004 if self.glm.design.structure else 0.01
+
+    def _along(
+        self, stages: Sequence[Samples], tolerances: list[float], start: Floats, pulse: Callable[[], None]
+    ) -> tuple[Floats, Flags]:
+        return self.glm.problem.minima(stages, np.zeros(1), start, tolerances, 0.0, pulse)[:2]
+
+    @property
+    def follows_paths(self) -> bool:
+        """Whether ``fit_along`` serves it."""
+        return self.glm.has_outcome_law and self.glm.family.likelihood is not None
+
+    def fit_along(
+        self, stages: Sequence[Samples], sizes: Sequence[int], start: Floats, pulse: Callable[[], None]
+    ) -> tuple[Floats, Flags]:
+        """The fits at several sizes in one go, of samples that start from no rows and gain ``stages``."""
+        return self._along(stages, [self._tolerance(size) for size in sizes], start, pulse)
+
+    def fit(self, start: Floats, pulse: Callable[[], None], *, exactly: bool = False) -> tuple[Floats, Flags]:
+        tolerance = _EXACTLY if exactly else self._tolerance(self.size)
+        if not self.follows_paths:
+            return minimise(self.objective, start, tolerance=tolerance, checkpoint=pulse)
+        coefficients, converged = self._along([self.objective.samples], [tolerance], start, pulse)
+        return coefficients[0], converged[0]
 
     def precision(self, coefficients: Floats) -> Floats:
         """XᵀWX + P at ``coefficients``."""

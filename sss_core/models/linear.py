@@ -1,22 +1,28 @@
 """Least squares. Its deviance is quadratic, so a fit and its loss need only the sums [X y]ᵀ[X y]."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
 from sss_core.arrays import Flags, Floats
 from sss_core.design.families.spec import LIKELIHOOD_LOSSES
+from sss_core.models import compiled
 from sss_core.models.glm import GLM
 from sss_core.models.growing import Growing
-from sss_core.models.newton import minimise, solve
-from sss_core.models.samples import Basis, Samples
+from sss_core.models.newton import minimise
+from sss_core.models.samples import Basis, Listed, Samples
 
 
 @dataclass(frozen=True, eq=False)
 class LinearModel(GLM):
     minimised_losses: ClassVar[tuple[str, ...]] = (*LIKELIHOOD_LOSSES, "mse")
+
+    @cached_property
+    def with_response(self) -> Basis:
+        return Basis(np.column_stack([self.basis.x, self.response[0]]))
 
     def refit(self, samples: Samples, fits: int) -> Floats:
         """One Newton step is exact."""
@@ -46,23 +52,26 @@ class RunningSums(Growing):
     always_exact: ClassVar[bool] = True
 
     def drawn_from(self) -> Basis:
-        return Basis(np.column_stack([self.glm.basis.x, self.glm.response[0]]))
+        assert isinstance(self.glm, LinearModel)
+        return self.glm.with_response
 
     def cells(self) -> int:
         return self.glm.basis.rows // 4
 
     def add(self, rows: Samples, number: int) -> Self:
-        sums = rows.gram()
-        if self.sums is None:
-            sums[:, :-1, :-1] += self.glm.penalty
-        else:
-            sums += self.sums
+        sums = compiled.add_squares(self.glm.penalty if self.sums is None else self.sums, rows)
         return replace(self, size=self.size + number, sums=sums)
 
+    def fit_along(
+        self, stages: Sequence[Samples], sizes: Sequence[int], start: Floats, pulse: Callable[[], None]
+    ) -> tuple[Floats, Flags]:
+        found = compiled.regressions(self.glm.penalty if self.sums is None else self.sums, stages)
+        return found[:, :, None], np.ones(found.shape[:2], bool)
+
     def fit(self, start: Floats, pulse: Callable[[], None], *, exactly: bool = False) -> tuple[Floats, Flags]:
-        assert self.sums is not None
-        solution = solve(self.precision(start), self.sums[:, :-1, -1:])
-        return solution.transpose(0, 2, 1), np.ones(len(start), bool)
+        no_rows = Listed(self.drawn_from(), np.zeros((len(start), 0), int))
+        coefficients, converged = self.fit_along([no_rows], [self.size], start, pulse)
+        return coefficients[0], converged[0]
 
     def precision(self, coefficients: Floats) -> Floats:
         assert self.sums is not None

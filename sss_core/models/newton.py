@@ -4,21 +4,17 @@ Each fit minimises ``Σ cumulant(η) − wᵀXᵀy + wᵀPw/2``, which is strict
 minimum whether its sample is singular, separated or of one class.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from sss_core.arrays import Flags, Floats
 from sss_core.design.families.spec import Family, output_pairs
-from sss_core.models.samples import Basis, Samples
-
-_MOST_STEPS = 200
-_MOST_SINGLE_STEPS = 25
-_MOST_HALVINGS = 50
-_MOST_ROUNDING = 3e-5
-_SAFE_MOVE = 0.85
-"""A row's curvature changes by at most exp(2·|Δη|), so a Newton step that moves no η further descends."""
+from sss_core.models.paths import Minima, Problem
+from sss_core.models.samples import Basis, Samples, join
 
 
 @dataclass(frozen=True)
@@ -45,6 +41,11 @@ class Objective:
         """For the columns ``free`` alone, whose Xᵀy is ``sums``. The others add ``held`` to η."""
         offset = held if self.offset is None else self.offset + held
         return replace(self, samples=self.samples.on(free), moment=sums, offset=offset)
+
+    @property
+    def times_and_events(self) -> tuple[Floats, Floats] | None:
+        """Of the samples' entries, for a likelihood that needs them."""
+        return None
 
     def penalised(self, precision: float) -> "Objective":
         return replace(self, penalty=precision * np.eye(self.moment[0].size))
@@ -99,6 +100,43 @@ def solve(matrices: Floats, right: Floats) -> Floats:
         return np.linalg.pinv(matrices, hermitian=True) @ right
 
 
+def follow(
+    objective: Objective,
+    gains: Sequence[Samples],
+    moments: Floats,
+    start: Floats,
+    *,
+    tolerance: float = 0.01,
+    gap: float = 0.0,
+    roughly: bool = False,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Minima:
+    """``minimise`` in stages: as the samples are, and then after each of ``gains``, with each stage's Xᵀy.
+
+    ``roughly`` allows single precision, to which the design must have been rounded before Xᵀy was taken.
+    """
+    if objective.family.likelihood is None:
+        wholes = accumulate(gains, join, initial=objective.samples)
+        each = (
+            replace(objective, samples=whole, moment=sums)
+            for whole, sums in zip(wholes, moments, strict=True)
+        )
+        return Minima(*map(np.stack, zip(*(_by_scipy(one, start, checkpoint) for one in each), strict=True)))
+    problem = Problem(
+        objective.family.likelihood,
+        objective.penalty,
+        offset=objective.offset,
+        follow_up=objective.times_and_events,
+    )
+    if roughly:
+        problem = replace(
+            problem, is_rounded=True, least_penalty=float(np.linalg.eigvalsh(objective.penalty)[0])
+        )
+    return problem.minima(
+        [objective.samples, *gains], moments, start, [tolerance] * len(moments), gap, checkpoint
+    )
+
+
 def minimise(
     objective: Objective,
     start: Floats,
@@ -110,91 +148,42 @@ def minimise(
     """The minimum of each objective from ``start`` (fits, outputs, columns), and which fits converged.
 
     A fit stops after a step that leaves an error in η of about ``tolerance`` squared; or one that lowers
-    the objective by less than ``gap``, for callers that need only its value. On samples in single
-    precision, a fit that rounding could disturb stops as unconverged.
+    the objective by less than ``gap``, for callers that need only its value.
     """
-    single = objective.samples.basis.x.dtype == np.float32
-    result, converged = np.array(start, float), np.zeros(len(start), bool)
-    active = np.arange(len(start))
-    current, eta = result.copy(), objective.linear(start)
-    # Solving for an arbitrary vector too shows, almost free, how much the Hessian magnifies rounding.
-    right, columns = np.empty((len(start), start[0].size, 2)), 2 if single else 1
-    right[..., 1] = np.sign(np.sin(np.arange(start[0].size) ** 2 + 1))
-    for _ in range(_MOST_SINGLE_STEPS if single else _MOST_STEPS):
-        checkpoint()
-        mean = objective.mean(eta)
-        gradient, hessian = objective.gradient(current, mean), objective.hessian(mean)
-        right[: len(active), :, 0] = -gradient.reshape(len(active), -1)
-        solved = solve(hessian, right[: len(active), :, :columns])
-        step = solved[..., 0].reshape(current.shape)
-        rounding = _rounding(objective, current, solved[..., 1]) if single else np.zeros(len(active))
-        step[hopeless := ~(rounding < 100 * _MOST_ROUNDING)] = 0
-        move = objective.samples.linear(step)
-        reach = np.maximum(move.max(axis=(1, 2)), -move.min(axis=(1, 2)))
-        descent = np.abs((gradient * step).sum(axis=(1, 2)))
-        # The error left is about the largest move times the typical one. The descent gives that for the
-        # sample's rows; other rows, in directions that the sample barely fixes, move as the coefficients do.
-        typical = np.maximum(np.sqrt(descent / np.abs(hessian[:, -1, -1])), np.abs(step).max(axis=(1, 2)))
-        done = (reach <= 15 * tolerance) & (reach * typical <= 4 * tolerance**2)
-        done |= (descent < 2 * gap) | hopeless
-        if (risky := reach > _SAFE_MOVE).any():
-            share = _halve(objective.take(risky), *(a[risky] for a in (current, eta, step, move, descent)))
-            step[risky] *= share[:, None, None]
-            move[risky] *= share[:, None, None]
-        current += step
-        result[active], converged[active] = current, done & (rounding < _MOST_ROUNDING)
-        if done.all():
-            break
-        eta += move
-        if done.any():
-            active, current, eta = active[~done], current[~done], eta[~done]
-            objective = objective.take(~done)
-    return result, converged
+    found = follow(
+        objective, [], objective.moment[None], start, tolerance=tolerance, gap=gap, checkpoint=checkpoint
+    )
+    return found.coefficients[0], found.converged[0]
 
 
-def minimise_quickly(
-    objective: Objective,
-    start: Floats,
-    *,
-    tolerance: float = 0.01,
-    gap: float = 0.0,
-    checkpoint: Callable[[], None],
-) -> tuple[Floats, Flags]:
-    """``minimise`` in single precision, which is twice as fast, then in double for the fits that need it."""
-    offset = None if objective.offset is None else objective.offset.astype(np.float32)
-    rough = replace(objective, samples=objective.samples.on(objective.samples.basis.single), offset=offset)
-    with np.errstate(all="ignore"):  # Whatever overflows here is unconverged, and is done again.
-        result, converged = minimise(rough, start, tolerance=tolerance, gap=gap, checkpoint=checkpoint)
-    if (again := ~converged).any():
-        resumed = np.where(np.isfinite(result[again]), result[again], start[again])
-        result[again], converged[again] = minimise(
-            objective.take(again), resumed, tolerance=tolerance, gap=gap, checkpoint=checkpoint
+minimise_quickly = minimise
+
+
+def _by_scipy(objective: Objective, start: Floats, checkpoint: Callable[[], None]) -> Minima:
+    """For a family that a program has declared itself, and so has no kernel."""
+    from scipy import optimize
+
+    def fit(own: Objective, first: Floats) -> Any:
+        def parts(flat: Floats) -> tuple[float, Floats, Floats]:
+            checkpoint()
+            eta = own.linear(at := flat.reshape(1, *first.shape))
+            return (
+                own.value(at, eta)[0],
+                own.gradient(at, own.mean(eta)).ravel(),
+                own.hessian(own.mean(eta))[0],
+            )
+
+        return optimize.minimize(
+            lambda flat: parts(flat)[:2],
+            first.ravel(),
+            method="trust-exact",
+            jac=True,
+            hess=lambda flat: parts(flat)[2],
+            tol=1e-5,
         )
-    return result, converged
 
-
-def _rounding(objective: Objective, current: Floats, magnified: Floats) -> Floats:
-    """About how far single precision can move each fit, relative to its size."""
-    error = np.finfo(np.float32).eps * (1 + np.abs(objective.moment).max(axis=(1, 2)))
-    return error * np.abs(magnified).max(axis=1) / np.maximum(np.abs(current).max(axis=(1, 2)), 1)
-
-
-def _halve(
-    objective: Objective, current: Floats, eta: Floats, step: Floats, move: Floats, descent: Floats
-) -> Floats:
-    """The share of each step that lowers its objective enough (Armijo's rule)."""
-    before = objective.value(current, eta)
-    slack = 100 * np.finfo(eta.dtype).eps * np.abs(before)
-    share = np.ones(len(current))
-    trying = np.arange(len(current))
-    for _ in range(_MOST_HALVINGS):
-        part = share[trying, None, None]
-        after = objective.value(
-            current[trying] + part * step[trying], eta[trying] + part.astype(eta.dtype) * move[trying]
-        )
-        failed = ~(after <= (before + slack - 0.1 * share * descent)[trying])
-        if not failed.any():
-            break
-        trying, objective = trying[failed], objective.take(failed)
-        share[trying] /= 2
-    return share
+    found = [fit(objective.take(np.arange(len(start)) == place), first) for place, first in enumerate(start)]
+    coefficients = np.reshape([one.x for one in found], start.shape)
+    return Minima(
+        coefficients, np.array([one.success for one in found]), objective.penalised(0).value(coefficients)
+    )

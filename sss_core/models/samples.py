@@ -11,6 +11,8 @@ from typing import Any, Self
 import numpy as np
 
 from sss_core.arrays import Flags, Floats, Integers
+from sss_core.kernels.calls import with_padding
+from sss_core.kernels.layout import PANEL
 
 _PAIR_TABLE_CELLS = 8_000_000
 LISTED_SHARE = 0.2
@@ -31,6 +33,21 @@ class Basis:
     @cached_property
     def transposed(self) -> Floats:
         return np.ascontiguousarray(self.x.T)
+
+    @cached_property
+    def padded(self) -> Floats:
+        """As the kernels read it."""
+        return with_padding(self.x)
+
+    @cached_property
+    def padded_columns(self) -> Floats:
+        return with_padding(self.x.T)
+
+    @cached_property
+    def panels(self) -> Floats:
+        """In single precision, column by column within each panel of rows."""
+        rows = np.pad(self.x, [(0, -self.rows % PANEL), (0, 0)]).astype(np.float32)
+        return with_padding(rows.reshape(-1, PANEL, self.columns).swapaxes(1, 2))
 
     @cached_property
     def single(self) -> "Basis":
@@ -77,6 +94,11 @@ class Counted:
     @property
     def x(self) -> Floats:
         return self.basis.x[None]
+
+    @property
+    def entries(self) -> tuple[Integers, Floats]:
+        """Each entry's row and its count, as (fits, entries), or (1, entries) where all fits share them."""
+        return np.arange(self.basis.rows)[None], self.counts
 
     def linear(self, coefficients: Floats) -> Floats:
         return self.basis.linear(coefficients)
@@ -131,6 +153,10 @@ class Listed:
     def x(self) -> Floats:
         return self.basis.x.take(self.indices, axis=0)
 
+    @property
+    def entries(self) -> tuple[Integers, Floats]:
+        return self.indices, np.ones((1, self.indices.shape[1])) if self.counts is None else self.counts
+
     def linear(self, coefficients: Floats) -> Floats:
         return coefficients.astype(self.x.dtype, copy=False) @ self.x.transpose(0, 2, 1)
 
@@ -163,10 +189,12 @@ class Listed:
 Samples = Counted | Listed
 
 
-def count_rows(indices: Integers, rows: int) -> Floats:
-    """(fits, size) row numbers to (fits, rows) counts."""
+def count_rows(indices: Integers, rows: int, times: Floats | None = None) -> Floats:
+    """(fits, size) row numbers, each counted once or so many ``times``, to (fits, rows) counts."""
     shifted = indices + rows * np.arange(len(indices))[:, None]
-    return np.bincount(shifted.ravel(), minlength=len(indices) * rows).reshape(-1, rows).astype(float)
+    return np.bincount(
+        shifted.ravel(), np.ones(shifted.size) if times is None else times.ravel(), len(indices) * rows
+    ).reshape(-1, rows)
 
 
 def moment(samples: Samples, response: Floats) -> Floats:
@@ -181,11 +209,15 @@ def join(first: Samples | None, second: Samples) -> Samples:
     basis = first.basis
     if isinstance(first, Listed) and isinstance(second, Listed):
         joined = Listed(basis, np.concatenate([first.indices, second.indices], axis=1))
-        return joined if joined.indices.shape[1] <= LISTED_SHARE * basis.rows else _counted(joined)
-    return Counted(basis, _counted(first).counts + _counted(second).counts)
+        return joined if joined.indices.shape[1] <= LISTED_SHARE * basis.rows else counted(joined)
+    if isinstance(second, Counted):
+        return Counted(basis, counted(first).counts + second.counts)
+    counts = counted(first).counts.copy()
+    np.add.at(counts.ravel(), (second.indices + basis.rows * np.arange(len(counts))[:, None]).ravel(), 1.0)
+    return Counted(basis, counts)
 
 
-def _counted(samples: Samples) -> Counted:
+def counted(samples: Samples) -> Counted:
     if isinstance(samples, Counted):
         return samples
-    return Counted(samples.basis, count_rows(samples.indices, samples.basis.rows))
+    return Counted(samples.basis, count_rows(samples.indices, samples.basis.rows, samples.counts))

@@ -13,13 +13,17 @@ import numpy as np
 
 from sss_core.arrays import Floats, Integers
 from sss_core.design.units import Units
-from sss_core.models.samples import LISTED_SHARE, Basis, Counted, Listed, Samples, count_rows
+from sss_core.kernels.calls import run
+from sss_core.kernels.layout import Classes, Tallies
+from sss_core.models.samples import LISTED_SHARE, Basis, Counted, Listed, Samples
 
 _BLOCK_CELLS = 128_000
 _LARGEST_BLOCK_CELLS = 2_000_000
-_STRETCH_CELLS = 1_000_000
+_STRETCH_CELLS = 50_000
 _STREAMED_PILOTS = 8
 """Beyond this many pilots' worth of new rows, one multinomial draw is faster than counting the stream."""
+_CLASSED_PILOTS = 50
+"""The same where each row's class is drawn too."""
 
 
 def generator(seed: int, purpose: str, *key: int) -> np.random.Generator:
@@ -51,11 +55,14 @@ class Streams:
     def over(cls, units: Units, seed: int, block: int, replicates: int) -> "Streams":
         return cls(seed, block, replicates, units.count, units=None if units.of_row is None else units)
 
-    def indices(self, start: int, stop: int) -> Integers:
-        """Positions ``start`` to ``stop`` of each stream: (replicates, stop − start)."""
+    def _uniforms(self, start: int, stop: int) -> Floats:
         source = generator(self.seed, "rows", self.block, self.restart)
         source.bit_generator.advance(start * self.replicates)  # type: ignore[attr-defined]
-        return (source.random((stop - start, self.replicates)).T * self.rows).astype(np.intp, order="C")
+        return source.random((stop - start, self.replicates))
+
+    def indices(self, start: int, stop: int) -> Integers:
+        """Positions ``start`` to ``stop`` of each stream: (replicates, stop − start)."""
+        return (self._uniforms(start, stop).T * self.rows).astype(np.intp, order="C")
 
     def counts(self, start: int, stop: int) -> Floats:
         """How often each row comes up between two positions: (replicates, rows)."""
@@ -63,11 +70,45 @@ class Streams:
             source = generator(self.seed, "counts", self.block, self.restart, start, stop)
             chances = np.full(self.rows, 1 / self.rows)
             return source.multinomial(stop - start, chances, self.replicates).astype(float)
-        stride = max(_STRETCH_CELLS // self.replicates, 1)
-        total = count_rows(self.indices(start, min(start + stride, stop)), self.rows)
-        for first in range(start + stride, stop, stride):
-            total += count_rows(self.indices(first, min(first + stride, stop)), self.rows)
-        return total
+        counts, stride = np.zeros((self.replicates, self.rows)), max(_STRETCH_CELLS // self.replicates, 1)
+        for first in range(start, stop, stride):
+            drawn = self._uniforms(first, min(first + stride, stop))
+            run(Tallies(counts, *counts.shape, drawn, len(drawn)))
+        return counts
+
+    def with_classes(
+        self, basis: Basis, start: int, stop: int, chances: Floats
+    ) -> tuple[Samples, Floats] | None:
+        """Rows gained, and how often each entry falls in each later class, by ``chances`` (outputs, rows).
+
+        None where rows are not drawn one by one. These draws are not the streams' own.
+        """
+        if self.units is not None or stop - start > _CLASSED_PILOTS * self.rows:
+            return None
+        source = generator(self.seed, "classes", self.block, start)
+        if stop - start > LISTED_SHARE * self.rows:
+            chances = np.ascontiguousarray(chances.reshape(-1, self.rows), float)
+            counts, outcomes = (
+                np.zeros((self.replicates, self.rows)),
+                np.zeros((self.replicates, *chances.shape)),
+            )
+            run(
+                Classes(
+                    counts,
+                    *counts.shape,
+                    outcomes,
+                    len(chances),
+                    chances,
+                    stop - start,
+                    int(source.integers(2**63)),
+                )
+            )
+            return Counted(basis, counts), outcomes
+        places = source.random((self.replicates, stop - start)) * self.rows
+        rows = Listed(basis, places.astype(np.intp))
+        left, chances = (places - rows.indices)[:, None], rows.pick(chances)
+        reached = chances if chances.shape[1] == 1 else np.cumsum(chances, axis=1)
+        return rows, ((left < reached) & (left >= reached - chances)).astype(float)
 
     def between(self, basis: Basis, start: int, stop: int) -> Samples:
         """The rows that a sample gains between two sizes, in whichever form is faster."""

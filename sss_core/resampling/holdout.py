@@ -8,7 +8,7 @@ clusters, it is those that are shuffled, held out and trained on.
 
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,6 +24,7 @@ from sss_core.models.estimators import Learner
 from sss_core.models.losses import LOSSES, deviance_rows
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import geometric
+from sss_core.resampling.memory import Kept
 from sss_core.resampling.tasks import FAILED, Outcome, Pulse
 
 FEWEST_ROWS = 40
@@ -57,6 +58,8 @@ class Holdout:
     seed: int
     score_whole: bool = False
     score_training: bool = False
+    kept: Kept | None = None
+    """The predictions that earlier runs made. With None, this one keeps none either."""
 
     @property
     def rows(self) -> int:
@@ -96,9 +99,11 @@ class Holdout:
         first = max(min(20, self.pool // 4), self.pool / 40, 2 * self.units.size)
         return self.units.whole(geometric(first, self.pool, _SIZES))
 
-    def _row_losses(self, fitted: Any, rows: Integers) -> list[Floats]:
-        design, predicted = self.learner.design, self.learner.predict(fitted, rows)
-        y = design.y[rows]
+    def count_kept(self, sizes: Sequence[int]) -> int:
+        return sum((block, size) in (self.kept or ()) for block in range(self.pairs) for size in sizes)
+
+    def _row_losses(self, predicted: Floats, rows: Integers) -> list[Floats]:
+        design, y = self.learner.design, self.learner.design.y[rows]
         scorers = [LOSSES[name].rows if name in LOSSES else None for name in self.losses]
         return [
             (score(predicted, y) if score else deviance_rows(design.family, predicted, y))[0]
@@ -125,18 +130,32 @@ class Holdout:
             self._rows_of(order[pool:]),
         )
 
-    def _pair(self, order: Integers, size: int, seed: int, pulse: Pulse) -> Floats:
+    def _predictions(self, order: Integers, size: int, seed: int, pulse: Pulse) -> dict[str, Floats]:
+        """Each partner's: on the rows that score it, and on its own if a method asks for those or yet may."""
+        *samples, held_out = self._split(order, size)
+        found = {}
+        for turn, rows in enumerate(samples):
+            pulse()
+            fitted = self.learner.fit(rows, seed + turn)
+            found[f"test {turn}"] = self.learner.predict(
+                fitted, self._rows_of(order) if self.score_whole else held_out
+            )
+            if self.score_training or self.kept is not None:
+                found[f"training {turn}"] = self.learner.predict(fitted, rows[:_MOST_HELD_OUT])
+        return found
+
+    def _pair(self, order: Integers, size: int, predicted: Mapping[str, Floats]) -> Floats:
         *samples, held_out = self._split(order, size)
         scored, y = self._rows_of(order) if self.score_whole else held_out, self.learner.design.y
         if "auc" in self.losses and self._members is not None and np.ptp(y[scored]) == 0:
             raise ValueError("the held-out clusters are all of one class, so they have no AUC")
         tests, trainings = [], []
         for turn, rows in enumerate(samples):
-            pulse()
-            fitted = self.learner.fit(rows, seed + turn)
-            tests.append(self._row_losses(fitted, scored))
+            tests.append(self._row_losses(predicted[f"test {turn}"], scored))
             if self.score_training:
-                trainings.append(np.mean(self._row_losses(fitted, rows[:_MOST_HELD_OUT]), axis=1))
+                trainings.append(
+                    np.mean(self._row_losses(predicted[f"training {turn}"], rows[:_MOST_HELD_OUT]), axis=1)
+                )
         first, second = np.array(tests)
         difference = (first - second).mean(axis=1) ** 2 / 2
         noise = 0 if self.score_whole else self._row_variance(first - second, scored) / (2 * len(scored))
@@ -162,16 +181,22 @@ class Holdout:
 
     def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
         order, errors = self._order(block), {}
+        made: dict[tuple[int, int], Mapping[str, Floats]] = {}
         values = np.full((len(self.losses), 1, len(sizes), 5), np.nan)
         with _fitting():
             for place, size in enumerate(sizes):
                 try:
-                    values[:, 0, place] = self._pair(order, size, 2 * block + self.seed % 2**31, pulse)
+                    if not (predicted := (self.kept or {}).get((block, size))):
+                        predicted = self._predictions(order, size, 2 * block + self.seed % 2**31, pulse)
+                        made |= {} if self.kept is None else {(block, size): predicted}
+                    values[:, 0, place] = self._pair(order, size, predicted)
                 except (ValueError, ArithmeticError, RuntimeError, TypeError, LookupError) as error:
                     errors["fit"] = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
                 pulse(1)
         return Outcome(
-            {FAILED: np.isnan(values[0, ..., LOSS]), **dict(zip(self.losses, values, strict=True))}, errors
+            {FAILED: np.isnan(values[0, ..., LOSS]), **dict(zip(self.losses, values, strict=True))},
+            errors,
+            made=made,
         )
 
     def probed(self, sizes: Sequence[int]) -> tuple["Holdout", float]:
@@ -202,7 +227,7 @@ class Holdout:
     def _timed(self, order: Integers, size: int) -> float:
         start = time.perf_counter()
         rows, _, held_out = self._split(order, size)
-        self._row_losses(self.learner.fit(rows, 0), held_out)
+        self._row_losses(self.learner.predict(self.learner.fit(rows, 0), held_out), held_out)
         return time.perf_counter() - start
 
 

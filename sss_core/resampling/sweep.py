@@ -1,23 +1,31 @@
 """The one pass: a block of replicates grows through the sizes, and every measure reads the same fits."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sss_core.arrays import Flags, Floats
 from sss_core.errors import Cancelled
+from sss_core.models import large_samples
 from sss_core.models.glm import GLM
 from sss_core.models.growing import Growing
+from sss_core.models.losses import LOSSES
 from sss_core.models.samples import Basis, Listed
 from sss_core.models.table import no_rows_yet
-from sss_core.resampling.draws import Streams, block_sizes, steps
+from sss_core.resampling.draws import Streams, block_sizes
+from sss_core.resampling.growth import Grower, Stretch, Unbuilt, stretches
+from sss_core.resampling.memory import Kept
 from sss_core.resampling.tasks import FAILED, Outcome, Pulse
 
 _LARGEST_QUICK_SIZE = 50_000
 """Larger samples come so near the best loss that single precision would blur the distance."""
+_COEFFICIENTS = "the fits"
+_KEPT_MEASURES = frozenset({"deviance", *LOSSES})
+"""Those that no option changes."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +92,15 @@ class Sweep:
     independent: bool = False
     skipped: Mapping[str, Set[int]] = field(default_factory=dict)
     """For a measure, the sizes that are fitted only for other methods' sake. Its values there are NaN."""
+    by_law: bool = False
+    """Whether the large-sample law may stand in for a block's fits, where it has joined them."""
+    kept: Kept | None = None
+    """What earlier runs made. With None, this one keeps nothing either."""
+
+    @cached_property
+    def law(self) -> large_samples.LargeSampleLaw | None:
+        saves = self.glm.basis.rows >= large_samples.FEWEST_ROWS and not no_rows_yet(self.glm).always_exact
+        return large_samples.LargeSampleLaw(self.glm) if self.by_law and saves else None
 
     @cached_property
     def basis(self) -> Basis:
@@ -94,29 +111,67 @@ class Sweep:
         cells = max(no_rows_yet(self.glm).cells(), self.glm.design.parameters**2 // 2)
         return block_sizes(self.resamples, cells)
 
+    def _solved(
+        self, grower: Grower, done: Sequence[int], start: Floats, pulse: Pulse
+    ) -> Iterator[tuple[Floats, Flags]]:
+        empty, sizes = no_rows_yet(self.glm), grower.sizes[len(done) :]
+        if self.independent or not empty.follows_paths:
+            for size in sizes:
+                found, converged = grower.at(size).fit(start, pulse)
+                start = start if self.independent else found
+                yield found, converged
+            return
+        for stretch in stretches(
+            grower.gains(), sizes[0], start.size, large_samples.FEWEST_ROWS if self.law else math.inf
+        ):
+            found, converged = self._by_law(stretch, start, pulse) or empty.fit_along(
+                stretch.stages, stretch.sizes, start, pulse
+            )
+            start = found[-1]
+            yield from zip(found, converged, strict=True)
+
+    def _by_law(self, stretch: Stretch, fitted: Floats, pulse: Pulse) -> tuple[Floats, Flags] | None:
+        if not self.law or not stretch.before or stretch.low < large_samples.FEWEST_ROWS:
+            return None
+        found = self.law.carry_on(
+            [stretch.before, *stretch.wholes], [stretch.low, *stretch.sizes], fitted, pulse
+        )
+        return None if found is None else (found, np.ones(found.shape[:2], bool))
+
+    def _known(
+        self, block: int, done: Sequence[int], sizes: Sequence[int]
+    ) -> tuple[tuple[int, int], Mapping[str, Floats]]:
+        """A fit starts from the one before it, so its last digits depend on the whole round."""
+        step = block, hash((tuple(done), tuple(sizes)))
+        return step, (self.kept or {}).get(step, {})
+
     def fits(
         self, block: int, done: Sequence[int], sizes: Sequence[int], start: Floats | None, pulse: Pulse
     ) -> Iterator[tuple[Fits, Flags]]:
         """The fits at each of ``sizes``, each started from the last, and which of them converged."""
         streams = Streams.over(self.glm.design.units, self.seed, block, self.blocks[block])
-        start = np.repeat(self.glm.coefficients, streams.replicates, axis=0) if start is None else start
-        state = no_rows_yet(self.glm)
-        for low, size in steps(sizes if self.independent else [*done, *sizes]):
-            pulse()
-            if self.independent:
-                low, state, streams = 0, no_rows_yet(self.glm), replace(streams, restart=size)
-                start = np.repeat(self.glm.coefficients, streams.replicates, axis=0)
-            state = state.add(streams.between(self.basis, low, size), size - low)
-            if size >= sizes[0]:
-                start, converged = state.fit(start, pulse)
-                yield Fits(state, start, streams, self.basis, pulse), converged
+        grower = Grower(no_rows_yet(self.glm), streams, [*done, *sizes], self.independent, pulse)
+        if start is None or self.independent:
+            start = np.repeat(self.glm.coefficients, streams.replicates, axis=0)
+        known = self._known(block, done, sizes)[1]
+        solved = (
+            zip(known[_COEFFICIENTS], ~known[FAILED], strict=True)
+            if known
+            else self._solved(grower, done, start, pulse)
+        )
+        for size, (coefficients, converged) in zip(sizes, solved, strict=True):
+            state = cast(Growing, Unbuilt(self.glm, size, grower))
+            yield Fits(state, coefficients, grower.streams_at(size), self.basis, pulse), converged
 
     def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
-        values: dict[str, list[Floats]] = {key: [] for key in (FAILED, *self.measures)}
+        step, known = self._known(block, done, sizes)
+        measures = {key: measure for key, measure in self.measures.items() if key not in known}
+        values: dict[str, list[Floats]] = {key: [] for key in (FAILED, *measures)}
         errors: dict[str, str] = {}
+        path = []
         for fits, converged in self.fits(block, done, sizes, carry, pulse):
             values[FAILED].append(~converged)
-            for key, measure in self.measures.items():
+            for key, measure in measures.items():
                 if key in errors or fits.state.size in self.skipped.get(key, ()):
                     continue
                 try:
@@ -125,10 +180,20 @@ class Sweep:
                     raise
                 except Exception as error:  # One method's failure must not lose the others' results.
                     errors[key] = f"{type(error).__name__}: {error}"
-            carry = fits.coefficients
+            carry = fits.coefficients.copy()
+            path += [] if self.kept is None else [carry]
             pulse(len(carry))
         stacked = {key: self._stack(key, parts, sizes) for key, parts in values.items() if key not in errors}
-        return Outcome(stacked, errors, carry)
+        stacked |= {key: known[key] for key in self.measures if key in known}
+        if self.kept is None:
+            return Outcome(stacked, errors, carry)
+        lasting = {key: stacked[key] for key in stacked.keys() & _KEPT_MEASURES if not self.skipped.get(key)}
+        return Outcome(
+            stacked,
+            errors,
+            carry,
+            {step: lasting | {_COEFFICIENTS: np.stack(path), FAILED: stacked[FAILED].T}},
+        )
 
     def _stack(self, key: str, parts: list[Floats], sizes: Sequence[int]) -> Floats:
         measured, skipped = iter(parts), self.skipped.get(key, ())

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
 from sss_core.arrays import Floats
+from sss_core.resampling.memory import Kept
 
 FAILED = "failed"
 """The key of the values that say which fits gave no result."""
@@ -23,6 +26,15 @@ class Outcome:
     errors: dict[str, str] = field(default_factory=dict)
     carry: Any = None
     """What the same block needs in order to go on to larger sizes."""
+    made: Kept = field(default_factory=dict)
+    """What is worth keeping for another run, if the task was asked for that."""
+
+
+def joined(outcomes: Sequence[Outcome]) -> Outcome:
+    """The values of several blocks, one after the other."""
+    errors = {key: text for outcome in outcomes for key, text in outcome.errors.items()}
+    keys = [key for key in outcomes[0].values if key not in errors]
+    return Outcome({key: np.concatenate([part.values[key] for part in outcomes]) for key in keys}, errors)
 
 
 class Task(Protocol):

@@ -1,13 +1,14 @@
 """Run a task's blocks on threads, processes or a Dask cluster, with progress and cancellation.
 
-joblib's threads hand out the blocks in every case. A block's result depends on its arguments alone and
+Threads hand out the blocks in every case. A block's result depends on its arguments alone and
 linear algebra is held to one thread, so the choice of workers never changes a number.
 """
 
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -18,7 +19,7 @@ from threadpoolctl import ThreadpoolController
 
 from sss_core.errors import Cancelled, WorkerError
 from sss_core.options import Option
-from sss_core.resampling.tasks import Outcome, Task
+from sss_core.resampling.tasks import Outcome, Task, joined
 
 Progress = Callable[[float, str], None]
 """Called from worker threads with the share done of the current step, and that step's name."""
@@ -27,7 +28,31 @@ Runner = Callable[[int, Sequence[int], Sequence[int], Any], Outcome]
 
 JOBS = Option("jobs", None, "Jobs", "Cores to use; by default all.", int, 1)
 _POLL_SECONDS = 0.05
-_CORES = threading.BoundedSemaphore(joblib.cpu_count())
+
+
+class _Queue:
+    """Hands out places in the order of asking. A semaphore goes back to the thread that just let go of it."""
+
+    def __init__(self, places: int) -> None:
+        self._places, self._moved = places, threading.Condition()
+        self._line: list[object] = []
+
+    @contextmanager
+    def turn(self, check: Callable[[], None]) -> Iterator[None]:
+        ticket = object()
+        try:
+            with self._moved:
+                self._line.append(ticket)
+                while not self._moved.wait_for(lambda: ticket in self._line[: self._places], _POLL_SECONDS):
+                    check()
+            yield
+        finally:
+            with self._moved:
+                self._line.remove(ticket)
+                self._moved.notify_all()
+
+
+_CORES = _Queue(joblib.cpu_count())
 """Shared by every run in this process, so that simultaneous runs take turns and do not oversubscribe."""
 
 
@@ -179,25 +204,29 @@ class Crew:
         self._carries: list[Any] = [None] * len(task.blocks)
         self._done: list[int] = []
 
-    def round(self, sizes: Sequence[int]) -> Outcome:
-        """All replicates' values at ``sizes``, which must lie above those of earlier rounds."""
+    def round(
+        self, sizes: Sequence[int], heard: Callable[[list[Outcome]], None] = lambda so_far: None
+    ) -> Outcome:
+        """All replicates' values at ``sizes``, which must lie above those of earlier rounds.
+
+        ``heard`` is given the blocks so far, in their order, each time there is one more.
+        """
         workers, blocks = self._workers, self._task.blocks
         step = f"{self._name} of up to {sizes[-1]:,} rows"
-        finished = [0] * len(blocks)
+        finished, abandoned = [0] * len(blocks), threading.Event()
 
         def run(block: int) -> Outcome:
             def pulse(fits: int = 0) -> None:
                 workers.check()
+                if abandoned.is_set():
+                    raise Cancelled("Another block has failed.")
                 if fits and workers.progress:
                     finished[block] += fits
                     workers.progress(sum(finished) / (sum(blocks) * len(sizes)), step)
 
             arguments = (block, tuple(self._done), tuple(sizes), self._carries[block])
-            with ExitStack() as stack:
-                if not workers.scheduler:
-                    while not _CORES.acquire(timeout=_POLL_SECONDS):
-                        workers.check()
-                    stack.callback(_CORES.release)
+            with nullcontext() if workers.scheduler else _CORES.turn(pulse):
+                pulse()
                 if self._remote is None:
                     return self._task.run(*arguments, pulse)
                 outcome = self._remote(*arguments)
@@ -205,13 +234,19 @@ class Crew:
             return outcome
 
         workers.report(0.0, step)
-        parallel = joblib.Parallel(min(self._threads, len(blocks)), backend="threading", batch_size=1)
-        outcomes = parallel(joblib.delayed(run)(block) for block in range(len(blocks)))
+        outcomes: list[Outcome] = []
+        pool = ThreadPoolExecutor(min(self._threads, len(blocks)))
+        try:
+            for outcome in (pool.map if self._threads > 1 else map)(run, range(len(blocks))):
+                outcomes.append(outcome)
+                heard(outcomes)
+                outcome.made = {}
+        finally:
+            abandoned.set()
+            pool.shutdown(cancel_futures=True)
         self._carries = [outcome.carry for outcome in outcomes]
         self._done += sizes
-        errors = {key: text for outcome in outcomes for key, text in outcome.errors.items()}
-        keys = [key for key in outcomes[0].values if key not in errors]
-        return Outcome({key: np.concatenate([part.values[key] for part in outcomes]) for key in keys}, errors)
+        return joined(outcomes)
 
 
 def choose_workers(

@@ -6,7 +6,6 @@ The cache holds one JSON file a data set, ``uci/<id>.json``: ``format``, ``metad
 
 import io
 import json
-import os
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import platformdirs
 
+from sss_core import folders
 from sss_core.errors import UCIError, listing
 from sss_core.notes import Note
 from sss_core.reading.cells import clean
@@ -47,7 +46,7 @@ _USUAL_TARGETS = {320: "G3"}
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("SSS_CACHE_DIR") or platformdirs.user_cache_dir("sufficient")) / "uci"
+    return folders.cache_folder() / "uci"
 
 
 def _recall(name: str) -> dict[str, Any] | None:

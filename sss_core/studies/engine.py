@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,10 +12,13 @@ from sss_core.methods.curves import Curve, from_versions
 from sss_core.methods.spec import Answer, Context, Criterion, NoAnswer
 from sss_core.methods.table import METHODS
 from sss_core.notes import Note
+from sss_core.resampling.grid import Round
+from sss_core.resampling.memory import Memory
 from sss_core.resampling.replicates import Replicates, versions
-from sss_core.resampling.tasks import FAILED, Task
+from sss_core.resampling.tasks import FAILED, Outcome, Task
 from sss_core.studies.checks.table import CHECKS
 from sss_core.studies.passes import Pass, pass_for
+from sss_core.studies.provisional import Show, Sketcher
 from sss_core.studies.results import Result
 from sss_core.studies.settings import Settings
 from sss_core.studies.tally import Tally
@@ -34,10 +37,11 @@ class Run:
     criteria: dict[str, Criterion] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     expected_loss: Curve | None = None
+    memory: Memory | None = None
 
     @cached_property
     def shared_pass(self) -> Pass:
-        return pass_for(self.context)
+        return pass_for(self.context, self.memory)
 
     @contextmanager
     def attempt(self, name: str) -> Iterator[None]:
@@ -102,24 +106,31 @@ class Run:
         return all(settled(self.results[name]) for name in self.criteria)
 
 
-def evaluate(context: Context[Settings]) -> Run:
-    run, methods = Run(context), context.settings.methods
+def evaluate(context: Context[Settings], memory: Memory | None = None, show: Show | None = None) -> Run:
+    run, methods = Run(context, memory=memory), context.settings.methods
     # Planning checks a method's options against the data, and only the simulation's plan is real work.
     for name in sorted(methods, key=lambda name: name == "simulated-power"):
         run.plan(name)
     if run.criteria:
-        _sweep(run)
+        _sweep(run, show)
     run.results = {name: run.results[name] for name in methods}
     return run
 
 
-def _sweep(run: Run) -> None:
+def _sweep(run: Run, show: Show | None) -> None:
     job, replicates = run.shared_pass.job(run.criteria), Replicates()
     measures_loss = run.criteria.keys() & {"d", "m"}
+    sketcher = None if show is None else Sketcher(show, run.context.design.rows, sum(job.task.blocks))
+
+    def heard(now: Round, blocks: list[Outcome]) -> None:
+        run.shared_pass.keep(blocks[-1].made)
+        if sketcher:
+            sketcher.hear(run.criteria, replicates, now, blocks)
+
     with run.context.workers.open(job.task, name=job.name, processes=job.processes) as crew:
         for one in job.rounds:
             if one.fitted:
-                replicates.extend(one.fitted, crew.round(one.fitted))
+                replicates.extend(one.fitted, crew.round(one.fitted, partial(heard, one)))
             replicates.shown = one.shown
             run.read(replicates)
             if run.has_settled(one.shown[-1]):

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sss_core.models.estimators import Learner
 from sss_core.models.glm import GLM
 from sss_core.models.table import kind_of
 from sss_core.resampling import grid, holdout
+from sss_core.resampling.memory import Kept, Memory, fingerprint
 from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Sweep
 from sss_core.resampling.tasks import Task
@@ -40,6 +42,7 @@ class Job:
 @dataclass(frozen=True)
 class Pass(ABC):
     context: Context[Settings]
+    memory: Memory | None = None
 
     needs_full_rank: ClassVar[bool]
     takes_repeated_rows: ClassVar[bool]
@@ -57,6 +60,22 @@ class Pass(ABC):
     @abstractmethod
     def glm(self) -> GLM | None:
         """The fit that the checks of the pilot look at."""
+
+    @abstractmethod
+    def shaping(self) -> tuple[object, ...]:
+        """The settings that its fits depend on."""
+
+    @cached_property
+    def _shelf(self) -> str:
+        return repr((fingerprint(self.context.design), self.settings.seed, self.shaping()))
+
+    @cached_property
+    def kept(self) -> Kept | None:
+        return None if self.memory is None else self.memory.recall(self._shelf)
+
+    def keep(self, made: Kept) -> None:
+        if self.memory is not None:
+            self.memory.keep(self._shelf, made)
 
     def check_roles(self, method: Method) -> None:
         """No method may ignore a role."""
@@ -94,6 +113,19 @@ class GLMPass(Pass):
     def glm(self) -> GLM:
         return self.context.glm
 
+    def shaping(self) -> tuple[object, ...]:
+        own = self.settings
+        return (
+            own.replicates,
+            own.draws,
+            own.prior_precision,
+            own.dispersion,
+            not own.sizes,
+            own.explore_to,
+            own.max_size,
+            self.context.design.rows,
+        )
+
     def plan(self, method: Method) -> Criterion | Answer:
         if self.glm.is_exact and self.settings.dispersion is None:
             raise NoAnswer(exact_target(self.glm))
@@ -106,9 +138,17 @@ class GLMPass(Pass):
             key: measure for one in criteria.values() for key, measure in one.measures.items() if measure
         }
         independent, skipped = settings.draws == "independent", self._skipped(criteria, rounds)
-        return Job(
-            Sweep(self.glm, measures, settings.replicates, settings.seed, independent, skipped), rounds
+        task = Sweep(
+            self.glm,
+            measures,
+            settings.replicates,
+            settings.seed,
+            independent,
+            skipped,
+            not settings.sizes,
+            self.kept,
         )
+        return Job(task, rounds)
 
     def _rounds(self, criteria: Criteria) -> list[grid.Round]:
         design, settings = self.context.design, self.settings
@@ -150,6 +190,13 @@ class EstimatorPass(Pass):
     def glm(self) -> None:
         return None
 
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {one.name: self.settings.option(one.name) for one in kind_of(self.settings.model).options}
+
+    def shaping(self) -> tuple[object, ...]:
+        return self.settings.model, self._options, self.settings.score
+
     def plan(self, method: Method) -> Criterion:
         if method.plan_estimator is None:
             raise NoAnswer("It needs the coefficients of a generalised linear model. Choose the model 'glm'.")
@@ -159,14 +206,14 @@ class EstimatorPass(Pass):
 
     def job(self, criteria: Criteria) -> Job:
         design, settings = self.context.design, self.settings
-        options = {one.name: settings.option(one.name) for one in kind_of(settings.model).options}
         task = holdout.Holdout(
-            Learner(design, settings.model, options),
+            Learner(design, settings.model, self._options),
             tuple(dict.fromkeys(key for criterion in criteria.values() for key in criterion.measures)),
             pairs=-(-settings.replicates // 2),
             seed=settings.seed,
             score_whole=settings.score == "whole",
             score_training="cross-validation" in criteria,
+            kept=self.kept if isinstance(settings.model, str) else None,  # An object can change unseen.
         )
         sizes = [size for size in self.context.sizes or task.default_sizes() if size <= task.pool]
         if len(sizes) < flexible.FEWEST_SIZES:
@@ -174,12 +221,15 @@ class EstimatorPass(Pass):
                 f"This model's curve needs {flexible.FEWEST_SIZES} sizes of at most {task.pool:,} rows, the "
                 "rest being held out. Add smaller sizes, or leave the sizes out."
             )
-        task, seconds = task.probed(sizes)
-        wait, fits = max(seconds / self.context.workers.count, 1), 2 * task.pairs * len(sizes)
+        fits = 2 * task.pairs * len(sizes)
+        left = fits - 2 * task.count_kept(sizes)
+        task, seconds = task.probed(sizes) if left else (task, 0.0)
+        seconds *= left / fits
+        wait = max(seconds / self.context.workers.count, 1)
         largest = max(settings.largest_size(design.rows), sizes[0])
         shown = np.array(self.context.sizes or design.units.whole(grid.geometric(sizes[0], largest, 70)))
-        name = f"Expect about {wait:,.0f} s. Fitting {fits:,} models"
-        return Job(task, [grid.Round(sizes, shown)], name, processes=True, seconds=seconds)
+        name = f"Expect about {wait:,.0f} s. Fitting {left:,} models" if left else "Scoring models"
+        return Job(task, [grid.Round(sizes, shown)], name, processes=left > 0, seconds=seconds)
 
     def expected_loss(self, replicates: Replicates) -> Curve | None:
         try:
@@ -193,5 +243,5 @@ def kind_of_pass(settings: Settings) -> type[Pass]:
     return GLMPass if settings.is_glm else EstimatorPass
 
 
-def pass_for(context: Context[Settings]) -> Pass:
-    return kind_of_pass(context.settings)(context)
+def pass_for(context: Context[Settings], memory: Memory | None = None) -> Pass:
+    return kind_of_pass(context.settings)(context, memory)

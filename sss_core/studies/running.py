@@ -1,17 +1,20 @@
 """From a clean table and checked settings to a study."""
 
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 
 from sss_core.design.matrix import Design
+from sss_core.kernels import machine_code
 from sss_core.methods.spec import Context
 from sss_core.notes import Note
 from sss_core.reading.table import Table
+from sss_core.resampling.memory import Memory
 from sss_core.resampling.workers import Workers, single_threaded
 from sss_core.studies.checks.table import diagnose
 from sss_core.studies.engine import Run, evaluate, holdout_task
 from sss_core.studies.passes import pass_for
 from sss_core.studies.preparation import context_for
+from sss_core.studies.provisional import Show
 from sss_core.studies.repeats import add_pilot_intervals
 from sss_core.studies.settings import Settings
 from sss_core.studies.study import Pilot, Study
@@ -19,13 +22,25 @@ from sss_core.studies.tally import Tally
 from sss_core.version import __version__
 
 
-def run_study(table: Table, settings: Settings, workers: Workers) -> Study:
-    """``analyze`` for a clean table and checked settings."""
+def run_study(
+    table: Table,
+    settings: Settings,
+    workers: Workers,
+    *,
+    memory: Memory | None = None,
+    show: Show | None = None,
+) -> Study:
+    """``analyze`` for a clean table and checked settings.
+
+    Runs with one ``memory`` share their fits. A long run gives ``show`` its provisional curves.
+    """
     with single_threaded:
         context = context_for(table, settings, workers)
-        run, design = evaluate(context), context.design
+        if context.settings.is_glm:
+            machine_code.load(partial(workers.report, 0.0) if workers.progress else None)
+        run, design = evaluate(context, memory, show), context.design
         results = add_pilot_intervals(context, run.results) if settings.pilot_interval else run.results
-        checks = data_notes(design, settings)
+        checks = [*design.notes, *diagnose(design, run.shared_pass.glm)]
     pilot = Pilot(
         rows=design.rows,
         working_rows=design.units.rows,
@@ -53,10 +68,12 @@ def data_notes(design: Design, settings: Settings) -> list[Note]:
     return [*design.notes, *diagnose(design, glm)]
 
 
-def expected_seconds(table: Table, settings: Settings, workers: Workers) -> float:
+def expected_seconds(
+    table: Table, settings: Settings, workers: Workers, memory: Memory | None = None
+) -> float:
     """About how long a scikit-learn model's study will take, from three trial fits."""
     with single_threaded:
-        run = Run(context_for(table, settings, workers))
+        run = Run(context_for(table, settings, workers), memory=memory)
         for name in settings.methods:
             run.plan(name)
         return holdout_task(run)[2] / workers.count if run.criteria else 0.0

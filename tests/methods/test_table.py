@@ -70,14 +70,14 @@ def test_saved_study_reopens_the_same(case):
 
 
 def test_methods_share_one_pass_and_one_not_asked_for_costs_nothing(monkeypatch):
-    fitted, fit = [], Growing.fit
-    monkeypatch.setattr(Growing, "fit", lambda self, *a, **k: fitted.append(self.size) or fit(self, *a, **k))
+    fitted, fit = [], Growing.fit_along
+    monkeypatch.setattr(Growing, "fit_along", lambda *given: fitted.extend(given[2]) or fit(*given))
     settings = {"target": "y", "sizes": [50, 100], "resamples": 20}
     sss.analyze(pilot("binomial"), methods="d,accuracy,bootstrap,apvc,acc,alc", **settings)
     together, fitted[:] = sorted(fitted), []
     monkeypatch.delattr(sweep.Fits, "precision")
     assert sss.analyze(pilot("binomial"), methods="d", **settings)["d"].status != "failed"
-    assert sorted(fitted) == together
+    assert sorted(fitted) == together == [50, 50, 100, 100]  # In two blocks.
     fitted.clear()
     sss.analyze(pilot("binomial"), methods="wald,riley", **settings)
     assert not fitted

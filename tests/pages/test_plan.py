@@ -5,6 +5,7 @@ import re
 import pytest
 
 import sss_core as sss
+from sss_core.models.linear import RunningSums
 from sss_core.output.sentences import sentence
 
 
@@ -19,6 +20,12 @@ def test_a_goal_gives_rows_and_a_budget_gives_performance(session):
     session.expect("558 more rows at 20 each cost 11,160")
     assert any("Ceiling" in name for name in session.legend("learning"))
     session.type("RMSE of at most", 30).expect("beyond this model's best")
+
+
+def test_plan_reads_the_fits_that_home_made(session, monkeypatch):
+    session.open()
+    monkeypatch.setattr(RunningSums, "fit_along", lambda *arguments: pytest.fail("It fitted again."))
+    session.go("Plan").expect("You have 442 rows")
 
 
 @pytest.mark.slow

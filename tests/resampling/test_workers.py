@@ -3,15 +3,19 @@
 import os
 import signal
 import threading
+import time
 import tracemalloc
+from contextlib import suppress
 
 import distributed
 import numpy as np
 import pytest
+from scipy import stats
 from sklearn.linear_model import Ridge
 
 import sss_core as sss
 from sss_core.errors import WorkerError
+from sss_core.models.samples import Basis, counted
 from sss_core.resampling.draws import Streams
 from tests.support import pilot
 
@@ -56,6 +60,10 @@ def test_the_data_goes_to_each_worker_once(tmp_path):
         def __setstate__(self, state):
             (tmp_path / f"{os.getpid()}-{id(self)}").touch(exist_ok=False)
             vars(self).update(state)
+            for _ in range(600):  # Or the first worker could finish before the second has started.
+                if len(list(tmp_path.glob("*-*"))) > 1:
+                    break
+                time.sleep(0.05)
 
     sss.analyze(pilot("gaussian"), target="y", model=Counting(), resamples=12, jobs=2)
     processes = [file.name.split("-")[0] for file in tmp_path.glob("*-*")]
@@ -107,3 +115,36 @@ def test_a_large_table_is_sampled_and_its_grid_stops_early():
     assert (found.data["rows"], found.notes[0].code) == (200_000, "working-sample")
     assert 10 * found["d"].m_star <= found["d"].curve.size[-1] <= 5000
     assert found["d"].m_star == pytest.approx(np.sqrt(4 / 2e-4), rel=0.2)
+
+
+def test_a_short_run_gets_its_turn_during_a_long_one():
+    cancel, begun, shares = threading.Event(), threading.Event(), []
+
+    def long_run():
+        with suppress(sss.Cancelled):
+            sss.analyze(pilot("binomial"), target="y", resamples=40_000, cancel=cancel, progress=heard)
+
+    def heard(share, step):
+        shares.append(share)
+        if share:
+            begun.set()
+
+    (thread := threading.Thread(target=long_run)).start()
+    begun.wait(60)
+    sss.analyze(pilot("gaussian"), target="y", resamples=20)
+    cancel.set()
+    thread.join()
+    assert max(shares) < 0.9
+
+
+@pytest.mark.parametrize("gained", [8, 400])
+def test_rows_drawn_with_classes_have_the_multinomial_law(gained):
+    """Whether they are listed or counted. By χ² on the table of rows by classes."""
+    chances = np.random.default_rng(0).dirichlet([3, 3, 3], 50).T
+    basis = Basis(np.eye(50))
+    rows, outcomes = Streams(0, 0, 2000, 50).with_classes(basis, 5, 5 + gained, chances[1:])
+    counts, later = counted(rows).counts, rows.project(outcomes).sum(axis=0)
+    assert (counts.sum(axis=1) == gained).all()
+    table = np.vstack([counts.sum(axis=0) - later.sum(axis=0), later])
+    assert 0.001 < stats.chisquare(table.ravel(), chances.ravel() * 40 * gained).pvalue < 0.999
+    assert counts.var(axis=0).mean() == pytest.approx(gained / 50 * 49 / 50, rel=0.02)

@@ -16,6 +16,7 @@ COX = replace(
     effect="hazard ratio",
     target="An event in time",
     losses=(*LIKELIHOOD_LOSSES, "c-index"),
+    likelihood="partial",
     solver="partial-likelihood",
     needs_role="time",
     metric="c-index",

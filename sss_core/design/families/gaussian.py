@@ -17,6 +17,7 @@ GAUSSIAN = Family(
     link=np.zeros_like,  # The response is centred.
     target="A number",
     losses=(*LIKELIHOOD_LOSSES, "mse", "mae"),
+    likelihood="normal",
     solver="least-squares",
     effect_is_ratio=False,
     has_scale=True,

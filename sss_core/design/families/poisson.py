@@ -38,6 +38,7 @@ POISSON = Family(
     target="A count",
     objection=_objection,
     losses=(*LIKELIHOOD_LOSSES, "mse", "mae"),
+    likelihood="poisson",
     is_count=True,
     events="rows with a count above zero",
     draw=lambda mean, copies, source: source.poisson(np.minimum(copies * mean, 1e15)).astype(float),

@@ -12,9 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sss_core.arrays import Floats
-
-LARGEST_EXPONENT = 80.0
-"""exp(η) is capped here, so that a wild fit on a tiny sample gives a huge loss and not an infinite one."""
+from sss_core.limits import LARGEST_EXPONENT
 
 SMALLEST_PREDICTION = 1e-3
 """Trees and neighbours predict probabilities and counts of exactly 0, whose log-loss is infinite."""
@@ -53,6 +51,8 @@ class Family:
     losses: tuple[str, ...] = LIKELIHOOD_LOSSES
     solver: str = "newton"
     """How it is fitted: a key of ``models.table.SOLVERS``."""
+    likelihood: str | None = None
+    """Its compiled form, one of ``kernels.layout.LIKELIHOODS``. With none, SciPy fits it, slowly."""
     needs_role: str | None = None
     """The role without which it has no meaning."""
     metric: str | None = None

@@ -14,6 +14,7 @@ from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES
 from sss_core.output.amounts import other_units
 from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, Axis, Chart, Series, number
+from sss_core.studies.provisional import Provisional
 from sss_core.studies.results import Result
 from sss_core.studies.stability import Stability
 from sss_core.studies.study import Study
@@ -263,3 +264,23 @@ def all_charts(study: Study) -> dict[str, Chart]:
         if len(result.curve.size):
             charts |= {f"{name}-curve": curve_chart(result), f"{name}-threshold": threshold_chart(result)}
     return charts | ({"expected-loss": loss_chart(study)} if study.expected_loss else {})
+
+
+def provisional_charts(provisional: Provisional) -> list[Chart]:
+    """With no threshold and no m*, so that nothing on them reads as an answer."""
+    charts = []
+    for name, curve in provisional.curves.items():
+        shown = (
+            curve.value[curve.value <= 1e5 * curve.value[-1]]
+            if curve.logarithmic
+            else _tame(curve.size, curve.value)
+        )
+        x = Axis.around(ROWS, curve.size, log=True, forecast_from=provisional.rows)
+        y, line = (
+            Axis.around("", shown, log=curve.logarithmic),
+            Series("Provisional", curve.size, curve.value, GREY),
+        )
+        charts.append(
+            _with_pilot(Chart(f"{METHODS[name].title} (provisional)", x, y, (line,)), provisional.rows)
+        )
+    return charts

@@ -1,0 +1,36 @@
+"""What a page shows of a study that is still running."""
+
+from itertools import count
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from pages.ui import answers
+from sss_core.output.charts.studies import provisional_charts
+from sss_core.studies.provisional import Provisional
+
+_MOST_CHARTS = 4
+
+
+class Sketchpad:
+    """The job's thread calls ``show``, and the page's calls ``draw``."""
+
+    def __init__(self) -> None:
+        self._latest: Provisional | None = None
+        self._drawn: tuple[Provisional | None, DeltaGenerator | None] = None, None
+        self._numbers = count()
+
+    def show(self, provisional: Provisional) -> None:
+        self._latest = provisional
+
+    def draw(self, place: DeltaGenerator) -> None:
+        latest = self._latest
+        if latest is None or (latest is self._drawn[0] and place is self._drawn[1]):
+            return
+        self._drawn = latest, place
+        with place.container():
+            st.caption(
+                f"Provisional curves, from {latest.share:.0%} of the resamples. They will move: wait for "
+                "the answer."
+            )
+            answers.gallery(provisional_charts(latest)[:_MOST_CHARTS], f"provisional-{next(self._numbers)}")

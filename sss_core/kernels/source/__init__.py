@@ -1,0 +1,1 @@
+"""What Numba compiles. Only a compilation imports these modules."""

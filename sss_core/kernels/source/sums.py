@@ -1,0 +1,68 @@
+"""Sums of products over growing samples, and the regressions that they hold."""
+
+from sss_core.kernels.layout import Moments, Regressions, Squares
+from sss_core.kernels.source.algebra import add_rows, add_squares, clear, combine, gather, mirror, padded
+from sss_core.kernels.source.cholesky import factor, solve
+from sss_core.kernels.source.lanes import kernel
+
+
+@kernel
+def moments(call: Moments) -> int:
+    growth, lists, cells = call.growth, call.lists, call.outputs * call.growth.width
+    for stage in range(growth.stages):
+        for fit in range(growth.fits):
+            out, held = (
+                call.out + (stage * growth.fits + fit) * cells,
+                gather(growth.batches[stage], fit, 1, lists),
+            )
+            if stage:
+                combine(out, out, 1.0, out + -growth.fits * cells, cells)
+            for a in range(call.outputs):
+                response, count = call.response + a * growth.rows, 0
+                for i in range(held):
+                    row = lists.rows[i]
+                    lists.kept[count], lists.weights[count] = (
+                        row * growth.width,
+                        lists.counts[i] * response[row],
+                    )
+                    count += response[row] != 0
+                for i in range(count, padded(count)):
+                    lists.kept[i], lists.weights[i] = 0, 0.0
+                add_rows(out + a * growth.width, growth.x, growth.width, lists.kept, lists.weights, count)
+    return 1
+
+
+@kernel
+def _add_stage(call: Squares, fit: int, stage: int) -> None:
+    growth, lists = call.growth, call.lists
+    sums, held = (
+        call.sums + fit * growth.width * growth.width,
+        gather(growth.batches[stage], fit, growth.width, lists),
+    )
+    add_squares(sums, growth.x, growth.columns, lists.rows, lists.counts, held)
+    mirror(sums, growth.columns)
+
+
+@kernel
+def squares(call: Squares) -> int:
+    for fit in range(call.growth.fits):
+        for stage in range(call.growth.stages):
+            _add_stage(call, fit, stage)
+    return 1
+
+
+@kernel
+def regressions(call: Regressions) -> int:
+    growth, rows = call.squares.growth, call.squares.lists.rows
+    width, size = growth.width, growth.columns - 1
+    for fit in range(growth.fits):
+        sums = call.squares.sums + fit * width * width
+        for stage in range(growth.stages):
+            _add_stage(call.squares, fit, stage)
+            out = call.out + (stage * growth.fits + fit) * width
+            combine(call.factored, sums, 0.0, sums, width * width)
+            combine(out, out, 1.0, sums + size * width, width)
+            clear(out + size, width - size)
+            factor(call.factored, width, size, call.scales, rows)
+            solve(call.factored, width, size, call.scales, rows, out)
+    return 1

@@ -1,0 +1,93 @@
+"""What the fit to a large sample of a large pilot comes to, at a fraction of the work.
+
+Far out, a fit is the pilot's plus H⁻¹ times the sample's score, where H is the information that a sample of
+its size has on average. That law is slow to hold for the few rows that a fit can bend to, such as those of a
+rare level. So those keep their own likelihood, and only the rest become a quadratic about the pilot's fit.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sss_core.arrays import Floats, Integers
+from sss_core.models.glm import GLM
+from sss_core.models.newton import information
+from sss_core.models.paths import Problem
+from sss_core.models.samples import Basis, Counted, Samples, counted, moment
+
+FEWEST_ROWS = 5_000
+"""In the pilot and in a sample. With fewer, the law saves little."""
+
+_EXACT_SHARE = 0.05
+_APART = 0.03
+"""It has joined the fits if its squared distance from them is this share of theirs from the pilot's."""
+
+
+@dataclass(frozen=True, eq=False)
+class LargeSampleLaw:
+    glm: GLM
+
+    @cached_property
+    def _exact_rows(self) -> Integers:
+        """Those with the largest cubic term, which is the curvature times the spread of η, cubed."""
+        glm = self.glm
+        cubic = glm.whole.counts[0] * glm.leverage * np.sqrt(np.einsum("raa->r", glm.row_covariance))
+        return np.sort(np.argsort(-cubic, kind="stable")[: int(np.ceil(_EXACT_SHARE * len(cubic)))])
+
+    @cached_property
+    def _exact(self) -> tuple[Basis, Problem]:
+        whole, rows = self.glm.problem, self._exact_rows
+        offset = None if whole.offset is None else whole.offset[:, rows]
+        return Basis(self.glm.basis.x[rows]), replace(
+            whole, response=self.glm.response[:, rows], offset=offset
+        )
+
+    @cached_property
+    def _rest(self) -> tuple[Floats, Floats]:
+        """For the other rows: their residuals, and their information in the pilot."""
+        glm, others = self.glm, np.ones(self.glm.basis.rows)
+        others[self._exact_rows] = 0
+        curvature = information(glm.family, Counted(glm.basis, glm.whole.counts * others), glm.fitted)[0]
+        return ((glm.response - glm.fitted[0]) * others).astype(np.float32), curvature
+
+    def fit(self, samples: Samples, size: int, start: Floats, pulse: Callable[[], None]) -> Floats:
+        """For samples of ``size`` rows. NaN where it does not converge."""
+        glm, units, (residuals, curvature), (basis, problem) = (
+            self.glm,
+            self.glm.design.units,
+            self._rest,
+            self._exact,
+        )
+        samples, curvature = counted(samples), curvature * (units.number(size) / units.count)
+        pull = (curvature @ glm.coefficients.ravel()).reshape(glm.coefficients.shape)
+        pull = pull + moment(samples.on(glm.basis.single), residuals)
+        exact = Counted(basis, samples.counts.take(self._exact_rows, axis=1))
+        found = replace(problem, penalty=problem.penalty + curvature).minima(
+            [exact], pull[None], start, [0.004], 0.0, pulse
+        )
+        return np.where(found.converged[0, :, None, None], found.coefficients[0], np.nan)
+
+    def joins(self, fitted: Floats, own: Floats) -> bool:
+        """Whether its ``own`` coefficients are near enough to ``fitted`` ones of the same samples."""
+        glm = self.glm
+        gap, spread = ((fitted - other).reshape(len(fitted), -1) for other in (own, glm.coefficients))
+        apart, whole = (((part @ glm.information) * part).sum() for part in (gap, spread))
+        # One loose coefficient adds little to the loss, yet may be the widest interval.
+        each = (gap**2).sum(axis=0) <= 4 * _APART * (spread**2).sum(axis=0)
+        return bool(apart <= _APART * whole and each.all())
+
+    def carry_on(
+        self, samples: Sequence[Samples], sizes: Sequence[int], fitted: Floats, pulse: Callable[[], None]
+    ) -> Floats | None:
+        """The fits at ``sizes[1:]``, if it joins those ``fitted`` at the first size. Otherwise None."""
+        own = self.fit(samples[0], sizes[0], fitted, pulse)
+        if not self.joins(fitted, own):
+            return None
+        missed, found = (fitted - own) * sizes[0], []
+        for one, size in zip(samples[1:], sizes[1:], strict=True):
+            own = self.fit(one, size, own, pulse)
+            # What the law misses falls as 1/k. Carrying it on leaves no step where the two meet.
+            found.append(own + missed / size)
+        return np.stack(found) if np.isfinite(found).all() else None
