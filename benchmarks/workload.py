@@ -1,7 +1,8 @@
 """The likelihood-bootstrapping paper's workload, beside a scikit-learn loop in the same run.
 
 1,000 rows, 20 features, 100 even sizes and 1,000 resamples. The loop fits one sample at a time, as the
-paper's code does, with scikit-learn's checks off and the loss as one product. It is timed on ``--loop-resamples`` of the resamples and scaled up.
+paper's code does, with scikit-learn's checks off and the loss as one product. It is timed on
+``--loop-resamples`` of the resamples and scaled up.
 """
 
 import argparse

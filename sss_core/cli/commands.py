@@ -1,5 +1,7 @@
 """The ``sss`` command. The numerical libraries are imported only once a command runs."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -237,6 +239,10 @@ def _deliver(
 
 
 def main() -> None:
+    # Importing the numerical libraries makes a great many objects and no garbage. Looking for some at every
+    # 700 of them, and again on the way out, would be much of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # A legacy console has no ε.

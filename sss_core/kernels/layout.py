@@ -240,16 +240,15 @@ class Tallies(NamedTuple):
 
 
 class Classes(NamedTuple):
-    """Draw rows, and a class for each. Count the rows, and how often each falls in each later class."""
+    """Draw rows, and a class for each, and count them."""
 
-    counts: Reals
+    tallies: Reals
+    """(samples, outputs + 1, rows), with the first class last."""
     samples: int
-    rows: int
-    outcomes: Reals
-    """(samples, outputs, rows)."""
     outputs: int
-    chances: Reals
-    """(outputs, rows)."""
+    rows: int
+    bounds: Places
+    """(outputs, rows): the later classes' chances, summed up, times 2³²."""
     draws: int
     seed: int
 

@@ -21,7 +21,6 @@ from sss_core.methods.spec import (
     threshold_option,
 )
 from sss_core.options import Option
-from sss_core.resampling import replicates as over
 from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 from sss_core.resampling.sweep import Fits
 
@@ -41,7 +40,7 @@ def _plan_near_best(context: Context) -> Criterion:
     best = float(glm.deviance(glm.coefficients)[0])
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        return (over.quantiles(replicates.at_shown("deviance"), weights, [assurance])[0] - best) / best
+        return (replicates.quantile("deviance", weights, assurance) - best) / best
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         if context.wants_pilot_interval:
@@ -76,7 +75,7 @@ def _plan_goal(context: Context, metric: Metric) -> Criterion:
         return metric.from_loss(metric.restore(additive + optimism), design)
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        return level(capped(over.quantiles(replicates.at_shown(metric.loss), weights, [assurance])[0]))
+        return level(capped(replicates.quantile(metric.loss, weights, assurance)))
 
     ceiling = float(level(own[:1])[0])
 

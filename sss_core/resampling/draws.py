@@ -87,23 +87,15 @@ class Streams:
             return None
         source = generator(self.seed, "classes", self.block, start)
         if stop - start > LISTED_SHARE * self.rows:
-            chances = np.ascontiguousarray(chances.reshape(-1, self.rows), float)
-            counts, outcomes = (
-                np.zeros((self.replicates, self.rows)),
-                np.zeros((self.replicates, *chances.shape)),
+            bounds = np.ascontiguousarray(
+                np.rint(np.cumsum(chances.reshape(-1, self.rows), axis=0) * 2**32), np.int64
             )
-            run(
-                Classes(
-                    counts,
-                    *counts.shape,
-                    outcomes,
-                    len(chances),
-                    chances,
-                    stop - start,
-                    int(source.integers(2**63)),
-                )
+            tallies, seed = (
+                np.zeros((self.replicates, len(bounds) + 1, self.rows)),
+                int(source.integers(2**63)),
             )
-            return Counted(basis, counts), outcomes
+            run(Classes(tallies, self.replicates, *bounds.shape, bounds, stop - start, seed))
+            return Counted(basis, tallies.sum(axis=1)), tallies[:, :-1]
         places = source.random((self.replicates, stop - start)) * self.rows
         rows = Listed(basis, places.astype(np.intp))
         left, chances = (places - rows.indices)[:, None], rows.pick(chances)

@@ -29,6 +29,19 @@ class Replicates:
     """The sizes that curves report. The other fitted sizes support a slope or an interpolation."""
     values: dict[str, Floats] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
+    _quantiles: dict[tuple[str, float], tuple[Floats, Floats]] = field(default_factory=dict, init=False)
+
+    def quantile(self, key: str, weights: Floats, share: float) -> Floats:
+        """(versions, shown sizes). A later round, or another method, finds the sizes so far already done."""
+        seen, found = self._quantiles.get((key, share), (None, None))
+        found = (
+            found[:, : len(self.shown)]
+            if seen is weights and found is not None
+            else np.zeros((len(weights), 0))
+        )
+        rest = quantiles(self.at_shown(key)[:, found.shape[1] :], weights, [share])[0]
+        self._quantiles[key, share] = weights, (found := np.hstack([found, rest]))
+        return found
 
     def extend(self, sizes: list[int], outcome: Outcome) -> None:
         self.errors |= outcome.errors

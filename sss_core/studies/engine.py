@@ -1,12 +1,13 @@
 """From a design to every method's result: plan them all, run one shared pass, read each curve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
+from sss_core.arrays import Floats
 from sss_core.errors import SufficientError
 from sss_core.methods.curves import Curve, from_versions
 from sss_core.methods.spec import Answer, Context, Criterion, NoAnswer
@@ -23,6 +24,7 @@ from sss_core.studies.results import Result
 from sss_core.studies.settings import Settings
 from sss_core.studies.tally import Tally
 
+_MOST_HELD_REPLICATES = 9_000
 _HELD_PAST_PILOT = 1.5
 _HELD_WITHIN_PILOT = 10
 """The default grid stops once every criterion has held over such a range of sizes."""
@@ -38,6 +40,7 @@ class Run:
     notes: list[Note] = field(default_factory=list)
     expected_loss: Curve | None = None
     memory: Memory | None = None
+    _weights: list[Floats] = field(default_factory=list)
 
     @cached_property
     def shared_pass(self) -> Pass:
@@ -78,10 +81,17 @@ class Run:
         design = self.context.design
         return Result.of(name, design.rows, answer, Tally.for_design(design))
 
+    def _versions(self, count: int) -> Iterable[Floats]:
+        """Made once, unless they are too many to hold."""
+        if count > _MOST_HELD_REPLICATES:
+            return versions(count, self.context.settings.seed)
+        self._weights = self._weights or list(versions(count, self.context.settings.seed))
+        return self._weights
+
     def _answer(self, criterion: Criterion, replicates: Replicates) -> Answer:
         for key in criterion.measures.keys() & replicates.errors.keys():
             raise NoAnswer(f"The computation failed on this data ({replicates.errors[key]}).", "failed")
-        weights = versions(len(replicates.values[FAILED]), self.context.settings.seed)
+        weights = self._versions(len(replicates.values[FAILED]))
         curves = np.concatenate([criterion.reduce(replicates, chunk) for chunk in weights])
         known = np.isfinite(curves).all(axis=0)
         # Small sizes may have no value. A gap further on would hide a size where the criterion might fail.

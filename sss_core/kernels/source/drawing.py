@@ -16,27 +16,25 @@ def tallies(call: Tallies) -> int:
 
 
 @kernel
-def _uniform(seed: int, number: int) -> float:
+def _random_bits(seed: int, number: int) -> int:
     """SplitMix64 (Steele, Lea and Flood, 2014). NumPy's generators would take most of a simulation's time."""
     bits = uint64(seed) + uint64(number) * uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
-    return int64((bits ^ (bits >> uint64(31))) >> uint64(12)) * 2.0**-52
+    return int64(bits ^ (bits >> uint64(31)))
 
 
 @kernel
 def classes(call: Classes) -> int:
-    """What is left of a uniform number once it has picked a row is uniform again, and picks the class."""
-    rows = call.rows
+    """Half of a draw's bits pick the row, and the other half its class."""
+    rows, half = call.rows, (1 << 32) - 1
     for sample in range(call.samples):
-        counts, outcomes = call.counts + sample * rows, call.outcomes + sample * call.outputs * rows
+        tally = call.tallies + sample * (call.outputs + 1) * rows
         for draw in range(sample * call.draws, (sample + 1) * call.draws):
-            place = _uniform(call.seed, draw) * rows
-            row = int(place)
-            counts[row] += 1
-            left = place - row
-            for a in range(call.outputs):
-                chance = call.chances[a * rows + row]
-                outcomes[a * rows + row] += int64(left >= 0) & int64(left < chance)
-                left -= chance
+            bits = _random_bits(call.seed, draw)
+            row, luck = (((bits >> 32) & half) * rows) >> 32, bits & half
+            code = int64(luck >= call.bounds[row])
+            for a in range(1, call.outputs):
+                code += luck >= call.bounds[a * rows + row]
+            tally[code * rows + row] += 1
     return 1

@@ -46,3 +46,12 @@ def log(x: Vector) -> Vector:
     ratio = (x - power) / (x + power)
     series = _series(ratio * ratio, _LOG_SERIES, 5 if is_single(x) else 0)
     return (rounded - (rounder + bias)) * math.log(2) + ratio * series
+
+
+@kernel
+def log_one_plus(x: Vector) -> Vector:
+    """For x from 0 to 1."""
+    if not is_single(x):
+        return log(1.0 + x)
+    ratio = x / (2.0 + x)
+    return ratio * _series(ratio * ratio, _LOG_SERIES, 3)

@@ -221,7 +221,8 @@ def total(vector: Vector) -> float:
 
 @kernel
 def largest(vector: Vector) -> float:
-    return max(numbers(vector))
+    a, b, c, d, e, f, g, h = numbers(vector)
+    return max(max(max(a, e), max(c, g)), max(max(b, f), max(d, h)))
 
 
 @kernel

@@ -19,7 +19,7 @@ from sss_core.kernels.layout import (
 )
 from sss_core.kernels.source import panels
 from sss_core.kernels.source.algebra import combine, padded
-from sss_core.kernels.source.elementary import exp, log
+from sss_core.kernels.source.elementary import exp, log, log_one_plus
 from sss_core.kernels.source.lanes import (
     if_positive,
     kernel,
@@ -37,15 +37,19 @@ from sss_core.limits import LARGEST_EXPONENT, WIDEST_LOG_RATIO
 
 @kernel
 def _logistic(sample: Sample, held: int, eta: Reals, precision: float, with_means: bool) -> float:
-    sums = spread(0.0)
+    # In three short loops, of which the processor overlaps more turns than it would of one long one.
+    sums, lesser = spread(0.0), sample.mean + 2 * sample.pitch
     for i in range(0, held, LANES):
-        line = load(eta + i)
-        odds = exp(like(precision, smaller(line, 0.0 - line)))
-        sums += load(sample.counts + i) * (log(1.0 + odds) + larger(line, 0.0))
-        if with_means:
-            unlikely = like(0.0, odds / (1.0 + odds))
-            store(sample.mean + i, if_positive(line, 1.0 - unlikely, unlikely))
-            store(sample.mean + (sample.pitch + i), if_positive(line, unlikely, 1.0 - unlikely))
+        line = like(precision, load(eta + i))
+        store(lesser + i, exp(smaller(line, 0.0 - line)))
+    for i in range(0, held, LANES):
+        softer = log_one_plus(like(precision, load(lesser + i)))
+        sums += load(sample.counts + i) * (softer + larger(load(eta + i), 0.0))
+    for i in range(0, held if with_means else 0, LANES):
+        odds, line = like(precision, load(lesser + i)), load(eta + i)
+        unlikely = like(0.0, odds / (1.0 + odds))
+        store(sample.mean + i, if_positive(line, 1.0 - unlikely, unlikely))
+        store(sample.mean + (sample.pitch + i), if_positive(line, unlikely, 1.0 - unlikely))
     return total(sums)
 
 

@@ -11,7 +11,7 @@ from sss_core.kernels.source import panels
 from sss_core.kernels.source.algebra import add_rows, combine, dot, products
 from sss_core.kernels.source.cholesky import solve
 from sss_core.kernels.source.hessian import renew
-from sss_core.kernels.source.lanes import kernel, larger, largest, load, spread, store
+from sss_core.kernels.source.lanes import kernel, larger, largest, load, smaller, spread, store
 from sss_core.kernels.source.likelihoods import cumulant
 
 _MOST_STEPS = 400
@@ -89,11 +89,12 @@ def _direction(model: Model, own: Scratch, known: int) -> None:
 
 @kernel
 def _farthest(values: Reals, lines: int, pitch: int, count: int) -> float:
-    top = spread(0.0)
+    top = bottom = spread(0.0)
     for line in range(lines):
-        for i in range(line * pitch, line * pitch + count, LANES):
-            top = larger(top, larger(load(values + i), 0.0 - load(values + i)))
-    return largest(top)
+        for i in range(0, count, LANES):
+            part = load(values + (line * pitch + i))
+            top, bottom = larger(top, part), smaller(bottom, part)
+    return largest(larger(top, 0.0 - bottom))
 
 
 @kernel
