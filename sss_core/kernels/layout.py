@@ -25,6 +25,8 @@ MEMORY = 12
 CENTRES = 64
 """How many risk sets' means are held at a time."""
 
+DRAWS_AT_ONCE = 256
+
 
 def padded(count: int) -> int:
     return (count + LANES - 1) // LANES * LANES
@@ -160,6 +162,7 @@ class Scratch(NamedTuple):
     rows: Places
     """Which of the pilot's rows each of the sample's is, and where that starts in ``x``."""
     kept: Places
+    gaining: Places
     panels: Singles
     rough_weights: Singles
     rough_vector: Singles
@@ -168,6 +171,7 @@ class Scratch(NamedTuple):
     weights: Reals
     eta: Reals
     move: Reals
+    responses: Reals
     outcomes: Reals
     """For a rough model, each count times its response."""
     residuals: Reals
@@ -251,6 +255,8 @@ class Classes(NamedTuple):
     """(outputs, rows): the later classes' chances, summed up, times 2³²."""
     draws: int
     seed: int
+    places: Places
+    """Room for ``DRAWS_AT_ONCE``."""
 
 
 class Concordances(NamedTuple):

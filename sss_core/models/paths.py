@@ -36,9 +36,9 @@ def _working_space(
     pitch, line = (max(held, span, CENTRES) // PANEL + 1) * PANEL + LANES, span + LANES
     lengths = dict.fromkeys(layout.Scratch._fields, line) | {
         "slots": growth.rows,
-        "kept": max(pitch, *entries) + 1,
+        **dict.fromkeys(["kept", "gaining"], max(pitch, *entries) + 1),
         **dict.fromkeys(["origins", "rows", "weights", "rough_weights"], pitch),
-        **dict.fromkeys(["offsets", "eta", "move", "outcomes", "residuals"], outputs * pitch),
+        **dict.fromkeys(["offsets", "eta", "move", "responses", "outcomes", "residuals"], outputs * pitch),
         **dict.fromkeys(["hessian", "factored"], span * span + LANES),
         "panels": model.rough * pitch * model.columns // 2,
         "rough_sums": width * LANES,

@@ -14,7 +14,7 @@ import numpy as np
 from sss_core.arrays import Floats, Integers
 from sss_core.design.units import Units
 from sss_core.kernels.calls import run
-from sss_core.kernels.layout import Classes, Tallies
+from sss_core.kernels.layout import DRAWS_AT_ONCE, Classes, Tallies
 from sss_core.models.samples import LISTED_SHARE, Basis, Counted, Listed, Samples
 
 _BLOCK_CELLS = 128_000
@@ -94,7 +94,18 @@ class Streams:
                 np.zeros((self.replicates, len(bounds) + 1, self.rows)),
                 int(source.integers(2**63)),
             )
-            run(Classes(tallies, self.replicates, *bounds.shape, bounds, stop - start, seed))
+            run(
+                Classes(
+                    tallies,
+                    self.replicates,
+                    len(bounds),
+                    self.rows,
+                    bounds,
+                    stop - start,
+                    seed,
+                    np.empty(DRAWS_AT_ONCE, np.int64),
+                )
+            )
             return Counted(basis, tallies.sum(axis=1)), tallies[:, :-1]
         places = source.random((self.replicates, stop - start)) * self.rows
         rows = Listed(basis, places.astype(np.intp))

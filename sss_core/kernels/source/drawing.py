@@ -1,8 +1,10 @@
 """Counting rows drawn with replacement."""
 
+from typing import Any
+
 from numba import int64, uint64
 
-from sss_core.kernels.layout import Classes, Tallies
+from sss_core.kernels.layout import DRAWS_AT_ONCE, Classes, Tallies
 from sss_core.kernels.source.lanes import kernel
 
 
@@ -16,7 +18,7 @@ def tallies(call: Tallies) -> int:
 
 
 @kernel
-def _random_bits(seed: int, number: int) -> int:
+def _random_bits(seed: int, number: int) -> Any:
     """SplitMix64 (Steele, Lea and Flood, 2014). NumPy's generators would take most of a simulation's time."""
     bits = uint64(seed) + uint64(number) * uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
@@ -30,11 +32,16 @@ def classes(call: Classes) -> int:
     rows, half = call.rows, (1 << 32) - 1
     for sample in range(call.samples):
         tally = call.tallies + sample * (call.outputs + 1) * rows
-        for draw in range(sample * call.draws, (sample + 1) * call.draws):
-            bits = _random_bits(call.seed, draw)
-            row, luck = (((bits >> 32) & half) * rows) >> 32, bits & half
-            code = int64(luck >= call.bounds[row])
-            for a in range(1, call.outputs):
-                code += luck >= call.bounds[a * rows + row]
-            tally[code * rows + row] += 1
+        for first in range(sample * call.draws, (sample + 1) * call.draws, DRAWS_AT_ONCE):
+            some = min(DRAWS_AT_ONCE, (sample + 1) * call.draws - first)
+            # Counting in the same loop would make each draw wait for the last one's address.
+            for i in range(some):
+                bits = _random_bits(call.seed, first + i)
+                row, luck = (((bits >> 32) & half) * rows) >> 32, bits & half
+                code = int64(luck >= call.bounds[row])
+                for a in range(1, call.outputs):
+                    code += luck >= call.bounds[a * rows + row]
+                call.places[i] = code * rows + row
+            for i in range(some):
+                tally[call.places[i]] += 1
     return 1

@@ -5,7 +5,7 @@ import math
 from sss_core.kernels.layout import LANES, PARTIAL, Minima
 from sss_core.kernels.source import newton, panels
 from sss_core.kernels.source.algebra import clear, combine, fetch, padded
-from sss_core.kernels.source.lanes import kernel, larger, largest, load, spread
+from sss_core.kernels.source.lanes import kernel, larger, largest, load, spread, store
 
 _WORK = 2e8
 """About how many multiplications are done before the caller may cancel."""
@@ -39,12 +39,15 @@ def _gain(call: Minima, fit: int, stage: int, held: int) -> int:
         if not own.slots[row] or sample.likelihood == PARTIAL:
             own.origins[held], own.rows[held] = row, row * model.width
             own.slots[row] = held = held + 1
-        sample.counts[own.slots[row] - 1] += counts[own.kept[i]]
+        own.gaining[i] = own.slots[row] - 1
+    for i in range(gained):
+        sample.counts[own.gaining[i]] += counts[own.kept[i]]
     for a in range(call.response_lines):
         outcomes, response = own.outcomes + a * sample.pitch, call.response + a * call.growth.rows
-        for i in range(gained):
-            row = listed[own.kept[i]]
-            outcomes[own.slots[row] - 1] += counts[own.kept[i]] * response[row]
+        for i in range(before, held):
+            own.responses[a * sample.pitch + i] = response[own.origins[i]]
+        for i in range(0, held, LANES):
+            store(outcomes + i, load(sample.counts + i) * load(own.responses + (a * sample.pitch + i)))
     for i in range(before, held if model.rough else 0):
         fetch(model.rough_x + own.rows[min(i + 8, held - 1)], model.width)
         panels.append(own.panels, model.columns, i, model.rough_x + own.rows[i])
