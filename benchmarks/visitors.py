@@ -3,6 +3,7 @@
 import statistics
 import tempfile
 import time
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +13,19 @@ from tests.browser.driving import Visitor, chromium, serving
 
 _LONGEST_SECONDS = 2
 _MOST_SLOWING = 2
+_CHANGED = "before => document.querySelector('.sss-answer').innerText !== before"
 
 
 def _slider_seconds(browser: Any, server: Any) -> float:
     """From a key on the first slider of Home to the new sentence: the median of nine."""
     with Visitor(browser, server) as visitor:
         slider = visitor.open().main.get_by_role("slider").first
+        keys = cycle(["ArrowLeft", "ArrowRight"])
 
         def move() -> None:
             before = visitor.answer()
-            slider.press("ArrowLeft")
-            while visitor.answer() == before:
-                visitor.page.wait_for_timeout(10)
+            slider.press(next(keys))
+            visitor.page.wait_for_function(_CHANGED, arg=before, polling=10, timeout=20_000)
 
         times = [(seconds(move), visitor.settle())[0] for _ in range(9)]
     return statistics.median(times)

@@ -26,14 +26,24 @@ _HIGH_POWER = 0.96
 def _power_curve(context: Context, studies: Studies, sizes: list[int], goal: float) -> Curve:
     """Simulate ``sizes``, and larger ones until the power is past ``goal``, unless the user chose them."""
     largest, replicates = context.settings.largest_size(context.design.rows), Replicates()
+
+    def further(last: int) -> list[int]:
+        more = geometric(last, max(min(last * _RATIO**3 + 3, largest), last), 4)
+        return context.design.units.whole(more[more > last])
+
+    # Most curves need one step more, and a new round would draw every study again from its first row.
+    sizes = (
+        sizes
+        if context.settings.sizes or studies.test != "likelihood-ratio"
+        else [*sizes, *further(sizes[-1])]
+    )
     with context.workers.open(studies, name="Simulating studies") as crew:
         while True:
             replicates.extend(sizes, crew.round(sizes))
             rejected = replicates.values["rejected"]
             if context.settings.sizes or sizes[-1] >= largest or rejected[:, -1].mean() >= goal:
                 break
-            further = geometric(sizes[-1], min(sizes[-1] * _RATIO**3 + 3, largest), 4)[1:]
-            sizes = context.design.units.whole(further[further > sizes[-1]])
+            sizes = further(sizes[-1])
     versions = [over.mean(rejected, weights) for weights in over.versions(len(rejected), studies.seed)]
     return from_versions(replicates.fitted, np.concatenate(versions), rising=True, logarithmic=False)
 
