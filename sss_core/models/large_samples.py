@@ -21,13 +21,24 @@ FEWEST_ROWS = 5_000
 """In the pilot and in a sample. With fewer, the law saves little."""
 
 _EXACT_SHARE = 0.05
+_HELD_BACK = 0.001
+"""The squared standard errors, for each parameter, by which the prior may move the pilot's fit."""
 _APART = 0.03
-"""It has joined the fits if its squared distance from them is this share of theirs from the pilot's."""
+"""It has joined the fits if its squared distance from them is within this share of their variance."""
 
 
 @dataclass(frozen=True, eq=False)
 class LargeSampleLaw:
     glm: GLM
+
+    @cached_property
+    def has_a_limit(self) -> bool:
+        """Whether the pilot's fit is where larger samples settle. It is not if the prior holds it back."""
+        glm = self.glm
+        pull = glm.penalty @ glm.coefficients.ravel()
+        return bool(
+            pull @ np.linalg.solve(glm.information + glm.penalty, pull) < _HELD_BACK * glm.design.parameters
+        )
 
     @cached_property
     def _exact_rows(self) -> Integers:
@@ -69,25 +80,38 @@ class LargeSampleLaw:
         )
         return np.where(found.converged[0, :, None, None], found.coefficients[0], np.nan)
 
-    def joins(self, fitted: Floats, own: Floats) -> bool:
-        """Whether its ``own`` coefficients are near enough to ``fitted`` ones of the same samples."""
-        glm = self.glm
-        gap, spread = ((fitted - other).reshape(len(fitted), -1) for other in (own, glm.coefficients))
-        apart, whole = (((part @ glm.information) * part).sum() for part in (gap, spread))
+    def _agrees(self, gap: Floats, fits: Floats, allowed: float) -> bool:
+        """Whether some ``gap``s between coefficients are small beside the scatter of a block's ``fits``.
+
+        The scatter is about their own mean: where classes are separable, all drift away from the pilot's fit.
+        """
+        gap, scatter = (part.reshape(len(part), -1) for part in (gap, fits - fits.mean(axis=0)))
+        apart, whole = (((part @ self.glm.information) * part).sum(axis=1).mean() for part in (gap, scatter))
         # One loose coefficient adds little to the loss, yet may be the widest interval.
-        each = (gap**2).sum(axis=0) <= 4 * _APART * (spread**2).sum(axis=0)
-        return bool(apart <= _APART * whole and each.all())
+        each = (gap**2).mean(axis=0) <= 4 * allowed * (scatter**2).mean(axis=0)
+        return bool(apart <= allowed * whole and each.all())
 
     def carry_on(
         self, samples: Sequence[Samples], sizes: Sequence[int], fitted: Floats, pulse: Callable[[], None]
     ) -> Floats | None:
         """The fits at ``sizes[1:]``, if it joins those ``fitted`` at the first size. Otherwise None."""
         own = self.fit(samples[0], sizes[0], fitted, pulse)
-        if not self.joins(fitted, own):
+        if not self._agrees(fitted - own, fitted, _APART):
             return None
         missed, found = (fitted - own) * sizes[0], []
         for one, size in zip(samples[1:], sizes[1:], strict=True):
             own = self.fit(one, size, own, pulse)
             # What the law misses falls as 1/k. Carrying it on leaves no step where the two meet.
             found.append(own + missed / size)
-        return np.stack(found) if np.isfinite(found).all() else None
+        if not np.isfinite(found).all():
+            return None
+        # ``fitted`` may itself have come from the law, so only a real fit shows that it still holds.
+        first = np.arange(1)
+        real = self.glm.problem.minima(
+            [samples[-1].take(first)], np.zeros(1), found[-1][first], [0.01], 0.0, pulse
+        )
+        return (
+            np.stack(found)
+            if self._agrees(real.coefficients[0] - found[-1][first], found[-1], 2 * _APART)
+            else None
+        )

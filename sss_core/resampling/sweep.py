@@ -100,7 +100,10 @@ class Sweep:
     @cached_property
     def law(self) -> large_samples.LargeSampleLaw | None:
         saves = self.glm.basis.rows >= large_samples.FEWEST_ROWS and not no_rows_yet(self.glm).always_exact
-        return large_samples.LargeSampleLaw(self.glm) if self.by_law and saves else None
+        law = large_samples.LargeSampleLaw(self.glm)
+        return (
+            law if self.by_law and saves and no_rows_yet(self.glm).follows_paths and law.has_a_limit else None
+        )
 
     @cached_property
     def basis(self) -> Basis:

@@ -67,3 +67,10 @@ def test_a_strict_threshold_far_out_has_the_closed_form_and_ignores_the_jobs():
     one, two = (sss.analyze(pilot("binomial", 6000), jobs=jobs, **settings) for jobs in (1, 2))
     assert one.to_json() == two.to_json()
     assert one["d"].m_star == pytest.approx(20_000, rel=0.15)
+
+
+@pytest.mark.parametrize("strength", [100, 1e6])
+def test_separable_classes_are_fitted_at_every_size(strength):
+    """Their fits grow without end, so no law about the pilot's own holds."""
+    glm = glm_of(pilot("binomial", 6000, 4, strength=strength))
+    np.testing.assert_allclose(excess(glm, True).std(axis=0), excess(glm, False).std(axis=0), rtol=0.01)

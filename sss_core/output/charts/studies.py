@@ -275,9 +275,11 @@ def provisional_charts(provisional: Provisional) -> list[Chart]:
             if curve.logarithmic
             else _tame(curve.size, curve.value)
         )
+        # A goal's curve is in its metric, and a utility's is its slope.
+        label = METHODS[name].quantity if curve.logarithmic and name != "utility" else ""
         x = Axis.around(ROWS, curve.size, log=True, forecast_from=provisional.rows)
         y, line = (
-            Axis.around("", shown, log=curve.logarithmic),
+            Axis.around(label, shown, log=curve.logarithmic),
             Series("Provisional", curve.size, curve.value, GREY),
         )
         charts.append(
