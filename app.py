@@ -1,8 +1,10 @@
 """The home page: the answer in a sentence, then the curves behind it."""
 
+from functools import partial
+
 import streamlit as st
 
-from pages.ui import answers, layout, text, thresholds
+from pages.ui import answers, fixes, layout, lead, text, thresholds
 from pages.ui.scenario import choose_scenario
 from sss_core.methods.table import METHODS
 from sss_core.output.charts import studies
@@ -21,13 +23,14 @@ with layout.page("How many rows does this model need?"):
     original = scenario.study([name for name in METHODS if name in methods])
     study, scope = thresholds.apply(scenario.scope, original), scenario.scope
 
-    answers.headline(study, next(iter(study)))
-    if "accuracy" in study:
-        thresholds.control(scope, original["accuracy"], study["accuracy"])
-    with st.container():
-        text.notes(study.notes, "warning")
+    lead.lead(study, partial(fixes.mend, scenario))
+    deciding = [name for name in ("accuracy", "skill") if name in study and study[name].option]
+    for name, column in zip(deciding, st.columns(max(len(deciding), 1), gap="large"), strict=False):
+        with column:
+            thresholds.control(scope, original[name], study[name])
+            answers.verdict(study, name)
 
-    others = [name for name in study if name != "accuracy"]
+    others = [name for name in study if name not in ("accuracy", "skill")]
     if others:
         st.header("Other ways to ask", anchor=False)
         st.caption(answers.READING_CHARTS)
@@ -42,8 +45,7 @@ with layout.page("How many rows does this model need?"):
                     answers.chart(studies.threshold_chart(study[name]), f"{name}-threshold", titled=True)
 
     behind = [studies.loss_chart(study)] if study.expected_loss else []
-    if "accuracy" in study and study["accuracy"].threshold is not None:
-        behind.append(studies.curve_chart(study["accuracy"]))
+    behind += [studies.curve_chart(study[name]) for name in deciding]
     if behind:
         st.header("How the model improves with more rows", anchor=False)
         answers.gallery(behind, "loss")

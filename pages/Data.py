@@ -1,8 +1,10 @@
 """The data as they were read, each column's type and role, and what is wrong with them."""
 
+from functools import partial
+
 import streamlit as st
 
-from pages.ui import answers, editing, jobs, layout, text
+from pages.ui import answers, editing, fixes, jobs, layout, lead, text
 from pages.ui.scenario import choose_scenario
 from pages.ui.source import choose_source
 from sss_core.notes import count
@@ -43,9 +45,12 @@ with layout.page(
         text.notes(table.notes)
         design, settings = scenario.design(), scenario.settings()
         found = jobs.run(
-            scenario.key("notes", settings), lambda _: data_notes(design, settings), "Checking the data"
+            scenario.key("notes", settings),
+            lambda _: data_notes(design, settings, table),
+            "Checking the data",
         )
-        text.notes(found)
+        lead.warnings(found, partial(fixes.mend, scenario))
+        text.notes(found, "info")
         if not (table.notes or found):
             text.callout("The table was used as it came, and no check raised a warning.")
     with left:

@@ -1,10 +1,12 @@
 """A goal in, rows out; and a budget of rows in, performance out."""
 
+from functools import partial
+
 import streamlit as st
 
-from pages.ui import answers, layout, text
+from pages.ui import answers, fixes, layout, lead, text
 from pages.ui.scenario import MODEL_TITLES, choose_scenario
-from pages.ui.widgets import KEEP, option_input
+from pages.ui.widgets import KEEP, option_input, settable
 from sss_core.methods.metrics import METRICS, metrics_for
 from sss_core.methods.table import OPTIONS
 from sss_core.output import sentences
@@ -15,14 +17,13 @@ with layout.page(
     "Plan the data collection",
     "Set a goal and get the rows, or set a budget of rows and get the performance.",
 ):
-    scenario = choose_scenario()
+    scenario, top = choose_scenario(), st.container()
     with st.container(horizontal=True):
         name = st.selectbox(
             "Measure performance by",
             metrics_for(scenario.family),
             format_func=lambda name: METRICS[name].title,
-            key=f"metric:{scenario.family}",
-            **KEEP,
+            **settable(fixes.metric_key(scenario.family), metrics_for(scenario.family)[0]),
         )
         assurance = option_input(OPTIONS["accuracy.assurance"], "plan-assurance")
         cost = st.number_input(
@@ -33,7 +34,8 @@ with layout.page(
     study = scenario.study(["accuracy"], options)
     result, rows = study["accuracy"], study.pilot.rows
     if result.threshold is None:
-        text.callout(result.reason or "")
+        with top:
+            lead.lead(study, partial(fixes.mend, scenario))
         st.stop()
 
     scope = f"{scenario.scope}:{study.pilot.target}:{name}"
@@ -51,7 +53,7 @@ with layout.page(
         )
         budget = budget if result.tally is None else result.tally.within(budget)
         with layout.refusals():
-            text.answer(sentences.budget_words(result, performance_at(result, budget)))
+            text.heading(sentences.budget_words(result, performance_at(result, budget)))
             text.quiet(sentences.budget_doubt(result, performance_at(result, budget)))
             text.quiet(sentences.cost_words(budget - rows, cost))
     with left:
@@ -62,16 +64,17 @@ with layout.page(
             value=start,
             step=step,
             format="%g",
-            key=f"goal:{scope}",
+            key=f"goal:{scope}:{st.session_state.get('goals', 0)}",
             **KEEP,
         )
         study = study.with_thresholds({"accuracy": goal})
         result = study["accuracy"]
-        text.answer(sentences.sentence(study, "accuracy"))
         text.quiet(sentences.certainty(result))
-        text.quiet(sentences.cost_words((result.m_star or 0) - rows, cost))
+        if study.verdict.status in ("enough", "collect_more"):
+            text.quiet(sentences.cost_words((study.verdict.rows or 0) - rows, cost))
 
-    text.notes(study.notes, "warning")
+    with top:
+        lead.lead(study, partial(fixes.mend, scenario))
     answers.chart(studies.learning_chart(result), "learning", titled=True)
     text.quiet(sentences.ceiling_words(result))
 

@@ -4,7 +4,7 @@ import hashlib
 
 import streamlit as st
 
-from pages.ui import answers, layout, text, thresholds
+from pages.ui import answers, layout, lead, text, thresholds
 from sss_core.studies.loading import load
 
 LEAD = "A saved study keeps its curves, so its thresholds still move. It holds none of the data's rows."
@@ -21,7 +21,7 @@ with layout.page("Reopen a study", LEAD, sidebar=False):
         st.stop()
     scope, original = st.session_state["saved"]
     study = thresholds.apply(scope, original)
-    answers.headline(study, next(iter(study)))
+    lead.lead(study)
     answers.comparison(scope, original, study)
     text.notes(study.notes, "info")
     answers.take_away(study)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from sss_core.studies.results import Result
     from sss_core.studies.stability import stability
     from sss_core.studies.study import Study
+    from sss_core.studies.verdicts.verdict import Verdict
 
 moved.install()
 
@@ -36,6 +37,7 @@ _HOMES = {
     "Study": "studies.study",
     "SufficientError": "errors",
     "Table": "reading.table",
+    "Verdict": "studies.verdicts.verdict",
     "analyze": "api",
     "load": "studies.loading",
     "load_table": "sources.lookup",
@@ -53,6 +55,7 @@ __all__ = [
     "Study",
     "SufficientError",
     "Table",
+    "Verdict",
     "analyze",
     "load",
     "load_table",

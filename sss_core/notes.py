@@ -1,7 +1,7 @@
 """What the library decided or noticed on the way to an answer."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,8 @@ class Note:
     code: str
     message: str
     level: Literal["info", "warning"] = "info"
+    fix: dict[str, Any] | None = field(default=None, hash=False)
+    """Keywords of ``analyze`` that mend it. Each takes the place of the study's own."""
 
 
 def warning(code: str, message: str) -> Note:

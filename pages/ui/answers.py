@@ -46,12 +46,6 @@ def gallery(charts: Sequence[Chart], key: str) -> None:
                 chart(charts[place], f"{key}-{place}", titled=True)
 
 
-def headline(study: Study, method: str) -> None:
-    text.answer(sentences.sentence(study, method))
-    text.quiet(sentences.certainty(study[method]))
-    text.quiet(sentences.data_words(study))
-
-
 def verdict(study: Study, method: str) -> None:
     """One method's m* and what it means."""
     result = study[method]
@@ -61,7 +55,9 @@ def verdict(study: Study, method: str) -> None:
     size, status = sentences.amount_words(result), sentences.status_words(result)
     with st.container(key=f"verdict-{method}", gap="xsmall"):
         text.heading(f"m* = {size}; {status}" if result.counts else f"m* = {size} ({status})")
-        text.quiet(f"From there, {METHODS[method].summary}. {sentences.certainty(result)}")
+        text.quiet(
+            f"From there, {METHODS[method].summary}.{sentences.tested(result)} {sentences.certainty(result)}"
+        )
 
 
 def method_panel(scope: str, original: Study, study: Study, method: str) -> None:
@@ -94,7 +90,6 @@ def comparison(scope: str, original: Study, study: Study) -> None:
         st.markdown(sentences.WHY_METHODS_DIFFER)
     text.table(export.summary(study))
     st.caption(INTERVALS)
-    text.notes(study.notes, "warning")
     st.header("Each method", anchor=False)
     st.caption(READING_CHARTS)
     method = st.selectbox(

@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.ui import jobs, text
 from pages.ui.scenario import Scenario
-from pages.ui.widgets import KEEP, option_inputs, settable
+from pages.ui.widgets import KEEP, choices, option_inputs, settable
 from sss_core.design.terms import Term
 from sss_core.errors import DataError
 from sss_core.methods.hypothesis import DEFAULT_SHIFT, FEATURES
@@ -14,7 +14,7 @@ from sss_core.methods.spec import DETECTABLE, QUESTIONS
 from sss_core.methods.table import METHODS, OPTIONS
 from sss_core.models.coefficients import coefficient_table
 
-_AT_FIRST = {"accuracy", "d", "m", "bootstrap", "wald", "simulated-power", "utility"}
+_AT_FIRST = {"accuracy", "d", "m", "skill", "bootstrap", "wald", "simulated-power", "utility"}
 _ELSEWHERE = {"test.features", "test.effect", "test.shift", "accuracy.metric", "accuracy.target"}
 _SHIFT, _TYPED, _PILOT = "A standardised shift", "An effect in my own units", "The pilot's own estimate"
 
@@ -33,10 +33,8 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
                 if method.question == question
                 and st.checkbox(
                     method.label,
-                    name in _AT_FIRST,
-                    f"use:{name}",
-                    f"The size from which {method.summary}.",
-                    **KEEP,
+                    help=f"The size from which {method.summary}.",
+                    **settable(f"use:{name}", name in _AT_FIRST),
                 )
             ]
             skipped = _ELSEWHERE | {METHODS[name].threshold for name in names}
@@ -76,7 +74,7 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
         keywords = settable(key := f"tested:{scope}", design.features[:1])
         st.session_state[key] = [name for name in st.session_state[key] if name in design.features]
         tested = st.multiselect(FEATURES.label, design.features, help=FEATURES.help, **keywords)
-        options: dict[str, Any] = {"test.features": tested or None}
+        options: dict[str, Any] = {"test.features": tested if key in choices() and tested else None}
         how = st.radio("Size of the effect", [_SHIFT, _TYPED, _PILOT], key="effect-kind", **KEEP)
         if how == _SHIFT:
             hint = OPTIONS["test.shift"].help

@@ -115,6 +115,10 @@ def target_key(scope: str) -> str:
     return f"target:{scope}"
 
 
+def family_key(scope: str, target: str) -> str:
+    return f"family:{scope}:{target}"
+
+
 def features_key(scope: str, target: str) -> str:
     return f"features:{scope}:{target}"
 
@@ -172,7 +176,7 @@ def choose_scenario(source: Source | None = None) -> Scenario:
             given["features"] = features
         with st.expander("Advanced"):
             given["family"] = option_input(
-                SETTINGS["family"], f"family:{scope}:{target}", titles=_FAMILY_TITLES
+                SETTINGS["family"], family_key(scope, target), titles=_FAMILY_TITLES
             )
             hinted = table.family if target == table.target else "auto"
             needed = [ROLES[role].family for role in roles if ROLES[role].family]

@@ -37,7 +37,10 @@ def option_input(option: Option, key: str | None = None, *, titles: Mapping[str,
         value = st.checkbox(option.label, bool(option.default), **shared)
     elif option.kind is str:
         names = titles or {word: word for word in option.words}
-        value = st.selectbox(option.label, list(names), format_func=names.__getitem__, **shared)
+        own = settable(key or option.name, next(iter(names)))
+        value = st.selectbox(
+            option.label, list(names), format_func=names.__getitem__, help=option.help, **own
+        )
     elif option.kind is int:
         value = st.number_input(option.label, value=option.default, step=1, placeholder="automatic", **shared)
     else:

@@ -17,11 +17,14 @@ from sss_core.methods.spec import QUESTIONS
 from sss_core.methods.table import METHODS
 from sss_core.models.estimators import MODELS
 from sss_core.models.table import KINDS
+from sss_core.notes import Note
 from sss_core.options import Option
 from sss_core.output import export, sentences
 from sss_core.reading.table import tidy
 from sss_core.resampling.workers import Progress as Report
+from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
+from sss_core.studies.verdicts.wording import scores_words
 
 
 def _console() -> Console:
@@ -57,18 +60,31 @@ def progress() -> Iterator[Report]:
         yield report
 
 
+def _warn(study: Study, note: Note) -> None:
+    say(f"Warning: {note.message}", "yellow")
+    if note.fix:
+        say(f"  To mend it: {export.fix_flags(study, note)}", "bold")
+
+
 def print_study(study: Study) -> None:
-    first = next(iter(study))
-    say(sentences.sentence(study, first), "bold")
+    shown, folded = open_and_folded(study.notes)
+    say(study.verdict.text, "bold")
+    if study.performance:
+        say(scores_words(study.performance, study.verdict.rows))
     say(sentences.data_words(study))
+    for note in shown:
+        _warn(study, note)
     print_frame(export.summary(study).drop(columns="Question"))
     for name, result in study.items():
-        if result.reason and name != first:
+        if result.reason and result.reason not in study.verdict.text:
             say(f"{name}: {result.reason}")
+    for tested in dict.fromkeys(sentences.tested(result).strip() for result in study.values()):
+        if tested not in study.verdict.text:
+            say(tested)
+    for note in folded:
+        say(f"Also: {note.message}" + (f" To mend it: {export.fix_flags(study, note)}" if note.fix else ""))
     for note in study.notes:
-        if note.level == "warning":
-            say(f"Warning: {note.message}", "yellow")
-        else:
+        if note.level != "warning":
             say(f"Note: {note.message}")
 
 

@@ -127,7 +127,9 @@ def build_design(
     # A pilot drawn from this one must keep its event, whatever levels it holds.
     selection = replace(take(selection, order), coding=replace(selection.coding, event=outcome.event))
     chosen, y, notes = outcome.family, outcome.y[order], list(selection.notes)
-    x, terms = encode_features(selection, reference, max(len(outcome.classes) - 1, 1), notes)
+    x, terms = encode_features(
+        selection, reference, max(len(outcome.classes) - 1, 1) if for_glm else 1, notes
+    )
     if chosen.has_intercept:
         x = np.column_stack([x, np.ones(len(x))])
     if for_glm:

@@ -9,7 +9,7 @@ from sss_core.methods import flexible
 from sss_core.methods.bootstrapping import PilotLoss
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Assured, Facts, Goal
-from sss_core.methods.metrics import METRICS, Metric, choose_metric, default_goal
+from sss_core.methods.metrics import METRICS, Metric, baseline, choose_metric, default_goal
 from sss_core.methods.signal import shows_signal
 from sss_core.methods.spec import (
     EVERY_ROLE,
@@ -25,11 +25,11 @@ from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 from sss_core.resampling.sweep import Fits
 
 
-def _deviance(fits: Fits) -> Floats:
+def deviance(fits: Fits) -> Floats:
     return fits.deviance
 
 
-def _pilot_factors(context: Context) -> tuple[float, float]:
+def pilot_factors(context: Context) -> tuple[float, float]:
     excess = context.outer.excess
     return context.outer.factors(excess.quantile(context["accuracy.assurance"]) / excess.deviance)
 
@@ -44,11 +44,11 @@ def _plan_near_best(context: Context) -> Criterion:
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         if context.wants_pilot_interval:
-            curve = replace(curve, pilot_factors=_pilot_factors(context))
+            curve = replace(curve, pilot_factors=pilot_factors(context))
         return curve, Assured(assurance=assurance)
 
     return Criterion(
-        "accuracy.tolerance", context["accuracy.tolerance"], {"deviance": _deviance}, reduce, finish=finish
+        "accuracy.tolerance", context["accuracy.tolerance"], {"deviance": deviance}, reduce, finish=finish
     )
 
 
@@ -90,13 +90,14 @@ def _plan_goal(context: Context, metric: Metric) -> Criterion:
             ceiling_interval=sorted(level(own[0] + doubts).tolist()),
             apparent=float(metric.from_loss(metric.restore(own[:1]), design)[0]),
             signal=signal,
+            baseline=baseline(design, metric),
             typical=level(typical).tolist(),
             lucky=level(lucky).tolist(),
             unlucky=level(unlucky).tolist(),
         )
         if context.wants_pilot_interval:
             # The pilot leaves both the ceiling and the distance from it in doubt; the two add in squares.
-            stretch = np.array(_pilot_factors(context))
+            stretch = np.array(pilot_factors(context))
             gaps = np.hypot(doubts[:, None], (stretch[:, None] - 1) * (assured - own[0]))
             curve = replace(curve, pilot_early=level(assured - gaps[0]), pilot_late=level(assured + gaps[1]))
         return replace(curve, limit=ceiling), facts

@@ -39,6 +39,13 @@ class Assured(Facts):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Skill(Assured):
+    gain: float
+    """The deviance per observation that the features save over an intercept."""
+    gain_interval: list[float]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Observed(Record):
     size: list[int]
     value: list[float]
@@ -55,6 +62,10 @@ class Goal(Assured):
     """What the pilot's fit scores on its own rows."""
     signal: bool | None = None
     """Whether the features clearly beat an intercept, where that was tested."""
+    baseline: float | None = None
+    """What a model with no features scores."""
+    level_error: float | None = None
+    """For an estimator, how far the pilot's luck may have moved the whole curve (90%)."""
     typical: list[float]
     lucky: list[float]
     unlucky: list[float]
@@ -78,6 +89,8 @@ class Effect(Record):
     effect: list[float] | None = None
     effect_scale: str | None = None
     from_pilot: bool | None = None
+    words: str | None = None
+    """What is tested against what, on which scale, and what that amounts to."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -14,7 +14,7 @@ from scipy import special
 from sss_core.arrays import Floats, Integers
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Assured, Facts, ForecastCheck, Goal, Observed
-from sss_core.methods.metrics import Metric, default_goal
+from sss_core.methods.metrics import Metric, baseline, default_goal
 from sss_core.methods.power_law import Joined, PowerLaw, fit_power_law
 from sss_core.methods.spec import Context, Criterion, NoAnswer
 from sss_core.models.estimators import gives_probabilities
@@ -151,6 +151,14 @@ class Learning:
             size, values, np.exp(2 * (smooth[-1] - smooth)), rates=_VARIANCE_RATES, free_floor=False
         )
 
+    @property
+    def level_error(self) -> float:
+        """Half the 90% interval of the loss at the largest size, over pilots."""
+        return float(
+            special.ndtri(INTERVAL_ENDS[1])
+            * np.sqrt(self.plain(ROW_VARIANCE)[-1] / len(self.context.design.y))
+        )
+
     def quantile(self, share: float, size: Integers) -> Floats:
         mean = self.mean
         return np.maximum(mean(size) + special.ndtri(share) * np.sqrt(self.variance(size)), mean.floor)
@@ -178,7 +186,7 @@ def learning(context: Context, replicates: Replicates, loss: str) -> Learning:
     return Learning(context, replicates, loss, next(over.versions(pairs, context.settings.seed)))
 
 
-def _criterion(
+def criterion_of(
     context: Context,
     option: str,
     threshold: float | str | Callable[[Replicates], float],
@@ -213,12 +221,12 @@ def plan_d(context: Context, epsilon: float) -> Criterion:
         return one.variance(size)
 
     threshold = context["d.epsilon"] or _scaled_default(context, epsilon, 2)
-    return _criterion(context, "d.epsilon", threshold, context.settings.loss, variance)
+    return criterion_of(context, "d.epsilon", threshold, context.settings.loss, variance)
 
 
 def plan_m(context: Context, epsilon: float) -> Criterion:
     threshold = context["m.epsilon"] or _scaled_default(context, epsilon, 1)
-    return _criterion(
+    return criterion_of(
         context, "m.epsilon", threshold, context.settings.loss, lambda one, k: one.mean(k) - one.mean(k, 1)
     )
 
@@ -230,7 +238,17 @@ def plan_cross_validation(context: Context) -> Criterion:
         if not context.design.classes or gives_probabilities(context.settings.model)
         else "error-rate"
     )
-    return _criterion(context, option, context[option], loss, lambda one, size: one.gap(training_rows(size)))
+    return criterion_of(
+        context, option, context[option], loss, lambda one, size: one.gap(training_rows(size))
+    )
+
+
+def need_floor(one: Learning) -> None:
+    if not one.mean.floor[0, 0]:
+        raise NoAnswer(
+            "The model's learning curve does not level off within the pilot, so its best is unknown. "
+            "Set a goal in a metric instead."
+        )
 
 
 def plan_accuracy(context: Context, metric: Metric | None) -> Criterion:
@@ -245,14 +263,10 @@ def plan_accuracy(context: Context, metric: Metric | None) -> Criterion:
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         one = learning(context, replicates, "deviance")
-        if not one.mean.floor[0, 0]:
-            raise NoAnswer(
-                "The model's learning curve does not level off within the pilot, so its best is unknown. "
-                "Set a goal in a metric instead."
-            )
+        need_floor(one)
         return curve, Assured(assurance=assurance, forecast_check=one.check())
 
-    criterion = _criterion(context, "accuracy.tolerance", context["accuracy.tolerance"], "deviance", excess)
+    criterion = criterion_of(context, "accuracy.tolerance", context["accuracy.tolerance"], "deviance", excess)
     return replace(criterion, finish=finish)
 
 
@@ -270,9 +284,7 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
         one = learning(context, replicates, metric.loss)
         floors = one.mean.floor[:, 0]
         # More resamples settle the law, but not the level of the loss on a pilot of this size.
-        sampling = special.ndtri(INTERVAL_ENDS[1]) * np.sqrt(
-            one.plain(ROW_VARIANCE)[-1] / len(context.design.y)
-        )
+        sampling, last = one.level_error, one.plain(LOSS)[-1:]
         gaps = np.hypot(np.quantile(floors[1:], INTERVAL_ENDS) - floors[0], sampling)
         ceilings = level(np.maximum(floors[0] + np.array([0, -gaps[0], gaps[1]]), 0))
         lucky, typical, unlucky = (
@@ -283,6 +295,8 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
             assurance=assurance,
             ceiling=float(ceilings[0]),
             ceiling_interval=sorted(ceilings[1:].tolist()),
+            baseline=baseline(context.design, metric),
+            level_error=float(np.abs(level(last + sampling) - level(last))[0]),
             typical=typical,
             lucky=lucky,
             unlucky=unlucky,
@@ -291,7 +305,7 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
         )
 
     threshold = goal if context["accuracy.target"] is None else context["accuracy.target"]
-    criterion = _criterion(
+    criterion = criterion_of(
         context,
         "accuracy.target",
         threshold,

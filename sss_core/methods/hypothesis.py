@@ -1,7 +1,7 @@
 """The hypothesis that the tests share: which coefficients, their true values, and their values under H0."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from sss_core.arrays import Floats, Integers
 from sss_core.design.matrix import Design
 from sss_core.design.terms import factors_of
 from sss_core.errors import DataError, SettingError, listing
+from sss_core.methods.effect_words import effect_words
 from sss_core.methods.facts import Effect
 from sss_core.methods.spec import Context, NoAnswer, share_option
 from sss_core.models.glm import GLM
@@ -169,6 +170,7 @@ def build_hypothesis(context: Context) -> Hypothesis:
             effect_scale=design.family.effect,
             from_pilot=typed is None,
         )
+    description = replace(description, words=effect_words(glm, tested, truth, description))
     hypothesis = Hypothesis(glm, tested, truth, null_values, description)
     if np.abs(hypothesis.difference).max() < 1e-7:
         raise NoAnswer(

@@ -10,6 +10,7 @@ from sss_core.arrays import Floats
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
 from sss_core.errors import SettingError, listing
+from sss_core.models.losses import LOSSES, deviance_rows
 
 
 def _log(loss: Floats) -> Floats:
@@ -135,3 +136,25 @@ def check_goal(metric: str, goal: float) -> None:
         raise SettingError(
             f"accuracy.target is {goal:g}, but {METRICS[metric].title} is at most 1. Write 85% as 0.85."
         )
+
+
+def baseline_loss(design: Design, loss: str) -> float:
+    """That of a model with no features on new rows. ``deviance`` is on an estimator's scale."""
+    if loss in ("auc", "c-index"):
+        return 0.5
+    y = design.y
+    if design.classes:
+        shares = np.bincount(y.astype(int), design.copies, len(design.classes))
+        predicted = np.repeat(shares[None, :, None] / shares.sum(), len(y), axis=2)
+    else:
+        predicted = np.full((1, 1, len(y)), y.mean()) * (
+            1 if design.offset is None else np.exp(design.offset)
+        )
+    scorer = LOSSES[loss].rows if loss in LOSSES else None
+    rows = scorer(predicted, y) if scorer else deviance_rows(design.family, predicted, y)
+    is_variance = loss == "mse" or (loss == "deviance" and design.family.has_scale)
+    return float(np.average(rows[0], weights=design.copies)) * (len(y) / (len(y) - 1) if is_variance else 1)
+
+
+def baseline(design: Design, metric: Metric) -> float:
+    return float(metric.from_loss(np.array(baseline_loss(design, metric.loss)), design))

@@ -9,6 +9,7 @@ from sss_core.methods import (
     proportion,
     riley,
     simulation,
+    skill,
 )
 from sss_core.methods.spec import Method
 
@@ -18,6 +19,7 @@ METHODS: dict[str, Method] = {
         accuracy.ACCURACY,
         bootstrapping.D,
         bootstrapping.M,
+        skill.SKILL,
         heuristics.CROSS_VALIDATION,
         riley.RILEY,
         heuristics.BOOTSTRAP,

@@ -185,7 +185,7 @@ class CoxModel(GLM):
 
     def sample_deviance(self, coefficients: Floats, counts: Floats) -> Floats:
         own = self.objective(Counted(self.basis, counts)).penalised(0)
-        return 2 * own.value(coefficients) / counts.sum(axis=1)
+        return 2 * own.value(np.broadcast_to(coefficients, own.moment.shape)) / counts.sum(axis=1)
 
     def loss(self, name: str, coefficients: Floats, counts: Floats | None = None) -> Floats:
         if name == "c-index":

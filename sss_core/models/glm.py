@@ -244,7 +244,7 @@ class GLM:
 
     def sample_deviance(self, coefficients: Floats, counts: Floats) -> Floats:
         """Each fit's deviance per row of its own sample of ``counts`` (fits, rows)."""
-        return np.average(self.deviance_rows(coefficients), axis=1, weights=counts)
+        return (self.deviance_rows(coefficients) * counts).sum(axis=1) / counts.sum(axis=1)
 
     def log_loss(self, deviance: Floats) -> Floats:
         return deviance / (2 * self.dispersion) + self.log_loss_floor

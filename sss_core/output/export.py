@@ -4,7 +4,7 @@ import csv
 import io
 import shlex
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -12,8 +12,9 @@ import pandas as pd
 
 from sss_core.methods.table import METHODS
 from sss_core.models.table import KINDS
-from sss_core.output.amounts import other_units
+from sss_core.notes import Note
 from sss_core.output.sentences import size_words, span, status_words
+from sss_core.studies.amounts import other_units
 from sss_core.studies.keywords import DECLARED
 from sss_core.studies.results import real_power
 from sss_core.studies.settings import Settings
@@ -115,6 +116,15 @@ def command(study: Study) -> str | None:
         return None
     overrides = dict(study.pilot.overrides)
     types = overrides.pop("types", {})
+    words = ["sss", "estimate", f"./{source}" if source.startswith("-") else source, *_flags(settings)]
+    for name, value in overrides.items():
+        words += [f"--{name}", _joined(value)]
+    for name, kind in types.items():
+        words += ["--type", f"{name}={kind}"]
+    return shlex.join(words)
+
+
+def _flags(settings: Mapping[str, Any]) -> list[str]:
     switches, single, repeated = [], [], []
     for name, value in settings.items():
         flag, kind = DECLARED[name].flag, DECLARED[name].kind
@@ -126,9 +136,20 @@ def command(study: Study) -> str | None:
             repeated += [(flag, f"{key}={_joined(entry)}") for key, entry in value.items()]
         else:
             single.append((flag, value))
-    single += [(f"--{name}", value) for name, value in overrides.items()]
-    repeated += [("--type", f"{name}={kind}") for name, kind in types.items()]
-    words = ["sss", "estimate", f"./{source}" if source.startswith("-") else source, *switches]
-    for flag, value in (*single, *repeated):
-        words += [flag, _joined(value)]
-    return shlex.join(words)
+    return [*switches, *(word for flag, value in (*single, *repeated) for word in (flag, _joined(value)))]
+
+
+def fix_flags(study: Study, note: Note) -> str:
+    """What to type in order to mend it, or nothing."""
+    changes, unset = {}, []
+    for name, value in (note.fix or {}).items():
+        if isinstance(value, Mapping):
+            held = study.settings.get(name) or {}
+            unset += [key for key, entry in value.items() if entry is None and key in held]
+            value = {
+                key: entry
+                for key, entry in value.items()
+                if entry is not None and _joined(entry) != _joined(held.get(key))
+            }
+        changes[name] = value
+    return shlex.join(_flags(changes)) + "".join(f", and leave out {key}" for key in unset)

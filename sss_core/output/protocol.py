@@ -3,11 +3,13 @@
 from sss_core.methods.facts import Assured, Power
 from sss_core.methods.table import METHODS
 from sss_core.notes import count
-from sss_core.output import amounts
 from sss_core.output.sentences import goal_words, model_words, robust_words, role_words, span
+from sss_core.studies import amounts
+from sss_core.studies.checks.table import CHECKS
 from sss_core.studies.results import Result
 from sss_core.studies.study import Study
 from sss_core.studies.tally import Tally
+from sss_core.studies.verdicts.wording import tested_words
 
 
 def _observations(tally: Tally | None, rows: int) -> str:
@@ -45,6 +47,7 @@ def protocol(study: Study) -> tuple[str, list[str]]:
         if result.pilot_interval:
             doubt = f" (90% interval for the pilot's uncertainty: {span(result.pilot_interval)})"
         parts.append(f"The criterion that {_criterion_words(result)}{cited} {outcome}{doubt}.")
+    parts.append(_conclusion(study))
     for result in study.values():
         if isinstance(result.facts, Power) and result.facts.variance == "robust":
             parts.append(f"The planned analysis is that model's Wald test, with {robust_words(result)}.")
@@ -63,6 +66,19 @@ def protocol(study: Study) -> tuple[str, list[str]]:
     return " ".join(parts), references
 
 
+def _conclusion(study: Study) -> str:
+    verdict = study.verdict
+    if any(note.code in CHECKS and CHECKS[note.code].is_trap for note in study.notes):
+        return "These sizes must not be used until the warnings on the analysis are dealt with."
+    if verdict.status == "cannot_tell" or verdict.rows is None:
+        return (
+            "The pilot does not establish a sample size."
+            if verdict.status == "cannot_tell"
+            else "No sample size meets the aim."
+        )
+    return f"The sample size required is {_observations(study[verdict.method].tally, verdict.rows)}."
+
+
 def _criterion_words(result: Result) -> str:
     facts, method = result.facts, METHODS[result.method]
     if isinstance(facts, Assured):
@@ -74,13 +90,5 @@ def _criterion_words(result: Result) -> str:
 
 
 def _test_terms(result: Result, test: Power) -> list[str]:
-    terms, tested = (
-        [f"power {result.threshold:.0%}", f"two-sided α = {test.alpha:g}"],
-        ", ".join(test.tested or ()),
-    )
-    if test.effect is not None:
-        effects = ", ".join(f"{value:.3g}" for value in test.effect)
-        terms.append(f"{test.effect_scale} {effects} for {tested}")
-    elif test.shift is not None:
-        terms.append(f"a standardised shift of {test.shift:g} in {tested}")
-    return terms
+    terms = [f"power {result.threshold:.0%}", f"two-sided α = {test.alpha:g}"]
+    return [*terms, tested_words(test)]

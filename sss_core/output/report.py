@@ -9,7 +9,9 @@ from sss_core.output import export, sentences
 from sss_core.output.charts.still import image
 from sss_core.output.charts.studies import all_charts
 from sss_core.output.protocol import protocol
+from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
+from sss_core.studies.verdicts.wording import scores_words
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("sss_core.output"), autoescape=True, undefined=jinja2.StrictUndefined
@@ -22,11 +24,15 @@ def render_report(study: Study) -> str:
         for name, chart in all_charts(study).items()
     }
     paragraph, references = protocol(study)
+    shown, folded = open_and_folded(study.notes)
     return _TEMPLATES.get_template("report.html").render(
         study=study,
         methods=METHODS,
         words=sentences,
-        first=next(iter(study)),
+        scores=scores_words(study.performance, study.verdict.rows),
+        shown=shown,
+        folded=folded,
+        fix_flags=export.fix_flags,
         summary=export.summary(study).drop(columns="Question"),
         charts=charts,
         paragraph=paragraph,

@@ -7,18 +7,18 @@ from sss_core.design.families.table import FAMILIES
 from sss_core.errors import listing
 from sss_core.methods.facts import Assured, Goal, Power
 from sss_core.methods.metrics import METRICS
-from sss_core.methods.table import METHODS
 from sss_core.models.estimators import MODELS
 from sss_core.models.table import kind_of
 from sss_core.notes import count
-from sss_core.output import amounts
+from sss_core.studies import amounts
 from sss_core.studies.planning import Performance, leaders
-from sss_core.studies.results import Interval, Result
+from sss_core.studies.results import Result
 from sss_core.studies.study import Study
+from sss_core.studies.verdicts import wording
 
 _STATUS_WORDS = {
-    "reached": "you have enough",
-    "forecast": "forecast: collect more",
+    "reached": "within your rows",
+    "forecast": "forecast: past your rows",
     "not_reached": "not reached",
     "unreachable": "out of reach",
     "not_applicable": "does not apply",
@@ -32,17 +32,13 @@ WHY_METHODS_DIFFER = (
 )
 
 
+goal_words, span = wording.goal_words, wording.span
+
+
 def about(size: float) -> int:
-    """Rounded up to two digits, which is all that an estimate of a size can claim."""
+    """Rounded up to two digits, for a size that is no answer, such as where one model overtakes another."""
     step = 10 ** max(len(str(int(size))) - 2, 0)
     return math.ceil(size / step) * step
-
-
-def span(interval: Interval | None) -> str:
-    if interval is None:
-        return ""
-    low, high = interval
-    return f"{low:,} or more" if high is None else f"{low:,} to {high:,}"
 
 
 def size_words(result: Result) -> str:
@@ -70,42 +66,20 @@ def model_words(study: Study) -> str:
     return MODELS[model].title.lower() if model in MODELS else model
 
 
-def goal_words(result: Result) -> str:
-    """What the ``accuracy`` method asks the model to do."""
-    if isinstance(result.facts, Goal):
-        metric = METRICS[result.facts.metric]
-        return f"reach {metric.title} {'≥' if metric.rising else '≤'} {result.threshold:.4g}"
-    return f"come within {100 * (result.threshold or 0):.3g}% of its best"
-
-
 def sentence(study: Study, method: str) -> str:
-    result, rows = study[method], study.pilot.rows
-    tally = study.pilot.tally
-    is_estimated = tally is not None and study.pilot_rows < rows
-    have = f"You have {'about ' if is_estimated else ''}{amounts.amount(tally, rows)}."
+    """What one method says by itself. Only ``study.verdict`` says what to do."""
+    result = study[method]
     if result.m_star is None:
-        return f"{have} {result.reason}"
-    enough = result.status == "reached"
-    if result.is_upper_bound and not enough:
-        return f"{have} The smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
-    extra = about(max(result.m_star - rows, 0))
-    # The total has one more digit than the extra rows, so that the two add up.
-    size = min(about(result.m_star), rows) if enough else int(float(f"{rows + extra:.3g}"))
-    more = f"collect about {extra:,} more"
-    how_many = f"{result.m_star:,} or fewer" if result.is_upper_bound else f"about {size:,}"
-    in_rows = f"{how_many} rows"
-    if tally is not None:
-        more, needed = (
-            f"collect about {amounts.extra(tally, rows, result.m_star)}",
-            amounts.amount(result.tally, result.m_star),
-        )
-        how_many = in_rows = f"{needed} or fewer" if result.is_upper_bound else f"about {needed}"
-    if method != "accuracy":
-        verdict = "you have enough" if enough else more
-        return f"{have} From {in_rows}, {METHODS[method].summary}: {verdict}."
-    if enough:
-        return f"{have} {how_many.capitalize()} are enough for this model to {goal_words(result)}."
-    return f"{have} This model needs {how_many} to {goal_words(result)}: {more}."
+        return str(result.reason)
+    if result.is_upper_bound and result.status == "forecast":
+        return f"The smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
+    need = wording.need(result)
+    return f"{need[0].upper()}{need[1:]}.{tested(result)}"
+
+
+def tested(result: Result) -> str:
+    """To follow a sentence about a test."""
+    return f" Tested: {wording.tested_words(result.facts)}." if isinstance(result.facts, Power) else ""
 
 
 def _span_in_clusters(result: Result) -> str:

@@ -18,6 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sss_core.arrays import Floats, Integers
+from sss_core.design.copies import copies
 from sss_core.design.units import Units, members, rows_in
 from sss_core.errors import DataError, SettingError
 from sss_core.models.estimators import Learner
@@ -36,6 +37,17 @@ LOSS, VARIANCE, DIFFERENCE, TRAINING, ROW_VARIANCE = range(5)
 """The last axis of a loss's values: the pair's mean loss; its estimate of the variance between samples;
 the same with the held-out rows' own noise left in; its mean loss on its training rows; and the variance
 of the loss between held-out rows."""
+
+
+AGREEMENT = "agreement"
+"""Scored as a loss is, though more is better. It is zero for a model that has learnt nothing."""
+
+
+def _agreement(predicted: Floats, y: Floats) -> Floats:
+    """Each row's part of the covariance of the predictions with the outcomes."""
+    outcomes = y[None] if predicted.shape[1] == 1 else (y == np.arange(predicted.shape[1])[:, None]) * 1.0
+    centred = predicted - predicted.mean(axis=2, keepdims=True)
+    return (centred * (outcomes - outcomes.mean(axis=1, keepdims=True))).sum(axis=1)
 
 
 @contextmanager
@@ -104,13 +116,32 @@ class Holdout:
 
     def _row_losses(self, predicted: Floats, rows: Integers) -> list[Floats]:
         design, y = self.learner.design, self.learner.design.y[rows]
-        scorers = [LOSSES[name].rows if name in LOSSES else None for name in self.losses]
+        known = {name: loss.rows for name, loss in LOSSES.items()} | {AGREEMENT: _agreement}
+        scorers = [known.get(name) for name in self.losses]
         return [
             (score(predicted, y) if score else deviance_rows(design.family, predicted, y))[0]
             for score in scorers
         ]
 
+    @cached_property
+    def _copies(self) -> Integers | None:
+        return copies(self.learner.design)
+
     def _order(self, block: int) -> Integers:
+        """A row's copies go with it, so that none is scored by a model that has seen it."""
+        order, groups = self._shuffled(block), self._copies
+        if groups is None:
+            return order
+        # From the end: the held-out rows, and then the others. A group stands where its first row does.
+        turns = np.empty(len(order), int)
+        turns[order[::-1]] = np.arange(len(order))
+        turns = turns[np.searchsorted(groups, groups)]
+        sizes = np.bincount(groups)[groups]
+        room = len(order) - self.pool
+        held = np.argsort(np.where(sizes > room / 2, len(order) + turns, turns), kind="stable")[:room]
+        return np.concatenate([order[~np.isin(order, held)], held])
+
+    def _shuffled(self, block: int) -> Integers:
         source, design = generator(self.seed, "holdout", block), self.learner.design
         units, order = self.units.count, source.permutation(self.units.count)
         if not design.classes:
@@ -124,11 +155,10 @@ class Holdout:
     def _split(self, order: Integers, size: int) -> tuple[Integers, Integers, Integers]:
         """The rows of a pair's two samples, and the held-out ones."""
         pool, number = self.units.number(self.pool), self.units.number(size)
-        return (
-            self._rows_of(order[:number]),
-            self._rows_of(order[pool - number : pool]),
-            self._rows_of(order[pool:]),
-        )
+        held = order[pool:]
+        if self._copies is not None:  # The last group may not have fitted in whole.
+            held = held[~np.isin(self._copies[held], self._copies[order[:pool]])]
+        return self._rows_of(order[:number]), self._rows_of(order[pool - number : pool]), self._rows_of(held)
 
     def _predictions(self, order: Integers, size: int, seed: int, pulse: Pulse) -> dict[str, Floats]:
         """Each partner's: on the rows that score it, and on its own if a method asks for those or yet may."""

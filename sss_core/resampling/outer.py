@@ -67,6 +67,16 @@ class OuterBootstrap:
         """The loss of each fit on its own sample: the pilot's first, then its resamples'."""
         return np.concatenate([self.glm.loss(name, fit, samples.counts) for samples, fit in self._fits])
 
+    def own_gain(self) -> Floats:
+        """The deviance that each fit takes off an intercept's on its own sample, in the same order."""
+        glm = self.glm
+        nulls = [glm.sample_deviance(glm.intercept_alone, one.counts) for one, _ in self._fits]
+        return np.concatenate(nulls) - self.excess.deviance
+
+    def pilot_loss(self, name: str, most: int) -> Floats:
+        """The loss on the whole pilot of some of the resamples' fits."""
+        return self.glm.loss(name, np.concatenate([fit for _, fit in self._fits[1:]])[:most])
+
     def own_variance(self) -> Floats:
         """The target's variance in each sample, in the same order."""
         y = self.glm.design.y - self.glm.design.y.mean()

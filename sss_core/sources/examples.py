@@ -99,14 +99,14 @@ EXAMPLES = {
         roles={"time": "months"},
     ),
     "breast-cancer": Example(
-        "Breast cancer: nearly separable classes",
+        "Breast cancer: a lesson in separable classes",
         "diagnosis",
         lambda: _from_scikit_learn("breast_cancer", "diagnosis"),
         "Whether each of 569 tumours is benign or malignant, from 30 measurements of cell nuclei.",
         "Wolberg, Street and Mangasarian, Breast Cancer Wisconsin (Diagnostic); through scikit-learn.",
     ),
     "wine": Example(
-        "Wine: three classes",
+        "Wine: three classes, separable too",
         "cultivar",
         lambda: _from_scikit_learn("wine", "cultivar"),
         "Which of three cultivars each of 178 wines comes from, by 13 chemical measurements.",

@@ -40,6 +40,7 @@ class Run:
     notes: list[Note] = field(default_factory=list)
     expected_loss: Curve | None = None
     memory: Memory | None = None
+    replicates: Replicates | None = None
     _weights: list[Floats] = field(default_factory=list)
 
     @cached_property
@@ -145,6 +146,7 @@ def _sweep(run: Run, show: Show | None) -> None:
             run.read(replicates)
             if run.has_settled(one.shown[-1]):
                 break
+    run.replicates = replicates
     run.notes += CHECKS[run.shared_pass.check].notes(replicates)
     if measures_loss:
         run.expected_loss = run.shared_pass.expected_loss(replicates)

@@ -11,7 +11,7 @@ from sss_core import limits
 from sss_core.errors import LimitError, SettingError
 from sss_core.options import Option
 
-DEFAULT_METHODS = ("accuracy", "d", "m")
+DEFAULT_METHODS = ("accuracy", "d", "m", "skill")
 GROUPS = DATA, ROLE, TERMS, MODEL, RESAMPLING = (
     "Data",
     "Roles of columns",

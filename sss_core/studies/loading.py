@@ -9,6 +9,7 @@ from sss_core.errors import FileError
 from sss_core.methods.curves import Curve
 from sss_core.notes import Note
 from sss_core.reading.containers import read_bytes
+from sss_core.studies.appraisal import Appraisal
 from sss_core.studies.results import Result
 from sss_core.studies.settings import SETTINGS
 from sss_core.studies.study import FORMAT, Pilot, Study
@@ -47,20 +48,29 @@ def _from_dict(saved: dict[str, Any]) -> Study:
         raise ValueError("its family or its columns' types are not known")
     if min(pilot.rows, pilot.working_rows) < 1 or not saved["results"]:
         raise ValueError("it has no rows or no results")
-    return Study(
+    study = Study(
         saved["data"],
         _checked_settings(saved["settings"]),
         {
             name: Result.from_dict(name, pilot.rows, result, pilot.tally)
             for name, result in saved["results"].items()
         },
-        tuple(
-            Note(str(note["code"]), str(note["message"]), "warning" if note["level"] == "warning" else "info")
-            for note in saved["notes"]
-            if note["about"] == "data"
-        ),
+        tuple(_note(note) for note in saved["notes"] if note["about"] == "data"),
         _expected_loss(saved["expected_loss"]),
         {str(name): str(version) for name, version in saved["versions"].items()},
+        Appraisal.of(saved["appraisal"] if saved["format"] > 1 else {}),
+    )
+    if not study.verdict.text:
+        raise ValueError("it gives no verdict")
+    return study
+
+
+def _note(saved: dict[str, Any]) -> Note:
+    fix = saved.get("fix")
+    if fix is not None and not fix.keys() <= SETTINGS.keys():
+        raise ValueError("a note's fix is not made of settings")
+    return Note(
+        str(saved["code"]), str(saved["message"]), "warning" if saved["level"] == "warning" else "info", fix
     )
 
 

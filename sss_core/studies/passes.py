@@ -12,6 +12,7 @@ from sss_core.design.roles import ROLES
 from sss_core.errors import SettingError, listing
 from sss_core.methods import flexible
 from sss_core.methods.curves import Curve, from_versions
+from sss_core.methods.scoring import usual_metric
 from sss_core.methods.spec import EVERY_ROLE, Answer, Context, Criterion, Method, NoAnswer
 from sss_core.methods.table import METHODS
 from sss_core.models.estimators import Learner
@@ -206,9 +207,10 @@ class EstimatorPass(Pass):
 
     def job(self, criteria: Criteria) -> Job:
         design, settings = self.context.design, self.settings
+        asked = [key for criterion in criteria.values() for key in criterion.measures]
         task = holdout.Holdout(
             Learner(design, settings.model, self._options),
-            tuple(dict.fromkeys(key for criterion in criteria.values() for key in criterion.measures)),
+            tuple(dict.fromkeys([*asked, usual_metric(self.context).loss, holdout.AGREEMENT])),
             pairs=-(-settings.replicates // 2),
             seed=settings.seed,
             score_whole=settings.score == "whole",

@@ -10,6 +10,8 @@ from sss_core.notes import Note
 from sss_core.reading.table import Table
 from sss_core.resampling.memory import Memory
 from sss_core.resampling.workers import Workers, single_threaded
+from sss_core.studies.appraisal import appraise
+from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.table import diagnose
 from sss_core.studies.engine import Run, evaluate, holdout_task
 from sss_core.studies.passes import pass_for
@@ -40,7 +42,8 @@ def run_study(
             machine_code.load(partial(workers.report, 0.0) if workers.progress else None)
         run, design = evaluate(context, memory, show), context.design
         results = add_pilot_intervals(context, run.results) if settings.pilot_interval else run.results
-        checks = [*design.notes, *diagnose(design, run.shared_pass.glm)]
+        checks = [*design.notes, *diagnose(design, run.shared_pass.glm, Evidence(table.frame, context))]
+        appraisal = appraise(run)
     pilot = Pilot(
         rows=design.rows,
         working_rows=design.units.rows,
@@ -59,13 +62,16 @@ def run_study(
         or None,
     )
     notes, used = (*table.notes, *checks, *run.notes), context.settings.to_dict()
-    return Study(dict(pilot), used, results, notes, run.expected_loss, _versions())
+    return Study(dict(pilot), used, results, notes, run.expected_loss, _versions(), appraisal)
 
 
-def data_notes(design: Design, settings: Settings) -> list[Note]:
-    """What was done to the data, and what is wrong with them."""
-    glm = pass_for(Context(design, settings, Workers())).glm
-    return [*design.notes, *diagnose(design, glm)]
+def data_notes(design: Design, settings: Settings, table: Table | None = None) -> list[Note]:
+    """What was done to the data, and what is wrong with them. The traps need the whole ``table``."""
+    context = Context(design, settings, Workers())
+    return [
+        *design.notes,
+        *diagnose(design, pass_for(context).glm, Evidence(table.frame, context) if table else None),
+    ]
 
 
 def expected_seconds(

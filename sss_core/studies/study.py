@@ -1,5 +1,6 @@
 """A finished analysis, and its saved form: versioned JSON that holds curves and settings but no rows."""
 
+import html
 import json
 import math
 import os
@@ -14,13 +15,20 @@ import pandas as pd
 
 from sss_core.errors import FileError, SettingError, unknown
 from sss_core.methods.curves import Curve
+from sss_core.methods.scoring import Scores
+from sss_core.models.table import kind_of
 from sss_core.notes import Note
 from sss_core.records import Record
+from sss_core.studies.appraisal import Appraisal, scores_of_goal
+from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.checks.table import cautions
 from sss_core.studies.results import Result, real_power
 from sss_core.studies.tally import Tally
+from sss_core.studies.verdicts.deciding import Case
+from sss_core.studies.verdicts.verdict import Verdict, verdict_of
+from sss_core.studies.verdicts.wording import Holding, scores_words
 
-FORMAT = 1
+FORMAT = 2
 
 
 class _NoSuchResult(SettingError, KeyError):
@@ -68,6 +76,10 @@ class Study(Mapping[str, Result]):
     expected_loss: Curve | None = None
     """The mean loss at each size, when ``d`` or ``m`` was run."""
     versions: dict[str, str] = field(default_factory=dict)
+    appraisal: Appraisal = field(default_factory=Appraisal)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"appraisal": Appraisal()} | state)  # The first release's pickles have none.
 
     def __getitem__(self, method: str) -> Result:
         if method not in self.results:
@@ -81,10 +93,52 @@ class Study(Mapping[str, Result]):
         return len(self.results)
 
     def __repr__(self) -> str:
-        return f"Study of {self.pilot.rows:,} rows\n{self.to_frame().drop(columns='reason')}"
+        return "\n".join([*self.lead, str(self.to_frame().drop(columns="reason"))])
 
     def _repr_html_(self) -> str:
-        return self.to_frame().astype(object).fillna("").to_html()
+        first, *rest = map(html.escape, self.lead)
+        lines = "".join(f"<p>{line}</p>" for line in (f"<strong>{first}</strong>", *rest))
+        return lines + self.to_frame().astype(object).fillna("").to_html()
+
+    @property
+    def lead(self) -> list[str]:
+        """The verdict, the performance and the gravest warnings, as lines of plain text."""
+        warnings = [f"Warning: {note.message}" for note in open_and_folded(self.notes)[0]]
+        return list(
+            filter(None, [self.verdict.text, scores_words(self.performance, self.verdict.rows), *warnings])
+        )
+
+    @cached_property
+    def _scores(self) -> Scores | None:
+        usual = self.appraisal.scores
+        own = (
+            scores_of_goal(self["accuracy"], usual.signal if usual else None) if "accuracy" in self else None
+        )
+        return own or usual
+
+    @property
+    def _signal(self) -> bool | None:
+        return self._scores.signal if self._scores else None
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """The study's one answer."""
+        pilot, is_glm = self.pilot, kind_of(self.settings["model"]).is_glm
+        is_too_wide = not is_glm and pilot.columns >= pilot.rows
+        case = Case(self.results, pilot.rows, self.settings["options"], self.notes, self._signal, is_too_wide)
+        holding = Holding(
+            pilot.rows,
+            pilot.rows_dropped,
+            pilot.tally,
+            pilot.tally is not None and pilot.working_rows < pilot.rows,
+        )
+        return verdict_of(case, holding, self.appraisal)
+
+    @cached_property
+    def performance(self) -> Scores | None:
+        """How good the model is, in the goal's metric if there is one. None where that is not known."""
+        scores, size = self._scores, self.verdict.rows
+        return replace(scores, recommended=scores.at(size)) if scores and size else scores
 
     @cached_property
     def pilot(self) -> Pilot:
@@ -95,10 +149,13 @@ class Study(Mapping[str, Result]):
         """The rows that were resampled: fewer than the table's if it was sampled down."""
         return self.pilot.working_rows
 
-    @property
+    @cached_property
     def notes(self) -> tuple[Note, ...]:
         """What was done to the data, and every warning about it or about the answers."""
-        return (*self.data_notes, *cautions(self.results, self.pilot_rows))
+        return (
+            *self.data_notes,
+            *cautions(self.results, self.pilot_rows, self._signal, self.settings["options"]),
+        )
 
     def with_thresholds(self, thresholds: Mapping[str, float | str]) -> "Study":
         """The study with some methods' thresholds moved. Its settings say so, and nothing is resampled."""
@@ -143,6 +200,8 @@ class Study(Mapping[str, Result]):
     def to_json(self) -> str:
         saved = {
             "format": FORMAT,
+            "verdict": asdict(self.verdict),
+            "performance": self.performance,
             "data": self.data,
             "settings": self.settings,
             "notes": [
@@ -151,6 +210,7 @@ class Study(Mapping[str, Result]):
             ],
             "results": {name: result.to_dict() for name, result in self.results.items()},
             "expected_loss": self.expected_loss.to_dict() if self.expected_loss else None,
+            "appraisal": self.appraisal,
             "versions": self.versions,
         }
         return json.dumps(_plain(saved), allow_nan=False)

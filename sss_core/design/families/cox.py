@@ -20,6 +20,7 @@ COX = replace(
     solver="partial-likelihood",
     needs_role="time",
     metric="c-index",
+    usual_metric="c-index",
     has_intercept=False,
     is_count=False,
     events="events",

@@ -57,6 +57,8 @@ class Family:
     """The role without which it has no meaning."""
     metric: str | None = None
     """What ``accuracy`` measures by default, where the deviance has no zero to be near."""
+    usual_metric: str = "r2"
+    """In which a study says how good its model is."""
     has_intercept: bool = True
     effect_is_ratio: bool = True
     """Whether users quote the exponential of a coefficient."""

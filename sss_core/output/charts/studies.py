@@ -12,8 +12,8 @@ from sss_core.methods.facts import Goal
 from sss_core.methods.metrics import METRICS
 from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES
-from sss_core.output.amounts import other_units
 from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, Axis, Chart, Series, number
+from sss_core.studies.amounts import other_units
 from sss_core.studies.provisional import Provisional
 from sss_core.studies.results import Result
 from sss_core.studies.stability import Stability

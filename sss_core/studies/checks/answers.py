@@ -1,11 +1,14 @@
 """Evidence in the answers, which changes with a threshold. Each finder yields what its wording needs."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from sss_core.errors import listing
 from sss_core.methods.facts import Effect, ForecastCheck, Goal, LargeSamplePower, Power, SimulatedPower
+from sss_core.methods.metrics import METRICS
 from sss_core.methods.riley_criteria import Riley
+from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
 from sss_core.studies.checks.spec import Found
 from sss_core.studies.results import Result, real_power
@@ -21,6 +24,9 @@ _NOISY = 1.5
 class Answers:
     results: Mapping[str, Result]
     pilot_rows: int
+    signal: bool | None = None
+    """Whether the features clearly beat an intercept, where the study knows."""
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     def where(self, holds: Callable[[Result], object]) -> Found:
         """One finding that names all the methods whose result ``holds``."""
@@ -85,7 +91,9 @@ def past_the_sizes_fitted(answers: Answers) -> Found:
 
 
 def unknown_best(answers: Answers) -> Found:
-    return _by_power_law(answers, lambda result, check: result.option == "accuracy.tolerance")
+    return _by_power_law(
+        answers, lambda result, check: result.option in ("accuracy.tolerance", "skill.share")
+    )
 
 
 def inflated_alpha(answers: Answers) -> Found:
@@ -97,7 +105,30 @@ def inflated_alpha(answers: Answers) -> Found:
 
 
 def no_signal(answers: Answers) -> Found:
-    return answers.where(lambda result: isinstance(result.facts, Goal) and result.facts.signal is False)
+    def rests_on_it(result: Result) -> bool:
+        if isinstance(result.facts, Goal) and result.facts.signal is False:
+            return True
+        return answers.signal is False and METHODS[result.method].question == STABLE
+
+    return answers.where(rests_on_it)
+
+
+def below_baseline(answers: Answers) -> Found:
+    result = answers.results.get("accuracy")
+    if result is None or result.threshold is None or not isinstance(goal := result.facts, Goal):
+        return
+    if (
+        goal.baseline is not None
+        and (result.threshold - goal.baseline) * (1 if result.curve.rising else -1) <= 0
+    ):
+        other = {"accuracy": "auc", "brier": "auc", "rmse": "r2", "mae": "r2"}.get(goal.metric, goal.metric)
+        fix = {"options": {**answers.options, "accuracy.metric": other, "accuracy.target": None}}
+        # With no signal, no other goal would do either.
+        yield {
+            "metric": METRICS[goal.metric].title,
+            "baseline": goal.baseline,
+            "fix": None if goal.signal is False else fix,
+        }
 
 
 def centred_target(answers: Answers) -> Found:

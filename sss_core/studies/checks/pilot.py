@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sss_core.design.copies import copies
 from sss_core.design.matrix import Design
 from sss_core.errors import listing
 from sss_core.methods.robust_power import is_overdispersed
@@ -135,10 +136,8 @@ def few_clusters(design: Design) -> Found:
 
 
 def repeated_rows(design: Design) -> Found:
-    # The design's rows are sorted, so a repeat follows its original.
-    repeats = int(((design.x[1:] == design.x[:-1]).all(axis=1) & (np.diff(design.y) == 0)).sum())
-    # With a role, rows that agree in these may still differ, or be meant to repeat.
-    if not design.roles and repeats >= MANY_REPEATS * len(design.y):
+    groups = copies(design)
+    if groups is not None and (repeats := len(groups) - int(groups[-1])) >= MANY_REPEATS * len(groups):
         yield {"repeats": repeats, "share": repeats / len(design.y), "target": design.target}
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from sss_core.notes import Note
 
 Found = Iterator[dict[str, Any]]
-"""For each finding, the values that a check's wording needs. Nothing where all is well."""
+"""For each finding, the values that a check's wording needs, and any ``fix``. Nothing where all is well."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,11 @@ class Check:
     level: Literal["info", "warning"] = "warning"
     unless: tuple[str, ...] = ()
     """Earlier checks that, once raised, leave this one nothing to add."""
+    is_trap: bool = False
+    """Whether a finding makes the answer wrong. The verdict's text then holds its first sentence."""
 
     def notes(self, subject: object) -> list[Note]:
-        return [Note(self.code, self.wording.format(**found), self.level) for found in self.find(subject)]
+        return [
+            Note(self.code, self.wording.format(**found), self.level, found.get("fix"))
+            for found in self.find(subject)
+        ]

@@ -1,6 +1,7 @@
 """The one table of checks, in the order of their notes. The manual's list is tested against it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from sss_core.design.matrix import Design
 from sss_core.models.glm import GLM
@@ -8,12 +9,15 @@ from sss_core.notes import Note
 from sss_core.resampling.replicates import Replicates
 from sss_core.studies.checks import answers, fits, pilot
 from sss_core.studies.checks.answers import Answers
+from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.spec import Check
+from sss_core.studies.checks.traps import TRAPS
 from sss_core.studies.results import Result
 
 CHECKS = {
     check.code: check
     for check in (
+        *TRAPS,
         Check(
             "small-class",
             Design,
@@ -26,9 +30,9 @@ CHECKS = {
             "repeated-rows",
             Design,
             pilot.repeated_rows,
-            f"{pilot.MANY_REPEATS:.0%} or more of the rows repeat another.",
-            "{repeats:,} rows ({share:.0%}) repeat another in '{target}' and every feature. That is natural "
-            "with few distinct values; but if they are copies, remove them, as they add no information.",
+            f"{pilot.MANY_REPEATS:.0%} or more of the rows repeat another, far more than chance would give.",
+            "{repeats:,} rows ({share:.0%}) repeat another in '{target}' and every feature. That is far "
+            "more than chance would give. If they are copies, remove them, as they add no information.",
         ),
         Check(
             "few-clusters",
@@ -222,7 +226,7 @@ CHECKS = {
             "unknown-best",
             Answers,
             answers.unknown_best,
-            "`accuracy` is asked how near a scikit-learn model comes to its best.",
+            "`accuracy` or `skill` is asked how near a scikit-learn model comes to its best.",
             "A pilot barely shows how good this model could become, so the size that comes near its best can "
             "be out by several times. The method 'm' is firmer.",
         ),
@@ -238,8 +242,8 @@ CHECKS = {
             "no-signal",
             Answers,
             answers.no_signal,
-            "A goal is set, and the features show no clear sign of predicting the target.",
-            "The pilot shows no clear sign that the features predict the target, so the learning curve takes "
+            "A prediction is asked for, and the features do not clearly beat an intercept.",
+            "The pilot shows no clear sign that the features predict the target, so the scores take "
             "them to predict nothing. A weak signal would look the same, and a larger pilot may show it.",
         ),
         Check(
@@ -264,13 +268,18 @@ def _run(*subjects: object) -> list[Note]:
     return notes
 
 
-def diagnose(design: Design, glm: GLM | None) -> list[Note]:
+def diagnose(design: Design, glm: GLM | None, evidence: Evidence | None = None) -> list[Note]:
     """``glm`` is None for a scikit-learn model, to which the checks of the fit do not apply."""
-    return _run(design, glm)
+    return _run(design, glm, evidence)
 
 
-def cautions(results: Mapping[str, Result], pilot_rows: int) -> list[Note]:
-    return _run(Answers(results, pilot_rows))
+def cautions(
+    results: Mapping[str, Result],
+    pilot_rows: int,
+    signal: bool | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> list[Note]:
+    return _run(Answers(results, pilot_rows, signal, options or {}))
 
 
 def exact_target(glm: GLM) -> str:

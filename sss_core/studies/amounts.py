@@ -50,6 +50,8 @@ _PLURALS = {
     "practice": "practices",
 }
 
+CLUSTER_NOUNS = frozenset(_PLURALS)
+
 
 def clusters(tally: Tally, number: int, *, more: bool = False) -> str:
     """By the column's name where that says what they are, as ``patient_id`` does."""

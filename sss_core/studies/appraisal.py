@@ -1,0 +1,78 @@
+"""What the verdict needs to know of a pilot besides the methods' answers."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sss_core.methods.curves import Curve
+from sss_core.methods.facts import Assured, Goal
+from sss_core.methods.scoring import Scores, estimator_scores, glm_scores
+from sss_core.methods.skill import least_rows
+from sss_core.records import Record
+from sss_core.studies.engine import Run
+from sss_core.studies.results import Result
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Appraisal(Record):
+    scores: Scores | None = None
+    least_rows: int | None = None
+    """With no clear signal: what ``skill`` would ask for if the signal were as strong as the pilot allows."""
+    riley_rows: int | None = None
+    """Riley's minimum, beside a goal for classes or a time to event."""
+
+
+def _excess(run: Run) -> Curve | None:
+    if (result := run.results.get("accuracy")) and type(result.facts) is Assured:
+        return result.curve
+    loss = run.expected_loss
+    if loss is None or loss.limit is None or run.context.settings.loss != "log-loss":
+        return None
+    return replace(loss, value=loss.value - loss.limit)
+
+
+def _riley_rows(run: Run) -> int | None:
+    design, goal = run.context.design, run.results.get("accuracy")
+    if goal is None or not isinstance(goal.facts, Goal) or not (design.classes or "time" in design.roles):
+        return None
+    aside = Run(run.context)
+    aside.plan("riley")
+    return aside.results["riley"].m_star
+
+
+def appraise(run: Run) -> Appraisal:
+    context = run.context
+    if not context.settings.is_glm:
+        return Appraisal(scores=estimator_scores(context, run.replicates) if run.replicates else None)
+    if context.glm.is_exact:
+        return Appraisal()
+    with suppress(np.linalg.LinAlgError):  # The methods that meet it too will say so.
+        scores = glm_scores(context, None if context.settings.sizes else _excess(run))
+        least = None if scores.signal else least_rows(context)
+        return Appraisal(scores=scores, least_rows=least, riley_rows=_riley_rows(run))
+    return Appraisal()
+
+
+def scores_of_goal(result: Result, signal: bool | None) -> Scores | None:
+    """In the metric that the user chose, from its own learning curve."""
+    goal = result.facts
+    if not isinstance(goal, Goal):
+        return None
+    size, (low, high) = result.curve.size, goal.ceiling_interval
+    # Past the sizes evaluated, the distance from the ceiling falls as 1/k.
+    now = goal.ceiling + (
+        float(np.interp(np.log(result.rows), np.log(size), goal.typical)) - goal.ceiling
+    ) * min(size[-1] / result.rows, 1)
+    below, above = (goal.level_error,) * 2 if goal.level_error else (goal.ceiling - low, high - goal.ceiling)
+    return Scores(
+        metric=goal.metric,
+        baseline={"auc": 0.5, "r2": 0.0}.get(goal.metric) if goal.baseline is None else goal.baseline,
+        now=float(now),
+        now_interval=[now - below, min(now + above, 1) if result.curve.rising else now + above],
+        best=goal.ceiling,
+        best_interval=[low, high],
+        signal=goal.signal if signal is None else signal,
+        size=size.tolist(),
+        typical=goal.typical,
+    )

@@ -1,0 +1,137 @@
+"""A pilot as the traps look at it: with the columns that the model left out, and plain residuals."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sss_core.arrays import Floats
+from sss_core.design.matrix import Design
+from sss_core.methods.spec import DETECTABLE, Context
+from sss_core.methods.table import METHODS
+from sss_core.studies.settings import Settings
+
+_MOST_CLASSES = 4
+_MOST_COLUMNS = 60
+"""Of a wider table, a trap that must try pairs of columns tries only those whose names suggest it."""
+
+
+def words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|#", name)]
+
+
+def is_number(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def is_whole(column: pd.Series) -> bool:
+    return column.dtype.kind in "iu" or (
+        column.dtype.kind == "f" and not (column.to_numpy(float) % 1 > 0).any()
+    )
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Ranks on a normal scale, so that no test is carried by a few far rows."""
+    return special.ndtri(pd.DataFrame(values).rank().to_numpy() / (len(values) + 1))
+
+
+def left_after(x: Floats, values: Floats) -> Floats:
+    """The residuals of least squares."""
+    return values - x @ np.linalg.lstsq(x.T @ x, x.T @ values, rcond=1e-10)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    frame: pd.DataFrame
+    """The whole table."""
+    context: Context[Settings]
+
+    @property
+    def design(self) -> Design:
+        return self.context.design
+
+    @property
+    def settings(self) -> Settings:
+        return self.context.settings
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """One of the design's rows for each of the table's that it holds."""
+        index = self.design.selection.target.index[self.design.table_rows]
+        return np.flatnonzero(~index.duplicated())
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Those that the model uses, once each and in its order, with every column."""
+        return self.frame.loc[self.design.selection.target.index[self.design.table_rows[self._places]]]
+
+    @property
+    def target(self) -> pd.Series:
+        return self.rows[self.design.target]
+
+    @cached_property
+    def features(self) -> list[str]:
+        return list(self.design.selection.features)
+
+    @cached_property
+    def others(self) -> list[str]:
+        """Every column that is neither the target nor has a role."""
+        return [name for name in self.frame if name not in (self.design.target, *self.design.roles.values())]
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.others) > _MOST_COLUMNS
+
+    @cached_property
+    def tests(self) -> list[str]:
+        """The methods asked for that test a coefficient."""
+        asked = [METHODS[name] for name in self.settings.methods if METHODS[name].question == DETECTABLE]
+        return [one.name for one in asked if one.threshold == "test.power" and self.settings.is_glm]
+
+    @cached_property
+    def outcomes(self) -> Floats:
+        """(rows, a few): the target as numbers, whatever the family."""
+        design, roles = self.design, self.design.roles
+        if "trials" in roles or "exposure" in roles:
+            return (self.target / self.rows[roles.get("trials") or roles["exposure"]]).to_numpy(float)[
+                :, None
+            ]
+        if "time" in roles:
+            return (
+                (design.y - self.context.glm.mean(self.context.glm.intercept_alone)[0, 0])[self._places, None]
+                if self.settings.is_glm
+                else design.y[self._places, None]
+            )
+        y = design.y[self._places, None]
+        if not design.classes:
+            return y
+        commonest = np.argsort(-np.bincount(y[:, 0].astype(int)), kind="stable")
+        return (y == commonest[: min(design.outputs, _MOST_CLASSES)]) * 1.0
+
+    def columns(self, without: str | None = None) -> Floats:
+        """The design's, with an intercept; only the intercept if they are too many to leave residuals."""
+        kept = [
+            place
+            for place, term in enumerate(self.design.terms)
+            if without not in (term.feature, *term.made_of)
+        ]
+        kept = kept if 2 * len(kept) < len(self._places) else []
+        return np.column_stack(
+            [self.design.x[np.ix_(self._places, np.array(kept, int))], np.ones(len(self._places))]
+        )
+
+    def residuals_without(self, name: str | None) -> Floats:
+        if self.design.classes and "trials" not in self.design.roles:
+            return left_after(self.columns(name), self.outcomes)
+        return normal_scores(left_after(self.columns(name), normal_scores(self.outcomes)))
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.residuals_without(None)
+
+    def options_with(self, changes: dict[str, object]) -> dict[str, object]:
+        """A fix's ``options``, which take the place of the study's whole."""
+        return {"options": {**self.settings.options, **changes}}

@@ -1,0 +1,168 @@
+"""Traps in which a column has a role that nobody named: a follow-up time, an exposure, trials or weights."""
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+
+from sss_core.reading.table import fold
+from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, words
+from sss_core.studies.checks.spec import Found
+
+_DURATION = re.compile(
+    r"\w*time|(days?|weeks?|months?|years?|yrs?|mos?)|\w+(days|months|years)|duration|dur|follow(up)?|fu|fup|"
+    r"surv(ival)?|tenure|os|pfs|dfs|rfs|tte|t|stop"
+)
+_AGES = {"age", "birth", "born", "built", "education", "educ", "school", "experience", "old"}
+_FLAG = re.compile(
+    r"\w*events?|status|stat|\w*death|dead|died|deceased|alive|mort(ality)?|cens\w*|rel|relapsed?|recur\w*|"
+    r"progress(ed|ion)|fail(ed|ure)?|churn(ed)?|attrition|delta|observed"
+)
+_NO_EVENT = re.compile(r"0|0\.0|false|f|no|n|none|cens\w*|alive|living|survived|.*free")
+_OPPOSITE = re.compile(r"cens|alive|surviv|living")
+_EXPOSURE = re.compile(r"exposure|expo|risk|person\w*|pyears?|py|service|population|pop|offset")
+_TRIALS = {"trials", "attempts", "n", "total", "size", "tested", "tries", "denominator", "visitors", "shown"}
+_WEIGHTS = {"n", "count", "counts", "freq", "frequency", "weight", "weights", "cases", "number", "total"}
+_FEWEST_TIMES = 10
+_FEWEST_EVENTS = 5
+
+
+def _names(pattern: re.Pattern[str], name: str) -> bool:
+    return any(pattern.fullmatch(word) for word in words(name))
+
+
+def _names_a_duration(name: str) -> bool:
+    return _names(_DURATION, name) and not _AGES & set(words(name))
+
+
+def _event_of(flag: pd.Series) -> tuple[pd.Series, bool] | None:
+    """Which rows had the event, and whether the flag's name or levels say that it is one."""
+    levels, name = sorted(flag.dropna().unique()), str(flag.name)
+    if len(levels) != 2:
+        return None
+    spelled = [fold(level) for level in levels]
+    named = _names(_FLAG, name) or any(_FLAG.fullmatch(level) for level in spelled)
+    quiet = [bool(_NO_EVENT.fullmatch(level)) for level in spelled]
+    if not named and sum(quiet) != 1:
+        return None
+    event = 0 if quiet == [False, True] else 1
+    is_turned = bool(_OPPOSITE.search(fold(name))) and not any(_FLAG.fullmatch(level) for level in spelled)
+    return flag == levels[1 - event if is_turned else event], named
+
+
+def _is_follow_up(time: pd.Series, event: pd.Series, named: int, *, is_target: bool) -> float:
+    """How clearly, or 0. ``named`` is how many of the two columns have telling names."""
+    known = time.notna()
+    time, event = time[known].astype(float), event[known]
+    ended, lasted = time[event], time[~event]
+    if min(len(ended), len(lasted)) < _FEWEST_EVENTS or time.min() < 0 or time.nunique() < _FEWEST_TIMES:
+        return 0
+    # The times of visits start with many at zero, and a calendar's do not start near it.
+    if (time == 0).mean() > 0.05 or time.min() > 0.5 * time.max() or (ended == time.max()).mean() > 0.2:
+        return 0
+    earlier = 1 - (time.rank()[event].mean() - (len(ended) + 1) / 2) / len(lasted)
+    tenth, quarter = ended.quantile([0.1, 0.25]) / time.quantile(0.9)
+    # Events begin at once, while those who never have one are followed for much of the study.
+    spread_out = lasted.median() > 0.25 * time.quantile(0.995)
+    clear = (earlier - 0.5) * math.sqrt(12 * len(ended) * len(lasted) / len(time)) > 3
+    holds = (
+        not is_target and clear and earlier > 0.8 and quarter < 0.15 and tenth < 0.07 and spread_out,
+        clear and earlier > 0.65 and tenth < 0.15 and spread_out,
+        earlier > 0.35,
+    )[named]
+    return named + earlier if holds else 0
+
+
+def time_to_event(evidence: Evidence) -> Found:
+    design, rows = evidence.design, evidence.rows
+    if design.structure - {"cluster"} or len(design.classes) > 2:
+        return
+    if design.classes:  # A time that the user has left out cannot give the event away.
+        pairs = [(name, design.target) for name in evidence.features]
+    else:
+        pairs = [(design.target, name) for name in evidence.others]
+    cases, flags = [], {flag: _event_of(rows[flag]) for _, flag in pairs}
+    for time, flag in pairs:
+        if is_number(rows[time]) and (found := flags[flag]):
+            named = _names_a_duration(time) + found[1]
+            if named or not evidence.is_wide:
+                cases.append(
+                    (_is_follow_up(rows[time], found[0], named, is_target=not design.classes), time, flag)
+                )
+    if cases and (best := max(cases))[0]:
+        _, time, flag = best
+        fix = {"target": flag, "time": time} | (
+            {} if evidence.settings.family == "auto" else {"family": "cox"}
+        )
+        yield {"time": time, "flag": flag, "fix": fix}
+
+
+def _is_count(column: pd.Series) -> bool:
+    return is_number(column) and is_whole(column) and column.min() >= 0 and column.nunique() > 2
+
+
+def _family(evidence: Evidence, family: str) -> dict[str, str]:
+    return {} if evidence.settings.family in ("auto", family) else {"family": family}
+
+
+def unnamed_trials(evidence: Evidence) -> Found:
+    target = evidence.target
+    for name in () if evidence.design.structure - {"cluster"} or not _is_count(target) else evidence.others:
+        column = evidence.rows[name]
+        bounds = (
+            _TRIALS & set(words(name)) and is_number(column) and is_whole(column) and (target <= column).all()
+        )
+        if bounds and (column.nunique() == 1 or column.corr(target) > 0.2):
+            yield {
+                "target": target.name,
+                "column": name,
+                "fix": {"trials": name} | _family(evidence, "binomial"),
+            }
+            return
+
+
+def unnamed_exposure(evidence: Evidence) -> Found:
+    """Where the count is about proportional to a time at risk."""
+    target = evidence.target
+    for name in () if evidence.design.structure - {"cluster"} or not _is_count(target) else evidence.others:
+        column = evidence.rows[name]
+        if (
+            not (is_number(column) and (_names(_EXPOSURE, name) or _names_a_duration(name)))
+            or not column.min() >= 0
+        ):
+            continue
+        time, events = (part[column > 0].to_numpy(float) for part in (column, target))
+        if events.sum() < target.sum() or np.ptp(time) == 0:
+            continue
+        # The scores for the power of the time in the mean, at 1 and at 0.
+        logs = np.log(time)
+        parts = [
+            (events - events.sum() * share / share.sum()) * (logs - np.average(logs, weights=share))
+            for share in (time, time**0)
+        ]
+        at_one, at_none = (part.sum() / max(math.sqrt(part @ part), 1e-300) for part in parts)
+        if at_none > max(3, 2 * abs(at_one)) or (
+            at_none > 2 and _names(_EXPOSURE, name) and at_none > abs(at_one)
+        ):
+            yield {
+                "target": target.name,
+                "column": name,
+                "fix": {"exposure": name} | _family(evidence, "poisson"),
+            }
+            return
+
+
+def unnamed_weights(evidence: Evidence) -> Found:
+    """Where the other columns lay out a table of few levels, with one row a cell."""
+    rows = evidence.rows
+    for name in () if evidence.design.roles or evidence.is_wide else evidence.others:
+        if _WEIGHTS & set(words(name)) and _is_count(rows[name]):
+            rest = rows[[evidence.design.target, *(other for other in evidence.features if other != name)]]
+            if (
+                math.prod(map(int, rest.nunique())) <= 2 * len(rows)
+                and not rest.duplicated().any()
+                and evidence.target.nunique() <= len(rows) / 2
+            ):
+                yield {"column": name, "total": int(rows[name].sum()), "fix": {"weights": name}}
+                return

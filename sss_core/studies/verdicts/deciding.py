@@ -1,0 +1,191 @@
+"""Which method decides, and whether the pilot can tell. No words are chosen here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from sss_core.methods.facts import Goal
+from sss_core.methods.power import NONCENTRALITIES
+from sss_core.methods.spec import DETECTABLE, STABLE
+from sss_core.methods.table import METHODS
+from sss_core.notes import Note
+from sss_core.studies.checks.table import CHECKS
+from sss_core.studies.results import Interval, Result
+
+Status = Literal["enough", "collect_more", "out_of_reach", "cannot_tell"]
+Doubt = Literal[
+    "no-answer",
+    "separable",
+    "no-signal",
+    "too-wide",
+    "not-reached",
+    "near-ceiling",
+    "too-small",
+    "power-law",
+    "open",
+    "trap",
+]
+
+DECIDING = ("accuracy", "skill", "riley", "simulated-power")
+WIDEST_INTERVAL = 10
+FARTHEST_BEST = 2
+FARTHEST_GOAL = 4
+"""Times the pilot. Past these, an estimator's power law is no ground to act on."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that a verdict is made from. A saved study of any format holds it."""
+
+    results: Mapping[str, Result]
+    rows: int
+    options: Mapping[str, Any]
+    notes: Sequence[Note]
+    signal: bool | None = None
+    is_too_wide: bool = False
+    """Whether an estimator has more parameters than rows."""
+
+    @property
+    def traps(self) -> list[Note]:
+        return [note for note in self.notes if note.code in CHECKS and CHECKS[note.code].is_trap]
+
+    @property
+    def asks_for_effect(self) -> bool:
+        return bool(self.options.keys() & {"test.features", "test.effect", "test.shift"})
+
+
+@dataclass(frozen=True)
+class Decision:
+    status: Status
+    result: Result
+    rows: int | None = None
+    interval: Interval | None = None
+    doubt: Doubt | None = None
+    """Why the pilot cannot tell."""
+    set_aside: bool = False
+    """Whether predictions were left out for want of a signal, as the question is an effect."""
+
+
+def _predicts(result: Result) -> bool:
+    return METHODS[result.method].question == STABLE and result.method != "riley"
+
+
+def _applies(result: Result) -> bool:
+    return result.status != "not_applicable"
+
+
+def _questions(case: Case) -> list[list[Result]]:
+    """The deciding results, by the question that they answer. Each question needs one of its own to apply."""
+    results = case.results
+    predicting = [results[name] for name in ("accuracy", "skill") if name in results]
+    # A goal that nobody set lies just under the ceiling, where no pilot can tell.
+    if (
+        len(predicting) == 2
+        and isinstance(predicting[0].facts, Goal)
+        and "accuracy.target" not in case.options
+    ):
+        predicting = predicting[1:] if _applies(predicting[1]) else predicting
+    testing = [results[name] for name in ("simulated-power",) if name in results]
+    if not any(map(_applies, testing)) and (case.asks_for_effect or testing):
+        testing = [results[name] for name in NONCENTRALITIES if name in results] or testing
+    optional = [[results["riley"]]] if "riley" in results else []
+    optional += [] if case.asks_for_effect else [testing]
+    questions = [one for one in (predicting, testing * case.asks_for_effect) if one]
+    questions += [one for one in optional if any(map(_applies, one))]
+    return questions or [list(results.values())]
+
+
+def _interval(result: Result) -> Interval | None:
+    """The pilot's where there is one, and else the simulation's."""
+    goal, curve = result.facts, result.curve
+    if result.is_upper_bound and not isinstance(goal, Goal):
+        return None
+    if result.pilot_interval or not isinstance(goal, Goal) or not goal.level_error or not result.m_star:
+        return result.pilot_interval or result.interval
+    assert result.threshold is not None
+    shift = goal.level_error * (1 if curve.rising else -1)
+    low, high = (curve.crossing(result.threshold, curve.value + side * shift) for side in (1, -1))
+    own = result.interval or (result.m_star, result.m_star)
+    return min(low or own[0], own[0]), None if high is None or own[1] is None else max(high, own[1])
+
+
+def _is_a_guess(result: Result, rows: int) -> bool:
+    """Whether it rests on an estimator's power law further than that can be followed."""
+    check = result.facts.forecast_check
+    if check is None or (result.m_star or np.inf) <= check.largest_fitted:
+        return False
+    if result.status == "unreachable":
+        return not check.passed or not isinstance(result.facts, Goal)
+    farthest = FARTHEST_BEST if result.option in ("accuracy.tolerance", "skill.share") else FARTHEST_GOAL
+    return not check.passed or (result.m_star or np.inf) > farthest * rows
+
+
+def _obstacle(case: Case, result: Result) -> Doubt | None:
+    """Why one deciding result gives no size to act on, and is not plainly out of reach."""
+    if result.status == "failed":
+        return "no-answer"
+    if result.status == "unreachable" and result.method == "skill":
+        return "no-signal"
+    if _is_a_guess(result, case.rows):
+        return "power-law"
+    if result.status == "unreachable" and result.is_near_ceiling:
+        return "near-ceiling"
+    if result.status == "not_reached":
+        return "near-ceiling" if result.is_near_ceiling else "not-reached"
+    return "too-small" if result.is_upper_bound and result.status == "forecast" else None
+
+
+def _joint_interval(results: Sequence[Result]) -> Interval | None:
+    """For the largest of several sizes."""
+    own = [_interval(result) for result in results]
+    if not any(own):
+        return None
+    ends = [interval or (result.m_star or 0,) * 2 for interval, result in zip(own, results, strict=True)]
+    highs = [high for _, high in ends if high is not None]
+    low, high = max(low for low, _ in ends), max(highs) if len(highs) == len(ends) else None
+    return None if low == high else (low, high)
+
+
+def _decide(case: Case, questions: list[list[Result]]) -> Decision:
+    results = [result for question in questions for result in question if _applies(result)]
+    sized = [result for result in results if result.m_star]
+    largest = max(sized, key=lambda result: result.m_star or 0, default=(results or questions[0])[0])
+    everything = [result for question in questions for result in question]
+    if any(note.code == "separable" for note in case.notes):
+        return Decision("cannot_tell", largest, doubt="separable")
+    if case.signal is False and any(map(_predicts, everything)):
+        return Decision("cannot_tell", case.results.get("skill", largest), doubt="no-signal")
+    if unanswered := [question[0] for question in questions if not any(map(_applies, question))]:
+        return Decision("cannot_tell", unanswered[0], doubt="no-answer")
+    if case.is_too_wide:
+        return Decision("cannot_tell", largest, doubt="too-wide")
+    obstacles = [(result, _obstacle(case, result)) for result in results]
+    for result, doubt in obstacles:
+        if result.status == "unreachable" and doubt is None:
+            return Decision("out_of_reach", result)
+    for result, doubt in obstacles:
+        if doubt is not None:
+            return Decision("cannot_tell", result, doubt=doubt)
+    size, interval = largest.m_star or 0, _joint_interval(sized)
+    low, high = interval or (size, size)
+    # However wide an interval is, it settles the matter if all of it lies within the pilot.
+    if high is None or (high > WIDEST_INTERVAL * low and high > case.rows):
+        return Decision("cannot_tell", largest, size, interval, "open")
+    return Decision("enough" if high <= case.rows else "collect_more", largest, size, interval)
+
+
+def decide(case: Case) -> Decision:
+    questions = _questions(case)
+    testing = [
+        one for one in questions if all(METHODS[result.method].question == DETECTABLE for result in one)
+    ]
+    # A trial's features need not predict anything.
+    set_aside = case.signal is False and case.asks_for_effect and "accuracy.target" not in case.options
+    set_aside = set_aside and 0 < len(testing) < len(questions)
+    decision = replace(_decide(case, testing if set_aside else questions), set_aside=set_aside)
+    # Nobody may stop collecting, or give up, on an answer to the wrong question.
+    if case.traps and decision.status in ("enough", "out_of_reach"):
+        return replace(decision, status="cannot_tell", doubt="trap")
+    return decision

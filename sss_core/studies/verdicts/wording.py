@@ -1,0 +1,230 @@
+"""The verdict in plain words. The text is plain: whoever shows it must escape it.
+
+A size is rounded in one place, ``Result.m_star``: up, to a whole row or cluster. Every sentence, table
+and chart shows that number. Only a bound, which is no answer, is rounded further.
+"""
+
+import re
+from dataclasses import dataclass
+
+from sss_core.methods.facts import Goal, Power, ProportionPower, Skill
+from sss_core.methods.metrics import METRICS
+from sss_core.methods.scoring import Scores
+from sss_core.methods.table import METHODS
+from sss_core.notes import Note
+from sss_core.studies import amounts
+from sss_core.studies.appraisal import Appraisal
+from sss_core.studies.results import Interval, Result
+from sss_core.studies.tally import Tally
+from sss_core.studies.verdicts.deciding import Case, Decision
+
+_MOST_TRAPS = 2
+_MANY_LOST = 0.05
+_FARTHEST_LOOK = 5
+
+
+@dataclass(frozen=True)
+class Holding:
+    """The rows in hand."""
+
+    rows: int
+    dropped: int
+    tally: Tally | None
+    is_estimated: bool
+    """Whether the other units were counted in a working sample."""
+
+
+def span(interval: Interval | None) -> str:
+    if interval is None:
+        return ""
+    low, high = interval
+    return f"{low:,} or more" if high is None else f"{low:,} to {high:,}"
+
+
+def goal_words(result: Result) -> str:
+    """What ``accuracy`` or ``skill`` asks the model to do."""
+    if isinstance(result.facts, Goal):
+        metric = METRICS[result.facts.metric]
+        return f"reach {metric.title} {'≥' if metric.rising else '≤'} {result.threshold:.4g}"
+    if isinstance(result.facts, Skill):
+        return f"keep {100 * (result.threshold or 0):.3g}% of what its features can gain"
+    return f"come within {100 * (result.threshold or 0):.3g}% of its best"
+
+
+def tested_words(test: Power) -> str:
+    """A study saved in the first format holds only the names and the numbers."""
+    if test.words:
+        return test.words
+    if isinstance(test, ProportionPower):
+        return f"a share of {test.p1:.3g} with the event against {test.p0:.3g}"
+    names = ", ".join(f"'{name}'" for name in test.tested or ())
+    if test.effect is None:
+        return f"a standardised shift of {test.shift:g} in {names}"
+    return f"{names}, {test.effect_scale} {', '.join(f'{value:.3g}' for value in test.effect)}"
+
+
+def need(result: Result) -> str:
+    size = amounts.amount(result.tally, result.m_star or 0)
+    size = f"{size} or fewer" if result.is_upper_bound else f"about {size}"
+    if isinstance(result.facts, Power):
+        return f"the test needs {size} for {100 * (result.threshold or 0):.3g}% power"
+    if result.method in ("accuracy", "skill"):
+        return f"this model needs {size} to {goal_words(result)}"
+    return f"from {size}, {METHODS[result.method].summary}"
+
+
+def _more(holding: Holding, size: int) -> str:
+    """Enrolled rows are lost at the pilot's rate."""
+    extra, lost = size - holding.rows, holding.dropped / (holding.rows + holding.dropped)
+    words = amounts.extra(holding.tally or Tally(), holding.rows, size)
+    if lost < _MANY_LOST or (holding.tally and holding.tally.rows_per_cluster):
+        return words
+    enrolled = -(-extra * (holding.rows + holding.dropped) // holding.rows)
+    return f"{words.replace('more', 'more complete')} ({enrolled:,} before the {lost:.0%} that are dropped)"
+
+
+def _at_least(size: int | None, rows: int) -> str:
+    """With the size at which to look again."""
+    step = 10 ** max(len(str(size or 0)) - 2, 0)
+    least = (size or 0) // step * step
+    look = float(f"{min(max(least, 2 * rows), _FARTHEST_LOOK * rows):.2g}")
+    known = f"It takes at least {least:,} rows. " if least > rows else ""
+    return f"{known}Look again at about {look:,.0f} rows"
+
+
+def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> str:
+    """Goes on from "This pilot cannot tell how many rows are needed"."""
+    result, rows = decision.result, case.rows
+    if decision.doubt == "separable":
+        return (
+            ": the features separate the classes perfectly, so any size from it cannot be trusted. Check "
+            "that no feature gives the answer away; else use fewer features or the ridge model."
+        )
+    if decision.doubt == "no-signal":
+        known = _at_least(appraisal.least_rows, rows).replace("It takes", "If there is one, it takes")
+        return (
+            f": it shows no clear signal, as the features do not clearly beat having none. {known}, or try "
+            "fewer or better features."
+        )
+    if decision.doubt == "too-wide":
+        return (
+            ": it has fewer rows than the model has features, so its score may be luck. "
+            f"{_at_least(None, rows)}, or use fewer features."
+        )
+    if decision.doubt == "power-law":
+        return (
+            ": the model is still learning at the largest size that can be measured, and a forecast that "
+            f"far on would be a guess. {_at_least(None, rows)}, or set a goal in a metric that is nearer."
+        )
+    if decision.doubt == "near-ceiling":
+        low, high = result.goal.ceiling_interval
+        return (
+            f" to {goal_words(result)}, or whether any number would do: the model's best lies between "
+            f"{low:.3g} and {high:.3g}. {_at_least(None, rows)}, or ease the goal."
+        )
+    if decision.doubt == "open":
+        assert decision.interval is not None
+        least, most = decision.interval
+        upper = (
+            "and it sets no upper limit"
+            if most is None
+            else f"but it could be anything from {span(decision.interval)}"
+        )
+        remedy = "ease the goal" if isinstance(result.facts, Goal) else "use a smaller model"
+        return f": at its best guess {need(result)}, {upper}. {_at_least(least, rows)}, or {remedy}."
+    if decision.doubt == "too-small":
+        return f": the smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
+    return f". {result.reason}"
+
+
+def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
+    result, size = decision.result, decision.rows or 0
+    if decision.doubt == "trap" or (case.traps and size):
+        stands = f"{need(result)}." if size else "it would be out of reach."
+        return f"Taken as it stands, {stands}"
+    if decision.status == "cannot_tell":
+        return f"This pilot cannot tell how many are needed{_why_not(decision, case, appraisal)}"
+    if decision.status == "out_of_reach":
+        aim = f" for this model to {goal_words(result)}" if isinstance(result.facts, Goal) else ""
+        return f"No number of rows is enough{aim}. {result.reason}"
+    doubt = f" (90% interval: {span(decision.interval)})" if decision.interval else ""
+    if decision.status == "enough":
+        return f"That is enough: {need(result)}{doubt}."
+    low, high = decision.interval or (size, size)
+    if low <= holding.rows:
+        return (
+            f"It is close: {need(result)}{doubt}. To be safe, collect about {_more(holding, high or size)}."
+        )
+    return f"Collect about {_more(holding, size)}: {need(result)}{doubt}."
+
+
+def _first_sentence(note: Note) -> str:
+    return re.split(r"(?<=[a-z)'%\d]\.) (?=[A-Z])(?=(?:[^']*'[^']*')*[^']*$)", note.message, maxsplit=1)[0]
+
+
+def _tests(decision: Decision, case: Case) -> tuple[str, str]:
+    """What goes before the answer and what after it, if it is about an effect or one was asked about."""
+    result = decision.result
+    if not isinstance(result.facts, Power):
+        others = [one for one in case.results.values() if isinstance(one.facts, Power) and one.m_star]
+        if not others or not case.asks_for_effect:
+            return "", ""
+        result = max(others, key=lambda one: (one.method == "simulated-power", one.m_star))
+    test = result.facts
+    assert isinstance(test, Power)
+    before, after = "", f"Tested: {tested_words(test)}."
+    if test.tested and "test.features" not in case.options:
+        before = f"No feature was named, so the first, '{test.tested[0].partition(' = ')[0]}', was tested."
+    return before, after if result is decision.result else f"{after} For that alone, {need(result)}."
+
+
+def text(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
+    before, after = _tests(decision, case)
+    have = (
+        f"You have {'about ' if holding.is_estimated else ''}{amounts.amount(holding.tally, holding.rows)}."
+    )
+    parts = [before, have]
+    if traps := [_first_sentence(note) for note in case.traps[:_MOST_TRAPS]]:
+        parts += ["Do not act on this answer yet.", *traps]
+    parts += [_answer(decision, case, holding, appraisal), after]
+    if decision.set_aside:
+        parts.append("The features show no clear signal, so this says nothing of predictions.")
+    if (
+        appraisal.riley_rows
+        and not case.traps
+        and "accuracy.target" in case.options
+        and decision.result.method != "riley"
+    ):
+        parts.append(f"Riley's minimum for a clinical prediction model is {appraisal.riley_rows:,} rows.")
+    return " ".join(filter(None, parts))
+
+
+def score(metric: str, value: float) -> str:
+    if not METRICS[metric].rising:
+        return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+    return f"{round(value, 3) + 0.0:.3f}"
+
+
+def scores_cells(scores: Scores, size: int | None) -> dict[str, str]:
+    """Each label with its score: those that are known."""
+
+    def cell(value: float | None, interval: list[float] | None = None) -> str:
+        ends = " ({} to {})".format(*(score(scores.metric, end) for end in interval)) if interval else ""
+        return "" if value is None else score(scores.metric, value) + ends
+
+    cells = {
+        "by always naming the commonest class" if scores.metric == "accuracy" else "with no features": cell(
+            scores.baseline
+        ),
+        "now": cell(scores.now, scores.now_interval),
+        f"at {size or 0:,} rows": cell(scores.recommended),
+        "at best": cell(scores.best, scores.best_interval),
+    }
+    return {label: value for label, value in cells.items() if value}
+
+
+def scores_words(scores: Scores | None, size: int | None) -> str:
+    if scores is None:
+        return ""
+    cells = "; ".join(f"{value} {label}" for label, value in scores_cells(scores, size).items())
+    return f"{METRICS[scores.metric].title} on new rows: {cells}."
