@@ -11,7 +11,7 @@ from sss_core.methods.metrics import METRICS, metrics_for
 from sss_core.methods.table import OPTIONS
 from sss_core.output import sentences
 from sss_core.output.charts import studies
-from sss_core.studies.planning import performance_at
+from sss_core.studies.planning import opening_goal, performance_at
 
 with layout.page(
     "Plan the data collection",
@@ -58,7 +58,10 @@ with layout.page(
             text.quiet(sentences.cost_words(budget - rows, cost))
     with left:
         st.header("I have a goal", anchor=False)
-        start, step = float(f"{result.threshold:.3g}"), float(f"{abs(result.threshold) / 200 or 0.01:.0e}")
+        start, step = (
+            float(f"{opening_goal(result):.3g}"),
+            float(f"{abs(result.threshold) / 200 or 0.01:.0e}"),
+        )
         goal = st.number_input(
             f"{metric.title} of at {'least' if metric.rising else 'most'}",
             value=start,

@@ -20,11 +20,11 @@ def _groups(codes: list[Integers]) -> Integers:
 def copies(design: Design) -> Integers | None:
     """A number for each row, the same for its copies. None if there are none that are real.
 
-    With a role, rows that agree may still differ, or be meant to repeat.
+    With a role other than weights, rows that agree in these may still differ.
     """
     # The design's rows are sorted, so a repeat follows its original.
     is_new = np.append(True, (design.x[1:] != design.x[:-1]).any(axis=1) | (np.diff(design.y) != 0))
-    if design.roles or is_new.all():
+    if design.structure or is_new.all():
         return None
     source, features = np.random.default_rng(0), design.selection.features
     columns = [pd.factorize(column)[0] + 1 for column in (design.y, *(features[name] for name in features))]

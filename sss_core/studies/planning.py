@@ -8,6 +8,8 @@ import numpy as np
 from sss_core.errors import SettingError
 from sss_core.studies.results import Result
 
+_OPENING_PILOTS = 2
+
 
 @dataclass(frozen=True)
 class Performance:
@@ -56,3 +58,16 @@ def leaders(results: Mapping[str, Result]) -> list[tuple[str, int]]:
     return [
         (list(results)[best[place]], int(sizes[place])) for place in np.flatnonzero(np.diff(best, prepend=-1))
     ]
+
+
+def opening_goal(result: Result) -> float:
+    """A goal that this pilot can speak of: the default lies so near the ceiling that few can."""
+    curve, goal, default = result.curve, result.goal, result.threshold or 0.0
+    sign = 1 if curve.rising else -1
+    if curve.pilot_late is None or not result.is_near_ceiling:
+        return default
+    safe = (
+        curve.at(min(max(_OPENING_PILOTS * result.rows, curve.size[0]), curve.size[-1]), curve.pilot_late)
+        or default
+    )
+    return safe if goal.baseline is None or sign * (safe - goal.baseline) > 0 else default

@@ -109,7 +109,7 @@ def test_everything_taken_away_gives_the_dashboards_numbers(visitor, browser, tm
     reader.on("request", lambda request: requests.append(request.url[:5]))
     reader.goto(visitor.download("Report", tmp_path).as_uri())
     assert reader.locator(".answer").inner_text() == answer
-    assert reader.evaluate("[...document.images].filter(image => image.naturalWidth > 100).length") == 8
+    assert reader.evaluate("[...document.images].filter(image => image.naturalWidth > 100).length") == 10
     assert set(requests) <= {"file:", "data:"}
     assert reader.pdf().startswith(b"%PDF")
     reader.context.close()

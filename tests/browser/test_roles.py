@@ -1,17 +1,17 @@
 """From a file of repeated or censored rows to an answer in its own units."""
 
 import sss_core as sss
-from sss_core.output.sentences import sentence
 from tests import designs
-
-ROLES = "Clusters, follow-up time, exposure, weights"
 
 
 def test_a_panel_gets_an_answer_in_clusters(visitor, tmp_path):
     designs.cluster_trial(30, 11, icc=0.5).to_csv(file := tmp_path / "visits.csv", index=False)
-    visitor.arrive().upload(file).expect("You have 330 rows").click(ROLES).select("Cluster", "patient_id")
+    visitor.arrive().upload(file).expect("You have 330 rows", "not independent").photograph("trap")
+    visitor.click("Use it as the cluster")
     visitor.expect("You have 30 patients (330 rows)").photograph("clusters")
-    assert visitor.answer() == sentence(sss.analyze(file, target="y", cluster="patient_id"), "accuracy")
+    assert (
+        visitor.answer() == sss.analyze(file, target="y", cluster="patient_id", explore_to=6600).verdict.text
+    )
     assert "patients" in visitor.chart("d-curve").inner_text()
 
 
@@ -31,5 +31,5 @@ def test_follow_up_gets_an_answer_in_events(visitor, tmp_path):
 
     visitor.click("Advanced").type("Resamples", 100).go("Home").expect(f"You have 120 rows ({events} events)")
     study = sss.analyze(file, target="y", time="days", resamples=100, explore_to=2400)
-    assert visitor.photograph("survival").answer() == sentence(study, "accuracy")
-    assert f"({study['accuracy'].counts['events']} events)" in visitor.answer()
+    assert visitor.photograph("survival").answer() == study.verdict.text
+    assert f"({study['skill'].counts['events']} events)" in visitor.answer()

@@ -111,7 +111,7 @@ def test_show_reopens_moves_a_threshold_and_writes_the_files(sss_command, tmp_pa
     (tmp_path / "study.json").write_text(sss_command("estimate pilot.csv --target y --json")[1])
     output = sss_command("show study.json --threshold d=1e-3 --json --curves curves.csv --charts charts")[1]
     assert answers(sss.load(output)) == answers(sss.load("study.json").with_thresholds({"d": 1e-3}))
-    assert set(pd.read_csv("curves.csv")["method"]) == {"accuracy", "d", "m", "expected-loss"}
+    assert set(pd.read_csv("curves.csv")["method"]) == {"accuracy", "d", "m", "skill", "expected-loss"}
     assert (tmp_path / "charts" / "d-curve.png").read_bytes().startswith(b"\x89PNG")
     assert "</svg>" in (tmp_path / "charts" / "m-threshold.svg").read_text("utf-8")
 

@@ -191,7 +191,7 @@ def test_an_estimator_never_sees_a_held_out_cluster():
     source = np.random.default_rng(0)
     patient = np.repeat(np.arange(60), 6)
     frame = (
-        pd.DataFrame(source.normal(size=(60, 3))[patient])
+        pd.DataFrame(source.normal(size=(60, 3))[patient] + source.normal(size=(360, 3)) / 1000)
         .add_prefix("x")
         .assign(y=source.normal(size=60)[patient], patient_id=patient)
     )

@@ -1,13 +1,12 @@
 """The home page's answers, and its refusals."""
 
 import sss_core as sss
-from sss_core.output.sentences import sentence
 from tests.support import pilot
 
 
 def test_it_opens_on_an_analysed_example(session):
     study = sss.analyze("example:diabetes")
-    assert session.open().answer() == sentence(study, "accuracy")
+    assert session.open().answer() == study.verdict.text
     assert (session.m_star("d"), session.m_star("m")) == (study["d"].m_star, study["m"].m_star)
     session.expect("442 rows were used, and 0 dropped").go("Plan").expect("RMSE of about 54")
 

@@ -6,17 +6,17 @@ import pytest
 
 import sss_core as sss
 from sss_core.models.linear import RunningSums
-from sss_core.output.sentences import sentence
 
 
 def test_a_goal_gives_rows_and_a_budget_gives_performance(session):
     study = sss.analyze(
         "example:diabetes", methods="accuracy", options={"accuracy.metric": "rmse"}, explore_to=8840
     )
-    session.open("Plan").type("RMSE of at most", 54.6)
+    assert "cannot tell" not in session.open("Plan").answer()
+    session.type("RMSE of at most", 54.6)
     session.type("Rows in all", 1000).type("Cost of one more row", 20)
-    assert session.answer(0) == sentence(study.with_thresholds({"accuracy": 54.6}), "accuracy")
-    assert f"RMSE of about {sss.performance_at(study['accuracy'], 1000).typical:.3g}" in session.answer(1)
+    assert session.answer(0) == study.with_thresholds({"accuracy": 54.6}).verdict.text
+    session.expect(f"RMSE of about {sss.performance_at(study['accuracy'], 1000).typical:.3g}")
     session.expect("558 more rows at 20 each cost 11,160")
     assert any("Ceiling" in name for name in session.legend("learning"))
     session.type("RMSE of at most", 30).expect("beyond this model's best")

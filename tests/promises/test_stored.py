@@ -37,6 +37,7 @@ def assert_whole(study, file):
 def test_saved_study(file, monkeypatch):
     study = sss.load(file)
     assert_whole(study, file)
+    assert study.verdict.text.count("You have") == 1
     assert study["accuracy"].against_threshold()["m_star"].nunique() > 1
     monkeypatch.setattr("sss_core.report.image", lambda chart, kind: b"")
     assert f"{study['accuracy'].m_star:,}" in render_report(study)

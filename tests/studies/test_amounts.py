@@ -6,8 +6,8 @@ import pytest
 
 import sss_core as sss
 from sss_core.output import export, sentences
-from sss_core.studies.amounts import amount
 from sss_core.output.report import render_report
+from sss_core.studies.amounts import amount
 from sss_core.studies.tally import Tally
 from tests import designs
 from tests.support import shell

@@ -11,7 +11,6 @@ import pytest
 import sss_core as sss
 from sss_core.errors import FileError
 from sss_core.output.report import render_report
-from sss_core.output.sentences import sentence
 from tests.support import PROJECT, answers, pilot
 
 FORMAT_1 = PROJECT / "tests" / "stored" / "study-format-1.json"
@@ -24,7 +23,7 @@ def study():
 
 def test_json_has_the_documented_fields_and_is_strict(study):
     saved = json.loads(study.to_json(), parse_constant=pytest.fail)
-    assert (saved["format"], saved["settings"]["seed"]) == (1, 0)
+    assert (saved["format"], saved["settings"]["seed"]) == (2, 0)
     data = {"rows": 300, "rows_dropped": 0, "parameters": 4, "family": "gaussian", "target": "y"}
     assert saved["data"].items() >= (data | {"features": ["x0", "x1", "x2"]}).items()
     result = saved["results"]["d"]
@@ -64,15 +63,6 @@ def test_a_moved_threshold_resamples_nothing_and_gives_what_a_new_run_would(stud
     assert moved.m_star < study["d"].m_star
 
 
-def test_the_sentence_says_whether_to_collect_more():
-    study = sss.analyze(pilot("gaussian", 200), target="y", methods="accuracy", explore_to=3000)
-    assert sentence(study, "accuracy").startswith("You have 200 rows. About 1")
-    assert sentence(study, "accuracy").endswith("are enough for this model to come within 5% of its best.")
-    assert "within 0.5% of its best: collect about" in sentence(
-        study.with_thresholds({"accuracy": 0.005}), "accuracy"
-    )
-
-
 def test_a_saved_study_holds_no_rows():
     frame = pilot("gaussian", 2000)
     numbers = []
@@ -99,7 +89,7 @@ def test_format_1_opens_whole():
 def test_a_newer_or_foreign_file_gets_a_clear_message(study):
     text = study.to_json()
     for content, words in (
-        (text.replace('"format": 1', '"format": 2'), "newer Sufficient.*Upgrade"),
+        (text.replace('"format": 2', '"format": 3'), "newer Sufficient.*Upgrade"),
         (text[:500], "cut short"),
         ("a,b\n1,2", "not a saved study"),
         ("[1]", "not a saved study"),

@@ -136,7 +136,7 @@ def few_clusters(design: Design) -> Found:
 
 
 def repeated_rows(design: Design) -> Found:
-    groups = copies(design)
+    groups = None if design.roles else copies(design)  # Weights are meant to repeat rows.
     if groups is not None and (repeats := len(groups) - int(groups[-1])) >= MANY_REPEATS * len(groups):
         yield {"repeats": repeats, "share": repeats / len(design.y), "target": design.target}
 

@@ -1,0 +1,56 @@
+"""One click applies a trap's fix."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests import designs
+from tests.support import pilot
+
+
+def coded_classes():
+    frame = pilot("multinomial", 600, strength=3)
+    return frame.assign(y=frame["y"].map({"a": 2, "b": 1, "c": 3}))
+
+
+@pytest.mark.parametrize(
+    ("frame", "button", "then"),
+    [
+        (
+            designs.follow_up(150, slope=1)
+            .rename(columns={"y": "died"})
+            .pipe(lambda one: one[[*one.columns.drop("days"), "days"]]),
+            "Model the time to the event",
+            "by Cox regression",
+        ),
+        (pilot("gaussian").pipe(lambda one: one.assign(x2=one["y"] ** 3)), "Leave it out", "from 2 features"),
+        (coded_classes(), "Treat the values as classes", "by multinomial logistic regression"),
+    ],
+    ids=["time", "leak", "classes"],
+)
+def test_on_home(session, frame, button, then):
+    session.open().type("Resamples", 40).upload(frame).expect("Do not act on this answer yet")
+    assert "Do not act" not in session.click(button).expect(then).answer()
+
+
+def test_the_robust_variance_on_compare(session):
+    session.open("Compare").type("Resamples", 40).upload(designs.unequal_variances(400))
+    session.expect("so a robust test needs").click("Use the robust variance").expect("Tested:")
+    assert "so a robust test needs" not in session.text
+
+
+def test_a_coded_feature_on_compare(session):
+    group = np.resize([1, 2, 3], 150)
+    frame = pd.DataFrame(
+        {"group": group, "y": 2.0 * (group == 2) + np.random.default_rng(0).normal(size=150)}
+    )
+    session.open("Compare").type("Resamples", 40).upload(frame).click("Make it a category").expect(
+        "(3 parameters)"
+    )
+
+
+def test_another_goal_on_plan(session):
+    frame = pilot("binomial", 600, strength=1)
+    session.open("Plan").type("Resamples", 40).upload(frame).select("Measure performance by", "Accuracy")
+    session.type("Accuracy of at least", 0.4).expect("already meets the goal").click("Use another goal")
+    assert "AUC ≥" in session.answer()

@@ -1,0 +1,140 @@
+"""Each trap is found, is named in the verdict, and is mended by its fix. The right sizes are the cases' own."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sss_core as sss
+from benchmarks.verdicts import OWN_TRAPS, traps
+from sss_core.output.export import fix_flags
+from tests.support import codes, need, pilot
+
+
+@pytest.fixture(scope="module")
+def cases(data):
+    need((folder := data.parent / "cases" / "studies").is_dir(), "the made-up studies beside the data")
+    return folder
+
+
+def effect(feature, size, **more):
+    return {"methods": "wald", "options": {"test.features": feature, "test.effect": size}} | more
+
+
+def goal(metric, level):
+    return {
+        "methods": "accuracy",
+        "resamples": 200,
+        "options": {"accuracy.metric": metric, "accuracy.target": level},
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "question", "code", "column", "right"),
+    [
+        ("visits", "score", effect("arm", 0.5), "clustered-rows", "patient_id", 902),
+        ("schools", "score", effect("arm", 0.2), "clustered-rows", "school_id", 2640),
+        ("paired", "y", effect("condition", 0.2), "clustered-rows", "subject", 398),
+        ("group_by_time", "y", effect("group:time", 0.3), "clustered-rows", "subject", 284),
+        ("survival_common", "event", effect("arm", 0.7), "time-to-event", "'time'", 328),
+        ("survival_model", "event", goal("auc", 0.8), "time-to-event", "'time'", None),
+        ("exposure", "attacks", effect("arm", 0.75, family="poisson"), "unnamed-exposure", "years", 645),
+        ("successes", "successes", effect("group", 0.7), "unnamed-trials", "trials", 46),
+        ("counts_table", "bought", effect("arm", 1.515), "unnamed-weights", "'n'", 7651),
+        ("welch", "y", effect("arm", 1), "unequal-variance", "robust test needs 370", 375),
+        (
+            "mild_overdisp",
+            "attacks",
+            effect("arm", 0.75, family="poisson"),
+            "unequal-variance",
+            "robust",
+            633,
+        ),
+        ("class_codes", "label", {"methods": "accuracy", "resamples": 300}, "coded-classes", "label", 1630),
+        ("group_codes", "y", effect("group", "pilot"), "coded-feature", "group", 80),
+    ],
+)
+def test_the_verdict_names_it_and_its_fix_gives_the_right_size(
+    cases, name, target, question, code, column, right
+):
+    given = question | {"target": target}
+    study = sss.analyze(cases / f"{name}.csv", **given)
+    (note,) = (note for note in study.notes if note.fix)
+    assert (note.code, column in study.verdict.text) == (code, True)
+    assert study.verdict.status in ("cannot_tell", "collect_more")
+    assert sss.load(study.to_json()).notes == study.notes
+    mended = sss.analyze(cases / f"{name}.csv", **given | note.fix)
+    assert not any(note.fix for note in mended.notes)
+    if right is None:
+        assert mended.verdict.status == "out_of_reach"
+    else:
+        assert mended.verdict.rows == pytest.approx(right, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "question", "words"),
+    [
+        ("daily", "y", effect("x", 0.2), "in the order of 'date'"),
+        (
+            "rare_event",
+            "event",
+            goal("accuracy", 0.95),
+            "no features already meets the goal, with Accuracy 0.962",
+        ),
+        ("first_column", "y", effect(None, 0.5), "the first, 'age', was tested"),
+        ("pills", "pills", effect("arm", 0.9), "slope 0.9: a difference of 0.9"),
+        ("ab", "event", effect("arm", 0.01), "odds ratio 0.01"),
+        ("allocflip", "event", effect("arm", 2.25), "control against treated"),
+        ("dropout", "change", effect("arm", 3), "before the 15% that are dropped"),
+        ("wide", "case", goal("auc", 0.8) | {"model": "ridge", "resamples": 20, "jobs": 1}, "cannot tell"),
+    ],
+)
+def test_the_verdict_states_the_cause_or_the_reading(cases, name, target, question, words):
+    assert words in sss.analyze(cases / f"{name}.csv", target=target, **question).verdict.text
+
+
+@pytest.mark.parametrize("name", OWN_TRAPS)
+def test_a_real_table_raises_its_own_trap_alone(data, name):
+    target, fix = OWN_TRAPS[name]
+    assert [note.fix for note in traps(pd.read_csv(data / f"{name}.csv.gz"), target)] == [fix]
+
+
+def test_real_tables_of_independent_rows_raise_none(data):
+    for file in sorted(data.glob("populations/tuning/*")):
+        assert traps(pd.read_csv(file, nrows=1000), "y") == [], file.name
+    for name in ("diabetes", "anes96", "randhie"):
+        table = sss.load_table(f"example:{name}")
+        assert traps(table.frame, table.target) == [], name
+
+
+def test_follow_up_gives_the_heart_failure_goal_away(data):
+    study = sss.analyze(data / "uci/519/data.csv", target="death_event", **goal("auc", 0.78))
+    (note,) = (note for note in study.notes if note.fix)
+    assert study.verdict.status != "enough"
+    assert shlex.split(fix_flags(study, note)) == ["--target", "death_event", "--time", "time"]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial"])
+def test_a_leak_is_named_and_dropped(family):
+    frame = pilot(family)
+    given = pd.factorize(frame["y"], sort=True)[0] if family != "gaussian" else frame["y"] ** 3
+    frame["billed"] = given + np.random.default_rng(0).normal(size=300) / 20
+    study = sss.analyze(frame, target="y", drop="x2", resamples=40)
+    assert "'billed' alone" in study.verdict.text
+    (note,) = (note for note in study.notes if note.fix)
+    assert note.fix == {"drop": ["x2", "billed"]}
+    assert "leak" not in codes(sss.analyze(frame, target="y", resamples=40, **note.fix))
+
+
+def test_grades_in_order_are_not_codes_and_an_age_is_no_cluster():
+    frame = pilot("gaussian", 1000, strength=1).assign(age=np.sort(np.resize(range(20, 70), 1000)))
+    frame["y"] = pd.qcut(frame["y"] + (frame["age"] - 45) ** 2 / 50, 5, labels=False)
+    assert traps(frame, "y") == []
+
+
+def test_equal_variances_rarely_raise_a_trap():
+    studies = (
+        sss.analyze(pilot("gaussian", 150, seed=seed), target="y", **effect("x0", 0.5)) for seed in range(60)
+    )
+    assert sum("unequal-variance" in codes(study) for study in studies) <= 2
