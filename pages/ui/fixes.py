@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui.roles import role_key
+from pages.ui.roles import event_key, role_key
 from pages.ui.scenario import Scenario, family_key, features_key, target_key
 from pages.ui.widgets import choices
 from sss_core.design.roles import ROLES
@@ -33,6 +33,8 @@ def mend(scenario: Scenario, note: Note) -> None:
     choices()[features_key(scope, target)] = [
         name for name in scenario.features if name not in fix.get("drop", ())
     ]
+    if "event" in fix:
+        choices()[event_key(scope, target)] = fix["event"]
     if "family" in fix:
         choices()[family_key(scope, target)] = fix["family"]
     # The sidebar's way to give a number levels is its type.

@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui.widgets import KEEP, choices, settable
+from pages.ui.widgets import choices, settable
 from sss_core.design.roles import ROLES
 from sss_core.design.terms import factors_of
 from sss_core.errors import DataError
@@ -25,6 +25,10 @@ _MOST_PAIRED = 30
 def role_key(scope: str, target: str, role: str) -> str:
     """Clusters and weights belong to the rows, and outlast a change of target."""
     return f"{role}:{scope}:{target if ROLES[role].family else ''}"
+
+
+def event_key(scope: str, target: str) -> str:
+    return f"event:{scope}:{target}"
 
 
 def _levels(table: Table, name: str) -> list[str]:
@@ -54,10 +58,9 @@ def choose_roles(table: Table, columns: list[Column], scope: str, target: str) -
                 setting.label,
                 _levels(table, target),
                 None,
-                key=f"event:{scope}:{target}",
                 placeholder="Automatic",
                 help=setting.help,
-                **KEEP,
+                **settable(event_key(scope, target), None),
             )
     return given
 

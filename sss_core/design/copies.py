@@ -17,16 +17,18 @@ def _groups(codes: list[Integers]) -> Integers:
     return joint
 
 
-def copies(design: Design) -> Integers | None:
-    """A number for each row, the same for its copies. None if there are none that are real.
+def copies(design: Design, *, with_target: bool = True) -> Integers | None:
+    """A number for each row, from 0, and the same for its copies. None if there are none that are real.
 
     With a role other than weights, rows that agree in these may still differ.
     """
-    # The design's rows are sorted, so a repeat follows its original.
-    is_new = np.append(True, (design.x[1:] != design.x[:-1]).any(axis=1) | (np.diff(design.y) != 0))
-    if design.structure or is_new.all():
+    if design.structure:
         return None
-    source, features = np.random.default_rng(0), design.selection.features
-    columns = [pd.factorize(column)[0] + 1 for column in (design.y, *(features[name] for name in features))]
-    by_chance = len(is_new) - 1 - _groups([source.permutation(column) for column in columns]).max()
-    return np.cumsum(is_new) if by_chance <= _BY_CHANCE * (~is_new).sum() else None
+    features = design.selection.features
+    columns = [pd.factorize(features[name])[0] + 1 for name in features]
+    columns += [pd.factorize(design.y)[0]] if with_target else []
+    groups, source = _groups(columns), np.random.default_rng(0)
+    if not (repeats := len(groups) - 1 - groups.max()):
+        return None
+    by_chance = len(groups) - 1 - _groups([source.permutation(column) for column in columns]).max()
+    return groups if by_chance <= _BY_CHANCE * repeats else None

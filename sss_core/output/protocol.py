@@ -5,10 +5,10 @@ from sss_core.methods.table import METHODS
 from sss_core.notes import count
 from sss_core.output.sentences import goal_words, model_words, robust_words, role_words, span
 from sss_core.studies import amounts
-from sss_core.studies.checks.table import CHECKS
 from sss_core.studies.results import Result
 from sss_core.studies.study import Study
 from sss_core.studies.tally import Tally
+from sss_core.studies.verdicts.deciding import is_trap
 from sss_core.studies.verdicts.wording import tested_words
 
 
@@ -68,7 +68,7 @@ def protocol(study: Study) -> tuple[str, list[str]]:
 
 def _conclusion(study: Study) -> str:
     verdict = study.verdict
-    if any(note.code in CHECKS and CHECKS[note.code].is_trap for note in study.notes):
+    if any(map(is_trap, study.notes)):
         return "These sizes must not be used until the warnings on the analysis are dealt with."
     if verdict.status == "cannot_tell" or verdict.rows is None:
         return (

@@ -135,7 +135,7 @@ class Holdout:
         # From the end: the held-out rows, and then the others. A group stands where its first row does.
         turns = np.empty(len(order), int)
         turns[order[::-1]] = np.arange(len(order))
-        turns = turns[np.searchsorted(groups, groups)]
+        turns = turns[np.unique(groups, return_index=True)[1][groups]]
         sizes = np.bincount(groups)[groups]
         room = len(order) - self.pool
         held = np.argsort(np.where(sizes > room / 2, len(order) + turns, turns), kind="stable")[:room]

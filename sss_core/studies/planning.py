@@ -7,8 +7,10 @@ import numpy as np
 
 from sss_core.errors import SettingError
 from sss_core.studies.results import Result
+from sss_core.studies.verdicts.deciding import WIDEST_INTERVAL
 
-_OPENING_PILOTS = 2
+_OPENING_PILOTS = (4, 3, 2, 1.5, 1, 0.7, 0.5)
+"""The sizes, in pilots, whose assured level is tried as a goal."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,13 @@ def opening_goal(result: Result) -> float:
     sign = 1 if curve.rising else -1
     if curve.pilot_late is None or not result.is_near_ceiling:
         return default
-    safe = (
-        curve.at(min(max(_OPENING_PILOTS * result.rows, curve.size[0]), curve.size[-1]), curve.pilot_late)
-        or default
-    )
-    return safe if goal.baseline is None or sign * (safe - goal.baseline) > 0 else default
+    for share in _OPENING_PILOTS:
+        level = float(f"{curve.at(share * result.rows, curve.pilot_late) or default:.3g}")
+        low, high = result.with_threshold(level).pilot_interval or (1, None)
+        if (
+            high
+            and high < WIDEST_INTERVAL * low
+            and (goal.baseline is None or sign * (level - goal.baseline) > 0)
+        ):
+            return level
+    return default

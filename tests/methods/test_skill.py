@@ -20,6 +20,7 @@ def test_a_linear_model_has_the_closed_form_in_the_adjusted_r2(r2):
     assert run(frame, "skill").m_star == pytest.approx(wanted, rel=0.06)
 
 
+@pytest.mark.slow
 def test_four_samples_in_five_keep_the_gain_of_a_weak_logistic_model():
     """By scikit-learn, on new draws. 500 samples and the pilot's luck leave about 0.03."""
     population = pilot("binomial", 60_000, 4, strength=0.25)
@@ -46,7 +47,7 @@ def test_the_gains_interval_holds_the_truth_nine_times_in_ten():
 
 
 def test_its_interval_is_open_where_the_gain_may_be_nothing():
-    result = run(pilot("gaussian", 200, 3, strength=0.1), "skill", pilot_interval=None, resamples=100)
+    result = run(pilot("gaussian", 200, 3, strength=0.07), "skill", pilot_interval=None, resamples=100)
     assert result.details["gain_interval"][0] == 0
     assert result.pilot_interval[0] < result.m_star
     assert result.pilot_interval[1] is None

@@ -33,12 +33,14 @@ def test_on_home(session, frame, button, then):
     assert "Do not act" not in session.click(button).expect(then).answer()
 
 
+@pytest.mark.slow
 def test_the_robust_variance_on_compare(session):
     session.open("Compare").type("Resamples", 40).upload(designs.unequal_variances(400))
     session.expect("so a robust test needs").click("Use the robust variance").expect("Tested:")
     assert "so a robust test needs" not in session.text
 
 
+@pytest.mark.slow
 def test_a_coded_feature_on_compare(session):
     group = np.resize([1, 2, 3], 150)
     frame = pd.DataFrame(

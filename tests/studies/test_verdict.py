@@ -64,7 +64,7 @@ def test_enough_needs_the_whole_interval_within_the_pilot():
     close = [one for one in found if one.interval[0] <= 300 < one.interval[1]]
     assert all((one.status == "enough") == (one.interval[1] <= 300) for one in found)
     assert any(one.rows < 300 for one in close)
-    assert all(one.status == "collect_more" and "It is close" in one.text for one in close)
+    assert all(one.status == "collect_more" and "too close to call" in one.text for one in close)
 
 
 @pytest.mark.parametrize("settings", [{}, {"methods": "d,m"}, {"model": "ridge", "resamples": 20, "jobs": 1}])

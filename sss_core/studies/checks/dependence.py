@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sss_core.arrays import Floats, Integers
+from sss_core.arrays import Flags, Floats, Integers
+from sss_core.design.copies import copies
 from sss_core.errors import DataError
 from sss_core.reading.columns import days, is_date
 from sss_core.studies.amounts import CLUSTER_NOUNS
@@ -20,6 +21,7 @@ _FEWEST_CLUSTERS = 10
 _FEWEST_UNMARKED = 20
 _LARGEST_SHARE = 0.2
 """A value that holds more of the rows is a level or a heap, and no cluster."""
+_MANY = 50
 _SMOOTH = 0.3
 _MOST_FEATURES = 30
 _FEWEST_TIMES = 20
@@ -68,68 +70,121 @@ def _naming(name: str) -> int:
     return int(own[-1] in _LABELS)
 
 
-def _clustering(evidence: Evidence, name: str) -> tuple[tuple[int, float], dict[str, object]] | None:
-    """How strong the case for one column is, and what its wording needs."""
-    column, named = evidence.rows[name], _naming(name)
-    if (is_number(column) and not (named or is_whole(column))) or column.dtype.kind == "M":
+@dataclass(frozen=True)
+class _Candidate:
+    """A column whose values repeat, with the signs that it labels rows and does not measure them."""
+
+    name: str
+    known: Flags
+    groups: Integers
+    naming: int
+    is_amount: bool
+    is_balanced: bool
+    """Designs give each cluster the same number of rows."""
+    is_grouped: bool
+    """Files list a cluster's rows together; but so does one that is sorted by an amount."""
+
+    @property
+    def count(self) -> int:
+        return int(self.groups.max()) + 1
+
+    @property
+    def is_marked(self) -> bool:
+        return bool(self.naming) or self.is_balanced
+
+    def agreement(self, values: Floats, *, rough: bool) -> _Agreement:
+        """The rows of an amount, such as an age, agree too. But they follow a smooth curve in it."""
+        powers = np.arange(4 if self.is_amount and self.naming < 2 else 1)
+        trend = np.linspace(-1, 1, self.count)[self.groups, None] ** powers
+        return _agreement(left_after(trend, values[self.known]), self.groups, rough=rough)
+
+
+def _candidate(name: str, column: pd.Series) -> _Candidate | None:
+    naming, known = _naming(name), column.notna().to_numpy()
+    if (is_number(column) and not (naming or is_whole(column))) or column.dtype.kind == "M":
         return None
-    known = column.notna().to_numpy()
     groups = pd.factorize(column[known], sort=True)[0]
     sizes = np.bincount(groups)
-    fewest = _FEWEST_CLUSTERS // max(named, 1)
-    if len(sizes) < fewest or len(groups) - len(sizes) < (_FEWEST_CLUSTERS if named else len(sizes) / 1.25):
+    repeats = len(groups) - len(sizes)
+    if len(sizes) < _FEWEST_CLUSTERS // max(naming, 1) or repeats < (
+        _FEWEST_CLUSTERS if naming else 0.8 * len(sizes)
+    ):
         return None
-    if sizes.max() > max(_LARGEST_SHARE, named / len(sizes)) * len(groups):
+    if sizes.max() > max(_LARGEST_SHARE, naming / len(sizes)) * len(groups):
         return None
-    # Files list a cluster's rows together, and designs give each the same number.
     runs = 1 + np.count_nonzero(np.diff(groups[np.argsort(column.index[known])]))
-    marked = bool(named) or runs == len(sizes) or np.bincount(sizes).max() >= 0.8 * len(sizes)
-    is_fitted = name in evidence.features and not is_number(column)
-    if not marked and (len(sizes) < _FEWEST_UNMARKED or is_fitted):
+    is_balanced = bool(np.bincount(sizes).max() >= 0.8 * len(sizes))
+    return _Candidate(name, known, groups, naming, is_number(column), is_balanced, bool(runs == len(sizes)))
+
+
+def _what_agrees(evidence: Evidence, one: _Candidate) -> tuple[str, float] | None:
+    """The fewer signs a column has, the more evidence it takes."""
+    is_fitted, is_few = one.name in evidence.features and not one.is_amount, one.count < _FEWEST_UNMARKED
+    if not one.naming and (is_fitted or not one.is_balanced) and is_few:
         return None
-    # An amount, such as an age, has rows that agree too. But they follow a smooth curve in it.
-    place = np.linspace(-1, 1, len(sizes))[groups]
-    trend = place[:, None] ** np.arange(4 if is_number(column) and named < 2 else 1)
-    if not marked and _follows_its_neighbours(evidence.outcomes[known, 0], groups):
+    if not one.is_marked and (
+        (is_fitted and not one.is_grouped)
+        or _follows_its_neighbours(evidence.outcomes[one.known, 0], one.groups)
+    ):
         return None
-    residuals = evidence.residuals_without(name) if is_fitted else evidence.residuals
-    found, what = _agreement(left_after(trend, residuals[known]), groups, rough=not marked), "outcomes"
-    level, least = (0.01, 0.01) if named == 2 else (0.002, 0.03) if marked else (1e-5, 0.05)
-    if found.chance > level or found.correlation < least:
-        if (features := evidence.columns(name)[known, :-1][:, :_MOST_FEATURES]).size == 0:
-            return None
-        found, what = (
-            _agreement(left_after(trend, normal_scores(features)), groups, rough=named < 2),
-            "features",
-        )
-        if found.chance > 1e-6 or found.correlation < (0.3 if named == 2 else 0.9 if marked else 0.99):
-            return None
-    details = {
-        "column": name,
-        "clusters": len(sizes),
-        "each": sizes.mean(),
-        "what": what,
-        "correlation": min(found.correlation, 1),
-    }
-    return (named, found.correlation + (what == "outcomes")), details | {"fix": {"cluster": name}}
+    residuals = evidence.residuals_without(one.name) if is_fitted else evidence.residuals
+    found = one.agreement(residuals, rough=not one.is_marked)
+    level, least = (0.01, 0.01) if one.naming == 2 else (0.002, 0.03) if one.is_marked else (1e-5, 0.05)
+    if found.chance < level and found.correlation > least:
+        return "outcomes", found.correlation
+    features = evidence.columns(one.name)[:, :-1][:, :_MOST_FEATURES]
+    if not features.size or (not one.naming and one.count < (_FEWEST_UNMARKED if one.is_balanced else _MANY)):
+        return None
+    # A feature that is set for a whole cluster, or all but.
+    found = one.agreement(normal_scores(features), rough=one.naming < 2)
+    least = 0.3 if one.naming == 2 else 0.9 if one.is_marked else 0.99
+    return (
+        ("features", min(found.correlation, 1)) if found.chance < 1e-6 and found.correlation > least else None
+    )
 
 
 def clustered_rows(evidence: Evidence) -> Found:
-    if "cluster" not in evidence.design.roles:
-        cases = [case for name in evidence.others if (case := _clustering(evidence, name))]
-        if cases:
-            yield max(cases, key=lambda case: case[0])[1]
+    names = () if "cluster" in evidence.design.roles else evidence.others
+    candidates = filter(None, (_candidate(name, evidence.rows[name]) for name in names))
+    cases = [(one, found) for one in candidates if (found := _what_agrees(evidence, one))]
+    if cases:
+        one, (what, correlation) = max(
+            cases, key=lambda case: (case[0].naming, case[1][0] == "outcomes", case[1][1])
+        )
+        yield {
+            "column": one.name,
+            "clusters": one.count,
+            "what": what,
+            "correlation": correlation,
+            "fix": {"cluster": one.name},
+        }
+
+
+def hidden_clusters(evidence: Evidence) -> Found:
+    groups = None if evidence.design.roles else copies(evidence.design, with_target=False)
+    if groups is None:
+        return
+    sizes = np.bincount(groups)
+    if (
+        len(sizes) >= _FEWEST_CLUSTERS
+        and np.mean(sizes[groups] > 1) > 0.5
+        and sizes.max() < _LARGEST_SHARE * len(groups)
+    ):
+        found = _agreement(evidence.residuals, groups)
+        if found.chance < 0.002 and found.correlation > 0.05:
+            yield {"clusters": len(sizes), "correlation": min(found.correlation, 1)}
 
 
 def _times(name: str, column: pd.Series) -> pd.Series | None:
     if is_number(column):
         return column if _PERIODS & set(words(name)) and is_whole(column) and column.is_unique else None
+    in_file_order = column.index.to_series().groupby(column, observed=True).transform("min")
     if not is_date(column):
-        return None
+        return in_file_order if _PERIODS & set(words(name)) and column.is_unique else None
     try:
         return days(name, column)
     except DataError:  # Whichever way the dates are meant, a file is most often in their order.
-        return column.index.to_series().groupby(column, observed=True).transform("min")
+        return in_file_order
 
 
 def serial_rows(evidence: Evidence) -> Found:

@@ -134,4 +134,8 @@ class Evidence:
 
     def options_with(self, changes: dict[str, object]) -> dict[str, object]:
         """A fix's ``options``, which take the place of the study's whole."""
-        return {"options": {**self.settings.options, **changes}}
+        held = {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in self.settings.options.items()
+        }
+        return {"options": held | changes}

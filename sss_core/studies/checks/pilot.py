@@ -22,6 +22,7 @@ NEARLY_SEPARABLE = 0.85
 GREAT_COOK_DISTANCE = 0.5
 _GREAT_LEVERAGE = 25
 """Times the average."""
+NEARLY_EXACT = 0.999
 OVERDISPERSED = 1.5
 MANY_REPEATS = 0.1
 
@@ -31,6 +32,11 @@ def exact_features(glm: GLM) -> Found:
         design, weights = glm.design, np.abs(glm.least_squares[0][:-1])
         used = (term.feature for term, weight in zip(design.terms, weights, strict=True) if weight > 1e-5)
         yield {"target": design.target, "features": listing(dict.fromkeys(used))}
+
+
+def nearly_exact(glm: GLM) -> Found:
+    if glm.family.has_scale and glm.least_squares[1] < (1 - NEARLY_EXACT) * glm.basis.rows:
+        yield {"target": glm.design.target, "share": NEARLY_EXACT}
 
 
 def few_rows(glm: GLM) -> Found:
@@ -137,7 +143,7 @@ def few_clusters(design: Design) -> Found:
 
 def repeated_rows(design: Design) -> Found:
     groups = None if design.roles else copies(design)  # Weights are meant to repeat rows.
-    if groups is not None and (repeats := len(groups) - int(groups[-1])) >= MANY_REPEATS * len(groups):
+    if groups is not None and (repeats := len(groups) - int(groups.max()) - 1) >= MANY_REPEATS * len(groups):
         yield {"repeats": repeats, "share": repeats / len(design.y), "target": design.target}
 
 

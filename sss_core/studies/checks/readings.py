@@ -55,7 +55,9 @@ def coded_classes(evidence: Evidence) -> Found:
     )
     along, across = (float(((features.T @ part) ** 2).sum()) for part in (amount, others))
     degrees, rows = features.shape[1] * others.shape[1], len(codes)
-    if special.chdtrc(degrees, rows * across) < 1e-5 and across - degrees / rows > max(0.15, 0.6 * along):
+    beyond, ways = across - degrees / rows, min(features.shape[1], others.shape[1])
+    is_telling = beyond > 0.15 and beyond / ways > 0.6 * (along - features.shape[1] / rows)
+    if is_telling and special.chdtrc(degrees, rows * across) < 1e-5:
         yield {"target": evidence.design.target, "values": codes.max() + 1, "fix": {"family": "multinomial"}}
 
 
@@ -136,7 +138,7 @@ def leak(evidence: Evidence) -> Found:
         column = evidence.rows[name]
         if classes is None:
             if (share := _explained(column, target)) >= LEAK_SHARE and len(target) >= 2 * fewest:
-                found.append((share, name, f"explains {np.floor(1000 * share) / 10:g}% of the variance of"))
+                found.append((share, name, f"explains {np.floor(1000 * share) / 10:g}% of the order of"))
         elif minority >= fewest and (errors := _class_errors(column, classes)) <= LEAK_ERRORS * minority:
             found.append(
                 (-errors, name, f"is right in {len(classes) - errors:,} of {len(classes):,} rows about")

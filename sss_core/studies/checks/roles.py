@@ -2,16 +2,18 @@
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sss_core.reading.cells import as_levels
 from sss_core.reading.table import fold
 from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, words
 from sss_core.studies.checks.spec import Found
 
 _DURATION = re.compile(
-    r"\w*time|(days?|weeks?|months?|years?|yrs?|mos?)|\w+(days|months|years)|duration|dur|follow(up)?|fu|fup|"
+    r"(\w{0,3}|surv|survival|event|follow|stop|end)time|(days?|weeks?|months?|years?|yrs?|mos?)|\w+(days|months|years)|duration|dur|follow(up)?|fu|fup|"
     r"surv(ival)?|tenure|os|pfs|dfs|rfs|tte|t|stop"
 )
 _AGES = {"age", "birth", "born", "built", "education", "educ", "school", "experience", "old"}
@@ -26,6 +28,7 @@ _TRIALS = {"trials", "attempts", "n", "total", "size", "tested", "tries", "denom
 _WEIGHTS = {"n", "count", "counts", "freq", "frequency", "weight", "weights", "cases", "number", "total"}
 _FEWEST_TIMES = 10
 _FEWEST_EVENTS = 5
+_MOST_OUTCOMES = 4
 
 
 def _names(pattern: re.Pattern[str], name: str) -> bool:
@@ -36,19 +39,33 @@ def _names_a_duration(name: str) -> bool:
     return _names(_DURATION, name) and not _AGES & set(words(name))
 
 
-def _event_of(flag: pd.Series) -> tuple[pd.Series, bool] | None:
-    """Which rows had the event, and whether the flag's name or levels say that it is one."""
-    levels, name = sorted(flag.dropna().unique()), str(flag.name)
-    if len(levels) != 2:
+class _Flag(NamedTuple):
+    ended: pd.Series
+    """The rows with any event."""
+    is_named: bool
+    """Whether its name or its levels say that it is one."""
+    event: str | None
+    """The level, where a model of time would have to guess it."""
+
+
+def _flag_of(column: pd.Series) -> _Flag | None:
+    if not 2 <= column.nunique() <= _MOST_OUTCOMES:
         return None
-    spelled = [fold(level) for level in levels]
-    named = _names(_FLAG, name) or any(_FLAG.fullmatch(level) for level in spelled)
-    quiet = [bool(_NO_EVENT.fullmatch(level)) for level in spelled]
-    if not named and sum(quiet) != 1:
+    cells, name = as_levels(column).set_axis(column.index), str(column.name)
+    levels = as_levels(pd.Series(pd.factorize(column, sort=True)[1])).tolist()
+    is_spelled = any(_FLAG.fullmatch(fold(level)) for level in levels)
+    is_named, quiet = (
+        _names(_FLAG, name) or is_spelled,
+        [one for one in levels if _NO_EVENT.fullmatch(fold(one))],
+    )
+    if (len(quiet) != 1 and not (is_named and len(levels) == 2)) or (len(levels) > 2 and not is_named):
         return None
-    event = 0 if quiet == [False, True] else 1
-    is_turned = bool(_OPPOSITE.search(fold(name))) and not any(_FLAG.fullmatch(level) for level in spelled)
-    return flag == levels[1 - event if is_turned else event], named
+    is_turned = len(levels) == 2 and bool(_OPPOSITE.search(fold(name))) and not is_spelled
+    events = [level for level in levels if (level == (quiet or levels)[0]) == is_turned]
+    is_plain = len(levels) == 2 and len(quiet) == 1 and not is_turned
+    return _Flag(
+        cells.isin(events), is_named, None if is_plain else str(cells[cells.isin(events)].mode().iloc[0])
+    )
 
 
 def _is_follow_up(time: pd.Series, event: pd.Series, named: int, *, is_target: bool) -> float:
@@ -76,26 +93,37 @@ def _is_follow_up(time: pd.Series, event: pd.Series, named: int, *, is_target: b
 
 def time_to_event(evidence: Evidence) -> Found:
     design, rows = evidence.design, evidence.rows
-    if design.structure - {"cluster"} or len(design.classes) > 2:
+    if design.structure - {"cluster"}:
         return
-    if design.classes:  # A time that the user has left out cannot give the event away.
-        pairs = [(name, design.target) for name in evidence.features]
-    else:
-        pairs = [(design.target, name) for name in evidence.others]
-    cases, flags = [], {flag: _event_of(rows[flag]) for _, flag in pairs}
-    for time, flag in pairs:
-        if is_number(rows[time]) and (found := flags[flag]):
-            named = _names_a_duration(time) + found[1]
+    # A time that the user has left out cannot give the event away.
+    is_target = evidence.target.nunique() > _MOST_OUTCOMES
+    pairs = (
+        [(design.target, name) for name in evidence.others]
+        if is_target
+        else [(name, design.target) for name in evidence.features]
+    )
+    cases, flags = [], {name: _flag_of(rows[name]) for name in dict.fromkeys(name for _, name in pairs)}
+    for time, name in pairs:
+        if is_number(rows[time]) and (flag := flags[name]):
+            named = _names_a_duration(time) + flag.is_named
             if named or not evidence.is_wide:
                 cases.append(
-                    (_is_follow_up(rows[time], found[0], named, is_target=not design.classes), time, flag)
+                    (
+                        _is_follow_up(rows[time], flag.ended, named, is_target=is_target),
+                        time,
+                        name,
+                        flag.event,
+                    )
                 )
-    if cases and (best := max(cases))[0]:
-        _, time, flag = best
-        fix = {"target": flag, "time": time} | (
-            {} if evidence.settings.family == "auto" else {"family": "cox"}
+    if cases and (best := max(cases, key=lambda case: case[0]))[0]:
+        _, time, name, event = best
+        fix = (
+            {"target": name, "time": time}
+            | ({} if event is None else {"event": event})
+            | _family(evidence, "cox")
         )
-        yield {"time": time, "flag": flag, "fix": fix}
+        which = "" if event is None else f" The event is taken to be '{event}'; check that."
+        yield {"time": time, "flag": name, "which": which, "fix": fix}
 
 
 def _is_count(column: pd.Series) -> bool:
@@ -111,7 +139,10 @@ def unnamed_trials(evidence: Evidence) -> Found:
     for name in () if evidence.design.structure - {"cluster"} or not _is_count(target) else evidence.others:
         column = evidence.rows[name]
         bounds = (
-            _TRIALS & set(words(name)) and is_number(column) and is_whole(column) and (target <= column).all()
+            _TRIALS & set(words(name)[-1:])
+            and is_number(column)
+            and is_whole(column)
+            and (target <= column).all()
         )
         if bounds and (column.nunique() == 1 or column.corr(target) > 0.2):
             yield {

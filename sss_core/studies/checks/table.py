@@ -52,6 +52,15 @@ CHECKS = {
             "average out. Leave those columns out, or choose another target.",
         ),
         Check(
+            "nearly-exact",
+            GLM,
+            pilot.nearly_exact,
+            f"The features explain over {pilot.NEARLY_EXACT:.1%} of a numeric target's variance.",
+            "The features explain over {share:.1%} of the variance of '{target}'. If it is computed from "
+            "them, as a rounded total is, the sizes speak only of that rounding: leave those columns out.",
+            unless=("exact-target", "leak"),
+        ),
+        Check(
             "few-rows",
             GLM,
             pilot.few_rows,

@@ -35,13 +35,23 @@ TRAPS = (
         "{what} agree (correlation {correlation:.2f}). Name it as the cluster.",
     ),
     _trap(
+        "hidden-clusters",
+        Evidence,
+        dependence.hidden_clusters,
+        "Rows share all their features far more than chance would give, and their residuals agree.",
+        "The rows are not independent: they come in {clusters:,} groups with the very same features, "
+        "within which the outcomes agree (correlation {correlation:.2f}). Add a column that says whose "
+        "each row is, and name it as the cluster.",
+        unless=("clustered-rows",),
+    ),
+    _trap(
         "time-to-event",
         Evidence,
         roles.time_to_event,
         "A duration stands beside an event flag, and either is the target.",
         "'{time}' looks like the follow-up time of the event '{flag}', so this is a time to an event, with "
         "censored rows. As a feature the time gives the event away, and as a target it is cut short. Predict "
-        "'{flag}' with '{time}' as the follow-up time.",
+        "'{flag}' with '{time}' as the follow-up time.{which}",
         unless=("unnamed-weights",),
     ),
     _trap(
@@ -61,14 +71,14 @@ TRAPS = (
         "The rows are not independent: in the order of '{column}', each residual follows the last "
         "(autocorrelation {correlation:.2f}), so the need may be {times:.1f} times what is said. No method "
         "here allows for a time series. Plan with one that does, or use rows far enough apart.",
-        unless=("clustered-rows",),
+        unless=("clustered-rows", "hidden-clusters"),
     ),
     _trap(
         "leak",
         Evidence,
         readings.leak,
-        f"One feature alone explains {readings.LEAK_SHARE:.0%} of a numeric target, or misses the class of "
-        f"no more than {readings.LEAK_ERRORS:.0%} as many rows as guessing does.",
+        f"One feature alone explains {readings.LEAK_SHARE:.0%} of a numeric target's order, or misses the "
+        f"class of no more than {readings.LEAK_ERRORS:.0%} as many rows as guessing does.",
         "'{column}' alone {how} '{target}', which suggests a leak. If it is not known before the target is, "
         "leave it out.",
         unless=("time-to-event", "unnamed-weights"),

@@ -35,6 +35,13 @@ FARTHEST_GOAL = 4
 """Times the pilot. Past these, an estimator's power law is no ground to act on."""
 
 
+def is_trap(note: Note) -> bool:
+    """The note on the event is a warning where its level was guessed, and the other would give other sizes."""
+    return note.level == "warning" and (
+        note.code == "event" or (note.code in CHECKS and CHECKS[note.code].is_trap)
+    )
+
+
 @dataclass(frozen=True)
 class Case:
     """All that a verdict is made from. A saved study of any format holds it."""
@@ -49,7 +56,7 @@ class Case:
 
     @property
     def traps(self) -> list[Note]:
-        return [note for note in self.notes if note.code in CHECKS and CHECKS[note.code].is_trap]
+        return [note for note in self.notes if is_trap(note)]
 
     @property
     def asks_for_effect(self) -> bool:

@@ -147,18 +147,22 @@ def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Apprais
     if decision.status == "out_of_reach":
         aim = f" for this model to {goal_words(result)}" if isinstance(result.facts, Goal) else ""
         return f"No number of rows is enough{aim}. {result.reason}"
-    doubt = f" (90% interval: {span(decision.interval)})" if decision.interval else ""
+    doubt = f" (90% interval: {span(decision.interval)} rows)" if decision.interval else ""
     if decision.status == "enough":
         return f"That is enough: {need(result)}{doubt}."
     low, high = decision.interval or (size, size)
     if low <= holding.rows:
+        first = f"Collect about {_more(holding, size)}, or" if size > holding.rows else "Collect about"
         return (
-            f"It is close: {need(result)}{doubt}. To be safe, collect about {_more(holding, high or size)}."
+            f"It is too close to call: {need(result)}{doubt}. {first} {_more(holding, high or size)} to be "
+            "safe."
         )
     return f"Collect about {_more(holding, size)}: {need(result)}{doubt}."
 
 
 def _first_sentence(note: Note) -> str:
+    if note.code == "event":
+        return "Which level of the target is the event was guessed: name it."
     return re.split(r"(?<=[a-z)'%\d]\.) (?=[A-Z])(?=(?:[^']*'[^']*')*[^']*$)", note.message, maxsplit=1)[0]
 
 
@@ -178,6 +182,16 @@ def _tests(decision: Decision, case: Case) -> tuple[str, str]:
     return before, after if result is decision.result else f"{after} For that alone, {need(result)}."
 
 
+def _beside_a_goal(decision: Decision, case: Case, riley_rows: int | None) -> list[str]:
+    parts, goal = [], case.results.get("accuracy")
+    if goal is not None and goal is not decision.result and goal.m_star and decision.rows:
+        parts.append(f"For your goal alone, {need(goal)}.")
+    if riley_rows and decision.result.method != "riley":
+        more = "; for one, follow that" if decision.rows and riley_rows > decision.rows else ""
+        parts.append(f"Riley's minimum for a clinical prediction model is {riley_rows:,} rows{more}.")
+    return parts
+
+
 def text(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
     before, after = _tests(decision, case)
     have = (
@@ -189,13 +203,8 @@ def text(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal)
     parts += [_answer(decision, case, holding, appraisal), after]
     if decision.set_aside:
         parts.append("The features show no clear signal, so this says nothing of predictions.")
-    if (
-        appraisal.riley_rows
-        and not case.traps
-        and "accuracy.target" in case.options
-        and decision.result.method != "riley"
-    ):
-        parts.append(f"Riley's minimum for a clinical prediction model is {appraisal.riley_rows:,} rows.")
+    if "accuracy.target" in case.options and not case.traps:
+        parts += _beside_a_goal(decision, case, appraisal.riley_rows)
     return " ".join(filter(None, parts))
 
 

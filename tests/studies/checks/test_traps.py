@@ -1,4 +1,4 @@
-"""Each trap is found, is named in the verdict, and is mended by its fix. The right sizes are the cases' own."""
+"""Each trap is found, is named in the verdict, and is mended by its fix."""
 
 import shlex
 
@@ -9,6 +9,7 @@ import pytest
 import sss_core as sss
 from benchmarks.verdicts import OWN_TRAPS, traps
 from sss_core.output.export import fix_flags
+from tests import designs
 from tests.support import codes, need, pilot
 
 
@@ -138,3 +139,41 @@ def test_equal_variances_rarely_raise_a_trap():
         sss.analyze(pilot("gaussian", 150, seed=seed), target="y", **effect("x0", 0.5)) for seed in range(60)
     )
     assert sum("unequal-variance" in codes(study) for study in studies) <= 2
+
+
+@pytest.mark.parametrize("target", ["days", "flag"])
+@pytest.mark.parametrize(
+    ("name", "levels", "event"),
+    [
+        ("censored", [1, 0, 0], "0"),
+        ("status", [1, 2, 2], "2"),
+        ("status", [0, 1, 2], "1"),
+        ("outcome", ["alive", "dead", "dead"], None),
+    ],
+)
+def test_a_fix_carries_the_event_wherever_it_would_be_guessed(name, levels, event, target):
+    frame = designs.follow_up()
+    kinds = frame.pop("y").to_numpy(int) * np.where(np.arange(len(frame)) % 5, 1, 2)
+    frame[name] = np.array(levels)[kinds]
+    (note,) = (
+        note for note in traps(frame, name if target == "flag" else target) if note.code == "time-to-event"
+    )
+    assert note.fix == {"target": name, "time": "days"} | ({"event": event} if event else {})
+    assert "Do not act" not in sss.analyze(frame, methods="wald", **note.fix).verdict.text
+
+
+def test_a_guessed_event_is_never_enough():
+    frame = designs.follow_up(1000, slope=1).rename(columns={"y": "censored"})
+    verdict = sss.analyze(frame, target="censored", time="days", **effect("x", 3)).verdict
+    assert (verdict.status, "was guessed" in verdict.text) == ("cannot_tell", True)
+
+
+def test_rows_with_the_same_features_are_clusters_with_no_identifier():
+    frame = pilot("gaussian", 40).iloc[np.repeat(range(40), 5)]
+    frame = frame.assign(y=frame["y"] + np.random.default_rng(0).normal(size=200))
+    assert [note.code for note in traps(frame, "y")] == ["hidden-clusters"]
+
+
+def test_a_rounded_total_is_warned_of():
+    frame = pilot("gaussian").eval("y = x0 + x1 + x2").round({"y": 2})
+    assert "nearly-exact" in codes(sss.analyze(frame, target="y", methods="wald"))
