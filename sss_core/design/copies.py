@@ -25,6 +25,9 @@ def copies(design: Design, *, with_target: bool = True) -> Integers | None:
     if design.structure:
         return None
     features = design.selection.features
+    # Copies agree in any sum of their columns, so most tables are cleared at once.
+    if len(np.unique((design.x * np.sqrt(np.arange(2, design.x.shape[1] + 2))).sum(axis=1))) == len(design.x):
+        return None
     columns = [pd.factorize(features[name])[0] + 1 for name in features]
     columns += [pd.factorize(design.y)[0]] if with_target else []
     groups, source = _groups(columns), np.random.default_rng(0)

@@ -8,6 +8,7 @@ A stream is a pure function of the seed and the block, so any worker can read an
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,9 +27,14 @@ _CLASSED_PILOTS = 50
 """The same where each row's class is drawn too."""
 
 
+@lru_cache(maxsize=256)
+def _seed_sequence(seed: int, purpose: str, key: tuple[int, ...]) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), *key))
+
+
 def generator(seed: int, purpose: str, *key: int) -> np.random.Generator:
     """A generator that depends on nothing but its arguments, and is independent of those for others."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), *key)))
+    return np.random.Generator(np.random.PCG64(_seed_sequence(seed, purpose, key)))
 
 
 def block_sizes(replicates: int, cells: int) -> list[int]:

@@ -28,8 +28,9 @@ def test_four_samples_in_five_keep_the_gain_of_a_weak_logistic_model():
     x, y = population.drop(columns="y").to_numpy(), population["y"].to_numpy()
 
     def loss(rows):
-        eta = linear_model.LogisticRegression(C=1e6).fit(x[rows], y[rows]).decision_function(x)
-        return np.mean(np.logaddexp(0, eta) - y * eta)
+        model = linear_model.LogisticRegression(C=1e6, solver="newton-cholesky").fit(x[rows], y[rows])
+        eta = x @ model.coef_[0] + model.intercept_
+        return np.mean(np.log1p(np.exp(eta)) - y * eta)
 
     best, nothing = loss(slice(None)), stats.bernoulli(y.mean()).entropy()
     losses = np.array([loss(rows) for rows in np.random.default_rng(0).integers(len(y), size=(500, size))])

@@ -4,8 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import sss_core as sss
 from tests import designs
 from tests.support import pilot
+
+
+def quickly(session):
+    """Compare, with one method that needs no resampling."""
+    session.app.session_state["choices"] = {f"use:{name}": name == "wald" for name in sss.METHODS}
+    return session.open("Compare")
 
 
 def coded_classes():
@@ -33,22 +40,18 @@ def test_on_home(session, frame, button, then):
     assert "Do not act" not in session.click(button).expect(then).answer()
 
 
-@pytest.mark.slow
 def test_the_robust_variance_on_compare(session):
-    session.open("Compare").type("Resamples", 40).upload(designs.unequal_variances(400))
+    quickly(session).upload(designs.unequal_variances(400))
     session.expect("so a robust test needs").click("Use the robust variance").expect("Tested:")
     assert "so a robust test needs" not in session.text
 
 
-@pytest.mark.slow
 def test_a_coded_feature_on_compare(session):
     group = np.resize([1, 2, 3], 150)
     frame = pd.DataFrame(
         {"group": group, "y": 2.0 * (group == 2) + np.random.default_rng(0).normal(size=150)}
     )
-    session.open("Compare").type("Resamples", 40).upload(frame).click("Make it a category").expect(
-        "(3 parameters)"
-    )
+    quickly(session).upload(frame).click("Make it a category").expect("(3 parameters)")
 
 
 def test_another_goal_on_plan(session):

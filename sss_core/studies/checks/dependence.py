@@ -100,9 +100,10 @@ class _Candidate:
 
 
 def _candidate(name: str, column: pd.Series) -> _Candidate | None:
-    naming, known = _naming(name), column.notna().to_numpy()
+    naming = _naming(name)
     if (is_number(column) and not (naming or is_whole(column))) or column.dtype.kind == "M":
         return None
+    known = column.notna().to_numpy()
     groups = pd.factorize(column[known], sort=True)[0]
     sizes = np.bincount(groups)
     repeats = len(groups) - len(sizes)

@@ -111,6 +111,9 @@ class Evidence:
         commonest = np.argsort(-np.bincount(y[:, 0].astype(int)), kind="stable")
         return (y == commonest[: min(design.outputs, _MOST_CLASSES)]) * 1.0
 
+    def columns_at(self, places: list[int]) -> Floats:
+        return self.design.x[np.ix_(self._places, np.array(places, int))]
+
     def columns(self, without: str | None = None) -> Floats:
         """The design's, with an intercept; only the intercept if they are too many to leave residuals."""
         kept = [
@@ -119,9 +122,7 @@ class Evidence:
             if without not in (term.feature, *term.made_of)
         ]
         kept = kept if 2 * len(kept) < len(self._places) else []
-        return np.column_stack(
-            [self.design.x[np.ix_(self._places, np.array(kept, int))], np.ones(len(self._places))]
-        )
+        return np.column_stack([self.columns_at(kept), np.ones(len(self._places))])
 
     def residuals_without(self, name: str | None) -> Floats:
         if self.design.classes and "trials" not in self.design.roles:

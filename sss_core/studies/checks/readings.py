@@ -14,6 +14,7 @@ from sss_core.methods.spec import NoAnswer
 from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, left_after, normal_scores
 from sss_core.studies.checks.spec import Found
 
+_GLANCE = 400
 _MOST_CODES = 30
 _ROWS_PER_CODE = 5
 _FEWEST_IN_MINORITY = 10
@@ -126,6 +127,30 @@ def _explained(column: pd.Series, target: pd.Series) -> float:
     return float(1 - (target - target.groupby(column, observed=True).transform("mean")).var() / target.var())
 
 
+def _suspects(evidence: Evidence, classes: Integers | None) -> set[str]:
+    """A quick look at a few hundred rows, which clears most numbers: their ranks hardly follow the target."""
+    design, every = evidence.design, max(len(evidence.target) // _GLANCE, 1)
+    plain = [place for place, term in enumerate(design.terms) if term.level is None and not term.made_of]
+    x, y = evidence.columns_at(plain)[::every], evidence.target.to_numpy()[::every]
+    if classes is None:
+        ranks = pd.DataFrame(np.column_stack([x, y.astype(float)])).rank().to_numpy() - (len(x) + 1) / 2
+        cleared = (ranks[:, -1] @ ranks[:, :-1]) ** 2 < 0.5 * (ranks[:, :-1] ** 2).sum(axis=0) * (
+            ranks[:, -1] ** 2
+        ).sum()
+    else:
+        # Along a feature that gives the class, the class seldom changes.
+        order, seen = np.argsort(x, axis=0), classes[::every]
+        changes = (np.diff(seen[order], axis=0) != 0).sum(axis=0)
+        is_fine = (np.diff(np.take_along_axis(x, order, axis=0), axis=0) != 0).mean(axis=0) > 0.5
+        cleared = is_fine & (changes > 2 * seen.max() + 5 + 0.5 * (len(seen) - np.bincount(seen).max()))
+    gaps = evidence.design.selection.features.isna().any()
+    return set(evidence.features) - {
+        design.terms[place].feature
+        for place in np.array(plain, int)[cleared]
+        if not gaps[design.terms[place].feature]
+    }
+
+
 def leak(evidence: Evidence) -> Found:
     target, design = evidence.target, evidence.design
     if design.roles.keys() & {"trials", "exposure"}:
@@ -134,7 +159,7 @@ def leak(evidence: Evidence) -> Found:
     minority = 0 if classes is None else len(classes) - np.bincount(classes).max()
     # Among hundreds of features, one splits a few rows by luck.
     fewest, found = _FEWEST_IN_MINORITY + evidence.is_wide * _FEWEST_IN_MINORITY, []
-    for name in sorted(set(evidence.features) - set(_tested(evidence))):
+    for name in sorted(_suspects(evidence, classes) - set(_tested(evidence))):
         column = evidence.rows[name]
         if classes is None:
             if (share := _explained(column, target)) >= LEAK_SHARE and len(target) >= 2 * fewest:

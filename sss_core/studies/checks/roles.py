@@ -13,7 +13,8 @@ from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, word
 from sss_core.studies.checks.spec import Found
 
 _DURATION = re.compile(
-    r"(\w{0,3}|surv|survival|event|follow|stop|end)time|(days?|weeks?|months?|years?|yrs?|mos?)|\w+(days|months|years)|duration|dur|follow(up)?|fu|fup|"
+    r"(\w{0,3}|surv|survival|event|follow|stop|end)time|"
+    r"(days?|weeks?|months?|years?|yrs?|mos?)|\w+(days|months|years)|duration|dur|follow(up)?|fu|fup|"
     r"surv(ival)?|tenure|os|pfs|dfs|rfs|tte|t|stop"
 )
 _AGES = {"age", "birth", "born", "built", "education", "educ", "school", "experience", "old"}

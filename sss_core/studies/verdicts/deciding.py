@@ -36,7 +36,7 @@ FARTHEST_GOAL = 4
 
 
 def is_trap(note: Note) -> bool:
-    """The note on the event is a warning where its level was guessed, and the other would give other sizes."""
+    """The note on the event is a warning where its level was guessed, which decides every size."""
     return note.level == "warning" and (
         note.code == "event" or (note.code in CHECKS and CHECKS[note.code].is_trap)
     )
