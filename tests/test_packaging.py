@@ -48,7 +48,9 @@ def test_installed_copy_estimates_and_serves(how, tmp_path, browser):
         assert shell("site/bin/sss compile", tmp_path, PYTHONPATH=str(site)).stderr == ""
     assert done.stdout.startswith("You have 442 rows.")
     assert "How many rows" in (tmp_path / "report.html").read_text("utf-8")
-    with serving(tmp_path, site / "bin" / "sss", PYTHONPATH=str(site)) as server:
+    with serving(
+        tmp_path, site / "bin" / "sss", PYTHONPATH=str(site), SSS_CACHE_DIR=str(tmp_path / "cache")
+    ) as server:
         if how == "wheel":
             with Visitor(browser, server) as visitor:
                 visitor.open("Plan").expect("You have 442 rows")

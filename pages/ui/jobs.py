@@ -18,7 +18,7 @@ from sss_core.resampling.workers import Workers
 T = TypeVar("T")
 
 _KEPT_RESULTS = 16
-_NICENESS = 10
+_NICENESS = 4
 _ABANDONED_SECONDS = 5
 """A job that no page has asked about for this long has lost its visitor."""
 

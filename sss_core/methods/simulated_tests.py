@@ -126,21 +126,22 @@ class Studies:
 
         def least(own: Objective, later: Sequence[Samples], sums: Floats, start: Floats) -> Floats:
             start = np.repeat(start, studies, axis=0)
-            if not start.size:  # With no intercept, every column may be held.
-                return own.value(start)[None]
             return follow(
                 own.penalised(_PENALTY), later, sums, start, gap=_GAP, roughly=roughly, checkpoint=pulse
             ).values
 
-        held = hypothesis.null_values @ objective.samples.basis.x[:, hypothesis.tested].T
-        basis, free = self.nuisance_basis, moments[..., self.nuisance]
-        null = least(
-            objective.holding(basis, free[0], held),
-            [one.on(basis) for one in gains],
-            free,
-            hypothesis.restricted[..., self.nuisance],
-        )
-        null -= (moments[..., hypothesis.tested] * hypothesis.null_values).sum(axis=(2, 3))
+        if len(self.nuisance):
+            held = hypothesis.null_values @ objective.samples.basis.x[:, hypothesis.tested].T
+            basis, free = self.nuisance_basis, moments[..., self.nuisance]
+            null = least(
+                objective.holding(basis, free[0], held),
+                [one.on(basis) for one in gains],
+                free,
+                hypothesis.restricted[..., self.nuisance],
+            )
+            null -= (moments[..., hypothesis.tested] * hypothesis.null_values).sum(axis=(2, 3))
+        else:  # With no intercept, every column may be held.
+            null = objective.penalised(0).value(np.repeat(hypothesis.restricted, studies, axis=0))[None]
         statistic = 2 * (null - least(objective, gains, moments, self.truth))
         return (statistic > special.chdtri(hypothesis.degrees, self.alpha)).astype(float)
 

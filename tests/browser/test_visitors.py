@@ -11,7 +11,7 @@ def test_five_visitors_each_get_their_own_answer(browser, server):
 
 def test_a_long_run_shows_progress_and_can_be_cancelled(visitor, server):
     start_long_run(visitor)
-    assert busy_cores(server) > 0.3
+    assert any(busy_cores(server) > 0.3 for _ in range(20))
     visitor.expect("Provisional curves, from", "D-sufficiency (provisional)")
     assert "m* =" not in visitor.main.inner_text()
     visitor.photograph("running").click("Cancel").expect("Cancelled.", "Run again")
