@@ -120,9 +120,10 @@ def compare(case: Case, release: Path) -> tuple[list[str], list[str]]:
                 str(file),
                 {"methods": "d", "sizes": [400, 500], "resamples": 4, "options": {"d.epsilon": 1e9}},
             )
-        runs = [[ask(str(file), case.settings) for ask in (old, new)] for _ in range(case.repeats)]
-    before, now = (statistics.median(run[side][0] for run in runs) for side in (0, 1))
-    (_, _, old_sizes), (_, peak, new_sizes) = runs[-1]
+        # This side runs before and after each of the release's, as the machine's speed drifts meanwhile.
+        runs = [ask(str(file), case.settings) for ask in (new, *(old, new) * case.repeats)]
+    before, now = (statistics.median(run[0] for run in side) for side in (runs[1::2], runs[::2]))
+    (_, _, old_sizes), (_, peak, new_sizes) = runs[-2:]
     checks = {
         "speed": before / now >= case.target,
         "memory": peak < _MOST_GIGABYTES,
@@ -164,16 +165,18 @@ def start_up(release: Path, fresh: Path) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"Of {', '.join(GROUPS)} and start; by default all.")
-    misses = []
+    parser.add_argument("--table", default="", help="Only the cases whose title starts so.")
+    arguments, misses = parser.parse_args(), []
     sss.analyze("example:diabetes")  # This checkout compiles here, if it has yet to.
     with tempfile.TemporaryDirectory() as folder:
         release = unpack(RELEASE, Path(folder, "release"))
-        for group in parser.parse_args().groups or [*GROUPS, "start"]:
+        for group in arguments.groups or [*GROUPS, "start"]:
             print(f"\n{group}\n")
             if group == "start":
                 misses += start_up(release, unpack("HEAD", Path(folder, "fresh")))
                 continue
-            rows, missed = zip(*(compare(case, release) for case in GROUPS[group]), strict=True)
+            cases = [case for case in GROUPS[group] if case.title.startswith(arguments.table)]
+            rows, missed = zip(*(compare(case, release) for case in cases), strict=True)
             print_table(
                 ["Table", "Release", "Now", "Ratio", "Target", "Peak memory", "m* then", "m* now"], rows
             )
