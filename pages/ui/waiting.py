@@ -10,6 +10,11 @@ from sss_core.output.charts.studies import provisional_charts
 from sss_core.studies.provisional import Provisional
 
 _MOST_CHARTS = 4
+_HIDE_THE_LAST_ANSWER = (
+    '<style>[data-testid="stMain"] :is([data-stale="true"], [data-testid="stPopover"]) { display: none; }'
+    "</style><i></i>"
+)
+"""Streamlit leaves it on the page, faded. With a tag beside it, the style goes when these curves do."""
 
 
 class Sketchpad:
@@ -29,6 +34,7 @@ class Sketchpad:
             return
         self._drawn = latest, place
         with place.container():
+            st.html(_HIDE_THE_LAST_ANSWER)
             st.caption(
                 f"Provisional curves, from {latest.share:.0%} of the resamples. They will move: wait for "
                 "the answer."
