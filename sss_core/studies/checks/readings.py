@@ -38,9 +38,9 @@ def _axes(values: Floats) -> Floats:
     return left[:, lengths > 1e-8 * np.sqrt(len(values))]
 
 
-def _beyond_order(codes: Integers, column: pd.Series, known: Floats) -> tuple[Floats, Floats]:
+def _beyond_order(codes: Integers, values: Floats, known: Floats) -> tuple[Floats, Floats]:
     """Given ``known``: the direction of the codes as amounts, and all the other ways they differ."""
-    amount = _axes(left_after(known, normal_scores(column.to_numpy(float)[:, None])))
+    amount = _axes(left_after(known, values))
     return amount, _axes(left_after(np.column_stack([known, amount]), np.eye(codes.max() + 1)[codes]))
 
 
@@ -52,7 +52,7 @@ def coded_classes(evidence: Evidence) -> Found:
         return
     features, (amount, others) = (
         _axes(left_after(x[:, -1:], normal_scores(x[:, :-1]))),
-        _beyond_order(codes, evidence.target, x[:, -1:]),
+        _beyond_order(codes, normal_scores(evidence.outcomes), x[:, -1:]),
     )
     along, across = (float(((features.T @ part) ** 2).sum()) for part in (amount, others))
     degrees, rows = features.shape[1] * others.shape[1], len(codes)
@@ -80,8 +80,7 @@ def coded_feature(evidence: Evidence) -> Found:
         ):
             continue
         known = evidence.columns(name)
-        amount = _axes(left_after(known, evidence.rows[[name]].to_numpy(float)))
-        others = _axes(left_after(np.column_stack([known, amount]), np.eye(codes.max() + 1)[codes]))
+        amount, others = _beyond_order(codes, evidence.rows[[name]].to_numpy(float), known)
         outcome = evidence.residuals_without(name)[:, 0]
         along, across = (float(((part.T @ outcome) ** 2).sum()) for part in (amount, others))
         left, degrees = len(codes) - known.shape[1] - codes.max(), others.shape[1]
