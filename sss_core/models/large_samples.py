@@ -15,7 +15,7 @@ from sss_core.arrays import Floats, Integers
 from sss_core.models.glm import GLM
 from sss_core.models.newton import information
 from sss_core.models.paths import Problem
-from sss_core.models.samples import Basis, Counted, Samples, counted, moment
+from sss_core.models.samples import Basis, Counted, Samples, add_rows, counted
 
 FEWEST_ROWS = 5_000
 """In the pilot and in a sample. With fewer, the law saves little."""
@@ -57,26 +57,21 @@ class LargeSampleLaw:
 
     @cached_property
     def _rest(self) -> tuple[Floats, Floats]:
-        """For the other rows: their residuals, and their information in the pilot."""
+        """For the other rows: their scores (rows, parameters), and their information in the pilot."""
         glm, others = self.glm, np.ones(self.glm.basis.rows)
         others[self._exact_rows] = 0
         curvature = information(glm.family, Counted(glm.basis, glm.whole.counts * others), glm.fitted)[0]
-        return ((glm.response - glm.fitted[0]) * others).astype(np.float32), curvature
+        residuals = ((glm.response - glm.fitted[0]) * others).T.astype(np.float32)
+        return (residuals[:, :, None] * glm.basis.single.x[:, None]).reshape(len(others), -1), curvature
 
-    def fit(self, samples: Samples, size: int, start: Floats, pulse: Callable[[], None]) -> Floats:
-        """For samples of ``size`` rows. NaN where it does not converge."""
-        glm, units, (residuals, curvature), (basis, problem) = (
-            self.glm,
-            self.glm.design.units,
-            self._rest,
-            self._exact,
-        )
-        samples, curvature = counted(samples), curvature * (units.number(size) / units.count)
-        pull = (curvature @ glm.coefficients.ravel()).reshape(glm.coefficients.shape)
-        pull = pull + moment(samples.on(glm.basis.single), residuals)
-        exact = Counted(basis, samples.counts.take(self._exact_rows, axis=1))
+    def fit(self, counts: Floats, size: int, start: Floats, pulse: Callable[[], None]) -> Floats:
+        """For samples of ``size`` rows, given as ``counts`` (fits, rows). NaN where it does not converge."""
+        glm, (scores, curvature), (basis, problem) = self.glm, self._rest, self._exact
+        curvature = curvature * (glm.design.units.number(size) / glm.design.units.count)
+        pull = curvature @ glm.coefficients.ravel() + counts @ scores
+        exact = Counted(basis, counts.take(self._exact_rows, axis=1).astype(float))
         found = replace(problem, penalty=problem.penalty + curvature).minima(
-            [exact], pull[None], start, [0.004], 0.0, pulse
+            [exact], pull.reshape(1, *start.shape), start, [0.004], 0.0, pulse
         )
         return np.where(found.converged[0, :, None, None], found.coefficients[0], np.nan)
 
@@ -92,26 +87,25 @@ class LargeSampleLaw:
         return bool(apart <= allowed * whole and each.all())
 
     def carry_on(
-        self, samples: Sequence[Samples], sizes: Sequence[int], fitted: Floats, pulse: Callable[[], None]
+        self, stages: Sequence[Samples], sizes: Sequence[int], fitted: Floats, pulse: Callable[[], None]
     ) -> Floats | None:
-        """The fits at ``sizes[1:]``, if it joins those ``fitted`` at the first size. Otherwise None."""
-        own = self.fit(samples[0], sizes[0], fitted, pulse)
+        """The fits at ``sizes[1:]``, if it joins those ``fitted`` at the first size. Otherwise None.
+
+        ``stages`` are the samples at the first size, and then the rows that they gain.
+        """
+        counts = counted(stages[0]).counts.astype(np.float32)
+        own = self.fit(counts, sizes[0], fitted, pulse)
         if not self._agrees(fitted - own, fitted, _APART):
             return None
         missed, found = (fitted - own) * sizes[0], []
-        for one, size in zip(samples[1:], sizes[1:], strict=True):
-            own = self.fit(one, size, own, pulse)
+        for gained, size in zip(stages[1:], sizes[1:], strict=True):
+            add_rows(counts, gained)
+            own = self.fit(counts, size, own, pulse)
             # What the law misses falls as 1/k. Carrying it on leaves no step where the two meet.
             found.append(own + missed / size)
         if not np.isfinite(found).all():
             return None
         # ``fitted`` may itself have come from the law, so only a real fit shows that it still holds.
-        first = np.arange(1)
-        real = self.glm.problem.minima(
-            [samples[-1].take(first)], np.zeros(1), found[-1][first], [0.01], 0.0, pulse
-        )
-        return (
-            np.stack(found)
-            if self._agrees(real.coefficients[0] - found[-1][first], found[-1], 2 * _APART)
-            else None
-        )
+        one, last = Counted(self.glm.basis, counts[:1].astype(float)), found[-1]
+        real = self.glm.problem.minima([one], np.zeros(1), last[:1], [0.01], 0.0, pulse).coefficients[0]
+        return np.stack(found) if self._agrees(real - last[:1], last, 2 * _APART) else None

@@ -4,6 +4,7 @@ A small sample is held as its own rows. A large one is held as a count for each 
 its cost stops growing with its size and the whole batch shares one matrix product.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -204,17 +205,29 @@ def moment(samples: Samples, response: Floats) -> Floats:
 
 def join(first: Samples | None, second: Samples) -> Samples:
     """The samples that hold the rows of both."""
-    if first is None:
-        return second
-    basis = first.basis
-    if isinstance(first, Listed) and isinstance(second, Listed):
-        joined = Listed(basis, np.concatenate([first.indices, second.indices], axis=1))
-        return joined if joined.indices.shape[1] <= LISTED_SHARE * basis.rows else counted(joined)
-    if isinstance(second, Counted):
-        return Counted(basis, counted(first).counts + second.counts)
-    counts = counted(first).counts.copy()
-    np.add.at(counts.ravel(), (second.indices + basis.rows * np.arange(len(counts))[:, None]).ravel(), 1.0)
+    return second if first is None else total([first, second])
+
+
+def total(parts: Sequence[Samples]) -> Samples:
+    """The samples that hold the rows of all."""
+    basis, lists = parts[0].basis, [part.indices for part in parts if isinstance(part, Listed)]
+    if len(parts) == 1:
+        return parts[0]
+    if len(lists) == len(parts) and sum(one.shape[1] for one in lists) <= LISTED_SHARE * basis.rows:
+        return Listed(basis, np.concatenate(lists, axis=1))
+    counts = counted(parts[0]).counts.copy()
+    for part in parts[1:]:
+        add_rows(counts, part)
     return Counted(basis, counts)
+
+
+def add_rows(counts: Floats, gained: Samples) -> None:
+    """Into ``counts`` (fits, rows), in place."""
+    if isinstance(gained, Counted):
+        counts += gained.counts
+    else:
+        places = gained.indices + gained.basis.rows * np.arange(len(counts))[:, None]
+        np.add.at(counts.ravel(), places.ravel(), counts.dtype.type(1))
 
 
 def counted(samples: Samples) -> Counted:

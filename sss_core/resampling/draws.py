@@ -70,6 +70,10 @@ class Streams:
         """Positions ``start`` to ``stop`` of each stream: (replicates, stop − start)."""
         return (self._uniforms(start, stop).T * self.rows).astype(np.intp, order="C")
 
+    def is_streamed(self, size: int) -> bool:
+        """Whether a sample of ``size`` rows is the same by whatever steps it grew."""
+        return (size if self.units is None else self.units.number(size)) <= _STREAMED_PILOTS * self.rows
+
     def counts(self, start: int, stop: int) -> Floats:
         """How often each row comes up between two positions: (replicates, rows)."""
         if stop - start > _STREAMED_PILOTS * self.rows:

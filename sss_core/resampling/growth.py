@@ -1,19 +1,16 @@
 """A block's samples at each size, put together only where something asks for them."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
-from itertools import accumulate
+from functools import cached_property
 from typing import Any
 
 from sss_core.models.glm import GLM
 from sss_core.models.growing import Growing
-from sss_core.models.samples import Samples, join
+from sss_core.models.samples import Samples, join, total
 from sss_core.resampling.draws import Streams, steps
 
 _STRETCH_CELLS = 4_000_000
-_BRIEF = 3
 
 Gains = Iterable[tuple[int, Samples]]
 """Each size, with the rows that bring a block's samples up to it."""
@@ -36,8 +33,10 @@ class Grower:
     def streams_at(self, size: int) -> Streams:
         return replace(self._streams, restart=size) if self._independent else self._streams
 
-    def gains(self, beyond: int = 0) -> Gains:
-        for low, size in steps(self.sizes):
+    def gains(self, beyond: int = 0, wanted: int = 0) -> Gains:
+        """Sizes below ``wanted`` are reached in one step, where that draws the same rows."""
+        passed = sum(size < wanted and self._streams.is_streamed(size) for size in self.sizes)
+        for low, size in steps(self.sizes[max(passed - 1, 0) :]):
             if size > beyond:
                 self._pulse()
                 yield size, self._streams.between(self._empty.drawn_from(), low, size)
@@ -88,28 +87,25 @@ class Stretch:
         """The gains, the first with all that came before it."""
         return [join(self.before, self.gains[0]), *self.gains[1:]]
 
-    @cached_property
-    def wholes(self) -> list[Samples]:
-        """The samples at each size."""
-        return list(accumulate(self.stages, join))
-
     def next(self) -> "Stretch":
-        return Stretch(
-            self.sizes[-1], self.wholes[-1] if "wholes" in vars(self) else reduce(join, self.stages)
-        )
+        return Stretch(self.sizes[-1], total(self.stages))
+
+    def split(self, number: int) -> tuple["Stretch", "Stretch"]:
+        """Its first sizes, and the rest."""
+        head = replace(self, sizes=self.sizes[:number], gains=self.gains[:number])
+        if number >= len(self.sizes):
+            return head, Stretch()
+        return head, replace(head.next(), sizes=self.sizes[number:], gains=self.gains[number:])
 
 
-def stretches(gains: Gains, first: int, cells: int, brief_from: float = math.inf) -> Iterator[Stretch]:
-    """The sizes from ``first`` on, in runs of bounded memory, where a size's results take ``cells`` numbers.
-
-    Past ``brief_from`` they come a few at a time, so that the caller can change course.
-    """
+def stretches(gains: Gains, first: int, cells: int) -> Iterator[Stretch]:
+    """The sizes from ``first`` on, in runs of bounded memory. A size's results take ``cells`` numbers."""
     stretch, held = Stretch(), 0
     for size, rows in gains:
         if size < first:
             stretch = Stretch(size, join(stretch.before, rows))
             continue
-        if held > _STRETCH_CELLS or (len(stretch.sizes) >= _BRIEF and stretch.sizes[-1] >= brief_from):
+        if held > _STRETCH_CELLS:
             yield stretch
             stretch, held = stretch.next(), 0
         stretch.sizes.append(size)

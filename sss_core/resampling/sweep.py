@@ -1,6 +1,5 @@
 """The one pass: a block of replicates grows through the sizes, and every measure reads the same fits."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -21,8 +20,9 @@ from sss_core.resampling.growth import Grower, Stretch, Unbuilt, stretches
 from sss_core.resampling.memory import Kept
 from sss_core.resampling.tasks import FAILED, Outcome, Pulse
 
-_LARGEST_QUICK_SIZE = 50_000
-"""Larger samples come so near the best loss that single precision would blur the distance."""
+_BETWEEN_TRIES = 2
+_QUICK_ROWS_EACH = 25_000
+"""For each parameter. Larger samples come so near the best loss that single precision would blur the gap."""
 _COEFFICIENTS = "the fits"
 _KEPT_MEASURES = frozenset({"deviance", *LOSSES})
 """Those that no option changes."""
@@ -44,7 +44,8 @@ class Fits:
 
     @cached_property
     def deviance(self) -> Floats:
-        return self.glm.deviance(self.coefficients, quickly=self.state.size <= _LARGEST_QUICK_SIZE)
+        quickly = self.state.size <= _QUICK_ROWS_EACH * self.glm.design.parameters
+        return self.glm.deviance(self.coefficients, quickly=quickly)
 
     @cached_property
     def precision(self) -> Floats:
@@ -124,22 +125,24 @@ class Sweep:
                 start = start if self.independent else found
                 yield found, converged
             return
-        for stretch in stretches(
-            grower.gains(), sizes[0], start.size, large_samples.FEWEST_ROWS if self.law else math.inf
-        ):
-            found, converged = self._by_law(stretch, start, pulse) or empty.fit_along(
-                stretch.stages, stretch.sizes, start, pulse
-            )
-            start = found[-1]
-            yield from zip(found, converged, strict=True)
+        for stretch in stretches(grower.gains(wanted=sizes[0]), sizes[0], start.size):
+            for found, converged in self._through(stretch, start, pulse):
+                start = found[-1]
+                yield from zip(found, converged, strict=True)
 
-    def _by_law(self, stretch: Stretch, fitted: Floats, pulse: Pulse) -> tuple[Floats, Flags] | None:
-        if not self.law or not stretch.before or stretch.low < large_samples.FEWEST_ROWS:
-            return None
-        found = self.law.carry_on(
-            [stretch.before, *stretch.wholes], [stretch.low, *stretch.sizes], fitted, pulse
-        )
-        return None if found is None else (found, np.ones(found.shape[:2], bool))
+    def _through(self, stretch: Stretch, start: Floats, pulse: Pulse) -> Iterator[tuple[Floats, Flags]]:
+        """Real fits until the law has joined them, which is tried every few sizes."""
+        while stretch.sizes:
+            if self.law and stretch.before and stretch.low >= large_samples.FEWEST_ROWS:
+                stages, sizes = [stretch.before, *stretch.gains], [stretch.low, *stretch.sizes]
+                if (found := self.law.carry_on(stages, sizes, start, pulse)) is not None:
+                    yield found, np.ones(found.shape[:2], bool)
+                    return
+            small = sum(size < large_samples.FEWEST_ROWS for size in stretch.sizes)
+            head, stretch = stretch.split(small + _BETWEEN_TRIES if self.law else len(stretch.sizes))
+            found, converged = no_rows_yet(self.glm).fit_along(head.stages, head.sizes, start, pulse)
+            start = found[-1]
+            yield found, converged
 
     def _known(
         self, block: int, done: Sequence[int], sizes: Sequence[int]
