@@ -25,11 +25,16 @@ with layout.page(
             format_func=lambda name: METRICS[name].title,
             **settable(fixes.metric_key(scenario.family), metrics_for(scenario.family)[0]),
         )
-        assurance = option_input(OPTIONS["accuracy.assurance"], "plan-assurance")
+        options = {"accuracy.metric": name}
+        if name == "sensitivity":
+            options["accuracy.specificity"] = option_input(
+                OPTIONS["accuracy.specificity"], "plan-specificity"
+            )
+        options["accuracy.assurance"] = option_input(OPTIONS["accuracy.assurance"], "plan-assurance")
         cost = st.number_input(
             "Cost of one more row (optional)", 0.0, value=None, format="%g", key="row-cost", **KEEP
         )
-    metric, options = METRICS[name], {"accuracy.metric": name, "accuracy.assurance": assurance}
+    metric = METRICS[name]
     st.caption(f"{metric.title} is {metric.meaning}.")
     study = scenario.study(["accuracy"], options)
     result, rows = study["accuracy"], study.pilot.rows

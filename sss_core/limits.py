@@ -7,6 +7,11 @@ UNPACKED_BYTES = 2**30
 COLUMNS = 5_000
 CELLS = 200_000_000
 PARAMETERS = 500
+CLASSES = 50
+"""Both of the GLM."""
+
+ESTIMATOR_COLUMNS = 20_000
+ESTIMATOR_CLASSES = 1_000
 CLUSTERED_ROWS = 1_000_000
 """In a working sample that cannot be smaller without losing too many clusters."""
 

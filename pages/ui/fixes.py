@@ -35,6 +35,10 @@ def mend(scenario: Scenario, note: Note) -> None:
     ]
     if "event" in fix:
         choices()[event_key(scope, target)] = fix["event"]
+    if "logarithms" in fix:
+        choices()[f"logarithms:{scope}"] = fix["logarithms"]
+    if "pool_rare" in fix:
+        choices()["pool_rare"] = fix["pool_rare"]
     if "family" in fix:
         choices()[family_key(scope, target)] = fix["family"]
     # The sidebar's way to give a number levels is its type.

@@ -24,6 +24,8 @@ _FIXES = {
     "coded-feature": "Make it a category",
     "unequal-variance": "Use the robust variance",
     "below-baseline": "Use another goal",
+    "heavy-tails": "Take the logarithm",
+    "rare-level": "Pool the rare levels",
 }
 """No name from a file may stand on a button, which renders Markdown."""
 

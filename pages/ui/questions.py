@@ -15,7 +15,14 @@ from sss_core.methods.table import METHODS, OPTIONS
 from sss_core.models.coefficients import coefficient_table
 
 _AT_FIRST = {"accuracy", "d", "m", "skill", "bootstrap", "wald", "simulated-power", "utility"}
-_ELSEWHERE = {"test.features", "test.effect", "test.shift", "accuracy.metric", "accuracy.target"}
+_ELSEWHERE = {
+    "test.features",
+    "test.effect",
+    "test.shift",
+    "accuracy.metric",
+    "accuracy.target",
+    "accuracy.specificity",
+}
 _SHIFT, _TYPED, _PILOT = "A standardised shift", "An effect in my own units", "The pilot's own estimate"
 
 

@@ -8,12 +8,14 @@ from typing import Any
 import streamlit as st
 
 from pages.ui.widgets import choices, settable
+from sss_core.design.logarithms import has_logarithm
 from sss_core.design.roles import ROLES
 from sss_core.design.terms import factors_of
 from sss_core.errors import DataError
 from sss_core.reading.cells import as_levels
 from sss_core.reading.columns import Column
 from sss_core.reading.table import Table
+from sss_core.studies.keywords import TERMS
 from sss_core.studies.preparation import offered_roles
 from sss_core.studies.settings import SETTINGS
 
@@ -88,8 +90,8 @@ def _has_its_features(table: Table, features: list[str], interaction: str) -> bo
         return True  # It stays, so that the study can say what is misspelt.
 
 
-def choose_terms(table: Table, features: list[Column], scope: str) -> dict[str, Any]:
-    """Keywords of ``analyze``: the interactions, the splines and the reference levels."""
+def choose_terms(table: Table, features: list[Column], scope: str, target: str) -> dict[str, Any]:
+    """Keywords of ``analyze``: the interactions, the splines, the logarithms and the reference levels."""
     names = [one.name for one in features]
     pairs = [f"{a}:{b}" for a, b in combinations(names, 2)] if len(names) <= _MOST_PAIRED else []
     bendable = [one.name for one in features if one.type != "category" and one.distinct > 3]
@@ -102,12 +104,17 @@ def choose_terms(table: Table, features: list[Column], scope: str) -> dict[str, 
     key = f"reference:{scope}"
     # A column has one reference: the last that was chosen.
     choices()[key] = list({levels[one][0]: one for one in choices().get(key, []) if one in levels}.values())
-    is_used = any(choices().get(f"{name}:{scope}") for name in ("interactions", "splines", "reference"))
-    with st.expander("Interactions, splines, reference levels", expanded=is_used):
+    is_used = any(choices().get(f"{name}:{scope}") for name in SETTINGS if SETTINGS[name].group == TERMS)
+    with st.expander("Interactions, splines, logarithms, reference levels", expanded=is_used):
         return {
             "interactions": _several(
                 "interactions", f"interactions:{scope}", pairs, partial(_has_its_features, table, names)
             ),
             "splines": _several("splines", f"splines:{scope}", bendable),
+            "logarithms": _several(
+                "logarithms",
+                f"logarithms:{scope}",
+                [name for name in (*names, target) if has_logarithm(table.frame[name])],
+            ),
             "reference": dict(levels[one] for one in _several("reference", key, list(levels))),
         }

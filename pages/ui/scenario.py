@@ -156,7 +156,7 @@ def choose_scenario(source: Source | None = None) -> Scenario:
             **keywords,
         )
         features = [name for name in names if name in chosen]
-        given |= choose_terms(table, [one for one in columns if one.name in features], scope)
+        given |= choose_terms(table, [one for one in columns if one.name in features], scope, target)
         model = st.selectbox(
             "Model",
             list(MODEL_TITLES),

@@ -42,7 +42,10 @@ def option_input(option: Option, key: str | None = None, *, titles: Mapping[str,
             option.label, list(names), format_func=names.__getitem__, help=option.help, **own
         )
     elif option.kind is int:
-        value = st.number_input(option.label, value=option.default, step=1, placeholder="automatic", **shared)
+        own = settable(key or option.name, option.default)
+        value = st.number_input(
+            option.label, value=None, step=1, placeholder="automatic", help=option.help, **own
+        )
     else:
         step = 10 ** math.floor(math.log10(option.default) - 0.5) if option.default else 0.01
         value = st.number_input(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sss_core import limits
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.design.elimination import eliminate
 from sss_core.design.families.spec import Family
@@ -122,13 +123,14 @@ def build_design(
         )
     _check_clusters(selection)
     reference = _references(selection)
-    outcome = encode_target(selection, family, reference.pop(str(target.name), None))
+    most_classes = limits.CLASSES if for_glm else limits.ESTIMATOR_CLASSES
+    outcome = encode_target(selection, family, reference.pop(str(target.name), None), most_classes)
     order = _canonical_order(selection, outcome.y)
     # A pilot drawn from this one must keep its event, whatever levels it holds.
     selection = replace(take(selection, order), coding=replace(selection.coding, event=outcome.event))
     chosen, y, notes = outcome.family, outcome.y[order], list(selection.notes)
     x, terms = encode_features(
-        selection, reference, max(len(outcome.classes) - 1, 1) if for_glm else 1, notes
+        selection, reference, max(len(outcome.classes) - 1, 1) if for_glm else None, notes
     )
     if chosen.has_intercept:
         x = np.column_stack([x, np.ones(len(x))])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.design.families.spec import Family
 from sss_core.design.families.table import FAMILIES
@@ -17,7 +18,6 @@ from sss_core.reading.cells import as_levels
 from sss_core.reading.columns import is_date
 from sss_core.reading.table import find_column, fold
 
-_MOST_CLASSES = 50
 _FEWEST_EVENTS = 5
 _HAPPENED = re.compile(r"1|true|t|yes|y|event|dead|death|died|deceased|relapsed?|recurrence|fail(ed|ure)")
 _CENSORED = re.compile(r"0|false|f|no|n|none|not.*|no.?event|.*free|censor(ed)?|alive|living|survived")
@@ -56,7 +56,9 @@ def find_level(name: object, column: pd.Series) -> str:
     return find_column(spelled, levels, f"level of '{column.name}' named")
 
 
-def encode_target(selection: Selection, family: str, reference: str | None) -> Target:
+def encode_target(
+    selection: Selection, family: str, reference: str | None, most_classes: int = limits.CLASSES
+) -> Target:
     """``reference`` is the class that the others are compared with, where the user named one."""
     target, event = selection.target, selection.coding.event
     if is_date(target):
@@ -70,7 +72,7 @@ def encode_target(selection: Selection, family: str, reference: str | None) -> T
     if "time" in selection.roles:
         return _events(chosen, target, selection.roles["time"], event, reference)
     encoded = _successes(chosen, target, selection.roles["trials"]) if "trials" in selection.roles else None
-    encoded = encoded or _plain(chosen, target, event, reference)
+    encoded = encoded or _plain(chosen, target, event, reference, most_classes)
     if (event is not None and encoded.event is None) or (reference is not None and not _has_levels(encoded)):
         raise SettingError(
             f"The target '{target.name}' has no level to be the {'reference' if event is None else 'event'}: "
@@ -83,7 +85,9 @@ def _has_levels(encoded: Target) -> bool:
     return encoded.event is not None or len(encoded.classes) > 2
 
 
-def _plain(chosen: Family, target: pd.Series, event: str | None, reference: str | None) -> Target:
+def _plain(
+    chosen: Family, target: pd.Series, event: str | None, reference: str | None, most_classes: int
+) -> Target:
     name = target.name
     if target.nunique() < 2:
         raise DataError(
@@ -98,7 +102,7 @@ def _plain(chosen: Family, target: pd.Series, event: str | None, reference: str 
     if objection := chosen.objection(target):
         raise DataError(objection)
     if chosen.classifies:
-        return _classes(chosen, target, event, reference)
+        return _classes(chosen, target, event, reference, most_classes)
     y = target.to_numpy(float)
     if not 1e-60 < centre_and_scale(y)[1] < 1e60:
         raise DataError(f"The values of '{name}' are too large or too small to square. Change their unit.")
@@ -117,12 +121,16 @@ def _named_event(
     return find_level(event, target)
 
 
-def _classes(chosen: Family, target: pd.Series, event: str | None, reference: str | None) -> Target:
+def _classes(
+    chosen: Family, target: pd.Series, event: str | None, reference: str | None, most: int
+) -> Target:
     name, distinct, numeric = target.name, target.nunique(), target.dtype.kind in "iuf"
-    if distinct > min(_MOST_CLASSES, max(len(target) // 2, 3)):
+    if distinct > min(most, max(len(target) // 2, 3)):
         remedy = (
             "Choose gaussian" if numeric else "If it should hold numbers, set its type; else merge classes"
         )
+        if distinct <= min(limits.ESTIMATOR_CLASSES, len(target) // 2):
+            remedy += ", use the ridge model"
         raise DataError(
             f"The target '{name}' has {distinct:,} different values in {len(target):,} rows, too many for "
             f"classes. {remedy}, or choose another target."

@@ -140,24 +140,35 @@ def _products(factors: Sequence[Parts]) -> Parts:
 
 
 def _check_width(
-    features: pd.DataFrame, extra: int, interactions: list[tuple[str, ...]], outputs: int
+    features: pd.DataFrame, extra: int, interactions: list[tuple[str, ...]], outputs: int | None
 ) -> None:
     widths = {name: features[name].nunique() - 1 for name in features.select_dtypes("category")}
     products = sum(math.prod(widths.get(name, 1) for name in factors) for factors in interactions)
-    parameters = (sum(widths.get(name, 1) for name in features) + products + extra) * outputs
-    if parameters > limits.PARAMETERS:
-        widest = sorted(widths, key=widths.__getitem__, reverse=True)[:3]
-        blame = f" The most levels are in {listing(widest)}." if widest else ""
+    columns = sum(widths.get(name, 1) for name in features) + products + extra
+    room = min(limits.ESTIMATOR_COLUMNS, limits.CELLS // len(features))
+    if columns * (outputs or 1) <= (limits.PARAMETERS if outputs else room):
+        return
+    widest = sorted(widths, key=widths.__getitem__, reverse=True)[:3]
+    blame = f" The most levels are in {listing(widest)}." if widest else ""
+    if outputs:
+        other = ", or use the ridge or lasso model, which take thousands" if columns <= room else ""
         raise LimitError(
-            f"The model would have {parameters:,} parameters, and the limit is {limits.PARAMETERS}.{blame} "
-            "Choose fewer features, or pool rare levels."
+            f"The model would have {columns * outputs:,} parameters, and the limit is {limits.PARAMETERS}."
+            f"{blame} Choose fewer features, or pool rare levels{other}."
         )
+    raise LimitError(
+        f"The model would have {columns:,} columns, and the limit for {len(features):,} rows is {room:,}."
+        f"{blame} Choose fewer features, pool rare levels, or lower working_rows."
+    )
 
 
 def encode_features(
-    selection: Selection, reference: Mapping[str, str], outputs: int, notes: list[Note]
+    selection: Selection, reference: Mapping[str, str], outputs: int | None, notes: list[Note]
 ) -> tuple[Floats, tuple[Term, ...]]:
-    """Standardised columns, with no intercept. ``reference`` is by the features' exact names."""
+    """Standardised columns, with no intercept. ``reference`` is by the features' exact names.
+
+    ``outputs`` is the GLM's parameters for each column, or None for another model.
+    """
     features, coding = selection.features.copy(deep=False), selection.coding
     for name in reference:
         if features[name].dtype.kind in "iuf":

@@ -1,7 +1,7 @@
 """Likelihood bootstrapping: D(k), the variance of the loss, and M(k), what one more row gains."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from sss_core.arrays import Floats
 from sss_core.methods import flexible
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Facts
+from sss_core.methods.reach import reach_of
 from sss_core.methods.spec import EVERY_ROLE, LB_PAPER, STABLE, Context, Criterion, Method, threshold_option
 from sss_core.models.losses import loss_unit
 from sss_core.options import Option
@@ -47,7 +48,7 @@ def _unit(context: Context) -> float:
 
 
 def _with_pilot_factors(
-    context: Context, size: Callable[[Floats], Floats]
+    context: Context, size: Callable[[Floats], Floats], power: float = 1.0
 ) -> Callable[[Curve, Replicates], tuple[Curve, Facts]]:
     """``size`` takes the loss per unit of deviance to something that m* is proportional to."""
 
@@ -58,7 +59,7 @@ def _with_pilot_factors(
             scale = 1 / excess.dispersion
             if loss in ("mse", "mae"):
                 scale = context.outer.own_loss(loss) / excess.deviance
-            curve = replace(curve, pilot_factors=context.outer.factors(size(scale)))
+            curve = reach_of(context, size(scale), power).on(curve)
         return curve, Facts(loss=loss)
 
     return finish
@@ -94,7 +95,7 @@ def _plan_m(context: Context) -> Criterion:
         {loss: PilotLoss(loss)},
         reduce,
         support=lambda sizes: slope_support(sizes, columns) if by_slope else [k + 1 for k in sizes],
-        finish=_with_pilot_factors(context, lambda scale: np.sqrt(scale * context.outer.excess.total)),
+        finish=_with_pilot_factors(context, lambda scale: np.sqrt(scale * context.outer.excess.total), 0.5),
     )
 
 

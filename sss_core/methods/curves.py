@@ -39,6 +39,8 @@ class Curve:
     """The same for the pilot interval, where the pilot's uncertainty moves the curve up and down."""
     pilot_factors: tuple[float, float | None] | None = None
     """Otherwise the pilot interval's ends as multiples of m*; None for no upper end."""
+    unseen: tuple[float, float] | None = None
+    """How much further up, in log size, rows that the pilot lacks may take it; and the pilot's rows."""
 
     def __getitem__(self, name: str) -> Any:
         return {"size": self.size, "value": self.value, "se": self.se}[name]
@@ -111,12 +113,18 @@ class Curve:
             limit=None if limit is None else float(limit),
             half_interval=_ends(saved.get("half_interval"), int),
             pilot_factors=_ends(saved.get("pilot_factors"), float),
+            unseen=_ends(saved.get("unseen"), float),
             **lines,
         )
 
 
 def _ends(saved: Any, kind: type) -> Any:
     return None if saved is None else (kind(saved[0]), None if saved[1] is None else kind(saved[1]))
+
+
+def unseen_factor(reach: float, rows: float, size: Any) -> Any:
+    """A sample of k holds a row beyond any of the pilot's m with the chance k/(k + m). All of it from 2m."""
+    return np.exp(reach * np.minimum(1.5 * size / (size + rows), 1))
 
 
 NO_CURVE = Curve(np.zeros(0, int), np.zeros(0), np.zeros(0))

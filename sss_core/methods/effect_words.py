@@ -15,6 +15,12 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
+def _named(glm: GLM, column: str) -> str:
+    return (
+        f"the logarithm of '{column}'" if column in glm.design.selection.coding.logarithms else f"'{column}'"
+    )
+
+
 def _contrast(glm: GLM, term: Term) -> tuple[str, float, float]:
     """What is set against what, and the term's value in each."""
     if term.made_of:
@@ -27,13 +33,13 @@ def _contrast(glm: GLM, term: Term) -> tuple[str, float, float]:
         return f"'{term.feature}' {term.level} against {' and '.join(others) or 'the rest'}", 1, 0
     if column.nunique() == 2 and column.max() - column.min() == 1:
         return f"'{term.feature}' {column.max():g} against {column.min():g}", column.max(), column.min()
-    return f"one unit more of '{term.feature}'", term.centre + 1, term.centre
+    return f"one unit more of {_named(glm, term.feature)}", term.centre + 1, term.centre
 
 
 def _meaning(glm: GLM, column: int, truth: Floats, quoted: float) -> str:
     design, term = glm.design, glm.design.terms[column]
     if design.family.has_scale:
-        return f": a difference of {_number(quoted)} in '{design.target}', by linear regression"
+        return f": a difference of {_number(quoted)} in {_named(glm, design.target)}, by linear regression"
     if not glm.has_outcome_law:
         return f": a hazard {abs(quoted - 1):.0%} {'higher' if quoted > 1 else 'lower'}"
     if design.outputs > 1 or any(

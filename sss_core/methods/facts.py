@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from sss_core.methods.metrics import METRICS
+from sss_core.methods.metrics import METRICS, Metric
 from sss_core.records import Record
 
 
@@ -52,6 +52,21 @@ class Observed(Record):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Gains(Record):
+    """At each size, the typical score's gain over that at the pilot's size, and its 90% interval."""
+
+    value: list[float]
+    """Positive is better."""
+    low: list[float] | None = None
+    high: list[float] | None = None
+
+    def check(self, sizes: int) -> None:
+        lengths = {len(line) for line in self.values()}
+        if lengths != {sizes} or (self.low is None) != (self.high is None):
+            raise ValueError("the gains do not match their sizes")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Goal(Assured):
     """Of a learning curve in a metric."""
 
@@ -71,8 +86,16 @@ class Goal(Assured):
     unlucky: list[float]
     """The median over samples, and the best and worst tenth, at each size of the curve."""
     observed: Observed | None = None
+    gains: Gains | None = None
+    specificity: float | None = None
+
+    @property
+    def measure(self) -> Metric:
+        return METRICS[self.metric].at(self.specificity)
 
     def check(self, sizes: int) -> None:
+        if self.gains is not None:
+            self.gains.check(sizes)
         lengths = [len(self.typical), len(self.lucky), len(self.unlucky), len(self.ceiling_interval)]
         if self.metric not in METRICS or lengths != [sizes, sizes, sizes, 2]:
             raise ValueError("a learning curve's metric is not known, or a line does not match its sizes")

@@ -1,30 +1,35 @@
 """The measures of performance that users know, each a monotone function of one loss."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from sss_core.arrays import Floats
+from sss_core.design.families.spec import Family
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
 from sss_core.errors import SettingError, listing
-from sss_core.models.losses import LOSSES, deviance_rows
+from sss_core.models.losses import MISS_RATE, SLOPE, decision_loss, loss_rows
+
+USUAL_SPECIFICITY = 0.9
 
 
 def _log(loss: Floats) -> Floats:
     return np.log(np.maximum(loss, 1e-300))
 
 
-def _squared_separation(loss: Floats) -> Floats:
-    """Minus the squared probit of the AUC. Fitting noise adds to this a constant, even where AUC is ½."""
-    probit = special.ndtri(np.clip(1 - loss, 1e-6, 1 - 1e-6))
-    return -probit * np.abs(probit)
+def _over_chance(loss: Floats) -> Floats:
+    """Optimism takes a share of what an AUC gains over ½, so that none takes it below."""
+    return -np.log(np.maximum(0.5 - loss, 1e-9))
 
 
-def _from_separation(value: Floats) -> Floats:
-    return special.ndtr(-np.sqrt(np.maximum(-value, 0)))
+def _from_over_chance(value: Floats) -> Floats:
+    return np.maximum(0.5 - np.exp(-value), 0)
+
+
+def _share(value: Floats) -> Floats:
+    return np.clip(value, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,30 @@ class Metric:
     restore: Callable[[Floats], Floats] = np.exp
     chance: float | None = None
     """If set, the default goal is a share of the gain over this level, and not of the distance from 1."""
+    usual_goal: float | None = None
+    """If set, the default goal."""
+    suits: Callable[[Family], bool] | None = None
+    """Which families it applies to; by default those that list its loss."""
+    specificity: float | None = None
+
+    @property
+    def is_share(self) -> bool:
+        """Whether its loss lies between 0 and 1, and has no unit."""
+        return self.loss not in ("mse", "mae")
+
+    def steady(self, loss: Floats) -> Floats:
+        """The loss on a scale where its error hardly depends on its level."""
+        return np.arcsin(np.sqrt(_share(loss))) if self.is_share else _log(loss)
+
+    def unsteady(self, value: Floats) -> Floats:
+        return np.sin(np.clip(value, 0, np.pi / 2)) ** 2 if self.is_share else np.exp(np.minimum(value, 600))
+
+    def at(self, specificity: float | None) -> "Metric":
+        """Sensitivity at a specificity. Any other metric stays as it is."""
+        if self.loss != MISS_RATE or specificity is None:
+            return self
+        title = f"{self.title} at {100 * specificity:.4g}% specificity"
+        return replace(self, title=title, loss=f"{MISS_RATE}@{specificity!r}", specificity=specificity)
 
 
 def _complement(loss: Floats, design: Design) -> Floats:
@@ -72,8 +101,8 @@ METRICS = {
             "auc",
             True,
             _complement,
-            _squared_separation,
-            _from_separation,
+            _over_chance,
+            _from_over_chance,
         ),
         Metric(
             "accuracy",
@@ -83,7 +112,7 @@ METRICS = {
             True,
             _complement,
             np.asarray,
-            lambda value: np.clip(value, 0, 1),
+            _share,
         ),
         Metric(
             "brier",
@@ -103,29 +132,79 @@ METRICS = {
             "c-index",
             True,
             _complement,
-            _squared_separation,
-            _from_separation,
+            _over_chance,
+            _from_over_chance,
             chance=0.5,
+        ),
+        Metric(
+            "balanced-accuracy",
+            "Balanced accuracy",
+            "the share of each class that is classified correctly, averaged over the classes",
+            "balanced-error",
+            True,
+            _complement,
+            np.asarray,
+            _share,
+            suits=lambda family: family.classifies,
+        ),
+        Metric(
+            "f1",
+            "F1",
+            "the harmonic mean of precision and recall for the event, or its mean over several classes",
+            "f1-shortfall",
+            True,
+            _complement,
+            np.asarray,
+            _share,
+            suits=lambda family: family.classifies,
+        ),
+        Metric(
+            "sensitivity",
+            "Sensitivity",
+            "the share of events that are caught, at the cut-off that gives the stated specificity",
+            MISS_RATE,
+            True,
+            _complement,
+            np.asarray,
+            _share,
+            suits=lambda family: family.name == "binomial",
+        ),
+        Metric(
+            "calibration-slope",
+            "Calibration slope",
+            "1 where predictions can be taken at their word, and less where they are too extreme",
+            SLOPE,
+            True,
+            _complement,
+            np.asarray,
+            np.asarray,
+            usual_goal=0.9,
+            suits=lambda family: family.name != "multinomial",
         ),
     )
 }
 
 
 def metrics_for(family: str) -> list[str]:
-    return [name for name, metric in METRICS.items() if metric.loss in FAMILIES[family].losses]
+    own = FAMILIES[family]
+    return [
+        name for name, one in METRICS.items() if (one.suits(own) if one.suits else one.loss in own.losses)
+    ]
 
 
-def choose_metric(name: str, family: str) -> Metric:
+def choose_metric(name: str, family: str, specificity: float = USUAL_SPECIFICITY) -> Metric:
     if name not in metrics_for(family):
         raise SettingError(
             f"accuracy.metric is '{name}', which does not apply to the {family} family. "
             f"Choose from {listing(metrics_for(family))}."
         )
-    return METRICS[name]
+    return METRICS[name].at(specificity)
 
 
 def default_goal(metric: Metric, ceiling: float, tolerance: float) -> float:
     """The level that falls short of the ceiling by ``tolerance``."""
+    if metric.usual_goal is not None:
+        return metric.usual_goal
     if metric.chance is not None:  # Never a goal that guessing meets.
         return round(metric.chance + max((ceiling - metric.chance) * (1 - tolerance), 0.01), 3)
     return 1 - (1 - ceiling) * (1 + tolerance) if metric.rising else ceiling * (1 + tolerance)
@@ -150,11 +229,14 @@ def baseline_loss(design: Design, loss: str) -> float:
         predicted = np.full((1, 1, len(y)), y.mean()) * (
             1 if design.offset is None else np.exp(design.offset)
         )
-    scorer = LOSSES[loss].rows if loss in LOSSES else None
-    rows = scorer(predicted, y) if scorer else deviance_rows(design.family, predicted, y)
+    decide = decision_loss(loss)
+    rows = decide(predicted, y, design.copies) if decide else loss_rows(loss, design.family, predicted, y)
     is_variance = loss == "mse" or (loss == "deviance" and design.family.has_scale)
     return float(np.average(rows[0], weights=design.copies)) * (len(y) / (len(y) - 1) if is_variance else 1)
 
 
-def baseline(design: Design, metric: Metric) -> float:
+def baseline(design: Design, metric: Metric) -> float | None:
+    """None for the calibration slope, which a model with no features does not have."""
+    if metric.loss == SLOPE:
+        return None
     return float(metric.from_loss(np.array(baseline_loss(design, metric.loss)), design))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sss_core.arrays import Floats, Integers
+from sss_core.methods.trend import Trend
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class PowerLaw:
 class Joined:
     """Laws for overlapping stretches of a curve, blended between their centres. The last forecasts."""
 
-    laws: list[PowerLaw]
+    laws: list[PowerLaw | Trend]
     centres: Floats
     """In log size, rising."""
 

@@ -1,25 +1,30 @@
 """How good the model is, in a metric that people know: with no features, at any size, and at best."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.methods import flexible
 from sss_core.methods.curves import Curve
-from sss_core.methods.metrics import METRICS, Metric, baseline, baseline_loss
-from sss_core.methods.signal import shows_signal
+from sss_core.methods.facts import Gains
+from sss_core.methods.metrics import METRICS, Metric, baseline
+from sss_core.methods.optimism import doubt_of, ends_around, honest
+from sss_core.methods.outlook import Outlook
+from sss_core.methods.reach import reach_of_excess
 from sss_core.methods.spec import Context, NoAnswer
 from sss_core.models.estimators import gives_probabilities
 from sss_core.models.table import kind_of
 from sss_core.records import Record
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.holdout import AGREEMENT, LOSS, ROW_VARIANCE
-from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
+from sss_core.resampling.replicates import Replicates
 
-_Z = float(special.ndtri(INTERVAL_ENDS[1]))
+MULTIPLES = (2, 5, 10)
+"""Of the pilot, at which an estimator's gains are given."""
 _SCORED_FITS = 40
 _POINTS = 40
 _CLEAR_AGREEMENT = 3.3
@@ -44,15 +49,35 @@ class Scores(Record):
     """Whether the features clearly beat having none."""
     size: list[int]
     typical: list[float]
+    gains: Gains | None = None
+    """At each of the sizes. Only an estimator's have them."""
+    specificity: float | None = None
+
+    @property
+    def measure(self) -> Metric:
+        return METRICS[self.metric].at(self.specificity)
 
     def __post_init__(self) -> None:
         ends = [len(pair) for pair in (self.now_interval, self.best_interval) if pair is not None]
         if self.metric not in METRICS or not 0 < len(self.size) == len(self.typical) or set(ends) - {2}:
             raise ValueError("the performance's metric is not known, or its numbers do not match")
+        if self.gains is not None:
+            self.gains.check(len(self.size))
 
     def at(self, rows: int) -> float | None:
         inside = self.size[0] <= rows <= self.size[-1]
         return float(np.interp(np.log(rows), np.log(self.size), self.typical)) if inside else None
+
+    def gain_at(self, rows: int) -> tuple[float, float, float] | None:
+        """The gain over the pilot's size, and the ends of its interval."""
+        gains = self.gains
+        if gains is None or gains.low is None or gains.high is None or self.at(rows) is None:
+            return None
+        value, low, high = (
+            float(np.interp(np.log(rows), np.log(self.size), line))
+            for line in (gains.value, gains.low, gains.high)
+        )
+        return value, low, high
 
 
 def usual_metric(context: Context) -> Metric:
@@ -61,11 +86,6 @@ def usual_metric(context: Context) -> Metric:
     # Held-out clusters may be all of one class, and then have no AUC.
     can_rank = kind_of(model).is_glm or (gives_probabilities(model) and "cluster" not in design.roles)
     return METRICS["accuracy" if name == "auc" and not can_rank else name]
-
-
-def _around(metric: Metric, value: float, reach: float) -> list[float]:
-    low, high = value - reach, value + reach
-    return [low if metric.name == "r2" else max(low, 0), min(high, 1) if metric.rising else high]
 
 
 def _relative_excess(size: Floats, rows: int, columns: int, measured: Curve | None) -> Floats:
@@ -77,52 +97,35 @@ def _relative_excess(size: Floats, rows: int, columns: int, measured: Curve | No
 
 
 def glm_scores(context: Context, measured: Curve | None) -> Scores:
-    """By Efron's bootstrap. ``measured`` is any curve that goes as the excess deviance does.
+    """``measured`` is any curve that goes as the excess deviance does.
 
-    A resample's fit flatters itself on its own rows, as the pilot's does against the best. And it falls
-    short on the pilot, as the pilot's does on new rows.
+    A resample's fit falls short on the pilot as the pilot's does on new rows, which sets that curve's height.
     """
-    design, outer, metric = context.design, context.outer, usual_metric(context)
-    losses, signal = outer.own_loss(metric.loss), shows_signal(context.glm)
-    own, flattered, short, nothing = metric.additive(
-        np.array(
-            [
-                losses[0],
-                losses[1:].mean(),
-                np.median(outer.pilot_loss(metric.loss, _SCORED_FITS)),
-                baseline_loss(design, metric.loss),
-            ]
-        )
-    )
-    best = min(own + max(own - flattered, 0), nothing)
-
-    def level(additive: Floats) -> Floats:
-        return metric.from_loss(metric.restore(additive), design)
-
-    levels = 1 - losses / outer.own_variance() if metric.name == "r2" else metric.from_loss(losses, design)
-    rows, columns, reach = design.units.rows, design.x.shape[1], _Z * float(levels[1:].std())
+    design, metric = context.design, usual_metric(context)
+    found, floor = honest(context, metric), baseline(design, metric)
+    found = replace(found, best=found.estimate)  # Only a goal must not be met by a signal that is not clear.
+    short = max(float(np.median(context.outer.pilot_loss(metric.loss, _SCORED_FITS))) - found.apparent, 0)
+    rows, columns = design.units.rows, design.x.shape[1]
     size = np.union1d(
         geometric(min(3 * columns, rows), max(limits.SIZE, design.rows), _POINTS), [design.rows]
     )
-    typical = level(
-        np.minimum(best + max(short - own, 0) * _relative_excess(size, rows, columns, measured), 700)
+    losses = found.apparent + short * _relative_excess(size, rows, columns, measured)
+    typical, here = (
+        metric.from_loss(found.on_new_rows(losses, size), design),
+        np.searchsorted(size, design.rows),
     )
-    now, top, floor = (
-        float(typical[np.searchsorted(size, design.rows)]),
-        float(level(np.array(best))),
-        baseline(design, metric),
-    )
-    low, high = _around(metric, top, reach)
-    # Where the pilot's fit makes no error, no resample shows how far that flatters it.
-    is_shown = losses[0] > 0 and reach > 0
+    now_ends = np.array(found.ends_on_new_rows(losses, size, reach_of_excess(context)))[:, here]
+    top = float(metric.from_loss(np.array(found.best), design))
+    low, high = sorted(metric.from_loss(found.best_ends(), design).tolist())
+    assert floor is not None
     return Scores(
         metric=metric.name,
         baseline=floor,
-        now=now,
-        now_interval=_around(metric, now, reach) if is_shown else None,
-        best=top if is_shown else None,
-        best_interval=[min(max(low, floor) if signal else floor, top), high] if is_shown else None,
-        signal=signal,
+        now=float(typical[here]),
+        now_interval=sorted(metric.from_loss(now_ends, design).tolist()),
+        best=top,
+        best_interval=[min(max(low, floor) if found.signal else floor, top), high],
+        signal=found.signal,
         size=size.tolist(),
         typical=typical.tolist(),
     )
@@ -139,33 +142,36 @@ def estimator_shows_signal(context: Context, replicates: Replicates) -> bool:
 
 
 def estimator_scores(context: Context, replicates: Replicates) -> Scores | None:
-    """From the held-out rows, and past them by the power law. None if too few of the fits worked."""
+    """From the held-out rows, and past them by the trend. None if too few of the fits worked."""
     design, metric = context.design, usual_metric(context)
     one = flexible.learning(context, replicates, metric.loss)
     try:
-        size, losses, floors = one.size, one.plain(LOSS), None
+        size, losses = np.append(one.size[:-1], design.rows), one.plain(LOSS)
     except NoAnswer:
         return None
-    try:
-        further = np.union1d(geometric(size[0], 100 * design.rows, _POINTS), [design.rows])
-        size, losses, floors = further, one.mean(further)[0], one.mean.floor[:, 0]
-    except NoAnswer:  # A curve that does not fall is as good now as at its last point.
-        size, losses = np.append(size[:-1], design.rows), losses
-    typical, loss = metric.from_loss(losses, design), losses[np.searchsorted(size, design.rows)]
-    now, worse = metric.from_loss(np.array([loss, loss + one.level_error]), design).tolist()
-    best, ends = None, None
-    if floors is not None and floors[0]:
-        levels = metric.from_loss(floors, design)
-        best = float(levels[0])
-        ends = _around(metric, best, float(np.hypot(now - worse, _Z * levels[1:].std())))
+    outlook, doubt = Outlook(one, metric), doubt_of(design, metric, float(losses[-1]), one.level_error)
+    # A curve that rises is as good now as at its last point.
+    known: dict[str, Any] = {}
+    with suppress(NoAnswer):
+        further = np.union1d(
+            geometric(size[0], 100 * design.rows, _POINTS), design.rows * np.array([1, *MULTIPLES])
+        )
+        size, losses, known["gains"] = further, one.mean(further)[0], outlook.gains(further)
+        if outlook.shows_best:
+            known |= {
+                "best": float(outlook.level(one.trend.floor)[0, 0]),
+                "best_interval": outlook.best_interval,
+            }
+    now = losses[np.searchsorted(size, [design.rows])]
     return Scores(
         metric=metric.name,
         baseline=baseline(design, metric),
-        now=now,
-        now_interval=_around(metric, now, abs(now - worse)),
-        best=best,
-        best_interval=ends,
+        now=float(outlook.level(now)[0]),
+        now_interval=sorted(
+            outlook.level(np.concatenate(ends_around(metric, now, doubt, now, now))).tolist()
+        ),
         signal=estimator_shows_signal(context, replicates),
         size=size.tolist(),
-        typical=typical.tolist(),
+        typical=outlook.level(losses).tolist(),
+        **known,
     )

@@ -21,6 +21,8 @@ from sss_core.models.growing import Growing
 from sss_core.models.newton import Objective
 from sss_core.models.samples import Counted, Listed, Samples, moment
 
+_SLOPE_STEPS = 30
+
 
 def _from_the_end(values: Floats) -> Floats:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
@@ -193,6 +195,24 @@ class CoxModel(GLM):
                 self.linear(coefficients)[:, 0], self.design.time, self.design.y > 0, counts
             )
         return super().loss(name, coefficients, counts)
+
+    def calibration_slope(self, coefficients: Floats, counts: Floats) -> Floats:
+        """By Newton's method from zero, in steps that move η by no more than its own spread."""
+        eta, follow_up = (
+            self.linear(coefficients)[:, 0],
+            self.objective(Counted(self.basis, counts)).follow_up,
+        )
+        spread = np.maximum(eta.std(axis=1, keepdims=True), 1e-9)
+        x, rise = eta / spread, np.zeros_like(spread)
+        for _ in range(_SLOPE_STEPS):
+            risk, at_risk, _ = follow_up.risks(rise * x)
+            first, second = (np.cumsum(risk * counts * x**power, axis=1) / at_risk for power in (1, 2))
+            score = (follow_up.events * counts * x - follow_up.deaths * first).sum(axis=1, keepdims=True)
+            step = score / ((follow_up.deaths * (second - first**2)).sum(axis=1, keepdims=True) + 1e-9)
+            rise += np.clip(step, -1, 1)
+            if np.abs(step).max() < 1e-4:
+                break
+        return (rise / spread)[:, 0]
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from sss_core.design.families.classes import class_probabilities
 from sss_core.design.families.spec import LIKELIHOOD_LOSSES, Family, output_pairs
 from sss_core.design.matrix import Design
 from sss_core.kernels.calls import with_padding
-from sss_core.models import compiled
+from sss_core.models import calibration, compiled
 from sss_core.models.concordance import area_under_curve
-from sss_core.models.losses import LOSSES
+from sss_core.models.losses import LOSSES, SLOPE, decision_loss
 from sss_core.models.newton import Objective, assemble, information, minimise
 from sss_core.models.paths import Problem
 from sss_core.models.samples import Basis, Counted, Samples, moment
@@ -258,6 +258,15 @@ class GLM:
 
     def loss(self, name: str, coefficients: Floats, counts: Floats | None = None) -> Floats:
         """Each fit's loss on the whole pilot, or on its own sample of ``counts`` (fits, rows)."""
+        if name == SLOPE:
+            return 1 - self.calibration_slope(coefficients, self.whole.counts if counts is None else counts)
+        if decide := decision_loss(name):
+            counts = self.design.copies if counts is None else counts
+            eta = self.linear(coefficients)  # It orders the classes as the chances do, and never rounds to 1.
+            rows = decide(np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1), self.design.y, counts)
+            return np.average(
+                rows, axis=1, weights=None if counts is None else np.broadcast_to(counts, rows.shape)
+            )
         row_losses = LOSSES[name].rows
         if row_losses is None:
             deviance = (
@@ -276,6 +285,10 @@ class GLM:
             )
         rows = row_losses(self.predict(coefficients), self.design.y)
         return np.average(rows, axis=1, weights=counts)
+
+    def calibration_slope(self, coefficients: Floats, counts: Floats) -> Floats:
+        eta = self.basis.linear(coefficients)[:, 0]
+        return calibration.slopes(self.family, eta, self.response[0], counts, self.design.offset)
 
     def score_spread(self, samples: Counted, mean: Floats) -> Floats:
         """Σ ggᵀ over each sample, where g is a row's score: the meat of the sandwich."""

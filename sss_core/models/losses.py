@@ -6,13 +6,15 @@ a classification. ``y`` holds the numbers or the class codes.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from sss_core.arrays import Floats
-from sss_core.design.families.spec import Family
+from sss_core.design.families.spec import LIKELIHOOD_LOSSES, Family
 from sss_core.design.families.table import FAMILIES
 from sss_core.errors import SettingError, listing, unknown
+from sss_core.models import calibration, decisions
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,14 @@ class Loss:
     families: tuple[str, ...]
     rows: Callable[[Floats, Floats], Floats] | None
     """Each row's part (fits, rows), whose mean is the loss. None where only the model can give it."""
+
+
+SLOPE, MISS_RATE = "slope-shortfall", "miss-rate"
+DECISIONS: dict[str, Callable[..., Floats]] = {
+    "balanced-error": decisions.balanced_error,
+    "f1-shortfall": decisions.f1_shortfall,
+}
+"""These, the slope and ``miss-rate@SPECIFICITY`` serve goals alone."""
 
 
 def _brier(predicted: Floats, y: Floats) -> Floats:
@@ -88,6 +98,24 @@ LOSSES = {
         _loss("c-index", "1 − concordance"),
     )
 }
+
+
+def decision_loss(name: str) -> Callable[..., Floats] | None:
+    """It takes the rows' weights too."""
+    kind, _, specificity = name.partition("@")
+    return partial(decisions.miss_rate, float(specificity)) if kind == MISS_RATE else DECISIONS.get(name)
+
+
+def is_likelihood(name: str) -> bool:
+    return name in (*LIKELIHOOD_LOSSES, "deviance")
+
+
+def loss_rows(name: str, family: Family, predicted: Floats, y: Floats) -> Floats:
+    """Each row's part of any loss of predictions. The likelihood's are given as the deviance."""
+    if name == SLOPE:
+        return calibration.shortfall_rows(family, predicted, y)
+    score = LOSSES[name].rows if name in LOSSES else decision_loss(name)
+    return score(predicted, y) if score else deviance_rows(family, predicted, y)
 
 
 def losses_for(family: str) -> list[str]:

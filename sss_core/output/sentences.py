@@ -11,7 +11,7 @@ from sss_core.models.estimators import MODELS
 from sss_core.models.table import kind_of
 from sss_core.notes import count
 from sss_core.studies import amounts
-from sss_core.studies.planning import Performance, leaders
+from sss_core.studies.planning import Performance, clear_leads
 from sss_core.studies.results import Result
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts import wording
@@ -111,7 +111,7 @@ def certainty(result: Result) -> str:
 
 
 def budget_words(result: Result, expected: Performance) -> str:
-    metric = METRICS[result.goal.metric]
+    metric = result.goal.measure
     return (
         f"With {amounts.amount(result.tally, expected.rows)}, expect {metric.title} of about "
         f"{expected.typical:.3g}."
@@ -124,6 +124,9 @@ def budget_doubt(result: Result, expected: Performance) -> str:
         text += " Allowing for the luck of this pilot, that is {:.3g} to {:.3g} (90% interval).".format(
             *expected.pilot_interval
         )
+    if expected.gain is not None and expected.gain_interval and expected.rows > result.rows:
+        gain = wording.gain_words(expected.gain, *expected.gain_interval)
+        text += f" The gain over your {result.rows:,} rows is {gain}."
     return text
 
 
@@ -137,6 +140,11 @@ def cost_words(extra_rows: int, cost: float | None) -> str:
 
 def ceiling_words(result: Result) -> str:
     goal = result.goal
+    if goal.observed is not None:
+        return (
+            "Past the measured points the curve follows their trend, and its band widens with distance. A "
+            "pilot barely shows such a model's best: it may be anything from {:.3g} to {:.3g}."
+        ).format(*goal.ceiling_interval)
     text = (
         "The ceiling, {:.3g}, is the best that this model could do with unlimited rows (90% interval: "
         "{:.3g} to {:.3g}). "
@@ -144,23 +152,24 @@ def ceiling_words(result: Result) -> str:
     text = text.format(goal.ceiling, *goal.ceiling_interval)
     if goal.apparent is not None:
         return text + f"On its own rows the pilot's fit scores {goal.apparent:.3g}, which flatters it."
-    return (
-        text
-        + "It comes from a power law through the measured points, and is the roughest part of the forecast."
-    )
+    return text.strip()
 
 
 def leader_words(results: Mapping[str, Result]) -> str:
-    """Where one model overtakes another."""
-    (first, _), *later = leaders(results)
-    if not later:
-        return f"{first} is ahead at every size."
+    """Where one model is ahead by more than the pilot's luck could put it."""
+    leads = clear_leads(results)
+    if not leads:
+        return (
+            "This pilot does not show that any of these models is ahead: their 90% intervals allow either "
+            "order."
+        )
     rows = next(iter(results.values())).rows
-    turns = [
-        f"{name} leads from about {about(size):,} rows{' (a forecast)' if size > rows else ''}"
-        for name, size in later
+    parts = [
+        f"{name} is clearly ahead from about {about(first):,} to {about(last):,} rows"
+        + (" (past your rows, a forecast)" if last > rows else "")
+        for name, first, last in leads
     ]
-    return f"{first} is ahead at first; {'; '.join(turns)}."
+    return f"{'; '.join(parts)}. At any other size, the 90% intervals allow either order."
 
 
 def role_words(study: Study) -> str:
@@ -177,6 +186,8 @@ def role_words(study: Study) -> str:
         for role, one in wordings.items()
         if role in roles
     ]
+    if study.pilot.logarithms:
+        named.append(f"the logarithm of {listing(study.pilot.logarithms)}")
     if study.pilot.splines:
         named.append(f"a restricted cubic spline in {listing(study.pilot.splines)}")
     if study.pilot.interactions:

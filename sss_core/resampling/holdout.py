@@ -19,10 +19,11 @@ from threadpoolctl import threadpool_limits
 
 from sss_core.arrays import Floats, Integers
 from sss_core.design.copies import copies
+from sss_core.design.matrix import Design
 from sss_core.design.units import Units, members, rows_in
 from sss_core.errors import DataError, SettingError
 from sss_core.models.estimators import Learner
-from sss_core.models.losses import LOSSES, deviance_rows
+from sss_core.models.losses import loss_rows
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.memory import Kept
@@ -31,7 +32,7 @@ from sss_core.resampling.tasks import FAILED, Outcome, Pulse
 FEWEST_ROWS = 40
 _FEWEST_CLUSTERS = 10
 _MOST_HELD_OUT = 2_000
-_SIZES = 10
+_FEWEST_STEPS, _MOST_STEPS = 5, 9
 
 LOSS, VARIANCE, DIFFERENCE, TRAINING, ROW_VARIANCE = range(5)
 """The last axis of a loss's values: the pair's mean loss; its estimate of the variance between samples;
@@ -41,6 +42,14 @@ of the loss between held-out rows."""
 
 AGREEMENT = "agreement"
 """Scored as a loss is, though more is better. It is zero for a model that has learnt nothing."""
+
+
+DISAGREEMENT = "disagreement"
+"""The variance of a pair's predictions, on the scale of the squared loss."""
+
+
+def squared_loss(design: Design) -> str:
+    return "brier" if design.classes else "mse"
 
 
 def _agreement(predicted: Floats, y: Floats) -> Floats:
@@ -108,20 +117,30 @@ class Holdout:
         return [1] * self.pairs
 
     def default_sizes(self) -> list[int]:
-        first = max(min(20, self.pool // 4), self.pool / 40, 2 * self.units.size)
-        return self.units.whole(geometric(first, self.pool, _SIZES))
+        """Down from the pool in steps of √2, or in smaller ones where that leaves too few."""
+        first = max(min(20, self.pool // 4), 2 * self.units.size)
+        steps = min(int(2 * np.log2(self.pool / first) + 1e-9), _MOST_STEPS)
+        if steps < _FEWEST_STEPS:
+            return self.units.whole(geometric(first, self.pool, 2 * _FEWEST_STEPS))
+        return self.units.whole(np.floor(self.pool / 2 ** (np.arange(steps + 1) / 2)))
 
     def count_kept(self, sizes: Sequence[int]) -> int:
         return sum((block, size) in (self.kept or ()) for block in range(self.pairs) for size in sizes)
 
-    def _row_losses(self, predicted: Floats, rows: Integers) -> list[Floats]:
+    def _row_losses(self, predicted: Floats, rows: Integers, partner: Floats | None = None) -> list[Floats]:
         design, y = self.learner.design, self.learner.design.y[rows]
-        known = {name: loss.rows for name, loss in LOSSES.items()} | {AGREEMENT: _agreement}
-        scorers = [known.get(name) for name in self.losses]
-        return [
-            (score(predicted, y) if score else deviance_rows(design.family, predicted, y))[0]
-            for score in scorers
-        ]
+
+        def parts(name: str) -> Floats:
+            if name == DISAGREEMENT:
+                apart = predicted - (predicted if partner is None else partner)
+                return (apart**2).sum(axis=1) / (4 if len(design.classes) == 2 else 2)
+            return (
+                _agreement(predicted, y)
+                if name == AGREEMENT
+                else loss_rows(name, design.family, predicted, y)
+            )
+
+        return [parts(name)[0] for name in self.losses]
 
     @cached_property
     def _copies(self) -> Integers | None:
@@ -181,7 +200,7 @@ class Holdout:
             raise ValueError("the held-out clusters are all of one class, so they have no AUC")
         tests, trainings = [], []
         for turn, rows in enumerate(samples):
-            tests.append(self._row_losses(predicted[f"test {turn}"], scored))
+            tests.append(self._row_losses(predicted[f"test {turn}"], scored, predicted[f"test {1 - turn}"]))
             if self.score_training:
                 trainings.append(
                     np.mean(self._row_losses(predicted[f"training {turn}"], rows[:_MOST_HELD_OUT]), axis=1)

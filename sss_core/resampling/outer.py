@@ -14,6 +14,7 @@ from scipy import special
 
 from sss_core import limits
 from sss_core.arrays import Floats
+from sss_core.models.extremes import Extremes
 from sss_core.models.glm import GLM
 from sss_core.models.newton import Objective
 from sss_core.models.robust import unit_scores
@@ -21,9 +22,11 @@ from sss_core.models.samples import Counted, count_rows
 from sss_core.resampling.draws import block_sizes, generator
 from sss_core.resampling.replicates import INTERVAL_ENDS
 
-# Both were chosen for 90% coverage on the tuning populations of benchmarks/backtest.py.
-_NEGLECTED = 0.35
-_UNSEEN_ROWS = 1.6
+# Chosen for 90% coverage on the tuning populations of benchmarks/backtest.
+_NEGLECTED = 0.2, 0.45
+"""Downwards and upwards, times √(parameters per unit)."""
+_FAR_ROWS, _FAR_ROWS_OF_CLASSES, _TOP_ROW, _FITTED_EXACTLY = 1.3, 0.15, 1.0, 0.4
+_MOST_FITTED_EXACTLY = 2.5
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,20 @@ class OuterBootstrap:
         """The loss on the whole pilot of some of the resamples' fits."""
         return self.glm.loss(name, np.concatenate([fit for _, fit in self._fits[1:]])[:most])
 
+    def left_out_loss(self, name: str) -> tuple[Floats, Floats]:
+        """On the rows that each resample lacks: the loss of its fit, and of the pilot's, which saw them."""
+        glm, design, found = self.glm, self.glm.design, [np.zeros((2, 0))]
+        for samples, fit in self._fits[1:]:
+            counts = (samples.counts == 0) * glm.whole.counts
+            # A score needs two outcomes to tell apart.
+            usual = design.y == np.quantile(design.y, 0.5, method="lower")
+            usable = (counts @ ~usual > 0) & ((counts @ usual > 0) | (not design.classes))
+            if usable.any():
+                seen = np.repeat(glm.coefficients, usable.sum(), axis=0)
+                found.append(np.array([glm.loss(name, one, counts[usable]) for one in (fit[usable], seen)]))
+        unseen, seen = np.hstack(found)
+        return unseen, seen
+
     def own_variance(self) -> Floats:
         """The target's variance in each sample, in the same order."""
         y = self.glm.design.y - self.glm.design.y.mean()
@@ -111,13 +128,25 @@ class OuterBootstrap:
     def factors(self, sizes: Floats) -> tuple[float, float]:
         """The pilot interval's ends as multiples of m*, from a size on the pilot and on its resamples.
 
-        The resamples' spread alone covers too rarely, for two reasons. The formula leaves out terms that
-        grow with parameters per row, or per cluster. And a numeric target's pilot tends to lack the extreme
-        rows that raise the size, so the truth lies above more often.
+        The formula leaves out terms that grow with parameters per row, or per cluster.
         """
         low, high = np.quantile(np.log(np.maximum(sizes[1:], 1e-300)), INTERVAL_ENDS)
-        neglected = _NEGLECTED * np.sqrt(self.glm.design.parameters / self.glm.design.units.count)
-        reach = min(np.hypot((high - low) / 2, neglected), np.log(limits.SIZE))
-        return float(np.exp(-reach)), float(
-            np.exp(reach * (1 if self.glm.family.classifies else _UNSEEN_ROWS))
-        )
+        neglected = np.array(_NEGLECTED) * np.sqrt(self.glm.design.parameters / self.glm.design.units.count)
+        down, up = np.minimum((high - low) / 2 + neglected, np.log(limits.SIZE))
+        return float(np.exp(-down)), float(np.exp(up))
+
+    @cached_property
+    def unseen(self) -> dict[str, float]:
+        """By cause, how much further up in log size the rows that the pilot lacks may take the interval.
+
+        No resample holds such a row. But far rows, and one that rules the fit, are the edge of a heavy tail;
+        and Σλ falls short of the parameters where rare levels or separated rows are fitted exactly.
+        """
+        extremes, design = Extremes(self.glm), self.glm.design
+        if not design.classes:
+            return {"far rows": _FAR_ROWS * extremes.far_rows, "top row": _TOP_ROW * extremes.top_share**2}
+        exactly = np.clip(np.log(design.parameters / self.excess.total[0]), 0, _MOST_FITTED_EXACTLY)
+        return {
+            "far rows": _FAR_ROWS_OF_CLASSES * extremes.far_rows,
+            "exact": _FITTED_EXACTLY * float(exactly),
+        }

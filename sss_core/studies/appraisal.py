@@ -54,25 +54,33 @@ def appraise(run: Run) -> Appraisal:
     return Appraisal()
 
 
-def scores_of_goal(result: Result, signal: bool | None) -> Scores | None:
+def scores_of_goal(result: Result, usual: Scores | None) -> Scores | None:
     """In the metric that the user chose, from its own learning curve."""
-    goal = result.facts
+    goal, curve = result.facts, result.curve
     if not isinstance(goal, Goal):
         return None
-    size, (low, high) = result.curve.size, goal.ceiling_interval
+    size, (low, high), is_estimator = curve.size, goal.ceiling_interval, goal.observed is not None
+
+    def here(line: object) -> float:
+        return float(np.interp(np.log(result.rows), np.log(size), np.asarray(line, float)))
+
     # Past the sizes evaluated, the distance from the ceiling falls as 1/k.
-    now = goal.ceiling + (
-        float(np.interp(np.log(result.rows), np.log(size), goal.typical)) - goal.ceiling
-    ) * min(size[-1] / result.rows, 1)
+    now = goal.ceiling + (here(goal.typical) - goal.ceiling) * min(size[-1] / result.rows, 1)
     below, above = (goal.level_error,) * 2 if goal.level_error else (goal.ceiling - low, high - goal.ceiling)
+    if curve.pilot_early is not None:
+        least, most = sorted(here(line) - here(curve.value) for line in (curve.pilot_early, curve.pilot_late))
+        below, above = -least, most
+    shows_best = not is_estimator or usual is None or usual.best is not None
     return Scores(
         metric=goal.metric,
+        specificity=goal.specificity,
         baseline={"auc": 0.5, "r2": 0.0}.get(goal.metric) if goal.baseline is None else goal.baseline,
         now=float(now),
-        now_interval=[now - below, min(now + above, 1) if result.curve.rising else now + above],
-        best=goal.ceiling,
-        best_interval=[low, high],
-        signal=goal.signal if signal is None else signal,
+        now_interval=[now - below, min(now + above, max(now, 1)) if curve.rising else now + above],
+        best=goal.ceiling if shows_best else None,
+        best_interval=[low, high] if shows_best else None,
+        signal=goal.signal if usual is None or usual.signal is None else usual.signal,
         size=size.tolist(),
         typical=goal.typical,
+        gains=goal.gains if is_estimator else None,
     )

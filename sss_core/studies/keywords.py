@@ -193,6 +193,10 @@ class Keywords:
         "The level that a column's others are compared with; by default its commonest.",
         dict, group=TERMS, metavar="COLUMN=LEVEL", read=_levels,
     )
+    logarithms: Sequence[str] = _setting(
+        (), "Logarithms", "Numeric features, or a numeric target, to put on a logarithmic scale.",
+        tuple, group=TERMS, metavar="A,B", read=names,
+    )
 # fmt: on
 
 

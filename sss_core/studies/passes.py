@@ -27,6 +27,7 @@ from sss_core.studies.checks.table import exact_target
 from sss_core.studies.settings import Settings, check_fits
 
 Criteria = Mapping[str, Criterion]
+_SMALL_PILOT = 5_000
 
 
 @dataclass(frozen=True)
@@ -161,7 +162,10 @@ class GLMPass(Pass):
             raise SettingError(
                 f"max_size is {largest}, but this model needs at least {columns + 2} rows. Raise it."
             )
-        return grid.rounds_in_units(design.units, columns, largest, settings.explore_to)
+        # A curve in a metric is also asked what more rows would gain, however soon its goal is met.
+        has_goal = any(one.option == "accuracy.target" for one in criteria.values())
+        ahead = 10 * design.rows if has_goal and design.rows <= _SMALL_PILOT else None
+        return grid.rounds_in_units(design.units, columns, largest, settings.explore_to or ahead)
 
     def _skipped(self, criteria: Criteria, rounds: list[grid.Round]) -> dict[str, set[int]]:
         """Around sizes that the user chose, a method that asks for no others is measured at those alone."""
@@ -208,9 +212,10 @@ class EstimatorPass(Pass):
     def job(self, criteria: Criteria) -> Job:
         design, settings = self.context.design, self.settings
         asked = [key for criterion in criteria.values() for key in criterion.measures]
+        always = holdout.AGREEMENT, holdout.DISAGREEMENT, holdout.squared_loss(design)
         task = holdout.Holdout(
             Learner(design, settings.model, self._options),
-            tuple(dict.fromkeys([*asked, usual_metric(self.context).loss, holdout.AGREEMENT])),
+            tuple(dict.fromkeys([*asked, usual_metric(self.context).loss, *always])),
             pairs=-(-settings.replicates // 2),
             seed=settings.seed,
             score_whole=settings.score == "whole",

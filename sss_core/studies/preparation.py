@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 from sss_core.design.families.table import FAMILIES
+from sss_core.design.logarithms import with_logarithms
 from sss_core.design.matrix import Design, build_design
 from sss_core.design.roles import ROLES, family_of
 from sss_core.design.sampling import rows_of, working_sample
 from sss_core.design.selection import Coding, Selection, select
+from sss_core.design.target import choose_family
 from sss_core.design.terms import factors_of
 from sss_core.errors import DataError, SettingError, listing
 from sss_core.methods.hypothesis import tested_columns
@@ -72,11 +74,13 @@ def prepare(table: Table, settings: Settings) -> Design:
         roles=settings.roles,
     )
     rows, selection = rows_of(selection), replace(selection, coding=_coding(selection, settings))
-    # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
-    selection = working_sample(selection, settings.working_rows, generator(0, "working"))
     family = family_of(settings.roles, settings.family)
     if family == "auto" and settings.target == table.target:
         family = table.family
+    is_number = choose_family(selection.target, family).has_scale
+    selection = with_logarithms(selection, settings.logarithms, target_is_number=is_number)
+    # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
+    selection = working_sample(selection, settings.working_rows, generator(0, "working"))
     design = build_design(selection, family, for_glm=kind_of_pass(settings).needs_full_rank, rows=rows)
     check_loss(settings.loss, design.family)
     tested_columns(design, settings.option("test.features"))

@@ -12,7 +12,7 @@ import pandas as pd
 from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.errors import SettingError
-from sss_core.methods.curves import NO_CURVE, Curve
+from sss_core.methods.curves import NO_CURVE, Curve, unseen_factor
 from sss_core.methods.facts import Facts, Goal, Power
 from sss_core.methods.hypothesis import check_power
 from sss_core.methods.metrics import METRICS, check_goal
@@ -149,7 +149,7 @@ class Result:
                 "one might."
             )
         if self.facts.forecast_check is not None:
-            return f"{ceiling} That best is extrapolated by a power law, so a larger pilot may well move it."
+            return f"{ceiling} That best is only the end of a trend, so a larger pilot may well move it."
         if self.is_near_ceiling:
             low, high = self.goal.ceiling_interval
             return (
@@ -184,6 +184,8 @@ class Result:
             return None
         if self.m_star and self.curve.pilot_factors:
             low, high = self.curve.pilot_factors
+            if high and self.curve.unseen:
+                high *= unseen_factor(*self.curve.unseen, high * self.m_star)
             most = math.ceil(high * self.m_star) if high and high < limits.SIZE / 2 else None
             return self._around(max(math.floor(low * self.m_star), 1), most)
         return self._between(self.curve.pilot_early, self.curve.pilot_late)

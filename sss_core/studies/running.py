@@ -60,6 +60,7 @@ def run_study(
         splines=list(dict.fromkeys(term.feature for term in design.terms if len(term.made_of) == 1)) or None,
         interactions=list(dict.fromkeys(term.feature for term in design.terms if len(term.made_of) > 1))
         or None,
+        logarithms=list(design.selection.coding.logarithms) or None,
     )
     notes, used = (*table.notes, *checks, *run.notes), context.settings.to_dict()
     return Study(dict(pilot), used, results, notes, run.expected_loss, _versions(), appraisal)

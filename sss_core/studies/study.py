@@ -15,7 +15,7 @@ import pandas as pd
 
 from sss_core.errors import FileError, SettingError, unknown
 from sss_core.methods.curves import Curve
-from sss_core.methods.scoring import Scores
+from sss_core.methods.scoring import MULTIPLES, Scores
 from sss_core.models.table import kind_of
 from sss_core.notes import Note
 from sss_core.records import Record
@@ -29,6 +29,8 @@ from sss_core.studies.verdicts.verdict import Verdict, verdict_of
 from sss_core.studies.verdicts.wording import Holding, scores_words
 
 FORMAT = 2
+_FEW_ROWS_FOR_WIDE = 149
+"""The backtest does not show that a score from fewer rows than features holds below this."""
 
 
 class _NoSuchResult(SettingError, KeyError):
@@ -57,6 +59,7 @@ class Pilot(Record):
     splines: list[str] | None = None
     interactions: list[str] | None = None
     """These stand among the ``features`` too."""
+    logarithms: list[str] | None = None
 
     @property
     def columns(self) -> int:
@@ -111,10 +114,7 @@ class Study(Mapping[str, Result]):
     @cached_property
     def _scores(self) -> Scores | None:
         usual = self.appraisal.scores
-        own = (
-            scores_of_goal(self["accuracy"], usual.signal if usual else None) if "accuracy" in self else None
-        )
-        return own or usual
+        return (scores_of_goal(self["accuracy"], usual) if "accuracy" in self else None) or usual
 
     @property
     def _signal(self) -> bool | None:
@@ -124,8 +124,12 @@ class Study(Mapping[str, Result]):
     def verdict(self) -> Verdict:
         """The study's one answer."""
         pilot, is_glm = self.pilot, kind_of(self.settings["model"]).is_glm
-        is_too_wide = not is_glm and pilot.columns >= pilot.rows
-        case = Case(self.results, pilot.rows, self.settings["options"], self.notes, self._signal, is_too_wide)
+        is_too_wide = not is_glm and pilot.rows <= min(pilot.columns, _FEW_ROWS_FOR_WIDE)
+        known = (self._scores, self.appraisal.scores)
+        outlook = next((one for one in known if one and one.gain_at(MULTIPLES[-1] * pilot.rows)), None)
+        case = Case(
+            self.results, pilot.rows, self.settings["options"], self.notes, self._signal, is_too_wide, outlook
+        )
         holding = Holding(
             pilot.rows,
             pilot.rows_dropped,

@@ -51,8 +51,8 @@ def test_auc_curve_against_fresh_samples_from_the_population():
         for rows in np.arange(6000).reshape(60, -1)
     )
     truth = np.median([metrics.roc_auc_score(y, fit.decision_function(x)) for fit in fits])
-    results = [goal(pilot("binomial", 300, 6, seed), "auc", sizes=[100], resamples=100) for seed in range(20)]
-    # One pilot places an AUC to 0.027, so twenty place it to 0.006.
+    results = [goal(pilot("binomial", 300, 6, seed), "auc", sizes=[100], resamples=100) for seed in range(60)]
+    # One pilot places an AUC to 0.027, so sixty place it to 0.004.
     assert np.mean([sss.performance_at(one, 100).typical for one in results]) == pytest.approx(
         truth, abs=0.015
     )

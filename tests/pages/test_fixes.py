@@ -59,3 +59,11 @@ def test_another_goal_on_plan(session):
     session.open("Plan").type("Resamples", 40).upload(frame).select("Measure performance by", "Accuracy")
     session.type("Accuracy of at least", 0.4).expect("already meets the goal").click("Use another goal")
     assert "AUC ≥" in session.answer()
+
+
+def test_a_logarithm_and_pooling_on_home(session):
+    frame = pilot("gaussian").assign(site=["rare"] * 2 + ["a", "b"] * 149).eval("x0 = exp(2.5 * x0)")
+    session.open().type("Resamples", 40).upload(frame[[*frame.columns.drop("y"), "y"]]).click(
+        "Take the logarithm"
+    )
+    session.expect("with the logarithm of 'x0'").click("Pool the rare levels").expect("(5 parameters)")

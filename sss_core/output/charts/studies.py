@@ -9,7 +9,6 @@ import pandas as pd
 from sss_core.arrays import Floats
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Goal
-from sss_core.methods.metrics import METRICS
 from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES
 from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, Axis, Chart, Series, number
@@ -150,7 +149,7 @@ def loss_chart(study: Study) -> Chart:
 def learning_chart(result: Result) -> Chart:
     """A metric on new rows against size, with its band, its ceiling and the goal."""
     curve, facts, goal = result.curve, result.goal, result.threshold or 0.0
-    metric, last = METRICS[facts.metric], _last_observed(result)
+    metric, last = facts.measure, _last_observed(result)
     series = [Series("4 samples in 5", curve.size, facts.unlucky, BLUE, "band", facts.lucky)]
     if curve.pilot_early is not None:
         series.insert(
@@ -159,14 +158,18 @@ def learning_chart(result: Result) -> Chart:
     series += split(f"{facts.assurance:.0%} of samples do better", curve.size, curve.value, last)
     if facts.observed is not None:
         series.append(Series("Measured mean", facts.observed.size, facts.observed.value, BLUE, "points"))
-    doubt = () if curve.pilot_early is None else facts.ceiling_interval
+    doubt = [] if curve.pilot_early is None else facts.ceiling_interval
+    if facts.observed is not None:
+        doubt = [line[-1] for line in (curve.pilot_early, curve.pilot_late) if line is not None]
     y = Axis.around(
         f"{metric.title} on new rows", [*_tame(curve.size, curve.value), goal, facts.ceiling, *doubt]
     )
     chart = Chart(
         "Learning curve", Axis.around(ROWS, curve.size, log=True, forecast_from=result.rows), y, tuple(series)
     )
-    chart = _with_pilot(chart, result.rows).level(f"Ceiling ≈ {number(facts.ceiling)}", facts.ceiling, GREEN)
+    chart = _with_pilot(chart, result.rows)
+    if facts.observed is None:  # An estimator's is no more than the end of a trend.
+        chart = chart.level(f"Ceiling ≈ {number(facts.ceiling)}", facts.ceiling, GREEN)
     chart = chart.level(f"Goal = {goal:.4g}", goal)
     return chart.plus(_answer(result, result.m_star, goal)) if result.m_star else chart
 
@@ -178,9 +181,14 @@ def models_chart(results: Mapping[str, Result]) -> Chart:
         size, typical = result.curve.size, np.array(result.goal.typical)
         series += split(name, size, typical, _last_observed(result), colour, later="")
         heights += _tame(size, typical).tolist()
+        if (early := result.curve.pilot_early) is not None and (late := result.curve.pilot_late) is not None:
+            shift = typical - result.curve.value
+            series.insert(0, Series("", size, early + shift, colour, "band", late + shift))
     x = Axis.around(ROWS, np.concatenate([one.x for one in series]), log=True, forecast_from=first.rows)
-    y = Axis.around(f"Typical {METRICS[first.goal.metric].title} on new rows", heights)
-    return _with_pilot(Chart("Models compared (dashed: forecast)", x, y, tuple(series)), first.rows)
+    y = Axis.around(f"Typical {first.goal.measure.title} on new rows", heights)
+    return _with_pilot(
+        Chart("Models compared (dashed: forecast; shaded: 90% interval)", x, y, tuple(series)), first.rows
+    )
 
 
 def comparison_chart(study: Study) -> Chart:

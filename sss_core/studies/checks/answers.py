@@ -6,7 +6,6 @@ from typing import Any
 
 from sss_core.errors import listing
 from sss_core.methods.facts import Effect, ForecastCheck, Goal, LargeSamplePower, Power, SimulatedPower
-from sss_core.methods.metrics import METRICS
 from sss_core.methods.riley_criteria import Riley
 from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
@@ -87,7 +86,10 @@ def missed_by_power_law(answers: Answers) -> Found:
 
 
 def past_the_sizes_fitted(answers: Answers) -> Found:
-    return _by_power_law(answers, lambda result, check: (result.m_star or 0) > check.largest_fitted)
+    return _by_power_law(
+        answers,
+        lambda result, check: (result.m_star or 0) > check.largest_fitted and not result.pilot_interval,
+    )
 
 
 def unknown_best(answers: Answers) -> Found:
@@ -121,11 +123,13 @@ def below_baseline(answers: Answers) -> Found:
         goal.baseline is not None
         and (result.threshold - goal.baseline) * (1 if result.curve.rising else -1) <= 0
     ):
-        other = {"accuracy": "auc", "brier": "auc", "rmse": "r2", "mae": "r2"}.get(goal.metric, goal.metric)
+        other = {"accuracy": "auc", "brier": "auc", "f1": "auc", "rmse": "r2", "mae": "r2"}.get(
+            goal.metric, goal.metric
+        )
         fix = {"options": {**answers.options, "accuracy.metric": other, "accuracy.target": None}}
         # With no signal, no other goal would do either.
         yield {
-            "metric": METRICS[goal.metric].title,
+            "metric": goal.measure.title,
             "baseline": goal.baseline,
             "fix": None if goal.signal is False else fix,
         }

@@ -29,7 +29,7 @@ _CAUSES = (
     ("forecast-check", "unknown-best", "power-law-forecast", "far-forecast"),
     ("short-power", "inflated-alpha"),
     ("uncertain-effect",),
-    ("influential-rows",),
+    ("heavy-tails", "influential-rows"),
     ("rare-level",),
     ("repeated-rows",),
     ("noisy-answer", "sparse-sizes"),

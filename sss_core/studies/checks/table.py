@@ -7,7 +7,7 @@ from sss_core.design.matrix import Design
 from sss_core.models.glm import GLM
 from sss_core.notes import Note
 from sss_core.resampling.replicates import Replicates
-from sss_core.studies.checks import answers, fits, pilot
+from sss_core.studies.checks import answers, fits, pilot, tails
 from sss_core.studies.checks.answers import Answers
 from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.spec import Check
@@ -94,6 +94,15 @@ CHECKS = {
             "The features nearly separate the classes of '{target}', most of all {features}. A few rows near "
             "the boundary decide the fit, so a forecast is weak. Use fewer features or the ridge model.",
             unless=("separable",),
+        ),
+        Check(
+            "heavy-tails",
+            Evidence,
+            tails.heavy_tails,
+            "Far rows in a numeric feature or target [widen the pilot interval](#sizes).",
+            "A few extreme values of {columns} drive the size. More rows may bring more extreme ones, so "
+            "the need may be well above the forecast. {remedy}",
+            unless=("exact-target",),
         ),
         Check(
             "influential-rows",
@@ -219,16 +228,16 @@ CHECKS = {
             "forecast-check",
             Answers,
             answers.missed_by_power_law,
-            "A scikit-learn model's power law missed the sizes that it did not see.",
-            "The power law behind {methods} did not foresee the loss at the largest sizes when fitted "
+            "A scikit-learn model's trend missed the sizes that it did not see.",
+            "The trend behind {methods} did not foresee the loss at the largest sizes when fitted "
             "without them, so do not rely on it past the pilot.",
         ),
         Check(
             "power-law-forecast",
             Answers,
             answers.past_the_sizes_fitted,
-            "A scikit-learn model's m* lies past the sizes fitted.",
-            "The size for {methods} lies past the sizes fitted, and comes from a power law. For such models "
+            "A scikit-learn model's m* lies past the sizes fitted, and has no pilot interval.",
+            "The size for {methods} lies past the sizes fitted, and comes from their trend. For such models "
             "that is often out by a factor of two or more, so treat it as a first guess.",
         ),
         Check(
@@ -237,7 +246,7 @@ CHECKS = {
             answers.unknown_best,
             "`accuracy` or `skill` is asked how near a scikit-learn model comes to its best.",
             "A pilot barely shows how good this model could become, so the size that comes near its best can "
-            "be out by several times. The method 'm' is firmer.",
+            "be out by several times. Plan by what more rows would gain, or set a goal in a metric.",
         ),
         Check(
             "inflated-alpha",

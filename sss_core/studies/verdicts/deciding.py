@@ -8,6 +8,7 @@ import numpy as np
 
 from sss_core.methods.facts import Goal
 from sss_core.methods.power import NONCENTRALITIES
+from sss_core.methods.scoring import Scores
 from sss_core.methods.spec import DETECTABLE, STABLE
 from sss_core.methods.table import METHODS
 from sss_core.notes import Note
@@ -26,13 +27,15 @@ Doubt = Literal[
     "power-law",
     "open",
     "trap",
+    "no-goal",
 ]
 
 DECIDING = ("accuracy", "skill", "riley", "simulated-power")
 WIDEST_INTERVAL = 10
 FARTHEST_BEST = 2
-FARTHEST_GOAL = 4
-"""Times the pilot. Past these, an estimator's power law is no ground to act on."""
+FARTHEST_OTHER = 4
+FARTHEST_GOAL = 10
+"""Times the pilot. Past these, an estimator's forecast is no ground to act on."""
 
 
 def is_trap(note: Note) -> bool:
@@ -52,7 +55,9 @@ class Case:
     notes: Sequence[Note]
     signal: bool | None = None
     is_too_wide: bool = False
-    """Whether an estimator has more parameters than rows."""
+    """Whether an estimator has few rows, and more parameters."""
+    outlook: Scores | None = None
+    """An estimator's scores, if they say what more rows would gain."""
 
     @property
     def traps(self) -> list[Note]:
@@ -87,6 +92,8 @@ def _questions(case: Case) -> list[list[Result]]:
     """The deciding results, by the question that they answer. Each question needs one of its own to apply."""
     results = case.results
     predicting = [results[name] for name in ("accuracy", "skill") if name in results]
+    if case.outlook and "accuracy" in results and "accuracy.target" in case.options:
+        predicting = predicting[:1]  # How near an estimator comes to its best, no pilot shows.
     # A goal that nobody set lies just under the ceiling, where no pilot can tell.
     if (
         len(predicting) == 2
@@ -123,9 +130,11 @@ def _is_a_guess(result: Result, rows: int) -> bool:
     check = result.facts.forecast_check
     if check is None or (result.m_star or np.inf) <= check.largest_fitted:
         return False
+    if isinstance(result.facts, Goal) and result.pilot_interval:  # It allows for the trend's doubt.
+        return (result.m_star or 0) > FARTHEST_GOAL * rows
     if result.status == "unreachable":
         return not check.passed or not isinstance(result.facts, Goal)
-    farthest = FARTHEST_BEST if result.option in ("accuracy.tolerance", "skill.share") else FARTHEST_GOAL
+    farthest = FARTHEST_BEST if result.option in ("accuracy.tolerance", "skill.share") else FARTHEST_OTHER
     return not check.passed or (result.m_star or np.inf) > farthest * rows
 
 
@@ -164,6 +173,9 @@ def _decide(case: Case, questions: list[list[Result]]) -> Decision:
         return Decision("cannot_tell", largest, doubt="separable")
     if case.signal is False and any(map(_predicts, everything)):
         return Decision("cannot_tell", case.results.get("skill", largest), doubt="no-signal")
+    nearness = [one for one in everything if one.method in ("accuracy", "skill")]
+    if case.outlook and nearness and "accuracy.target" not in case.options:
+        return Decision("cannot_tell", nearness[0], doubt="no-goal")
     if unanswered := [question[0] for question in questions if not any(map(_applies, question))]:
         return Decision("cannot_tell", unanswered[0], doubt="no-answer")
     if case.is_too_wide:

@@ -4,12 +4,13 @@ A size is rounded in one place, ``Result.m_star``: up, to a whole row or cluster
 and chart shows that number. Only a bound, which is no answer, is rounded further.
 """
 
+import math
 import re
 from dataclasses import dataclass
 
 from sss_core.methods.facts import Goal, Power, ProportionPower, Skill
 from sss_core.methods.metrics import METRICS
-from sss_core.methods.scoring import Scores
+from sss_core.methods.scoring import MULTIPLES, Scores
 from sss_core.methods.table import METHODS
 from sss_core.notes import Note
 from sss_core.studies import amounts
@@ -44,7 +45,7 @@ def span(interval: Interval | None) -> str:
 def goal_words(result: Result) -> str:
     """What ``accuracy`` or ``skill`` asks the model to do."""
     if isinstance(result.facts, Goal):
-        metric = METRICS[result.facts.metric]
+        metric = result.facts.measure
         return f"reach {metric.title} {'≥' if metric.rising else '≤'} {result.threshold:.4g}"
     if isinstance(result.facts, Skill):
         return f"keep {100 * (result.threshold or 0):.3g}% of what its features can gain"
@@ -118,9 +119,18 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> str:
         )
     if decision.doubt == "near-ceiling":
         low, high = result.goal.ceiling_interval
+        known, least = f"the model's best lies between {low:.3g} and {high:.3g}", None
+        if (
+            case.outlook
+            and case.outlook.metric == result.goal.metric
+            and (far := case.outlook.at(MULTIPLES[-1] * rows)) is not None
+        ):
+            known = f"{MULTIPLES[-1]} times the rows would give about {score(case.outlook.metric, far)}"
+        if result.curve.pilot_early is not None and result.threshold is not None:
+            least = result.curve.crossing(result.threshold, result.curve.pilot_early)
         return (
-            f" to {goal_words(result)}, or whether any number would do: the model's best lies between "
-            f"{low:.3g} and {high:.3g}. {_at_least(None, rows)}, or ease the goal."
+            f" to {goal_words(result)}, or whether any number would do: {known}. {_at_least(least, rows)}, "
+            "or ease the goal."
         )
     if decision.doubt == "open":
         assert decision.interval is not None
@@ -137,8 +147,26 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> str:
     return f". {result.reason}"
 
 
+def gain_words(value: float, low: float, high: float) -> str:
+    """All three to two digits of the gain, or of the upper end where that is far larger."""
+    digits = max(1 - math.floor(math.log10(max(abs(value), abs(high) / 10, 1e-6))), 0)
+    return "{} ({} to {})".format(*(f"{round(one, digits) + 0.0:,.{digits}f}" for one in (value, low, high)))
+
+
+def _what_more_would_gain(scores: Scores, rows: int) -> str:
+    metric, gains = scores.measure, [scores.gain_at(times * rows) for times in MULTIPLES]
+    first, second, third = (gain_words(*gain) for gain in gains if gain)
+    return (
+        f"Twice as many would {'raise' if metric.rising else 'lower'} {metric.title} by about {first}, five "
+        f"times by {second} and ten times by {third}, with 90% intervals. No pilot shows this model's best, "
+        "so set a goal to get a size."
+    )
+
+
 def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
     result, size = decision.result, decision.rows or 0
+    if decision.doubt == "no-goal" and case.outlook:
+        return _what_more_would_gain(case.outlook, case.rows)
     if decision.doubt == "trap" or (case.traps and size):
         stands = f"{need(result)}." if size else "it would be out of reach."
         return f"Taken as it stands, {stands}"
@@ -236,4 +264,4 @@ def scores_words(scores: Scores | None, size: int | None) -> str:
     if scores is None:
         return ""
     cells = "; ".join(f"{value} {label}" for label, value in scores_cells(scores, size).items())
-    return f"{METRICS[scores.metric].title} on new rows: {cells}."
+    return f"{scores.measure.title} on new rows: {cells}."

@@ -1,0 +1,1 @@
+"""Forecasts from small pilots, against what the whole population shows."""

@@ -1,0 +1,146 @@
+"""A GLM's learning curve in a metric, on new rows, and the size at which most samples meet a goal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sss_core.arrays import Floats, Integers
+from sss_core.methods.bootstrapping import PilotLoss
+from sss_core.methods.curves import Curve
+from sss_core.methods.facts import Facts, Gains, Goal
+from sss_core.methods.metrics import Metric, baseline, default_goal
+from sss_core.methods.optimism import honest
+from sss_core.methods.reach import NO_GAIN, Reach, gain, reach_of_excess, reach_of_skill
+from sss_core.methods.signal import shows_signal
+from sss_core.methods.spec import Context, Criterion, NoAnswer
+from sss_core.models.losses import SLOPE
+from sss_core.resampling.replicates import Replicates
+
+_WIDEST_GAIN = 10
+_SMOOTH_NOISE, _STEPPED_NOISE = 0.1, 0.25
+"""A gain's error as a share of the level's: more where a loss counts rows. From the tuning populations."""
+
+
+@dataclass(frozen=True)
+class _NewRows:
+    """Takes losses on the pilot, which a share of the samples of each size beat, to those on new rows."""
+
+    best: float
+    losses: Callable[[Floats, Integers, float], Floats]
+    ends: Callable[[Floats, Integers, float], tuple[Floats, Floats]]
+    """Of the 90% interval."""
+    reach: Reach
+    level_error: float = 0.0
+
+
+def _gains(context: Context, metric: Metric, size: Integers, typical: Floats, new: _NewRows) -> Gains:
+    """From the typical losses. Outside the sizes evaluated, the gap from the best goes as 1/k."""
+    design, gap = context.design, np.maximum(typical - new.best, 0)
+    now = np.interp(np.log(design.rows), np.log(size), gap * size) / design.rows
+
+    def gained(times: float) -> Floats:
+        levels = metric.from_loss(
+            np.minimum(new.best + times * np.append(gap, now), 1 if metric.is_share else np.inf), design
+        )
+        return (levels[:-1] - levels[-1]) * (1 if metric.rising else -1)
+
+    value = gained(1)
+    if not context.wants_pilot_interval:
+        return Gains(value=value.tolist())
+    most = min(float(new.reach.high_at(np.array(2 * design.rows))), _WIDEST_GAIN)
+    share = _SMOOTH_NOISE if metric.loss in ("mse", "mae", "brier") else _STEPPED_NOISE
+    noise = share * new.level_error * np.minimum(np.abs(1 - design.rows / size), 1)
+    down, up = (
+        np.hypot(end - value, noise) for end in np.sort([gained(new.reach.low), gained(most)], axis=0)
+    )
+    return Gains(value=value.tolist(), low=(value - down).tolist(), high=(value + up).tolist())
+
+
+def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) -> Criterion:
+    assurance, goal = context["accuracy.assurance"], context["accuracy.target"]
+
+    def level(loss: Floats) -> Floats:
+        return metric.from_loss(loss, context.design)
+
+    def reduce(replicates: Replicates, weights: Floats) -> Floats:
+        return level(
+            new.losses(replicates.quantile(metric.loss, weights, assurance), replicates.shown, assurance)
+        )
+
+    ceiling = float(level(np.array(new.best)))
+
+    def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
+        losses = replicates.at_shown(metric.loss)[:, -len(curve.size) :]
+        lucky, typical, unlucky = (
+            new.losses(np.quantile(losses, share, axis=0), curve.size, share) for share in (0.1, 0.5, 0.9)
+        )
+        if context.wants_pilot_interval:
+            early, late = map(level, new.ends(np.quantile(losses, assurance, axis=0), curve.size, assurance))
+            curve = replace(curve, pilot_early=early, pilot_late=late)
+        return replace(curve, limit=ceiling), Goal(
+            metric=metric.name,
+            specificity=metric.specificity,
+            assurance=assurance,
+            ceiling=ceiling,
+            baseline=baseline(context.design, metric),
+            typical=level(typical).tolist(),
+            lucky=level(lucky).tolist(),
+            unlucky=level(unlucky).tolist(),
+            gains=_gains(context, metric, curve.size, typical, new),
+            **known,
+        )
+
+    return Criterion(
+        "accuracy.target",
+        default_goal(metric, ceiling, context["accuracy.tolerance"]) if goal is None else goal,
+        {metric.loss: PilotLoss(metric.loss)},
+        reduce,
+        rising=metric.rising,
+        logarithmic=False,
+        finish=finish,
+    )
+
+
+def _plan_slope(context: Context, metric: Metric) -> Criterion:
+    """1/slope − 1 is about the excess deviance over the gain, and the pilot overstates that gain."""
+    found = gain(context)
+    if found.value <= 0:
+        raise NoAnswer(NO_GAIN, "unreachable")
+    overstated, reach = context.glm.explained / found.value, reach_of_skill(context, found)
+
+    def stretched(losses: Floats, times: Floats | float) -> Floats:
+        short, times = np.clip(losses, 0, 1), overstated * np.minimum(times, 1e6)
+        return losses - short + times * short / (1 - short + times * short)
+
+    new = _NewRows(
+        0.0,
+        lambda losses, size, share: stretched(losses, 1.0),
+        lambda losses, size, share: (stretched(losses, reach.low), stretched(losses, reach.high_at(size))),
+        reach,
+    )
+    return _criterion(context, metric, new, ceiling_interval=[1.0, 1.0], signal=shows_signal(context.glm))
+
+
+def plan_goal(context: Context, metric: Metric) -> Criterion:
+    """The level that a share ``assurance`` of samples reach, less the pilot's optimism."""
+    if metric.loss == SLOPE:
+        return _plan_slope(context, metric)
+    found, reach = honest(context, metric), reach_of_excess(context)
+    low, high = sorted(metric.from_loss(found.best_ends(), context.design).tolist())
+    new = _NewRows(
+        found.best,
+        found.on_new_rows,
+        lambda losses, size, share: found.ends_on_new_rows(losses, size, reach, share),
+        reach,
+        (high - low) / 2,
+    )
+    return _criterion(
+        context,
+        metric,
+        new,
+        ceiling_interval=[low, high],
+        apparent=float(metric.from_loss(np.array(found.apparent), context.design)),
+        signal=found.signal,
+    )

@@ -1,0 +1,90 @@
+"""How far another pilot would move a size that goes with the GLM's excess deviance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from sss_core.arrays import Floats, Integers
+from sss_core.methods.curves import Curve, unseen_factor
+from sss_core.methods.spec import Context
+from sss_core.models.glm import GLM
+from sss_core.models.robust import unit_scores
+from sss_core.resampling.replicates import INTERVAL_ENDS
+
+_Z = float(special.ndtri(INTERVAL_ENDS[1]))
+NO_GAIN = "Once its luck is taken off, the pilot shows no gain from the features that more rows could keep."
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The pilot interval's ends as multiples of a size, before the rows that the pilot lacks."""
+
+    low: float
+    high: float | None
+    unseen: tuple[float, float]
+
+    def on(self, curve: Curve) -> Curve:
+        return replace(curve, pilot_factors=(self.low, self.high), unseen=self.unseen)
+
+    def high_at(self, size: Integers) -> Floats:
+        return (self.high or np.inf) * unseen_factor(*self.unseen, size)
+
+
+def reach_of(context: Context, sizes: Floats, power: float = 1.0) -> Reach:
+    """``sizes`` are those of the pilot and its resamples, and go as the excess to that ``power``."""
+    unseen = power * sum(context.outer.unseen.values())
+    return Reach(*context.outer.factors(sizes), (unseen, context.design.units.rows))
+
+
+def reach_of_excess(context: Context) -> Reach:
+    excess = context.outer.excess
+    return reach_of(context, excess.quantile(context["accuracy.assurance"]) / excess.deviance)
+
+
+@dataclass(frozen=True)
+class Gain:
+    """G, as a deviance per observation, with its 90% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+def _intercept_optimism(glm: GLM) -> float:
+    """Σλ of the model with no features."""
+    objective, null = glm.objective(glm.whole), glm.intercept_alone
+    rest = np.setdiff1d(np.arange(null.size), glm.design.places(glm.design.slopes))
+    if not len(rest):
+        return 0.0
+    scores = unit_scores(glm, objective, null)[0][0][:, rest]
+    hessian = objective.hessian(objective.mean(objective.linear(null)))[0][np.ix_(rest, rest)]
+    return float(np.trace(np.linalg.solve(hessian, scores.T @ scores)))
+
+
+def gain(context: Context) -> Gain:
+    """A fit beats the population's best on its own rows by Σλ/m, and so does the intercept's."""
+    glm, design, excess = context.glm, context.design, context.outer.excess
+    # Residuals are smaller than errors, and those of a separated level are zero.
+    total = excess.total[0] * design.units.rows / max(design.units.rows - design.x.shape[1], 1)
+    if design.classes and not design.structure:
+        total = max(total, design.parameters)
+    optimism = max(total - _intercept_optimism(glm), 0) / design.units.observations
+    # The root of a gain is nearly normal even where there is none. The size goes with its ratio to the noise.
+    noise = excess.deviance / excess.deviance[0] if design.family.has_scale else 1.0
+    roots = np.sqrt(np.maximum(context.outer.own_gain() / noise, 0))
+    spread = float(roots[1:].std())
+    low, high = (max(roots[0] + side * _Z * spread, 0) ** 2 + spread**2 - optimism for side in (-1, 1))
+    value = float(roots[0] ** 2 - optimism)
+    return Gain(value, min(float(low), value), float(high))
+
+
+def reach_of_skill(context: Context, found: Gain) -> Reach:
+    """For the excess over the gain. The doubts about the two add in squares."""
+    own = reach_of_excess(context)
+    low = float(np.exp(-np.hypot(np.log(own.low), np.log(found.high / found.value))))
+    if found.low <= 0 or own.high is None:
+        return replace(own, low=low, high=None)
+    return replace(
+        own, low=low, high=float(np.exp(np.hypot(np.log(own.high), np.log(found.value / found.low))))
+    )

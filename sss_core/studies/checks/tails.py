@@ -1,0 +1,64 @@
+"""Columns whose far rows drive the size, and whether a logarithm would draw those in."""
+
+import numpy as np
+
+from sss_core.arrays import Floats
+from sss_core.design.logarithms import has_logarithm, logarithm
+from sss_core.errors import listing
+from sss_core.methods.spec import STABLE
+from sss_core.methods.table import METHODS
+from sss_core.models.extremes import Extremes
+from sss_core.studies.checks.evidence import Evidence
+from sss_core.studies.checks.spec import Found
+
+_FAR_ROWS, _FAR_ROWS_OF_CLASSES = 0.35, 0.9
+_HEAVY = 7
+"""A kurtosis. The normal law's is 3."""
+_TAMED = 0.6
+"""The share of a kurtosis that a logarithm may leave."""
+_TOP_SHARE = 0.1
+
+
+def _kurtosis(values: Floats) -> float:
+    centred = values[np.isfinite(values)] - np.nanmean(values)
+    centred = centred / max(np.abs(centred).max(), 1e-300)
+    return float((centred**4).mean() / max((centred**2).mean() ** 2, 1e-300))
+
+
+def _heavy_columns(evidence: Evidence) -> list[str]:
+    """The worst first."""
+    design, glm = evidence.design, evidence.context.glm
+    extremes, found = Extremes(glm), {}
+    if extremes.far_rows >= (_FAR_ROWS_OF_CLASSES if design.classes else _FAR_ROWS):
+        plain = [place for place in extremes.measured if not design.terms[place].made_of]
+        found = {design.terms[place].feature: _kurtosis(design.x[:, place]) for place in plain}
+    if design.family.has_scale and extremes.top_share >= _TOP_SHARE:
+        found[design.target] = _kurtosis(glm.residuals[0][0])
+    return sorted((name for name in found if found[name] > _HEAVY), key=found.__getitem__, reverse=True)
+
+
+def heavy_tails(evidence: Evidence) -> Found:
+    settings, selection = evidence.settings, evidence.design.selection
+    if not settings.is_glm or not any(METHODS[name].question == STABLE for name in settings.methods):
+        return
+    if not (names := _heavy_columns(evidence)):
+        return
+    logged, tamed = list(selection.coding.logarithms), []
+    for name in names:
+        column = selection.target if name == selection.target.name else selection.features[name]
+        if name not in logged and has_logarithm(column):
+            values = column.to_numpy(float)
+            tamed += [name] if _kurtosis(logarithm(values)) < _TAMED * _kurtosis(values) else []
+    remedy = "Check those rows for errors."
+    if tamed:
+        remedy = (
+            f"The logarithm of {'each' if tamed == names and len(names) > 1 else listing(tamed)} would draw "
+            "them in."
+        )
+    if selection.target.name in tamed:
+        remedy += " For the target, that asks about relative errors in place of absolute ones."
+    yield {
+        "columns": listing(names),
+        "remedy": remedy,
+        "fix": {"logarithms": [*logged, *tamed]} if tamed else None,
+    }
