@@ -43,7 +43,7 @@ with layout.page(
             lead.lead(study, partial(fixes.mend, scenario))
         st.stop()
 
-    scope = f"{scenario.scope}:{study.pilot.target}:{name}"
+    scope = f"{scenario.scope}:{study.pilot.target}:{name}:{study.pilot.logs_target}"
     left, right = st.columns(2, gap="large")
     with right:
         st.header("I have a budget", anchor=False)

@@ -25,7 +25,7 @@ _FIXES = {
     "unequal-variance": "Use the robust variance",
     "below-baseline": "Use another goal",
     "heavy-tails": "Take the logarithm",
-    "rare-level": "Pool the rare levels",
+    "thin-levels": "Pool the rare levels",
 }
 """No name from a file may stand on a button, which renders Markdown."""
 

@@ -11,7 +11,7 @@ import pandas as pd
 from sss_core.arrays import Integers
 from sss_core.design.roles import ROLES, role_columns
 from sss_core.errors import DataError, listing
-from sss_core.notes import Note, count
+from sss_core.notes import Note, count, warning
 from sss_core.reading.columns import REASONS, Column, days, describe
 from sss_core.reading.table import find_column
 
@@ -198,7 +198,7 @@ def _rare_levels(
             f"Some levels have fewer than {RARE_ROWS} rows: {'; '.join(rare[:8])}. Each costs a parameter "
             "that the pilot barely knows. Consider pooling rare levels."
         )
-        notes.append(Note("rare-level", message, "warning", {"pool_rare": RARE_ROWS}))
+        notes.append(warning("rare-level", message))
     return features
 
 

@@ -24,7 +24,6 @@ from sss_core.resampling.holdout import (
 from sss_core.resampling.replicates import Replicates
 
 _LEAST_FLOOR = 1e-3
-_TIMID_SLOPE = 1.1
 
 
 def training_rows(size: Integers) -> Integers:
@@ -131,7 +130,7 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         one = learning(context, replicates, metric.loss)
-        if metric.loss == SLOPE and (slope := 1 - one.plain(LOSS)[-1]) > _TIMID_SLOPE:
+        if metric.loss == SLOPE and (slope := 1 - one.plain(LOSS)[-1]) - one.level_error > 1:
             raise NoAnswer(
                 f"The model's calibration slope is {slope:.2f}: its predictions are too timid, not too "
                 "extreme, and more rows need not mend that. Recalibrate it, or choose another metric."

@@ -15,9 +15,11 @@ from sss_core.methods.optimism import honest
 from sss_core.methods.reach import NO_GAIN, Reach, gain, reach_of_excess, reach_of_skill
 from sss_core.methods.signal import shows_signal
 from sss_core.methods.spec import Context, Criterion, NoAnswer
+from sss_core.models.likelihood import is_separable
 from sss_core.models.losses import SLOPE
 from sss_core.resampling.replicates import Replicates
 
+_Z = 1.645
 _WIDEST_GAIN = 10
 _SMOOTH_NOISE, _STEPPED_NOISE = 0.1, 0.25
 """A gain's error as a share of the level's: more where a loss counts rows. From the tuning populations."""
@@ -35,8 +37,13 @@ class _NewRows:
     level_error: float = 0.0
 
 
-def _gains(context: Context, metric: Metric, size: Integers, typical: Floats, new: _NewRows) -> Gains:
-    """From the typical losses. Outside the sizes evaluated, the gap from the best goes as 1/k."""
+def _gains(
+    context: Context, metric: Metric, size: Integers, typical: Floats, spread: Floats, new: _NewRows
+) -> Gains:
+    """From the typical losses, and the scores' standard deviation over samples.
+
+    Outside the sizes evaluated, the gap from the best goes as 1/k.
+    """
     design, gap = context.design, np.maximum(typical - new.best, 0)
     now = np.interp(np.log(design.rows), np.log(size), gap * size) / design.rows
 
@@ -52,10 +59,16 @@ def _gains(context: Context, metric: Metric, size: Integers, typical: Floats, ne
     most = min(float(new.reach.high_at(np.array(2 * design.rows))), _WIDEST_GAIN)
     share = _SMOOTH_NOISE if metric.loss in ("mse", "mae", "brier") else _STEPPED_NOISE
     noise = share * new.level_error * np.minimum(np.abs(1 - design.rows / size), 1)
+    # A median's standard error is 1.25 times a mean's.
+    here = np.interp(np.log(design.rows), np.log(size), spread)
+    noise = np.hypot(noise, _Z * 1.25 * np.hypot(spread, here) / np.sqrt(context.settings.replicates))
     down, up = (
         np.hypot(end - value, noise) for end in np.sort([gained(new.reach.low), gained(most)], axis=0)
     )
-    return Gains(value=value.tolist(), low=(value - down).tolist(), high=(value + up).tolist())
+    low, high = value - down, value + up
+    if not shows_signal(context.glm):
+        low, high = np.minimum(low, 0), np.maximum(high, 0)
+    return Gains(value=value.tolist(), low=low.tolist(), high=high.tolist())
 
 
 def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) -> Criterion:
@@ -88,7 +101,9 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
             typical=level(typical).tolist(),
             lucky=level(lucky).tolist(),
             unlucky=level(unlucky).tolist(),
-            gains=_gains(context, metric, curve.size, typical, new),
+            gains=_gains(
+                context, metric, curve.size, typical, np.abs(level(unlucky) - level(lucky)) / 2.56, new
+            ),
             **known,
         )
 
@@ -105,6 +120,8 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
 
 def _plan_slope(context: Context, metric: Metric) -> Criterion:
     """1/slope − 1 is about the excess deviance over the gain, and the pilot overstates that gain."""
+    if is_separable(context.glm):
+        raise NoAnswer("The features separate the classes, so the pilot has no calibration slope.")
     found = gain(context)
     if found.value <= 0:
         raise NoAnswer(NO_GAIN, "unreachable")

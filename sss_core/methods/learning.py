@@ -15,10 +15,11 @@ from sss_core.methods.facts import ForecastCheck
 from sss_core.methods.power_law import Joined, PowerLaw, fit_power_law
 from sss_core.methods.spec import Context, NoAnswer
 from sss_core.methods.trend import Trend, fit_trend, rate_of
-from sss_core.models.estimators import gives_probabilities
+from sss_core.models.estimators import can_interpolate, gives_probabilities
 from sss_core.models.losses import is_likelihood
 from sss_core.resampling import replicates as over
 from sss_core.resampling.holdout import (
+    AGREEMENT,
     DIFFERENCE,
     DISAGREEMENT,
     LOSS,
@@ -36,6 +37,9 @@ LEARNING_RATES = (0.4, 1.1)
 _VARIANCE_RATES = (1.3, 2.2)
 _SPAN = 6
 """Each of the mean's laws is fitted to sizes within this factor of each other."""
+_PAST_THE_PEAK = 3
+_CLEAR_AGREEMENT = 3.3
+"""The 1% point times √2: each row both trains and scores, which can double the variance under no signal."""
 _UNSEEN_SIZES = 2
 FEWEST_SIZES = 4
 _NEEDS_NO_CHANCES = ("error-rate", "balanced-error", "f1-shortfall")
@@ -59,6 +63,11 @@ def stored_as(context: Context, loss: str) -> str:
             "'balanced-accuracy' and 'f1' apply."
         )
     return "deviance" if is_likelihood(loss) else loss
+
+
+def is_near_peak(context: Context, rows: int) -> bool:
+    """A linear model's error peaks where the rows equal the columns, and falls steeply after it."""
+    return can_interpolate(context.settings.model) and rows < _PAST_THE_PEAK * len(context.design.terms)
 
 
 @dataclass(frozen=True)
@@ -150,6 +159,18 @@ class Learning:
         within = self._law(self.observed(LOSS), self.plain(LOSS))
         return Joined([*within.laws, self.trend], np.append(within.centres, np.log(self.size[-1])))
 
+    @property
+    def is_near_peak(self) -> bool:
+        return is_near_peak(self.context, int(self.size[-1]))
+
+    @cached_property
+    def trend_ends(self) -> tuple[Trend, Trend]:
+        """The slowest and the fastest that the trend may be."""
+        if self.is_near_peak:
+            design = self.context.design  # The peak of a classifier's error is slight.
+            return self.trend.open_ends(may_rise=not design.classes and self.size[-1] < len(design.terms))
+        return self.trend.ends(self.level_error)
+
     def need_fall(self) -> None:
         """For a criterion that a flat curve would meet at once."""
         if (plain := self.plain(LOSS))[-1] >= plain.max():
@@ -209,3 +230,13 @@ def learning(context: Context, replicates: Replicates, loss: str) -> Learning:
     """With the plain curve as version 0, and its resamples after it."""
     pairs = len(replicates.values[stored_as(context, loss)])
     return Learning(context, replicates, loss, next(over.versions(pairs, context.settings.seed)))
+
+
+def estimator_shows_signal(context: Context, replicates: Replicates) -> bool:
+    """Whether its held-out predictions go with the outcomes, at the largest size fitted."""
+    values = replicates.values[AGREEMENT]
+    usable = np.flatnonzero(np.isfinite(values[..., LOSS]).any(axis=0))
+    if not len(usable):
+        return False
+    mean, variance = np.nanmean(values[:, usable[-1]][:, [LOSS, ROW_VARIANCE]], axis=0)
+    return bool(mean > _CLEAR_AGREEMENT * np.sqrt(variance / len(context.design.y)))

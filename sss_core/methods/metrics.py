@@ -224,6 +224,8 @@ def baseline_loss(design: Design, loss: str) -> float:
     y = design.y
     if design.classes:
         shares = np.bincount(y.astype(int), design.copies, len(design.classes))
+        if loss == "f1-shortfall" and len(shares) == 2:  # Its best guess is always to name the event.
+            return float(1 - 2 * shares[1] / (shares.sum() + shares[1]))
         predicted = np.repeat(shares[None, :, None] / shares.sum(), len(y), axis=2)
     else:
         predicted = np.full((1, 1, len(y)), y.mean()) * (

@@ -42,7 +42,7 @@ def ends_around(
     """The 90% interval of a ``loss`` that another doubt would move ``better`` or ``worse``."""
     here = metric.steady(loss)
     down = np.hypot(doubt, here - metric.steady(better))
-    up = np.hypot(doubt * (1 + _SKEW * doubt), metric.steady(worse) - here)
+    up = np.hypot(doubt * (1 + _SKEW * min(doubt, 0.5)), metric.steady(worse) - here)
     return np.minimum(metric.unsteady(here - down), loss), np.maximum(metric.unsteady(here + up), loss)
 
 

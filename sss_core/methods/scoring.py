@@ -11,6 +11,7 @@ from sss_core.arrays import Floats
 from sss_core.methods import flexible
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Gains
+from sss_core.methods.learning import estimator_shows_signal
 from sss_core.methods.metrics import METRICS, Metric, baseline
 from sss_core.methods.optimism import doubt_of, ends_around, honest
 from sss_core.methods.outlook import Outlook
@@ -20,15 +21,13 @@ from sss_core.models.estimators import gives_probabilities
 from sss_core.models.table import kind_of
 from sss_core.records import Record
 from sss_core.resampling.grid import geometric
-from sss_core.resampling.holdout import AGREEMENT, LOSS, ROW_VARIANCE
+from sss_core.resampling.holdout import LOSS
 from sss_core.resampling.replicates import Replicates
 
 MULTIPLES = (2, 5, 10)
 """Of the pilot, at which an estimator's gains are given."""
 _SCORED_FITS = 40
 _POINTS = 40
-_CLEAR_AGREEMENT = 3.3
-"""The 1% point times √2: each row both trains and scores, which can double the variance under no signal."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,16 +128,6 @@ def glm_scores(context: Context, measured: Curve | None) -> Scores:
         size=size.tolist(),
         typical=typical.tolist(),
     )
-
-
-def estimator_shows_signal(context: Context, replicates: Replicates) -> bool:
-    """Whether its held-out predictions go with the outcomes, at the largest size fitted."""
-    values = replicates.values[AGREEMENT]
-    usable = np.flatnonzero(np.isfinite(values[..., LOSS]).any(axis=0))
-    if not len(usable):
-        return False
-    mean, variance = np.nanmean(values[:, usable[-1]][:, [LOSS, ROW_VARIANCE]], axis=0)
-    return bool(mean > _CLEAR_AGREEMENT * np.sqrt(variance / len(context.design.y)))
 
 
 def estimator_scores(context: Context, replicates: Replicates) -> Scores | None:

@@ -49,6 +49,14 @@ class Trend:
             replace(self, level=level, slope=fastest, rate=self.rate - 0.25),
         )
 
+    def open_ends(self, *, may_rise: bool) -> tuple["Trend", "Trend"]:
+        """For a curve whose slope says nothing of what follows: from no gain, or a loss, to nearly all."""
+        level = self.level[:1]
+        return (
+            replace(self, level=level, slope=np.full((1, 1), -2.0 if may_rise else 0), rate=2.0),
+            replace(self, level=level, slope=np.maximum(2 * self.slope[:1], 1.5), rate=USUAL_RATE),
+        )
+
 
 def rate_of(size: Integers, disagreement: Floats) -> float:
     """Fits with a fixed number of parameters come together as 1/k, and their loss levels off as fast."""

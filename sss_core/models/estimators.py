@@ -238,5 +238,13 @@ def check_estimator(model: Any, family: Family) -> None:
         )
 
 
+def can_interpolate(model: Any) -> bool:
+    """Whether its error may peak where the rows equal the columns. That of trees and neighbours does not."""
+    if isinstance(model, str):
+        return model not in ("random-forest", "gradient-boosting", "k-neighbours")
+    last = model.steps[-1][1] if hasattr(model, "steps") else model
+    return not type(last).__module__.startswith(("sklearn.ensemble", "sklearn.tree", "sklearn.neighbors"))
+
+
 def gives_probabilities(model: Any) -> bool:
     return isinstance(model, str) or hasattr(model, "predict_proba")

@@ -55,6 +55,8 @@ def amount_words(result: Result) -> str:
 
 
 def status_words(result: Result) -> str:
+    if result.status == "unreachable" and result.is_near_ceiling:
+        return "may be out of reach"
     unknown = result.is_upper_bound and result.status == "forecast"
     return "try smaller sizes" if unknown else _STATUS_WORDS[result.status]
 

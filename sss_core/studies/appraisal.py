@@ -9,6 +9,7 @@ from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Assured, Goal
 from sss_core.methods.scoring import Scores, estimator_scores, glm_scores
 from sss_core.methods.skill import least_rows
+from sss_core.models.losses import SLOPE
 from sss_core.records import Record
 from sss_core.studies.engine import Run
 from sss_core.studies.results import Result
@@ -70,13 +71,14 @@ def scores_of_goal(result: Result, usual: Scores | None) -> Scores | None:
     if curve.pilot_early is not None:
         least, most = sorted(here(line) - here(curve.value) for line in (curve.pilot_early, curve.pilot_late))
         below, above = -least, most
-    shows_best = not is_estimator or usual is None or usual.best is not None
+    is_slope = goal.measure.loss == SLOPE
+    shows_best = not is_estimator or (not is_slope and (usual is None or usual.best is not None))
     return Scores(
         metric=goal.metric,
         specificity=goal.specificity,
         baseline={"auc": 0.5, "r2": 0.0}.get(goal.metric) if goal.baseline is None else goal.baseline,
         now=float(now),
-        now_interval=[now - below, min(now + above, max(now, 1)) if curve.rising else now + above],
+        now_interval=[now - below, min(now + above, 1) if curve.rising and not is_slope else now + above],
         best=goal.ceiling if shows_best else None,
         best_interval=[low, high] if shows_best else None,
         signal=goal.signal if usual is None or usual.signal is None else usual.signal,

@@ -12,6 +12,7 @@ from sss_core.design.target import choose_family
 from sss_core.design.terms import factors_of
 from sss_core.errors import DataError, SettingError, listing
 from sss_core.methods.hypothesis import tested_columns
+from sss_core.methods.metrics import METRICS
 from sss_core.methods.spec import Context
 from sss_core.models.estimators import check_estimator
 from sss_core.models.losses import check_loss
@@ -45,6 +46,9 @@ def completed(table: Table, settings: Settings) -> Settings:
     # The concordance is the AUC's form for times, so a goal in one carries over to the other.
     if family is not None and family.metric and settings.option("accuracy.metric") in (None, "auc"):
         given["options"] = {**settings.options, "accuracy.metric": family.metric}
+    metric = METRICS.get(settings.option("accuracy.metric"))
+    if metric and metric.usual_goal and settings.option("accuracy.target") is None:
+        given["options"] = {**given["options"], "accuracy.target": metric.usual_goal}
     return settings if given == vars(settings) else Settings.checked(**given)
 
 

@@ -73,7 +73,9 @@ class Result:
         """The facts of a result that must be a learning curve in a metric."""
         if not isinstance(self.facts, Goal):
             raise SettingError(
-                self.reason or "This needs the result of 'accuracy' with the option accuracy.metric set."
+                self.verdict[1]
+                if self.verdict
+                else "This needs the result of 'accuracy' with the option accuracy.metric set."
             )
         return self.facts
 
@@ -147,6 +149,12 @@ class Result:
             return (
                 f"{ceiling} The pilot shows no clear sign that the features predict the target; a larger "
                 "one might."
+            )
+        if isinstance(self.facts, Goal) and self.facts.metric in ("f1", "balanced-accuracy"):
+            return (
+                f"{ceiling} That is for naming the likeliest class, which seldom names a rare one. A lower "
+                "cut-off may well reach the goal: plan by the AUC, or by sensitivity at a stated "
+                "specificity."
             )
         if self.facts.forecast_check is not None:
             return f"{ceiling} That best is only the end of a trend, so a larger pilot may well move it."

@@ -62,6 +62,10 @@ class Pilot(Record):
     logarithms: list[str] | None = None
 
     @property
+    def logs_target(self) -> bool:
+        return self.target in (self.logarithms or ())
+
+    @property
     def columns(self) -> int:
         """How many of the features are columns of the table."""
         return len(self.features) - len(self.interactions or ())
@@ -136,7 +140,12 @@ class Study(Mapping[str, Result]):
             pilot.tally,
             pilot.tally is not None and pilot.working_rows < pilot.rows,
         )
-        return verdict_of(case, holding, self.appraisal)
+        verdict = verdict_of(case, holding, self.appraisal)
+        if pilot.logs_target:
+            return replace(
+                verdict, text=f"{verdict.text} All of this is for the logarithm of '{pilot.target}'."
+            )
+        return verdict
 
     @cached_property
     def performance(self) -> Scores | None:

@@ -66,8 +66,10 @@ def test_a_logarithm_of_the_target_of_zeros_and_of_what_has_none():
     scale = frame["debt"][frame["debt"] > 0].median()
     study = study_of(frame, logarithms="y,debt")
     assert (
-        study.verdict
-        == study_of(frame.assign(y=np.log(frame["y"]), debt=np.arcsinh(frame["debt"] / scale))).verdict
+        study.verdict.interval
+        == study_of(
+            frame.assign(y=np.log(frame["y"]), debt=np.arcsinh(frame["debt"] / scale))
+        ).verdict.interval
     )
     assert "asinh" in message(study, "logarithms")
     for name, words in (("site", "has no logarithm"), ("absent", "must name features")):
@@ -136,7 +138,7 @@ def test_the_new_goals_are_what_new_rows_show(model):
                 model=model,
                 methods="accuracy",
                 options=options,
-                resamples=16,
+                resamples=40,
                 sizes=[400, 800, 1600, 3200, 4000],
             ).to_json()
         )
@@ -189,3 +191,43 @@ def test_an_estimator_takes_thousands_of_columns_and_many_classes():
     )
     with pytest.raises(sss.SufficientError, match="ridge"):
         study_of(frame)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(160, 200), (300, 100)])
+def test_near_the_peak_of_a_linear_models_error_the_interval_is_open(rows, columns):
+    def draw(number, seed):
+        frame = pilot("gaussian", number, columns, seed, strength=0)
+        return frame.assign(y=frame["y"] + 3 * frame.iloc[:, :4].sum(axis=1))
+
+    def on_new_rows(frame):
+        return (
+            linear_model.Ridge()
+            .fit(frame.drop(columns="y"), frame["y"])
+            .score(new.drop(columns="y"), new["y"])
+        )
+
+    new, options = draw(4000, 9), {"accuracy.metric": "r2", "accuracy.target": 0.7}
+    study = study_of(draw(rows, 0), model="ridge", methods="accuracy", options=options, resamples=12)
+    low, high = sss.performance_at(study["accuracy"], 10 * rows).gain_interval
+    assert low < on_new_rows(draw(10 * rows, 1)) - on_new_rows(draw(rows, 2)) < high
+    assert "few-rows-for-columns" in codes(study)
+    curve = study["accuracy"].curve
+    assert on_new_rows(draw(curve.crossing(0.7, curve.pilot_early), 3)) < 0.7  # The least that it could take.
+
+
+def test_no_fix_changes_what_a_typed_goal_means():
+    frame = pilot("gaussian").eval("y = exp(y / 2.5)")
+    fixes = [
+        next(note.fix for note in study_of(frame, options=options).notes if note.code == "heavy-tails")
+        for options in ({}, {"accuracy.metric": "rmse", "accuracy.target": 1.3})
+    ]
+    assert fixes == [{"logarithms": ["y"]}, None]
+    assert study_of(frame, **fixes[0]).verdict.text.endswith("for the logarithm of 'y'.")
+
+
+def test_f1_must_beat_always_naming_the_event():
+    frame = pilot("binomial", 1000).pipe(lambda one: one[(one["y"] == 0) | (one.index % 3 > 0)])
+    study = study_of(frame, methods="accuracy", options={"accuracy.metric": "f1", "accuracy.target": 0.4})
+    assert study.performance.baseline == pytest.approx(metrics.f1_score(frame["y"], np.ones(len(frame))))
+    assert study.verdict.status != "enough"
+    assert "cut-off" in study.with_thresholds({"accuracy": 0.95}).verdict.text

@@ -24,13 +24,20 @@ _CAUSES = (
     ("no-signal",),
     ("failed-fits", "unconverged-fits"),
     ("few-clusters", "few-degrees"),
-    ("few-events", "few-rows", "small-class", "few-events-at-size", "thinned-outcome"),
+    (
+        "few-events",
+        "few-rows",
+        "few-rows-for-columns",
+        "small-class",
+        "few-events-at-size",
+        "thinned-outcome",
+    ),
     None,  # Every other warning, such as the reader's, each as its own cause.
     ("forecast-check", "unknown-best", "power-law-forecast", "far-forecast"),
     ("short-power", "inflated-alpha"),
     ("uncertain-effect",),
     ("heavy-tails", "influential-rows"),
-    ("rare-level",),
+    ("thin-levels", "rare-level"),
     ("repeated-rows",),
     ("noisy-answer", "sparse-sizes"),
 )

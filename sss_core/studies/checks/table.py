@@ -14,6 +14,9 @@ from sss_core.studies.checks.spec import Check
 from sss_core.studies.checks.traps import TRAPS
 from sss_core.studies.results import Result
 
+_TRAP_CODES = tuple(trap.code for trap in TRAPS)
+"""While the model answers the wrong question, that is the one thing to mend."""
+
 CHECKS = {
     check.code: check
     for check in (
@@ -96,13 +99,32 @@ CHECKS = {
             unless=("separable",),
         ),
         Check(
+            "few-rows-for-columns",
+            Evidence,
+            fits.near_the_peak,
+            "A scikit-learn model other than trees or neighbours trains on under three rows a column.",
+            "The model has {columns:,} columns for {rows:,} training rows. Its error can peak where the "
+            "two are equal and fall steeply after, so the pilot's curve says little of what more rows "
+            "would gain: go by the intervals. A stronger penalty or fewer features would steady it.",
+        ),
+        Check(
             "heavy-tails",
             Evidence,
             tails.heavy_tails,
             "Far rows in a numeric feature or target [widen the pilot interval](#sizes).",
             "A few extreme values of {columns} drive the size. More rows may bring more extreme ones, so "
             "the need may be well above the forecast. {remedy}",
-            unless=("exact-target",),
+            unless=("exact-target", *_TRAP_CODES),
+        ),
+        Check(
+            "thin-levels",
+            Evidence,
+            tails.thin_levels,
+            "A feature that is not tested has levels of under 5 rows, which a sample may lack or fit "
+            "exactly.",
+            "Levels of {columns} with fewer than {rows} rows drive the size, and more rows may bring levels "
+            "that the pilot lacks. Pooling them would steady it.",
+            unless=("exact-target", *_TRAP_CODES),
         ),
         Check(
             "influential-rows",

@@ -1,10 +1,12 @@
-"""Columns whose far rows drive the size, and whether a logarithm would draw those in."""
+"""Columns whose far rows, or rare levels, drive the size, and what would tame them."""
 
 import numpy as np
 
 from sss_core.arrays import Floats
 from sss_core.design.logarithms import has_logarithm, logarithm
+from sss_core.design.selection import RARE_ROWS
 from sss_core.errors import listing
+from sss_core.methods.hypothesis import tested_columns
 from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
 from sss_core.models.extremes import Extremes
@@ -37,16 +39,41 @@ def _heavy_columns(evidence: Evidence) -> list[str]:
     return sorted((name for name in found if found[name] > _HEAVY), key=found.__getitem__, reverse=True)
 
 
-def heavy_tails(evidence: Evidence) -> Found:
-    settings, selection = evidence.settings, evidence.design.selection
-    if not settings.is_glm or not any(METHODS[name].question == STABLE for name in settings.methods):
+def _has_typed_units(evidence: Evidence, name: str) -> bool:
+    """Whether a logarithm would change what a number that the user typed means."""
+    settings, is_target = evidence.settings, name == evidence.design.target
+    if settings.option("test.effect") not in (None, "pilot"):
+        tested = tested_columns(evidence.design, settings.option("test.features"))
+        if is_target or any(evidence.design.terms[column].feature == name for column in tested):
+            return True
+    return is_target and (settings.option("accuracy.target") is not None or settings.dispersion is not None)
+
+
+def _asks_for_predictions(evidence: Evidence) -> bool:
+    settings = evidence.settings
+    return settings.is_glm and any(METHODS[name].question == STABLE for name in settings.methods)
+
+
+def thin_levels(evidence: Evidence) -> Found:
+    if not _asks_for_predictions(evidence):
         return
-    if not (names := _heavy_columns(evidence)):
+    design, levels = evidence.design, evidence.design.selection.features.select_dtypes("category")
+    names = [name for name in levels if levels[name].value_counts().between(1, RARE_ROWS - 1).any()]
+    # In a working sample, or among numbers made levels, pooling would find nothing to pool.
+    if names and any(note.code == "rare-level" for note in design.notes):
+        tested = tested_columns(design, evidence.settings.option("test.features")) if evidence.tests else ()
+        if not any(design.terms[column].feature in names for column in tested):
+            yield {"columns": listing(names), "rows": RARE_ROWS, "fix": {"pool_rare": RARE_ROWS}}
+
+
+def heavy_tails(evidence: Evidence) -> Found:
+    selection = evidence.design.selection
+    if not _asks_for_predictions(evidence) or not (names := _heavy_columns(evidence)):
         return
     logged, tamed = list(selection.coding.logarithms), []
     for name in names:
         column = selection.target if name == selection.target.name else selection.features[name]
-        if name not in logged and has_logarithm(column):
+        if name not in logged and has_logarithm(column) and not _has_typed_units(evidence, name):
             values = column.to_numpy(float)
             tamed += [name] if _kurtosis(logarithm(values)) < _TAMED * _kurtosis(values) else []
     remedy = "Check those rows for errors."

@@ -189,6 +189,9 @@ def _decide(case: Case, questions: list[list[Result]]) -> Decision:
             return Decision("cannot_tell", result, doubt=doubt)
     size, interval = largest.m_star or 0, _joint_interval(sized)
     low, high = interval or (size, size)
+    for result in sized:
+        if high is None and result is not largest and result.is_near_ceiling:
+            return Decision("cannot_tell", result, doubt="near-ceiling")
     # However wide an interval is, it settles the matter if all of it lies within the pilot.
     if high is None or (high > WIDEST_INTERVAL * low and high > case.rows):
         return Decision("cannot_tell", largest, size, interval, "open")

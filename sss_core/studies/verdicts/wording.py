@@ -114,8 +114,8 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> str:
         )
     if decision.doubt == "power-law":
         return (
-            ": the model is still learning at the largest size that can be measured, and a forecast that "
-            f"far on would be a guess. {_at_least(None, rows)}, or set a goal in a metric that is nearer."
+            ": a forecast so far past the sizes that can be measured would be a guess. "
+            f"{_at_least(None, rows)}, or set a goal in a metric that is nearer."
         )
     if decision.doubt == "near-ceiling":
         low, high = result.goal.ceiling_interval
@@ -158,15 +158,15 @@ def _what_more_would_gain(scores: Scores, rows: int) -> str:
     first, second, third = (gain_words(*gain) for gain in gains if gain)
     return (
         f"Twice as many would {'raise' if metric.rising else 'lower'} {metric.title} by about {first}, five "
-        f"times by {second} and ten times by {third}, with 90% intervals. No pilot shows this model's best, "
-        "so set a goal to get a size."
+        f"times by {second} and ten times by {third}, with 90% intervals. Set a goal to get a size."
     )
 
 
 def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
     result, size = decision.result, decision.rows or 0
     if decision.doubt == "no-goal" and case.outlook:
-        return _what_more_would_gain(case.outlook, case.rows)
+        luck = "With fewer rows than features, this pilot cannot tell how much of its score is luck. "
+        return (luck if case.is_too_wide else "") + _what_more_would_gain(case.outlook, case.rows)
     if decision.doubt == "trap" or (case.traps and size):
         stands = f"{need(result)}." if size else "it would be out of reach."
         return f"Taken as it stands, {stands}"
