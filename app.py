@@ -25,6 +25,7 @@ with layout.page("How many rows does this model need?"):
 
     lead.lead(study, partial(fixes.mend, scenario))
     deciding = [name for name in ("accuracy", "skill") if name in study and study[name].option]
+    deciding = deciding if scenario.settings().is_glm else []  # No pilot shows another model's best.
     for name, column in zip(deciding, st.columns(max(len(deciding), 1), gap="large"), strict=False):
         with column:
             thresholds.control(scope, original[name], study[name])

@@ -171,7 +171,7 @@ def leader_words(results: Mapping[str, Result]) -> str:
         + (" (past your rows, a forecast)" if last > rows else "")
         for name, first, last in leads
     ]
-    return f"{'; '.join(parts)}. At any other size, the 90% intervals allow either order."
+    return f"{'; '.join(parts)}. At other sizes, the 90% intervals show no lasting lead."
 
 
 def role_words(study: Study) -> str:

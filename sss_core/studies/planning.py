@@ -10,6 +10,7 @@ from sss_core.errors import SettingError
 from sss_core.studies.results import Result
 from sss_core.studies.verdicts.deciding import WIDEST_INTERVAL
 
+_SHORTEST_LEAD = 1.5
 _OPENING_PILOTS = (4, 3, 2, 1.5, 1, 0.7, 0.5)
 """The sizes, in pilots, whose assured level is tried as a goal."""
 
@@ -105,7 +106,7 @@ def clear_leads(results: Mapping[str, Result]) -> list[tuple[str, int, int]]:
     return [
         (list(results)[best[first]], int(sizes[first]), int(sizes[end - 1]))
         for first, end in zip(turns, [*turns[1:], len(sizes)], strict=True)
-        if best[first] >= 0
+        if best[first] >= 0 and sizes[end - 1] >= _SHORTEST_LEAD * sizes[first]
     ]
 
 
@@ -113,7 +114,7 @@ def opening_goal(result: Result) -> float:
     """A goal that this pilot can speak of: the default lies so near the ceiling that few can."""
     curve, goal, default = result.curve, result.goal, result.threshold or 0.0
     sign = 1 if curve.rising else -1
-    if curve.pilot_late is None or not result.is_near_ceiling:
+    if curve.pilot_late is None or (not result.is_near_ceiling and goal.observed is None):
         return default
     for share in _OPENING_PILOTS:
         level = float(f"{curve.at(share * result.rows, curve.pilot_late) or default:.3g}")
