@@ -91,7 +91,7 @@ class Context(Generic[Chosen]):
 
     @cached_property
     def outer(self) -> OuterBootstrap:
-        return OuterBootstrap(self.glm, self.settings.seed, self.workers.check)
+        return OuterBootstrap(self.glm, self.settings.seed, self.workers.check, self.workers.count)
 
     @cached_property
     def sizes(self) -> list[int] | None:

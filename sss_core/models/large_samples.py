@@ -20,6 +20,8 @@ from sss_core.models.samples import Basis, Counted, Samples, add_rows, counted
 FEWEST_ROWS = 5_000
 """In the pilot and in a sample. With fewer, the law saves little."""
 
+_CACHED_ROWS = 500
+"""So few at a time take BLAS's path for small matrices, which copies nothing."""
 _EXACT_SHARE = 0.05
 _HELD_BACK = 0.001
 """The squared standard errors, for each parameter, by which the prior may move the pilot's fit."""
@@ -68,7 +70,8 @@ class LargeSampleLaw:
         """For samples of ``size`` rows, given as ``counts`` (fits, rows). NaN where it does not converge."""
         glm, (scores, curvature), (basis, problem) = self.glm, self._rest, self._exact
         curvature = curvature * (glm.design.units.number(size) / glm.design.units.count)
-        pull = curvature @ glm.coefficients.ravel() + counts @ scores
+        parts = (slice(first, first + _CACHED_ROWS) for first in range(0, len(scores), _CACHED_ROWS))
+        pull = sum((counts[:, part] @ scores[part] for part in parts), curvature @ glm.coefficients.ravel())
         exact = Counted(basis, counts.take(self._exact_rows, axis=1).astype(float))
         found = replace(problem, penalty=problem.penalty + curvature).minima(
             [exact], pull.reshape(1, *start.shape), start, [0.004], 0.0, pulse

@@ -5,9 +5,12 @@ a fit's excess deviance per row is Σ λⱼχ²₁/k, where λ are the eigenvalu
 inverse times the spread of the scores. So each outer resample needs one fit and two matrices.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import special
@@ -27,6 +30,9 @@ _NEGLECTED = 0.2, 0.45
 """Downwards and upwards, times √(parameters per unit)."""
 _FAR_ROWS, _FAR_ROWS_OF_CLASSES, _TOP_ROW, _FITTED_EXACTLY = 1.3, 0.15, 1.0, 0.4
 _MOST_FITTED_EXACTLY = 2.5
+
+_ROWS_FOR_THREADS = 5_000
+Done = TypeVar("Done")
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,14 @@ class OuterBootstrap:
     glm: GLM
     seed: int
     checkpoint: Callable[[], None]
+    threads: int = 1
+
+    def _each(self, work: Callable[..., Done], blocks: Iterable[tuple[Any, ...]]) -> list[Done]:
+        """A small pilot's blocks are too brief to be worth a thread."""
+        if self.threads == 1 or self.glm.basis.rows < _ROWS_FOR_THREADS:
+            return list(starmap(work, blocks))
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(lambda block: work(*block), blocks))
 
     def _samples(self) -> Iterator[Counted]:
         basis, units = self.glm.basis, self.glm.design.units
@@ -64,7 +78,11 @@ class OuterBootstrap:
 
     @cached_property
     def _fits(self) -> list[tuple[Counted, Floats]]:
-        return [(samples, self.glm.refit(samples, len(samples.counts))) for samples in self._samples()]
+        def fitted(samples: Counted) -> tuple[Counted, Floats]:
+            self.checkpoint()
+            return samples, self.glm.refit(samples, len(samples.counts))
+
+        return self._each(fitted, zip(self._samples()))
 
     def own_loss(self, name: str) -> Floats:
         """The loss of each fit on its own sample: the pilot's first, then its resamples'."""
@@ -110,16 +128,17 @@ class OuterBootstrap:
 
     @cached_property
     def excess(self) -> Excess:
-        glm, parts = self.glm, []
-        for samples, fit in self._fits:
+        glm = self.glm
+
+        def measured(samples: Counted, fit: Floats) -> list[Floats]:
             self.checkpoint()
             objective = glm.objective(samples)
             mean = objective.mean(objective.linear(fit))
             sandwich = np.linalg.solve(objective.hessian(mean), self._score_spread(objective, fit, mean))
             deviance = glm.sample_deviance(fit, samples.counts)
-            parts.append(
-                [np.einsum("fii->f", sandwich), np.einsum("fij,fji->f", sandwich, sandwich), deviance]
-            )
+            return [np.einsum("fii->f", sandwich), np.einsum("fij,fji->f", sandwich, sandwich), deviance]
+
+        parts = self._each(measured, self._fits)
         total, squares, deviance = np.maximum(np.concatenate(parts, axis=1), 1e-100)
         return Excess(
             total, squares, deviance, deviance if glm.estimates_dispersion else np.ones_like(deviance)
