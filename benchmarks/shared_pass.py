@@ -79,6 +79,10 @@ class Loop:
         if method == "accuracy":
             best, floor = self.loss(self.fitter(self.x, self.y)), np.log(2 * np.pi * self.noise) / 2
             return (np.quantile(values, 0.8, axis=0) - best) / (best - floor)
+        if method == "skill":
+            fit, (rows, columns) = self.fitter(self.x, self.y), self.x.shape
+            gain = 1 - np.mean((self.y - self.x @ fit) ** 2) - (columns - 1) * self.noise / rows
+            return 1 - 2 * self.noise * (np.quantile(values, 0.8, axis=0) - self.loss(fit)) / gain
         if method == "bootstrap":
             return np.ptp(np.quantile(values, [0.025, 0.975], axis=0), axis=0).max(axis=1)
         if method == "m":
