@@ -18,7 +18,7 @@ from tests import designs
 
 _PILOTS, _CLUSTERS = 50, (20, 40)
 _REPORTED = ("clustered/hsb82", "clustered/wagepan", "clustered/ohio", "clustered/toenail")
-_METHODS = ("accuracy", "d", "m")
+_METHODS = ("accuracy", "d", "m", "skill")
 
 Population = tuple[pd.DataFrame, dict[str, Any]]
 
