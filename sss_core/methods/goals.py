@@ -34,6 +34,7 @@ class _NewRows:
     ends: Callable[[Floats, Integers, float], tuple[Floats, Floats]]
     """Of the 90% interval."""
     reach: Reach
+    signal: bool
     level_error: float = 0.0
 
 
@@ -66,7 +67,7 @@ def _gains(
         np.hypot(end - value, noise) for end in np.sort([gained(new.reach.low), gained(most)], axis=0)
     )
     low, high = value - down, value + up
-    if not shows_signal(context.glm):
+    if not new.signal:
         low, high = np.minimum(low, 0), np.maximum(high, 0)
     return Gains(value=value.tolist(), low=low.tolist(), high=high.tolist())
 
@@ -97,6 +98,7 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
             specificity=metric.specificity,
             assurance=assurance,
             ceiling=ceiling,
+            signal=new.signal,
             baseline=baseline(context.design, metric),
             typical=level(typical).tolist(),
             lucky=level(lucky).tolist(),
@@ -136,8 +138,9 @@ def _plan_slope(context: Context, metric: Metric) -> Criterion:
         lambda losses, size, share: stretched(losses, 1.0),
         lambda losses, size, share: (stretched(losses, reach.low), stretched(losses, reach.high_at(size))),
         reach,
+        shows_signal(context.glm),
     )
-    return _criterion(context, metric, new, ceiling_interval=[1.0, 1.0], signal=shows_signal(context.glm))
+    return _criterion(context, metric, new, ceiling_interval=[1.0, 1.0])
 
 
 def plan_goal(context: Context, metric: Metric) -> Criterion:
@@ -151,6 +154,7 @@ def plan_goal(context: Context, metric: Metric) -> Criterion:
         found.on_new_rows,
         lambda losses, size, share: found.ends_on_new_rows(losses, size, reach, share),
         reach,
+        found.signal,
         (high - low) / 2,
     )
     return _criterion(
@@ -159,5 +163,4 @@ def plan_goal(context: Context, metric: Metric) -> Criterion:
         new,
         ceiling_interval=[low, high],
         apparent=float(metric.from_loss(np.array(found.apparent), context.design)),
-        signal=found.signal,
     )
