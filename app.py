@@ -24,6 +24,8 @@ with layout.page("How many rows does this model need?"):
     study, scope = thresholds.apply(scenario.scope, original), scenario.scope
 
     lead.lead(study, partial(fixes.mend, scenario))
+    if scenario.table.options:
+        layout.link("pages/Effect.py", "Give the difference to detect, on the Effect page")
     deciding = [name for name in ("accuracy", "skill") if name in study and study[name].option]
     deciding = deciding if scenario.settings().is_glm else []  # No pilot shows another model's best.
     for name, column in zip(deciding, st.columns(max(len(deciding), 1), gap="large"), strict=False):
@@ -53,7 +55,8 @@ with layout.page("How many rows does this model need?"):
         layout.link("pages/Plan.py", "Plan for a goal in RMSE or AUC, or for a budget")
 
     st.header("What was done to the data", anchor=False)
-    text.plain(f"{study.pilot.rows:,} rows were used, and {study.pilot.rows_dropped:,} dropped.")
+    if not study.pilot.assumed:
+        text.plain(f"{study.pilot.rows:,} rows were used, and {study.pilot.rows_dropped:,} dropped.")
     text.notes(study.notes, "info")
     text.quiet(f"{scenario.table.description} {scenario.table.citation}".strip())
     layout.link("pages/Data.py", "See the data, and change a column's type or role")

@@ -32,6 +32,8 @@ with layout.page(
     if len(preview) < len(frame):
         st.caption(f"The first {len(preview):,} rows.")
 
+    if table.assumed:
+        st.stop()
     st.header("Columns", anchor=False)
     st.caption(
         "Double-click a type or a role to change it. A column may also be a cluster, a follow-up time, an "

@@ -51,7 +51,7 @@ with layout.page(
         budget = st.number_input(
             "Rows in all",
             1,
-            value=max(min(2 * rows, largest), smallest),
+            value=max(min(2 * rows or 500, largest), smallest),
             step=50,
             key=f"budget:{scope}",
             **KEEP,
@@ -86,6 +86,9 @@ with layout.page(
     answers.chart(studies.learning_chart(result), "learning", titled=True)
     text.quiet(sentences.ceiling_words(result))
 
+    if study.pilot.assumed:
+        answers.take_away(study)
+        st.stop()
     st.header("Would another model do better?", anchor=False)
     own = scenario.given["model"]
     others = st.multiselect(

@@ -17,7 +17,7 @@ with layout.page("Reopen a study", LEAD, sidebar=False):
             load(file.getvalue()),
         )
     if "saved" not in st.session_state:
-        layout.link("app.py", "To save one, press “Study” at the foot of the Home, Plan or Compare page")
+        layout.link("app.py", "To save one, press “Study” at the foot of a page with an answer")
         st.stop()
     scope, original = st.session_state["saved"]
     study = thresholds.apply(scope, original)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from sss_core.methods.curves import Curve
     from sss_core.methods.table import METHODS
     from sss_core.notes import Note
+    from sss_core.output.protocol import Protocol
+    from sss_core.output.report import render_report
     from sss_core.reading.reader import read_table
     from sss_core.reading.table import Table
     from sss_core.sources.lookup import load_table
@@ -33,6 +35,7 @@ _HOMES = {
     "Cancelled": "errors",
     "Curve": "methods.curves",
     "Note": "notes",
+    "Protocol": "output.protocol",
     "Result": "studies.results",
     "Study": "studies.study",
     "SufficientError": "errors",
@@ -43,6 +46,7 @@ _HOMES = {
     "load_table": "sources.lookup",
     "performance_at": "studies.planning",
     "read_table": "reading.reader",
+    "render_report": "output.report",
     "stability": "studies.stability",
     "synthetic": "sources.synthetic",
 }
@@ -51,6 +55,7 @@ __all__ = [
     "Cancelled",
     "Curve",
     "Note",
+    "Protocol",
     "Result",
     "Study",
     "SufficientError",
@@ -61,6 +66,7 @@ __all__ = [
     "load_table",
     "performance_at",
     "read_table",
+    "render_report",
     "stability",
     "synthetic",
 ]

@@ -65,6 +65,9 @@ NAMES: dict[str, dict[str, str]] = {
         "output_pairs": "design.families.spec",
     },
     "design.matrix": {"choose_family": "design.target", "take": "design.selection"},
+    "methods.hypothesis": dict.fromkeys(
+        ("DEFAULT_SHIFT", "FEATURES", "TEST_OPTIONS"), "methods.effects.options"
+    ),
     "methods.riley": {"CRITERIA": "methods.riley_criteria"},
     "methods.simulation": {"Studies": "methods.simulated_tests"},
     "methods.table": {"DEFAULT_METHODS": "studies.keywords"},
@@ -79,7 +82,7 @@ NAMES: dict[str, dict[str, str]] = {
     "studies.settings": {
         "GLM_RESAMPLES": "models.table",
         "check_goal": "methods.metrics",
-        "check_power": "methods.hypothesis",
+        "check_power": "methods.effects.options",
     },
 }
 """For today's module, the names that have left it, and where each went."""

@@ -1,5 +1,6 @@
 """What the library decided or noticed on the way to an answer."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -22,3 +23,15 @@ def warning(code: str, message: str) -> Note:
 def count(number: int, noun: str) -> str:
     """``1 row``, ``1,200 rows``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def number(value: float) -> str:
+    """To three digits, or whole."""
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value + 0.0:.3g}"
+
+
+def percent(share: float) -> str:
+    """To three digits, counted from the nearer of 0% and 100%."""
+    near = min(share, 1 - share)
+    digits = 2 - math.floor(math.log10(100 * near)) if 0 < near < 0.01 else 2 if near < 0.1 else 1
+    return f"{round(100 * share, digits):g}%"

@@ -1,6 +1,6 @@
 """How a study is shown, and taken away."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import streamlit as st
 
@@ -10,10 +10,12 @@ from sss_core.methods.riley_criteria import CRITERIA, Riley
 from sss_core.methods.table import METHODS
 from sss_core.output import export, sentences
 from sss_core.output.charts import studies
+from sss_core.output.charts.effects import effect_charts
 from sss_core.output.charts.interactive import figure
 from sss_core.output.charts.spec import Chart
-from sss_core.output.protocol import protocol
+from sss_core.output.protocol import Protocol
 from sss_core.studies.checks.answers import shortfall
+from sss_core.studies.results import Result
 from sss_core.studies.study import Study
 
 READING_CHARTS = (
@@ -24,6 +26,7 @@ INTERVALS = (
     "The pilot interval says how far the answer would move with another pilot of this size. The simulation "
     "error says where it would settle with unlimited resamples. Both are 90% intervals."
 )
+_MEDIA = {"html": "text/html", "csv": "text/csv", "zip": "application/zip", "json": "application/json"}
 
 
 def chart(drawn: Chart, key: str, *, titled: bool = False) -> None:
@@ -79,6 +82,7 @@ def method_panel(scope: str, original: Study, study: Study, method: str) -> None
         chart(studies.curve_chart(result), f"{method}-curve")
     with right:
         chart(studies.threshold_chart(result), f"{method}-threshold")
+    other_effects(result, method)
     with st.expander("The formula"):
         st.latex(METHODS[method].formula)
 
@@ -102,48 +106,54 @@ def comparison(scope: str, original: Study, study: Study) -> None:
     method_panel(scope, original, study, method)
 
 
+def other_effects(result: Result, key: str) -> None:
+    """A test's sizes at other effects, and the effects that its given rows can detect."""
+    charts = effect_charts(result)
+    if not (table := export.sensitivity_table(result)).empty:
+        text.heading("If the effect is smaller or larger")
+        text.table(table)
+        st.caption(sentences.OTHER_EFFECTS)
+    for name, drawn in charts.items():
+        chart(drawn, f"{key}-{name}", titled=name != "sensitivity")
+
+
+def report(subject: Study | Protocol) -> str:
+    from sss_core.output.report import render_report
+
+    return render_report(subject)
+
+
+def paragraph(protocol: Protocol) -> None:
+    text.plain(protocol.text)
+    for place, reference in enumerate(protocol.references, 1):
+        text.quiet(f"[{place}] {reference}")
+
+
+def download(label: str, make: Callable[[], str | bytes], name: str, hint: str) -> None:
+    """The file is made only when its button is pressed."""
+    kind = name.rpartition(".")[2]
+    st.download_button(
+        f"{label} ({kind.upper()})",
+        make,
+        f"sufficient-{name}",
+        _MEDIA[kind],
+        help=hint,
+        on_click="ignore",
+        icon=":material/download:",
+    )
+
+
 def take_away(study: Study) -> None:
-    """Files are made only when their button is pressed."""
-
-    def report() -> str:
-        from sss_core.output.report import render_report
-
-        return render_report(study)
-
     st.header("Take it away", anchor=False)
     with st.container(horizontal=True):
-        for label, make, name, kind, hint in (
-            ("Report", report, "report.html", "text/html", "One file that opens offline and prints well."),
-            (
-                "Curves",
-                lambda: export.curves_csv(study),
-                "curves.csv",
-                "text/csv",
-                "Every curve, for a spreadsheet.",
-            ),
-            ("Charts", lambda: export.charts_zip(study), "charts.zip", "application/zip", "As PNG and SVG."),
-            (
-                "Study",
-                study.to_json,
-                "study.json",
-                "application/json",
-                "For the Reopen page. It holds no rows.",
-            ),
-        ):
-            st.download_button(
-                f"{label} ({name.split('.')[1].upper()})",
-                make,
-                f"sufficient-{name}",
-                kind,
-                help=hint,
-                on_click="ignore",
-                icon=":material/download:",
-            )
+        download(
+            "Report", lambda: report(study), "report.html", "One file that opens offline and prints well."
+        )
+        download("Curves", lambda: export.curves_csv(study), "curves.csv", "Every curve, for a spreadsheet.")
+        download("Charts", lambda: export.charts_zip(study), "charts.zip", "As PNG and SVG.")
+        download("Study", study.to_json, "study.json", "For the Reopen page. It holds no rows.")
     with st.expander("A paragraph for a study protocol"):
-        paragraph, references = protocol(study)
-        text.plain(paragraph)
-        for place, reference in enumerate(references, 1):
-            text.quiet(f"[{place}] {reference}")
+        paragraph(Protocol(study))
     with st.expander("The same numbers from Python or the command line"):
         st.code(export.snippet(study), "python", wrap_lines=True)
         if command := export.command(study):

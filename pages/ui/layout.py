@@ -14,6 +14,8 @@ PAGES = {
     "app.py": ("Home", "home"),
     "pages/Data.py": ("Data", "table"),
     "pages/Plan.py": ("Plan", "flag"),
+    "pages/Effect.py": ("Effect", "balance"),
+    "pages/Protocol.py": ("Protocol", "assignment"),
     "pages/Compare.py": ("Compare", "compare_arrows"),
     "pages/Stability.py": ("Stability", "timeline"),
     "pages/Learn.py": ("Learn", "school"),

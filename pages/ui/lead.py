@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import streamlit as st
 
-from pages.ui import text
+from pages.ui import aims, text
 from sss_core.notes import Note, count
 from sss_core.output import sentences
 from sss_core.studies.checks.ranking import open_and_folded
@@ -23,6 +23,7 @@ _FIXES = {
     "coded-classes": "Treat the values as classes",
     "coded-feature": "Make it a category",
     "unequal-variance": "Use the robust variance",
+    "guessed-direction": "Higher is better",
     "below-baseline": "Use another goal",
     "heavy-tails": "Take the logarithm",
     "thin-levels": "Pool the rare levels",
@@ -47,10 +48,11 @@ def warnings(notes: Iterable[Note], mend: Mend | None = None) -> None:
                     _warning(note, mend, f"fix:folded:{place}:{note.code}")
 
 
-def lead(study: Study, mend: Mend | None = None) -> None:
+def lead(study: Study, mend: Mend | None = None, *, scores: bool = True) -> None:
     text.answer(study.verdict.text)
     with st.container(gap="xsmall"):
-        if study.performance:
+        if study.performance and scores:
             text.plain(scores_words(study.performance, study.verdict.rows))
         text.quiet(sentences.data_words(study))
     warnings(study.notes, mend)
+    aims.offer(study)

@@ -4,12 +4,12 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui import jobs, text
+from pages.ui import jobs, layout, text
 from pages.ui.scenario import Scenario
 from pages.ui.widgets import KEEP, choices, option_inputs, settable
 from sss_core.design.terms import Term
 from sss_core.errors import DataError
-from sss_core.methods.hypothesis import DEFAULT_SHIFT, FEATURES
+from sss_core.methods.effects.options import DEFAULT_SHIFT, FEATURES, OWN_TERMS, SIZES_OF_EFFECT
 from sss_core.methods.spec import DETECTABLE, QUESTIONS
 from sss_core.methods.table import METHODS, OPTIONS
 from sss_core.models.coefficients import coefficient_table
@@ -17,8 +17,10 @@ from sss_core.models.coefficients import coefficient_table
 _AT_FIRST = {"accuracy", "d", "m", "skill", "bootstrap", "wald", "simulated-power", "utility"}
 _ELSEWHERE = {
     "test.features",
-    "test.effect",
-    "test.shift",
+    *SIZES_OF_EFFECT,
+    *OWN_TERMS,
+    "test.baseline",
+    "test.direction",
     "accuracy.metric",
     "accuracy.target",
     "accuracy.specificity",
@@ -97,10 +99,11 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
         elif how == _PILOT:
             options["test.effect"] = "pilot"
         else:
-            terms = [term for term in design.terms if term.feature in (tested or design.features[:1])]
+            coded = scenario.design({"test.features": tested or design.features[:1]})
+            terms = [term for term in coded.terms if term.feature in (tested or design.features[:1])]
             options["test.effect"] = []
             for term in terms:
-                text.quiet(_one_unit(term, scenario.given["reference"].get(term.feature)))
+                text.quiet(_one_unit(term, coded.selection.coding.reference.get(term.feature)))
                 usual = float(f"{DEFAULT_SHIFT * design.y_scale / term.scale:.2g}")
                 usual = usual if scale == "slope" else 1 + usual
                 options["test.effect"].append(
@@ -116,6 +119,9 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
         st.caption(
             "An effect estimated from a small pilot is itself uncertain, and half the effect needs four "
             "times the rows. Plan for the smallest effect that would matter to you."
+        )
+        layout.link(
+            "pages/Effect.py", "For two risks, a margin or a fixed number of rows, use the Effect page"
         )
     with right:
         st.caption(f"The pilot's estimates: the {scale} for one unit of each feature.")

@@ -1,7 +1,7 @@
 """The sidebar's choices as one scenario, and the studies that pages ask of it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -65,11 +65,14 @@ class Scenario:
     def key(self, *parts: object) -> str:
         return repr((self.source.key, *parts))
 
-    def design(self) -> Design:
-        settings, held = self.settings(), st.session_state.get("design")
-        if not held or held[0] != self.key(settings):
-            held = st.session_state["design"] = (self.key(settings), prepare(self.table, settings))
-        return held[1]
+    def design(self, options: Mapping[str, Any] | None = None, **changes: Any) -> Design:
+        """The last two are kept, as a page may need one with a tested feature and one without."""
+        settings, held = self.settings(options, **changes), st.session_state.setdefault("designs", {})
+        if (key := self.key(settings)) not in held:
+            held[key] = prepare(self.table, settings)
+            for old in list(held)[:-2]:
+                del held[old]
+        return held[key]
 
     def study(
         self, methods: Sequence[str], options: Mapping[str, Any] | None = None, **changes: Any
@@ -123,19 +126,38 @@ def features_key(scope: str, target: str) -> str:
     return f"features:{scope}:{target}"
 
 
-def _advanced(scope: str, kind: str) -> dict[str, Any]:
-    offered = [one for one in SETTINGS.values() if one.advanced in ("any", kind)]
+def _advanced(scope: str, kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
+    offered = [
+        one for one in SETTINGS.values() if one.advanced in ("any", kind) and one.name not in elsewhere
+    ]
     return {
         one.name: option_input(one, f"{one.name}:{scope}" if one.per_table else one.name)
         for one in sorted(offered, key=lambda one: GROUPS.index(one.group))
     }
 
 
-def choose_scenario(source: Source | None = None) -> Scenario:
+def _assumed(source: Source, table: Table, scope: str, elsewhere: Collection[str]) -> Scenario:
+    """Its target, features and roles are what they were built to be."""
+    given: dict[str, Any] = dict.fromkeys(ROLES) | {
+        "target": table.target,
+        "model": "glm",
+        "options": {},
+        "reference": {},
+    }
+    with st.sidebar.expander("Advanced"):
+        given |= _advanced(scope, "glm", {"missing", "pool_rare", "dispersion", *elsewhere})
+    features = [name for name in table.frame if name not in (table.target, *table.roles.values())]
+    return Scenario(source, table, _columns(source, table), scope, table.family, features, given)
+
+
+def choose_scenario(source: Source | None = None, elsewhere: Collection[str] = ()) -> Scenario:
+    """``elsewhere`` are the advanced settings that the page asks for itself."""
     source = source or choose_source()
     table = current_table(source)
     columns, names = _columns(source, table), list(table.frame.columns)
     scope = f"{source.identity}:{hash(tuple(names))}"
+    if table.assumed:
+        return _assumed(source, table, scope, elsewhere)
     usable = [column.name for column in columns if not column.unfit] or names
     with st.sidebar:
         first = table.target or usable[-1]
@@ -185,5 +207,5 @@ def choose_scenario(source: Source | None = None) -> Scenario:
             ).name
             titles = {name: LOSSES[name].title for name in losses_for(family)}
             given["loss"] = option_input(SETTINGS["loss"], f"loss:{family}", titles=titles)
-            given |= _advanced(scope, "glm" if KINDS[model].is_glm else "estimator")
+            given |= _advanced(scope, "glm" if KINDS[model].is_glm else "estimator", elsewhere)
     return Scenario(source, table, columns, scope, family, features, given)

@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
-from pages.ui import jobs, text
-from pages.ui.widgets import KEEP, option_inputs
+from pages.ui import assumptions, jobs, text
+from pages.ui.widgets import KEEP, choices, option_inputs, settable
 from sss_core.errors import FileError, UCIError
 from sss_core.reading.reader import read_table
 from sss_core.reading.table import Table
@@ -18,6 +20,7 @@ from sss_core.sources.lookup import load_table
 from sss_core.sources.synthetic import KINDS, OPTIONS
 
 EXAMPLE, UPLOAD, UCI, GENERATOR = "An example", "My own file", "A UCI data set", "Generated data"
+ASSUMED = "No pilot: assumptions"
 
 
 @dataclass(frozen=True)
@@ -103,10 +106,27 @@ def _example() -> Source:
     return _named(f"example:{name}")
 
 
-def choose_source() -> Source:
-    choosers = {EXAMPLE: _example, UPLOAD: _upload, UCI: _uci, GENERATOR: _generator}
+def _assumed(place: DeltaGenerator | None) -> Source:
+    kind = assumptions.choose_kind()
+    with place if place is not None and kind == assumptions.TWO_GROUPS else st.container():
+        return _named(assumptions.name_of(kind))
+
+
+def use(source: str) -> None:
+    choices()["source"] = source
+
+
+def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
+    """What is assumed of two groups is asked in the sidebar, unless the page has a place for it."""
+    choosers: dict[str, Callable[[], Source | None]] = {
+        EXAMPLE: _example,
+        UPLOAD: _upload,
+        UCI: _uci,
+        GENERATOR: _generator,
+        ASSUMED: partial(_assumed, assume_in),
+    }
     with st.sidebar:
-        kind = st.radio("**Data**", list(choosers), key="source", **KEEP)
+        kind = st.radio("**Data**", list(choosers), **settable("source", EXAMPLE))
         source = choosers[kind]()
     if source is None:
         st.info(
@@ -119,7 +139,9 @@ def choose_source() -> Source:
 
 
 def _offer_examples() -> None:
-    st.button("Use an example instead", on_click=st.session_state.update, kwargs={"source": EXAMPLE})
+    with st.container(horizontal=True):
+        st.button("Use an example instead", on_click=use, args=(EXAMPLE,))
+        st.button("Plan with no pilot", on_click=use, args=(ASSUMED,))
 
 
 def current_table(source: Source) -> Table:

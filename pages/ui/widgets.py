@@ -29,7 +29,13 @@ def settable(key: str, default: Any) -> dict[str, Any]:
     return {"key": key, "on_change": remember}
 
 
-def option_input(option: Option, key: str | None = None, *, titles: Mapping[str, str] | None = None) -> Any:
+def option_input(
+    option: Option,
+    key: str | None = None,
+    *,
+    titles: Mapping[str, str] | None = None,
+    placeholder: str = "automatic",
+) -> Any:
     """The value, or None while it is the default. The core checks it, and words the refusal."""
     shared = {"key": key or option.name, "help": option.help, **KEEP}
     value: Any
@@ -44,7 +50,7 @@ def option_input(option: Option, key: str | None = None, *, titles: Mapping[str,
     elif option.kind is int:
         own = settable(key or option.name, option.default)
         value = st.number_input(
-            option.label, value=None, step=1, placeholder="automatic", help=option.help, **own
+            option.label, value=None, step=1, placeholder=placeholder, help=option.help, **own
         )
     else:
         step = 10 ** math.floor(math.log10(option.default) - 0.5) if option.default else 0.01
@@ -53,7 +59,7 @@ def option_input(option: Option, key: str | None = None, *, titles: Mapping[str,
             value=option.default,
             step=float(step),
             format="%g",
-            placeholder="automatic",
+            placeholder=placeholder,
             **shared,
         )
     return None if value == option.default else value

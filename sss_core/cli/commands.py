@@ -57,7 +57,10 @@ def _before(
 @app.command()
 @with_settings
 def estimate(
-    source: Annotated[str, typer.Argument(help="A file, uci:60, example:diabetes or synthetic:regression.")],
+    source: Annotated[
+        str,
+        typer.Argument(help="A file, uci:60, example:diabetes, synthetic:regression or assumed:two-groups."),
+    ],
     *,
     types: Annotated[
         list[str] | None, flag(DATA, "COLUMN=TYPE", "number, category or verbatim.", "--type")
@@ -137,6 +140,32 @@ def show(
         charts,
         code,
     )
+
+
+@app.command("protocol")
+def write_protocol(
+    files: Annotated[list[Path], typer.Argument(help="Saved studies, one for each aim, or saved protocols.")],
+    attrition: Annotated[
+        float | None, flag(DATA, "SHARE", "The share that will be lost, in place of each study's own.")
+    ] = None,
+    json: Annotated[
+        bool, flag(OUTPUT, None, "Print the protocol as JSON, which this command reopens.", "--json")
+    ] = False,
+    report: Report = None,
+) -> None:
+    """Put the aims of a study together: one number to enrol, and the paragraph that justifies it."""
+    from sss_core.cli import terminal
+    from sss_core.studies.study import write_text
+
+    protocol = sss.Protocol.load(*files, attrition=attrition)
+    if json:
+        print(protocol.to_json())
+    else:
+        terminal.print_protocol(protocol)
+    if report:
+        from sss_core.output.report import render_report
+
+        write_text(report, render_report(protocol))
 
 
 @app.command()

@@ -20,6 +20,7 @@ from sss_core.models.table import KINDS
 from sss_core.notes import Note
 from sss_core.options import Option
 from sss_core.output import export, sentences
+from sss_core.output.protocol import Protocol
 from sss_core.reading.table import tidy
 from sss_core.resampling.workers import Progress as Report
 from sss_core.studies.checks.ranking import open_and_folded
@@ -75,6 +76,8 @@ def print_study(study: Study) -> None:
     for note in shown:
         _warn(study, note)
     print_frame(export.summary(study).drop(columns="Question"))
+    if (test := study.leading_test) and not (table := export.sensitivity_table(test)).empty:
+        print_frame(table)
     for name, result in study.items():
         if result.reason and result.reason not in study.verdict.text:
             say(f"{name}: {result.reason}")
@@ -86,6 +89,17 @@ def print_study(study: Study) -> None:
     for note in study.notes:
         if note.level != "warning":
             say(f"Note: {note.message}")
+
+
+def print_protocol(protocol: Protocol) -> None:
+    say(protocol.headline, "bold")
+    print_frame(protocol.to_frame())
+    say(protocol.text)
+    say()
+    for place, reference in enumerate(protocol.references, 1):
+        say(f"[{place}] {reference}")
+    for doubt in protocol.doubts:
+        say(f"Warning: {doubt}", "yellow")
 
 
 def _option_rows(options: tuple[Option, ...]) -> pd.DataFrame:

@@ -44,6 +44,13 @@ class Design:
     """With trials, failures and successes are rows of their own. This is the table's row for each."""
     copies: Floats | None = None
     """How many failures or successes each of those rows stands for."""
+    is_population: bool = False
+    """Whether the rows are assumed. They then have no luck to allow for, and nobody holds them."""
+
+    @property
+    def held(self) -> int:
+        """The rows that the user has."""
+        return 0 if self.is_population else self.rows
 
     @cached_property
     def table_rows(self) -> Integers:

@@ -1,5 +1,6 @@
 """What is drawn whole from a pilot. Sizes count the table's rows, at the mean size of a unit."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,19 @@ def whole_units(size: Any, rows_each: float) -> Any:
 
 def rows_in(units: Any, rows_each: float) -> Any:
     return np.floor(np.asarray(units) * rows_each + 0.5).astype(int)
+
+
+def in_smaller_group(units: Any, ratio: float) -> Any:
+    """How many of the first so many units go to the smaller of two groups in that ``ratio``."""
+    return np.floor(np.asarray(units) / (1 + max(ratio, 1 / ratio)) + 1e-6).astype(int)
+
+
+def whole_groups(units: int, ratio: float) -> tuple[int, int]:
+    """The reference's size and the other's: the least in that ``ratio`` that make up ``units``."""
+    times, smaller = max(ratio, 1 / ratio), max(int(in_smaller_group(units, ratio)), 1)
+    while smaller + (larger := math.ceil(smaller * times * (1 - 1e-9))) < units:
+        smaller += 1
+    return (smaller, larger) if ratio >= 1 else (larger, smaller)
 
 
 def members(codes: Integers) -> list[Integers]:

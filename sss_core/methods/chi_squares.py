@@ -4,6 +4,8 @@ Its Laplace transform is Π(1 + 2λs)^(−½), which Abate and Whitt's Euler alg
 saddlepoint approximations are faster, but miss by 0.02 or more when one weight dominates.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -47,3 +49,12 @@ def radius_holding(variances: Floats, mass: float) -> Floats:
         if not len(moving := moving[np.abs(step) > 0.02]):
             break
     return np.sqrt(x)
+
+
+def exact_power(tested: Any, left: Any, noncentrality: Any, alpha: float, is_one_sided: bool) -> Floats:
+    """Of the F test on those degrees of freedom, or of the one-sided t test."""
+    if is_one_sided:
+        missed = special.nctdtr(left, np.sqrt(noncentrality), special.stdtrit(left, 1 - alpha))
+    else:
+        missed = special.ncfdtr(tested, left, noncentrality, special.fdtri(tested, left, 1 - alpha))
+    return 1 - np.nan_to_num(missed)  # It underflows to NaN where the test is certain to reject.

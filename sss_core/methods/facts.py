@@ -1,10 +1,17 @@
 """What a result knows besides its curve. Each record is also that result's ``details``, field for key."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+from scipy import special
+
 from sss_core.methods.metrics import METRICS, Metric
+from sss_core.notes import number
 from sss_core.records import Record
+
+RISK_DIFFERENCE = "risk difference"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -114,6 +121,93 @@ class Effect(Record):
     from_pilot: bool | None = None
     words: str | None = None
     """What is tested against what, on which scale, and what that amounts to."""
+    compared: str | None = None
+    """The first part of that alone."""
+    means: list[float] | None = None
+    """The mean, risk, rate or share with the event: the reference's, and then each other level's."""
+    groups: dict[str, float] | None = None
+    """Each one's planned share, the reference first."""
+    groups_are_clusters: bool | None = None
+    allocation: float | None = None
+    """Where the design fixes two groups: the other's size over the reference's."""
+    pilot_groups: list[float] | None = None
+    """Beside an allocation, the pilot's own shares."""
+    events_per_row: float | None = None
+    """Where the planned study's is not the pilot's."""
+    direction: str | None = None
+    """The side on which a one-sided test looks."""
+    margin: float | None = None
+    """The effect under H0 of a test of non-inferiority."""
+    is_direction_guessed: bool | None = None
+    """Whether the size would be larger, if the better side is not the one that was taken to be."""
+    is_sought: bool | None = None
+    """Whether the effect was found from the rows, and not the rows from the effect."""
+
+    @property
+    def is_ratio(self) -> bool:
+        return (self.effect_scale or "").endswith("ratio")
+
+    def spelled(self, value: float) -> str:
+        """An effect on this scale. A ratio keeps two digits of its distance from 1."""
+        if self.effect_scale == RISK_DIFFERENCE:
+            return f"{number(100 * value)} point{'' if number(abs(100 * value)) == '1' else 's'}"
+        if self.is_ratio and 0 < abs(value - 1) < 0.1:
+            return f"{round(value, 1 - math.floor(math.log10(abs(value - 1)))):.12g}"
+        return number(value)
+
+    def sized(self, *values: float) -> str:
+        """With its scale, as in "odds ratio 1.5" or "a difference of 5 points"."""
+        sizes = ", ".join(dict.fromkeys(map(self.spelled, values)))
+        if (self.effect_scale or "").endswith("difference"):
+            return f"a difference of {sizes}"
+        return f"{self.effect_scale or 'a shift of'} {sizes}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Assumptions(Record):
+    """What a test's size rests on besides the effect."""
+
+    sd: float | None = None
+    """Of a numeric target about the model."""
+    dispersion: float | None = None
+    feature_sd: float | None = None
+    overlap: float | None = None
+    """The tested feature's R² on the others."""
+    icc: float | None = None
+    exposure: float | None = None
+    """The mean for a row."""
+    error: float | None = None
+    """√rows times the standard error of the effect, or of a ratio's logarithm."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sensitivity(Record):
+    effect: list[float]
+    power: list[float]
+    size: list[list[float]]
+    """For each effect, at each power. NaN where there is none."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AtRows(Record):
+    """The power of a study of a fixed size, at effects ever further from H0."""
+
+    rows: int
+    effect: list[float]
+    power: list[float]
+    """The first of each is H0's."""
+    is_ratio: bool
+
+    def detectable(self, power: float, rows_needed: float = 1.0) -> float | None:
+        """The nearest effect with that power, if every effect needs so many times the rows."""
+        place = next((place for place, one in enumerate(self.power) if one >= power), None)
+        if not place:
+            return None
+        steady = np.log(self.effect) if self.is_ratio else np.array(self.effect)
+        levels = special.ndtri(np.clip([power, *self.power[place - 1 : place + 1]], 1e-9, 1 - 1e-9))
+        found = np.interp(levels[0], levels[1:], steady[place - 1 : place + 1])
+        found = steady[0] + (found - steady[0]) * math.sqrt(rows_needed)
+        return float(np.exp(min(found, 700)) if self.is_ratio else found)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -136,6 +230,24 @@ class Power(Effect, Facts):
     variance: str | None = None
     """``robust``, where the test does not take its variance from the model."""
     units: FewUnits | None = None
+    assumptions: Assumptions | None = None
+    sensitivity: Sensitivity | None = None
+    at_rows: AtRows | None = None
+    power_at_rows: float | None = None
+    detectable_effect: float | None = None
+    """With those rows and the result's threshold of power."""
+
+    def at(self, threshold: float) -> Self:
+        return replace(self, detectable_effect=self.at_rows.detectable(threshold)) if self.at_rows else self
+
+    def check(self, sizes: int) -> None:
+        if self.at_rows and len(self.at_rows.effect) != len(self.at_rows.power):
+            raise ValueError("the power at a number of rows does not match its effects")
+        table = self.sensitivity
+        if table and [len(line) for line in table.size] != [len(table.power)] * len(table.effect):
+            raise ValueError("the sizes at other effects do not match them")
+        if self.allocation is not None and not len(self.groups or ()) == len(self.pilot_groups or ()) == 2:
+            raise ValueError("an allocation lacks its two groups")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -148,6 +260,7 @@ class LargeSamplePower(Power):
     """Where the pilot's risk sets overrule Schoenfeld's formula, the rows that they ask for over its own."""
 
     def check(self, sizes: int) -> None:
+        super().check(sizes)
         if self.units is not None and min(self.units.rows_each, self.units.degrees_each) <= 0:
             raise ValueError("a robust test's clusters have no rows or no degrees of freedom")
 
@@ -173,6 +286,7 @@ class SimulatedPower(Power):
     power_at: dict[str, PowerAt]
     """At each large-sample test's m*."""
     real_alpha: RealAlpha | None = None
+    simulations: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -93,6 +93,7 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
         if context.wants_pilot_interval:
             early, late = map(level, new.ends(np.quantile(losses, assurance, axis=0), curve.size, assurance))
             curve = replace(curve, pilot_early=early, pilot_late=late)
+        spread = np.abs(level(unlucky) - level(lucky)) / 2.56
         return replace(curve, limit=ceiling), Goal(
             metric=metric.name,
             specificity=metric.specificity,
@@ -103,9 +104,9 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
             typical=level(typical).tolist(),
             lucky=level(lucky).tolist(),
             unlucky=level(unlucky).tolist(),
-            gains=_gains(
-                context, metric, curve.size, typical, np.abs(level(unlucky) - level(lucky)) / 2.56, new
-            ),
+            gains=None
+            if context.design.is_population
+            else _gains(context, metric, curve.size, typical, spread, new),
             **known,
         )
 

@@ -1,7 +1,7 @@
 """The hypothesis that the tests share: which coefficients, their true values, and their values under H0."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,80 +9,72 @@ import numpy as np
 from sss_core.arrays import Floats, Integers
 from sss_core.design.matrix import Design
 from sss_core.design.terms import factors_of
-from sss_core.errors import DataError, SettingError, listing
-from sss_core.methods.effect_words import effect_words
-from sss_core.methods.facts import Effect
-from sss_core.methods.spec import Context, NoAnswer, share_option
+from sss_core.errors import DataError, SettingError
+from sss_core.methods.effects.contrast import Contrast, event_chances
+from sss_core.methods.effects.groups import allocate
+from sss_core.methods.effects.options import Question, question_of
+from sss_core.methods.effects.subject import Subject
+from sss_core.methods.effects.truth import Truth, is_ratio, truth_of
+from sss_core.methods.effects.words import with_words
+from sss_core.methods.facts import RISK_DIFFERENCE, Effect
+from sss_core.methods.spec import Context, NoAnswer
+from sss_core.models.cox import CoxModel
 from sss_core.models.glm import GLM
-from sss_core.models.likelihood import is_separable, maximum_likelihood
-from sss_core.options import Option
+from sss_core.models.likelihood import VANISHING_PENALTY, maximum_likelihood
+from sss_core.models.samples import moment
 from sss_core.reading.table import find_column
-
-DEFAULT_SHIFT = 0.2
-_LARGEST_LOG_RATIO = 30
-
-FEATURES = Option(
-    "test.features",
-    None,
-    "Features to test",
-    "By default the first. A text feature brings all its levels; several are tested together. "
-    "a:b tests an interaction, and adds it to the model.",
-    tuple,
-)
-TEST_OPTIONS = (
-    FEATURES,
-    Option(
-        "test.effect",
-        None,
-        "Effect to detect",
-        "Against no effect: a slope, or an odds, rate or hazard ratio, for one unit of the feature, or "
-        "'pilot' for the pilot's own estimate. Give one value for all tested terms, or one for each.",
-        tuple,
-        words=("pilot",),
-    ),
-    Option(
-        "test.shift",
-        None,
-        "Standardised shift to detect",
-        "In place of an effect: H0 puts each tested standardised coefficient this far above the pilot's "
-        f"estimate, as in the GLM paper. The default is {DEFAULT_SHIFT}.",
-        float,
-        -10,
-        10,
-    ),
-    share_option(
-        "test.alpha", 0.05, "Significance level", "How often the test may report an effect that is not there."
-    ),
-    share_option("test.power", 0.8, "Power", "How often the test should find the effect."),
-    Option(
-        "test.variance",
-        "auto",
-        "The test's variance",
-        "Robust allows for clusters, pairs, unequal variances and overdispersion. Automatic is robust with "
-        "clusters, and where counts with an exposure or trials vary more than the model says.",
-        str,
-        words=("auto", "model", "robust"),
-    ),
-)
+from sss_core.resampling.allocation import Allocation
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
     glm: GLM
+    """Of the planned study: the pilot's, with its groups weighted to the ``allocation``."""
     tested: Integers
     """Columns of the design."""
     truth: Floats
     null_values: Floats
     """(outputs, tested)."""
     description: Effect
+    question: Question = field(default_factory=lambda: Question("shift"))
+    allocation: Allocation | None = None
+    on_means: Contrast | None = None
+    """Set where H0 is a difference of risks or rates other than zero, which no one coefficient stands for."""
+    log_hazard: float = 0.0
+    about: Subject | None = None
+
+    @cached_property
+    def subject(self) -> Subject:
+        return self.about or Subject(self.glm, self.tested)
 
     @property
     def degrees(self) -> int:
         return self.null_values.size
 
     @property
+    def side(self) -> int:
+        """Where a one-sided test looks, as 1 or −1; 0 for both sides."""
+        return {"higher": 1, "lower": -1, None: 0}[self.description.direction]
+
+    def level(self, alpha: float) -> float:
+        """Of the test that is run."""
+        return alpha if self.question.margin is None else alpha / 2
+
+    def distance(self, coefficients: Floats) -> Floats:
+        """From H0, in what is tested."""
+        if self.on_means is not None:
+            return self.on_means.difference(coefficients)[0] - self.question.null(False)
+        return (coefficients[0][:, self.tested] - self.null_values).ravel()
+
+    @property
     def difference(self) -> Floats:
-        return (self.truth[0][:, self.tested] - self.null_values).ravel()
+        return self.distance(self.truth)
+
+    def gradient(self, coefficients: Floats) -> Floats:
+        """Of that distance: (degrees, parameters)."""
+        if self.on_means is not None:
+            return self.on_means.difference(coefficients)[1]
+        return np.eye(coefficients.size)[self.places]
 
     @cached_property
     def places(self) -> Integers:
@@ -91,30 +83,45 @@ class Hypothesis:
     @cached_property
     def restricted(self) -> Floats:
         """Where the fit under H0 settles when the truth holds (equation 18 of the GLM paper)."""
-        mean = self.mean(self.truth)[0] if self.glm.has_outcome_law else None
-        return maximum_likelihood(self.glm, response=mean, held=self.tested, values=self.null_values)
+        glm, mean = self.glm, self.mean(self.truth)[0] if self.glm.has_outcome_law else None
+        if self.on_means is None or mean is None:
+            return maximum_likelihood(glm, response=mean, held=self.tested, values=self.null_values)
+        objective = glm.objective(glm.whole, moment(glm.whole, mean)).penalised(VANISHING_PENALTY)
+        return self.on_means.fit_at(objective, self.truth, self.question.null(False), 1e-10)
 
     def mean(self, coefficients: Floats) -> Floats:
         return self.glm.mean(coefficients)
 
     def covariance(self, coefficients: Floats) -> Floats:
-        """Of the tested coefficients' estimate from one row, by the model."""
-        return np.linalg.pinv(self.information(coefficients), hermitian=True)[
-            np.ix_(self.places, self.places)
-        ]
+        """Of the estimate of what is tested from one row, by the model."""
+        gradient = self.gradient(coefficients)
+        return gradient @ np.linalg.pinv(self.information(coefficients), hermitian=True) @ gradient.T
+
+    @property
+    def noncentrality(self) -> float:
+        """The squared distance from H0 to the truth, in one row's standard errors (equation 23)."""
+        return float(self.difference @ np.linalg.solve(self.covariance(self.truth), self.difference))
+
+    @property
+    def event_share(self) -> float:
+        """For a time to event."""
+        return self.description.events_per_row or float(self.glm.response.mean())
 
     def information(self, coefficients: Floats) -> Floats:
-        """Fisher's information per row."""
+        """Fisher's information per row. Cox's goes with the events."""
         glm = self.glm
-        return glm.planned_information(coefficients) / (glm.design.units.rows * glm.dispersion)
+        times = 1.0 if glm.has_outcome_law else self.event_share / float(glm.average(glm.response[0]))
+        return glm.planned_information(coefficients) * times / (glm.design.units.rows * glm.dispersion)
 
+    def asking(self, question: Question) -> "Hypothesis | None":
+        """The same study under another question, or None if that cannot be."""
+        try:
+            return _hypothesis(self.subject, question, self.glm, self.allocation)
+        except (SettingError, NoAnswer):
+            return None
 
-def check_power(name: str, power: float, alpha: float) -> None:
-    if power <= alpha:
-        raise SettingError(
-            f"{name} is {power:g}, but must be above the significance level {alpha:g}, which a test reaches "
-            "with no effect at all. 0.8 is usual."
-        )
+    def scaled(self, times: float) -> "Hypothesis | None":
+        return self.asking(self.question.scaled(times, self.description.is_ratio))
 
 
 def _tested_feature(design: Design, name: str) -> str:
@@ -139,67 +146,99 @@ def tested_columns(design: Design, names: Sequence[object] | None) -> Integers:
     return np.flatnonzero([term.feature in features for term in design.terms])
 
 
-def build_hypothesis(context: Context) -> Hypothesis:
-    glm, design, effect = context.glm, context.design, context["test.effect"]
-    tested = tested_columns(design, context["test.features"])
-    terms = [design.terms[column] for column in tested]
-    names = [term.name for term in terms]
-    typed = None if effect in (None, "pilot") else _standardised(context, tested, effect)
-    if is_separable(glm):
+def _events_per_row(pilot: GLM, planned: GLM, truth: Truth) -> float | None:
+    if "exposure" in pilot.design.roles:
+        return float(planned.average(planned.mean(truth.coefficients))[0, 0])
+    if not isinstance(pilot, CoxModel) or (planned is pilot and truth.question.baseline is None):
+        return None
+    chances = event_chances(pilot, truth.coefficients)(
+        pilot.linear(truth.coefficients)[0, 0] + truth.log_hazard
+    )
+    to_pilot = 1.0 if truth.question.baseline is not None else pilot.response.mean() / chances.mean()
+    return float(planned.average(chances) * to_pilot)
+
+
+def _effect(subject: Subject, truth: Truth) -> Effect:
+    design, question, ratio = subject.design, truth.question, is_ratio(subject, truth.question)
+    names, side = [term.name for term in subject.terms], None
+    if question.sides == 1 or question.margin is not None:
+        distance = truth.coefficients[0, 0, subject.tested[0]] - truth.null_values[0, 0]
+        side = "higher" if distance > 0 else "lower"
+    if question.scale == "shift":
+        return Effect(tested=names, shift=question.values[0], direction=side)
+    scale = RISK_DIFFERENCE if design.classes else "difference"
+    effect = Effect(
+        tested=names,
+        effect=np.resize(question.values, truth.null_values.size).tolist(),
+        effect_scale=scale if question.scale == "difference" else design.family.effect,
+        from_pilot=question.from_pilot,
+        means=None if truth.means is None else truth.means.tolist(),
+        direction=side,
+    )
+    if question.margin is None:
+        return effect
+    is_guessed = question.direction is None and not ratio and question.values[0] > 0
+    return replace(effect, margin=question.null(ratio), is_direction_guessed=is_guessed or None)
+
+
+def _with_groups(effect: Effect, subject: Subject, allocation: Allocation | None) -> Effect:
+    if (groups := subject.groups) is None:
+        return effect
+    whole = "cluster" in subject.design.roles and groups.of_unit is not None
+    effect = replace(effect, groups=groups.shares, groups_are_clusters=whole or None)
+    if allocation is None:
+        return effect
+    planned = dict(zip(groups.names, allocation.shares.tolist(), strict=True))
+    return replace(
+        effect, groups=planned, allocation=allocation.ratio, pilot_groups=list(groups.shares.values())
+    )
+
+
+def _hypothesis(subject: Subject, asked: Question, planned: GLM, allocation: Allocation | None) -> Hypothesis:
+    truth = truth_of(subject, asked)
+    question, effect = truth.question, _with_groups(_effect(subject, truth), subject, allocation)
+    words = with_words(effect, subject, truth)
+    effect = replace(
+        effect,
+        words=words["words"],
+        compared=words.get("compared"),
+        events_per_row=_events_per_row(subject.glm, planned, truth),
+        is_sought=asked.seeks_effect or None,
+    )
+    on_means = question.margin is not None and question.scale == "difference" and not planned.family.has_scale
+    hypothesis = Hypothesis(
+        planned,
+        subject.tested,
+        truth.coefficients,
+        truth.null_values,
+        effect,
+        question,
+        allocation,
+        truth.contrast if on_means else None,
+        truth.log_hazard,
+        subject,
+    )
+    if np.abs(truth.coefficients[0][:, subject.tested] - truth.null_values).max() < 1e-7:
         raise NoAnswer(
-            "The features separate the pilot's classes perfectly, so there is no finite estimate to take as "
-            "the truth. Use fewer features or a larger pilot."
-        )
-    truth = maximum_likelihood(glm, held=None if typed is None else tested, values=typed)
-    # An estimate that exists does not care how small a vanishing penalty is.
-    if typed is None and np.abs(truth - maximum_likelihood(glm, penalty=1e-8))[0][:, tested].max() > 0.1:
-        raise NoAnswer(
-            f"The pilot has no finite estimate for {listing(names)}: some level goes with "
-            "one outcome only. Type the effect, pool rare levels, or test another feature."
-        )
-    if effect is None:
-        shift = DEFAULT_SHIFT if context["test.shift"] is None else context["test.shift"]
-        null_values, description = truth[0][:, tested] + shift, Effect(tested=names, shift=shift)
-    else:
-        null_values = np.zeros((design.outputs, len(tested)))
-        own = truth[0][:, tested] * design.y_scale / [term.scale for term in terms]
-        quoted = np.exp(own.clip(-700, 700)) if design.family.effect_is_ratio else own
-        description = Effect(
-            tested=names,
-            effect=quoted.ravel().tolist(),
-            effect_scale=design.family.effect,
-            from_pilot=typed is None,
-        )
-    description = replace(description, words=effect_words(glm, tested, truth, description))
-    hypothesis = Hypothesis(glm, tested, truth, null_values, description)
-    if np.abs(hypothesis.difference).max() < 1e-7:
-        raise NoAnswer(
-            "The effect is zero, and no number of rows can detect an effect of zero.", "unreachable"
+            "The effect is zero, and no number of rows can detect an effect of zero. Give the smallest that "
+            "matters; or, to show that one group is no worse, a margin.",
+            "unreachable",
         )
     return hypothesis
 
 
-def _standardised(context: Context, tested: Integers, effect: tuple[object, ...]) -> Floats:
-    design = context.design
-    terms, is_slope = [design.terms[column] for column in tested], not design.family.effect_is_ratio
-    number = Option(
-        "test.effect", None, "", "", float, -np.inf if is_slope else 0, closed=True, words=("pilot",)
-    )
-    if bent := [term.feature for term in terms if len(term.made_of) == 1]:
-        raise number.refusal(
-            ",".join(map(str, effect)),
-            f"'pilot', as the spline in '{bent[0]}' has no one {design.family.effect}; or leave the spline "
-            "out",
+def _build(context: Context) -> Hypothesis:
+    glm, question = context.glm, question_of(context.__getitem__)
+    subject = Subject(glm, tested_columns(context.design, context["test.features"]))
+    allocation = None if question.allocation is None else allocate(subject.groups, question.allocation)
+    if subject.is_separable:
+        raise NoAnswer(
+            "The features separate the pilot's classes perfectly, so there is no finite estimate to take as "
+            "the truth. Use fewer features or a larger pilot."
         )
-    values = np.array([number.parse(value) for value in effect])
-    if values.dtype.kind != "f" or len(values) not in (1, len(terms), len(terms) * design.outputs):
-        names = listing(term.name for term in terms)
-        raise number.refusal(",".join(map(str, effect)), f"'pilot', one number, or one for each of {names}")
-    if not is_slope:
-        values = np.log(np.where(values == 0, 1, values))  # No ratio is 0, so it can only mean no effect.
-    result = np.resize(values, (design.outputs, len(terms))) * [term.scale for term in terms] / design.y_scale
-    if not is_slope and np.abs(result).max() > _LARGEST_LOG_RATIO:
-        raise number.refusal(
-            effect[0], f"nearer 1: it is the {design.family.effect} for one unit of the feature"
-        )
-    return result
+    planned = glm if allocation is None else replace(glm, unit_weights=allocation.weights)
+    return _hypothesis(subject, question, planned, allocation)
+
+
+def build_hypothesis(context: Context) -> Hypothesis:
+    return context.once(_build)

@@ -105,6 +105,9 @@ def _trimmed(values: Floats) -> float:
 
 def honest(context: Context, metric: Metric) -> Honest:
     design, outer, signal = context.design, context.outer, shows_signal(context.glm)
+    if design.is_population:
+        loss = float(context.glm.loss(metric.loss, context.glm.coefficients)[0])
+        return Honest(metric, design.units.rows, design.parameters, loss, loss, loss, signal, 0.0)
     own, nothing = outer.own_loss(metric.loss), baseline_loss(design, metric.loss)
     apparent, apart = float(own[0]), max(_trimmed(np.subtract(*outer.left_out_loss(metric.loss))), 0)
     seen, unseen = metric.additive(np.array([apparent, apparent + apart]))

@@ -7,6 +7,8 @@ differ in δ, the non-centrality per row.
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
@@ -14,10 +16,15 @@ from scipy import linalg, special
 from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.design.units import rows_in, whole_units
-from sss_core.methods.chi_squares import distribution
+from sss_core.errors import SettingError
+from sss_core.methods.chi_squares import distribution, exact_power
 from sss_core.methods.curves import Curve
-from sss_core.methods.facts import LargeSamplePower
-from sss_core.methods.hypothesis import TEST_OPTIONS, Hypothesis, build_hypothesis
+from sss_core.methods.effects.assumptions import assumptions_of
+from sss_core.methods.effects.options import TEST_OPTIONS
+from sss_core.methods.facts import LargeSamplePower, Power
+from sss_core.methods.hypothesis import Hypothesis, build_hypothesis
+from sss_core.methods.other_effects import POWERS, at_rows, detected, sensitivity, tested_distance
+from sss_core.methods.power_interval import with_pilot_interval
 from sss_core.methods.robust_power import RobustPilot, robust_pilot
 from sss_core.methods.spec import (
     DETECTABLE,
@@ -45,11 +52,11 @@ def needed_noncentrality(degrees: int, alpha: float, power: float) -> float:
 
 def lagrange_noncentrality(hypothesis: Hypothesis) -> float:
     """ξᵀΣ⁻¹ξ: the mean and covariance, under the truth, of the score for the tested coefficients at H0."""
-    glm, places = hypothesis.glm, hypothesis.places
+    glm, null = hypothesis.glm, hypothesis.restricted
     gap = hypothesis.mean(hypothesis.truth) - hypothesis.mean(hypothesis.restricted)
     # Fitting the other coefficients takes their part out of the score. These rows do that, up to a factor
     # that cancels.
-    adjust = np.linalg.pinv(hypothesis.information(hypothesis.restricted), hermitian=True)[places]
+    adjust = hypothesis.gradient(null) @ np.linalg.pinv(hypothesis.information(null), hermitian=True)
     score = (
         adjust @ glm.whole.project(glm.whole.weigh(gap)).ravel() / (glm.design.units.rows * glm.dispersion)
     )
@@ -65,14 +72,11 @@ def likelihood_ratio_noncentrality(hypothesis: Hypothesis) -> float:
         - glm.family.cumulant(true)
         + glm.family.cumulant(null)
     )
-    units = glm.design.units
-    return float(2 * glm.average(lost[0]) * (units.observations / units.rows) / glm.dispersion)
+    return float(2 * glm.whole.total(lost)[0] / (glm.design.units.rows * glm.dispersion))
 
 
 def wald_noncentrality(hypothesis: Hypothesis) -> float:
-    """The squared distance from H0 to the truth, in one row's standard errors (equation 23)."""
-    difference = hypothesis.difference
-    return float(difference @ np.linalg.solve(hypothesis.covariance(hypothesis.truth), difference))
+    return hypothesis.noncentrality
 
 
 def survival_noncentrality(hypothesis: Hypothesis) -> tuple[float, float | None]:
@@ -82,8 +86,12 @@ def survival_noncentrality(hypothesis: Hypothesis) -> tuple[float, float | None]
     rows, it is Wald's from those, with the factor between the two.
     """
     glm, places, difference = hypothesis.glm, hypothesis.places, hypothesis.difference
-    covariance = np.linalg.pinv(glm.whole.gram()[0] / glm.basis.rows, hermitian=True)[np.ix_(places, places)]
-    usual = float(glm.response.mean() * difference @ np.linalg.solve(covariance, difference)) / glm.dispersion
+    centre = glm.average(glm.basis.x.T)
+    spread = glm.whole.gram()[0] / glm.whole.counts.sum() - np.outer(centre, centre)
+    covariance = np.linalg.pinv(spread, hermitian=True)[np.ix_(places, places)]
+    usual = (
+        float(hypothesis.event_share * difference @ np.linalg.solve(covariance, difference)) / glm.dispersion
+    )
     own = max(wald_noncentrality(hypothesis), 1e-300)
     return (own, usual / own) if usual > RISK_SET_MARGIN * own else (usual, None)
 
@@ -94,6 +102,8 @@ def corrected_alpha(hypothesis: Hypothesis, alpha: float) -> float:
     ratios = linalg.eigvalsh(true, null)
     if np.allclose(ratios, 1):
         return alpha
+    if hypothesis.side:
+        return max(float(special.ndtr(special.ndtri(alpha) / math.sqrt(ratios[0]))), 1e-8)
     critical = np.array([special.chdtri(hypothesis.degrees, alpha)])
     return max(1 - float(distribution(ratios[None], critical, digits=9)[0][0]), 1e-8)
 
@@ -108,7 +118,7 @@ NONCENTRALITIES: dict[str, Callable[[Hypothesis], float]] = {
 def describe_test(
     name: str, hypothesis: Hypothesis, context: Context, pilot: RobustPilot | None = None
 ) -> LargeSamplePower:
-    alpha = context["test.alpha"]
+    alpha = hypothesis.level(context["test.alpha"])
     if pilot is not None:
         return _describe_robust(name, pilot, alpha)
     if hypothesis.glm.has_outcome_law:
@@ -152,20 +162,22 @@ def power_at(test: LargeSamplePower, size: Floats) -> Floats:
     """By the non-central χ², or for a robust test the non-central F with its units' degrees of freedom."""
     tested, noncentrality = test.degrees_of_freedom, np.minimum(size * test.noncentrality_per_row, 1e5)
     if test.units is None:
+        if test.direction:
+            return special.ndtr(np.sqrt(noncentrality) + special.ndtri(test.effective_alpha))
         return 1 - special.chndtr(special.chdtri(tested, test.effective_alpha), tested, noncentrality)
     left = test.units.degrees_each * (size / test.units.rows_each - test.units.spent) - tested + 1
     usable, left = size >= test.fewest_rows, np.clip(left, 0.5, 1e7)
-    missed = special.ncfdtr(tested, left, noncentrality, special.fdtri(tested, left, 1 - test.alpha))
-    return usable * (1 - np.nan_to_num(missed))  # It underflows to NaN where the test is certain to reject.
+    return usable * exact_power(tested, left, noncentrality, test.alpha, bool(test.direction))
 
 
 def solve(details: Details, power: float) -> int | None:
     """No fewer rows than the model can be fitted on, however large the effect."""
     test = LargeSamplePower.of(details)
-    size = (
-        needed_noncentrality(test.degrees_of_freedom, test.effective_alpha, power)
-        / test.noncentrality_per_row
-    )
+    if test.direction:
+        needed = max(special.ndtri(power) - special.ndtri(test.effective_alpha), 0) ** 2
+    else:
+        needed = needed_noncentrality(test.degrees_of_freedom, test.effective_alpha, power)
+    size = needed / test.noncentrality_per_row
     if size > limits.SIZE:
         return None
     least = max(math.ceil(size), test.fewest_rows)
@@ -183,17 +195,67 @@ def formula_sizes(context: Context, fewest: int, largest: int | None) -> Floats:
     return np.array(context.sizes or context.design.units.whole(usual))
 
 
+@dataclass(frozen=True)
+class Theory:
+    """One large-sample test, for any hypothesis about a context's pilot."""
+
+    name: str
+    context: Context
+
+    def test(self, hypothesis: Hypothesis) -> LargeSamplePower:
+        return describe_test(self.name, hypothesis, self.context, robust_pilot(self.context, hypothesis))
+
+    def sizes(self, hypothesis: Hypothesis) -> list[float]:
+        test = self.test(hypothesis)
+        return [solve(test, power) or math.nan if power > test.alpha else math.nan for power in POWERS]
+
+    def with_rows(self, power: Callable[[Hypothesis, int], float]) -> tuple[Hypothesis, dict[str, Any]]:
+        """The hypothesis to plan for, and the facts that ``test.rows`` asks for. ``power`` is at a size."""
+        hypothesis, units = build_hypothesis(self.context), self.context.design.units
+        if (rows := hypothesis.question.rows) is None:
+            return hypothesis, {}
+        test = self.test(hypothesis)
+        if rows < test.fewest_rows:
+            raise SettingError(
+                f"test.rows is {rows:,}, but this test needs at least {test.fewest_rows:,}. Raise it."
+            )
+        rows = int(rows_in(whole_units(rows + 1, units.size) - 1, units.size))
+        found = at_rows(
+            hypothesis,
+            rows,
+            test.alpha,
+            lambda one: self.test(one).noncentrality_per_row,
+            lambda one: power(one, rows),
+        )
+        if hypothesis.description.is_sought:
+            hypothesis = detected(hypothesis, found, self.context["test.power"])
+        return hypothesis, {"at_rows": found, "power_at_rows": power(hypothesis, rows)}
+
+    def answer(
+        self, hypothesis: Hypothesis, curve: Curve, facts: Power, sizes: Callable[[Hypothesis], list[float]]
+    ) -> Answer:
+        """With the pilot interval, the assumptions, and the ``sizes`` at other effects."""
+        context, noncentrality = self.context, self.test(hypothesis).noncentrality_per_row
+        if context.wants_pilot_interval:
+            curve = with_pilot_interval(curve, hypothesis, robust_pilot(context, hypothesis))
+        facts = replace(
+            facts,
+            assumptions=assumptions_of(hypothesis.subject, tested_distance(hypothesis), noncentrality),
+            sensitivity=sensitivity(hypothesis, sizes),
+        )
+        return Answer("test.power", context["test.power"], curve, facts)
+
+
 def _plan(name: str) -> Callable[[Context], Answer]:
     def plan(context: Context) -> Answer:
-        hypothesis = build_hypothesis(context)
-        pilot = robust_pilot(context, hypothesis)
-        test = describe_test(name, hypothesis, context, pilot)
-        goal = context["test.power"]
-        size = formula_sizes(context, test.fewest_rows, solve(test, max(0.999, goal)))
+        theory = Theory(name, context)
+        hypothesis, fixed = theory.with_rows(
+            lambda one, rows: float(power_at(theory.test(one), np.array(rows)))
+        )
+        test = replace(theory.test(hypothesis), **fixed)
+        size = formula_sizes(context, test.fewest_rows, solve(test, max(0.999, context["test.power"])))
         curve = Curve(size, power_at(test, size), np.zeros(len(size)), True, False)
-        if pilot is not None and context.wants_pilot_interval:
-            curve = pilot.with_pilot_interval(curve)
-        return Answer("test.power", goal, curve, test)
+        return theory.answer(hypothesis, curve, test, theory.sizes)
 
     return plan
 

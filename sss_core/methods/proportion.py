@@ -8,8 +8,9 @@ from scipy import special
 from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.methods.curves import Curve
+from sss_core.methods.effects.options import FEATURES
 from sss_core.methods.facts import ProportionPower
-from sss_core.methods.hypothesis import FEATURES, tested_columns
+from sss_core.methods.hypothesis import tested_columns
 from sss_core.methods.power import formula_sizes
 from sss_core.methods.spec import (
     DETECTABLE,

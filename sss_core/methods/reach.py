@@ -7,6 +7,7 @@ from scipy import special
 
 from sss_core.arrays import Floats, Integers
 from sss_core.methods.curves import Curve, unseen_factor
+from sss_core.methods.signal import shows_signal
 from sss_core.methods.spec import Context
 from sss_core.models.glm import GLM
 from sss_core.models.robust import unit_scores
@@ -14,6 +15,7 @@ from sss_core.resampling.replicates import INTERVAL_ENDS
 
 _Z = float(special.ndtri(INTERVAL_ENDS[1]))
 NO_GAIN = "Once its luck is taken off, the pilot shows no gain from the features that more rows could keep."
+NOTHING_ASSUMED = "Nothing that was assumed predicts the outcome, so there is no gain for more rows to keep."
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,10 @@ def _intercept_optimism(glm: GLM) -> float:
 
 def gain(context: Context) -> Gain:
     """A fit beats the population's best on its own rows by Σλ/m, and so does the intercept's."""
-    glm, design, excess = context.glm, context.design, context.outer.excess
+    glm, design = context.glm, context.design
+    if design.is_population:
+        return Gain(*[glm.explained * shows_signal(glm)] * 3)
+    excess = context.outer.excess
     # Residuals are smaller than errors, and those of a separated level are zero.
     total = excess.total[0] * design.units.rows / max(design.units.rows - design.x.shape[1], 1)
     if design.classes and not design.structure:

@@ -35,7 +35,7 @@ def _solve(details: Details, shrinkage: float) -> int | None:
 
 def _expected_r2(context: Context, from_pilot: float) -> float:
     r2 = context["riley.r2"] or min(from_pilot, 1 - 1e-9)
-    if r2 <= 0:
+    if r2 <= 1e-9:
         raise NoAnswer(
             "Once corrected for optimism, the pilot's R² is zero: it shows no signal to preserve at any "
             "size. Type the R² that you expect.",
@@ -65,13 +65,18 @@ def _sizes(context: Context, given: Riley) -> Floats:
 def _continuous(context: Context) -> tuple[Riley, Floats, Floats]:
     """From the adjusted R²."""
     design, (rows, columns), typed = context.design, context.design.x.shape, context["riley.mean"]
-    r2 = _expected_r2(context, 1 - context.glm.least_squares[1] / (rows - columns) / (rows / (rows - 1)))
+    adjustment = 1 if design.is_population else (rows - 1) / (rows - columns)
+    r2 = _expected_r2(context, round(1 - adjustment * context.glm.least_squares[1] / rows, 14))
     mean, sd = design.y_centre if typed is None else typed, context["riley.sd"] or float(design.y.std(ddof=1))
     signed = typed is not None or design.y.min() < 0 < design.y.max()
     centred = bool(signed and abs(mean) < _CENTRED * sd)
     given = Riley(r2=r2, predictors=_predictors(context), mean=mean, sd=sd, centred=centred)
     size = _sizes(context, given)
     return given, size, np.minimum(continuous_shrinkage(given, size), 1)
+
+
+def _rows(context: Context) -> float:
+    return math.inf if context.design.is_population else len(context.design.y)
 
 
 def _shrunk_r2(gained: float, rows: float, parameters: int, planned: float | None = None) -> float:
@@ -96,7 +101,7 @@ def _check_r2(r2: float, largest: float, share: float) -> None:
 def _binary(context: Context) -> tuple[Riley, Floats, Floats]:
     design, typed = context.design, context["riley.prevalence"]
     share, planned = typed or float(design.y.mean()), _gain_at(context, typed) if typed else None
-    r2 = _expected_r2(context, _shrunk_r2(context.glm.explained, len(design.y), len(design.terms), planned))
+    r2 = _expected_r2(context, _shrunk_r2(context.glm.explained, _rows(context), len(design.terms), planned))
     _check_r2(r2, largest_r2(share, 1 - share), share)
     given = Riley(r2=r2, predictors=_predictors(context), prevalence=share)
     size = _sizes(context, given)
@@ -108,7 +113,7 @@ def _survival(context: Context) -> tuple[Riley, Floats, Floats]:
     design, gained = context.design, context.glm.explained
     share = context["riley.prevalence"] or float(design.y.mean())
     r2 = _expected_r2(
-        context, _shrunk_r2(gained, len(design.y), len(design.terms), gained * share / design.y.mean())
+        context, _shrunk_r2(gained, _rows(context), len(design.terms), gained * share / design.y.mean())
     )
     if context["riley.r2"]:
         _check_r2(r2, largest_survival_r2(share), share)

@@ -1,6 +1,6 @@
 """Power with a robust variance: the pilot's design effect, carried over to the effect to detect."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,14 +8,12 @@ from scipy import special
 
 from sss_core.arrays import Floats
 from sss_core.errors import listing
-from sss_core.methods.curves import Curve
+from sss_core.methods.effects.subject import Subject
 from sss_core.methods.facts import FewUnits
 from sss_core.methods.hypothesis import Hypothesis
 from sss_core.methods.spec import Context, NoAnswer
 from sss_core.models.glm import GLM
-from sss_core.models.likelihood import VANISHING_PENALTY, maximum_likelihood
-from sss_core.models.robust import Sandwich, matrix_power, sandwich
-from sss_core.resampling.replicates import INTERVAL_ENDS
+from sss_core.models.robust import Sandwich, matrix_power
 
 _OVERDISPERSION_LEVEL = 0.05
 
@@ -35,18 +33,22 @@ def is_overdispersed(glm: GLM) -> bool:
     return bool(chances.min() < _OVERDISPERSION_LEVEL)
 
 
+def _degrees_each(shares: Floats) -> float:
+    """Satterthwaite's for each unit of two large groups."""
+    return float((1 / shares).sum() ** 2 / (1 / shares**3).sum())
+
+
 @dataclass(frozen=True, eq=False)
 class RobustPilot:
     hypothesis: Hypothesis
 
     @cached_property
-    def fit(self) -> Floats:
-        return maximum_likelihood(self.hypothesis.glm)
-
-    @cached_property
     def found(self) -> Sandwich:
-        glm, places = self.hypothesis.glm, self.hypothesis.places
-        found = sandwich(glm, glm.objective(glm.whole).penalised(VANISHING_PENALTY), self.fit, places)
+        glm, places, found = (
+            self.hypothesis.subject.glm,
+            self.hypothesis.places,
+            self.hypothesis.subject.sandwich,
+        )
         floor = 1e-12 * found.model.max() * glm.dispersion
         if (
             not found.estimable[0]
@@ -63,17 +65,54 @@ class RobustPilot:
         return found
 
     @cached_property
+    def shares(self) -> Floats:
+        """Each unit's part of the robust variance, in units of the model's.
+
+        A group's variance goes as one over its information, so an allocation changes its units' say.
+        """
+        hypothesis, subject, allocation = self.hypothesis, self.hypothesis.subject, self.hypothesis.allocation
+        if allocation is None or subject.groups is None:
+            return self.found.shares[0]
+
+        def parts(glm: GLM, coefficients: Floats) -> Floats:
+            assert subject.groups is not None
+            variance = glm.whole.weigh(glm.family.variance(glm.mean(coefficients)))[0, 0]
+            inverse = 1 / np.bincount(subject.groups.of_row, variance)
+            return inverse / inverse.sum()
+
+        says = parts(hypothesis.glm, hypothesis.truth) / parts(subject.glm, subject.estimate)
+        return self.found.shares[0] * says[allocation.groups]
+
+    @cached_property
+    def _reallocated(self) -> float:
+        """By what factor the allocation changes the design effect."""
+        return float(self.shares.sum() / self.found.shares[0].sum())
+
+    @cached_property
+    def _resampled(self) -> tuple[Floats, Floats]:
+        """Where fits to large samples of the pilot's own units settle, and how the tested part varies."""
+        hypothesis, glm = self.hypothesis, self.hypothesis.glm
+        if hypothesis.allocation is None:
+            return hypothesis.subject.estimate, self.found.plain[0]
+        planned = Subject(glm, hypothesis.tested)
+        return planned.estimate, planned.sandwich.plain[0]
+
+    @property
+    def fit(self) -> Floats:
+        return self._resampled[0]
+
+    @cached_property
     def covariance(self) -> Floats:
         """Of the tested coefficients in a study as large as the pilot, if the truth holds.
 
         The model says how the variance changes with the effect, and the pilot by what factor it is wrong.
         """
-        glm = self.hypothesis.glm
+        glm = self.hypothesis.subject.glm
         planned = self.hypothesis.covariance(self.hypothesis.truth) / (glm.design.units.rows * glm.dispersion)
         carry = matrix_power(planned, 0.5) @ matrix_power(self.found.model[0], -0.5)
         # A typed effect is the true one. The pilot's estimate is already as the fit shows it.
         shown = 1.0 if self.hypothesis.description.from_pilot else glm.attenuation
-        return carry @ self.found.robust[0] @ carry.T / shown**2
+        return carry @ self.found.robust[0] @ carry.T * self._reallocated / shown**2
 
     @property
     def noncentrality(self) -> float:
@@ -90,25 +129,22 @@ class RobustPilot:
         constant = int((design.x == leading)[:, design.slopes].all(axis=0).sum())
         spent = min(constant + 1, units.count - 1)
         inflation = np.trace(np.linalg.solve(found.model[0], found.robust[0])) / self.hypothesis.degrees
+        balance = 1.0
+        if (allocation := self.hypothesis.allocation) is not None:
+            balance = _degrees_each(allocation.shares) / _degrees_each(
+                np.bincount(allocation.groups) / units.count
+            )
         return FewUnits(
             rows_each=units.size,
             spent=spent,
-            degrees_each=float(found.degrees[0]) / (units.count - spent),
+            degrees_each=float(found.degrees[0]) * balance / (units.count - spent),
             pilot_degrees=float(found.degrees[0]),
-            design_effect=float(inflation / glm.dispersion),
+            design_effect=float(inflation * self._reallocated / glm.dispersion),
         )
-
-    def with_pilot_interval(self, curve: Curve) -> Curve:
-        """m* goes as the variance, which is about a χ², on fewer degrees of freedom with heavy tails."""
-        shares = self.found.shares[0]
-        seen = 2 * shares.sum() ** 2 / max(((shares - shares.mean()) ** 2).sum(), 1e-300)
-        degrees = min(float(self.found.degrees[0]), seen)
-        low, high = degrees / special.chdtri(degrees, INTERVAL_ENDS)
-        return replace(curve, pilot_factors=(float(low), float(high)))
 
     def resampled_difference(self, difference: Floats) -> Floats:
         """What is as hard to detect in samples of the pilot's own units as ``difference`` is in new ones."""
-        return matrix_power(self.found.plain[0], 0.5) @ matrix_power(self.covariance, -0.5) @ difference
+        return matrix_power(self._resampled[1], 0.5) @ matrix_power(self.covariance, -0.5) @ difference
 
 
 def robust_pilot(context: Context, hypothesis: Hypothesis) -> RobustPilot | None:

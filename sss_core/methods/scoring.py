@@ -37,7 +37,8 @@ class Scores(Record):
     metric: str
     baseline: float | None = None
     """With no features."""
-    now: float
+    now: float | None = None
+    """None with no pilot."""
     now_interval: list[float] | None = None
     best: float | None = None
     """With unlimited rows. None where an estimator's curve does not show it."""

@@ -7,10 +7,13 @@ from sss_core.models.glm import GLM
 from sss_core.models.robust import unit_scores
 
 _LEVEL = 0.01
+_NOTHING = 1e-9
 
 
 def shows_signal(glm: GLM) -> bool:
     """By a score test. The likelihood-ratio test would pass twice its share of noise on a small pilot."""
+    if glm.design.is_population:
+        return glm.explained > _NOTHING
     chance = _by_unit(glm) if glm.design.structure else _by_row(glm)
     return chance < _LEVEL
 

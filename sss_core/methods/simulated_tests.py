@@ -1,8 +1,9 @@
 """The task of simulating studies that grow through the sizes, and testing each at each size."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,19 +11,18 @@ from scipy import special
 
 from sss_core.arrays import Floats, Integers
 from sss_core.design.elimination import eliminate
+from sss_core.design.units import Units
+from sss_core.methods.chi_squares import exact_power
 from sss_core.methods.hypothesis import Hypothesis
-from sss_core.methods.robust_power import RobustPilot
-from sss_core.models.cox import CoxModel, FollowUp, PartialLikelihood
-from sss_core.models.likelihood import VANISHING_PENALTY
 from sss_core.models.newton import Objective, follow, minimise
-from sss_core.models.robust import sandwich
-from sss_core.models.samples import Basis, Counted, Listed, Samples, join
+from sss_core.models.paths import Minima
+from sss_core.models.samples import Basis, Samples, join
+from sss_core.resampling.allocation import AllocatedStreams, Allocation
 from sss_core.resampling.draws import Streams, block_sizes, generator, steps
 from sss_core.resampling.growth import Gains, stretches
 from sss_core.resampling.tasks import Outcome, Pulse
 
-_CELLS = 1_000_000
-_CENSORING_PRIOR = 1.0
+_AVERAGED_ROWS = 200
 _MOST_ROUGH_ROWS = 100_000
 _PENALTY = 2e-4
 """Too small to move a likelihood ratio, yet above the rounding of single precision."""
@@ -41,11 +41,13 @@ class Studies:
     seed: int
 
     test: ClassVar[str] = "likelihood-ratio"
+    cost: ClassVar[int | None] = 1
+    """Of a cell of the design, against the compiled fit's. None where more studies are not worth it."""
 
     @cached_property
     def blocks(self) -> list[int]:
         design = self.hypothesis.glm.design
-        cells = max(len(design.y) * design.outputs, design.parameters**2)
+        cells = max(self._basis.rows * design.outputs, design.parameters**2)
         # The kernels take one study at a time, so a block need not fit the cache; a larger one costs less.
         return block_sizes(self.simulations, min(cells, max(cells // 8, 512)) if design.classes else cells)
 
@@ -58,19 +60,48 @@ class Studies:
         return Basis(self._basis.x[:, self.nuisance])
 
     @cached_property
+    def drawn_from(self) -> tuple[Integers | slice, Allocation | None]:
+        """The design's rows that studies draw. With an allocation, one stands for all that are like it."""
+        allocation, design = self.hypothesis.allocation, self.hypothesis.glm.design
+        if allocation is None or design.structure:
+            return slice(None), allocation
+        _, rows, times = np.unique(design.x, axis=0, return_index=True, return_counts=True)
+        return rows, replace(allocation, groups=allocation.groups[rows], times=times)
+
+    @property
+    def cells(self) -> int:
+        """Of the design that studies are drawn from."""
+        return self._exact_basis.x.size * self.hypothesis.glm.design.outputs
+
+    @cached_property
     def _basis(self) -> Basis:
         """Rounded to single precision, in which most of the fits take it."""
-        return Basis(self.hypothesis.glm.basis.single.x.astype(float))
+        return Basis(self.hypothesis.glm.basis.single.x[self.drawn_from[0]].astype(float))
+
+    @cached_property
+    def _exact_basis(self) -> Basis:
+        rows, basis = self.drawn_from[0], self.hypothesis.glm.basis
+        return basis if isinstance(rows, slice) else Basis(basis.x[rows])
+
+    @property
+    def _units(self) -> Units:
+        return self.hypothesis.glm.design.units
 
     @cached_property
     def _mean(self) -> Floats:
-        return self.hypothesis.mean(self.truth)[0]
+        return self.hypothesis.mean(self.truth)[0][:, self.drawn_from[0]]
 
     def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
-        streams, rejected = (
-            Streams.over(self.hypothesis.glm.design.units, self.seed, block, self.blocks[block]),
-            [],
-        )
+        streams, rejected = Streams.over(self._units, self.seed, block, self.blocks[block]), []
+        if (allocation := self.drawn_from[1]) is not None:
+            streams = AllocatedStreams(
+                self.seed,
+                block,
+                streams.replicates,
+                len(allocation.groups),
+                units=streams.units,
+                allocation=allocation,
+            )
         for chances in self.rejections(streams, [*done, *sizes], sizes[0], pulse):
             rejected.append(chances)
             pulse(streams.replicates)
@@ -79,7 +110,7 @@ class Studies:
     def _gains(self, streams: Streams, sizes: Sequence[int], pulse: Pulse) -> Gains:
         for low, size in steps(sizes):
             pulse()
-            yield size, streams.between(self.hypothesis.glm.basis, low, size)
+            yield size, streams.between(self._exact_basis, low, size)
 
     def _drawn(self, streams: Streams, low: int, size: int) -> tuple[Samples, Floats]:
         """The rows gained, and the sum of each entry's outcomes."""
@@ -113,6 +144,12 @@ class Studies:
             )
             yield from self.ratio_tests(glm.objective(whole, moments[0]), later, moments, pulse, roughly)
 
+    def _rejects(self, statistic: Floats, distance: Floats) -> Floats:
+        """``distance`` is that of each estimate from H0."""
+        side = self.hypothesis.side
+        passes = statistic > special.chdtri(self.hypothesis.degrees, 2 * self.alpha if side else self.alpha)
+        return (passes & (side * distance >= 0)).astype(float)
+
     def ratio_tests(
         self,
         objective: Objective,
@@ -124,11 +161,11 @@ class Studies:
         """(stages, studies): on the samples of ``objective``, and then after each of ``gains``."""
         hypothesis, studies = self.hypothesis, len(objective.moment)
 
-        def least(own: Objective, later: Sequence[Samples], sums: Floats, start: Floats) -> Floats:
+        def least(own: Objective, later: Sequence[Samples], sums: Floats, start: Floats) -> Minima:
             start = np.repeat(start, studies, axis=0)
             return follow(
                 own.penalised(_PENALTY), later, sums, start, gap=_GAP, roughly=roughly, checkpoint=pulse
-            ).values
+            )
 
         if len(self.nuisance):
             held = hypothesis.null_values @ objective.samples.basis.x[:, hypothesis.tested].T
@@ -138,17 +175,47 @@ class Studies:
                 [one.on(basis) for one in gains],
                 free,
                 hypothesis.restricted[..., self.nuisance],
-            )
+            ).values
             null -= (moments[..., hypothesis.tested] * hypothesis.null_values).sum(axis=(2, 3))
         else:  # With no intercept, every column may be held.
             null = objective.penalised(0).value(np.repeat(hypothesis.restricted, studies, axis=0))[None]
-        statistic = 2 * (null - least(objective, gains, moments, self.truth))
-        return (statistic > special.chdtri(hypothesis.degrees, self.alpha)).astype(float)
+        full = least(objective, gains, moments, self.truth)
+        distance = full.coefficients[..., 0, hypothesis.tested[0]] - hypothesis.null_values[0, 0]
+        return self._rejects(2 * (null - full.values), distance)
+
+
+@dataclass(frozen=True, eq=False)
+class MarginStudies(Studies):
+    """H0 is a difference of risks or rates, so its fit is one under a constraint."""
+
+    cost: ClassVar[int | None] = 3
+
+    def ratio_tests(
+        self,
+        objective: Objective,
+        gains: Sequence[Samples],
+        moments: Floats,
+        pulse: Pulse,
+        roughly: bool = False,
+    ) -> Floats:
+        hypothesis, studies, rejected = self.hypothesis, len(objective.moment), []
+        assert hypothesis.on_means is not None
+        contrast = hypothesis.on_means.thinned(_AVERAGED_ROWS)
+        null = float(contrast.difference(hypothesis.restricted)[0][0])
+        for samples, sums in zip(accumulate(gains, join, initial=objective.samples), moments, strict=True):
+            own = replace(objective, samples=samples, moment=sums).penalised(_PENALTY)
+            free = minimise(own, np.repeat(self.truth, studies, axis=0), gap=1e-4, checkpoint=pulse)[0]
+            held = contrast.fit_at(own, np.repeat(hypothesis.restricted, studies, axis=0), null, 1e-3)
+            rejected.append(
+                self._rejects(2 * (own.value(held) - own.value(free)), contrast.difference(free)[0] - null)
+            )
+        return np.array(rejected)
 
 
 @dataclass(frozen=True, eq=False)
 class LinearStudies(Studies):
     test: ClassVar[str] = "F"
+    cost: ClassVar[int | None] = None
 
     def rejections(
         self, streams: Streams, sizes: Sequence[int], first: int, pulse: Pulse
@@ -170,101 +237,4 @@ class LinearStudies(Studies):
         tested, residual = independent[:, others:].sum(axis=1), size - independent.sum(axis=1)
         possible = (tested > 0) & (residual > 0)
         tested, residual = np.maximum(tested, 1), np.maximum(residual, 1)
-        critical = special.fdtri(tested, residual, 1 - self.alpha)
-        # The distribution function underflows to NaN where the test is certain to reject.
-        return possible * (1 - np.nan_to_num(special.ncfdtr(tested, residual, noncentrality, critical)))
-
-
-@dataclass(frozen=True, eq=False)
-class SurvivalStudies(Studies):
-    """Times are drawn on the scale of the baseline's cumulative hazard, where they are exponential.
-
-    Cox's model sees only their order, so the scale changes nothing. A censored row keeps its own end of
-    follow-up, and a row with the event draws a later one from a Cox model of the censoring.
-    """
-
-    @cached_property
-    def _follow_up(self) -> tuple[Floats, Floats, Floats]:
-        """From the shortest time on: the cumulative hazards of the event and of censoring, and each row's
-        relative hazard of censoring."""
-        glm = self.hypothesis.glm
-        assert isinstance(glm, CoxModel)
-        censoring = CoxModel(replace(glm.design, y=1 - glm.design.y), _CENSORING_PRIOR)
-        leaving = np.exp(censoring.linear(censoring.coefficients)[0, 0])
-        return (
-            glm.baseline_hazard(self.truth)[::-1],
-            censoring.baseline_hazard(censoring.coefficients)[::-1],
-            leaving[::-1],
-        )
-
-    def _objective(self, block: int, studies: Integers, size: int) -> PartialLikelihood:
-        glm, (hazard, censoring, leaving) = self.hypothesis.glm, self._follow_up
-        drawn = [generator(self.seed, "follow-up", block, int(study)).random((size, 3)) for study in studies]
-        which, luck, stay = np.stack(drawn).transpose(2, 0, 1)
-        places = (which * len(hazard)).astype(int)
-        rows = len(hazard) - 1 - places
-        later = np.searchsorted(censoring, censoring[places] - np.log1p(-stay) / leaving[places], "right")
-        end = hazard[np.where(glm.design.y[rows] > 0, np.minimum(later, len(hazard) - 1), places)]
-        time = -np.log1p(-luck) * np.exp(-glm.linear(self.truth)[0, 0, rows])
-        order = np.argsort(-np.minimum(time, end), axis=1)
-        rows, time, end = (np.take_along_axis(part, order, axis=1) for part in (rows, time, end))
-        samples, events = Listed(self._basis, rows), (time < end) * 1.0
-        follow_up = FollowUp(np.minimum(time, end), events, samples.entries[1])
-        return PartialLikelihood(
-            glm.family, samples, samples.project(events[:, None]), glm.penalty, follow_up=follow_up
-        )
-
-    def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
-        studies, rejected = np.arange(self.blocks[block]), []
-        for size in sizes:
-            parts = np.array_split(
-                studies, min(1 + len(studies) * size * self.truth.size // _CELLS, len(studies))
-            )
-            objectives = (self._objective(block, one, size) for one in parts)
-            rejected.append(
-                np.concatenate([self.ratio_tests(one, [], one.moment[None], pulse)[0] for one in objectives])
-            )
-            pulse(len(studies))
-        return Outcome({"rejected": np.stack(rejected, axis=1)})
-
-
-@dataclass(frozen=True, eq=False)
-class RobustStudies(Studies):
-    """The pilot's units drawn with their own outcomes, which needs no model of how their rows depend.
-
-    The truth of such studies is the pilot's fit, so it is H0 that moves away from it by the effect.
-    """
-
-    pilot: RobustPilot = field(kw_only=True)
-
-    test: ClassVar[str] = "robust Wald"
-
-    @cached_property
-    def blocks(self) -> list[int]:
-        design = self.hypothesis.glm.design
-        return block_sizes(
-            self.simulations, len(design.y) * design.parameters * max(design.outputs, self.hypothesis.degrees)
-        )
-
-    def rejections(
-        self, streams: Streams, sizes: Sequence[int], first: int, pulse: Pulse
-    ) -> Iterator[Floats]:
-        hypothesis, glm, samples = self.hypothesis, self.hypothesis.glm, None
-        effect = (self.truth[0][:, hypothesis.tested] - hypothesis.null_values).ravel()
-        null = self.pilot.fit.ravel()[hypothesis.places] - self.pilot.resampled_difference(effect)
-        for size, rows in self._gains(streams, sizes, pulse):
-            samples = join(samples, rows)
-            if size >= first:
-                objective = glm.objective(samples.compact() if isinstance(samples, Counted) else samples)
-                objective, studies = objective.penalised(VANISHING_PENALTY), len(objective.moment)
-                fit = minimise(
-                    objective, np.repeat(self.pilot.fit, studies, axis=0), gap=1e-6, checkpoint=pulse
-                )[0]
-                difference = fit.reshape(studies, -1)[:, hypothesis.places] - null
-                yield (
-                    sandwich(glm, objective, fit, hypothesis.places).p_values(difference) < self.alpha
-                ) * 1.0
-
-
-STUDIES = {"newton": Studies, "least-squares": LinearStudies, "partial-likelihood": SurvivalStudies}
-"""With the model's variance, by the family's solver."""
+        return possible * exact_power(tested, residual, noncentrality, self.alpha, bool(hypothesis.side))

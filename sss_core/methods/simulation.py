@@ -1,23 +1,34 @@
 """The power of the real test: rows drawn from the pilot, outcomes drawn from the truth."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sss_core import limits
+from sss_core.design.units import rows_in, whole_groups
+from sss_core.errors import SettingError
 from sss_core.methods import power
 from sss_core.methods.curves import Curve, from_versions
+from sss_core.methods.effects.options import OWN_TERMS, TEST_OPTIONS
 from sss_core.methods.facts import PowerAt, RealAlpha, SimulatedPower
-from sss_core.methods.hypothesis import TEST_OPTIONS, build_hypothesis
+from sss_core.methods.hypothesis import Hypothesis, build_hypothesis
+from sss_core.methods.other_effects import POWERS
 from sss_core.methods.robust_power import robust_pilot
-from sss_core.methods.simulated_tests import STUDIES, RobustStudies, Studies
+from sss_core.methods.simulated_robust import RobustStudies
+from sss_core.methods.simulated_survival import SurvivalStudies
+from sss_core.methods.simulated_tests import LinearStudies, MarginStudies, Studies
 from sss_core.methods.spec import DETECTABLE, EVERY_ROLE, Answer, Context, Method, NoAnswer
 from sss_core.options import Option
 from sss_core.resampling import replicates as over
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.replicates import Replicates
 
+_STUDIES = {"newton": Studies, "least-squares": LinearStudies, "partial-likelihood": SurvivalStudies}
+"""With the model's variance, by the family's solver."""
 _RATIO = 1.18
+_CHEAP_CELLS, _MOST_SIMULATIONS = 16_000_000, 20_000
 _USUAL_POWER = 0.8
 _HIGH_POWER = 0.96
 """The curve goes on to here, so that a higher target needs no new simulation."""
@@ -25,11 +36,11 @@ _HIGH_POWER = 0.96
 
 def _power_curve(context: Context, studies: Studies, sizes: list[int], goal: float) -> Curve:
     """Simulate ``sizes``, and larger ones until the power is past ``goal``, unless the user chose them."""
-    largest, replicates = context.settings.largest_size(context.design.rows), Replicates()
+    largest, replicates = _largest_size(context, studies), Replicates()
 
     def further(last: int) -> list[int]:
         more = geometric(last, max(min(last * _RATIO**3 + 3, largest), last), 4)
-        return context.design.units.whole(more[more > last])
+        return _whole(studies, more[more > last])
 
     # Most curves need one step more, and a new round would draw every study again from its first row.
     sizes = (
@@ -56,40 +67,94 @@ def _real_alpha(context: Context, studies: Studies, size: int) -> RealAlpha:
     return RealAlpha(size=size, se=se, rate=rate)
 
 
-def _plan(context: Context) -> Answer:
-    hypothesis, settings, goal = build_hypothesis(context), context.settings, context["test.power"]
-    pilot, units = robust_pilot(context, hypothesis), context.design.units
-    if not pilot and not context.design.family.has_scale and context.glm.dispersion != 1:
-        raise NoAnswer(
-            f"A {context.design.family.name} outcome cannot be simulated with a dispersion other than 1."
-        )
-    rivals = ["wald"] if pilot else list(power.NONCENTRALITIES)
-    tests = {name: power.describe_test(name, hypothesis, context, pilot) for name in rivals}
-    promised = {name: power.solve(test, goal) for name, test in tests.items()}
-    # The sizes do not depend on the goal, so that moving it gives what a new run would.
-    usual = {name: power.solve(test, max(_USUAL_POWER, (1 + test.alpha) / 2)) for name, test in tests.items()}
-    largest, fewest = settings.largest_size(context.design.rows), context.design.x.shape[1] + 2
-    if pilot:
-        fewest = max(fewest, tests["wald"].fewest_rows)
-    guide = min(usual["wald" if pilot else "likelihood-ratio"] or limits.SIZE, largest)
-    first, last = max(guide / 4, min(fewest, largest)), max(min(1.7 * guide, largest), min(fewest, largest))
-    ladder = geometric(first, last, int(np.log(last / first) / np.log(_RATIO)) + 2).tolist()
-    sizes = context.sizes or units.whole([*ladder, *(k for k in usual.values() if k and k <= largest)])
+def _studies(context: Context, hypothesis: Hypothesis) -> Studies:
+    simulations, pilot = context["simulated-power.simulations"], robust_pilot(context, hypothesis)
     given = (
         hypothesis,
         hypothesis.truth,
-        context["test.alpha"],
-        context["simulated-power.simulations"],
-        settings.seed,
+        hypothesis.level(context["test.alpha"]),
+        simulations,
+        context.settings.seed,
     )
-    if pilot:
-        studies: Studies = RobustStudies(*given, pilot=pilot)
-    else:
-        studies = STUDIES[context.design.family.solver](*given)
+    family, options = context.design.family, context.settings.options
+    if not pilot and not family.has_scale and context.glm.dispersion != 1:
+        raise NoAnswer(f"A {family.name} outcome cannot be simulated with a dispersion other than 1.")
+    kind = MarginStudies if hypothesis.on_means else _STUDIES[family.solver]
+    studies = RobustStudies(*given, pilot=pilot) if pilot else kind(*given)
+    if studies.cost is None or "simulated-power.simulations" in options or not OWN_TERMS & options.keys():
+        return studies
+    # 2,000 studies leave m* an error of 2%, which is much for a number that goes into a protocol.
+    affordable = round(_CHEAP_CELLS // (studies.cost * studies.cells), -3)
+    return replace(studies, simulations=min(max(affordable, simulations), _MOST_SIMULATIONS))
+
+
+def _largest_size(context: Context, studies: Studies) -> int:
+    """Two assumed groups cost as little to simulate at one size as at another."""
+    is_free = context.design.is_population and not isinstance(studies.drawn_from[0], slice)
+    return context.settings.max_size or (
+        limits.SIZE if is_free else context.settings.largest_size(context.design.rows)
+    )
+
+
+def _whole(studies: Studies, sizes: Iterable[float]) -> list[int]:
+    """In whole clusters and groups."""
+    units, allocation = studies.hypothesis.glm.design.units, studies.hypothesis.allocation
+    if allocation is not None:
+        sizes = [
+            rows_in(sum(whole_groups(units.number(int(size)), allocation.ratio)), units.size)
+            for size in sizes
+        ]
+    return units.whole(sizes)
+
+
+def _power_at(context: Context, hypothesis: Hypothesis, rows: int) -> float:
+    studies = _studies(context, hypothesis)
+    if rows > (largest := _largest_size(context, studies)):
+        raise SettingError(
+            f"test.rows is {rows:,}, past the largest size to try, {largest:,}. Raise max_size."
+        )
+    with context.workers.open(studies, name="Simulating other effects") as crew:
+        return float(crew.round([rows]).values["rejected"].mean())
+
+
+def _carried_over(
+    theory: power.Theory, hypothesis: Hypothesis, curve: Curve
+) -> Callable[[Hypothesis], list[float]]:
+    """Theory's sizes at any effect, scaled to the simulation's at this one.
+
+    A real test needs about one row more than theory for each column, and what is left is mostly a factor.
+    """
+    extra = 0 if theory.name == "wald" else hypothesis.glm.design.x.shape[1]
+    simulated = np.array(
+        [curve.crossing(level) if curve.value[0] < level else None for level in POWERS], float
+    )
+    factors = simulated / (np.array(theory.sizes(hypothesis)) + extra)
+    return lambda one: (
+        simulated if one is hypothesis else np.ceil((np.array(theory.sizes(one)) + extra) * factors)
+    ).tolist()
+
+
+def _plan(context: Context) -> Answer:
+    is_robust, goal = robust_pilot(context, build_hypothesis(context)) is not None, context["test.power"]
+    theory = power.Theory("wald" if is_robust else "likelihood-ratio", context)
+    hypothesis, fixed = theory.with_rows(partial(_power_at, context))
+    studies, rivals = _studies(context, hypothesis), ["wald"] if is_robust else list(power.NONCENTRALITIES)
+    tests = {name: power.Theory(name, context).test(hypothesis) for name in rivals}
+    promised = {name: power.solve(test, goal) for name, test in tests.items()}
+    # The sizes do not depend on the goal, so that moving it gives what a new run would.
+    usual = {name: power.solve(test, max(_USUAL_POWER, (1 + test.alpha) / 2)) for name, test in tests.items()}
+    largest, fewest = _largest_size(context, studies), context.design.x.shape[1] + 2
+    if is_robust:
+        fewest = max(fewest, tests["wald"].fewest_rows)
+    guide = min(usual[theory.name] or limits.SIZE, largest)
+    first, last = max(guide / 4, min(fewest, largest)), max(min(1.7 * guide, largest), min(fewest, largest))
+    ladder = geometric(first, last, int(np.log(last / first) / np.log(_RATIO)) + 2).tolist()
+    sizes = context.sizes or _whole(studies, [*ladder, *(k for k in usual.values() if k and k <= largest)])
     curve = _power_curve(context, studies, sizes, max(_HIGH_POWER, (1 + goal) / 2))
     size = curve.crossing(goal)
     facts = SimulatedPower(
         **hypothesis.description,
+        **fixed,
         test=studies.test,
         variance=tests["wald"].variance,
         units=tests["wald"].units,
@@ -97,11 +162,10 @@ def _plan(context: Context) -> Answer:
         power_at={
             name: PowerAt(size=at, power=curve.at(at) if at else None) for name, at in promised.items()
         },
-        real_alpha=_real_alpha(context, studies, units.whole(size)[0]) if size else None,
+        real_alpha=_real_alpha(context, studies, _whole(studies, [size])[0]) if size else None,
+        simulations=studies.simulations,
     )
-    if pilot and context.wants_pilot_interval:
-        curve = pilot.with_pilot_interval(curve)
-    return Answer("test.power", goal, curve, facts)
+    return theory.answer(hypothesis, curve, facts, _carried_over(theory, hypothesis, curve))
 
 
 SIMULATED_POWER = Method(
@@ -118,7 +182,8 @@ SIMULATED_POWER = Method(
             "simulated-power.simulations",
             2000,
             "Simulated studies",
-            "2,000 place the power to about one percentage point.",
+            "2,000 place the power to about one percentage point. For a difference or a ratio, the default "
+            "is up to ten times that where they are cheap.",
             int,
             20,
             limits.RESAMPLES,

@@ -16,7 +16,7 @@ from sss_core.methods.accuracy import ACCURACY, deviance
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Facts, Skill
 from sss_core.methods.metrics import baseline_loss
-from sss_core.methods.reach import NO_GAIN, gain, reach_of_skill
+from sss_core.methods.reach import NO_GAIN, NOTHING_ASSUMED, gain, reach_of_skill
 from sss_core.methods.spec import EVERY_ROLE, STABLE, Context, Criterion, Method, NoAnswer, share_option
 from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 
@@ -31,7 +31,7 @@ def least_rows(context: Context) -> int | None:
 def _plan(context: Context) -> Criterion:
     glm, assurance, found = context.glm, context["accuracy.assurance"], gain(context)
     if found.value <= 0:
-        raise NoAnswer(NO_GAIN, "unreachable")
+        raise NoAnswer(NOTHING_ASSUMED if context.design.is_population else NO_GAIN, "unreachable")
     best = float(glm.deviance(glm.coefficients)[0])
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:

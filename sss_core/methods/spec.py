@@ -1,6 +1,6 @@
 """What a method declares, what it is given, and what it hands back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
@@ -67,10 +67,15 @@ class Choices(Protocol):
     def dispersion(self) -> float | None: ...
     @property
     def pilot_interval(self) -> bool | None: ...
+    @property
+    def max_size(self) -> int | None: ...
+    @property
+    def options(self) -> Mapping[str, Any]: ...
     def largest_size(self, rows: int) -> int: ...
     def option(self, name: str) -> Any: ...
 
 
+Made = TypeVar("Made")
 Chosen = TypeVar("Chosen", bound=Choices, covariant=True)
 
 
@@ -100,7 +105,17 @@ class Context(Generic[Chosen]):
 
     @property
     def wants_pilot_interval(self) -> bool:
-        return self.settings.pilot_interval is not False
+        return self.settings.pilot_interval is not False and not self.design.is_population
+
+    @cached_property
+    def _made(self) -> dict[Any, Any]:
+        return {}
+
+    def once(self, make: Callable[..., Made], *arguments: Hashable) -> Made:
+        """``make(self, *arguments)``, for what several methods or checks need."""
+        if (make, arguments) not in self._made:
+            self._made[make, arguments] = make(self, *arguments)
+        return self._made[make, arguments]
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ class GLM:
     prior_precision: float = 0.01
     given_dispersion: float | None = None
     """In the target's units."""
+    unit_weights: Floats | None = None
+    """How often each unit counts in a planned study whose groups are not in the pilot's proportions."""
 
     minimised_losses: ClassVar[tuple[str, ...]] = LIKELIHOOD_LOSSES
     """Those in which no fit beats the whole pilot's."""
@@ -54,11 +56,14 @@ class GLM:
 
     @cached_property
     def whole(self) -> Counted:
-        return Counted(self.basis, self.design.units.row_counts(np.ones((1, self.design.units.count))))
+        units = self.design.units
+        weights = np.ones(units.count) if self.unit_weights is None else self.unit_weights
+        return Counted(self.basis, units.row_counts(weights[None]))
 
     def average(self, values: Floats) -> Floats:
         """Over the pilot's observations, which lie along the last axis."""
-        return np.average(values, axis=-1, weights=self.design.copies)
+        weights = self.design.copies if self.unit_weights is None else self.whole.counts[0]
+        return np.average(values, axis=-1, weights=weights)
 
     def linear(self, coefficients: Floats) -> Floats:
         """η on the pilot's rows: (fits, outputs, rows)."""

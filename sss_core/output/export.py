@@ -10,13 +10,14 @@ from typing import Any
 
 import pandas as pd
 
+from sss_core.methods.facts import Power
 from sss_core.methods.table import METHODS
 from sss_core.models.table import KINDS
-from sss_core.notes import Note
+from sss_core.notes import Note, percent
 from sss_core.output.sentences import size_words, span, status_words
-from sss_core.studies.amounts import other_units
+from sss_core.studies.amounts import amount, other_units
 from sss_core.studies.keywords import DECLARED
-from sss_core.studies.results import real_power
+from sss_core.studies.results import Result, real_power
 from sss_core.studies.settings import Settings
 from sss_core.studies.study import Study
 
@@ -58,6 +59,7 @@ def summary(study: Study) -> pd.DataFrame:
                 "Question": METHODS[name].question,
                 "Rows needed": size_words(result),
                 "That is": ", ".join(other_units(result.tally, result.m_star)) if result.m_star else "",
+                "To enrol": f"{result.counts['enrol']:,}" if "enrol" in result.counts else "",
                 "Status": status_words(result),
                 "Pilot interval": span(result.pilot_interval),
                 "Simulation error": "" if result.is_upper_bound else span(result.interval),
@@ -67,6 +69,23 @@ def summary(study: Study) -> pd.DataFrame:
         )
     frame = pd.DataFrame(rows)
     return frame.loc[:, (frame != "").any()]
+
+
+def sensitivity_table(result: Result) -> pd.DataFrame:
+    """As text for people. Empty unless the result is a test's, of a typed effect."""
+    table, test = result.sensitivity, result.facts
+    if table.empty or not isinstance(test, Power):
+        return pd.DataFrame()
+    effects = [
+        test.spelled(effect) + (" (planned)" if effect in (test.effect or ()) else "")
+        for effect in table.index
+    ]
+    columns = {(test.effect_scale or "").capitalize(): effects}
+    for power, sizes in table.items():
+        columns[f"For {percent(power)} power"] = [
+            "none found" if pd.isna(size) else amount(result.tally, size) for size in sizes
+        ]
+    return pd.DataFrame(columns)
 
 
 def _changed_settings(study: Study) -> dict[str, Any]:
@@ -99,6 +118,13 @@ def snippet(study: Study) -> str:
         ")",
     ]
     return "\n".join([*lines, "print(study.to_frame())", ""])
+
+
+def protocol_snippet(studies: Iterable[Study], attrition: float | None) -> str:
+    lines = ["import sss_core as sss", "", "studies = []"]
+    for study in studies:
+        lines += [*snippet(study).splitlines()[2:-1], "studies.append(study)"]
+    return "\n".join([*lines, f"print(sss.Protocol(studies, attrition={attrition}))", ""])
 
 
 def _joined(values: Any) -> str:

@@ -1,94 +1,175 @@
-"""A paragraph for a study protocol. The text is plain: whoever shows it must escape it."""
+"""A study's aims together: the one number that serves them all, and the paragraph that justifies it."""
 
-from sss_core.methods.facts import Assured, Power
-from sss_core.methods.table import METHODS
-from sss_core.notes import count
-from sss_core.output.sentences import goal_words, model_words, robust_words, role_words, span
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import IO, Any
+
+import pandas as pd
+
+from sss_core.errors import FileError, SettingError
+from sss_core.notes import Note
+from sss_core.output.paragraph import effects, predictions
+from sss_core.output.paragraph.aims import Aim, aims_of
+from sss_core.output.paragraph.conclusion import Conclusion, conclude
+from sss_core.output.paragraph.sources import References, source_words
+from sss_core.output.sentences import span
 from sss_core.studies import amounts
-from sss_core.studies.results import Result
-from sss_core.studies.study import Study
-from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.deciding import is_trap
-from sss_core.studies.verdicts.wording import tested_words
+from sss_core.studies.checks.ranking import concerns
+from sss_core.studies.loading import PROTOCOL, read_saved, study_from
+from sss_core.studies.settings import SETTINGS
+from sss_core.studies.study import Study, write_text
+from sss_core.studies.verdicts.wording import first_sentence, why_no_size
+
+FORMAT = 1
+_OF_METHODS = re.compile(r"^The size for ('[\w-]+',? )+")
+"""A paragraph has one size for an aim, and does not name the methods as a warning does."""
 
 
-def _observations(tally: Tally | None, rows: int) -> str:
-    others = amounts.other_units(tally, rows)
-    return f"{rows:,} observations with {' and '.join(others)}" if others else f"{rows:,} observations"
+def purpose(aim: Aim) -> str:
+    """Completes "The aim is to"."""
+    return effects.purpose(aim, aim.test) if aim.test else predictions.purpose(aim)
+
+
+def _warnings(study: Study) -> Iterator[Note]:
+    for concern in concerns(study.notes):
+        yield from (concern.note, *concern.related)
+
+
+class Protocol:
+    """``attrition``, if given, takes the place of each study's own. All text is plain."""
+
+    def __init__(self, studies: Study | Iterable[Study], *, attrition: float | None = None) -> None:
+        self.studies = (studies,) if isinstance(studies, Study) else tuple(studies)
+        if not self.studies or not all(isinstance(study, Study) for study in self.studies):
+            raise SettingError("A protocol is made of studies. Give one from analyze for each of its aims.")
+        self.attrition: float | None = SETTINGS["attrition"].parse(attrition)
+        self.aims = [aim for study in self.studies for aim in aims_of(study, self.attrition)]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.text, *(f"[{place}] {work}" for place, work in enumerate(self.references, 1))])
+
+    @cached_property
+    def _conclusion(self) -> Conclusion:
+        return conclude(self.aims)
+
+    @property
+    def rows(self) -> int | None:
+        """To analyse. None while some aim has no size."""
+        return self._conclusion.rows
+
+    @property
+    def enrol(self) -> int | None:
+        return self._conclusion.enrol
+
+    @property
+    def headline(self) -> str:
+        return self._conclusion.headline
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        """Every warning on the studies, in full."""
+        return list(dict.fromkeys(note.message for study in self.studies for note in _warnings(study)))
+
+    def _about(self, place: int, aim: Aim, references: References) -> list[str]:
+        study, before = aim.study, self.aims[place - 1].study if place else None
+        parts = [f"{'The aim' if len(self.aims) == 1 else f'Aim {place + 1}'} is to {purpose(aim)}."]
+        if before is None or source_words(before) != source_words(study):
+            parts.append(source_words(study))
+        parts += (
+            effects.sentences(aim, aim.test, references)
+            if aim.test
+            else predictions.sentences(aim, references)
+        )
+        if aim.rows is None and not study.case.traps:
+            parts.append(why_no_size(aim.decision, study.case, study.appraisal))
+        return parts
+
+    @cached_property
+    def _written(self) -> tuple[str, list[str]]:
+        references = References()
+        parts = [part for place, aim in enumerate(self.aims) for part in self._about(place, aim, references)]
+        if cautions := dict.fromkeys(
+            _OF_METHODS.sub("The size ", first_sentence(note))
+            for study in self.studies
+            for note in _warnings(study)
+        ):
+            parts += ["Note these limits of the calculation.", *cautions]
+        versions, seeds = (
+            " and ".join(dict.fromkeys(values))
+            for values in zip(
+                *((one.versions.get("sufficient", ""), str(one.settings["seed"])) for one in self.studies),
+                strict=True,
+            )
+        )
+        parts += [
+            f"The sizes were computed with Sufficient {versions} (seed {seeds}).",
+            self._conclusion.text,
+        ]
+        return " ".join(filter(None, parts)), references.works
+
+    @property
+    def text(self) -> str:
+        return self._written[0]
+
+    @property
+    def references(self) -> list[str]:
+        """Those that the text's brackets point to."""
+        return self._written[1]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row an aim, as text for people."""
+        deciding = self._conclusion.deciding if len(self.aims) > 1 else None
+        rows = [
+            {
+                "Aim": f"{place + 1} (decides)" if place == deciding else f"{place + 1}",
+                "To": purpose(aim),
+                "Needs": amounts.amount(aim.tally, aim.rows) if aim.rows else "no size",
+                "Pilot interval": span(aim.interval) if aim.rows else "",
+                "To enrol": f"{aim.enrol:,}" if aim.enrol and aim.tally.attrition else "",
+            }
+            for place, aim in enumerate(self.aims)
+        ]
+        frame = pd.DataFrame(rows)
+        return frame.loc[:, (frame != "").any()]
+
+    def to_json(self) -> str:
+        """Only ``attrition`` and ``studies`` are read again. The rest follows from them."""
+        derived = {name: getattr(self, name) for name in ("enrol", "rows", "text", "references", "doubts")}
+        studies = [study.to_dict() for study in self.studies]
+        return json.dumps(
+            {PROTOCOL: FORMAT, **derived, "attrition": self.attrition, "studies": studies}, allow_nan=False
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(path, self.to_json())
+
+    @classmethod
+    def load(
+        cls, *sources: str | os.PathLike[str] | bytes | IO[Any], attrition: float | None = None
+    ) -> "Protocol":
+        """From saved protocols and saved studies, with all their aims in turn."""
+        studies, own = [], set()
+        for saved in map(read_saved, sources):
+            if PROTOCOL not in saved:
+                studies.append(study_from(saved))
+                continue
+            if saved[PROTOCOL] != FORMAT:
+                raise FileError(
+                    "The protocol was saved by a newer Sufficient. Upgrade Sufficient to open it."
+                )
+            if not isinstance(saved.get("studies"), list) or not saved["studies"]:
+                raise FileError(
+                    "The saved protocol is damaged: it has no studies. Choose a file that Sufficient saved."
+                )
+            studies += map(study_from, saved["studies"])
+            own |= {SETTINGS["attrition"].parse(saved.get("attrition"))} - {None}
+        return cls(studies, attrition=max(own, default=None) if attrition is None else attrition)
 
 
 def protocol(study: Study) -> tuple[str, list[str]]:
     """A paragraph for a study protocol, and the references that its brackets point to."""
-    data, settings = study.pilot, study.settings
-    references = list(
-        dict.fromkeys(METHODS[name].source for name in study if study[name].m_star and METHODS[name].source)
-    )
-    parts = [
-        f"The sample size was estimated from a pilot of {_observations(data.tally, data.rows)}, for a "
-        f"{model_words(study)} model of '{data.target}' with "
-        f"{count(data.columns, 'predictor')}{role_words(study)}, using Sufficient "
-        f"{study.versions.get('sufficient', '')} ({settings['resamples']:,} resamples, seed "
-        f"{settings['seed']})."
-    ]
-    if study.pilot_rows < data.rows:
-        parts.append(f"A random sample of {study.pilot_rows:,} of the observations stood in for the pilot.")
-    for name, result in study.items():
-        method = METHODS[name]
-        if result.threshold is None:
-            continue
-        cited = f" [{references.index(method.source) + 1}]" if method.source in references else ""
-        outcome = (
-            "is met from "
-            f"{'at most ' if result.is_upper_bound else ''}{_observations(result.tally, result.m_star)}"
-            if result.m_star
-            else "was not met at any size evaluated"
-        )
-        doubt = ""
-        if result.pilot_interval:
-            doubt = f" (90% interval for the pilot's uncertainty: {span(result.pilot_interval)})"
-        parts.append(f"The criterion that {_criterion_words(result)}{cited} {outcome}{doubt}.")
-    parts.append(_conclusion(study))
-    for result in study.values():
-        if isinstance(result.facts, Power) and result.facts.variance == "robust":
-            parts.append(f"The planned analysis is that model's Wald test, with {robust_words(result)}.")
-            break
-    if data.tally is not None and data.tally.rows_per_cluster:
-        parts.append(
-            f"Clusters were resampled whole, and are assumed to hold {data.tally.rows_per_cluster:,.3g} "
-            "observations on average, as the pilot's do."
-        )
-    if data.event is not None and all(one.tally in (None, data.tally) for one in study.values()):
-        parts.append("Follow-up, and so the share with the event, is assumed to be the pilot's.")
-    if any((result.m_star or 0) > study.pilot_rows for result in study.values()):
-        parts.append(
-            "Sizes above the pilot's are forecasts, and assume that new observations resemble the pilot's."
-        )
-    return " ".join(parts), references
-
-
-def _conclusion(study: Study) -> str:
-    verdict = study.verdict
-    if any(map(is_trap, study.notes)):
-        return "These sizes must not be used until the warnings on the analysis are dealt with."
-    if verdict.status == "cannot_tell" or verdict.rows is None:
-        return (
-            "The pilot does not establish a sample size."
-            if verdict.status == "cannot_tell"
-            else "No sample size meets the aim."
-        )
-    return f"The sample size required is {_observations(study[verdict.method].tally, verdict.rows)}."
-
-
-def _criterion_words(result: Result) -> str:
-    facts, method = result.facts, METHODS[result.method]
-    if isinstance(facts, Assured):
-        return f"the model should {goal_words(result)} in {facts.assurance:.0%} of samples"
-    terms = _test_terms(result, facts) if isinstance(facts, Power) else [f"threshold {result.threshold:.4g}"]
-    if facts.loss:
-        terms.append(f"loss {facts.loss}")
-    return f"{method.summary} ({'; '.join([method.title, *terms])})"
-
-
-def _test_terms(result: Result, test: Power) -> list[str]:
-    terms = [f"power {result.threshold:.0%}", f"two-sided α = {test.alpha:g}"]
-    return [*terms, tested_words(test)]
+    written = Protocol(study)
+    return written.text, written.references

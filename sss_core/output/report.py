@@ -8,7 +8,7 @@ from sss_core.methods.table import METHODS
 from sss_core.output import export, sentences
 from sss_core.output.charts.still import image
 from sss_core.output.charts.studies import all_charts
-from sss_core.output.protocol import protocol
+from sss_core.output.protocol import Protocol, purpose
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts.wording import scores_words
@@ -16,27 +16,25 @@ from sss_core.studies.verdicts.wording import scores_words
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("sss_core.output"), autoescape=True, undefined=jinja2.StrictUndefined
 )
+_TEMPLATES.globals.update(words=sentences, export=export, methods=METHODS)
+_TEMPLATES.filters["svg"] = lambda chart: base64.b64encode(image(chart, "svg")).decode()
 
 
-def render_report(study: Study) -> str:
-    charts = {
-        name: {"title": chart.title, "data": base64.b64encode(image(chart, "svg")).decode()}
-        for name, chart in all_charts(study).items()
-    }
-    paragraph, references = protocol(study)
+def _of_protocol(protocol: Protocol) -> str:
+    return _TEMPLATES.get_template("protocol.html").render(
+        protocol=protocol, purpose=purpose, all_charts=all_charts, scores_words=scores_words
+    )
+
+
+def render_report(study: Study | Protocol) -> str:
+    if isinstance(study, Protocol):
+        return _of_protocol(study)
     shown, folded = open_and_folded(study.notes)
     return _TEMPLATES.get_template("report.html").render(
         study=study,
-        methods=METHODS,
-        words=sentences,
         scores=scores_words(study.performance, study.verdict.rows),
         shown=shown,
         folded=folded,
-        fix_flags=export.fix_flags,
-        summary=export.summary(study).drop(columns="Question"),
-        charts=charts,
-        paragraph=paragraph,
-        references=references,
-        snippet=export.snippet(study),
-        command=export.command(study),
+        charts=all_charts(study),
+        protocol=Protocol(study),
     )

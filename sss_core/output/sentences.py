@@ -15,6 +15,7 @@ from sss_core.studies.planning import Performance, clear_leads
 from sss_core.studies.results import Result
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts import wording
+from sss_core.studies.verdicts.tests import at_rows_words, tested_words
 
 _STATUS_WORDS = {
     "reached": "within your rows",
@@ -29,6 +30,10 @@ WHY_METHODS_DIFFER = (
     "need fewer rows than precise coefficients of correlated features, and a small effect needs more than "
     "either. Choose the question that your study must answer, and use its size. If it must answer several, "
     "take the largest; an average answers none of them."
+)
+OTHER_EFFECTS = (
+    "Half the effect needs about four times the rows. Where the size is simulated, those at the other "
+    "effects come from large-sample theory, scaled to the simulation."
 )
 
 
@@ -57,6 +62,8 @@ def amount_words(result: Result) -> str:
 def status_words(result: Result) -> str:
     if result.status == "unreachable" and result.is_near_ceiling:
         return "may be out of reach"
+    if not result.rows and result.m_star:
+        return "on your assumptions"
     unknown = result.is_upper_bound and result.status == "forecast"
     return "try smaller sizes" if unknown else _STATUS_WORDS[result.status]
 
@@ -76,12 +83,12 @@ def sentence(study: Study, method: str) -> str:
     if result.is_upper_bound and result.status == "forecast":
         return f"The smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
     need = wording.need(result)
-    return f"{need[0].upper()}{need[1:]}.{tested(result)}"
+    return f"{need[0].upper()}{need[1:]}.{tested(result)} {at_rows_words(result)}".strip()
 
 
 def tested(result: Result) -> str:
     """To follow a sentence about a test."""
-    return f" Tested: {wording.tested_words(result.facts)}." if isinstance(result.facts, Power) else ""
+    return f" Tested: {tested_words(result.facts)}." if isinstance(result.facts, Power) else ""
 
 
 def _span_in_clusters(result: Result) -> str:
@@ -147,6 +154,8 @@ def ceiling_words(result: Result) -> str:
             "Past the measured points the curve follows their trend, and its band widens with distance. A "
             "pilot barely shows such a model's best: it may be anything from {:.3g} to {:.3g}."
         ).format(*goal.ceiling_interval)
+    if not result.rows:
+        return f"The ceiling, {goal.ceiling:.3g}, is the best that this model could do with unlimited rows."
     text = (
         "The ceiling, {:.3g}, is the best that this model could do with unlimited rows (90% interval: "
         "{:.3g} to {:.3g}). "
@@ -212,5 +221,9 @@ def data_words(study: Study) -> str:
         f"{model_words(study)}"
         + (f" ({count(data.parameters, 'parameter')})" if kind_of(study.settings["model"]).is_glm else "")
         + role_words(study)
-        + f". {count(data.rows, 'row')} used, {data.rows_dropped:,} dropped."
+        + (
+            ". No data were used."
+            if data.assumed
+            else f". {count(data.rows, 'row')} used, {data.rows_dropped:,} dropped."
+        )
     )

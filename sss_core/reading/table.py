@@ -32,9 +32,13 @@ class Table:
     """What the user told the reader, so that an export can tell it again."""
     roles: dict[str, str] = field(default_factory=dict)
     """The columns to which the source gives a role beside its first target, such as ``{"time": "days"}``."""
+    assumed: str = ""
+    """Where the rows are no pilot but stand for a population, what is assumed of it."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """The tests' options that the source gives, for a study that names an effect."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"roles": {}} | state)  # The first release's pickles have none.
+        vars(self).update({"roles": {}, "options": {}} | state)  # The first release's pickles have neither.
 
     @property
     def target(self) -> str | None:

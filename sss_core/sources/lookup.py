@@ -1,4 +1,4 @@
-"""One name for any table: a path, ``uci:60``, ``example:diabetes`` or ``synthetic:regression,rows=500``."""
+"""One name for any table: a path, ``uci:60``, ``example:diabetes``, ``synthetic:…`` or ``assumed:…``."""
 
 import os
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ def load_table(
 ) -> Table:
     """``reading`` takes ``read_table``'s other overrides, which apply to files only."""
     scheme, _, rest = str(source).partition(":")
-    if scheme not in ("uci", "example", "synthetic"):
+    if scheme not in ("uci", "example", "synthetic", "assumed"):
         from sss_core.reading.reader import read_table
 
         return read_table(source, types=types, **reading)
@@ -32,16 +32,24 @@ def load_table(
 
         table = load_uci(rest, types=types)
     else:
-        table = load_example(rest) if scheme == "example" else _generate(rest)
+        table = {"example": load_example, "synthetic": _generate, "assumed": _assume}[scheme](rest)
         table = replace(table, frame=clean(table.frame, types=types)[0]) if types else table
     return replace(table, overrides={"types": dict(types)}) if types else table
 
 
+def _recipe(text: str) -> tuple[str, dict[str, Any]]:
+    kind, *pairs = text.split(",")
+    return kind.strip(), {name.strip(): value for name, _, value in (pair.partition("=") for pair in pairs)}
+
+
+def _assume(recipe: str) -> Table:
+    from sss_core.sources.assumed import assumed
+
+    return assumed(*_recipe(recipe))
+
+
 def _generate(recipe: str) -> Table:
-    kind, *pairs = recipe.split(",")
-    given: dict[str, Any] = {
-        name.strip(): value for name, _, value in (pair.partition("=") for pair in pairs)
-    }
+    kind, given = _recipe(recipe)
     for name in given.keys() - OPTIONS.keys():
         raise unknown("generator setting", name, OPTIONS)
     return synthetic(kind, **given)

@@ -1,6 +1,7 @@
 """A size in every unit that a study has: "82 patients (902 rows)", "328 rows (247 events)"."""
 
 import re
+from functools import partial
 
 from sss_core.notes import count
 from sss_core.studies.tally import Tally
@@ -50,6 +51,7 @@ _PLURALS = {
     "practice": "practices",
 }
 
+_MOST_GROUPS = 5
 CLUSTER_NOUNS = frozenset(_PLURALS)
 
 
@@ -85,3 +87,31 @@ def extra(tally: Tally, have: int, needed: int) -> str:
     return clusters(
         tally, max(tally.counts(needed)["clusters"] - tally.counts(have)["clusters"], 1), more=True
     )
+
+
+def by_group(tally: Tally | None, number: int) -> str:
+    """So many rows or whole clusters, as in "64 in each group"."""
+    if tally is None or not tally.groups:
+        return ""
+    sizes = tally.split(number)
+    spell = partial(clusters, tally) if tally.groups_are_clusters else "{:,}".format
+    least, most = min(sizes.values()), max(sizes.values())
+    if least == most or (most == least + 1 > 10 and not tally.allocation):
+        return f"{'' if least == most else 'about '}{spell(most)} in each group"
+    if len(sizes) > _MOST_GROUPS:
+        return f"from {least:,} to {spell(most)} in a group"
+    *first, last = (f"{spell(size)} in group '{name}'" for name, size in sizes.items())
+    return f"{', '.join(first)} and {last}"
+
+
+def groups_of_rows(tally: Tally | None, rows: int) -> str:
+    return by_group(tally, tally.counts(rows)["clusters"] if tally and tally.groups_are_clusters else rows)
+
+
+def enrolment(tally: Tally, units: int, rows: int, noun: str = "row") -> str:
+    """With the groups, which are only expected unless the design fixes them."""
+    total = (
+        f"{clusters(tally, units)} ({count(rows, noun)})" if tally.rows_per_cluster else f"{rows:,} in all"
+    )
+    groups = by_group(tally, units if tally.groups_are_clusters else rows)
+    return f"{total}{':' if tally.allocation else ', expecting'} {groups}" if groups else total

@@ -50,7 +50,7 @@ def appraise(run: Run) -> Appraisal:
         return Appraisal()
     with suppress(np.linalg.LinAlgError):  # The methods that meet it too will say so.
         scores = glm_scores(context, None if context.settings.sizes else _excess(run))
-        least = None if scores.signal else least_rows(context)
+        least = None if scores.signal or context.design.is_population else least_rows(context)
         return Appraisal(scores=scores, least_rows=least, riley_rows=_riley_rows(run))
     return Appraisal()
 
@@ -62,11 +62,13 @@ def scores_of_goal(result: Result, usual: Scores | None) -> Scores | None:
         return None
     size, (low, high), is_estimator = curve.size, goal.ceiling_interval, goal.observed is not None
 
+    rows = max(result.rows, 1)
+
     def here(line: object) -> float:
-        return float(np.interp(np.log(result.rows), np.log(size), np.asarray(line, float)))
+        return float(np.interp(np.log(rows), np.log(size), np.asarray(line, float)))
 
     # Past the sizes evaluated, the distance from the ceiling falls as 1/k.
-    now = goal.ceiling + (here(goal.typical) - goal.ceiling) * min(size[-1] / result.rows, 1)
+    now = goal.ceiling + (here(goal.typical) - goal.ceiling) * min(size[-1] / rows, 1)
     below, above = (goal.level_error,) * 2 if goal.level_error else (goal.ceiling - low, high - goal.ceiling)
     if curve.pilot_early is not None:
         least, most = sorted(here(line) - here(curve.value) for line in (curve.pilot_early, curve.pilot_late))

@@ -59,7 +59,7 @@ class Run:
             verdict = (error.status, str(error))
         except Exception as error:
             verdict = ("failed", f"The computation failed on this data ({type(error).__name__}: {error}).")
-        self.results[name] = Result(name, self.context.design.rows, verdict=verdict)
+        self.results[name] = Result(name, self.context.design.held, verdict=verdict)
         self.criteria.pop(name, None)
 
     def plan(self, name: str) -> None:
@@ -80,7 +80,7 @@ class Run:
 
     def _result(self, name: str, answer: Answer) -> Result:
         design = self.context.design
-        return Result.of(name, design.rows, answer, Tally.for_design(design))
+        return Result.of(name, design.held, answer, Tally.for_design(design, self.context.settings.attrition))
 
     def _versions(self, count: int) -> Iterable[Floats]:
         """Made once, unless they are too many to hold."""
@@ -131,7 +131,7 @@ def evaluate(context: Context[Settings], memory: Memory | None = None, show: Sho
 def _sweep(run: Run, show: Show | None) -> None:
     job, replicates = run.shared_pass.job(run.criteria), Replicates()
     measures_loss = run.criteria.keys() & {"d", "m"}
-    sketcher = None if show is None else Sketcher(show, run.context.design.rows, sum(job.task.blocks))
+    sketcher = None if show is None else Sketcher(show, run.context.design.held, sum(job.task.blocks))
 
     def heard(now: Round, blocks: list[Outcome]) -> None:
         run.shared_pass.keep(blocks[-1].made)

@@ -12,6 +12,8 @@ from sss_core.errors import LimitError, SettingError
 from sss_core.options import Option
 
 DEFAULT_METHODS = ("accuracy", "d", "m", "skill")
+TEST_METHODS = ("wald", "simulated-power")
+"""The default where an effect is asked about as a difference, a ratio, a margin or a number of rows."""
 GROUPS = DATA, ROLE, TERMS, MODEL, RESAMPLING = (
     "Data",
     "Roles of columns",
@@ -196,6 +198,11 @@ class Keywords:
     logarithms: Sequence[str] = _setting(
         (), "Logarithms", "Numeric features, or a numeric target, to put on a logarithmic scale.",
         tuple, group=TERMS, metavar="A,B", read=names,
+    )
+    attrition: float | None = _setting(
+        None, "Share that will be lost",
+        "Of the rows that are enrolled: 0.15 is 15%. By default the share that the pilot had to drop.",
+        float, 0, 0.95, closed=True, metavar="SHARE", advanced="any",
     )
 # fmt: on
 

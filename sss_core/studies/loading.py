@@ -14,21 +14,40 @@ from sss_core.studies.results import Result
 from sss_core.studies.settings import SETTINGS
 from sss_core.studies.study import FORMAT, Pilot, Study
 
+PROTOCOL = "protocol_format"
+"""The key that marks a saved protocol."""
+_REMEDY = "Choose a file that Sufficient saved, or run the analysis again."
+_NO_STUDY = f"The file is not a saved study, or is cut short. {_REMEDY}"
 _ALWAYS_SAVED = {"model": str, "loss": str, "methods": list, "options": dict, "resamples": int, "seed": int}
+
+
+def read_saved(source: str | os.PathLike[str] | bytes | IO[Any]) -> dict[str, Any]:
+    """The JSON of a study or a protocol, from a path, a stream, bytes or text."""
+    is_text = isinstance(source, str) and source.lstrip().startswith("{")
+    content = source if is_text else read_bytes(source)[0]
+    try:
+        saved = json.loads(content)  # type: ignore[arg-type]
+    except (ValueError, RecursionError) as error:
+        raise FileError(_NO_STUDY) from error
+    if not isinstance(saved, dict):
+        raise FileError(_NO_STUDY)
+    return saved
 
 
 def load(source: str | os.PathLike[str] | bytes | IO[Any]) -> Study:
     """Reopen a saved study from a path, a stream, or its JSON as bytes or text."""
-    is_text = isinstance(source, str) and source.lstrip().startswith("{")
-    content = source if is_text else read_bytes(source)[0]
-    remedy = "Choose a file that Sufficient saved, or run the analysis again."
-    try:
-        saved = json.loads(content)  # type: ignore[arg-type]
-        version = saved["format"]
-        if not isinstance(version, int) or version < 1:
-            raise ValueError(version)
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise FileError(f"The file is not a saved study, or is cut short. {remedy}") from error
+    if PROTOCOL in (saved := read_saved(source)):
+        raise FileError(
+            "The file is a saved protocol, not one study. Open it on the Protocol page, with 'sss "
+            "protocol', or with Protocol.load."
+        )
+    return study_from(saved)
+
+
+def study_from(saved: Any) -> Study:
+    version = saved.get("format") if isinstance(saved, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise FileError(_NO_STUDY)
     if version > FORMAT:
         raise FileError(
             f"The study was saved in format {version} by a newer Sufficient, and this one reads up to format "
@@ -38,7 +57,7 @@ def load(source: str | os.PathLike[str] | bytes | IO[Any]) -> Study:
         return _from_dict(saved)
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         what = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise FileError(f"The saved study is damaged: {what}. {remedy}") from error
+        raise FileError(f"The saved study is damaged: {what}. {_REMEDY}") from error
 
 
 def _from_dict(saved: dict[str, Any]) -> Study:
@@ -46,7 +65,7 @@ def _from_dict(saved: dict[str, Any]) -> Study:
     pilot = Pilot.of(saved["data"])
     if pilot.family not in FAMILIES or not isinstance(pilot.overrides.get("types", {}), dict):
         raise ValueError("its family or its columns' types are not known")
-    if min(pilot.rows, pilot.working_rows) < 1 or not saved["results"]:
+    if min(pilot.rows + bool(pilot.assumed), pilot.working_rows) < 1 or not saved["results"]:
         raise ValueError("it has no rows or no results")
     study = Study(
         saved["data"],

@@ -164,7 +164,7 @@ class GLMPass(Pass):
             )
         # A curve in a metric is also asked what more rows would gain, however soon its goal is met.
         has_goal = any(one.option == "accuracy.target" for one in criteria.values())
-        ahead = 10 * design.rows if has_goal and design.rows <= _SMALL_PILOT else None
+        ahead = 10 * design.rows if has_goal and 0 < design.held <= _SMALL_PILOT else None
         return grid.rounds_in_units(design.units, columns, largest, settings.explore_to or ahead)
 
     def _skipped(self, criteria: Criteria, rounds: list[grid.Round]) -> dict[str, set[int]]:

@@ -1,6 +1,8 @@
 """From a table and settings to a checked design."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.logarithms import with_logarithms
@@ -11,6 +13,8 @@ from sss_core.design.selection import Coding, Selection, select
 from sss_core.design.target import choose_family
 from sss_core.design.terms import factors_of
 from sss_core.errors import DataError, SettingError, listing
+from sss_core.methods.effects.groups import natural_reference
+from sss_core.methods.effects.options import asks_for_effect
 from sss_core.methods.hypothesis import tested_columns
 from sss_core.methods.metrics import METRICS
 from sss_core.methods.spec import Context
@@ -19,6 +23,7 @@ from sss_core.models.losses import check_loss
 from sss_core.reading.table import Table, find_column
 from sss_core.resampling.draws import generator
 from sss_core.resampling.workers import Workers
+from sss_core.studies.keywords import DEFAULT_METHODS
 from sss_core.studies.passes import kind_of_pass
 from sss_core.studies.settings import Settings
 
@@ -32,6 +37,15 @@ def offered_roles(table: Table, target: str) -> dict[str, str]:
     }
 
 
+def _offered_options(table: Table, settings: Settings) -> dict[str, Any]:
+    """A shift takes no baseline."""
+    return {
+        name: value
+        for name, value in table.options.items()
+        if name != "test.baseline" or "test.shift" not in settings.options
+    }
+
+
 def completed(table: Table, settings: Settings) -> Settings:
     """With the target and the roles that the source offers, and the metric that the family needs."""
     if settings.target is None and table.target is None:
@@ -42,14 +56,33 @@ def completed(table: Table, settings: Settings) -> Settings:
     given["target"] = find_column(settings.target or table.target, table.frame.columns)
     offered = offered_roles(table, given["target"])
     given |= {role: column for role, column in offered.items() if given[role] is None}
+    if table.options and asks_for_effect(settings.options):
+        given["options"] = _offered_options(table, settings) | dict(settings.options)
+        given["methods"] = (
+            settings.testing().methods if settings.methods == DEFAULT_METHODS else settings.methods
+        )
     family = FAMILIES.get(family_of(Settings(**given).roles, settings.family))
     # The concordance is the AUC's form for times, so a goal in one carries over to the other.
     if family is not None and family.metric and settings.option("accuracy.metric") in (None, "auc"):
-        given["options"] = {**settings.options, "accuracy.metric": family.metric}
+        given["options"] = {**given["options"], "accuracy.metric": family.metric}
     metric = METRICS.get(settings.option("accuracy.metric"))
     if metric and metric.usual_goal and settings.option("accuracy.target") is None:
         given["options"] = {**given["options"], "accuracy.target": metric.usual_goal}
     return settings if given == vars(settings) else Settings.checked(**given)
+
+
+def _natural_references(selection: Selection, settings: Settings) -> dict[str, str]:
+    """A tested feature is compared with its control, however few rows that has."""
+    features, named = selection.features, settings.option("test.features")
+    if not (named or asks_for_effect(settings.options)):
+        return {}
+    found = {}
+    for name in named or features.columns[:1]:
+        with suppress(DataError):  # A wrong name is refused later, with the choices.
+            for factor in factors_of(str(name), list(features)):
+                if features[factor].dtype == "category" and (level := natural_reference(features[factor])):
+                    found[factor] = level
+    return found
 
 
 def _coding(selection: Selection, settings: Settings) -> Coding:
@@ -61,12 +94,18 @@ def _coding(selection: Selection, settings: Settings) -> Coding:
                 interactions.append(name)
         except DataError as error:
             raise SettingError(f"test.features: {error}") from error
-    return Coding(interactions, settings.splines, settings.reference, settings.event)
+    reference = _natural_references(selection, settings) | dict(settings.reference)
+    return Coding(interactions, settings.splines, reference, settings.event)
 
 
 def prepare(table: Table, settings: Settings) -> Design:
     """``table`` is clean. Raises for every setting that does not suit the data."""
     settings = completed(table, settings)
+    if table.assumed and not settings.is_glm:
+        raise SettingError(
+            "An assumed population follows a generalised linear model exactly, so it says nothing of what "
+            "another model would need on real data. Choose the model 'glm', or use a pilot."
+        )
     selection = select(
         table.frame,
         str(settings.target),
@@ -83,9 +122,12 @@ def prepare(table: Table, settings: Settings) -> Design:
         family = table.family
     is_number = choose_family(selection.target, family).has_scale
     selection = with_logarithms(selection, settings.logarithms, target_is_number=is_number)
-    # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
-    selection = working_sample(selection, settings.working_rows, generator(0, "working"))
+    if not table.assumed:
+        # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
+        selection = working_sample(selection, settings.working_rows, generator(0, "working"))
     design = build_design(selection, family, for_glm=kind_of_pass(settings).needs_full_rank, rows=rows)
+    if table.assumed:
+        design = replace(design, is_population=True, notes=())
     check_loss(settings.loss, design.family)
     tested_columns(design, settings.option("test.features"))
     if not isinstance(settings.model, str):

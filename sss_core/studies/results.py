@@ -13,8 +13,8 @@ from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.errors import SettingError
 from sss_core.methods.curves import NO_CURVE, Curve, unseen_factor
+from sss_core.methods.effects.options import check_power
 from sss_core.methods.facts import Facts, Goal, Power
-from sss_core.methods.hypothesis import check_power
 from sss_core.methods.metrics import METRICS, check_goal
 from sss_core.methods.power import NONCENTRALITIES
 from sss_core.methods.riley_criteria import Riley
@@ -32,6 +32,7 @@ Interval = tuple[int, int | None]
 class Result:
     method: str
     rows: int
+    """In hand: none for an assumed population."""
     curve: Curve = NO_CURVE
     threshold: float | None = None
     """The level that the curve must meet."""
@@ -49,6 +50,8 @@ class Result:
         if self.tally is not None and isinstance(self.facts, Riley) and self.facts.events_per_row:
             # A typed share of events takes the place of the pilot's.
             object.__setattr__(self, "tally", replace(self.tally, events_per_row=self.facts.events_per_row))
+        if isinstance(self.facts, Power) and (self.facts.groups or self.facts.events_per_row):
+            object.__setattr__(self, "tally", (self.tally or Tally()).planned(self.facts))
 
     @classmethod
     def of(cls, method: str, rows: int, answer: Answer, tally: Tally | None = None) -> "Result":
@@ -83,24 +86,54 @@ class Result:
     def m_star(self) -> int | None:
         if self.threshold is None or self.curve.beyond_limit(self.threshold):
             return None
+        if isinstance(self.facts, Power) and self.facts.is_sought and self.facts.at_rows:
+            return self.facts.at_rows.rows
         solve = METHODS[self.method].solve
         size = solve(self.facts, self.threshold) if solve else self.curve.crossing(self.threshold)
         return None if size is None else self._whole(size)
+
+    @property
+    def is_given(self) -> bool:
+        """Whether m* is the user's own number of rows, for which the effect was found."""
+        return isinstance(self.facts, Power) and bool(self.facts.is_sought)
 
     def _whole(self, size: int) -> int:
         return size if self.tally is None else self.tally.whole(size)
 
     @property
-    def counts(self) -> dict[str, int]:
-        """m* as ``clusters``, ``events`` and ``trials``: those that apply."""
-        return {} if self.m_star is None or self.tally is None else self.tally.counts(self.m_star)
+    def counts(self) -> dict[str, Any]:
+        """m* as clusters, events, trials, groups and the rows to ``enrol``, where they apply."""
+        size, tally = self.m_star, self.tally
+        if size is None or tally is None:
+            return {}
+        others = {"groups": tally.rows_by_group(size), "enrol": tally.attrition and tally.enrolled(size)[1]}
+        return tally.counts(size) | {name: value for name, value in others.items() if value}
+
+    @property
+    def usable_rows(self) -> int:
+        """Those in hand, as far as they are in the planned proportions."""
+        facts = self.facts
+        if not isinstance(facts, Power) or not facts.pilot_groups or not facts.groups:
+            return self.rows
+        return int(self.rows * min(np.divide(facts.pilot_groups, list(facts.groups.values()))) + 1e-6)
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """For a test of a typed effect: m* with an ``effect`` in each row and a power in each column."""
+        table = self.facts.sensitivity if isinstance(self.facts, Power) else None
+        if table is None:
+            return pd.DataFrame()
+        sizes = [
+            [None if math.isnan(size) else self._whole(int(size)) for size in line] for line in table.size
+        ]
+        return pd.DataFrame(sizes, pd.Index(table.effect, name="effect"), table.power, dtype="Int64")
 
     @property
     def status(self) -> str:
         if self.verdict:
             return self.verdict[0]
         if self.m_star is not None:
-            return "reached" if self.m_star <= self.rows else "forecast"
+            return "reached" if self.m_star <= self.usable_rows else "forecast"
         assert self.threshold is not None
         return "unreachable" if self.curve.beyond_limit(self.threshold) else "not_reached"
 
@@ -181,6 +214,8 @@ class Result:
     @property
     def interval(self) -> Interval | None:
         """The 90% Monte Carlo interval: where unlimited resamples would put m*. None if not random."""
+        if self.is_given:
+            return None
         if self.half and self.m_star and self.curve.half_interval:
             return self._around(*self.curve.half_interval)
         return self._between(self.curve.early, self.curve.late)
@@ -188,7 +223,7 @@ class Result:
     @property
     def pilot_interval(self) -> Interval | None:
         """The 90% interval for how far m* would move with another pilot of the same size."""
-        if self.is_upper_bound:
+        if self.is_upper_bound or self.is_given:
             return None
         if self.m_star and self.curve.pilot_factors:
             low, high = self.curve.pilot_factors
@@ -218,13 +253,18 @@ class Result:
             check_goal(self.facts.metric, value)
         return self._at(value)
 
+    @property
+    def _unknown_details(self) -> dict[str, Any]:
+        """Those that a later version saved."""
+        return {name: value for name, value in self.details.items() if name not in self.facts}
+
     def _at(self, threshold: float | str) -> "Result":
         curve = self.curve
         level = float(curve.value[0] / 2 if threshold == "half" else threshold)
         if curve.marginal is not None and self.threshold is not None:
             curve = replace(curve, value=curve.value + (self.threshold - level) * curve.size)
         facts = self.facts.at(level)
-        details = self.details if facts is self.facts else self.details | dict(facts)
+        details = self.details if facts is self.facts else self._unknown_details | dict(facts)
         return replace(self, curve=curve, threshold=level, half=threshold == "half", details=details)
 
     def threshold_range(self) -> tuple[float, float]:
@@ -302,3 +342,13 @@ def real_power(results: Mapping[str, Result], method: str) -> float | None:
         return None
     curve = results["simulated-power"].curve
     return None if not len(curve.size) or curve.is_sparse_at(size) else curve.at(size)
+
+
+def leading_test(results: Mapping[str, Result]) -> Result | None:
+    """The simulation overrules the large-sample tests, and of those the largest size stands."""
+    tests = [one for one in results.values() if isinstance(one.facts, Power) and one.m_star]
+    return max(
+        tests,
+        key=lambda one: (one.method == "simulated-power", one.method in NONCENTRALITIES, one.m_star),
+        default=None,
+    )

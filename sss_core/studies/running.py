@@ -14,6 +14,7 @@ from sss_core.studies.appraisal import appraise
 from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.table import diagnose
 from sss_core.studies.engine import Run, evaluate, holdout_task
+from sss_core.studies.outcome import Outcome
 from sss_core.studies.passes import pass_for
 from sss_core.studies.preparation import context_for
 from sss_core.studies.provisional import Show
@@ -41,11 +42,15 @@ def run_study(
         if context.settings.is_glm:
             machine_code.load(partial(workers.report, 0.0) if workers.progress else None)
         run, design = evaluate(context, memory, show), context.design
-        results = add_pilot_intervals(context, run.results) if settings.pilot_interval else run.results
+        results = (
+            add_pilot_intervals(context, run.results)
+            if settings.pilot_interval and context.wants_pilot_interval
+            else run.results
+        )
         checks = [*design.notes, *diagnose(design, run.shared_pass.glm, Evidence(table.frame, context))]
         appraisal = appraise(run)
     pilot = Pilot(
-        rows=design.rows,
+        rows=design.held,
         working_rows=design.units.rows,
         rows_dropped=design.selection.rows_dropped,
         parameters=design.parameters,
@@ -56,11 +61,13 @@ def run_study(
         overrides=table.overrides,
         roles=design.roles or None,
         event=design.selection.coding.event if "time" in design.roles else None,
-        tally=Tally.for_design(design),
+        tally=Tally.for_design(design, settings.attrition),
         splines=list(dict.fromkeys(term.feature for term in design.terms if len(term.made_of) == 1)) or None,
         interactions=list(dict.fromkeys(term.feature for term in design.terms if len(term.made_of) > 1))
         or None,
         logarithms=list(design.selection.coding.logarithms) or None,
+        assumed=table.assumed or None,
+        outcome=Outcome.for_design(design, run.shared_pass.glm),
     )
     notes, used = (*table.notes, *checks, *run.notes), context.settings.to_dict()
     return Study(dict(pilot), used, results, notes, run.expected_loss, _versions(), appraisal)

@@ -8,14 +8,14 @@ from sss_core import limits
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.roles import ROLES, family_of
 from sss_core.errors import LimitError, SettingError, unknown
-from sss_core.methods.hypothesis import check_power
+from sss_core.methods.effects.options import OWN_TERMS, check_power, question_of
 from sss_core.methods.metrics import METRICS, check_goal
 from sss_core.methods.table import METHODS, OPTIONS
 from sss_core.models.losses import LOSSES
 from sss_core.models.table import KINDS, kind_of
 from sss_core.options import Option
 from sss_core.resampling.grid import default_max_size
-from sss_core.studies.keywords import DECLARED, ROLE, TERMS, Keywords, names
+from sss_core.studies.keywords import DECLARED, ROLE, TERMS, TEST_METHODS, Keywords, names
 
 _USUAL_SIZES = 100
 """The default grid has no more than this, short of a very large ``max_size``."""
@@ -80,8 +80,15 @@ class Settings(Keywords):
             if value is not None
         }
         settings = replace(settings, options=options)
+        if given.get("methods") is None and OWN_TERMS & options.keys():
+            settings = settings.testing()
         settings._check_together()
         return settings
+
+    def testing(self) -> "Settings":
+        """With the tests as its methods, beside any goal."""
+        has_goal = "accuracy.target" in self.options
+        return replace(self, methods=("accuracy", *TEST_METHODS) if has_goal else TEST_METHODS)
 
     @property
     def is_glm(self) -> bool:
@@ -107,19 +114,18 @@ class Settings(Keywords):
         return self.max_size or default_max_size(rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """Roles and terms are left out unless they are set."""
+        """Roles, terms and attrition are left out unless they are set."""
         saved = {
             name: getattr(self, name)
             for name, one in SETTINGS.items()
-            if one.group not in (ROLE, TERMS) or getattr(self, name) != one.default
+            if (one.group not in (ROLE, TERMS) and name != "attrition") or getattr(self, name) != one.default
         }
         return saved | {"model": " ".join(str(self.model).split()), "resamples": self.replicates}
 
     def _check_together(self) -> None:
         for group in ("test", "logistic-proportion"):
             check_power(f"{group}.power", self.option(f"{group}.power"), self.option(f"{group}.alpha"))
-        if {"test.effect", "test.shift"} <= self.options.keys():
-            raise SettingError("test.effect and test.shift each say what to detect. Set only one of them.")
+        question_of(self.option)
         metric, goal = self.option("accuracy.metric"), self.option("accuracy.target")
         family = FAMILIES.get(family_of(self.roles, self.family))
         if metric is None and family is not None:

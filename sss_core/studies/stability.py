@@ -92,6 +92,8 @@ def follow(
     """``stability`` for a clean table and checked settings."""
     with single_threaded:
         context = context_for(table, settings, workers)
+        if context.design.is_population:
+            raise DataError("An assumed population has no luck that could settle. Choose a pilot's data.")
         sizes, whole = _parts(context, parts), evaluate(context).results
         (result,) = whole.values()
         if result.verdict:

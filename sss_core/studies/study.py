@@ -22,7 +22,8 @@ from sss_core.records import Record
 from sss_core.studies.appraisal import Appraisal, scores_of_goal
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.checks.table import cautions
-from sss_core.studies.results import Result, real_power
+from sss_core.studies.outcome import Outcome
+from sss_core.studies.results import Result, leading_test, real_power
 from sss_core.studies.tally import Tally
 from sss_core.studies.verdicts.deciding import Case
 from sss_core.studies.verdicts.verdict import Verdict, verdict_of
@@ -60,6 +61,9 @@ class Pilot(Record):
     interactions: list[str] | None = None
     """These stand among the ``features`` too."""
     logarithms: list[str] | None = None
+    assumed: str | None = None
+    """With no pilot, what was assumed. There are then no ``rows``, and ``working_rows`` stand for it."""
+    outcome: Outcome | None = None
 
     @property
     def logs_target(self) -> bool:
@@ -118,34 +122,45 @@ class Study(Mapping[str, Result]):
     @cached_property
     def _scores(self) -> Scores | None:
         usual = self.appraisal.scores
-        return (scores_of_goal(self["accuracy"], usual) if "accuracy" in self else None) or usual
+        scores = (scores_of_goal(self["accuracy"], usual) if "accuracy" in self else None) or usual
+        return (
+            replace(scores, now=None, now_interval=None, best_interval=None)
+            if scores and self.pilot.assumed
+            else scores
+        )
 
     @property
     def _signal(self) -> bool | None:
         return self._scores.signal if self._scores else None
 
     @cached_property
-    def verdict(self) -> Verdict:
-        """The study's one answer."""
+    def case(self) -> Case:
+        """What the verdict is made from."""
         pilot, is_glm = self.pilot, kind_of(self.settings["model"]).is_glm
         is_too_wide = not is_glm and pilot.rows <= min(pilot.columns, _FEW_ROWS_FOR_WIDE)
         known = (self._scores, self.appraisal.scores)
         outlook = next((one for one in known if one and one.gain_at(MULTIPLES[-1] * pilot.rows)), None)
-        case = Case(
+        return Case(
             self.results, pilot.rows, self.settings["options"], self.notes, self._signal, is_too_wide, outlook
         )
-        holding = Holding(
-            pilot.rows,
-            pilot.rows_dropped,
-            pilot.tally,
-            pilot.tally is not None and pilot.working_rows < pilot.rows,
-        )
-        verdict = verdict_of(case, holding, self.appraisal)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """The study's one answer."""
+        pilot = self.pilot
+        is_estimated = bool(pilot.tally and pilot.tally.counts(1)) and pilot.working_rows < pilot.rows
+        holding = Holding(pilot.rows, pilot.rows_dropped, pilot.tally, is_estimated, pilot.assumed)
+        verdict = verdict_of(self.case, holding, self.appraisal)
         if pilot.logs_target:
             return replace(
                 verdict, text=f"{verdict.text} All of this is for the logarithm of '{pilot.target}'."
             )
         return verdict
+
+    @property
+    def leading_test(self) -> Result | None:
+        """The test whose size the verdict speaks of, if any has one."""
+        return leading_test(self.results)
 
     @cached_property
     def performance(self) -> Scores | None:
@@ -167,7 +182,9 @@ class Study(Mapping[str, Result]):
         """What was done to the data, and every warning about it or about the answers."""
         return (
             *self.data_notes,
-            *cautions(self.results, self.pilot_rows, self._signal, self.settings["options"]),
+            *cautions(
+                self.results, min(self.pilot_rows, self.pilot.rows), self._signal, self.settings["options"]
+            ),
         )
 
     def with_thresholds(self, thresholds: Mapping[str, float | str]) -> "Study":
@@ -205,12 +222,13 @@ class Study(Mapping[str, Result]):
         columns = ["status", "m_star", *ends, "threshold", "real_power", "reason"]
         frame = pd.DataFrame(rows, pd.Index(self.results, name="method"), columns)
         frame = frame.astype(dict.fromkeys(["m_star", *ends], "Int64") | {"threshold": float})
-        for name in self.pilot.tally.counts(1) if self.pilot.tally else ():
+        tally = self.pilot.tally or Tally()
+        for name in [*tally.counts(1), *(["enrol"] if tally.attrition else [])]:
             counts = pd.array([one.counts.get(name) for one in self.values()], "Int64")
             frame.insert(list(frame).index("interval_low"), name, counts)
         return frame if frame["real_power"].notna().any() else frame.drop(columns="real_power")
 
-    def to_json(self) -> str:
+    def to_dict(self) -> dict[str, Any]:
         saved = {
             "format": FORMAT,
             "verdict": asdict(self.verdict),
@@ -226,7 +244,10 @@ class Study(Mapping[str, Result]):
             "appraisal": self.appraisal,
             "versions": self.versions,
         }
-        return json.dumps(_plain(saved), allow_nan=False)
+        return _plain(saved)
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_text(path, self.to_json())

@@ -113,6 +113,7 @@ MULTINOMIAL = Family(
     variance_root=_class_root,
     link=lambda mean: np.log(mean / (1 - mean.sum())),
     target="Several classes",
+    level="risk",
     likelihood="softmax",
     usual_metric="accuracy",
     losses=(*LIKELIHOOD_LOSSES, "brier", "error-rate", "auc"),

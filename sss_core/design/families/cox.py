@@ -15,6 +15,7 @@ COX = replace(
     title="Cox regression",
     effect="hazard ratio",
     target="An event in time",
+    level="share with the event",
     losses=(*LIKELIHOOD_LOSSES, "c-index"),
     likelihood="partial",
     solver="partial-likelihood",

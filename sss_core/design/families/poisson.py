@@ -36,6 +36,7 @@ POISSON = Family(
     variance_root=lambda mean: np.sqrt(mean)[:, None],
     link=np.log,
     target="A count",
+    level="rate",
     objection=_objection,
     losses=(*LIKELIHOOD_LOSSES, "mse", "mae"),
     likelihood="poisson",

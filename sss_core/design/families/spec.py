@@ -76,6 +76,8 @@ class Family:
     """What scikit-learn calls this family's loss."""
     statsmodels_fit: Callable[[Any, Any, Floats], Any] = _undeclared
     """``statsmodels.api``, a design and coefficients to start from, to a fit with standard errors."""
+    level: str = "mean"
+    """What a group's level of the target is called."""
 
 
 def capped_exp(eta: Floats) -> Floats:

@@ -63,7 +63,7 @@ class Axis:
         room = 0.04 * np.ptp(scaled) or 0.1 * abs(scaled[0]) or 0.5
         ends = np.array([scaled.min() - room, scaled.max() + room])
         low, high = (np.exp(ends) if log else ends).tolist()
-        return cls(title, low, high, log, forecast_from)
+        return cls(title, low, high, log, forecast_from or None)
 
     @property
     def ticks(self) -> dict[float, str] | None:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from sss_core.arrays import Floats
 from sss_core.methods.curves import Curve
-from sss_core.methods.facts import Goal
+from sss_core.methods.facts import Goal, Power
 from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES
+from sss_core.output.charts.effects import effect_charts
 from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, Axis, Chart, Series, number
 from sss_core.studies.amounts import other_units
 from sss_core.studies.provisional import Provisional
@@ -40,9 +41,13 @@ def _error_band(curve: Curve) -> Series:
     return Series("90% simulation error", curve.size, low, BLUE, "band", high)
 
 
-def _last_observed(result: Result) -> int:
+def _last_observed(result: Result) -> float:
     check = result.facts.forecast_check
-    return result.rows if check is None else check.largest_fitted
+    return result.rows or np.inf if check is None else check.largest_fitted
+
+
+def _observed_name(rows: int) -> str:
+    return "Within the pilot" if rows else "On your assumptions"
 
 
 def _with_pilot(chart: Chart, rows: int) -> Chart:
@@ -73,13 +78,21 @@ def curve_chart(result: Result) -> Chart:
     else:
         y = Axis.around(method.quantity, [*curve.value, threshold, 1])
     x = Axis.around(ROWS, [*curve.size, result.m_star or curve.size[0]], log=True, forecast_from=result.rows)
-    name = "Within the pilot" if curve.size[0] <= result.rows else "Forecast"
+    name = _observed_name(result.rows) if curve.size[0] <= (result.rows or np.inf) else "Forecast"
     series = split(name, curve.size, curve.value, _last_observed(result))
     if curve.se.any():
         series.insert(0, _error_band(curve))
     chart = _with_pilot(Chart(method.title, x, y, tuple(series)), result.rows)
     if curve.marginal is None:
         chart = chart.level(f"{_threshold_name(result)} = {number(threshold)}", threshold)
+    if isinstance(facts := result.facts, Power) and facts.at_rows and not facts.is_sought:
+        rows, power = facts.at_rows.rows, facts.power_at_rows or 0.0
+        wider = replace(
+            chart,
+            x=replace(x, low=min(x.low, rows / 1.1), high=max(x.high, 1.1 * rows)),
+            y=replace(y, low=min(y.low, power - 0.04)),
+        )
+        chart = wider.plus(Series(f"{rows:,} rows: {power:.0%}", [rows], [power], GREEN, "marker"))
     if result.m_star is None:
         return chart
     on_line = curve.marginal is None and result.method != "riley" and not result.is_upper_bound
@@ -107,11 +120,11 @@ def threshold_chart(result: Result) -> Chart:
         size = np.where(
             size > result.curve.size[0], size, np.nan
         )  # The first size is a bound, not an answer.
-    beyond = size > result.rows
+    beyond = size > (result.rows or np.inf)
     joined = beyond | np.append(beyond[1:], False) | np.append(False, beyond[:-1])
     series = [
         Series("90% simulation error", threshold, table["low"], BLUE, "band", table["high"]),
-        Series("Within the pilot", threshold, np.where(beyond, np.nan, size)),
+        Series(_observed_name(result.rows), threshold, np.where(beyond, np.nan, size)),
         Series("Forecast", threshold, np.where(joined, size, np.nan), BLUE, "dashed"),
     ]
     series = [one for one in series if np.isfinite(one.y).any()]
@@ -122,7 +135,8 @@ def threshold_chart(result: Result) -> Chart:
         "Rows needed, m*", [*size, result.rows, result.m_star or np.nan], log=True, forecast_from=result.rows
     )
     title = f"{METHODS[result.method].title}: m* against {name.lower()}"
-    return Chart(title, x, y, tuple(series)).level(f"Your {result.rows:,} rows", result.rows, GREY)
+    chart = Chart(title, x, y, tuple(series))
+    return chart.level(f"Your {result.rows:,} rows", result.rows, GREY) if result.rows else chart
 
 
 def loss_chart(study: Study) -> Chart:
@@ -139,7 +153,7 @@ def loss_chart(study: Study) -> Chart:
             "Expected loss",
             x,
             y,
-            (_error_band(curve), *split("Within the pilot", curve.size, curve.value, rows)),
+            (_error_band(curve), *split(_observed_name(rows), curve.size, curve.value, rows or np.inf)),
         ),
         rows,
     )
@@ -211,8 +225,9 @@ def comparison_chart(study: Study) -> Chart:
                 Series(name, across, np.repeat([place for _, place in spans], 3), colour, "whisker")
             )
     places = np.arange(len(results))
-    series.append(Series("Within the pilot", sizes[sizes <= rows], places[sizes <= rows], BLUE, "points"))
-    series.append(Series("Forecast", sizes[sizes > rows], places[sizes > rows], RED, "hollow"))
+    within, beyond = sizes <= (rows or np.inf), sizes > (rows or np.inf)
+    series.append(Series(_observed_name(rows), sizes[within], places[within], BLUE, "points"))
+    series.append(Series("Forecast", sizes[beyond], places[beyond], RED, "hollow"))
     names = tuple(one.method if one.m_star else f"{one.method} (no m*)" for one in results)
     y = Axis("", -0.7, len(results) - 0.3, names=names)
     return _with_pilot(
@@ -271,6 +286,7 @@ def all_charts(study: Study) -> dict[str, Chart]:
     for name, result in study.items():
         if len(result.curve.size):
             charts |= {f"{name}-curve": curve_chart(result), f"{name}-threshold": threshold_chart(result)}
+            charts |= {f"{name}-{kind}": chart for kind, chart in effect_charts(result).items()}
     return charts | ({"expected-loss": loss_chart(study)} if study.expected_loss else {})
 
 

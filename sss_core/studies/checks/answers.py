@@ -23,6 +23,7 @@ _NOISY = 1.5
 class Answers:
     results: Mapping[str, Result]
     pilot_rows: int
+    """Zero for an assumed population."""
     signal: bool | None = None
     """Whether the features clearly beat an intercept, where the study knows."""
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -50,7 +51,7 @@ def short_power(answers: Answers) -> Found:
 
 
 def far_forecast(answers: Answers) -> Found:
-    for found in answers.where(lambda result: (result.m_star or 0) > FAR * answers.pilot_rows):
+    for found in answers.where(lambda result: (result.m_star or 0) > FAR * answers.pilot_rows > 0):
         yield found | {"times": FAR}
 
 
@@ -112,7 +113,7 @@ def no_signal(answers: Answers) -> Found:
             return True
         return answers.signal is False and METHODS[result.method].question == STABLE
 
-    return answers.where(rests_on_it)
+    return answers.where(lambda result: result.rows and rests_on_it(result))
 
 
 def below_baseline(answers: Answers) -> Found:
@@ -133,6 +134,13 @@ def below_baseline(answers: Answers) -> Found:
             "baseline": goal.baseline,
             "fix": None if goal.signal is False else fix,
         }
+
+
+def guessed_direction(answers: Answers) -> Found:
+    if any(
+        isinstance(one.facts, Power) and one.facts.is_direction_guessed for one in answers.results.values()
+    ):
+        yield {"fix": {"options": {**answers.options, "test.direction": "higher"}}}
 
 
 def centred_target(answers: Answers) -> Found:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.design.copies import copies
 from sss_core.errors import DataError
+from sss_core.models.agreement import Agreement, agreement_within
 from sss_core.reading.columns import days, is_date
 from sss_core.studies.amounts import CLUSTER_NOUNS
 from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, left_after, normal_scores, words
@@ -26,30 +26,6 @@ _SMOOTH = 0.3
 _MOST_FEATURES = 30
 _FEWEST_TIMES = 20
 LEAST_AUTOCORRELATION = 0.15
-
-
-@dataclass(frozen=True)
-class _Agreement:
-    """Of some values within groups, by the analysis of variance."""
-
-    correlation: float
-    chance: float
-
-
-def _agreement(values: Floats, groups: Integers, *, rough: bool = False) -> _Agreement:
-    """For the column of ``values`` that agrees most. ``rough`` asks that neighbouring groups differ too."""
-    sizes, rows = np.bincount(groups), len(groups)
-    means = np.column_stack([np.bincount(groups, column) for column in values.T]) / sizes[:, None]
-    within = ((values - means[groups]) ** 2).sum(axis=0) / (rows - len(sizes)) + 1e-12
-    between, degrees = sizes @ (means - values.mean(axis=0)) ** 2 / (len(sizes) - 1), len(sizes) - 1.0
-    if rough:
-        between, degrees = (
-            (np.diff(means, axis=0) ** 2 / (1 / sizes[1:] + 1 / sizes[:-1])[:, None]).mean(axis=0),
-            degrees / 1.5,
-        )
-    ratio, usual = float((between / within).max()), (rows - sizes @ sizes / rows) / (len(sizes) - 1)
-    chance = float(special.fdtrc(degrees, rows - len(sizes), ratio)) * values.shape[1]
-    return _Agreement((ratio - 1) / (ratio - 1 + usual), chance)
 
 
 def _follows_its_neighbours(values: Floats, groups: Integers) -> bool:
@@ -92,11 +68,11 @@ class _Candidate:
     def is_marked(self) -> bool:
         return bool(self.naming) or self.is_balanced
 
-    def agreement(self, values: Floats, *, rough: bool) -> _Agreement:
+    def agreement(self, values: Floats, *, rough: bool) -> Agreement:
         """The rows of an amount, such as an age, agree too. But they follow a smooth curve in it."""
         powers = np.arange(4 if self.is_amount and self.naming < 2 else 1)
         trend = np.linspace(-1, 1, self.count)[self.groups, None] ** powers
-        return _agreement(left_after(trend, values[self.known]), self.groups, rough=rough)
+        return agreement_within(left_after(trend, values[self.known]), self.groups, rough=rough)
 
 
 def _candidate(name: str, column: pd.Series) -> _Candidate | None:
@@ -171,7 +147,7 @@ def hidden_clusters(evidence: Evidence) -> Found:
         and np.mean(sizes[groups] > 1) > 0.5
         and sizes.max() < _LARGEST_SHARE * len(groups)
     ):
-        found = _agreement(evidence.residuals, groups)
+        found = agreement_within(evidence.residuals, groups)
         if found.chance < 0.002 and found.correlation > 0.05:
             yield {"clusters": len(sizes), "correlation": min(found.correlation, 1)}
 

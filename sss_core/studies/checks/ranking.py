@@ -20,6 +20,7 @@ _CAUSES = (
     ("coded-feature",),
     ("unequal-variance", "overdispersion", "extra-variation"),
     ("untested-effect",),
+    ("guessed-direction",),
     ("below-baseline",),
     ("no-signal",),
     ("failed-fits", "unconverged-fits"),

@@ -8,6 +8,7 @@ from scipy import special
 
 from sss_core.arrays import Floats, Integers
 from sss_core.methods import power
+from sss_core.methods.effects.options import asks_for_effect
 from sss_core.methods.hypothesis import build_hypothesis, tested_columns
 from sss_core.methods.robust_power import RobustPilot, robust_pilot
 from sss_core.methods.spec import NoAnswer
@@ -209,5 +210,5 @@ def unequal_variance(evidence: Evidence) -> Found:
 
 def untested_effect(evidence: Evidence) -> Found:
     settings = evidence.settings
-    if settings.is_glm and not evidence.tests and settings.options.keys() & {"test.effect", "test.shift"}:
+    if settings.is_glm and not evidence.tests and asks_for_effect(settings.options):
         yield {"fix": {"methods": [*settings.methods, "simulated-power"]}}

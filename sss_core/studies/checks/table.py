@@ -310,6 +310,8 @@ def _run(*subjects: object) -> list[Note]:
 
 def diagnose(design: Design, glm: GLM | None, evidence: Evidence | None = None) -> list[Note]:
     """``glm`` is None for a scikit-learn model, to which the checks of the fit do not apply."""
+    if design.is_population:  # Its rows are made to order, and have no faults to find.
+        return CHECKS["untested-effect"].notes(evidence) if evidence else []
     return _run(design, glm, evidence)
 
 

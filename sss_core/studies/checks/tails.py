@@ -6,6 +6,7 @@ from sss_core.arrays import Floats
 from sss_core.design.logarithms import has_logarithm, logarithm
 from sss_core.design.selection import RARE_ROWS
 from sss_core.errors import listing
+from sss_core.methods.effects.options import question_of
 from sss_core.methods.hypothesis import tested_columns
 from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
@@ -42,7 +43,8 @@ def _heavy_columns(evidence: Evidence) -> list[str]:
 def _has_typed_units(evidence: Evidence, name: str) -> bool:
     """Whether a logarithm would change what a number that the user typed means."""
     settings, is_target = evidence.settings, name == evidence.design.target
-    if settings.option("test.effect") not in (None, "pilot"):
+    question = question_of(settings.option)
+    if question.scale in ("effect", "difference", "ratio") or question.margin is not None:
         tested = tested_columns(evidence.design, settings.option("test.features"))
         if is_target or any(evidence.design.terms[column].feature == name for column in tested):
             return True

@@ -125,6 +125,14 @@ TRAPS = (
         "An effect to detect is given, but none of the methods tests it. Add simulated-power.",
     ),
     _trap(
+        "guessed-direction",
+        Answers,
+        answers.guessed_direction,
+        "Beside a margin, the effect is above zero and `test.direction` is not set.",
+        "Higher values were taken to be better, and if they are worse the need is far greater. Say which is "
+        "better with test.direction.",
+    ),
+    _trap(
         "below-baseline",
         Answers,
         answers.below_baseline,

@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sss_core.methods.facts import Goal
+from sss_core.methods.effects.options import asks_for_effect
+from sss_core.methods.facts import Goal, Power
 from sss_core.methods.power import NONCENTRALITIES
 from sss_core.methods.scoring import Scores
 from sss_core.methods.spec import DETECTABLE, STABLE
@@ -28,6 +29,7 @@ Doubt = Literal[
     "open",
     "trap",
     "no-goal",
+    "no-effect",
 ]
 
 DECIDING = ("accuracy", "skill", "riley", "simulated-power")
@@ -65,7 +67,7 @@ class Case:
 
     @property
     def asks_for_effect(self) -> bool:
-        return bool(self.options.keys() & {"test.features", "test.effect", "test.shift"})
+        return "test.features" in self.options or asks_for_effect(self.options)
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ class Decision:
     """Why the pilot cannot tell."""
     set_aside: bool = False
     """Whether predictions were left out for want of a signal, as the question is an effect."""
+    questions: Sequence[Sequence[Result]] = ()
+    """The results that it weighed, by the question that they answer."""
 
 
 def _predicts(result: Result) -> bool:
@@ -116,6 +120,9 @@ def _interval(result: Result) -> Interval | None:
     goal, curve = result.facts, result.curve
     if result.is_upper_bound and not isinstance(goal, Goal):
         return None
+    if isinstance(goal, Power) and result.pilot_interval and result.interval:  # Either may be the wider.
+        (first, last), (least, most) = result.pilot_interval, result.interval
+        return min(first, least), None if last is None else max(last, most or last)
     if result.pilot_interval or not isinstance(goal, Goal) or not goal.level_error or not result.m_star:
         return result.pilot_interval or result.interval
     assert result.threshold is not None
@@ -178,6 +185,8 @@ def _decide(case: Case, questions: list[list[Result]]) -> Decision:
         return Decision("cannot_tell", nearness[0], doubt="no-goal")
     if unanswered := [question[0] for question in questions if not any(map(_applies, question))]:
         return Decision("cannot_tell", unanswered[0], doubt="no-answer")
+    if all(result.is_given for result in results):
+        return Decision("cannot_tell", largest, doubt="no-effect")
     if case.is_too_wide:
         return Decision("cannot_tell", largest, doubt="too-wide")
     obstacles = [(result, _obstacle(case, result)) for result in results]
@@ -195,7 +204,8 @@ def _decide(case: Case, questions: list[list[Result]]) -> Decision:
     # However wide an interval is, it settles the matter if all of it lies within the pilot.
     if high is None or (high > WIDEST_INTERVAL * low and high > case.rows):
         return Decision("cannot_tell", largest, size, interval, "open")
-    return Decision("enough" if high <= case.rows else "collect_more", largest, size, interval)
+    is_enough = all(((_interval(one) or (0, 0))[1] or one.m_star or 0) <= one.usable_rows for one in sized)
+    return Decision("enough" if is_enough and high <= case.rows else "collect_more", largest, size, interval)
 
 
 def decide(case: Case) -> Decision:
@@ -206,7 +216,13 @@ def decide(case: Case) -> Decision:
     # A trial's features need not predict anything.
     set_aside = case.signal is False and case.asks_for_effect and "accuracy.target" not in case.options
     set_aside = set_aside and 0 < len(testing) < len(questions)
-    decision = replace(_decide(case, testing if set_aside else questions), set_aside=set_aside)
+    questions = testing if set_aside else questions
+    questions = [one for one in questions if not any(result.is_given for result in one)] or questions
+    return replace(decide_among(case, questions), set_aside=set_aside)
+
+
+def decide_among(case: Case, questions: list[list[Result]]) -> Decision:
+    decision = replace(_decide(case, questions), questions=questions)
     # Nobody may stop collecting, or give up, on an answer to the wrong question.
     if case.traps and decision.status in ("enough", "out_of_reach"):
         return replace(decision, status="cannot_tell", doubt="trap")

@@ -6,18 +6,19 @@ and chart shows that number. Only a bound, which is no answer, is rounded furthe
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from sss_core.methods.facts import Goal, Power, ProportionPower, Skill
+from sss_core.methods.facts import Goal, Power, Skill
 from sss_core.methods.metrics import METRICS
 from sss_core.methods.scoring import MULTIPLES, Scores
 from sss_core.methods.table import METHODS
-from sss_core.notes import Note
+from sss_core.notes import Note, percent
 from sss_core.studies import amounts
 from sss_core.studies.appraisal import Appraisal
-from sss_core.studies.results import Interval, Result
+from sss_core.studies.results import Interval, Result, leading_test
 from sss_core.studies.tally import Tally
 from sss_core.studies.verdicts.deciding import Case, Decision
+from sss_core.studies.verdicts.tests import at_rows_words, sides_words, tested_words
 
 _MOST_TRAPS = 2
 _MANY_LOST = 0.05
@@ -33,6 +34,14 @@ class Holding:
     tally: Tally | None
     is_estimated: bool
     """Whether the other units were counted in a working sample."""
+    assumed: str | None = None
+
+    @property
+    def attrition(self) -> float:
+        """A study that was saved before the setting came has only the pilot's."""
+        if self.tally and (self.tally.attrition or self.tally.pilot_attrition):
+            return self.tally.attrition or 0
+        return self.dropped / max(self.rows + self.dropped, 1)
 
 
 def span(interval: Interval | None) -> str:
@@ -52,18 +61,6 @@ def goal_words(result: Result) -> str:
     return f"come within {100 * (result.threshold or 0):.3g}% of its best"
 
 
-def tested_words(test: Power) -> str:
-    """A study saved in the first format holds only the names and the numbers."""
-    if test.words:
-        return test.words
-    if isinstance(test, ProportionPower):
-        return f"a share of {test.p1:.3g} with the event against {test.p0:.3g}"
-    names = ", ".join(f"'{name}'" for name in test.tested or ())
-    if test.effect is None:
-        return f"a standardised shift of {test.shift:g} in {names}"
-    return f"{names}, {test.effect_scale} {', '.join(f'{value:.3g}' for value in test.effect)}"
-
-
 def need(result: Result) -> str:
     size = amounts.amount(result.tally, result.m_star or 0)
     size = f"{size} or fewer" if result.is_upper_bound else f"about {size}"
@@ -74,13 +71,29 @@ def need(result: Result) -> str:
     return f"from {size}, {METHODS[result.method].summary}"
 
 
-def _more(holding: Holding, size: int) -> str:
-    """Enrolled rows are lost at the pilot's rate."""
-    extra, lost = size - holding.rows, holding.dropped / (holding.rows + holding.dropped)
-    words = amounts.extra(holding.tally or Tally(), holding.rows, size)
+def _short_in_groups(result: Result, size: int) -> int:
+    """With fixed groups, rows to spare in one make up for none in the other."""
+    facts = result.facts
+    if not isinstance(facts, Power) or not facts.pilot_groups or result.tally is None:
+        return 0
+    needed = result.tally.rows_by_group(result.tally.whole(size)).values()
+    return sum(
+        max(need - round(result.rows * share), 0)
+        for need, share in zip(needed, facts.pilot_groups, strict=True)
+    )
+
+
+def _more(holding: Holding, size: int, decision: Decision) -> str:
+    results = [result for question in decision.questions for result in question if result.m_star]
+    own = {one: size if one is decision.result else one.m_star or 0 for one in results}
+    extra = max(size - holding.rows, *(_short_in_groups(one, need) for one, need in own.items()), 1)
+    words, lost = (
+        amounts.extra(holding.tally or Tally(), holding.rows, holding.rows + extra),
+        holding.attrition,
+    )
     if lost < _MANY_LOST or (holding.tally and holding.tally.rows_per_cluster):
         return words
-    enrolled = -(-extra * (holding.rows + holding.dropped) // holding.rows)
+    enrolled = math.ceil(extra / (1 - lost) - 1e-9)
     return f"{words.replace('more', 'more complete')} ({enrolled:,} before the {lost:.0%} that are dropped)"
 
 
@@ -141,6 +154,10 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> str:
             else f"but it could be anything from {span(decision.interval)}"
         )
         remedy = "ease the goal" if isinstance(result.facts, Goal) else "use a smaller model"
+        if isinstance(result.facts, Power):
+            remedy = (
+                "give the effect to plan for" if result.facts.from_pilot else "plan from published values"
+            )
         return f": at its best guess {need(result)}, {upper}. {_at_least(least, rows)}, or {remedy}."
     if decision.doubt == "too-small":
         return f": the smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
@@ -162,33 +179,51 @@ def _what_more_would_gain(scores: Scores, rows: int) -> str:
     )
 
 
-def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
-    result, size = decision.result, decision.rows or 0
-    if decision.doubt == "no-goal" and case.outlook:
-        luck = "With fewer rows than features, this pilot cannot tell how much of its score is luck. "
-        return (luck if case.is_too_wide else "") + _what_more_would_gain(case.outlook, case.rows)
-    if decision.doubt == "trap" or (case.traps and size):
-        stands = f"{need(result)}." if size else "it would be out of reach."
-        return f"Taken as it stands, {stands}"
-    if decision.status == "cannot_tell":
-        return f"This pilot cannot tell how many are needed{_why_not(decision, case, appraisal)}"
+def why_no_size(decision: Decision, case: Case, appraisal: Appraisal) -> str:
+    """Where it is out of reach, or cannot be told."""
+    result = decision.result
     if decision.status == "out_of_reach":
         aim = f" for this model to {goal_words(result)}" if isinstance(result.facts, Goal) else ""
         return f"No number of rows is enough{aim}. {result.reason}"
+    if decision.doubt == "no-goal" and case.outlook:
+        luck = "With fewer rows than features, this pilot cannot tell how much of its score is luck. "
+        return (luck if case.is_too_wide else "") + _what_more_would_gain(case.outlook, case.rows)
+    if case.rows:
+        return f"This pilot cannot tell how many are needed{_why_not(decision, case, appraisal)}"
+    if decision.doubt == "no-signal":
+        return (
+            "Nothing in that predicts the outcome. To compare the groups, give a difference or a ratio to "
+            "detect."
+        )
+    return f"That gives no size. {result.reason or 'Try smaller sizes.'}"
+
+
+def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
+    result, size = decision.result, decision.rows or 0
+    if decision.doubt == "no-effect":
+        return f"{at_rows_words(result)} To get a size, give the effect that matters."
+    if decision.doubt == "trap" or (case.traps and size):
+        stands = f"{need(result)}." if size else "it would be out of reach."
+        return f"Taken as it stands, {stands}"
+    if decision.status in ("cannot_tell", "out_of_reach"):
+        return why_no_size(decision, case, appraisal)
+    if holding.assumed:
+        return f"Then {need(result)}."
     doubt = f" (90% interval: {span(decision.interval)} rows)" if decision.interval else ""
     if decision.status == "enough":
         return f"That is enough: {need(result)}{doubt}."
     low, high = decision.interval or (size, size)
-    if low <= holding.rows:
-        first = f"Collect about {_more(holding, size)}, or" if size > holding.rows else "Collect about"
+    usable = min(one.usable_rows for question in decision.questions for one in question)
+    if low <= usable:
+        first = f"Collect about {_more(holding, size, decision)}, or" if size > usable else "Collect about"
         return (
-            f"It is too close to call: {need(result)}{doubt}. {first} {_more(holding, high or size)} to be "
-            "safe."
+            f"It is too close to call: {need(result)}{doubt}. {first} "
+            f"{_more(holding, high or size, decision)} to be safe."
         )
-    return f"Collect about {_more(holding, size)}: {need(result)}{doubt}."
+    return f"Collect about {_more(holding, size, decision)}: {need(result)}{doubt}."
 
 
-def _first_sentence(note: Note) -> str:
+def first_sentence(note: Note) -> str:
     if note.code == "event":
         return "Which level of the target is the event was guessed: name it."
     return re.split(r"(?<=[a-z)'%\d]\.) (?=[A-Z])(?=(?:[^']*'[^']*')*[^']*$)", note.message, maxsplit=1)[0]
@@ -198,16 +233,40 @@ def _tests(decision: Decision, case: Case) -> tuple[str, str]:
     """What goes before the answer and what after it, if it is about an effect or one was asked about."""
     result = decision.result
     if not isinstance(result.facts, Power):
-        others = [one for one in case.results.values() if isinstance(one.facts, Power) and one.m_star]
-        if not others or not case.asks_for_effect:
+        if not case.asks_for_effect or (other := leading_test(case.results)) is None:
             return "", ""
-        result = max(others, key=lambda one: (one.method == "simulated-power", one.m_star))
+        result = other
     test = result.facts
     assert isinstance(test, Power)
     before, after = "", f"Tested: {tested_words(test)}."
     if test.tested and "test.features" not in case.options:
         before = f"No feature was named, so the first, '{test.tested[0].partition(' = ')[0]}', was tested."
-    return before, after if result is decision.result else f"{after} For that alone, {need(result)}."
+    if test.is_sought:
+        fixed = "" if decision.doubt == "no-effect" else at_rows_words(result)
+        return before, f"Tested: {test.compared}{sides_words(test)}. {fixed}".strip()
+    alone = "" if result is decision.result else f"For that alone, {need(result)}."
+    return before, " ".join(filter(None, [after, alone, at_rows_words(result)]))
+
+
+def _recruiting(decision: Decision, holding: Holding) -> str:
+    """The size by group, and as the number to enrol."""
+    tally, size = decision.result.tally, decision.rows
+    if tally is None or size is None or decision.status == "cannot_tell":
+        return ""
+    parts = [f"That is {groups}."] if (groups := amounts.groups_of_rows(tally, size)) else []
+    facts = decision.result.facts
+    if isinstance(facts, Power) and facts.groups and decision.result.usable_rows < holding.rows - 1:
+        held = replace(
+            tally, allocation=None, groups=dict(zip(facts.groups, facts.pilot_groups or (), strict=True))
+        )
+        parts.append(f"Your rows are {amounts.groups_of_rows(held, holding.rows)}.")
+    is_typed = tally.attrition != tally.pilot_attrition
+    if tally.attrition and (is_typed or tally.attrition >= _MANY_LOST) and decision.status != "enough":
+        parts.append(
+            f"With {percent(tally.attrition)} lost, enrol "
+            f"{amounts.enrolment(tally, *tally.enrolled(size))}."
+        )
+    return " ".join(parts)
 
 
 def _beside_a_goal(decision: Decision, case: Case, riley_rows: int | None) -> list[str]:
@@ -225,11 +284,11 @@ def text(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal)
     have = (
         f"You have {'about ' if holding.is_estimated else ''}{amounts.amount(holding.tally, holding.rows)}."
     )
-    parts = [before, have]
-    if traps := [_first_sentence(note) for note in case.traps[:_MOST_TRAPS]]:
+    parts = [before, f"With no pilot, assume {holding.assumed}." if holding.assumed else have]
+    if traps := [first_sentence(note) for note in case.traps[:_MOST_TRAPS]]:
         parts += ["Do not act on this answer yet.", *traps]
-    parts += [_answer(decision, case, holding, appraisal), after]
-    if decision.set_aside:
+    parts += [_answer(decision, case, holding, appraisal), _recruiting(decision, holding), after]
+    if decision.set_aside and not holding.assumed:
         parts.append("The features show no clear signal, so this says nothing of predictions.")
     if "accuracy.target" in case.options and not case.traps:
         parts += _beside_a_goal(decision, case, appraisal.riley_rows)

@@ -1,0 +1,79 @@
+"""The aims from the other pages together: one number, and the paragraph that justifies it."""
+
+import streamlit as st
+
+from pages.ui import aims, answers, layout, text
+from pages.ui.widgets import choices, settable
+from sss_core.errors import SufficientError
+from sss_core.output import export
+from sss_core.output.charts.studies import curve_chart
+from sss_core.output.protocol import Protocol, purpose
+from sss_core.studies.settings import SETTINGS
+
+
+def reopen() -> None:
+    if file := st.session_state["protocol-file"]:
+        try:
+            saved = Protocol.load(file.getvalue())
+        except SufficientError as error:
+            st.session_state["protocol-refusal"] = str(error)
+            return
+        aims.add(*saved.studies)
+        if saved.attrition is not None:
+            choices()[aims.ATTRITION_KEY] = saved.attrition
+
+
+def offer_to_reopen() -> None:
+    st.file_uploader(
+        "Add the aims of a saved protocol or study (JSON)", key="protocol-file", on_change=reopen
+    )
+    if refusal := st.session_state.pop("protocol-refusal", None):
+        text.callout(refusal, "error")
+
+
+with layout.page("What do I write in the application?", sidebar=False):
+    if not aims.held():
+        st.markdown(
+            "There is no aim yet. Get an answer on another page, and press **Add to the protocol** under it."
+        )
+        layout.link("pages/Effect.py", "An effect to detect, with a pilot or without")
+        layout.link("pages/Plan.py", "A goal for a prediction model")
+        offer_to_reopen()
+        st.stop()
+    top, setting = st.container(), SETTINGS["attrition"]
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        attrition = st.number_input(
+            setting.label,
+            value=None,
+            step=0.05,
+            format="%g",
+            placeholder="each aim's own",
+            help=setting.help,
+            width=220,
+            **settable(aims.ATTRITION_KEY, None),
+        )
+        protocol = Protocol(aims.held().values(), attrition=attrition)
+        answers.download(
+            "Report", lambda: answers.report(protocol), "protocol.html", "With every table and chart."
+        )
+        answers.download("Protocol", protocol.to_json, "protocol.json", "To reopen here. It holds no rows.")
+    with top:
+        text.answer(protocol.headline)
+        text.table(protocol.to_frame())
+    st.header("The paragraph", anchor=False)
+    answers.paragraph(protocol)
+    for doubt in protocol.doubts:
+        text.callout(doubt, "warning")
+
+    for place, aim in enumerate(protocol.aims, 1):
+        st.header(f"Aim {place}", anchor=False)
+        text.plain(f"To {purpose(aim)}.")
+        st.button(f"Remove aim {place}", on_click=aims.remove, args=(aim.study,))
+        answers.gallery(
+            [curve_chart(one) for one in aim.results if one.threshold is not None], f"aim-{place}"
+        )
+        answers.other_effects(aim.result, f"aim-{place}")
+    st.header("More", anchor=False)
+    offer_to_reopen()
+    with st.expander("The same numbers from Python"):
+        st.code(export.protocol_snippet(protocol.studies, protocol.attrition), "python", wrap_lines=True)

@@ -1,0 +1,67 @@
+"""What a test is to detect, in the words of whoever must check it."""
+
+import numpy as np
+
+from sss_core.design.matrix import Design
+from sss_core.design.terms import Term
+from sss_core.errors import listing
+from sss_core.methods.effects.groups import groups_of
+from sss_core.methods.effects.subject import Subject
+from sss_core.methods.effects.truth import Truth
+from sss_core.methods.facts import Effect
+from sss_core.notes import number, percent
+
+_MOST_TERMS = 3
+
+
+def _named(design: Design, column: str) -> str:
+    return f"the logarithm of '{column}'" if column in design.selection.coding.logarithms else f"'{column}'"
+
+
+def _compared(design: Design, term: Term, between_groups: bool) -> str:
+    if term.made_of:
+        return f"the {'interaction' if len(term.made_of) > 1 else 'curve in'} '{term.name}'"
+    own = [place for place, one in enumerate(design.terms) if one.feature == term.feature and not one.made_of]
+    if groups := groups_of(design, np.array(own)):
+        reference, *others = groups.names
+        if term.level is not None or between_groups or np.isclose(np.ptp(design.x[:, own]) * term.scale, 1):
+            return f"'{term.feature}' {others[own.index(design.terms.index(term))]} against {reference}"
+    return f"one unit more of {_named(design, term.feature)}"
+
+
+def _meaning(design: Design, truth: Truth, place: int, quoted: float) -> str:
+    family, means = design.family, truth.means
+    if family.has_scale:
+        slope = "" if truth.question.scale == "difference" else f": a difference of {number(quoted)}"
+        return f"{slope} in {_named(design, design.target)}, by linear regression"
+    spell = number if family.is_count else percent
+    pair = "" if means is None else f"{spell(means[1 + place])} against {spell(means[0])}"
+    if "time" in design.roles:
+        hazard = (
+            f": a hazard {abs(quoted - 1):.0%} {'higher' if quoted > 1 else 'lower'}" if quoted != 1 else ""
+        )
+        return f"{hazard}, so {pair} have the event" if pair else hazard
+    if "exposure" in design.roles:
+        return f": {pair} for one unit of '{design.roles['exposure']}'" if pair else ""
+    return f": {pair}{' a row' if family.is_count else ''}" if pair else ""
+
+
+def with_words(effect: Effect, subject: Subject, truth: Truth) -> dict[str, str]:
+    """``compared``, as in "'arm' treated against control", and ``words``, which go on to the effect."""
+    design, terms = subject.design, subject.terms
+    if effect.effect is None:
+        features = listing(dict.fromkeys(term.feature for term in terms))
+        words = (
+            f"a shift of {effect.shift:g} from the pilot's own estimate, in the standardised coefficient of "
+            f"{features}, by {design.family.title}"
+        )
+        return {"words": words}
+    between_groups, parts = truth.question.scale in ("difference", "ratio"), []
+    compared = [_compared(design, term, between_groups) for term in terms[:_MOST_TERMS]]
+    for place, quoted in enumerate(np.reshape(effect.effect, (design.outputs, -1)).T[:_MOST_TERMS]):
+        against = f" (each class against '{design.classes[0]}')" if design.outputs > 1 else ""
+        meaning = _meaning(design, truth, place, float(quoted[0]))
+        parts.append(f"{compared[place]}, {effect.sized(*quoted)}{against}{meaning}")
+    more = [f"and {len(terms) - _MOST_TERMS} more, all tested together"] if len(terms) > _MOST_TERMS else []
+    source = " (the pilot's own estimate)" if effect.from_pilot else ""
+    return {"compared": "; ".join(compared + more), "words": "; ".join(parts + more) + source}

@@ -1,0 +1,92 @@
+"""How far another pilot would move a test's size. Each doubt is a range of log m*; they add in squares."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from sss_core.arrays import Floats
+from sss_core.methods.curves import Curve
+from sss_core.methods.hypothesis import Hypothesis
+from sss_core.methods.robust_power import RobustPilot
+from sss_core.resampling.replicates import INTERVAL_ENDS
+
+_Z = float(special.ndtri(INTERVAL_ENDS[1]))
+_SIDES = np.array([-1.0, 1.0])
+
+
+def _of_variance(squares: Floats, degrees: float) -> Floats:
+    """A sum of ``squares`` is about a χ², on fewer ``degrees`` of freedom with heavy tails."""
+    seen = 2 * squares.sum() ** 2 / max(((squares - squares.mean()) ** 2).sum(), 1e-300)
+    degrees = min(degrees, seen)
+    return np.log(degrees / special.chdtri(degrees, INTERVAL_ENDS))
+
+
+def _of_spread(hypothesis: Hypothesis) -> Floats:
+    """The size goes as one over the tested feature's variance given the others."""
+    slopes = (hypothesis.truth[0][:, hypothesis.tested] - hypothesis.null_values)[0]
+    squares = (hypothesis.subject.leftover @ slopes) ** 2
+    return (
+        _SIDES
+        * _Z
+        * squares.std()
+        / max(squares.mean(), 1e-300)
+        / math.sqrt(hypothesis.glm.design.units.rows)
+    )
+
+
+def _at_level(hypothesis: Hypothesis, shift: float) -> Hypothesis | None:
+    """With the reference group's level, or the whole pilot's, moved on the link's scale."""
+    question, means = hypothesis.question, hypothesis.description.means
+    if question.scale != "difference" or means is None:
+        return replace(hypothesis, truth=hypothesis.truth + shift * np.eye(hypothesis.truth.size)[-1])
+    family = hypothesis.glm.family
+    baseline = family.mean(family.link(np.array(means[:1])) + shift)
+    return hypothesis.asking(replace(question, baseline=float(baseline[0])))
+
+
+def _of_level(hypothesis: Hypothesis) -> Floats:
+    """A risk or a rate is known as well as its events are many."""
+    subject, glm = hypothesis.subject, hypothesis.subject.glm
+    if glm.design.outputs > 1 or not glm.has_outcome_law:
+        shares = glm.average(glm.response)
+        share = min(*shares, 1 - shares.sum()) if glm.design.classes else shares[0]
+        return _SIDES * _Z * math.sqrt((1 - share) / (share * glm.design.units.observations))
+    known = glm.whole.weigh(glm.family.variance(glm.mean(subject.estimate)))[0, 0]
+    if hypothesis.question.scale in ("difference", "ratio") and (contrast := subject.contrast(True)):
+        known = known[contrast.rows]
+    error = min(math.sqrt(glm.dispersion / max(known.sum(), 1e-300)), 2)
+    ends = [_at_level(hypothesis, side * _Z * error) for side in _SIDES]
+    logs = [math.log(hypothesis.noncentrality / max(end.noncentrality, 1e-300)) for end in ends if end]
+    return np.array([min([0, *logs]), max([0, *logs])])
+
+
+def _of_estimate(hypothesis: Hypothesis, pilot: RobustPilot | None) -> Floats:
+    """The size goes as one over the effect's square, and has no bound if the pilot allows none."""
+    errors = math.sqrt((pilot or hypothesis).noncentrality * hypothesis.glm.design.units.rows)
+    return np.array([-2 * math.log1p(_Z / errors), -2 * math.log1p(-_Z / errors) if errors > _Z else np.inf])
+
+
+def _doubts(hypothesis: Hypothesis, pilot: RobustPilot | None) -> Iterator[Floats]:
+    glm, question = hypothesis.subject.glm, hypothesis.question
+    if question.from_pilot:
+        yield _of_estimate(hypothesis, pilot)
+    if pilot is not None:
+        yield _of_variance(pilot.shares, float(pilot.found.degrees[0]))
+    elif question.scale != "shift":
+        if glm.estimates_dispersion:
+            yield _of_variance(glm.residuals[0][0] ** 2, glm.basis.rows - glm.basis.columns)
+        elif not glm.family.has_scale and question.baseline is None:
+            yield _of_level(hypothesis)
+        if hypothesis.allocation is None:
+            yield _of_spread(hypothesis)
+
+
+def with_pilot_interval(curve: Curve, hypothesis: Hypothesis, pilot: RobustPilot | None) -> Curve:
+    """Unchanged where all that the size rests on was typed."""
+    down, up = np.sqrt(sum((doubt**2 for doubt in _doubts(hypothesis, pilot)), np.zeros(2)))
+    if max(down, up) < 1e-9:
+        return curve
+    return replace(curve, pilot_factors=(math.exp(-down), math.exp(up) if up < 50 else None))

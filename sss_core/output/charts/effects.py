@@ -1,0 +1,70 @@
+"""A test at other effects: the rows that each needs, and the power of a given size against each."""
+
+import numpy as np
+
+from sss_core.methods.facts import RISK_DIFFERENCE, AtRows, Power
+from sss_core.notes import percent
+from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, Axis, Chart, Series
+from sss_core.studies.results import Result
+
+
+def effect_title(test: Power) -> str:
+    title = (test.effect_scale or "standardised shift").capitalize()
+    return f"{title}, in points" if test.effect_scale == RISK_DIFFERENCE else title
+
+
+def _shown(test: Power, effects: object) -> np.ndarray:
+    return np.asarray(effects, float) * (100 if test.effect_scale == RISK_DIFFERENCE else 1)
+
+
+def _sensitivity_chart(result: Result, test: Power) -> Chart:
+    table = result.sensitivity.astype(float)
+    effects, series = _shown(test, table.index), []
+    for power, colour in zip(table, (BLUE, GREEN), strict=False):
+        series.append(Series(f"{percent(power)} power", effects, table[power].to_numpy(), colour))
+        series.append(Series("", effects, table[power].to_numpy(), colour, "points"))
+    own = [effect for effect in table.index if effect in (test.effect or ())]
+    if result.m_star and own:
+        series.append(
+            Series(f"m* = {result.m_star:,}", _shown(test, own[:1]), [result.m_star], ORANGE, "marker")
+        )
+    y = Axis.around("Rows needed, m*", [*table.to_numpy().ravel(), result.m_star or np.nan], log=True)
+    chart = Chart(
+        "Rows needed for smaller and larger effects",
+        Axis.around(effect_title(test), effects),
+        y,
+        tuple(series),
+    )
+    return (
+        chart.level(f"Your {result.rows:,} rows", result.rows, GREY)
+        if y.low < result.rows < y.high
+        else chart
+    )
+
+
+def _detectable_chart(result: Result, test: Power, found: AtRows) -> Chart:
+    powers = np.linspace(found.power[0], min(found.power[-1], 0.99), 60)[1:]
+    effects = _shown(test, [found.effect[0], *(found.detectable(power) for power in powers)])
+    series = [Series(f"With {found.rows:,} rows", effects, [found.power[0], *powers])]
+    if test.detectable_effect is not None:
+        name = f"Detectable: {test.spelled(test.detectable_effect)}"
+        series.append(
+            Series(name, _shown(test, [test.detectable_effect]), [result.threshold], ORANGE, "marker")
+        )
+    chart = Chart(
+        f"Power with {found.rows:,} rows",
+        Axis.around(effect_title(test), effects),
+        Axis("Power", 0, 1.02),
+        tuple(series),
+    )
+    return chart.level(f"Power = {result.threshold:g}", result.threshold or 0)
+
+
+def effect_charts(result: Result) -> dict[str, Chart]:
+    """Those of ``sensitivity`` and ``detectable`` that the result has."""
+    test, charts = result.facts, {}
+    if isinstance(test, Power) and result.sensitivity.notna().any(axis=None):
+        charts["sensitivity"] = _sensitivity_chart(result, test)
+    if isinstance(test, Power) and test.at_rows:
+        charts["detectable"] = _detectable_chart(result, test, test.at_rows)
+    return charts

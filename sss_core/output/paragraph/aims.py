@@ -1,0 +1,69 @@
+"""A study as the aims that it sets a protocol: one for each question that its verdict weighs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sss_core.methods.facts import Power
+from sss_core.studies.results import Interval, Result
+from sss_core.studies.study import Study
+from sss_core.studies.tally import Tally
+from sss_core.studies.verdicts.deciding import Decision, decide, decide_among
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    study: Study
+    decision: Decision
+    attrition: float | None = None
+    """In place of the study's own."""
+
+    @property
+    def result(self) -> Result:
+        return self.decision.result
+
+    @property
+    def results(self) -> list[Result]:
+        return [result for question in self.decision.questions for result in question]
+
+    @property
+    def test(self) -> Power | None:
+        """None for any aim but an effect's, and for one whose test has no answer."""
+        facts = self.result.facts
+        return facts if isinstance(facts, Power) and facts.tested and not hasattr(facts, "p0") else None
+
+    @property
+    def rows(self) -> int | None:
+        """To analyse. None where the study gives no size to act on."""
+        if self.study.case.traps:
+            return None
+        if self.decision.doubt == "no-effect":
+            return self.result.m_star
+        return self.decision.rows if self.decision.status in ("enough", "collect_more") else None
+
+    @property
+    def guess(self) -> int | None:
+        """Where only the width of its interval keeps the pilot from telling."""
+        return self.decision.rows if self.decision.doubt == "open" and not self.study.case.traps else None
+
+    @property
+    def interval(self) -> Interval | None:
+        """For the pilot's luck, and not for the simulation's alone."""
+        return self.decision.interval if any(one.pilot_interval for one in self.results) else None
+
+    @cached_property
+    def tally(self) -> Tally:
+        own, pilot = self.result.tally or Tally(), self.study.pilot
+        lost = pilot.rows_dropped / max(pilot.rows + pilot.rows_dropped, 1)
+        given = self.study.settings.get("attrition") if self.attrition is None else self.attrition
+        return replace(
+            own, attrition=(lost if given is None else given) or None, pilot_attrition=lost or None
+        )
+
+    @property
+    def enrol(self) -> int | None:
+        return self.rows and self.tally.enrolled(self.rows)[1]
+
+
+def aims_of(study: Study, attrition: float | None = None) -> list[Aim]:
+    questions = decide(study.case).questions
+    return [Aim(study, decide_among(study.case, [list(question)]), attrition) for question in questions]

@@ -1,0 +1,96 @@
+"""From the aims' sizes to the one number that a protocol enrols, or to the reason why there is none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sss_core.notes import percent
+from sss_core.output.paragraph.aims import Aim
+from sss_core.output.paragraph.sources import joined, observations
+from sss_core.studies import amounts
+from sss_core.studies.tally import Tally
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    text: str
+    headline: str
+    rows: int | None = None
+    enrol: int | None = None
+    deciding: int | None = None
+    """The aim's place."""
+
+
+def _numbered(places: Sequence[int]) -> str:
+    return f"{'aims' if len(places) > 1 else 'aim'} {joined([str(place + 1) for place in places])}"
+
+
+def _clash(aims: Sequence[Aim]) -> str:
+    """Why no one study could serve them all, or nothing."""
+    tests = [(aim.test.compared, aim.test.allocation) for aim in aims if aim.test and aim.test.allocation]
+    if len(dict(tests)) < len(set(tests)):
+        return "The aims assume different allocations for the same groups"
+    return (
+        "Some aims assume clusters and others do not"
+        if len({bool(aim.tally.cluster) for aim in aims}) > 1
+        else ""
+    )
+
+
+def _recruited(aims: Sequence[Aim], largest: Aim) -> tuple[Tally, int]:
+    """The deciding aim's tally, with the groups that any aim fixes, and its size in whole ones of those."""
+    tally = largest.tally
+    fixed = next((aim.test for aim in (largest, *aims) if aim.test and aim.test.allocation), None)
+    if fixed is None:
+        return tally, largest.rows or 0
+    tally = replace(tally.planned(fixed), events_per_row=tally.events_per_row)
+    return tally, largest.rows or 0 if largest.result.is_given else tally.whole(largest.rows or 0)
+
+
+def _unsettled(aims: Sequence[Aim], lacking: list[int]) -> Conclusion:
+    if any(aims[place].study.case.traps for place in lacking):
+        why = "No sample size may be taken from this until the warnings on the analysis are dealt with."
+    elif all(aims[place].decision.status == "out_of_reach" for place in lacking):
+        why = f"No sample size meets {_numbered(lacking) if len(aims) > 1 else 'the aim'}."
+    else:
+        source = "The assumptions do" if aims[lacking[0]].study.pilot.assumed else "The pilot does"
+        why = f"{source} not establish a sample size{f' for {_numbered(lacking)}' if len(aims) > 1 else ''}."
+    sized = [aim.enrol for aim in aims if aim.enrol]
+    rest = f" The rest would take {max(sized):,} enrolled, but that is no final number." if sized else ""
+    return Conclusion(why + rest, f"There is no final number yet. {why}")
+
+
+def conclude(aims: Sequence[Aim]) -> Conclusion:
+    lacking = [place for place, aim in enumerate(aims) if aim.rows is None]
+    most = max(aim.rows or 0 for aim in aims)
+    if not all(0 < (aims[place].guess or 0) <= most for place in lacking):
+        return _unsettled(aims, lacking)
+    if clash := _clash(aims):
+        why = f"{clash}, so no one sample size follows."
+        return Conclusion(why, f"There is no final number yet. {why} Plan them for one design.")
+    place = max(range(len(aims)), key=lambda place: aims[place].enrol or 0)
+    tally, rows = _recruited(aims, aims[place])
+    units, enrol = tally.enrolled(rows)
+    size = observations(tally, rows)
+    parts = [
+        f"The sample size required is {size}."
+        if len(aims) == 1
+        else f"Aim {place + 1} needs the most, so the sample size required is {size}."
+    ]
+    if aims[place].result.is_given and len(aims) == 1:
+        parts = []
+    if (tests := sum(bool(aim.test) for aim in aims)) > 1:
+        parts.append(f"The power is that of each test alone, and α is not adjusted for there being {tests}.")
+    if tally.attrition:
+        source = "as in the pilot" if tally.attrition == tally.pilot_attrition else "assumed"
+        parts.append(f"We allow for {percent(tally.attrition)} of those enrolled to be lost ({source}).")
+    else:
+        parts.append("No attrition is allowed for.")
+    doubt = ""
+    if lacking:
+        doubt = (
+            f"That is past the best guess for {_numbered(lacking)}, but the pilot cannot tell whether it is "
+            "enough there."
+        )
+        parts.insert(1, doubt)
+    final = f"We will enrol {amounts.enrolment(tally, units, enrol, 'observation')}."
+    return Conclusion(" ".join([*parts, final]), f"{final} {doubt}".strip(), rows, enrol, place)

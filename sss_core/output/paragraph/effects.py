@@ -1,0 +1,236 @@
+"""An aim to detect an effect: the effect, the planned analysis, each assumption, and the size."""
+
+from collections.abc import Iterator
+
+from sss_core.design.families.table import FAMILIES
+from sss_core.methods.facts import RISK_DIFFERENCE, Assumptions, Power, SimulatedPower
+from sss_core.methods.table import METHODS
+from sss_core.notes import count, number, percent
+from sss_core.output.paragraph.aims import Aim
+from sss_core.output.paragraph.sources import (
+    ROBUST,
+    SCHOENFELD,
+    SIMULATION,
+    References,
+    article,
+    joined,
+    needed,
+    observations,
+)
+from sss_core.output.sentences import model_words, robust_words, role_words
+from sss_core.studies import amounts
+from sss_core.studies.verdicts.tests import detectable_doubt, effect_words
+
+_MOST_NAMED = 6
+
+
+def _sized(test: Power, *values: float) -> str:
+    """With its article."""
+    words = test.sized(*values)
+    return (
+        words
+        if words.startswith("a ")
+        else article(words.replace(f"{test.effect_scale} ", f"{test.effect_scale} of ", 1))
+    )
+
+
+def _comparison(test: Power) -> str:
+    compared = test.compared or ""
+    if test.groups and len(test.groups) == 2 and " against " in compared:
+        reference, other = test.groups
+        return (
+            f"between the groups '{other}' and '{reference}' of "
+            f"{compared.removesuffix(f' {other} against {reference}')}"
+        )
+    return f"for {compared}"
+
+
+def _target(aim: Aim) -> str:
+    pilot, shares = aim.study.pilot, aim.study.pilot.outcome and aim.study.pilot.outcome.shares
+    if pilot.assumed:
+        return "the outcome"
+    if shares and len(shares) == 2 and "trials" not in (pilot.roles or {}) and list(shares)[1] != "1":
+        return f"'{pilot.target}' being '{list(shares)[1]}'"
+    return f"the logarithm of '{pilot.target}'" if pilot.logs_target else f"'{pilot.target}'"
+
+
+def purpose(aim: Aim, test: Power) -> str:
+    """Completes "The aim is to"."""
+    if test.compared is None or test.effect is None:
+        return f"detect this effect on '{aim.study.pilot.target}': {effect_words(test)}"
+    is_assumed = aim.study.pilot.assumed and test.groups
+    comparison = "between the treated and the control group" if is_assumed else _comparison(test)
+    what = f"{'for' if test.is_ratio and test.groups else 'in'} {_target(aim)} {comparison}"
+    if test.is_sought:
+        return f"detect {article(test.effect_scale or 'effect')} {what}"
+    if test.margin is None:
+        return f"detect {_sized(test, *test.effect)} {what}"
+    return (
+        f"show non-inferiority {what}: that is, to rule out {_sized(test, test.margin)} or worse, where "
+        f"{test.direction} is better"
+    )
+
+
+def _covariates(aim: Aim, test: Power) -> list[str]:
+    features = aim.study.pilot.features
+    tested = {
+        name
+        for name in features
+        if any(term == name or term.startswith((f"{name} = ", f"{name} (")) for term in test.tested or ())
+    }
+    return [name for name in features if name not in tested]
+
+
+def _analysis(aim: Aim, test: Power, references: References) -> str:
+    name = METHODS[aim.result.method].title.replace("Likelihood", "likelihood")
+    if isinstance(test, SimulatedPower):
+        name = {"F": "t test" if len(test.tested or ()) == 1 else "F test", "robust Wald": "Wald test"}.get(
+            test.test, f"{test.test} test"
+        )
+    if (
+        test.margin is not None
+        and test.effect_scale in (RISK_DIFFERENCE, "difference")
+        and test.variance is None
+    ):
+        name += " of that difference"
+    others, pilot = _covariates(aim, test), aim.study.pilot
+    adjusted = (
+        joined([f"'{one}'" for one in others])
+        if 0 < len(others) <= _MOST_NAMED
+        else count(len(others), "other predictor")
+    )
+    model = model_words(aim.study) + (
+        f" adjusted for {adjusted} ({count(pilot.parameters, 'parameter')} in all)" if others else ""
+    )
+    robust = f", using {robust_words(aim.result)}{references.cite(ROBUST)}" if test.variance else ""
+    sides = "one-sided" if test.direction else "two-sided"
+    roles = "" if pilot.assumed else role_words(aim.study)
+    return f"The planned analysis is a {sides} {name} at α = {test.alpha:g}, in a {model}{roles}{robust}."
+
+
+def _levels(aim: Aim, test: Power, typed: bool) -> Iterator[str]:
+    pilot, family = aim.study.pilot, FAMILIES[aim.study.pilot.family]
+    if test.margin is not None and test.effect:
+        source = "the pilot's estimate" if test.from_pilot else "our expectation"
+        yield f"a true {_sized(test, *test.effect).split(' ', 1)[1]} ({source})"
+    elif test.from_pilot:
+        yield "that the effect is as large as the pilot's estimate"
+    if test.means and not family.has_scale:
+        spell = number if family.is_count else percent
+        unit = (
+            f" for one unit of '{pilot.roles['exposure']}'"
+            if pilot.roles and "exposure" in pilot.roles
+            else ""
+        )
+        where = f"in group '{next(iter(test.groups))}'" if test.groups else "at the feature's mean"
+        source = "assumed" if typed else "from the pilot"
+        others, averaged = (
+            "",
+            ", averaged over the other predictors,"
+            if test.is_ratio and _covariates(aim, test) and not family.is_count
+            else "",
+        )
+        if not test.is_sought:
+            which = (
+                "one unit higher"
+                if not test.groups
+                else "in the others"
+                if len(test.means) > 2
+                else "in the other"
+            )
+            others = f", and so{averaged} {joined([spell(mean) for mean in test.means[1:]])} {which}"
+        yield f"a {family.level} of {spell(test.means[0])}{unit} {where} ({source}){others}"
+    if pilot.event is not None and aim.tally.events_per_row:
+        source = "" if test.means else " (from the pilot, whose follow-up is taken to hold)"
+        share = percent(aim.tally.events_per_row)
+        yield f"proportional hazards, with the event seen in {share} of all{source}"
+
+
+def _design(aim: Aim, test: Power, known: Assumptions, source: str) -> Iterator[str]:
+    tally, is_assumed = aim.tally, bool(aim.study.pilot.assumed)
+    if known.sd is not None and not (is_assumed and test.groups):
+        typed = aim.study.settings.get("dispersion") is not None
+        kind = (
+            "residual standard deviation"
+            if _covariates(aim, test) or not test.groups
+            else "standard deviation within groups"
+        )
+        yield f"a {kind} of {number(known.sd)} ({'assumed' if typed else source})"
+    if known.dispersion is not None:
+        yield f"{number(known.dispersion)} times the model's variance (assumed)"
+    if test.groups and len(set(test.groups.values())) == 1:
+        yield f"equal groups ({'by design' if test.allocation else 'as in the pilot'})"
+    elif test.groups and test.allocation:
+        reference, other = test.groups
+        yield f"an allocation of {test.allocation:g}:1 between '{other}' and '{reference}' (by design)"
+    elif test.groups and len(test.groups) <= _MOST_NAMED:
+        shares = joined([f"{percent(share)} in group '{name}'" for name, share in test.groups.items()])
+        yield f"{shares} ({source})"
+    if known.feature_sd is not None:
+        yield f"a standard deviation of {number(known.feature_sd)} for the tested predictor ({source})"
+    if known.overlap is not None and known.overlap >= 0.005:
+        yield f"that the other predictors explain {known.overlap:.0%} of the tested one's variance ({source})"
+    if known.exposure is not None:
+        yield f"a mean exposure of {number(known.exposure)} ({source})"
+    if tally.trials_per_row:
+        yield f"{number(tally.trials_per_row)} trials an observation ({source})"
+    if tally.rows_per_cluster and not is_assumed:
+        icc = "" if known.icc is None else f" and an intracluster correlation of {known.icc:.2g}"
+        yield f"a mean of {number(tally.rows_per_cluster)} observations a cluster{icc} ({source})"
+    if test.units is not None:
+        name = (
+            "a design effect" if tally.rows_per_cluster else "a ratio of the robust variance to the model's"
+        )
+        yield f"{name} of {test.units.design_effect:.3g} ({'which follows' if is_assumed else source})"
+
+
+def _assumptions(aim: Aim, test: Power) -> str:
+    if (known := test.assumptions) is None:
+        return ""
+    pilot, options = aim.study.pilot, aim.study.settings["options"]
+    source = "assumed" if pilot.assumed else "from the pilot"
+    parts = [*_levels(aim, test, "test.baseline" in options), *_design(aim, test, known, source)]
+    text = f"The calculation takes {joined(parts, ';')}." if parts else ""
+    is_plain = test.groups and not _covariates(aim, test) and (test.units is None or pilot.assumed)
+    if known.error is not None and not is_plain:
+        scale = f"log {test.effect_scale}" if test.is_ratio else test.effect_scale
+        error = f"{number(known.error)}/√n for n observations"
+        text += f" Together these give the {scale} a standard error of about {error}."
+    return text
+
+
+def _method(aim: Aim, test: Power, references: References) -> str:
+    if not isinstance(test, SimulatedPower):
+        is_schoenfeld = (
+            aim.study.pilot.event is not None and test.variance is None and not test.get("risk_set_factor")
+        )
+        if is_schoenfeld:
+            return f"By Schoenfeld's formula{references.cite(SCHOENFELD)}"
+        return f"By large-sample theory{references.cite(METHODS[aim.result.method].source)}"
+    if test.test == "F" and aim.study.pilot.assumed and test.allocation:
+        return "By the non-central t distribution"
+    simulations = test.simulations or aim.study.settings["options"].get("simulated-power.simulations", 2000)
+    return f"In {simulations:,} simulated studies of each size{references.cite(SIMULATION)}"
+
+
+def _size(aim: Aim, test: Power, references: References) -> str:
+    result, power, parts = aim.result, percent(aim.result.threshold or 0), []
+    if result.m_star and not test.is_sought and aim.rows:
+        parts.append(f"{power} power needs {needed(aim, aim.rows)}")
+    if test.at_rows and test.is_sought and test.detectable_effect is not None:
+        groups = amounts.groups_of_rows(aim.tally, test.at_rows.rows)
+        held = observations(aim.tally, test.at_rows.rows) + (f" ({groups})" if groups else "")
+        parts.append(
+            f"the {held} that are feasible give {power} power for "
+            f"{_sized(test, test.detectable_effect)}{detectable_doubt(result)}"
+        )
+    elif test.at_rows:
+        parts.append(
+            f"{observations(aim.tally, test.at_rows.rows)} would give "
+            f"{min(test.power_at_rows or 0, 0.99):.0%}" + ("" if parts else " power")
+        )
+    return f"{_method(aim, test, references)}, {', while '.join(parts)}." if parts else ""
+
+
+def sentences(aim: Aim, test: Power, references: References) -> list[str]:
+    return [_analysis(aim, test, references), _assumptions(aim, test), _size(aim, test, references)]

@@ -1,0 +1,161 @@
+"""An aim for a model: what it should reach, what the pilot shows of it, and the size."""
+
+from sss_core.methods.facts import Assured, Goal, Skill
+from sss_core.methods.riley_criteria import CRITERIA, Riley
+from sss_core.methods.spec import STABLE
+from sss_core.methods.table import METHODS
+from sss_core.notes import count, number, percent
+from sss_core.output.paragraph.aims import Aim
+from sss_core.output.paragraph.sources import References, article, joined, needed, observations
+from sss_core.output.sentences import model_words, role_words
+from sss_core.studies.results import Result
+from sss_core.studies.verdicts.wording import score
+
+
+def _criterion(result: Result) -> str:
+    """Completes "a model that"."""
+    facts, threshold = result.facts, result.threshold or 0
+    if isinstance(facts, Goal):
+        title = facts.measure.title
+        title = (
+            title[0].lower() + title[1:] if title[1:2].islower() and not title.startswith("Brier") else title
+        )
+        return (
+            f"has {article(title)} of at {'least' if facts.measure.rising else 'most'} {threshold:.4g} on "
+            "new observations"
+        )
+    if isinstance(facts, Skill):
+        return f"keeps {percent(threshold)} of the deviance that its predictors could explain"
+    if isinstance(facts, Assured):
+        return f"comes within {percent(threshold)} of the least deviance that it could reach"
+    if isinstance(facts, Riley):
+        return f"meets Riley's criteria, with a shrinkage factor of at least {threshold:g}"
+    loss = f", in the {facts.loss}" if facts.loss else ""
+    return (
+        f"meets the criterion '{METHODS[result.method].title}' (threshold {threshold:.4g}{loss}), so that "
+        f"{METHODS[result.method].summary}"
+    )
+
+
+def _answered(aim: Aim) -> list[Result]:
+    return [result for result in aim.results if result.threshold is not None]
+
+
+def purpose(aim: Aim) -> str:
+    """Completes "The aim is to"."""
+    pilot, options = aim.study.pilot, aim.study.settings["options"]
+    if not _answered(aim) and METHODS[aim.result.method].threshold == "test.power":
+        return (
+            f"detect an effect on '{pilot.target}' of "
+            f"{joined([f'{name!r}' for name in options.get('test.features') or pilot.features[:1]])}"
+        )
+    verb = "develop" if METHODS[aim.result.method].question == STABLE else "fit"
+    target = "the outcome" if pilot.assumed else f"'{pilot.target}'"
+    parameters = f" ({count(pilot.parameters, 'parameter')})" if aim.study.settings["model"] == "glm" else ""
+    roles = role_words(aim.study)
+    criteria = (
+        f"{',' if roles else ''} that {joined(list(map(_criterion, _answered(aim))))}"
+        if _answered(aim)
+        else ""
+    )
+    return (
+        f"{verb} a {model_words(aim.study)} model of {target} from "
+        f"{count(pilot.columns, 'predictor')}{parameters}{roles}{criteria}"
+    )
+
+
+def _performance(aim: Aim) -> str:
+    scores, pilot = aim.study.performance, aim.study.pilot
+    if scores is None or pilot.assumed or scores.now is None:
+        return ""
+
+    def spelled(value: float, ends: list[float] | None) -> str:
+        doubt = (
+            " (90% interval: {} to {})".format(*(score(scores.metric, end) for end in ends)) if ends else ""
+        )
+        return score(scores.metric, value) + doubt
+
+    if scores.best is None:
+        return (
+            f"On held-out observations, the pilot puts the model's {scores.measure.title} at "
+            f"{spelled(scores.now, scores.now_interval)}."
+        )
+    return (
+        f"Corrected for optimism, the pilot puts the model's {scores.measure.title} with unlimited data at "
+        f"{spelled(scores.best, scores.best_interval)}."
+    )
+
+
+def _clusters(aim: Aim) -> str:
+    each, outcome = aim.tally.rows_per_cluster, aim.study.pilot.outcome
+    if not each:
+        return ""
+    icc = (
+        f", with an intracluster correlation of {outcome.icc:.2g}"
+        if outcome and outcome.icc is not None
+        else ""
+    )
+    return (
+        f"Clusters were resampled whole, and are taken to be like the pilot's: a mean of {number(each)} "
+        f"observations{icc}."
+    )
+
+
+def _riley(aim: Aim, facts: Riley, references: References) -> str:
+    typed = aim.study.settings["options"]
+
+    def source(option: str) -> str:
+        if f"riley.{option}" in typed:
+            return "assumed"
+        return "from those assumptions" if aim.study.pilot.assumed else "from the pilot"
+
+    kind = "an" if facts.sd else "a Cox–Snell"
+    given = [count(facts.predictors, "predictor parameter"), f"{kind} R² of {facts.r2:.3g} ({source('r2')})"]
+    if share := facts.prevalence or facts.events_per_row:
+        given.append(f"the event in {percent(share)} ({source('prevalence')})")
+    if facts.sd and not facts.centred:
+        given.append(
+            f"a mean of {number(facts.mean or 0)} ({source('mean')}) with a standard deviation of "
+            f"{number(facts.sd)} ({source('sd')})"
+        )
+    sizes = [f"{size:,} for {CRITERIA[name]}" for name, size in (facts.criteria or {}).items()]
+    return (
+        f"With {joined(given)}, the criteria{references.cite(METHODS['riley'].source)} ask for "
+        f"{joined(sizes)}."
+    )
+
+
+def _size(aim: Aim, references: References) -> str:
+    result, settings, pilot = aim.result, aim.study.settings, aim.study.pilot
+    if aim.rows is None:
+        return ""
+    size = needed(aim, aim.rows)
+    if METHODS[result.method].solve:
+        return f"That takes {size}."
+    drawn = "the assumed population" if pilot.assumed else "the pilot"
+    how = (
+        f"Refitting the model to {settings['resamples']:,} samples of each size from "
+        f"{drawn}{references.cite(METHODS[result.method].source)}"
+    )
+    if settings["model"] != "glm":
+        how = f"Following the trend of {settings['resamples']:,} held-out fits at each size within the pilot"
+    that = "both" if len(_answered(aim)) == 2 else "that" if len(_answered(aim)) == 1 else "all of these"
+    share = f" in {percent(result.facts.assurance)} of samples" if isinstance(result.facts, Assured) else ""
+    forecast = (
+        " This is a forecast, which takes new observations to resemble the pilot's."
+        if 0 < pilot.rows < aim.rows
+        else ""
+    )
+    return f"{how} showed that achieving {that}{share} needs {size}.{forecast}"
+
+
+def sentences(aim: Aim, references: References) -> list[str]:
+    if isinstance(aim.result.facts, Riley):
+        return [_riley(aim, aim.result.facts, references), _size(aim, references)]
+    parts, riley = [_performance(aim), _clusters(aim), _size(aim, references)], aim.study.appraisal.riley_rows
+    if riley and "riley" not in aim.study and "accuracy.target" in aim.study.settings["options"]:
+        parts.append(
+            "For comparison, Riley's minimum for a clinical prediction "
+            f"model{references.cite(METHODS['riley'].source)} is {observations(None, riley)}."
+        )
+    return parts
