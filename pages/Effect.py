@@ -4,12 +4,11 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import answers, assumptions, effects, fixes, layout, lead, source, text
+from pages.ui import aims, answers, assumptions, effects, fixes, layout, lead, source, text
 from pages.ui.scenario import Scenario, choose_scenario
 from pages.ui.widgets import choices
 from sss_core.notes import Note
 from sss_core.output.charts import studies
-from sss_core.studies.keywords import TEST_METHODS
 
 
 def assume_two_groups() -> None:
@@ -40,7 +39,7 @@ with layout.page("How many rows to detect an effect?"):
         st.subheader("2. How large a difference matters", anchor=False)
         effect = effects.how_large(compared, scenario)
         st.subheader("3. The design", anchor=False)
-        design, attrition = effects.the_design(compared, effect)
+        design, attrition = effects.the_design(compared, scenario, effect)
 
     options = {"test.features": [compared.feature], **effect, **design}
     question = scenario.key(scenario.given, options, attrition)
@@ -48,15 +47,20 @@ with layout.page("How many rows to detect an effect?"):
         st.session_state["asked"] = question
     with right, layout.refusals():
         is_asked = st.session_state.get("asked") == question
-        st.button("Calculate", type="secondary" if is_asked else "primary", on_click=ask)
+        buttons = st.container(horizontal=True, vertical_alignment="center")
+        buttons.button("Calculate", type="secondary" if is_asked else "primary", on_click=ask)
         if not is_asked:
             text.callout("Answer the three steps, then press Calculate. Nothing runs until you do.")
             st.stop()
         if None in effect.values():
             text.callout("Step 2 is not complete: fill in what is empty there.", "error")
             st.stop()
-        study = scenario.study(TEST_METHODS, options, model="glm", attrition=attrition)
-        lead.lead(study, partial(mend_and_ask, scenario), scores=False)
+        study = scenario.study(["simulated-power"], options, model="glm", attrition=attrition)
+        with st.container(key="narrow-answer"):
+            text.answer(study.verdict.text)
+        lead.warnings(study.notes, partial(mend_and_ask, scenario))
+        with buttons:
+            aims.offer(study)
         if test := study.leading_test:
             if not test.is_given:
                 answers.chart(studies.curve_chart(test), "power")

@@ -69,13 +69,12 @@ with layout.page(
         )
         goal = st.number_input(
             f"{metric.title} of at {'least' if metric.rising else 'most'}",
-            value=start,
+            value=None,
             step=step,
             format="%g",
-            key=f"goal:{scope}:{st.session_state.get('goals', 0)}",
-            **KEEP,
+            **settable(f"goal:{scope}:{st.session_state.get('goals', 0)}", start),
         )
-        study = study.with_thresholds({"accuracy": goal})
+        study = study.with_thresholds({"accuracy": start if goal is None else goal})
         result = study["accuracy"]
         text.quiet(sentences.certainty(result))
         if study.verdict.status in ("enough", "collect_more"):

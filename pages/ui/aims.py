@@ -36,4 +36,4 @@ def offer(study: Study) -> None:
             help="The Protocol page puts your aims together, and writes the paragraph for an application.",
         )
         if held():
-            layout.link("pages/Protocol.py", f"The protocol has {count(len(held()), 'aim')}")
+            layout.link("pages/Protocol.py", f"See {count(len(held()), 'aim')}")

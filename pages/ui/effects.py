@@ -80,11 +80,11 @@ def what_is_compared(scenario: Scenario) -> Compared:
         design.family.has_scale
         and not design.is_population
         and not FAMILIES["poisson"].objection(design.selection.target)
+        and design.y.min() <= 1
     ):
         counted = {family_key(scenario.scope, design.target): "poisson"}
         st.button(
-            "The outcome is a count: compare rates",
-            type="tertiary",
+            "Treat the outcome as a count, and compare rates",
             on_click=choices().update,
             args=(counted,),
         )
@@ -210,7 +210,9 @@ def how_large(compared: Compared, scenario: Scenario) -> dict[str, Any]:
     return options | ({} if baseline is None else {"test.baseline": baseline})
 
 
-def the_design(compared: Compared, options: dict[str, Any]) -> tuple[dict[str, Any], float | None]:
+def the_design(
+    compared: Compared, scenario: Scenario, options: dict[str, Any]
+) -> tuple[dict[str, Any], float | None]:
     """The other options, and the attrition."""
     own: dict[str, Any] = {}
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -218,12 +220,14 @@ def the_design(compared: Compared, options: dict[str, Any]) -> tuple[dict[str, A
     with st.container(horizontal=True, vertical_alignment="bottom"):
         is_assumed = compared.design.is_population
         if compared.has_two_groups and compared.groups and compared.groups.of_unit is not None:
-            option = replace(OPTIONS["test.allocation"], label="Others for each in the reference group")
+            option = replace(OPTIONS["test.allocation"], label="Treated for each control")
             own["test.allocation"] = option_input(
-                option, placeholder="1" if is_assumed else "as in the pilot"
+                option, f"allocation:{compared.scope}", placeholder="1" if is_assumed else "as in the pilot"
             )
         attrition = option_input(
-            SETTINGS["attrition"], placeholder="none" if is_assumed else "as in the pilot"
+            SETTINGS["attrition"],
+            f"attrition:{scenario.scope}",
+            placeholder="none" if is_assumed else "as in the pilot",
         )
     with st.expander("One side, robust variance, power at a size"):
         if "test.margin" not in options and st.checkbox(

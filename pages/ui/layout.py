@@ -34,6 +34,7 @@ h2 { font-size: 1.4rem !important; } h3 { font-size: 1.15rem !important; }
 .sss { overflow-wrap: anywhere; }
 .sss-answer { font-size: clamp(1.15rem, 3vw, 1.5rem); font-weight: 600; line-height: 1.35;
               border-left: 5px solid #1a82c4; padding: .2rem 0 .2rem 1rem; }
+.st-key-narrow-answer .sss-answer { font-size: 1.05rem; }
 .sss-heading { font-size: 1.1rem; font-weight: 600; }
 .sss-quiet { opacity: .8; font-size: .92rem; }
 .sss-info, .sss-warning, .sss-error { padding: .6rem .9rem; border-radius: .5rem; }

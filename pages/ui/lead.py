@@ -48,10 +48,10 @@ def warnings(notes: Iterable[Note], mend: Mend | None = None) -> None:
                     _warning(note, mend, f"fix:folded:{place}:{note.code}")
 
 
-def lead(study: Study, mend: Mend | None = None, *, scores: bool = True) -> None:
+def lead(study: Study, mend: Mend | None = None) -> None:
     text.answer(study.verdict.text)
     with st.container(gap="xsmall"):
-        if study.performance and scores:
+        if study.performance:
             text.plain(scores_words(study.performance, study.verdict.rows))
         text.quiet(sentences.data_words(study))
     warnings(study.notes, mend)

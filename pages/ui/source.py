@@ -126,7 +126,9 @@ def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
         ASSUMED: partial(_assumed, assume_in),
     }
     with st.sidebar:
-        kind = st.radio("**Data**", list(choosers), **settable("source", EXAMPLE))
+        kind = st.radio(
+            "**Data**", list(choosers), **settable("source", st.session_state.get("source", EXAMPLE))
+        )
         source = choosers[kind]()
     if source is None:
         st.info(

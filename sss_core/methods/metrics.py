@@ -92,7 +92,7 @@ METRICS = {
             "the share of the target's variance that is explained",
             "mse",
             True,
-            lambda loss, design: 1 - loss / design.y.var(ddof=1),
+            lambda loss, design: 1 - loss / design.y.var(ddof=0 if design.is_population else 1),
         ),
         Metric(
             "auc",

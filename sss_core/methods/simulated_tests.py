@@ -23,6 +23,7 @@ from sss_core.resampling.growth import Gains, stretches
 from sss_core.resampling.tasks import Outcome, Pulse
 
 _AVERAGED_ROWS = 200
+_LARGEST_BLOCK = 2500
 _MOST_ROUGH_ROWS = 100_000
 _PENALTY = 2e-4
 """Too small to move a likelihood ratio, yet above the rounding of single precision."""
@@ -48,6 +49,8 @@ class Studies:
     def blocks(self) -> list[int]:
         design = self.hypothesis.glm.design
         cells = max(self._basis.rows * design.outputs, design.parameters**2)
+        if self.hypothesis.allocation is not None:  # Its rows may be so few that only Python's time counts.
+            return block_sizes(self.simulations, cells, _LARGEST_BLOCK)
         # The kernels take one study at a time, so a block need not fit the cache; a larger one costs less.
         return block_sizes(self.simulations, min(cells, max(cells // 8, 512)) if design.classes else cells)
 

@@ -28,7 +28,7 @@ from sss_core.resampling.replicates import Replicates
 _STUDIES = {"newton": Studies, "least-squares": LinearStudies, "partial-likelihood": SurvivalStudies}
 """With the model's variance, by the family's solver."""
 _RATIO = 1.18
-_CHEAP_CELLS, _MOST_SIMULATIONS = 16_000_000, 20_000
+_CHEAP_CELLS, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 16_000_000, 5_000, 20_000
 _USUAL_POWER = 0.8
 _HIGH_POWER = 0.96
 """The curve goes on to here, so that a higher target needs no new simulation."""
@@ -85,12 +85,16 @@ def _studies(context: Context, hypothesis: Hypothesis) -> Studies:
         return studies
     # 2,000 studies leave m* an error of 2%, which is much for a number that goes into a protocol.
     affordable = round(_CHEAP_CELLS // (studies.cost * studies.cells), -3)
-    return replace(studies, simulations=min(max(affordable, simulations), _MOST_SIMULATIONS))
+    return replace(
+        studies,
+        simulations=min(max(affordable, simulations if pilot else _FEWEST_SIMULATIONS), _MOST_SIMULATIONS),
+    )
 
 
 def _largest_size(context: Context, studies: Studies) -> int:
-    """Two assumed groups cost as little to simulate at one size as at another."""
-    is_free = context.design.is_population and not isinstance(studies.drawn_from[0], slice)
+    """A typed effect may need any number of rows, and only times to an event then cost more to simulate."""
+    is_typed = context.design.is_population or bool(OWN_TERMS & context.settings.options.keys())
+    is_free = is_typed and not isinstance(studies, SurvivalStudies)
     return context.settings.max_size or (
         limits.SIZE if is_free else context.settings.largest_size(context.design.rows)
     )
@@ -130,7 +134,7 @@ def _carried_over(
     )
     factors = simulated / (np.array(theory.sizes(hypothesis)) + extra)
     return lambda one: (
-        simulated if one is hypothesis else np.ceil((np.array(theory.sizes(one)) + extra) * factors)
+        simulated if one is hypothesis else np.rint((np.array(theory.sizes(one)) + extra) * factors)
     ).tolist()
 
 

@@ -95,6 +95,7 @@ class Protocol:
             _OF_METHODS.sub("The size ", first_sentence(note))
             for study in self.studies
             for note in _warnings(study)
+            if note.code != "short-power"  # It is about a size that the simulation has overruled.
         ):
             parts += ["Note these limits of the calculation.", *cautions]
         versions, seeds = (

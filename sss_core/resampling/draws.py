@@ -37,9 +37,9 @@ def generator(seed: int, purpose: str, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(_seed_sequence(seed, purpose, key)))
 
 
-def block_sizes(replicates: int, cells: int) -> list[int]:
+def block_sizes(replicates: int, cells: int, largest: int = 250) -> list[int]:
     """Split replicates of ``cells`` numbers each into blocks that fit a core's cache."""
-    most = int(np.clip(_BLOCK_CELLS // cells, min(max(_LARGEST_BLOCK_CELLS // cells, 1), 16), 250))
+    most = int(np.clip(_BLOCK_CELLS // cells, min(max(_LARGEST_BLOCK_CELLS // cells, 1), 16), largest))
     blocks = -(-replicates // most)
     blocks = min(blocks + blocks % 2, replicates)  # An odd block would leave a core idle.
     return [len(part) for part in np.array_split(np.arange(replicates), blocks)]

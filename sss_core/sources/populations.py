@@ -64,11 +64,15 @@ def rows_for_classes(prevalence: float, features: int) -> int:
     return _rows_for(prevalence, least)
 
 
-def _events_along(signal: Floats, slope: float, events: int) -> Integers:
-    """A logistic curve's events, each where the expected number so far passes another half."""
+def _chances(signal: Floats, slope: float, events: int) -> Floats:
     reach = slope * signal[-1] + 30
     level = optimize.brentq(lambda at: special.expit(at + slope * signal).sum() - events, -reach, reach)
-    return np.diff(np.rint(np.cumsum(special.expit(level + slope * signal))), prepend=0).astype(int)
+    return special.expit(level + slope * signal)
+
+
+def _events(chances: Floats) -> Integers:
+    """Each falls where the expected number so far passes another half."""
+    return np.diff(np.rint(np.cumsum(chances)), prepend=0).astype(int)
 
 
 def classification(prevalence: float, auc: float, features: int) -> pd.DataFrame:
@@ -77,13 +81,14 @@ def classification(prevalence: float, auc: float, features: int) -> pd.DataFrame
     signal, events = _normal(rows), round(prevalence * rows)
 
     def area(slope: float) -> float:
-        ranks = np.flatnonzero(_events_along(signal, slope, events))
+        ranks = np.flatnonzero(_events(_chances(signal, slope, events)))
         return (ranks.mean() - (events - 1) / 2) / (rows - events)
 
-    y = _events_along(signal, optimize.brentq(lambda slope: area(slope) - auc, 0, 200, xtol=1e-9), events)
+    chances = _chances(signal, optimize.brentq(lambda slope: area(slope) - auc, 0, 200, xtol=1e-9), events)
+    y = _events(chances)
     noise, source = np.empty((rows, features - 1)), np.random.default_rng(0)
     for own in (y == 0, y == 1):
-        known = np.vander(signal[own], 4)
+        known = np.column_stack([np.vander(signal[own], 3), chances[own]])
         noise[own] = _noise(known, features - 1, source)
     return _equal_features(signal, noise).assign(y=y)
 

@@ -202,7 +202,7 @@ class Keywords:
     attrition: float | None = _setting(
         None, "Share that will be lost",
         "Of the rows that are enrolled: 0.15 is 15%. By default the share that the pilot had to drop.",
-        float, 0, 0.95, closed=True, metavar="SHARE", advanced="any",
+        float, 0, 0.95, closed=True, metavar="SHARE", advanced="any", per_table=True,
     )
 # fmt: on
 

@@ -7,7 +7,12 @@ from tests.browser.driving import Visitor
 from tests.support import PROJECT
 
 PAGES = ["", *sorted(file.stem for file in (PROJECT / "pages").glob("*.py"))]
-WORDS = {"Papers": "falls towards 0", "Stability": "The answer has"}
+WORDS = {
+    "Effect": "press Calculate",
+    "Protocol": "There is no aim yet",
+    "Papers": "falls towards 0",
+    "Stability": "The answer has",
+}
 # A chart that the page opens with, and words in it.
 CHARTS = {
     "": ("d-curve", "ε"),
@@ -30,7 +35,9 @@ def test_a_cold_link_works_on_a_dark_phone_and_asks_no_other_host(visitor, path)
     visitor.open(path).expect(WORDS.get(path, "")).photograph(f"phone-{path or 'Home'}")
     assert visitor.main.locator(".sss-error").count() == 0
     expect(visitor.main.get_by_test_id("stPageLink-NavLink").nth(len(PAGES) - 1)).to_be_visible()
-    expect(visitor.main.locator(".js-plotly-plot, input[type=file]").first).to_be_attached()
+    expect(
+        visitor.main.locator(".js-plotly-plot, input[type=file], input[type=number]").first
+    ).to_be_attached()
     if path in CHARTS:
         key, words = CHARTS[path]
         expect(visitor.chart(key)).to_contain_text(words)

@@ -102,11 +102,12 @@ def test_pilot_interval_is_on_by_default_and_covers_the_populations_answer():
         assert np.median(high / low) < (4 if name == "skill" else 2)
 
 
-def test_other_methods_get_a_pilot_interval_on_request():
+def test_other_methods_get_a_pilot_interval_on_request(monkeypatch):
     """Wald's m* is proportional to RSS/Σx², whose logarithm has variance 4/m for normal data."""
     frames = [pilot("gaussian", 200, 1, seed, strength=0) for seed in range(8)]
+    assert run(frames[0], "wald", pilot_interval=None).pilot_interval is None
+    monkeypatch.setattr("sss_core.methods.power.with_pilot_interval", lambda curve, *rest: curve)
     options = {"test.effect": 0.3}
-    assert run(frames[0], "wald", options, pilot_interval=None).pilot_interval is None
     low, high = np.array([run(one, "wald", options, pilot_interval=True).pilot_interval for one in frames]).T
     assert np.log(high / low).mean() == pytest.approx(2 * 1.645 * np.sqrt(4 / 200), rel=0.2)
 

@@ -46,7 +46,7 @@ def test_pairs_give_the_paired_t_test():
     frame = designs.pairs()
     differences = frame["y"].diff()[1::2]
     wanted = TTestPower().solve_power(0.3 / differences.std(), power=0.8, alpha=0.05)
-    assert run(frame, "wald", effect(0.3), **CLUSTER).counts == {"clusters": np.ceil(wanted)}
+    assert run(frame, "wald", effect(0.3), **CLUSTER).counts["clusters"] == np.ceil(wanted)
 
 
 def large_sample_size(result):
@@ -93,7 +93,7 @@ def test_cox_is_powersurvepis():
     frame["y"] = (source.permutation(1000) < 505) * 1
     for name in ("wald", "lagrange", "likelihood-ratio"):
         result = run(frame.astype({"arm": int}), name, effect(2), time="days")
-        assert (result.m_star, result.counts) == (139, {"events": 70})
+        assert (result.m_star, result.counts) == (139, {"events": 70, "groups": {"0": 85, "1": 54}})
 
 
 @pytest.mark.parametrize(("predictors", "wanted"), [(25, [4286, 866]), (50, [8572, 1731])])

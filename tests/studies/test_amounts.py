@@ -53,7 +53,7 @@ def test_everything_taken_away_keeps_the_roles(tmp_path, monkeypatch):
         sizes=[60, 300],
     )
     result = study["wald"]
-    clusters, events = result.counts.values()
+    clusters, events = result.counts["clusters"], result.counts["events"]
     assert (result.m_star, events) == (3 * clusters, round(result.m_star * (frame["y"] == "a").mean()))
     assert json.loads(study.to_json())["results"]["wald"]["counts"] == result.counts
     assert study.to_frame().loc["wald", ["clusters", "events"]].tolist() == [clusters, events]

@@ -50,9 +50,10 @@ def with_words(effect: Effect, subject: Subject, truth: Truth) -> dict[str, str]
     """``compared``, as in "'arm' treated against control", and ``words``, which go on to the effect."""
     design, terms = subject.design, subject.terms
     if effect.effect is None:
+        start = "its assumed value" if design.is_population else "the pilot's own estimate"
         features = listing(dict.fromkeys(term.feature for term in terms))
         words = (
-            f"a shift of {effect.shift:g} from the pilot's own estimate, in the standardised coefficient of "
+            f"a shift of {effect.shift:g} from {start}, in the standardised coefficient of "
             f"{features}, by {design.family.title}"
         )
         return {"words": words}

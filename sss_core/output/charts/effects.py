@@ -21,19 +21,29 @@ def _sensitivity_chart(result: Result, test: Power) -> Chart:
     table = result.sensitivity.astype(float)
     effects, series = _shown(test, table.index), []
     for power, colour in zip(table, (BLUE, GREEN), strict=False):
-        series.append(Series(f"{percent(power)} power", effects, table[power].to_numpy(), colour))
-        series.append(Series("", effects, table[power].to_numpy(), colour, "points"))
+        sizes = table[power].to_numpy()
+        beyond = sizes > (result.rows or np.inf)
+        series += [
+            Series(f"{percent(power)} power", effects, sizes, colour, "dashed" if beyond.any() else "solid"),
+            Series("", effects[~beyond], sizes[~beyond], colour, "points"),
+            Series("", effects[beyond], sizes[beyond], colour, "hollow"),
+        ]
     own = [effect for effect in table.index if effect in (test.effect or ())]
     if result.m_star and own:
         series.append(
             Series(f"m* = {result.m_star:,}", _shown(test, own[:1]), [result.m_star], ORANGE, "marker")
         )
-    y = Axis.around("Rows needed, m*", [*table.to_numpy().ravel(), result.m_star or np.nan], log=True)
+    y = Axis.around(
+        "Rows needed, m*",
+        [*table.to_numpy().ravel(), result.m_star or np.nan],
+        log=True,
+        forecast_from=result.rows,
+    )
     chart = Chart(
         "Rows needed for smaller and larger effects",
         Axis.around(effect_title(test), effects),
         y,
-        tuple(series),
+        tuple(one for one in series if len(one.x)),
     )
     return (
         chart.level(f"Your {result.rows:,} rows", result.rows, GREY)

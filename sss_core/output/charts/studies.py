@@ -286,7 +286,8 @@ def all_charts(study: Study) -> dict[str, Chart]:
     for name, result in study.items():
         if len(result.curve.size):
             charts |= {f"{name}-curve": curve_chart(result), f"{name}-threshold": threshold_chart(result)}
-            charts |= {f"{name}-{kind}": chart for kind, chart in effect_charts(result).items()}
+    if test := study.leading_test:
+        charts |= {f"{test.method}-{kind}": chart for kind, chart in effect_charts(test).items()}
     return charts | ({"expected-loss": loss_chart(study)} if study.expected_loss else {})
 
 

@@ -255,7 +255,11 @@ def _recruiting(decision: Decision, holding: Holding) -> str:
         return ""
     parts = [f"That is {groups}."] if (groups := amounts.groups_of_rows(tally, size)) else []
     facts = decision.result.facts
-    if isinstance(facts, Power) and facts.groups and decision.result.usable_rows < holding.rows - 1:
+    if (
+        isinstance(facts, Power)
+        and facts.groups
+        and _short_in_groups(decision.result, size) > max(size - holding.rows, 0)
+    ):
         held = replace(
             tally, allocation=None, groups=dict(zip(facts.groups, facts.pilot_groups or (), strict=True))
         )
@@ -263,8 +267,7 @@ def _recruiting(decision: Decision, holding: Holding) -> str:
     is_typed = tally.attrition != tally.pilot_attrition
     if tally.attrition and (is_typed or tally.attrition >= _MANY_LOST) and decision.status != "enough":
         parts.append(
-            f"With {percent(tally.attrition)} lost, enrol "
-            f"{amounts.enrolment(tally, *tally.enrolled(size))}."
+            f"With {percent(tally.attrition)} lost, enrol {amounts.enrolment(tally, *tally.enrolled(size))}."
         )
     return " ".join(parts)
 

@@ -86,7 +86,7 @@ def test_the_verdict_names_it_and_its_fix_gives_the_right_size(
         ("first_column", "y", effect(None, 0.5), "the first, 'age', was tested"),
         ("pills", "pills", effect("arm", 0.9), "slope 0.9: a difference of 0.9"),
         ("ab", "event", effect("arm", 0.01), "odds ratio 0.01"),
-        ("allocflip", "event", effect("arm", 2.25), "control against treated"),
+        ("allocflip", "event", effect("arm", 2.25), "treated against control"),
         ("dropout", "change", effect("arm", 3), "before the 15% that are dropped"),
         ("wide", "case", goal("auc", 0.8) | {"model": "ridge", "resamples": 20, "jobs": 1}, "cannot tell"),
     ],

@@ -1,0 +1,345 @@
+"""Effects in the user's terms, against published sizes, statsmodels and plain simulations."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import special, stats
+from statsmodels.stats.power import TTestIndPower
+
+import sss_core as sss
+from sss_core.methods.effects.groups import natural_reference
+from tests import designs
+from tests.plain_power import risks_power
+from tests.support import DATA, codes, need, pilot
+
+
+def asked(source, methods="simulated-power", settings=None, **test):
+    options = {f"test.{name}": value for name, value in test.items()}
+    target = {} if isinstance(source, str) else {"target": "y"}
+    return sss.analyze(source, methods=methods, options=options, **target | (settings or {}))
+
+
+def groups(assumed, methods="simulated-power", **test):
+    return asked(f"assumed:two-groups,{assumed}", methods, **test)
+
+
+def arms(events, sizes, names=(0, 1)):
+    """With just so many events in each."""
+    y = np.concatenate([np.arange(size) < some for some, size in zip(events, sizes, strict=True)])
+    return pd.DataFrame({"arm": np.repeat(names, sizes), "y": y * 1})
+
+
+@pytest.mark.parametrize(
+    ("assumed", "test", "rows"),
+    [
+        ("sd=1", {"difference": 0.5}, 128),
+        ("sd=1", {"difference": 0.5, "sides": 1}, 102),
+        ("sd=4", {"difference": -2, "sides": 1}, 102),
+        ("rate=0.1", {"difference": 0.1}, 398),
+        ("rate=0.1", {"ratio": 2.25, "allocation": 2}, 440),
+        ("rate=0.02", {"difference": 0.01}, 7651),
+        ("rate=0.6", {"difference": -0.02, "margin": 0.05}, 8436),
+        ("rate=0.4", {"difference": 0.02, "margin": 0.05, "direction": "lower"}, 8436),
+        ("count=2", {"ratio": 0.9}, 1493),
+        ("sd=2.236,icc=0.1,cluster_size=10", {"difference": 1}, 320),
+    ],
+)
+def test_the_textbooks_sizes(assumed, test, rows):
+    study = groups(assumed, "wald,simulated-power", **test)
+    assert [one.m_star for one in study.values()] == pytest.approx([rows] * 2, rel=0.05)
+    assert sum(study["wald"].counts["groups"].values()) == study["wald"].m_star
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "test", "rows"),
+    [
+        ("pills", {"target": "pills", "family": "poisson"}, {"ratio": 0.9}, 1493),
+        ("ab", {"target": "event"}, {"difference": 0.01}, 7651),
+        ("allocflip", {"target": "event"}, {"ratio": 2.25}, 620),
+        ("aa", {"target": "event"}, {"ratio": 2.25, "baseline": 0.1}, 398),
+        ("noninf", {"target": "cured"}, {"difference": -0.02, "margin": 0.05}, 8436),
+        ("dropout", {"target": "change"}, {"difference": 3}, 220),
+        ("inter", {}, {"features": "arm:sex", "difference": 0.25}, 2010),
+    ],
+)
+def test_the_cases(name, settings, test, rows):
+    need((file := DATA.parent / "cases" / "studies" / f"{name}.csv").exists(), "the case files")
+    study = asked(file, settings=settings, **{"features": "arm"} | test)
+    assert study.verdict.rows == pytest.approx(rows, rel=0.05)
+    assert study["simulated-power"].counts.get("enrol") == (260 if name == "dropout" else None)
+
+
+@pytest.mark.parametrize(("allocation", "sides"), [(1, 2), (0.5, 1), (3, 2), (1.5, 1)])
+def test_every_size_in_the_sensitivity_table_is_the_t_tests(allocation, sides):
+    result = groups("sd=2", difference=1.6, allocation=allocation, sides=sides)["simulated-power"]
+    table, side = result.sensitivity, "larger" if sides == 1 else "two-sided"
+    assert (list(table.index), table.loc[1.6, 0.8]) == ([0.8, 1.2, 1.6, 2, 2.4], result.m_star)
+    assert table.loc[1.6, 0.9] == result.with_threshold(0.9).m_star
+    for (effect, power), rows in table.stack().items():
+        exact = TTestIndPower().solve_power(effect / 2, None, 0.05, power, allocation, side) * (
+            1 + allocation
+        )
+        assert rows == pytest.approx(exact, rel=0.03, abs=2 + allocation)  # Whole groups, rounded up.
+
+
+@pytest.mark.parametrize(
+    ("risks", "test", "plain"),
+    [
+        ((0.6, 0.9), {"allocation": 3}, {}),
+        ((0.2, 0.1), {"allocation": 0.5, "sides": 1}, {"sides": 1}),
+        ((0.9, 0.9), {"margin": 0.1}, {"sides": 1, "alpha": 0.025, "null": -0.1}),
+        (
+            (0.1, 0.08),
+            {"margin": 0.05, "direction": "lower", "allocation": 2},
+            {"sides": 1, "alpha": 0.025, "null": 0.05},
+        ),
+    ],
+)
+def test_two_risks_get_their_power_in_a_plain_simulation(risks, test, plain):
+    """The power of counts rises in steps, which are up to two points here."""
+    result = groups(f"rate={risks[0]}", difference=risks[1] - risks[0], **test)["simulated-power"]
+    assert risks_power(list(result.counts["groups"].values()), risks, **plain) == pytest.approx(0.8, abs=0.02)
+
+
+def test_a_margin_on_risks_is_farrington_and_mannings():
+    """At 90% the odds ratio that the margin amounts to would ask for nearly twice the rows."""
+    grid = np.linspace(0.1001, 0.9999, 90_000)
+    first = grid[np.argmax(0.9 * np.log(grid * (grid - 0.1)) + 0.1 * np.log((1 - grid) * (1.1 - grid)))]
+    under_h0 = np.sqrt(first * (1 - first) + (first - 0.1) * (1.1 - first))
+    each = (1.95996 * under_h0 + 0.84162 * np.sqrt(0.18)) ** 2 / 0.1**2
+    assert groups("rate=0.9", "wald", margin=0.1)["wald"].m_star == 2 * np.ceil(each)
+
+
+def test_a_margin_alone_plans_for_the_pilots_effect_only_if_that_is_worse():
+    worse, better = (
+        asked(arms(events, (200, 200)), "wald", margin=0.05) for events in ((120, 116), (120, 130))
+    )
+    assert worse["wald"].m_star == pytest.approx(8436, rel=0.01)
+    assert better["wald"].m_star == pytest.approx(4 * 7.849 * 0.24 / 0.05**2, rel=0.01)
+    assert ("uncertain-effect" in codes(worse), "uncertain-effect" in codes(better)) == (True, False)
+
+
+def test_nobody_has_enough_on_a_guess_of_which_side_is_better():
+    frame, test = arms((200, 240), (2000, 2000)), {"difference": 0.04, "margin": 0.05}
+    guessed = asked(frame, "wald", **test)
+    assert (guessed.verdict.status, codes(guessed)[-1]) == ("cannot_tell", "guessed-direction")
+    assert asked(frame, "wald", direction="higher", **test).verdict.status == "enough"
+    assert asked(frame, "wald", direction="lower", **test).verdict.status == "collect_more"
+
+
+def test_a_difference_holds_among_the_reference_group_whatever_the_covariates():
+    source = np.random.default_rng(1)
+    arm = source.binomial(1, 0.4, 1500)
+    x = source.normal(size=1500) + arm
+    frame = pd.DataFrame({"arm": arm, "x": x, "y": source.binomial(1, special.expit(x - 1))})
+    slope = sm.Logit(frame["y"], sm.add_constant(frame[["arm", "x"]])).fit(disp=0).params["x"]
+    levels = np.linspace(-4, 1, 5001)
+    risks = special.expit(levels[:, None] + slope * x[arm == 0]).mean(axis=1)
+    ratio = np.exp(np.interp(0.25, risks, levels) - np.interp(0.15, risks, levels))
+    by_difference, by_ratio = (
+        asked(frame, "wald", baseline=0.15, **own)["wald"] for own in ({"difference": 0.1}, {"ratio": ratio})
+    )
+    assert by_ratio.details["means"] == pytest.approx([0.15, 0.25], abs=1e-4)
+    assert by_difference.m_star == pytest.approx(by_ratio.m_star, abs=1)
+    assert asked(frame, "wald", ratio=2)["wald"].details["means"][0] == pytest.approx(
+        frame["y"][arm == 0].mean()
+    )
+
+
+def test_an_allocation_weighs_each_groups_own_variance():
+    """Welch: with spreads of 1 and 3, the variance of the difference is 1/n₀ + 9/n₁."""
+    noise = special.ndtri((np.arange(300) + 0.5) / 300)
+    frame = pd.DataFrame(
+        {"arm": np.repeat([0, 1], 300), "y": np.concatenate([designs.exactly(noise, 0, sd) for sd in (1, 3)])}
+    )
+    for ratio in (1 / 3, 3):
+        study = asked(frame, "wald,simulated-power", difference=0.5, allocation=ratio, variance="robust")
+        exact = 7.849 * (1 + 9 / ratio) * (1 + ratio) / 0.25
+        assert study["wald"].m_star == pytest.approx(exact, rel=0.02)
+        assert study["simulated-power"].m_star == pytest.approx(exact, rel=0.06)
+
+
+def test_a_share_with_the_event_and_an_allocation_give_schoenfelds_events():
+    result = asked(
+        designs.follow_up(2000, 1, 0),
+        "wald",
+        {"time": "days", "drop": "x"},
+        ratio=0.9,
+        baseline=0.3,
+        allocation=2,
+    )["wald"]
+    assert result.counts["events"] == pytest.approx(7.849 * 4.5 / np.log(0.9) ** 2, rel=0.01)
+    assert result.counts["events"] / result.m_star == pytest.approx((0.3 + 2 * (1 - 0.7**0.9)) / 3, rel=0.01)
+
+
+def test_a_baseline_beside_an_exposure_is_a_rate_for_one_unit_of_it():
+    frame = designs.counts(2000, 1)
+    result = asked(
+        frame,
+        "likelihood-ratio",
+        {"exposure": "years", "drop": "x"},
+        baseline=0.2,
+        difference=0.02,
+        allocation=1,
+        variance="model",
+    )["likelihood-ratio"]
+    years = frame.groupby("arm")["years"].mean()
+    assert result.m_star == pytest.approx(
+        2 * 7.849 * (1 / (years * [0.2, 0.22])).sum() / np.log(1.1) ** 2, rel=0.01
+    )
+    assert result.counts["events"] == pytest.approx(result.m_star * (years * [0.2, 0.22]).mean(), abs=1)
+
+
+def test_rows_to_spare_in_one_group_make_up_for_none_in_the_other():
+    frame, test = arms((6, 200), (60, 1000), ("control", "treated")), {"baseline": 0.1, "difference": 0.1}
+    study = asked(frame, "wald", allocation=1, **test)
+    each = study["wald"].counts["groups"]["control"]
+    assert (study.verdict.status, study["wald"].status) == ("collect_more", "forecast")
+    assert f"Collect about {each - 60} more rows" in study.verdict.text
+
+
+def test_two_numbers_are_two_groups_however_far_apart():
+    frame = designs.unequal_variances()
+    sizes = [
+        asked(one, "wald", difference=1)["wald"].m_star for one in (frame, frame.eval("arm = 10 * arm + 5"))
+    ]
+    assert sizes[0] == sizes[1] == asked(frame, "wald", effect=1)["wald"].m_star
+
+
+@pytest.mark.parametrize(
+    ("levels", "reference"),
+    [
+        (["Drug", "Placebo"], "Placebo"),
+        (["new", "usual_care"], "usual_care"),
+        (["Yes", "No"], "No"),
+        (["smoker", "non-smoker"], "non-smoker"),
+        (["high", "low", "Control group"], "Control group"),
+        (["control", "sham", "surgery"], "sham"),
+        (["north", "south"], None),
+        (["no", "none", "some"], None),
+    ],
+)
+def test_the_untreated_level_is_the_reference(levels, reference):
+    assert natural_reference(pd.Series(levels)) == reference
+
+
+def test_a_named_reference_overrules_that():
+    frame = arms((6, 48), (60, 240), ("control", "treated"))
+    assert list(asked(frame, "wald", ratio=2)["wald"].counts["groups"]) == ["control", "treated"]
+    turned = asked(frame, "wald", {"reference": {"ARM": "treated"}}, ratio=2)
+    assert list(turned["wald"].counts["groups"]) == ["treated", "control"]
+
+
+def test_the_power_and_the_detectable_effect_at_forty_rows():
+    result = groups("sd=1", difference=0.5, rows=40)["simulated-power"]
+    assert result.details["power_at_rows"] == pytest.approx(TTestIndPower().power(0.5, 20, 0.05), abs=1e-4)
+    for power in (0.8, 0.9):
+        exact = TTestIndPower().solve_power(None, 20, 0.05, power)
+        assert result.with_threshold(power).details["detectable_effect"] == pytest.approx(exact, rel=1e-3)
+
+
+def test_with_rows_alone_the_answer_is_an_effect_and_nobody_has_enough():
+    frame = pd.DataFrame(
+        {"arm": np.arange(400) % 2, "y": designs.exactly(np.random.default_rng(0).normal(size=400))}
+    )
+    study = asked(frame, None, rows=40)
+    assert study["simulated-power"].details["detectable_effect"] == pytest.approx(0.909, rel=0.02)
+    assert (study.verdict.status, study.verdict.rows) == ("cannot_tell", None)
+    assert "With 40 rows analysed, the smallest effect" in study.verdict.text
+
+
+def test_a_detectable_risk_has_its_power_and_a_risk_cannot_fall_below_zero():
+    found = groups("rate=0.1", rows=200)["simulated-power"].details["detectable_effect"]
+    assert risks_power((100, 100), (0.1, 0.1 + found)) == pytest.approx(0.8, abs=0.015)
+    assert (
+        "no effect on that side can be detected"
+        in groups("rate=0.02", rows=60, direction="lower").verdict.text
+    )
+
+
+def test_a_pilot_of_twenty_barely_knows_its_variance():
+    """The size goes as the variance, which is a χ² on 18 degrees of freedom."""
+    frame = pd.DataFrame({"arm": np.arange(20) % 2, "y": special.ndtri((np.arange(20) + 0.5) / 20)})
+    result = asked(frame, "wald", difference=0.1)["wald"]
+    assert result.pilot_interval == pytest.approx(
+        result.m_star * 18 / stats.chi2.ppf([0.95, 0.05], 18), rel=0.01
+    )
+
+
+def test_a_pilots_risk_is_uncertain_and_a_typed_one_is_not():
+    """By Wald's interval for the log-odds of 10 events in 100."""
+    frame, test = arms((10, 10), (100, 100)), {"ratio": 1.1, "allocation": 1}
+    odds = np.exp(np.array([1.645, -1.645]) / 3)[:, None] / 9 * [1, 1.1]
+    variance = ((1 + odds) ** 2 / odds).sum(axis=1)
+    ends = asked(frame, "wald", **test)["wald"].pilot_interval
+    assert ends == pytest.approx(2 * 7.849 * variance / np.log(1.1) ** 2, rel=0.02)
+    assert asked(frame, "wald", baseline=0.1, **test)["wald"].pilot_interval is None
+
+
+def test_an_estimate_that_may_be_zero_gives_no_size():
+    assert asked(arms((10, 14), (100, 100)), "wald", effect="pilot").verdict.status == "cannot_tell"
+
+
+NUMBERS, RISKS = designs.unequal_variances(), arms((10, 20), (100, 100))
+
+
+@pytest.mark.parametrize(
+    ("frame", "settings", "test", "words"),
+    [
+        (NUMBERS, {}, {"ratio": 0.9}, "choose the family poisson"),
+        (RISKS, {}, {"ratio": 2, "difference": 0.1}, "only one of them"),
+        (RISKS, {}, {"ratio": -1}, "above 0"),
+        (RISKS, {}, {"difference": "much"}, "must be a number"),
+        (RISKS, {}, {"difference": 5}, "from 10% to 510%.*five points are 0.05"),
+        (RISKS, {}, {"difference": -0.2}, "which cannot be"),
+        (RISKS, {}, {"difference": 0.1, "baseline": 10}, "write 10% as 0.1"),
+        (RISKS, {}, {"baseline": 0.1}, "needs an effect"),
+        (RISKS, {}, {"ratio": 0.5, "sides": 1, "direction": "higher"}, "looks only for higher"),
+        (RISKS, {}, {"effect": 2, "sides": 1, "direction": "lower"}, "looks only for lower"),
+        (RISKS, {}, {"ratio": 2, "direction": "higher"}, "looks both ways"),
+        (RISKS, {}, {"ratio": 2, "sides": 3}, "at most 2"),
+        (RISKS, {}, {"difference": -0.05, "margin": 0.05}, "at or past the margin"),
+        (RISKS, {}, {"ratio": 1.4, "margin": 1.3}, "past the margin of 1.3, where lower is better"),
+        (RISKS, {}, {"ratio": 1, "margin": 0.05}, "here it is a ratio"),
+        (RISKS, {}, {"difference": 0, "margin": 0.2}, "test.margin takes the risk"),
+        (RISKS, {}, {"shift": 0.2, "margin": 0.2}, "takes no margin"),
+        (RISKS, {}, {"ratio": 2, "rows": 2}, "needs at least 3"),
+        (RISKS, {"attrition": 15}, {"ratio": 2}, "at most 0.95"),
+        (pilot("gaussian"), {}, {"difference": 1, "allocation": 2}, "sizes of two groups"),
+        (pilot("multinomial"), {}, {"difference": 0.1}, "more than two classes"),
+        (pilot("multinomial"), {}, {"ratio": 2, "sides": 1}, "for one coefficient"),
+        (pilot("binomial"), {}, {"features": "x0:x1", "difference": 0.1}, "no one reference group"),
+        (designs.pairs(), {"cluster": "patient_id"}, {"difference": 1, "allocation": 2}, "hold both groups"),
+        (designs.follow_up(), {"time": "days"}, {"difference": 0.1}, "by a hazard ratio"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(monkeypatch, frame, settings, test, words):
+    monkeypatch.setattr(
+        "sss_core.resampling.workers.Crew.round", lambda *arguments: pytest.fail("It worked.")
+    )
+    with pytest.raises(sss.SufficientError, match=words):
+        asked(frame, "d,simulated-power", settings, **test)
+
+
+@pytest.mark.parametrize("test", [{"difference": 0}, {"ratio": 1}])
+def test_no_effect_is_out_of_reach(test):
+    assert asked(RISKS, **test).verdict.status == "out_of_reach"
+
+
+@pytest.mark.parametrize(
+    ("dropped", "attrition", "lost"), [(0, None, 0), (50, None, 0.2), (50, 0, 0), (0, 0.3, 0.3)]
+)
+def test_each_group_is_enrolled_with_its_loss(dropped, attrition, lost):
+    frame = pd.concat([NUMBERS, pd.DataFrame({"arm": np.zeros(dropped, int)})])
+    counts = asked(frame, "wald", {"attrition": attrition}, difference=0.5, allocation=1)["wald"].counts
+    assert counts.get("enrol") == (2 * np.ceil(counts["groups"]["0"] / (1 - lost) - 1e-9) if lost else None)
+
+
+def test_the_pilots_own_loss_takes_no_more_clusters_but_a_greater_one_does():
+    frame = designs.cluster_trial(40).assign(y=lambda rows: rows["y"].mask(rows.index % 10 == 0))
+    own, greater = (
+        asked(frame, "wald", {"cluster": "patient_id", "attrition": share}, difference=0.3)["wald"].counts
+        for share in (None, 0.55)
+    )
+    assert (own["enrol"], greater["enrol"]) == (10 * own["clusters"], 20 * own["clusters"])
