@@ -80,7 +80,7 @@ def test_every_size_in_the_sensitivity_table_is_the_t_tests(allocation, sides):
         exact = TTestIndPower().solve_power(effect / 2, None, 0.05, power, allocation, side) * (
             1 + allocation
         )
-        assert rows == pytest.approx(exact, rel=0.03, abs=2 + allocation)  # Whole groups, rounded up.
+        assert rows == pytest.approx(exact, rel=0.03, abs=4)  # Two rows a group.
 
 
 @pytest.mark.parametrize(

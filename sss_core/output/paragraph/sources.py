@@ -36,7 +36,7 @@ class References:
 
 def joined(parts: list[str], mark: str = ",") -> str:
     """As a list in a sentence."""
-    *first, last = parts
+    *first, last = parts or [""]
     before_last = f"{mark} and " if mark == ";" else " and "
     return f"{f'{mark} '.join(first)}{before_last}{last}" if first else last
 
