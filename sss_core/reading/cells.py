@@ -1,38 +1,41 @@
 """Turn columns of text into numbers or levels, and say what that took."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from sss_core.arrays import Floats
-from sss_core.errors import DataError, FileError, SettingError, listing, unknown
-from sss_core.notes import Note, count, warning
-from sss_core.reading.numbers import Written, decimal_evidence, is_missing, is_sign, take_apart
+from sss_core.errors import SettingError, listing, unknown
+from sss_core.notes import Note, warning
+from sss_core.reading.amounts import SAMPLE_CELLS, Marks, read_amounts
+from sss_core.reading.levels import UNTICKED, is_na_a_code, is_ticked, level_keys, markers
+from sss_core.reading.missing import NaValues, by_column, code_warning, listed, matching, suspected_codes
+from sss_core.reading.numbers import decimal_evidence, is_missing, looks_numeric, take_apart
 from sss_core.reading.table import find_column, fold, tidy, unique_names
 
-TYPES = ("number", "category", "verbatim")
-"""A verbatim column is a category whose levels stay apart even if they differ only in case or spaces."""
+TYPES = ("number", "category", "verbatim", "caseless")
+"""Both of the last are categories. Verbatim takes each cell as written; caseless never lets case matter."""
 
-_FEW_LEVELS = 10
-_SAMPLE_CELLS = 300
-_PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
-_EITHER_MARK = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
-
-_PLAIN_PUNCTUATION = str.maketrans("‘’ʼ“”„–—‐−", "'''\"\"\"----")
+_MOST_TICKS = 4
 _FINDINGS = {
     "decimal-comma": "The comma is the decimal mark in {}.",
     "thousands-marks": "Marks between thousands were removed in {}.",
     "per-cent": "Percentages became fractions in {}.",
     "units-in-cells": "Currency signs or units were removed from the numbers in {}.",
-    "missing-markers": "Markers such as ?, n/a, error values and infinities are missing cells in {}.",
-    "merged-levels": "Levels that differ only in case, spaces, Unicode form or a final full stop were "
-    "merged in {}. To keep them apart, set the type to verbatim.",
-    "na-level": "'NA' stands among other two-letter codes in {}, so it is a level and not a missing cell.",
+    "magnitudes": "Endings such as K and M were read as thousands and millions in {}.",
+    "durations": "Times such as 2:08:13 became seconds in {}. Two parts are taken as minutes and seconds.",
+    "missing-markers": "Markers such as ?, n/a, error values and infinities are missing cells in {}. To keep "
+    "them as levels, set the type to verbatim.",
+    "na-values": "The values that you named are missing cells in {}.",
+    "merged-levels": "Levels that differ only in case, spaces, Unicode form or a final full stop, or as Y "
+    "does from Yes, were merged in {}. To keep them apart, set the type to verbatim.",
+    "na-level": "'NA' stands among other such codes in {}, so it is a level. If it is a missing cell, give "
+    "it in na_values.",
+    "tick-box": "A blank is taken as not ticked in {}, which holds one value or none. If blanks are missing "
+    "cells, set the type to verbatim.",
 }
 
 
@@ -43,10 +46,13 @@ def clean(
     separator: str = "comma",
     types: Mapping[str, str] | None = None,
     declared: Iterable[str] = (),
+    exact: Collection[str] = (),
+    na_values: NaValues = None,
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Every column as numbers, dates or a pandas category. A clean frame comes back unchanged.
 
-    ``declared`` names the columns that the source calls categories; ``types`` is the user's word.
+    ``declared`` names the columns that the source calls categories, and ``exact`` those whose levels it
+    lists. ``types`` is the user's word.
     """
     if decimal not in (None, ".", ","):
         raise SettingError(f"The decimal mark must be '.' or ',', not '{decimal}'.")
@@ -54,12 +60,15 @@ def clean(
     chosen = {find_column(name, frame.columns): kind for name, kind in (types or {}).items()}
     for kind in set(chosen.values()) - set(TYPES):
         raise unknown("column type", kind, TYPES)
-    texts = (frame[name].iloc[:_SAMPLE_CELLS].dropna() for name in frame if _is_text(frame[name]))
-    usual = decimal_evidence(
-        take_apart(str(cell)) for column in texts for cell in column.astype(str).unique()[:30]
+    texts = (frame[name].iloc[:SAMPLE_CELLS].dropna() for name in frame if _is_text(frame[name]))
+    samples = [column.astype(str).unique() for column in texts]
+    usual = decimal_evidence(take_apart(str(cell)) for cells in samples for cell in cells[:30])
+    uses_na = any("NA" in cells and any(map(looks_numeric, cells[:30])) for cells in samples)
+    cleaner, gaps = (
+        _Cleaner(Marks(decimal, usual, separator), uses_na, exact),
+        by_column(listed(na_values), list(frame)),
     )
-    cleaner = _Cleaner(decimal, usual, separator)
-    columns = {name: cleaner.column(name, frame[name], chosen.get(name)) for name in frame}
+    columns = {name: cleaner.column(name, frame[name], chosen.get(name), gaps[name]) for name in frame}
     coded = [name for name in declared if name not in chosen and _holds_codes(columns[name])]
     columns |= {name: as_levels(columns[name]) for name in coded}
     notes = [Note(code, _FINDINGS[code].format(listing(names))) for code, names in cleaner.found.items()]
@@ -68,11 +77,16 @@ def clean(
             f"The source declares the numbers in {listing(coded)} to be categories. You can change the type."
         )
         notes.append(Note("declared-category", message))
+    numeric = (name for name, column in columns.items() if name not in chosen and column.dtype.kind in "iuf")
+    if suspects := {
+        name: codes for name in numeric if (codes := suspected_codes(columns[name].to_numpy(float)))
+    }:
+        notes.append(code_warning(suspects))
     return pd.DataFrame(columns, copy=False), notes + cleaner.notes
 
 
 def _is_text(column: pd.Series) -> bool:
-    return column.dtype.kind not in "iufM" and not isinstance(column.dtype, pd.CategoricalDtype)
+    return column.dtype.kind not in "iufmM" and not isinstance(column.dtype, pd.CategoricalDtype)
 
 
 def _holds_codes(column: pd.Series) -> bool:
@@ -101,24 +115,53 @@ def _numbers(values: Floats) -> pd.Series:
 
 @dataclass
 class _Cleaner:
-    decimal: str | None
-    usual_decimal: str | None
-    separator: str
+    marks: Marks
+    uses_na: bool
+    """Whether NA stands for a gap among numbers in this table."""
+    exact: Collection[str]
     found: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     notes: list[Note] = field(default_factory=list)
 
-    def column(self, name: str, column: pd.Series, kind: str | None) -> pd.Series:
+    def _found(self, code: str, name: str) -> None:
+        if name not in self.found[code]:
+            self.found[code].append(name)
+
+    def _without(self, name: str, column: pd.Series, gaps: list[str]) -> pd.Series:
+        if not gaps or column.dtype.kind in "mM" or not (named := matching(column, gaps)).any():
+            return column
+        self._found("na-values", name)
+        return column.astype(object).mask(named) if column.dtype.kind == "b" else column.mask(named)
+
+    def column(self, name: str, column: pd.Series, kind: str | None, gaps: list[str]) -> pd.Series:
         if column.dtype.kind == "M":
             return column
+        if column.dtype.kind == "m":
+            self._found("durations", name)
+            column = column.dt.total_seconds()
+        given, column = column, self._without(name, column, gaps)
         if column.dtype.kind in "iuf":
             values = self._finite(name, column.to_numpy(float, na_value=np.nan))
             return _numbers(values) if kind in (None, "number") else as_levels(pd.Series(values))
-        if isinstance(column.dtype, pd.CategoricalDtype) and kind != "number":
+        if isinstance(column.dtype, pd.CategoricalDtype) and kind not in ("number", "caseless"):
             return as_levels(column)
         text = column.astype("str").fillna("")
-        if kind in (None, "number") and (read := self._as_numbers(name, text, kind == "number")) is not None:
-            return _numbers(self._finite(name, read))
-        return self._as_levels(name, text, merge=kind != "verbatim")
+        # Only a cell that the file leaves empty can be a box that nobody ticked.
+        may_tick = kind is None and column is given and name not in self.exact and not given.hasnans
+        if kind in (None, "number") and (read := read_amounts(name, text, self.marks, kind == "number")):
+            for code in read.findings:
+                self._found(code, name)
+            self.notes += read.notes
+            values = self._finite(name, read.values)
+            if (
+                may_tick
+                and np.nanmin(values, initial=1) == np.nanmax(values, initial=1)
+                and self._ticked(name, text)
+            ):
+                return _numbers(np.nan_to_num(values))
+            return _numbers(self._without(name, pd.Series(values), gaps).to_numpy())
+        if may_tick and self._ticked(name, text):
+            return _levels((text != "").to_numpy(int), [UNTICKED, tidy(text[text != ""].mode()[0])])
+        return self._as_levels(name, text, "verbatim" if name in self.exact and kind is None else kind)
 
     def _finite(self, name: str, values: Floats) -> Floats:
         if not np.isinf(values).any():
@@ -126,138 +169,40 @@ class _Cleaner:
         self._found("missing-markers", name)
         return np.where(np.isinf(values), np.nan, values)
 
-    def _found(self, code: str, name: str) -> None:
-        if name not in self.found[code]:
-            self.found[code].append(name)
-
-    def _as_numbers(self, name: str, text: pd.Series, forced: bool) -> Floats | None:
-        """The column's numbers, or None if it is a column of words."""
-        cells = pa.array(text)
-        plain = np.asarray(pc.match_substring_regex(cells, _PLAIN))
-        values = np.full(len(text), np.nan)
-        values[plain] = pc.cast(cells.filter(plain), pa.float64())
-        pointed = plain & np.asarray(pc.match_substring(cells, "."))
-        settled = (
-            pointed.any()
-            and not pc.all(pc.match_substring_regex(cells.filter(pointed), _EITHER_MARK)).as_py()
-        )
-        # Plain numbers take the fast road unless their points may be marks between thousands.
+    def _ticked(self, name: str, text: pd.Series) -> bool:
+        if not (blank := text == "").any() or len(words := text[~blank].unique()) > _MOST_TICKS:
+            return False
         if (
-            self.decimal == ","
-            or not (settled or self.decimal)
-            or (settled and pointed.sum() < (~plain).sum())
+            len(set(map(fold, words))) != 1
+            or is_missing(words[0])
+            or not is_ticked(name, words[0], blank.mean())
         ):
-            plain, settled = plain & ~pointed, False
-        codes, spellings = pd.factorize(text[~plain])
-        words = spellings.tolist()
-        sample = [word for word in words[:_SAMPLE_CELLS] if not is_missing(word, among_numbers=True)]
-        if not forced and plain.mean() < 0.2 and sum(map(bool, map(take_apart, sample))) < 0.2 * len(sample):
-            return None
-        times = np.bincount(codes, minlength=len(words))
-        written = [take_apart(word) for word in words]
-        units: Counter[str] = Counter({"": int(plain.sum())})
-        for number, repeats in zip(written, times, strict=True):
-            if number:
-                units[number.unit.casefold()] += repeats
-        unit = units.most_common(1)[0][0]
-        written = [n if n and (is_sign(n.unit) or n.unit.casefold() == unit) else None for n in written]
-        decimal = self.decimal or ("." if settled else decimal_evidence(written))
-        parsed = np.array([n.value(decimal or ".") if n else None for n in written], float)
-        values[~plain] = parsed[codes]
-        missing = np.array([is_missing(word, among_numbers=True) for word in words], bool)
-        stray = np.isnan(parsed) & ~missing
-        if not forced and not _mostly_numbers(values, times[stray], wordy=not is_sign(unit.upper())):
-            return None
-        if np.isnan(values).all():
-            raise DataError(f"'{name}' holds no numbers, so its type cannot be number. Make it a category.")
-        decimal = decimal or self._settle_decimal(name, written)
-        values[~plain] = np.array([n.value(decimal) if n else None for n in written], float)[codes]
-        self._apply_signs(name, values, plain, codes, written)
-        digits = "".join(number.digits for number in written if number)
-        if decimal == "," and "," in digits:
-            self._found("decimal-comma", name)
-        if set(digits) & set("', .") - {decimal}:
-            self._found("thousands-marks", name)
-        if any(word for word, absent in zip(words, missing, strict=True) if absent):
-            self._found("missing-markers", name)
-        if stray.any():
-            rows = np.flatnonzero(~plain)[stray[codes]]
-            shown = ", ".join(f"{row + 1:,} ('{tidy(text.iloc[row])[:30]}')" for row in rows[:6])
-            message = (
-                f"'{name}' holds numbers, but not in {count(len(rows), 'data row')}: "
-                f"{shown}{', …' if len(rows) > 6 else ''}. They count as missing. Correct them, or make it "
-                "a category."
-            )
-            self.notes.append(warning("stray-text", message))
-        return values
+            return False
+        self._found("tick-box", name)
+        return True
 
-    def _settle_decimal(self, name: str, written: list[Written | None]) -> str:
-        """The decimal mark of a column whose own numbers, such as 1,234, admit both."""
-        doubtful = next((n.digits for n in written if n and set(n.digits) & set(".,")), None)
-        if doubtful is None or self.usual_decimal:
-            return self.usual_decimal or "."
-        if "," in doubtful and self.separator != "comma":
-            raise FileError(
-                f"In '{name}', '{doubtful}' could be {doubtful.replace(',', '')} or "
-                f"{doubtful.replace(',', '.')}, and nothing in the file says which. Set the decimal mark to "
-                "'.' or ','."
-            )
-        if "," in doubtful or self.separator == "semicolon":
-            message = (
-                f"In '{name}', '{doubtful}' was read as {doubtful.replace(',', '')}. If the comma is this "
-                "file's decimal mark, set it."
-            )
-            self.notes.append(warning("ambiguous-number", message))
-        return "."
-
-    def _apply_signs(
-        self, name: str, values: Floats, plain: Floats, codes: Floats, written: list[Written | None]
-    ) -> None:
-        units = {number.unit.casefold() for number in written if number} - {""}
-        if "%" in units:
-            marked = np.zeros(len(values), bool)
-            marked[~plain] = np.array([bool(number and number.unit == "%") for number in written])[codes]
-            # Beside 12%, a bare 15 is a percentage without its sign, and a bare 0.15 is a fraction.
-            values[marked | (np.abs(values[~marked]) > 1).any()] /= 100
-            self._found("per-cent", name)
-        if units - {"%"}:
-            self._found("units-in-cells", name)
-        if len(units) > 1:
-            message = (
-                f"'{name}' mixes {listing(sorted(units))}, and nothing was converted. Bring it to one unit."
-            )
-            self.notes.append(warning("mixed-units", message))
-
-    def _as_levels(self, name: str, text: pd.Series, *, merge: bool) -> pd.Series:
+    def _as_levels(self, name: str, text: pd.Series, kind: str | None) -> pd.Series:
         codes, spellings = pd.factorize(text)
-        words = [tidy(word) for word in spellings]
-        absent = {word for word in words if is_missing(word)}
-        if "-" in absent and {"+", "++"} & set(words):
-            absent.remove("-")
-        others = set(words) - absent
-        if "NA" in absent and len(others) > 2 and all(len(word) == 2 and word.isupper() for word in others):
+        words, counts = [tidy(word) for word in spellings], Counter[str]()
+        if kind == "verbatim":
+            return _levels(codes, (word or None for word in words))
+        for word, times in zip(words, np.bincount(codes).tolist(), strict=True):
+            counts[word] += times
+        absent = markers(counts)
+        if "NA" in absent and is_na_a_code(set(counts) - absent - {""}, self.uses_na):
             absent.remove("NA")
             self._found("na-level", name)
-        if absent - {""}:
+        if absent:
             self._found("missing-markers", name)
-        keys = [fold(word).translate(_PLAIN_PUNCTUATION).rstrip(".") for word in words] if merge else words
-        usual: dict[str, str] = {}
-        for index in np.argsort(-np.bincount(codes), kind="stable"):
-            if words[index] not in absent:
-                usual.setdefault(keys[index], words[index])
-        if len(usual) < len(set(words) - absent):
+        present = {word: times for word, times in counts.most_common() if word and word not in absent}
+        keys, apart = level_keys(present, caseless=kind == "caseless")
+        usual = {keys[word]: word for word in reversed(present)}
+        if len(usual) < len(present):
             self._found("merged-levels", name)
-        return _levels(
-            codes, (None if word in absent else usual[key] for word, key in zip(words, keys, strict=True))
-        )
-
-
-def _mostly_numbers(values: Floats, strays: Floats, *, wordy: bool) -> bool:
-    """Tell a numeric column with stray words from a category with numeric levels, such as 1, 2, 3+."""
-    numbers = values[~np.isnan(values)]
-    share = len(numbers) / max(len(numbers) + strays.sum(), 1)
-    if not len(strays):
-        return len(numbers) > 0
-    if len(np.unique(numbers[:10_000])) > _FEW_LEVELS:
-        return share >= (0.9 if wordy else 0.5)
-    return not wordy and share >= 0.8 and strays.max() <= max(2, 0.005 * len(numbers))
+        if apart and len(present) <= len(text) / 2:  # Among identifiers it is no surprise.
+            message = (
+                f"The levels {listing(apart, 6)} of '{name}' differ only in case, and were kept apart. If "
+                "case means nothing there, set the type to caseless."
+            )
+            self.notes.append(warning("case-levels", message))
+        return _levels(codes, (usual[keys[word]] if word in keys else None for word in words))

@@ -10,9 +10,14 @@ import pandas as pd
 from sss_core import limits
 from sss_core.errors import DataError
 
-_ID_NAME = re.compile(
-    r"(?i:(^|[ _.-])(id|uuid|key)$|^id[ _.-]|^(no|nr|#|index|row|case|record|subject)\.?$)|[a-z]I[dD]$"
+_ID_NAME = re.compile(r"(?i:(^|[ _.-])(id|uuid)$|^id[ _.-]|^(case|record|subject)\.?$)|[a-z]I[dD]$")
+_MAYBE_ID_NAME = re.compile(
+    r"(^|[ _.-])(key|no|nr|num|number|code)\.?$|^(#|index|row)$"
+    r"|^(participant|patient|person|respondent|sample|specimen|student|pupil|customer"
+    r"|user|animal|subj|pid|obs)$",
+    re.IGNORECASE,
 )
+"""NO is also a gas, and an index a measure, so the values must agree."""
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){{1,2}}|\d\d?[ -]{_MONTH}[ ,-]+\d{{2,4}}"
@@ -72,10 +77,16 @@ def _describe(name: str, column: pd.Series, weights: pd.Series | None) -> Column
 def _is_identifier(name: str, column: pd.Series, unique: bool) -> bool:
     if column.dtype.kind not in "iuf":
         return bool(_ID_NAME.search(name))
-    if not (unique or _ID_NAME.search(name)) or (column.dropna() % 1 != 0).any():
+    is_named, may_be = bool(_ID_NAME.search(name)), bool(_MAYBE_ID_NAME.search(name))
+    if not (unique or is_named or may_be) or ((known := column.dropna()) % 1 != 0).any():
         return False
-    counts_rows = column.min() in (0, 1) and column.max() - column.min() + 1 == column.count()
-    return bool(_ID_NAME.search(name)) or (unique and counts_rows)
+    first, share = known.min(), known.nunique() / (float(known.max()) - float(known.min()) + 1)
+    if is_named or (
+        may_be and (known.is_monotonic_increasing or (unique and (share > 0.5 or first > 9_999)))
+    ):
+        return True
+    # Numbering starts at a round number, which a run of ages or years seldom does.
+    return unique and share == 1 and (first in (0, 1) or (first % 100 == 1 and not 1800 < first < 2100))
 
 
 def _is_numbered_date(name: str, column: pd.Series) -> bool:

@@ -5,20 +5,35 @@ import gzip
 import io
 import lzma
 import os
+import re
+import struct
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from sss_core import limits
-from sss_core.errors import FileError, LimitError, listing
+from sss_core.errors import FileError, LimitError, SufficientError, listing
 from sss_core.notes import Note
 
 Source = str | os.PathLike[str] | bytes | IO[Any]
 
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+    RuntimeError,
+    ValueError,
+    OverflowError,
+    struct.error,
+)
 _NOT_TABLES = {".md", ".pdf", ".names", ".doc", ".docx", ".png", ".jpg", ".html"}
 _CHUNK = 2**24
 
@@ -59,23 +74,43 @@ def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
         yield chunk
 
 
-def unpack(content: bytes, notes: list[Note]) -> bytes:
-    """The one table inside an archive, or the content itself."""
+@contextmanager
+def reporting_damage() -> Iterator[None]:
     try:
-        for magic, opener in _STREAMS.items():
-            if content.startswith(magic):
-                # A stream does not declare its size, so it is measured first and kept only if it fits.
-                for _ in _chunks(opener(io.BytesIO(content))):
-                    pass
-                content = opener(io.BytesIO(content)).read()
-                notes.append(Note("unpacked", "The file was compressed, and was unpacked."))
-                break
-        if content.startswith(b"PK\x03\x04") and not _checked_workbook(content):
-            content = _only_member(content, notes)
-            if content.startswith(b"PK\x03\x04") and not _checked_workbook(content):
-                raise FileError("The archive holds another archive. Unpack it and use the table inside.")
+        yield
+    except SufficientError:
+        raise
     except _DAMAGE as error:
         raise FileError(f"The file is damaged or cut short ({error}). Save or download it again.") from error
+
+
+def _decompressed(content: bytes, notes: list[Note]) -> bytes:
+    for magic, opener in _STREAMS.items():
+        if re.match(magic, content):
+            # A stream does not declare its size, so it is measured first and kept only if it fits.
+            for _ in _chunks(opener(io.BytesIO(content))):
+                pass
+            notes.append(Note("unpacked", "The file was compressed, and was unpacked."))
+            return opener(io.BytesIO(content)).read()
+    return content
+
+
+def _is_tar(content: bytes) -> bool:
+    return content[257:262] == b"ustar" and b"\0" in content[:257]
+
+
+def _is_archive(content: bytes) -> bool:
+    return _is_tar(content) or (content.startswith(b"PK\x03\x04") and not _checked_workbook(content))
+
+
+def unpack(content: bytes, notes: list[Note]) -> bytes:
+    """The one table inside an archive, or the content itself."""
+    with reporting_damage():
+        content = _decompressed(content, notes)
+        if _is_archive(content):
+            content = _decompressed((_from_tar if _is_tar(content) else _from_zip)(content, notes), notes)
+            if _is_archive(content):
+                raise FileError("The archive holds another archive. Unpack it and use the table inside.")
     return content
 
 
@@ -86,18 +121,31 @@ def _checked_workbook(content: bytes) -> bool:
         return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
 
 
-def _only_member(content: bytes, notes: list[Note]) -> bytes:
-    def is_table(member: zipfile.ZipInfo) -> bool:
-        path = PurePosixPath(member.filename.lower())
+def _only_table(files: Iterable[str], notes: list[Note]) -> str:
+    def is_table(name: str) -> bool:
+        path = PurePosixPath(name.lower())
         hidden = path.name.startswith((".", "readme", "license")) or "__macosx" in path.parts
-        return not (member.is_dir() or hidden or path.suffix in _NOT_TABLES)
+        return not (hidden or path.suffix in _NOT_TABLES)
 
+    names = list(filter(is_table, files))
+    if len(names) != 1:
+        found = f"several files ({listing(names)})" if names else "no table"
+        raise FileError(f"The archive holds {found}. Unpack it and use the one table you mean.")
+    notes.append(Note("unpacked", f"Read '{names[0]}' from the archive."))
+    return names[0]
+
+
+def _from_zip(content: bytes, notes: list[Note]) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = [member for member in archive.infolist() if is_table(member)]
-        if len(members) != 1:
-            found = f"several files ({listing(m.filename for m in members)})" if members else "no table"
-            raise FileError(f"The archive holds {found}. Unpack it and use the one table you mean.")
-        if members[0].flag_bits & 1:
+        member = archive.getinfo(
+            _only_table((name for name in archive.namelist() if name[-1:] != "/"), notes)
+        )
+        if member.flag_bits & 1:
             raise FileError("The archive needs a password. Unpack it and use the table inside.")
-        notes.append(Note("unpacked", f"Read '{members[0].filename}' from the archive."))
-        return archive.read(members[0])
+        return archive.read(member)
+
+
+def _from_tar(content: bytes, notes: list[Note]) -> bytes:
+    with tarfile.open(fileobj=io.BytesIO(content), mode="r:", errors="replace") as archive:
+        member = archive.extractfile(_only_table((one.name for one in archive if one.isfile()), notes))
+        return b"".join(_chunks(member)) if member else b""

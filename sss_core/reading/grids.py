@@ -3,6 +3,8 @@
 Its index is the line or sheet row. A cell that the file leaves empty is ``""``; one it lacks is missing.
 """
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
@@ -14,6 +16,8 @@ import pyarrow.compute as pc
 from sss_core import limits
 from sss_core.errors import FileError, LimitError
 
+SAMPLE_ROWS = 250
+"""The first so many show how a grid is laid out."""
 _CHUNK_ROWS = 20_000
 
 
@@ -47,3 +51,18 @@ def build_grid(records: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:
     table = pa.concat_tables(parts, promote_options="default")
     grid = pd.DataFrame({j: pd.array(table[str(j)], dtype="str") for j in range(width)}, copy=False)
     return grid.set_axis(table["line"].to_numpy())
+
+
+def cell_text(cell: object) -> str:
+    """A typed cell as the text that reads back as the same."""
+    if isinstance(cell, float):
+        if cell.is_integer() and abs(cell) < 1e15:
+            return str(int(cell))
+        # A fourth decimal keeps a true 1.234 from being taken for 1234 typed with a thousands point.
+        return re.sub(r"^(-?\d{1,3}\.\d{3})$", r"\g<1>0", repr(cell))
+    return str(cell)
+
+
+def usual_width(grid: pd.DataFrame) -> int:
+    widths = grid.iloc[:SAMPLE_ROWS].count(axis=1).tolist()
+    return int(Counter(widths[::-1]).most_common(1)[0][0])

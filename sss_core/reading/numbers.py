@@ -17,8 +17,19 @@ _CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥₠-₿]|USD|EUR|GBP|CHF)"
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+])?\s?(?P<currency>{_CURRENCY})?\s?(?P<inner>[-+(])?"
     r"(?P<digits>\d[\d.,' ]*(?<![' ])|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?(?P<close>\))?(?P<after>-)?"
-    r"\s?(?P<unit>(?:[^\W\d]|[%‰°$¢£¤¥₠-₿])(?:[^\W\d]|[/.°])*[23]?)?(?P<last>\))?"
+    r"\s?(?P<unit>(?:[^\W\d]|[%‰°$¢£¤¥₠-₿])(?:[^\W\d]|[/.°])*[23]?"
+    rf"(?:\s?{_CURRENCY})?)?(?P<last>\))?"
 )
+MAGNITUDES = {
+    **dict.fromkeys(("k", "thousand", "tsd", "tsd."), 3),
+    **dict.fromkeys(("m", "mm", "mn", "mln", "mio", "mio.", "million", "millions"), 6),
+    **dict.fromkeys(("b", "bn", "mrd", "mrd.", "billion", "billions"), 9),
+    **dict.fromkeys(("t", "tn", "trillion"), 12),
+    **{"lakh": 5, "lakhs": 5, "cr": 7, "crore": 7, "crores": 7, "万": 4, "亿": 8, "億": 8},
+}
+"""The power of ten that a word after a number may stand for."""
+_SCALED_MONEY = re.compile(rf"(?i:({'|'.join(map(re.escape, MAGNITUDES))}))\s?({_CURRENCY})")
+_BOUND = re.compile(r"\s*(?:[<>]=?|[≤≥])\s*(.+)")
 _DASHES = str.maketrans("−–—‐‑’", "-----'")
 _FORMS = {
     mark: re.compile(
@@ -36,6 +47,8 @@ class Written:
     exponent: str
     negative: bool
     unit: str
+    suffix: str = ""
+    """What follows a number that has a currency sign before it, such as the M of $1.2M."""
 
     @property
     def marks(self) -> str:
@@ -65,10 +78,17 @@ def take_apart(cell: str) -> Written | None:
     if bracketed != bool(found["close"] or found["last"]) or (found["after"] and found["unit"]):
         return None
     negative = bracketed or "-" in (found["sign"], found["inner"], found["after"])
-    written = Written(
-        found["digits"], found["exponent"] or "", negative, found["currency"] or found["unit"] or ""
-    )
+    unit, suffix = (found["currency"], found["unit"]) if found["currency"] else (found["unit"], None)
+    if not suffix and (money := _SCALED_MONEY.fullmatch(unit or "")):
+        suffix, unit = money.groups()
+    written = Written(found["digits"], found["exponent"] or "", negative, unit or "", suffix or "")
     return written if written.marks else None
+
+
+def bound_of(cell: str) -> str | None:
+    """The number in a cell such as ``<0.5``."""
+    found = _BOUND.fullmatch(cell)
+    return found[1] if found and take_apart(found[1]) else None
 
 
 def is_sign(unit: str) -> bool:

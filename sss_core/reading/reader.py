@@ -1,33 +1,91 @@
 """The one reader behind the dashboard, the command line and the API."""
 
-import io
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
-from sss_core import limits
-from sss_core.errors import FileError
-from sss_core.notes import Note
+from sss_core.errors import FileError, SettingError
+from sss_core.notes import Note, warning
+from sss_core.options import Option
 from sss_core.reading import arff, containers
 from sss_core.reading.cells import clean
+from sss_core.reading.columnar import read_columnar
 from sss_core.reading.delimited import read_delimited
 from sss_core.reading.encodings import to_utf8
-from sss_core.reading.grids import check_shape
+from sss_core.reading.formats import format_of, is_json
+from sss_core.reading.json_rows import read_json
+from sss_core.reading.labelled import PROGRAMS, read_labelled
 from sss_core.reading.layout import find_table
-from sss_core.reading.table import Table, tidy
+from sss_core.reading.missing import NaValues, listed
+from sss_core.reading.table import Table, tidy, unique_names
 from sss_core.reading.workbooks import read_workbook
 
-_OTHER_FORMATS = {
-    rb"%PDF": "a PDF document",
-    rb"\s*(\{\s*\"|\[\s*[\[{])": "JSON",
-    rb"(?i)\s*<(!doctype|html|\?xml|table)": "a web page or XML",
-    rb"\$FL[23]": "an SPSS file",
-    rb"<stata_dta>": "a Stata file",
-}
+
+@dataclass
+class _Reading:
+    """One file on its way to named columns."""
+
+    told: dict[str, Any]
+    name: str = ""
+    notes: list[Note] = field(default_factory=list)
+    used: dict[str, Any] = field(default_factory=dict)
+    nominal: list[str] = field(default_factory=list)
+    roles: dict[str, str] = field(default_factory=dict)
+
+    def columns(self, source: containers.Source) -> pd.DataFrame:
+        told, notes, used = self.told.get, self.notes, self.used
+        content, self.name = containers.read_bytes(source)
+        content = containers.unpack(content, notes)
+        kind = format_of(content)
+        if kind == "text":
+            content, used["encoding"] = to_utf8(content, told("encoding"), notes)
+            kind = "json" if is_json(content) else "arff" if arff.is_arff(content) else kind
+        if kind == "text":
+            grid, used["separator"] = read_delimited(content, told("separator"), notes)
+        elif kind == "workbook":
+            grid, used["sheet"], used["sheets"] = read_workbook(content, told("sheet"), notes)
+        else:
+            return self._declared(content, kind)
+        del content
+        frame, used["header"] = find_table(
+            grid, told("header"), notes, told("skip_rows", ()), told("keep_all", False)
+        )
+        return frame
+
+    def _declared(self, content: bytes, kind: str) -> pd.DataFrame:
+        """Of a format that says itself what its rows and columns are."""
+        if "skip_rows" in self.told:
+            raise SettingError(
+                "skip_rows is for separated text and workbooks, whose rows have numbers. Leave it out."
+            )
+        if kind in PROGRAMS:
+            return read_labelled(
+                content, kind, self.told.get("encoding"), self.told.get("types", {}), self.notes
+            )
+        if kind == "arff":
+            return self._weighted(arff.read_relation(content))
+        return (read_json if kind == "json" else read_columnar)(content, self.notes)
+
+    def _weighted(self, relation: arff.Relation) -> pd.DataFrame:
+        self.nominal, weights = relation.nominal, relation.weights
+        if (weights == 1).all():
+            return relation.cells
+        if (weights % 1 > 0).any():
+            message = "The rows' weights are not whole numbers, and were left out: every row counts once."
+            self.notes.append(warning("instance-weights", message))
+            return relation.cells
+        name = self.roles["weights"] = unique_names([*relation.cells, "weight"])[-1]
+        self.notes.append(
+            Note("instance-weights", f"The rows' weights are the column '{name}', which has that role.")
+        )
+        return relation.cells.assign(**{name: weights})
+
+
+def _row_numbers(rows: Iterable[int] | str | None) -> list[int]:
+    one = Option("skip_rows", None, "", "", int, 1)
+    return sorted({one.parse(row) for row in Option("skip_rows", (), "", "", tuple).parse(rows)})
 
 
 def read_table(
@@ -40,82 +98,52 @@ def read_table(
     header: int | None = None,
     sheet: str | None = None,
     types: Mapping[str, str] | None = None,
+    na_values: NaValues = None,
+    skip_rows: Iterable[int] | str | None = None,
+    keep_all: bool | None = None,
 ) -> Table:
-    """Read separated text, a workbook, Parquet or ARFF, compressed or not, from a path, bytes or a stream.
+    """Read a table file, compressed or not, from a path, bytes or a stream.
 
     The format comes from the content. Whatever is left at None is detected and reported in the notes.
-    ``header`` is the header's row as a spreadsheet would number it, or 0 for none. ``types`` maps a
-    column to ``number``, ``category`` or ``verbatim``.
+    ``header`` is the header's row as a spreadsheet would number it, or 0 for none. ``skip_rows`` are numbered
+    likewise, and ``keep_all`` keeps what would be dropped under the header, such as totals. ``types`` maps a
+    column to one of ``cells.TYPES``. ``na_values`` mean missing: a list, or one for each column by name.
     """
-    content, own_name = containers.read_bytes(source)
-    notes: list[Note] = []
-    reading: dict[str, Any] = {}
-    declared: list[str] = []
-    content = containers.unpack(content, notes)
-    if content.startswith(b"PAR1"):
-        frame = _read_parquet(content)
-    elif content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        grid, reading["sheet"], reading["sheets"] = read_workbook(content, sheet, notes)
-        frame, reading["header"] = find_table(grid, header, notes)
-    else:
-        _refuse_other_formats(content)
-        content, reading["encoding"] = to_utf8(content, encoding, notes)
-        if arff.is_arff(content):
-            frame, declared = arff.read_arff(content)
-        else:
-            grid, reading["separator"] = read_delimited(content, separator, notes)
-            frame, reading["header"] = find_table(grid, header, notes)
-    del content
-    if frame.shape[1] < 2:
-        raise FileError(
-            "Only one column was found, and a model needs a target and at least one feature. "
-            "If the file has more, choose its separator."
-        )
-    frame, found = clean(
-        frame, decimal=decimal, separator=reading.get("separator", "comma"), types=types, declared=declared
-    )
-    notes = [Note(note.code, tidy(note.message), note.level) for note in notes + found]
-    told = {
+    given = {
         "encoding": encoding,
         "separator": separator,
         "decimal": decimal,
         "header": header,
         "sheet": sheet,
+        "types": dict(types or {}) or None,
+        "na_values": listed(na_values) or None,
+        "skip_rows": _row_numbers(skip_rows) or None,
+        "keep_all": keep_all or None,
     }
-    overrides = {
-        key: value
-        for key, value in (told | {"types": dict(types or {}) or None}).items()
-        if value is not None
-    }
-    return Table(frame, tuple(notes), tidy(name or own_name), reading=reading, overrides=overrides)
-
-
-def _refuse_other_formats(content: bytes) -> None:
-    for pattern, kind in _OTHER_FORMATS.items():
-        if re.match(pattern, content[:1000].removeprefix(b"\xef\xbb\xbf")):
-            raise FileError(
-                f"The file is {kind}, which is not read. Save the table as CSV, Excel or Parquet."
-            )
-
-
-def _read_parquet(content: bytes) -> pd.DataFrame:
-    try:
-        layout = pq.read_metadata(io.BytesIO(content))
-        check_shape(layout.num_rows, layout.num_columns)
-        stored = sum(layout.row_group(index).total_byte_size for index in range(layout.num_row_groups))
-        if max(stored, 8 * layout.num_rows * layout.num_columns) > limits.UNPACKED_BYTES:
-            raise containers.too_large("The unpacked file", limits.UNPACKED_BYTES)
-        schema = layout.schema.to_arrow_schema()
-        # Repeated text is stored once, and must stay so, or a small file could unpack without bound.
-        texts = [item.name for item in schema if item.type in (pa.string(), pa.large_string())]
-        frame = pq.ParquetFile(io.BytesIO(content), read_dictionary=texts).read().to_pandas()
-    except (pa.ArrowException, OSError) as error:
-        raise FileError(f"The Parquet file cannot be read ({error}). Save or download it again.") from error
-    for column in frame.columns.intersection(texts):
-        if (
-            frame[column].value_counts() * frame[column].value_counts().index.str.len()
-        ).sum() > limits.UNPACKED_BYTES:
-            raise containers.too_large("The unpacked file", limits.UNPACKED_BYTES)
-        frame[column] = frame[column].astype("str")
-    named = [level for level in frame.index.names if level is not None and level not in frame.columns]
-    return frame.reset_index(named) if named else frame
+    reading = _Reading({key: value for key, value in given.items() if value is not None})
+    frame = reading.columns(source)
+    if frame.shape[1] < 2:
+        raise FileError(
+            "Only one column was found, and a model needs a target and at least one feature. "
+            "If the file has more, choose its separator."
+        )
+    if frame.empty:
+        raise FileError("The file has no rows of data. Choose one with a row for each observation.")
+    frame, found = clean(
+        frame,
+        decimal=decimal,
+        separator=reading.used.get("separator", "comma"),
+        types=types,
+        declared=reading.nominal,
+        exact=reading.nominal,
+        na_values=reading.told.get("na_values"),
+    )
+    notes = tuple(Note(note.code, tidy(note.message), note.level) for note in reading.notes + found)
+    return Table(
+        frame,
+        notes,
+        tidy(name or reading.name),
+        reading=reading.used,
+        overrides=reading.told,
+        roles=reading.roles,
+    )

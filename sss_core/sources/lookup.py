@@ -80,7 +80,9 @@ def as_table(data: Any, y: Any = None) -> Table:
     if frame.empty:
         raise DataError("The table is empty. Give one with a row for each observation.")
     frame, notes = clean(frame)
-    return replace(table, frame=frame, notes=(*table.notes, *notes))
+    # A table has been through this once, with what the user said of its columns.
+    fresh = [note for note in notes if note.code != "missing-code" or not isinstance(data, Table)]
+    return replace(table, frame=frame, notes=(*table.notes, *fresh))
 
 
 def _as_frame(data: Any) -> pd.DataFrame:

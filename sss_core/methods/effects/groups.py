@@ -16,7 +16,8 @@ _UNTREATED = (
     r"placebo|sham|vehicle|pbo",
     r"(control|ctrl|ctl|comparator|comparison|reference|ref)s?(group|arm)?",
     r"(usual|standard|routine)(of)?(care|treatment|therapy)?|soc|tau|(treatment|care)asusual|wait(ing)?list",
-    r"no|none|never|false|absent|negative|0|(no|not|non|un)(treat|expos|smok|vaccinat|interven|drug|therap)\w*",
+    r"no|none|never|false|absent|negative|blank|0"
+    r"|(no|not|non|un)(treat|expos|smok|vaccinat|interven|drug|therap)\w*",
     r"baseline|before|pre(test)?|wildtype|wt|healthy|original|old",
 )
 """In the order of their claims."""

@@ -1,0 +1,79 @@
+"""Parquet and Feather files to a frame."""
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sss_core import limits
+from sss_core.errors import FileError, LimitError, listing
+from sss_core.notes import Note
+from sss_core.reading import native
+from sss_core.reading.containers import too_large
+from sss_core.reading.isolated import parse
+from sss_core.reading.table import unique_names
+
+_BINARY = (
+    pa.types.is_binary,
+    pa.types.is_large_binary,
+    pa.types.is_fixed_size_binary,
+    pa.types.is_binary_view,
+)
+
+
+def _spelled_out(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Each repeat of a text takes room once it leaves the dictionary."""
+    values = column.type.value_type
+    if pa.types.is_primitive(values):
+        return column.cast(values)
+    size = sum(
+        pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0 for part in column.chunks
+    )
+    if size > limits.UNPACKED_BYTES:
+        raise too_large("The unpacked file", limits.UNPACKED_BYTES)
+    return column.cast(values)
+
+
+def _plain(column: pa.ChunkedArray) -> pd.Series | None:
+    """None for what no model could use: lists, or bytes that are no text."""
+    is_coded = pa.types.is_dictionary(column.type)
+    is_category = is_coded and pa.types.is_primitive(column.type.value_type)
+    try:
+        column = _spelled_out(column) if is_coded else column
+        if any(test(column.type) for test in _BINARY):
+            column = column.cast(pa.large_binary()).cast(pa.large_string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+    if pa.types.is_nested(getattr(column.type, "storage_type", column.type)):
+        return None
+    return column.to_pandas().astype("category") if is_category else column.to_pandas()
+
+
+def _frame(table: pa.Table, notes: list[Note]) -> pd.DataFrame:
+    about = table.schema.pandas_metadata or {}
+    index = [name for name in about.get("index_columns", ()) if isinstance(name, str)]
+    # pandas writes its index last, and a nameless one under a name of its own.
+    order = sorted(range(table.num_columns), key=lambda place: table.column_names[place] not in index)
+    table = table.select(
+        [place for place in order if not table.column_names[place].startswith("__index_level_")]
+    )
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    columns = dict(zip(unique_names(table.column_names), map(_plain, table.columns), strict=True))
+    if unusable := [name for name, column in columns.items() if column is None]:
+        message = f"Left out {listing(unusable)}: the cells hold lists, or bytes that are no text."
+        notes.append(Note("unusable-column", message))
+    return pd.DataFrame({name: column for name, column in columns.items() if column is not None}, copy=False)
+
+
+def read_columnar(content: bytes, notes: list[Note]) -> pd.DataFrame:
+    parser, what = (
+        (native.parquet, "Parquet file") if content.startswith(b"PAR1") else (native.feather, "Feather file")
+    )
+    # Runs of one value pack so well that the file's size says little.
+    table = parse(parser, what, content, room=2 * limits.UNPACKED_BYTES)
+    try:
+        return _frame(table, notes)
+    except LimitError:
+        raise
+    except (pa.ArrowException, ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
+        raise FileError(f"The {what} cannot be read ({error}). Save or download it again.") from error

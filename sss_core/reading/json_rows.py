@@ -1,0 +1,64 @@
+"""JSON records, one a line or all in one list, to named columns of text."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from sss_core.errors import FileError, listing
+from sss_core.notes import Note
+from sss_core.reading.grids import build_grid, cell_text, check_shape
+
+_REMEDY = 'Give one record a line, as in {"age": 41, "y": 1}, or save the table as CSV.'
+
+
+def _parsed(text: bytes, where: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FileError(f"The file is JSON, but {where} is no whole record. {_REMEDY}") from error
+
+
+def _flat(record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    pending = list(record.items())[::-1]
+    while pending:
+        name, value = pending.pop()
+        if isinstance(value, dict):
+            pending += [(f"{name}.{key}", inner) for key, inner in reversed(value.items())]
+        else:
+            yield name, value
+
+
+def read_json(content: bytes, notes: list[Note]) -> pd.DataFrame:
+    """A nested record's fields are columns such as ``user.age``."""
+    if content.lstrip().startswith(b"["):
+        records: Iterator[tuple[int, Any]] = enumerate(
+            _parsed(content, "it is cut short, or a part of it"), 1
+        )
+    else:
+        lines = ((number, line) for number, line in enumerate(content.splitlines(), 1) if line.strip())
+        records = ((number, _parsed(line, f"line {number:,}")) for number, line in lines)
+    places: dict[str, int] = {}
+    listed: dict[str, None] = {}
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        for number, record in records:
+            if not isinstance(record, dict):
+                raise FileError(f"The file is JSON, but its entry {number:,} has no named fields. {_REMEDY}")
+            cells = {}
+            for name, value in _flat(record):
+                if isinstance(value, list):
+                    listed[name] = None
+                else:
+                    text = "" if value is None else cell_text(value).encode(errors="replace").decode()
+                    cells[places.setdefault(name.encode(errors="replace").decode(), len(places))] = text
+            check_shape(0, len(places))
+            yield number, [cells.get(place, "") for place in range(max(len(places), 1))]
+
+    grid = build_grid(rows())
+    if len(places) < 2 or len(grid) < 2:
+        raise FileError(f"The file is JSON, but holds no table of records. {_REMEDY}")
+    if listed:
+        notes.append(Note("unusable-column", f"Left out the lists in {listing(listed)}."))
+    return grid.set_axis(list(places), axis=1)
