@@ -16,6 +16,6 @@ VOLUME /cache
 EXPOSE 8501
 
 HEALTHCHECK --interval=30s --timeout=5s --start-period=20s \
-    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8501); c.request('GET', '/_stcore/health'); assert c.getresponse().status == 200"]
+    CMD ["python", "-c", "import http.client as h, os; base = os.environ.get('STREAMLIT_SERVER_BASE_URL_PATH', '').strip('/'); c = h.HTTPConnection('127.0.0.1', 8501); c.request('GET', os.path.join('/', base, '_stcore/health')); assert c.getresponse().status == 200"]
 
 CMD ["sss", "app", "--host", "0.0.0.0", "--port", "8501", "--no-browser"]

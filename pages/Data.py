@@ -17,7 +17,7 @@ with layout.page(
     "The data", "Check that the table was read as you meant it. A misread gives a confident wrong answer."
 ):
     source = choose_source()
-    if source.is_file:
+    if source.is_file or source.identity.startswith("uci:"):
         editing.reading_editor(source)
     scenario = choose_scenario(source)
     table, frame = scenario.table, scenario.table.frame

@@ -63,7 +63,7 @@ def analyze(data: Any, y: Any = None, **given: Any) -> Study:
     call = _Call(data, y, **{one.name: given.pop(one.name, None) for one in fields(_Call) if one.kw_only})
     settings = Settings.checked(**given if call.method is None else given | {"methods": call.method})
     workers = choose_workers(call.jobs, call.scheduler, call.progress, call.cancel)
-    study = run_study(as_table(data, y), settings, workers)
+    study = run_study(as_table(data, y, workers.report), settings, workers)
     if call.report is not None:
         from sss_core.output.report import render_report
 

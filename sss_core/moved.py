@@ -71,7 +71,7 @@ NAMES: dict[str, dict[str, str]] = {
     "methods.riley": {"CRITERIA": "methods.riley_criteria"},
     "methods.simulation": {"Studies": "methods.simulated_tests"},
     "methods.table": {"DEFAULT_METHODS": "studies.keywords"},
-    "models.estimators": {"OWN_MODEL_RESAMPLES": "models.table"},
+    "models.estimators": {"Learner": "models.learner", "OWN_MODEL_RESAMPLES": "models.table"},
     "models.losses": {"SMALLEST_PREDICTION": "design.families.spec"},
     "output.sentences": {"protocol": "output.protocol"},
     "resampling.draws": {"join": "models.samples"},

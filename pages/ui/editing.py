@@ -47,7 +47,29 @@ def reading_editor(source: Source) -> None:
         key = f"{name}:{source.identity}"
         return {"key": key, "placeholder": "automatic", "on_change": take, "args": (name, key), **KEEP}
 
-    with st.expander("How the file is read", expanded=True), st.container(horizontal=True):
+    def take_cells(name: str, key: str) -> None:
+        source.overrides[name] = st.session_state[key] or None
+
+    def cells(name: str) -> dict[str, Any]:
+        key = f"{name}:{source.identity}"
+        return {"key": key, "on_change": take_cells, "args": (name, key), **KEEP}
+
+    box = st.expander("How the file is read", expanded=True)
+    first, second = (box.container(horizontal=True, vertical_alignment="bottom") for _ in range(2))
+    hint = "With commas between. For one column alone, write age=999."
+    second.text_input("Values that mean missing", placeholder="such as -99", help=hint, **cells("na_values"))
+    if not source.is_file:
+        return
+    second.text_input(
+        "Rows to skip",
+        placeholder="such as 2, 63",
+        help="Numbered as in a spreadsheet.",
+        **cells("skip_rows"),
+    )
+    second.checkbox(
+        "Keep every row", help="Totals, footers, units and a saved index are then data.", **cells("keep_all")
+    )
+    with first:
         if sheets:
             st.selectbox("Sheet", sheets, None, **widget("sheet"))
         else:
@@ -125,7 +147,7 @@ def column_editor(scenario: Scenario) -> None:
             "Type": st.column_config.SelectboxColumn(
                 options=[*TYPES, *{one.type for one in scenario.columns} & {"date"}],
                 required=True,
-                help="Make numeric codes a category. Verbatim is a category in which case and spaces matter.",
+                help="Make numeric codes a category. Verbatim takes each cell as written; caseless ignores case.",
             ),
             "Role": st.column_config.SelectboxColumn(
                 options=[_TARGET, _FEATURE, _LEFT_OUT, *ROLES], required=True

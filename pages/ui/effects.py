@@ -62,7 +62,10 @@ def what_is_compared(scenario: Scenario) -> Compared:
         feature = st.selectbox(
             "The groups, or the feature whose effect you test", offered, **settable(key, feature)
         )
-    design = scenario.design({"test.features": [feature] if feature else None}, model="glm")
+    # Any difference codes the reference and the event as the study will.
+    design = scenario.design(
+        {"test.features": [feature] if feature else None, "test.difference": 0}, model="glm"
+    )
     groups = groups_of(design, tested_columns(design, [feature]))
     if not scenario.table.options:
         against = (
@@ -71,8 +74,9 @@ def what_is_compared(scenario: Scenario) -> Compared:
             else f"one unit more of '{feature}'"
         )
         others = len(design.features) - 1
+        event = f" being '{design.classes[1]}'," if len(design.classes) == 2 else ""
         text.quiet(
-            f"'{design.target}' by {design.family.title}: {against}"
+            f"'{design.target}'{event} by {design.family.title}: {against}"
             + (f", adjusted for {count(others, 'other feature')}" if others else "")
             + ". The sidebar changes the outcome, the features and the reference level."
         )

@@ -1,5 +1,6 @@
 """Long work in a background thread, with progress and a Cancel button. Results stay in the session."""
 
+import logging
 import os
 import sys
 import threading
@@ -12,7 +13,7 @@ from typing import Any, TypeVar
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from sss_core.errors import Cancelled
+from sss_core.errors import Cancelled, SufficientError, WorkerError
 from sss_core.resampling.workers import Workers
 
 T = TypeVar("T")
@@ -57,8 +58,16 @@ class _Job:
         _step_aside()
         try:
             self.future.set_result(work(self.workers))
-        except Exception as error:  # Raised again in the page that waits for it.
+        except SufficientError as error:  # Raised again in the page that waits for it.
             self.future.set_exception(error)
+        except BaseException as error:  # A library's panic is no Exception, and must end the wait too.
+            logging.getLogger(__name__).exception("A job failed.")
+            cause = "the server ran out of memory" if isinstance(error, MemoryError) else type(error).__name__
+            message = (
+                f"The work broke down ({cause}). Your choices are kept: try again, or with other settings "
+                "or a smaller file. The server's log has the details."
+            )
+            self.future.set_exception(WorkerError(message))
 
     def _watch(self) -> None:
         while not wait([self.future], 0.5).done:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 
-from pages.ui import text
+from pages.ui import departure, text
 from sss_core import limits
 from sss_core.errors import SufficientError
 
@@ -57,6 +57,7 @@ def link(path: str, label: str | None = None) -> None:
 def page(title: str, lead: str = "", *, sidebar: bool = True) -> Iterator[None]:
     """The frame of a page. Bad input anywhere inside ends it with a message, and every choice stays."""
     st.set_page_config(f"Sufficient: {title}", "📈", "wide", "auto" if sidebar else "collapsed")
+    departure.watch()
     st.html(_STYLE)
     with st.container(horizontal=True, gap="xsmall"):
         for path in PAGES:

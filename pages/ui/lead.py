@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import streamlit as st
 
-from pages.ui import aims, text
+from pages.ui import aims, layout, text
 from sss_core.notes import Note, count
 from sss_core.output import sentences
 from sss_core.studies.checks.ranking import open_and_folded
@@ -29,10 +29,13 @@ _FIXES = {
     "thin-levels": "Pool the rare levels",
 }
 """No name from a file may stand on a button, which renders Markdown."""
+_ON_THE_DATA_PAGE = ("missing-code", "detection-limit", "case-levels", "doubtful-summary", "no-header")
 
 
 def _warning(note: Note, mend: Mend | None, key: str) -> None:
     text.callout(note.message, "warning")
+    if note.code in _ON_THE_DATA_PAGE and mend:
+        layout.link("pages/Data.py", "Set that on the Data page")
     if note.fix and mend:
         st.button(_FIXES.get(note.code, "Mend it"), key=key, type="primary", on_click=mend, args=(note,))
 

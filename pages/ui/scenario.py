@@ -158,7 +158,9 @@ def choose_scenario(source: Source | None = None, elsewhere: Collection[str] = (
     scope = f"{source.identity}:{hash(tuple(names))}"
     if table.assumed:
         return _assumed(source, table, scope, elsewhere)
-    usable = [column.name for column in columns if not column.unfit] or names
+    usable = [
+        column.name for column in columns if not column.unfit and column.name not in table.roles.values()
+    ] or names
     with st.sidebar:
         first = table.target or usable[-1]
         target = st.selectbox("Target: the column to predict", names, **settable(target_key(scope), first))

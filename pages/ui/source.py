@@ -11,7 +11,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from pages.ui import assumptions, jobs, text
 from pages.ui.widgets import KEEP, choices, option_inputs, settable
-from sss_core.errors import FileError, UCIError
+from sss_core.errors import SufficientError, UCIError
 from sss_core.reading.reader import read_table
 from sss_core.reading.table import Table
 from sss_core.sources import uci
@@ -27,7 +27,7 @@ ASSUMED = "No pilot: assumptions"
 class Source:
     identity: str
     load: Callable[..., Table]
-    """Takes the reader's overrides."""
+    """Takes the reader's overrides, and ``progress``."""
     is_file: bool = False
 
     @property
@@ -40,7 +40,7 @@ class Source:
 
 
 def _named(name: str) -> Source:
-    return Source(name, lambda **overrides: load_table(name, **overrides))
+    return Source(name, partial(load_table, name))
 
 
 def _keep_upload() -> None:
@@ -56,8 +56,8 @@ def _upload() -> Source | None:
         "A table with one row for each observation",
         key="uploader",
         on_change=_keep_upload,
-        help="CSV or other separated text, Excel, ODS, Parquet or ARFF, zipped or not. It stays in memory, "
-        "and no other visitor can see it.",
+        help="CSV or other separated text, Excel, ODS, SPSS, Stata, SAS, Parquet, Feather, JSON lines or ARFF, zipped or "
+        "not. It stays in memory, and no other visitor can see it.",
     )
     if not st.session_state.get("upload"):
         return None
@@ -65,7 +65,9 @@ def _upload() -> Source | None:
     if not st.session_state["uploader"]:
         text.quiet(f"Using {name}")
     return Source(
-        f"file:{digest}:{name}", lambda **overrides: read_table(content, name=name, **overrides), True
+        f"file:{digest}:{name}",
+        lambda progress=None, **overrides: read_table(content, name=name, **overrides),
+        True,
     )
 
 
@@ -155,9 +157,12 @@ def current_table(source: Source) -> Table:
     with place:
         try:
             table = jobs.run(
-                f"table:{source.key}", lambda _: source.load(**overrides), "Reading the data", keep=False
+                f"table:{source.key}",
+                lambda workers: source.load(progress=workers.report, **overrides),
+                "Reading the data",
+                keep=False,
             )
-        except (UCIError, FileError) as error:
+        except SufficientError as error:
             text.callout(str(error), "error")
             if isinstance(error, UCIError):
                 st.button("Try again")

@@ -1,6 +1,7 @@
 """The ``sss`` command. The numerical libraries are imported only once a command runs."""
 
 import atexit
+import codecs
 import gc
 import sys
 from pathlib import Path
@@ -63,7 +64,7 @@ def estimate(
     ],
     *,
     types: Annotated[
-        list[str] | None, flag(DATA, "COLUMN=TYPE", "number, category or verbatim.", "--type")
+        list[str] | None, flag(DATA, "COLUMN=TYPE", "number, category, verbatim or caseless.", "--type")
     ] = None,
     encoding: Annotated[str | None, flag(FILE, "NAME", "Such as utf-8 or cp1251.")] = None,
     separator: Annotated[
@@ -72,6 +73,16 @@ def estimate(
     decimal: Annotated[str | None, flag(FILE, ".|,", "The decimal mark.")] = None,
     header: Annotated[int | None, flag(FILE, "ROW", "The row that holds the names; 0 for none.")] = None,
     sheet: Annotated[str | None, flag(FILE, "NAME", "The workbook's sheet.")] = None,
+    na_values: Annotated[
+        list[str] | None,
+        flag(FILE, "A,COLUMN=B", "Values that mean missing, such as -99: in all columns, or in one."),
+    ] = None,
+    skip_rows: Annotated[
+        str | None, flag(FILE, "ROW,ROW", "Rows to leave out, numbered as in a spreadsheet.")
+    ] = None,
+    keep_all: Annotated[
+        bool, flag(FILE, None, "Keep what would be dropped under the header, such as totals.", "--keep-all")
+    ] = False,
     jobs: Jobs = None,
     scheduler: Annotated[str | None, flag(RESAMPLING, "ADDRESS", "A running Dask scheduler.")] = None,
     stability: Annotated[
@@ -105,6 +116,10 @@ def estimate(
             decimal=decimal,
             header=header,
             sheet=sheet,
+            na_values=",".join(na_values or ()),
+            skip_rows=skip_rows,
+            keep_all=keep_all or None,
+            progress=progress,
         )
         given |= {"jobs": jobs, "scheduler": scheduler, "progress": progress}
         if stability:
@@ -253,9 +268,11 @@ def _deliver(
     else:
         terminal.print_study(study)
     if code:
+        stream = sys.stderr if json else sys.stdout
+        escaped = codecs.lookup(stream.encoding or "utf-8").name != "utf-8"
         print(
-            f"\n{export.snippet(study)}\n{export.command(study) or ''}",
-            file=sys.stderr if json else sys.stdout,
+            f"\n{export.snippet(study, escaped=escaped)}\n{export.command(study, escaped=escaped) or ''}",
+            file=stream,
         )
     if curves:
         write_text(curves, export.curves_csv(study))
@@ -274,7 +291,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # A legacy console has no ε.
+            stream.reconfigure(errors="backslashreplace")  # A legacy console has no ε.
     try:
         app(prog_name="sss")
     except SufficientError as error:

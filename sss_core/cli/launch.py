@@ -7,6 +7,7 @@ from pathlib import Path
 from sss_core.errors import SettingError
 
 _USUAL_PORT = 8501
+_REACHED_AS_LOCALHOST = ("127.0.0.1", "0.0.0.0", "::")
 
 
 def app_script() -> Path:
@@ -36,6 +37,8 @@ def launch(*, port: int | None, host: str, browser: bool, data: Path | None) -> 
     from sss_core.kernels import machine_code
 
     flags = [f"--server.address={host}"]
+    if host not in _REACHED_AS_LOCALHOST and not os.environ.get("STREAMLIT_BROWSER_SERVER_ADDRESS"):
+        flags.append(f"--browser.serverAddress={f'[{host}]' if ':' in host else host}")
     if port is not None:
         _check_free(host, port)
         flags += [f"--server.port={port}", f"--browser.serverPort={port}"]

@@ -194,6 +194,13 @@ def _events(
     return Target(chosen, y, (), event, (warning("event", f"{message} {doubt}"),))
 
 
+def natural_event(target: pd.Series) -> str | None:
+    """Of two classes, the one that the other's name denies, as "not cured" does "cured"."""
+    levels = [str(level) for level in target.unique()] if target.dtype == "category" else []
+    named = [level for level in levels if not _CENSORED.fullmatch(fold(level))]
+    return named[0] if len(levels) == 2 and len(named) == 1 else None
+
+
 def _guess_event(name: str, levels: list[str], time: str) -> tuple[str, bool]:
     """The level, and whether its spelling leaves no doubt."""
     if len(levels) > 2:

@@ -174,6 +174,8 @@ class Assumptions(Record):
     overlap: float | None = None
     """The tested feature's R² on the others."""
     icc: float | None = None
+    cluster_spread: float | None = None
+    """The coefficient of variation of the clusters' sizes."""
     exposure: float | None = None
     """The mean for a row."""
     error: float | None = None

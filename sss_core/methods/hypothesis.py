@@ -149,12 +149,12 @@ def tested_columns(design: Design, names: Sequence[object] | None) -> Integers:
 def _events_per_row(pilot: GLM, planned: GLM, truth: Truth) -> float | None:
     if "exposure" in pilot.design.roles:
         return float(planned.average(planned.mean(truth.coefficients))[0, 0])
-    if not isinstance(pilot, CoxModel) or (planned is pilot and truth.question.baseline is None):
+    if not isinstance(pilot, CoxModel) or (planned is pilot and truth.means is None):
         return None
     chances = event_chances(pilot, truth.coefficients)(
         pilot.linear(truth.coefficients)[0, 0] + truth.log_hazard
     )
-    to_pilot = 1.0 if truth.question.baseline is not None else pilot.response.mean() / chances.mean()
+    to_pilot = 1.0 if truth.means is not None else pilot.response.mean() / chances.mean()
     return float(planned.average(chances) * to_pilot)
 
 
@@ -227,6 +227,16 @@ def _hypothesis(subject: Subject, asked: Question, planned: GLM, allocation: All
     return hypothesis
 
 
+def _allocated(glm: GLM, allocation: Allocation) -> GLM:
+    """Each group brings its own variance, in its planned share."""
+    planned = replace(glm, unit_weights=allocation.weights)
+    if not glm.estimates_dispersion:
+        return planned
+    squares = glm.residuals[0][0] ** 2 / np.maximum(1 - glm.leverage, 1e-6)
+    variance = glm.dispersion * glm.design.y_scale**2 * planned.average(squares) / squares.mean()
+    return replace(planned, given_dispersion=float(variance))
+
+
 def _build(context: Context) -> Hypothesis:
     glm, question = context.glm, question_of(context.__getitem__)
     subject = Subject(glm, tested_columns(context.design, context["test.features"]))
@@ -236,8 +246,9 @@ def _build(context: Context) -> Hypothesis:
             "The features separate the pilot's classes perfectly, so there is no finite estimate to take as "
             "the truth. Use fewer features or a larger pilot."
         )
-    planned = glm if allocation is None else replace(glm, unit_weights=allocation.weights)
-    return _hypothesis(subject, question, planned, allocation)
+    return _hypothesis(
+        subject, question, glm if allocation is None else _allocated(glm, allocation), allocation
+    )
 
 
 def build_hypothesis(context: Context) -> Hypothesis:

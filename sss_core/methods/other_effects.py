@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from sss_core.errors import SettingError
 from sss_core.methods.facts import AtRows, Sensitivity
 from sss_core.methods.hypothesis import Hypothesis
-from sss_core.methods.spec import NoAnswer
 
 POWERS = (0.8, 0.9)
 _MULTIPLES = (0.5, 0.75, 1, 1.25, 1.5)
@@ -16,6 +17,8 @@ _USUAL_DISTANCE = 2.8
 _LADDER = (0.35, 0.65, 0.85, 1, 1.15, 1.35, 1.6, 2, 2.6, 3.5, 5)
 _SURE = 0.995
 _HALVINGS = 10
+_LONGEST_STEP = 4
+_REFINEMENTS, _NEAR_ENOUGH = 6, 0.005
 
 Measure = Callable[[Hypothesis], float]
 
@@ -82,37 +85,57 @@ def _furthest(hypothesis: Hypothesis, times: float, possible: float = 0.0) -> tu
     return possible, found
 
 
+def _usual_multiple(hypothesis: Hypothesis, rows: int, noncentrality: Measure) -> float:
+    """Of the effect, at which the rows have about 80% power, or as near as the effect can go."""
+    if hypothesis.scaled(0.5) is None:
+        raise SettingError(
+            "test.rows looks for the smallest effect that can be detected, but what is tested has no one "
+            "effect to make smaller. Leave the rows out, or test a feature with no spline."
+        )
+    times, near = 1.0, hypothesis
+    for _ in range(4):
+        step = min(_USUAL_DISTANCE / math.sqrt(rows * noncentrality(near)), _LONGEST_STEP)
+        further, one = _furthest(hypothesis, times * step)
+        times, near = (times, near) if one is None else (further, one)
+    return times
+
+
 def at_rows(
-    hypothesis: Hypothesis, rows: int, alpha: float, noncentrality: Measure, power: Measure
+    hypothesis: Hypothesis, rows: int, alpha: float, goal: float, noncentrality: Measure, power: Measure
 ) -> AtRows:
     """``noncentrality``, which is per row, says where to look; ``power`` is that of ``rows``."""
-    times, near = 1.0, hypothesis
-    for _ in range(3):
-        further = _furthest(hypothesis, times * _USUAL_DISTANCE / math.sqrt(rows * noncentrality(near)))
-        if further[1] is None:
-            raise SettingError(
-                "test.rows looks for the smallest effect that can be detected, but what is tested has no one "
-                "effect to make smaller. Leave the rows out, or test a feature with no spline."
-            )
-        times, near = further[0], further[1]
-    effects, powers, last = [_null(hypothesis)], [alpha], 0.0
+    times, last = _usual_multiple(hypothesis, rows, noncentrality), 0.0
+    own, points = _distance(hypothesis, leading_effect(hypothesis)), {0.0: (_null(hypothesis), alpha)}
+
+    def measure(times: float, one: Hypothesis | None) -> float:
+        if one is not None:
+            points[times] = leading_effect(one), power(one)
+        return points.get(times, (0, 0))[1]
+
+    def found() -> AtRows:
+        effects, powers = zip(*(points[times] for times in sorted(points)), strict=True)
+        rising = np.maximum.accumulate(powers).tolist()
+        return AtRows(rows=rows, effect=list(effects), power=rising, is_ratio=hypothesis.description.is_ratio)
+
     for step in _LADDER:
         last, one = _furthest(hypothesis, times * step, last)
-        if one is not None:
-            effects.append(leading_effect(one))
-            powers.append(max(power(one), powers[-1]))
-        if last < times * step or powers[-1] > _SURE:
+        if measure(last, one) > _SURE or last < times * step:
             break
-    return AtRows(rows=rows, effect=effects, power=powers, is_ratio=hypothesis.description.is_ratio)
+    # Near a risk of zero the power bends sharply, so each answer is checked where it lies.
+    for level in {goal, *POWERS}:
+        for _ in range(_REFINEMENTS):
+            if (effect := found().detectable(level)) is None:
+                break
+            times = _distance(hypothesis, effect) / own
+            if abs(measure(times, hypothesis.scaled(times)) - level) < _NEAR_ENOUGH:
+                break
+    return found()
 
 
 def detected(hypothesis: Hypothesis, found: AtRows, goal: float) -> Hypothesis:
-    """Where the effect is what was asked for: the hypothesis of the one that has the ``goal``'s power."""
+    """Where the effect is what was asked for: the one that has the ``goal``'s power, or else the furthest."""
     effect = found.detectable(goal)
-    own = None if effect is None else hypothesis.asking(replace(hypothesis.question, values=(effect,)))
-    if own is None:
-        raise NoAnswer(
-            f"With {found.rows:,} rows, no effect on that side can be detected with {goal:.0%} power. Plan "
-            "for more rows, or look the other way with test.direction."
-        )
-    return replace(own, description=replace(own.description, is_sought=True))
+    own = hypothesis.asking(
+        replace(hypothesis.question, values=(found.effect[-1] if effect is None else effect,))
+    )
+    return replace(own or hypothesis, description=replace((own or hypothesis).description, is_sought=True))

@@ -224,6 +224,7 @@ class Theory:
             hypothesis,
             rows,
             test.alpha,
+            self.context["test.power"],
             lambda one: self.test(one).noncentrality_per_row,
             lambda one: power(one, rows),
         )
@@ -240,7 +241,9 @@ class Theory:
             curve = with_pilot_interval(curve, hypothesis, robust_pilot(context, hypothesis))
         facts = replace(
             facts,
-            assumptions=assumptions_of(hypothesis.subject, tested_distance(hypothesis), noncentrality),
+            assumptions=assumptions_of(
+                hypothesis.subject, hypothesis.glm.dispersion, tested_distance(hypothesis), noncentrality
+            ),
             sensitivity=sensitivity(hypothesis, sizes),
         )
         return Answer("test.power", context["test.power"], curve, facts)

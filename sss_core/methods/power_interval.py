@@ -77,7 +77,9 @@ def _doubts(hypothesis: Hypothesis, pilot: RobustPilot | None) -> Iterator[Float
         yield _of_variance(pilot.shares, float(pilot.found.degrees[0]))
     elif question.scale != "shift":
         if glm.estimates_dispersion:
-            yield _of_variance(glm.residuals[0][0] ** 2, glm.basis.rows - glm.basis.columns)
+            yield _of_variance(
+                hypothesis.glm.whole.counts[0] * glm.residuals[0][0] ** 2, glm.basis.rows - glm.basis.columns
+            )
         elif not glm.family.has_scale and question.baseline is None:
             yield _of_level(hypothesis)
         if hypothesis.allocation is None:

@@ -84,9 +84,28 @@ class RobustPilot:
         return self.found.shares[0] * says[allocation.groups]
 
     @cached_property
-    def _reallocated(self) -> float:
-        """By what factor the allocation changes the design effect."""
-        return float(self.shares.sum() / self.found.shares[0].sum())
+    def _shown(self) -> float:
+        """The pilot's robust variance over the model's, for φ = 1."""
+        return (
+            float(np.trace(np.linalg.solve(self.found.model[0], self.found.robust[0])))
+            / self.hypothesis.degrees
+        )
+
+    @cached_property
+    def inflation(self) -> float:
+        """The same in the planned study."""
+        hypothesis, subject = self.hypothesis, self.hypothesis.subject
+        glm, dispersion = subject.glm, hypothesis.glm.dispersion
+        inflation = self._shown * float(self.shares.sum() / self.found.shares[0].sum())
+        if glm.family.is_count and hypothesis.question.baseline is not None:
+            # Rows that differ by a factor add a variance that grows with the square of their mean.
+            grown = float(
+                hypothesis.glm.average(hypothesis.mean(hypothesis.truth))[0, 0] / glm.response.mean()
+            )
+            inflation += max(inflation - dispersion, 0) * max(grown - 1, 0)
+        # Assigning whole clusters gains nothing, whatever a few of them happen to show.
+        is_clustered = hypothesis.description.groups_are_clusters and glm.design.units.size > 1
+        return max(inflation, dispersion) if is_clustered else inflation
 
     @cached_property
     def _resampled(self) -> tuple[Floats, Floats]:
@@ -108,11 +127,13 @@ class RobustPilot:
         The model says how the variance changes with the effect, and the pilot by what factor it is wrong.
         """
         glm = self.hypothesis.subject.glm
-        planned = self.hypothesis.covariance(self.hypothesis.truth) / (glm.design.units.rows * glm.dispersion)
+        planned = self.hypothesis.covariance(self.hypothesis.truth) / (
+            glm.design.units.rows * self.hypothesis.glm.dispersion
+        )
         carry = matrix_power(planned, 0.5) @ matrix_power(self.found.model[0], -0.5)
         # A typed effect is the true one. The pilot's estimate is already as the fit shows it.
         shown = 1.0 if self.hypothesis.description.from_pilot else glm.attenuation
-        return carry @ self.found.robust[0] @ carry.T * self._reallocated / shown**2
+        return carry @ self.found.robust[0] @ carry.T * (self.inflation / self._shown) / shown**2
 
     @property
     def noncentrality(self) -> float:
@@ -128,7 +149,6 @@ class RobustPilot:
         leading = design.x if units.of_row is None else design.x[units.first_rows[units.of_row]]
         constant = int((design.x == leading)[:, design.slopes].all(axis=0).sum())
         spent = min(constant + 1, units.count - 1)
-        inflation = np.trace(np.linalg.solve(found.model[0], found.robust[0])) / self.hypothesis.degrees
         balance = 1.0
         if (allocation := self.hypothesis.allocation) is not None:
             balance = _degrees_each(allocation.shares) / _degrees_each(
@@ -139,7 +159,7 @@ class RobustPilot:
             spent=spent,
             degrees_each=float(found.degrees[0]) * balance / (units.count - spent),
             pilot_degrees=float(found.degrees[0]),
-            design_effect=float(inflation * self._reallocated / glm.dispersion),
+            design_effect=self.inflation / glm.dispersion,
         )
 
     def resampled_difference(self, difference: Floats) -> Floats:

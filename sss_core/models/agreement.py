@@ -33,9 +33,9 @@ def agreement_within(values: Floats, groups: Integers, *, rough: bool = False) -
 
 
 def intracluster_correlation(glm: GLM) -> float | None:
-    """Of the residuals. None without clusters of several rows."""
+    """Of the residuals, and no less than zero. None without clusters of several rows."""
     design, units = glm.design, glm.design.units
     if "cluster" not in design.roles or units.of_row is None or units.count == units.rows:
         return None
     clusters = units.of_row[np.unique(design.table_rows, return_index=True)[1]]
-    return agreement_within(glm.residuals[0].T, clusters).correlation
+    return max(agreement_within(glm.residuals[0].T, clusters).correlation, 0.0)

@@ -1,7 +1,5 @@
 """The pilot's coefficient table in the features' own units: from statsmodels, with our errors by cluster."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -13,6 +11,7 @@ from sss_core.models.glm import GLM
 from sss_core.models.likelihood import VANISHING_PENALTY, is_separable, maximum_likelihood
 from sss_core.models.robust import sandwich
 from sss_core.models.table import build_glm
+from sss_core.overlap import quiet
 
 
 def _by_cluster(glm: GLM, estimate: Floats) -> tuple[Floats, Floats]:
@@ -40,7 +39,7 @@ def coefficient_table(design: Design) -> pd.DataFrame:
             "The features predict the pilot's target without error, so the coefficients have no standard "
             "errors. Leave out the feature that gives the answer away, or collect more rows."
         )
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with quiet(), np.errstate(all="ignore"):
         fit = family.statsmodels_fit(sm, design, glm.coefficients)
         estimate, chance = (
             np.reshape(part, (-1, design.outputs)).T[:, design.slopes] for part in (fit.params, fit.pvalues)

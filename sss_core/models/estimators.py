@@ -1,15 +1,10 @@
-"""scikit-learn models: the ones offered by name, and any estimator or pipeline of the user's."""
+"""scikit-learn models: the ones offered by name, and what is asked of any other."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from sss_core.arrays import Floats, Integers
 from sss_core.design.families.spec import Family
-from sss_core.design.matrix import Design
 from sss_core.errors import SettingError
 from sss_core.options import Option
 
@@ -151,80 +146,6 @@ MODELS = {
         ),
     )
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Learner:
-    """Fits one model on chosen rows of a design, preprocessing included, and predicts others."""
-
-    design: Design
-    model: Any
-    """A name in ``MODELS``, or a scikit-learn estimator."""
-    options: dict[str, Any]
-    raw: bool = False
-    """Whether the model takes the table's own columns, text included, as a user's pipeline may."""
-
-    @cached_property
-    def _matrix(self) -> Floats:
-        """The design in its own units and with its gaps, so that nothing learnt from other rows is in it."""
-        design, features = self.design, self.design.selection.features
-        values = design.x[:, design.slopes] * [term.scale for term in design.terms] + [
-            term.centre for term in design.terms
-        ]
-        for column, term in enumerate(design.terms):
-            if term.made_of:
-                continue
-            if term.level is None:
-                values[:, column] = features[term.feature].to_numpy(float)
-            else:
-                values[:, column] = np.where(features[term.feature].isna(), np.nan, values[:, column].round())
-        return values
-
-    def _inputs(self, rows: Integers) -> Any:
-        return self.design.selection.features.iloc[rows] if self.raw else self._matrix[rows]
-
-    def _unfitted(self, rows: int, seed: int) -> Any:
-        from sklearn.base import clone
-        from sklearn.compose import TransformedTargetRegressor
-        from sklearn.impute import SimpleImputer
-        from sklearn.pipeline import make_pipeline
-        from sklearn.preprocessing import StandardScaler
-
-        family, named = self.design.family, isinstance(self.model, str)
-        model = (
-            MODELS[self.model].build(family, self.options.__getitem__, rows) if named else clone(self.model)
-        )
-        unset = {
-            key: value for key, value in model.get_params().items() if key.split("__")[-1] == "random_state"
-        }
-        model.set_params(**{key: seed for key, value in unset.items() if value is None})
-        before = [StandardScaler()] if named else []
-        if not self.raw and np.isnan(self._matrix).any():
-            before.insert(0, SimpleImputer(strategy="median", keep_empty_features=True))
-        model = make_pipeline(*before, model) if before else model
-        if named and family.has_scale:
-            return TransformedTargetRegressor(model, transformer=StandardScaler(), check_inverse=False)
-        return model
-
-    def fit(self, rows: Integers, seed: int) -> Any:
-        y = self.design.y[rows]
-        return self._unfitted(len(rows), seed).fit(
-            self._inputs(rows), y.astype(int) if self.design.classes else y
-        )
-
-    def predict(self, fitted: Any, rows: Integers) -> Floats:
-        """(1, outputs, rows), as the losses take it. A class that training never saw has probability 0."""
-        inputs, classes = self._inputs(rows), len(self.design.classes)
-        if not classes:
-            predicted = np.reshape(fitted.predict(inputs), (1, -1))
-        elif hasattr(fitted, "predict_proba") and len(fitted.classes_) > 1:
-            predicted = np.zeros((classes, len(rows)))
-            predicted[fitted.classes_] = fitted.predict_proba(inputs).T
-        else:
-            predicted = (fitted.predict(inputs) == np.arange(classes)[:, None]).astype(float)
-        if not np.isfinite(predicted).all():
-            raise ValueError("its predictions are not finite")
-        return predicted[None]
 
 
 def check_estimator(model: Any, family: Family) -> None:

@@ -98,7 +98,8 @@ def _changed_settings(study: Study) -> dict[str, Any]:
     return {name: value for name, value in listed.items() if value not in (defaults[name], [], None)}
 
 
-def snippet(study: Study) -> str:
+def snippet(study: Study, *, escaped: bool = False) -> str:
+    """``escaped`` keeps it to ASCII, for a stream that cannot hold every name."""
     settings, source = _changed_settings(study), study.pilot.source
     overrides = "".join(
         f", {name}={value!r}" for name, value in study.pilot.overrides.items() if name.isidentifier()
@@ -117,7 +118,8 @@ def snippet(study: Study) -> str:
         *(f"    {name}={value}," for name, value in spelled.items()),
         ")",
     ]
-    return "\n".join([*lines, "print(study.to_frame())", ""])
+    code = "\n".join([*lines, "print(study.to_frame())", ""])
+    return code.encode("ascii", "backslashreplace").decode() if escaped else code
 
 
 def protocol_snippet(studies: Iterable[Study], attrition: float | None) -> str:
@@ -135,7 +137,7 @@ def _joined(values: Any) -> str:
     return output.getvalue()
 
 
-def command(study: Study) -> str | None:
+def command(study: Study, *, escaped: bool = False) -> str | None:
     """For a POSIX shell. None where the data or the model came from Python, and so has no name to give."""
     settings, source = _changed_settings(study), study.pilot.source
     if not source or study.settings["model"] not in KINDS:
@@ -144,10 +146,18 @@ def command(study: Study) -> str | None:
     types = overrides.pop("types", {})
     words = ["sss", "estimate", f"./{source}" if source.startswith("-") else source, *_flags(settings)]
     for name, value in overrides.items():
-        words += [f"--{name}", _joined(value)]
+        words += [f"--{name.replace('_', '-')}", *([] if value is True else [_joined(value)])]
     for name, kind in types.items():
         words += ["--type", f"{name}={kind}"]
-    return shlex.join(words)
+    return " ".join(shlex.quote(word) if word.isascii() or not escaped else _in_octal(word) for word in words)
+
+
+def _in_octal(word: str) -> str:
+    """For the shell to put together from its UTF-8 bytes."""
+    spelled = "".join(
+        chr(byte) if chr(byte).isalnum() and byte < 128 else f"\\{byte:03o}" for byte in word.encode()
+    )
+    return f"\"$(printf '{spelled}')\""
 
 
 def _flags(settings: Mapping[str, Any]) -> list[str]:

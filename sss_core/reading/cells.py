@@ -69,20 +69,28 @@ def clean(
         by_column(listed(na_values), list(frame)),
     )
     columns = {name: cleaner.column(name, frame[name], chosen.get(name), gaps[name]) for name in frame}
-    coded = [name for name in declared if name not in chosen and _holds_codes(columns[name])]
-    columns |= {name: as_levels(columns[name]) for name in coded}
     notes = [Note(code, _FINDINGS[code].format(listing(names))) for code, names in cleaner.found.items()]
-    if coded:
-        message = (
-            f"The source declares the numbers in {listing(coded)} to be categories. You can change the type."
-        )
-        notes.append(Note("declared-category", message))
-    numeric = (name for name, column in columns.items() if name not in chosen and column.dtype.kind in "iuf")
+    frame, coded = with_categories(
+        pd.DataFrame(columns, copy=False), [name for name in declared if name not in chosen]
+    )
+    numeric = (name for name in frame.select_dtypes("number") if name not in chosen)
     if suspects := {
-        name: codes for name in numeric if (codes := suspected_codes(columns[name].to_numpy(float)))
+        name: codes for name in numeric if (codes := suspected_codes(frame[name].to_numpy(float)))
     }:
         notes.append(code_warning(suspects))
-    return pd.DataFrame(columns, copy=False), notes + cleaner.notes
+    return frame, notes + coded + cleaner.notes
+
+
+def with_categories(frame: pd.DataFrame, declared: Iterable[str]) -> tuple[pd.DataFrame, list[Note]]:
+    """With the numeric codes as levels, in the columns that a source calls categories."""
+    if not (coded := [name for name in declared if _holds_codes(frame[name])]):
+        return frame, []
+    message = (
+        f"The source declares the numbers in {listing(coded)} to be categories. You can change the type."
+    )
+    return frame.assign(**{name: as_levels(frame[name]) for name in coded}), [
+        Note("declared-category", message)
+    ]
 
 
 def _is_text(column: pd.Series) -> bool:

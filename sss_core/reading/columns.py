@@ -1,7 +1,6 @@
 """What each column of a clean table is, and whether it is a feature by default."""
 
 import re
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from sss_core import limits
 from sss_core.errors import DataError
+from sss_core.overlap import quiet
 
 _ID_NAME = re.compile(r"(?i:(^|[ _.-])(id|uuid)$|^id[ _.-]|^(case|record|subject)\.?$)|[a-z]I[dD]$")
 _MAYBE_ID_NAME = re.compile(
@@ -107,7 +107,7 @@ def days(name: str, column: pd.Series) -> pd.Series:
     if column.dtype.kind != "M":
         levels = column.cat.categories
         readings = []
-        with warnings.catch_warnings(action="ignore"):
+        with quiet():
             for how in ({"format": "ISO8601"}, {"dayfirst": True}, {"dayfirst": False}):
                 read = pd.to_datetime(levels, errors="coerce", utc=True, **how)
                 if read.notna().all():

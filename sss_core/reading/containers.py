@@ -12,6 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -19,7 +20,15 @@ from sss_core import limits
 from sss_core.errors import FileError, LimitError, SufficientError, listing
 from sss_core.notes import Note
 
-Source = str | os.PathLike[str] | bytes | IO[Any]
+
+@dataclass(frozen=True)
+class Held:
+    """Bytes that are no upload, and so may be as large as a file."""
+
+    content: bytes
+
+
+Source = str | os.PathLike[str] | bytes | IO[Any] | Held
 
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (
@@ -59,6 +68,8 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
                 f"'{source}' cannot be opened: {error.strerror}. Give the path of a table file."
             ) from error
         return content, path.name
+    if isinstance(source, Held):
+        return source.content, ""
     given = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
     if len(given) > limits.FILE_BYTES:
         raise too_large("The file", limits.FILE_BYTES)

@@ -22,13 +22,14 @@ def table_start(head: Head, grid: pd.DataFrame) -> int:
     start = int(wide.argmax())
     # Export lines can be as wide as the table; then an empty line parts them from the header.
     for row in range(start + 1, min(start + 12, len(filled) - 1)):
-        if head.after_gap[row] and wide[row] and head.is_labels(row):
-            if (
-                not head.after_gap[row + 1]
-                and not head.is_labels(row + 1)
-                and head.rows[row] != head.rows[start]
-            ):
-                return row
+        opens = head.after_gap[row] and not head.after_gap[row + 1] and wide[row]
+        if (
+            opens
+            and head.is_labels(row)
+            and not head.is_labels(row + 1)
+            and head.rows[row] != head.rows[start]
+        ):
+            return row
     return start
 
 

@@ -7,10 +7,9 @@ clusters, it is those that are shuffled, held out and trained on.
 """
 
 import time
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,9 +20,10 @@ from sss_core.arrays import Floats, Integers
 from sss_core.design.copies import copies
 from sss_core.design.matrix import Design
 from sss_core.design.units import Units, members, rows_in
-from sss_core.errors import DataError, SettingError
-from sss_core.models.estimators import Learner
+from sss_core.errors import Cancelled, DataError, SettingError
+from sss_core.models.learner import Learner
 from sss_core.models.losses import loss_rows
+from sss_core.overlap import quiet
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.memory import Kept
@@ -59,12 +59,19 @@ def _agreement(predicted: Floats, y: Floats) -> Floats:
     return (centred * (outcomes - outcomes.mean(axis=1, keepdims=True))).sum(axis=1)
 
 
-@contextmanager
-def _fitting() -> Iterator[None]:
-    """Quiet, and on one thread: the blocks already fill the cores."""
-    import sklearn  # noqa: F401  # Its OpenMP library can be limited only once it is loaded.
+def _callers_config() -> Mapping[str, Any]:
+    """scikit-learn's settings are each thread's own, and the workers must have those of the caller."""
+    import sklearn
 
-    with warnings.catch_warnings(action="ignore"), threadpool_limits(1, "openmp"):
+    return sklearn.get_config()
+
+
+@contextmanager
+def _fitting(config: Mapping[str, Any]) -> Iterator[None]:
+    """Quiet, and on one thread: the blocks already fill the cores."""
+    import sklearn  # Its OpenMP library can be limited only once it is loaded.
+
+    with quiet(), sklearn.config_context(**config), threadpool_limits(1, "openmp"):
         yield
 
 
@@ -81,6 +88,7 @@ class Holdout:
     score_training: bool = False
     kept: Kept | None = None
     """The predictions that earlier runs made. With None, this one keeps none either."""
+    config: Mapping[str, Any] = field(default_factory=_callers_config)
 
     @property
     def rows(self) -> int:
@@ -232,14 +240,16 @@ class Holdout:
         order, errors = self._order(block), {}
         made: dict[tuple[int, int], Mapping[str, Floats]] = {}
         values = np.full((len(self.losses), 1, len(sizes), 5), np.nan)
-        with _fitting():
+        with _fitting(self.config):
             for place, size in enumerate(sizes):
                 try:
                     if not (predicted := (self.kept or {}).get((block, size))):
                         predicted = self._predictions(order, size, 2 * block + self.seed % 2**31, pulse)
                         made |= {} if self.kept is None else {(block, size): predicted}
                     values[:, 0, place] = self._pair(order, size, predicted)
-                except (ValueError, ArithmeticError, RuntimeError, TypeError, LookupError) as error:
+                except Cancelled:
+                    raise
+                except Exception as error:  # A library may have a class of its own.
                     errors["fit"] = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
                 pulse(1)
         return Outcome(
@@ -251,15 +261,11 @@ class Holdout:
     def probed(self, sizes: Sequence[int]) -> tuple["Holdout", float]:
         """The task once a trial fit has worked, and the seconds that all of it will take on one core."""
         order, failure = self._order(0), None
-        # The table's own columns would leave out the interactions and splines that were asked for.
-        takes_columns = hasattr(self.learner.model, "steps") and not any(
-            term.made_of for term in self.learner.design.terms
-        )
         small, large = sizes[0], max(sizes[0], min(sizes[-1], 2_000))
-        for raw in (True, False) if takes_columns else (False,):
-            task = replace(self, learner=replace(self.learner, raw=raw))
+        for learner in self.learner.ways():
+            task = replace(self, learner=learner)
             try:
-                with _fitting():
+                with _fitting(self.config):
                     # The first fit also pays for imports, so only the later ones are timed.
                     times = [task._timed(order, size) for size in (large, (small + large) // 2, large)][1:]
             except Exception as error:  # The model is the user's code, and may raise anything.

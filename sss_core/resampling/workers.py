@@ -19,6 +19,7 @@ from threadpoolctl import ThreadpoolController
 
 from sss_core.errors import Cancelled, WorkerError
 from sss_core.options import Option
+from sss_core.overlap import Shared
 from sss_core.resampling.tasks import Outcome, Task, joined
 
 Progress = Callable[[float, str], None]
@@ -28,6 +29,7 @@ Runner = Callable[[int, Sequence[int], Sequence[int], Any], Outcome]
 
 JOBS = Option("jobs", None, "Jobs", "Cores to use; by default all.", int, 1)
 _POLL_SECONDS = 0.05
+_SENDINGS = 3
 
 
 class _Queue:
@@ -62,31 +64,15 @@ def _controller(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class _SingleThreaded:
-    """Holds BLAS to one thread while any run is inside; overlapping runs must not restore it early."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._runs = 0
-        self._limit = ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._runs:
-                self._limit.enter_context(_controller(len(sys.modules)).limit(limits=1, user_api="blas"))
-                # Freeing one large array makes glibc keep freed memory. Without it each temporary is
-                # returned to the system and faulted in again, which costs more than the arithmetic.
-                np.empty(30 * 2**20, np.uint8)
-            self._runs += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._runs -= 1
-            if not self._runs:
-                self._limit.close()
+def _hold_to_one_thread(undo: ExitStack) -> None:
+    undo.enter_context(_controller(len(sys.modules)).limit(limits=1, user_api="blas"))
+    # Freeing one large array makes glibc keep freed memory. Without it each temporary is returned to the
+    # system and faulted in again, which costs more than the arithmetic.
+    np.empty(30 * 2**20, np.uint8)
 
 
-single_threaded = _SingleThreaded()
+single_threaded = Shared(_hold_to_one_thread)
+"""Holds BLAS to one thread while any run is inside."""
 
 
 def _run_alone(task: Task, *arguments: Any) -> Outcome:
@@ -180,17 +166,27 @@ class Workers:
                 f"No Dask cluster with a worker answers at '{self.scheduler}'. Start one, check the address, "
                 "or leave the scheduler out to use this machine."
             ) from error
-        # Every worker holds a copy, so the blocks of one that dies can run on another.
-        (shared,) = client.scatter([task], broadcast=True, hash=False)
+        copies, sending = list[Any](), threading.Lock()
+
+        def sent(lost: Any = None) -> Any:
+            """Dask's memory manager drops spare copies, so the last one may die with its worker."""
+            with sending:
+                if not copies or copies[-1] is lost:
+                    client.wait_for_workers(1, timeout=10)
+                    copies.extend(client.scatter([task], broadcast=True, hash=False))
+                return copies[-1]
 
         def run(*arguments: Any) -> Outcome:
-            future = client.submit(_run_alone, shared, *arguments, pure=False)
-            try:
-                return self._wait(future)
-            except (distributed.KilledWorker, distributed.CancelledError) as error:
-                raise WorkerError(
-                    "The Dask cluster lost every worker that held the data. Restart them and run again."
-                ) from error
+            shared, failure = None, None
+            for _ in range(_SENDINGS):
+                try:
+                    shared = sent(shared)
+                    return self._wait(client.submit(_run_alone, shared, *arguments, pure=False))
+                except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+                    failure = error
+            raise WorkerError(
+                "The Dask cluster keeps losing its workers. Restart them and run again."
+            ) from failure
 
         return run, 2 * sum(client.nthreads().values())
 

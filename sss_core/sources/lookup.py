@@ -1,7 +1,7 @@
 """One name for any table: a path, ``uci:60``, ``example:diabetes``, ``synthetic:…`` or ``assumed:…``."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,30 +11,38 @@ import pandas as pd
 from sss_core.errors import DataError, SettingError, listing, unknown
 from sss_core.reading.cells import clean
 from sss_core.reading.grids import check_shape
+from sss_core.reading.missing import NaValues, listed
 from sss_core.reading.table import Table, unique_names
 from sss_core.sources.examples import load_example
 from sss_core.sources.synthetic import OPTIONS, synthetic
 
 
 def load_table(
-    source: str | os.PathLike[str], *, types: Mapping[str, str] | None = None, **reading: Any
+    source: str | os.PathLike[str],
+    *,
+    types: Mapping[str, str] | None = None,
+    na_values: NaValues = None,
+    progress: Callable[[float, str], None] | None = None,
+    **reading: Any,
 ) -> Table:
-    """``reading`` takes ``read_table``'s other overrides, which apply to files only."""
+    """``reading`` takes ``read_table``'s other overrides, for files only. ``progress`` hears of a download."""
     scheme, _, rest = str(source).partition(":")
     if scheme not in ("uci", "example", "synthetic", "assumed"):
         from sss_core.reading.reader import read_table
 
-        return read_table(source, types=types, **reading)
+        return read_table(source, types=types, na_values=na_values, **reading)
     if given := [name for name, value in reading.items() if value is not None]:
         raise SettingError(f"{listing(given)} can be set for a file only, not for '{source}'. Leave it out.")
+    told: dict[str, Any] = {"types": dict(types or {}), "na_values": listed(na_values)}
+    told = {name: value for name, value in told.items() if value}
     if scheme == "uci":
         from sss_core.sources.uci import load_uci
 
-        table = load_uci(rest, types=types)
+        table = load_uci(rest, progress=progress, **told)
     else:
         table = {"example": load_example, "synthetic": _generate, "assumed": _assume}[scheme](rest)
-        table = replace(table, frame=clean(table.frame, types=types)[0]) if types else table
-    return replace(table, overrides={"types": dict(types)}) if types else table
+        table = replace(table, frame=clean(table.frame, **told)[0]) if told else table
+    return replace(table, overrides=told) if told else table
 
 
 def _recipe(text: str) -> tuple[str, dict[str, Any]]:
@@ -55,12 +63,12 @@ def _generate(recipe: str) -> Table:
     return synthetic(kind, **given)
 
 
-def as_table(data: Any, y: Any = None) -> Table:
+def as_table(data: Any, y: Any = None, progress: Callable[[float, str], None] | None = None) -> Table:
     """A table from a ``Table``, a data frame, a source's name, or ``(X, y)`` arrays."""
     if isinstance(data, tuple) and len(data) == 2 and y is None:
         data, y = data
     if isinstance(data, str | os.PathLike):
-        data = load_table(data)
+        data = load_table(data, progress=progress)
     if isinstance(y, str):
         raise SettingError(
             f"The second argument takes the target's values. For a column, write target={y!r}."

@@ -1,26 +1,27 @@
 """UCI data sets as tables, cached on disk once fetched.
 
 The cache holds one JSON file a data set, ``uci/<id>.json``: ``format``, ``metadata`` and the table as
-``csv`` text. Each is written whole or not at all.
+``csv`` text. With ``is_original`` that is UCI's own file, and else pandas' reading of it. Each is written whole or not at all.
 """
 
-import io
 import json
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from sss_core import folders
-from sss_core.errors import UCIError, listing
-from sss_core.notes import Note
-from sss_core.reading.cells import clean
-from sss_core.reading.grids import check_shape
-from sss_core.reading.table import Table, fold, tidy
+from sss_core.errors import DataError, UCIError, listing
+from sss_core.notes import Note, warning
+from sss_core.reading.cells import with_categories
+from sss_core.reading.containers import Held
+from sss_core.reading.missing import NaValues
+from sss_core.reading.reader import read_table
+from sss_core.reading.table import Table, find_column, fold, tidy
 from sss_core.sources import uci_service
+from sss_core.sources.uci_service import Progress
 
 CACHE_FORMAT = 1
 
@@ -96,55 +97,112 @@ def is_cached(number: int) -> bool:
     return (cache_folder() / f"{number}.json").is_file()
 
 
-def load_uci(key: int | str, *, types: Mapping[str, str] | None = None) -> Table:
+def _fetched(key: int | str, progress: Progress | None, attempts: int, notes: list[Note]) -> dict[str, Any]:
+    content, metadata = uci_service.download(key, progress, attempts)
+    saved = {"metadata": metadata, "csv": content.decode(errors="surrogateescape"), "is_original": True}
+    number = str(metadata["uci_id"])
+    if _remember(number, saved):
+        _remember("catalogue", {"names": _known_names() | {number: metadata["name"]}})
+    else:
+        message = "The cache folder cannot be written, so this set will be fetched again. Set SSS_CACHE_DIR."
+        notes.append(Note("not-cached", message))
+    return saved
+
+
+def load_uci(
+    key: int | str,
+    *,
+    types: Mapping[str, str] | None = None,
+    na_values: NaValues = None,
+    progress: Progress | None = None,
+) -> Table:
     """A data set by id or name, from the cache if it is there."""
     key = int(key) if str(key).strip().isdecimal() else str(key).strip()
     if not key:
         raise UCIError("A UCI data set needs its number or name, as in uci:60 or uci:abalone.", "unknown")
     if isinstance(key, str):
         key = next((number for number, name in catalogue().items() if fold(name) == fold(key)), key)
-    saved, notes = _recall(str(key)) if isinstance(key, int) else None, []
+    saved, notes = _recall(str(key)) if isinstance(key, int) else None, list[Note]()
     if not saved or not {"metadata", "csv"} <= saved.keys():
-        frame, metadata = uci_service.fetch_data_set(key)
-        check_shape(*frame.shape)
-        saved = {"metadata": metadata, "csv": frame.to_csv(index=False)}
-        number = str(int(metadata["uci_id"]))
-        if _remember(number, saved):
-            _remember("catalogue", {"names": _known_names() | {number: metadata["name"]}})
-        else:
-            message = (
-                "The cache folder cannot be written, so this set will be fetched again. Set SSS_CACHE_DIR."
-            )
-            notes.append(Note("not-cached", message))
-    return uci_table(saved["csv"], saved["metadata"], types, notes)
+        saved = _fetched(key, progress, uci_service.ATTEMPTS, notes)
+    table = uci_table(saved["csv"], saved["metadata"], types, notes, na_values)
+    gaps = [name for name, column in table.frame.select_dtypes("category").items() if column.hasnans]
+    if saved.get("is_original") or not (gaps or any(note.code == "tick-box" for note in table.notes)):
+        return table
+    try:
+        saved = _fetched(key, progress, 1, notes)
+    except UCIError:
+        message = (
+            "This copy was cached by an earlier version, which took levels such as 'None' and 'NA' for "
+            "missing cells. It will be fetched again once UCI can be reached."
+        )
+        return replace(table, notes=(*table.notes, warning("old-cache", message)))
+    return uci_table(saved["csv"], saved["metadata"], types, notes, na_values)
+
+
+def _variables(metadata: dict[str, Any], columns: list[str], notes: list[Note]) -> list[dict[str, Any]]:
+    """Under the file's own names. A set may list none, or spell one otherwise."""
+    listed = metadata.get("variables") or [
+        {"name": name, "role": role, "type": ""}
+        for role, key in (("Target", "target_col"), ("ID", "index_col"))
+        for name in metadata.get(key) or ()
+    ]
+    found, unknown = [], []
+    for place, one in enumerate(listed):
+        try:
+            found.append(one | {"name": find_column(one["name"], columns)})
+        except DataError:
+            unknown.append((place, one))
+    spare = [name for name in columns if name not in {one["name"] for one in found}]
+    if len(listed) == len(columns) and [columns[place] for place, _ in unknown] == spare:
+        found += [one | {"name": columns[place]} for place, one in unknown]
+        outcome = f"Going by their places, they are {listing(spare)}."
+    else:
+        outcome = "Check the target and the features."
+    if unknown:
+        names = listing(one["name"] for _, one in unknown)
+        notes.append(
+            warning("unknown-variables", f"UCI describes {names}, which the file does not name. {outcome}")
+        )
+    return found
 
 
 def uci_table(
-    csv: str, metadata: dict[str, Any], types: Mapping[str, str] | None, notes: list[Note]
+    csv: str,
+    metadata: dict[str, Any],
+    types: Mapping[str, str] | None,
+    notes: list[Note],
+    na_values: NaValues = None,
 ) -> Table:
-    cells = pd.read_csv(io.StringIO(csv), dtype="str", keep_default_na=False).rename(columns=tidy)
-    variables = [
-        {**one, "name": tidy(one["name"])} for one in metadata["variables"] if tidy(one["name"]) in cells
-    ]
+    """The file is read as any other is, and then takes its targets and categories from the metadata."""
+    content = csv.encode(errors="surrogateescape")
+    table = read_table(Held(content), types=types, na_values=na_values)
+    if table.reading.get("header") == 0:  # Every set has one.
+        table = read_table(Held(content), types=types, na_values=na_values, header=1)
+    found: list[Note] = []
+    variables = _variables(metadata, list(table.frame), found)
     targets = [one["name"] for one in variables if one["role"] == "Target"]
     targets.sort(key=lambda name: name != _USUAL_TARGETS.get(metadata["uci_id"]))
-    declared = [one["name"] for one in variables if one["type"] == "Categorical"]
-    frame, found = clean(cells, decimal=".", types=types, declared=declared)
+    typed = {find_column(name, table.frame.columns) for name in types or ()}
+    frame, coded = with_categories(
+        table.frame,
+        [one["name"] for one in variables if one["type"] == "Categorical" and one["name"] not in typed],
+    )
     if len(targets) > 1:
         message = (
             f"The data set has several targets: {listing(targets)}. Those you do not choose are left out."
         )
         found.append(Note("several-targets", message))
-    creators = ", ".join(metadata.get("creators") or [])
+    creators = ", ".join(map(str, metadata.get("creators") or []))
     year, doi = metadata.get("year_of_dataset_creation"), metadata.get("dataset_doi")
     parts = [f"{creators} ({year})" if creators and year else creators, metadata["name"]]
     parts += ["UCI Machine Learning Repository", f"doi:{doi}" if doi else ""]
     return Table(
         frame,
-        tuple(notes + found),
+        (*notes, *table.notes, *coded, *found),
         name=f"uci:{metadata['uci_id']}",
         targets=tuple(targets),
-        ignored=tuple(one["name"] for one in variables if one["role"] != "Feature"),
+        ignored=tuple(one["name"] for one in variables if one["role"] in ("Target", "ID", "Other")),
         description=tidy(f"{metadata['name']}. {metadata.get('abstract') or ''}"),
         citation=tidy(". ".join(part for part in parts if part)),
     )

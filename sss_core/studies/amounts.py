@@ -1,6 +1,7 @@
 """A size in every unit that a study has: "82 patients (902 rows)", "328 rows (247 events)"."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 
 from sss_core.notes import count
@@ -94,9 +95,11 @@ def by_group(tally: Tally | None, number: int) -> str:
     if tally is None or not tally.groups:
         return ""
     sizes = tally.split(number)
-    spell = partial(clusters, tally) if tally.groups_are_clusters else "{:,}".format
+    spell: Callable[[int], str] = partial(clusters, tally) if tally.groups_are_clusters else "{:,}".format
+    if tally.rows_per_cluster and not tally.groups_are_clusters:
+        spell = partial(count, noun="row")
     least, most = min(sizes.values()), max(sizes.values())
-    if least == most or (most == least + 1 > 10 and not tally.allocation):
+    if least == most or (most == least + 1 > 10 and not (tally.allocation or tally.groups_are_clusters)):
         return f"{'' if least == most else 'about '}{spell(most)} in each group"
     if len(sizes) > _MOST_GROUPS:
         return f"from {least:,} to {spell(most)} in a group"

@@ -15,8 +15,8 @@ from sss_core.methods.curves import Curve, from_versions
 from sss_core.methods.scoring import usual_metric
 from sss_core.methods.spec import EVERY_ROLE, Answer, Context, Criterion, Method, NoAnswer
 from sss_core.methods.table import METHODS
-from sss_core.models.estimators import Learner
 from sss_core.models.glm import GLM
+from sss_core.models.learner import Learner
 from sss_core.models.table import kind_of
 from sss_core.resampling import grid, holdout
 from sss_core.resampling.memory import Kept, Memory, fingerprint

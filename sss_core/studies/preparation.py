@@ -10,17 +10,17 @@ from sss_core.design.matrix import Design, build_design
 from sss_core.design.roles import ROLES, family_of
 from sss_core.design.sampling import rows_of, working_sample
 from sss_core.design.selection import Coding, Selection, select
-from sss_core.design.target import choose_family
+from sss_core.design.target import choose_family, natural_event
 from sss_core.design.terms import factors_of
 from sss_core.errors import DataError, SettingError, listing
 from sss_core.methods.effects.groups import natural_reference
-from sss_core.methods.effects.options import asks_for_effect
+from sss_core.methods.effects.options import OWN_TERMS, asks_for_effect
 from sss_core.methods.hypothesis import tested_columns
 from sss_core.methods.metrics import METRICS
 from sss_core.methods.spec import Context
 from sss_core.models.estimators import check_estimator
 from sss_core.models.losses import check_loss
-from sss_core.reading.table import Table, find_column
+from sss_core.reading.table import Table, find_column, fold
 from sss_core.resampling.draws import generator
 from sss_core.resampling.workers import Workers
 from sss_core.studies.keywords import DEFAULT_METHODS
@@ -95,7 +95,11 @@ def _coding(selection: Selection, settings: Settings) -> Coding:
         except DataError as error:
             raise SettingError(f"test.features: {error}") from error
     reference = _natural_references(selection, settings) | dict(settings.reference)
-    return Coding(interactions, settings.splines, reference, settings.event)
+    event = settings.event
+    is_open = not (settings.time or any(fold(name) == fold(selection.target.name) for name in reference))
+    if event is None and is_open and OWN_TERMS & settings.options.keys():
+        event = natural_event(selection.target)
+    return Coding(interactions, settings.splines, reference, event)
 
 
 def prepare(table: Table, settings: Settings) -> Design:

@@ -66,11 +66,19 @@ def run_study(
         interactions=list(dict.fromkeys(term.feature for term in design.terms if len(term.made_of) > 1))
         or None,
         logarithms=list(design.selection.coding.logarithms) or None,
-        assumed=table.assumed or None,
+        assumed=_assumed(table, context.settings),
         outcome=Outcome.for_design(design, run.shared_pass.glm),
     )
     notes, used = (*table.notes, *checks, *run.notes), context.settings.to_dict()
     return Study(dict(pilot), used, results, notes, run.expected_loss, _versions(), appraisal)
+
+
+def _assumed(table: Table, settings: Settings) -> str | None:
+    own, used = table.options.get("test.baseline"), settings.option("test.baseline")
+    changed = (
+        "" if None in (own, used) or own == used else f", except that test.baseline makes that level {used:g}"
+    )
+    return table.assumed + changed or None
 
 
 def data_notes(design: Design, settings: Settings, table: Table | None = None) -> list[Note]:

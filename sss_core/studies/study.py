@@ -166,6 +166,8 @@ class Study(Mapping[str, Result]):
     def performance(self) -> Scores | None:
         """How good the model is, in the goal's metric if there is one. None where that is not known."""
         scores, size = self._scores, self.verdict.rows
+        if self.pilot.assumed and not self._signal:
+            return None
         return replace(scores, recommended=scores.at(size)) if scores and size else scores
 
     @cached_property

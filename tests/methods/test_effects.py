@@ -249,13 +249,10 @@ def test_with_rows_alone_the_answer_is_an_effect_and_nobody_has_enough():
     assert "With 40 rows analysed, the smallest effect" in study.verdict.text
 
 
-def test_a_detectable_risk_has_its_power_and_a_risk_cannot_fall_below_zero():
+def test_a_detectable_risk_has_its_power_and_too_few_events_detect_nothing():
     found = groups("rate=0.1", rows=200)["simulated-power"].details["detectable_effect"]
     assert risks_power((100, 100), (0.1, 0.1 + found)) == pytest.approx(0.8, abs=0.015)
-    assert (
-        "no effect on that side can be detected"
-        in groups("rate=0.02", rows=60, direction="lower").verdict.text
-    )
+    assert "no effect on that side has 80% power" in groups("events=0.05", rows=30).verdict.text
 
 
 def test_a_pilot_of_twenty_barely_knows_its_variance():
@@ -311,6 +308,7 @@ NUMBERS, RISKS = designs.unequal_variances(), arms((10, 20), (100, 100))
         (pilot("multinomial"), {}, {"ratio": 2, "sides": 1}, "for one coefficient"),
         (pilot("binomial"), {}, {"features": "x0:x1", "difference": 0.1}, "no one reference group"),
         (designs.pairs(), {"cluster": "patient_id"}, {"difference": 1, "allocation": 2}, "hold both groups"),
+        (designs.counts(), {"exposure": "years"}, {"margin": 1.25}, "a difference or a ratio"),
         (designs.follow_up(), {"time": "days"}, {"difference": 0.1}, "by a hazard ratio"),
     ],
 )
@@ -343,3 +341,60 @@ def test_the_pilots_own_loss_takes_no_more_clusters_but_a_greater_one_does():
         for share in (None, 0.55)
     )
     assert (own["enrol"], greater["enrol"]) == (10 * own["clusters"], 20 * own["clusters"])
+
+
+@pytest.mark.parametrize(("risk", "rows"), [(0.1, 100), (0.05, 100), (0.05, 300)])
+def test_near_a_risk_of_zero_a_detectable_effect_has_its_power_or_there_is_none(risk, rows):
+    study = groups(f"rate={risk}", None, rows=rows, direction="lower")
+    found, sizes = study[study.verdict.method].details.get("detectable_effect"), (rows // 2, rows // 2)
+    if found is None:
+        assert (risks_power(sizes, (risk, 1e-9)) < 0.8, sss.Protocol(study).enrol) == (True, None)
+    else:
+        assert risks_power(sizes, (risk, risk + found)) == pytest.approx(0.8, abs=0.015)
+
+
+def test_an_allocation_pools_the_variances_in_its_own_shares():
+    spreads = [
+        designs.exactly(special.ndtri((np.arange(rows) + 0.5) / rows), 0, sd)
+        for rows, sd in ((253, 1), (47, 2))
+    ]
+    frame = pd.DataFrame({"arm": np.repeat([0, 1], [253, 47]), "y": np.concatenate(spreads)})
+    exact = 2 * TTestIndPower().solve_power(0.8 / np.sqrt(2.5), None, 0.05, 0.8)
+    assert asked(frame, difference=0.8, allocation=1).verdict.rows == pytest.approx(exact, abs=2)
+
+
+def test_overdispersion_grows_with_a_typed_rate():
+    """A negative binomial's variance is μ + μ²."""
+    y = np.tile(designs.negative_binomial_quantiles(1, 1, 1000), 2)
+    frame = pd.DataFrame({"arm": np.repeat([0, 1], 1000), "y": y})
+    found = asked(frame, "wald", {"family": "poisson"}, ratio=0.75, baseline=3, variance="robust")[
+        "wald"
+    ].m_star
+    assert found == pytest.approx(2 * 7.849 * (1 / 3 + 1 / 2.25 + 2) / np.log(0.75) ** 2, rel=0.04)
+
+
+def test_a_hazard_ratio_takes_events_away_from_a_pilot_with_no_effect():
+    frame = sss.load_table("assumed:two-groups,events=0.4").frame
+    result = asked(frame, "wald", {"time": "time"}, ratio=0.7)["wald"]
+    assert result.counts["events"] / result.m_star == pytest.approx((0.4 + 1 - 0.6**0.7) / 2, rel=0.01)
+
+
+def test_clusters_never_ask_for_fewer_rows_than_independent_ones_would():
+    frame = designs.cluster_trial(24, 30, icc=0)
+    frame["y"] -= 0.5 * frame.groupby("patient_id")["y"].transform("mean")
+    clustered, alone = (
+        asked(frame, "wald", how, difference=0.2)["wald"].m_star
+        for how in ({"cluster": "patient_id"}, {"drop": "patient_id"})
+    )
+    assert clustered > alone
+
+
+def test_the_event_is_the_level_that_is_not_denied_and_the_verdict_names_it():
+    frame = arms((50, 50), (250, 250)).replace({"y": {1: "cured", 0: "not cured"}})
+    assert "30% against 20% are 'cured'" in asked(frame, "wald", difference=0.1).verdict.text
+    assert "are 'not cured'" in asked(frame, "wald", {"event": "not cured"}, difference=0.1).verdict.text
+
+
+def test_a_tested_feature_that_was_filled_in_is_warned_of():
+    frame = NUMBERS.assign(arm=NUMBERS["arm"].mask(NUMBERS.index % 7 == 0))
+    assert "imputed-effect" in codes(asked(frame, "wald", {"missing": "impute"}, difference=1))

@@ -36,7 +36,7 @@ def test_cluster_trial_is_clusterpowers_and_the_t_test_of_means():
     """Difference 1, total variance 5, ICC 0.1, clusters of 10: 16 clusters an arm."""
     frame = trial_of_means(60, 10, np.sqrt(5 * (0.1 + 0.9 / 10)))
     result = run(frame, "wald", effect(1), **CLUSTER)
-    assert (result.counts, result.m_star) == ({"clusters": 32}, 320)
+    assert (result.counts, result.m_star) == ({"clusters": 32, "groups": {"0": 160, "1": 160}}, 320)
     for size, power in zip(result.curve.size[5::12], result.curve.value[5::12], strict=True):
         assert power == pytest.approx(TTestIndPower().power(1 / np.sqrt(0.95), size / 20, 0.05), abs=1e-4)
     assert run(frame, "simulated-power", effect(1), **CLUSTER).m_star == pytest.approx(320, rel=0.1)

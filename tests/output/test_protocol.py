@@ -84,7 +84,12 @@ def test_the_groups_of_one_aim_share_out_the_size_of_another():
         f"{protocol.enrol // 3:,} in group '0' and {protocol.enrol // 3 * 2:,} in group '1'."
     )
     assert "α is not adjusted for there being 2" in protocol.text
-    assert sss.Protocol([split, effect(frame, {"exposure": "years"}, ratio=0.5, allocation=1)]).enrol is None
+    assert sss.Protocol([split, effect(frame, {"exposure": "years"}, ratio=0.5)]).enrol is None
+
+
+def test_clusters_of_different_sizes_make_no_one_study():
+    sources = (f"assumed:two-groups,icc=0.1,cluster_size={size}" for size in (5, 50))
+    assert "different sizes" in sss.Protocol([effect(source, difference=0.5) for source in sources]).headline
 
 
 def test_no_number_while_an_aim_has_none_or_a_trap_stands(studies):

@@ -103,7 +103,7 @@ def test_every_method_runs_and_nothing_speaks_of_rows_in_hand(recipe, options):
     study = sss.load(made.to_json())
     assert "failed" not in [result.status for result in study.values()]
     assert [name for name in study if study[name].pilot_interval] == []
-    assert (study.verdict.status, study.performance.now) == ("collect_more", None)
+    assert (study.verdict.status, study.performance and study.performance.now) == ("collect_more", None)
     assert f"With no pilot, assume {study.pilot.assumed}." in study.verdict.text
     legends = [series.name for chart in all_charts(study).values() for series in chart.series]
     shown = [*study.lead, sentences.data_words(study), export.summary(study).to_string(), *legends]

@@ -2,21 +2,29 @@
 
 import math
 
+import numpy as np
+
+from sss_core.design.roles import cluster_codes
 from sss_core.methods.effects.subject import Subject
 from sss_core.methods.facts import Assumptions
 from sss_core.models.agreement import intracluster_correlation
 
 
-def assumptions_of(subject: Subject, distance: float | None, noncentrality: float) -> Assumptions:
+def assumptions_of(
+    subject: Subject, dispersion: float, distance: float | None, noncentrality: float
+) -> Assumptions:
     """``distance`` is from H0 to the effect on the scale of its test, where that is one number."""
     glm, design, (term, *others) = subject.glm, subject.design, subject.terms
     is_one, has_covariates = not others and not term.made_of, len(design.terms) > len(subject.tested)
     exposure = design.selection.roles.get("exposure")
+    cluster = design.selection.roles.get("cluster")
+    sizes = [] if cluster is None else np.bincount(cluster_codes(cluster)).tolist()
     return Assumptions(
-        sd=math.sqrt(glm.dispersion) * design.y_scale if design.family.has_scale else None,
+        sd=math.sqrt(dispersion) * design.y_scale if design.family.has_scale else None,
         dispersion=None if design.family.has_scale or glm.dispersion == 1 else glm.dispersion,
         feature_sd=term.scale if is_one and subject.groups is None else None,
         overlap=max(1 - float((subject.leftover**2).mean()), 0) if is_one and has_covariates else None,
+        cluster_spread=float(np.std(sizes) / np.mean(sizes)) if len(sizes) else None,
         icc=intracluster_correlation(glm),
         exposure=None if exposure is None else float(exposure.mean()),
         error=None if distance is None else abs(distance) / math.sqrt(noncentrality),

@@ -16,6 +16,7 @@ from sss_core.options import Option
 
 _LARGEST_LOG_RATIO = 30
 _NEAREST_BOUND = 1e-6
+_SAME_HAZARD = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +119,11 @@ def _filled_in(subject: Subject, question: Question) -> Question:
         return _first_guess(subject, question)
     if question.margin is None:
         return replace(question, scale="shift", values=(DEFAULT_SHIFT,))
+    if subject.design.family.is_count:
+        raise SettingError(
+            "For counts, test.margin could be a difference or a ratio. Say which by the effect that you "
+            "expect: test.difference=0, or test.ratio=1."
+        )
     # No effect is the usual hope, but not one to plan on where the pilot shows a worse one.
     own = _estimated(subject, _usual_scale(subject, question))
     none = float(own.scale == "ratio")
@@ -219,11 +225,21 @@ def _by_coefficients(subject: Subject, question: Question, truth: Floats) -> Tru
         return Truth(question, truth, null, contrast, means)
     if subject.glm.has_outcome_law:
         return Truth(question, truth, null, contrast, contrast.means(truth)[0] if contrast else None)
-    if question.baseline is None:
-        return Truth(question, truth, null, contrast)
-    contrast = _needed_contrast(subject, question, "test.baseline")
-    log_hazard, shares = contrast.event_shares(truth, _baseline(subject, question, contrast))
-    return Truth(question, truth, null, contrast, shares, log_hazard)
+    if question.baseline is not None:
+        contrast = _needed_contrast(subject, question, "test.baseline")
+        log_hazard, shares = contrast.event_shares(truth, _baseline(subject, question, contrast))
+        return Truth(question, truth, null, contrast, shares, log_hazard)
+    # A treatment that works leaves fewer events than a pilot without it has.
+    if (
+        question.scale == "ratio"
+        and contrast
+        and subject.groups
+        and _is_possible(subject, own := subject.design.y[contrast.rows].mean())
+    ):
+        log_hazard, shares = contrast.event_shares(truth, own)
+        if log_hazard < -_SAME_HAZARD:
+            return Truth(question, truth, null, contrast, shares, log_hazard)
+    return Truth(question, truth, null, contrast)
 
 
 def truth_of(subject: Subject, asked: Question) -> Truth:

@@ -12,6 +12,7 @@ from sss_core.methods.facts import Effect
 from sss_core.notes import number, percent
 
 _MOST_TERMS = 3
+_PLAIN_EVENTS = ("1", "true", "yes", "success")
 
 
 def _named(design: Design, column: str) -> str:
@@ -43,7 +44,12 @@ def _meaning(design: Design, truth: Truth, place: int, quoted: float) -> str:
         return f"{hazard}, so {pair} have the event" if pair else hazard
     if "exposure" in design.roles:
         return f": {pair} for one unit of '{design.roles['exposure']}'" if pair else ""
-    return f": {pair}{' a row' if family.is_count else ''}" if pair else ""
+    event = (
+        ""
+        if family.is_count or design.classes[-1].lower() in _PLAIN_EVENTS
+        else f" are '{design.classes[-1]}'"
+    )
+    return f": {pair}{' a row' if family.is_count else event}" if pair else ""
 
 
 def with_words(effect: Effect, subject: Subject, truth: Truth) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 import io
 import threading
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from sss_core.output.charts.spec import GREY, Axis, Chart
+from sss_core.overlap import quiet
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "solid": {"linewidth": 2},
@@ -44,7 +44,7 @@ def _set_axis(axes: Any, which: str, axis: Axis) -> None:
 def image(chart: Chart, kind: str = "png") -> bytes:
     """``kind`` is ``png`` or ``svg``."""
     # A name in a script that the font lacks is drawn as boxes, which is no reason to warn.
-    with _DRAWING, rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
+    with _DRAWING, rc_context(_STYLE), quiet():
         figure = Figure(
             (7 if chart.y.names else 5.6, max(3.9, 1.5 + 0.27 * len(chart.y.names))), layout="constrained"
         )

@@ -37,7 +37,7 @@ class Aim:
         if self.study.case.traps:
             return None
         if self.decision.doubt == "no-effect":
-            return self.result.m_star
+            return self.result.m_star if "detectable_effect" in self.result.details else None
         return self.decision.rows if self.decision.status in ("enough", "collect_more") else None
 
     @property

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 from sss_core.notes import percent
 from sss_core.output.paragraph.aims import Aim
 from sss_core.output.paragraph.sources import joined, observations
 from sss_core.studies import amounts
 from sss_core.studies.tally import Tally
+
+_SAME_SHARE, _SAME_SIZE = 0.025, 1.15
 
 
 @dataclass(frozen=True)
@@ -26,14 +29,14 @@ def _numbered(places: Sequence[int]) -> str:
 
 def _clash(aims: Sequence[Aim]) -> str:
     """Why no one study could serve them all, or nothing."""
-    tests = [(aim.test.compared, aim.test.allocation) for aim in aims if aim.test and aim.test.allocation]
-    if len(dict(tests)) < len(set(tests)):
-        return "The aims assume different allocations for the same groups"
-    return (
-        "Some aims assume clusters and others do not"
-        if len({bool(aim.tally.cluster) for aim in aims}) > 1
-        else ""
-    )
+    tests = [aim.test for aim in aims if aim.test and aim.test.groups]
+    for fixed, other in product(tests, tests):
+        planned, own = fixed.groups or {}, other.groups or {}
+        is_same = fixed.allocation and fixed.tested == other.tested and planned.keys() == own.keys()
+        if is_same and any(abs(planned[name] - own[name]) > _SAME_SHARE for name in own):
+            return "The aims assume different allocations for the same groups"
+    sizes = [aim.tally.rows_per_cluster or 1 for aim in aims]
+    return "The aims assume clusters of different sizes" if max(sizes) > _SAME_SIZE * min(sizes) else ""
 
 
 def _recruited(aims: Sequence[Aim], largest: Aim) -> tuple[Tally, int]:
@@ -67,15 +70,18 @@ def conclude(aims: Sequence[Aim]) -> Conclusion:
     if clash := _clash(aims):
         why = f"{clash}, so no one sample size follows."
         return Conclusion(why, f"There is no final number yet. {why} Plan them for one design.")
-    place = max(range(len(aims)), key=lambda place: aims[place].enrol or 0)
+    place = max(range(len(aims)), key=lambda place: aims[place].tally.enrolled(aims[place].rows or 0))
     tally, rows = _recruited(aims, aims[place])
     units, enrol = tally.enrolled(rows)
     size = observations(tally, rows)
-    parts = [
-        f"The sample size required is {size}."
-        if len(aims) == 1
-        else f"Aim {place + 1} needs the most, so the sample size required is {size}."
-    ]
+    parts = [f"The sample size required is {size}."]
+    if len({aim.tally.attrition for aim in aims}) > 1:
+        parts = [
+            f"Once each aim's own attrition is allowed for, aim {place + 1} takes the most, to analyse "
+            f"{size}."
+        ]
+    elif len(aims) > 1:
+        parts = [f"Aim {place + 1} needs the most, so the sample size required is {size}."]
     if aims[place].result.is_given and len(aims) == 1:
         parts = []
     if (tests := sum(bool(aim.test) for aim in aims)) > 1:

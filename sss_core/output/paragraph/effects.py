@@ -61,6 +61,11 @@ def purpose(aim: Aim, test: Power) -> str:
     is_assumed = aim.study.pilot.assumed and test.groups
     comparison = "between the treated and the control group" if is_assumed else _comparison(test)
     what = f"{'for' if test.is_ratio and test.groups else 'in'} {_target(aim)} {comparison}"
+    if len(test.tested or ()) > 1 and not test.is_sought:
+        return (
+            f"detect, in one overall test, any of these effects on {_target(aim)}, if all are true: "
+            f"{effect_words(test)}"
+        )
     if test.is_sought:
         return f"detect {article(test.effect_scale or 'effect')} {what}"
     if test.margin is None:
@@ -92,7 +97,7 @@ def _analysis(aim: Aim, test: Power, references: References) -> str:
         and test.effect_scale in (RISK_DIFFERENCE, "difference")
         and test.variance is None
     ):
-        name += " of that difference"
+        name += f" of the {test.effect_scale} itself" if test.means else ""
     others, pilot = _covariates(aim, test), aim.study.pilot
     adjusted = (
         joined([f"'{one}'" for one in others])
@@ -162,7 +167,8 @@ def _design(aim: Aim, test: Power, known: Assumptions, source: str) -> Iterator[
         yield f"equal groups ({'by design' if test.allocation else 'as in the pilot'})"
     elif test.groups and test.allocation:
         reference, other = test.groups
-        yield f"an allocation of {test.allocation:g}:1 between '{other}' and '{reference}' (by design)"
+        ratio = f"{test.allocation:g}:1" if test.allocation > 1 else f"1:{1 / test.allocation:.4g}"
+        yield f"an allocation of {ratio} between '{other}' and '{reference}' (by design)"
     elif test.groups and len(test.groups) <= _MOST_NAMED:
         shares = joined([f"{percent(share)} in group '{name}'" for name, share in test.groups.items()])
         yield f"{shares} ({source})"
@@ -176,12 +182,18 @@ def _design(aim: Aim, test: Power, known: Assumptions, source: str) -> Iterator[
         yield f"{number(tally.trials_per_row)} trials an observation ({source})"
     if tally.rows_per_cluster and not is_assumed:
         icc = "" if known.icc is None else f" and an intracluster correlation of {known.icc:.2g}"
-        yield f"a mean of {number(tally.rows_per_cluster)} observations a cluster{icc} ({source})"
+        spread = (
+            f", with a coefficient of variation of {known.cluster_spread:.2g},"
+            if known.cluster_spread
+            else ""
+        )
+        yield f"a mean of {number(tally.rows_per_cluster)} observations a cluster{spread}{icc} ({source})"
     if test.units is not None:
         name = (
             "a design effect" if tally.rows_per_cluster else "a ratio of the robust variance to the model's"
         )
-        yield f"{name} of {test.units.design_effect:.3g} ({'which follows' if is_assumed else source})"
+        source = "from those assumptions" if is_assumed else source
+        yield f"{name} of {test.units.design_effect:.3g} ({source})"
 
 
 def _assumptions(aim: Aim, test: Power) -> str:
@@ -224,7 +236,7 @@ def _size(aim: Aim, test: Power, references: References) -> str:
             f"the {held} that are feasible give {power} power for "
             f"{_sized(test, test.detectable_effect)}{detectable_doubt(result)}"
         )
-    elif test.at_rows:
+    elif test.at_rows and not test.is_sought:
         parts.append(
             f"{observations(aim.tally, test.at_rows.rows)} would give "
             f"{min(test.power_at_rows or 0, 0.99):.0%}" + ("" if parts else " power")

@@ -59,7 +59,8 @@ def observations(tally: Tally | None, rows: int) -> str:
 def needed(aim: Aim, rows: int) -> str:
     """With its groups, and the pilot's doubt."""
     groups = amounts.groups_of_rows(aim.tally, rows)
-    doubt = f"90% interval for the pilot's uncertainty: {span(aim.interval)}" if aim.interval else ""
+    unit = " observations" if aim.tally.counts(1) else ""
+    doubt = f"90% interval for the pilot's uncertainty: {span(aim.interval)}{unit}" if aim.interval else ""
     aside = "; ".join(filter(None, [groups, doubt]))
     bound = "at most " if aim.result.is_upper_bound else ""
     return bound + observations(aim.tally, rows) + (f" ({aside})" if aside else "")
@@ -98,6 +99,8 @@ def source_words(study: Study) -> str:
     text = (
         f"The figures come from a pilot of {observations(pilot.tally, pilot.rows)}{dropped}{_outcome(study)}."
     )
+    if any(note.code == "imputed" for note in study.notes):
+        text += " Its missing cells were filled in with the median or the commonest level."
     if pilot.working_rows < pilot.rows:
         text += f" A random sample of {pilot.working_rows:,} of the observations stood in for it."
     return text

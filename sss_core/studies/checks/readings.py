@@ -208,6 +208,12 @@ def unequal_variance(evidence: Evidence) -> Found:
             }
 
 
+def imputed_effect(evidence: Evidence) -> Found:
+    features = evidence.design.selection.features
+    if gaps := [name for name in _tested(evidence) if name in features and features[name].hasnans]:
+        yield {"column": gaps[0], "cells": int(features[gaps[0]].isna().sum())}
+
+
 def untested_effect(evidence: Evidence) -> Found:
     settings = evidence.settings
     if settings.is_glm and not evidence.tests and asks_for_effect(settings.options):

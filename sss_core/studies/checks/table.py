@@ -7,7 +7,7 @@ from sss_core.design.matrix import Design
 from sss_core.models.glm import GLM
 from sss_core.notes import Note
 from sss_core.resampling.replicates import Replicates
-from sss_core.studies.checks import answers, fits, pilot, tails
+from sss_core.studies.checks import answers, fits, pilot, readings, tails
 from sss_core.studies.checks.answers import Answers
 from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.spec import Check
@@ -125,6 +125,14 @@ CHECKS = {
             "Levels of {columns} with fewer than {rows} rows drive the size, and more rows may bring levels "
             "that the pilot lacks. Pooling them would steady it.",
             unless=("exact-target", *_TRAP_CODES),
+        ),
+        Check(
+            "imputed-effect",
+            Evidence,
+            readings.imputed_effect,
+            "Cells of a tested feature were filled in.",
+            "The tested feature '{column}' was filled in for {cells:,} rows, which misstates its groups "
+            "and its spread. Drop the rows with missing cells instead.",
         ),
         Check(
             "influential-rows",

@@ -157,7 +157,7 @@ def _obstacle(case: Case, result: Result) -> Doubt | None:
         return "near-ceiling"
     if result.status == "not_reached":
         return "near-ceiling" if result.is_near_ceiling else "not-reached"
-    return "too-small" if result.is_upper_bound and result.status == "forecast" else None
+    return "too-small" if result.is_upper_bound and result.status == "forecast" and case.rows else None
 
 
 def _joint_interval(results: Sequence[Result]) -> Interval | None:

@@ -185,6 +185,8 @@ def why_no_size(decision: Decision, case: Case, appraisal: Appraisal) -> str:
     if decision.status == "out_of_reach":
         aim = f" for this model to {goal_words(result)}" if isinstance(result.facts, Goal) else ""
         return f"No number of rows is enough{aim}. {result.reason}"
+    if decision.doubt == "no-effect":
+        return f"{at_rows_words(result)} To get a size, give the effect that matters."
     if decision.doubt == "no-goal" and case.outlook:
         luck = "With fewer rows than features, this pilot cannot tell how much of its score is luck. "
         return (luck if case.is_too_wide else "") + _what_more_would_gain(case.outlook, case.rows)
@@ -200,8 +202,6 @@ def why_no_size(decision: Decision, case: Case, appraisal: Appraisal) -> str:
 
 def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
     result, size = decision.result, decision.rows or 0
-    if decision.doubt == "no-effect":
-        return f"{at_rows_words(result)} To get a size, give the effect that matters."
     if decision.doubt == "trap" or (case.traps and size):
         stands = f"{need(result)}." if size else "it would be out of reach."
         return f"Taken as it stands, {stands}"
