@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Many tests start a process, which should not compile the package anew.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test quick lint pins
+.PHONY: run test quick lint oldest pins
 
 run: .venv/installed
 	$(BIN)/sss app
@@ -22,6 +22,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# The quick tests, with every dependency at its lower bound.
+oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	$(PYTHON) .ci/oldest.py > build/oldest/bounds.txt
+	build/oldest/bin/pip install --quiet --constraint build/oldest/bounds.txt --editable '.[dev]'
+	build/oldest/bin/sss compile
+	$(subst $(BIN),build/oldest/bin,$(PYTEST)) -m "not browser and not slow" -W ignore::DeprecationWarning
 
 # After a change of dependencies in pyproject.toml. Needs uv.
 pins:

@@ -42,7 +42,7 @@ def only_loopback():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(socket, "getaddrinfo", guarded)
-        patch.setenv("no_proxy", "127.0.0.1,localhost")
+        patch.setenv("no_proxy", "127.0.0.1,127.0.0.2,localhost")
         yield
 
 

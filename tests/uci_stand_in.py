@@ -28,19 +28,29 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_response(200)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
+        if fault in ("slow", "stall", "cut"):
+            return self._trickle(body, fault)
         self.wfile.write(body)
+
+    def _trickle(self, body, fault):
+        step = -(-len(body) // 6)
+        for first in range(0, len(body) if fault == "slow" else step, step):
+            self.wfile.write(body[first : first + step])
+            self.server.closing.wait({"slow": 0.25, "stall": 20, "cut": 0}[fault])
 
     def log_message(self, *arguments):
         pass
 
 
 class StandIn(ThreadingHTTPServer):
-    """``faults`` are served first, one a request: an HTTP status, ``hang``, ``garbage`` or None."""
+    """``faults`` are served first, one a request: an HTTP status, ``hang``, ``garbage``, ``slow``, ``stall``,
+    ``cut`` or None. ``changes`` take the place of fields of the metadata."""
 
     def __init__(self, folder, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.folder, self.requests, self.faults, self.closing = folder, [], [], threading.Event()
         self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self.server_port}"
+        self.changes = {}
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
 
@@ -78,4 +88,4 @@ class StandIn(ThreadingHTTPServer):
             "additional_info": None,
             "variables": json.loads(variables.to_json(orient="records")),
         }
-        return json.dumps({"status": 200, "data": metadata}).encode()
+        return json.dumps({"status": 200, "data": metadata | self.changes}).encode()

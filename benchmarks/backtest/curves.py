@@ -8,7 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.backtest.populations import populations
 from sss_core.arrays import Floats
-from sss_core.models.estimators import MODELS, Learner
+from sss_core.models.estimators import MODELS
+from sss_core.models.learner import Learner
 
 _SAMPLES = {150: 60, 300: 50, 600: 36, 1200: 20, 2400: 12, 6000: 6}
 _FEWEST_SCORED, _MOST_SCORED = 1_000, 10_000

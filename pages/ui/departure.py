@@ -12,7 +12,7 @@ from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 _LOOKS, _LOOKS_TO_CLOSE = 16, 12
-"""In Streamlit's own time for a return. Past that time it no longer finds the session in order to close it."""
+"""Within Streamlit's own time for a return, past which it no longer finds the session to close it."""
 _WINDING_DOWN_SECONDS = 2
 
 

@@ -147,7 +147,7 @@ def column_editor(scenario: Scenario) -> None:
             "Type": st.column_config.SelectboxColumn(
                 options=[*TYPES, *{one.type for one in scenario.columns} & {"date"}],
                 required=True,
-                help="Make numeric codes a category. Verbatim takes each cell as written; caseless ignores case.",
+                help="Make numeric codes a category. Verbatim is as written, and caseless ignores case.",
             ),
             "Role": st.column_config.SelectboxColumn(
                 options=[_TARGET, _FEATURE, _LEFT_OUT, *ROLES], required=True

@@ -56,8 +56,8 @@ def _upload() -> Source | None:
         "A table with one row for each observation",
         key="uploader",
         on_change=_keep_upload,
-        help="CSV or other separated text, Excel, ODS, SPSS, Stata, SAS, Parquet, Feather, JSON lines or ARFF, zipped or "
-        "not. It stays in memory, and no other visitor can see it.",
+        help="CSV or other separated text, Excel, ODS, SPSS, Stata, SAS, Parquet, Feather, JSON lines or "
+        "ARFF, zipped or not. It stays in memory, and no other visitor can see it.",
     )
     if not st.session_state.get("upload"):
         return None

@@ -58,8 +58,8 @@ class Learner:
     options: dict[str, Any]
     raw: bool = False
     """Whether the model takes the table's own columns, text included, as a user's pipeline may."""
-    labelled: bool = False
-    """Whether it is given the classes' own labels, and not their places in the design."""
+    labels: str = "codes"
+    """How it is given the classes: as the user's ``values``, as ``text``, or as ``codes`` from 0."""
 
     def ways(self) -> list["Learner"]:
         """To give it the data, the most faithful first. A model that refuses one may take the next."""
@@ -68,12 +68,18 @@ class Learner:
         has_steps = any(hasattr(part, "steps") for part in _parts(self.model))
         # The table's own columns would leave out the interactions and splines that were asked for.
         raw = (False,) if any(term.made_of for term in self.design.terms) else (has_steps, not has_steps)
-        labelled = (True, False) if self.design.classes else (False,)
-        return [replace(self, raw=one, labelled=other) for other, one in product(labelled, raw)]
+        labels = ("values", "text", "codes") if self.design.classes else ("codes",)
+        return [replace(self, raw=one, labels=other) for other, one in product(labels, raw)]
 
     @cached_property
     def _labels(self) -> np.ndarray:
-        return _as_given(self.design.classes) if self.labelled else np.arange(len(self.design.classes))
+        if self.labels == "codes":
+            return np.arange(len(self.design.classes))
+        return (
+            _as_given(self.design.classes)
+            if self.labels == "values"
+            else np.array(self.design.classes, object)
+        )
 
     @cached_property
     def _matrix(self) -> Floats:

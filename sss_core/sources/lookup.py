@@ -25,7 +25,7 @@ def load_table(
     progress: Callable[[float, str], None] | None = None,
     **reading: Any,
 ) -> Table:
-    """``reading`` takes ``read_table``'s other overrides, for files only. ``progress`` hears of a download."""
+    """``reading`` takes ``read_table``'s other overrides, for files. ``progress`` hears of a download."""
     scheme, _, rest = str(source).partition(":")
     if scheme not in ("uci", "example", "synthetic", "assumed"):
         from sss_core.reading.reader import read_table

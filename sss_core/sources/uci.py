@@ -1,7 +1,8 @@
 """UCI data sets as tables, cached on disk once fetched.
 
 The cache holds one JSON file a data set, ``uci/<id>.json``: ``format``, ``metadata`` and the table as
-``csv`` text. With ``is_original`` that is UCI's own file, and else pandas' reading of it. Each is written whole or not at all.
+``csv`` text. With ``is_original`` that is UCI's own file, and else pandas' reading of it.
+Each is written whole or not at all.
 """
 
 import json

@@ -25,7 +25,10 @@ def chromium():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     need(program, "Chromium on PATH")
     # Neither a page nor the browser's own services can reach another host, by name or by number.
-    only_loopback = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    only_loopback = [
+        "--no-proxy-server",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE 127.0.0.2",
+    ]
     flags = ["--disable-gpu", "--disable-quic", *only_loopback]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=flags)
@@ -40,11 +43,11 @@ class Server:
 
 
 @contextmanager
-def serving(folder, program=SCRIPTS / "sss", **environment):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
+def serving(folder, program=SCRIPTS / "sss", host="127.0.0.1", **environment):
+    with socket.create_server((host, 0)) as probe:
         port = probe.getsockname()[1]
     own = dict.fromkeys(("HOME", "TMPDIR", "SSS_CACHE_DIR"), str(folder))
-    command = [program, "app", "--port", str(port), "--no-browser"]
+    command = [program, "app", "--host", host, "--port", str(port), "--no-browser"]
     with (
         open(folder / "server.log", "w") as log,
         subprocess.Popen(
@@ -52,7 +55,8 @@ def serving(folder, program=SCRIPTS / "sss", **environment):
         ) as process,
     ):
         try:
-            _wait_for(url := f"http://127.0.0.1:{port}", process)
+            base = environment.get("STREAMLIT_SERVER_BASE_URL_PATH", "")
+            _wait_for(url := f"http://{host}:{port}{base}", process)
             yield Server(url, process, folder)
         finally:
             process.kill()

@@ -1,5 +1,6 @@
 """The ``sss`` command."""
 
+import contextlib
 import json
 import shlex
 import socket
@@ -136,3 +137,14 @@ def test_help_imports_no_numerical_library():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "pandas", "sklearn", "streamlit"}
+
+
+def test_code_that_is_piped_in_a_legacy_code_page_still_runs(tmp_path):
+    pilot("gaussian").rename(columns={"y": "é вес %d"}).to_csv(tmp_path / "pilot.csv", index=False)
+    line = "sss estimate pilot.csv --target 'é вес %d' --method wald --json --code"
+    first = shell(line, tmp_path, PYTHONIOENCODING="cp1252")
+    *snippet, command = first.stderr[first.stderr.index("import sss_core") :].splitlines()
+    assert shell(f"{command} --json", tmp_path).stdout == first.stdout
+    with contextlib.chdir(tmp_path):
+        exec("\n".join(snippet), names := {})
+    assert names["study"].pilot.target == "é вес %d"

@@ -6,17 +6,16 @@ import csv
 import gzip
 import io
 import unicodedata
-import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
-import xlwt
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sss_core as sss
 from sss_core.errors import DataError, FileError, SettingError
+from tests.reading.files import as_xls, written, zipped
 from tests.support import codes, message
 
 ROWS = 40
@@ -39,30 +38,6 @@ def assert_reads(content, expected=CLEAN, **overrides):
     found = table.frame.astype(dict.fromkeys(table.frame.select_dtypes("category"), "str"))
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, check_column_type=False, rtol=1e-12)
     return table
-
-
-def written(write):
-    output = io.BytesIO()
-    write(output)
-    return output.getvalue()
-
-
-def zipped(**members):
-    def write(output):
-        with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
-            for name, content in members.items():
-                archive.writestr(name.replace("_", "."), content)
-
-    return written(write)
-
-
-def write_xls(output):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("data")
-    for row, cells in enumerate([CLEAN.columns, *CLEAN.itertuples(index=False)]):
-        for column, cell in enumerate(cells):
-            sheet.write(row, column, cell)
-    book.save(output)
 
 
 def spelled(separator=",", **formats):
@@ -98,13 +73,13 @@ FORMS = {
         written(lambda file: CLEAN.to_excel(file, index=False, startrow=3, startcol=2)),
         None,
     ),
-    "xls": (written(write_xls), None),
+    "xls": (as_xls(CLEAN), None),
     "ods": (written(lambda file: CLEAN.to_excel(file, index=False, engine="odf")), None),
     "parquet": (CLEAN.to_parquet(), None),
     "arff": (ARFF, None),
     "gzip": (gzip.compress(TEXT.encode(), mtime=0), "unpacked"),
     "bzip2": (bz2.compress(TEXT.encode()), "unpacked"),
-    "zip": (zipped(people_csv=TEXT, README_txt="Read me"), "unpacked"),
+    "zip": (zipped({"people.csv": TEXT, "README.txt": "Read me"}), "unpacked"),
     "utf-8 mark": (TEXT.encode("utf-8-sig"), None),
     "utf-16": (TEXT.encode("utf-16"), "encoding"),
     "utf-16 big-endian": (codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"), "encoding"),
@@ -253,7 +228,7 @@ UNREADABLE = {
     "JSON": b'[{"a": 1}]',
     "not a table in a known format": np.random.default_rng(0).bytes(5000),
     "damaged or cut short": gzip.compress(TEXT.encode(), mtime=0)[:-40],
-    "several files": zipped(a_csv=TEXT, b_csv=TEXT),
+    "several files": zipped({"a.csv": TEXT, "b.csv": TEXT}),
     "Parquet file cannot be read": CLEAN.to_parquet()[:-30],
 }
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sss_core.errors import Cancelled
-from sss_core.models.estimators import Learner
 from sss_core.models.growing import Growing
+from sss_core.models.learner import Learner
 from sss_core.resampling.memory import Memory
 from sss_core.resampling.workers import Workers
 from sss_core.sources.lookup import as_table

@@ -44,13 +44,25 @@ def test_one_thread_two_workers_and_a_cluster_that_loses_a_worker_agree(case, cl
     assert study(case, jobs=2) == alone
     assert study(case, scheduler=cluster.scheduler_address) == alone
 
-    victims = [next(iter(cluster.workers.values())).pid]
+    victims = {worker.worker_address: worker.pid for worker in cluster.workers.values()}
+
+    def drop_spare_copies(dask_scheduler):
+        """As the memory manager does after a few idle seconds. Gives the worker with the last copy."""
+        data = [task for task in dask_scheduler.tasks.values() if task.run_spec is None and task.who_has]
+        last, *spare = sorted(worker.address for worker in data[0].who_has)
+        for address in spare:
+            dask_scheduler.remove_replica(data[0], dask_scheduler.workers[address])
+        return last
 
     def kill_midway(share, step):
-        if 0.2 < share < 0.7 and victims:
-            os.kill(victims.pop(), signal.SIGKILL)
+        with lock:
+            if 0.2 < share < 0.7 and victims:
+                os.kill(victims[client.run_on_scheduler(drop_spare_copies)], signal.SIGKILL)
+                victims.clear()
 
-    assert study(case, scheduler=cluster.scheduler_address, progress=kill_midway) == alone
+    lock = threading.Lock()
+    with distributed.Client(cluster, set_as_default=False) as client:
+        assert study(case, scheduler=cluster.scheduler_address, progress=kill_midway) == alone
     assert not victims
 
 

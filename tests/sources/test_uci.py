@@ -1,4 +1,4 @@
-"""The real ``ucimlrepo`` code against a loopback stand-in."""
+"""The real loading code against a loopback stand-in."""
 
 import json
 import shutil
@@ -112,12 +112,95 @@ def test_time_out(uci, monkeypatch):
     assert failure().cause == "timeout"
 
 
-def test_untrusted_certificate(tmp_path, monkeypatch):
+def test_a_download_times_out_on_silence_alone_and_shows_its_progress(uci, monkeypatch):
+    monkeypatch.setenv("SSS_UCI_TIMEOUT", "0.9")
+    uci.faults += [None, "stall", None, "cut", None, "slow"]
+    assert failure().cause == "timeout"
+    shares = []
+    assert len(sss.load_table("uci:60", progress=lambda share, step: shares.append(share)).frame) == 345
+    assert (len(shares) > 5, shares[-1]) == (True, 1)
+
+
+def test_an_empty_time_out_is_the_default_and_a_bad_one_is_named(uci, monkeypatch):
+    monkeypatch.setenv("SSS_UCI_TIMEOUT", "soon")
+    with pytest.raises(sss.SufficientError, match="SSS_UCI_TIMEOUT is 'soon'"):
+        sss.load_table("uci:60")
+    monkeypatch.setenv("SSS_UCI_TIMEOUT", "")
+    assert len(sss.load_table("uci:60").frame) == 345
+
+
+@pytest.fixture
+def own_set(tmp_path, monkeypatch):
+    (folder := tmp_path / "60").mkdir()
+    rows = b"".join(
+        b"%s,%s,%d\n" % (b"None" if row % 3 else b"caf\xe9", (b"NA", b"DE", b"FR", b"ZA")[row % 4], row % 5)
+        for row in range(24)
+    )
+    (folder / "data.csv").write_bytes(b"drink,land,the class\n" + rows)
+    (folder / "variables.csv").write_text(
+        "name,role,type\ndrink,Feature,\nland,Feature,\nthe class,Target,Integer\n"
+    )
+    with StandIn(tmp_path) as service:
+        monkeypatch.setenv("SSS_UCI_URL", service.url)
+        yield service
+
+
+def test_a_set_reads_as_its_bytes_would_from_a_file_and_so_does_its_cache(own_set):
+    from_file = sss.read_table(own_set.folder / "60" / "data.csv").frame
+    assert list(from_file["drink"].cat.categories) == ["café", "None"]
+    for _ in range(2):
+        assert sss.load_table("uci:60").frame.equals(from_file)
+    assert len(own_set.requests) == 2
+
+
+def test_an_old_copy_that_may_have_lost_a_level_opens_and_is_fetched_again(own_set):
+    old = {
+        "format": 1,
+        "metadata": {"uci_id": 60, "name": "A", "variables": []},
+        "csv": "drink,y\n,1\ntea,2\nbeer,3\n",
+    }
+    catalogue.cache_folder().mkdir(parents=True)
+    (catalogue.cache_folder() / "60.json").write_text(json.dumps(old))
+    own_set.faults.append(503)
+    offline = sss.load_table("uci:60")
+    assert (len(offline.frame), codes(offline)) == (3, ["old-cache"])
+    assert "None" in sss.load_table("uci:60").frame["drink"].cat.categories
+
+
+def described(*names):
+    return [{"name": name, "role": "Target" if name == names[-1] else "Feature"} for name in names]
+
+
+@pytest.mark.parametrize(
+    ("changes", "target"),
+    [
+        ({"variables": []}, None),
+        ({"variables": None, "target_col": ["the class"]}, "the class"),
+        ({"variables": described("Drink", "land", "The_Class")}, "the class"),
+        ({"variables": described("drink", "land", "label")}, "the class"),
+        ({"variables": described("drink", "label")}, None),
+    ],
+)
+def test_metadata_that_does_not_match_the_file(own_set, changes, target):
+    own_set.changes = changes
+    table = sss.load_table("uci:60")
+    assert (table.frame.shape, table.target) == ((24, 3), target)
+    assert ("unknown-variables" in codes(table)) == ("label" in str(changes))
+
+
+def test_a_certificate_is_trusted_once_it_is_named(data, tmp_path, monkeypatch):
     need(shutil.which("openssl"), "openssl, to make a certificate")
     make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout key.pem -out cert.pem"
-    subprocess.run(make.split(), cwd=tmp_path, check=True, capture_output=True)
+    subprocess.run(
+        [*make.split(), "-addext", "subjectAltName=IP:127.0.0.1"],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+    )
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(tmp_path / "cert.pem", tmp_path / "key.pem")
-    with StandIn(tmp_path, tls) as service:
+    with StandIn(data / "uci", tls) as service:
         monkeypatch.setenv("SSS_UCI_URL", service.url)
         assert failure().cause == "certificate"
+        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "cert.pem"))
+        assert len(sss.load_table("uci:60").frame) == 345

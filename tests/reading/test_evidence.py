@@ -1,0 +1,263 @@
+"""Nothing is dropped, merged or rewritten without evidence in the values, and an override undoes what is."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sss_core as sss
+from sss_core.errors import FileError
+from sss_core.reading.columns import describe
+from tests.reading.files import TABLE, TEXT
+from tests.support import DATA, codes, message, need, shell
+
+
+def case(name):
+    need((file := DATA.parent / "cases" / "files" / name).exists(), "the case files")
+    return file
+
+
+def features(table):
+    return [one.name for one in describe(table.frame) if not one.unfit]
+
+
+def levels(table, name):
+    return sorted(table.frame[name].cat.categories)
+
+
+CASES = {
+    "magnitude.csv": lambda table: table.frame["revenue"][:2].tolist() == [9_000_000, 361_000],
+    "missing-code.csv": lambda table: "-99 in 'age'" in message(table, "missing-code"),
+    "case-levels.csv": lambda table: levels(table, "genotype") == ["AA", "Aa", "aa"],
+    "na-level.csv": lambda table: "NA" in levels(table, "region"),
+    "last-row-lost.csv": lambda table: table.frame["name"].iloc[-1] == "Max",
+    "first-rows-lost.csv": lambda table: table.frame["rain"][:3].isna().tolist() == [True, True, False],
+    "summary-rows.xlsx": lambda table: levels(table, "group") == ["ctrl", "drug"],
+    "summary-block.csv": lambda table: levels(table, "plot") == ["east", "ridge", "west"],
+    "survey-subheader.csv": lambda table: levels(table, "Would you return?") == ["No", "Yes"],
+    "header-line-break.csv": lambda table: list(table.frame)[-3:] == ["Q1", "Q2", "Q3"],
+    "numeric-names.csv": lambda table: list(table.frame) == ["district", "2022"],
+    "name-is-level.csv": lambda table: list(table.frame) == ["smoker", "drinks", "outcome"],
+    "detection-limit.csv": lambda table: "'<0.5'" in message(table, "detection-limit"),
+    "synonyms.csv": lambda table: levels(table, "y") == ["No", "Yes"],
+    "tick-box.csv": lambda table: levels(table, "Bus") == ["(blank)", "Bus"] and "Bike" in features(table),
+    "feature-left-out.csv": lambda table: "NO" in features(table),
+    "id-kept.csv": lambda table: "participant" not in features(table),
+    "durations.csv": lambda table: table.frame["finish_time"][0] == 2 * 3600 + 44 * 60 + 20,
+    "format-unnamed.dta": lambda table: table.frame["y"][0] == 13.78,
+}
+REFUSED = {
+    "shifted-row.csv": "Line 21 has 6 cells",
+    "cut-short.xls": "damaged or cut short",
+    "bad-checksum.xlsx": "damaged or cut short",
+    "huge-duration.xlsx": "row 40 .* a duration",
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_case_files(name):
+    table = sss.read_table(case(name))
+    assert len(table.frame) == 60
+    assert CASES[name](table)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_the_case_files_that_cannot_be_read(name):
+    with pytest.raises(FileError, match=REFUSED[name]):
+        sss.read_table(case(name))
+
+
+def with_column(values, name="x", **overrides):
+    frame = TABLE.assign(**{name: np.resize(np.array(values, object), len(TABLE))})
+    return sss.read_table(frame.to_csv(index=False).encode(), **overrides)
+
+
+@pytest.mark.parametrize(
+    ("written", "read"),
+    [
+        (["1.2M", "894K", "512"], [1_200_000, 894_000, 512]),
+        (["€3 billion", "€2.5bn", "-€40k"], [3e9, 2.5e9, -40_000]),
+        (["1,5 Mio. €", "300 €"], [1_500_000, 300]),
+        (["1.5k", "870", "12k", "455"], [1500, 870, 12_000, 455]),
+        (["300K", "295.5K"], [300, 295.5]),
+        (["1.75m", "1.6m"], [1.75, 1.6]),
+        (["59:30", "1:02:03.5", "1 day, 0:00:01"], [3570, 3723.5, 86_401]),
+        ([*(str(value) for value in range(1, 13)), "< 0.5", ">100"], [*range(1, 13), 0.5, 100]),
+        (["1", ""], [1, 0]),
+    ],
+)
+def test_numbers(written, read):
+    assert with_column(written).frame["x"][: len(read)].tolist() == read
+
+
+@pytest.mark.parametrize(
+    ("written", "read"),
+    [
+        (["AA"] * 20 + ["Aa"] * 9 + ["aa"], ["AA", "Aa", "aa"]),
+        (["AaBb", "AABB", "aabb"], ["AABB", "AaBb", "aabb"]),
+        (["mM", "MM", "mm"], ["MM", "mM", "mm"]),
+        (["Male", "male", "Male", "F", "Female", "Female"], ["Female", "Male"]),
+        (["M", "M", "m", "F", "F", "f"], ["F", "M"]),
+        (["yes", "yes", "Y", "no", "no", "N", "unsure"], ["no", "unsure", "yes"]),
+        (["Y", "N", "T", "F"], ["F", "N", "T", "Y"]),
+        (["A", "AB", "B", "O"], ["A", "AB", "B", "O"]),
+        (["Na", "K", "Cl"], ["Cl", "K", "Na"]),
+        (["null", "present"], ["null", "present"]),
+        (["EU", "ASIA", "NA"], ["ASIA", "EU", "NA"]),
+        (["II", "III", "IV", "NA"], ["II", "III", "IV"]),
+        (["mild", "severe", "NA"], ["mild", "severe"]),
+        (["<5", "5", "10", ">20"], ["10", "5", "<5", ">20"]),
+        (["2B", "3M", "4B"], ["2B", "3M", "4B"]),
+        (["09:30", "14:05"], ["09:30", "14:05"]),
+        (["x", "X", "x", ""], ["(blank)", "x"]),
+        (["Norway"] * 29 + [""], ["Norway"]),
+    ],
+)
+def test_levels(written, read):
+    assert levels(with_column(written), "x") == read
+
+
+@pytest.mark.parametrize(
+    ("values", "suspected"),
+    [
+        ([*range(20, 45), 999, 998, 999], "998 and 999"),
+        ([1, 2, 3, 4, 5, 9], "9"),
+        ([0, 12_000, 90_000, -9], "-9"),
+        ([*range(70, 100)], None),
+        ([-1, 0, 1], None),
+        ([*range(-9, 9)], None),
+        ([*range(1, 10)], None),
+    ],
+)
+def test_a_code_is_suspected_only_far_from_the_rest(values, suspected):
+    table = with_column(values)
+    assert (f": {suspected} in 'x'" in message(table, "missing-code")) if suspected else codes(table) == []
+
+
+def test_each_reading_of_cells_can_be_undone():
+    for written in (["Yes", "Y", "No"], ["mild", "NA", "?"], ["$1.2M", "$3K"], ["1:02:03", "2:00:00"]):
+        assert levels(with_column(written, types={"x": "verbatim"}), "x") == sorted(written)
+    assert with_column(["x", ""], types={"x": "verbatim"}).frame["x"].hasnans
+    assert len(levels(with_column(["AA", "Aa"], types={"x": "caseless"}), "x")) == 1
+    assert codes(with_column([1, 2, 3, -99], types={"x": "number"})) == []
+    assert levels(with_column(["EMEA", "NA"], na_values=["NA"]), "x") == ["EMEA"]
+
+
+@pytest.mark.parametrize("na_values", [[-99, 48], "-99,48", {"X": [-99.0, 48]}, ["x=-99", "x=48"]])
+def test_named_values_are_missing_however_they_are_written(na_values):
+    table = with_column(["-99", "-99.0", "$48", "7"], na_values=na_values)
+    assert (table.frame["x"].dropna().unique().tolist(), "missing-code" in codes(table)) == ([7], False)
+
+
+def test_a_data_frame_is_warned_of_too_and_a_file_only_once():
+    frame = TABLE.assign(age=TABLE["age"].mask(TABLE.index < 3, -99))
+    for data in (frame, sss.read_table(frame.to_csv(index=False).encode())):
+        assert codes(sss.analyze(data, target="y", methods="wald")).count("missing-code") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "is_feature"),
+    [
+        ("No", range(7, 37), False),
+        ("unit", range(1001, 1031), False),
+        ("year", range(1901, 1931), True),
+        ("dose", range(20, 50), True),
+        ("index", [3, 55, 21, 8, 90, 34, *range(10, 30)], True),
+        ("subject", [*range(25), 3, 1], False),
+    ],
+)
+def test_identifiers(name, values, is_feature):
+    assert (name in features(with_column(list(values), name))) == is_feature
+
+
+def line(label, statistic, rows=TABLE):
+    return f"{label},{statistic(rows['age']):.2f},{statistic(rows['y']):.2f}\n".encode()
+
+
+HEAD, BODY = (part + b"\n" for part in TEXT.rstrip().split(b"\n", 1))
+BY_SITE = [
+    (name, rows, rows.to_csv(index=False, header=False).encode()) for name, rows in TABLE.groupby("site")
+]
+SUMMARIES = {
+    "a total on top": HEAD + line("Total", np.sum) + BODY,
+    "subtotals": HEAD + b"".join(text + line("Subtotal", np.sum, rows) for _, rows, text in BY_SITE),
+    "means over each group": HEAD
+    + b"".join(line(f"{name} mean", np.mean, rows) + text for name, rows, text in BY_SITE),
+    "a block in another language": TEXT + b"\n" + line("Keskiarvo", np.mean) + line("Hajonta", pd.Series.std),
+    "an unknown label above a known one": TEXT + line("Spread", np.std) + line("Max", np.max),
+    "a sum beside a mean": TEXT
+    + f"Total,{TABLE['age'].mean():.1f},{TABLE['y'].sum():.1f}\nSource: us\n".encode(),
+}
+
+
+@pytest.mark.parametrize("form", SUMMARIES)
+def test_summaries_are_dropped_unless_all_is_to_be_kept(form):
+    table, content = sss.read_table(SUMMARIES[form]), SUMMARIES[form]
+    assert sorted(table.frame["y"]) == sorted(TABLE["y"])
+    assert (
+        len(sss.read_table(content, keep_all=True).frame) == len(list(filter(None, content.splitlines()))) - 1
+    )
+
+
+@pytest.mark.parametrize("row", [b"Min,44,9.1", b"Total,50,12", b"north,,", b"Count Basie,79,3.3"])
+def test_a_last_row_that_sums_nothing_up_is_data(row):
+    assert len(sss.read_table(TEXT + row).frame) == 31
+    assert len(sss.read_table(TEXT + row, skip_rows=[32]).frame) == 30
+
+
+def test_a_level_that_names_a_statistic_is_data():
+    frame = TABLE.assign(
+        site=np.resize(["good", "average", "poor"], 30), age=np.resize([1, 2, 2, 2, 3], 30), y=2
+    )
+    table = sss.read_table(frame.to_csv(index=False).encode())
+    assert (len(table.frame), codes(table)) == (30, [])
+
+
+@pytest.mark.parametrize("row", [b"north,pending,pending", b",n.d.,n.d.", b"south,,", b",<5,<1"])
+def test_a_first_row_with_no_numbers_is_no_row_of_units(row):
+    assert len(sss.read_table(HEAD + row + b"\n" + BODY).frame) == 31
+
+
+@pytest.mark.parametrize(
+    ("first", "is_header"), [(b"place,2020,2021", True), (b"place,400,405", True), (b"north,45,2020", False)]
+)
+def test_numbers_are_names_only_where_they_are_unlike_the_data(first, is_header):
+    assert sss.read_table(first + b"\n" + BODY).reading["header"] == is_header
+
+
+def test_a_stray_separator_at_the_end_of_a_line_shifts_nothing():
+    frame = TABLE.assign(note=["late", *[""] * 29])
+    assert (
+        len(
+            sss.read_table(
+                frame.to_csv(index=False).replace("\n", ",\n", 3).replace(",\n", "\n", 1).encode()
+            ).frame
+        )
+        == 30
+    )
+
+
+def test_the_overrides_are_flags_and_are_exported(tmp_path):
+    (tmp_path / "a.csv").write_bytes(TEXT + b"north,-99,3\nsouth,40,7\n" + line("Mean", np.mean))
+    flags = "--na-values age=-99 --skip-rows 33 --keep-all"
+    done = shell(f"sss estimate a.csv --target y --method wald {flags} --code", tmp_path)
+    for part in ("31 rows used, 1 dropped", flags, "na_values=['age=-99'], skip_rows=[33], keep_all=True"):
+        assert part in done.stdout
+
+
+def test_every_public_table_reads_as_pandas_reads_it_or_says_what_differs(data):
+    files = [file for file in sorted(data.rglob("*.csv*")) if file.parent.name != "as-published"]
+    assert len(files) > 60
+    for file in files:
+        theirs, table = (
+            pd.read_csv(file, keep_default_na=False, na_values=["", "NA", "NaN"]),
+            sss.read_table(file),
+        )
+        told = " ".join(note.message for note in table.notes if note.code != "missing-code")
+        assert len(table.frame) == len(theirs), file
+        for name, column in theirs.items():
+            if f"'{name}'" not in told and not ("index-column" in codes(table) and name == "Unnamed: 0"):
+                ours = table.frame[" ".join(name.split())]
+                if column.dtype.kind in "iuf":
+                    np.testing.assert_allclose(ours, column, rtol=1e-12, err_msg=f"{file}: {name}")
+                else:
+                    assert ours.astype("str").equals(column.astype("str").str.strip()), (file, name)
