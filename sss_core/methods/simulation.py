@@ -30,6 +30,8 @@ _STUDIES = {"newton": Studies, "least-squares": LinearStudies, "partial-likeliho
 _RATIO = 1.18
 _CHEAP_CELLS, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 16_000_000, 5_000, 20_000
 _USUAL_POWER = 0.8
+_PAST_FIXED = 4
+"""Times the fixed rows: how far the curve goes for the effect that they can detect."""
 _HIGH_POWER = 0.96
 """The curve goes on to here, so that a higher target needs no new simulation."""
 
@@ -95,9 +97,11 @@ def _largest_size(context: Context, studies: Studies) -> int:
     """A typed effect may need any number of rows, and only times to an event then cost more to simulate."""
     is_typed = context.design.is_population or bool(OWN_TERMS & context.settings.options.keys())
     is_free = is_typed and not isinstance(studies, SurvivalStudies)
-    return context.settings.max_size or (
+    largest = context.settings.max_size or (
         limits.SIZE if is_free else context.settings.largest_size(context.design.rows)
     )
+    is_sought = studies.hypothesis.description.is_sought
+    return min(largest, _PAST_FIXED * context["test.rows"]) if is_sought else largest
 
 
 def _whole(studies: Studies, sizes: Iterable[float]) -> list[int]:

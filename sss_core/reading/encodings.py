@@ -50,9 +50,7 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[Note]) -> tuple[by
             f"The file is not valid {encoding} text. Choose another encoding, or save it again as UTF-8."
         ) from error
     if len(re.findall("[\0-\x08\x0e-\x19]", text[:_SAMPLE])) > max(0.02 * len(text[:_SAMPLE]), 1):
-        raise FileError(
-            "The file is not a table in a known format. Save it as CSV, Excel, ODS, Parquet or ARFF."
-        )
+        raise FileError("The file is not a table in a known format. Save it as CSV, Excel or Parquet.")
     return text.removeprefix("\ufeff").replace("\0", "").encode(errors="replace"), encoding
 
 
@@ -92,5 +90,11 @@ def _code_page(content: bytes) -> str:
         pages = _CODE_PAGES[:1] if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else _CODE_PAGES
     else:
         pages = _CODE_PAGES
+    # Chinese bytes are valid Korean too, but then spell Chinese characters, which Korean tables seldom use.
+    korean = sample.decode("cp949", "ignore")
+    if 10 * len(re.findall("[\u4e00-\u9fff\uf900-\ufaff]", korean)) > len(
+        re.findall("[\uac00-\ud7a3]", korean)
+    ):
+        pages = [page for page in pages if page != "cp949"]
     best = charset_normalizer.from_bytes(sample, cp_isolation=pages).best()
     return best.encoding if best else "cp1252"

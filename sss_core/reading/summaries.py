@@ -21,6 +21,7 @@ _TOTAL = (
 _OTHER = r"mean|average|avg|mittelwert|moyenne|media|median|std|stdev|sd|sem|variance"
 _OTHER += "|min|minimum|max|maximum|count|n"
 _LABEL = rf"(?i)(?:^|[\s(])(?:{_TOTAL}|{_OTHER})(?:$|[\s(:.])|合计|合計|总计|小计|小計"
+_SAYS_TOTAL = rf"(?i)\b(?:{_TOTAL})\b|[合总小][计計]"
 _LABEL_COLUMNS, _MOST_COLUMNS, _LONGEST_FOOT = 4, 20, 15
 _FEWEST_ADDED = 5
 _GLANCE = 2_000
@@ -66,12 +67,20 @@ class _Column:
             values[place] = self._value(take_apart(spellings[place]))
         return np.where(np.isfinite(values), values, np.nan)[codes]
 
+    @cached_property
+    def _spread(self) -> float:
+        return float(pd.Series(self.values).std())
+
     def stated(self, row: int) -> tuple[float, float]:
         """A cell's number, and how far rounding may have moved it."""
         written = take_apart(self.cells.iloc[row])
         digits = len(written.digits.partition(self.decimal)[2]) if written else 0
         value = self._value(written)
         return value, max(0.5001 * 10.0**-digits, 1e-4 * abs(value))
+
+    def is_fine(self, row: int) -> bool:
+        """Whether a cell's rounding is small beside the spread of the column."""
+        return bool(self.stated(row)[1] < 0.05 * self._spread)
 
     def agrees(self, row: int, others: Integers, statistics: list[Statistic]) -> bool | None:
         """None where the cell holds no number."""
@@ -159,10 +168,12 @@ class _Body:
             groups = [data[int(np.searchsorted(data, other)) : place] for other in before[::-1]] + [
                 data[:place]
             ]
-            groups += [
-                data[place : int(np.searchsorted(data, other))] for other in named[turn + 1 : turn + 2]
-            ] + [data]
-            if any(len(group) and self.sums_up(row, group) for group in groups):
+            below = np.searchsorted(data, [*named[turn + 1 : turn + 2], len(self.cells)][0])
+            groups += [data[place:below], data]
+            # In coarse columns, a few rows' mean or median is some other row's value by luck.
+            is_telling = re.search(_SAYS_TOTAL, label) or any(one.is_fine(row) for one in self.columns)
+            fewest = 1 if is_telling else _FEWEST_ADDED
+            if any(len(group) >= min(fewest, len(data)) > 0 and self.sums_up(row, group) for group in groups):
                 found[row] = label
             else:
                 failed[label] += 1
@@ -248,10 +259,7 @@ def drop_summaries(
         for row, label in table.labels.items()
         if row not in table.sums
         and len(named) <= len(sums) + _LONGEST_FOOT
-        and (
-            re.search(rf"(?i)\b({_TOTAL})\b", label)
-            or (row == end - 1 and named.count(label) == 1 and len(label) > 1)
-        )
+        and (re.search(_SAYS_TOTAL, label) or (row == end - 1 and named.count(label) == 1 and len(label) > 1))
     ]
     if doubtful:
         message = (

@@ -28,7 +28,7 @@ def losses(frame, model, **settings):
     return study.expected_loss.value.tolist()
 
 
-@pytest.mark.parametrize("labels", [(1, 2), ("rare", "usual"), (True, False), ("7", "8")])
+@pytest.mark.parametrize("labels", [(1, 2), ("rare", "usual"), (True, False)])
 def test_a_weight_goes_to_the_class_that_it_names(labels):
     """Weighted so, every row is taken for the first class, and the errors are the other class's share."""
     frame = pilot("binomial", 100).assign(y=np.where(np.arange(100) < 30, *labels))

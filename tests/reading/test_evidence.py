@@ -182,6 +182,11 @@ SUMMARIES = {
     "subtotals": HEAD + b"".join(text + line("Subtotal", np.sum, rows) for _, rows, text in BY_SITE),
     "means over each group": HEAD
     + b"".join(line(f"{name} mean", np.mean, rows) + text for name, rows, text in BY_SITE),
+    "means under small groups": HEAD
+    + b"".join(
+        rows.to_csv(index=False, header=False).encode() + line("Mean", np.mean, rows)
+        for _, rows in TABLE.groupby(TABLE.index // 3)
+    ),
     "a block in another language": TEXT + b"\n" + line("Keskiarvo", np.mean) + line("Hajonta", pd.Series.std),
     "an unknown label above a known one": TEXT + line("Spread", np.std) + line("Max", np.max),
     "a sum beside a mean": TEXT

@@ -143,7 +143,12 @@ def test_clean_file_has_no_notes_from_a_path_or_a_stream(tmp_path):
 
 @pytest.mark.parametrize(
     ("encoding", "cities"),
-    [("cp1251", ["Москва", "Казань", "Новосибирск"]), ("cp932", ["東京都の中心", "おおさか", "さっぽろ"])],
+    [
+        ("cp1251", ["Москва", "Казань", "Новосибирск"]),
+        ("cp932", ["東京都の中心", "おおさか", "さっぽろ"]),
+        ("gbk", ["北京", "上海"]),
+        ("cp949", ["서울", "부산"]),
+    ],
 )
 def test_other_code_pages(encoding, cities):
     frame = CLEAN.assign(city=np.resize(cities, ROWS))
