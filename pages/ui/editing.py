@@ -56,18 +56,20 @@ def reading_editor(source: Source) -> None:
 
     box = st.expander("How the file is read", expanded=True)
     first, second = (box.container(horizontal=True, vertical_alignment="bottom") for _ in range(2))
-    hint = "With commas between. For one column alone, write age=999."
+    hint = "The notes call these na_values. Put commas between them. For one column alone, write age=999."
     second.text_input("Values that mean missing", placeholder="such as -99", help=hint, **cells("na_values"))
     if not source.is_file:
         return
     second.text_input(
         "Rows to skip",
         placeholder="such as 2, 63",
-        help="Numbered as in a spreadsheet.",
+        help="The notes call this skip_rows. Rows are numbered as in a spreadsheet.",
         **cells("skip_rows"),
     )
     second.checkbox(
-        "Keep every row", help="Totals, footers, units and a saved index are then data.", **cells("keep_all")
+        "Keep every row",
+        help="The notes call this keep_all. Totals, footers, units and a saved index are then data.",
+        **cells("keep_all"),
     )
     with first:
         if sheets:

@@ -12,6 +12,7 @@ import pandas as pd
 from sss_core.arrays import Floats, Integers
 from sss_core.design.matrix import Design
 from sss_core.models.estimators import MODELS
+from sss_core.notes import Note, warning
 
 
 def _parts(value: Any) -> Iterator[Any]:
@@ -70,6 +71,21 @@ class Learner:
         raw = (False,) if any(term.made_of for term in self.design.terms) else (has_steps, not has_steps)
         labels = ("values", "text", "codes") if self.design.classes else ("codes",)
         return [replace(self, raw=one, labels=other) for other, one in product(labels, raw)]
+
+    def notes(self) -> tuple[Note, ...]:
+        """Weights that name classes mean something else once the classes are codes."""
+        classes = self.design.classes
+        is_weighted = any(
+            isinstance(getattr(part, "class_weight", 0), Mapping) for part in _parts(self.model)
+        )
+        if not (is_weighted and classes and self.labels == "codes"):
+            return ()
+        codes = ", ".join(f"{code} for '{label}'" for code, label in enumerate(classes[:6]))
+        message = (
+            f"The model refused your labels, so it was given codes: {codes}. Its class_weight was matched "
+            "to those. Check that this is what you meant, or key it by your labels."
+        )
+        return (warning("class-codes", message),)
 
     @cached_property
     def _labels(self) -> np.ndarray:

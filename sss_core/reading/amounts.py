@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.errors import DataError, FileError, listing
 from sss_core.notes import Note, count, warning
+from sss_core.reading.missing import suspected_codes
 from sss_core.reading.numbers import (
     MAGNITUDES,
     Written,
@@ -27,6 +28,8 @@ SAMPLE_CELLS = 300
 _FEW_LEVELS = 10
 _PLAIN = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _EITHER_MARK = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
+_TOO_LONG = r"\d{16,}"
+"""For a float to tell apart, and so a code."""
 _DURATION = r"^(?:([0-9]+) days?,? )?(?:([0-9]+):)?([0-9]+):([0-5][0-9](?:\.[0-9]+)?)$"
 _CLOCK_NAME = re.compile(r"start|stamp|clock|date|arriv|depart|of.?day|uhrzeit", re.IGNORECASE)
 _DURATION_NAME = re.compile(r"duration|elapsed|lap|pace|split|finish|length|dauer", re.IGNORECASE)
@@ -173,12 +176,18 @@ class _Cells:
             ]
         by_unit = _are_magnitudes(list(filter(None, written)), self.values[self.plain])
         written = [_scaled(number, by_unit) for number in written]
+        spelled = {number.unit for number in written if number}
+
+        def key(unit: str) -> str:
+            """Case is carelessness, except where it tells mega from milli."""
+            return unit if unit[1:] and unit[0] == "M" and f"m{unit[1:]}" in spelled else unit.casefold()
+
         units: Counter[str] = Counter({"": int(self.plain.sum())})
         for number, repeats in zip(written, self.times, strict=True):
             if number:
-                units[number.unit.casefold()] += repeats
+                units[key(number.unit)] += repeats
         unit = units.most_common(1)[0][0]
-        return [n if n and (is_sign(n.unit) or n.unit.casefold() == unit) else None for n in written], unit
+        return [n if n and (is_sign(n.unit) or key(n.unit) == unit) else None for n in written], unit
 
     def describe(self, read: Amounts, written: list[Written | None], decimal: str) -> None:
         numbers = list(filter(None, written))
@@ -190,6 +199,9 @@ class _Cells:
             "per-cent": "%" in units,
             "units-in-cells": units - {"%"},
             "magnitudes": any(one.suffix.casefold() in MAGNITUDES for one in numbers),
+            "brackets": any(
+                one and one.negative and "(" in word for one, word in zip(written, self.words, strict=True)
+            ),
             "decimal-comma": decimal == "," and "," in digits,
             "thousands-marks": set(digits) & set("', .") - {decimal},
             "missing-markers": any(word and is_missing(word, among_numbers=True) for word in self.words),
@@ -200,6 +212,13 @@ class _Cells:
             named = listing(sorted(units)) + (" and plain numbers" if len(units) == 1 else "")
             message = f"'{self.name}' mixes {named}, and nothing was converted. Bring it to one unit."
             read.notes.append(warning("mixed-units", message))
+        nothing = [word for word in self.words if word.casefold() in ("none", "nil")]
+        if nothing and np.nanmin(read.values) == 1:
+            message = (
+                f"'{nothing[0]}' in '{self.name}' was read as a missing cell, though it may mean 0. If it "
+                "does, write 0 in the file, or make the column a category."
+            )
+            read.notes.append(warning("none-or-zero", message))
         bounds = [place for place, word in enumerate(self.words) if written[place] and bound_of(word)]
         if bounds:
             message = (
@@ -224,10 +243,27 @@ class _Cells:
         return warning("stray-text", message)
 
 
+def _padding(name: str, text: pd.Series, values: Floats) -> list[Note]:
+    """Zeros in front are the mark of a code, unless they pad a month, an hour or the rows' numbers."""
+    padded = text.str.match(r"0\d[\d.]*$").to_numpy(bool)
+    if not padded.any() or (np.diff(values) > 0).all():
+        return []
+    known = ~np.isnan(values)
+    if text[padded].str.len().max() < 3 and text[known].nunique() == len(np.unique(values[known])):
+        return []
+    message = (
+        f"'{name}' was read as numbers, though cells such as '{text[padded].iloc[0]}' look like codes. If "
+        "they are, set the type to category."
+    )
+    return [warning("leading-zeros", message)]
+
+
 def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amounts | None:
     """None if it is a column of words, unless the user has ``forced`` it to be numbers."""
     if (durations := seconds(name, text, forced)) is not None:
         return Amounts(durations, ["durations"])
+    if not forced and text.iloc[:SAMPLE_CELLS].str.fullmatch(_TOO_LONG).mean() > 0.5:
+        return None
     cells = _Cells.of(name, text, marks.given)
     sample = [
         bound_of(word) or word
@@ -254,7 +290,9 @@ def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amou
     marked = np.zeros(len(values), bool)
     marked[~cells.plain] = np.array([bool(n and n.unit == "%") for n in written], bool)[cells.codes]
     if marked.any():  # Beside 12%, a bare 15 is a percentage without its sign, and a bare 0.15 is a fraction.
-        values[marked | (np.abs(values[~marked]) > 1).any()] /= 100
+        bare = ~marked & ~np.isin(values, suspected_codes(values))
+        values[marked | (bare & (np.abs(values[bare]) > 1).any())] /= 100
+    read.notes += [] if forced else _padding(name, text, values)
     cells.describe(read, written, decimal)
     read.notes += [cells.strays(stray)] if stray.any() else []
     return read

@@ -23,6 +23,7 @@ _MOST_TICKS = 4
 _FINDINGS = {
     "decimal-comma": "The comma is the decimal mark in {}.",
     "thousands-marks": "Marks between thousands were removed in {}.",
+    "brackets": "Numbers in brackets are negative in {}.",
     "per-cent": "Percentages became fractions in {}.",
     "units-in-cells": "Currency signs or units were removed from the numbers in {}.",
     "magnitudes": "Endings such as K and M were read as thousands and millions in {}.",
@@ -30,8 +31,6 @@ _FINDINGS = {
     "missing-markers": "Markers such as ?, n/a, error values and infinities are missing cells in {}. To keep "
     "them as levels, set the type to verbatim.",
     "na-values": "The values that you named are missing cells in {}.",
-    "merged-levels": "Levels that differ only in case, spaces, Unicode form or a final full stop, or as Y "
-    "does from Yes, were merged in {}. To keep them apart, set the type to verbatim.",
     "na-level": "'NA' stands among other such codes in {}, so it is a level. If it is a missing cell, give "
     "it in na_values.",
     "tick-box": "A blank is taken as not ticked in {}, which holds one value or none. If blanks are missing "
@@ -70,6 +69,13 @@ def clean(
     )
     columns = {name: cleaner.column(name, frame[name], chosen.get(name), gaps[name]) for name in frame}
     notes = [Note(code, _FINDINGS[code].format(listing(names))) for code, names in cleaner.found.items()]
+    if cleaner.merged:
+        message = (
+            f"Spellings of one level were merged in {listing(cleaner.merged)}, such as "
+            f"{', and '.join(list(cleaner.merged.values())[:3])}. To keep them apart, set the type to "
+            "verbatim."
+        )
+        notes.append(Note("merged-levels", message))
     frame, coded = with_categories(
         pd.DataFrame(columns, copy=False), [name for name in declared if name not in chosen]
     )
@@ -129,6 +135,8 @@ class _Cleaner:
     exact: Collection[str]
     found: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     notes: list[Note] = field(default_factory=list)
+    merged: dict[str, str] = field(default_factory=dict)
+    """An example for each column."""
 
     def _found(self, code: str, name: str) -> None:
         if name not in self.found[code]:
@@ -206,7 +214,9 @@ class _Cleaner:
         keys, apart = level_keys(present, caseless=kind == "caseless")
         usual = {keys[word]: word for word in reversed(present)}
         if len(usual) < len(present):
-            self._found("merged-levels", name)
+            self.merged[name] = next(
+                f"'{word}' with '{usual[keys[word]]}'" for word in present if usual[keys[word]] != word
+            )
         if apart and len(present) <= len(text) / 2:  # Among identifiers it is no surprise.
             message = (
                 f"The levels {listing(apart, 6)} of '{name}' differ only in case, and were kept apart. If "

@@ -33,10 +33,10 @@ def _spelled_out(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return column.cast(values)
 
 
-def _plain(column: pa.ChunkedArray) -> pd.Series | None:
+def _plain(column: pa.ChunkedArray, is_declared: bool) -> pd.Series | None:
     """None for what no model could use: lists, or bytes that are no text."""
     is_coded = pa.types.is_dictionary(column.type)
-    is_category = is_coded and pa.types.is_primitive(column.type.value_type)
+    is_category = is_coded and (is_declared or pa.types.is_primitive(column.type.value_type))
     try:
         column = _spelled_out(column) if is_coded else column
         if any(test(column.type) for test in _BINARY):
@@ -48,7 +48,7 @@ def _plain(column: pa.ChunkedArray) -> pd.Series | None:
     return column.to_pandas().astype("category") if is_category else column.to_pandas()
 
 
-def _frame(table: pa.Table, notes: list[Note]) -> pd.DataFrame:
+def _frame(table: pa.Table, is_parquet: bool, notes: list[Note]) -> pd.DataFrame:
     about = table.schema.pandas_metadata or {}
     index = [name for name in about.get("index_columns", ()) if isinstance(name, str)]
     # pandas writes its index last, and a nameless one under a name of its own.
@@ -58,7 +58,14 @@ def _frame(table: pa.Table, notes: list[Note]) -> pd.DataFrame:
     )
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
-    columns = dict(zip(unique_names(table.column_names), map(_plain, table.columns), strict=True))
+    # All of a Parquet file's text comes in dictionaries, so there they declare no category.
+    declared = {one["field_name"] for one in about.get("columns", ()) if one["pandas_type"] == "categorical"}
+    columns = {
+        name: _plain(column, stored in declared or not is_parquet)
+        for name, stored, column in zip(
+            unique_names(table.column_names), table.column_names, table.columns, strict=True
+        )
+    }
     if unusable := [name for name, column in columns.items() if column is None]:
         message = f"Left out {listing(unusable)}: the cells hold lists, or bytes that are no text."
         notes.append(Note("unusable-column", message))
@@ -72,7 +79,7 @@ def read_columnar(content: bytes, notes: list[Note]) -> pd.DataFrame:
     # Runs of one value pack so well that the file's size says little.
     table = parse(parser, what, content, room=2 * limits.UNPACKED_BYTES)
     try:
-        return _frame(table, notes)
+        return _frame(table, parser is native.parquet, notes)
     except LimitError:
         raise
     except (pa.ArrowException, ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:

@@ -5,12 +5,12 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, tee
 
 import pandas as pd
 
 from sss_core.errors import FileError, SettingError
-from sss_core.notes import Note
+from sss_core.notes import Note, count, warning
 from sss_core.reading.grids import build_grid
 from sss_core.reading.numbers import looks_numeric
 
@@ -21,7 +21,9 @@ _SAMPLE_LINES = 300
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 
 
-def read_delimited(content: bytes, separator: str | None, notes: list[Note]) -> tuple[pd.DataFrame, str]:
+def read_delimited(
+    content: bytes, separator: str | None, notes: list[Note], keep_all: bool = False
+) -> tuple[pd.DataFrame, str]:
     """The grid of UTF-8 ``content``, and the name of its separator."""
 
     def lines() -> Iterator[str]:
@@ -40,10 +42,21 @@ def read_delimited(content: bytes, separator: str | None, notes: list[Note]) -> 
     name = next((name for name, character in SEPARATORS.items() if character == mark), mark)
     if separator is None and mark != ",":
         notes.append(Note("separator", f"Cells are separated by: {name}."))
-    return build_grid(islice(_records(lines(), mark), bool(declared), None)), name
+    joined: list[int] = []
+    grid = build_grid(islice(_records(lines(), mark, joined, keep_all), bool(declared), None))
+    if joined and not keep_all:
+        message = (
+            f"In {count(len(joined), 'place')}, from line {joined[0]:,}, a quotation mark joins lines that "
+            "each look like a whole row. They were read as one row. If they are several, keep_all parts them."
+        )
+        notes.append(warning("quoted-rows", message))
+    return grid, name
 
 
-def _records(lines: Iterable[str], mark: str) -> Iterator[tuple[int, list[str]]]:
+def _records(
+    lines: Iterable[str], mark: str, joined: list[int], keep_all: bool = False
+) -> Iterator[tuple[int, list[str]]]:
+    """``joined`` takes the records whose lines would each be a whole row but for a quotation mark."""
     if mark == " ":
         for number, line in enumerate(lines, 1):
             if '"' in line:
@@ -51,12 +64,22 @@ def _records(lines: Iterable[str], mark: str) -> Iterator[tuple[int, list[str]]]
             else:
                 yield number, re.findall(r"[^ \t\n]+", line)
         return
+    lines, copies = tee(lines)
     reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
     number, width = 1, 0
     try:
         for cells in reader:
-            if reader.line_num > number and _swallowed_rows(cells, mark, width):
-                raise csv.Error
+            first = next(copies)
+            if reader.line_num > number:
+                own = [line.split(mark) for line in (first, *islice(copies, reader.line_num - number))]
+                if width > 1 and all(len(one) == width for one in own):
+                    joined.append(number)
+                    if keep_all:
+                        yield from enumerate(own, number)
+                        number = reader.line_num + 1
+                        continue
+                if _swallowed_rows(cells, mark, width):
+                    raise csv.Error
             yield number, cells
             number, width = reader.line_num + 1, len(cells) or width
     except csv.Error as error:
@@ -80,7 +103,7 @@ def _merit(sample: list[str], mark: str) -> tuple[int, float]:
     """How many lines ``mark`` splits into the same number of cells, then the share that are numbers."""
     rows = []
     try:
-        for _, cells in _records((line for line in sample if not line.startswith("# ")), mark):
+        for _, cells in _records((line for line in sample if not line.startswith("# ")), mark, []):
             if any(cells):
                 rows.append(cells)
     except FileError:
@@ -91,7 +114,10 @@ def _merit(sample: list[str], mark: str) -> tuple[int, float]:
     width, agreeing = widths.most_common(1)[0]
     cells = [cell for row in rows[-30:] for cell in row[:200] if cell.strip()]
     numeric = sum(map(looks_numeric, cells)) / max(len(cells), 1)
-    if mark == " " and (agreeing < 0.8 * len(rows) or any(cell[-1] in ",;" for cell in cells[-width:])):
+    if mark == " " and (
+        agreeing < 0.8 * len(rows) - (len(rows[0]) == width - 1 > 1)
+        or any(cell[-1] in ",;" for cell in cells[-width:])
+    ):
         return 0, 0.0
     # A header may lack the first cell, a data line may be short: near misses still speak for a separator.
     return 2 * agreeing + widths[width - 1] + widths[width + 1], numeric

@@ -10,7 +10,9 @@ from sss_core.reading.grids import SAMPLE_ROWS
 from sss_core.reading.numbers import bound_of, is_missing, looks_numeric, take_apart
 
 UNIT = re.compile(r"[(\[].*[)\]]|.*[/%°].*|[^\W\d]{1,3}[23²³]?|units?|years?|days?|hours?|text|count|-")
-_YEAR = re.compile(r"(19|20)\d\d")
+_PLACEHOLDER = re.compile(r"(?i)n[./]?[dtr]\.?|b?[dq]l|b?l?lo[dq]|tb[acd]")
+"""Not detected, not tested and the like, which are as short as a unit."""
+YEAR = re.compile(r"(19|20)\d\d")
 _ROWS_PER_LEVEL = 3
 
 
@@ -77,7 +79,7 @@ class Head:
         below = np.array([one.value(one.marks[0]) for one in written], float)
         if len(below) < 5 or not re.fullmatch(r"\d{1,15}(\.\d+)?", cell):
             return False
-        if _YEAR.fullmatch(cell) and ((below >= 1800) & (below < 2200)).mean() < 0.05:
+        if YEAR.fullmatch(cell) and ((below >= 1800) & (below < 2200)).mean() < 0.05:
             return True
         return bool(abs(float(cell) - np.median(below)) > 5 * max(np.ptp(below), 1))
 
@@ -92,7 +94,7 @@ class Head:
         is_apart = all(
             self._stands_apart(row, column) for column in self.numeric[:20] if self.rows[row][column]
         )
-        is_years = all(map(_YEAR.fullmatch, numbers))
+        is_years = all(map(YEAR.fullmatch, numbers))
         is_series = len(gaps) > 0 and bool((gaps > 0).all())
         return (is_apart and bool(strange or is_years or is_series)) or (
             strange > 0 and len(gaps) > 1 and np.ptp(gaps) == 0
@@ -130,7 +132,11 @@ class Head:
             for cells in further
             if cells[column] == self.rows[row][column]
         }
-        labels = [word for word in words if word not in own and re.search(r"[^\W\d_]|[%°$€£#]", word)]
+        labels = [
+            word
+            for word in words
+            if word not in own and not _PLACEHOLDER.fullmatch(word) and re.search(r"[^\W\d_]|[%°$€£#]", word)
+        ]
         is_one_word = (
             len(labels) > 1 and len(set(labels)) == 1 and not UNIT.fullmatch(labels[0]) and not strange
         )

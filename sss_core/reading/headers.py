@@ -7,7 +7,7 @@ from sss_core.errors import listing
 from sss_core.notes import Note, count, warning
 from sss_core.reading.grids import SAMPLE_ROWS, usual_width
 from sss_core.reading.head import UNIT, Head
-from sss_core.reading.numbers import take_apart
+from sss_core.reading.numbers import looks_numeric, take_apart
 from sss_core.reading.table import tidy
 
 
@@ -43,7 +43,9 @@ def find_header(head: Head, grid: pd.DataFrame) -> tuple[int | None, int]:
         is_partial_header = above >= 0 and len(head.words_and_numbers(above)[0]) > max(
             len(head.numeric) / 2, 1
         )
-        if is_partial_header:
+        # R leaves out the name of its row names.
+        lacks_one = start == 1 and 1 < grid.iloc[0].count() == usual_width(grid) - 1 and not head.after_gap[1]
+        if is_partial_header or (lacks_one and head.is_labels(0) and grid[0].iloc[1:].is_unique):
             return above, start
         while start and head.words_and_numbers(start - 1)[1] and not head.words_and_numbers(start - 1)[0]:
             start -= 1  # A first row of data with many gaps is no title.
@@ -51,6 +53,9 @@ def find_header(head: Head, grid: pd.DataFrame) -> tuple[int | None, int]:
     first = start + 1
     while first < min(start + 6, len(head.rows) - 1) and head.is_second_header(first):
         first += 1
+
+    if first == start + 2 and head.rows[start][0] and not head.rows[start + 1][0] and head.rows[start][1]:
+        return start, first  # Only some of the names have a part under them.
 
     def merit(row: int) -> tuple[bool, int]:
         cells = [cell for cell in head.rows[row] if cell.strip("-–—=:")]
@@ -94,7 +99,11 @@ def names_of(head: Head, grid: pd.DataFrame, named: int | None, first: int, note
             above -= 1
     if above:
         text = tidy(" ".join(head.rows[0]))[:60]
-        notes.append(Note("title-lines", f"Skipped {count(above, 'line')} above the table, from '{text}'."))
+        message = f"Skipped {count(above, 'line')} above the table, from '{text}'."
+        if sum(all(row) and any(map(looks_numeric, row)) for row in head.rows[:above]) > 2:
+            notes.append(warning("title-lines", f"{message} If they are your table, set the header row."))
+        else:
+            notes.append(Note("title-lines", message))
     if named is None:
         message = (
             "The first row looks like data, so the columns are numbered. If it holds names, set the header "

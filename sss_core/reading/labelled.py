@@ -11,6 +11,7 @@ from sss_core.errors import listing
 from sss_core.notes import Note
 from sss_core.reading import native
 from sss_core.reading.isolated import parse
+from sss_core.reading.missing import by_column, matching
 from sss_core.reading.table import find_column, tidy, unique_names
 
 PROGRAMS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
@@ -46,13 +47,12 @@ def _with_labels(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series | No
     ).astype("category")
 
 
-def read_labelled(
-    content: bytes, kind: str, encoding: str | None, types: Mapping[str, str], notes: list[Note]
-) -> pd.DataFrame:
+def read_labelled(content: bytes, kind: str, told: Mapping[str, Any], notes: list[Note]) -> pd.DataFrame:
     """The type ``number`` keeps a column's codes, and ``verbatim`` those for missing values."""
-    found = parse(native.labelled, f"{PROGRAMS[kind]} file", content, kind, encoding)
+    found = parse(native.labelled, f"{PROGRAMS[kind]} file", content, kind, told.get("encoding"))
     names = dict(zip(unique_names(found["columns"]), found["columns"], strict=True))
-    chosen = {find_column(name, names): own for name, own in types.items()}
+    chosen = {find_column(name, names): own for name, own in told.get("types", {}).items()}
+    gaps = by_column(told.get("na_values", ()), list(names))
     columns, labelled, masked = {}, [], []
     for name, stored in names.items():
         column = _column(found["columns"][stored])
@@ -62,7 +62,9 @@ def read_labelled(
             masked.append(name)
         labels = found["labels"].get(stored) if chosen.get(name) != "number" else None
         if labels and (levels := _with_labels(column, labels)) is not None:
-            column = levels
+            # A code that the user names as missing takes its label's place, to be found as any other is.
+            named = matching(column, gaps[name])
+            column = levels.astype(object).mask(named, column).astype("category") if named.any() else levels
             labelled.append(name)
         columns[name] = column
     if labelled:

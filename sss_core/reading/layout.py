@@ -10,7 +10,7 @@ import pandas as pd
 from sss_core.errors import FileError, SettingError, listing
 from sss_core.notes import Note, count, warning
 from sss_core.reading.grids import SAMPLE_ROWS, usual_width
-from sss_core.reading.head import Head
+from sss_core.reading.head import YEAR, Head
 from sss_core.reading.headers import find_header, names_of, table_start
 from sss_core.reading.numbers import is_missing, looks_numeric
 from sss_core.reading.summaries import drop_summaries
@@ -145,7 +145,8 @@ def _check_widths(
     if (line := extra.idxmax() if extra.any() else _shifted_line(body, width, head)) is not None:
         raise FileError(
             f"Line {line:,} has {body.loc[line].count()} cells, but the table has {width} columns. Quote any "
-            "value that holds the separator, or choose the right separator or header row."
+            "value that holds the separator, choose the right separator or header row, or give the line in "
+            "skip_rows."
         )
     used = max(
         (place for place in range(width) if names[place] or body[place].fillna("").ne("").any()), default=0
@@ -166,7 +167,9 @@ def _name_columns(
     if empty := [names[place] for place in body if place not in kept and names[place]]:
         notes.append(Note("empty-column", f"Left out {listing(empty)}: no cell holds anything."))
     if may_have_index and len(kept) > 2 and is_saved_index(names[kept[0]], body[kept[0]]):
-        notes.append(Note("index-column", "Left out the first column, which is a saved row index."))
+        notes.append(
+            Note("index-column", "Left out the first column, which is a saved row index. keep_all keeps it.")
+        )
         kept = kept[1:]
     given = [tidy(names[place]) for place in kept]
     if repeated := [name for name, times in Counter(given).items() if name and times > 1]:
@@ -178,6 +181,7 @@ def _name_columns(
 
 def is_saved_index(name: str, column: pd.Series) -> bool:
     nameless = re.fullmatch(r"|Unnamed: 0|\.\.\.1|__index_level_0__", name)
-    return (
-        bool(nameless) and column.is_unique and not column.astype(str).str.contains(r"^-?\d*[.,]\d+$").any()
-    )
+    if not nameless or not column.is_unique:
+        return False
+    cells = column.astype(str)
+    return not (cells.str.contains(r"^-?\d*[.,]\d+$").any() or cells.str.fullmatch(YEAR.pattern).all())

@@ -22,6 +22,7 @@ _NAMES = {"Na", "Nan", "Nat"}
 _REGIONS = {"EMEA", "APAC", "LATAM", "APJ", "MEA", "ANZ"}
 _ALLELES = re.compile(r"(([a-z])/?\2[ _-]?)+")
 _LETTER = re.compile(r"[^\W\d]")
+_INNER_CAPITAL = re.compile("[a-z][A-Z]|[A-Z]{2}[a-z]")
 _RARE_SPELLING = 0.15
 _MANY_BLANKS, _SOME_BLANKS = 0.2, 0.03
 
@@ -75,10 +76,10 @@ def _poles(words: set[str]) -> tuple[set[str], set[str]] | None:
 
 
 def _case_is_careless(key: str, spellings: Counter[str], is_answer: bool) -> bool:
-    """In a word it is. In a short code case may be the meaning, as in Aa or mM, unless one form is rare."""
+    """In a word it is. In a code such as Aa, mM or ccDEe case may be the meaning, unless one form is rare."""
     if _ALLELES.fullmatch(key):
         return False
-    is_word = len(_LETTER.findall(key)) > 2
+    is_word = len(_LETTER.findall(key)) > 2 and sum(bool(_INNER_CAPITAL.search(one)) for one in spellings) < 2
     return is_word or is_answer or 1 - max(spellings.values()) / spellings.total() <= _RARE_SPELLING
 
 

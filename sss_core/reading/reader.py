@@ -43,7 +43,9 @@ class _Reading:
             content, used["encoding"] = to_utf8(content, told("encoding"), notes)
             kind = "json" if is_json(content) else "arff" if arff.is_arff(content) else kind
         if kind == "text":
-            grid, used["separator"] = read_delimited(content, told("separator"), notes)
+            grid, used["separator"] = read_delimited(
+                content, told("separator"), notes, told("keep_all", False)
+            )
         elif kind == "workbook":
             grid, used["sheet"], used["sheets"] = read_workbook(content, told("sheet"), notes)
         else:
@@ -61,9 +63,7 @@ class _Reading:
                 "skip_rows is for separated text and workbooks, whose rows have numbers. Leave it out."
             )
         if kind in PROGRAMS:
-            return read_labelled(
-                content, kind, self.told.get("encoding"), self.told.get("types", {}), self.notes
-            )
+            return read_labelled(content, kind, self.told, self.notes)
         if kind == "arff":
             return self._weighted(arff.read_relation(content))
         return (read_json if kind == "json" else read_columnar)(content, self.notes)

@@ -22,6 +22,7 @@ _OTHER = r"mean|average|avg|mittelwert|moyenne|media|median|std|stdev|sd|sem|var
 _OTHER += "|min|minimum|max|maximum|count|n"
 _LABEL = rf"(?i)(?:^|[\s(])(?:{_TOTAL}|{_OTHER})(?:$|[\s(:.])|合计|合計|总计|小计|小計"
 _SAYS_TOTAL = rf"(?i)\b(?:{_TOTAL})\b|[合总小][计計]"
+_NAME = r"[A-Z][^\s\d:]*( [A-Z][^\s\d:]*){0,3}"
 _LABEL_COLUMNS, _MOST_COLUMNS, _LONGEST_FOOT = 4, 20, 15
 _FEWEST_ADDED = 5
 _GLANCE = 2_000
@@ -79,8 +80,9 @@ class _Column:
         return value, max(0.5001 * 10.0**-digits, 1e-4 * abs(value))
 
     def is_fine(self, row: int) -> bool:
-        """Whether a cell's rounding is small beside the spread of the column."""
-        return bool(self.stated(row)[1] < 0.05 * self._spread)
+        """Whether a cell is unlikely to equal a statistic by luck, as one on a five-point scale does."""
+        value, slack = self.stated(row)
+        return bool(slack < 0.05 * self._spread or (self.values == value).sum() == 1)
 
     def agrees(self, row: int, others: Integers, statistics: list[Statistic]) -> bool | None:
         """None where the cell holds no number."""
@@ -130,7 +132,8 @@ class _Body:
             first = 0 if column < _LABEL_COLUMNS else max(len(self.cells) - _LONGEST_FOOT, 0)
             cells = self.cells[column].iloc[first:]
             for place in np.flatnonzero(cells.str.contains(_LABEL) & (cells.str.len() < 60)):
-                found.setdefault(first + int(place), cells.iloc[place])
+                if first + place not in found or re.search(_SAYS_TOTAL, cells.iloc[place]):
+                    found[first + int(place)] = cells.iloc[place]
         return dict(sorted(found.items()))
 
     def sums_up(self, row: int, others: Integers, statistics: list[Statistic] | None = None) -> bool:
@@ -146,10 +149,33 @@ class _Body:
         )
 
     def find_labelled(self) -> None:
-        """Of the whole or of a group, above or below it. A label whose rows do not fit is a level."""
-        is_data = np.ones(len(self.cells), bool)
+        """A label whose rows do not fit is a level or a name, and its rows are data for the others."""
         counts = Counter(self.labels.values())
         named = [row for row, label in self.labels.items() if counts[label] <= len(self.cells) / 2]
+        found = self._summaries(named, counts)
+        totals = {row for row in named if re.search(_SAYS_TOTAL, self.labels[row])}
+        if totals - found and len(totals | found) < len(named):
+            found |= self._summaries(sorted(totals | found), counts)
+        self.sums |= {
+            row
+            for row in found
+            if row in totals
+            or counts[self.labels[row]] > 2
+            or {row - 1, row + 1} & found
+            or self._stands_alone(row)
+        }
+
+    def _is_fine(self, row: int) -> bool:
+        return any(one.is_fine(row) for one in self.columns)
+
+    def _stands_alone(self, row: int) -> bool:
+        """Whether a row is evidence enough by itself. Somebody holds the maximum, and may be called Max."""
+        words = sum(bool(cell) and not take_apart(cell) for cell in self.cells.iloc[row])
+        return self._is_fine(row) and not (words > 1 and re.search(r"(?i)\bm(in|ax)", self.labels[row]))
+
+    def _summaries(self, named: list[int], counts: Counter[str]) -> set[int]:
+        """Those of the ``named`` rows that sum up the whole or a group, above or below it."""
+        is_data = np.ones(len(self.cells), bool)
         is_data[named] = False
         failed: Counter[str] = Counter()
         found: dict[int, str] = {}
@@ -171,13 +197,12 @@ class _Body:
             below = np.searchsorted(data, [*named[turn + 1 : turn + 2], len(self.cells)][0])
             groups += [data[place:below], data]
             # In coarse columns, a few rows' mean or median is some other row's value by luck.
-            is_telling = re.search(_SAYS_TOTAL, label) or any(one.is_fine(row) for one in self.columns)
-            fewest = 1 if is_telling else _FEWEST_ADDED
+            fewest = 1 if re.search(_SAYS_TOTAL, label) or self._is_fine(row) else _FEWEST_ADDED
             if any(len(group) >= min(fewest, len(data)) > 0 and self.sums_up(row, group) for group in groups):
                 found[row] = label
             else:
                 failed[label] += 1
-        self.sums |= {row for row, label in found.items() if failed[label] <= counts[label] / 10}
+        return {row for row, label in found.items() if failed[label] <= counts[label] / 10}
 
     def is_text_line(self, row: int, lacks_cells: bool) -> bool:
         given = [(column, cell) for column, cell in self.cells.iloc[row].items() if cell]
@@ -186,6 +211,14 @@ class _Body:
         column, cell = given[0]
         above = self.cells[column].iloc[max(row - _GLANCE, 0) : row]
         # A row of data that has only its level, or only its name, looks like those above.
+        names = above.str.fullmatch(_NAME)
+        if (
+            not lacks_cells
+            and re.fullmatch(_NAME, cell)
+            and names.mean() > 0.8
+            and above.nunique() > len(above) / 2
+        ):
+            return False
         return not above.str.replace(r"\d+", "0", regex=True).eq(re.sub(r"\d+", "0", cell)).any()
 
     def find_at_foot(self, end: int, gap: int | None) -> None:
@@ -246,11 +279,13 @@ def drop_summaries(
     gap = body.index.get_loc(last_gap) if last_gap in body.index[max(end - _LONGEST_FOOT, 0) : end] else None
     table.find_at_foot(end, gap)
     if sums := sorted(table.sums):
+        known = dict.fromkeys(table.labels[row] for row in sums if row in table.labels)
+        labels = f" ({listing(known, 3)})" if known else ""
         verb = "sums" if len(sums) == 1 else "sum"
         notes.append(
             Note(
                 "totals-row",
-                f"Skipped {_lines(body, sums)}, which {verb} up other rows. keep_all keeps them.",
+                f"Skipped {_lines(body, sums)}, which {verb} up other rows{labels}. keep_all keeps them.",
             )
         )
     named = list(table.labels.values())
@@ -265,7 +300,7 @@ def drop_summaries(
         message = (
             f"Kept {_lines(body, doubtful)} as data: the label "
             f"({listing(dict.fromkeys(table.labels[row] for row in doubtful), 3)}) suggests a summary, but "
-            "the numbers do not sum up the others. If it is one, give it in skip_rows."
+            "the numbers do not show it. If it is one, give it in skip_rows."
         )
         notes.append(warning("doubtful-summary", message))
     return body.iloc[np.setdiff1d(np.arange(end), sums)] if sums else body.iloc[:end]

@@ -147,7 +147,7 @@ def _sweep(run: Run, show: Show | None) -> None:
             if run.has_settled(one.shown[-1]):
                 break
     run.replicates = replicates
-    run.notes += CHECKS[run.shared_pass.check].notes(replicates)
+    run.notes += [*job.notes, *CHECKS[run.shared_pass.check].notes(replicates)]
     if measures_loss:
         run.expected_loss = run.shared_pass.expected_loss(replicates)
 

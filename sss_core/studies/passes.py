@@ -18,6 +18,7 @@ from sss_core.methods.table import METHODS
 from sss_core.models.glm import GLM
 from sss_core.models.learner import Learner
 from sss_core.models.table import kind_of
+from sss_core.notes import Note
 from sss_core.resampling import grid, holdout
 from sss_core.resampling.memory import Kept, Memory, fingerprint
 from sss_core.resampling.replicates import Replicates
@@ -39,6 +40,7 @@ class Job:
     """Whether the task holds the interpreter's lock, so that threads would not help."""
     seconds: float = 0.0
     """On one core, where a trial has measured it."""
+    notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -236,7 +238,7 @@ class EstimatorPass(Pass):
         largest = max(settings.largest_size(design.rows), sizes[0])
         shown = np.array(self.context.sizes or design.units.whole(grid.geometric(sizes[0], largest, 70)))
         name = f"Expect about {wait:,.0f} s. Fitting {left:,} models" if left else "Scoring models"
-        return Job(task, [grid.Round(sizes, shown)], name, processes=left > 0, seconds=seconds)
+        return Job(task, [grid.Round(sizes, shown)], name, left > 0, seconds, task.learner.notes())
 
     def expected_loss(self, replicates: Replicates) -> Curve | None:
         try:

@@ -36,6 +36,13 @@ def test_a_weight_goes_to_the_class_that_it_names(labels):
     assert losses(frame, model, loss="error-rate") == pytest.approx([0.7] * 4)
 
 
+def test_weights_that_fit_only_the_codes_are_a_warning():
+    frame = pilot("binomial", 100).eval("y = y + 1")
+    for weights, is_warned in (({0: 5, 1: 1}, True), ({1: 5, 2: 1}, False)):
+        study = sss.analyze(frame, model=LogisticRegression(class_weight=weights), **QUICK)
+        assert ("class-codes" in codes(study)) == is_warned
+
+
 def test_predictions_are_matched_to_classes_by_label():
     """The design puts the commonest class first, and scikit-learn the first in the alphabet."""
     frame = pilot("gaussian", 100).assign(y=np.repeat(["z", "a", "m"], [50, 30, 20]))

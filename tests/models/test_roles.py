@@ -139,7 +139,7 @@ def test_coefficient_tables_honour_the_roles():
         frame["y"], sm.add_constant(frame[["arm", "x"]]), sm.families.Poisson(), exposure=frame["years"]
     ).fit()
     table = coefficient_table(glm_of(frame, exposure="years").design)
-    np.testing.assert_allclose(table["rate ratio"], np.exp(wanted.params[1:]), rtol=1e-6)
+    np.testing.assert_allclose(table["rate ratio"], np.exp(wanted.params[1:].to_numpy()), rtol=1e-6)
 
     # With equal clusters, the robust test is the t test of their means.
     frame = designs.cluster_trial().eval("y = 7 * y")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 import sss_core as sss
@@ -266,3 +267,96 @@ def test_every_public_table_reads_as_pandas_reads_it_or_says_what_differs(data):
                     np.testing.assert_allclose(ours, column, rtol=1e-12, err_msg=f"{file}: {name}")
                 else:
                     assert ours.astype("str").equals(column.astype("str").str.strip()), (file, name)
+
+
+def lines(text, **overrides):
+    return sss.read_table(text.replace(" / ", "\n").encode(), **overrides)
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("name,sex,score / Ann,f,3 / Bob,m,5 / Cy,f,4 / Max,m,5", 4),
+        ("name,sex,kg / Ann,f,61.3 / Max,m,95.2 / Cy,f,54.8 / Bob,m,80.1", 4),
+        ("rating,q1,q2 / Good,4,5 / Poor,2,1 / Good,4,4 / Poor,2,2 / Good,3,3 / Average,3,3", 6),
+        ("rating,n / Good,4 / Average,9 / Poor,2 / Average,1 / Good,7 / Total,23", 5),
+        (
+            "reg,site,n / N,A,10 / N,B,20 / N,Subtotal,30 / S,C,15 / S,D,7 / S,Subtotal,22 / ,Grand Total,52",
+            4,
+        ),
+        ("site,pb,cd / A,ND,ND / B,1.1,2.2 / C,4.2,5.1 / D,7,8.3 / E,2,3.3", 5),
+        ("name,a,b / Ann Lee,1,2 / Bob Ray,4,5 / Cy Young,7,8 / Dee Dee Smith,,", 4),
+        ("name,a,b / Ann Lee,1,2 / Bob Ray,4,5 / Cy Young,7,8 / Source: our survey,,", 3),
+    ],
+)
+def test_the_rows_of_small_tables(text, rows):
+    assert len(lines(text).frame) == rows
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (",sales,cost / 2001,1,2 / 2002,3,4 / 2003,5,7", ["column_1", "sales", "cost"]),
+        ('"a" "b" / "1" 1 2 / "2" 3 4 / "3" 5 7', ["a", "b"]),
+        (
+            "ID,Age,Fruit,,Happy / ,Open-Ended Response,Apple,Pear,Response"
+            + " / 1,30,Apple,,Yes / 2,41,,Pear,No" * 5,
+            ["ID", "Age", "Fruit Apple", "Fruit Pear", "Happy"],
+        ),
+    ],
+)
+def test_the_names_of_small_tables(text, names):
+    assert list(lines(text).frame) == names
+
+
+def test_lines_that_a_quotation_mark_joins_can_be_parted():
+    text = 'site,v / A,1 / ",2 / ",3 / B,4'
+    assert "from line 3" in message(lines(text), "quoted-rows")
+    assert lines(text, keep_all=True).frame["v"].tolist() == [1, 2, 3, 4]
+    assert codes(lines('site,v / A,1 / "two / lines",3 / B,4', keep_all=True)) == []
+
+
+def test_a_table_above_the_table_is_a_warning():
+    table = lines("id,a / 1,2 / 2,4 / 3,5 /  / id,b / 1,20 / 2,40 / 3,50")
+    assert "set the header row" in message(table, "title-lines")
+
+
+@pytest.mark.parametrize(
+    ("written", "code"),
+    [
+        (["02134", "00501", "10001"], "leading-zeros"),
+        (["01", "1", "2"], "leading-zeros"),
+        (["01", "07", "12"], None),
+        (["10%", "-99", "30%", "45%"], "missing-code"),
+        (["None", "1", "2", "3"], "none-or-zero"),
+        (["(1)", "2"], "brackets"),
+    ],
+)
+def test_numbers_that_may_be_something_else_are_named(written, code):
+    assert code in codes(with_column(written)) if code else codes(with_column(written)) == []
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        ["CcDEe", "ccDee", "CCDee"],
+        ["mPa", "MPa"],
+        ["5 mW", "10 MW"],
+        ["9007199254740993", "9007199254740992"],
+    ],
+)
+def test_cells_that_differ_in_meaning_stay_apart(written):
+    assert levels(with_column(written), "x") == sorted(written)
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_parquet, pd.DataFrame.to_feather])
+def test_a_category_that_the_file_declares_keeps_its_levels(write, tmp_path):
+    write(TABLE.assign(x=pd.Categorical(np.resize(["1.1", "1.10", "2"], 30))), file := tmp_path / "pilot")
+    assert levels(sss.read_table(file), "x") == ["1.1", "1.10", "2"]
+
+
+def test_a_labelled_value_can_be_named_missing_by_its_code(tmp_path):
+    frame, labels = TABLE.assign(x=np.resize([1, 2, 9], 30)), {"x": {1: "No", 2: "Yes", 9: "Refused"}}
+    pyreadstat.write_sav(frame, file := tmp_path / "pilot.sav", variable_value_labels=labels)
+    for gap in (9, "Refused"):
+        assert levels(sss.read_table(file, na_values={"x": [gap]}), "x") == ["No", "Yes"]
