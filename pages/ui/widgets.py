@@ -43,9 +43,16 @@ def option_input(
         value = st.checkbox(option.label, bool(option.default), **shared)
     elif option.kind is str:
         names = titles or {word: word for word in option.words}
-        own = settable(key or option.name, next(iter(names)))
+        first = 0 if titles or option.default else None
+        own = settable(key or option.name, None if first is None else next(iter(names)))
         value = st.selectbox(
-            option.label, list(names), format_func=names.__getitem__, help=option.help, **own
+            option.label,
+            list(names),
+            first,
+            names.__getitem__,
+            placeholder=placeholder,
+            help=option.help,
+            **own,
         )
     elif option.kind is int:
         own = settable(key or option.name, option.default)
