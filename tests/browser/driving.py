@@ -18,6 +18,12 @@ from tests.support import PROJECT, SCRIPTS, need
 
 PATIENCE = 90_000
 expect.set_options(timeout=PATIENCE)
+_STILL = """{
+    const sheet = new CSSStyleSheet();
+    sheet.replaceSync("*, ::before, ::after {animation: none !important; transition: none !important}");
+    document.adoptedStyleSheets = [sheet];
+}"""
+"""With no graphics card, a spinner takes processor time from the work that it waits for."""
 
 
 @contextmanager
@@ -29,7 +35,8 @@ def chromium():
         "--no-proxy-server",
         "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE 127.0.0.2",
     ]
-    flags = ["--disable-gpu", "--disable-quic", *only_loopback]
+    fewer_collections = "--js-flags=--min-semi-space-size=64 --initial-old-space-size=512"
+    flags = ["--disable-gpu", "--num-raster-threads=1", "--disable-quic", fewer_collections, *only_loopback]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=flags)
 
@@ -82,6 +89,7 @@ class Visitor:
         size = {"width": width, "height": height}
         self.context = beside.context if beside else browser.new_context(viewport=size, **look)
         self.context.set_default_timeout(PATIENCE)
+        self.context.add_init_script(_STILL)
         # Listening, not routing, which would turn off the browser's cache.
         self.context.on("request", self._note)
         self.page = self.context.new_page()
