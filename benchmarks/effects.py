@@ -273,7 +273,8 @@ PILOTS: dict[str, tuple[Callable[[int], pd.DataFrame], dict[str, Any], dict[str,
     "100 rows with events in 30%": (
         lambda seed: _times(np.arange(100) % 2, 0.3, 1, seed),
         {"ratio": 0.8},
-        {"time": "days", "rows": 4 * 7.849 / math.log(0.8) ** 2 / 0.3},
+        # Schoenfeld's events, over the share that has one once half of the rows are treated.
+        {"time": "days", "rows": 4 * 7.849 / math.log(0.8) ** 2 / ((0.3 + 1 - 0.7**0.8) / 2)},
     ),
 }
 

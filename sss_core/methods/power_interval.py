@@ -50,6 +50,9 @@ def _at_level(hypothesis: Hypothesis, shift: float) -> Hypothesis | None:
 def _of_level(hypothesis: Hypothesis) -> Floats:
     """A risk or a rate is known as well as its events are many."""
     subject, glm = hypothesis.subject, hypothesis.subject.glm
+    if hypothesis.log_hazard and (contrast := subject.contrast(True)):  # The reference's events alone.
+        events = glm.design.y[contrast.rows]
+        return _SIDES * _Z * math.sqrt((1 - events.mean()) / events.sum())
     if glm.design.outputs > 1 or not glm.has_outcome_law:
         shares = glm.average(glm.response)
         share = min(*shares, 1 - shares.sum()) if glm.design.classes else shares[0]

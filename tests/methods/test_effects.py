@@ -274,6 +274,16 @@ def test_a_pilots_risk_is_uncertain_and_a_typed_one_is_not():
     assert asked(frame, "wald", baseline=0.1, **test)["wald"].pilot_interval is None
 
 
+def test_a_size_that_rests_on_the_references_events_is_as_uncertain_as_they_are():
+    """15 events in 50 place their share to √(0.7/15) of itself."""
+    frame = arms((15, 15), (50, 50)).assign(days=lambda one: np.where(one["y"], 1 + one.index % 50 / 99, 2))
+    options = {"test.features": "arm", "test.ratio": 0.6, "test.allocation": 1}
+    low, high = sss.analyze(frame, target="y", time="days", methods="wald", options=options)[
+        "wald"
+    ].pilot_interval
+    assert np.log(high / low) == pytest.approx(2 * 1.645 * np.sqrt(0.7 / 15), rel=0.02)
+
+
 def test_an_estimate_that_may_be_zero_gives_no_size():
     assert asked(arms((10, 14), (100, 100)), "wald", effect="pilot").verdict.status == "cannot_tell"
 
