@@ -20,6 +20,8 @@ from sss_core.resampling.replicates import INTERVAL_ENDS
 
 _MOST_OPTIMISM = 0.8
 """Of what the pilot's fit gains over no features, where that gain is clear."""
+_MOST_MEDIANS = 3
+"""With normal features the mean gap is about 1.2 times the median one."""
 # Chosen for 90% coverage on the tuning populations of benchmarks/backtest.
 _Z = 1.05 * float(special.ndtri(INTERVAL_ENDS[1]))
 _OPTIMISM_ERROR, _FEW_ROWS, _SKEW = 0.36, 1.5, 2.0
@@ -109,12 +111,18 @@ def honest(context: Context, metric: Metric) -> Honest:
         loss = float(context.glm.loss(metric.loss, context.glm.coefficients)[0])
         return Honest(metric, design.units.rows, design.parameters, loss, loss, loss, signal, 0.0)
     own, nothing = outer.own_loss(metric.loss), baseline_loss(design, metric.loss)
-    apparent, apart = float(own[0]), max(_trimmed(np.subtract(*outer.left_out_loss(metric.loss))), 0)
-    seen, unseen = metric.additive(np.array([apparent, apparent + apart]))
-    optimism = max(float(metric.restore(seen + (unseen - seen) / 3)) - apparent, 0)
-    if nothing > apparent:
-        optimism = min(optimism, (_MOST_OPTIMISM if signal else 1) * (nothing - apparent))
-    estimate = apparent + optimism
+    apparent, gaps = float(own[0]), np.subtract(*outer.left_out_loss(metric.loss))
+
+    def optimism_of(apart: float) -> float:
+        seen, unseen = metric.additive(np.array([apparent, apparent + max(apart, 0)]))
+        found = max(float(metric.restore(seen + (unseen - seen) / 3)) - apparent, 0)
+        most = (_MOST_OPTIMISM if signal else 1) * (nothing - apparent)
+        return min(found, most) if nothing > apparent else found
+
+    # A fit that lacks a far row errs wildly at it. That is a doubt about the best score, and no sign of it.
+    apart = _trimmed(gaps)
+    usual = apart if metric.is_share or not len(gaps) else min(apart, _MOST_MEDIANS * float(np.median(gaps)))
+    estimate, optimism = apparent + optimism_of(usual), optimism_of(apart)
     if metric.name == "r2":  # A ratio of two variances, which move together from pilot to pilot.
         own = own / (variances := outer.own_variance()) * variances[0]
     error = _Z * float(np.hypot(own[1:].std(), _OPTIMISM_ERROR * optimism))

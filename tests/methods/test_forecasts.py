@@ -39,6 +39,20 @@ def test_the_interval_is_wide_for_heavy_tails_alone():
     assert most / least < 1.4 < 1.8 < np.median(high / low)
 
 
+def test_one_wild_feature_does_not_hide_what_the_others_explain():
+    """The two tame features alone explain a quarter of the variance."""
+    found = []
+    for seed in range(8):
+        source = np.random.default_rng(seed)
+        x = source.normal(size=(200, 3))
+        frame = pd.DataFrame(x, columns=["wild", "a", "b"]).assign(
+            y=x @ [0.7, 0.5, 0.5] + source.normal(size=200)
+        )
+        found.append(study_of(frame.eval("wild = exp(2.5 * wild)"), methods="m", resamples=20).performance)
+    assert np.mean([one.best for one in found]) == pytest.approx(0.25, abs=0.05)
+    assert min(one.best_interval[1] for one in found) > 0.25
+
+
 def test_unseen_rows_matter_little_well_within_the_pilot():
     result = study_of(skewed(5000, 0), methods="accuracy", explore_to=20_000)["accuracy"]
     near, far = (one.pilot_interval[1] / one.m_star for one in (result, result.with_threshold(0.002)))
