@@ -245,14 +245,15 @@ class _Cells:
 
 def _padding(name: str, text: pd.Series, values: Floats) -> list[Note]:
     """Zeros in front are the mark of a code, unless they pad a month, an hour or the rows' numbers."""
-    padded = text.str.match(r"0\d[\d.]*$").to_numpy(bool)
-    if not padded.any() or (np.diff(values) > 0).all():
+    padded = text[text.str.startswith("0") & ~text.str.startswith("0.")]
+    padded = padded[padded.str.fullmatch(r"0\d[\d.]*")]
+    if padded.empty or (np.diff(values) > 0).all():
         return []
     known = ~np.isnan(values)
-    if text[padded].str.len().max() < 3 and text[known].nunique() == len(np.unique(values[known])):
+    if padded.str.len().max() < 3 and text[known].nunique() == len(np.unique(values[known])):
         return []
     message = (
-        f"'{name}' was read as numbers, though cells such as '{text[padded].iloc[0]}' look like codes. If "
+        f"'{name}' was read as numbers, though cells such as '{padded.iloc[0]}' look like codes. If "
         "they are, set the type to category."
     )
     return [warning("leading-zeros", message)]

@@ -131,7 +131,11 @@ class _Body:
             # Anywhere at the foot; within the table, where a spreadsheet's subtotals put it.
             first = 0 if column < _LABEL_COLUMNS else max(len(self.cells) - _LONGEST_FOOT, 0)
             cells = self.cells[column].iloc[first:]
-            for place in np.flatnonzero(cells.str.contains(_LABEL) & (cells.str.len() < 60)):
+            # The pattern is slow, so it sees each text once, and no plain number.
+            texts = pd.Series(cells[cells.str.contains(r"[^-+.,0-9]")].unique(), dtype="str")
+            for place in np.flatnonzero(
+                cells.isin(texts[texts.str.contains(_LABEL) & (texts.str.len() < 60)])
+            ):
                 if first + place not in found or re.search(_SAYS_TOTAL, cells.iloc[place]):
                     found[first + int(place)] = cells.iloc[place]
         return dict(sorted(found.items()))
