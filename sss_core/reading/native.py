@@ -5,6 +5,7 @@ Each imports its library alone, to start quickly, and returns what pickles.
 
 import contextlib
 import io
+import os
 import pickle
 import sys
 from collections.abc import Collection
@@ -122,6 +123,8 @@ def _main() -> None:
     except BaseException as error:  # A panic in Rust is no Exception.
         reply = type(error).__name__, " ".join(str(error).split())[:200]
     pickle.dump(reply, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
+    sys.stdout.buffer.flush()
+    os._exit(0)  # Arrow's threads can abort an orderly exit, which would pass for a damaged file.
 
 
 if __name__ == "__main__":
