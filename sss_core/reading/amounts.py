@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.errors import DataError, FileError, listing
 from sss_core.notes import Note, count, warning
+from sss_core.reading.codes import code_warnings
 from sss_core.reading.missing import suspected_codes
 from sss_core.reading.numbers import (
     MAGNITUDES,
@@ -243,22 +244,6 @@ class _Cells:
         return warning("stray-text", message)
 
 
-def _padding(name: str, text: pd.Series, values: Floats) -> list[Note]:
-    """Zeros in front are the mark of a code, unless they pad a month, an hour or the rows' numbers."""
-    padded = text[text.str.startswith("0") & ~text.str.startswith("0.")]
-    padded = padded[padded.str.fullmatch(r"0\d[\d.]*")]
-    if padded.empty or (np.diff(values) > 0).all():
-        return []
-    known = ~np.isnan(values)
-    if padded.str.len().max() < 3 and text[known].nunique() == len(np.unique(values[known])):
-        return []
-    message = (
-        f"'{name}' was read as numbers, though cells such as '{padded.iloc[0]}' look like codes. If "
-        "they are, set the type to category."
-    )
-    return [warning("leading-zeros", message)]
-
-
 def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amounts | None:
     """None if it is a column of words, unless the user has ``forced`` it to be numbers."""
     if (durations := seconds(name, text, forced)) is not None:
@@ -293,7 +278,7 @@ def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amou
     if marked.any():  # Beside 12%, a bare 15 is a percentage without its sign, and a bare 0.15 is a fraction.
         bare = ~marked & ~np.isin(values, suspected_codes(values))
         values[marked | (bare & (np.abs(values[bare]) > 1).any())] /= 100
-    read.notes += [] if forced else _padding(name, text, values)
+    read.notes += [] if forced else code_warnings(name, text, values)
     cells.describe(read, written, decimal)
     read.notes += [cells.strays(stray)] if stray.any() else []
     return read

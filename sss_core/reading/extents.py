@@ -22,6 +22,9 @@ class Extent:
     """Those that are filled."""
     span: tuple[int, int] = (0, 0)
     """In an ods file, the bytes that its rows take."""
+    formulas: int = 0
+    has_results: bool = False
+    """Whether any formula was saved with a result. A program that cannot work them out writes none, or 0."""
 
     @property
     def area(self) -> int:
@@ -46,6 +49,8 @@ def _xlsx_extent(part: IO[bytes]) -> Extent:
     while chunk := part.read(2**22) + part.readline(2**12):
         cells = re.findall(rb' r="([A-Z]{1,3})(\d{1,10})"[^>/]*>', chunk)
         letters.update(column for column, _ in cells)
+        extent.formulas += chunk.count(b"</f>")
+        extent.has_results = extent.has_results or bool(re.search(rb"</f>\s*<v>(?!0?<)", chunk))
         extent.rows, extent.cells = (
             max([extent.rows, *(int(row) for _, row in cells[-1:])]),
             extent.cells + len(cells),

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sss_core.errors import FileError, LimitError, listing
-from sss_core.notes import Note
+from sss_core.notes import Note, warning
 from sss_core.reading import native
 from sss_core.reading.containers import reporting_damage
 from sss_core.reading.extents import Extent, emptied, extents
@@ -79,4 +79,10 @@ def read_workbook(
         notes.append(
             Note("sheet", f"Read the largest sheet, '{found['name']}'. You can choose {listing(others)}.")
         )
+    if (own := reach.get(found["name"], Extent())).formulas > 1 and not own.has_results:
+        message = (
+            f"The formulas on '{found['name']}' were saved with no result, or with 0, and were read so. If a "
+            "program wrote the file, open it in a spreadsheet, recalculate, and save it."
+        )
+        notes.append(warning("unworked-formulas", message))
     return build_grid(_records(found["rows"])), found["name"], found["names"]

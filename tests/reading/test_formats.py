@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import io
+import re
 import subprocess
 import sys
 
@@ -113,6 +114,12 @@ def test_parquet_bytes_are_text_where_they_can_be():
     assert "'blob', 'tags'" in message(table, "unusable-column")
 
 
+def test_a_parser_that_would_crash_on_its_way_out_has_still_read_the_file(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import atexit, os\natexit.register(os.abort)")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert list(sss.read_table(TABLE.to_parquet()).frame) == list(TABLE)
+
+
 def test_a_named_index_is_a_column_and_a_nameless_one_is_not():
     assert list(sss.read_table(TABLE.set_index("age").to_parquet()).frame) == ["age", "site", "y"]
     assert list(sss.read_table(TABLE.iloc[[5, 1, 9]].to_parquet()).frame) == list(TABLE)
@@ -188,3 +195,15 @@ def test_no_native_parser_is_loaded_into_the_readers_own_process():
         "sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], input=file_in("xlsx")) == b"False\n"
+
+
+@pytest.mark.parametrize(("saved", "warns"), [("", True), ("0", True), ("0.5", False)])
+def test_formulas_that_nothing_has_worked_out_are_named(saved, warns):
+    book = openpyxl.Workbook()
+    for row in [["a", "b", "ratio"], [1, 2, "=A2/B2"], [2, 4, "=A3/B3"], [3, 6, "=A4/B4"]]:
+        book.active.append(row)
+    members, sheet = parts(written(book.save)), "xl/worksheets/sheet1.xml"
+    cells, changed = re.subn(rb"<v ?/>|<v></v>", f"<v>{saved}</v>".encode(), members[sheet])
+    table = sss.read_table(zipped(members | {sheet: cells}))
+    assert changed == 3
+    assert any(note.code == "unworked-formulas" for note in table.notes) == warns
