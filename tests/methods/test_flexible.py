@@ -99,6 +99,12 @@ def test_a_curve_that_bends_fails_its_check():
     sizes = [20, 35, 60, 100, 160, 260, 400]
     study = sss.analyze(pilot("gaussian", 500, strength=1), model=LateLearner(), **QUICK | {"sizes": sizes})
     assert "forecast-check" in codes(study)
+    skill = sss.analyze(
+        pilot("gaussian", 500, strength=1),
+        model=LateLearner(),
+        **QUICK | {"sizes": sizes, "methods": "skill"},
+    )
+    assert "what follows is a guess. Twice as many" in skill.verdict.text
 
 
 def test_unsuitable_models_are_explained():

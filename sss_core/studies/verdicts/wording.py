@@ -189,7 +189,9 @@ def why_no_size(decision: Decision, case: Case, appraisal: Appraisal) -> str:
         return f"{at_rows_words(result)} To get a size, give the effect that matters."
     if decision.doubt == "no-goal" and case.outlook:
         luck = "With fewer rows than features, this pilot cannot tell how much of its score is luck. "
-        return (luck if case.is_too_wide else "") + _what_more_would_gain(case.outlook, case.rows)
+        missed = any(note.code == "forecast-check" for note in case.notes)
+        guess = "The trend so far missed the pilot's own largest sizes, so what follows is a guess. "
+        return luck * case.is_too_wide + guess * missed + _what_more_would_gain(case.outlook, case.rows)
     if case.rows:
         return f"This pilot cannot tell how many are needed{_why_not(decision, case, appraisal)}"
     if decision.doubt == "no-signal":
