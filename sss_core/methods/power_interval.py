@@ -18,10 +18,17 @@ _SIDES = np.array([-1.0, 1.0])
 
 
 def _of_variance(squares: Floats, degrees: float) -> Floats:
-    """A sum of ``squares`` is about a χ², on fewer ``degrees`` of freedom with heavy tails."""
-    seen = 2 * squares.sum() ** 2 / max(((squares - squares.mean()) ** 2).sum(), 1e-300)
-    degrees = min(degrees, seen)
-    return np.log(degrees / special.chdtri(degrees, INTERVAL_ENDS))
+    """The wider at each end of a χ² on ``degrees`` of freedom, and of what the ``squares`` themselves show.
+
+    Heavy tails skew their sum, and a pilot that missed the tail sees too small an error as well. The
+    Cornish–Fisher term moves the upper end for that.
+    """
+    apart = (squares - squares.mean()) / max(squares.sum(), 1e-300)
+    error = max(math.sqrt((apart**2).sum()), 1e-9)
+    degrees = min(degrees, 2 / error**2)
+    low, high = np.log(degrees / special.chdtri(degrees, INTERVAL_ENDS))
+    skew = ((apart / error) ** 3).sum()
+    return np.array([min(low, -_Z * error), max(high, (_Z + skew * (2 * _Z**2 + 1) / 6) * error)])
 
 
 def _of_spread(hypothesis: Hypothesis) -> Floats:

@@ -9,6 +9,7 @@ from statsmodels.stats.power import TTestIndPower
 
 import sss_core as sss
 from sss_core.methods.effects.groups import natural_reference
+from sss_core.methods.power_interval import _of_variance
 from tests import designs
 from tests.plain_power import risks_power
 from tests.support import DATA, codes, need, pilot
@@ -262,6 +263,14 @@ def test_a_pilot_of_twenty_barely_knows_its_variance():
     assert result.pilot_interval == pytest.approx(
         result.m_star * 18 / stats.chi2.ppf([0.95, 0.05], 18), rel=0.01
     )
+
+
+def test_the_variance_of_a_heavy_tailed_pilot_lies_in_its_interval():
+    """Laplace's law with a variance of 2. A χ² on the kurtosis seen holds it in 82% of pilots of 40."""
+    pilots = np.random.default_rng(0).laplace(size=(4000, 40))
+    squares = (pilots - pilots.mean(axis=1, keepdims=True)) ** 2
+    low, high = np.array([one.sum() / 39 * np.exp(_of_variance(one, 39)) for one in squares]).T
+    assert 0.85 < np.mean((low <= 2) & (high >= 2)) < 0.93
 
 
 def test_a_pilots_risk_is_uncertain_and_a_typed_one_is_not():
