@@ -136,7 +136,10 @@ def test_coefficient_tables_honour_the_roles():
 
     frame = designs.counts()
     wanted = sm.GLM(
-        frame["y"], sm.add_constant(frame[["arm", "x"]]), sm.families.Poisson(), exposure=frame["years"]
+        frame["y"],
+        sm.add_constant(frame[["arm", "x"]]),
+        sm.families.Poisson(),
+        exposure=frame["years"].to_numpy(),
     ).fit()
     table = coefficient_table(glm_of(frame, exposure="years").design)
     np.testing.assert_allclose(table["rate ratio"], np.exp(wanted.params[1:].to_numpy()), rtol=1e-6)
