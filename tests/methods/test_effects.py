@@ -4,31 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import special, stats
+from scipy import special
 from statsmodels.stats.power import TTestIndPower
 
 import sss_core as sss
 from sss_core.methods.effects.groups import natural_reference
-from sss_core.methods.power_interval import _of_variance
 from tests import designs
+from tests.methods.asking import arms, asked, groups
 from tests.plain_power import risks_power
-from tests.support import DATA, codes, need, pilot
+from tests.support import DATA, codes, need
 
-
-def asked(source, methods="simulated-power", settings=None, **test):
-    options = {f"test.{name}": value for name, value in test.items()}
-    target = {} if isinstance(source, str) else {"target": "y"}
-    return sss.analyze(source, methods=methods, options=options, **target | (settings or {}))
-
-
-def groups(assumed, methods="simulated-power", **test):
-    return asked(f"assumed:two-groups,{assumed}", methods, **test)
-
-
-def arms(events, sizes, names=(0, 1)):
-    """With just so many events in each."""
-    y = np.concatenate([np.arange(size) < some for some, size in zip(events, sizes, strict=True)])
-    return pd.DataFrame({"arm": np.repeat(names, sizes), "y": y * 1})
+NUMBERS = designs.unequal_variances()
 
 
 @pytest.mark.parametrize(
@@ -254,94 +240,6 @@ def test_a_detectable_risk_has_its_power_and_too_few_events_detect_nothing():
     found = groups("rate=0.1", rows=200)["simulated-power"].details["detectable_effect"]
     assert risks_power((100, 100), (0.1, 0.1 + found)) == pytest.approx(0.8, abs=0.015)
     assert "no effect on that side has 80% power" in groups("events=0.05", rows=30).verdict.text
-
-
-def test_a_pilot_of_twenty_barely_knows_its_variance():
-    """The size goes as the variance, which is a χ² on 18 degrees of freedom."""
-    frame = pd.DataFrame({"arm": np.arange(20) % 2, "y": special.ndtri((np.arange(20) + 0.5) / 20)})
-    result = asked(frame, "wald", difference=0.1)["wald"]
-    assert result.pilot_interval == pytest.approx(
-        result.m_star * 18 / stats.chi2.ppf([0.95, 0.05], 18), rel=0.01
-    )
-
-
-def test_the_variance_of_a_heavy_tailed_pilot_lies_in_its_interval():
-    """Laplace's law with a variance of 2. A χ² on the kurtosis seen holds it in 82% of pilots of 40."""
-    pilots = np.random.default_rng(0).laplace(size=(4000, 40))
-    squares = (pilots - pilots.mean(axis=1, keepdims=True)) ** 2
-    low, high = np.array([one.sum() / 39 * np.exp(_of_variance(one, 39)) for one in squares]).T
-    assert 0.85 < np.mean((low <= 2) & (high >= 2)) < 0.93
-
-
-def test_a_pilots_risk_is_uncertain_and_a_typed_one_is_not():
-    """By Wald's interval for the log-odds of 10 events in 100."""
-    frame, test = arms((10, 10), (100, 100)), {"ratio": 1.1, "allocation": 1}
-    odds = np.exp(np.array([1.645, -1.645]) / 3)[:, None] / 9 * [1, 1.1]
-    variance = ((1 + odds) ** 2 / odds).sum(axis=1)
-    ends = asked(frame, "wald", **test)["wald"].pilot_interval
-    assert ends == pytest.approx(2 * 7.849 * variance / np.log(1.1) ** 2, rel=0.02)
-    assert asked(frame, "wald", baseline=0.1, **test)["wald"].pilot_interval is None
-
-
-def test_a_size_that_rests_on_the_references_events_is_as_uncertain_as_they_are():
-    """15 events in 50 place their share to √(0.7/15) of itself."""
-    frame = arms((15, 15), (50, 50)).assign(days=lambda one: np.where(one["y"], 1 + one.index % 50 / 99, 2))
-    options = {"test.features": "arm", "test.ratio": 0.6, "test.allocation": 1}
-    low, high = sss.analyze(frame, target="y", time="days", methods="wald", options=options)[
-        "wald"
-    ].pilot_interval
-    assert np.log(high / low) == pytest.approx(2 * 1.645 * np.sqrt(0.7 / 15), rel=0.02)
-
-
-def test_an_estimate_that_may_be_zero_gives_no_size():
-    assert asked(arms((10, 14), (100, 100)), "wald", effect="pilot").verdict.status == "cannot_tell"
-
-
-NUMBERS, RISKS = designs.unequal_variances(), arms((10, 20), (100, 100))
-
-
-@pytest.mark.parametrize(
-    ("frame", "settings", "test", "words"),
-    [
-        (NUMBERS, {}, {"ratio": 0.9}, "choose the family poisson"),
-        (RISKS, {}, {"ratio": 2, "difference": 0.1}, "only one of them"),
-        (RISKS, {}, {"ratio": -1}, "above 0"),
-        (RISKS, {}, {"difference": "much"}, "must be a number"),
-        (RISKS, {}, {"difference": 5}, "from 10% to 510%.*five points are 0.05"),
-        (RISKS, {}, {"difference": -0.2}, "which cannot be"),
-        (RISKS, {}, {"difference": 0.1, "baseline": 10}, "write 10% as 0.1"),
-        (RISKS, {}, {"baseline": 0.1}, "needs an effect"),
-        (RISKS, {}, {"ratio": 0.5, "sides": 1, "direction": "higher"}, "looks only for higher"),
-        (RISKS, {}, {"effect": 2, "sides": 1, "direction": "lower"}, "looks only for lower"),
-        (RISKS, {}, {"ratio": 2, "direction": "higher"}, "looks both ways"),
-        (RISKS, {}, {"ratio": 2, "sides": 3}, "at most 2"),
-        (RISKS, {}, {"difference": -0.05, "margin": 0.05}, "at or past the margin"),
-        (RISKS, {}, {"ratio": 1.4, "margin": 1.3}, "past the margin of 1.3, where lower is better"),
-        (RISKS, {}, {"ratio": 1, "margin": 0.05}, "here it is a ratio"),
-        (RISKS, {}, {"difference": 0, "margin": 0.2}, "test.margin takes the risk"),
-        (RISKS, {}, {"shift": 0.2, "margin": 0.2}, "takes no margin"),
-        (RISKS, {}, {"ratio": 2, "rows": 2}, "needs at least 3"),
-        (RISKS, {"attrition": 15}, {"ratio": 2}, "at most 0.95"),
-        (pilot("gaussian"), {}, {"difference": 1, "allocation": 2}, "sizes of two groups"),
-        (pilot("multinomial"), {}, {"difference": 0.1}, "more than two classes"),
-        (pilot("multinomial"), {}, {"ratio": 2, "sides": 1}, "for one coefficient"),
-        (pilot("binomial"), {}, {"features": "x0:x1", "difference": 0.1}, "no one reference group"),
-        (designs.pairs(), {"cluster": "patient_id"}, {"difference": 1, "allocation": 2}, "hold both groups"),
-        (designs.counts(), {"exposure": "years"}, {"margin": 1.25}, "a difference or a ratio"),
-        (designs.follow_up(), {"time": "days"}, {"difference": 0.1}, "by a hazard ratio"),
-    ],
-)
-def test_bad_input_is_refused_before_any_work(monkeypatch, frame, settings, test, words):
-    monkeypatch.setattr(
-        "sss_core.resampling.workers.Crew.round", lambda *arguments: pytest.fail("It worked.")
-    )
-    with pytest.raises(sss.SufficientError, match=words):
-        asked(frame, "d,simulated-power", settings, **test)
-
-
-@pytest.mark.parametrize("test", [{"difference": 0}, {"ratio": 1}])
-def test_no_effect_is_out_of_reach(test):
-    assert asked(RISKS, **test).verdict.status == "out_of_reach"
 
 
 @pytest.mark.parametrize(
