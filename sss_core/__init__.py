@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sss_core.reading.table import Table
     from sss_core.sources.lookup import load_table
     from sss_core.sources.synthetic import synthetic
+    from sss_core.studies.budgets import Budget, budget
     from sss_core.studies.loading import load
     from sss_core.studies.planning import performance_at
     from sss_core.studies.results import Result
@@ -32,6 +33,7 @@ moved.install()
 
 _HOMES = {
     "METHODS": "methods.table",
+    "Budget": "studies.budgets",
     "Cancelled": "errors",
     "Curve": "methods.curves",
     "Note": "notes",
@@ -42,6 +44,7 @@ _HOMES = {
     "Table": "reading.table",
     "Verdict": "studies.verdicts.verdict",
     "analyze": "api",
+    "budget": "studies.budgets",
     "load": "studies.loading",
     "load_table": "sources.lookup",
     "performance_at": "studies.planning",
@@ -52,6 +55,7 @@ _HOMES = {
 }
 __all__ = [
     "METHODS",
+    "Budget",
     "Cancelled",
     "Curve",
     "Note",
@@ -62,6 +66,7 @@ __all__ = [
     "Table",
     "Verdict",
     "analyze",
+    "budget",
     "load",
     "load_table",
     "performance_at",

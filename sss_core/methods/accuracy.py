@@ -59,7 +59,7 @@ def _plan(context: Context) -> Criterion:
 
 ACCURACY = Method(
     name="accuracy",
-    title="Accuracy",
+    title="Near-best performance",
     question=STABLE,
     summary="the model comes near the best that it can do, or meets your goal, in most samples",
     quantity="Error above the model's best",

@@ -75,7 +75,7 @@ def _plan_estimator(context: Context) -> Criterion:
 
 SKILL = Method(
     name="skill",
-    title="Skill",
+    title="Skill over no features",
     question=STABLE,
     summary="the model keeps most of what its features can gain over having none, in most samples",
     quantity="Share of the gain kept",

@@ -173,9 +173,8 @@ class Method:
 
     @property
     def label(self) -> str:
-        """The title, with the name that tables and commands use where the title does not start with it."""
-        named = self.title.lower().replace(" ", "-").startswith(self.name)
-        return self.title if named else f"{self.title} ({self.name})"
+        """The title, and then the name that commands use."""
+        return f"{self.title} ({self.name})"
 
 
 def threshold_option(name: str, default: float | None, label: str, help: str) -> Option:

@@ -48,14 +48,17 @@ def charts_zip(study: Study) -> bytes:
     return output.getvalue()
 
 
-def summary(study: Study) -> pd.DataFrame:
-    """The results as text for people; a column that no method fills is left out."""
+def summary(study: Study, *, titled: bool = False) -> pd.DataFrame:
+    """The results as text for people; a column that no method fills is left out.
+
+    A terminal has no room for the methods' titles.
+    """
     rows = []
     for name, result in study.items():
         power = real_power(study.results, name)
         rows.append(
             {
-                "Method": name,
+                "Method": result.label if titled else name,
                 "Question": METHODS[name].question,
                 "Rows needed": size_words(result),
                 "That is": ", ".join(other_units(result.tally, result.m_star)) if result.m_star else "",
@@ -98,6 +101,11 @@ def _changed_settings(study: Study) -> dict[str, Any]:
     return {name: value for name, value in listed.items() if value not in (defaults[name], [], None)}
 
 
+def _call(name: str, keywords: Mapping[str, str]) -> list[str]:
+    given = (f"    {keyword}={value}," for keyword, value in keywords.items())
+    return [f"{name} = sss.analyze(", "    table,", *given, ")"]
+
+
 def snippet(study: Study, *, escaped: bool = False) -> str:
     """``escaped`` keeps it to ASCII, for a stream that cannot hold every name."""
     settings, source = _changed_settings(study), study.pilot.source
@@ -112,12 +120,14 @@ def snippet(study: Study, *, escaped: bool = False) -> str:
     if study.settings["model"] not in KINDS:
         lines.append(f"model = ...  # {spelled['model']}")
         spelled["model"] = "model"
-    lines += [
-        "study = sss.analyze(",
-        "    table,",
-        *(f"    {name}={value}," for name, value in spelled.items()),
-        ")",
-    ]
+    lines += _call("study", spelled)
+    if budget := study.budget:
+        asked = {"accuracy.metric": budget.metric, "accuracy.specificity": budget.specificity}
+        options = settings.get("options", {}) | {name: value for name, value in asked.items() if value}
+        own = {"methods": ["accuracy"], "options": options}
+        own["explore_to"] = max(settings.get("explore_to", 0), budget.total)
+        lines += _call("learning", spelled | {name: repr(value) for name, value in own.items()})
+        lines.append(f"print(sss.budget(learning['accuracy'], {budget.more}, cost={budget.cost}).text)")
     code = "\n".join([*lines, "print(study.to_frame())", ""])
     return code.encode("ascii", "backslashreplace").decode() if escaped else code
 

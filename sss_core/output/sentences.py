@@ -31,6 +31,10 @@ WHY_METHODS_DIFFER = (
     "either. Choose the question that your study must answer, and use its size. If it must answer several, "
     "take the largest; an average answers none of them."
 )
+INTERVALS = (
+    "The pilot interval says how far the answer would move with another pilot of this size. The simulation "
+    "error says where it would settle with unlimited resamples. Both are 90% intervals."
+)
 OTHER_EFFECTS = (
     "Half the effect needs about four times the rows. Where the size is simulated, those at the other "
     "effects come from large-sample theory, scaled to the simulation."
@@ -101,6 +105,13 @@ def _span_in_clusters(result: Result) -> str:
     return f"{low:,} to {amounts.clusters(tally, high)}; "
 
 
+def interval_words(result: Result) -> str:
+    """The one interval to show beside m*: the pilot's, or the simulation's where that matters."""
+    if result.pilot_interval:
+        return f"90% interval: {span(result.pilot_interval)}"
+    return f"simulation error: {span(result.interval)}" if result.is_noisy else ""
+
+
 def certainty(result: Result) -> str:
     """How far to trust one m*."""
     parts = []
@@ -154,16 +165,25 @@ def ceiling_words(result: Result) -> str:
             "Past the measured points the curve follows their trend, and its band widens with distance. A "
             "pilot barely shows such a model's best: it may be anything from {:.3g} to {:.3g}."
         ).format(*goal.ceiling_interval)
+    best = f"With unlimited rows, this model's best {goal.measure.title} is {goal.ceiling:.3g}"
     if not result.rows:
-        return f"The ceiling, {goal.ceiling:.3g}, is the best that this model could do with unlimited rows."
-    text = (
-        "The ceiling, {:.3g}, is the best that this model could do with unlimited rows (90% interval: "
-        "{:.3g} to {:.3g}). "
-    )
-    text = text.format(goal.ceiling, *goal.ceiling_interval)
-    if goal.apparent is not None:
-        return text + f"On its own rows the pilot's fit scores {goal.apparent:.3g}, which flatters it."
-    return text.strip()
+        return f"{best}."
+    text = "{} (90% interval: {:.3g} to {:.3g}).".format(best, *goal.ceiling_interval)
+    if goal.apparent is None:
+        return text
+    return f"{text} On its own rows the pilot's fit scores {goal.apparent:.3g}, which flatters it."
+
+
+def budget_caution(study: Study) -> str:
+    """Why what more rows would buy cannot be taken at its word, or nothing."""
+    codes = {note.code for note in study.notes if note.level == "warning"}
+    if study.case.traps or "separable" in codes:
+        return "Do not act on this until the warning is mended."
+    if study.case.signal is False:
+        return "The pilot shows no clear signal, so this is a guess."
+    if "forecast-check" in codes or study.case.is_too_wide:
+        return "This pilot does not bear out a forecast, so this is a guess."
+    return ""
 
 
 def leader_words(results: Mapping[str, Result]) -> str:

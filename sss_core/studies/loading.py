@@ -10,6 +10,7 @@ from sss_core.methods.curves import Curve
 from sss_core.notes import Note
 from sss_core.reading.containers import read_bytes
 from sss_core.studies.appraisal import Appraisal
+from sss_core.studies.budgets import Budget
 from sss_core.studies.results import Result
 from sss_core.studies.settings import SETTINGS
 from sss_core.studies.study import FORMAT, Pilot, Study
@@ -78,6 +79,7 @@ def _from_dict(saved: dict[str, Any]) -> Study:
         _expected_loss(saved["expected_loss"]),
         {str(name): str(version) for name, version in saved["versions"].items()},
         Appraisal.of(saved["appraisal"] if saved["format"] > 1 else {}),
+        Budget.of(saved["budget"]) if saved.get("budget") else None,
     )
     if not study.verdict.text:
         raise ValueError("it gives no verdict")

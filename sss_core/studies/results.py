@@ -24,6 +24,8 @@ from sss_core.studies.tally import Tally
 
 STATUSES = ("reached", "forecast", "not_reached", "unreachable", "not_applicable", "failed")
 
+_NOISY = 1.25
+
 Interval = tuple[int, int | None]
 """An upper end of None lies beyond the largest size evaluated."""
 
@@ -70,6 +72,17 @@ class Result:
         if not self.details or self.option is None:
             return Facts()
         return METHODS[self.method].facts(self.option).of(self.details)
+
+    @property
+    def title(self) -> str:
+        """The method's, unless it was given a metric."""
+        if isinstance(self.facts, Goal):
+            return f"{self.facts.measure.title} goal"
+        return METHODS[self.method].title
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.method})"
 
     @property
     def goal(self) -> Goal:
@@ -232,6 +245,14 @@ class Result:
             most = math.ceil(high * self.m_star) if high and high < limits.SIZE / 2 else None
             return self._around(max(math.floor(low * self.m_star), 1), most)
         return self._between(self.curve.pilot_early, self.curve.pilot_late)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the simulation's error matters: it is wide, or it leaves open whether the rows suffice."""
+        if self.interval is None or self.is_upper_bound:
+            return False
+        low, high = self.interval
+        return high is None or high > _NOISY * low or (low <= self.rows < high and not self.pilot_interval)
 
     @property
     def option_value(self) -> float | str | None:

@@ -1,6 +1,7 @@
 """Has the answer settled? m* from growing parts of the data, as in section 6.2 of the GLM paper."""
 
 import threading
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,12 +11,14 @@ import pandas as pd
 
 from sss_core.arrays import Floats
 from sss_core.errors import DataError, SettingError
+from sss_core.kernels import machine_code
 from sss_core.methods.spec import Context
 from sss_core.options import Option
 from sss_core.reading.table import Table
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.workers import Progress, Workers, choose_workers, single_threaded
 from sss_core.sources.lookup import as_table
+from sss_core.studies import running
 from sss_core.studies.engine import evaluate
 from sss_core.studies.passes import pass_for
 from sss_core.studies.preparation import context_for
@@ -91,9 +94,7 @@ def follow(
 ) -> Stability:
     """``stability`` for a clean table and checked settings."""
     with single_threaded:
-        context = context_for(table, settings, workers)
-        if context.design.is_population:
-            raise DataError("An assumed population has no luck that could settle. Choose a pilot's data.")
+        context = _context(table, settings, workers)
         sizes, whole = _parts(context, parts), evaluate(context).results
         (result,) = whole.values()
         if result.verdict:
@@ -108,6 +109,28 @@ def follow(
                 )
             rows.append({"rows": size, **_summary(np.array(found, float))})
     return Stability(result, pd.DataFrame(rows))
+
+
+def expected_seconds(table: Table, settings: Settings, workers: Workers, times: int) -> float:
+    """About how long ``follow`` will take, from a trial."""
+    if not settings.is_glm:  # A part has about 0.6 of the whole's cost.
+        return (1 + 0.6 * PARTS * times) * running.expected_seconds(table, settings, workers)
+    with single_threaded:
+        context = _context(table, settings, workers)
+        machine_code.load()
+        sizes, started = _parts(context, None), time.monotonic()
+        whole = evaluate(context).results
+        first = time.monotonic() - started
+        for size in (sizes[0], sizes[-1]):
+            next(repeat(context, whole, size, 1))
+        return first + (time.monotonic() - started - first) / 2 * len(sizes) * times
+
+
+def _context(table: Table, settings: Settings, workers: Workers) -> Context[Settings]:
+    context = context_for(table, settings, workers)
+    if context.design.is_population:
+        raise DataError("An assumed population has no luck that could settle. Choose a pilot's data.")
+    return context
 
 
 def _parts(context: Context, parts: Sequence[int] | None) -> list[int]:

@@ -20,6 +20,7 @@ from sss_core.models.table import kind_of
 from sss_core.notes import Note
 from sss_core.records import Record
 from sss_core.studies.appraisal import Appraisal, scores_of_goal
+from sss_core.studies.budgets import Budget
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.checks.table import cautions
 from sss_core.studies.outcome import Outcome
@@ -88,6 +89,8 @@ class Study(Mapping[str, Result]):
     """The mean loss at each size, when ``d`` or ``m`` was run."""
     versions: dict[str, str] = field(default_factory=dict)
     appraisal: Appraisal = field(default_factory=Appraisal)
+    budget: Budget | None = None
+    """What more rows would buy, if that was asked."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"appraisal": Appraisal()} | state)  # The first release's pickles have none.
@@ -206,6 +209,10 @@ class Study(Mapping[str, Result]):
             settings["explore_to"] = int(max(sampled))  # Run again, the grid must not stop any earlier.
         return replace(self, results=self.results | moved, settings=settings)
 
+    def with_budget(self, budget: Budget | None) -> "Study":
+        """The study with a budget for its report and its saved form."""
+        return replace(self, budget=budget)
+
     def to_frame(self) -> pd.DataFrame:
         """One row a method."""
         ends = ["interval_low", "interval_high", "pilot_low", "pilot_high"]
@@ -246,7 +253,7 @@ class Study(Mapping[str, Result]):
             "appraisal": self.appraisal,
             "versions": self.versions,
         }
-        return _plain(saved)
+        return _plain(saved if self.budget is None else saved | {"budget": self.budget})
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)

@@ -55,10 +55,11 @@ def _trace(chart: Chart, series: Series) -> go.Scatter:
     )
 
 
-def _axis(axis: Axis) -> dict[str, Any]:
+def _axis(axis: Axis, text_size: int) -> dict[str, Any]:
     ends = [axis.low, axis.high]
     look = {
-        "title": {"text": _literal(axis.title)},
+        "title": {"text": _literal(axis.title), "font": {"size": text_size + 1}, "standoff": 6},
+        "tickfont": {"size": text_size},
         "type": "log" if axis.log else "linear",
         "range": np.log10(ends).tolist() if axis.log else ends,
         "showgrid": True,
@@ -71,7 +72,8 @@ def _axis(axis: Axis) -> dict[str, Any]:
     return look
 
 
-def figure(chart: Chart) -> go.Figure:
+def figure(chart: Chart, *, height: int = 430, text_size: int = 12) -> go.Figure:
+    """A chart of named rows grows past ``height`` to hold them."""
     result = go.Figure([_trace(chart, series) for series in chart.series])
     shade = {"fillcolor": _translucent(GREY, 0.12), "line_width": 0, "layer": "below"}
     if ends := chart.x.shaded:
@@ -79,11 +81,13 @@ def figure(chart: Chart) -> go.Figure:
     if ends := chart.y.shaded:
         result.add_shape(type="rect", y0=ends[0], y1=ends[1], xref="paper", x0=0, x1=1, **shade)
     return result.update_layout(
-        xaxis=_axis(chart.x),
-        yaxis=_axis(chart.y),
-        height=max(430, 150 + 30 * len(chart.y.names)),
-        margin={"l": 10, "r": 10, "t": 30, "b": 10},
+        xaxis=_axis(chart.x, text_size),
+        yaxis=_axis(chart.y, text_size),
+        height=max(height, 150 + 30 * len(chart.y.names)),
+        margin={"l": 10, "r": 10, "t": 8, "b": 10},
         legend={
+            "font": {"size": text_size},
+            "tracegroupgap": 0,
             "orientation": "h",
             "yref": "container",
             "y": 0,

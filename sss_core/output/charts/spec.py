@@ -10,13 +10,14 @@ import numpy as np
 
 from sss_core.arrays import Floats
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart, at a lightness that suits both themes.
+# After Okabe and Ito's colours, which colour-blind readers can tell apart. Each has a contrast of 3 or more
+# on both themes' grounds.
 BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = (
     "#1a82c4",
-    "#e69f00",
+    "#c28400",
     "#009e73",
-    "#cc79a7",
-    "#56b4e9",
+    "#c56f9f",
+    "#3b9fb5",
     "#d55e00",
     "#8a8f98",
 )
@@ -91,6 +92,34 @@ class Chart:
     x: Axis
     y: Axis
     series: tuple[Series, ...]
+    point: str = ""
+    """What it shows, where the course of its first line does not say that."""
+
+    @property
+    def words(self) -> str:
+        """For a reader who cannot see it."""
+        marks = [one.name for one in self.series if one.name and one.style in ("marker", "dotted")]
+        marked = f"Marked: {'; '.join(marks)}." if marks else ""
+        return " ".join(filter(None, [f"{self.title}.", self.point or self._course(), marked]))
+
+    def _course(self) -> str:
+        drawn = [one for one in self.series if one.style in ("solid", "dashed")]
+        if not drawn:
+            return ""
+        # A line goes on as a dashed one of its colour.
+        own = [one for one in drawn if one.colour == drawn[0].colour]
+        x, y = (np.concatenate([np.asarray(getattr(one, axis), float) for one in own]) for axis in "xy")
+        shown = np.flatnonzero((self.y.low <= y) & (y <= self.y.high))
+        if not len(shown):
+            return ""
+        first, last = shown[x[shown].argmin()], shown[x[shown].argmax()]
+        return (
+            f"As '{self.x.title}' goes from {number(x[first])} to {number(x[last])}, '{self.y.title}' goes "
+            f"from {number(y[first])} to {number(y[last])}."
+        )
+
+    def without(self, name: str) -> "Chart":
+        return replace(self, series=tuple(one for one in self.series if one.name != name))
 
     def plus(self, *series: Series) -> "Chart":
         return replace(self, series=self.series + series)

@@ -12,14 +12,29 @@ from sss_core.methods.facts import Goal, Power
 from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES
 from sss_core.output.charts.effects import effect_charts
-from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, Axis, Chart, Series, number
+from sss_core.output.charts.spec import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALETTE,
+    PINK,
+    RED,
+    Axis,
+    Chart,
+    Series,
+    number,
+)
 from sss_core.studies.amounts import other_units
+from sss_core.studies.budgets import Budget
 from sss_core.studies.provisional import Provisional
 from sss_core.studies.results import Result
 from sss_core.studies.stability import Stability
 from sss_core.studies.study import Study
+from sss_core.studies.verdicts.wording import score
 
 ROWS = "Rows in the sample, k"
+SIMULATION_ERROR = "90% simulation error"
 _Z = 1.645
 
 
@@ -38,7 +53,7 @@ def split(
 
 def _error_band(curve: Curve) -> Series:
     low, high = curve.value - _Z * curve.se, curve.value + _Z * curve.se
-    return Series("90% simulation error", curve.size, low, BLUE, "band", high)
+    return Series(SIMULATION_ERROR, curve.size, low, BLUE, "band", high)
 
 
 def _last_observed(result: Result) -> float:
@@ -123,7 +138,7 @@ def threshold_chart(result: Result) -> Chart:
     beyond = size > (result.rows or np.inf)
     joined = beyond | np.append(beyond[1:], False) | np.append(False, beyond[:-1])
     series = [
-        Series("90% simulation error", threshold, table["low"], BLUE, "band", table["high"]),
+        Series(SIMULATION_ERROR, threshold, table["low"], BLUE, "band", table["high"]),
         Series(_observed_name(result.rows), threshold, np.where(beyond, np.nan, size)),
         Series("Forecast", threshold, np.where(joined, size, np.nan), BLUE, "dashed"),
     ]
@@ -134,7 +149,7 @@ def threshold_chart(result: Result) -> Chart:
     y = Axis.around(
         "Rows needed, m*", [*size, result.rows, result.m_star or np.nan], log=True, forecast_from=result.rows
     )
-    title = f"{METHODS[result.method].title}: m* against {name.lower()}"
+    title = f"{result.title}: m* against {name.lower()}"
     chart = Chart(title, x, y, tuple(series))
     return chart.level(f"Your {result.rows:,} rows", result.rows, GREY) if result.rows else chart
 
@@ -160,8 +175,8 @@ def loss_chart(study: Study) -> Chart:
     return chart if curve.limit is None else chart.level("Fit to the whole pilot", curve.limit, GREEN)
 
 
-def learning_chart(result: Result) -> Chart:
-    """A metric on new rows against size, with its band, its ceiling and the goal."""
+def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
+    """A metric on new rows against size, with its band, the model's best and the goal."""
     curve, facts, goal = result.curve, result.goal, result.threshold or 0.0
     metric, last = facts.measure, _last_observed(result)
     series = [Series("4 samples in 5", curve.size, facts.unlucky, BLUE, "band", facts.lucky)]
@@ -175,17 +190,26 @@ def learning_chart(result: Result) -> Chart:
     doubt = [] if curve.pilot_early is None else facts.ceiling_interval
     if facts.observed is not None:
         doubt = [line[-1] for line in (curve.pilot_early, curve.pilot_late) if line is not None]
-    y = Axis.around(
-        f"{metric.title} on new rows", [*_tame(curve.size, curve.value), goal, facts.ceiling, *doubt]
-    )
+    held = [*_tame(curve.size, curve.value), facts.ceiling, *doubt, goal if with_goal else np.nan]
+    y = Axis.around(f"{metric.title} on new rows", held)
     chart = Chart(
         "Learning curve", Axis.around(ROWS, curve.size, log=True, forecast_from=result.rows), y, tuple(series)
     )
     chart = _with_pilot(chart, result.rows)
     if facts.observed is None:  # An estimator's is no more than the end of a trend.
-        chart = chart.level(f"Ceiling ≈ {number(facts.ceiling)}", facts.ceiling, GREEN)
+        chart = chart.level(f"At best ≈ {number(facts.ceiling)}", facts.ceiling, GREEN)
+    if not with_goal:
+        return chart
     chart = chart.level(f"Goal = {goal:.4g}", goal)
     return chart.plus(_answer(result, result.m_star, goal)) if result.m_star else chart
+
+
+def with_budget(chart: Chart, budget: Budget) -> Chart:
+    """A learning curve in the budget's metric, with the rows that it buys."""
+    name = f"Budget: {budget.total:,} rows, typically {score(budget.metric, budget.then)}"
+    return chart.upright("", budget.total, PINK).plus(
+        Series(name, [budget.total], [budget.then], PINK, "marker")
+    )
 
 
 def models_chart(results: Mapping[str, Result]) -> Chart:
@@ -214,7 +238,7 @@ def comparison_chart(study: Study) -> Chart:
     series = []
     for name, kind, colour, lift in (
         ("90% pilot interval", "pilot_interval", ORANGE, -0.2),
-        ("90% simulation error", "interval", BLUE, 0),
+        (SIMULATION_ERROR, "interval", BLUE, 0),
     ):
         spans = [
             (getattr(one, kind), place + lift) for place, one in enumerate(results) if getattr(one, kind)
@@ -228,10 +252,18 @@ def comparison_chart(study: Study) -> Chart:
     within, beyond = sizes <= (rows or np.inf), sizes > (rows or np.inf)
     series.append(Series(_observed_name(rows), sizes[within], places[within], BLUE, "points"))
     series.append(Series("Forecast", sizes[beyond], places[beyond], RED, "hollow"))
-    names = tuple(one.method if one.m_star else f"{one.method} (no m*)" for one in results)
+    names = tuple(one.title if one.m_star else f"{one.title} (no m*)" for one in results)
+    point = "; ".join(f"{one.title}: {one.m_star:,}" for one in study.values() if one.m_star)
     y = Axis("", -0.7, len(results) - 0.3, names=names)
     return _with_pilot(
-        Chart("Rows needed, by method", x, y, tuple(one for one in series if len(one.x))), rows
+        Chart(
+            "Rows needed, by method",
+            x,
+            y,
+            tuple(one for one in series if len(one.x)),
+            f"{point or 'None has an answer'}.",
+        ),
+        rows,
     )
 
 
@@ -245,7 +277,7 @@ def stability_chart(found: Stability) -> Chart:
         Series("", frame["rows"], frame["median"], BLUE, "points"),
     )
     x = Axis.around("Rows that the estimate was made from", frame["rows"])
-    chart = Chart(METHODS[result.method].title, x, replace(y, low=0, high=1.1 * y.high), series)
+    chart = Chart(result.title, x, replace(y, low=0, high=1.1 * y.high), series)
     if result.rows < chart.y.high:
         chart = chart.level(f"Your {result.rows:,} rows", result.rows, GREY)
     return chart.level(f"From all rows: {result.m_star:,}", result.m_star, ORANGE) if result.m_star else chart
@@ -262,7 +294,8 @@ def distribution_chart(column: pd.Series, *, classes: bool) -> Chart:
             Series("", counts, places, BLUE, "marker"),
         )
         y = Axis("", -0.7, len(counts) - 0.3, names=tuple(str(name)[:30] for name in counts.index))
-        return Chart("Rows in each class", Axis("Rows", 0, 1.05 * counts.max()), y, series)
+        point = "; ".join(f"{name}: {rows:,}" for name, rows in counts[::-1].items())
+        return Chart("Rows in each class", Axis("Rows", 0, 1.05 * counts.max()), y, series, f"{point}.")
     values = column.dropna().to_numpy(float)
     whole = (values % 1 == 0).all() and np.ptp(values) <= 100
     return histogram(
@@ -277,7 +310,8 @@ def histogram(title: str, label: str, values: Floats, bins: Floats | int, unit: 
     counts, edges = np.histogram(values, bins)
     x, y = np.repeat(edges, 2), np.concatenate([[0], np.repeat(counts, 2), [0]])
     series = (Series("", x, 0 * y, BLUE, "band", y), Series("", x, y, BLUE, "whisker"))
-    return Chart(title, Axis.around(label, edges), Axis(unit, 0, 1.05 * counts.max()), series)
+    point = "From {} to {}, with a median of {}.".format(*map(number, np.quantile(values, [0, 1, 0.5])))
+    return Chart(title, Axis.around(label, edges), Axis(unit, 0, 1.05 * counts.max()), series, point)
 
 
 def all_charts(study: Study) -> dict[str, Chart]:
@@ -286,6 +320,8 @@ def all_charts(study: Study) -> dict[str, Chart]:
     for name, result in study.items():
         if len(result.curve.size):
             charts |= {f"{name}-curve": curve_chart(result), f"{name}-threshold": threshold_chart(result)}
+    if study.budget and "accuracy" in study and isinstance(study["accuracy"].facts, Goal):
+        charts["accuracy-curve"] = with_budget(charts["accuracy-curve"], study.budget)
     if test := study.leading_test:
         charts |= {f"{test.method}-{kind}": chart for kind, chart in effect_charts(test).items()}
     return charts | ({"expected-loss": loss_chart(study)} if study.expected_loss else {})

@@ -17,6 +17,8 @@ class Verdict:
     """For the largest of the deciding sizes: the pilot's where there is one, and else the simulation's."""
     method: str
     text: str
+    headline: str = ""
+    """What to do, in a few words."""
 
     def __str__(self) -> str:
         return self.text
@@ -25,4 +27,5 @@ class Verdict:
 def verdict_of(case: Case, holding: wording.Holding, appraisal: Appraisal) -> Verdict:
     decision = decide(case)
     text = wording.text(decision, case, holding, appraisal)
-    return Verdict(decision.status, decision.rows, decision.interval, decision.result.method, text)
+    headline = wording.headline(decision, case, holding)
+    return Verdict(decision.status, decision.rows, decision.interval, decision.result.method, text, headline)

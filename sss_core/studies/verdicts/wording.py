@@ -202,6 +202,35 @@ def why_no_size(decision: Decision, case: Case, appraisal: Appraisal) -> str:
     return f"That gives no size. {result.reason or 'Try smaller sizes.'}"
 
 
+def _usable_rows(decision: Decision) -> int:
+    return min(one.usable_rows for question in decision.questions for one in question)
+
+
+def _is_close(decision: Decision) -> bool:
+    """Whether the rows in hand may be enough already."""
+    return (decision.interval[0] if decision.interval else decision.rows or 0) <= _usable_rows(decision)
+
+
+def headline(decision: Decision, case: Case, holding: Holding) -> str:
+    size, tally = decision.rows or 0, decision.result.tally
+    if case.traps:
+        return "Do not act on this yet"
+    if decision.status == "out_of_reach":
+        return "Out of reach"
+    if decision.status == "cannot_tell":
+        unasked = {"no-goal": "Set a goal to get a size", "no-effect": "What these rows can detect"}
+        return unasked.get(decision.doubt or "", "This pilot cannot tell" if case.rows else "No size follows")
+    if holding.assumed and tally and tally.attrition:
+        units, rows = tally.enrolled(size)
+        enrol = amounts.clusters(tally, units) if tally.rows_per_cluster else f"{rows:,}"
+        return f"Enrol {enrol}, to analyse {size:,} rows"
+    if holding.assumed:
+        return f"Plan for {amounts.amount(tally, size)}"
+    if decision.status == "enough":
+        return "You have enough"
+    return "Too close to call" if _is_close(decision) else f"Collect about {_more(holding, size, decision)}"
+
+
 def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
     result, size = decision.result, decision.rows or 0
     if decision.doubt == "trap" or (case.traps and size):
@@ -214,9 +243,8 @@ def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Apprais
     doubt = f" (90% interval: {span(decision.interval)} rows)" if decision.interval else ""
     if decision.status == "enough":
         return f"That is enough: {need(result)}{doubt}."
-    low, high = decision.interval or (size, size)
-    usable = min(one.usable_rows for question in decision.questions for one in question)
-    if low <= usable:
+    if _is_close(decision):
+        usable, high = _usable_rows(decision), (decision.interval or (size, size))[1]
         first = f"Collect about {_more(holding, size, decision)}, or" if size > usable else "Collect about"
         return (
             f"It is too close to call: {need(result)}{doubt}. {first} "
