@@ -1,63 +1,73 @@
-"""The home page: the answer in a sentence, then the curves behind it."""
+"""The home page: the verdict, and the curves behind it."""
 
 from functools import partial
 
 import streamlit as st
 
-from pages.ui import answers, fixes, layout, lead, text, thresholds
-from pages.ui.scenario import choose_scenario
-from sss_core.methods.table import METHODS
+from pages.ui import answers, choices, downloads, fixes, layout, lead, source, text
+from pages.ui.live import Live, thresholds_of
+from pages.ui.scenario import choose_methods, choose_scenario
 from sss_core.output.charts import studies
-from sss_core.studies.keywords import DEFAULT_METHODS
+from sss_core.studies.study import Study
+from sss_core.studies.verdicts.deciding import DECIDING
 
-with layout.page("How many rows does this model need?"):
+ASIDE = "Other measures of “enough”. Each m\\* follows its own threshold, and does not change the verdict."
+
+
+def against_threshold(method: str, study: Study) -> None:
+    answers.against_threshold(study[method], titled=True)
+    answers.meaning(study[method])
+
+
+def grounds(study: Study) -> None:
+    for name, column in zip(lead.criteria(study), st.columns(2, gap="medium"), strict=False):
+        with column, st.container(gap="xsmall"):
+            answers.size(study[name])
+            answers.curve(study[name], name)
+            answers.meaning(study[name])
+
+
+with layout.page("Do I have enough data?") as beside_title:
+    with beside_title:
+        layout.link("Plan", "What would more buy?")
+        layout.link("Effect", "Can I detect an effect?")
     scenario = choose_scenario()
-    methods = st.sidebar.multiselect(
-        "Methods",
-        list(METHODS),
-        DEFAULT_METHODS,
-        key="home-methods",
-        help="The ways of asking what is enough. The Compare page explains them all, and has their options.",
-        persist_state="session",
-    )
-    original = scenario.study([name for name in METHODS if name in methods])
-    study, scope = thresholds.apply(scenario.scope, original), scenario.scope
-
-    lead.lead(study, partial(fixes.mend, scenario))
-    if scenario.table.options:
-        layout.link("pages/Effect.py", "Give the difference to detect, on the Effect page")
-    deciding = [name for name in ("accuracy", "skill") if name in study and study[name].option]
-    deciding = deciding if scenario.settings().is_glm else []  # No pilot shows another model's best.
-    for name, column in zip(deciding, st.columns(max(len(deciding), 1), gap="large"), strict=False):
-        with column:
-            thresholds.control(scope, original[name], study[name])
-            answers.verdict(study, name)
+    if choices.SOURCE.value == source.EXAMPLE:
+        beside_title.button("Use my own file", type="primary", on_click=source.use, args=(source.UPLOAD,))
+        beside_title.button(
+            "I have no data yet", on_click=source.use, args=(source.ASSUMED, "classification")
+        )
+    live = Live(scenario.study(choose_methods()))
+    study = live.study
+    lead.lead(live, partial(fixes.mend, scenario), adjustable=True)
 
     others = [name for name in study if name not in ("accuracy", "skill")]
-    if others:
-        st.header("Other ways to ask", anchor=False)
-        st.caption(answers.READING_CHARTS)
+    if others and not {*DECIDING, study.verdict.method} & set(others):
+        st.caption(ASIDE)
     for first in range(0, len(others), 2):
-        for name, column in zip(others[first:], st.columns(2, gap="large"), strict=False):
+        for name, column in zip(others[first:], st.columns(2, gap="medium"), strict=False):
             with column:
-                st.subheader(METHODS[name].quantity, anchor=False)
-                answers.verdict(study, name)
-                if study[name].threshold is not None:
-                    answers.chart(studies.curve_chart(study[name]), f"{name}-curve")
-                    thresholds.control(scope, original[name], study[name])
-                    answers.chart(studies.threshold_chart(study[name]), f"{name}-threshold", titled=True)
+                answers.panel(live, name)
+    if movable := [name for name in others if study[name].threshold is not None]:
+        st.header("How m\\* depends on the threshold", anchor=False)
+        st.caption(answers.READING_CHARTS)
+        for first in range(0, len(movable), 2):
+            for name, column in zip(movable[first:], st.columns(2, gap="medium"), strict=False):
+                with column:
+                    live.part(f"threshold-{name}", partial(against_threshold, name), thresholds_of(name))
+        layout.link("Projector", "Show a curve, its slider and this chart together, for a projector")
 
-    behind = [studies.loss_chart(study)] if study.expected_loss else []
-    behind += [studies.curve_chart(study[name]) for name in deciding]
-    if behind:
-        st.header("How the model improves with more rows", anchor=False)
-        answers.gallery(behind, "loss")
-        layout.link("pages/Plan.py", "Plan for a goal in RMSE or AUC, or for a budget")
+    if criteria := lead.criteria(study):
+        st.header("What the verdict rests on", anchor=False)
+        live.part("grounds", grounds, thresholds_of(*criteria))
 
-    st.header("What was done to the data", anchor=False)
-    if not study.pilot.assumed:
-        text.plain(f"{study.pilot.rows:,} rows were used, and {study.pilot.rows_dropped:,} dropped.")
+    st.header("The details", anchor=False)
+    with st.expander("Every size, with both kinds of interval"):
+        live.part("table", answers.table, thresholds_of())
+    if study.expected_loss:
+        with st.expander("The expected loss, which D(k) and M(k) come from"):
+            answers.chart(studies.loss_chart(study), "loss")
     text.notes(study.notes, "info")
     text.quiet(f"{scenario.table.description} {scenario.table.citation}".strip())
-    layout.link("pages/Data.py", "See the data, and change a column's type or role")
-    answers.take_away(study)
+    layout.link("Data", "See the data, and change a column's type or role")
+    live.part("downloads", downloads.take_away, thresholds_of())

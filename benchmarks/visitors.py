@@ -17,9 +17,9 @@ _CHANGED = "before => document.querySelector('.sss-answer').innerText !== before
 
 
 def _slider_seconds(browser: Any, server: Any) -> float:
-    """From a key on the first slider of Home to the new sentence: the median of nine."""
+    """From a key on the verdict's slider to the new sentence: the median of nine."""
     with Visitor(browser, server) as visitor:
-        slider = visitor.open().main.get_by_role("slider").first
+        slider = visitor.open().click("What counts as enough").page.get_by_role("slider", name="How near")
         keys = cycle(["ArrowLeft", "ArrowRight"])
 
         def move() -> None:

@@ -4,27 +4,26 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import answers, fixes, layout, lead, thresholds
+from pages.ui import answers, downloads, fixes, layout, lead, widgets
+from pages.ui.address import Choice
+from pages.ui.live import Live, thresholds_of
 from pages.ui.questions import choose_methods
 from pages.ui.scenario import choose_scenario
 
-with layout.page(
-    "Compare the methods",
-    "“Enough” depends on the question. Tick the methods that ask yours; each one's answer is below.",
-):
-    scenario = choose_scenario()
-    top = st.container()
+with layout.page("What do all the methods say?"):
+    scenario, top = choose_scenario(), st.container(gap="xsmall")
+    st.header("The questions to ask", anchor=False)
+    st.markdown("“Enough” depends on the question. Tick the methods that ask yours.")
     methods, options = choose_methods(scenario)
-    everywhere = st.checkbox(
+    everywhere = widgets.tick(
+        Choice("pilot_interval"),
         "Give every method a pilot interval (repeats the analysis 40 times)",
-        key="pilot-interval",
         help="How far each answer would move with another pilot of the same size.",
-        persist_state="session",
     )
     st.header("Rows needed", anchor=False)
-    original = scenario.study(methods, options, pilot_interval=everywhere or None)
-    study = thresholds.apply(scenario.scope, original)
+    live = Live(scenario.study(methods, options, pilot_interval=everywhere or None))
     with top:
-        lead.lead(study, partial(fixes.mend, scenario))
-    answers.comparison(scenario.scope, original, study)
-    answers.take_away(study)
+        answers.overview(live)
+        lead.lead(live, partial(fixes.mend, scenario))
+    answers.comparison(live)
+    live.part("downloads", downloads.take_away, thresholds_of())

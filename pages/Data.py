@@ -59,4 +59,4 @@ with layout.page(
         st.header("The target", anchor=False)
         has_levels = design.selection.coding.event is not None or len(design.classes) > 2
         answers.chart(distribution_chart(design.selection.target, classes=has_levels), "target")
-    layout.link("app.py", "See how many rows the model needs")
+    layout.link("Home", "See how many rows the model needs")

@@ -4,16 +4,34 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import aims, answers, assumptions, effects, fixes, layout, lead, source, text
+from pages.ui import (
+    address,
+    aims,
+    answers,
+    assumptions,
+    card,
+    choices,
+    consent,
+    downloads,
+    effects,
+    fixes,
+    layout,
+    lead,
+    source,
+    text,
+    widgets,
+)
+from pages.ui.address import Choice
 from pages.ui.scenario import Scenario, choose_scenario
-from pages.ui.widgets import choices
 from sss_core.notes import Note
-from sss_core.output.charts import studies
 
-
-def assume_two_groups() -> None:
-    source.use(source.ASSUMED)
-    choices()[assumptions.KIND_KEY] = assumptions.TWO_GROUPS
+ASKED = Choice("calculate")
+WORKED: dict[str, dict[str, object]] = {
+    "Two means": {"assumed.sd": 10, "effect.difference": 5},
+    "Two risks": {"outcome": "rate", "effect.other": 0.2},
+    "A cluster trial": {"assumed.clusters": True, "effect.difference": 0.3},
+    "Survival": {"outcome": "events", "effect.ratio": 0.7},
+}
 
 
 def ask() -> None:
@@ -25,44 +43,69 @@ def mend_and_ask(scenario: Scenario, note: Note) -> None:
     ask()
 
 
-with layout.page("How many rows to detect an effect?"):
-    left, right = st.columns([5, 6], gap="large")
-    with left, st.container(gap="xsmall"):
-        with st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"):
-            st.subheader("1. What is compared", anchor=False, width="content")
-            if choices().get("source") == source.ASSUMED:
-                st.button("Use a pilot instead", on_click=source.use, args=(source.UPLOAD,))
-            else:
-                st.button("I have no pilot", on_click=assume_two_groups)
-        scenario = choose_scenario(source.choose_source(st.container(gap="xsmall")), {"attrition"})
+def offer_worked_examples() -> None:
+    text.callout("Answer the three steps, then press Calculate. Nothing runs until you do.")
+    st.caption("Or start from a worked example with no pilot, and change its numbers:")
+    with st.container(horizontal=True, gap="xsmall"):
+        for title, link in WORKED.items():
+            st.button(
+                title, on_click=address.follow, args=({"source": source.ASSUMED, **link, ASKED.name: True},)
+            )
+
+
+with layout.page("Can I detect an effect?"):
+    left, right = st.columns([5, 6], gap="medium")
+    with left, st.container(gap="xsmall", key="steps"):
+        heading = st.container(
+            horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"
+        )
+        heading.header("1. What is compared", anchor=False, width="content")
+        chosen = source.choose_source(st.container(gap="xsmall"))
+        if choices.SOURCE.value == source.ASSUMED:
+            heading.button("Use a pilot instead", on_click=source.use, args=(source.UPLOAD,))
+        else:
+            heading.button(
+                "I have no pilot", on_click=source.use, args=(source.ASSUMED, assumptions.TWO_GROUPS)
+            )
+        scenario = choose_scenario(chosen, {"attrition"})
         compared = effects.what_is_compared(scenario)
-        st.subheader("2. How large a difference matters", anchor=False)
+        st.header("2. How large a difference matters", anchor=False)
         effect = effects.how_large(compared, scenario)
-        st.subheader("3. The design", anchor=False)
+        st.header("3. The design", anchor=False)
         design, attrition = effects.the_design(compared, scenario, effect)
 
     options = {"test.features": [compared.feature], **effect, **design}
     question = scenario.key(scenario.given, options, attrition)
-    if st.session_state.pop("is-asking", False):
+    # A link that was calculated is calculated again. Later, the address only says whether this view is.
+    is_linked = "asked" not in st.session_state or not ASKED.is_chosen
+    if (ASKED.offer(False, widgets.among([True, False])) and is_linked) or st.session_state.pop(
+        "is-asking", False
+    ):
         st.session_state["asked"] = question
-    with right, layout.refusals():
-        is_asked = st.session_state.get("asked") == question
+    ASKED.set(is_asked := st.session_state.setdefault("asked", None) == question)
+    address.write()
+    with right, st.container(gap="xsmall"), layout.refusals():
         buttons = st.container(horizontal=True, vertical_alignment="center")
         buttons.button("Calculate", type="secondary" if is_asked else "primary", on_click=ask)
         if not is_asked:
-            text.callout("Answer the three steps, then press Calculate. Nothing runs until you do.")
+            offer_worked_examples()
             st.stop()
         if None in effect.values():
             text.callout("Step 2 is not complete: fill in what is empty there.", "error")
             st.stop()
+        consent.give()
         study = scenario.study(["simulated-power"], options, model="glm", attrition=attrition)
-        with st.container(key="narrow-answer"):
-            text.answer(study.verdict.text)
-        lead.warnings(study.notes, partial(mend_and_ask, scenario))
+        card.verdict(study, with_scores=False)
         with buttons:
-            aims.offer(study)
-        if test := study.leading_test:
-            if not test.is_given:
-                answers.chart(studies.curve_chart(test), "power")
+            aims.offer(lambda: study)
+        warn = partial(lead.warnings, study.notes, partial(mend_and_ask, scenario))
+        if study.case.traps:
+            warn()
+        test = study.leading_test
+        if test and not test.is_given:
+            answers.curve(test, "power", answers.SHORT + 50)
+        if not study.case.traps:
+            warn()
+        if test:
             answers.other_effects(test, "effect")
-        answers.take_away(study)
+        downloads.take_away(study)

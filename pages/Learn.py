@@ -1,35 +1,51 @@
-"""Lessons for a class. The lesson and its controls are in the address, so a link shares them."""
+"""Lessons for a class, each on one screen."""
 
 import streamlit as st
 
-from pages.ui import answers, jobs, layout, text
+from pages.ui import answers, jobs, layout, text, widgets
+from pages.ui.address import Choice
 from sss_core.teaching.lessons.table import LESSONS
 
-with layout.page("Learn", sidebar=False):
-    titles = {lesson.title: lesson for lesson in LESSONS.values()}
-    lesson = titles[st.selectbox("Lesson", list(titles), key="lesson", bind="query-params")]
-    st.markdown(lesson.idea)
-    values = {}
-    for control, column in zip(lesson.controls, st.columns(len(lesson.controls), gap="large"), strict=True):
-        values[control.name] = column.select_slider(
-            control.label,
-            control.values,
-            control.default,
-            "{:g}".format,
-            key=f"{lesson.name}_{control.name}",
-            bind="query-params",
+LESSON = Choice("lesson")
+
+with layout.page("Learn", sidebar=False) as beside_title:
+    names = list(LESSONS)
+    with beside_title:
+        name = widgets.select(
+            LESSON,
+            "Lesson",
+            names,
+            names[0],
+            title=lambda name: LESSONS[name].title,
+            label_visibility="collapsed",
+            width=360,
         )
+        for label, place in (("Back", names.index(name) - 1), ("Next", names.index(name) + 1)):
+            is_there = 0 <= place < len(names)
+            st.button(
+                label, on_click=LESSON.set, args=(names[place] if is_there else name,), disabled=not is_there
+            )
+    lesson, values = LESSONS[name], {}
+    text.plain(lesson.idea)
+    for control, column in zip(lesson.controls, st.columns(len(lesson.controls), gap="large"), strict=True):
+        with column:
+            values[control.name] = widgets.select(
+                Choice(f"{name}_{control.name}"),
+                control.label,
+                control.values,
+                control.default,
+                title="{:g}".format,
+                widget=st.select_slider,
+            )
     outcome = jobs.run(
-        f"lesson:{lesson.name}:{values}",
-        lambda workers: lesson.run(workers, **values),
-        "Running the experiment",
+        f"lesson:{name}:{values}", lambda workers: lesson.run(workers, **values), "Running the experiment"
     )
     text.answer(outcome.finding)
-    answers.gallery(outcome.charts, lesson.name)
-    st.markdown(f"**Try it.** {lesson.question}")
-    with st.expander("The answer", key=f"answer:{lesson.name}"):
-        text.plain(lesson.answer)
-    with st.expander("The formula", key=f"formula:{lesson.name}"):
-        st.latex(lesson.formula)
-        text.plain(lesson.symbols)
-    st.caption("This page's address holds your settings: copy it to share this lesson as it is now.")
+    answers.gallery(outcome.charts, name, abreast=3)
+    with st.container(horizontal=True, vertical_alignment="center", key="exercise"):
+        st.markdown(f"**Try it.** {lesson.question}", width="stretch")
+        with st.popover("The answer", key=f"answer:{name}"):
+            text.plain(lesson.answer)
+        with st.popover("The formula", key=f"formula:{name}"):
+            st.latex(lesson.formula)
+            text.plain(lesson.symbols)

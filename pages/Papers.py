@@ -5,7 +5,8 @@ from pathlib import Path
 
 import streamlit as st
 
-from pages.ui import answers, jobs, layout, text
+from pages.ui import answers, jobs, layout, text, widgets
+from pages.ui.address import Choice
 from sss_core.methods.spec import GLM_PAPER, LB_PAPER
 from sss_core.teaching.papers.exhibits import EXHIBITS
 from sss_core.teaching.papers.shelf import Shelf
@@ -15,13 +16,10 @@ with layout.page(
     "Each table and figure is computed now, and shown beside what was published.",
     sidebar=False,
 ):
+    titles = {name: one.title for name, one in EXHIBITS.items()}
     exhibit = EXHIBITS[
-        st.selectbox(
-            "Table or figure",
-            list(EXHIBITS),
-            format_func=lambda name: EXHIBITS[name].title,
-            key="exhibit",
-            bind="query-params",
+        widgets.select(
+            Choice("exhibit"), "Table or figure", titles, next(iter(titles)), title=titles.__getitem__
         )
     ]
     text.plain(exhibit.explanation)

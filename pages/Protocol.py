@@ -2,13 +2,15 @@
 
 import streamlit as st
 
-from pages.ui import aims, answers, layout, text
-from pages.ui.widgets import choices, settable
+from pages.ui import aims, answers, downloads, layout, text, widgets
+from pages.ui.address import Choice
 from sss_core.errors import SufficientError
 from sss_core.output import export
 from sss_core.output.charts.studies import curve_chart
 from sss_core.output.protocol import Protocol, purpose
 from sss_core.studies.settings import SETTINGS
+
+ATTRITION = Choice("protocol.attrition")
 
 
 def reopen() -> None:
@@ -20,7 +22,7 @@ def reopen() -> None:
             return
         aims.add(*saved.studies)
         if saved.attrition is not None:
-            choices()[aims.ATTRITION_KEY] = saved.attrition
+            ATTRITION.set(saved.attrition)
 
 
 def offer_to_reopen() -> None:
@@ -34,34 +36,28 @@ def offer_to_reopen() -> None:
 with layout.page("What do I write in the application?", sidebar=False):
     if not aims.held():
         st.markdown(
-            "There is no aim yet. Get an answer on another page, and press **Add to the protocol** under it."
+            "There is no aim yet. Get an answer on another page, and press **Add to the protocol** under it. "
+            "Aims last until a reload, so save the protocol to keep them."
         )
-        layout.link("pages/Effect.py", "An effect to detect, with a pilot or without")
-        layout.link("pages/Plan.py", "A goal for a prediction model")
+        layout.link("Effect", "An effect to detect, with a pilot or without")
+        layout.link("Plan", "A goal for a prediction model")
         offer_to_reopen()
         st.stop()
     top, setting = st.container(), SETTINGS["attrition"]
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        attrition = st.number_input(
-            setting.label,
-            value=None,
-            step=0.05,
-            format="%g",
-            placeholder="each aim's own",
-            help=setting.help,
-            width=220,
-            **settable(aims.ATTRITION_KEY, None),
+        attrition = widgets.number(
+            ATTRITION, setting.label, step=0.05, placeholder="each aim's own", help=setting.help, width=220
         )
         protocol = Protocol(aims.held().values(), attrition=attrition)
-        answers.download(
-            "Report", lambda: answers.report(protocol), "protocol.html", "With every table and chart."
+        downloads.download(
+            "Report", lambda: downloads.report(protocol), "protocol.html", "With every table and chart."
         )
-        answers.download("Protocol", protocol.to_json, "protocol.json", "To reopen here. It holds no rows.")
+        downloads.download("Protocol", protocol.to_json, "protocol.json", "To reopen here. It holds no rows.")
     with top:
         text.answer(protocol.headline)
         text.table(protocol.to_frame())
     st.header("The paragraph", anchor=False)
-    answers.paragraph(protocol)
+    downloads.paragraph(protocol)
     for doubt in protocol.doubts:
         text.callout(doubt, "warning")
 

@@ -4,24 +4,37 @@ import hashlib
 
 import streamlit as st
 
-from pages.ui import answers, layout, lead, text, thresholds
+from pages.ui import answers, card, downloads, layout, lead, text, widgets
+from pages.ui.address import Choice
+from pages.ui.live import Live, thresholds_of
 from sss_core.studies.loading import load
 
+SAVED = Choice("saved")
 LEAD = "A saved study keeps its curves, so its thresholds still move. It holds none of the data's rows."
 
 with layout.page("Reopen a study", LEAD, sidebar=False):
+    is_gone = SAVED.offer(None, widgets.read_text) is not None
     file = st.file_uploader("A study saved as JSON")
     if file:
         st.session_state["saved"] = (
-            f"saved:{hashlib.sha256(file.getvalue()).hexdigest()}",
+            hashlib.sha256(file.getvalue()).hexdigest()[:12],
             load(file.getvalue()),
         )
     if "saved" not in st.session_state:
-        layout.link("app.py", "To save one, press “Study” at the foot of a page with an answer")
+        if is_gone:
+            text.callout(
+                "The study is gone, as an upload is never stored. Give it again, and its thresholds come "
+                "back."
+            )
+        layout.link("Home", "To save one, press “Study” at the foot of a page with an answer")
         st.stop()
-    scope, original = st.session_state["saved"]
-    study = thresholds.apply(scope, original)
-    lead.lead(study)
-    answers.comparison(scope, original, study)
-    text.notes(study.notes, "info")
-    answers.take_away(study)
+    mark, original = st.session_state["saved"]
+    SAVED.set(mark)
+    live = Live(original, SAVED)
+    lead.lead(live)
+    if original.budget:
+        card.budget(original, original.budget)
+    answers.overview(live)
+    answers.comparison(live)
+    text.notes(original.notes, "info")
+    live.part("downloads", downloads.take_away, thresholds_of())

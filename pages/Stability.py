@@ -1,13 +1,15 @@
 """Has the answer settled?"""
 
+from functools import partial
+
 import streamlit as st
 
-from pages.ui import answers, jobs, layout, text
+from pages.ui import answers, choices, consent, jobs, layout, text, widgets
+from pages.ui.address import Choice
 from pages.ui.scenario import SCHEDULER, choose_scenario
-from pages.ui.widgets import KEEP, option_input
 from sss_core.methods.table import METHODS
 from sss_core.output.charts.studies import stability_chart
-from sss_core.studies.stability import PARTS, REPEATS, follow
+from sss_core.studies.stability import REPEATS, expected_seconds, follow
 
 LEAD = (
     "The same question is put to random samples of growing size. If the answers level off and stop "
@@ -17,28 +19,32 @@ LEAD = (
 with layout.page("Has the answer settled?", LEAD):
     scenario = choose_scenario()
     with st.container(horizontal=True):
-        name = st.selectbox(
-            "Method",
-            list(METHODS),
-            format_func=lambda name: METHODS[name].label,
-            key="stability-method",
-            **KEEP,
+        name = widgets.select(
+            Choice("stability"), "Method", METHODS, "accuracy", title=lambda name: METHODS[name].label
         )
-        repeats = REPEATS.parse(option_input(REPEATS))
+        repeats = REPEATS.parse(widgets.option_input(REPEATS))
     st.caption(f"m\\* is the number of rows from which {METHODS[name].summary}.")
     with st.expander("The method's options"):
         own = [one for one in METHODS[name].options if one.kind is not tuple]
         options = {
-            one.name: option_input(one, f"stability:{one.name}")
+            one.name: widgets.option_input(one, Choice(f"stability.{one.name}"))
             for one in own
             if one.name not in ("accuracy.metric", "accuracy.target")
         }
         if any(one.name == "test.features" for one in METHODS[name].options):
-            features = scenario.design().features
-            options["test.features"] = st.multiselect("Features to test", features, features[:1]) or None
+            features, tested = scenario.design().features, Choice("stability.features", (choices.TARGET,))
+            options["test.features"] = (
+                widgets.several(tested, "Features to test", features, features[:1]) or None
+            )
     settings = scenario.settings(options, methods=[name])
     key = scenario.key("stability", settings, repeats)
-    scenario.confirm_if_slow(key, settings, times=0.6 * PARTS * repeats)
+    with st.container():
+        if consent.is_needed(key):
+            trial = partial(expected_seconds, scenario.table, settings, times=repeats)
+            seconds = jobs.run(f"time:{key}", trial, "Timing a trial")
+            consent.ask(
+                f"This repeats the analysis many times, and will take {consent.duration(seconds)}.", "Start"
+            )
     found = jobs.run(
         key,
         lambda workers: follow(scenario.table, settings, workers, repeats),

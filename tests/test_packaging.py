@@ -17,7 +17,7 @@ from sss_core.cli.launch import app_script
 
 page = AppTest.from_file(app_script(), default_timeout=120)
 plan = "You have 442 rows" in "".join(one.value for one in page.switch_page("pages/Plan.py").run().html)
-print(plan, any("D(k)" in one.value for one in page.switch_page("app.py").run().subheader))
+print(plan, any("D(k)" in one.value for one in page.switch_page("app.py").run().html))
 """
 
 

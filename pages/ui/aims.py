@@ -1,12 +1,12 @@
 """The aims that a visitor has put into the protocol. They last as long as the session."""
 
+from collections.abc import Callable
+
 import streamlit as st
 
 from pages.ui import layout
 from sss_core.notes import count
 from sss_core.studies.study import Study
-
-ATTRITION_KEY = "protocol-attrition"
 
 
 def _key(study: Study) -> str:
@@ -25,15 +25,18 @@ def remove(study: Study) -> None:
     held().pop(_key(study), None)
 
 
-def offer(study: Study) -> None:
-    is_held = _key(study) in held()
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.button(
-            "Take out of the protocol" if is_held else "Add to the protocol",
-            on_click=remove if is_held else add,
-            args=(study,),
-            icon=":material/playlist_remove:" if is_held else ":material/playlist_add:",
-            help="The Protocol page puts your aims together, and writes the paragraph for an application.",
-        )
-        if held():
-            layout.link("pages/Protocol.py", f"See {count(len(held()), 'aim')}")
+def is_held(study: Study) -> bool:
+    return _key(study) in held()
+
+
+def offer(current: Callable[[], Study]) -> None:
+    """A threshold may move without redrawing the button, so it asks for the study when it is pressed."""
+    has = is_held(current())
+    st.button(
+        "Take out of the protocol" if has else "Add to the protocol",
+        on_click=lambda: (remove if has else add)(current()),
+        type="tertiary",
+        icon=":material/playlist_remove:" if has else ":material/playlist_add:",
+    )
+    if held():
+        layout.link("Protocol", f"See {count(len(held()), 'aim')}")

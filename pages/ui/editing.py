@@ -5,11 +5,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from pages.ui import text
-from pages.ui.roles import role_key
-from pages.ui.scenario import Scenario, features_key, target_key
-from pages.ui.source import Source
-from pages.ui.widgets import KEEP, choices
+from pages.ui import address, choices, text, widgets
+from pages.ui.fixes import set_columns
+from pages.ui.scenario import Scenario
+from pages.ui.source import Source, set_types
 from sss_core.design.roles import ROLES
 from sss_core.errors import SufficientError
 from sss_core.reading.cells import TYPES
@@ -31,6 +30,7 @@ _ENCODINGS = (
     "cp949",
     "big5",
 )
+_MARKS = {".": "point: 1.5", ",": "comma: 1,5"}
 _TARGET, _FEATURE, _LEFT_OUT = "target", "feature", "left out"
 
 
@@ -39,60 +39,28 @@ def reading_editor(source: Source) -> None:
     held = st.session_state.get("table")
     sheets = held[1].reading.get("sheets", []) if held and held[0].startswith(source.identity) else []
 
-    def take(name: str, key: str) -> None:
-        source.overrides.pop("types", None)  # The columns may be others now.
-        source.overrides[name] = st.session_state[key]
-
-    def widget(name: str) -> dict[str, Any]:
-        key = f"{name}:{source.identity}"
-        return {"key": key, "placeholder": "automatic", "on_change": take, "args": (name, key), **KEEP}
-
-    def take_cells(name: str, key: str) -> None:
-        source.overrides[name] = st.session_state[key] or None
-
-    def cells(name: str) -> dict[str, Any]:
-        key = f"{name}:{source.identity}"
-        return {"key": key, "on_change": take_cells, "args": (name, key), **KEEP}
-
+    cells, layout, automatic = choices.CELLS, choices.LAYOUT, dict[str, Any](placeholder="automatic")
     box = st.expander("How the file is read", expanded=True)
     first, second = (box.container(horizontal=True, vertical_alignment="bottom") for _ in range(2))
-    hint = "The notes call these na_values. Put commas between them. For one column alone, write age=999."
-    second.text_input("Values that mean missing", placeholder="such as -99", help=hint, **cells("na_values"))
-    if not source.is_file:
-        return
-    second.text_input(
-        "Rows to skip",
-        placeholder="such as 2, 63",
-        help="The notes call this skip_rows. Rows are numbered as in a spreadsheet.",
-        **cells("skip_rows"),
-    )
-    second.checkbox(
-        "Keep every row",
-        help="The notes call this keep_all. Totals, footers, units and a saved index are then data.",
-        **cells("keep_all"),
-    )
+    with second:
+        hint = "The notes call these na_values. Put commas between them. For one column alone, write age=999."
+        widgets.line(cells["na_values"], "Values that mean missing", placeholder="such as -99", help=hint)
+        if not source.is_file:
+            return
+        hint = "The notes call this skip_rows. Rows are numbered as in a spreadsheet."
+        widgets.line(cells["skip_rows"], "Rows to skip", placeholder="such as 2, 63", help=hint)
+        hint = "The notes call this keep_all. Totals, footers, units and a saved index are then data."
+        widgets.tick(cells["keep_all"], "Keep every row", help=hint)
     with first:
-        if sheets:
-            st.selectbox("Sheet", sheets, None, **widget("sheet"))
+        if sheets := sheets or list(filter(None, [source.overrides.get("sheet")])):
+            widgets.select(layout["sheet"], "Sheet", sheets, None, **automatic)
         else:
-            st.selectbox(
-                "Encoding", _ENCODINGS, None, help="Change it if names look garbled.", **widget("encoding")
-            )
-            st.selectbox("Separator", list(SEPARATORS), None, **widget("separator"))
-        st.selectbox(
-            "Decimal mark",
-            [".", ","],
-            None,
-            {".": "point: 1.5", ",": "comma: 1,5"}.__getitem__,
-            **widget("decimal"),
-        )
-        st.number_input(
-            "Header row",
-            0,
-            value=None,
-            help="The row that holds the names; 0 if none does.",
-            **widget("header"),
-        )
+            hint = "Change it if names look garbled."
+            widgets.select(layout["encoding"], "Encoding", _ENCODINGS, None, help=hint, **automatic)
+            widgets.select(layout["separator"], "Separator", SEPARATORS, None, **automatic)
+        widgets.select(layout["decimal"], "Decimal mark", _MARKS, None, title=_MARKS.__getitem__, **automatic)
+        hint = "The row that holds the names; 0 if none does."
+        widgets.number(layout["header"], "Header row", kind=int, low=0, help=hint, **automatic)
 
 
 def _apply(scenario: Scenario, key: str) -> None:
@@ -115,24 +83,20 @@ def _apply(scenario: Scenario, key: str) -> None:
             roles[edits["Role"]] = name
         elif "Role" in edits:
             (features.add if edits["Role"] == _FEATURE else features.discard)(name)
-    state["edits"] = state.get("edits", 0) + 1
-    choices()[target_key(scenario.scope)] = target
-    choices().update({role_key(scenario.scope, target, role): roles.get(role) for role in ROLES})
-    choices()[features_key(scenario.scope, target)] = [
-        one.name for one in scenario.columns if one.name in features - {target}
-    ]
+    address.count_edit()
+    set_columns(target, roles, [one.name for one in scenario.columns if one.name in features])
     if types != scenario.source.overrides.get("types", {}):
         try:
             table = scenario.source.load(**scenario.source.overrides | {"types": types})
         except SufficientError as error:
             state["refused-edit"] = str(error)
         else:
-            scenario.source.overrides["types"] = types
+            set_types(types)
             state["table"] = (scenario.source.key, table)
 
 
 def column_editor(scenario: Scenario) -> None:
-    types, key = scenario.source.overrides.get("types", {}), f"editor:{st.session_state.get('edits', 0)}"
+    types, key = scenario.source.overrides.get("types", {}), f"editor:{address.edits()}"
     rows, uses = [], dict.fromkeys(scenario.features, _FEATURE) | {scenario.given["target"]: _TARGET}
     uses |= {column: role for role, column in scenario.roles.items()}
     for one in scenario.columns:

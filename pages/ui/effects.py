@@ -6,9 +6,10 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui import text
-from pages.ui.scenario import Scenario, family_key
-from pages.ui.widgets import KEEP, choices, option_input, settable
+from pages.ui import choices, text, widgets
+from pages.ui.address import Choice
+from pages.ui.scenario import Scenario, setting_choice
+from pages.ui.widgets import option_input
 from sss_core.design.families.spec import Family
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
@@ -18,8 +19,14 @@ from sss_core.methods.table import OPTIONS
 from sss_core.notes import count, number, percent
 from sss_core.studies.settings import SETTINGS
 
-_DETECT, _NO_WORSE, _FIXED = "Find a difference", "Show it is no worse", "Learn what my rows can detect"
-_LEVELS, _DIFFERENCE, _RATIO = "The other group's level", "A difference", "A ratio"
+_DETECT, _NO_WORSE, _FIXED = "difference", "no-worse", "detectable"
+_AIMS = {
+    _DETECT: "Find a difference",
+    _NO_WORSE: "Show it is no worse",
+    _FIXED: "Learn what my rows can detect",
+}
+_LEVELS, _DIFFERENCE, _RATIO = "levels", "difference", "ratio"
+_COMPARED = Choice("compared", choices.TABLE)
 _ARM = re.compile(r"arm|group|treat|interven|condition|variant|expos", re.IGNORECASE)
 
 
@@ -28,8 +35,6 @@ class Compared:
     feature: str
     design: Design
     groups: Groups | None
-    scope: str
-    """Names the inputs whose numbers are in this comparison's units."""
 
     @property
     def family(self) -> Family:
@@ -48,19 +53,21 @@ class Compared:
         return is_plain and self.design.outputs == 1 and not self.family.has_scale
 
 
+def _own(name: str) -> Choice:
+    """A choice whose number is in this comparison's units."""
+    return Choice(f"effect.{name}", (_COMPARED, *choices.MODELLED))
+
+
 def _likeliest(scenario: Scenario) -> str:
     two = [one.name for one in scenario.columns if one.name in scenario.features and one.distinct == 2]
     return next(iter([*filter(_ARM.match, scenario.features), *two, *scenario.features]), "")
 
 
 def what_is_compared(scenario: Scenario) -> Compared:
-    offered, key = [*scenario.features, *scenario.given.get("interactions", ())], f"compared:{scenario.scope}"
-    if choices().get(key) not in offered:
-        choices().pop(key, None)
-    feature = _likeliest(scenario)
-    if not scenario.table.options:
-        feature = st.selectbox(
-            "The groups, or the feature whose effect you test", offered, **settable(key, feature)
+    offered, feature = [*scenario.features, *scenario.given.get("interactions", ())], _likeliest(scenario)
+    if offered and not scenario.table.options:
+        feature = widgets.select(
+            _COMPARED, "The groups, or the feature whose effect you test", offered, feature
         )
     # Any difference codes the reference and the event as the study will.
     design = scenario.design(
@@ -86,21 +93,16 @@ def what_is_compared(scenario: Scenario) -> Compared:
         and not FAMILIES["poisson"].objection(design.selection.target)
         and design.y.min() <= 1
     ):
-        counted = {family_key(scenario.scope, design.target): "poisson"}
         st.button(
             "Treat the outcome as a count, and compare rates",
-            on_click=choices().update,
-            args=(counted,),
+            on_click=choices.FAMILY.set,
+            args=("poisson",),
         )
-    return Compared(
-        feature, design, groups, f"{scenario.scope}:{design.target}:{design.family.name}:{feature}"
-    )
+    return Compared(feature, design, groups)
 
 
-def _number(compared: Compared, name: str, label: str, hint: str, help: str | None = None) -> float | None:
-    return st.number_input(
-        label, value=None, format="%g", placeholder=hint, help=help, key=f"{name}:{compared.scope}", **KEEP
-    )
+def _number(name: str, label: str, hint: str, help: str | None = None) -> float | None:
+    return widgets.number(_own(name), label, placeholder=hint, help=help)
 
 
 def _own_level(compared: Compared, scenario: Scenario) -> float | None:
@@ -118,7 +120,6 @@ def _baseline(compared: Compared, scenario: Scenario) -> float | None:
         return None
     own, spell = _own_level(compared, scenario), number if compared.family.is_count else percent
     return _number(
-        compared,
         "baseline",
         f"{compared.family.level.capitalize()} "
         f"{'in the reference group' if compared.groups else 'at the mean'}",
@@ -131,15 +132,16 @@ def _scale(compared: Compared, offers_levels: bool) -> str:
     family = compared.family
     if family.has_scale or not compared.has_level or "time" in compared.design.roles:
         return _DIFFERENCE if family.has_scale else _RATIO
-    titles = {_LEVELS: f"Two {family.level}s", _DIFFERENCE: _DIFFERENCE, _RATIO: f"The {family.effect}"}
-    offered = list(titles)[not offers_levels :]
-    return st.radio(
+    titles = {_LEVELS: f"Two {family.level}s", _DIFFERENCE: "A difference", _RATIO: f"The {family.effect}"}
+    offered = [scale for scale in titles if offers_levels or scale != _LEVELS]
+    return widgets.select(
+        _own("as"),
         "Given as",
         offered,
-        format_func=titles.__getitem__,
+        offered[0],
+        title=titles.__getitem__,
+        widget=st.radio,
         horizontal=True,
-        key=f"scale:{family.name}:{len(offered)}",
-        **KEEP,
     )
 
 
@@ -147,15 +149,13 @@ def _effect(compared: Compared, scenario: Scenario, scale: str, baseline: float 
     family = compared.family
     if scale == _RATIO:
         return {
-            "test.ratio": _number(
-                compared, "ratio", f"Smallest {family.effect} that matters", "such as 1.5 or 0.7"
-            )
+            "test.ratio": _number("ratio", f"Smallest {family.effect} that matters", "such as 1.5 or 0.7")
         }
     if scale == _DIFFERENCE:
         hint = "0.05 is five points" if compared.design.classes else "in the outcome's units"
-        return {"test.difference": _number(compared, "difference", "Smallest difference that matters", hint)}
+        return {"test.difference": _number("difference", "Smallest difference that matters", hint)}
     hint = "0.2 is 20%" if compared.design.classes else "a mean count"
-    other = _number(compared, "other", f"{family.level.capitalize()} in the other group", hint)
+    other = _number("other", f"{family.level.capitalize()} in the other group", hint)
     reference = _own_level(compared, scenario) if baseline is None else baseline
     return {"test.difference": None if other is None else round(other - (reference or 0), 12)}
 
@@ -169,10 +169,9 @@ def _margin(compared: Compared, scale: str) -> dict[str, Any]:
         if compared.design.classes
         else "in the outcome's units"
     )
-    margin = _number(compared, f"margin:{scale}", "Margin: how much worse is still acceptable", hint)
+    margin = _number(f"margin.{scale}", "Margin: how much worse is still acceptable", hint)
     expected = _number(
-        compared,
-        f"expected:{scale}",
+        f"expected.{scale}",
         f"The {compared.family.effect if is_ratio else 'difference'} that you expect",
         "1: no effect" if is_ratio else "0: no effect",
     )
@@ -182,17 +181,22 @@ def _margin(compared: Compared, scale: str) -> dict[str, Any]:
     }
 
 
-def _direction(label: str, key: str, index: int | None) -> dict[str, Any]:
-    return {
-        "test.direction": st.radio(
-            label, ["higher", "lower"], index, str.capitalize, horizontal=True, key=key, **KEEP
-        )
-    }
+def _direction(label: str, name: str, default: str | None) -> dict[str, Any]:
+    chosen = widgets.select(
+        _own(name),
+        label,
+        ["higher", "lower"],
+        default,
+        title=str.capitalize,
+        widget=st.radio,
+        horizontal=True,
+    )
+    return {"test.direction": chosen}
 
 
 def how_large(compared: Compared, scenario: Scenario) -> dict[str, Any]:
     """A value of None is one that the visitor has yet to give."""
-    aim = st.selectbox("I want to", [_DETECT, _NO_WORSE, _FIXED], key="effect-aim", **KEEP)
+    aim = widgets.select(Choice("effect.aim"), "I want to", _AIMS, _DETECT, title=_AIMS.__getitem__)
     offers_levels = aim == _DETECT and compared.has_two_groups and _own_level(compared, scenario) is not None
     scale = _DIFFERENCE if aim == _FIXED else _scale(compared, offers_levels)
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -202,14 +206,16 @@ def how_large(compared: Compared, scenario: Scenario) -> dict[str, Any]:
         elif aim == _NO_WORSE:
             options = _margin(compared, scale)
         else:
-            options = {"test.rows": option_input(OPTIONS["test.rows"], placeholder="in all")}
+            options = {
+                "test.rows": option_input(OPTIONS["test.rows"], Choice("effect.rows"), placeholder="in all")
+            }
     if aim == _NO_WORSE:
-        options |= _direction("Which is better for the outcome?", f"better:{compared.scope}", None)
+        options |= _direction("Which is better for the outcome?", "better", None)
     elif aim == _FIXED:
         options |= _direction(
             "Look for an outcome that is",
-            f"look:{compared.family.name}",
-            int("time" in compared.design.roles),
+            "look",
+            "lower" if "time" in compared.design.roles else "higher",
         )
     return options | ({} if baseline is None else {"test.baseline": baseline})
 
@@ -220,25 +226,28 @@ def the_design(
     """The other options, and the attrition."""
     own: dict[str, Any] = {}
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        own |= {name: option_input(OPTIONS[name], f"effect:{name}") for name in ("test.power", "test.alpha")}
+        own |= {
+            name: option_input(OPTIONS[name], Choice(name.replace("test", "effect")))
+            for name in ("test.power", "test.alpha")
+        }
     with st.container(horizontal=True, vertical_alignment="bottom"):
         is_assumed = compared.design.is_population
         if compared.has_two_groups and compared.groups and compared.groups.of_unit is not None:
             option = replace(OPTIONS["test.allocation"], label="Treated for each control")
             own["test.allocation"] = option_input(
-                option, f"allocation:{compared.scope}", placeholder="1" if is_assumed else "as in the pilot"
+                option, _own("allocation"), placeholder="1" if is_assumed else "as in the pilot"
             )
         attrition = option_input(
             SETTINGS["attrition"],
-            f"attrition:{scenario.scope}",
+            setting_choice("attrition"),
             placeholder="none" if is_assumed else "as in the pilot",
         )
     with st.expander("One side, robust variance, power at a size"):
-        if "test.margin" not in options and st.checkbox(
-            "A one-sided test", key="one-sided", help=OPTIONS["test.sides"].help, **KEEP
+        if "test.margin" not in options and widgets.tick(
+            Choice("effect.one-sided"), "A one-sided test", help=OPTIONS["test.sides"].help
         ):
             own["test.sides"] = 1
         own["test.variance"] = option_input(OPTIONS["test.variance"])
         if "test.rows" not in options:
-            own["test.rows"] = option_input(OPTIONS["test.rows"], "also-rows", placeholder="none")
+            own["test.rows"] = option_input(OPTIONS["test.rows"], Choice("effect.at"), placeholder="none")
     return own, attrition

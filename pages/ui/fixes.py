@@ -3,47 +3,48 @@
 from collections.abc import Mapping
 from typing import Any
 
-import streamlit as st
-
-from pages.ui.roles import event_key, role_key
-from pages.ui.scenario import Scenario, family_key, features_key, target_key
-from pages.ui.widgets import choices
+from pages.ui import choices, consent
+from pages.ui.address import Choice
+from pages.ui.scenario import Scenario, setting_choice
+from pages.ui.source import set_types
 from sss_core.design.roles import ROLES
 from sss_core.notes import Note
 
 
-def metric_key(family: str) -> str:
-    return f"metric:{family}"
+def set_columns(target: str, roles: Mapping[str, str], features: list[str]) -> None:
+    choices.TARGET.set(target)
+    for role, choice in choices.ROLE.items():
+        choice.set(roles.get(role))
+    choices.FEATURES.set([name for name in features if name not in (target, *roles.values())])
 
 
 def _set_options(scenario: Scenario, options: Mapping[str, Any]) -> None:
     if "test.variance" in options:
-        choices()["test.variance"] = options["test.variance"]
+        Choice("test.variance").set(options["test.variance"])
     if options.get("accuracy.target", 0) is None:
-        choices()[metric_key(scenario.family)] = options["accuracy.metric"]
-        st.session_state["goals"] = st.session_state.get("goals", 0) + 1
+        choices.goal(choices.METRIC.value, logged=scenario.logs_target).forget()
+        choices.METRIC.set(options["accuracy.metric"])
 
 
 def mend(scenario: Scenario, note: Note) -> None:
-    fix, scope = note.fix or {}, scenario.scope
-    target = fix.get("target", scenario.given["target"])
-    roles = scenario.roles | {role: fix[role] for role in ROLES if role in fix}
-    choices()[target_key(scope)] = target
-    choices().update({role_key(scope, target, role): roles.get(role) for role in ROLES})
-    choices()[features_key(scope, target)] = [
-        name for name in scenario.features if name not in fix.get("drop", ())
-    ]
-    if "event" in fix:
-        choices()[event_key(scope, target)] = fix["event"]
-    if "logarithms" in fix:
-        choices()[f"logarithms:{scope}"] = fix["logarithms"]
-    if "pool_rare" in fix:
-        choices()["pool_rare"] = fix["pool_rare"]
-    if "family" in fix:
-        choices()[family_key(scope, target)] = fix["family"]
+    fix = note.fix or {}
+    set_columns(
+        fix.get("target", scenario.given["target"]),
+        scenario.roles | {role: fix[role] for role in ROLES if role in fix},
+        [name for name in scenario.features if name not in fix.get("drop", ())],
+    )
+    plain = {
+        "event": choices.EVENT,
+        "family": choices.FAMILY,
+        "logarithms": choices.TERM["logarithms"],
+        "pool_rare": setting_choice("pool_rare"),
+    }
+    for name in plain.keys() & fix.keys():
+        plain[name].set(fix[name])
     # The sidebar's way to give a number levels is its type.
     if coded := fix.get("reference", {}).keys() - scenario.given["reference"].keys():
-        overrides = scenario.source.overrides
-        overrides["types"] = overrides.get("types", {}) | dict.fromkeys(coded, "category")
-    choices().update({f"use:{name}": True for name in fix.get("methods", ())})
+        set_types(scenario.source.overrides.get("types", {}) | dict.fromkeys(coded, "category"))
+    for name in fix.get("methods", ()):
+        choices.use(name).set(True)
     _set_options(scenario, fix.get("options", {}))
+    consent.give()

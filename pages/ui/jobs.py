@@ -44,12 +44,17 @@ class _Job:
         scheduler: str | None,
         meanwhile: Meanwhile | None,
     ) -> None:
-        self.meanwhile = meanwhile
+        self.meanwhile, self.started = meanwhile, time.monotonic()
+        self.ended: float | None = None
         self.key, self.share, self.step, self.asked = key, 0.0, step, time.monotonic()
         self.future: Future[Any] = Future()
+        self.future.add_done_callback(self._end)
         self.workers = Workers(scheduler=scheduler, progress=self._report)
         threading.Thread(target=self._work, args=(work,), daemon=True).start()
         threading.Thread(target=self._watch, daemon=True).start()
+
+    def _end(self, _: object) -> None:
+        self.ended = time.monotonic()
 
     def _report(self, share: float, step: str) -> None:
         self.share, self.step = share, step
@@ -84,6 +89,16 @@ def is_started(key: str) -> bool:
     return key in _results() or (job is not None and job.key == key)
 
 
+def pace(series: str) -> float:
+    """The seconds that the last job of a series took, or has taken so far."""
+    return st.session_state.get("pace", {}).get(series, 0.0)
+
+
+def abandon() -> None:
+    if job := st.session_state.pop("job", None):
+        job.workers.cancel.set()
+
+
 def _cancel(job: _Job) -> None:
     job.workers.cancel.set()
     st.session_state["cancelled"] = job.key
@@ -96,6 +111,7 @@ def run(
     *,
     scheduler: str | None = None,
     keep: bool = True,
+    series: str = "",
     meanwhile: Meanwhile | None = None,
 ) -> T:
     """The result of ``work``, which runs once for each ``key``. It cancels the visitor's other job."""
@@ -116,7 +132,7 @@ def run(
             job.workers.cancel.set()
         job = state["job"] = _Job(key, work, step, scheduler, meanwhile)
         state.pop("cancelled", None)
-    job.asked = time.monotonic()
+    job.asked, paces = time.monotonic(), state.setdefault("pace", {})
     if not wait([job.future], 0.3).done:
         with place.container():
             bar = st.progress(0.0, step)
@@ -124,6 +140,7 @@ def run(
             below = st.empty()
         while not wait([job.future], 0.15).done:
             job.asked = time.monotonic()
+            paces[series] = max(paces.get(series, 0.0), job.asked - job.started)
             bar.progress(min(job.share, 1.0), job.step)
             if job.meanwhile:
                 job.meanwhile(below)
@@ -131,6 +148,7 @@ def run(
     if isinstance(job.future.exception(), Cancelled):
         st.rerun()
     del state["job"]
+    paces[series] = (job.ended or job.asked) - job.started
     result = job.future.result()
     if keep:
         results[key] = result

@@ -1,15 +1,15 @@
-"""What every page with a study leads with: the verdict, the performance, and the gravest warnings."""
+"""What every page with a study leads with: the verdict, and the gravest warnings with their fixes."""
 
 from collections.abc import Callable, Iterable
 
 import streamlit as st
 
-from pages.ui import aims, layout, text
+from pages.ui import aims, answers, card, layout, text, thresholds
+from pages.ui.live import Live
 from sss_core.notes import Note, count
 from sss_core.output import sentences
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
-from sss_core.studies.verdicts.wording import scores_words
 
 Mend = Callable[[Note], None]
 
@@ -33,29 +33,64 @@ _ON_THE_DATA_PAGE = ("missing-code", "detection-limit", "case-levels", "doubtful
 
 
 def _warning(note: Note, mend: Mend | None, key: str) -> None:
-    text.callout(note.message, "warning")
-    if note.code in _ON_THE_DATA_PAGE and mend:
-        layout.link("pages/Data.py", "Set that on the Data page")
-    if note.fix and mend:
-        st.button(_FIXES.get(note.code, "Mend it"), key=key, type="primary", on_click=mend, args=(note,))
+    def press() -> None:
+        assert mend is not None
+        mend(note)
+        st.rerun()  # The whole page, though the button may stand in a part of it.
+
+    with st.container(key=f"warning-{key}", gap="xsmall"):
+        text.callout(note.message, "warning")
+        if note.code in _ON_THE_DATA_PAGE and mend:
+            layout.link("Data", "Set that on the Data page")
+        if note.fix and mend:
+            st.button(_FIXES.get(note.code, "Mend it"), key=f"fix:{key}", type="primary", on_click=press)
 
 
 def warnings(notes: Iterable[Note], mend: Mend | None = None) -> None:
     shown, folded = open_and_folded(notes)
-    with st.container():  # Always there, so that what follows keeps its place and its state.
+    with st.container(gap="xsmall"):  # Always there, so that what follows keeps its place and its state.
         for place, note in enumerate(shown):
-            _warning(note, mend, f"fix:{place}:{note.code}")
+            _warning(note, mend, f"{place}-{note.code}")
         if folded:
             with st.expander(count(len(folded), "more warning")):
                 for place, note in enumerate(folded):
-                    _warning(note, mend, f"fix:folded:{place}:{note.code}")
+                    _warning(note, mend, f"folded-{place}-{note.code}")
 
 
-def lead(study: Study, mend: Mend | None = None) -> None:
-    text.answer(study.verdict.text)
-    with st.container(gap="xsmall"):
-        if study.performance:
-            text.plain(scores_words(study.performance, study.verdict.rows))
-        text.quiet(sentences.data_words(study))
-    warnings(study.notes, mend)
-    aims.offer(study)
+def has_warnings(study: Study) -> bool:
+    return any(note.level == "warning" for note in study.notes)
+
+
+def criteria(study: Study) -> list[str]:
+    """The methods whose thresholds say what is enough. No pilot shows an estimator's best."""
+    return [
+        name
+        for name in ("accuracy", "skill")
+        if name in study and study[name].option and not study.case.outlook
+    ]
+
+
+def lead(live: Live, mend: Mend | None = None, *, adjustable: bool = False) -> None:
+    """The card, and beside it the warnings, or else the verdict's own curve."""
+
+    def draw(study: Study) -> None:
+        left, right = st.columns(2, gap="medium")
+        with left, st.container(gap="xxsmall"):
+            card.verdict(study)
+            with st.container(horizontal=True, vertical_alignment="center"):
+                if adjustable and criteria(study):
+                    with st.popover("What counts as enough", type="tertiary", icon=":material/tune:"):
+                        for name in criteria(study):
+                            thresholds.control(live, name, in_popover=True)
+                aims.offer(lambda: live.study)
+        with right, st.container(gap="xsmall"):
+            text.quiet(sentences.data_words(study))
+            warnings(study.notes, mend)
+            if not has_warnings(study) and study.verdict.rows:
+                answers.curve(study[study.verdict.method], "verdict", answers.SHORT)
+
+    def shown(study: Study) -> object:
+        levels = [study[name].threshold for name in (*criteria(study), study.verdict.method)]
+        return study.verdict, study.notes, aims.is_held(study), levels
+
+    live.part("lead", draw, shown)

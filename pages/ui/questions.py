@@ -4,9 +4,9 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui import jobs, layout, text
+from pages.ui import choices, jobs, layout, text, widgets
+from pages.ui.address import Choice
 from pages.ui.scenario import Scenario
-from pages.ui.widgets import KEEP, choices, option_inputs, settable
 from sss_core.design.terms import Term
 from sss_core.errors import DataError
 from sss_core.methods.effects.options import DEFAULT_SHIFT, FEATURES, OWN_TERMS, SIZES_OF_EFFECT
@@ -25,7 +25,13 @@ _ELSEWHERE = {
     "accuracy.target",
     "accuracy.specificity",
 }
-_SHIFT, _TYPED, _PILOT = "A standardised shift", "An effect in my own units", "The pilot's own estimate"
+_SHIFT, _TYPED, _PILOT = "shift", "typed", "pilot"
+_SIZES = {
+    _SHIFT: "A standardised shift",
+    _TYPED: "An effect in my own units",
+    _PILOT: "The pilot's own estimate",
+}
+_TESTED = Choice("test.features", choices.MODELLED)
 
 
 def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
@@ -40,10 +46,11 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
                 name
                 for name, method in METHODS.items()
                 if method.question == question
-                and st.checkbox(
+                and widgets.tick(
+                    choices.use(name),
                     method.label,
+                    name in _AT_FIRST,
                     help=f"The size from which {method.summary}.",
-                    **settable(f"use:{name}", name in _AT_FIRST),
                 )
             ]
             skipped = _ELSEWHERE | {METHODS[name].threshold for name in names}
@@ -57,7 +64,7 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
                             st.caption(
                                 "All the tests" if new[0].name.startswith("test.") else METHODS[name].title
                             )
-                            options |= option_inputs(new)
+                            options |= widgets.option_inputs(new)
                             skipped |= {one.name for one in new}
         chosen += names
     if any(METHODS[name].question == DETECTABLE for name in chosen) and scenario.settings().is_glm:
@@ -76,25 +83,26 @@ def _one_unit(term: Term, reference: str | None) -> str:
 
 def _hypothesis(scenario: Scenario) -> dict[str, Any]:
     design = scenario.design()
-    scope, scale = f"{scenario.scope}:{design.target}:{design.family.name}", design.family.effect
+    scale = design.family.effect
     st.markdown("**Which effect should the tests detect?**")
     left, right = st.columns(2, gap="large")
     with left:
-        keywords = settable(key := f"tested:{scope}", design.features[:1])
-        st.session_state[key] = [name for name in st.session_state[key] if name in design.features]
-        tested = st.multiselect(FEATURES.label, design.features, help=FEATURES.help, **keywords)
-        options: dict[str, Any] = {"test.features": tested if key in choices() and tested else None}
-        how = st.radio("Size of the effect", [_SHIFT, _TYPED, _PILOT], key="effect-kind", **KEEP)
+        tested = widgets.several(
+            _TESTED, FEATURES.label, design.features, design.features[:1], help=FEATURES.help
+        )
+        options: dict[str, Any] = {"test.features": tested if _TESTED.is_chosen and tested else None}
+        how = widgets.select(
+            Choice("test.size"),
+            "Size of the effect",
+            _SIZES,
+            _SHIFT,
+            title=_SIZES.__getitem__,
+            widget=st.radio,
+        )
         if how == _SHIFT:
             hint = OPTIONS["test.shift"].help
-            options["test.shift"] = st.number_input(
-                "Shift, in standard deviations",
-                value=DEFAULT_SHIFT,
-                step=0.05,
-                format="%g",
-                key="shift",
-                help=hint,
-                **KEEP,
+            options["test.shift"] = widgets.number(
+                Choice("test.shift"), "Shift, in standard deviations", DEFAULT_SHIFT, step=0.05, help=hint
             )
         elif how == _PILOT:
             options["test.effect"] = "pilot"
@@ -106,23 +114,14 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
                 text.quiet(_one_unit(term, coded.selection.coding.reference.get(term.feature)))
                 usual = float(f"{DEFAULT_SHIFT * design.y_scale / term.scale:.2g}")
                 usual = usual if scale == "slope" else 1 + usual
-                options["test.effect"].append(
-                    st.number_input(
-                        scale.capitalize(),
-                        value=usual,
-                        step=usual / 10,
-                        format="%g",
-                        key=f"effect:{scope}:{term.name}",
-                        **KEEP,
-                    )
-                )
+                choice = Choice(f"test.effect.{term.name}", choices.MODELLED)
+                typed = widgets.number(choice, scale.capitalize(), usual, step=usual / 10)
+                options["test.effect"].append(usual if typed is None else typed)
         st.caption(
             "An effect estimated from a small pilot is itself uncertain, and half the effect needs four "
             "times the rows. Plan for the smallest effect that would matter to you."
         )
-        layout.link(
-            "pages/Effect.py", "For two risks, a margin or a fixed number of rows, use the Effect page"
-        )
+        layout.link("Effect", "For two risks, a margin or a fixed number of rows, use the Effect page")
     with right:
         st.caption(f"The pilot's estimates: the {scale} for one unit of each feature.")
         try:

@@ -1,21 +1,18 @@
 """The sidebar's controls for the columns' roles and for the model's terms."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import combinations
 from typing import Any
 
 import streamlit as st
 
-from pages.ui.widgets import choices, settable
+from pages.ui import choices, widgets
 from sss_core.design.logarithms import has_logarithm
-from sss_core.design.roles import ROLES
 from sss_core.design.terms import factors_of
 from sss_core.errors import DataError
 from sss_core.reading.cells import as_levels
 from sss_core.reading.columns import Column
 from sss_core.reading.table import Table
-from sss_core.studies.keywords import TERMS
 from sss_core.studies.preparation import offered_roles
 from sss_core.studies.settings import SETTINGS
 
@@ -24,63 +21,37 @@ _MOST_PAIRED = 30
 """With more features than this the pairs are too many to list, and are typed."""
 
 
-def role_key(scope: str, target: str, role: str) -> str:
-    """Clusters and weights belong to the rows, and outlast a change of target."""
-    return f"{role}:{scope}:{target if ROLES[role].family else ''}"
-
-
-def event_key(scope: str, target: str) -> str:
-    return f"event:{scope}:{target}"
-
-
 def _levels(table: Table, name: str) -> list[str]:
     return as_levels(table.frame[name].drop_duplicates()).cat.categories.tolist()
 
 
-def choose_roles(table: Table, columns: list[Column], scope: str, target: str) -> dict[str, Any]:
-    """Keywords of ``analyze``: each role's column, and the event."""
+def choose_roles(table: Table, columns: list[Column], target: str) -> dict[str, Any]:
+    """Keywords of ``analyze``: each role's column, and the event. Those in use stand open, by the target."""
     offered, given = offered_roles(table, target), {}
     names = [one.name for one in columns if one.name != target]
-    is_used = bool(offered) or any(role_key(scope, target, role) in choices() for role in ROLES)
-    with st.expander("Clusters, follow-up time, exposure, weights", expanded=is_used):
-        for role in ROLES:
-            setting, keywords = SETTINGS[role], settable(role_key(scope, target, role), offered.get(role))
-            if st.session_state[keywords["key"]] == target:
-                st.session_state[keywords["key"]] = None
-            chosen = st.selectbox(
-                setting.label, names, None, placeholder="None", help=setting.help, **keywords
+    in_use, others = st.container(), st.expander("Cluster, time, exposure, weights")
+    for role, choice in choices.ROLE.items():
+        setting, default = SETTINGS[role], offered.get(role)
+        with in_use if choice.offer(default, widgets.among([*names, None])) in names else others:
+            chosen = widgets.select(
+                choice, setting.label, names, default, optional=True, placeholder="None", help=setting.help
             )
-            # An empty name takes back the role that an example comes with.
-            given[role] = "" if chosen is None and role in offered else chosen
-        distinct = next(one.distinct for one in columns if one.name == target)
-        has_event = distinct <= _MOST_LEVELS if given["time"] else distinct == 2
-        if has_event and not (given["exposure"] or given["trials"]):
-            setting = SETTINGS["event"]
-            given["event"] = st.selectbox(
+        # An empty name takes back the role that an example comes with.
+        given[role] = "" if chosen is None and role in offered else chosen
+    distinct = next(one.distinct for one in columns if one.name == target)
+    has_event = distinct <= _MOST_LEVELS if given["time"] else distinct == 2
+    if has_event and not (given["exposure"] or given["trials"]):
+        setting = SETTINGS["event"]
+        with in_use if given["time"] else others:
+            given["event"] = widgets.select(
+                choices.EVENT,
                 setting.label,
                 _levels(table, target),
                 None,
                 placeholder="Automatic",
                 help=setting.help,
-                **settable(event_key(scope, target), None),
             )
     return given
-
-
-def _several(
-    name: str, key: str, offered: list[str], typed: Callable[[str], bool] | None = None
-) -> list[str]:
-    """A choice lasts for as long as it is on offer, or for as long as ``typed`` lets a typed one stand."""
-    held = [one for one in choices().get(key, []) if one in offered or (typed is not None and typed(one))]
-    choices()[key], setting = held, SETTINGS[name]
-    return st.multiselect(
-        setting.label,
-        list(dict.fromkeys([*offered, *held])),
-        help=setting.help,
-        placeholder="None",
-        accept_new_options=typed is not None,
-        **settable(key, []),
-    )
 
 
 def _has_its_features(table: Table, features: list[str], interaction: str) -> bool:
@@ -90,7 +61,7 @@ def _has_its_features(table: Table, features: list[str], interaction: str) -> bo
         return True  # It stays, so that the study can say what is misspelt.
 
 
-def choose_terms(table: Table, features: list[Column], scope: str, target: str) -> dict[str, Any]:
+def choose_terms(table: Table, features: list[Column], target: str) -> dict[str, Any]:
     """Keywords of ``analyze``: the interactions, the splines, the logarithms and the reference levels."""
     names = [one.name for one in features]
     pairs = [f"{a}:{b}" for a, b in combinations(names, 2)] if len(names) <= _MOST_PAIRED else []
@@ -101,20 +72,29 @@ def choose_terms(table: Table, features: list[Column], scope: str, target: str) 
         if one.distinct <= (_MOST_LEVELS if one.type == "category" else 2)
         for level in _levels(table, one.name)
     }
-    key = f"reference:{scope}"
+    offered = {
+        "interactions": pairs,
+        "splines": bendable,
+        "logarithms": [name for name in (*names, target) if has_logarithm(table.frame[name])],
+        "reference": list(levels),
+    }
+    typed = {"interactions": partial(_has_its_features, table, names)}
+    held = {
+        name: widgets.held(choice, offered[name], (), typed.get(name))
+        for name, choice in choices.TERM.items()
+    }
     # A column has one reference: the last that was chosen.
-    choices()[key] = list({levels[one][0]: one for one in choices().get(key, []) if one in levels}.values())
-    is_used = any(choices().get(f"{name}:{scope}") for name in SETTINGS if SETTINGS[name].group == TERMS)
-    with st.expander("Interactions, splines, logarithms, reference levels", expanded=is_used):
-        return {
-            "interactions": _several(
-                "interactions", f"interactions:{scope}", pairs, partial(_has_its_features, table, names)
-            ),
-            "splines": _several("splines", f"splines:{scope}", bendable),
-            "logarithms": _several(
-                "logarithms",
-                f"logarithms:{scope}",
-                [name for name in (*names, target) if has_logarithm(table.frame[name])],
-            ),
-            "reference": dict(levels[one] for one in _several("reference", key, list(levels))),
+    choices.TERM["reference"].set(list({levels[one][0]: one for one in held["reference"]}.values()))
+    with st.expander("Interactions, splines, logarithms, reference levels", expanded=any(held.values())):
+        given = {
+            name: widgets.several(
+                choice,
+                SETTINGS[name].label,
+                offered[name],
+                typed=typed.get(name),
+                help=SETTINGS[name].help,
+                placeholder="None",
+            )
+            for name, choice in choices.TERM.items()
         }
+    return given | {"reference": dict(levels[one] for one in given["reference"])}

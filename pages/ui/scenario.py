@@ -8,22 +8,25 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui import jobs
+from pages.ui import choices, consent, jobs, text, widgets
+from pages.ui.address import Choice
 from pages.ui.roles import choose_roles, choose_terms
 from pages.ui.source import Source, choose_source, current_table
 from pages.ui.waiting import Sketchpad
-from pages.ui.widgets import KEEP, option_input, option_inputs, settable
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
 from sss_core.design.roles import ROLES
 from sss_core.design.selection import default_features
 from sss_core.design.target import choose_family
+from sss_core.errors import listing
+from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES, losses_for
 from sss_core.models.table import KINDS
+from sss_core.notes import count
 from sss_core.reading.columns import Column, describe
 from sss_core.reading.table import Table
 from sss_core.resampling.memory import Memory
-from sss_core.studies.keywords import GROUPS
+from sss_core.studies.keywords import DEFAULT_METHODS, GROUPS
 from sss_core.studies.preparation import prepare
 from sss_core.studies.running import expected_seconds, run_study
 from sss_core.studies.settings import SETTINGS, Settings
@@ -33,7 +36,11 @@ MODEL_TITLES = {name: kind.title for name, kind in KINDS.items()}
 SCHEDULER = os.environ.get("SSS_SCHEDULER") or None
 
 _FAMILY_TITLES = {"auto": "Automatic"} | {name: f"{one.target} ({name})" for name, one in FAMILIES.items()}
+_MODEL = Choice("model")
 _ASK_FIRST_SECONDS = 3
+_START_SECONDS = 3
+"""Of the workers that an estimator needs."""
+_MOST_NAMED = 8
 
 
 def _memory() -> Memory:
@@ -46,8 +53,6 @@ class Scenario:
     source: Source
     table: Table
     columns: list[Column]
-    scope: str
-    """Names the widgets whose choices make sense for this table only."""
     family: str
     features: list[str]
     given: dict[str, Any]
@@ -56,6 +61,10 @@ class Scenario:
     @property
     def roles(self) -> dict[str, str]:
         return {role: self.given[role] for role in ROLES if self.given[role]}
+
+    @property
+    def logs_target(self) -> bool:
+        return self.given["target"] in self.given.get("logarithms", ())
 
     def settings(self, options: Mapping[str, Any] | None = None, **changes: Any) -> Settings:
         given = self.given | changes
@@ -75,33 +84,42 @@ class Scenario:
         return held[key]
 
     def study(
-        self, methods: Sequence[str], options: Mapping[str, Any] | None = None, **changes: Any
+        self,
+        methods: Sequence[str],
+        options: Mapping[str, Any] | None = None,
+        *,
+        reach: int = 0,
+        **changes: Any,
     ) -> Study:
+        """Its curves go as far as ``reach`` rows at least."""
         rows = len(self.table.frame)
         # A small pilot's curves are cheap, so they go far enough for most thresholds on a slider.
-        room = self.given["max_size"] or (min(20 * rows, 20_000) if rows <= 5_000 else None)
+        room = self.given["max_size"] or max(min(20 * rows, 20_000) if rows <= 5_000 else 0, reach) or None
         settings = self.settings(options, methods=methods, explore_to=room, **changes)
-        key = self.key(settings)
+        key, series = self.key(settings), f"{self.source.identity}:{st.session_state['page']}:{not options}"
         with st.container():
-            self.confirm_if_slow(key, settings)
+            if consent.is_needed(key):
+                self._ask_if_slow(key, settings, jobs.pace(series))
         pad = Sketchpad()
         work = partial(run_study, self.table, settings, memory=_memory(), show=pad.show)
-        return jobs.run(key, work, "Starting", scheduler=SCHEDULER, meanwhile=pad.draw)
+        return jobs.run(key, work, "Starting", scheduler=SCHEDULER, series=series, meanwhile=pad.draw)
 
-    def confirm_if_slow(self, key: str, settings: Settings, times: float = 1) -> None:
-        if settings.is_glm or jobs.is_started(key) or st.session_state.get("confirmed") == key:
+    def _ask_if_slow(self, key: str, settings: Settings, last_seconds: float) -> None:
+        if settings.is_glm:
+            if last_seconds > consent.SLOW_SECONDS:
+                consent.ask(
+                    f"The last run took {consent.duration(last_seconds)}, so your changes are waiting. Make "
+                    "any others, then apply them together.",
+                    "Apply the changes",
+                )
             return
-        # Repeats on other pilots find nothing kept.
-        trial = partial(expected_seconds, self.table, settings, memory=_memory() if times == 1 else None)
-        seconds = times * jobs.run(f"time:{key}", trial, "Timing a trial fit")
-        if seconds > _ASK_FIRST_SECONDS:
-            wait = f"{seconds + 3:.0f} seconds" if seconds < 100 else f"{seconds / 60:.0f} minutes"
-            st.info(
-                f"{MODEL_TITLES[settings.model]} will take about {wait}. Fewer resamples, under Advanced, "
-                "take less."
+        trial = partial(expected_seconds, self.table, settings, memory=_memory())
+        if (seconds := jobs.run(f"time:{key}", trial, "Timing a trial fit")) > _ASK_FIRST_SECONDS:
+            consent.ask(
+                f"{MODEL_TITLES[settings.model]} will take {consent.duration(seconds + _START_SECONDS)}. "
+                "Make any other changes first. Fewer resamples, under Advanced, take less.",
+                "Start",
             )
-            st.button("Start", type="primary", on_click=st.session_state.update, kwargs={"confirmed": key})
-            st.stop()
 
 
 def _columns(source: Source, table: Table, weights: str | None = None) -> list[Column]:
@@ -114,29 +132,21 @@ def _columns(source: Source, table: Table, weights: str | None = None) -> list[C
     return held[weights]
 
 
-def target_key(scope: str) -> str:
-    return f"target:{scope}"
+def setting_choice(name: str) -> Choice:
+    return Choice(name, choices.TABLE if SETTINGS[name].per_table else ())
 
 
-def family_key(scope: str, target: str) -> str:
-    return f"family:{scope}:{target}"
-
-
-def features_key(scope: str, target: str) -> str:
-    return f"features:{scope}:{target}"
-
-
-def _advanced(scope: str, kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
+def _advanced(kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
     offered = [
         one for one in SETTINGS.values() if one.advanced in ("any", kind) and one.name not in elsewhere
     ]
     return {
-        one.name: option_input(one, f"{one.name}:{scope}" if one.per_table else one.name)
+        one.name: widgets.option_input(one, setting_choice(one.name))
         for one in sorted(offered, key=lambda one: GROUPS.index(one.group))
     }
 
 
-def _assumed(source: Source, table: Table, scope: str, elsewhere: Collection[str]) -> Scenario:
+def _assumed(source: Source, table: Table, elsewhere: Collection[str]) -> Scenario:
     """Its target, features and roles are what they were built to be."""
     given: dict[str, Any] = dict.fromkeys(ROLES) | {
         "target": table.target,
@@ -145,9 +155,35 @@ def _assumed(source: Source, table: Table, scope: str, elsewhere: Collection[str
         "reference": {},
     }
     with st.sidebar.expander("Advanced"):
-        given |= _advanced(scope, "glm", {"missing", "pool_rare", "dispersion", *elsewhere})
+        given |= _advanced("glm", {"missing", "pool_rare", "dispersion", *elsewhere})
     features = [name for name in table.frame if name not in (table.target, *table.roles.values())]
-    return Scenario(source, table, _columns(source, table), scope, table.family, features, given)
+    return Scenario(source, table, _columns(source, table), table.family, features, given)
+
+
+def _choose_features(offered: list[str], usual: list[str]) -> list[str]:
+    summary = st.container()  # Above the list, which may run past the screen.
+    chosen = widgets.several(
+        choices.FEATURES,
+        "Features: the columns to predict from",
+        offered,
+        usual,
+        help="Identifiers, free text, dates and mostly empty columns start left out.",
+    )
+    left_out = [name for name in offered if name not in chosen]
+    rest = f"Left out: {listing(left_out, _MOST_NAMED)}." if left_out else "None is left out."
+    with summary:
+        text.quiet(f"{count(len(chosen), 'feature')}. {rest}")
+    return [name for name in offered if name in chosen]
+
+
+def _choose_model() -> dict[str, Any]:
+    hint = "The GLM is fast and suits every method. The others are slower, and their forecasts rougher."
+    model = widgets.select(_MODEL, "Model", MODEL_TITLES, "glm", title=MODEL_TITLES.__getitem__, help=hint)
+    with st.container():  # Always there, so that "Advanced" keeps its place and stays open.
+        values = {
+            one.name: widgets.option_input(one, Choice(one.name, (_MODEL,))) for one in KINDS[model].options
+        }
+    return {"model": model, "options": {name: value for name, value in values.items() if value is not None}}
 
 
 def choose_scenario(source: Source | None = None, elsewhere: Collection[str] = ()) -> Scenario:
@@ -155,59 +191,58 @@ def choose_scenario(source: Source | None = None, elsewhere: Collection[str] = (
     source = source or choose_source()
     table = current_table(source)
     columns, names = _columns(source, table), list(table.frame.columns)
-    scope = f"{source.identity}:{hash(tuple(names))}"
     if table.assumed:
-        return _assumed(source, table, scope, elsewhere)
+        return _assumed(source, table, elsewhere)
     usable = [
         column.name for column in columns if not column.unfit and column.name not in table.roles.values()
     ] or names
     with st.sidebar:
-        first = table.target or usable[-1]
-        target = st.selectbox("Target: the column to predict", names, **settable(target_key(scope), first))
-        given: dict[str, Any] = {"target": target, **choose_roles(table, columns, scope, target)}
+        target = widgets.select(
+            choices.TARGET, "Target: the column to predict", names, table.target or usable[-1]
+        )
+        given: dict[str, Any] = {"target": target, **choose_roles(table, columns, target)}
         roles = {role: given[role] for role in ROLES if given[role]}
         if "weights" in roles:
             columns = _columns(source, table, roles["weights"])
         offered = [name for name in names if name not in (target, *roles.values())]
         usual = [name for name in default_features(columns, target, table.ignored) if name in offered]
-        key = features_key(scope, target)
-        keywords = settable(key, usual)
-        st.session_state[key] = [name for name in st.session_state[key] if name in offered]
-        chosen = st.multiselect(
-            "Features: the columns to predict from",
-            offered,
-            help="Identifiers, free text, dates and mostly empty columns start left out.",
-            **keywords,
-        )
-        features = [name for name in names if name in chosen]
-        given |= choose_terms(table, [one for one in columns if one.name in features], scope, target)
-        model = st.selectbox(
-            "Model",
-            list(MODEL_TITLES),
-            format_func=MODEL_TITLES.__getitem__,
-            key="model",
-            help=(
-                "The GLM is fast and suits every method. The others are slower, and their forecasts rougher."
-            ),
-            **KEEP,
-        )
-        given["model"] = model
-        with st.container():  # Always there, so that "Advanced" keeps its place and stays open.
-            given["options"] = option_inputs(KINDS[model].options, f"{model}:")
+        features = _choose_features(offered, usual)
         if set(features) <= set(usual) and features:
             given["drop"] = [name for name in usual if name not in features]
         else:
             given["features"] = features
+        given |= choose_terms(table, [one for one in columns if one.name in features], target)
+        given |= _choose_model()
         with st.expander("Advanced"):
-            given["family"] = option_input(
-                SETTINGS["family"], family_key(scope, target), titles=_FAMILY_TITLES
-            )
+            given["family"] = widgets.option_input(SETTINGS["family"], choices.FAMILY, titles=_FAMILY_TITLES)
             hinted = table.family if target == table.target else "auto"
             needed = [ROLES[role].family for role in roles if ROLES[role].family]
             family = choose_family(
                 table.frame[target], next(iter(needed), None) or given["family"] or hinted
             ).name
             titles = {name: LOSSES[name].title for name in losses_for(family)}
-            given["loss"] = option_input(SETTINGS["loss"], f"loss:{family}", titles=titles)
-            given |= _advanced(scope, "glm" if KINDS[model].is_glm else "estimator", elsewhere)
-    return Scenario(source, table, columns, scope, family, features, given)
+            given["loss"] = widgets.option_input(
+                SETTINGS["loss"], Choice("loss", choices.MODELLED), titles=titles
+            )
+            given |= _advanced("glm" if KINDS[given["model"]].is_glm else "estimator", elsewhere)
+    return Scenario(source, table, columns, family, features, given)
+
+
+def choose_methods(*, shown: bool = True) -> list[str]:
+    """Those of the home page, whose verdict the Plan page gives too."""
+    if shown:
+        with st.sidebar:
+            hint = (
+                "The ways of asking what is enough. The Compare page explains them all, and has their "
+                "options."
+            )
+            widgets.several(
+                choices.METHODS,
+                "Methods",
+                list(METHODS),
+                DEFAULT_METHODS,
+                title=lambda name: METHODS[name].label,
+                help=hint,
+            )
+    chosen = widgets.held(choices.METHODS, list(METHODS), DEFAULT_METHODS)
+    return [name for name in METHODS if name in chosen]

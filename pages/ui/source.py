@@ -9,8 +9,7 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from pages.ui import assumptions, jobs, text
-from pages.ui.widgets import KEEP, choices, option_inputs, settable
+from pages.ui import address, assumptions, choices, jobs, layout, text, widgets
 from sss_core.errors import SufficientError, UCIError
 from sss_core.reading.reader import read_table
 from sss_core.reading.table import Table
@@ -19,8 +18,20 @@ from sss_core.sources.examples import EXAMPLES
 from sss_core.sources.lookup import load_table
 from sss_core.sources.synthetic import KINDS, OPTIONS
 
-EXAMPLE, UPLOAD, UCI, GENERATOR = "An example", "My own file", "A UCI data set", "Generated data"
-ASSUMED = "No pilot: assumptions"
+EXAMPLE, UPLOAD, UCI, GENERATOR, ASSUMED = "example", "file", "uci", "generated", "assumed"
+_TITLES = {
+    EXAMPLE: "An example",
+    UPLOAD: "My own file",
+    UCI: "A UCI data set",
+    GENERATOR: "Generated data",
+    ASSUMED: "No pilot: assumptions",
+}
+_READERS = {"header": widgets.read_number(int, 0), "keep_all": widgets.among([True, False])}
+_MARK_LENGTH = 12
+_GONE = (
+    "Your file is gone: an upload is never stored, so a reload forgets it and a link does not carry it. "
+    "Upload the same file again, and your choices come back with it."
+)
 
 
 @dataclass(frozen=True)
@@ -32,11 +43,22 @@ class Source:
 
     @property
     def overrides(self) -> dict[str, Any]:
-        return st.session_state.setdefault(f"overrides:{self.identity}", {})
+        """They hold on every page, though only the Data page has their controls."""
+        told = {
+            name: choice.offer(False if name == "keep_all" else None, _READERS.get(name, widgets.read_text))
+            for name, choice in (choices.LAYOUT | choices.CELLS).items()
+        }
+        types = choices.TYPES.offer([], lambda words: list(filter(None, words)))
+        told["types"] = dict(one.rpartition("=")[::2] for one in types)
+        return {name: value for name, value in told.items() if value or (name == "header" and value == 0)}
 
     @property
     def key(self) -> str:
         return f"{self.identity}:{self.overrides!r}"
+
+
+def set_types(types: dict[str, str]) -> None:
+    choices.TYPES.set([f"{name}={kind}" for name, kind in types.items()])
 
 
 def _named(name: str) -> Source:
@@ -46,22 +68,25 @@ def _named(name: str) -> Source:
 def _keep_upload() -> None:
     """The widget forgets its file on a change of page, so the bytes are kept, in memory, with the session."""
     file = st.session_state["uploader"]
-    st.session_state["upload"] = None
-    if file:
-        st.session_state["upload"] = (file.name, file.getvalue(), hashlib.sha256(file.getvalue()).hexdigest())
+    digest = hashlib.sha256(file.getvalue()).hexdigest() if file else ""
+    st.session_state["upload"] = (file.name, file.getvalue(), digest) if file else None
+    choices.FILE.set(digest[:_MARK_LENGTH] or None)
+    address.count_edit()
 
 
 def _upload() -> Source | None:
     st.file_uploader(
-        "A table with one row for each observation",
+        "A table, one row an observation",
         key="uploader",
         on_change=_keep_upload,
         help="CSV or other separated text, Excel, ODS, SPSS, Stata, SAS, Parquet, Feather, JSON lines or "
         "ARFF, zipped or not. It stays in memory, and no other visitor can see it.",
     )
-    if not st.session_state.get("upload"):
+    mark = choices.FILE.offer(None, widgets.read_text)
+    name, content, digest = st.session_state.get("upload") or ("", b"", "")
+    if not digest or mark not in (None, digest[:_MARK_LENGTH]):
         return None
-    name, content, digest = st.session_state["upload"]
+    choices.FILE.set(digest[:_MARK_LENGTH])
     if not st.session_state["uploader"]:
         text.quiet(f"Using {name}")
     return Source(
@@ -72,19 +97,14 @@ def _upload() -> Source | None:
 
 
 def _uci() -> Source | None:
-    names = uci.catalogue()
-    choice = st.selectbox(
+    choice = widgets.select_or_type(
+        choices.UCI,
         "Data set",
-        list(names),
-        None,
-        lambda number: f"{names[number]} ({number})" if number in names else str(number),
-        key="uci",
+        {number: f"{name} ({number})" for number, name in uci.catalogue().items()},
         placeholder="Search, or type a number",
-        accept_new_options=True,
         help="The first 13 are the paper's. Any other can be fetched by its number or name.",
-        **KEEP,
     )
-    if st.button("Load the full catalogue"):
+    if st.button("Load the full catalogue", type="tertiary"):
         try:
             with st.spinner("Asking UCI"):
                 uci.catalogue(refresh=True)
@@ -95,16 +115,20 @@ def _uci() -> Source | None:
 
 
 def _generator() -> Source:
-    kind = st.selectbox("Kind", KINDS, key="generator", **KEEP)
-    options = [option for option in OPTIONS.values() if kind == "classification" or option.name != "balance"]
-    changed = "".join(f",{name}={value}" for name, value in option_inputs(options, "generator.").items())
+    kind = widgets.select(choices.GENERATOR, "Kind", KINDS, KINDS[0])
+    with st.expander("Rows, features, noise"):
+        values = {
+            name: widgets.option_input(option, choices.RECIPE[name])
+            for name, option in OPTIONS.items()
+            if kind == "classification" or name != "balance"
+        }
+    changed = "".join(f",{name}={value}" for name, value in values.items() if value is not None)
     return _named(f"synthetic:{kind}{changed}")
 
 
 def _example() -> Source:
-    name = st.selectbox(
-        "Example", list(EXAMPLES), format_func=lambda name: EXAMPLES[name].title, key="example", **KEEP
-    )
+    titles = {name: one.title for name, one in EXAMPLES.items()}
+    name = widgets.select(choices.EXAMPLE, "Example", titles, next(iter(titles)), title=titles.__getitem__)
     return _named(f"example:{name}")
 
 
@@ -114,8 +138,10 @@ def _assumed(place: DeltaGenerator | None) -> Source:
         return _named(assumptions.name_of(kind))
 
 
-def use(source: str) -> None:
-    choices()["source"] = source
+def use(source: str, assumed: str | None = None) -> None:
+    choices.SOURCE.set(source)
+    if assumed:
+        choices.ASSUMED.set(assumed)
 
 
 def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
@@ -128,15 +154,15 @@ def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
         ASSUMED: partial(_assumed, assume_in),
     }
     with st.sidebar:
-        kind = st.radio(
-            "**Data**", list(choosers), **settable("source", st.session_state.get("source", EXAMPLE))
+        kind = widgets.select(
+            choices.SOURCE, "**Data**", _TITLES, EXAMPLE, title=_TITLES.__getitem__, widget=st.radio
         )
         source = choosers[kind]()
     if source is None:
-        st.info(
-            f"{'Upload a file' if kind == UPLOAD else 'Pick a data set'} in the sidebar (» at the top left "
-            "on a phone)."
-        )
+        if kind == UPLOAD and choices.FILE.value:
+            text.callout(_GONE)
+        step = "Upload a file" if kind == UPLOAD else "Pick a data set"
+        text.plain(f"{step} in the sidebar (» at the top left on a phone).")
         _offer_examples()
         st.stop()
     return source
@@ -153,7 +179,7 @@ def current_table(source: Source) -> Table:
     place, held = st.container(), st.session_state.get("table")
     if held and held[0] == source.key:
         return held[1]
-    overrides = dict(source.overrides)
+    overrides = source.overrides
     with place:
         try:
             table = jobs.run(
@@ -167,11 +193,7 @@ def current_table(source: Source) -> Table:
             if isinstance(error, UCIError):
                 st.button("Try again")
             else:
-                st.page_link(
-                    "pages/Data.py",
-                    label="Set how the file is read, on the Data page",
-                    icon=":material/table:",
-                )
+                layout.link("Data", "Set how the file is read, on the Data page")
             _offer_examples()
             st.stop()
     st.session_state["table"] = (source.key, table)

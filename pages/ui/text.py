@@ -34,6 +34,11 @@ def quiet(message: str) -> None:
         _show("quiet", message)
 
 
+def point(message: str) -> None:
+    """A chart in words. It is the chart's one tab stop, and shows while it has the focus."""
+    st.html(f'<div class="sss sss-point" role="note" tabindex="0">{html.escape(message)}</div>')
+
+
 def callout(message: str, level: str = "info") -> None:
     lead = {"warning": "<b>Warning.</b> ", "error": "<b>That did not work.</b> "}.get(level, "")
     _show(level, message, lead, "alert" if level == "error" else "note")

@@ -161,6 +161,11 @@ class Study(Mapping[str, Result]):
         return verdict
 
     @property
+    def is_actionable(self) -> bool:
+        """Whether the verdict's size is one to act on: no guess, and no answer to the wrong question."""
+        return self.verdict.status in ("enough", "collect_more") and not self.case.traps
+
+    @property
     def leading_test(self) -> Result | None:
         """The test whose size the verdict speaks of, if any has one."""
         return leading_test(self.results)

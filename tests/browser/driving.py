@@ -54,6 +54,7 @@ def serving(folder, program=SCRIPTS / "sss", host="127.0.0.1", **environment):
     with socket.create_server((host, 0)) as probe:
         port = probe.getsockname()[1]
     own = dict.fromkeys(("HOME", "TMPDIR", "SSS_CACHE_DIR"), str(folder))
+    own["SSS_SLOW_SECONDS"] = "1000"  # How busy the machine is must not decide whether a page waits.
     command = [program, "app", "--host", host, "--port", str(port), "--no-browser"]
     with (
         open(folder / "server.log", "w") as log,
@@ -83,7 +84,7 @@ def _wait_for(url, process):
 class Visitor:
     """One browser tab. On leaving, it must have asked no other host for anything, and not crashed."""
 
-    def __init__(self, browser, server, width=1360, height=1000, *, beside=None, **look):
+    def __init__(self, browser, server, width=1366, height=768, *, beside=None, **look):
         """``beside`` another visitor, it is a second tab of that window, and so loads from its cache."""
         self.url, self.foreign = server.url, []
         size = {"width": width, "height": height}
@@ -149,7 +150,7 @@ class Visitor:
         return self
 
     def click(self, text):
-        self.page.get_by_text(text, exact=True).first.click()
+        self.page.get_by_text(text, exact=True).filter(visible=True).first.click()
         return self.settle()
 
     def _widget(self, kind, label):
@@ -215,6 +216,17 @@ class Visitor:
         chart = self.main.locator(f".st-key-chart-{key}")
         expect(chart.locator(".scatterlayer path").first).to_be_attached()
         return chart
+
+    def is_whole(self, part):
+        """Whether it lies inside the first screen."""
+        self.main.evaluate("main => main.scrollTo(0, 0)")
+        box, screen = part.bounding_box(), self.page.viewport_size
+        fits_across = box["x"] >= 0 and box["x"] + box["width"] <= screen["width"]
+        return fits_across and box["y"] >= 0 and box["y"] + box["height"] <= screen["height"]
+
+    @property
+    def address(self):
+        return self.page.url.removeprefix(f"{self.url}/")
 
     def table(self, place=0):
         rows = self.main.locator(".sss-table").nth(place).locator("tbody tr").all()

@@ -14,8 +14,8 @@ D_SLIDER = "Largest variance of the loss"
 def test_upload_pick_the_target_and_move_epsilon(visitor, data):
     file = data / "uci" / "60" / "data.csv"
     study = sss.analyze(sss.read_table(file), target="drinks")
-    visitor.open().photograph("home").upload(file).select("Target", "drinks").expect("Predicting 'drinks'")
-    for key in ("d-curve", "m-curve", "d-threshold", "m-threshold", "loss-0"):
+    visitor.arrive().upload(file).select("Target", "drinks").expect("Predicting 'drinks'")
+    for key in ("d-curve", "m-curve", "d-threshold", "m-threshold"):
         visitor.chart(key)
     assert visitor.m_star("d") == study["d"].m_star
 
@@ -88,7 +88,8 @@ def test_an_upload_never_touches_the_disk(visitor, server, tmp_path):
 def test_everything_taken_away_gives_the_dashboards_numbers(visitor, browser, tmp_path):
     pilot("gaussian").to_csv(file := tmp_path / "my pilot.csv", index=False)
     visitor.arrive().upload(file).expect("You have 300 rows").settle()
-    visitor.slide(D_SLIDER, -5).slide("How near its best", -1)
+    visitor.slide(D_SLIDER, -5).click("What counts as enough").slide("How near its best", -1)
+    visitor.page.keyboard.press("Escape")
     answer, shown = visitor.answer(), {name: visitor.m_star(name) for name in ("d", "m")}
     assert shown["d"] > 300
 
@@ -116,6 +117,8 @@ def test_everything_taken_away_gives_the_dashboards_numbers(visitor, browser, tm
 
     saved = visitor.download("Study", tmp_path)
     visitor.open("Reopen").upload(file).expect("not a saved study").upload(saved).expect(answer)
-    assert {name: int(visitor.table()[name][1].replace(",", "")) for name in shown} == shown
+    assert {
+        name: int(visitor.table()[sss.METHODS[name].label][1].replace(",", "")) for name in shown
+    } == shown
     visitor.select("Method to look at", "D-sufficiency").slide(D_SLIDER, 3).photograph("reopen")
     assert visitor.m_star("d") < shown["d"]

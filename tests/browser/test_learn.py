@@ -1,34 +1,28 @@
-"""Each lesson is drawn, answers to its controls, and keeps them in its address."""
+"""Each lesson fits a laptop's screen, answers to its controls, and keeps them in its address."""
 
-from urllib.parse import parse_qsl, quote, urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
-import pytest
 from playwright.sync_api import expect
 
 from sss_core.teaching.lessons.table import LESSONS
 
-FIRST = next(iter(LESSONS.values()))
 
+def test_next_leads_through_every_lesson(visitor):
+    visitor.open("Learn")
+    for lesson in LESSONS.values():
+        if lesson.name != "fan":
+            visitor.click("Next")
+        visitor.expect(lesson.question).settle().chart(f"{lesson.name}-0")
+        assert visitor.is_whole(visitor.main.locator(".st-key-exercise")), lesson.name
 
-@pytest.mark.parametrize("lesson", LESSONS.values(), ids=LESSONS)
-def test_lesson(visitor, lesson):
-    visitor.open(f"Learn?lesson={quote(lesson.title)}").expect(lesson.question).chart(f"{lesson.name}-0")
-    before, control = visitor.photograph(f"lesson-{lesson.name}").answer(), lesson.controls[0]
-    visitor.slide(control.label, -1)
-    assert visitor.answer() != before
+        before, control = visitor.photograph(f"lesson-{lesson.name}").answer(), lesson.controls[0]
+        assert visitor.slide(control.label, -1).answer() != before
+        value = control.values[control.values.index(control.default) - 1]
+        assert (f"{lesson.name}_{control.name}", f"{value:g}") in parse_qsl(urlsplit(visitor.address).query)
 
-    visitor.click("The formula").click("The answer").expect(lesson.answer)
-    expect(visitor.main.locator(".katex")).to_be_visible()
-    assert visitor.main.locator(".katex-error").count() == 0
-
-    # tests/pages/test_learn.py opens these addresses. The first lesson is the default, and may go unnamed.
-    value = control.values[control.values.index(control.default) - 1]
-    query = {"lesson": FIRST.title} | dict(parse_qsl(urlsplit(visitor.page.url).query))
-    assert query == {"lesson": lesson.title, f"{lesson.name}_{control.name}": f"{value:g}"}
-
-
-def test_a_copied_address_shows_the_same_lesson(visitor):
-    lesson = LESSONS["threshold"]
-    before = visitor.open("Learn").select("Lesson", lesson.title).expect(lesson.question).answer()
-    shown = visitor.slide(lesson.controls[0].label, -1).answer()
-    assert visitor.open(visitor.page.url.rpartition("/")[2]).answer() == shown != before
+        visitor.page.get_by_role("button", name="The formula").click()
+        expect(visitor.page.locator(".katex")).to_be_visible()
+        assert visitor.page.locator(".katex-error").count() == 0
+        visitor.page.keyboard.press("Escape")
+    expect(visitor.main.get_by_role("button", name="Next")).to_be_disabled()
+    expect(visitor.click("The answer").page.get_by_text(lesson.answer)).to_be_visible()

@@ -17,7 +17,7 @@ def test_a_goal_and_an_effect_make_one_report_with_one_number(visitor, data, tmp
     visitor.go("Effect").select("The groups", "smoking").click("The odds ratio").type(
         "Smallest odds ratio", 1.5
     )
-    visitor.click("Calculate").expect("'smoking' 1 against 0, odds ratio 1.5").chart("power")
+    visitor.click("Calculate").expect("'smoking' 1 against 0, odds ratio 1.5").chart("power-curve")
     visitor.photograph("effect").click("Add to the protocol").go("Protocol").type(
         "Share that will be lost", 0.1
     )
@@ -45,7 +45,9 @@ def test_two_groups_are_planned_with_no_file(visitor):
         "will be lost", 0.15
     )
     expect(visitor.main.locator(".sss-answer")).to_have_count(0)
-    visitor.click("Calculate").expect("With no pilot, assume a risk of 10%", "20% against 10%").chart("power")
+    visitor.click("Calculate").expect("With no pilot, assume a risk of 10%", "20% against 10%").chart(
+        "power-curve"
+    )
     treated = samplesize_proportions_2indep_onetail(0.1, 0.1, 0.8, ratio=0.5)
     rows = int(visitor.photograph("effect-assumed").table()["10 points (planned)"][0].split()[0])
     assert abs(rows / (1.5 * treated) - 1) < 0.05

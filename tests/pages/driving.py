@@ -6,7 +6,7 @@ import sys
 from contextlib import contextmanager
 from html import unescape
 from pathlib import Path
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qs, urlencode
 
 from streamlit.testing.v1 import AppTest
 
@@ -72,12 +72,17 @@ class Session:
     def open(self, address=""):
         """Follow a link such as ``Learn?lesson=…``. In a new session, that page is the first to run."""
         page, _, query = address.partition("?")
-        self.app.query_params = dict(parse_qsl(query))
+        self.app.query_params = parse_qs(query, keep_blank_values=True)
         self.app.switch_page(_script(page))
         return self.run()
 
     def go(self, page):
         return self.open(page)
+
+    @property
+    def query(self):
+        """The choices in the address."""
+        return urlencode(self.app.query_params, doseq=True)
 
     def widgets(self, kind, label):
         """Those of one of AppTest's kinds, such as ``number_input``, in the order of the page."""
@@ -140,7 +145,8 @@ class Session:
         return self
 
     def _markup(self, kind):
-        return [one.value for one in self.app.main.html if f'class="sss sss-{kind}"' in one.value]
+        pattern = re.compile(rf'(?s)<div class="sss sss-{kind}".*?</div>')
+        return [found for one in self.app.main.html for found in pattern.findall(one.value)]
 
     def messages(self, kind):
         """The texts of one of the kinds in pages/ui/text.py, such as ``error``, ``warning`` or ``quiet``."""

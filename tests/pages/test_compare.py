@@ -18,7 +18,7 @@ def test_the_chosen_methods_and_effect_give_the_librarys_answers(session):
     options = {"test.features": "age,bmi", "test.effect": slopes}
     study = sss.analyze("example:diabetes", methods="kl,wald,simulated-power,bootstrap", options=options)
     assert session.table(0)["bmi"][0] == "5.603"  # The well-known least-squares slope for these data.
-    shown = session.table(1)
+    shown = {name: session.table(1).get(method.label) for name, method in sss.METHODS.items()}
     assert {name: shown[name][1] for name in study} == {name: f"{study[name].m_star:,}" for name in study}
     assert shown["logistic-proportion"][2] == "does not apply"
     assert "Your 442 rows" in session.legend("comparison")

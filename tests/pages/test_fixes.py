@@ -11,8 +11,7 @@ from tests.support import pilot
 
 def quickly(session):
     """Compare, with one method that needs no resampling."""
-    session.app.session_state["choices"] = {f"use:{name}": name == "wald" for name in sss.METHODS}
-    return session.open("Compare")
+    return session.open("Compare?" + "&".join(f"use.{name}=no" for name in sss.METHODS if name != "wald"))
 
 
 def coded_classes():
@@ -58,7 +57,7 @@ def test_another_goal_on_plan(session):
     frame = pilot("binomial", 600, strength=1)
     session.open("Plan").type("Resamples", 40).upload(frame).select("Measure performance by", "Accuracy")
     session.type("Accuracy of at least", 0.4).expect("already meets the goal").click("Use another goal")
-    assert "AUC ≥" in session.answer()
+    assert "already meets" not in session.expect("Goal: AUC of at least", "expect AUC to go").text
 
 
 def test_a_logarithm_and_pooling_on_home(session):

@@ -8,7 +8,8 @@ def test_it_opens_on_an_analysed_example(session):
     study = sss.analyze("example:diabetes")
     assert session.open().answer() == study.verdict.text
     assert (session.m_star("d"), session.m_star("m")) == (study["d"].m_star, study["m"].m_star)
-    session.expect("442 rows were used, and 0 dropped").go("Plan").expect("RMSE of about 54")
+    session.expect("442 rows used, 0 dropped", "Example: diabetes", "Near-best performance (accuracy)")
+    assert session.go("Plan").answer() == study.verdict.text
 
 
 def test_bad_input_is_explained_and_the_choices_stay(session):

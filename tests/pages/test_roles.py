@@ -54,8 +54,9 @@ def test_choices_outlast_other_changes(session):
 
 @pytest.mark.slow
 def test_a_new_term_leaves_the_hypothesis_as_it_was(session):
-    session.open("Reopen").app.session_state["resamples"] = 20
-    session.go("Compare").add("Features to test", "bmi").click("An effect in my own units").type("Slope", 0.3)
+    session.open("Compare?resamples=20").add("Features to test", "bmi").click(
+        "An effect in my own units"
+    ).type("Slope", 0.3)
     session.add("Interactions", "sex:bp")
     assert session.widgets("multiselect", "Features to test")[0].value == ["age", "bmi"]
     assert session.widgets("number_input", "Slope")[0].value == 0.3
@@ -64,5 +65,5 @@ def test_a_new_term_leaves_the_hypothesis_as_it_was(session):
 def test_a_budget_buys_whole_clusters(session):
     session.open("Plan").upload(designs.cluster_trial()).select("Cluster", "patient_id")
     with session.together():
-        session.type("Rows in all", 455).type("Cost of one more row", 10)
-    session.expect("With 45 patients (450 rows)", "150 more rows at 10 each")
+        session.type("More rows", 155).type("Cost of one row", 10)
+    session.expect("With 15 more patients (150 rows)", "At 10 a row they cost 1,500")

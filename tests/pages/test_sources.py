@@ -5,7 +5,7 @@ import sss_core as sss
 
 def test_a_uci_set_through_ucimlrepo(session, uci):
     session.open().click("A UCI data set").select("Data set", "Auto MPG").expect("Predicting 'mpg'")
-    session.expect("392 rows were used, and 6 dropped", "Its creators")
+    session.expect("392 rows used, 6 dropped", "Its creators")
     assert "/files/9/data.csv" in uci.requests
     assert session.m_star("d") == sss.analyze("uci:9")["d"].m_star
     session.click("Load the full catalogue").select("Data set", "Liver Twin").expect("Predicting 'drinks'")

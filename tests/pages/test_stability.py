@@ -7,9 +7,9 @@ import sss_core as sss
 
 @pytest.mark.slow
 def test_it_gives_the_librarys_verdict_and_medians(session):
-    """Few resamples hurry the method that the page opens with. The Wald test uses none."""
-    session.open("Data").type("Resamples", 20).go("Stability").expect("The answer has")
-    session.select("Method", "Wald test").chart("stability")
+    session.open("Stability").expect("and will take")
+    assert session.messages("answer") == []
+    session.select("Method", "Wald test").click("Start").chart("stability")
     found = sss.stability("example:diabetes", method="wald")
     assert session.answer() == found.verdict
     medians = [cells[0] for cells in session.table().values()]

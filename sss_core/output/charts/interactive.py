@@ -1,6 +1,7 @@
 """A chart as a Plotly figure."""
 
 import html
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -55,10 +56,14 @@ def _trace(chart: Chart, series: Series) -> go.Scatter:
     )
 
 
-def _axis(axis: Axis, text_size: int) -> dict[str, Any]:
+def _axis(axis: Axis, text_size: int, letters: int = 80) -> dict[str, Any]:
     ends = [axis.low, axis.high]
     look = {
-        "title": {"text": _literal(axis.title), "font": {"size": text_size + 1}, "standoff": 6},
+        "title": {
+            "text": "<br>".join(map(_literal, textwrap.wrap(axis.title, letters))),
+            "font": {"size": text_size + 1},
+            "standoff": 6,
+        },
         "tickfont": {"size": text_size},
         "type": "log" if axis.log else "linear",
         "range": np.log10(ends).tolist() if axis.log else ends,
@@ -82,7 +87,7 @@ def figure(chart: Chart, *, height: int = 430, text_size: int = 12) -> go.Figure
         result.add_shape(type="rect", y0=ends[0], y1=ends[1], xref="paper", x0=0, x1=1, **shade)
     return result.update_layout(
         xaxis=_axis(chart.x, text_size),
-        yaxis=_axis(chart.y, text_size),
+        yaxis=_axis(chart.y, text_size, max(2 * (height - 110) // text_size, 12)),
         height=max(height, 150 + 30 * len(chart.y.names)),
         margin={"l": 10, "r": 10, "t": 8, "b": 10},
         legend={

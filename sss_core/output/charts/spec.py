@@ -121,6 +121,25 @@ class Chart:
     def without(self, name: str) -> "Chart":
         return replace(self, series=tuple(one for one in self.series if one.name != name))
 
+    def unnamed(self, name: str) -> "Chart":
+        """The series stays, and leaves the legend."""
+        return replace(
+            self, series=tuple(replace(one, name="") if one.name == name else one for one in self.series)
+        )
+
+    def beyond(self, first: float) -> "Chart":
+        """Only the part to the right of ``first``, with the heights that it holds."""
+        heights: list[float] = []
+        for one in self.series:
+            x = np.asarray(one.x, float)
+            if np.ptp(x):  # An upright line is as tall as the chart was.
+                for line in (one.y, one.top) if one.top is not None else (one.y,):
+                    heights += np.asarray(line, float)[x >= first].tolist()
+            elif one.style == "marker":
+                heights += list(one.y)
+        y = Axis.around(self.y.title, np.clip(heights, self.y.low, self.y.high), log=self.y.log)
+        return replace(self, x=replace(self.x, low=max(first, self.x.low)), y=y)
+
     def plus(self, *series: Series) -> "Chart":
         return replace(self, series=self.series + series)
 

@@ -35,6 +35,7 @@ from sss_core.studies.verdicts.wording import score
 
 ROWS = "Rows in the sample, k"
 SIMULATION_ERROR = "90% simulation error"
+WITHIN = "Within the pilot"
 _Z = 1.645
 
 
@@ -62,7 +63,7 @@ def _last_observed(result: Result) -> float:
 
 
 def _observed_name(rows: int) -> str:
-    return "Within the pilot" if rows else "On your assumptions"
+    return WITHIN if rows else "On your assumptions"
 
 
 def _with_pilot(chart: Chart, rows: int) -> Chart:
@@ -204,12 +205,20 @@ def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
     return chart.plus(_answer(result, result.m_star, goal)) if result.m_star else chart
 
 
+def with_size(chart: Chart, result: Result, name: str, rows: int) -> Chart:
+    """A learning curve, with a size that another criterion asks for."""
+    height = result.curve.at(rows)
+    return chart if height is None else chart.plus(Series(name, [rows], [height], ORANGE, "marker"))
+
+
 def with_budget(chart: Chart, budget: Budget) -> Chart:
     """A learning curve in the budget's metric, with the rows that it buys."""
     name = f"Budget: {budget.total:,} rows, typically {score(budget.metric, budget.then)}"
-    return chart.upright("", budget.total, PINK).plus(
+    chart = chart.upright("", budget.total, PINK).plus(
         Series(name, [budget.total], [budget.then], PINK, "marker")
     )
+    marked = [one.x[0] for one in chart.series if one.style == "marker"]
+    return chart.beyond(min(*marked, budget.rows or budget.total) / 2.5)
 
 
 def models_chart(results: Mapping[str, Result]) -> Chart:

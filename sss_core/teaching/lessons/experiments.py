@@ -42,7 +42,7 @@ class Outcome:
     charts: tuple[Chart, ...]
 
 
-def _study(table: Table, workers: Workers, **settings: Any) -> Study:
+def lesson_study(table: Table, workers: Workers, **settings: Any) -> Study:
     return run_study(table, Settings.checked(pilot_interval=False, **settings), workers)
 
 
@@ -93,7 +93,7 @@ def cloud(workers: Workers, size: int, features: int) -> Outcome:
     spread = histogram(
         f"The loss of 1,000 fits to {size} rows", "Loss on the whole pilot", losses, bins, "Fits"
     )
-    study = _study(table, workers, methods=["d", "m"], sizes=[*geometric(features + 5, 1000, 25), size])
+    study = lesson_study(table, workers, methods=["d", "m"], sizes=[*geometric(features + 5, 1000, 25), size])
     values = {name: study[name].curve.at(size) or 0.0 for name in study}
     marked = [
         curve_chart(study[name]).plus(Series(f"k = {size}", [size], [values[name]], GREEN, "hollow"))
@@ -114,7 +114,7 @@ def threshold(workers: Workers, epsilon: float, resamples: int) -> Outcome:
         "draws": "independent",
         "options": {"d.epsilon": epsilon},
     }
-    result = _study(synthetic(features=5), workers, methods=["d"], **settings)["d"]
+    result = lesson_study(synthetic(features=5), workers, methods=["d"], **settings)["d"]
     chart, under = curve_chart(result), result.curve.size[result.curve.value <= epsilon]
     if not len(under):
         return Outcome("The curve never gets under this ε, so there is no m* up to 1,000 rows.", (chart,))
@@ -130,7 +130,7 @@ def theorem(workers: Workers, features: int, resamples: int) -> Outcome:
     limit = glm.dispersion * np.linalg.inv(glm.information / glm.basis.rows)
     drift = np.linalg.norm(fits.mean(axis=0) - glm.coefficients[0], axis=1)
     gap = [np.linalg.norm(np.cov(fits[:, place].T) - limit / size) for place, size in enumerate(sizes)]
-    curve = _study(table, workers, methods=["m"], sizes=sizes, resamples=resamples)["m"].curve
+    curve = lesson_study(table, workers, methods=["m"], sizes=sizes, resamples=resamples)["m"].curve
     exact = _closed_form(sizes, columns)
     worst = np.abs(curve.value / exact.y - 1)[sizes >= 3 * columns].max()
     settling = (
@@ -161,7 +161,7 @@ def draws(workers: Workers, resamples: int, features: int) -> Outcome:
             "draws": how,
             "options": {"m.estimator": estimator},
         }
-        value = _study(table, workers, methods=["m"], **settings)["m"].curve.value
+        value = lesson_study(table, workers, methods=["m"], **settings)["m"].curve.value
         series.append(Series(name, sizes, value, colour, style))
         errors.append(f"{np.median(np.abs(value / exact.y - 1)):.0%}")
     return Outcome(
@@ -184,7 +184,7 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Ou
     def need(kind: str, changed: dict[str, float]) -> float:
         recipe: dict[str, Any] = chosen | changed
         if (key := (kind, *recipe.values())) not in known:
-            study = _study(
+            study = lesson_study(
                 synthetic(kind, rows=2000, **recipe),
                 replace(workers, progress=None),
                 methods=["accuracy"],
@@ -227,7 +227,7 @@ def power(workers: Workers, features: int, tested: int, shift: float) -> Outcome
     tested = min(tested, features)
     options = {"test.features": [f"x{place + 1}" for place in range(tested)], "test.shift": shift}
     table = synthetic(features=features, noise=float(np.sqrt(features)))
-    study = _study(
+    study = lesson_study(
         table,
         workers,
         methods=["lagrange", "simulated-power"],

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sss_core.teaching.lessons import experiments
+from sss_core.teaching.lessons import experiments, pitfalls
 from sss_core.teaching.lessons.experiments import Outcome
 
 
@@ -136,6 +136,41 @@ LESSONS = {
             r"P\big(\chi^2_q(k\,\delta) > \chi^2_{q,\,1-\alpha}\big) = \text{power}",
             "q features are tested at level α, and δ is the non-centrality that each row adds.",
             experiments.power,
+        ),
+        Lesson(
+            "clusters",
+            "8. Why clusters cost rows",
+            "Pupils of one school, or visits of one patient, are alike. Each further row from the same "
+            "cluster repeats part of what the others said, so it is worth less than a row from a new one.",
+            (
+                Control("size", "Rows in each cluster", pitfalls.CLUSTER_SIZES, 20),
+                Control("icc", "Intracluster correlation", (0.01, 0.02, 0.05, 0.1, 0.2), 0.05),
+            ),
+            "Go from clusters of 50 to clusters of 100. How many clusters does that save?",
+            "Few. However large it is, a cluster is worth no more than 1/ρ independent rows: 20 at a "
+            "correlation of 0.05. Past that, only more clusters help.",
+            r"m^*_{\text{clustered}} \approx m^*_{\text{independent}} \times \big(1 + (n - 1)\,\rho\big)",
+            "n is the rows in each cluster and ρ the intracluster correlation. The factor is the design "
+            "effect. A test on few clusters has few degrees of freedom, and needs a little more.",
+            pitfalls.clusters,
+        ),
+        Lesson(
+            "signal",
+            "9. Why a weak signal needs more rows",
+            "Estimating each coefficient adds the same error, however little its feature predicts. When the "
+            "features gain little, that error eats the gain, and a model near its best may be little "
+            "better than none.",
+            (
+                Control("r2", "R² with unlimited rows", pitfalls.SIGNALS, 0.1),
+                Control("features", "Features", (2, 5, 10, 20), 10),
+            ),
+            "Halve R². What happens to each of the two sizes?",
+            "The size to come within 5% of the best stays, and the size to keep 90% of the gain about "
+            "doubles. That is why the verdict takes the larger of the two.",
+            r"m^* \approx \frac{\chi^2_p(0.8)\,(1 - R^2)}{0.1\,R^2}",
+            "p is the number of coefficients, 0.1 the share of the gain that may be lost, and 0.8 the "
+            "share of samples that must keep the rest.",
+            pitfalls.weak_signal,
         ),
     )
 }

@@ -1,0 +1,51 @@
+"""One curve, its slider and its m* against the threshold, large enough for a room."""
+
+from functools import partial
+
+import streamlit as st
+
+from pages.ui import answers, fixes, layout, lead, text, thresholds, widgets
+from pages.ui.address import Choice
+from pages.ui.live import Live, thresholds_of
+from pages.ui.scenario import choose_methods, choose_scenario
+from sss_core.methods.table import METHODS
+from sss_core.output import sentences
+from sss_core.studies.study import Study
+
+TEXT_SIZE = 16
+
+
+def draw(study: Study) -> None:
+    left, right = st.columns(2, gap="medium", vertical_alignment="center")
+    with left:
+        answers.size(study[method])
+    if study[method].threshold is None:
+        return
+    with right:
+        thresholds.control(live, method)
+    left, right = st.columns(2, gap="medium")
+    with left:
+        answers.curve(study[method], method, answers.TALL, TEXT_SIZE)
+    with right:
+        answers.against_threshold(study[method], answers.TALL, TEXT_SIZE)
+    answers.meaning(study[method])
+
+
+with layout.page("The threshold decides the size", sidebar=False) as beside_title:
+    scenario = choose_scenario()
+    with beside_title:
+        method = widgets.select(
+            Choice("curve"),
+            "Method",
+            METHODS,
+            "d",
+            title=lambda name: METHODS[name].label,
+            label_visibility="collapsed",
+            width=320,
+        )
+    usual = choose_methods(shown=False)
+    live = Live(scenario.study(usual if method in usual else [method]))
+    with st.container(key="projector"):
+        live.part("projector", draw, thresholds_of(method))
+    text.quiet(f"{sentences.data_words(live.study)} The sidebar (» at the top left) changes the data.")
+    lead.warnings(live.study.notes, partial(fixes.mend, scenario))

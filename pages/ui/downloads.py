@@ -1,0 +1,55 @@
+"""What a visitor takes away: files, a paragraph, and the code that gives the same numbers."""
+
+from collections.abc import Callable
+
+import streamlit as st
+
+from pages.ui import text
+from sss_core.output import export
+from sss_core.output.protocol import Protocol
+from sss_core.studies.study import Study
+
+_MEDIA = {"html": "text/html", "csv": "text/csv", "zip": "application/zip", "json": "application/json"}
+
+
+def report(subject: Study | Protocol) -> str:
+    from sss_core.output.report import render_report
+
+    return render_report(subject)
+
+
+def paragraph(protocol: Protocol) -> None:
+    text.plain(protocol.text)
+    for place, reference in enumerate(protocol.references, 1):
+        text.quiet(f"[{place}] {reference}")
+
+
+def download(label: str, make: Callable[[], str | bytes], name: str, hint: str) -> None:
+    """The file is made only when its button is pressed."""
+    kind = name.rpartition(".")[2]
+    st.download_button(
+        f"{label} ({kind.upper()})",
+        make,
+        f"sufficient-{name}",
+        _MEDIA[kind],
+        help=hint,
+        on_click="ignore",
+        icon=":material/download:",
+    )
+
+
+def take_away(study: Study) -> None:
+    st.header("Take it away", anchor=False)
+    with st.container(horizontal=True):
+        download(
+            "Report", lambda: report(study), "report.html", "One file that opens offline and prints well."
+        )
+        download("Curves", lambda: export.curves_csv(study), "curves.csv", "Every curve, for a spreadsheet.")
+        download("Charts", lambda: export.charts_zip(study), "charts.zip", "As PNG and SVG.")
+        download("Study", study.to_json, "study.json", "For the Reopen page. It holds no rows.")
+    with st.expander("A paragraph for a study protocol"):
+        paragraph(Protocol(study))
+    with st.expander("The same numbers from Python or the command line"):
+        st.code(export.snippet(study), "python", wrap_lines=True)
+        if command := export.command(study):
+            st.code(command, "bash", wrap_lines=True)

@@ -1,0 +1,94 @@
+"""The Plan page's questions, and its overlay of other models."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import streamlit as st
+
+from pages.ui import answers, choices, text, widgets
+from pages.ui.address import Choice
+from pages.ui.scenario import MODEL_TITLES, Scenario
+from sss_core import limits
+from sss_core.methods.metrics import METRICS, metrics_for
+from sss_core.methods.table import OPTIONS
+from sss_core.output import sentences
+from sss_core.output.charts import studies
+from sss_core.studies.budgets import COST, MORE
+from sss_core.studies.results import Result
+
+_WITH_NO_PILOT = 1000
+
+
+@dataclass(frozen=True)
+class Plan:
+    options: dict[str, Any]
+    goal: float | None
+    more: int
+    cost: float | None
+    reach: int
+    """The size up to which the curve is needed. It is rounded up, so that few budgets need a new run."""
+
+
+def choose_plan(scenario: Scenario) -> Plan:
+    offered, rows = metrics_for(scenario.family), scenario.design().held
+    usual = scenario.design().family.usual_metric
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name = widgets.select(
+            choices.METRIC,
+            "Measure performance by",
+            offered,
+            usual if usual in offered else offered[0],
+            title=lambda name: METRICS[name].title,
+        )
+        metric, options = METRICS[name], dict[str, Any]({"accuracy.metric": name})
+        if name == "sensitivity":
+            options["accuracy.specificity"] = widgets.option_input(OPTIONS["accuracy.specificity"])
+        first = int(float(f"{rows:.1g}")) or _WITH_NO_PILOT
+        more = widgets.number(
+            Choice("more", choices.TABLE),
+            MORE.label if rows else "Rows that you could collect",
+            first,
+            kind=int,
+            low=1,
+            step=100,
+        )
+        cost = widgets.number(
+            Choice("cost", choices.TABLE), COST.label, low=0.0, step=1.0, placeholder="optional"
+        )
+        goal = widgets.number(
+            choices.goal(name, logged=scenario.logs_target),
+            f"Goal: {metric.title} of at {'least' if metric.rising else 'most'}",
+            placeholder="near its best",
+        )
+        with st.popover("Chance", type="tertiary"):
+            options["accuracy.assurance"] = widgets.option_input(
+                OPTIONS["accuracy.assurance"], Choice("plan.assurance")
+            )
+    more = more or first
+    return Plan(options, goal, more, cost, min(2 ** math.ceil(math.log2(1.5 * (rows + more))), limits.SIZE))
+
+
+def other_models(scenario: Scenario, plan: Plan, own: Result) -> None:
+    st.header("Would another model do better?", anchor=False)
+    title = MODEL_TITLES[scenario.given["model"]]
+    others = widgets.several(
+        Choice("overlay"),
+        "Models to overlay",
+        [model for model in MODEL_TITLES if model != scenario.given["model"]],
+        title=MODEL_TITLES.__getitem__,
+        help="Each with its default settings.",
+    )
+    curves = {title: own}
+    for model in others:
+        other = scenario.study(["accuracy"], plan.options, reach=plan.reach, model=model)
+        if other["accuracy"].threshold is None:
+            text.callout(f"{MODEL_TITLES[model]}: {other['accuracy'].reason}")
+        else:
+            curves[MODEL_TITLES[model]] = other["accuracy"]
+        for note in other.notes:
+            if note.code in ("forecast-check", "failed-fits"):
+                text.callout(f"{MODEL_TITLES[model]}: {note.message}", "warning")
+    if len(curves) > 1:
+        text.plain(sentences.leader_words(curves))
+        answers.chart(studies.models_chart(curves), "models", answers.TALL)
