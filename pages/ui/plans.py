@@ -61,7 +61,7 @@ def choose_plan(scenario: Scenario) -> Plan:
             f"Goal: {metric.title} of at {'least' if metric.rising else 'most'}",
             placeholder="near its best",
         )
-        with st.popover("Chance", type="tertiary"):
+        with st.popover("Options", type="tertiary"):
             options["accuracy.assurance"] = widgets.option_input(
                 OPTIONS["accuracy.assurance"], Choice("plan.assurance")
             )

@@ -81,7 +81,7 @@ def control(live: Live, method: str, *, in_popover: bool = False) -> None:
         st.select_slider(option.label, steps, format_func=spell, help=option.help, **tell(slider))
         with st.container(width=130) if in_popover else st.popover("Exact", type="tertiary"):
             st.number_input("Exact value", format="%g", step=abs(current) / 10 or 0.1, **tell(exact))
-            if "half" in option.words:
+            if "half" in option.words and not in_popover:
                 st.checkbox("Half the curve's first value, as in the paper's Table 1", **tell(half))
             if not in_popover:
                 st.button(

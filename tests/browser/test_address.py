@@ -27,4 +27,4 @@ def test_a_shared_link_shows_the_same_view_and_back_undoes_a_choice(visitor, bro
         assert other.main.locator(".sss-card").all_inner_texts() == shown
 
     visitor.page.go_back()
-    visitor.expect("to keep 90% of what", "With 2,000 more rows", "Predicting 'bmi'")
+    visitor.expect("within 5% of its best", "With 2,000 more rows", "Predicting 'bmi'")

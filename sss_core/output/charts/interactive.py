@@ -62,7 +62,7 @@ def _axis(axis: Axis, text_size: int, letters: int = 80) -> dict[str, Any]:
         "title": {
             "text": "<br>".join(map(_literal, textwrap.wrap(axis.title, letters))),
             "font": {"size": text_size + 1},
-            "standoff": 6,
+            "standoff": 10,
         },
         "tickfont": {"size": text_size},
         "type": "log" if axis.log else "linear",
