@@ -28,7 +28,7 @@ def _translucent(colour: str, opacity: float) -> str:
     return f"rgba({','.join(str(int(colour[place : place + 2], 16)) for place in (1, 3, 5))},{opacity})"
 
 
-def _trace(chart: Chart, series: Series) -> go.Scatter:
+def _trace(chart: Chart, series: Series) -> dict[str, Any]:
     x, y = np.asarray(series.x, float), chart.visible(series.y)
     look: dict[str, Any] = {"hovertemplate": "%{x:,.4~g}: %{y:,.4~g}<extra>%{fullData.name}</extra>"}
     if series.style == "band":
@@ -51,9 +51,13 @@ def _trace(chart: Chart, series: Series) -> go.Scatter:
         look |= {"mode": "lines", "line": {"color": colour, "dash": dash, "width": width}}
     if chart.y.names and series.style != "band":
         look["hovertemplate"] = "%{x:,.0f} rows<extra>%{fullData.name}</extra>"
-    return go.Scatter(
-        x=x.tolist(), y=y.tolist(), name=_literal(series.name), showlegend=bool(series.name), **look
-    )
+    return look | {
+        "type": "scatter",
+        "x": x.tolist(),
+        "y": y.tolist(),
+        "name": _literal(series.name),
+        "showlegend": bool(series.name),
+    }
 
 
 def _axis(axis: Axis, text_size: int, letters: int = 80) -> dict[str, Any]:
@@ -79,26 +83,28 @@ def _axis(axis: Axis, text_size: int, letters: int = 80) -> dict[str, Any]:
 
 def figure(chart: Chart, *, height: int = 430, text_size: int = 12) -> go.Figure:
     """A chart of named rows grows past ``height`` to hold them."""
-    result = go.Figure([_trace(chart, series) for series in chart.series])
-    shade = {"fillcolor": _translucent(GREY, 0.12), "line_width": 0, "layer": "below"}
+    shade = {"type": "rect", "fillcolor": _translucent(GREY, 0.12), "line": {"width": 0}, "layer": "below"}
+    shapes = []
     if ends := chart.x.shaded:
-        result.add_shape(type="rect", x0=ends[0], x1=ends[1], yref="paper", y0=0, y1=1, **shade)
+        shapes.append(shade | {"x0": ends[0], "x1": ends[1], "yref": "paper", "y0": 0, "y1": 1})
     if ends := chart.y.shaded:
-        result.add_shape(type="rect", y0=ends[0], y1=ends[1], xref="paper", x0=0, x1=1, **shade)
-    return result.update_layout(
-        xaxis=_axis(chart.x, text_size),
-        yaxis=_axis(chart.y, text_size, max(2 * (height - 110) // text_size, 12)),
-        height=max(height, 150 + 30 * len(chart.y.names)),
-        margin={"l": 10, "r": 10, "t": 8, "b": 10},
-        legend={
-            "font": {"size": text_size},
-            "tracegroupgap": 0,
-            "orientation": "h",
-            "yref": "container",
-            "y": 0,
-            "yanchor": "bottom",
-            "x": 0,
-            "xref": "container",
-        },
-        hovermode="closest",
-    )
+        shapes.append(shade | {"y0": ends[0], "y1": ends[1], "xref": "paper", "x0": 0, "x1": 1})
+    below = {
+        "orientation": "h",
+        "xref": "container",
+        "x": 0,
+        "yref": "container",
+        "y": 0,
+        "yanchor": "bottom",
+    }
+    # All at once: Plotly is slow to change a figure that it has made.
+    layout = {
+        "xaxis": _axis(chart.x, text_size),
+        "yaxis": _axis(chart.y, text_size, max(2 * (height - 110) // text_size, 12)),
+        "height": max(height, 150 + 30 * len(chart.y.names)),
+        "margin": {"l": 10, "r": 10, "t": 8, "b": 10},
+        "legend": below | {"font": {"size": text_size}},
+        "shapes": shapes,
+        "hovermode": "closest",
+    }
+    return go.Figure([_trace(chart, series) for series in chart.series], layout)
