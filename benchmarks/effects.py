@@ -153,7 +153,7 @@ def _times(arm: np.ndarray, share: float, ratio: float, seed: int) -> pd.DataFra
     source, ends = np.random.default_rng(seed), np.linspace(0.5, 1.5, 999)
     hazard = optimize.brentq(lambda at: 1 - np.exp(-at * ends).mean() - share, 1e-3, 9)
     time, end = source.exponential(1 / (hazard * ratio**arm)), source.uniform(0.5, 1.5, len(arm))
-    return pd.DataFrame({"arm": arm, "days": np.minimum(time, end), "y": (time < end) * 1})
+    return pd.DataFrame({"arm": arm, "days": np.minimum(time, end), "y": (time < end).astype(int)})
 
 
 def _log_rank(study: pd.DataFrame) -> bool:

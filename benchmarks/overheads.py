@@ -19,7 +19,8 @@ def main() -> None:
         run = partial(sss.analyze, sss.load_table(f"example:{name}"))
         without, default = (seconds(partial(run, pilot_interval=wanted), 3) for wanted in (False, None))
         rows.append([name, f"{without:.2f} s", f"{default:.2f} s", f"{default / without:.2f}×"])
-        misses += [name] * (default > 2 * without)
+        if default > 2 * without:
+            misses.append(name)
     print_table(["Example", "No pilot interval", "Default", "Ratio"], rows)
     helping, importing = _python("-m", "sss_core", "--help"), _python("-c", "import sss_core.api")
     print(f"\nsss --help takes {helping:.2f} s, and importing the numerical core {importing:.2f} s.")

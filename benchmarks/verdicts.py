@@ -65,7 +65,9 @@ def false_traps(populations: str) -> list[str]:
                 notes = traps(frame.sample(rows, random_state=seed), "y")
             except DataError:
                 continue
-            runs, wrong = runs + 1, wrong + bool(notes)
+            runs += 1
+            if notes:
+                wrong += 1
             found.update((file.name.partition(".")[0], f"{note.code}: {note.fix}") for note in notes)
     print(f"{wrong} of {runs} samples of independent rows raised a trap ({wrong / runs:.1%}).")
     print_table(["Table", "Trap", "Samples"], [[*key, times] for key, times in found.items()])
@@ -88,7 +90,8 @@ def own_traps() -> list[str]:
                 {role: blank[column] for role, column in fix.items()} in [note.fix for note in hidden],
             ]
         )
-        misses += [] if holds else [name]
+        if not holds:
+            misses.append(name)
     print_table(["Table", "Its own trap alone", "Found with no names or order"], rows)
     return misses
 
@@ -134,7 +137,9 @@ def share_keeping(size: int, strength: float, logistic: bool, samples: int = 200
     def loss(eta: Any) -> float:
         return np.mean(np.logaddexp(0, eta) - chance * eta if logistic else (eta - truth) ** 2)
 
-    best, nothing = loss(truth - logistic), loss(special.logit(chance.mean()) if logistic else 0)
+    best, nothing = (
+        (loss(truth - 1), loss(special.logit(chance.mean()))) if logistic else (loss(truth), loss(0))
+    )
     for _ in range(samples):
         x, y, _ = _draw(size, strength, logistic, source)
         if logistic:
@@ -142,7 +147,8 @@ def share_keeping(size: int, strength: float, logistic: bool, samples: int = 200
         else:
             *slopes, intercept = np.linalg.lstsq(np.column_stack([x, np.ones(size)]), y)[0]
             eta = new @ slopes + intercept
-        kept += loss(eta) - best <= 0.1 * (nothing - best)
+        if loss(eta) - best <= 0.1 * (nothing - best):
+            kept += 1
     return kept / samples
 
 
@@ -158,7 +164,8 @@ def skill() -> list[str]:
         with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
             share = share_keeping(size, strength, logistic)
         rows.append([name, f"{size:,}", f"{share:.1%}"])
-        misses += [f"skill at {name}"] if abs(share - 0.8) > 0.05 else []
+        if abs(share - 0.8) > 0.05:
+            misses.append(f"skill at {name}")
     print_table(["Model", "skill's size", "Samples that keep 90% of the gain"], rows)
     return misses
 

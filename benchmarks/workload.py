@@ -101,7 +101,9 @@ def main() -> None:
             misses.append(family)
     print_table(["Family", "Sufficient", "Loop", "Ratio", "Target", "Share of the multiply rate"], rows)
     print(f"\nMatrix multiply: {multiply_rate / 1e9:.0f} GFLOP/s. Peak memory: {peak_gigabytes():.2f} GB.")
-    finish(misses + ["memory"] * (peak_gigabytes() >= 1))
+    if peak_gigabytes() >= 1:
+        misses.append("memory")
+    finish(misses)
 
 
 if __name__ == "__main__":

@@ -32,10 +32,8 @@ def _true_score(scores: dict[int, list[float]], size: int, share: float = 0.5) -
 def _by_line(result: sss.Result, rows: int) -> float:
     """A straight line through log error against log size, over the last fourfold stretch measured."""
     assert result.goal.observed is not None
-    size, loss = (
-        np.array(result.goal.observed.size),
-        np.maximum(1 - np.array(result.goal.observed.value), 1e-9),
-    )
+    size = np.array(result.goal.observed.size)
+    loss = np.maximum(1 - np.array(result.goal.observed.value), 1e-9)
     used = size >= size[-1] / 4.1
     now, later = np.exp(
         np.polyval(np.polyfit(np.log(size[used]), np.log(loss[used]), 1), np.log([result.rows, rows]))

@@ -46,10 +46,8 @@ def true_scores(group: str, name: str) -> dict[str, dict[int, Floats]]:
 
 
 def forecasts(group: str, name: str, rows: int, turn: int) -> list[Row] | None:
-    truths, pilot = (
-        ledger.saved("goals", true_scores, group, name),
-        populations(group)[name].pilot(rows, turn),
-    )
+    truths = ledger.saved("goals", true_scores, group, name)
+    pilot = populations(group)[name].pilot(rows, turn)
     try:
         design = pilot.design()
     except sss.SufficientError:

@@ -74,11 +74,11 @@ def _other_tables() -> Iterator[Population]:
 
     wine = _file("uci/186/data.csv").drop(columns="color")
     yield _real("wine_score", wine, "quality", "gaussian")
-    yield _real("wine_good", wine.assign(quality=(wine["quality"] >= 6) * 1), "quality", "binomial")
+    yield _real("wine_good", wine.assign(quality=(wine["quality"] >= 6).astype(int)), "quality", "binomial")
     yield _real("abalone", _file("uci/1/data.csv"), "Rings", "gaussian")
     yield _real("randhie", sss.load_table("example:randhie").frame, "mdvis", "poisson")
     fair = datasets.fair.load_pandas().data
-    yield _real("fair_affairs", fair.assign(affairs=(fair["affairs"] > 0) * 1), "affairs", "binomial")
+    yield _real("fair_affairs", fair.assign(affairs=(fair["affairs"] > 0).astype(int)), "affairs", "binomial")
     children = fair.assign(children=fair["children"].round()).drop(columns="affairs")
     yield _real("fair_children", children, "children", "poisson")
     for name, time, event in (("rotterdam", "dtime", "death"), ("nwtco", "edrel", "rel")):

@@ -50,10 +50,8 @@ def _by_line(result: sss.Result, level: float) -> float:
 
 
 def forecasts(group: str, name: str, rows: int, turn: int) -> list[Row] | None:
-    truths, pilot = (
-        ledger.saved("sizes", true_curves, group, name),
-        populations(group)[name].pilot(rows, turn),
-    )
+    truths = ledger.saved("sizes", true_curves, group, name)
+    pilot = populations(group)[name].pilot(rows, turn)
     try:
         study = sss.analyze(pilot.frame, **pilot.settings, explore_to=20 * rows, seed=turn, jobs=1)
     except sss.SufficientError:

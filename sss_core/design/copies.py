@@ -29,7 +29,8 @@ def copies(design: Design, *, with_target: bool = True) -> Integers | None:
     if len(np.unique((design.x * np.sqrt(np.arange(2, design.x.shape[1] + 2))).sum(axis=1))) == len(design.x):
         return None
     columns = [pd.factorize(features[name])[0] + 1 for name in features]
-    columns += [pd.factorize(design.y)[0]] if with_target else []
+    if with_target:
+        columns.append(pd.factorize(design.y)[0])
     groups, source = _groups(columns), np.random.default_rng(0)
     if not (repeats := len(groups) - 1 - groups.max()):
         return None

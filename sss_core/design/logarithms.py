@@ -41,7 +41,8 @@ def with_logarithms(selection: Selection, names: Sequence[str], *, target_is_num
                 f"logarithms: '{name}' is not modelled as a continuous number, so it has no logarithm. Leave "
                 "it out of the logarithms."
             )
-        signed += [name] if (column <= 0).any() else []
+        if (column <= 0).any():
+            signed.append(name)
         values = pd.Series(logarithm(column.to_numpy(float)), column.index, name=name)
         if column is target:
             target = values

@@ -41,7 +41,7 @@ def _amounts(column: pd.Series, role: str, remedy: str, *, whole: bool = False) 
         _refuse(column % 1 > 0, f"The {role} '{column.name}' is not a whole number", remedy)
 
 
-def _no_rows(column: pd.Series, target: pd.Series) -> pd.Series:
+def _no_rows(column: pd.Series) -> pd.Series:
     return pd.Series(False, column.index)
 
 
@@ -52,12 +52,14 @@ def _cluster(cluster: pd.Series, target: pd.Series) -> pd.Series:
             f"The cluster '{cluster.name}' has too many digits to be told apart as a number",
             "Set its type to category.",
         )
-    return _no_rows(cluster, target)
+    return _no_rows(cluster)
 
 
 def _time(time: pd.Series, target: pd.Series) -> pd.Series:
     _amounts(time, "time", "Give each row's length of follow-up, such as the days from entry to exit.")
-    for level in target.dropna().unique() if target.nunique() <= _MOST_OUTCOMES else ():
+    if target.nunique() > _MOST_OUTCOMES:
+        return _no_rows(time)
+    for level in target.dropna().unique():
         if time[target == level].isna().mean() > 0.5:
             _refuse(
                 time.isna() & (target == level),
@@ -65,7 +67,7 @@ def _time(time: pd.Series, target: pd.Series) -> pd.Series:
                 "Dropping them would misstate the share with the event. Every row needs its length of "
                 "follow-up: to the event, or else to when it was last seen.",
             )
-    return _no_rows(time, target)
+    return _no_rows(time)
 
 
 def _exposure(exposure: pd.Series, target: pd.Series) -> pd.Series:

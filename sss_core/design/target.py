@@ -71,8 +71,10 @@ def encode_target(
         )
     if "time" in selection.roles:
         return _events(chosen, target, selection.roles["time"], event, reference)
-    encoded = _successes(chosen, target, selection.roles["trials"]) if "trials" in selection.roles else None
-    encoded = encoded or _plain(chosen, target, event, reference, most_classes)
+    if "trials" in selection.roles:
+        encoded = _successes(chosen, target, selection.roles["trials"])
+    else:
+        encoded = _plain(chosen, target, event, reference, most_classes)
     if (event is not None and encoded.event is None) or (reference is not None and not _has_levels(encoded)):
         raise SettingError(
             f"The target '{target.name}' has no level to be the {'reference' if event is None else 'event'}: "
@@ -141,7 +143,8 @@ def _classes(
         event = _named_event(target, labels, event, reference) or labels[1]
         note = Note("event", f"The model predicts the chance that '{name}' is '{event}'.")
         classes = (labels[1 - labels.index(event)], event)
-        return Target(choose_family(target), (codes == labels.index(event)) * 1.0, classes, event, (note,))
+        y = (codes == labels.index(event)).astype(float)
+        return Target(choose_family(target), y, classes, event, (note,))
     first = (
         int(np.bincount(codes).argmax()) if reference is None else labels.index(find_level(reference, target))
     )

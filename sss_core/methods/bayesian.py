@@ -90,10 +90,8 @@ def _plan_utility(context: Context) -> Criterion:
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         losses = replicates.at_shown("utility")
-        value, se = (
-            -losses.mean(axis=0) - cost * curve.size,
-            losses.std(axis=0, ddof=1) / np.sqrt(len(losses)),
-        )
+        value = -losses.mean(axis=0) - cost * curve.size
+        se = losses.std(axis=0, ddof=1) / np.sqrt(len(losses))
         return replace(curve, value=value, se=se, marginal=curve.value), Facts()
 
     return Criterion(

@@ -26,9 +26,8 @@ def distribution(weights: Floats, x: Floats, digits: int = 4) -> tuple[Floats, F
     slope = 2 * np.pi * wave[:, None] * (scaled / real)
     size = np.log(real).sum(axis=2) / 2 + np.log(1 + slope * slope).sum(axis=2) / 4
     transform = np.exp(-size - 0.5j * np.arctan(slope).sum(axis=2))
-    return (transform / (damping / 2 + 1j * np.pi * wave)).real.dot(shares).clip(
-        0, 1
-    ), transform.real @ shares
+    mass = (transform / (damping / 2 + 1j * np.pi * wave)).real.dot(shares)
+    return mass.clip(0, 1), transform.real @ shares
 
 
 def mass_within(variances: Floats, radius: float) -> Floats:

@@ -94,6 +94,9 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
             early, late = map(level, new.ends(np.quantile(losses, assurance, axis=0), curve.size, assurance))
             curve = replace(curve, pilot_early=early, pilot_late=late)
         spread = np.abs(level(unlucky) - level(lucky)) / 2.56
+        gains = None
+        if not context.design.is_population:
+            gains = _gains(context, metric, curve.size, typical, spread, new)
         return replace(curve, limit=ceiling), Goal(
             metric=metric.name,
             specificity=metric.specificity,
@@ -104,9 +107,7 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
             typical=level(typical).tolist(),
             lucky=level(lucky).tolist(),
             unlucky=level(unlucky).tolist(),
-            gains=None
-            if context.design.is_population
-            else _gains(context, metric, curve.size, typical, spread, new),
+            gains=gains,
             **known,
         )
 

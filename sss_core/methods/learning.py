@@ -127,7 +127,9 @@ class Learning:
             used = slice(min(start, max(stop - FEWEST_SIZES, 0)), stop)
             size = self.size[used]
             laws.append(
-                fit_power_law(size, values[:, used], 1.0 * size, rates=LEARNING_RATES, free_floor=True)
+                fit_power_law(
+                    size, values[:, used], size.astype(float), rates=LEARNING_RATES, free_floor=True
+                )
             )
             centres.append(np.log(size).mean())
         return Joined(laws, np.array(centres))

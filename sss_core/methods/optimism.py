@@ -34,7 +34,8 @@ def doubt_of(design: Design, metric: Metric, loss: float, error: float) -> float
     # Where a few rows are all right, no resample shows that the next may be wrong.
     counts = np.bincount(design.y.astype(int), design.copies)
     scored = counts.sum() if metric.loss in ("error-rate", "brier") else counts[counts > 0].min()
-    scored = design.y.sum() if "time" in design.roles else scored
+    if "time" in design.roles:
+        scored = design.y.sum()
     return float(np.hypot(error / 2 / np.sqrt(max(loss * (1 - loss), 1e-4)), _FEW_ROWS / max(scored, 2)))
 
 

@@ -27,9 +27,8 @@ class Outlook:
         """The doubt about the pilot's level and that about the trend add in squares."""
         one = self.curve
         if self.metric.loss == SLOPE:  # Its loss has no bound on either side.
-            return loss - np.hypot(loss - better, one.level_error), loss + np.hypot(
-                worse - loss, one.level_error
-            )
+            down, up = np.hypot(loss - better, one.level_error), np.hypot(worse - loss, one.level_error)
+            return loss - down, loss + up
         doubt = doubt_of(one.context.design, self.metric, float(one.plain(LOSS)[-1]), one.level_error)
         return ends_around(self.metric, loss, doubt, better, worse)
 

@@ -167,7 +167,7 @@ def power_at(test: LargeSamplePower, size: Floats) -> Floats:
         return 1 - special.chndtr(special.chdtri(tested, test.effective_alpha), tested, noncentrality)
     left = test.units.degrees_each * (size / test.units.rows_each - test.units.spent) - tested + 1
     usable, left = size >= test.fewest_rows, np.clip(left, 0.5, 1e7)
-    return usable * exact_power(tested, left, noncentrality, test.alpha, bool(test.direction))
+    return np.where(usable, exact_power(tested, left, noncentrality, test.alpha, bool(test.direction)), 0.0)
 
 
 def solve(details: Details, power: float) -> int | None:
@@ -207,7 +207,7 @@ class Theory:
 
     def sizes(self, hypothesis: Hypothesis) -> list[float]:
         test = self.test(hypothesis)
-        return [solve(test, power) or math.nan if power > test.alpha else math.nan for power in POWERS]
+        return [(solve(test, power) or math.nan) if power > test.alpha else math.nan for power in POWERS]
 
     def with_rows(self, power: Callable[[Hypothesis, int], float]) -> tuple[Hypothesis, dict[str, Any]]:
         """The hypothesis to plan for, and the facts that ``test.rows`` asks for. ``power`` is at a size."""

@@ -68,7 +68,8 @@ def gain(context: Context) -> Gain:
     """A fit beats the population's best on its own rows by Σλ/m, and so does the intercept's."""
     glm, design = context.glm, context.design
     if design.is_population:
-        return Gain(*[glm.explained * shows_signal(glm)] * 3)
+        known = glm.explained if shows_signal(glm) else 0.0
+        return Gain(known, known, known)
     excess = context.outer.excess
     # Residuals are smaller than errors, and those of a separated level are zero.
     total = excess.total[0] * design.units.rows / max(design.units.rows - design.x.shape[1], 1)

@@ -44,11 +44,9 @@ class RobustPilot:
 
     @cached_property
     def found(self) -> Sandwich:
-        glm, places, found = (
-            self.hypothesis.subject.glm,
-            self.hypothesis.places,
-            self.hypothesis.subject.sandwich,
-        )
+        glm = self.hypothesis.subject.glm
+        places = self.hypothesis.places
+        found = self.hypothesis.subject.sandwich
         floor = 1e-12 * found.model.max() * glm.dispersion
         if (
             not found.estimable[0]

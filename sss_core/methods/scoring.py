@@ -110,10 +110,8 @@ def glm_scores(context: Context, measured: Curve | None) -> Scores:
         geometric(min(3 * columns, rows), max(limits.SIZE, design.rows), _POINTS), [design.rows]
     )
     losses = found.apparent + short * _relative_excess(size, rows, columns, measured)
-    typical, here = (
-        metric.from_loss(found.on_new_rows(losses, size), design),
-        np.searchsorted(size, design.rows),
-    )
+    typical = metric.from_loss(found.on_new_rows(losses, size), design)
+    here = np.searchsorted(size, design.rows)
     now_ends = np.array(found.ends_on_new_rows(losses, size, reach_of_excess(context)))[:, here]
     top = float(metric.from_loss(np.array(found.best), design))
     low, high = sorted(metric.from_loss(found.best_ends(), design).tolist())

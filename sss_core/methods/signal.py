@@ -33,10 +33,8 @@ def _by_row(glm: GLM) -> float:
 def _by_unit(glm: GLM) -> float:
     """Hotelling's test that the units' scores for the slopes, net of the intercept's, have mean zero."""
     null, objective = glm.intercept_alone, glm.objective(glm.whole)
-    scores, hessian = (
-        unit_scores(glm, objective, null)[0][0],
-        objective.hessian(objective.mean(objective.linear(null)))[0],
-    )
+    scores = unit_scores(glm, objective, null)[0][0]
+    hessian = objective.hessian(objective.mean(objective.linear(null)))[0]
     slopes = glm.design.places(glm.design.slopes)
     rest = np.setdiff1d(np.arange(null.size), slopes)
     net = scores[:, slopes] - scores[:, rest] @ np.linalg.solve(

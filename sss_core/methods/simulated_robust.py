@@ -26,7 +26,9 @@ def _merged(design: Design) -> Design:
     """With a cluster's rows that the model cannot tell apart as one, which changes no fit and no score."""
     if design.structure != {"cluster"} or design.units.of_row is None:
         return design
-    keys = np.column_stack([design.units.of_row, design.x, design.y * bool(design.classes)])
+    keys = np.column_stack([design.units.of_row, design.x])
+    if design.classes:
+        keys = np.column_stack([keys, design.y])
     _, first, which, copies = np.unique(
         keys, axis=0, return_index=True, return_inverse=True, return_counts=True
     )
@@ -86,6 +88,5 @@ class RobustStudies(Studies):
                 )[0]
                 difference = fit.reshape(studies, -1)[:, hypothesis.places] - null
                 chance = sandwich(glm, objective, fit, hypothesis.places).p_values(difference)
-                yield (
-                    (chance < (2 * self.alpha if side else self.alpha)) * (side * difference[:, 0] >= 0) * 1.0
-                )
+                passes = chance < (2 * self.alpha if side else self.alpha)
+                yield (passes & (side * difference[:, 0] >= 0)).astype(float)

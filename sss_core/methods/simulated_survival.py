@@ -55,7 +55,7 @@ class SurvivalStudies(Studies):
         time = -np.log1p(-luck) * np.exp(-glm.linear(self.truth)[0, 0, rows] - self.hypothesis.log_hazard)
         order = np.argsort(-np.minimum(time, end), axis=1)
         rows, time, end = (np.take_along_axis(part, order, axis=1) for part in (rows, time, end))
-        samples, events = Listed(self._basis, rows), (time < end) * 1.0
+        samples, events = Listed(self._basis, rows), (time < end).astype(float)
         follow_up = FollowUp(np.minimum(time, end), events, samples.entries[1])
         return PartialLikelihood(
             glm.family, samples, samples.project(events[:, None]), glm.penalty, follow_up=follow_up

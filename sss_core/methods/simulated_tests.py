@@ -120,10 +120,8 @@ class Studies:
         family = self.hypothesis.glm.family
         if family.classifies and (drawn := streams.with_classes(self._basis, low, size, self._mean)):
             return drawn
-        rows, source = (
-            streams.between(self._basis, low, size),
-            generator(self.seed, "outcomes", streams.block, size),
-        )
+        rows = streams.between(self._basis, low, size)
+        source = generator(self.seed, "outcomes", streams.block, size)
         expected = rows.pick(self._mean)
         return rows, family.draw(expected, rows.weigh(np.ones_like(expected[:, :1])), source)
 
@@ -240,4 +238,5 @@ class LinearStudies(Studies):
         tested, residual = independent[:, others:].sum(axis=1), size - independent.sum(axis=1)
         possible = (tested > 0) & (residual > 0)
         tested, residual = np.maximum(tested, 1), np.maximum(residual, 1)
-        return possible * exact_power(tested, residual, noncentrality, self.alpha, bool(hypothesis.side))
+        power = exact_power(tested, residual, noncentrality, self.alpha, bool(hypothesis.side))
+        return np.where(possible, power, 0.0)

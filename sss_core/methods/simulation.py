@@ -45,11 +45,8 @@ def _power_curve(context: Context, studies: Studies, sizes: list[int], goal: flo
         return _whole(studies, more[more > last])
 
     # Most curves need one step more, and a new round would draw every study again from its first row.
-    sizes = (
-        sizes
-        if context.settings.sizes or studies.test != "likelihood-ratio"
-        else [*sizes, *further(sizes[-1])]
-    )
+    if studies.test == "likelihood-ratio" and not context.settings.sizes:
+        sizes = [*sizes, *further(sizes[-1])]
     with context.workers.open(studies, name="Simulating studies") as crew:
         while True:
             replicates.extend(sizes, crew.round(sizes))

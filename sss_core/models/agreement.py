@@ -23,10 +23,8 @@ def agreement_within(values: Floats, groups: Integers, *, rough: bool = False) -
     within = ((values - means[groups]) ** 2).sum(axis=0) / (rows - len(sizes)) + 1e-12
     between, degrees = sizes @ (means - values.mean(axis=0)) ** 2 / (len(sizes) - 1), len(sizes) - 1.0
     if rough:
-        between, degrees = (
-            (np.diff(means, axis=0) ** 2 / (1 / sizes[1:] + 1 / sizes[:-1])[:, None]).mean(axis=0),
-            degrees / 1.5,
-        )
+        between = (np.diff(means, axis=0) ** 2 / (1 / sizes[1:] + 1 / sizes[:-1])[:, None]).mean(axis=0)
+        degrees = degrees / 1.5
     ratio, usual = float((between / within).max()), (rows - sizes @ sizes / rows) / (len(sizes) - 1)
     chance = float(special.fdtrc(degrees, rows - len(sizes), ratio)) * values.shape[1]
     return Agreement((ratio - 1) / (ratio - 1 + usual), chance)

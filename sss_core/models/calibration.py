@@ -33,7 +33,8 @@ def _regress(
         lever = (x - centre) / ((mass * (x - centre) ** 2).sum(axis=1, keepdims=True) + 1e-9)
         residual = (y - mean[:, 0]) * weights
         if firth:
-            residual += mass * (1 / total + lever * (x - centre)) * (0.5 - mean[:, 0] * family.classifies)
+            pull = 0.5 - mean[:, 0] if family.classifies else 0.5
+            residual += mass * (1 / total + lever * (x - centre)) * pull
         turn = (residual * lever).sum(axis=1, keepdims=True)
         lift = residual.sum(axis=1, keepdims=True) / total - centre * turn
         move = np.hypot(turn, lift)
@@ -42,7 +43,7 @@ def _regress(
         if (move <= _SETTLED * (1e-3 + np.abs(rise))).all():
             break
     # A model that gives every row the same prediction has no slope, and is scored as having learnt nothing.
-    scale = (spread > 1e-9) / np.maximum(spread, 1e-9)
+    scale = np.where(spread > 1e-9, 1 / np.maximum(spread, 1e-9), 0.0)
     return (rise * scale)[:, 0], (residual * lever - turn / x.shape[1]) * x.shape[1] * scale
 
 

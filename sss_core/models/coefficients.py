@@ -24,9 +24,8 @@ def _by_cluster(glm: GLM, estimate: Floats) -> tuple[Floats, Floats]:
     )
     error, degrees = error * glm.design.y_scale, np.reshape([one.degrees[0] for one in found], estimate.shape)
     reach = special.stdtrit(degrees, 0.975) * error
-    return np.stack([estimate - reach, estimate + reach], axis=2), 2 * special.stdtr(
-        degrees, -np.abs(estimate) / error
-    )
+    ends = np.stack([estimate - reach, estimate + reach], axis=2)
+    return ends, 2 * special.stdtr(degrees, -np.abs(estimate) / error)
 
 
 def coefficient_table(design: Design) -> pd.DataFrame:

@@ -18,7 +18,7 @@ def strided(lines: Floats, fits: int, entries: int, dtype: type = float) -> tupl
     """One line for each sample or one for all, and the stride from one sample's to the next."""
     if lines.shape not in ((1, entries), (fits, entries)):
         raise ValueError(f"{fits} samples of {entries} entries cannot have the shape {lines.shape}.")
-    return np.ascontiguousarray(lines, dtype), entries * (len(lines) > 1)
+    return np.ascontiguousarray(lines, dtype), entries if len(lines) > 1 else 0
 
 
 def growth_of(stages: Sequence[Samples], fits: int | None = None) -> layout.Growth:

@@ -54,4 +54,4 @@ def concordance(risk: Floats, time: Floats, event: Flags, counts: Floats | None 
 
 def area_under_curve(scores: Floats, positive: Flags, counts: Floats | None = None) -> Floats:
     """The same for two classes: the positive rows have their event at once, and the others never."""
-    return _concordance(scores, 2 - positive, counts)
+    return _concordance(scores, np.where(positive, 1, 2), counts)

@@ -198,10 +198,8 @@ class CoxModel(GLM):
 
     def calibration_slope(self, coefficients: Floats, counts: Floats) -> Floats:
         """By Newton's method from zero, in steps that move η by no more than its own spread."""
-        eta, follow_up = (
-            self.linear(coefficients)[:, 0],
-            self.objective(Counted(self.basis, counts)).follow_up,
-        )
+        eta = self.linear(coefficients)[:, 0]
+        follow_up = self.objective(Counted(self.basis, counts)).follow_up
         spread = np.maximum(eta.std(axis=1, keepdims=True), 1e-9)
         x, rise = eta / spread, np.zeros_like(spread)
         for _ in range(_SLOPE_STEPS):

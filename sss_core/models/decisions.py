@@ -43,7 +43,7 @@ def f1_shortfall(predicted: Floats, y: Floats, weights: Floats | None = None) ->
     named = predicted.argmax(axis=1)
     shares, codes = _shares(weights, named.shape), [1] if predicted.shape[1] == 2 else np.unique(y)
     scores = (
-        _ratio(2.0 * ((named == code) & (y == code)), 1.0 * (named == code) + (y == code), shares)
+        _ratio(2.0 * ((named == code) & (y == code)), (named == code).astype(float) + (y == code), shares)
         for code in codes
     )
     return 1 - np.mean(list(scores), axis=0)

@@ -93,7 +93,7 @@ LOSSES = {
         _loss("mse", "mean squared error", lambda mean, y: (mean[:, 0] - y) ** 2),
         _loss("mae", "mean absolute error", lambda mean, y: np.abs(mean[:, 0] - y)),
         _loss("brier", "Brier score", _brier),
-        _loss("error-rate", "share misclassified", lambda p, y: (p.argmax(axis=1) != y) * 1.0),
+        _loss("error-rate", "share misclassified", lambda p, y: (p.argmax(axis=1) != y).astype(float)),
         _loss("auc", "1 − AUC", auc_rows),
         _loss("c-index", "1 − concordance"),
     )

@@ -40,7 +40,7 @@ def _working_space(
         **dict.fromkeys(["origins", "rows", "weights", "rough_weights"], pitch),
         **dict.fromkeys(["offsets", "eta", "move", "responses", "outcomes", "residuals"], outputs * pitch),
         **dict.fromkeys(["hessian", "factored"], span * span + LANES),
-        "panels": model.rough * pitch * model.columns // 2,
+        "panels": pitch * model.columns // 2 if model.rough else 0,
         "rough_sums": width * LANES,
         "square": width * width,
         "centres": (CENTRES + 1) * width,
@@ -78,10 +78,8 @@ class Problem:
 
     def _model(self, stages: Sequence[Samples], outputs: int, tolerance: float, gap: float) -> layout.Model:
         basis, penalty = stages[0].basis, self.penalty
-        size, held = (
-            outputs * basis.columns,
-            min(sum(stage.entries[0].shape[1] for stage in stages), basis.rows),
-        )
+        size = outputs * basis.columns
+        held = min(sum(stage.entries[0].shape[1] for stage in stages), basis.rows)
         if penalty.shape != (size, size):
             raise ValueError(f"A penalty of the shape {penalty.shape} does not fit {size} coefficients.")
         rough = (

@@ -43,11 +43,9 @@ class Grouping:
         weights = samples.weigh(np.ones(rows.shape))[:, 0]
         if units.of_row is None:
             return cls(weights)
-        rows, fits, held = (
-            np.broadcast_to(rows[:, 0], weights.shape),
-            np.arange(len(weights))[:, None],
-            weights > 0,
-        )
+        rows = np.broadcast_to(rows[:, 0], weights.shape)
+        fits = np.arange(len(weights))[:, None]
+        held = weights > 0
         copies = held * (1.0 if units.copies is None else units.copies[rows])
         present = np.zeros((len(weights), units.count), bool)
         present[np.nonzero(held)[0], units.of_row[rows[held]]] = True
@@ -87,9 +85,8 @@ def matrix_power(matrices: Floats, power: float) -> Floats:
 def unit_scores(glm: GLM, objective: Objective, coefficients: Floats) -> tuple[Floats, Grouping]:
     """Each unit's score (fits, units, parameters)."""
     grouping = Grouping.of(objective.samples, glm.design.units)
-    return grouping.total(
-        objective.scores(objective.mean(objective.linear(coefficients)), glm.response)
-    ), grouping
+    scores = objective.scores(objective.mean(objective.linear(coefficients)), glm.response)
+    return grouping.total(scores), grouping
 
 
 @dataclass(frozen=True)

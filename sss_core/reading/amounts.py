@@ -192,10 +192,8 @@ class _Cells:
 
     def describe(self, read: Amounts, written: list[Written | None], decimal: str) -> None:
         numbers = list(filter(None, written))
-        digits, units = (
-            "".join(one.digits for one in numbers),
-            {one.unit.casefold() for one in numbers} - {""},
-        )
+        digits = "".join(one.digits for one in numbers)
+        units = {one.unit.casefold() for one in numbers} - {""}
         findings = {
             "per-cent": "%" in units,
             "units-in-cells": units - {"%"},
@@ -278,7 +276,9 @@ def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amou
     if marked.any():  # Beside 12%, a bare 15 is a percentage without its sign, and a bare 0.15 is a fraction.
         bare = ~marked & ~np.isin(values, suspected_codes(values))
         values[marked | (bare & (np.abs(values[bare]) > 1).any())] /= 100
-    read.notes += [] if forced else code_warnings(name, text, values)
+    if not forced:
+        read.notes += code_warnings(name, text, values)
     cells.describe(read, written, decimal)
-    read.notes += [cells.strays(stray)] if stray.any() else []
+    if stray.any():
+        read.notes.append(cells.strays(stray))
     return read

@@ -63,10 +63,8 @@ def clean(
     samples = [column.astype(str).unique() for column in texts]
     usual = decimal_evidence(take_apart(str(cell)) for cells in samples for cell in cells[:30])
     uses_na = any("NA" in cells and any(map(looks_numeric, cells[:30])) for cells in samples)
-    cleaner, gaps = (
-        _Cleaner(Marks(decimal, usual, separator), uses_na, exact),
-        by_column(listed(na_values), list(frame)),
-    )
+    cleaner = _Cleaner(Marks(decimal, usual, separator), uses_na, exact)
+    gaps = by_column(listed(na_values), list(frame))
     columns = {name: cleaner.column(name, frame[name], chosen.get(name), gaps[name]) for name in frame}
     notes = [Note(code, _FINDINGS[code].format(listing(names))) for code, names in cleaner.found.items()]
     if cleaner.merged:

@@ -43,7 +43,7 @@ def read_delimited(
     if separator is None and mark != ",":
         notes.append(Note("separator", f"Cells are separated by: {name}."))
     joined: list[int] = []
-    grid = build_grid(islice(_records(lines(), mark, joined, keep_all), bool(declared), None))
+    grid = build_grid(islice(_records(lines(), mark, joined, keep_all), 1 if declared else 0, None))
     if joined and not keep_all:
         message = (
             f"In {count(len(joined), 'place')}, from line {joined[0]:,}, a quotation mark joins lines that "
@@ -110,14 +110,14 @@ def _merit(sample: list[str], mark: str) -> tuple[int, float]:
         pass  # The sample may end inside a cell; a real fault is reported when the whole file is read.
     widths = Counter(len(cells) for cells in rows if len(cells) > 1)
     if not widths:
-        return 0, float(mark == ",")
+        return 0, 1.0 if mark == "," else 0.0
     width, agreeing = widths.most_common(1)[0]
     cells = [cell for row in rows[-30:] for cell in row[:200] if cell.strip()]
     numeric = sum(map(looks_numeric, cells)) / max(len(cells), 1)
-    if mark == " " and (
-        agreeing < 0.8 * len(rows) - (len(rows[0]) == width - 1 > 1)
-        or any(cell[-1] in ",;" for cell in cells[-width:])
-    ):
+    fewest = 0.8 * len(rows)
+    if len(rows[0]) == width - 1 > 1:  # A header with no name for the row names.
+        fewest -= 1
+    if mark == " " and (agreeing < fewest or any(cell[-1] in ",;" for cell in cells[-width:])):
         return 0, 0.0
     # A header may lack the first cell, a data line may be short: near misses still speak for a separator.
     return 2 * agreeing + widths[width - 1] + widths[width + 1], numeric

@@ -51,10 +51,8 @@ def _xlsx_extent(part: IO[bytes]) -> Extent:
         letters.update(column for column, _ in cells)
         extent.formulas += chunk.count(b"</f>")
         extent.has_results = extent.has_results or bool(re.search(rb"</f>\s*<v>(?!0?<)", chunk))
-        extent.rows, extent.cells = (
-            max([extent.rows, *(int(row) for _, row in cells[-1:])]),
-            extent.cells + len(cells),
-        )
+        extent.rows = max([extent.rows, *(int(row) for _, row in cells[-1:])])
+        extent.cells = extent.cells + len(cells)
     widest = max(letters, key=lambda column: (len(column), column))
     extent.columns = sum((code - 64) * 26**place for place, code in enumerate(widest[::-1]))
     return extent
@@ -126,7 +124,8 @@ def emptied(content: bytes, sheets: Collection[Extent]) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(output, "w") as copy:
         for name in {"mimetype", "META-INF/manifest.xml", _ODS_PART} & set(archive.namelist()):
             part = archive.read(name)
-            for start, stop in spans if name == _ODS_PART else ():
-                part = part[:start] + part[stop:]
+            if name == _ODS_PART:
+                for start, stop in spans:
+                    part = part[:start] + part[stop:]
             copy.writestr(name, part)
     return output.getvalue()

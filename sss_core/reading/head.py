@@ -59,7 +59,10 @@ class Head:
             below = [] if column in self.numeric or is_missing(cell) else self._below(row, column)
             # A ticked box may hold its own column's name.
             if 1 < len(set(below)) <= len(below) / _ROWS_PER_LEVEL:
-                strange, usual = strange + (cell not in below), usual + (cell in below)
+                if cell in below:
+                    usual += 1
+                else:
+                    strange += 1
         return strange, usual
 
     def _fits_its_text(self, row: int) -> tuple[int, int]:
@@ -70,7 +73,10 @@ class Head:
                 set() if column in self.numeric or not cell else set(map(_shape, self._below(row, column)))
             )
             if len(shapes) == 1 and "0" in min(shapes):
-                strange, usual = strange + (_shape(cell) not in shapes), usual + (_shape(cell) in shapes)
+                if _shape(cell) in shapes:
+                    usual += 1
+                else:
+                    strange += 1
         return strange, usual
 
     def _stands_apart(self, row: int, column: int) -> bool:

@@ -102,9 +102,8 @@ def labelled(content: bytes, most: dict[str, int], kind: str, encoding: str | No
     _check(about.number_rows or 0, about.number_columns, most)
     # Some formats do not say how many rows they hold.
     limit = min(most["cells"], most["bytes"] // 8) // max(about.number_columns, 1) + 1
-    columns, about = read(
-        io.BytesIO(content), row_limit=limit, **how, **{"user_missing": True} if kind == "sav" else {}
-    )
+    own = {"user_missing": True} if kind == "sav" else {}
+    columns, about = read(io.BytesIO(content), row_limit=limit, **how, **own)
     _check(max(map(len, columns.values()), default=0), len(columns), most)
     return {"columns": columns, "labels": about.variable_value_labels, "missing": about.missing_ranges}
 

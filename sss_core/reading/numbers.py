@@ -25,7 +25,10 @@ MAGNITUDES = {
     **dict.fromkeys(("m", "mm", "mn", "mln", "mio", "mio.", "million", "millions"), 6),
     **dict.fromkeys(("b", "bn", "mrd", "mrd.", "billion", "billions"), 9),
     **dict.fromkeys(("t", "tn", "trillion"), 12),
-    **{"lakh": 5, "lakhs": 5, "cr": 7, "crore": 7, "crores": 7, "万": 4, "亿": 8, "億": 8},
+    **dict.fromkeys(("lakh", "lakhs"), 5),
+    **dict.fromkeys(("cr", "crore", "crores"), 7),
+    "万": 4,
+    **dict.fromkeys(("亿", "億"), 8),
 }
 """The power of ten that a word after a number may stand for."""
 _SCALED_MONEY = re.compile(rf"(?i:({'|'.join(map(re.escape, MAGNITUDES))}))\s?({_CURRENCY})")

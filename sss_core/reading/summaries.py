@@ -198,7 +198,7 @@ class _Body:
             groups = [data[int(np.searchsorted(data, other)) : place] for other in before[::-1]] + [
                 data[:place]
             ]
-            below = np.searchsorted(data, [*named[turn + 1 : turn + 2], len(self.cells)][0])
+            below = np.searchsorted(data, named[turn + 1] if turn + 1 < len(named) else len(self.cells))
             groups += [data[place:below], data]
             # In coarse columns, a few rows' mean or median is some other row's value by luck.
             fewest = 1 if re.search(_SAYS_TOTAL, label) or self._is_fine(row) else _FEWEST_ADDED

@@ -100,10 +100,8 @@ class Streams:
             bounds = np.ascontiguousarray(
                 np.rint(np.cumsum(chances.reshape(-1, self.rows), axis=0) * 2**32), np.int64
             )
-            tallies, seed = (
-                np.zeros((self.replicates, len(bounds) + 1, self.rows)),
-                int(source.integers(2**63)),
-            )
+            tallies = np.zeros((self.replicates, len(bounds) + 1, self.rows))
+            seed = int(source.integers(2**63))
             run(
                 Classes(
                     tallies,

@@ -54,7 +54,8 @@ def squared_loss(design: Design) -> str:
 
 def _agreement(predicted: Floats, y: Floats) -> Floats:
     """Each row's part of the covariance of the predictions with the outcomes."""
-    outcomes = y[None] if predicted.shape[1] == 1 else (y == np.arange(predicted.shape[1])[:, None]) * 1.0
+    outputs = predicted.shape[1]
+    outcomes = y[None] if outputs == 1 else (y == np.arange(outputs)[:, None]).astype(float)
     centred = predicted - predicted.mean(axis=2, keepdims=True)
     return (centred * (outcomes - outcomes.mean(axis=1, keepdims=True))).sum(axis=1)
 
@@ -142,11 +143,9 @@ class Holdout:
             if name == DISAGREEMENT:
                 apart = predicted - (predicted if partner is None else partner)
                 return (apart**2).sum(axis=1) / (4 if len(design.classes) == 2 else 2)
-            return (
-                _agreement(predicted, y)
-                if name == AGREEMENT
-                else loss_rows(name, design.family, predicted, y)
-            )
+            if name == AGREEMENT:
+                return _agreement(predicted, y)
+            return loss_rows(name, design.family, predicted, y)
 
         return [parts(name)[0] for name in self.losses]
 
@@ -227,10 +226,8 @@ class Holdout:
         units, scale = rows, 1.0
         if self.units.of_row is not None:
             units, places = np.unique(self.units.of_row[rows], return_inverse=True)
-            values, scale = (
-                np.array([np.bincount(places, one - one.mean()) for one in values]),
-                len(units) / len(rows),
-            )
+            values = np.array([np.bincount(places, one - one.mean()) for one in values])
+            scale = len(units) / len(rows)
         strata = self._strata[units]
         groups = [values[:, strata == stratum] for stratum in np.unique(strata)]
         squares = np.sum([group.shape[1] * group.var(axis=1) for group in groups], axis=0)
@@ -245,7 +242,8 @@ class Holdout:
                 try:
                     if not (predicted := (self.kept or {}).get((block, size))):
                         predicted = self._predictions(order, size, 2 * block + self.seed % 2**31, pulse)
-                        made |= {} if self.kept is None else {(block, size): predicted}
+                        if self.kept is not None:
+                            made[block, size] = predicted
                     values[:, 0, place] = self._pair(order, size, predicted)
                 except Cancelled:
                     raise

@@ -187,7 +187,8 @@ class Sweep:
                 except Exception as error:  # One method's failure must not lose the others' results.
                     errors[key] = f"{type(error).__name__}: {error}"
             carry = fits.coefficients.copy()
-            path += [] if self.kept is None else [carry]
+            if self.kept is not None:
+                path.append(carry)
             pulse(len(carry))
         stacked = {key: self._stack(key, parts, sizes) for key, parts in values.items() if key not in errors}
         stacked |= {key: known[key] for key in self.measures if key in known}

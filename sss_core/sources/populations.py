@@ -125,7 +125,8 @@ def follow_up(events: float) -> pd.DataFrame:
 def _with_moments(counts: Integers, total: int, variance: float, most: float = math.inf) -> Integers:
     """Whole numbers near ``counts`` with that sum, and as near that variance as whole numbers come."""
     each, rest = divmod(total - int(counts.sum()), len(counts))
-    counts = np.sort(counts) + each + (np.arange(len(counts)) >= len(counts) - rest)
+    counts = np.sort(counts) + each
+    counts[len(counts) - rest :] += 1
     while len(wrong := np.flatnonzero((counts < 0) | (counts > most))):
         step = 1 if counts[wrong[0]] < 0 else -1
         counts[wrong[0]] += step

@@ -100,9 +100,8 @@ def download(
     def ask() -> tuple[bytes, dict[str, Any]]:
         metadata = _metadata(key)
         content = _get(urllib.parse.quote(metadata["data_url"], safe="%/:?=&#+@[]"), progress)
-        if not content.strip() or content.lstrip().startswith(
-            b"<"
-        ):  # An error page, sent as if all were well.
+        # An error page, sent as if all were well.
+        if not content.strip() or content.lstrip().startswith(b"<"):
             raise ValueError(content[:20])
         return content, metadata
 
@@ -153,10 +152,8 @@ def _unknown(key: int | str) -> UCIError:
 
 
 def _explain(error: Exception, key: int | str) -> UCIError:
-    cause, status = (
-        getattr(error, "reason", error) if isinstance(error, urllib.error.URLError) else error,
-        None,
-    )
+    cause = getattr(error, "reason", error) if isinstance(error, urllib.error.URLError) else error
+    status = None
     if isinstance(error, urllib.error.HTTPError):
         status = error.code
         error.close()

@@ -58,9 +58,8 @@ def completed(table: Table, settings: Settings) -> Settings:
     given |= {role: column for role, column in offered.items() if given[role] is None}
     if table.options and asks_for_effect(settings.options):
         given["options"] = _offered_options(table, settings) | dict(settings.options)
-        given["methods"] = (
-            settings.testing().methods if settings.methods == DEFAULT_METHODS else settings.methods
-        )
+        if settings.methods == DEFAULT_METHODS:
+            given["methods"] = settings.testing().methods
     family = FAMILIES.get(family_of(Settings(**given).roles, settings.family))
     # The concordance is the AUC's form for times, so a goal in one carries over to the other.
     if family is not None and family.metric and settings.option("accuracy.metric") in (None, "auc"):

@@ -110,5 +110,8 @@ class Tally(Record):
         is_split = self.groups and (self.groups_are_clusters or not each)
         parts = self.split(self._units(rows)).values() if is_split else [self._units(rows)]
         units = sum(_up(part * kept_within / kept) for part in parts)
-        units = sum(whole_groups(units, self.allocation)) if self.allocation else units
-        return units, _up(int(rows_in(units, each)) / kept_within) if each else units
+        if self.allocation:
+            units = sum(whole_groups(units, self.allocation))
+        if not each:
+            return units, units
+        return units, _up(int(rows_in(units, each)) / kept_within)

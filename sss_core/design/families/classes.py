@@ -55,7 +55,7 @@ def _class_covariance(mean: Floats) -> Floats:
     pairs = output_pairs(mean.shape[1])
     result = np.empty((len(mean), len(pairs), mean.shape[2]), mean.dtype)
     for index, (a, b) in enumerate(pairs):
-        np.subtract(float(a == b), mean[:, b], out=result[:, index])
+        np.subtract(1.0 if a == b else 0.0, mean[:, b], out=result[:, index])
         result[:, index] *= mean[:, a]
     return result
 

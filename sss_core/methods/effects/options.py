@@ -161,7 +161,7 @@ class Question:
     def null(self, is_ratio: bool) -> float:
         """The effect under H0."""
         if self.margin is None:
-            return float(is_ratio)
+            return 1.0 if is_ratio else 0.0
         if not is_ratio:
             return -self.side(False) * self.margin
         if self.margin < _LEAST_RATIO_MARGIN or self.margin == 1:

@@ -126,7 +126,7 @@ def _filled_in(subject: Subject, question: Question) -> Question:
         )
     # No effect is the usual hope, but not one to plan on where the pilot shows a worse one.
     own = _estimated(subject, _usual_scale(subject, question))
-    none = float(own.scale == "ratio")
+    none = 1.0 if own.scale == "ratio" else 0.0
     is_worse = own.side(own.scale == "ratio") * (own.values[0] - none) < -1e-6 * question.margin
     return own if is_worse and subject.has_estimate else replace(own, values=(none,), from_pilot=False)
 
@@ -200,18 +200,15 @@ def _by_means(subject: Subject, question: Question, values: Floats) -> Truth:
     by_difference = question.scale == "difference"
     contrast = _needed_contrast(subject, question, "test.difference" if by_difference else "test.baseline")
     baseline = _baseline(subject, question, contrast)
-    start, null = (
-        contrast.with_baseline(subject.estimate, baseline),
-        np.full(values.shape, question.null(not by_difference)),
-    )
+    start = contrast.with_baseline(subject.estimate, baseline)
+    null = np.full(values.shape, question.null(not by_difference))
     if not by_difference:
         truth = contrast.with_slopes(start, _slopes(subject, question, values)[0])
         return Truth(question, truth, _slopes(subject, question, null), contrast, contrast.means(truth)[0])
     truth = contrast.with_means(start, _moved_by(subject, baseline, values[0], "test.difference"))
     if question.margin is not None:
-        null = contrast.with_means(start, _moved_by(subject, baseline, null[0], "test.margin"))[0][
-            :, subject.tested
-        ]
+        at_margin = contrast.with_means(start, _moved_by(subject, baseline, null[0], "test.margin"))
+        null = at_margin[0][:, subject.tested]
     return Truth(question, truth, null, contrast, contrast.means(truth)[0])
 
 
@@ -251,7 +248,8 @@ def truth_of(subject: Subject, asked: Question) -> Truth:
     question.check_side(is_ratio(subject, question))
     if asked.scale == "pilot" and question.scale == "effect" and question.baseline is None:
         return _by_coefficients(subject, question, subject.estimate)
-    values, has_groups = _values(subject, question), subject.groups is not None and subject.contrast(True)
+    values = _values(subject, question)
+    has_groups = subject.groups is not None and subject.contrast(True) is not None
     holds_reference = (
         question.baseline is not None
         or question.scale == "difference"

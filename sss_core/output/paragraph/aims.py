@@ -61,7 +61,7 @@ class Aim:
 
     @property
     def enrol(self) -> int | None:
-        return self.rows and self.tally.enrolled(self.rows)[1]
+        return self.tally.enrolled(self.rows)[1] if self.rows else None
 
 
 def aims_of(study: Study, attrition: float | None = None) -> list[Aim]:

@@ -41,12 +41,12 @@ def _clash(aims: Sequence[Aim]) -> str:
 
 def _recruited(aims: Sequence[Aim], largest: Aim) -> tuple[Tally, int]:
     """The deciding aim's tally, with the groups that any aim fixes, and its size in whole ones of those."""
-    tally = largest.tally
+    tally, rows = largest.tally, largest.rows or 0
     fixed = next((aim.test for aim in (largest, *aims) if aim.test and aim.test.allocation), None)
     if fixed is None:
-        return tally, largest.rows or 0
+        return tally, rows
     tally = replace(tally.planned(fixed), events_per_row=tally.events_per_row)
-    return tally, largest.rows or 0 if largest.result.is_given else tally.whole(largest.rows or 0)
+    return tally, rows if largest.result.is_given else tally.whole(rows)
 
 
 def _unsettled(aims: Sequence[Aim], lacking: list[int]) -> Conclusion:

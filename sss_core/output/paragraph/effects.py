@@ -46,7 +46,8 @@ def _comparison(test: Power) -> str:
 
 
 def _target(aim: Aim) -> str:
-    pilot, shares = aim.study.pilot, aim.study.pilot.outcome and aim.study.pilot.outcome.shares
+    pilot = aim.study.pilot
+    shares = pilot.outcome.shares if pilot.outcome else None
     if pilot.assumed:
         return "the outcome"
     if shares and len(shares) == 2 and "trials" not in (pilot.roles or {}) and list(shares)[1] != "1":
@@ -96,8 +97,9 @@ def _analysis(aim: Aim, test: Power, references: References) -> str:
         test.margin is not None
         and test.effect_scale in (RISK_DIFFERENCE, "difference")
         and test.variance is None
+        and test.means
     ):
-        name += f" of the {test.effect_scale} itself" if test.means else ""
+        name += f" of the {test.effect_scale} itself"
     others, pilot = _covariates(aim, test), aim.study.pilot
     adjusted = (
         joined([f"'{one}'" for one in others])
@@ -129,20 +131,13 @@ def _levels(aim: Aim, test: Power, typed: bool) -> Iterator[str]:
         )
         where = f"in group '{next(iter(test.groups))}'" if test.groups else "at the feature's mean"
         source = "assumed" if typed else "from the pilot"
-        others, averaged = (
-            "",
-            ", averaged over the other predictors,"
-            if test.is_ratio and _covariates(aim, test) and not family.is_count
-            else "",
-        )
+        others = ""
         if not test.is_sought:
-            which = (
-                "one unit higher"
-                if not test.groups
-                else "in the others"
-                if len(test.means) > 2
-                else "in the other"
-            )
+            is_averaged = test.is_ratio and _covariates(aim, test) and not family.is_count
+            averaged = ", averaged over the other predictors," if is_averaged else ""
+            which = "one unit higher"
+            if test.groups:
+                which = "in the others" if len(test.means) > 2 else "in the other"
             others = f", and so{averaged} {joined([spell(mean) for mean in test.means[1:]])} {which}"
         yield f"a {family.level} of {spell(test.means[0])}{unit} {where} ({source}){others}"
     if pilot.event is not None and aim.tally.events_per_row:

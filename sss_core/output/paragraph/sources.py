@@ -78,11 +78,9 @@ def _outcome(study: Study) -> str:
         )
     shares = [f"'{name}' in {percent(share)}" for name, share in outcome.shares.items()]
     if len(shares) == 2:
-        events = (
-            list(outcome.shares.values())[1]
-            * pilot.rows
-            * ((pilot.tally and pilot.tally.trials_per_row) or 1)
-        )
+        events = list(outcome.shares.values())[1] * pilot.rows
+        if pilot.tally and pilot.tally.trials_per_row:
+            events *= pilot.tally.trials_per_row
         return f", in which {target} was {shares[1]} ({count(round(events), 'event')})"
     return (
         f", in which {target} was {joined(shares)}"

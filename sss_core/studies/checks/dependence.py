@@ -43,7 +43,7 @@ def _naming(name: str) -> int:
         or (own[-1].endswith("id") and own[-1][:-2] in CLUSTER_NOUNS)
     ):
         return 2
-    return int(own[-1] in _LABELS)
+    return 1 if own[-1] in _LABELS else 0
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,8 @@ def _candidate(name: str, column: pd.Series) -> _Candidate | None:
     groups = pd.factorize(column[known], sort=True)[0]
     sizes = np.bincount(groups)
     repeats = len(groups) - len(sizes)
-    if len(sizes) < _FEWEST_CLUSTERS // max(naming, 1) or repeats < (
-        _FEWEST_CLUSTERS if naming else 0.8 * len(sizes)
-    ):
+    fewest_repeats = _FEWEST_CLUSTERS if naming else 0.8 * len(sizes)
+    if len(sizes) < _FEWEST_CLUSTERS // max(naming, 1) or repeats < fewest_repeats:
         return None
     if sizes.max() > max(_LARGEST_SHARE, naming / len(sizes)) * len(groups):
         return None
@@ -121,8 +120,9 @@ def _what_agrees(evidence: Evidence, one: _Candidate) -> tuple[str, float] | Non
 
 
 def clustered_rows(evidence: Evidence) -> Found:
-    names = () if "cluster" in evidence.design.roles else evidence.others
-    candidates = filter(None, (_candidate(name, evidence.rows[name]) for name in names))
+    if "cluster" in evidence.design.roles:
+        return
+    candidates = filter(None, (_candidate(name, evidence.rows[name]) for name in evidence.others))
     cases = [(one, found) for one in candidates if (found := _what_agrees(evidence, one))]
     if cases:
         one, (what, correlation) = max(
@@ -165,7 +165,9 @@ def _times(name: str, column: pd.Series) -> pd.Series | None:
 
 
 def serial_rows(evidence: Evidence) -> Found:
-    for name in () if "cluster" in evidence.design.roles else evidence.others:
+    if "cluster" in evidence.design.roles:
+        return
+    for name in evidence.others:
         if (times := _times(name, evidence.rows[name])) is None:
             continue
         series = pd.Series(evidence.residuals[:, 0]).groupby(times.to_numpy()).mean().to_numpy()

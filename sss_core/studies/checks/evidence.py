@@ -96,20 +96,16 @@ class Evidence:
         """(rows, a few): the target as numbers, whatever the family."""
         design, roles = self.design, self.design.roles
         if "trials" in roles or "exposure" in roles:
-            return (self.target / self.rows[roles.get("trials") or roles["exposure"]]).to_numpy(float)[
-                :, None
-            ]
-        if "time" in roles:
-            return (
-                (design.y - self.context.glm.mean(self.context.glm.intercept_alone)[0, 0])[self._places, None]
-                if self.settings.is_glm
-                else design.y[self._places, None]
-            )
+            rates = self.target / self.rows[roles.get("trials") or roles["exposure"]]
+            return rates.to_numpy(float)[:, None]
+        if "time" in roles and self.settings.is_glm:
+            glm = self.context.glm
+            return (design.y - glm.mean(glm.intercept_alone)[0, 0])[self._places, None]
         y = design.y[self._places, None]
         if not design.classes:
             return y
         commonest = np.argsort(-np.bincount(y[:, 0].astype(int)), kind="stable")
-        return (y == commonest[: min(design.outputs, _MOST_CLASSES)]) * 1.0
+        return (y == commonest[: min(design.outputs, _MOST_CLASSES)]).astype(float)
 
     def columns_at(self, places: list[int]) -> Floats:
         return self.design.x[np.ix_(self._places, np.array(places, int))]

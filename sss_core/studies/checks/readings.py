@@ -51,10 +51,8 @@ def coded_classes(evidence: Evidence) -> Found:
         return
     if (codes := _codes(evidence.target)) is None or (x := evidence.columns()).shape[1] == 1:
         return
-    features, (amount, others) = (
-        _axes(left_after(x[:, -1:], normal_scores(x[:, :-1]))),
-        _beyond_order(codes, normal_scores(evidence.outcomes), x[:, -1:]),
-    )
+    features = _axes(left_after(x[:, -1:], normal_scores(x[:, :-1])))
+    amount, others = _beyond_order(codes, normal_scores(evidence.outcomes), x[:, -1:])
     along, across = (float(((features.T @ part) ** 2).sum()) for part in (amount, others))
     degrees, rows = features.shape[1] * others.shape[1], len(codes)
     beyond, ways = across - degrees / rows, min(features.shape[1], others.shape[1])
@@ -158,7 +156,8 @@ def leak(evidence: Evidence) -> Found:
     classes = pd.factorize(target)[0] if design.classes or "time" in design.roles else None
     minority = 0 if classes is None else len(classes) - np.bincount(classes).max()
     # Among hundreds of features, one splits a few rows by luck.
-    fewest, found = _FEWEST_IN_MINORITY + evidence.is_wide * _FEWEST_IN_MINORITY, []
+    fewest = 2 * _FEWEST_IN_MINORITY if evidence.is_wide else _FEWEST_IN_MINORITY
+    found = []
     for name in sorted(_suspects(evidence, classes) - set(_tested(evidence))):
         column = evidence.rows[name]
         if classes is None:

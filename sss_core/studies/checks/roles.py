@@ -55,10 +55,8 @@ def _flag_of(column: pd.Series) -> _Flag | None:
     cells, name = as_levels(column).set_axis(column.index), str(column.name)
     levels = as_levels(pd.Series(pd.factorize(column, sort=True)[1])).tolist()
     is_spelled = any(_FLAG.fullmatch(fold(level)) for level in levels)
-    is_named, quiet = (
-        _names(_FLAG, name) or is_spelled,
-        [one for one in levels if _NO_EVENT.fullmatch(fold(one))],
-    )
+    is_named = _names(_FLAG, name) or is_spelled
+    quiet = [one for one in levels if _NO_EVENT.fullmatch(fold(one))]
     if (len(quiet) != 1 and not (is_named and len(levels) == 2)) or (len(levels) > 2 and not is_named):
         return None
     is_turned = len(levels) == 2 and bool(_OPPOSITE.search(fold(name))) and not is_spelled
@@ -84,11 +82,12 @@ def _is_follow_up(time: pd.Series, event: pd.Series, named: int, *, is_target: b
     # Events begin at once, while those who never have one are followed for much of the study.
     spread_out = lasted.median() > 0.25 * time.quantile(0.995)
     clear = (earlier - 0.5) * math.sqrt(12 * len(ended) * len(lasted) / len(time)) > 3
-    holds = (
-        not is_target and clear and earlier > 0.8 and quarter < 0.15 and tenth < 0.07 and spread_out,
-        clear and earlier > 0.65 and tenth < 0.15 and spread_out,
-        earlier > 0.35,
-    )[named]
+    if named == 2:
+        holds = earlier > 0.35
+    elif named == 1:
+        holds = clear and earlier > 0.65 and tenth < 0.15 and spread_out
+    else:
+        holds = not is_target and clear and earlier > 0.8 and quarter < 0.15 and tenth < 0.07 and spread_out
     return named + earlier if holds else 0
 
 
@@ -106,16 +105,10 @@ def time_to_event(evidence: Evidence) -> Found:
     cases, flags = [], {name: _flag_of(rows[name]) for name in dict.fromkeys(name for _, name in pairs)}
     for time, name in pairs:
         if is_number(rows[time]) and (flag := flags[name]):
-            named = _names_a_duration(time) + flag.is_named
+            named = [_names_a_duration(time), flag.is_named].count(True)
             if named or not evidence.is_wide:
-                cases.append(
-                    (
-                        _is_follow_up(rows[time], flag.ended, named, is_target=is_target),
-                        time,
-                        name,
-                        flag.event,
-                    )
-                )
+                clarity = _is_follow_up(rows[time], flag.ended, named, is_target=is_target)
+                cases.append((clarity, time, name, flag.event))
     if cases and (best := max(cases, key=lambda case: case[0]))[0]:
         _, time, name, event = best
         fix = (
@@ -137,7 +130,9 @@ def _family(evidence: Evidence, family: str) -> dict[str, str]:
 
 def unnamed_trials(evidence: Evidence) -> Found:
     target = evidence.target
-    for name in () if evidence.design.structure - {"cluster"} or not _is_count(target) else evidence.others:
+    if evidence.design.structure - {"cluster"} or not _is_count(target):
+        return
+    for name in evidence.others:
         column = evidence.rows[name]
         bounds = (
             _TRIALS & set(words(name)[-1:])
@@ -157,7 +152,9 @@ def unnamed_trials(evidence: Evidence) -> Found:
 def unnamed_exposure(evidence: Evidence) -> Found:
     """Where the count is about proportional to a time at risk."""
     target = evidence.target
-    for name in () if evidence.design.structure - {"cluster"} or not _is_count(target) else evidence.others:
+    if evidence.design.structure - {"cluster"} or not _is_count(target):
+        return
+    for name in evidence.others:
         column = evidence.rows[name]
         if (
             not (is_number(column) and (_names(_EXPOSURE, name) or _names_a_duration(name)))
@@ -171,7 +168,7 @@ def unnamed_exposure(evidence: Evidence) -> Found:
         logs = np.log(time)
         parts = [
             (events - events.sum() * share / share.sum()) * (logs - np.average(logs, weights=share))
-            for share in (time, time**0)
+            for share in (time, np.ones_like(time))
         ]
         at_one, at_none = (part.sum() / max(math.sqrt(part @ part), 1e-300) for part in parts)
         if at_none > max(3, 2 * abs(at_one)) or (
@@ -187,8 +184,10 @@ def unnamed_exposure(evidence: Evidence) -> Found:
 
 def unnamed_weights(evidence: Evidence) -> Found:
     """Where the other columns lay out a table of few levels, with one row a cell."""
+    if evidence.design.roles or evidence.is_wide:
+        return
     rows = evidence.rows
-    for name in () if evidence.design.roles or evidence.is_wide else evidence.others:
+    for name in evidence.others:
         if _WEIGHTS & set(words(name)) and _is_count(rows[name]):
             rest = rows[[evidence.design.target, *(other for other in evidence.features if other != name)]]
             if (

@@ -77,7 +77,8 @@ def heavy_tails(evidence: Evidence) -> Found:
         column = selection.target if name == selection.target.name else selection.features[name]
         if name not in logged and has_logarithm(column) and not _has_typed_units(evidence, name):
             values = column.to_numpy(float)
-            tamed += [name] if _kurtosis(logarithm(values)) < _TAMED * _kurtosis(values) else []
+            if _kurtosis(logarithm(values)) < _TAMED * _kurtosis(values):
+                tamed.append(name)
     remedy = "Check those rows for errors."
     if tamed:
         remedy = (

@@ -103,15 +103,19 @@ def _questions(case: Case) -> list[list[Result]]:
         len(predicting) == 2
         and isinstance(predicting[0].facts, Goal)
         and "accuracy.target" not in case.options
+        and _applies(predicting[1])
     ):
-        predicting = predicting[1:] if _applies(predicting[1]) else predicting
+        predicting = predicting[1:]
     testing = [results[name] for name in ("simulated-power",) if name in results]
     if not any(map(_applies, testing)) and (case.asks_for_effect or testing):
         testing = [results[name] for name in NONCENTRALITIES if name in results] or testing
+    required = [predicting]
     optional = [[results["riley"]]] if "riley" in results else []
-    optional += [] if case.asks_for_effect else [testing]
-    questions = [one for one in (predicting, testing * case.asks_for_effect) if one]
-    questions += [one for one in optional if any(map(_applies, one))]
+    if case.asks_for_effect:
+        required.append(testing)
+    else:
+        optional.append(testing)
+    questions = [one for one in required if one] + [one for one in optional if any(map(_applies, one))]
     return questions or [list(results.values())]
 
 
@@ -216,7 +220,8 @@ def decide(case: Case) -> Decision:
     # A trial's features need not predict anything.
     set_aside = case.signal is False and case.asks_for_effect and "accuracy.target" not in case.options
     set_aside = set_aside and 0 < len(testing) < len(questions)
-    questions = testing if set_aside else questions
+    if set_aside:
+        questions = testing
     questions = [one for one in questions if not any(result.is_given for result in one)] or questions
     return replace(decide_among(case, questions), set_aside=set_aside)
 
