@@ -85,7 +85,8 @@ def grid() -> list[str]:
             ]
             cells = [f"{sum(sizes):,}: {one:.3f}" for sizes, one in zip((ours, theirs), real, strict=True)]
             apart.append([kind, levels or assumed, ratio, options["test.sides"], *cells])
-            misses += [f"{assumed} {options}"] if abs(real[0] - 0.8) > 0.02 else []
+            if abs(real[0] - 0.8) > 0.02:
+                misses.append(f"{assumed} {options}")
     summary = [
         [
             kind,

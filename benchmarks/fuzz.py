@@ -28,7 +28,8 @@ def _run(kind: str, copies: int) -> tuple[list[object], list[str]]:
             misses.append(f"{kind}, seed {seed}: {traceback.format_exc(limit=-2)}")
         slowest = max(slowest, time.perf_counter() - start)
     memory = max(peak_gigabytes(), peak_gigabytes(resource.RUSAGE_CHILDREN))
-    misses += [f"{kind}: over a cap"] if slowest > _MOST_SECONDS or memory > _MOST_GIGABYTES else []
+    if slowest > _MOST_SECONDS or memory > _MOST_GIGABYTES:
+        misses.append(f"{kind}: over a cap")
     return [kind, outcomes[True], outcomes[False], f"{slowest:.1f}", f"{memory:.2f}"], misses
 
 

@@ -14,11 +14,10 @@ from sss_core.design.families.spec import Family
 from sss_core.design.roles import cluster_codes
 from sss_core.design.selection import Selection, take
 from sss_core.design.target import centre_and_scale, encode_target
-from sss_core.design.terms import Term, encode_features
+from sss_core.design.terms import Term, encode_features, find_feature
 from sss_core.design.units import Units
-from sss_core.errors import DataError, SettingError, listing
+from sss_core.errors import DataError, listing
 from sss_core.notes import Note, count, warning
-from sss_core.reading.table import find_column
 
 _FEWEST_ROWS = 5
 _FEWEST_CLUSTERS = 3
@@ -94,6 +93,11 @@ class Design:
         return self.rows * (self.units.observations / self.units.rows)
 
     @property
+    def class_counts(self) -> Floats:
+        """The observations in each of ``classes``."""
+        return np.bincount(self.y.astype(int), self.copies, len(self.classes))
+
+    @property
     def slopes(self) -> slice:
         """The columns of the terms."""
         return slice(len(self.terms))
@@ -160,12 +164,8 @@ def _by_outcome(design: Design) -> Design:
 
 def _references(selection: Selection) -> dict[str, str]:
     names = [*selection.features, str(selection.target.name)]
-    try:
-        return {
-            find_column(name, names, "feature"): level for name, level in selection.coding.reference.items()
-        }
-    except DataError as error:
-        raise SettingError(f"reference: {error}") from error
+    given = selection.coding.reference
+    return {find_feature("reference", name, names): level for name, level in given.items()}
 
 
 def _check_clusters(selection: Selection) -> None:

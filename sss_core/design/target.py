@@ -21,7 +21,8 @@ from sss_core.reading.table import find_column, fold
 _FEWEST_EVENTS = 5
 _HAPPENED = re.compile(r"1|true|t|yes|y|event|dead|death|died|deceased|relapsed?|recurrence|fail(ed|ure)")
 _CENSORED = re.compile(r"0|false|f|no|n|none|not.*|no.?event|.*free|censor(ed)?|alive|living|survived")
-_NAMES_THE_OPPOSITE = re.compile(r"cens|alive|surviv|living")
+NAMES_THE_OPPOSITE = re.compile(r"cens|alive|surviv|living")
+"""In the name of a column whose 1 may mean that there was no event."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,11 @@ def choose_family(target: pd.Series, family: str = "auto") -> Family:
         return FAMILIES[family]
     numeric = target.dtype.kind in "iuf"
     return FAMILIES["binomial" if target.nunique() == 2 else "gaussian" if numeric else "multinomial"]
+
+
+def sorted_levels(column: pd.Series) -> list[str]:
+    """As text, but in the order of the values themselves."""
+    return as_levels(pd.Series(pd.factorize(column, sort=True)[1])).tolist()
 
 
 def find_level(name: object, column: pd.Series) -> str:
@@ -137,8 +143,7 @@ def _classes(
             f"The target '{name}' has {distinct:,} different values in {len(target):,} rows, too many for "
             f"classes. {remedy}, or choose another target."
         )
-    codes, values = pd.factorize(target, sort=True)
-    labels = as_levels(pd.Series(values)).tolist()
+    codes, labels = pd.factorize(target, sort=True)[0], sorted_levels(target)
     if distinct == 2:
         event = _named_event(target, labels, event, reference) or labels[1]
         note = Note("event", f"The model predicts the chance that '{name}' is '{event}'.")
@@ -169,7 +174,7 @@ def _events(
     chosen: Family, target: pd.Series, time: pd.Series, event: str | None, reference: str | None
 ) -> Target:
     cells = as_levels(target)
-    levels = as_levels(pd.Series(pd.factorize(target, sort=True)[1])).tolist()
+    levels = sorted_levels(target)
     event, is_clear = _named_event(target, levels, event, reference), True
     if event is None:
         event, is_clear = _guess_event(str(target.name), levels, str(time.name))
@@ -220,7 +225,7 @@ def _guess_event(name: str, levels: list[str], time: str) -> tuple[str, bool]:
             "target, or name the level that is the event with 'event'."
         )
     is_flag = fold(uncensored[-1]) in ("1", "2", "true", "t", "yes", "y")
-    is_clear = not (is_flag and _NAMES_THE_OPPOSITE.search(fold(name)))
+    is_clear = not (is_flag and NAMES_THE_OPPOSITE.search(fold(name)))
     if levels == ["1", "2"]:  # As R's survival package codes them.
         return "2", False
     if len(happened) == 1 or len(uncensored) == 1:

@@ -77,9 +77,10 @@ def _interactions(names: Iterable[str], features: Sequence[str]) -> list[tuple[s
     return sorted(found.values(), key=len)
 
 
-def _feature(setting: str, name: str, features: pd.DataFrame) -> str:
+def find_feature(setting: str, name: str, features: Iterable[str]) -> str:
+    """The feature that a ``setting`` names."""
     try:
-        return find_column(name, features.columns, "feature")
+        return find_column(name, features, "feature")
     except DataError as error:
         raise SettingError(f"{setting}: {error}") from error
 
@@ -173,7 +174,7 @@ def encode_features(
     for name in reference:
         if features[name].dtype.kind in "iuf":
             features[name] = _as_category(features[name], notes)
-    splines = list(dict.fromkeys(_feature("splines", name, features) for name in coding.splines))
+    splines = list(dict.fromkeys(find_feature("splines", name, features) for name in coding.splines))
     interactions = _interactions(coding.interactions, list(features))
     _check_width(features, 1 + (len(_KNOTS) - 2) * len(splines), interactions, outputs)
     parts = {name: _parts(features[name], reference.get(name)) for name in features}

@@ -16,7 +16,7 @@ RISK_DIFFERENCE = "risk difference"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ForecastCheck(Record):
-    """Whether a power law, fitted without the largest sizes, foresaw the loss at the largest."""
+    """Whether an estimator's trend, fitted without the largest sizes, foresaw the loss at the largest."""
 
     largest_fitted: int
     passed: bool
@@ -28,7 +28,7 @@ class ForecastCheck(Record):
 class Facts(Record):
     loss: str | None = None
     forecast_check: ForecastCheck | None = None
-    """Only where the curve is a power law through an estimator's losses."""
+    """Only for an estimator."""
 
     def at(self, threshold: float) -> Self:
         """The same facts at another threshold."""

@@ -8,19 +8,13 @@ import numpy as np
 from sss_core.arrays import Floats, Integers
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Assured, Facts, Goal, Observed
-from sss_core.methods.learning import FEWEST_SIZES as FEWEST_SIZES
-from sss_core.methods.learning import LEARNING_RATES as LEARNING_RATES
-from sss_core.methods.learning import Learning as Learning
-from sss_core.methods.learning import learning as learning
-from sss_core.methods.learning import stored_as as stored_as
+from sss_core.methods.learning import Learning, learning, stored_as
 from sss_core.methods.metrics import Metric, baseline, default_goal
 from sss_core.methods.outlook import Outlook
 from sss_core.methods.spec import Context, Criterion, NoAnswer
 from sss_core.models.estimators import gives_probabilities
 from sss_core.models.losses import SLOPE, loss_unit
-from sss_core.resampling.holdout import (
-    LOSS,
-)
+from sss_core.resampling.holdout import LOSS
 from sss_core.resampling.replicates import Replicates
 
 _LEAST_FLOOR = 1e-3

@@ -197,11 +197,8 @@ def _with_groups(effect: Effect, subject: Subject, allocation: Allocation | None
 def _hypothesis(subject: Subject, asked: Question, planned: GLM, allocation: Allocation | None) -> Hypothesis:
     truth = truth_of(subject, asked)
     question, effect = truth.question, _with_groups(_effect(subject, truth), subject, allocation)
-    words = with_words(effect, subject, truth)
     effect = replace(
-        effect,
-        words=words["words"],
-        compared=words.get("compared"),
+        with_words(effect, subject, truth),
         events_per_row=_events_per_row(subject.glm, planned, truth),
         is_sought=asked.seeks_effect or None,
     )

@@ -29,7 +29,7 @@ from sss_core.resampling.holdout import (
     pool_of,
     squared_loss,
 )
-from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
+from sss_core.resampling.replicates import Z90, Replicates
 
 # These three were chosen on the tuning populations of benchmarks/backtest.
 LEARNING_RATES = (0.4, 1.1)
@@ -204,7 +204,7 @@ class Learning:
         """Half the 90% interval of the loss at the largest size, over pilots and their splits."""
         pairs = self._values[:, self._usable, LOSS][:, -1] * self._scale
         variance = self.plain(ROW_VARIANCE)[-1] / len(self.context.design.y) + np.nanvar(pairs) / len(pairs)
-        return float(special.ndtri(INTERVAL_ENDS[1]) * np.sqrt(variance))
+        return float(Z90 * np.sqrt(variance))
 
     def quantile(self, share: float, size: Integers) -> Floats:
         mean = self.mean

@@ -167,7 +167,7 @@ METRICS = {
             _complement,
             np.asarray,
             _share,
-            suits=lambda family: family.name == "binomial",
+            suits=lambda family: family.classifies and family.has_one_output,
         ),
         Metric(
             "calibration-slope",
@@ -179,7 +179,7 @@ METRICS = {
             np.asarray,
             np.asarray,
             usual_goal=0.9,
-            suits=lambda family: family.name != "multinomial",
+            suits=lambda family: family.has_one_output,
         ),
     )
 }
@@ -223,7 +223,7 @@ def baseline_loss(design: Design, loss: str) -> float:
         return 0.5
     y = design.y
     if design.classes:
-        shares = np.bincount(y.astype(int), design.copies, len(design.classes))
+        shares = design.class_counts
         if loss == "f1-shortfall" and len(shares) == 2:  # Its best guess is always to name the event.
             return float(1 - 2 * shares[1] / (shares.sum() + shares[1]))
         predicted = np.repeat(shares[None, :, None] / shares.sum(), len(y), axis=2)

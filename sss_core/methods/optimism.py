@@ -16,14 +16,14 @@ from sss_core.methods.metrics import Metric, baseline_loss
 from sss_core.methods.reach import Reach
 from sss_core.methods.signal import shows_signal
 from sss_core.methods.spec import Context
-from sss_core.resampling.replicates import INTERVAL_ENDS
+from sss_core.resampling.replicates import INTERVAL_ENDS, Z90
 
 _MOST_OPTIMISM = 0.8
 """Of what the pilot's fit gains over no features, where that gain is clear."""
 _MOST_MEDIANS = 3
 """With normal features the mean gap is about 1.2 times the median one."""
 # Chosen for 90% coverage on the tuning populations of benchmarks/backtest.
-_Z = 1.05 * float(special.ndtri(INTERVAL_ENDS[1]))
+_Z = 1.05 * Z90
 _OPTIMISM_ERROR, _FEW_ROWS, _SKEW = 0.36, 1.5, 2.0
 
 

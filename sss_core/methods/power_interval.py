@@ -11,9 +11,8 @@ from sss_core.arrays import Floats
 from sss_core.methods.curves import Curve
 from sss_core.methods.hypothesis import Hypothesis
 from sss_core.methods.robust_power import RobustPilot
-from sss_core.resampling.replicates import INTERVAL_ENDS
+from sss_core.resampling.replicates import INTERVAL_ENDS, Z90
 
-_Z = float(special.ndtri(INTERVAL_ENDS[1]))
 _SIDES = np.array([-1.0, 1.0])
 
 
@@ -28,20 +27,15 @@ def _of_variance(squares: Floats, degrees: float) -> Floats:
     degrees = min(degrees, 2 / error**2)
     low, high = np.log(degrees / special.chdtri(degrees, INTERVAL_ENDS))
     skew = ((apart / error) ** 3).sum()
-    return np.array([min(low, -_Z * error), max(high, (_Z + skew * (2 * _Z**2 + 1) / 6) * error)])
+    return np.array([min(low, -Z90 * error), max(high, (Z90 + skew * (2 * Z90**2 + 1) / 6) * error)])
 
 
 def _of_spread(hypothesis: Hypothesis) -> Floats:
     """The size goes as one over the tested feature's variance given the others."""
     slopes = (hypothesis.truth[0][:, hypothesis.tested] - hypothesis.null_values)[0]
     squares = (hypothesis.subject.leftover @ slopes) ** 2
-    return (
-        _SIDES
-        * _Z
-        * squares.std()
-        / max(squares.mean(), 1e-300)
-        / math.sqrt(hypothesis.glm.design.units.rows)
-    )
+    rows = hypothesis.glm.design.units.rows
+    return _SIDES * Z90 * squares.std() / max(squares.mean(), 1e-300) / math.sqrt(rows)
 
 
 def _at_level(hypothesis: Hypothesis, shift: float) -> Hypothesis | None:
@@ -59,16 +53,16 @@ def _of_level(hypothesis: Hypothesis) -> Floats:
     subject, glm = hypothesis.subject, hypothesis.subject.glm
     if hypothesis.log_hazard and (contrast := subject.contrast(True)):  # The reference's events alone.
         events = glm.design.y[contrast.rows]
-        return _SIDES * _Z * math.sqrt((1 - events.mean()) / events.sum())
+        return _SIDES * Z90 * math.sqrt((1 - events.mean()) / events.sum())
     if glm.design.outputs > 1 or not glm.has_outcome_law:
         shares = glm.average(glm.response)
         share = min(*shares, 1 - shares.sum()) if glm.design.classes else shares[0]
-        return _SIDES * _Z * math.sqrt((1 - share) / (share * glm.design.units.observations))
+        return _SIDES * Z90 * math.sqrt((1 - share) / (share * glm.design.units.observations))
     known = glm.whole.weigh(glm.family.variance(glm.mean(subject.estimate)))[0, 0]
     if hypothesis.question.scale in ("difference", "ratio") and (contrast := subject.contrast(True)):
         known = known[contrast.rows]
     error = min(math.sqrt(glm.dispersion / max(known.sum(), 1e-300)), 2)
-    ends = [_at_level(hypothesis, side * _Z * error) for side in _SIDES]
+    ends = [_at_level(hypothesis, side * Z90 * error) for side in _SIDES]
     logs = [math.log(hypothesis.noncentrality / max(end.noncentrality, 1e-300)) for end in ends if end]
     return np.array([min([0, *logs]), max([0, *logs])])
 
@@ -76,7 +70,8 @@ def _of_level(hypothesis: Hypothesis) -> Floats:
 def _of_estimate(hypothesis: Hypothesis, pilot: RobustPilot | None) -> Floats:
     """The size goes as one over the effect's square, and has no bound if the pilot allows none."""
     errors = math.sqrt((pilot or hypothesis).noncentrality * hypothesis.glm.design.units.rows)
-    return np.array([-2 * math.log1p(_Z / errors), -2 * math.log1p(-_Z / errors) if errors > _Z else np.inf])
+    up = -2 * math.log1p(-Z90 / errors) if errors > Z90 else np.inf
+    return np.array([-2 * math.log1p(Z90 / errors), up])
 
 
 def _doubts(hypothesis: Hypothesis, pilot: RobustPilot | None) -> Iterator[Floats]:

@@ -3,17 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from sss_core.arrays import Floats, Integers
 from sss_core.methods.curves import Curve, unseen_factor
-from sss_core.methods.signal import shows_signal
+from sss_core.methods.signal import shows_signal, without_features
 from sss_core.methods.spec import Context
 from sss_core.models.glm import GLM
-from sss_core.models.robust import unit_scores
-from sss_core.resampling.replicates import INTERVAL_ENDS
+from sss_core.resampling.replicates import Z90
 
-_Z = float(special.ndtri(INTERVAL_ENDS[1]))
 NO_GAIN = "Once its luck is taken off, the pilot shows no gain from the features that more rows could keep."
 NOTHING_ASSUMED = "Nothing that was assumed predicts the outcome, so there is no gain for more rows to keep."
 
@@ -55,13 +52,11 @@ class Gain:
 
 def _intercept_optimism(glm: GLM) -> float:
     """Σλ of the model with no features."""
-    objective, null = glm.objective(glm.whole), glm.intercept_alone
-    rest = np.setdiff1d(np.arange(null.size), glm.design.places(glm.design.slopes))
-    if not len(rest):
+    if not glm.family.has_intercept:
         return 0.0
-    scores = unit_scores(glm, objective, null)[0][0][:, rest]
-    hessian = objective.hessian(objective.mean(objective.linear(null)))[0][np.ix_(rest, rest)]
-    return float(np.trace(np.linalg.solve(hessian, scores.T @ scores)))
+    scores, hessian, rest = without_features(glm)
+    own = scores[:, rest]
+    return float(np.trace(np.linalg.solve(hessian[np.ix_(rest, rest)], own.T @ own)))
 
 
 def gain(context: Context) -> Gain:
@@ -80,7 +75,7 @@ def gain(context: Context) -> Gain:
     noise = excess.deviance / excess.deviance[0] if design.family.has_scale else 1.0
     roots = np.sqrt(np.maximum(context.outer.own_gain() / noise, 0))
     spread = float(roots[1:].std())
-    low, high = (max(roots[0] + side * _Z * spread, 0) ** 2 + spread**2 - optimism for side in (-1, 1))
+    low, high = (max(roots[0] + side * Z90 * spread, 0) ** 2 + spread**2 - optimism for side in (-1, 1))
     value = float(roots[0] ** 2 - optimism)
     return Gain(value, min(float(low), value), float(high))
 

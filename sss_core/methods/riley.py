@@ -148,7 +148,7 @@ def _pair_r2(context: Context, first: int, second: int) -> float:
 def _several(context: Context) -> tuple[Riley, Floats, Floats]:
     """A typed R² is Nagelkerke's here, as no one value of Cox and Snell's suits every pair."""
     design, typed = context.design, context["riley.r2"]
-    shares = (np.bincount(design.y.astype(int)) / len(design.y)).tolist()
+    shares = (design.class_counts / len(design.y)).tolist()
     pairs = list(combinations(shares, 2))
     if typed:
         r2 = typed * largest_r2(*shares)

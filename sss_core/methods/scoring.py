@@ -8,10 +8,9 @@ import numpy as np
 
 from sss_core import limits
 from sss_core.arrays import Floats
-from sss_core.methods import flexible
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Gains
-from sss_core.methods.learning import estimator_shows_signal
+from sss_core.methods.learning import estimator_shows_signal, learning
 from sss_core.methods.metrics import METRICS, Metric, baseline
 from sss_core.methods.optimism import doubt_of, ends_around, honest
 from sss_core.methods.outlook import Outlook
@@ -132,7 +131,7 @@ def glm_scores(context: Context, measured: Curve | None) -> Scores:
 def estimator_scores(context: Context, replicates: Replicates) -> Scores | None:
     """From the held-out rows, and past them by the trend. None if too few of the fits worked."""
     design, metric = context.design, usual_metric(context)
-    one = flexible.learning(context, replicates, metric.loss)
+    one = learning(context, replicates, metric.loss)
     try:
         size, losses = np.append(one.size[:-1], design.rows), one.plain(LOSS)
     except NoAnswer:

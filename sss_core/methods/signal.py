@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from sss_core.arrays import Floats, Integers
 from sss_core.models.glm import GLM
 from sss_core.models.robust import unit_scores
 
@@ -30,13 +31,18 @@ def _by_row(glm: GLM) -> float:
     return float(special.betaincc(features * outputs / 2, residual / 2, share))
 
 
-def _by_unit(glm: GLM) -> float:
-    """Hotelling's test that the units' scores for the slopes, net of the intercept's, have mean zero."""
+def without_features(glm: GLM) -> tuple[Floats, Floats, Integers]:
+    """At the fit that ignores them: each unit's score, the Hessian, and the places of the intercepts."""
     null, objective = glm.intercept_alone, glm.objective(glm.whole)
     scores = unit_scores(glm, objective, null)[0][0]
     hessian = objective.hessian(objective.mean(objective.linear(null)))[0]
+    return scores, hessian, np.setdiff1d(np.arange(null.size), glm.design.places(glm.design.slopes))
+
+
+def _by_unit(glm: GLM) -> float:
+    """Hotelling's test that the units' scores for the slopes, net of the intercept's, have mean zero."""
+    scores, hessian, rest = without_features(glm)
     slopes = glm.design.places(glm.design.slopes)
-    rest = np.setdiff1d(np.arange(null.size), slopes)
     net = scores[:, slopes] - scores[:, rest] @ np.linalg.solve(
         hessian[np.ix_(rest, rest)], hessian[np.ix_(rest, slopes)]
     )

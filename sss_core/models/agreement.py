@@ -10,10 +10,9 @@ from sss_core.models.glm import GLM
 
 
 class Agreement(NamedTuple):
-    """Of some values within groups, by the analysis of variance."""
-
     correlation: float
     chance: float
+    """Of agreeing so well if the groups meant nothing."""
 
 
 def agreement_within(values: Floats, groups: Integers, *, rough: bool = False) -> Agreement:
@@ -24,7 +23,7 @@ def agreement_within(values: Floats, groups: Integers, *, rough: bool = False) -
     between, degrees = sizes @ (means - values.mean(axis=0)) ** 2 / (len(sizes) - 1), len(sizes) - 1.0
     if rough:
         between = (np.diff(means, axis=0) ** 2 / (1 / sizes[1:] + 1 / sizes[:-1])[:, None]).mean(axis=0)
-        degrees = degrees / 1.5
+        degrees /= 1.5
     ratio, usual = float((between / within).max()), (rows - sizes @ sizes / rows) / (len(sizes) - 1)
     chance = float(special.fdtrc(degrees, rows - len(sizes), ratio)) * values.shape[1]
     return Agreement((ratio - 1) / (ratio - 1 + usual), chance)

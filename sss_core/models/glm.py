@@ -48,6 +48,7 @@ class GLM:
 
     @property
     def is_gaussian(self) -> bool:
+        """A released name, which programs may use."""
         return self.family.has_scale
 
     @cached_property

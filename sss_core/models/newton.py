@@ -157,6 +157,7 @@ def minimise(
 
 
 minimise_quickly = minimise
+"""A released name, which programs may use."""
 
 
 def _by_scipy(objective: Objective, start: Floats, checkpoint: Callable[[], None]) -> Minima:

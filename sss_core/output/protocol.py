@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from typing import IO, Any
 
@@ -14,10 +14,11 @@ from sss_core.notes import Note
 from sss_core.output.paragraph import effects, predictions
 from sss_core.output.paragraph.aims import Aim, aims_of
 from sss_core.output.paragraph.conclusion import Conclusion, conclude
-from sss_core.output.paragraph.sources import References, source_words
+from sss_core.output.paragraph.references import References
+from sss_core.output.paragraph.sources import source_words
 from sss_core.output.sentences import span
 from sss_core.studies import amounts
-from sss_core.studies.checks.ranking import concerns
+from sss_core.studies.checks.ranking import concerns, in_order
 from sss_core.studies.loading import PROTOCOL, read_saved, study_from
 from sss_core.studies.settings import SETTINGS
 from sss_core.studies.study import Study, write_text
@@ -31,11 +32,6 @@ _OF_METHODS = re.compile(r"^The size for ('[\w-]+',? )+")
 def purpose(aim: Aim) -> str:
     """Completes "The aim is to"."""
     return effects.purpose(aim, aim.test) if aim.test else predictions.purpose(aim)
-
-
-def _warnings(study: Study) -> Iterator[Note]:
-    for concern in concerns(study.notes):
-        yield from (concern.note, *concern.related)
 
 
 class Protocol:
@@ -69,9 +65,13 @@ class Protocol:
         return self._conclusion.headline
 
     @cached_property
+    def _warnings(self) -> list[Note]:
+        return [note for study in self.studies for note in in_order(concerns(study.notes))]
+
+    @cached_property
     def doubts(self) -> list[str]:
         """Every warning on the studies, in full."""
-        return list(dict.fromkeys(note.message for study in self.studies for note in _warnings(study)))
+        return list(dict.fromkeys(note.message for note in self._warnings))
 
     def _about(self, place: int, aim: Aim, references: References) -> list[str]:
         study, before = aim.study, self.aims[place - 1].study if place else None
@@ -93,18 +93,12 @@ class Protocol:
         parts = [part for place, aim in enumerate(self.aims) for part in self._about(place, aim, references)]
         if cautions := dict.fromkeys(
             _OF_METHODS.sub("The size ", first_sentence(note))
-            for study in self.studies
-            for note in _warnings(study)
+            for note in self._warnings
             if note.code != "short-power"  # It is about a size that the simulation has overruled.
         ):
             parts += ["Note these limits of the calculation.", *cautions]
-        versions, seeds = (
-            " and ".join(dict.fromkeys(values))
-            for values in zip(
-                *((one.versions.get("sufficient", ""), str(one.settings["seed"])) for one in self.studies),
-                strict=True,
-            )
-        )
+        versions = " and ".join(dict.fromkeys(one.versions.get("sufficient", "") for one in self.studies))
+        seeds = " and ".join(dict.fromkeys(str(one.settings["seed"]) for one in self.studies))
         parts += [
             f"The sizes were computed with Sufficient {versions} (seed {seeds}).",
             self._conclusion.text,

@@ -52,7 +52,7 @@ def _xlsx_extent(part: IO[bytes]) -> Extent:
         extent.formulas += chunk.count(b"</f>")
         extent.has_results = extent.has_results or bool(re.search(rb"</f>\s*<v>(?!0?<)", chunk))
         extent.rows = max([extent.rows, *(int(row) for _, row in cells[-1:])])
-        extent.cells = extent.cells + len(cells)
+        extent.cells += len(cells)
     widest = max(letters, key=lambda column: (len(column), column))
     extent.columns = sum((code - 64) * 26**place for place, code in enumerate(widest[::-1]))
     return extent

@@ -27,7 +27,7 @@ class Table:
     description: str = ""
     citation: str = ""
     reading: dict[str, Any] = field(default_factory=dict)
-    """What the reader used: ``encoding``, ``separator``, ``decimal``, ``header``, ``sheet``, ``sheets``."""
+    """What the reader used: ``encoding``, ``separator``, ``header``, ``sheet``, ``sheets``."""
     overrides: dict[str, Any] = field(default_factory=dict)
     """What the user told the reader, so that an export can tell it again."""
     roles: dict[str, str] = field(default_factory=dict)

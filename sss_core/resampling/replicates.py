@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import special
 
 from sss_core.arrays import Floats, Integers
 from sss_core.models.samples import count_rows
@@ -16,6 +17,8 @@ from sss_core.resampling.grid import WINDOW, slope_origin
 from sss_core.resampling.tasks import Outcome
 
 INTERVAL_ENDS = (0.05, 0.95)
+Z90 = float(special.ndtri(INTERVAL_ENDS[1]))
+"""How many standard errors those ends lie from the middle."""
 _VERSIONS = 200
 _CHUNK_CELLS = 2_000_000
 

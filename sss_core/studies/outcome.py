@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from sss_core.design.matrix import Design
 from sss_core.models.agreement import intracluster_correlation
 from sss_core.models.glm import GLM
@@ -23,7 +21,5 @@ class Outcome(Record):
         icc = None if glm is None else intracluster_correlation(glm)
         if not design.classes:
             return cls(mean=float(design.y.mean()), sd=float(design.y.std(ddof=1)), icc=icc)
-        shares = (
-            np.bincount(design.y.astype(int), design.copies, len(design.classes)) / design.units.observations
-        )
+        shares = design.class_counts / design.units.observations
         return cls(shares=dict(zip(design.classes, shares.tolist(), strict=True)), icc=icc)

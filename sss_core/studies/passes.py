@@ -10,8 +10,8 @@ import numpy as np
 
 from sss_core.design.roles import ROLES
 from sss_core.errors import SettingError, listing
-from sss_core.methods import flexible
 from sss_core.methods.curves import Curve, from_versions
+from sss_core.methods.learning import FEWEST_SIZES, learning
 from sss_core.methods.scoring import usual_metric
 from sss_core.methods.spec import EVERY_ROLE, Answer, Context, Criterion, Method, NoAnswer
 from sss_core.methods.table import METHODS
@@ -188,7 +188,7 @@ class GLMPass(Pass):
 
 
 class EstimatorPass(Pass):
-    """A few sizes within the pilot are fitted, and a power law gives the others."""
+    """A few sizes within the pilot are fitted, and their trend gives the others."""
 
     needs_full_rank, takes_repeated_rows, check = False, False, "failed-fits"
     roles = frozenset({"cluster", "weights"})
@@ -225,9 +225,9 @@ class EstimatorPass(Pass):
             kept=self.kept if isinstance(settings.model, str) else None,  # An object can change unseen.
         )
         sizes = [size for size in self.context.sizes or task.default_sizes() if size <= task.pool]
-        if len(sizes) < flexible.FEWEST_SIZES:
+        if len(sizes) < FEWEST_SIZES:
             raise SettingError(
-                f"This model's curve needs {flexible.FEWEST_SIZES} sizes of at most {task.pool:,} rows, the "
+                f"This model's curve needs {FEWEST_SIZES} sizes of at most {task.pool:,} rows, the "
                 "rest being held out. Add smaller sizes, or leave the sizes out."
             )
         fits = 2 * task.pairs * len(sizes)
@@ -242,7 +242,7 @@ class EstimatorPass(Pass):
 
     def expected_loss(self, replicates: Replicates) -> Curve | None:
         try:
-            one = flexible.learning(self.context, replicates, self.settings.loss)
+            one = learning(self.context, replicates, self.settings.loss)
             return replace(from_versions(one.size, one.observed(holdout.LOSS)), logarithmic=False)
         except NoAnswer:  # The methods give the reason.
             return None

@@ -120,6 +120,7 @@ MULTINOMIAL = Family(
     draw=_draw,
     predicted_deviance=_predicted_deviance,
     statsmodels_fit=_multinomial_fit,
+    has_one_output=False,
 )
 BINOMIAL = replace(
     MULTINOMIAL,
@@ -131,6 +132,7 @@ BINOMIAL = replace(
     likelihood="logistic",
     usual_metric="auc",
     objection=_more_than_two,
+    has_one_output=True,
     statsmodels_fit=lambda sm, design, start: sm.GLM(
         design.y, design.x, sm.families.Binomial(), freq_weights=design.copies
     ).fit(),

@@ -78,6 +78,8 @@ class Family:
     """``statsmodels.api``, a design and coefficients to start from, to a fit with standard errors."""
     level: str = "mean"
     """What a group's level of the target is called."""
+    has_one_output: bool = True
+    """Whether η is one number a row."""
 
 
 def capped_exp(eta: Floats) -> Floats:

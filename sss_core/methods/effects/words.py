@@ -1,5 +1,7 @@
 """What a test is to detect, in the words of whoever must check it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sss_core.design.matrix import Design
@@ -52,7 +54,7 @@ def _meaning(design: Design, truth: Truth, place: int, quoted: float) -> str:
     return f": {pair}{' a row' if family.is_count else event}" if pair else ""
 
 
-def with_words(effect: Effect, subject: Subject, truth: Truth) -> dict[str, str]:
+def with_words(effect: Effect, subject: Subject, truth: Truth) -> Effect:
     """``compared``, as in "'arm' treated against control", and ``words``, which go on to the effect."""
     design, terms = subject.design, subject.terms
     if effect.effect is None:
@@ -62,7 +64,7 @@ def with_words(effect: Effect, subject: Subject, truth: Truth) -> dict[str, str]
             f"a shift of {effect.shift:g} from {start}, in the standardised coefficient of "
             f"{features}, by {design.family.title}"
         )
-        return {"words": words}
+        return replace(effect, words=words)
     between_groups, parts = truth.question.scale in ("difference", "ratio"), []
     compared = [_compared(design, term, between_groups) for term in terms[:_MOST_TERMS]]
     for place, quoted in enumerate(np.reshape(effect.effect, (design.outputs, -1)).T[:_MOST_TERMS]):
@@ -71,4 +73,4 @@ def with_words(effect: Effect, subject: Subject, truth: Truth) -> dict[str, str]
         parts.append(f"{compared[place]}, {effect.sized(*quoted)}{against}{meaning}")
     more = [f"and {len(terms) - _MOST_TERMS} more, all tested together"] if len(terms) > _MOST_TERMS else []
     source = " (the pilot's own estimate)" if effect.from_pilot else ""
-    return {"compared": "; ".join(compared + more), "words": "; ".join(parts + more) + source}
+    return replace(effect, compared="; ".join(compared + more), words="; ".join(parts + more) + source)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from sss_core.methods.facts import Power
+from sss_core.methods.facts import LargeSamplePower, Power, SimulatedPower
 from sss_core.studies.results import Interval, Result
 from sss_core.studies.study import Study
 from sss_core.studies.tally import Tally
@@ -29,7 +29,7 @@ class Aim:
     def test(self) -> Power | None:
         """None for any aim but an effect's, and for one whose test has no answer."""
         facts = self.result.facts
-        return facts if isinstance(facts, Power) and facts.tested and not hasattr(facts, "p0") else None
+        return facts if isinstance(facts, LargeSamplePower | SimulatedPower) and facts.tested else None
 
     @property
     def rows(self) -> int | None:
@@ -37,7 +37,7 @@ class Aim:
         if self.study.case.traps:
             return None
         if self.decision.doubt == "no-effect":
-            return self.result.m_star if "detectable_effect" in self.result.details else None
+            return self.result.m_star if self.test and self.test.detectable_effect is not None else None
         return self.decision.rows if self.decision.status in ("enough", "collect_more") else None
 
     @property

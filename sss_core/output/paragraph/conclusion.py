@@ -6,7 +6,7 @@ from itertools import product
 
 from sss_core.notes import percent
 from sss_core.output.paragraph.aims import Aim
-from sss_core.output.paragraph.sources import joined, observations
+from sss_core.output.paragraph.phrases import joined, observations
 from sss_core.studies import amounts
 from sss_core.studies.tally import Tally
 

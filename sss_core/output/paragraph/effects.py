@@ -3,20 +3,12 @@
 from collections.abc import Iterator
 
 from sss_core.design.families.table import FAMILIES
-from sss_core.methods.facts import RISK_DIFFERENCE, Assumptions, Power, SimulatedPower
+from sss_core.methods.facts import RISK_DIFFERENCE, Assumptions, LargeSamplePower, Power, SimulatedPower
 from sss_core.methods.table import METHODS
 from sss_core.notes import count, number, percent
 from sss_core.output.paragraph.aims import Aim
-from sss_core.output.paragraph.sources import (
-    ROBUST,
-    SCHOENFELD,
-    SIMULATION,
-    References,
-    article,
-    joined,
-    needed,
-    observations,
-)
+from sss_core.output.paragraph.phrases import article, joined, needed, observations, target_words
+from sss_core.output.paragraph.references import ROBUST, SCHOENFELD, SIMULATION, References
 from sss_core.output.sentences import model_words, robust_words, role_words
 from sss_core.studies import amounts
 from sss_core.studies.verdicts.tests import detectable_doubt, effect_words
@@ -52,7 +44,7 @@ def _target(aim: Aim) -> str:
         return "the outcome"
     if shares and len(shares) == 2 and "trials" not in (pilot.roles or {}) and list(shares)[1] != "1":
         return f"'{pilot.target}' being '{list(shares)[1]}'"
-    return f"the logarithm of '{pilot.target}'" if pilot.logs_target else f"'{pilot.target}'"
+    return target_words(aim.study)
 
 
 def purpose(aim: Aim, test: Power) -> str:
@@ -208,10 +200,8 @@ def _assumptions(aim: Aim, test: Power) -> str:
 
 def _method(aim: Aim, test: Power, references: References) -> str:
     if not isinstance(test, SimulatedPower):
-        is_schoenfeld = (
-            aim.study.pilot.event is not None and test.variance is None and not test.get("risk_set_factor")
-        )
-        if is_schoenfeld:
+        is_overruled = isinstance(test, LargeSamplePower) and test.risk_set_factor is not None
+        if aim.study.pilot.event is not None and test.variance is None and not is_overruled:
             return f"By Schoenfeld's formula{references.cite(SCHOENFELD)}"
         return f"By large-sample theory{references.cite(METHODS[aim.result.method].source)}"
     if test.test == "F" and aim.study.pilot.assumed and test.allocation:

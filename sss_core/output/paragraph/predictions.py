@@ -6,7 +6,8 @@ from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
 from sss_core.notes import count, number, percent
 from sss_core.output.paragraph.aims import Aim
-from sss_core.output.paragraph.sources import References, article, joined, needed, observations
+from sss_core.output.paragraph.phrases import article, joined, needed, observations
+from sss_core.output.paragraph.references import References
 from sss_core.output.sentences import model_words, role_words
 from sss_core.studies.results import Result
 from sss_core.studies.verdicts.wording import score

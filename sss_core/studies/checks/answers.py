@@ -76,27 +76,25 @@ def uncertain_effect(answers: Answers) -> Found:
     return answers.where(lambda result: isinstance(result.facts, Effect) and result.facts.from_pilot)
 
 
-def _by_power_law(answers: Answers, holds: Callable[[Result, ForecastCheck], bool]) -> Found:
+def _by_trend(answers: Answers, holds: Callable[[Result, ForecastCheck], bool]) -> Found:
     return answers.where(
         lambda result: result.facts.forecast_check is not None and holds(result, result.facts.forecast_check)
     )
 
 
-def missed_by_power_law(answers: Answers) -> Found:
-    return _by_power_law(answers, lambda result, check: not check.passed)
+def missed_by_trend(answers: Answers) -> Found:
+    return _by_trend(answers, lambda result, check: not check.passed)
 
 
 def past_the_sizes_fitted(answers: Answers) -> Found:
-    return _by_power_law(
+    return _by_trend(
         answers,
         lambda result, check: (result.m_star or 0) > check.largest_fitted and not result.pilot_interval,
     )
 
 
 def unknown_best(answers: Answers) -> Found:
-    return _by_power_law(
-        answers, lambda result, check: result.option in ("accuracy.tolerance", "skill.share")
-    )
+    return _by_trend(answers, lambda result, check: result.option in ("accuracy.tolerance", "skill.share"))
 
 
 def inflated_alpha(answers: Answers) -> Found:

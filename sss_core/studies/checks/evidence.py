@@ -10,6 +10,7 @@ from scipy import special
 
 from sss_core.arrays import Floats
 from sss_core.design.matrix import Design
+from sss_core.methods.hypothesis import tested_columns
 from sss_core.methods.spec import DETECTABLE, Context
 from sss_core.methods.table import METHODS
 from sss_core.studies.settings import Settings
@@ -90,6 +91,16 @@ class Evidence:
         """The methods asked for that test a coefficient."""
         asked = [METHODS[name] for name in self.settings.methods if METHODS[name].question == DETECTABLE]
         return [one.name for one in asked if one.threshold == "test.power" and self.settings.is_glm]
+
+    @cached_property
+    def features_to_test(self) -> list[str]:
+        """Those that a test would be of, whether or not one is asked for."""
+        columns = tested_columns(self.design, self.settings.option("test.features"))
+        return list(dict.fromkeys(self.design.terms[column].feature for column in columns))
+
+    @property
+    def tested(self) -> list[str]:
+        return self.features_to_test if self.tests else []
 
     @cached_property
     def outcomes(self) -> Floats:

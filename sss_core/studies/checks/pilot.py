@@ -46,12 +46,9 @@ def few_rows(glm: GLM) -> Found:
 
 
 def _class_counts(design: Design) -> dict[str, int]:
-    return {
-        name: int(
-            np.sum(np.ones(len(design.y)) if design.copies is None else design.copies, where=design.y == code)
-        )
-        for code, name in enumerate(design.classes)
-    }
+    if not design.classes:
+        return {}
+    return dict(zip(design.classes, map(int, design.class_counts), strict=True))
 
 
 def small_class(design: Design) -> Found:

@@ -64,8 +64,13 @@ def concerns(notes: Iterable[Note]) -> list[Concern]:
     return [Concern(first, tuple(rest)) for first, *rest in groups.values()]
 
 
+def in_order(ranked: Iterable[Concern]) -> list[Note]:
+    """Every warning, each beside the others of its cause."""
+    return [note for one in ranked for note in (one.note, *one.related)]
+
+
 def open_and_folded(notes: Iterable[Note]) -> tuple[list[Note], list[Note]]:
     """The warnings to show at once, and all the others in their order."""
     ranked = concerns(notes)
     shown = [one.note for one in ranked[:OPEN]]
-    return shown, [note for one in ranked for note in (one.note, *one.related) if note not in shown]
+    return shown, [note for note in in_order(ranked) if note not in shown]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sss_core.design.target import NAMES_THE_OPPOSITE, sorted_levels
 from sss_core.reading.cells import as_levels
 from sss_core.reading.table import fold
 from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, words
@@ -23,7 +24,6 @@ _FLAG = re.compile(
     r"progress(ed|ion)|fail(ed|ure)?|churn(ed)?|attrition|delta|observed"
 )
 _NO_EVENT = re.compile(r"0|0\.0|false|f|no|n|none|cens\w*|alive|living|survived|.*free")
-_OPPOSITE = re.compile(r"cens|alive|surviv|living")
 _EXPOSURE = re.compile(r"exposure|expo|risk|person\w*|pyears?|py|service|population|pop|offset")
 _TRIALS = {"trials", "attempts", "n", "total", "size", "tested", "tries", "denominator", "visitors", "shown"}
 _WEIGHTS = {"n", "count", "counts", "freq", "frequency", "weight", "weights", "cases", "number", "total"}
@@ -53,13 +53,13 @@ def _flag_of(column: pd.Series) -> _Flag | None:
     if not 2 <= column.nunique() <= _MOST_OUTCOMES:
         return None
     cells, name = as_levels(column).set_axis(column.index), str(column.name)
-    levels = as_levels(pd.Series(pd.factorize(column, sort=True)[1])).tolist()
+    levels = sorted_levels(column)
     is_spelled = any(_FLAG.fullmatch(fold(level)) for level in levels)
     is_named = _names(_FLAG, name) or is_spelled
     quiet = [one for one in levels if _NO_EVENT.fullmatch(fold(one))]
     if (len(quiet) != 1 and not (is_named and len(levels) == 2)) or (len(levels) > 2 and not is_named):
         return None
-    is_turned = len(levels) == 2 and bool(_OPPOSITE.search(fold(name))) and not is_spelled
+    is_turned = len(levels) == 2 and bool(NAMES_THE_OPPOSITE.search(fold(name))) and not is_spelled
     events = [level for level in levels if (level == (quiet or levels)[0]) == is_turned]
     is_plain = len(levels) == 2 and len(quiet) == 1 and not is_turned
     return _Flag(

@@ -7,7 +7,7 @@ from sss_core.design.matrix import Design
 from sss_core.models.glm import GLM
 from sss_core.notes import Note
 from sss_core.resampling.replicates import Replicates
-from sss_core.studies.checks import answers, fits, pilot, readings, tails
+from sss_core.studies.checks import answers, effects, fits, pilot, tails
 from sss_core.studies.checks.answers import Answers
 from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.spec import Check
@@ -129,7 +129,7 @@ CHECKS = {
         Check(
             "imputed-effect",
             Evidence,
-            readings.imputed_effect,
+            effects.imputed_effect,
             "Cells of a tested feature were filled in.",
             "The tested feature '{column}' was filled in for {cells:,} rows, which misstates its groups "
             "and its spread. Drop the rows with missing cells instead.",
@@ -257,7 +257,7 @@ CHECKS = {
         Check(
             "forecast-check",
             Answers,
-            answers.missed_by_power_law,
+            answers.missed_by_trend,
             "A scikit-learn model's trend missed the sizes that it did not see.",
             "The trend behind {methods} did not foresee the loss at the largest sizes when fitted "
             "without them, so do not rely on it past the pilot.",

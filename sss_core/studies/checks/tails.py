@@ -7,7 +7,6 @@ from sss_core.design.logarithms import has_logarithm, logarithm
 from sss_core.design.selection import RARE_ROWS
 from sss_core.errors import listing
 from sss_core.methods.effects.options import question_of
-from sss_core.methods.hypothesis import tested_columns
 from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
 from sss_core.models.extremes import Extremes
@@ -44,10 +43,9 @@ def _has_typed_units(evidence: Evidence, name: str) -> bool:
     """Whether a logarithm would change what a number that the user typed means."""
     settings, is_target = evidence.settings, name == evidence.design.target
     question = question_of(settings.option)
-    if question.scale in ("effect", "difference", "ratio") or question.margin is not None:
-        tested = tested_columns(evidence.design, settings.option("test.features"))
-        if is_target or any(evidence.design.terms[column].feature == name for column in tested):
-            return True
+    is_typed = question.scale in ("effect", "difference", "ratio") or question.margin is not None
+    if is_typed and (is_target or name in evidence.features_to_test):
+        return True
     return is_target and (settings.option("accuracy.target") is not None or settings.dispersion is not None)
 
 
@@ -62,10 +60,9 @@ def thin_levels(evidence: Evidence) -> Found:
     design, levels = evidence.design, evidence.design.selection.features.select_dtypes("category")
     names = [name for name in levels if levels[name].value_counts().between(1, RARE_ROWS - 1).any()]
     # In a working sample, or among numbers made levels, pooling would find nothing to pool.
-    if names and any(note.code == "rare-level" for note in design.notes):
-        tested = tested_columns(design, evidence.settings.option("test.features")) if evidence.tests else ()
-        if not any(design.terms[column].feature in names for column in tested):
-            yield {"columns": listing(names), "rows": RARE_ROWS, "fix": {"pool_rare": RARE_ROWS}}
+    can_pool = any(note.code == "rare-level" for note in design.notes)
+    if names and can_pool and not set(names) & set(evidence.tested):
+        yield {"columns": listing(names), "rows": RARE_ROWS, "fix": {"pool_rare": RARE_ROWS}}
 
 
 def heavy_tails(evidence: Evidence) -> Found:

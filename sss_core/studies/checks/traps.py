@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from sss_core.studies.checks import answers, dependence, readings, roles
+from sss_core.studies.checks import answers, codes, dependence, effects, leaks, roles
 from sss_core.studies.checks.answers import Answers
 from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.spec import Check
@@ -76,9 +76,9 @@ TRAPS = (
     _trap(
         "leak",
         Evidence,
-        readings.leak,
-        f"One feature alone explains {readings.LEAK_SHARE:.0%} of a numeric target's order, or misses the "
-        f"class of no more than {readings.LEAK_ERRORS:.0%} as many rows as guessing does.",
+        leaks.leak,
+        f"One feature alone explains {leaks.LEAK_SHARE:.0%} of a numeric target's order, or misses the "
+        f"class of no more than {leaks.LEAK_ERRORS:.0%} as many rows as guessing does.",
         "'{column}' alone {how} '{target}', which suggests a leak. If it is not known before the target is, "
         "leave it out.",
         unless=("time-to-event", "unnamed-weights"),
@@ -86,7 +86,7 @@ TRAPS = (
     _trap(
         "coded-classes",
         Evidence,
-        readings.coded_classes,
+        codes.coded_classes,
         "A numeric target has a few whole values that behave as labels, not as amounts.",
         "The {values} values of '{target}' behave as the codes of classes, but are modelled as amounts. "
         "Choose the multinomial family; or, if they are amounts, gaussian.",
@@ -95,7 +95,7 @@ TRAPS = (
     _trap(
         "coded-feature",
         Evidence,
-        readings.coded_feature,
+        codes.coded_feature,
         "A tested feature of whole numbers fits far better as a category.",
         "The {values} values of '{column}' behave as the codes of groups, but are tested as one straight "
         "line. Make it a category.",
@@ -103,7 +103,7 @@ TRAPS = (
     _trap(
         "unequal-variance",
         Evidence,
-        readings.unequal_variance,
+        effects.unequal_variance,
         "The robust variance of a tested coefficient clearly differs from the model's.",
         "The effect's real variance is {times:.1f} times what the model assumes, so a robust test needs "
         "{size} rows for {power:.0%} power. That comes of unequal variances or overdispersion. Use the "
@@ -120,7 +120,7 @@ TRAPS = (
     _trap(
         "untested-effect",
         Evidence,
-        readings.untested_effect,
+        effects.untested_effect,
         "An effect is given, but no method that tests it.",
         "An effect to detect is given, but none of the methods tests it. Add simulated-power.",
     ),

@@ -137,7 +137,7 @@ def _interval(result: Result) -> Interval | None:
 
 
 def _is_a_guess(result: Result, rows: int) -> bool:
-    """Whether it rests on an estimator's power law further than that can be followed."""
+    """Whether it rests on an estimator's trend further than that can be followed."""
     check = result.facts.forecast_check
     if check is None or (result.m_star or np.inf) <= check.largest_fitted:
         return False

@@ -1,0 +1,91 @@
+"""The trap in which one feature gives the target away."""
+
+import numpy as np
+import pandas as pd
+
+from sss_core.arrays import Integers
+from sss_core.studies.checks.codes import MOST_CODES, ROWS_PER_CODE
+from sss_core.studies.checks.evidence import Evidence, is_number
+from sss_core.studies.checks.spec import Found
+
+_GLANCE = 400
+_FEWEST_IN_MINORITY = 10
+LEAK_ERRORS = 0.05
+"""Of the rows outside the commonest class."""
+LEAK_SHARE = 0.98
+"""Of a numeric target's variance."""
+
+
+def _class_errors(column: pd.Series, classes: Integers) -> int:
+    """Of the best rule on this column alone: a class for each level, or for each stretch of a number."""
+    codes = pd.factorize(column, sort=True)[0] + 1
+    table = np.zeros((codes.max() + 1, classes.max() + 1))
+    np.add.at(table, (codes, classes), 1)
+    if not is_number(column) or len(table) <= MOST_CODES:
+        if len(table) <= len(codes) / ROWS_PER_CODE:
+            return int(len(codes) - table.max(axis=1).sum())
+        if not is_number(column):
+            return len(codes)
+    table = table[:, np.argsort(np.arange(len(table)) @ table / np.maximum(table.sum(axis=0), 1))]
+    right = np.zeros(len(table) + 1)
+    for rows in table.T:
+        so_far = np.append(0, np.cumsum(rows))
+        right = so_far + np.maximum.accumulate(right - so_far)
+    return int(len(codes) - right[-1])
+
+
+def _explained(column: pd.Series, target: pd.Series) -> float:
+    if is_number(column):
+        return float(column.rank().corr(target.rank()) ** 2) if column.nunique() > 1 else 0.0
+    if column.nunique() > len(column) / ROWS_PER_CODE:
+        return 0.0
+    return float(1 - (target - target.groupby(column, observed=True).transform("mean")).var() / target.var())
+
+
+def _suspects(evidence: Evidence, classes: Integers | None) -> set[str]:
+    """A quick look at a few hundred rows, which clears most numbers: their ranks hardly follow the target."""
+    design, every = evidence.design, max(len(evidence.target) // _GLANCE, 1)
+    plain = [place for place, term in enumerate(design.terms) if term.level is None and not term.made_of]
+    x, y = evidence.columns_at(plain)[::every], evidence.target.to_numpy()[::every]
+    if classes is None:
+        ranks = pd.DataFrame(np.column_stack([x, y.astype(float)])).rank().to_numpy() - (len(x) + 1) / 2
+        cleared = (ranks[:, -1] @ ranks[:, :-1]) ** 2 < 0.5 * (ranks[:, :-1] ** 2).sum(axis=0) * (
+            ranks[:, -1] ** 2
+        ).sum()
+    else:
+        # Along a feature that gives the class, the class seldom changes.
+        order, seen = np.argsort(x, axis=0), classes[::every]
+        changes = (np.diff(seen[order], axis=0) != 0).sum(axis=0)
+        is_fine = (np.diff(np.take_along_axis(x, order, axis=0), axis=0) != 0).mean(axis=0) > 0.5
+        cleared = is_fine & (changes > 2 * seen.max() + 5 + 0.5 * (len(seen) - np.bincount(seen).max()))
+    gaps = evidence.design.selection.features.isna().any()
+    return set(evidence.features) - {
+        design.terms[place].feature
+        for place in np.array(plain, int)[cleared]
+        if not gaps[design.terms[place].feature]
+    }
+
+
+def leak(evidence: Evidence) -> Found:
+    target, design = evidence.target, evidence.design
+    if design.roles.keys() & {"trials", "exposure"}:
+        return
+    classes = pd.factorize(target)[0] if design.classes or "time" in design.roles else None
+    minority = 0 if classes is None else len(classes) - np.bincount(classes).max()
+    # Among hundreds of features, one splits a few rows by luck.
+    fewest = 2 * _FEWEST_IN_MINORITY if evidence.is_wide else _FEWEST_IN_MINORITY
+    found = []
+    for name in sorted(_suspects(evidence, classes) - set(evidence.tested)):
+        column = evidence.rows[name]
+        if classes is None:
+            if (share := _explained(column, target)) >= LEAK_SHARE and len(target) >= 2 * fewest:
+                found.append((share, name, f"explains {np.floor(1000 * share) / 10:g}% of the order of"))
+        elif minority >= fewest and (errors := _class_errors(column, classes)) <= LEAK_ERRORS * minority:
+            found.append(
+                (-errors, name, f"is right in {len(classes) - errors:,} of {len(classes):,} rows about")
+            )
+    if found:
+        _, name, how = max(found)
+        dropped = [*evidence.settings.drop, *(one[1] for one in found)]
+        fix = {"drop": dropped} if len(found) < len(evidence.features) else None
+        yield {"column": name, "how": how, "target": design.target, "fix": fix}
