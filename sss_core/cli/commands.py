@@ -193,6 +193,14 @@ def methods(
     terminal.print_methods(name)
 
 
+@app.command()
+def checks() -> None:
+    """List the checks: each note's code, and when it is raised."""
+    from sss_core.cli import terminal
+
+    terminal.print_checks()
+
+
 @app.command("app")
 def dashboard(
     port: Annotated[

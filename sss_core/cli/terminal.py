@@ -1,5 +1,6 @@
 """What the command line prints. Text from a file goes through ``say``, which keeps it text."""
 
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,10 +13,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from sss_core.design.roles import ROLES
 from sss_core.errors import FileError, unknown
-from sss_core.methods.spec import QUESTIONS
+from sss_core.methods.spec import QUESTIONS, Method
 from sss_core.methods.table import METHODS
-from sss_core.models.estimators import MODELS
 from sss_core.models.table import KINDS
 from sss_core.notes import Note
 from sss_core.options import Option
@@ -24,6 +25,7 @@ from sss_core.output.protocol import Protocol
 from sss_core.reading.table import tidy
 from sss_core.resampling.workers import Progress as Report
 from sss_core.studies.checks.ranking import open_and_folded
+from sss_core.studies.checks.table import CHECKS
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts.wording import scores_words
 
@@ -102,27 +104,52 @@ def print_protocol(protocol: Protocol) -> None:
         say(f"Warning: {doubt}", "yellow")
 
 
+def _meaning(option: Option) -> str:
+    choices = f" It is {option.rule}." if option.kind is str else ""
+    return f"{option.label}. {option.help}{choices}"
+
+
 def _option_rows(options: tuple[Option, ...]) -> pd.DataFrame:
-    rows = [
-        (one.name, "" if one.default is None else one.default, f"{one.label}. {one.help}") for one in options
-    ]
+    rows = [(one.name, "" if one.default is None else one.default, _meaning(one)) for one in options]
     return pd.DataFrame(rows, columns=["Option", "Default", "Meaning"], dtype=object)
+
+
+def _roles(method: Method) -> str:
+    return ", ".join(role for role in ROLES if role in method.roles)
 
 
 def print_methods(name: str | None) -> None:
     if name in METHODS:
         say(f"{METHODS[name].title}: m* is the size from which {METHODS[name].summary}.", "bold")
         print_frame(_option_rows(METHODS[name].options))
-    elif name in MODELS:
-        print_frame(_option_rows(MODELS[name].options))
+    elif name in KINDS:
+        say(f"{KINDS[name].title}: {KINDS[name].resamples:,} resamples by default.", "bold")
+        if KINDS[name].options:
+            print_frame(_option_rows(KINDS[name].options))
     elif name is not None:
-        raise unknown("method or model", name, [*METHODS, *MODELS])
+        raise unknown("method or model", name, [*METHODS, *KINDS])
     else:
         for question in QUESTIONS:
             say(question, "bold")
-            rows = [(one.name, one.summary) for one in METHODS.values() if one.question == question]
-            print_frame(pd.DataFrame(rows, columns=["Method", "m* is the size from which"]))
+            asked = [one for one in METHODS.values() if one.question == question]
+            rows = [(one.name, one.summary, _roles(one)) for one in asked]
+            print_frame(pd.DataFrame(rows, columns=["Method", "m* is the size from which", "Roles honoured"]))
         say(f"Models: {', '.join(KINDS)}. 'sss methods NAME' lists a method's or a model's options.")
+
+
+def print_checks() -> None:
+    for is_trap, heading in (
+        (True, "Traps: warnings that the model answers the wrong question"),
+        (False, "Other checks"),
+    ):
+        say(heading, "bold")
+        # A check's line may hold a Markdown link, of which a terminal wants only the words.
+        rows = [
+            (one.code, one.level, re.sub(r"\[(.*?)\]\(.*?\)", r"\1", one.when))
+            for one in CHECKS.values()
+            if one.is_trap == is_trap
+        ]
+        print_frame(pd.DataFrame(rows, columns=["Code", "Level", "Raised when"]))
 
 
 def write_images(folder: Path, images: Mapping[str, bytes]) -> None:

@@ -12,7 +12,9 @@ import pytest
 
 import sss_core as sss
 from sss_core.cli import commands
+from sss_core.models.table import KINDS
 from sss_core.sources.uci import PAPER_SETS
+from sss_core.studies.checks.table import CHECKS
 from tests.support import answers, pilot, shell
 
 
@@ -97,6 +99,28 @@ def test_methods_lists_every_method_and_each_ones_options(sss_command):
     for name, method in sss.METHODS.items():
         assert f" {name} " in listed
         assert all(option.name in sss_command(f"methods {name}")[1] for option in method.options)
+
+
+def test_methods_gives_the_roles_honoured_and_an_options_choices(sss_command):
+    rows = {line.split()[0]: line for line in sss_command("methods")[1].splitlines() if line.strip()}
+    assert "cluster" in rows["wald"]
+    assert "cluster" not in rows["riley"]
+    assert "'calibration-slope'" in sss_command("methods accuracy")[1]
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_methods_describes_every_model_that_it_lists(sss_command, name):
+    code, output, _ = sss_command(f"methods {name}")
+    assert code == 0
+    assert f"{KINDS[name].resamples:,} resamples" in output
+    assert all(option.name in output for option in KINDS[name].options)
+
+
+def test_checks_lists_every_check_in_plain_text_with_the_traps_apart(sss_command):
+    traps, others = (" ".join(part.split()) for part in sss_command("checks")[1].split("Other checks"))
+    for check in CHECKS.values():
+        assert f" {check.code} {check.level} {check.when[:20]}" in (traps if check.is_trap else others)
+    assert "](" not in traps + others
 
 
 def test_reading_flags_override_the_reader(sss_command):
