@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import answers, choices, downloads, fixes, layout, lead, source, text
+from pages.ui import answers, assumptions, choices, downloads, fixes, layout, lead, plans, source, text
 from pages.ui.live import Live, thresholds_of
 from pages.ui.scenario import choose_methods, choose_scenario
 from sss_core.output.charts import studies
@@ -12,6 +12,16 @@ from sss_core.studies.study import Study
 from sss_core.studies.verdicts.deciding import DECIDING
 
 ASIDE = "Other measures of “enough”. Each m\\* follows its own threshold, and does not change the verdict."
+
+
+def offer_assumptions() -> None:
+    if st.button("I will compare two groups, as in a trial"):
+        source.use(source.ASSUMED, assumptions.TWO_GROUPS)
+        st.switch_page("pages/Effect.py")
+    for kind, outcome in (("classification", "yes or no"), ("regression", "a number")):
+        st.button(
+            f"I will build a model that predicts {outcome}", on_click=source.use, args=(source.ASSUMED, kind)
+        )
 
 
 def against_threshold(method: str, study: Study) -> None:
@@ -34,12 +44,12 @@ with layout.page("Do I have enough data?") as beside_title:
     scenario = choose_scenario()
     if choices.SOURCE.value == source.EXAMPLE:
         beside_title.button("Use my own file", type="primary", on_click=source.use, args=(source.UPLOAD,))
-        beside_title.button(
-            "I have no data yet", on_click=source.use, args=(source.ASSUMED, "classification")
-        )
+        with beside_title.popover("I have no data yet"):
+            offer_assumptions()
+    lead.send_trials_to_effect(scenario.table)
     live = Live(scenario.study(choose_methods()))
     study = live.study
-    lead.lead(live, partial(fixes.mend, scenario), adjustable=True)
+    lead.lead(live, partial(fixes.mend, scenario), adjustable=True, aside=plans.goal_reminder(scenario))
 
     others = [name for name in study if name not in ("accuracy", "skill")]
     if others and not {*DECIDING, study.verdict.method} & set(others):

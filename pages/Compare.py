@@ -10,6 +10,8 @@ from pages.ui.live import Live, thresholds_of
 from pages.ui.questions import choose_methods
 from pages.ui.scenario import choose_scenario
 
+ASIDE = "A method that needs more rows asks another question. If that is yours, use its size."
+
 with layout.page("What do all the methods say?"):
     scenario, top = choose_scenario(), st.container(gap="xsmall")
     st.header("The questions to ask", anchor=False)
@@ -24,6 +26,10 @@ with layout.page("What do all the methods say?"):
     live = Live(scenario.study(methods, options, pilot_interval=everywhere or None))
     with top:
         answers.overview(live)
-        lead.lead(live, partial(fixes.mend, scenario))
+        study = live.study
+        is_outdone = study.is_actionable and any(
+            (one.m_star or 0) > (study.verdict.rows or 0) for one in study.values()
+        )
+        lead.lead(live, partial(fixes.mend, scenario), aside=ASIDE if is_outdone else "")
     answers.comparison(live)
     live.part("downloads", downloads.take_away, thresholds_of())

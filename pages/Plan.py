@@ -14,6 +14,7 @@ from sss_core.studies.planning import performance_at
 
 with layout.page("What would more rows buy?"):
     scenario = choose_scenario()
+    lead.send_trials_to_effect(scenario.table)
     plan = plans.choose_plan(scenario)
     mend = partial(fixes.mend, scenario)
     learning = scenario.study(["accuracy"], plan.options, reach=plan.reach)
@@ -55,7 +56,7 @@ with layout.page("What would more rows buy?"):
         f"{result.goal.measure.title} is {result.goal.measure.meaning}.",
     ]
     details.append(sentences.ceiling_words(result))
-    if plan.goal is not None and result.m_star:
+    if plan.goal is not None and result.m_star and study.is_actionable:
         details.append(f"The goal takes {result.m_star:,} rows. {sentences.certainty(result)}")
     if study.budget:
         expected = performance_at(result, study.budget.total)

@@ -1,12 +1,14 @@
 """Has the answer settled?"""
 
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
 from pages.ui import answers, choices, consent, jobs, layout, text, widgets
 from pages.ui.address import Choice
-from pages.ui.scenario import SCHEDULER, choose_scenario
+from pages.ui.live import Live
+from pages.ui.scenario import SCHEDULER, choose_methods, choose_scenario
 from sss_core.methods.table import METHODS
 from sss_core.output.charts.studies import stability_chart
 from sss_core.studies.stability import REPEATS, expected_seconds, follow
@@ -18,14 +20,22 @@ LEAD = (
 
 with layout.page("Has the answer settled?", LEAD):
     scenario = choose_scenario()
+    deciding, moved = "accuracy", {}
+    if scenario.settings().is_glm and not scenario.table.assumed:  # It starts on the verdict's own size.
+        study = Live(scenario.study(choose_methods(shown=False))).study
+        deciding, moved = study.verdict.method, study.settings["options"]
     with st.container(horizontal=True):
         name = widgets.select(
-            Choice("stability"), "Method", METHODS, "accuracy", title=lambda name: METHODS[name].label
+            Choice("stability"), "Method", METHODS, deciding, title=lambda name: METHODS[name].label
         )
         repeats = REPEATS.parse(widgets.option_input(REPEATS))
     st.caption(f"m\\* is the number of rows from which {METHODS[name].summary}.")
     with st.expander("The method's options"):
-        own = [one for one in METHODS[name].options if one.kind is not tuple]
+        own = [
+            replace(one, default=moved[one.name]) if isinstance(moved.get(one.name), float) else one
+            for one in METHODS[name].options
+            if one.kind is not tuple
+        ]
         options = {
             one.name: widgets.option_input(one, Choice(f"stability.{one.name}"))
             for one in own
@@ -36,7 +46,9 @@ with layout.page("Has the answer settled?", LEAD):
             options["test.features"] = (
                 widgets.several(tested, "Features to test", features, features[:1]) or None
             )
-    settings = scenario.settings(options, methods=[name])
+    settings = scenario.settings(
+        moved | {name: value for name, value in options.items() if value is not None}, methods=[name]
+    )
     key = scenario.key("stability", settings, repeats)
     with st.container():
         if consent.is_needed(key):

@@ -21,6 +21,10 @@ def _tiles(tiles: Sequence[Tile]) -> str:
     return f'<dl class="sss-scores">{cells}</dl>' if cells else ""
 
 
+def _ends(metric: str, interval: list[float] | None) -> str:
+    return " to ".join(score(metric, end) for end in interval or ())
+
+
 def _scores(study: Study) -> list[Tile]:
     if (scores := study.performance) is None:
         return []
@@ -37,7 +41,7 @@ def _scores(study: Study) -> list[Tile]:
         (chance, scores.baseline, None),
     ]
     return [
-        (label, score(scores.metric, value), " to ".join(score(scores.metric, end) for end in ends or ()))
+        (label, score(scores.metric, value), _ends(scores.metric, ends))
         for label, value, ends in known
         if value is not None
     ]
@@ -79,13 +83,14 @@ def _card(study: Study, tone: str, headline: str, *parts: str) -> None:
     st.html(f'<div class="sss sss-card {tone}">{head}{"".join(parts)}</div>')
 
 
-def verdict(study: Study, *, with_scores: bool = True) -> None:
+def verdict(study: Study, *, with_scores: bool = True, aside: str = "") -> None:
     found = study.verdict
     _card(
         study,
         "cannot_tell" if study.case.traps else found.status,
         found.headline,
         f'<div class="sss sss-answer" role="status">{escape(found.text)}</div>',
+        f'<div class="sss sss-aside"><b>{escape(aside)}</b></div>' if aside else "",
         _bars(study),
         _tiles(_scores(study)) if with_scores else "",
     )
@@ -96,7 +101,9 @@ def budget(study: Study, bought: Budget) -> None:
     title, caution = bought.measure.title, sentences.budget_caution(study)
     tiles = [(f"{title} at {bought.total:,} rows", score(bought.metric, bought.then), "")]
     if bought.now is not None:
-        tiles.insert(0, (f"{title} now", score(bought.metric, bought.now), ""))
+        tiles.insert(
+            0, (f"{title} now", score(bought.metric, bought.now), _ends(bought.metric, bought.now_interval))
+        )
     if bought.gain is not None and bought.gain_interval:
         gain, _, ends = gain_words(bought.gain, *bought.gain_interval).partition(" ")
         tiles.append(("Gain", gain, ends.strip("()")))

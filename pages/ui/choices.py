@@ -12,7 +12,8 @@ FILE = Choice("file", (SOURCE,))
 """The start of an upload's digest, by which it is known when it is given again."""
 RECIPE = {name: Choice(f"generator.{name}", (SOURCE,)) for name in synthetic.OPTIONS}
 OUTCOME = Choice("outcome", (ASSUMED,))
-DATA = (EXAMPLE, UCI, FILE, GENERATOR, *RECIPE.values(), OUTCOME)
+PILOT = (EXAMPLE, UCI, FILE, GENERATOR)
+DATA = (*PILOT, *RECIPE.values(), OUTCOME)
 
 LAYOUT = {name: Choice(name, DATA) for name in ("sheet", "encoding", "separator", "decimal", "header")}
 CELLS = {name: Choice(name, DATA) for name in ("na_values", "skip_rows", "keep_all")}

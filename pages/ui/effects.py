@@ -2,22 +2,26 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from pages.ui import choices, text, widgets
+from pages.ui import choices, fixes, lead, text, widgets
 from pages.ui.address import Choice
 from pages.ui.scenario import Scenario, setting_choice
 from pages.ui.widgets import option_input
 from sss_core.design.families.spec import Family
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
+from sss_core.errors import SettingError
 from sss_core.methods.effects.groups import Groups, groups_of
 from sss_core.methods.hypothesis import tested_columns
 from sss_core.methods.table import OPTIONS
 from sss_core.notes import count, number, percent
+from sss_core.studies.running import data_notes
 from sss_core.studies.settings import SETTINGS
+from sss_core.studies.verdicts.deciding import is_trap
 
 _DETECT, _NO_WORSE, _FIXED = "difference", "no-worse", "detectable"
 _AIMS = {
@@ -73,7 +77,12 @@ def what_is_compared(scenario: Scenario) -> Compared:
     design = scenario.design(
         {"test.features": [feature] if feature else None, "test.difference": 0}, model="glm"
     )
-    groups = groups_of(design, tested_columns(design, [feature]))
+    try:
+        groups = groups_of(design, tested_columns(design, [feature]))
+    except SettingError:  # A trap's fix may be the way out.
+        notes = data_notes(design, scenario.settings(model="glm"), scenario.table)
+        lead.warnings(filter(is_trap, notes), partial(fixes.mend, scenario))
+        raise
     if not scenario.table.options:
         against = (
             f"{', '.join(groups.names[1:])} against {groups.names[0]}"

@@ -8,6 +8,7 @@ from pages.ui import aims, answers, card, layout, text, thresholds
 from pages.ui.live import Live
 from sss_core.notes import Note, count
 from sss_core.output import sentences
+from sss_core.reading.table import Table
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
 
@@ -70,13 +71,21 @@ def criteria(study: Study) -> list[str]:
     ]
 
 
-def lead(live: Live, mend: Mend | None = None, *, adjustable: bool = False) -> None:
+def send_trials_to_effect(table: Table) -> None:
+    """Two assumed groups have no model of predictions to speak of."""
+    if table.options:
+        text.callout("You are comparing two groups with no pilot. The Effect page answers that.")
+        layout.link("Effect", "Go to the Effect page")
+        st.stop()
+
+
+def lead(live: Live, mend: Mend | None = None, *, adjustable: bool = False, aside: str = "") -> None:
     """The card, and beside it the warnings, or else the verdict's own curve."""
 
     def draw(study: Study) -> None:
         left, right = st.columns(2, gap="medium")
         with left, st.container(gap="xxsmall"):
-            card.verdict(study)
+            card.verdict(study, aside=aside)
             with st.container(horizontal=True, vertical_alignment="center"):
                 if adjustable and criteria(study):
                     with st.popover("What counts as enough", type="tertiary", icon=":material/tune:"):
@@ -84,7 +93,8 @@ def lead(live: Live, mend: Mend | None = None, *, adjustable: bool = False) -> N
                             thresholds.control(live, name, in_popover=True)
                 aims.offer(lambda: live.study)
         with right, st.container(gap="xsmall"):
-            text.quiet(sentences.data_words(study))
+            left_out = [note.message for note in study.notes if note.code == "aliased-column"]
+            text.quiet(" ".join([sentences.data_words(study), *left_out]))
             warnings(study.notes, mend)
             if not has_warnings(study) and study.verdict.rows:
                 answers.curve(study[study.verdict.method], "verdict", answers.SHORT)

@@ -10,6 +10,7 @@ from pages.ui import answers, choices, text, widgets
 from pages.ui.address import Choice
 from pages.ui.scenario import MODEL_TITLES, Scenario
 from sss_core import limits
+from sss_core.design.families.table import FAMILIES
 from sss_core.methods.metrics import METRICS, metrics_for
 from sss_core.methods.table import OPTIONS
 from sss_core.output import sentences
@@ -30,15 +31,33 @@ class Plan:
     """The size up to which the curve is needed. It is rounded up, so that few budgets need a new run."""
 
 
+def _metrics(scenario: Scenario) -> tuple[list[str], str]:
+    """Those on offer, and the one to start with."""
+    offered, usual = metrics_for(scenario.family), FAMILIES[scenario.family].usual_metric
+    return offered, usual if usual in offered else offered[0]
+
+
+def goal_reminder(scenario: Scenario) -> str:
+    """For a page whose verdict is not about the visitor's goal. Nothing if there is none."""
+    offered, usual = _metrics(scenario)
+    metric = METRICS[choices.METRIC.offer(usual, widgets.among(offered))]
+    goal = choices.goal(metric.name, logged=scenario.logs_target).offer(None, widgets.read_number())
+    if goal is None:
+        return ""
+    return (
+        f"This is not about your goal of {metric.title} {'≥' if metric.rising else '≤'} {goal:g}: Plan "
+        "answers that."
+    )
+
+
 def choose_plan(scenario: Scenario) -> Plan:
-    offered, rows = metrics_for(scenario.family), scenario.design().held
-    usual = scenario.design().family.usual_metric
+    (offered, usual), rows = _metrics(scenario), scenario.design().held
     with st.container(horizontal=True, vertical_alignment="bottom"):
         name = widgets.select(
             choices.METRIC,
             "Measure performance by",
             offered,
-            usual if usual in offered else offered[0],
+            usual,
             title=lambda name: METRICS[name].title,
         )
         metric, options = METRICS[name], dict[str, Any]({"accuracy.metric": name})

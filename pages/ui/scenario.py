@@ -133,7 +133,7 @@ def _columns(source: Source, table: Table, weights: str | None = None) -> list[C
 
 
 def setting_choice(name: str) -> Choice:
-    return Choice(name, choices.TABLE if SETTINGS[name].per_table else ())
+    return Choice(name, choices.PILOT if SETTINGS[name].per_table else ())
 
 
 def _advanced(kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
@@ -172,7 +172,7 @@ def _choose_features(offered: list[str], usual: list[str]) -> list[str]:
     left_out = [name for name in offered if name not in chosen]
     rest = f"Left out: {listing(left_out, _MOST_NAMED)}." if left_out else "None is left out."
     with summary:
-        text.quiet(f"{count(len(chosen), 'feature')}. {rest}")
+        text.quiet(f"{count(len(chosen), 'feature')} chosen. {rest}")
     return [name for name in offered if name in chosen]
 
 

@@ -10,7 +10,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from pages.ui import address, assumptions, choices, jobs, layout, text, widgets
-from sss_core.errors import SufficientError, UCIError
+from sss_core.errors import SufficientError, UCIError, listing
 from sss_core.reading.reader import read_table
 from sss_core.reading.table import Table
 from sss_core.sources import uci
@@ -70,8 +70,30 @@ def _keep_upload() -> None:
     file = st.session_state["uploader"]
     digest = hashlib.sha256(file.getvalue()).hexdigest() if file else ""
     st.session_state["upload"] = (file.name, file.getvalue(), digest) if file else None
+    if choices.FILE.value and not _set_aside():
+        st.session_state["for-last-file"] = address.query()
     choices.FILE.set(digest[:_MARK_LENGTH] or None)
     address.count_edit()
+    st.session_state["uploaded-at"] = address.edits()
+
+
+def _set_aside() -> set[str]:
+    """The names of the choices for the last file that this one lacks, until the visitor makes another."""
+    if st.session_state.get("uploaded-at") != address.edits():
+        return set()
+    return st.session_state.get("for-last-file", {}).keys() - address.query().keys() - {choices.FILE.name}
+
+
+def _offer_last_choices() -> None:
+    if lost := _set_aside():
+        with st.container(horizontal=True, vertical_alignment="center"):
+            text.callout(
+                "This is another file, so the choices for the last one are set aside: "
+                f"{listing(sorted(lost))}.",
+                "warning",
+            )
+            link = st.session_state["for-last-file"] | {choices.FILE.name: choices.FILE.value}
+            st.button("Apply them to this file", on_click=address.follow, args=(link,), type="primary")
 
 
 def _upload() -> Source | None:
@@ -165,6 +187,9 @@ def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
         text.plain(f"{step} in the sidebar (» at the top left on a phone).")
         _offer_examples()
         st.stop()
+    with st.container():  # Always there, so that what follows keeps its place.
+        if source.is_file and source.key:  # Its key reads the choices that stand under a file.
+            _offer_last_choices()
     return source
 
 
@@ -190,6 +215,8 @@ def current_table(source: Source) -> Table:
             )
         except SufficientError as error:
             text.callout(str(error), "error")
+            if choices.SOURCE.value in (ASSUMED, GENERATOR):
+                st.stop()
             if isinstance(error, UCIError):
                 st.button("Try again")
             else:

@@ -154,7 +154,10 @@ def option_input(
 ) -> Any:
     """The value, or None while it is the default. The core checks it, and words the refusal."""
     choice, label, default = choice or Choice(option.name), option.label, option.default
-    look: dict[str, Any] = {"placeholder": placeholder, "help": option.help}
+    look: dict[str, Any] = {
+        "placeholder": placeholder if default is None else spell(default)[0],
+        "help": option.help,
+    }
     value: Any
     if option.kind is bool:
         value = tick(choice, label, bool(default), help=option.help)

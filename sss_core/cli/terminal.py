@@ -1,6 +1,5 @@
 """What the command line prints. Text from a file goes through ``say``, which keeps it text."""
 
-import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -143,12 +142,7 @@ def print_checks() -> None:
         (False, "Other checks"),
     ):
         say(heading, "bold")
-        # A check's line may hold a Markdown link, of which a terminal wants only the words.
-        rows = [
-            (one.code, one.level, re.sub(r"\[(.*?)\]\(.*?\)", r"\1", one.when))
-            for one in CHECKS.values()
-            if one.is_trap == is_trap
-        ]
+        rows = [(one.code, one.level, one.when) for one in CHECKS.values() if one.is_trap == is_trap]
         print_frame(pd.DataFrame(rows, columns=["Code", "Level", "Raised when"]))
 
 

@@ -188,6 +188,8 @@ class Sensitivity(Record):
     power: list[float]
     size: list[list[float]]
     """For each effect, at each power. NaN where there is none."""
+    events_per_row: list[float] | None = None
+    """For each effect, where the effect changes it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -126,6 +126,11 @@ class Hypothesis:
 
 def _tested_feature(design: Design, name: str) -> str:
     factors = set(factors_of(name, list(design.selection.features))) if ":" in name else set()
+    if name in design.selection.features and name not in design.features:
+        raise DataError(
+            f"The pilot cannot show the effect of '{name}': it has one value, or other features determine it "
+            "exactly, as a column that names patients does. Leave that one out, or name it as the cluster."
+        )
     if len(factors) < 2:
         return find_column(name, design.features, "feature")
     for term in design.terms:

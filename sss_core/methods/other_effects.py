@@ -67,8 +67,12 @@ def sensitivity(hypothesis: Hypothesis, sizes: Callable[[Hypothesis], list[float
     ]
     if len(found) < 2:
         return None
+    events = [one.description.events_per_row for one in found if one.description.events_per_row]
     return Sensitivity(
-        effect=list(map(leading_effect, found)), power=list(POWERS), size=list(map(sizes, found))
+        effect=list(map(leading_effect, found)),
+        power=list(POWERS),
+        size=list(map(sizes, found)),
+        events_per_row=events if len(events) == len(found) else None,
     )
 
 

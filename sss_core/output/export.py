@@ -5,7 +5,7 @@ import io
 import shlex
 import zipfile
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -84,9 +84,13 @@ def sensitivity_table(result: Result) -> pd.DataFrame:
         for effect in table.index
     ]
     columns = {(test.effect_scale or "").capitalize(): effects}
+    tallies = [result.tally] * len(table)
+    if result.tally and test.sensitivity and test.sensitivity.events_per_row:
+        tallies = [replace(result.tally, events_per_row=rate) for rate in test.sensitivity.events_per_row]
     for power, sizes in table.items():
         columns[f"For {percent(power)} power"] = [
-            "none found" if pd.isna(size) else amount(result.tally, size) for size in sizes
+            "none found" if pd.isna(size) else amount(tally, size)
+            for tally, size in zip(tallies, sizes, strict=False)
         ]
     return pd.DataFrame(columns)
 

@@ -10,7 +10,7 @@ from typing import IO, Any
 import pandas as pd
 
 from sss_core.errors import FileError, SettingError
-from sss_core.notes import Note
+from sss_core.notes import Note, percent
 from sss_core.output.paragraph import effects, predictions
 from sss_core.output.paragraph.aims import Aim, aims_of
 from sss_core.output.paragraph.conclusion import Conclusion, conclude
@@ -25,13 +25,22 @@ from sss_core.studies.study import Study, write_text
 from sss_core.studies.verdicts.wording import first_sentence, why_no_size
 
 FORMAT = 1
-_OF_METHODS = re.compile(r"^The size for ('[\w-]+',? )+")
+_OF_METHODS = re.compile(r"^The size for .*\([a-z-]+\) ")
 """A paragraph has one size for an aim, and does not name the methods as a warning does."""
 
 
 def purpose(aim: Aim) -> str:
     """Completes "The aim is to"."""
     return effects.purpose(aim, aim.test) if aim.test else predictions.purpose(aim)
+
+
+def _to_enrol(aim: Aim) -> str:
+    if aim.rows is None:
+        return ""
+    tally = aim.tally
+    units, rows = tally.enrolled(aim.rows)
+    lost = percent(tally.attrition) if tally.attrition else "none"
+    return f"{amounts.clusters(tally, units) if tally.rows_per_cluster else f'{rows:,}'}, with {lost} lost"
 
 
 class Protocol:
@@ -123,7 +132,7 @@ class Protocol:
                 "To": purpose(aim),
                 "Needs": amounts.amount(aim.tally, aim.rows) if aim.rows else "no size",
                 "Pilot interval": span(aim.interval) if aim.rows else "",
-                "To enrol": f"{aim.enrol:,}" if aim.enrol and aim.tally.attrition else "",
+                "To enrol": _to_enrol(aim) if any(one.tally.attrition for one in self.aims) else "",
             }
             for place, aim in enumerate(self.aims)
         ]

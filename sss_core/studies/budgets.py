@@ -32,6 +32,7 @@ class Budget(Record):
     cost: float | None = None
     """Of one row."""
     now: float | None = None
+    now_interval: list[float] | None = None
     then: float
     gain: float | None = None
     """Positive is better."""
@@ -82,7 +83,9 @@ class Budget(Record):
         return f"{change}, a gain of {gain}.{doubt}"
 
     def _room(self) -> str:
-        return "" if self.best is None else f"Unlimited rows would give {score(self.metric, self.best)}."
+        return (
+            "" if self.best is None else f"Unlimited rows would give about {score(self.metric, self.best)}."
+        )
 
     def _price(self) -> str:
         if not self.price:
@@ -115,6 +118,7 @@ def budget(result: Result, more: int, cost: float | None = None) -> Budget:
         more=total - rows,
         cost=COST.parse(cost),
         now=scores.now if scores and rows else None,
+        now_interval=scores.now_interval if scores and rows else None,
         then=expected.typical,
         gain=expected.gain if rows else None,
         gain_interval=list(expected.gain_interval) if rows and expected.gain_interval else None,

@@ -119,8 +119,12 @@ class Result:
         size, tally = self.m_star, self.tally
         if size is None or tally is None:
             return {}
-        others = {"groups": tally.rows_by_group(size), "enrol": tally.attrition and tally.enrolled(size)[1]}
-        return tally.counts(size) | {name: value for name, value in others.items() if value}
+        counts: dict[str, Any] = tally.counts(size)
+        if groups := tally.rows_by_group(size):
+            counts["groups"] = groups
+        if tally.attrition:
+            counts["enrol"] = tally.enrolled(size)[1]
+        return counts
 
     @property
     def usable_rows(self) -> int:

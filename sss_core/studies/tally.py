@@ -16,7 +16,8 @@ def _up(value: float) -> int:
 
 
 def _shared_out(total: int, shares: list[float]) -> list[int]:
-    return np.diff(np.rint(total * np.cumsum([0, *shares]) / sum(shares))).astype(int).tolist()
+    """Halves go up, so that of two equal groups it is always the first that gets the odd one."""
+    return np.diff(np.floor(total * np.cumsum([0, *shares]) / sum(shares) + 0.5)).astype(int).tolist()
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ def test_the_three_questions_are_answered_on_the_first_screen(visitor):
     visitor.open().expect("You have enough").photograph("home")
     assert shows_whole(visitor, "verdict-curve", "d-curve", "m-curve")
     for words in ("Use my own file", "I have no data yet", "What would more buy?", "Can I detect an effect?"):
-        assert visitor.is_whole(visitor.main.get_by_text(words, exact=True))
+        assert visitor.is_whole(visitor.main.get_by_text(words, exact=True).first)
 
     visitor.go("Plan").type("R² of at least", 0.4).type("Cost of one row", 20).expect("R² ≥ 0.4")
     assert shows_whole(visitor.photograph("plan"), "learning")

@@ -49,7 +49,7 @@ def test_least_squares_as_an_estimator_meets_the_closed_forms_past_the_pilot():
     root = np.sqrt(16 / 4e-5)
     wanted = [root, root + 16, 1.5 * 16 / 0.015, stats.chi2.ppf(0.8, 16) / 0.01]
     assert [result.m_star for result in study.values()] == pytest.approx(wanted, rel=0.3)
-    assert "'accuracy' lies past the sizes fitted" in message(study, "power-law-forecast")
+    assert "(accuracy) lies past the sizes fitted" in message(study, "power-law-forecast")
     assert "unknown-best" in codes(study)
     assert study["m"].details["forecast_check"]["passed"]
 

@@ -7,6 +7,7 @@ import re
 import pytest
 
 import sss_core as sss
+from sss_core.output import export
 from tests import designs
 from tests.support import PROJECT, pilot, shell
 
@@ -171,3 +172,22 @@ def test_the_manuals_paragraph_is_what_its_example_writes():
     code, quoted = re.search(r"(?s)## The protocol.*?```python\n(.*?)```\n\n((?:> [^\n]*\n)+)", page).groups()
     exec(code, names := {})
     assert " ".join(line[2:] for line in quoted.splitlines()) == names["protocol"].text
+
+
+def test_aims_with_different_losses_say_what_the_greatest_would_take():
+    """Cohen's d of 0.5 takes 64 a group, and 0.48 takes 70. With 15% lost, those are 76 and 83."""
+    source = "assumed:two-groups,sd=1"
+    first = sss.analyze(source, methods="simulated-power", options={"test.difference": 0.5}, attrition=0.15)
+    second = sss.analyze(source, methods="simulated-power", options={"test.difference": 0.48})
+    protocol = sss.Protocol([first, second])
+    assert protocol.enrol == 152
+    assert "If every aim lost 15%, it would take 166" in protocol.headline
+    assert "15% for aim 1 and none for aim 2" in protocol.text
+
+
+def test_the_events_at_other_hazard_ratios_are_schoenfelds():
+    """Within 3%: his formula takes the groups at risk to stay even."""
+    study = sss.analyze("assumed:two-groups,events=0.5", methods="wald", options={"test.ratio": 0.7})
+    ratio, cell = export.sensitivity_table(study["wald"]).iloc[0, :2]
+    events = int(re.search(r"([\d,]+) events", cell)[1].replace(",", ""))
+    assert events == pytest.approx(4 * (1.96 + 0.8416) ** 2 / math.log(float(ratio)) ** 2, rel=0.03)

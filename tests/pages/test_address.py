@@ -31,6 +31,7 @@ def test_a_link_to_a_uci_set(session, uci):
 def test_a_choice_stays_with_its_own_data(session):
     """Even one that no page has read yet."""
     session.open(f"?{QUICK}&metric=rmse&goal.rmse=60&features=bmi&features=bp").expect("from 2 features")
+    session.expect("not about your goal of RMSE ≤ 60")
     assert "goal.rmse=60" in session.query
     session.select("Example", "clustered rows")
     assert sorted(session.query.split("&")) == ["example=fertility", QUICK]
@@ -42,8 +43,10 @@ def test_choices_wait_for_their_own_file(session):
     session.open(f"Data?{QUICK}").upload(survey(), "pilot.txt").type("Header row", 3).expect("299 rows")
     assert "pilot" not in session.query
     again = Session().open(f"Data?{session.query}").expect("Your file is gone")
-    again.upload(pilot("gaussian")).expect("300 rows")
-    again.upload(survey(), "renamed.txt").expect("299 rows")
+    again.upload(pilot("gaussian")).expect("300 rows", "set aside: 'header'")
+    assert "set aside" not in again.upload(survey(), "renamed.txt").expect("299 rows").text
+    again.upload(survey() + b"\n", "edited.txt").expect("300 rows").click("Apply them to this file")
+    assert "set aside" not in again.expect("299 rows").text
 
 
 @pytest.mark.parametrize(

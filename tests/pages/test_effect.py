@@ -50,3 +50,17 @@ def test_every_page_takes_an_assumed_model(session):
         assert "With no pilot, assume a true R² of 0.2" in session.go(page).answer()
         assert ("You have" in session.text, session.messages("error")) == (False, [])
     assert "no luck" in session.go("Stability").messages("error")[0]
+
+
+def test_a_trial_with_no_pilot_is_sent_here_and_keeps_its_dropout(session):
+    session.open("?source=assumed&attrition=0.15").expect("The Effect page answers that")
+    session.go("Effect").select("The outcome is", "Yes or no")
+    assert session.widgets("number_input", "will be lost")[0].value == 0.15
+    assert "lost" in session.type("Risk in the other group", 0.3).click("Calculate").answer()
+
+
+def test_a_patients_name_among_the_features_offers_the_cluster(session):
+    frame = designs.cluster_trial(30, 11, icc=0.5)
+    frame.insert(0, "patient", [f"P{one}" for one in frame.pop("patient_id")])
+    session.open("Effect").upload(frame)
+    session.expect("cannot show the effect of 'arm'").click("Use it as the cluster").expect("3. The design")

@@ -36,7 +36,13 @@ def _clash(aims: Sequence[Aim]) -> str:
         if is_same and any(abs(planned[name] - own[name]) > _SAME_SHARE for name in own):
             return "The aims assume different allocations for the same groups"
     sizes = [aim.tally.rows_per_cluster or 1 for aim in aims]
-    return "The aims assume clusters of different sizes" if max(sizes) > _SAME_SIZE * min(sizes) else ""
+    if max(sizes) <= _SAME_SIZE * min(sizes):
+        return ""
+    return (
+        "Only some of the aims assume clusters"
+        if min(sizes) == 1
+        else "The aims assume clusters of different sizes"
+    )
 
 
 def _recruited(aims: Sequence[Aim], largest: Aim) -> tuple[Tally, int]:
@@ -60,6 +66,17 @@ def _unsettled(aims: Sequence[Aim], lacking: list[int]) -> Conclusion:
     sized = [aim.enrol for aim in aims if aim.enrol]
     rest = f" The rest would take {max(sized):,} enrolled, but that is no final number." if sized else ""
     return Conclusion(why + rest, f"There is no final number yet. {why}")
+
+
+def _own_losses(aims: Sequence[Aim], enrol: int) -> tuple[str, str]:
+    """Each aim's attrition, and a doubt if the greatest would leave another aim short."""
+    shares = [aim.tally.attrition or 0 for aim in aims]
+    each = [f"{percent(share) if share else 'none'} for aim {place}" for place, share in enumerate(shares, 1)]
+    own = f"The share of those enrolled that we allow to be lost is {joined(each)}."
+    needed = max(replace(aim.tally, attrition=max(shares)).enrolled(aim.rows or 0)[1] for aim in aims)
+    if needed <= enrol:
+        return own, ""
+    return own, f"If every aim lost {percent(max(shares))}, it would take {needed:,} observations."
 
 
 def conclude(aims: Sequence[Aim]) -> Conclusion:
@@ -86,17 +103,21 @@ def conclude(aims: Sequence[Aim]) -> Conclusion:
         parts = []
     if (tests := sum(bool(aim.test) for aim in aims)) > 1:
         parts.append(f"The power is that of each test alone, and α is not adjusted for there being {tests}.")
-    if tally.attrition:
+    doubt = ""
+    if len({aim.tally.attrition for aim in aims}) > 1:
+        own, doubt = _own_losses(aims, enrol)
+        parts += filter(None, [own, doubt])
+    elif tally.attrition:
         source = "as in the pilot" if tally.attrition == tally.pilot_attrition else "assumed"
         parts.append(f"We allow for {percent(tally.attrition)} of those enrolled to be lost ({source}).")
     else:
         parts.append("No attrition is allowed for.")
-    doubt = ""
     if lacking:
-        doubt = (
+        guess = (
             f"That is past the best guess for {_numbered(lacking)}, but the pilot cannot tell whether it is "
             "enough there."
         )
-        parts.insert(1, doubt)
+        parts.insert(1, guess)
+        doubt = f"{guess} {doubt}"
     final = f"We will enrol {amounts.enrolment(tally, units, enrol, 'observation')}."
     return Conclusion(" ".join([*parts, final]), f"{final} {doubt}".strip(), rows, enrol, place)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sss_core.errors import listing
 from sss_core.methods.facts import Effect, ForecastCheck, Goal, LargeSamplePower, Power, SimulatedPower
 from sss_core.methods.riley_criteria import Riley
 from sss_core.methods.spec import STABLE
@@ -30,8 +29,8 @@ class Answers:
 
     def where(self, holds: Callable[[Result], object]) -> Found:
         """One finding that names all the methods whose result ``holds``."""
-        if names := [name for name, result in self.results.items() if holds(result)]:
-            yield {"methods": listing(names)}
+        if names := [result.label for result in self.results.values() if holds(result)]:
+            yield {"methods": ", ".join(names)}
 
 
 def shortfall(results: Mapping[str, Result], method: str) -> str | None:
@@ -47,7 +46,7 @@ def shortfall(results: Mapping[str, Result], method: str) -> str | None:
 def short_power(answers: Answers) -> Found:
     for name in answers.results:
         if text := shortfall(answers.results, name):
-            yield {"method": name, "shortfall": text}
+            yield {"method": answers.results[name].title, "shortfall": text}
 
 
 def far_forecast(answers: Answers) -> Found:

@@ -17,7 +17,7 @@ class Check:
     """What ``find`` looks at."""
     find: Callable[[Any], Found]
     when: str
-    """Its line in the manual."""
+    """Its line in ``sss checks``."""
     wording: str
     level: Literal["info", "warning"] = "warning"
     unless: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""The one table of checks, in the order of their notes. The manual's list is tested against it."""
+"""The one table of checks, in the order of their notes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -111,7 +111,7 @@ CHECKS = {
             "heavy-tails",
             Evidence,
             tails.heavy_tails,
-            "Far rows in a numeric feature or target [widen the pilot interval](#sizes).",
+            "Far rows in a numeric feature or target widen the pilot interval.",
             "A few extreme values of {columns} drive the size. More rows may bring more extreme ones, so "
             "the need may be well above the forecast. {remedy}",
             unless=("exact-target", *_TRAP_CODES),
@@ -194,7 +194,7 @@ CHECKS = {
             Answers,
             answers.short_power,
             "At a large-sample test's m*, the simulated power falls short.",
-            "{method}: {shortfall} Plan with simulated-power.",
+            "{method}: {shortfall} Plan with Simulated power (simulated-power).",
         ),
         Check(
             "far-forecast",

@@ -103,7 +103,7 @@ def _at_least(size: int | None, rows: int) -> str:
     least = (size or 0) // step * step
     look = float(f"{min(max(least, 2 * rows), _FARTHEST_LOOK * rows):.2g}")
     known = f"It takes at least {least:,} rows. " if least > rows else ""
-    return f"{known}Look again at about {look:,.0f} rows"
+    return f"{known}Look again {'on the way, ' if look < least else ''}at about {look:,.0f} rows"
 
 
 def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> str:
@@ -228,7 +228,10 @@ def headline(decision: Decision, case: Case, holding: Holding) -> str:
         return f"Plan for {amounts.amount(tally, size)}"
     if decision.status == "enough":
         return "You have enough"
-    return "Too close to call" if _is_close(decision) else f"Collect about {_more(holding, size, decision)}"
+    if _is_close(decision):
+        return "Too close to call"
+    are_lost = tally and tally.rows_per_cluster and holding.attrition
+    return f"Collect about {_more(holding, size, decision)}{', after losses' if are_lost else ''}"
 
 
 def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:

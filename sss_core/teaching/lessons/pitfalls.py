@@ -67,8 +67,9 @@ def clusters(workers: Workers, size: int, icc: float) -> Outcome:
         log_y=False,
     )
     return Outcome(
-        f"A trial of {alone:,} independent rows needs {needs[here]:,} in clusters of {size}. A test that "
-        f"ignores the clusters finds an effect in {naive[here]:.0%} of trials that have none, not 5%.",
+        f"A trial of {alone:,} independent rows needs {needs[here]:,} in {needs[here] // size} clusters of "
+        f"{size}. With no effect, a 5% test that ignores the clusters finds one in {naive[here]:.1%} of "
+        "simulated trials.",
         (
             _from_zero(cost).level(f"Independent rows: {alone:,}", alone, GREY),
             _from_zero(alarms).level("5%", 0.05, GREY),
@@ -102,9 +103,11 @@ def weak_signal(workers: Workers, r2: float, features: int) -> Outcome:
         Series(f"R² = {r2:g}", [r2], [skill[here]], ORANGE, "marker"),
     )
     kept = studies[r2]["skill"]
+    # The best error is 1 − R², so an excess of 5% of that is this share of the gain.
+    left = 1 - 0.05 * (1 - r2) / r2
     return Outcome(
-        f"At R² = {r2:g}, {near[here]:,.0f} rows bring the error within 5% of its best, and keep "
-        f"{kept.curve.at(near[here]) or 0:.0%} of what the features can gain. Keeping 90% takes "
-        f"{skill[here]:,.0f}.",
+        f"At R² = {r2:g}, {near[here]:,.0f} rows bring the error within 5% of its best, which keeps "
+        f"{f'{left:.0%}' if left > 0 else 'none'} of what the features can gain. Keeping 90% takes "
+        f"{skill[here]:,.0f}. Each holds in 80% of samples.",
         (replace(curve_chart(kept), title=f"The share of the gain that is kept, at R² = {r2:g}"), cost),
     )

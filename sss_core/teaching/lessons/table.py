@@ -147,8 +147,9 @@ LESSONS = {
                 Control("icc", "Intracluster correlation", (0.01, 0.02, 0.05, 0.1, 0.2), 0.05),
             ),
             "Go from clusters of 50 to clusters of 100. How many clusters does that save?",
-            "Few. However large it is, a cluster is worth no more than 1/ρ independent rows: 20 at a "
-            "correlation of 0.05. Past that, only more clusters help.",
+            "Never half of them, and the fewer the higher the correlation. However large it is, a cluster "
+            "is worth no more than 1/ρ independent rows: 20 at a correlation of 0.05. Past that, only more "
+            "clusters help.",
             r"m^*_{\text{clustered}} \approx m^*_{\text{independent}} \times \big(1 + (n - 1)\,\rho\big)",
             "n is the rows in each cluster and ρ the intracluster correlation. The factor is the design "
             "effect. A test on few clusters has few degrees of freedom, and needs a little more.",
@@ -164,7 +165,7 @@ LESSONS = {
                 Control("r2", "R² with unlimited rows", pitfalls.SIGNALS, 0.1),
                 Control("features", "Features", (2, 5, 10, 20), 10),
             ),
-            "Halve R². What happens to each of the two sizes?",
+            "Go from an R² of 0.1 to 0.05. What happens to each of the two sizes?",
             "The size to come within 5% of the best stays, and the size to keep 90% of the gain about "
             "doubles. That is why the verdict takes the larger of the two.",
             r"m^* \approx \frac{\chi^2_p(0.8)\,(1 - R^2)}{0.1\,R^2}",
