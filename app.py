@@ -29,12 +29,22 @@ def against_threshold(method: str, study: Study) -> None:
     answers.meaning(study[method])
 
 
+def expected_loss(study: Study) -> None:
+    box = st.expander("The expected loss, which D(k) and M(k) come from", key="loss", on_change="rerun")
+    if box.open:
+        with box:
+            answers.chart(studies.loss_chart(study), "loss")
+
+
 def grounds(study: Study) -> None:
     for name, column in zip(lead.criteria(study), st.columns(2, gap="medium"), strict=False):
         with column, st.container(gap="xsmall"):
             answers.size(study[name])
-            answers.curve(study[name], name)
             answers.meaning(study[name])
+            if name == lead.drawn_beside(study):
+                text.quiet("It needs the most, and so decides. Its curve stands beside the verdict.")
+            else:
+                answers.curve(study[name], name)
 
 
 with layout.page("Do I have enough data?") as beside_title:
@@ -69,14 +79,15 @@ with layout.page("Do I have enough data?") as beside_title:
 
     if criteria := lead.criteria(study):
         st.header("What the verdict rests on", anchor=False)
-        live.part("grounds", grounds, thresholds_of(*criteria))
+        live.part(
+            "grounds", grounds, lambda study: (thresholds_of(*criteria)(study), lead.drawn_beside(study))
+        )
 
     st.header("The details", anchor=False)
     with st.expander("Every size, with both kinds of interval"):
         live.part("table", answers.table, thresholds_of())
     if study.expected_loss:
-        with st.expander("The expected loss, which D(k) and M(k) come from"):
-            answers.chart(studies.loss_chart(study), "loss")
+        live.part("loss", expected_loss, lambda study: None)
     text.notes(study.notes, "info")
     text.quiet(f"{scenario.table.description} {scenario.table.citation}".strip())
     layout.link("Data", "See the data, and change a column's type or role")

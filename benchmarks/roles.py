@@ -7,6 +7,7 @@ from typing import Any
 
 import sss_core as sss
 from benchmarks.common import apart, data_folder, finish, peak_gigabytes, print_table, seconds
+from sss_core.studies.keywords import DEFAULT_METHODS
 from tests.designs import follow_up
 
 _MOST_GIGABYTES = 2
@@ -50,7 +51,13 @@ def _default_study(name: str) -> tuple[list[str], bool]:
 def main() -> None:
     found = [apart(_default_study, name) for name in TABLES]
     print_table(
-        ["Table", "Rows × parameters", "`accuracy` / `d` / `m`", "Time", "Peak memory"],
+        [
+            "Table",
+            "Rows × parameters",
+            " / ".join(f"`{name}`" for name in DEFAULT_METHODS),
+            "Time",
+            "Peak memory",
+        ],
         [row for row, _ in found],
     )
     misses = [row[0] for row, passed in found if not passed]

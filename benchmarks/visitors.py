@@ -35,7 +35,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, chromium() as browser, serving(Path(folder)) as server:
         shown, wanted = five_at_once(browser, server)
         print(f"Five visitors were shown {shown}; the library gives {wanted}.")
-        misses = ["the visitors' answers"] * (shown != wanted)
+        misses = [] if shown == wanted else ["the visitors' answers"]
         alone = _slider_seconds(browser, server)
         for model in (None, "Random forest"):
             with Visitor(browser, server) as visitor:
@@ -47,11 +47,13 @@ def main() -> None:
                 while (waited := time.perf_counter() - clicked) < 30 and busy_cores(server) > 0.1:
                     pass
             print(f"{model or 'GLM'}: {before:.1f} cores busy, and idle {waited:.1f} s after Cancel.")
-            misses += [f"cancelling {model or 'the GLM'}"] * (waited > _LONGEST_SECONDS)
+            if waited > _LONGEST_SECONDS:
+                misses.append(f"cancelling {model or 'the GLM'}")
             print(
                 f"Another visitor's slider answered in {beside:.2f} s, and {alone:.2f} s on an idle server."
             )
-            misses += [f"the slider beside {model or 'the GLM'}"] * (beside > _MOST_SLOWING * alone)
+            if beside > _MOST_SLOWING * alone:
+                misses.append(f"the slider beside {model or 'the GLM'}")
     finish(misses)
 
 

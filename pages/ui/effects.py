@@ -67,22 +67,25 @@ def _likeliest(scenario: Scenario) -> str:
     return next(iter([*filter(_ARM.match, scenario.features), *two, *scenario.features]), "")
 
 
+def _coded(scenario: Scenario, feature: str) -> tuple[Design, Groups | None]:
+    # Any difference codes the reference and the event as the study will.
+    options = {"test.features": [feature] if feature else None, "test.difference": 0}
+    try:
+        design = scenario.design(options, model="glm")
+        return design, groups_of(design, tested_columns(design, [feature]))
+    except SettingError:  # A trap's fix may be the way out.
+        notes = data_notes(scenario.design(model="glm"), scenario.settings(model="glm"), scenario.table)
+        lead.warnings(filter(is_trap, notes), partial(fixes.mend, scenario))
+        raise
+
+
 def what_is_compared(scenario: Scenario) -> Compared:
     offered, feature = [*scenario.features, *scenario.given.get("interactions", ())], _likeliest(scenario)
     if offered and not scenario.table.options:
         feature = widgets.select(
             _COMPARED, "The groups, or the feature whose effect you test", offered, feature
         )
-    # Any difference codes the reference and the event as the study will.
-    design = scenario.design(
-        {"test.features": [feature] if feature else None, "test.difference": 0}, model="glm"
-    )
-    try:
-        groups = groups_of(design, tested_columns(design, [feature]))
-    except SettingError:  # A trap's fix may be the way out.
-        notes = data_notes(design, scenario.settings(model="glm"), scenario.table)
-        lead.warnings(filter(is_trap, notes), partial(fixes.mend, scenario))
-        raise
+    design, groups = _coded(scenario, feature)
     if not scenario.table.options:
         against = (
             f"{', '.join(groups.names[1:])} against {groups.names[0]}"

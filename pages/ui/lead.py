@@ -58,8 +58,10 @@ def warnings(notes: Iterable[Note], mend: Mend | None = None) -> None:
                     _warning(note, mend, f"folded-{place}-{note.code}")
 
 
-def has_warnings(study: Study) -> bool:
-    return any(note.level == "warning" for note in study.notes)
+def drawn_beside(study: Study) -> str | None:
+    """The method whose curve stands beside the verdict. Warnings take its place."""
+    has_warnings = any(note.level == "warning" for note in study.notes)
+    return study.verdict.method if study.verdict.rows and not has_warnings else None
 
 
 def criteria(study: Study) -> list[str]:
@@ -96,8 +98,8 @@ def lead(live: Live, mend: Mend | None = None, *, adjustable: bool = False, asid
             left_out = [note.message for note in study.notes if note.code == "aliased-column"]
             text.quiet(" ".join([sentences.data_words(study), *left_out]))
             warnings(study.notes, mend)
-            if not has_warnings(study) and study.verdict.rows:
-                answers.curve(study[study.verdict.method], "verdict", answers.SHORT)
+            if method := drawn_beside(study):
+                answers.curve(study[method], "verdict", answers.SHORT)
 
     def shown(study: Study) -> object:
         levels = [study[name].threshold for name in (*criteria(study), study.verdict.method)]

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from urllib.parse import urlencode
 
 import psutil
 from playwright.sync_api import expect
@@ -19,7 +20,7 @@ def five_at_once(browser, server):
         visitors = []
         for _ in frames:
             visitor = stack.enter_context(Visitor(browser, server, beside=next(iter(visitors), None)))
-            visitors.append(visitor.arrive().click("My own file"))
+            visitors.append(visitor.arrive("?source=file"))
         for visitor, frame in zip(visitors, frames, strict=True):
             file = {"name": "pilot.csv", "mimeType": "text/csv", "buffer": frame.to_csv(index=False).encode()}
             visitor.page.locator("input[type=file]").set_input_files(file)
@@ -44,12 +45,8 @@ def busy_cores(server, seconds=0.25):
 
 
 def start_long_run(visitor, model=None):
-    visitor.arrive().select("Example", "1996 US election").click("Advanced")
-    if model:
-        visitor.select("Model", model)
-    box = visitor.sidebar.get_by_label("Resamples", exact=True)
-    box.fill("5000" if model else "50000")
-    box.press("Enter")
+    query = urlencode({"model": model, "resamples": 5000} if model else {"resamples": 50_000})
+    visitor.arrive(f"?example=anes96&{query}")
     if model:
         visitor.expect("minutes").page.get_by_role("button", name="Start").click()
     expect(visitor.main.get_by_test_id("stProgress")).to_contain_text("Fitting")

@@ -127,6 +127,10 @@ class Visitor:
     def open(self, path=""):
         return self.arrive(path).settle()
 
+    def bring(self, file, page=""):
+        """Start with a file of one's own, and so without the wait for the example's answer."""
+        return self.arrive(f"{page}?source=file").upload(file)
+
     def settle(self):
         """Wait until the script has been idle for a moment: a change takes that long to start a run."""
         self.page.wait_for_function(
@@ -192,7 +196,7 @@ class Visitor:
         return self.settle()
 
     def upload(self, file):
-        if "Reopen" not in self.page.url:
+        if not re.search("Reopen|source=file", self.address):
             self.click("My own file")
         with self.page.expect_response(re.compile("upload_file")):
             self.page.locator("input[type=file]").set_input_files(file)

@@ -8,7 +8,7 @@ from tests.browser.driving import Visitor
 
 def test_after_a_reload_the_upload_is_gone_and_its_choices_come_back_with_it(visitor, tmp_path):
     designs.cluster_trial(30, 11, icc=0.5).to_csv(file := tmp_path / "visits.csv", index=False)
-    visitor.arrive().upload(file).expect("not independent").click("Use it as the cluster")
+    visitor.bring(file).expect("not independent").click("Use it as the cluster")
     visitor.expect("You have 30 patients").slide("Largest variance", 2)
     shown = visitor.answer(), visitor.m_star("d")
 
@@ -20,7 +20,9 @@ def test_after_a_reload_the_upload_is_gone_and_its_choices_come_back_with_it(vis
 
 
 def test_a_shared_link_shows_the_same_view_and_back_undoes_a_choice(visitor, browser, server):
-    visitor.open().select("Target", "bmi").go("Plan").type("More rows", 2000).type("R² of at least", 0.2)
+    visitor.open("Data").select("Target", "bmi").go("Plan").type("More rows", 2000).type(
+        "R² of at least", 0.2
+    )
     shown = visitor.expect("R² ≥ 0.2").settle().main.locator(".sss-card").all_inner_texts()
     with Visitor(browser, server, beside=visitor) as other:
         other.open(visitor.address).expect("Predicting 'bmi'", "With 2,000 more rows")

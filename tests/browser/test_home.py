@@ -14,16 +14,19 @@ D_SLIDER = "Largest variance of the loss"
 def test_upload_pick_the_target_and_move_epsilon(visitor, data):
     file = data / "uci" / "60" / "data.csv"
     study = sss.analyze(sss.read_table(file), target="drinks")
-    visitor.arrive().upload(file).select("Target", "drinks").expect("Predicting 'drinks'")
+    visitor.open().click("Use my own file").upload(file).select("Target", "drinks").expect(
+        "Predicting 'drinks'"
+    )
     for key in ("d-curve", "m-curve", "d-threshold", "m-threshold"):
         visitor.chart(key)
     assert visitor.m_star("d") == study["d"].m_star
+    visitor.click("The expected loss, which D(k) and M(k) come from").chart("loss")
 
     visitor.slide(D_SLIDER, 6).photograph("liver")
     assert visitor.m_star("d") == study["d"].with_threshold(1e-3).m_star < study["d"].m_star
     expect(visitor.chart("d-curve")).to_contain_text("ε = 0.001")
 
-    visitor.go("Learn").go("Home").expect("Predicting 'drinks'")
+    visitor.go("Protocol").go("Home").expect("Predicting 'drinks'")
     assert visitor.m_star("d") == study["d"].with_threshold(1e-3).m_star
 
 
@@ -45,8 +48,7 @@ def test_text_from_a_file_is_shown_literally(visitor, tmp_path):
         made = "img[src=x], a[href*=':9/'], img[src*=':9/'], .sss u, .sss i, .sss strong, tspan[style*=bold]"
         assert visitor.page.locator(f"{made}, .katex:has-text('bold')").count() == 0
 
-    visitor.open("Data").click("Advanced").type("Resamples", 20).type("Largest size to try", 120)
-    visitor.click("My own file").go("Home").upload(file)
+    visitor.arrive("?source=file&resamples=20&max_size=120").upload(file)
     visitor.expect(f"Predicting '{names[3]}'", "'<u>kind</u>'", "'<i>rare</i>'")
     for name in names[:3]:
         expect(visitor.sidebar).to_contain_text(name)
@@ -63,7 +65,7 @@ def test_text_from_a_file_is_shown_literally(visitor, tmp_path):
 
 def test_a_type_changed_in_the_data_pages_grid_reaches_the_model(visitor, tmp_path):
     (file := tmp_path / "pilot.txt").write_bytes(survey())
-    visitor.arrive("Data").upload(file).expect("300 rows, 4 columns").chart("target")
+    visitor.bring(file, "Data").expect("300 rows, 4 columns").chart("target")
     visitor.photograph("data")
 
     grid = visitor.main.get_by_test_id("stDataFrame").nth(1)
@@ -79,7 +81,7 @@ def test_an_upload_never_touches_the_disk(visitor, server, tmp_path):
     """Even a temporary file that is removed at once changes its folder's time."""
     pilot("gaussian", 40_000).to_csv(file := tmp_path / "large.csv", index=False)
     assert file.stat().st_size > 2 * 2**20
-    visitor.arrive().click("My own file")
+    visitor.open("?source=file")
     before = server.folder.stat().st_mtime_ns, sorted(server.folder.rglob("*"))
     visitor.upload(file).expect("You have 40,000 rows")
     assert (server.folder.stat().st_mtime_ns, sorted(server.folder.rglob("*"))) == before
@@ -87,7 +89,7 @@ def test_an_upload_never_touches_the_disk(visitor, server, tmp_path):
 
 def test_everything_taken_away_gives_the_dashboards_numbers(visitor, browser, tmp_path):
     pilot("gaussian").to_csv(file := tmp_path / "my pilot.csv", index=False)
-    visitor.arrive().upload(file).expect("You have 300 rows").settle()
+    visitor.bring(file).expect("You have 300 rows").settle()
     visitor.slide(D_SLIDER, -5).click("What counts as enough").slide("How near its best", -1)
     visitor.page.keyboard.press("Escape")
     answer, shown = visitor.answer(), {name: visitor.m_star(name) for name in ("d", "m")}

@@ -6,7 +6,7 @@ from tests import designs
 
 def test_a_panel_gets_an_answer_in_clusters(visitor, tmp_path):
     designs.cluster_trial(30, 11, icc=0.5).to_csv(file := tmp_path / "visits.csv", index=False)
-    visitor.arrive().upload(file).expect("You have 330 rows", "not independent").photograph("trap")
+    visitor.bring(file).expect("You have 330 rows", "not independent").photograph("trap")
     visitor.click("Use it as the cluster")
     visitor.expect("You have 30 patients (330 rows)").photograph("clusters")
     assert (
@@ -19,7 +19,7 @@ def test_follow_up_gets_an_answer_in_events(visitor, tmp_path):
     """The role is given in the Data page's grid."""
     frame = designs.follow_up(120, slope=1).replace({"y": {0: "survived", 1: "died"}})
     frame.to_csv(file := tmp_path / "follow-up.csv", index=False)
-    visitor.arrive("Data").upload(file).expect("120 rows, 4 columns").chart("target")
+    visitor.bring(file, "Data").expect("120 rows, 4 columns").chart("target")
     grid = visitor.main.get_by_test_id("stDataFrame").nth(1)
     grid.locator(".dvn-scroller").click(position={"x": 20, "y": 35 * 3 + 17})
     visitor.page.wait_for_timeout(300)

@@ -28,7 +28,7 @@ def test_it_prints_its_address_passes_the_health_check_and_forgets_the_last_uplo
         check[-1] = check[-1].replace("8501", port).replace("127.0.0.1", "127.0.0.2")
         subprocess.run([sys.executable, *check], env=settings, check=True)
         with Visitor(browser, server) as visitor:
-            visitor.arrive("Effect").upload(file).expect("one unit more of 'x0'")
+            visitor.bring(file, "Effect").expect("one unit more of 'x0'")
             assert uploaded_bytes(server) >= file.stat().st_size
         assert any(time.sleep(0.2) or not uploaded_bytes(server) for _ in range(150))
     assert f"URL: {server.url}" in (tmp_path / "server.log").read_text()

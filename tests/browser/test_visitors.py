@@ -16,5 +16,5 @@ def test_a_long_run_shows_progress_and_can_be_cancelled(visitor, server):
     assert "m* =" not in visitor.main.inner_text()
     visitor.photograph("running").click("Cancel").expect("Cancelled.", "Run again")
     assert any(busy_cores(server) < 0.1 for _ in range(40))
-    visitor.type("Resamples", 100).expect("You have 944 rows")
+    visitor.click("Advanced").type("Resamples", 100).expect("You have 944 rows")
     assert "rovisional" not in visitor.settle().main.inner_text()

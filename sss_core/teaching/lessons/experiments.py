@@ -1,6 +1,8 @@
 """Each experiment takes its controls' values, and returns charts and a sentence on what they show."""
 
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -171,6 +173,19 @@ def draws(workers: Workers, resamples: int, features: int) -> Outcome:
     )
 
 
+@cache
+def _near_its_best(kind: str, **recipe: Any) -> float:
+    """Kept, since a move of one slider asks for a third of the same data again."""
+    study = lesson_study(
+        synthetic(kind, rows=2000, **recipe),
+        Workers(),
+        methods=["accuracy"],
+        resamples=1500 if kind == "regression" else 200,
+        sizes=geometric(25, 25_000, 13),
+    )
+    return study["accuracy"].m_star or np.nan
+
+
 def drivers(workers: Workers, features: int, noise: float, balance: float) -> Outcome:
     chosen = {"features": features, "noise": noise, "balance": balance}
     tried: dict[str, list[float]] = {
@@ -179,21 +194,12 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Ou
         "balance": [0.05, 0.1, 0.25, 0.5],
     }
     titles = {"features": "Features", "noise": "Noise", "balance": "Share of class 1"}
-    known: dict[tuple[Any, ...], float] = {}
+    steps = count(1)
 
     def need(kind: str, changed: dict[str, float]) -> float:
-        recipe: dict[str, Any] = chosen | changed
-        if (key := (kind, *recipe.values())) not in known:
-            study = lesson_study(
-                synthetic(kind, rows=2000, **recipe),
-                replace(workers, progress=None),
-                methods=["accuracy"],
-                resamples=1500 if kind == "regression" else 200,
-                sizes=geometric(25, 25_000, 13),
-            )
-            known[key] = study["accuracy"].m_star or np.nan
-            workers.report(min(len(known) / 20, 1), "Trying other data")
-        return known[key]
+        workers.check()
+        workers.report(min(next(steps) / 25, 1), "Trying other data")
+        return _near_its_best(kind, **chosen | changed)
 
     charts = []
     for name, values in tried.items():

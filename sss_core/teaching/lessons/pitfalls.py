@@ -1,6 +1,10 @@
-"""The experiments on why real studies need more rows than their count suggests."""
+"""The experiments on why real studies need more rows than their count suggests.
+
+The controls have few values, and a whole class asks for the same ones, so each short run is kept.
+"""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import stats
@@ -11,6 +15,7 @@ from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.workers import Workers
 from sss_core.sources.assumed import assumed
+from sss_core.studies.study import Study
 from sss_core.teaching.lessons.experiments import Outcome, lesson_study
 
 CLUSTER_SIZES = (2, 5, 10, 20, 50, 100)
@@ -25,6 +30,7 @@ def _from_zero(chart: Chart) -> Chart:
     return replace(chart, y=Axis(chart.y.title, 0, chart.y.high))
 
 
+@cache
 def _false_alarms(size: int, icc: float) -> tuple[float, float]:
     """How often a t test finds an effect that is not there: on the rows, and on the clusters' means."""
     source, shape = generator(0, "false alarms", size), (2, _TRIALS, _CLUSTERS_IN_AN_ARM)
@@ -37,16 +43,15 @@ def _false_alarms(size: int, icc: float) -> tuple[float, float]:
     return naive, sound
 
 
-def clusters(workers: Workers, size: int, icc: float) -> Outcome:
-    def need(test: str, **clustering: float) -> int:
-        table, options = assumed("two-groups", {"sd": 1, **clustering}), {"test.difference": _DIFFERENCE}
-        return (
-            lesson_study(table, replace(workers, progress=None), methods=[test], options=options)[test].m_star
-            or 0
-        )
+@cache
+def _trial_size(test: str, **clustering: float) -> int:
+    table, options = assumed("two-groups", {"sd": 1, **clustering}), {"test.difference": _DIFFERENCE}
+    return lesson_study(table, Workers(), methods=[test], options=options)[test].m_star or 0
 
-    alone, sizes = need("simulated-power"), np.array(CLUSTER_SIZES)
-    needs = [need("wald", icc=icc, cluster_size=one) for one in CLUSTER_SIZES]
+
+def clusters(workers: Workers, size: int, icc: float) -> Outcome:
+    alone, sizes = _trial_size("simulated-power"), np.array(CLUSTER_SIZES)
+    needs = [_trial_size("wald", icc=icc, cluster_size=one) for one in CLUSTER_SIZES]
     naive, sound = np.transpose([_false_alarms(one, icc) for one in CLUSTER_SIZES])
     here, across = CLUSTER_SIZES.index(size), "Rows in each cluster"
     cost = lines(
@@ -77,17 +82,17 @@ def clusters(workers: Workers, size: int, icc: float) -> Outcome:
     )
 
 
+@cache
+def _weak_study(r2: float, features: int) -> Study:
+    table, sizes = (
+        assumed("regression", {"r2": r2, "features": features}),
+        geometric(2 * features + 4, 25_000, 16),
+    )
+    return lesson_study(table, Workers(), methods=["skill", "accuracy"], resamples=500, sizes=sizes)
+
+
 def weak_signal(workers: Workers, r2: float, features: int) -> Outcome:
-    studies = {
-        one: lesson_study(
-            assumed("regression", {"r2": one, "features": features}),
-            replace(workers, progress=None),
-            methods=["skill", "accuracy"],
-            resamples=500,
-            sizes=geometric(2 * features + 4, 25_000, 16),
-        )
-        for one in SIGNALS
-    }
+    studies = {one: _weak_study(one, features) for one in SIGNALS}
     skill, near = (
         [study[name].m_star or np.nan for study in studies.values()] for name in ("skill", "accuracy")
     )
