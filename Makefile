@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Many tests start a process, which should not compile the package anew.
-PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+# Many tests start a process, which should not compile the package anew. Browser tests spend part of their
+# time waiting, so three workers keep two cores busy.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: run test quick lint oldest pins
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.browser.driving import Visitor, serving
+from tests.browser.driving import Visitor, chromium, serving
 from tests.support import DATA
 from tests.uci_stand_in import StandIn
 
@@ -19,9 +19,15 @@ def server(tmp_path_factory, service):
         yield running
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="package")
 def tab(browser, server):
-    """A module's tests share it, since a tab that has Streamlit's scripts loads a page in half the time."""
+    """The tests share it, since a tab that has Streamlit's scripts loads a page in half the time."""
     with Visitor(browser, server) as one:
         yield one
 

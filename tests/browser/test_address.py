@@ -2,6 +2,7 @@
 
 from playwright.sync_api import expect
 
+import sss_core as sss
 from tests import designs
 from tests.browser.driving import Visitor
 
@@ -9,7 +10,10 @@ from tests.browser.driving import Visitor
 def test_after_a_reload_the_upload_is_gone_and_its_choices_come_back_with_it(visitor, tmp_path):
     designs.cluster_trial(30, 11, icc=0.5).to_csv(file := tmp_path / "visits.csv", index=False)
     visitor.bring(file).expect("not independent").click("Use it as the cluster")
-    visitor.expect("You have 30 patients").slide("Largest variance", 2)
+    visitor.expect("You have 30 patients (330 rows)").settle().photograph("clusters")
+    study = sss.analyze(file, target="y", cluster="patient_id", explore_to=6600)
+    assert visitor.answer() == study.verdict.text
+    expect(visitor.slide("Largest variance", 2).chart("d-curve")).to_contain_text("patients")
     shown = visitor.answer(), visitor.m_star("d")
 
     visitor.page.reload()

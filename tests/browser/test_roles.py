@@ -1,18 +1,7 @@
-"""From a file of repeated or censored rows to an answer in its own units."""
+"""From a file of censored rows to an answer in its own units."""
 
 import sss_core as sss
 from tests import designs
-
-
-def test_a_panel_gets_an_answer_in_clusters(visitor, tmp_path):
-    designs.cluster_trial(30, 11, icc=0.5).to_csv(file := tmp_path / "visits.csv", index=False)
-    visitor.bring(file).expect("You have 330 rows", "not independent").photograph("trap")
-    visitor.click("Use it as the cluster")
-    visitor.expect("You have 30 patients (330 rows)").photograph("clusters")
-    assert (
-        visitor.answer() == sss.analyze(file, target="y", cluster="patient_id", explore_to=6600).verdict.text
-    )
-    assert "patients" in visitor.chart("d-curve").inner_text()
 
 
 def test_follow_up_gets_an_answer_in_events(visitor, tmp_path):
