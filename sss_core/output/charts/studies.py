@@ -11,6 +11,7 @@ from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Goal, Power
 from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES
+from sss_core.notes import percent
 from sss_core.output.charts.effects import effect_charts
 from sss_core.output.charts.spec import (
     BLUE,
@@ -100,7 +101,10 @@ def curve_chart(result: Result) -> Chart:
         series.insert(0, _error_band(curve))
     chart = _with_pilot(Chart(method.title, x, y, tuple(series)), result.rows)
     if curve.marginal is None:
-        chart = chart.level(f"{_threshold_name(result)} = {number(threshold)}", threshold)
+        level = f"{_threshold_name(result)} = {number(threshold)}"
+        chart = chart.level(
+            f"Within {percent(threshold)}" if result.option == "accuracy.tolerance" else level, threshold
+        )
     if isinstance(facts := result.facts, Power) and facts.at_rows and not facts.is_sought:
         rows, power = facts.at_rows.rows, facts.power_at_rows or 0.0
         wider = replace(
