@@ -10,6 +10,8 @@ from sss_core.output.charts.studies import provisional_charts
 from sss_core.studies.provisional import Provisional
 
 _MOST_CHARTS = 4
+_DRAWINGS = count()
+"""Each needs a key of its own, and one page may wait for several studies."""
 _HIDE_THE_LAST_ANSWER = (
     '<style>[data-testid="stMain"] :is([data-stale="true"], [data-testid="stPopover"]) { display: none; }'
     "</style><i></i>"
@@ -23,7 +25,6 @@ class Sketchpad:
     def __init__(self) -> None:
         self._latest: Provisional | None = None
         self._drawn: tuple[Provisional | None, DeltaGenerator | None] = None, None
-        self._numbers = count()
 
     def show(self, provisional: Provisional) -> None:
         self._latest = provisional
@@ -39,4 +40,4 @@ class Sketchpad:
                 f"Provisional curves, from {latest.share:.0%} of the resamples. They will move: wait for "
                 "the answer."
             )
-            answers.gallery(provisional_charts(latest)[:_MOST_CHARTS], f"provisional-{next(self._numbers)}")
+            answers.gallery(provisional_charts(latest)[:_MOST_CHARTS], f"provisional-{next(_DRAWINGS)}")
