@@ -78,9 +78,7 @@ with layout.page("Can I detect an effect?"):
     question = scenario.key(scenario.given, options, attrition)
     # A link that was calculated is calculated again. Later, the address only says whether this view is.
     is_linked = "asked" not in st.session_state or not ASKED.is_chosen
-    if (ASKED.offer(False, widgets.among([True, False])) and is_linked) or st.session_state.pop(
-        "is-asking", False
-    ):
+    if (ASKED.offer(False, widgets.read_flag) and is_linked) or st.session_state.pop("is-asking", False):
         st.session_state["asked"] = question
     ASKED.set(is_asked := st.session_state.setdefault("asked", None) == question)
     address.write()

@@ -4,7 +4,7 @@ import hashlib
 
 import streamlit as st
 
-from pages.ui import answers, card, downloads, layout, lead, text, widgets
+from pages.ui import answers, card, choices, downloads, layout, lead, text, widgets
 from pages.ui.address import Choice
 from pages.ui.live import Live, thresholds_of
 from sss_core.studies.loading import load
@@ -17,7 +17,7 @@ with layout.page("Reopen a study", LEAD, sidebar=False):
     file = st.file_uploader("A study saved as JSON")
     if file:
         st.session_state["saved"] = (
-            hashlib.sha256(file.getvalue()).hexdigest()[:12],
+            hashlib.sha256(file.getvalue()).hexdigest()[: choices.MARK_LENGTH],
             load(file.getvalue()),
         )
     if "saved" not in st.session_state:

@@ -10,6 +10,7 @@ EXAMPLE, UCI, GENERATOR, ASSUMED = (
 )
 FILE = Choice("file", (SOURCE,))
 """The start of an upload's digest, by which it is known when it is given again."""
+MARK_LENGTH = 12
 RECIPE = {name: Choice(f"generator.{name}", (SOURCE,)) for name in synthetic.OPTIONS}
 OUTCOME = Choice("outcome", (ASSUMED,))
 PILOT = (EXAMPLE, UCI, FILE, GENERATOR)

@@ -26,8 +26,7 @@ _TITLES = {
     GENERATOR: "Generated data",
     ASSUMED: "No pilot: assumptions",
 }
-_READERS = {"header": widgets.read_number(int, 0), "keep_all": widgets.among([True, False])}
-_MARK_LENGTH = 12
+_READERS = {"header": widgets.read_number(int, 0), "keep_all": widgets.read_flag}
 _GONE = (
     "Your file is gone: an upload is never stored, so a reload forgets it and a link does not carry it. "
     "Upload the same file again, and your choices come back with it."
@@ -72,7 +71,7 @@ def _keep_upload() -> None:
     st.session_state["upload"] = (file.name, file.getvalue(), digest) if file else None
     if choices.FILE.value and not _set_aside():
         st.session_state["for-last-file"] = address.query()
-    choices.FILE.set(digest[:_MARK_LENGTH] or None)
+    choices.FILE.set(digest[: choices.MARK_LENGTH] or None)
     address.count_edit()
     st.session_state["uploaded-at"] = address.edits()
 
@@ -106,9 +105,9 @@ def _upload() -> Source | None:
     )
     mark = choices.FILE.offer(None, widgets.read_text)
     name, content, digest = st.session_state.get("upload") or ("", b"", "")
-    if not digest or mark not in (None, digest[:_MARK_LENGTH]):
+    if not digest or mark not in (None, digest[: choices.MARK_LENGTH]):
         return None
-    choices.FILE.set(digest[:_MARK_LENGTH])
+    choices.FILE.set(digest[: choices.MARK_LENGTH])
     if not st.session_state["uploader"]:
         text.quiet(f"Using {name}")
     return Source(

@@ -38,6 +38,9 @@ def among(options: Iterable[Any], title: Callable[[Any], str] = str) -> Reader:
     return read
 
 
+read_flag = among([True, False])
+
+
 def read_text(words: list[str]) -> str | None:
     return words[-1] or None
 
@@ -138,7 +141,7 @@ def number(
 
 
 def tick(choice: Choice, label: str, default: bool = False, **look: Any) -> bool:
-    return st.checkbox(label, **_bound(choice, choice.offer(default, among([True, False]))), **look)
+    return st.checkbox(label, **_bound(choice, choice.offer(default, read_flag)), **look)
 
 
 def line(choice: Choice, label: str, **look: Any) -> str:

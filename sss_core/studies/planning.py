@@ -8,11 +8,8 @@ import numpy as np
 from sss_core.arrays import Floats, Integers
 from sss_core.errors import SettingError
 from sss_core.studies.results import Result
-from sss_core.studies.verdicts.deciding import WIDEST_INTERVAL
 
 _SHORTEST_LEAD = 1.5
-_OPENING_PILOTS = (4, 3, 2, 1.5, 1, 0.7, 0.5)
-"""The sizes, in pilots, whose assured level is tried as a goal."""
 
 
 @dataclass(frozen=True)
@@ -108,21 +105,3 @@ def clear_leads(results: Mapping[str, Result]) -> list[tuple[str, int, int]]:
         for first, end in zip(turns, [*turns[1:], len(sizes)], strict=True)
         if best[first] >= 0 and sizes[end - 1] >= _SHORTEST_LEAD * sizes[first]
     ]
-
-
-def opening_goal(result: Result) -> float:
-    """A goal that this pilot can speak of: the default lies so near the ceiling that few can."""
-    curve, goal, default = result.curve, result.goal, result.threshold or 0.0
-    sign = 1 if curve.rising else -1
-    if curve.pilot_late is None or (not result.is_near_ceiling and goal.observed is None):
-        return default
-    for share in _OPENING_PILOTS:
-        level = float(f"{curve.at(share * result.rows, curve.pilot_late) or default:.3g}")
-        low, high = result.with_threshold(level).pilot_interval or (1, None)
-        if (
-            high
-            and high < WIDEST_INTERVAL * low
-            and (goal.baseline is None or sign * (level - goal.baseline) > 0)
-        ):
-            return level
-    return default
