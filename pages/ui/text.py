@@ -5,12 +5,16 @@ goes out as escaped HTML, and never into a label, an alert or a metric.
 """
 
 import html
+import re
 from collections.abc import Iterable
 
 import pandas as pd
 import streamlit as st
 
+from sss_core.methods.table import OPTIONS
 from sss_core.notes import Note
+
+_OPTION_NAMES = re.compile(rf"(?<![\w'.-])({'|'.join(map(re.escape, OPTIONS))})(?![\w'])")
 
 
 def _show(kind: str, message: str, lead: str = "", role: str = "note") -> None:
@@ -40,6 +44,8 @@ def point(message: str) -> None:
 
 
 def callout(message: str, level: str = "info") -> None:
+    """An option that the core calls by its name appears by its label, as on a control."""
+    message = _OPTION_NAMES.sub(lambda name: f"“{OPTIONS[name[0]].label}”", message)
     lead = {"warning": "<b>Warning.</b> ", "error": "<b>That did not work.</b> "}.get(level, "")
     _show(level, message, lead, "alert" if level == "error" else "note")
 

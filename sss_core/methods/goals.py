@@ -10,9 +10,10 @@ from sss_core.arrays import Floats, Integers
 from sss_core.methods.bootstrapping import PilotLoss
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Facts, Gains, Goal
+from sss_core.methods.gain import NO_GAIN, gain, reach_of_skill
 from sss_core.methods.metrics import Metric, baseline, default_goal
 from sss_core.methods.optimism import honest
-from sss_core.methods.reach import NO_GAIN, Reach, gain, reach_of_excess, reach_of_skill
+from sss_core.methods.reach import Reach, reach_of_excess
 from sss_core.methods.signal import shows_signal
 from sss_core.methods.spec import Context, Criterion, NoAnswer
 from sss_core.models.likelihood import is_separable

@@ -6,13 +6,7 @@ import numpy as np
 
 from sss_core.arrays import Floats, Integers
 from sss_core.methods.curves import Curve, unseen_factor
-from sss_core.methods.signal import shows_signal, without_features
 from sss_core.methods.spec import Context
-from sss_core.models.glm import GLM
-from sss_core.resampling.replicates import Z90
-
-NO_GAIN = "Once its luck is taken off, the pilot shows no gain from the features that more rows could keep."
-NOTHING_ASSUMED = "Nothing that was assumed predicts the outcome, so there is no gain for more rows to keep."
 
 
 @dataclass(frozen=True)
@@ -39,53 +33,3 @@ def reach_of(context: Context, sizes: Floats, power: float = 1.0) -> Reach:
 def reach_of_excess(context: Context) -> Reach:
     excess = context.outer.excess
     return reach_of(context, excess.quantile(context["accuracy.assurance"]) / excess.deviance)
-
-
-@dataclass(frozen=True)
-class Gain:
-    """G, as a deviance per observation, with its 90% interval."""
-
-    value: float
-    low: float
-    high: float
-
-
-def _intercept_optimism(glm: GLM) -> float:
-    """Σλ of the model with no features."""
-    if not glm.family.has_intercept:
-        return 0.0
-    scores, hessian, rest = without_features(glm)
-    own = scores[:, rest]
-    return float(np.trace(np.linalg.solve(hessian[np.ix_(rest, rest)], own.T @ own)))
-
-
-def gain(context: Context) -> Gain:
-    """A fit beats the population's best on its own rows by Σλ/m, and so does the intercept's."""
-    glm, design = context.glm, context.design
-    if design.is_population:
-        known = glm.explained if shows_signal(glm) else 0.0
-        return Gain(known, known, known)
-    excess = context.outer.excess
-    # Residuals are smaller than errors, and those of a separated level are zero.
-    total = excess.total[0] * design.units.rows / max(design.units.rows - design.x.shape[1], 1)
-    if design.classes and not design.structure:
-        total = max(total, design.parameters)
-    optimism = max(total - _intercept_optimism(glm), 0) / design.units.observations
-    # The root of a gain is nearly normal even where there is none. The size goes with its ratio to the noise.
-    noise = excess.deviance / excess.deviance[0] if design.family.has_scale else 1.0
-    roots = np.sqrt(np.maximum(context.outer.own_gain() / noise, 0))
-    spread = float(roots[1:].std())
-    low, high = (max(roots[0] + side * Z90 * spread, 0) ** 2 + spread**2 - optimism for side in (-1, 1))
-    value = float(roots[0] ** 2 - optimism)
-    return Gain(value, min(float(low), value), float(high))
-
-
-def reach_of_skill(context: Context, found: Gain) -> Reach:
-    """For the excess over the gain. The doubts about the two add in squares."""
-    own = reach_of_excess(context)
-    low = float(np.exp(-np.hypot(np.log(own.low), np.log(found.high / found.value))))
-    if found.low <= 0 or own.high is None:
-        return replace(own, low=low, high=None)
-    return replace(
-        own, low=low, high=float(np.exp(np.hypot(np.log(own.high), np.log(found.value / found.low))))
-    )

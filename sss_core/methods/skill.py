@@ -15,8 +15,9 @@ from sss_core.methods import flexible
 from sss_core.methods.accuracy import ACCURACY, deviance
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Facts, Skill
+from sss_core.methods.gain import NO_GAIN, NOTHING_ASSUMED, gain, reach_of_skill
+from sss_core.methods.learning import Learning, learning
 from sss_core.methods.metrics import baseline_loss
-from sss_core.methods.reach import NO_GAIN, NOTHING_ASSUMED, gain, reach_of_skill
 from sss_core.methods.spec import EVERY_ROLE, STABLE, Context, Criterion, Method, NoAnswer, share_option
 from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 
@@ -53,13 +54,13 @@ def _plan_estimator(context: Context) -> Criterion:
     """The best is the floor of the power law through the held-out deviance."""
     assurance, baseline = context["accuracy.assurance"], baseline_loss(context.design, "deviance")
 
-    def kept(one: flexible.Learning, size: Integers) -> Floats:
+    def kept(one: Learning, size: Integers) -> Floats:
         return np.maximum(baseline - one.quantile(assurance, size), 0) / np.maximum(
             baseline - one.mean.floor, 1e-300
         )
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
-        one = flexible.learning(context, replicates, "deviance")
+        one = learning(context, replicates, "deviance")
         flexible.need_floor(one)
         gains = baseline - one.mean.floor[:, 0]
         if gains[0] <= 0:

@@ -150,9 +150,10 @@ CHECKS = {
             pilot.overdispersion,
             f"Counts with no role beside them vary at least {pilot.OVERDISPERSED} times as much as the "
             "model assumes.",
-            "The counts in '{target}' vary {times:.1f} times as much as a Poisson model assumes. accuracy "
-            "and bootstrap allow for that, but the tests, apvc, acc and alc ask for too few rows unless you "
-            "set the dispersion to {times:.1f}. That also divides the log-loss, and so loosens d and m.",
+            "The counts in '{target}' vary {times:.1f} times as much as a Poisson model assumes. Near-best "
+            "performance and the bootstrap interval width allow for that, but the tests and the Bayesian "
+            "methods (apvc, acc, alc) ask for too few rows unless you set the dispersion to {times:.1f}. "
+            "That also divides the log-loss, and so loosens D(k) and M(k).",
         ),
         Check(
             "extra-variation",
@@ -160,8 +161,9 @@ CHECKS = {
             pilot.extra_variation,
             "With an exposure or trials, the rows clearly vary more than the model assumes.",
             "'{target}' varies {times:.1f} times as much between rows as the model assumes. So the tests use "
-            "the robust variance, unless test.variance says otherwise. accuracy, d, m and bootstrap allow "
-            "for it too, but apvc, acc and alc ask for too few rows.",
+            "the robust variance, unless test.variance says otherwise. Near-best performance, D(k), M(k) and "
+            "the bootstrap interval width allow for it too, but the Bayesian methods (apvc, acc, alc) ask "
+            "for too few rows.",
         ),
         Check(
             "tied-times",
@@ -299,8 +301,7 @@ CHECKS = {
             Answers,
             answers.centred_target,
             "`riley` leaves out its criterion on the mean, which is near zero.",
-            "riley: the target is centred near zero, so the criterion on its mean's relative error is left "
-            "out.",
+            "The target is centred near zero, so Riley's criterion on its mean's relative error is left out.",
             level="info",
         ),
     )

@@ -122,7 +122,8 @@ TRAPS = (
         Evidence,
         effects.untested_effect,
         "An effect is given, but no method that tests it.",
-        "An effect to detect is given, but none of the methods tests it. Add simulated-power.",
+        "An effect to detect is given, but none of the methods tests it. Add Simulated power "
+        "(simulated-power).",
     ),
     _trap(
         "guessed-direction",

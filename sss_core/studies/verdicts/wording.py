@@ -149,7 +149,7 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> str:
         assert decision.interval is not None
         least, most = decision.interval
         upper = (
-            "and it sets no upper limit"
+            "but it could be far more, with no upper limit"
             if most is None
             else f"but it could be anything from {span(decision.interval)}"
         )
@@ -310,8 +310,8 @@ def _beside_a_goal(decision: Decision, case: Case, riley_rows: int | None) -> li
     if goal is not None and goal is not decision.result and goal.m_star and decision.rows:
         parts.append(f"For your goal alone, {need(goal)}.")
     if riley_rows and decision.result.method != "riley":
-        more = "; for one, follow that" if decision.rows and riley_rows > decision.rows else ""
-        parts.append(f"Riley's minimum for a clinical prediction model is {riley_rows:,} rows{more}.")
+        more = ": follow that" if decision.rows and riley_rows > decision.rows else ""
+        parts.append(f"If this is a clinical prediction model, Riley's minimum is {riley_rows:,} rows{more}.")
     return parts
 
 
