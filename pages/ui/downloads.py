@@ -38,6 +38,16 @@ def download(label: str, make: Callable[[], str | bytes], name: str, hint: str) 
     )
 
 
+@st.fragment
+def _code(study: Study) -> None:
+    """Drawn only when it is open, since colouring code takes the browser a tenth of a page's time."""
+    box = st.expander("The same numbers from Python or the command line", key="code", on_change="rerun")
+    if box.open:
+        box.code(export.snippet(study), "python", wrap_lines=True)
+        if command := export.command(study):
+            box.code(command, "bash", wrap_lines=True)
+
+
 def take_away(study: Study) -> None:
     st.header("Take it away", anchor=False)
     with st.container(horizontal=True):
@@ -49,7 +59,4 @@ def take_away(study: Study) -> None:
         download("Study", study.to_json, "study.json", "For the Reopen page. It holds no rows.")
     with st.expander("A paragraph for a study protocol"):
         paragraph(Protocol(study))
-    with st.expander("The same numbers from Python or the command line"):
-        st.code(export.snippet(study), "python", wrap_lines=True)
-        if command := export.command(study):
-            st.code(command, "bash", wrap_lines=True)
+    _code(study)

@@ -84,4 +84,4 @@ def refusals() -> Iterator[None]:
     try:
         yield
     except SufficientError as error:
-        text.callout(str(error), "error")
+        text.callout(text.labelled(str(error)), "error")

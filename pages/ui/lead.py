@@ -40,7 +40,7 @@ def _warning(note: Note, mend: Mend | None, key: str) -> None:
         st.rerun()  # The whole page, though the button may stand in a part of it.
 
     with st.container(key=f"warning-{key}", gap="xsmall"):
-        text.callout(note.message, "warning")
+        text.callout(text.labelled(note.message), "warning")
         if note.code in _ON_THE_DATA_PAGE and mend:
             layout.link("Data", "Set that on the Data page")
         if note.fix and mend:

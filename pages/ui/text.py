@@ -43,9 +43,12 @@ def point(message: str) -> None:
     st.html(f'<div class="sss sss-point" role="note" tabindex="0">{html.escape(message)}</div>')
 
 
+def labelled(message: str) -> str:
+    """With each option by its label. The core calls it by its name, which no control shows."""
+    return _OPTION_NAMES.sub(lambda name: f"“{OPTIONS[name[0]].label}”", message)
+
+
 def callout(message: str, level: str = "info") -> None:
-    """An option that the core calls by its name appears by its label, as on a control."""
-    message = _OPTION_NAMES.sub(lambda name: f"“{OPTIONS[name[0]].label}”", message)
     lead = {"warning": "<b>Warning.</b> ", "error": "<b>That did not work.</b> "}.get(level, "")
     _show(level, message, lead, "alert" if level == "error" else "note")
 
@@ -54,7 +57,7 @@ def notes(found: Iterable[Note], level: str | None = None) -> None:
     """Warnings first."""
     for note in sorted(found, key=lambda note: note.level != "warning"):
         if level in (None, note.level):
-            callout(note.message, note.level)
+            callout(labelled(note.message), note.level)
 
 
 def table(frame: pd.DataFrame) -> None:

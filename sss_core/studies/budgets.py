@@ -75,7 +75,9 @@ class Budget(Record):
         title, then = self.measure.title, score(self.metric, self.then)
         if self.now is None or self.gain is None:
             return f"With {self.bought}, expect {title} of about {then}."
-        change = f"With {self.bought}, expect {title} to go from {score(self.metric, self.now)} to {then}"
+        now = score(self.metric, self.now)
+        move = f"stay at about {now}" if now == then else f"go from {now} to {then}"
+        change = f"With {self.bought}, expect {title} to {move}"
         if self.gain_interval is None:
             return f"{change}."
         doubt = "" if self.gain_interval[0] > 0 else " That is no sure gain."

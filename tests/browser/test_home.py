@@ -96,7 +96,8 @@ def test_everything_taken_away_gives_the_dashboards_numbers(visitor, browser, tm
     assert shown["d"] > 300
 
     visitor.click("The same numbers from Python or the command line")
-    snippet, command = visitor.main.locator("pre code").all_inner_texts()
+    expect(code := visitor.main.locator("pre code")).to_have_count(2)
+    snippet, command = code.all_inner_texts()
     (tmp_path / "again.py").write_text(snippet)
     for line in ("python again.py", command):
         printed = shell(line, tmp_path).stdout

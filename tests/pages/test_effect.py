@@ -12,6 +12,8 @@ def test_a_margin_needs_its_direction_and_then_gives_the_librarys_answer(session
     assert session.click("Lower").click("Calculate").answer() == wanted
     session.type("The difference that you expect", 0.6).click("Calculate")
     assert "past the margin" in session.messages("error")[0]
+    session.type("The difference that you expect", 0).type("Power", 1.5).click("Calculate")
+    assert "“Power” is '1.5', but must be" in session.messages("error")[0]
 
 
 def test_a_fixed_number_of_rows_gives_the_detectable_effect(session):
