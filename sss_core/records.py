@@ -18,7 +18,7 @@ class Record(Mapping[str, Any]):
         if isinstance(saved, cls):
             return saved
         saved = _read(dict, saved, "the record")
-        required = {one.name for one in fields(cls) if one.default is one.default_factory is MISSING}
+        required = _required(cls)
         return cls(
             **{
                 name: _read(kind, saved[name], name)
@@ -27,10 +27,11 @@ class Record(Mapping[str, Any]):
             }
         )
 
+    def _has(self, name: str) -> bool:
+        return self.__dataclass_fields__[name].default is not None or getattr(self, name) is not None
+
     def _keys(self) -> list[str]:
-        return [
-            one.name for one in fields(self) if one.default is not None or getattr(self, one.name) is not None
-        ]
+        return list(filter(self._has, _kinds(type(self))))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._keys())
@@ -39,7 +40,7 @@ class Record(Mapping[str, Any]):
         return len(self._keys())
 
     def __getitem__(self, key: str) -> Any:
-        if key not in self._keys():
+        if key not in _kinds(type(self)) or not self._has(key):
             raise KeyError(key)
         return _plain(getattr(self, key))
 
@@ -50,12 +51,22 @@ def _kinds(record: type[Record]) -> dict[str, Any]:
     return {one.name: hints[one.name] for one in fields(record)}
 
 
+@cache
+def _required(record: type[Record]) -> set[str]:
+    return {one.name for one in fields(record) if one.default is one.default_factory is MISSING}
+
+
+@cache
+def _parts(kind: Any) -> tuple[Any, tuple[Any, ...]]:
+    return get_origin(kind) or kind, get_args(kind)
+
+
 def _plain(value: Any) -> Any:
     return {key: _plain(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
 def _read(kind: Any, value: Any, name: str) -> Any:
-    origin, inner = get_origin(kind) or kind, get_args(kind)
+    origin, inner = _parts(kind)
     if origin is UnionType:
         return (
             None if value is None else _read(next(one for one in inner if one is not NoneType), value, name)
@@ -67,6 +78,8 @@ def _read(kind: Any, value: Any, name: str) -> Any:
             return origin.of(value)
         return {key: _read(inner[1], item, key) for key, item in value.items()} if inner else value
     if origin is list and isinstance(value, list | tuple):
+        if set(map(type, value)) <= {inner[0]}:
+            return list(value)
         # Strict JSON holds a number that is not finite as null.
         return [
             math.nan if one is None and inner[0] is float else _read(inner[0], one, name) for one in value

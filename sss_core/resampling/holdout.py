@@ -14,7 +14,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sss_core.arrays import Floats, Integers
 from sss_core.design.copies import copies
@@ -28,6 +27,7 @@ from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.memory import Kept
 from sss_core.resampling.tasks import FAILED, Outcome, Pulse
+from sss_core.resampling.workers import one_thread_for
 
 FEWEST_ROWS = 40
 _FEWEST_CLUSTERS = 10
@@ -72,7 +72,7 @@ def _fitting(config: Mapping[str, Any]) -> Iterator[None]:
     """Quiet, and on one thread: the blocks already fill the cores."""
     import sklearn  # Its OpenMP library can be limited only once it is loaded.
 
-    with quiet(), sklearn.config_context(**config), threadpool_limits(1, "openmp"):
+    with quiet(), sklearn.config_context(**config), one_thread_for("openmp"):
         yield
 
 

@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -64,8 +64,13 @@ def _controller(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def one_thread_for(interface: str) -> AbstractContextManager[Any]:
+    """``interface`` is ``blas`` or ``openmp``."""
+    return _controller(len(sys.modules)).limit(limits=1, user_api=interface)
+
+
 def _hold_to_one_thread(undo: ExitStack) -> None:
-    undo.enter_context(_controller(len(sys.modules)).limit(limits=1, user_api="blas"))
+    undo.enter_context(one_thread_for("blas"))
     # Freeing one large array makes glibc keep freed memory. Without it each temporary is returned to the
     # system and faulted in again, which costs more than the arithmetic.
     np.empty(30 * 2**20, np.uint8)
