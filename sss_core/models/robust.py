@@ -68,7 +68,7 @@ class Grouping:
 
     def spread(self, values: Floats) -> Floats:
         """(fits, units, ...) to (fits, rows, ...)."""
-        return values if self.slots is None else values.reshape(-1, *values.shape[2:])[self.slots]
+        return values if self.slots is None else values.reshape(-1, *values.shape[2:]).take(self.slots, 0)
 
     def squares(self, values: Floats) -> Floats:
         """(fits, units, n) to Σ vvᵀ over each sample."""

@@ -132,7 +132,9 @@ class _Body:
             first = 0 if column < _LABEL_COLUMNS else max(len(self.cells) - _LONGEST_FOOT, 0)
             cells = self.cells[column].iloc[first:]
             # The pattern is slow, so it sees each text once, and no plain number.
-            texts = pd.Series(cells[cells.str.contains(r"[^-+.,0-9]")].unique(), dtype="str")
+            if not (is_text := cells.str.contains(r"[^-+.,0-9]")).any():
+                continue
+            texts = pd.Series(cells[is_text].unique(), dtype="str")
             for place in np.flatnonzero(
                 cells.isin(texts[texts.str.contains(_LABEL) & (texts.str.len() < 60)])
             ):

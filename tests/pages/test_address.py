@@ -10,14 +10,14 @@ QUICK = "resamples=30"
 
 
 def test_every_kind_of_choice_comes_back(session):
-    session.open(f"?{QUICK}").select("Example", "clustered rows")
+    session.open(f"?{QUICK}").select("Example", "time to an event")
     with session.together():
-        session.add("Splines", "year").type("Seed", 3).add("Methods", "Bootstrap")
-    session.widgets("selectbox", "Cluster")[0].set_value(None)  # The example's own, taken back.
+        session.add("Splines", "age").type("Seed", 3).add("Methods", "Bootstrap")
+    session.widgets("selectbox", "Follow-up time")[0].set_value(None)  # The example's own, taken back.
     session.run().slide_to("Largest variance", 0.001)
     again = Session().open(f"?{session.query}")
     assert again.text == session.run().text
-    assert "spline in 'year'" in again.text
+    assert "spline in 'age'" in again.text
     assert "ε = 0.001" in again.legend("d-curve")
 
 
@@ -72,4 +72,5 @@ def test_edits_to_slow_work_are_applied_together(session, monkeypatch):
     session.click("Use it as the cluster").expect("You have 30 patients")  # A fix is one click even so.
     session.type("Seed", 5).type("Resamples", 40).expect("your changes are waiting")
     assert session.messages("answer") == []
-    session.click("Apply the changes").expect("--seed 5", "--resamples 40")
+    session.click("Apply the changes").app.session_state["code"] = True  # Its expander is opened.
+    session.run().expect("--seed 5", "--resamples 40")

@@ -42,8 +42,8 @@ def test_plan_reads_the_fits_that_home_made(session, monkeypatch):
 
 @pytest.mark.slow
 def test_another_model_is_overlaid(session):
-    session.open("Plan").type("Resamples", 12).add("Models to overlay", "Random forest")
+    session.open("Plan").type("Resamples", 12).add("Models to overlay", "k-nearest")
     session.expect(re.compile(r"will take|is (clearly )?ahead"))
     if "Start" in [button.label for button in session.app.button]:
         session.click("Start")
-    assert "Random forest" in session.legend("models")
+    assert "k-nearest neighbours" in session.legend("models")
