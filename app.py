@@ -37,6 +37,8 @@ def expected_loss(study: Study) -> None:
 
 
 def grounds(study: Study) -> None:
+    if not study.is_actionable:
+        text.quiet("The verdict gives no size to act on, so any size here is only a best guess.")
     for name, column in zip(lead.criteria(study), st.columns(2, gap="medium"), strict=False):
         with column, st.container(gap="xsmall"):
             answers.size(study[name])
@@ -59,7 +61,8 @@ with layout.page("Do I have enough data?") as beside_title:
     lead.send_trials_to_effect(scenario.table)
     live = Live(scenario.study(choose_methods()))
     study = live.study
-    lead.lead(live, partial(fixes.mend, scenario), adjustable=True, aside=plans.goal_reminder(scenario))
+    reminder = plans.goal_reminder(scenario)
+    lead.lead(live, partial(fixes.mend, scenario), adjustable=True, aside=reminder)
 
     others = [name for name in study if name not in ("accuracy", "skill")]
     if others and not {*DECIDING, study.verdict.method} & set(others):
@@ -80,7 +83,9 @@ with layout.page("Do I have enough data?") as beside_title:
     if criteria := lead.criteria(study):
         st.header("What the verdict rests on", anchor=False)
         live.part(
-            "grounds", grounds, lambda study: (thresholds_of(*criteria)(study), lead.drawn_beside(study))
+            "grounds",
+            grounds,
+            lambda study: (thresholds_of(*criteria)(study), lead.drawn_beside(study), study.is_actionable),
         )
 
     st.header("The details", anchor=False)
@@ -91,4 +96,4 @@ with layout.page("Do I have enough data?") as beside_title:
     text.notes(study.notes, "info")
     text.quiet(f"{scenario.table.description} {scenario.table.citation}".strip())
     layout.link("Data", "See the data, and change a column's type or role")
-    live.part("downloads", downloads.take_away, thresholds_of())
+    live.part("downloads", partial(downloads.take_away, aside=reminder), thresholds_of())

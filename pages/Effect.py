@@ -88,8 +88,8 @@ with layout.page("Can I detect an effect?"):
         if not is_asked:
             offer_worked_examples()
             st.stop()
-        if None in effect.values():
-            text.callout("Step 2 is not complete: fill in what is empty there.", "error")
+        if lacking := effects.lacking(effect):
+            text.callout(f"Step 2 is not complete: {lacking}.", "error")
             st.stop()
         consent.give()
         study = scenario.study(["simulated-power"], options, model="glm", attrition=attrition)

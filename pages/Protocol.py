@@ -53,6 +53,7 @@ with layout.page("What do I write in the application?", sidebar=False):
             "Report", lambda: downloads.report(protocol), "protocol.html", "With every table and chart."
         )
         downloads.download("Protocol", protocol.to_json, "protocol.json", "To reopen here. It holds no rows.")
+    st.caption("A reload empties this page. Download the protocol to keep its aims.")
     with top:
         text.answer(protocol.headline)
         text.table(protocol.to_frame())

@@ -48,6 +48,8 @@ class Option:
             inside = self.low <= number <= self.high if closed else self.low < number < self.high
             if inside and math.isfinite(number) and (self.kind is float or number.is_integer()):
                 return self.kind(number)
+            if self.low == 0 and number / 100 < self.high <= 1 < number:
+                raise self.refusal(value, f"{self.rule}. Write {number:g}% as {number / 100:g}")
         raise self.refusal(value, self.rule)
 
     @property

@@ -12,10 +12,10 @@ from sss_core.studies.study import Study
 _MEDIA = {"html": "text/html", "csv": "text/csv", "zip": "application/zip", "json": "application/json"}
 
 
-def report(subject: Study | Protocol) -> str:
+def report(subject: Study | Protocol, aside: str = "") -> str:
     from sss_core.output.report import render_report
 
-    return render_report(subject)
+    return render_report(subject, aside=aside)
 
 
 def paragraph(protocol: Protocol) -> None:
@@ -48,11 +48,14 @@ def _code(study: Study) -> None:
             box.code(command, "bash", wrap_lines=True)
 
 
-def take_away(study: Study) -> None:
+def take_away(study: Study, aside: str = "") -> None:
     st.header("Take it away", anchor=False)
     with st.container(horizontal=True):
         download(
-            "Report", lambda: report(study), "report.html", "One file that opens offline and prints well."
+            "Report",
+            lambda: report(study, aside),
+            "report.html",
+            "One file that opens offline and prints well.",
         )
         download("Curves", lambda: export.curves_csv(study), "curves.csv", "Every curve, for a spreadsheet.")
         download("Charts", lambda: export.charts_zip(study), "charts.zip", "As PNG and SVG.")

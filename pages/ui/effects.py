@@ -165,7 +165,8 @@ def _effect(compared: Compared, scenario: Scenario, scale: str, baseline: float 
         }
     if scale == _DIFFERENCE:
         hint = "0.05 is five points" if compared.design.classes else "in the outcome's units"
-        return {"test.difference": _number("difference", "Smallest difference that matters", hint)}
+        sign = "" if family.has_scale else " (negative for a fall)"
+        return {"test.difference": _number("difference", f"Smallest difference that matters{sign}", hint)}
     hint = "0.2 is 20%" if compared.design.classes else "a mean count"
     other = _number("other", f"{family.level.capitalize()} in the other group", hint)
     reference = _own_level(compared, scenario) if baseline is None else baseline
@@ -230,6 +231,17 @@ def how_large(compared: Compared, scenario: Scenario) -> dict[str, Any]:
             "lower" if "time" in compared.design.roles else "higher",
         )
     return options | ({} if baseline is None else {"test.baseline": baseline})
+
+
+def lacking(options: dict[str, Any]) -> str:
+    """What the visitor has yet to give of ``how_large``'s options, or nothing."""
+    words = {
+        "test.margin": "give the margin",
+        "test.direction": "say whether higher or lower is better",
+        "test.rows": "give the rows that will be analysed",
+    }
+    empty = (name for name, value in options.items() if value is None)
+    return " and ".join(words.get(name, "give the effect that matters") for name in empty)
 
 
 def the_design(

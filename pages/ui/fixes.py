@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pages.ui import choices, consent
+from pages.ui import address, choices, consent
 from pages.ui.address import Choice
 from pages.ui.scenario import Scenario, setting_choice
 from pages.ui.source import set_types
@@ -47,4 +47,5 @@ def mend(scenario: Scenario, note: Note) -> None:
     for name in fix.get("methods", ()):
         choices.use(name).set(True)
     _set_options(scenario, fix.get("options", {}))
+    address.count_edit()
     consent.give()

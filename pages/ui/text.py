@@ -13,6 +13,7 @@ import streamlit as st
 
 from sss_core.methods.table import OPTIONS
 from sss_core.notes import Note
+from sss_core.studies.settings import SETTINGS
 
 _OPTION_NAMES = re.compile(rf"(?<![\w'.-])({'|'.join(map(re.escape, OPTIONS))})(?![\w'])")
 
@@ -45,6 +46,9 @@ def point(message: str) -> None:
 
 def labelled(message: str) -> str:
     """With each option by its label. The core calls it by its name, which no control shows."""
+    name, refused, rest = message.partition(" is '")
+    if refused and name in SETTINGS:
+        message = f"“{SETTINGS[name].label}”{refused}{rest}"
     return _OPTION_NAMES.sub(lambda name: f"“{OPTIONS[name[0]].label}”", message)
 
 

@@ -80,6 +80,8 @@ class Goal(Assured):
     metric: str
     ceiling: float
     ceiling_interval: list[float]
+    near_best: float | None = None
+    """A GLM's goal where the user sets none."""
     apparent: float | None = None
     """What the pilot's fit scores on its own rows."""
     signal: bool | None = None

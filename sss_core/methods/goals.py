@@ -85,6 +85,7 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
         )
 
     ceiling = float(level(np.array(new.best)))
+    near_best = default_goal(metric, ceiling, context["accuracy.tolerance"])
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         losses = replicates.at_shown(metric.loss)[:, -len(curve.size) :]
@@ -103,6 +104,7 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
             specificity=metric.specificity,
             assurance=assurance,
             ceiling=ceiling,
+            near_best=near_best,
             signal=new.signal,
             baseline=baseline(context.design, metric),
             typical=level(typical).tolist(),
@@ -114,7 +116,7 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
 
     return Criterion(
         "accuracy.target",
-        default_goal(metric, ceiling, context["accuracy.tolerance"]) if goal is None else goal,
+        near_best if goal is None else goal,
         {metric.loss: PilotLoss(metric.loss)},
         reduce,
         rising=metric.rising,

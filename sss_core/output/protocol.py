@@ -43,6 +43,15 @@ def _to_enrol(aim: Aim) -> str:
     return f"{amounts.clusters(tally, units) if tally.rows_per_cluster else f'{rows:,}'}, with {lost} lost"
 
 
+def needs(aim: Aim) -> str:
+    """Its own size, at the protocol's attrition. Where it has none, the verdict says why."""
+    if aim.rows is None or aim.result.is_given:
+        return aim.study.verdict.text
+    doubt = f" (90% interval: {span(aim.interval)} rows)" if aim.interval else ""
+    lost = f" Alone, it would enrol {_to_enrol(aim)}." if aim.tally.attrition else ""
+    return f"It needs {amounts.amount(aim.tally, aim.rows)}{doubt}.{lost}"
+
+
 class Protocol:
     """``attrition``, if given, takes the place of each study's own. All text is plain."""
 
@@ -93,7 +102,7 @@ class Protocol:
             else predictions.sentences(aim, references)
         )
         if aim.rows is None and not study.case.traps:
-            parts.append(why_no_size(aim.decision, study.case, study.appraisal))
+            parts.append(why_no_size(aim.decision, study.case, study.appraisal, advises=False))
         return parts
 
     @cached_property

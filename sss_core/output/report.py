@@ -8,7 +8,7 @@ from sss_core.methods.table import METHODS
 from sss_core.output import export, sentences
 from sss_core.output.charts.still import image
 from sss_core.output.charts.studies import all_charts
-from sss_core.output.protocol import Protocol, purpose
+from sss_core.output.protocol import Protocol, needs, purpose
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts.wording import scores_words
@@ -22,16 +22,18 @@ _TEMPLATES.filters["svg"] = lambda chart: base64.b64encode(image(chart, "svg")).
 
 def _of_protocol(protocol: Protocol) -> str:
     return _TEMPLATES.get_template("protocol.html").render(
-        protocol=protocol, purpose=purpose, all_charts=all_charts, scores_words=scores_words
+        protocol=protocol, purpose=purpose, needs=needs, all_charts=all_charts, scores_words=scores_words
     )
 
 
-def render_report(study: Study | Protocol) -> str:
+def render_report(study: Study | Protocol, *, aside: str = "") -> str:
+    """``aside`` stands under a study's verdict."""
     if isinstance(study, Protocol):
         return _of_protocol(study)
     shown, folded = open_and_folded(study.notes)
     return _TEMPLATES.get_template("report.html").render(
         study=study,
+        aside=aside,
         scores=scores_words(study.performance, study.verdict.rows),
         shown=shown,
         folded=folded,

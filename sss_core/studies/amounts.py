@@ -82,12 +82,14 @@ def amount(tally: Tally | None, rows: int) -> str:
     return f"{parts[0]} ({', '.join(parts[1:])})" if parts[1:] else parts[0]
 
 
+def extra_clusters(tally: Tally, have: int, needed: int) -> int:
+    return max(tally.counts(needed)["clusters"] - tally.counts(have)["clusters"], 1)
+
+
 def extra(tally: Tally, have: int, needed: int) -> str:
     if not tally.rows_per_cluster:
         return count(needed - have, "more row")
-    return clusters(
-        tally, max(tally.counts(needed)["clusters"] - tally.counts(have)["clusters"], 1), more=True
-    )
+    return clusters(tally, extra_clusters(tally, have, needed), more=True)
 
 
 def by_group(tally: Tally | None, number: int) -> str:

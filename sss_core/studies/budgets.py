@@ -95,9 +95,10 @@ class Budget(Record):
         total = f"At {money(self.cost or 0)} a row they cost {money(self.price)}"
         if self.gain is None or self.gain <= 0:
             return f"{total}."
-        step = 10.0 ** math.floor(math.log10(self.gain))
+        # One step for all models and budgets, so that their prices can be compared.
+        step = 0.01 if self.measure.rising else 10.0 ** math.floor(math.log10(self.now or self.gain) - 2)
         each = float(f"{self.price * step / self.gain:.2g}")
-        return f"{total}, or about {money(each)} for each {number(step)} of {self.measure.title}."
+        return f"{total}, a rate of about {money(each)} for each {number(step)} of {self.measure.title}."
 
 
 def money(amount: float) -> str:

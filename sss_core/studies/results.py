@@ -77,7 +77,8 @@ class Result:
     def title(self) -> str:
         """The method's, unless it was given a metric."""
         if isinstance(self.facts, Goal):
-            return f"{self.facts.measure.title} goal"
+            is_own = self.threshold != self.facts.near_best
+            return f"{self.facts.measure.title} {'goal' if is_own else 'near its best'}"
         return METHODS[self.method].title
 
     @property

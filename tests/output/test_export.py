@@ -67,3 +67,10 @@ def test_every_chart_sets_the_forecast_apart(study):
         assert bool(figure(chart).layout.shapes) == (axis.high > 300)
         for series in chart.series:
             assert series.style != "solid" or np.nanmax(getattr(series, part)) <= 300, name
+
+
+def test_a_report_carries_its_aside_as_text():
+    study = sss.analyze(pilot("gaussian"), target="y", methods="riley")
+    assert "<strong>Not about your goal of RMSE &lt; 3.</strong>" in render_report(
+        study, aside="Not about your goal of RMSE < 3."
+    )

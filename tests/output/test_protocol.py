@@ -191,3 +191,18 @@ def test_the_events_at_other_hazard_ratios_are_schoenfelds():
     ratio, cell = export.sensitivity_table(study["wald"]).iloc[0, :2]
     events = int(re.search(r"([\d,]+) events", cell)[1].replace(",", ""))
     assert events == pytest.approx(4 * (1.96 + 0.8416) ** 2 / math.log(float(ratio)) ** 2, rel=0.03)
+
+
+def test_the_report_has_only_the_protocols_own_attrition():
+    study = effect(pilot("gaussian"), {"attrition": 0.1}, features="x1", difference=0.1)
+    report = sss.render_report(sss.Protocol(study, attrition=0.2))
+    assert set(re.findall(r"([\d.]+)% lost", report)) == {"20"}
+    assert set(re.findall(r"enrol ([\d,]*\d)", report)) == {f"{math.ceil(study.verdict.rows / 0.8):,}"}
+
+
+def test_the_paragraph_gives_a_cause_and_no_advice():
+    frame = pilot("gaussian", 60)
+    study = sss.analyze(frame.assign(y=frame["y"].to_numpy()[::-1]), target="y", resamples=50)
+    assert ("no clear signal" in study.verdict.text, "Look again" in study.verdict.text) == (True, True)
+    text = sss.Protocol(study).text
+    assert ("no clear signal" in text, "Look again" in text) == (True, False)

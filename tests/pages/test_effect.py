@@ -6,14 +6,17 @@ from tests import designs
 
 def test_a_margin_needs_its_direction_and_then_gives_the_librarys_answer(session):
     session.open("Effect").click("I have no pilot").select("I want to", "no worse")
-    session.type("Margin", 0.5).click("Calculate").expect("Step 2 is not complete")
+    session.type("Margin", 0.5).click("Calculate").expect("say whether higher or lower is better")
     options = {"test.margin": 0.5, "test.direction": "lower"}
     wanted = sss.analyze("assumed:two-groups,sd=1", options=options).verdict.text
     assert session.click("Lower").click("Calculate").answer() == wanted
     session.type("The difference that you expect", 0.6).click("Calculate")
     assert "past the margin" in session.messages("error")[0]
-    session.type("The difference that you expect", 0).type("Power", 1.5).click("Calculate")
-    assert "“Power” is '1.5', but must be" in session.messages("error")[0]
+    session.type("The difference that you expect", 0).type("Power", 90).click("Calculate")
+    assert (
+        "“Power” is '90.0', but must be a number above 0 and below 1. Write 90% as 0.9."
+        in session.messages("error")[0]
+    )
 
 
 def test_a_fixed_number_of_rows_gives_the_detectable_effect(session):

@@ -18,3 +18,7 @@ def test_an_address_gives_what_the_slider_gave(session):
 
 def test_a_nonsensical_address_falls_back_to_the_defaults(session):
     session.open("Learn?lesson=none&fan_size=1000000000").expect("With 10 rows")
+
+
+def test_no_first_dip_comes_after_the_size(session):
+    session.open("Learn?lesson=threshold&threshold_resamples=1000").expect("rows, and stays under it.")

@@ -1,6 +1,7 @@
 """Answers say every unit, and what is taken away keeps the roles."""
 
 import json
+import math
 
 import pytest
 
@@ -69,3 +70,16 @@ def test_everything_taken_away_keeps_the_roles(tmp_path, monkeypatch):
     exec(export.snippet(study), names := {})
     for again in (names["study"], sss.load(shell(f"{export.command(study)} --json", tmp_path).stdout)):
         assert (again.data, again.to_frame().equals(study.to_frame())) == (study.data, True)
+
+
+def test_the_clusters_to_collect_allow_for_a_typed_loss():
+    options = {"test.features": "arm", "test.difference": 0.1}
+    frame = designs.cluster_trial(30, 11, icc=0.5)
+    study = sss.analyze(
+        frame, target="y", cluster="patient_id", methods="wald", options=options, attrition=0.2
+    )
+    more = study["wald"].counts["clusters"] - 30
+    assert study.verdict.headline == (
+        f"Collect about {more:,} more complete patients ({math.ceil(more / 0.8):,} before the 20% that are "
+        "dropped)"
+    )

@@ -54,3 +54,19 @@ def test_it_buys_one_cluster_at_least():
 def test_a_bad_budget_is_refused(study, more, cost):
     with pytest.raises(sss.SufficientError, match=r"must be|outside it"):
         sss.budget(study["accuracy"], more, cost)
+
+
+def test_every_budget_is_priced_by_the_same_step():
+    result = sss.analyze("example:diabetes", methods="accuracy", options={"accuracy.metric": "r2"})[
+        "accuracy"
+    ]
+    for more in (20, 2000):
+        found = sss.budget(result, more, 3)
+        rate = float(f"{3 * more * 0.01 / found.gain:.2g}")
+        assert found.text.endswith(f"a rate of about {rate:,.0f} for each 0.01 of R².")
+
+
+def test_a_goal_that_nobody_set_is_not_called_one():
+    settings = {"methods": "accuracy", "options": {"accuracy.metric": "r2"}, "resamples": 50}
+    result = sss.load(sss.analyze("example:diabetes", **settings).to_json().encode())["accuracy"]
+    assert (result.title, result.with_threshold(0.4).title) == ("R² near its best", "R² goal")

@@ -100,7 +100,7 @@ def test_a_goal_is_out_of_reach_only_past_the_ceilings_interval():
         study["accuracy"].details["ceiling"],
     )
     assert (
-        "minimum for a clinical prediction model is "
+        "clinical prediction model, Riley's minimum is "
         f"{study_of(pilot('binomial'), methods='riley').verdict.rows:,}" in study.verdict.text
     )
     for step in (-0.01, 0.01):

@@ -36,7 +36,8 @@ def _meaning(design: Design, truth: Truth, place: int, quoted: float) -> str:
     family, means = design.family, truth.means
     if family.has_scale:
         slope = "" if truth.question.scale == "difference" else f": a difference of {number(quoted)}"
-        return f"{slope} in {_named(design, design.target)}, by linear regression"
+        outcome = "the outcome" if design.is_population else _named(design, design.target)
+        return f"{slope} in {outcome}, by linear regression"
     spell = number if family.is_count else percent
     pair = "" if means is None else f"{spell(means[1 + place])} against {spell(means[0])}"
     if "time" in design.roles:

@@ -134,6 +134,8 @@ def _levels(aim: Aim, test: Power, typed: bool) -> Iterator[str]:
         yield f"a {family.level} of {spell(test.means[0])}{unit} {where} ({source}){others}"
     if pilot.event is not None and aim.tally.events_per_row:
         source = "" if test.means else " (from the pilot, whose follow-up is taken to hold)"
+        if test.means and test.groups and _covariates(aim, test):
+            source = " (which allows for how the pilot's groups differ in the other predictors)"
         share = percent(aim.tally.events_per_row)
         yield f"proportional hazards, with the event seen in {share} of all{source}"
 

@@ -115,7 +115,9 @@ def _what_agrees(evidence: Evidence, one: _Candidate) -> tuple[str, float] | Non
     found = one.agreement(normal_scores(features), rough=one.naming < 2)
     least = 0.3 if one.naming == 2 else 0.9 if one.is_marked else 0.99
     return (
-        ("features", min(found.correlation, 1)) if found.chance < 1e-6 and found.correlation > least else None
+        ("values of a feature", min(found.correlation, 1))
+        if found.chance < 1e-6 and found.correlation > least
+        else None
     )
 
 

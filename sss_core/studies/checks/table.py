@@ -293,8 +293,9 @@ CHECKS = {
             Answers,
             answers.no_signal,
             "A prediction is asked for, and the features do not clearly beat an intercept.",
-            "The pilot shows no clear sign that the features predict the target, so the scores take "
-            "them to predict nothing. A weak signal would look the same, and a larger pilot may show it.",
+            "The pilot shows no clear sign that the features predict the target, so what they seem to gain "
+            "may be luck. A weak signal would look the same, and a larger pilot may show it. Until then, the "
+            "curve for a goal or a budget takes them to predict nothing.",
         ),
         Check(
             "centred-target",

@@ -91,77 +91,80 @@ def _more(holding: Holding, size: int, decision: Decision) -> str:
         amounts.extra(holding.tally or Tally(), holding.rows, holding.rows + extra),
         holding.attrition,
     )
-    if lost < _MANY_LOST or (holding.tally and holding.tally.rows_per_cluster):
-        return words
     enrolled = math.ceil(extra / (1 - lost) - 1e-9)
-    return f"{words.replace('more', 'more complete')} ({enrolled:,} before the {lost:.0%} that are dropped)"
+    if (tally := holding.tally) and tally.rows_per_cluster:
+        # The pilot's clusters have lost its share of rows already, so only a greater loss takes more of them.
+        kept = (1 - lost) / (1 - (tally.pilot_attrition or 0))
+        enrolled = math.ceil(amounts.extra_clusters(tally, holding.rows, holding.rows + extra) / kept - 1e-9)
+        if kept > 1 - _MANY_LOST + 1e-9:
+            return words
+    if lost < _MANY_LOST:
+        return words
+    return (
+        f"{words.replace('more', 'more complete')} ({enrolled:,} before the {percent(lost)} that are dropped)"
+    )
 
 
-def _at_least(size: int | None, rows: int) -> str:
-    """With the size at which to look again."""
+def _at_least(size: int | None, rows: int, otherwise: str, lead: str = "It takes") -> tuple[str, str]:
+    """What is known of the need, and the advice: a size at which to look again, or ``otherwise``."""
     step = 10 ** max(len(str(size or 0)) - 2, 0)
     least = (size or 0) // step * step
     look = float(f"{min(max(least, 2 * rows), _FARTHEST_LOOK * rows):.2g}")
-    known = f"It takes at least {least:,} rows. " if least > rows else ""
-    return f"{known}Look again {'on the way, ' if look < least else ''}at about {look:,.0f} rows"
+    known = f" {lead} at least {least:,} rows." if least > rows else ""
+    return (
+        known,
+        f"Look again {'on the way, ' if look < least else ''}at about {look:,.0f} rows, or {otherwise}.",
+    )
 
 
-def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> str:
-    """Goes on from "This pilot cannot tell how many rows are needed"."""
+def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> tuple[str, str]:
+    """What goes on from "This pilot cannot tell how many rows are needed", and the advice."""
     result, rows = decision.result, case.rows
     if decision.doubt == "separable":
         return (
-            ": the features separate the classes perfectly, so any size from it cannot be trusted. Check "
-            "that no feature gives the answer away; else use fewer features or the ridge model."
+            ": the features separate the classes perfectly, so any size from it cannot be trusted.",
+            "Check that no feature gives the answer away; else use fewer features or the ridge model.",
         )
     if decision.doubt == "no-signal":
-        known = _at_least(appraisal.least_rows, rows).replace("It takes", "If there is one, it takes")
-        return (
-            f": it shows no clear signal, as the features do not clearly beat having none. {known}, or try "
-            "fewer or better features."
+        known, advice = _at_least(
+            appraisal.least_rows, rows, "try fewer or better features", "If there is one, it takes"
         )
+        return f": it shows no clear signal, as the features do not clearly beat having none.{known}", advice
     if decision.doubt == "too-wide":
-        return (
-            ": it has fewer rows than the model has features, so its score may be luck. "
-            f"{_at_least(None, rows)}, or use fewer features."
-        )
+        advice = _at_least(None, rows, "use fewer features")[1]
+        return ": it has fewer rows than the model has features, so its score may be luck.", advice
     if decision.doubt == "power-law":
-        return (
-            ": a forecast so far past the sizes that can be measured would be a guess. "
-            f"{_at_least(None, rows)}, or set a goal in a metric that is nearer."
-        )
+        advice = _at_least(None, rows, "set a goal in a metric that is nearer")[1]
+        return ": a forecast so far past the sizes that can be measured would be a guess.", advice
     if decision.doubt == "near-ceiling":
         low, high = result.goal.ceiling_interval
-        known, least = f"the model's best lies between {low:.3g} and {high:.3g}", None
+        best, least = f"the model's best lies between {low:.3g} and {high:.3g}", None
         if (
             case.outlook
             and case.outlook.metric == result.goal.metric
             and (far := case.outlook.at(MULTIPLES[-1] * rows)) is not None
         ):
-            known = f"{MULTIPLES[-1]} times the rows would give about {score(case.outlook.metric, far)}"
+            best = f"{MULTIPLES[-1]} times the rows would give about {score(case.outlook.metric, far)}"
         if result.curve.pilot_early is not None and result.threshold is not None:
             least = result.curve.crossing(result.threshold, result.curve.pilot_early)
-        return (
-            f" to {goal_words(result)}, or whether any number would do: {known}. {_at_least(least, rows)}, "
-            "or ease the goal."
-        )
+        known, advice = _at_least(least, rows, "ease the goal")
+        return f" to {goal_words(result)}, or whether any number would do: {best}.{known}", advice
     if decision.doubt == "open":
         assert decision.interval is not None
         least, most = decision.interval
         upper = (
-            "but it could be far more, with no upper limit"
-            if most is None
-            else f"but it could be anything from {span(decision.interval)}"
+            "far more, with no upper limit" if most is None else f"anything from {span(decision.interval)}"
         )
         remedy = "ease the goal" if isinstance(result.facts, Goal) else "use a smaller model"
         if isinstance(result.facts, Power):
             remedy = (
                 "give the effect to plan for" if result.facts.from_pilot else "plan from published values"
             )
-        return f": at its best guess {need(result)}, {upper}. {_at_least(least, rows)}, or {remedy}."
+        known, advice = _at_least(least, rows, remedy)
+        return f": at its best guess {need(result)}, but it could be {upper}.{known}", advice
     if decision.doubt == "too-small":
-        return f": the smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
-    return f". {result.reason}"
+        return f": the smallest size tried, {result.m_star:,}, is enough already.", "Try smaller sizes."
+    return f". {result.reason}", ""
 
 
 def gain_words(value: float, low: float, high: float) -> str:
@@ -179,8 +182,8 @@ def _what_more_would_gain(scores: Scores, rows: int) -> str:
     )
 
 
-def why_no_size(decision: Decision, case: Case, appraisal: Appraisal) -> str:
-    """Where it is out of reach, or cannot be told."""
+def why_no_size(decision: Decision, case: Case, appraisal: Appraisal, *, advises: bool = True) -> str:
+    """Where it is out of reach, or cannot be told. A protocol has no place for advice."""
     result = decision.result
     if decision.status == "out_of_reach":
         aim = f" for this model to {goal_words(result)}" if isinstance(result.facts, Goal) else ""
@@ -193,7 +196,8 @@ def why_no_size(decision: Decision, case: Case, appraisal: Appraisal) -> str:
         guess = "The trend so far missed the pilot's own largest sizes, so what follows is a guess. "
         return luck * case.is_too_wide + guess * missed + _what_more_would_gain(case.outlook, case.rows)
     if case.rows:
-        return f"This pilot cannot tell how many are needed{_why_not(decision, case, appraisal)}"
+        why, advice = _why_not(decision, case, appraisal)
+        return f"This pilot cannot tell how many are needed{why} {advice if advises else ''}".strip()
     if decision.doubt == "no-signal":
         return (
             "Nothing in that predicts the outcome. To compare the groups, give a difference or a ratio to "
@@ -230,8 +234,7 @@ def headline(decision: Decision, case: Case, holding: Holding) -> str:
         return "You have enough"
     if _is_close(decision):
         return "Too close to call"
-    are_lost = tally and tally.rows_per_cluster and holding.attrition
-    return f"Collect about {_more(holding, size, decision)}{', after losses' if are_lost else ''}"
+    return f"Collect about {_more(holding, size, decision)}"
 
 
 def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
@@ -299,9 +302,10 @@ def _recruiting(decision: Decision, holding: Holding) -> str:
         parts.append(f"Your rows are {amounts.groups_of_rows(held, holding.rows)}.")
     is_typed = tally.attrition != tally.pilot_attrition
     if tally.attrition and (is_typed or tally.attrition >= _MANY_LOST) and decision.status != "enough":
-        parts.append(
-            f"With {percent(tally.attrition)} lost, enrol {amounts.enrolment(tally, *tally.enrolled(size))}."
-        )
+        # Unless the pilot lost the same share, its rows and the further ones do not add up to this.
+        enrol = "a new study would enrol" if is_typed and not holding.assumed else "enrol"
+        enrolment = amounts.enrolment(tally, *tally.enrolled(size))
+        parts.append(f"With {percent(tally.attrition)} lost, {enrol} {enrolment}.")
     return " ".join(parts)
 
 
@@ -311,6 +315,8 @@ def _beside_a_goal(decision: Decision, case: Case, riley_rows: int | None) -> li
         parts.append(f"For your goal alone, {need(goal)}.")
     if riley_rows and decision.result.method != "riley":
         more = ": follow that" if decision.rows and riley_rows > decision.rows else ""
+        if decision.status in ("cannot_tell", "out_of_reach"):
+            more = ", which says nothing of your goal"
         parts.append(f"If this is a clinical prediction model, Riley's minimum is {riley_rows:,} rows{more}.")
     return parts
 

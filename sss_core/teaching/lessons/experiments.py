@@ -120,6 +120,8 @@ def threshold(workers: Workers, epsilon: float, resamples: int) -> Outcome:
     chart, under = curve_chart(result), result.curve.size[result.curve.value <= epsilon]
     if not len(under):
         return Outcome("The curve never gets under this ε, so there is no m* up to 1,000 rows.", (chart,))
+    if result.m_star and result.m_star <= under[0]:
+        return Outcome(f"The curve goes under ε at {size_words(result)} rows, and stays under it.", (chart,))
     stays = f"stays under it only from {size_words(result)}" if result.m_star else "is over it again at 1,000"
     first = Series(f"First dip: {under[0]}", [under[0]], [epsilon], GREEN, "hollow")
     return Outcome(f"The curve first dips under ε at {under[0]} rows, and {stays}.", (chart.plus(first),))
@@ -140,7 +142,7 @@ def theorem(workers: Workers, features: int, resamples: int) -> Outcome:
         Series("Covariance: ‖Σₖ − (kI)⁻¹‖", sizes, gap, ORANGE, "dashed"),
     )
     return Outcome(
-        f"From k = 3p on, the simulated M(k) is within {worst:.0%} of its closed form.",
+        f"From three rows a coefficient on, the simulated M(k) is within {worst:.0%} of its closed form.",
         (
             lines("The estimates settle", ROWS, "Distance from the limit", *settling),
             lines("So M(k) falls to zero", ROWS, "M(k)", Series("Simulated", sizes, curve.value), exact),

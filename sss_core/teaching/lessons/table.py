@@ -124,7 +124,8 @@ LESSONS = {
             "power",
             "7. Promised and real power",
             "Power is the chance that a test finds an effect which is there. The usual formula assumes "
-            "many rows for each coefficient, so where it asks for few it promises too much.",
+            "many rows for each coefficient, so where it asks for few it promises too much. So does the "
+            "code of Grabovoy and others' paper, by a shortcut.",
             (
                 Control("features", "Features", (2, 3, 5, 8, 10, 15, 20), 10),
                 Control("tested", "Features tested together", (1, 2, 3, 5, 8), 5),
