@@ -72,6 +72,8 @@ def forecasts(model: str, group: str, name: str, rows: int, turn: int) -> list[R
             at = sss.performance_at(result, times * rows)
             row |= dict(zip(("low", "high"), at.gain_interval or (), strict=True))
             row |= {"forecast": at.gain, "line": _by_line(result, times * rows)}
+            true_margin = _true_score(scores, times * rows) - _true_score(scores, times * rows, 0.8)
+            row["margin"] = (at.typical - at.assured) / true_margin
             row |= _size_for_goal(study, _true_score(scores, times * rows, 0.8)) if times == _JUDGED else {}
         found.append(row)
     return found
@@ -94,7 +96,8 @@ def _report_sizes(frame: pd.DataFrame) -> None:
     print(
         f"\nThe size for a goal is out by a median factor of {spelled(factor, '.1f')}, and its interval "
         f"covers {held:.0%}. The verdicts: {statuses}. {int(frame['forecast'].isna().sum())} pilots have no "
-        "curve."
+        "curve. The margin between the typical score and that of four samples in five is a median of "
+        f"{frame['margin'].median():.2f} times the true one."
     )
 
 

@@ -57,7 +57,7 @@ def plan_d(context: Context, epsilon: float) -> Criterion:
             raise NoAnswer(
                 "The variance between samples is lost in the noise of the held-out rows. Use more resamples."
             )
-        return one.variance(size)
+        return one.variance_at(size)
 
     threshold = context["d.epsilon"] or _scaled_default(context, epsilon, 2)
     return criterion_of(context, "d.epsilon", threshold, context.settings.loss, variance)

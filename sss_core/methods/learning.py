@@ -14,7 +14,7 @@ from sss_core.arrays import Flags, Floats, Integers
 from sss_core.methods.facts import ForecastCheck
 from sss_core.methods.power_law import Joined, PowerLaw, fit_power_law
 from sss_core.methods.spec import Context, NoAnswer
-from sss_core.methods.trend import Trend, fit_trend, rate_of
+from sss_core.methods.trend import PARAMETRIC_RATE, USUAL_RATE, Trend, fit_trend, rate_of
 from sss_core.models.estimators import can_interpolate, gives_probabilities
 from sss_core.models.losses import is_likelihood
 from sss_core.resampling import replicates as over
@@ -31,10 +31,13 @@ from sss_core.resampling.holdout import (
 )
 from sss_core.resampling.replicates import Z90, Replicates
 
-# These three were chosen on the tuning populations of benchmarks/backtest.
+# These five were chosen on the tuning populations of benchmarks/backtest.
 LEARNING_RATES = (0.4, 1.1)
 """Of the laws within the pilot."""
 _VARIANCE_RATES = (1.3, 2.2)
+_SLOWEST_VARIANCE_RATE = 1.1
+_LEAST_VARIANCE = 0.4
+"""Of a flexible model, over the variance that scoring on as many rows as it was fitted to would add."""
 _SPAN = 6
 """Each of the mean's laws is fitted to sizes within this factor of each other."""
 _PAST_THE_PEAK = 3
@@ -139,14 +142,20 @@ class Learning:
         """The sizes at which a pair shares no row."""
         return self.size <= pool_of(self.context.design.units) / 2
 
+    def _mean_apart(self, key: str) -> Floats:
+        return np.nanmean(self.replicates.values[key][:, self._usable, LOSS], axis=0)[self._apart]
+
+    @cached_property
+    def _rate(self) -> float:
+        return rate_of(self.size[self._apart], self._mean_apart(DISAGREEMENT))
+
     def _trend(self, unseen: int = 0) -> Trend:
-        disagreement, squared = (
-            np.nanmean(self.replicates.values[key][:, self._usable, LOSS], axis=0)[self._apart]
-            for key in (DISAGREEMENT, squared_loss(self.context.design))
-        )
+        disagreement, squared = map(self._mean_apart, (DISAGREEMENT, squared_loss(self.context.design)))
         share = float(disagreement[-1] / max(squared[-1], 1e-300)) if len(squared) else 0.0
-        seen, rate = slice(len(self.size) - unseen), rate_of(self.size[self._apart], disagreement)
-        return fit_trend(self.size[seen], self.observed(LOSS)[:, seen], self.plain(LOSS)[seen], rate, share)
+        seen = slice(len(self.size) - unseen)
+        return fit_trend(
+            self.size[seen], self.observed(LOSS)[:, seen], self.plain(LOSS)[seen], self._rate, share
+        )
 
     @cached_property
     def trend(self) -> Trend:
@@ -199,6 +208,19 @@ class Learning:
             size, values, np.exp(2 * (smooth[-1] - smooth)), rates=_VARIANCE_RATES, free_floor=False
         )
 
+    def variance_at(self, size: Integers) -> Floats:
+        """Of the loss between samples.
+
+        Small samples make it fall steeply, and a linear model's goes on so. Where fits are slow to come
+        together it falls about as 1/k, from a level that the held-out rows' noise may hide.
+        """
+        law, last, units = self.variance, self.size[self._apart][-1:], self.context.design.units
+        slowness = np.interp(self._rate, [USUAL_RATE, PARAMETRIC_RATE], [1, 0])
+        noise = self.plain(DIFFERENCE)[self._apart][-1] * (units.rows - pool_of(units)) / last
+        level = np.maximum(law(last), slowness * _LEAST_VARIANCE * noise)
+        rate = law.rate + slowness * (_SLOWEST_VARIANCE_RATE - law.rate)
+        return np.maximum(law(size), level * (size / last) ** -rate)
+
     @property
     def level_error(self) -> float:
         """Half the 90% interval of the loss at the largest size, over pilots and their splits."""
@@ -208,7 +230,7 @@ class Learning:
 
     def quantile(self, share: float, size: Integers) -> Floats:
         mean = self.mean
-        return np.maximum(mean(size) + special.ndtri(share) * np.sqrt(self.variance(size)), mean.floor)
+        return np.maximum(mean(size) + special.ndtri(share) * np.sqrt(self.variance_at(size)), mean.floor)
 
     def check(self) -> ForecastCheck:
         """Whether the trend, fitted without the largest sizes, holds the loss at the last in its interval."""

@@ -9,10 +9,9 @@ from sss_core.methods.facts import Gains
 from sss_core.methods.learning import Learning, estimator_shows_signal
 from sss_core.methods.metrics import Metric
 from sss_core.methods.optimism import doubt_of, ends_around
+from sss_core.methods.trend import PARAMETRIC_RATE
 from sss_core.models.losses import SLOPE
 from sss_core.resampling.holdout import LOSS
-
-_PARAMETRIC_RATE = 0.8
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Outlook:
     @property
     def shows_best(self) -> bool:
         """Only a curve that levels off as a linear model's does."""
-        return self.curve.trend.rate >= _PARAMETRIC_RATE and not self.curve.is_near_peak
+        return self.curve.trend.rate >= PARAMETRIC_RATE and not self.curve.is_near_peak
 
     @property
     def best_interval(self) -> list[float]:

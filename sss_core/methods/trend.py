@@ -12,6 +12,8 @@ from sss_core.arrays import Floats, Integers
 
 USUAL_RATE = 0.3
 """Near the median of tree ensembles' curves in LCDB 1.1 (Yan, Mohr and Viering, CC BY 4.0)."""
+PARAMETRIC_RATE = 0.8
+"""From here on, a curve levels off as a linear model's does."""
 # The rest were chosen on the tuning populations of benchmarks/backtest.
 _FASTEST_RATE = 1.3
 _SPAN = 8.5

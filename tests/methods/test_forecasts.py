@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from sklearn import linear_model, metrics
+from sklearn import datasets, linear_model, metrics, tree
 
 import sss_core as sss
 from sss_core.methods.trend import USUAL_RATE, fit_trend, rate_of
@@ -245,3 +245,22 @@ def test_f1_must_beat_always_naming_the_event():
     assert study.performance.baseline == pytest.approx(metrics.f1_score(frame["y"], np.ones(len(frame))))
     assert study.verdict.status != "enough"
     assert "cut-off" in study.with_thresholds({"accuracy": 0.95}).verdict.text
+
+
+def test_a_trees_spread_past_the_pilot_is_not_far_under_that_of_fresh_samples():
+    """One pilot shows it only to a factor of about two, and too little is the harmful side."""
+
+    def sample(rows, seed):
+        return datasets.make_friedman1(rows, 5, noise=1, random_state=seed)
+
+    model, new = tree.DecisionTreeRegressor(min_samples_leaf=5, random_state=0), sample(10_000, 99)
+    truth = np.ptp(
+        np.quantile([model.fit(*sample(1200, 100 + seed)).score(*new) for seed in range(60)], [0.1, 0.9])
+    )
+    frames = (
+        pd.DataFrame(x).add_prefix("x").assign(y=y) for x, y in (sample(300, seed) for seed in range(8))
+    )
+    results = (goal(frame, "r2", model=model, resamples=20) for frame in frames)
+    ratios = [np.ptp(sss.performance_at(result, 1200).spread) / truth for result in results]
+    assert min(ratios) > 0.5
+    assert np.median(ratios) < 2
