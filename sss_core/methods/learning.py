@@ -215,7 +215,8 @@ class Learning:
         together it falls about as 1/k, from a level that the held-out rows' noise may hide.
         """
         law, last, units = self.variance, self.size[self._apart][-1:], self.context.design.units
-        slowness = np.interp(self._rate, [USUAL_RATE, PARAMETRIC_RATE], [1, 0])
+        # Near its peak a linear model's fits are slow too, but not for long.
+        slowness = 0 if self.is_near_peak else np.interp(self._rate, [USUAL_RATE, PARAMETRIC_RATE], [1, 0])
         noise = self.plain(DIFFERENCE)[self._apart][-1] * (units.rows - pool_of(units)) / last
         level = np.maximum(law(last), slowness * _LEAST_VARIANCE * noise)
         rate = law.rate + slowness * (_SLOWEST_VARIANCE_RATE - law.rate)
