@@ -137,11 +137,13 @@ def run(
         with place.container():
             bar = st.progress(0.0, step)
             st.button("Cancel", key=f"cancel:{hash(key)}", on_click=_cancel, args=(job,))
-            below = st.empty()
+            below, drawn = st.empty(), (0.0, step)
         while not wait([job.future], 0.15).done:
             job.asked = time.monotonic()
-            paces[series] = max(paces.get(series, 0.0), job.asked - job.started)
-            bar.progress(min(job.share, 1.0), job.step)
+            # Reading the session's state also lets Streamlit stop this run, as drawing does.
+            state["pace"][series] = max(paces.get(series, 0.0), job.asked - job.started)
+            if (progress := (round(min(job.share, 1.0), 2), job.step)) != drawn:
+                bar.progress(*(drawn := progress))
             if job.meanwhile:
                 job.meanwhile(below)
         place.empty()

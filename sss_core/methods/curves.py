@@ -67,7 +67,7 @@ class Curve:
         share = (levels[2] - levels[0]) / (levels[1] - levels[0])
         size = self.size[last] * (self.size[last + 1] / self.size[last]) ** share
         # The allowance keeps a crossing that lies exactly on a size from rounding up past it.
-        return int(np.clip(np.ceil(size * (1 - 1e-12)), self.size[last] + 1, self.size[last + 1]))
+        return int(min(max(np.ceil(size * (1 - 1e-12)), self.size[last] + 1), self.size[last + 1]))
 
     def beyond_limit(self, threshold: float) -> bool:
         if self.limit is None:

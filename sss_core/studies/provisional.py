@@ -14,7 +14,8 @@ from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.tasks import FAILED, Outcome, joined
 
 FIRST_SECONDS = 1.5
-_EVERY_SECONDS = 1.0
+_LONGEST_PAUSE = 8.0
+"""Up to this, a pause is as long as the run so far: the curves move less, and drawing them is slow."""
 _RESTING = 10
 """Times as long as the last sketch took, so that sketching never slows a run much."""
 _FEWEST_REPLICATES = 2
@@ -40,6 +41,7 @@ class Sketcher:
     rows: int
     replicates: int
     due: float = field(default_factory=lambda: time.monotonic() + FIRST_SECONDS)
+    started: float = field(default_factory=time.monotonic)
 
     def hear(
         self, criteria: Mapping[str, Criterion], earlier: Replicates, now: Round, blocks: list[Outcome]
@@ -66,4 +68,6 @@ class Sketcher:
                     )
         if curves:
             self.show(Provisional(self.rows, curves, count / self.replicates))
-        self.due = time.monotonic() + max(_EVERY_SECONDS, _RESTING * (time.monotonic() - begun))
+        self.due = time.monotonic() + max(
+            min(begun - self.started, _LONGEST_PAUSE), _RESTING * (time.monotonic() - begun)
+        )

@@ -12,14 +12,14 @@ from tests.browser.driving import Visitor
 from tests.support import pilot
 
 
-def five_at_once(browser, server):
+def five_at_once(browser, server, beside=None):
     """What each visitor is shown and what each should be. All five files have the same name."""
     kinds = ["binomial", *["gaussian"] * 4]
     frames = [pilot(kinds[place], 300 + 50 * place, 2 + place, seed=place) for place in range(5)]
     with ExitStack() as stack:
         visitors = []
         for _ in frames:
-            visitor = stack.enter_context(Visitor(browser, server, beside=next(iter(visitors), None)))
+            visitor = stack.enter_context(Visitor(browser, server, beside=next(iter(visitors), beside)))
             visitors.append(visitor.arrive("?source=file"))
         for visitor, frame in zip(visitors, frames, strict=True):
             file = {"name": "pilot.csv", "mimeType": "text/csv", "buffer": frame.to_csv(index=False).encode()}

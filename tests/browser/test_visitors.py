@@ -3,8 +3,8 @@
 from tests.browser.crowd import busy_cores, five_at_once, start_long_run
 
 
-def test_five_visitors_each_get_their_own_answer(browser, server):
-    shown, wanted = five_at_once(browser, server)
+def test_five_visitors_each_get_their_own_answer(browser, server, tab):
+    shown, wanted = five_at_once(browser, server, tab)
     assert shown == wanted
     assert len({tuple(sizes) for sizes in shown}) == 5
 

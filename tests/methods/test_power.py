@@ -122,11 +122,12 @@ def plain_power(x, y, tested, size, studies, family):
         drawn, mean, held = x[rows], fit.mu[rows], x[rows, :tested] @ (fit.params[:tested] + 0.2)
         if family == "gaussian":
             outcome = source.normal(mean, np.sqrt(fit.scale)) - held
-            chance = sm.OLS(outcome, drawn).fit().compare_f_test(sm.OLS(outcome, drawn[:, tested:]).fit())[1]
+            full, null = (sm.OLS(outcome, one, hasconst=True).fit() for one in (drawn, drawn[:, tested:]))
+            chance = full.compare_f_test(null)[1]
         else:
             outcome = source.binomial(1, mean) if family == "binomial" else source.poisson(mean)
-            full = sm.GLM(outcome, drawn, link).fit(fit.params, tol=1e-4)
-            null = sm.GLM(outcome, drawn[:, tested:], link, offset=held).fit(tol=1e-4)
+            full = sm.GLM(outcome, drawn, link, hasconst=True).fit(fit.params, tol=1e-4)
+            null = sm.GLM(outcome, drawn[:, tested:], link, offset=held, hasconst=True).fit(tol=1e-4)
             chance = stats.chi2.sf(null.deviance - full.deviance, tested)
         rejected += chance < 0.05
     return rejected / studies

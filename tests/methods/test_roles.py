@@ -309,7 +309,10 @@ def plain_power(make, rows, studies=150):
     """Of PHReg's Wald test on fresh studies; known to about ±0.035."""
     fresh = (make(rows, seed) for seed in range(1, studies + 1))
     fits = (
-        sm.PHReg(one["days"], one[["arm"]].to_numpy(float), one["y"], ties="efron").fit() for one in fresh
+        sm.PHReg(one["days"], one[["arm"]].to_numpy(float), one["y"], ties="efron").fit(
+            start_params=[np.log(0.4)], tol=1e-3
+        )
+        for one in fresh
     )
     return np.mean([fit.pvalues[0] < 0.05 for fit in fits])
 

@@ -99,6 +99,11 @@ class Session:
         widget.set_value(value)
         return self.run()
 
+    def open_code(self):
+        """AppTest cannot click an expander."""
+        self.app.session_state["code"] = True
+        return self.run()
+
     def select(self, label, option):
         box = self.widgets("selectbox", label)[0]
         box.select(_match(option, box.options))

@@ -72,5 +72,4 @@ def test_edits_to_slow_work_are_applied_together(session, monkeypatch):
     session.click("Use it as the cluster").expect("You have 30 patients")  # A fix is one click even so.
     session.type("Seed", 5).type("Resamples", 40).expect("your changes are waiting")
     assert session.messages("answer") == []
-    session.click("Apply the changes").app.session_state["code"] = True  # Its expander is opened.
-    session.run().expect("--seed 5", "--resamples 40")
+    session.click("Apply the changes").open_code().expect("--seed 5", "--resamples 40")

@@ -23,7 +23,7 @@ def test_roles_and_terms_reach_the_study(session):
         frame, target="y", cluster="patient_id", exposure="years", interactions="arm:x", splines="x",
         reference={"arm": "usual"}, methods="d", resamples=20, explore_to=2400,
     )  # fmt: skip
-    session.expect(
+    session.open_code().expect(
         f"m* = {study['d'].counts['clusters']} patients ({study['d'].m_star} rows,", "--exposure years"
     )
 

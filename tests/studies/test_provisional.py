@@ -21,7 +21,7 @@ def test_they_come_to_the_final_curves_and_change_no_number(settings, monkeypatc
     )
     alone = run_study(table, settings, Workers(1))
     monkeypatch.setattr(provisional, "FIRST_SECONDS", 0)
-    monkeypatch.setattr(provisional, "_EVERY_SECONDS", 0)
+    monkeypatch.setattr(provisional, "_LONGEST_PAUSE", 0)
     monkeypatch.setattr(provisional, "_RESTING", 0)
     assert run_study(table, settings, Workers(1), show=shown.append).to_json() == alone.to_json()
     assert shown[0].share < shown[-1].share == 1
