@@ -44,25 +44,18 @@ def test_so_is_a_trap_with_its_fix_and_the_feature_that_leaks(visitor, data):
 
 
 def test_the_projector_holds_both_charts_and_its_slider_reruns_nothing_else(visitor):
-    visitor.open("Projector")
+    with visitor.page.expect_websocket() as opened:
+        visitor.open("Projector")
     parts = [visitor.chart("d-curve"), visitor.chart("d-threshold"), visitor.main.get_by_test_id("stSlider")]
     assert all(map(visitor.is_whole, parts))
 
-    # Streamlit marks as stale whatever a run is about to draw again.
-    visitor.go("Home").page.evaluate(
-        """() => new MutationObserver(seen => seen.forEach(one => {
-            if (one.target.dataset.stale === "true") (window.stale ||= []).push(one.target.className);
-        })).observe(document.body, {subtree: true, attributeFilter: ["data-stale"]})"""
-    )
-    before = visitor.m_star("d")
+    before, sent = visitor.go("Home").m_star("d"), []
+    opened.value.on("framereceived", lambda frame: sent.append(frame))
     assert visitor.slide("Largest variance", 3).m_star("d") < before
     expect(visitor.chart("d-threshold")).to_contain_text(f"m* = {visitor.m_star('d')}")
-    stale = " ".join(visitor.page.evaluate("window.stale"))
-    assert ("chart-d-curve" in stale, "chart-m-curve" in stale, "chart-verdict" in stale) == (
-        True,
-        False,
-        False,
-    )
+    # The server sends the key of each part that it draws again.
+    parts = ["chart-d-curve", "chart-m-curve", "chart-verdict"]
+    assert [part for part in parts if part.encode() in b"".join(sent)] == ["chart-d-curve"]
 
 
 def test_the_focus_shows_and_a_chart_is_one_stop_that_says_its_point(visitor):
