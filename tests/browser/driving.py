@@ -28,7 +28,9 @@ _STILL = """{
 
 @contextmanager
 def chromium():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    # The shell is the same engine without a window's tabs and toolbars, and takes a fifth less time.
+    names = ("chromium-headless-shell", "chromium", "chromium-browser")
+    program = next(filter(None, map(shutil.which, names)), None)
     need(program, "Chromium on PATH")
     # Neither a page nor the browser's own services can reach another host, by name or by number.
     only_loopback = [
