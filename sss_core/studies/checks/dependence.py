@@ -1,5 +1,6 @@
 """Traps in which the rows are not independent: they come in clusters, or follow each other in time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.design.copies import copies
+from sss_core.design.matrix import Design
+from sss_core.design.near_copies import near_copies
 from sss_core.errors import DataError
 from sss_core.models.agreement import Agreement, agreement_within
 from sss_core.reading.columns import days, is_date
@@ -139,19 +142,25 @@ def clustered_rows(evidence: Evidence) -> Found:
         }
 
 
+def _copied(design: Design) -> Iterator[tuple[Integers, Integers, str]]:
+    """Copies, and then near copies: their rows, their groups, and words for those."""
+    if (groups := copies(design, with_target=False)) is not None:
+        sizes = np.bincount(groups)
+        if np.mean(sizes[groups] > 1) > 0.5 and sizes.max() < _LARGEST_SHARE * len(groups):
+            yield np.arange(len(groups)), groups, f"{len(sizes):,} groups with the very"
+    if near := near_copies(design):
+        yield near.rows, near.groups, f"groups of about {near.size} with nearly the"
+
+
 def hidden_clusters(evidence: Evidence) -> Found:
-    groups = None if evidence.design.roles else copies(evidence.design, with_target=False)
-    if groups is None:
+    if evidence.design.roles:
         return
-    sizes = np.bincount(groups)
-    if (
-        len(sizes) >= _FEWEST_CLUSTERS
-        and np.mean(sizes[groups] > 1) > 0.5
-        and sizes.max() < _LARGEST_SHARE * len(groups)
-    ):
-        found = agreement_within(evidence.residuals, groups)
-        if found.chance < 0.002 and found.correlation > 0.05:
-            yield {"clusters": len(sizes), "correlation": min(found.correlation, 1)}
+    for rows, groups, described in _copied(evidence.design):
+        if groups.max() + 1 >= _FEWEST_CLUSTERS:
+            found = agreement_within(evidence.residuals[rows], groups)
+            if found.chance < 0.002 and found.correlation > 0.05:
+                yield {"groups": described, "correlation": min(found.correlation, 1)}
+                return
 
 
 def _times(name: str, column: pd.Series) -> pd.Series | None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sss_core.arrays import Integers
+from sss_core.arrays import Floats, Integers
 from sss_core.studies.checks.codes import MOST_CODES, ROWS_PER_CODE
 from sss_core.studies.checks.evidence import Evidence, is_number
 from sss_core.studies.checks.spec import Found
@@ -14,24 +14,48 @@ LEAK_ERRORS = 0.05
 """Of the rows outside the commonest class."""
 LEAK_SHARE = 0.98
 """Of a numeric target's variance."""
+_MARKED, _STRAY = 0.5, 0.005
+"""The least share of a class that a feature set after the event marks, and the most of the other rows."""
 
 
-def _class_errors(column: pd.Series, classes: Integers) -> int:
-    """Of the best rule on this column alone: a class for each level, or for each stretch of a number."""
+def _crossed(column: pd.Series, classes: Integers) -> Floats:
+    """(values, classes): the rows of each. Gaps come first, and then the values in order."""
     codes = pd.factorize(column, sort=True)[0] + 1
     table = np.zeros((codes.max() + 1, classes.max() + 1))
     np.add.at(table, (codes, classes), 1)
-    if not is_number(column) or len(table) <= MOST_CODES:
-        if len(table) <= len(codes) / ROWS_PER_CODE:
-            return int(len(codes) - table.max(axis=1).sum())
-        if not is_number(column):
-            return len(codes)
+    return table
+
+
+def _class_errors(table: Floats, *, is_ordered: bool) -> int:
+    """Of the best rule on this column alone: a class for each level, or for each stretch of a number."""
+    total = int(table.sum())
+    if not is_ordered or len(table) <= MOST_CODES:
+        if len(table) <= total / ROWS_PER_CODE:
+            return int(total - table.max(axis=1).sum())
+        if not is_ordered:
+            return total
     table = table[:, np.argsort(np.arange(len(table)) @ table / np.maximum(table.sum(axis=0), 1))]
     right = np.zeros(len(table) + 1)
     for rows in table.T:
         so_far = np.append(0, np.cumsum(rows))
         right = so_far + np.maximum.accumulate(right - so_far)
-    return int(len(codes) - right[-1])
+    return int(total - right[-1])
+
+
+def _marks_a_class(table: Floats) -> tuple[int, int] | None:
+    """The rows that it marks, and their class's, if all others share one value, as with a refund's amount.
+
+    A flag may not mark the commonest class: that is a condition of the event, as being male can be.
+    """
+    sizes, by_value = table.sum(axis=0), table.sum(axis=1)
+    for place, own in enumerate(sizes):
+        others, rest = by_value - table[:, place], sizes.sum() - own
+        marked = own - table[others.argmax(), place]
+        is_condition = own > rest and np.count_nonzero(by_value) <= 2
+        is_clear = min(marked, rest) >= 2 * _FEWEST_IN_MINORITY and marked >= _MARKED * own
+        if is_clear and not is_condition and rest - others.max() <= _STRAY * rest:
+            return int(marked), int(own)
+    return None
 
 
 def _explained(column: pd.Series, target: pd.Series) -> float:
@@ -58,6 +82,8 @@ def _suspects(evidence: Evidence, classes: Integers | None) -> set[str]:
         changes = (np.diff(seen[order], axis=0) != 0).sum(axis=0)
         is_fine = (np.diff(np.take_along_axis(x, order, axis=0), axis=0) != 0).mean(axis=0) > 0.5
         cleared = is_fine & (changes > 2 * seen.max() + 5 + 0.5 * (len(seen) - np.bincount(seen).max()))
+        if len(rest := x[seen != np.bincount(seen).argmax()]):
+            cleared &= np.ptp(np.quantile(rest, [0.05, 0.95], axis=0), axis=0) > 0
     gaps = evidence.design.selection.features.isna().any()
     return set(evidence.features) - {
         design.terms[place].feature
@@ -80,10 +106,17 @@ def leak(evidence: Evidence) -> Found:
         if classes is None:
             if (share := _explained(column, target)) >= LEAK_SHARE and len(target) >= 2 * fewest:
                 found.append((share, name, f"explains {np.floor(1000 * share) / 10:g}% of the order of"))
-        elif minority >= fewest and (errors := _class_errors(column, classes)) <= LEAK_ERRORS * minority:
-            found.append(
-                (-errors, name, f"is right in {len(classes) - errors:,} of {len(classes):,} rows about")
-            )
+        elif minority >= fewest:
+            table = _crossed(column, classes)
+            errors = _class_errors(table, is_ordered=is_number(column))
+            if errors <= LEAK_ERRORS * minority:
+                found.append(
+                    (-errors, name, f"is right in {len(classes) - errors:,} of {len(classes):,} rows about")
+                )
+            elif marks := _marks_a_class(table):
+                found.append(
+                    (-errors, name, "gives away {:,} of the {:,} rows in one class of".format(*marks))
+                )
     if found:
         _, name, how = max(found)
         dropped = [*evidence.settings.drop, *(one[1] for one in found)]

@@ -38,8 +38,9 @@ TRAPS = (
         "hidden-clusters",
         Evidence,
         dependence.hidden_clusters,
-        "Rows share all their features far more than chance would give, and their residuals agree.",
-        "The rows are not independent: they come in {clusters:,} groups with the very same features, "
+        "Rows share all their features, or nearly, far more than chance would give, and their residuals "
+        "agree.",
+        "The rows are not independent: they come in {groups} same features, "
         "within which the outcomes agree (correlation {correlation:.2f}). Add a column that says whose "
         "each row is, and name it as the cluster.",
         unless=("clustered-rows",),
@@ -78,7 +79,8 @@ TRAPS = (
         Evidence,
         leaks.leak,
         f"One feature alone explains {leaks.LEAK_SHARE:.0%} of a numeric target's order, or misses the "
-        f"class of no more than {leaks.LEAK_ERRORS:.0%} as many rows as guessing does.",
+        f"class of no more than {leaks.LEAK_ERRORS:.0%} as many rows as guessing does, or has one value "
+        "in all rows but half or more of one class's.",
         "'{column}' alone {how} '{target}', which suggests a leak. If it is not known before the target is, "
         "leave it out.",
         unless=("time-to-event", "unnamed-weights"),

@@ -1,5 +1,6 @@
 """Each trap is found, is named in the verdict, and is mended by its fix."""
 
+import re
 import shlex
 
 import numpy as np
@@ -128,6 +129,33 @@ def test_a_leak_is_named_and_dropped(family):
     assert "leak" not in codes(sss.analyze(frame, target="y", resamples=40, **note.fix))
 
 
+@pytest.mark.parametrize(
+    ("risk", "marks"),
+    [(0.3, "amount"), (0.3, "flag"), (0.3, "reason"), (0.1, "amount"), (0.75, "amount"), (0.75, "reason")],
+)
+def test_a_feature_that_is_set_only_after_the_event_is_a_leak(risk, marks):
+    source = np.random.default_rng(0)
+    event = source.random(800) < risk
+    is_set = event & (source.random(800) < 0.75)
+    after = {
+        "amount": is_set * source.gamma(3, 10, 800),
+        "flag": is_set * 1,
+        "reason": np.where(is_set, source.choice(["price", "moved"], 800), "stayed"),
+    }[marks]
+    frame = pd.DataFrame({"x": source.normal(size=800) + event, "after": after, "y": event * 1})
+    (note,) = traps(frame, "y")
+    assert f"'after' alone gives away {is_set.sum()} of the {event.sum()} rows" in note.message
+    assert note.fix == {"drop": ["after"]}
+
+
+def test_a_strong_sign_or_a_condition_of_the_event_is_no_leak():
+    source = np.random.default_rng(0)
+    male = source.random(800) < 0.4
+    event = male & (source.random(800) < 0.4)
+    sign = source.random(800) < np.where(event, 0.75, 0.05)
+    assert traps(pd.DataFrame({"male": male, "sign": sign, "y": event}).astype(int), "y") == []
+
+
 def test_grades_in_order_are_not_codes_and_an_age_is_no_cluster():
     frame = pilot("gaussian", 1000, strength=1).assign(age=np.sort(np.resize(range(20, 70), 1000)))
     frame["y"] = pd.qcut(frame["y"] + (frame["age"] - 45) ** 2 / 50, 5, labels=False)
@@ -172,6 +200,28 @@ def test_rows_with_the_same_features_are_clusters_with_no_identifier():
     frame = pilot("gaussian", 40).iloc[np.repeat(range(40), 5)]
     frame = frame.assign(y=frame["y"] + np.random.default_rng(0).normal(size=200))
     assert [note.code for note in traps(frame, "y")] == ["hidden-clusters"]
+
+
+@pytest.mark.parametrize(("features", "noise"), [(3, 0.01), (12, 0.15), (40, 0.3)])
+def test_so_are_rows_with_nearly_the_same_features(features, noise):
+    source = np.random.default_rng(0)
+    people, of_row = source.normal(size=(200, features)), np.repeat(range(200), source.integers(1, 9, 200))
+    x = people[of_row] + noise * source.normal(size=(len(of_row), features))
+    frame, own = pd.DataFrame(x).add_prefix("x"), source.normal(size=200)
+    (note,) = traps(frame.assign(y=x[:, 0] + own[of_row] + source.normal(size=len(x))), "y")
+    size = re.search(r"groups of about (\d+) with nearly the same", note.message)[1]
+    assert note.code == "hidden-clusters"
+    assert int(size) == pytest.approx(np.median(np.bincount(of_row)[of_row]), abs=1)
+    assert traps(frame.assign(y=x[:, 0] + source.normal(size=len(x))), "y") == []
+
+
+@pytest.mark.parametrize("rows", [60, 300, 2000])
+def test_near_rows_along_a_curve_or_on_a_lattice_are_no_clusters(rows):
+    source = np.random.default_rng(rows)
+    u, whole = source.normal(size=rows), source.integers(0, [12, 12, 200], (rows, 3))
+    for x, bent in [(np.column_stack([u, u**2, np.exp(u)]), u), (whole, whole[:, 0])]:
+        frame = pd.DataFrame(x).add_prefix("x").assign(y=np.sin(3 * bent) + source.normal(size=rows) / 3)
+        assert "hidden-clusters" not in [note.code for note in traps(frame, "y")]
 
 
 def test_a_rounded_total_is_warned_of():
