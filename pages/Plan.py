@@ -17,7 +17,7 @@ with layout.page("What would more rows buy?"):
     lead.send_trials_to_effect(scenario.table)
     plan = plans.choose_plan(scenario)
     mend = partial(fixes.mend, scenario)
-    learning = scenario.study(["accuracy"], plan.options, reach=plan.reach)
+    learning = scenario.study(plan.methods, plan.options, reach=plan.reach)
     if learning["accuracy"].threshold is None:
         lead.lead(Live(learning), mend)
         st.stop()
@@ -39,10 +39,10 @@ with layout.page("What would more rows buy?"):
             study, chart = study.with_budget(bought), studies.with_budget(chart, bought)
             card.budget(learning, bought)
         card.verdict(study, with_scores=False)
-        if study.is_actionable:
-            text.quiet(sentences.cost_words((verdict.rows or 0) - study.pilot.rows, plan.cost))
+        text.quiet(sentences.verdict_cost(study, plan.cost))
         with st.container(horizontal=True, vertical_alignment="center"):
             aims.offer(lambda: study)
+            plans.offer_riley(plan, study)
     with right, st.container(gap="xsmall"):
         if study.case.traps:
             lead.warnings(study.notes, mend)

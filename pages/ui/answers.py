@@ -110,7 +110,7 @@ def panel(live: Live, method: str) -> None:
 
 def table(study: Study) -> None:
     text.table(export.summary(study, titled=True))
-    st.caption(sentences.INTERVALS)
+    st.caption(sentences.intervals_words(study))
 
 
 def _in_full(live: Live, method: str) -> None:

@@ -136,7 +136,8 @@ def _baseline(compared: Compared, scenario: Scenario) -> float | None:
         f"{compared.family.level.capitalize()} "
         f"{'in the reference group' if compared.groups else 'at the mean'}",
         "the pilot's" if own is None else f"the pilot's {spell(own)}",
-        "For one unit of any exposure." if compared.family.is_count else "A share: 0.1 is 10%.",
+        ("For one unit of any exposure." if compared.family.is_count else "A share: 0.1 is 10%.")
+        + " Left empty, it is the pilot's, with its doubt. What you type is taken as known.",
     )
 
 

@@ -17,12 +17,15 @@ from sss_core.output import sentences
 from sss_core.output.charts import studies
 from sss_core.studies.budgets import COST, MORE
 from sss_core.studies.results import Result
+from sss_core.studies.study import Study
 
 _WITH_NO_PILOT = 1000
+_CLINICAL = Choice("plan.clinical", choices.MODELLED)
 
 
 @dataclass(frozen=True)
 class Plan:
+    methods: list[str]
     options: dict[str, Any]
     goal: float | None
     more: int
@@ -85,7 +88,14 @@ def choose_plan(scenario: Scenario) -> Plan:
                 OPTIONS["accuracy.assurance"], Choice("plan.assurance")
             )
     more = more or first
-    return Plan(options, goal, more, cost, min(2 ** math.ceil(math.log2(1.5 * (rows + more))), limits.SIZE))
+    reach = min(2 ** math.ceil(math.log2(1.5 * (rows + more))), limits.SIZE)
+    is_clinical = _CLINICAL.offer(False, widgets.read_flag) and goal is not None
+    return Plan(["accuracy", "riley"] if is_clinical else ["accuracy"], options, goal, more, cost, reach)
+
+
+def offer_riley(plan: Plan, study: Study) -> None:
+    if plan.goal is not None and (study.appraisal.riley_rows or ("riley" in study and study["riley"].m_star)):
+        widgets.tick(_CLINICAL, "A clinical model: meet Riley's minimum too")
 
 
 def other_models(scenario: Scenario, plan: Plan, own: Result) -> None:

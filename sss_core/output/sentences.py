@@ -44,6 +44,15 @@ OTHER_EFFECTS = (
 goal_words, span = wording.goal_words, wording.span
 
 
+def intervals_words(study: Study) -> str:
+    if not study.pilot.assumed:
+        return INTERVALS
+    return (
+        "The simulation error, a 90% interval, says where the answer would settle with unlimited simulation. "
+        "It does not allow for any doubt about the assumptions."
+    )
+
+
 def about(size: float) -> int:
     """Rounded up to two digits, for a size that is no answer, such as where one model overtakes another."""
     step = 10 ** max(len(str(int(size))) - 2, 0)
@@ -156,6 +165,17 @@ def cost_words(extra_rows: int, cost: float | None) -> str:
     if extra_rows <= 0:
         return "No more rows are needed, so there is nothing to pay."
     return f"{count(extra_rows, 'more row')} at {cost:g} each cost {extra_rows * cost:,.2f}."
+
+
+def verdict_cost(study: Study, cost: float | None) -> str:
+    """Of the rows that the verdict asks for: where it is too close to call, those that make it safe."""
+    verdict, held = study.verdict, study.pilot.rows
+    if not study.is_actionable:
+        return ""
+    if verdict.status == "enough":
+        return cost_words(0, cost)
+    sizes = (verdict.rows, *(verdict.interval or ()))
+    return next((cost_words(size - held, cost) for size in sizes if size and size > held), "")
 
 
 def ceiling_words(result: Result) -> str:

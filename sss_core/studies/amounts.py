@@ -113,6 +113,12 @@ def groups_of_rows(tally: Tally | None, rows: int) -> str:
     return by_group(tally, tally.counts(rows)["clusters"] if tally and tally.groups_are_clusters else rows)
 
 
+def how_lost(tally: Tally) -> str:
+    """Follows "lost", where the enrolment allows for the worst way."""
+    is_whole = tally.rows_per_cluster and (tally.attrition or 0) > (tally.pilot_attrition or 0)
+    return ", even as whole clusters" if is_whole else ""
+
+
 def enrolment(tally: Tally, units: int, rows: int, noun: str = "row") -> str:
     """With the groups, which are only expected unless the design fixes them."""
     total = (

@@ -201,7 +201,8 @@ class Keywords:
     )
     attrition: float | None = _setting(
         None, "Share that will be lost",
-        "Of the rows that are enrolled: 0.15 is 15%. By default the share that the pilot had to drop.",
+        "Of the rows that are enrolled: 0.15 is 15%. By default the share that the pilot had to drop. "
+        "Whole clusters may go; if only rows within them will, assume smaller clusters instead.",
         float, 0, 0.95, closed=True, metavar="SHARE", advanced="any", per_table=True,
     )
 # fmt: on

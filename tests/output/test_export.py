@@ -74,3 +74,14 @@ def test_a_report_carries_its_aside_as_text():
     assert "<strong>Not about your goal of RMSE &lt; 3.</strong>" in render_report(
         study, aside="Not about your goal of RMSE < 3."
     )
+
+
+def test_a_report_on_assumptions_speaks_of_no_data_and_says_how_clusters_are_lost():
+    options = {"test.difference": 0.5, "simulated-power.simulations": 200}
+    study = sss.analyze("assumed:two-groups,icc=0.05,cluster_size=10", options=options, attrition=0.15)
+    report = render_report(study)
+    assert [words for words in ("as they came", "The pilot interval", "this model") if words in report] == []
+    assert all(
+        "lost, even as whole clusters" in text for text in (study.verdict.text, sss.Protocol(study).text)
+    )
+    assert "for power</th><td>200<" in report

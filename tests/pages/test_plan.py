@@ -7,6 +7,7 @@ import pytest
 import sss_core as sss
 from sss_core.models.linear import RunningSums
 from tests import designs
+from tests.support import pilot
 
 
 def test_a_goal_gives_rows_and_a_budget_gives_its_gain_and_its_price(session):
@@ -22,6 +23,24 @@ def test_a_goal_gives_rows_and_a_budget_gives_its_gain_and_its_price(session):
     assert all(part in legend for part in ("Goal = 54.6", "Budget: 2,442 rows", "At best"))
     assert "ceiling" not in (session.text + legend).lower()
     session.type("RMSE of at most", 30).expect("beyond this model's best")
+
+
+@pytest.mark.parametrize("tolerance", [0.05, 0.035, 0.02], ids=["enough", "close", "more"])
+def test_the_rows_that_are_priced_are_those_that_the_verdict_asks_for(session, tolerance):
+    asked = re.search(
+        r"Collect about (\d+) more", session.open(f"Plan?cost=2&accuracy.tolerance={tolerance}").answer()
+    )
+    assert (bool(asked), "too close" in session.answer()) == (tolerance < 0.05, tolerance == 0.035)
+    session.expect(f"{asked[1]} more rows at 2 each cost {2 * int(asked[1])}" if asked else "nothing to pay")
+
+
+def test_a_clinical_models_protocol_can_meet_rileys_minimum(session):
+    session.open("Plan?resamples=100").upload(pilot("binomial", 400)).type("AUC of at least", 0.6)
+    riley = re.search(r"Riley's minimum is (\d+) rows: follow that", session.answer())[1]
+    session.click("Add to the protocol").go("Protocol")
+    assert f"too few for a clinical prediction model, which needs {riley} observations" in session.answer()
+    session.click("Remove aim 1").go("Plan").click("A clinical model: meet Riley's minimum too")
+    assert session.click("Add to the protocol").go("Protocol").answer() == f"We will enrol {riley} in all."
 
 
 def test_a_budget_far_past_the_pilot_is_reached(session):

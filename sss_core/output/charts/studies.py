@@ -32,7 +32,6 @@ from sss_core.studies.provisional import Provisional
 from sss_core.studies.results import Result
 from sss_core.studies.stability import Stability
 from sss_core.studies.study import Study
-from sss_core.studies.verdicts.wording import score
 
 ROWS = "Rows in the sample, k"
 SIMULATION_ERROR = "90% simulation error"
@@ -217,7 +216,7 @@ def with_size(chart: Chart, result: Result, name: str, rows: int) -> Chart:
 
 def with_budget(chart: Chart, budget: Budget) -> Chart:
     """A learning curve in the budget's metric, with the rows that it buys."""
-    name = f"Budget: {budget.total:,} rows, typically {score(budget.metric, budget.then)}"
+    name = f"Budget: {budget.total:,} rows (typical)"
     chart = chart.upright("", budget.total, PINK).plus(
         Series(name, [budget.total], [budget.then], PINK, "marker")
     )

@@ -46,6 +46,13 @@ class Aim:
         return self.decision.rows if self.decision.doubt == "open" and not self.study.case.traps else None
 
     @property
+    def riley_rows(self) -> int | None:
+        """Beside a goal, where the study does not weigh Riley's minimum itself."""
+        study = self.study
+        is_aside = not self.test and "riley" not in study and "accuracy.target" in study.settings["options"]
+        return study.appraisal.riley_rows if is_aside else None
+
+    @property
     def interval(self) -> Interval | None:
         """For the pilot's luck, and not for the simulation's alone."""
         return self.decision.interval if any(one.pilot_interval for one in self.results) else None

@@ -109,7 +109,8 @@ def conclude(aims: Sequence[Aim]) -> Conclusion:
         parts += filter(None, [own, doubt])
     elif tally.attrition:
         source = "as in the pilot" if tally.attrition == tally.pilot_attrition else "assumed"
-        parts.append(f"We allow for {percent(tally.attrition)} of those enrolled to be lost ({source}).")
+        lost = f"{percent(tally.attrition)} of those enrolled to be lost{amounts.how_lost(tally)}"
+        parts.append(f"We allow for {lost} ({source}).")
     else:
         parts.append("No attrition is allowed for.")
     if lacking:
@@ -120,4 +121,9 @@ def conclude(aims: Sequence[Aim]) -> Conclusion:
         parts.insert(1, guess)
         doubt = f"{guess} {doubt}"
     final = f"We will enrol {amounts.enrolment(tally, units, enrol, 'observation')}."
+    if (riley := max(aim.riley_rows or 0 for aim in aims)) > most:
+        final += (
+            f" That is too few for a clinical prediction model, which needs {observations(None, riley)} to "
+            "analyse by Riley's criteria."
+        )
     return Conclusion(" ".join([*parts, final]), f"{final} {doubt}".strip(), rows, enrol, place)

@@ -153,10 +153,10 @@ def _size(aim: Aim, references: References) -> str:
 def sentences(aim: Aim, references: References) -> list[str]:
     if isinstance(aim.result.facts, Riley):
         return [_riley(aim, aim.result.facts, references), _size(aim, references)]
-    parts, riley = [_performance(aim), _clusters(aim), _size(aim, references)], aim.study.appraisal.riley_rows
-    if riley and "riley" not in aim.study and "accuracy.target" in aim.study.settings["options"]:
+    parts = [_performance(aim), _clusters(aim), _size(aim, references)]
+    if riley := aim.riley_rows:
         parts.append(
-            "For comparison, Riley's minimum for a clinical prediction "
+            "Riley's minimum for a clinical prediction "
             f"model{references.cite(METHODS['riley'].source)} is {observations(None, riley)}."
         )
     return parts

@@ -305,7 +305,7 @@ def _recruiting(decision: Decision, holding: Holding) -> str:
         # Unless the pilot lost the same share, its rows and the further ones do not add up to this.
         enrol = "a new study would enrol" if is_typed and not holding.assumed else "enrol"
         enrolment = amounts.enrolment(tally, *tally.enrolled(size))
-        parts.append(f"With {percent(tally.attrition)} lost, {enrol} {enrolment}.")
+        parts.append(f"With {percent(tally.attrition)} lost{amounts.how_lost(tally)}, {enrol} {enrolment}.")
     return " ".join(parts)
 
 

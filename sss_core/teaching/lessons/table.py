@@ -49,8 +49,9 @@ LESSONS = {
         Lesson(
             "cloud",
             "2. From the cloud to D(k) and M(k)",
-            "Score every fit on the whole pilot, and the fan becomes a cloud of losses. D(k) is that cloud's "
-            "variance. M(k) is how far its mean moves when each sample gains one row.",
+            "A fit's loss is how badly it predicts the whole pilot. So the fan becomes a cloud of losses, "
+            "and D(k) is that cloud's variance. M(k) is how far its mean moves when each sample gains one "
+            "row.",
             (Control("size", "Rows in each sample, k", (30, 50, 100, 200, 400, 800), 50), _FEATURES),
             "Double k. What happens to D(k) and to M(k)?",
             "Once k is well above the number of features, both fall to a quarter.",
@@ -125,7 +126,7 @@ LESSONS = {
             "7. Promised and real power",
             "Power is the chance that a test finds an effect which is there. The usual formula assumes "
             "many rows for each coefficient, so where it asks for few it promises too much. So does the "
-            "code of Grabovoy and others' paper, by a shortcut.",
+            "code of Grabovoy and others (see Papers), by a shortcut.",
             (
                 Control("features", "Features", (2, 3, 5, 8, 10, 15, 20), 10),
                 Control("tested", "Features tested together", (1, 2, 3, 5, 8), 5),
