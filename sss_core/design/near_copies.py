@@ -49,14 +49,16 @@ def _tight_groups(x: Floats, probes: Integers, jump: float) -> list[_Group]:
 
 def _real_groups(x: Floats, probes: Integers, jump: float) -> list[_Group]:
     """None unless most probes have one, all of one scale, which shuffled columns would not give."""
-    if len(_tight_groups(x, probes[:_GLANCE], jump)) < _GLANCE / 3:
+    if (seen := len(_tight_groups(x, probes[:_GLANCE], jump))) < _GLANCE / 3:
+        return []
+    shuffled = np.random.default_rng(1).permuted(x, axis=0)
+    if len(_tight_groups(shuffled, probes[:_GLANCE], jump)) > seen / 2:
         return []
     if len(found := _tight_groups(x, probes, jump)) <= len(probes) / 2:
         return []
     if np.quantile([one.radius for one in found], 0.9) >= np.quantile([one.clearance for one in found], 0.1):
         return []
-    by_chance = _tight_groups(np.random.default_rng(1).permuted(x, axis=0), probes, jump)
-    return found if len(by_chance) <= _BY_CHANCE * len(found) else []
+    return found if len(_tight_groups(shuffled, probes, jump)) <= _BY_CHANCE * len(found) else []
 
 
 def near_copies(design: Design) -> NearCopies | None:
