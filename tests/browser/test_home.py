@@ -74,6 +74,7 @@ def test_a_type_changed_in_the_data_pages_grid_reaches_the_model(visitor, tmp_pa
     for key in ("ArrowRight", "Enter"):
         visitor.page.keyboard.press(key, delay=150)
     visitor.page.get_by_role("option", name="category").click()
+    expect(visitor.page).to_have_url(re.compile("type=.*category"))  # The grid sends an edit after a pause.
     visitor.settle().go("Home").expect("from 2 features by linear regression (4 parameters)")
 
 
