@@ -11,6 +11,7 @@ from sss_core.models.estimators import MODELS
 from sss_core.models.table import kind_of
 from sss_core.notes import count
 from sss_core.studies import amounts
+from sss_core.studies.budgets import money
 from sss_core.studies.planning import Performance, clear_leads
 from sss_core.studies.results import Result
 from sss_core.studies.study import Study
@@ -164,7 +165,7 @@ def cost_words(extra_rows: int, cost: float | None) -> str:
         return ""
     if extra_rows <= 0:
         return "No more rows are needed, so there is nothing to pay."
-    return f"{count(extra_rows, 'more row')} at {cost:g} each cost {extra_rows * cost:,.2f}."
+    return f"{count(extra_rows, 'more row')} at {money(cost)} each cost {money(extra_rows * cost)}."
 
 
 def verdict_cost(study: Study, cost: float | None) -> str:

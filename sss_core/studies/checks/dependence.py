@@ -147,9 +147,9 @@ def _copied(design: Design) -> Iterator[tuple[Integers, Integers, str]]:
     if (groups := copies(design, with_target=False)) is not None:
         sizes = np.bincount(groups)
         if np.mean(sizes[groups] > 1) > 0.5 and sizes.max() < _LARGEST_SHARE * len(groups):
-            yield np.arange(len(groups)), groups, f"{len(sizes):,} groups with the very"
+            yield np.arange(len(groups)), groups, f"{len(sizes):,} groups with the very same features"
     if near := near_copies(design):
-        yield near.rows, near.groups, f"groups of about {near.size} with nearly the"
+        yield near.rows, near.groups, f"groups of about {near.size} with nearly the same features"
 
 
 def hidden_clusters(evidence: Evidence) -> Found:

@@ -82,6 +82,7 @@ def _suspects(evidence: Evidence, classes: Integers | None) -> set[str]:
         changes = (np.diff(seen[order], axis=0) != 0).sum(axis=0)
         is_fine = (np.diff(np.take_along_axis(x, order, axis=0), axis=0) != 0).mean(axis=0) > 0.5
         cleared = is_fine & (changes > 2 * seen.max() + 5 + 0.5 * (len(seen) - np.bincount(seen).max()))
+        # One that is set only for the commonest class is flat in the rest.
         if len(rest := x[seen != np.bincount(seen).argmax()]):
             cleared &= np.ptp(np.quantile(rest, [0.05, 0.95], axis=0), axis=0) > 0
     gaps = evidence.design.selection.features.isna().any()

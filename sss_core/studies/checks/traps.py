@@ -40,7 +40,7 @@ TRAPS = (
         dependence.hidden_clusters,
         "Rows share all their features, or nearly, far more than chance would give, and their residuals "
         "agree.",
-        "The rows are not independent: they come in {groups} same features, "
+        "The rows are not independent: they come in {groups}, "
         "within which the outcomes agree (correlation {correlation:.2f}). Add a column that says whose "
         "each row is, and name it as the cluster.",
         unless=("clustered-rows",),
@@ -79,8 +79,8 @@ TRAPS = (
         Evidence,
         leaks.leak,
         f"One feature alone explains {leaks.LEAK_SHARE:.0%} of a numeric target's order, or misses the "
-        f"class of no more than {leaks.LEAK_ERRORS:.0%} as many rows as guessing does, or has one value "
-        "in all rows but half or more of one class's.",
+        f"class of no more than {leaks.LEAK_ERRORS:.0%} as many rows as guessing does, or is set "
+        "for half or more of one class and almost no other rows.",
         "'{column}' alone {how} '{target}', which suggests a leak. If it is not known before the target is, "
         "leave it out.",
         unless=("time-to-event", "unnamed-weights"),
