@@ -24,6 +24,18 @@ class LimitError(SufficientError, ValueError):
     """The request is larger than one of the documented limits."""
 
 
+class TooWide(SufficientError):
+    """The generalised linear model cannot take so many columns, though a penalised one may."""
+
+
+class TooManyParameters(TooWide, LimitError):
+    """The model would have more parameters than the limit."""
+
+
+class TooFewRows(TooWide, DataError):
+    """The model would fit its rows almost exactly."""
+
+
 class UCIError(SufficientError):
     """A UCI data set cannot be had. ``cause`` names why, for example ``offline`` or ``unknown``."""
 

@@ -65,6 +65,7 @@ NAMES: dict[str, dict[str, str]] = {
         "output_pairs": "design.families.spec",
     },
     "design.matrix": {"choose_family": "design.target", "take": "design.selection"},
+    "design.selection": dict.fromkeys(("POOLED_LEVEL", "RARE_ROWS"), "design.rare_levels"),
     "methods.flexible": dict.fromkeys(("FEWEST_SIZES", "LEARNING_RATES"), "methods.learning"),
     "methods.hypothesis": dict.fromkeys(
         ("DEFAULT_SHIFT", "FEATURES", "TEST_OPTIONS"), "methods.effects.options"

@@ -1,8 +1,11 @@
 """What the library decided or noticed on the way to an answer."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
+
+Level = Literal["info", "warning"]
 
 
 @dataclass(frozen=True)
@@ -11,9 +14,16 @@ class Note:
 
     code: str
     message: str
-    level: Literal["info", "warning"] = "info"
+    level: Level = "info"
     fix: dict[str, Any] | None = field(default=None, hash=False)
     """Keywords of ``analyze`` that mend it. Each takes the place of the study's own."""
+    undo: dict[str, Any] | None = field(default=None, hash=False)
+    """Where the note tells of something that was done, the keywords that take it back."""
+    columns: Mapping[str, str] | None = field(default=None, compare=False, repr=False)
+    """Where the note is about the cells of some columns, what it found in each. This is never saved."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("code", "message", "level", "fix", "undo")}
 
 
 def warning(code: str, message: str) -> Note:

@@ -16,9 +16,11 @@ from sss_core.design.selection import Selection, take
 from sss_core.design.target import centre_and_scale, encode_target
 from sss_core.design.terms import Term, encode_features, find_feature
 from sss_core.design.units import Units
-from sss_core.errors import DataError, listing
+from sss_core.errors import DataError, TooFewRows, listing
 from sss_core.notes import Note, count, warning
 
+FEWEST_FOR_ESTIMATORS = 40
+"""A scikit-learn model is scored on held-out rows, and fewer than this leave too few on either side."""
 _FEWEST_ROWS = 5
 _FEWEST_CLUSTERS = 3
 
@@ -229,6 +231,14 @@ def _canonical_order(selection: Selection, y: Floats) -> Integers:
     return np.lexsort([*ties, *ranks, outcome, *follow_up])
 
 
+def _remedy_for_few_rows(rows: int, terms: int) -> str:
+    """A penalised model is offered only where there are rows enough to hold some out for it."""
+    fewer = f"Choose fewer features, so that they make at most {count(rows - 4, 'column')}"
+    if rows >= FEWEST_FOR_ESTIMATORS:
+        return f"It needs at least {terms + 4} rows. {fewer}, or use the ridge or lasso model."
+    return f"{fewer}, or collect at least {min(terms + 4, FEWEST_FOR_ESTIMATORS)} rows."
+
+
 def _drop_aliased(x: Floats, terms: tuple[Term, ...], notes: list[Note]) -> tuple[Floats, tuple[Term, ...]]:
     # An interaction that was asked for goes before a column that merely holds the same product.
     asked = {name for term in terms if len(term.made_of) > 1 for name in (term.feature, *term.made_of)}
@@ -236,10 +246,9 @@ def _drop_aliased(x: Floats, terms: tuple[Term, ...], notes: list[Note]) -> tupl
     independent: Flags = np.ones(x.shape[1], bool)
     independent[order] = eliminate((x.T @ x)[np.ix_(order, order)][None], len(terms))[0][0]
     if len(x) < independent[order].sum() + 4:
-        raise DataError(
+        raise TooFewRows(
             f"{count(len(x), 'usable row')} are too few for {len(terms) + 1} columns: the model would fit "
-            f"them almost exactly. It needs at least {len(terms) + 4} rows. Choose fewer features, pool "
-            "rare levels, impute missing cells, or use the ridge or lasso model."
+            f"them almost exactly. {_remedy_for_few_rows(len(x), len(terms))}"
         )
     if independent.all():
         return x, terms

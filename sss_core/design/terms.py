@@ -12,7 +12,7 @@ from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.design.selection import Selection
 from sss_core.design.target import centre_and_scale, find_level
-from sss_core.errors import DataError, LimitError, SettingError, listing
+from sss_core.errors import DataError, LimitError, SettingError, TooManyParameters, listing
 from sss_core.notes import Note
 from sss_core.reading.cells import as_levels
 from sss_core.reading.table import find_column
@@ -153,7 +153,7 @@ def _check_width(
     blame = f" The most levels are in {listing(widest)}." if widest else ""
     if outputs:
         other = ", or use the ridge or lasso model, which take thousands" if columns <= room else ""
-        raise LimitError(
+        raise TooManyParameters(
             f"The model would have {columns * outputs:,} parameters, and the limit is {limits.PARAMETERS}."
             f"{blame} Choose fewer features, or pool rare levels{other}."
         )

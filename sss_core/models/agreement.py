@@ -13,6 +13,7 @@ class Agreement(NamedTuple):
     correlation: float
     chance: float
     """Of agreeing so well if the groups meant nothing."""
+    column: int = 0
 
 
 def agreement_within(values: Floats, groups: Integers, *, rough: bool = False) -> Agreement:
@@ -26,7 +27,7 @@ def agreement_within(values: Floats, groups: Integers, *, rough: bool = False) -
         degrees /= 1.5
     ratio, usual = float((between / within).max()), (rows - sizes @ sizes / rows) / (len(sizes) - 1)
     chance = float(special.fdtrc(degrees, rows - len(sizes), ratio)) * values.shape[1]
-    return Agreement((ratio - 1) / (ratio - 1 + usual), chance)
+    return Agreement((ratio - 1) / (ratio - 1 + usual), chance, int((between / within).argmax()))
 
 
 def intracluster_correlation(glm: GLM) -> float | None:

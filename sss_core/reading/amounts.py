@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.errors import DataError, FileError, listing
 from sss_core.notes import Note, count, warning
-from sss_core.reading.codes import code_warnings
+from sss_core.reading.codes import are_mixed_codes, code_warnings
 from sss_core.reading.missing import suspected_codes
 from sss_core.reading.numbers import (
     MAGNITUDES,
@@ -266,6 +266,9 @@ def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amou
     stray = np.isnan(parsed) & ~np.array([is_missing(word, among_numbers=True) for word in cells.words], bool)
     read = Amounts(cells.with_others(parsed))
     if not forced and not _mostly_numbers(read.values, cells.times[stray], wordy=not is_sign(unit.upper())):
+        return None
+    strays = [word for word, is_stray in zip(cells.words, stray, strict=True) if is_stray]
+    if strays and not forced and are_mixed_codes(text[cells.plain], strays):
         return None
     if np.isnan(read.values).all():
         raise DataError(f"'{name}' holds no numbers, so its type cannot be number. Make it a category.")

@@ -11,8 +11,9 @@ from sss_core.arrays import Floats
 from sss_core.errors import SettingError, listing, unknown
 from sss_core.notes import Note, warning
 from sss_core.reading.amounts import SAMPLE_CELLS, Marks, read_amounts
+from sss_core.reading.column_notes import about, merged_levels, missing_codes
 from sss_core.reading.levels import UNTICKED, is_na_a_code, is_ticked, level_keys, markers
-from sss_core.reading.missing import NaValues, by_column, code_warning, listed, matching, suspected_codes
+from sss_core.reading.missing import NaValues, by_column, listed, matching, suspected_codes
 from sss_core.reading.numbers import decimal_evidence, is_missing, looks_numeric, take_apart
 from sss_core.reading.table import find_column, fold, tidy, unique_names
 
@@ -68,20 +69,17 @@ def clean(
     columns = {name: cleaner.column(name, frame[name], chosen.get(name), gaps[name]) for name in frame}
     notes = [Note(code, _FINDINGS[code].format(listing(names))) for code, names in cleaner.found.items()]
     if cleaner.merged:
-        message = (
-            f"Spellings of one level were merged in {listing(cleaner.merged)}, such as "
-            f"{', and '.join(list(cleaner.merged.values())[:3])}. To keep them apart, set the type to "
-            "verbatim."
-        )
-        notes.append(Note("merged-levels", message))
+        notes.append(merged_levels(cleaner.merged))
     frame, coded = with_categories(
         pd.DataFrame(columns, copy=False), [name for name in declared if name not in chosen]
     )
     numeric = (name for name in frame.select_dtypes("number") if name not in chosen)
     if suspects := {
-        name: codes for name in numeric if (codes := suspected_codes(frame[name].to_numpy(float)))
+        name: " and ".join(f"{code:.15g}" for code in codes)
+        for name in numeric
+        if (codes := suspected_codes(frame[name].to_numpy(float)))
     }:
-        notes.append(code_warning(suspects))
+        notes.append(missing_codes(suspects))
     return frame, notes + coded + cleaner.notes
 
 
@@ -164,7 +162,7 @@ class _Cleaner:
         if kind in (None, "number") and (read := read_amounts(name, text, self.marks, kind == "number")):
             for code in read.findings:
                 self._found(code, name)
-            self.notes += read.notes
+            self.notes += [about(name, note) for note in read.notes]
             values = self._finite(name, read.values)
             if (
                 may_tick
@@ -220,5 +218,5 @@ class _Cleaner:
                 f"The levels {listing(apart, 6)} of '{name}' differ only in case, and were kept apart. If "
                 "case means nothing there, set the type to caseless."
             )
-            self.notes.append(warning("case-levels", message))
+            self.notes.append(about(name, warning("case-levels", message)))
         return _levels(codes, (usual[keys[word]] if word in keys else None for word in words))

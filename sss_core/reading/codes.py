@@ -1,6 +1,7 @@
 """Cells that read as numbers, but whose spelling suggests that they are codes."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,24 @@ from sss_core.arrays import Floats
 from sss_core.notes import Note, warning
 
 _SAMPLE = 10_000
+_PREFIXED = re.compile(r"[A-Z][A-Za-z\d./ _-]*\d")
+_SUFFIXED = re.compile(r"\d+[A-Za-z]")
+_FEWEST_PREFIXED = 5
+"""Fewer spellings than this may be slips of the keyboard among amounts."""
+
+
+def are_mixed_codes(digits: pd.Series, others: Sequence[str]) -> bool:
+    """Whether cells of plain ``digits`` and the ``others`` are codes of one kind, as 17599 and PC 17599 are.
+
+    A letter after the digits may be a unit, and so it counts only where zeros pad the numbers.
+    """
+    if digits.empty or not digits.iloc[:_SAMPLE].str.fullmatch(r"\d+").all():
+        return False
+    prefixed = sum(bool(_PREFIXED.fullmatch(cell)) for cell in others)
+    if prefixed >= max(_FEWEST_PREFIXED, len(others) / 2):
+        return True
+    suffixed = sum(bool(_SUFFIXED.fullmatch(cell)) for cell in others)
+    return prefixed + suffixed > len(others) / 2 and bool(digits.iloc[:_SAMPLE].str.match(r"0\d\d").any())
 
 
 def _padded(text: pd.Series, values: Floats) -> str | None:

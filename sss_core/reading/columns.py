@@ -9,15 +9,19 @@ import pandas as pd
 from sss_core import limits
 from sss_core.errors import DataError
 from sss_core.overlap import quiet
+from sss_core.reading.codes import are_mixed_codes
 
 _ID_NAME = re.compile(r"(?i:(^|[ _.-])(id|uuid)$|^id[ _.-]|^(case|record|subject)\.?$)|[a-z]I[dD]$")
+_CODE_NAME = re.compile(r"(?i:(^|[ _.-])((bar|zip|post)?code|zip|sku|isbn|phone)$)|[a-z]Code$")
 _MAYBE_ID_NAME = re.compile(
-    r"(^|[ _.-])(key|no|nr|num|number|code)\.?$|^(#|index|row)$"
+    r"(^|[ _.-]|(?-i:(?<=[a-z])(?=[A-Z])))(key|no|nr|num|number)\.?$|^(#|index|row|serial|ticket|invoice)$"
     r"|^(participant|patient|person|respondent|sample|specimen|student|pupil|customer"
     r"|user|animal|subj|pid|obs)$",
     re.IGNORECASE,
 )
 """NO is also a gas, and an index a measure, so the values must agree."""
+_COUNTING = 0.8
+"""A counter rises by one from row to row at least this often. It may start again with each batch."""
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){{1,2}}|\d\d?[ -]{_MONTH}[ ,-]+\d{{2,4}}"
@@ -33,7 +37,7 @@ REASONS = {
     "identifier": "it names rows and does not describe them",
     "free-text": "nearly every cell is different text",
     "date": "dates and times are not used unless you ask",
-    "mostly-empty": "more than half of the cells are missing, and their rows would be lost",
+    "mostly-empty": "more than half of the cells are missing",
     "constant": "it has one value only",
 }
 
@@ -76,17 +80,22 @@ def _describe(name: str, column: pd.Series, weights: pd.Series | None) -> Column
 
 def _is_identifier(name: str, column: pd.Series, unique: bool) -> bool:
     if column.dtype.kind not in "iuf":
-        return bool(_ID_NAME.search(name))
-    is_named, may_be = bool(_ID_NAME.search(name)), bool(_MAYBE_ID_NAME.search(name))
+        return bool(_ID_NAME.search(name)) or _mixes_codes(column)
+    is_named, may_be = bool(_ID_NAME.search(name) or _CODE_NAME.search(name)), _MAYBE_ID_NAME.search(name)
     if not (unique or is_named or may_be) or ((known := column.dropna()) % 1 != 0).any():
         return False
     first, share = known.min(), known.nunique() / (float(known.max()) - float(known.min()) + 1)
-    if is_named or (
-        may_be and (known.is_monotonic_increasing or (unique and (share > 0.5 or first > 9_999)))
-    ):
+    is_counter = known.is_monotonic_increasing or (known.diff() == 1).mean() > _COUNTING
+    if is_named or (may_be and (is_counter or (unique and (share > 0.5 or first > 9_999)))):
         return True
     # Numbering starts at a round number, which a run of ages or years seldom does.
     return unique and share == 1 and (first in (0, 1) or (first % 100 == 1 and not 1800 < first < 2100))
+
+
+def _mixes_codes(column: pd.Series) -> bool:
+    levels = pd.Series(column.cat.categories)
+    is_digits = levels.str.fullmatch(r"\d+")
+    return is_digits.mean() >= 0.5 and are_mixed_codes(levels[is_digits], levels[~is_digits].tolist())
 
 
 def _is_numbered_date(name: str, column: pd.Series) -> bool:

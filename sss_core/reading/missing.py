@@ -9,7 +9,6 @@ import pandas as pd
 
 from sss_core.arrays import Floats
 from sss_core.errors import DataError
-from sss_core.notes import Note, warning
 from sss_core.options import Option
 from sss_core.reading.table import find_column, tidy
 
@@ -17,6 +16,7 @@ NaValues = Iterable[Any] | Mapping[str, Any] | float | None
 
 _CODE = re.compile(r"-?(9*[789]|7+|8+|9+\.9+|9+\.0*9)|-1|-200|-1000|-9{2,}[0-6]")
 _MOST_CODES = 5
+_THIN_TAIL = 0.02
 
 
 def listed(na_values: NaValues) -> list[str]:
@@ -67,8 +67,11 @@ def _stands_apart(code: float, times: int, rest: Floats) -> bool:
     if code == -1:  # It is a usual end of a scale, too.
         return low >= 0 and high > 5 and times > max(2 * (rest == 0).sum(), 1)
     if abs(code) < 10:
+        # The top of a scale is in use. A count from zero thins out, and may well skip a value or two.
+        is_tail = low == 0 and (rest == high).mean() < _THIN_TAIL
         return (
             times > 2
+            and not is_tail
             and gap >= 3
             and 1 <= high - low <= 5
             and not (rest % 1).any()
@@ -92,15 +95,3 @@ def suspected_codes(values: Floats) -> list[float]:
         code = min(near, key=lambda code: abs(code - np.median(rest)))
         rest = np.append(rest, np.full(ends.pop(code), code))
     return []
-
-
-def code_warning(found: Mapping[str, list[float]]) -> Note:
-    named = [f"{' and '.join(f'{code:.15g}' for code in codes)} in '{name}'" for name, codes in found.items()]
-    more = f", and some in {len(named) - 6:,} more columns" if len(named) > 6 else ""
-    example = "{}={:.15g}".format(*next((name, codes[0]) for name, codes in found.items()))
-    return warning(
-        "missing-code",
-        "Some numbers look like codes for a missing value, and were kept as numbers: "
-        f"{'; '.join(named[:6])}{more}. If they are codes, give them in na_values: alone for all columns, "
-        f"or as {example}.",
-    )

@@ -1,7 +1,7 @@
 """The one reader behind the dashboard, the command line and the API."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -138,7 +138,7 @@ def read_table(
         exact=reading.nominal,
         na_values=reading.told.get("na_values"),
     )
-    notes = tuple(Note(note.code, tidy(note.message), note.level) for note in reading.notes + found)
+    notes = tuple(replace(note, message=tidy(note.message)) for note in reading.notes + found)
     return Table(
         frame,
         notes,

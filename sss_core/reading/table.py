@@ -55,6 +55,11 @@ def fold(text: object) -> str:
     return "".join(unicodedata.normalize("NFKC", tidy(text)).casefold().split())
 
 
+def words(name: str) -> list[str]:
+    """The words of a column's name in lower case, whether spaces, marks or capitals part them."""
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|#", name)]
+
+
 def unique_names(names: Iterable[object]) -> list[str]:
     """Tidy names; a blank one is numbered by its place, and a repeat by its turn."""
     result: dict[str, None] = {}

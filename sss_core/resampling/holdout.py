@@ -17,11 +17,12 @@ import numpy as np
 
 from sss_core.arrays import Floats, Integers
 from sss_core.design.copies import copies
-from sss_core.design.matrix import Design
+from sss_core.design.matrix import FEWEST_FOR_ESTIMATORS, Design
 from sss_core.design.units import Units, members, rows_in
 from sss_core.errors import Cancelled, DataError, SettingError
 from sss_core.models.learner import Learner
 from sss_core.models.losses import loss_rows
+from sss_core.notes import count
 from sss_core.overlap import quiet
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import geometric
@@ -29,7 +30,7 @@ from sss_core.resampling.memory import Kept
 from sss_core.resampling.tasks import FAILED, Outcome, Pulse
 from sss_core.resampling.workers import one_thread_for
 
-FEWEST_ROWS = 40
+FEWEST_ROWS = FEWEST_FOR_ESTIMATORS
 _FEWEST_CLUSTERS = 10
 _MOST_HELD_OUT = 2_000
 _FEWEST_STEPS, _MOST_STEPS = 5, 9
@@ -289,7 +290,8 @@ def training_pool(rows: int) -> int:
     if rows < FEWEST_ROWS:
         raise DataError(
             f"{rows} rows are too few to hold some out for this model: it needs {FEWEST_ROWS}. "
-            "Use the default linear model, or collect more."
+            f"Collect at least {FEWEST_ROWS} rows, or use the default linear model with at most "
+            f"{count(max(rows - 4, 1), 'feature')}."
         )
     return rows - min(rows // 5, _MOST_HELD_OUT)
 

@@ -11,6 +11,7 @@ from sss_core import limits
 from sss_core.errors import LimitError, SettingError
 from sss_core.options import Option
 
+AUTO = "auto"
 DEFAULT_METHODS = ("accuracy", "d", "m", "skill")
 TEST_METHODS = ("wald", "simulated-power")
 """The default where an effect is asked about as a difference, a ratio, a margin or a number of rows."""
@@ -97,7 +98,10 @@ class Keywords:
         str, group=MODEL, metavar="NAME",
     )
     model: Any = _setting(
-        "glm", "Model", "The GLM, or another that `sss methods` lists.", str, group=MODEL, metavar="NAME"
+        AUTO, "Model",
+        "The GLM (glm), or another that `sss methods` lists. Automatic takes the GLM, or ridge for a "
+        "prediction from more columns than the GLM can take.",
+        str, group=MODEL, metavar="NAME",
     )
     methods: Sequence[str] = _setting(
         DEFAULT_METHODS, "Methods", "The ways of asking what is enough. Repeat the flag for more.",
@@ -149,12 +153,14 @@ class Keywords:
         float, 0, group=MODEL, metavar="PHI", advanced="glm", per_table=True,
     )
     missing: str = _setting(
-        "drop", "Missing cells",
-        "Drop the rows that have any, or fill them with the median or the most frequent level.",
-        str, words=("drop", "impute"), advanced="any",
+        AUTO, "Missing cells",
+        "Drop the rows that have any, or fill them with the median or the most frequent level. Automatic "
+        "fills them for a prediction that would otherwise lose over 5% of its rows.",
+        str, words=(AUTO, "drop", "impute"), advanced="any",
     )
-    pool_rare: int = _setting(
-        0, "Pool levels with fewer rows than", "Rarer levels are pooled; 0 pools none.",
+    pool_rare: int | None = _setting(
+        None, "Pool levels with fewer rows than",
+        "Rarer levels are pooled; 0 pools none. By default 5 for a prediction that rare levels would swamp.",
         int, 0, 10**6, advanced="any",
     )
     working_rows: int = _setting(
@@ -204,6 +210,12 @@ class Keywords:
         "Of the rows that are enrolled: 0.15 is 15%. By default the share that the pilot had to drop. "
         "Whole clusters may go; if only rows within them will, assume smaller clusters instead.",
         float, 0, 0.95, closed=True, metavar="SHARE", advanced="any", per_table=True,
+    )
+    dismiss: Sequence[str] = _setting(
+        (), "Questions answered with no",
+        "The codes of the checks whose questions you answer with \"no, it is not so\"; see `sss checks`. "
+        "Repeat the flag for more.",
+        list, metavar="CODE", read=names,
     )
 # fmt: on
 

@@ -7,7 +7,7 @@ from typing import IO, Any
 from sss_core.design.families.table import FAMILIES
 from sss_core.errors import FileError
 from sss_core.methods.curves import Curve
-from sss_core.notes import Note
+from sss_core.notes import Level, Note
 from sss_core.reading.containers import read_bytes
 from sss_core.studies.appraisal import Appraisal
 from sss_core.studies.budgets import Budget
@@ -87,12 +87,11 @@ def _from_dict(saved: dict[str, Any]) -> Study:
 
 
 def _note(saved: dict[str, Any]) -> Note:
-    fix = saved.get("fix")
-    if fix is not None and not fix.keys() <= SETTINGS.keys():
+    fix, undo = saved.get("fix"), saved.get("undo")
+    if not all(keywords is None or keywords.keys() <= SETTINGS.keys() for keywords in (fix, undo)):
         raise ValueError("a note's fix is not made of settings")
-    return Note(
-        str(saved["code"]), str(saved["message"]), "warning" if saved["level"] == "warning" else "info", fix
-    )
+    level: Level = "warning" if saved["level"] == "warning" else "info"
+    return Note(str(saved["code"]), str(saved["message"]), level, fix, undo)
 
 
 def _expected_loss(saved: dict[str, Any] | None) -> Curve | None:

@@ -12,7 +12,7 @@ from sss_core.design.sampling import rows_of, working_sample
 from sss_core.design.selection import Coding, Selection, select
 from sss_core.design.target import choose_family, natural_event
 from sss_core.design.terms import factors_of
-from sss_core.errors import DataError, SettingError, listing
+from sss_core.errors import DataError, SettingError, TooWide, listing
 from sss_core.methods.effects.groups import natural_reference
 from sss_core.methods.effects.options import OWN_TERMS, asks_for_effect
 from sss_core.methods.hypothesis import tested_columns
@@ -23,8 +23,10 @@ from sss_core.models.losses import check_loss
 from sss_core.reading.table import Table, find_column, fold
 from sss_core.resampling.draws import generator
 from sss_core.resampling.workers import Workers
-from sss_core.studies.keywords import DEFAULT_METHODS
+from sss_core.studies.checks.questions import check_dismissals
+from sss_core.studies.keywords import AUTO, DEFAULT_METHODS
 from sss_core.studies.passes import kind_of_pass
+from sss_core.studies.penalised import PENALISED, can_be_penalised, is_penalised, penalised_design
 from sss_core.studies.settings import Settings
 
 
@@ -101,9 +103,19 @@ def _coding(selection: Selection, settings: Settings) -> Coding:
     return Coding(interactions, settings.splines, reference, event)
 
 
+def _handling(settings: Settings) -> dict[str, Any]:
+    """Filled cells and pooled levels would misstate an effect, so only a prediction gets them unasked."""
+    may_pool = settings.predicts and not settings.reference
+    return {
+        "missing": "drop" if settings.missing == AUTO and not settings.predicts else settings.missing,
+        "pool_rare": (AUTO if may_pool else 0) if settings.pool_rare is None else settings.pool_rare,
+    }
+
+
 def prepare(table: Table, settings: Settings) -> Design:
     """``table`` is clean. Raises for every setting that does not suit the data."""
     settings = completed(table, settings)
+    check_dismissals(settings.dismiss)
     if table.assumed and not settings.is_glm:
         raise SettingError(
             "An assumed population follows a generalised linear model exactly, so it says nothing of what "
@@ -115,8 +127,7 @@ def prepare(table: Table, settings: Settings) -> Design:
         features=settings.features,
         drop=settings.drop,
         ignored=table.ignored,
-        missing=settings.missing,
-        pool_rare=settings.pool_rare,
+        **_handling(settings),
         roles=settings.roles,
     )
     rows, selection = rows_of(selection), replace(selection, coding=_coding(selection, settings))
@@ -128,7 +139,12 @@ def prepare(table: Table, settings: Settings) -> Design:
     if not table.assumed:
         # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
         selection = working_sample(selection, settings.working_rows, generator(0, "working"))
-    design = build_design(selection, family, for_glm=kind_of_pass(settings).needs_full_rank, rows=rows)
+    try:
+        design = build_design(selection, family, for_glm=kind_of_pass(settings).needs_full_rank, rows=rows)
+    except TooWide:
+        if table.assumed or not can_be_penalised(selection, settings):
+            raise
+        design = penalised_design(selection, family, rows)
     if table.assumed:
         design = replace(design, is_population=True, notes=())
     check_loss(settings.loss, design.family)
@@ -138,6 +154,17 @@ def prepare(table: Table, settings: Settings) -> Design:
     return design
 
 
+def as_decided(settings: Settings, design: Design) -> Settings:
+    """The settings with what the data decided in the place of each that was left automatic."""
+    model = settings.model
+    if model == AUTO:
+        model = PENALISED if is_penalised(design) else "glm"
+    return replace(
+        settings, model=model, missing=design.selection.missing, pool_rare=design.selection.pool_rare
+    )
+
+
 def context_for(table: Table, settings: Settings, workers: Workers) -> Context[Settings]:
     settings = completed(table, settings)
-    return Context(prepare(table, settings), settings, workers)
+    design = prepare(table, settings)
+    return Context(design, as_decided(settings, design), workers)

@@ -8,14 +8,15 @@ from sss_core import limits
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.roles import ROLES, family_of
 from sss_core.errors import LimitError, SettingError, unknown
-from sss_core.methods.effects.options import OWN_TERMS, check_power, question_of
+from sss_core.methods.effects.options import OWN_TERMS, asks_for_effect, check_power, question_of
 from sss_core.methods.metrics import METRICS, check_goal
+from sss_core.methods.spec import DETECTABLE, STABLE
 from sss_core.methods.table import METHODS, OPTIONS
 from sss_core.models.losses import LOSSES
-from sss_core.models.table import KINDS, kind_of
+from sss_core.models.table import KINDS, Kind, kind_of
 from sss_core.options import Option
 from sss_core.resampling.grid import default_max_size
-from sss_core.studies.keywords import DECLARED, ROLE, TERMS, TEST_METHODS, Keywords, names
+from sss_core.studies.keywords import AUTO, DECLARED, ROLE, TERMS, TEST_METHODS, Keywords, names
 
 _USUAL_SIZES = 100
 """The default grid has no more than this, short of a very large ``max_size``."""
@@ -33,7 +34,7 @@ def _methods(value: Any) -> tuple[str, ...]:
 
 def _model(value: Any) -> Any:
     if isinstance(value, str):
-        if value not in KINDS:
+        if value not in (AUTO, *KINDS):
             raise unknown("model", value, KINDS)
     elif isinstance(value, type) or not all(
         hasattr(value, name) for name in ("fit", "predict", "get_params")
@@ -91,12 +92,24 @@ class Settings(Keywords):
         return replace(self, methods=("accuracy", *TEST_METHODS) if has_goal else TEST_METHODS)
 
     @property
+    def kind(self) -> Kind:
+        """Until the data have been seen, the automatic model is the GLM."""
+        return kind_of("glm" if self.model == AUTO else self.model)
+
+    @property
     def is_glm(self) -> bool:
-        return kind_of(self.model).is_glm
+        return self.kind.is_glm
+
+    @property
+    def predicts(self) -> bool:
+        """Whether the study is of predictions, and tests no effect."""
+        questions = {METHODS[name].question for name in self.methods}
+        names_an_effect = "test.features" in self.options or asks_for_effect(self.options)
+        return STABLE in questions and DETECTABLE not in questions and not names_an_effect
 
     @property
     def known_options(self) -> dict[str, Option]:
-        return OPTIONS | {option.name: option for option in kind_of(self.model).options}
+        return OPTIONS | {option.name: option for option in self.kind.options}
 
     @property
     def roles(self) -> dict[str, str]:
@@ -108,17 +121,18 @@ class Settings(Keywords):
 
     @property
     def replicates(self) -> int:
-        return self.resamples or kind_of(self.model).resamples
+        return self.resamples or self.kind.resamples
 
     def largest_size(self, rows: int) -> int:
         return self.max_size or default_max_size(rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """Roles, terms and attrition are left out unless they are set."""
+        """Roles, terms, attrition and dismissals are left out unless they are set."""
         saved = {
             name: getattr(self, name)
             for name, one in SETTINGS.items()
-            if (one.group not in (ROLE, TERMS) and name != "attrition") or getattr(self, name) != one.default
+            if (one.group not in (ROLE, TERMS) and name not in ("attrition", "dismiss"))
+            or getattr(self, name) != one.default
         }
         return saved | {"model": " ".join(str(self.model).split()), "resamples": self.replicates}
 

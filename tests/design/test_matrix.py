@@ -54,14 +54,14 @@ def test_text_becomes_indicators_against_its_most_frequent_level():
 
 def test_rare_levels_are_reported_and_can_be_pooled():
     frame = BASE.assign(kind=["a"] * 100 + ["b"] * 94 + list("ccddee"))
-    assert "'kind' ('c', 'd', 'e')" in message(study(frame), "rare-level")
+    assert "'kind' ('c', 'd', 'e')" in message(study(frame, pool_rare=0), "rare-level")
     pooled = study(frame, pool_rare=5)
     assert (pooled.data["parameters"], "rare-level" in codes(pooled)) == (6, False)
 
 
 def test_missing_cells_drop_rows_or_are_imputed():
     frame = BASE.assign(x1=BASE["x1"].mask(ROW < 30), y=BASE["y"].mask(ROW >= 195))
-    dropped, imputed = study(frame), study(frame, missing="impute")
+    dropped, imputed = study(frame, missing="drop"), study(frame, missing="impute")
     assert (dropped.data["rows"], dropped.data["rows_dropped"]) == (165, 35)
     assert "'x1' (30)" in message(dropped, "rows-dropped")
     assert answers(dropped) == answers(study(frame.dropna()))

@@ -58,7 +58,7 @@ def test_more_than_500_parameters_names_the_column_to_blame():
         {"town": np.resize(np.arange(400), 2000).astype(str), "y": np.resize(list("abc"), 2000)}
     )
     with pytest.raises(LimitError, match=r"800 parameters.*'town'"):
-        sss.analyze(frame.assign(town="town " + frame["town"]), target="y")
+        sss.analyze(frame.assign(town="town " + frame["town"]), target="y", model="glm")
 
 
 def test_too_many_fits():
