@@ -1,7 +1,9 @@
-"""Traps in which the rows are not independent: they come in clusters, or follow each other in time."""
+"""Traps in which the rows are not independent, as they come in clusters."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,25 +12,28 @@ from sss_core.arrays import Flags, Floats, Integers
 from sss_core.design.copies import copies
 from sss_core.design.matrix import Design
 from sss_core.design.near_copies import near_copies
-from sss_core.errors import DataError
 from sss_core.models.agreement import Agreement, agreement_within
-from sss_core.reading.columns import days, is_date
+from sss_core.reading.columns import is_date
+from sss_core.reading.table import words
 from sss_core.studies.amounts import CLUSTER_NOUNS
-from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, left_after, normal_scores, words
+from sss_core.studies.checks import file_order
+from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, left_after, normal_scores
 from sss_core.studies.checks.spec import Found
 
 _IDENTIFIERS = {"id", "ids", "nr", "#", "subj"}
 _LABELS = {"no", "num", "number", "code", "key", "cluster", "unit", "group", *CLUSTER_NOUNS}
-_PERIODS = {"date", "day", "week", "month", "quarter", "year", "period", "time", "t", "timestamp"}
 _FEWEST_CLUSTERS = 10
 _FEWEST_UNMARKED = 20
 _LARGEST_SHARE = 0.2
 """A value that holds more of the rows is a level or a heap, and no cluster."""
-_MANY = 50
 _SMOOTH = 0.3
 _MOST_FEATURES = 30
-_FEWEST_TIMES = 20
-LEAST_AUTOCORRELATION = 0.15
+_LEAST_DESIGN_EFFECT = 1.1
+"""Clusters that raise the need by less than this hold no verdict back."""
+_CLOSE = 0.2
+"""A correlation within the values of a measured amount that its own uneven effect seldom gives."""
+_STEADY = 0.6
+"""A feature comes in runs if it changes less than this share as often as in a shuffled file."""
 
 
 def _follows_its_neighbours(values: Floats, groups: Integers) -> bool:
@@ -46,7 +51,7 @@ def _naming(name: str) -> int:
         or (own[-1].endswith("id") and own[-1][:-2] in CLUSTER_NOUNS)
     ):
         return 2
-    return 1 if own[-1] in _LABELS else 0
+    return 1 if own[-1] in _LABELS or own[-1].endswith("num") else 0
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,10 @@ class _Candidate:
     @property
     def is_marked(self) -> bool:
         return bool(self.naming) or self.is_balanced
+
+    def design_effect(self, correlation: float) -> float:
+        sizes = np.bincount(self.groups)
+        return float(1 + (sizes @ sizes / sizes.sum() - 1) * correlation)
 
     def agreement(self, values: Floats, *, rough: bool) -> Agreement:
         """The rows of an amount, such as an age, agree too. But they follow a smooth curve in it."""
@@ -96,7 +105,38 @@ def _candidate(name: str, column: pd.Series) -> _Candidate | None:
     return _Candidate(name, known, groups, naming, is_number(column), is_balanced, bool(runs == len(sizes)))
 
 
-def _what_agrees(evidence: Evidence, one: _Candidate) -> tuple[str, float] | None:
+class _Sign(NamedTuple):
+    """What agrees within the values of a candidate."""
+
+    what: str
+    correlation: float
+    is_weak: bool
+
+
+def _feature_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
+    """A feature that is set for a whole cluster, or all but.
+
+    The columns of any table follow from each other like this, as an age group does from an age. So it counts
+    only for a column whose name or even sizes mark it as a label.
+    """
+    design = evidence.design
+    places = [
+        place for place, term in enumerate(design.terms) if one.name not in (term.feature, *term.made_of)
+    ][:_MOST_FEATURES]
+    if not places or not (one.naming or (one.is_balanced and one.count >= _FEWEST_UNMARKED)):
+        return None
+    agreement = one.agreement(normal_scores(evidence.columns_at(places)), rough=one.naming < 2)
+    if agreement.chance >= 1e-6 or agreement.correlation <= (0.3 if one.naming == 2 else 0.9):
+        return None
+    if one.naming < 2 and one.design_effect(1) < _LEAST_DESIGN_EFFECT:
+        return None
+    feature = design.terms[places[agreement.column]].feature
+    # Only a tested feature, or a model that can memorise one, makes that matter where the outcomes differ.
+    matters = one.naming == 2 or feature in evidence.tested or not evidence.settings.is_glm
+    return _Sign(f"the values of '{feature}'", min(agreement.correlation, 1), not matters)
+
+
+def _what_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
     """The fewer signs a column has, the more evidence it takes."""
     is_fitted, is_few = one.name in evidence.features and not one.is_amount, one.count < _FEWEST_UNMARKED
     if not one.naming and (is_fitted or not one.is_balanced) and is_few:
@@ -107,39 +147,29 @@ def _what_agrees(evidence: Evidence, one: _Candidate) -> tuple[str, float] | Non
     ):
         return None
     residuals = evidence.residuals_without(one.name) if is_fitted else evidence.residuals
-    found = one.agreement(residuals, rough=not one.is_marked)
+    agreement = one.agreement(residuals, rough=not one.is_marked)
     level, least = (0.01, 0.01) if one.naming == 2 else (0.002, 0.03) if one.is_marked else (1e-5, 0.05)
-    if found.chance < level and found.correlation > least:
-        return "outcomes", found.correlation
-    features = evidence.columns(one.name)[:, :-1][:, :_MOST_FEATURES]
-    if not features.size or (not one.naming and one.count < (_FEWEST_UNMARKED if one.is_balanced else _MANY)):
-        return None
-    # A feature that is set for a whole cluster, or all but.
-    found = one.agreement(normal_scores(features), rough=one.naming < 2)
-    least = 0.3 if one.naming == 2 else 0.9 if one.is_marked else 0.99
-    return (
-        ("values of a feature", min(found.correlation, 1))
-        if found.chance < 1e-6 and found.correlation > least
-        else None
-    )
+    if agreement.chance >= level or agreement.correlation <= least:
+        return _feature_agrees(evidence, one)
+    is_slight = one.naming < 2 and one.design_effect(agreement.correlation) < _LEAST_DESIGN_EFFECT
+    # The values of an amount that lie all over the file may only have an uneven effect.
+    is_measure = one.is_amount and not (one.is_marked or one.is_grouped) and agreement.correlation < _CLOSE
+    return _Sign("the outcomes", agreement.correlation, is_slight or is_measure)
 
 
 def clustered_rows(evidence: Evidence) -> Found:
     if "cluster" in evidence.design.roles:
         return
     candidates = filter(None, (_candidate(name, evidence.rows[name]) for name in evidence.others))
-    cases = [(one, found) for one in candidates if (found := _what_agrees(evidence, one))]
+    cases = [(one, sign) for one in candidates if (sign := _what_agrees(evidence, one))]
+
+    def strength(case: tuple[_Candidate, _Sign]) -> tuple[bool, int, bool, float]:
+        one, sign = case
+        return not sign.is_weak, one.naming, sign.what == "the outcomes", sign.correlation
+
     if cases:
-        one, (what, correlation) = max(
-            cases, key=lambda case: (case[0].naming, case[1][0] == "outcomes", case[1][1])
-        )
-        yield {
-            "column": one.name,
-            "clusters": one.count,
-            "what": what,
-            "correlation": correlation,
-            "fix": {"cluster": one.name},
-        }
+        one, sign = max(cases, key=strength)
+        yield sign._asdict() | {"column": one.name, "clusters": one.count, "fix": {"cluster": one.name}}
 
 
 def _copied(design: Design) -> Iterator[tuple[Integers, Integers, str]]:
@@ -152,39 +182,31 @@ def _copied(design: Design) -> Iterator[tuple[Integers, Integers, str]]:
         yield near.rows, near.groups, f"groups of about {near.size} with nearly the same features"
 
 
+def _runs(evidence: Evidence) -> Iterator[tuple[Integers, Integers, str]]:
+    """Stretches of the file in which a feature stays the same, if neighbours agree as in a panel."""
+    residuals = file_order.unsorted_residuals(evidence)
+    if residuals is None or not file_order.neighbours(evidence, residuals).is_clear:
+        return
+    order = np.argsort(evidence.rows.index)
+    steady = {}
+    for name in evidence.features[:_MOST_FEATURES]:
+        codes = pd.factorize(evidence.rows[name])[0][order]
+        changes, by_chance = np.diff(codes) != 0, 1 - ((np.bincount(codes + 1) / len(codes)) ** 2).sum()
+        if changes.sum() >= _FEWEST_UNMARKED and changes.mean() < _STEADY * by_chance:
+            steady[name] = changes
+    if steady:
+        name = max(steady, key=lambda name: evidence.rows[name].nunique())
+        groups = np.append(0, np.cumsum(steady[name]))
+        yield order, groups, f"runs of about {np.median(np.bincount(groups)):.0f} rows with the same '{name}'"
+
+
 def hidden_clusters(evidence: Evidence) -> Found:
     if evidence.design.roles:
         return
-    for rows, groups, described in _copied(evidence.design):
+    is_dated = any(is_date(evidence.rows[name]) for name in evidence.narrow)
+    for rows, groups, described in chain(_copied(evidence.design), () if is_dated else _runs(evidence)):
         if groups.max() + 1 >= _FEWEST_CLUSTERS:
-            found = agreement_within(evidence.residuals[rows], groups)
-            if found.chance < 0.002 and found.correlation > 0.05:
-                yield {"groups": described, "correlation": min(found.correlation, 1)}
-                return
-
-
-def _times(name: str, column: pd.Series) -> pd.Series | None:
-    if is_number(column):
-        return column if _PERIODS & set(words(name)) and is_whole(column) and column.is_unique else None
-    in_file_order = column.index.to_series().groupby(column, observed=True).transform("min")
-    if not is_date(column):
-        return in_file_order if _PERIODS & set(words(name)) and column.is_unique else None
-    try:
-        return days(name, column)
-    except DataError:  # Whichever way the dates are meant, a file is most often in their order.
-        return in_file_order
-
-
-def serial_rows(evidence: Evidence) -> Found:
-    if "cluster" in evidence.design.roles:
-        return
-    for name in evidence.others:
-        if (times := _times(name, evidence.rows[name])) is None:
-            continue
-        series = pd.Series(evidence.residuals[:, 0]).groupby(times.to_numpy()).mean().to_numpy()
-        if len(series) >= _FEWEST_TIMES and series.std():
-            series = series - series.mean()
-            follows = float(series[1:] @ series[:-1] / (series @ series))
-            if follows > max(LEAST_AUTOCORRELATION, 3.1 / np.sqrt(len(series))):
-                yield {"column": name, "correlation": follows, "times": (1 + follows) / (1 - follows)}
+            agreement = agreement_within(evidence.residuals[rows], groups)
+            if agreement.chance < 0.002 and agreement.correlation > 0.05:
+                yield {"groups": described, "correlation": min(agreement.correlation, 1)}
                 return

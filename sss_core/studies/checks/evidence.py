@@ -1,6 +1,5 @@
 """A pilot as the traps look at it: with the columns that the model left out, and plain residuals."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,10 +17,6 @@ from sss_core.studies.settings import Settings
 _MOST_CLASSES = 4
 _MOST_COLUMNS = 60
 """Of a wider table, a trap that must try pairs of columns tries only those whose names suggest it."""
-
-
-def words(name: str) -> list[str]:
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|#", name)]
 
 
 def is_number(column: pd.Series) -> bool:
@@ -85,6 +80,11 @@ class Evidence:
     @property
     def is_wide(self) -> bool:
         return len(self.others) > _MOST_COLUMNS
+
+    @property
+    def narrow(self) -> list[str]:
+        """The first of the ``others``, for a check that is too slow to try thousands of columns."""
+        return self.others[:_MOST_COLUMNS]
 
     @cached_property
     def tests(self) -> list[str]:

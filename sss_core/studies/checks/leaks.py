@@ -14,6 +14,9 @@ LEAK_ERRORS = 0.05
 """Of the rows outside the commonest class."""
 LEAK_SHARE = 0.98
 """Of a numeric target's variance."""
+_MOST_BANDS = 10
+_TOUCHING = 0.15
+"""In standard deviations of the target."""
 _MARKED, _STRAY = 0.5, 0.005
 """The least share of a class that a feature set after the event marks, and the most of the other rows."""
 
@@ -66,6 +69,19 @@ def _explained(column: pd.Series, target: pd.Series) -> float:
     return float(1 - (target - target.groupby(column, observed=True).transform("mean")).var() / target.var())
 
 
+def _bands_the_target(column: pd.Series, target: pd.Series) -> bool:
+    """Whether each value of the column is one band of the target, as "low" is of a birth weight.
+
+    Groups that really differ overlap, or lie well apart. Bands that were cut from the target just touch.
+    """
+    if not 2 <= column.nunique() <= _MOST_BANDS or target.nunique() < 2 * _FEWEST_IN_MINORITY:
+        return False
+    bands = target.groupby(column, observed=True).agg(["min", "max", "size"]).sort_values("min")
+    gaps = bands["min"].to_numpy()[1:] - bands["max"].to_numpy()[:-1]
+    touch = (gaps > 0) & (gaps < _TOUCHING * target.std())
+    return bool(touch.all() and bands["size"].nlargest(2).min() >= 2 * _FEWEST_IN_MINORITY)
+
+
 def _suspects(evidence: Evidence, classes: Integers | None) -> set[str]:
     """A quick look at a few hundred rows, which clears most numbers: their ranks hardly follow the target."""
     design, every = evidence.design, max(len(evidence.target) // _GLANCE, 1)
@@ -101,7 +117,13 @@ def leak(evidence: Evidence) -> Found:
     minority = 0 if classes is None else len(classes) - np.bincount(classes).max()
     # Among hundreds of features, one splits a few rows by luck.
     fewest = 2 * _FEWEST_IN_MINORITY if evidence.is_wide else _FEWEST_IN_MINORITY
-    found = []
+    found: list[tuple[float, str, str]] = []
+    if classes is None:
+        named = [
+            name for name in evidence.narrow if name in evidence.features and name not in evidence.tested
+        ]
+        banded = [name for name in named if _bands_the_target(evidence.rows[name], target)]
+        found += [(0.0, name, "cuts, into bands that just touch, the range of") for name in banded]
     for name in sorted(_suspects(evidence, classes) - set(evidence.tested)):
         column = evidence.rows[name]
         if classes is None:
@@ -120,6 +142,6 @@ def leak(evidence: Evidence) -> Found:
                 )
     if found:
         _, name, how = max(found)
-        dropped = [*evidence.settings.drop, *(one[1] for one in found)]
-        fix = {"drop": dropped} if len(found) < len(evidence.features) else None
+        dropped = [*evidence.settings.drop, *(leaks := dict.fromkeys(one[1] for one in found))]
+        fix = {"drop": dropped} if len(leaks) < len(evidence.features) else None
         yield {"column": name, "how": how, "target": design.target, "fix": fix}

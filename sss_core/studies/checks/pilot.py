@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sss_core.design.copies import copies
 from sss_core.design.matrix import Design
 from sss_core.errors import listing
 from sss_core.methods.robust_power import is_overdispersed
@@ -24,7 +23,6 @@ _GREAT_LEVERAGE = 25
 """Times the average."""
 NEARLY_EXACT = 0.999
 OVERDISPERSED = 1.5
-MANY_REPEATS = 0.1
 
 
 def exact_features(glm: GLM) -> Found:
@@ -136,12 +134,6 @@ def extra_variation(glm: GLM) -> Found:
 def few_clusters(design: Design) -> Found:
     if "cluster" in design.roles and design.units.count < FEW_CLUSTERS:
         yield {"clusters": design.units.count, "column": design.roles["cluster"]}
-
-
-def repeated_rows(design: Design) -> Found:
-    groups = None if design.roles else copies(design)  # Weights are meant to repeat rows.
-    if groups is not None and (repeats := len(groups) - int(groups.max()) - 1) >= MANY_REPEATS * len(groups):
-        yield {"repeats": repeats, "share": repeats / len(design.y), "target": design.target}
 
 
 def tied_times(glm: GLM) -> Found:

@@ -11,10 +11,11 @@ OPEN = 2
 _CAUSES = (
     ("unnamed-weights",),
     ("unnamed-trials",),
+    ("oversampled-rows",),
     ("clustered-rows", "hidden-clusters"),
     ("time-to-event", "event"),
     ("unnamed-exposure",),
-    ("serial-rows",),
+    ("serial-rows", "series-in-clusters"),
     ("leak", "exact-target", "nearly-exact", "separable", "nearly-separable"),
     ("coded-classes",),
     ("coded-feature",),
@@ -43,6 +44,11 @@ _CAUSES = (
     ("noisy-answer", "sparse-sizes"),
 )
 _PLACES = {code: (rank, turn) for rank, codes in enumerate(_CAUSES) for turn, code in enumerate(codes or ())}
+
+
+def have_one_cause(first: str, second: str) -> bool:
+    """Whether the warnings with these two codes say the same thing of the data."""
+    return any(first in codes and second in codes for codes in _CAUSES if codes)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sss_core.design.target import NAMES_THE_OPPOSITE, sorted_levels
+from sss_core.notes import number
 from sss_core.reading.cells import as_levels
-from sss_core.reading.table import fold
-from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, words
+from sss_core.reading.table import fold, words
+from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, left_after
 from sss_core.studies.checks.spec import Found
 
 _DURATION = re.compile(
@@ -30,6 +31,10 @@ _WEIGHTS = {"n", "count", "counts", "freq", "frequency", "weight", "weights", "c
 _FEWEST_TIMES = 10
 _FEWEST_EVENTS = 5
 _MOST_OUTCOMES = 4
+_HEAP = 0.2
+_FORESEEN = 0.9
+_WIDEST_COUNTS = 1000
+"""A number that varies this many times as much as a Poisson count would is an amount, such as a cost."""
 
 
 def _names(pattern: re.Pattern[str], name: str) -> bool:
@@ -91,6 +96,12 @@ def _is_follow_up(time: pd.Series, event: pd.Series, named: int, *, is_target: b
     return named + earlier if holds else 0
 
 
+def _is_foreseen(evidence: Evidence, name: str) -> bool:
+    """Whether the other features all but determine it, as they may a measurement and never a follow-up."""
+    values = evidence.rows[name].fillna(evidence.rows[name].median()).to_numpy(float)
+    return bool(left_after(evidence.columns(name), values).var() < (1 - _FORESEEN) * values.var())
+
+
 def time_to_event(evidence: Evidence) -> Found:
     design, rows = evidence.design, evidence.rows
     if design.structure - {"cluster"}:
@@ -108,16 +119,22 @@ def time_to_event(evidence: Evidence) -> Found:
             named = [_names_a_duration(time), flag.is_named].count(True)
             if named or not evidence.is_wide:
                 clarity = _is_follow_up(rows[time], flag.ended, named, is_target=is_target)
-                cases.append((clarity, time, name, flag.event))
+                if clarity and not named and not is_target and _is_foreseen(evidence, time):
+                    continue
+                cases.append((clarity, time, name, flag))
     if cases and (best := max(cases, key=lambda case: case[0]))[0]:
-        _, time, name, event = best
+        _, time, name, flag = best
+        ended, lasted, event = rows[time][flag.ended], rows[time][~flag.ended], flag.event
         fix = (
             {"target": name, "time": time}
             | ({} if event is None else {"event": event})
             | _family(evidence, "cox")
         )
         which = "" if event is None else f" The event is taken to be '{event}'; check that."
-        yield {"time": time, "flag": name, "which": which, "fix": fix}
+        # Events fall at all times. A term that was agreed beforehand, as a loan's is, heaps at round values.
+        is_term = (ended[ended >= rows[time].median()].value_counts() > _HEAP * len(ended)).any()
+        medians = {"ended": number(ended.median()), "lasted": number(lasted.median())}
+        yield {"time": time, "flag": name, "which": which, "fix": fix, "is_weak": is_term, **medians}
 
 
 def _is_count(column: pd.Series) -> bool:
@@ -163,6 +180,9 @@ def unnamed_exposure(evidence: Evidence) -> Found:
             continue
         time, events = (part[column > 0].to_numpy(float) for part in (column, target))
         if events.sum() < target.sum() or np.ptp(time) == 0:
+            continue
+        expected = events.sum() * time / time.sum()
+        if np.mean((events - expected) ** 2 / expected) > _WIDEST_COUNTS:
             continue
         # The scores for the power of the time in the mean, at 1 and at 0.
         logs = np.log(time)

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
-from sss_core.notes import Note
+from sss_core.notes import Level, Note
 
 Found = Iterator[dict[str, Any]]
-"""For each finding, the values that a check's wording needs, and any ``fix``. Nothing where all is well."""
+"""For each finding, the values that a check's wording needs, any ``fix``, and ``is_weak`` where the evidence
+is too slight to hold a verdict back. Nothing where all is well."""
+
+_SLIGHT = "The evidence is slight, so the verdict does not wait for an answer."
 
 
 @dataclass(frozen=True)
@@ -19,14 +22,22 @@ class Check:
     when: str
     """Its line in ``sss checks``."""
     wording: str
-    level: Literal["info", "warning"] = "warning"
+    level: Level = "warning"
     unless: tuple[str, ...] = ()
     """Earlier checks that, once raised, leave this one nothing to add."""
-    is_trap: bool = False
-    """Whether a finding makes the answer wrong. The verdict's text then holds its first sentence."""
+    denial: str = ""
+    """Where a finding would make the answer wrong, the check asks, and these are the words for "no"."""
+
+    @property
+    def is_trap(self) -> bool:
+        """Whether it holds the verdict back, which then quotes its question and its evidence."""
+        return bool(self.denial)
 
     def notes(self, subject: object) -> list[Note]:
-        return [
-            Note(self.code, self.wording.format(**found), self.level, found.get("fix"))
-            for found in self.find(subject)
-        ]
+        return [self._note(finding) for finding in self.find(subject)]
+
+    def _note(self, finding: dict[str, Any]) -> Note:
+        message = self.wording.format(**finding)
+        if finding.get("is_weak"):
+            return Note(self.code, f"{message} {_SLIGHT}", "info", finding.get("fix"))
+        return Note(self.code, message, self.level, finding.get("fix"))

@@ -1,15 +1,16 @@
 """The one table of checks, in the order of their notes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sss_core.design.matrix import Design
 from sss_core.models.glm import GLM
 from sss_core.notes import Note
 from sss_core.resampling.replicates import Replicates
-from sss_core.studies.checks import answers, effects, fits, pilot, tails
+from sss_core.studies.checks import answers, effects, fits, oversampling, pilot, series, tails
 from sss_core.studies.checks.answers import Answers
 from sss_core.studies.checks.evidence import Evidence
+from sss_core.studies.checks.ranking import have_one_cause
 from sss_core.studies.checks.spec import Check
 from sss_core.studies.checks.traps import TRAPS
 from sss_core.studies.results import Result
@@ -22,6 +23,16 @@ CHECKS = {
     for check in (
         *TRAPS,
         Check(
+            "series-in-clusters",
+            Evidence,
+            series.series_in_clusters,
+            "A few clusters each hold a long series, whose residuals are autocorrelated.",
+            "Each of the {clusters} values of '{column}' is a series: in the order of {order}, each residual "
+            "follows the last (autocorrelation {correlation:.2f}). With '{column}' as the cluster, the "
+            "answer is for new ones. No method here says how long a series these same ones need.{fit}",
+            unless=("serial-rows",),
+        ),
+        Check(
             "small-class",
             Design,
             pilot.small_class,
@@ -31,11 +42,13 @@ CHECKS = {
         ),
         Check(
             "repeated-rows",
-            Design,
-            pilot.repeated_rows,
-            f"{pilot.MANY_REPEATS:.0%} or more of the rows repeat another, far more than chance would give.",
+            Evidence,
+            oversampling.repeated_rows,
+            f"{oversampling.MANY_REPEATS:.0%} or more of the rows repeat another, far more than chance would "
+            "give, and no name tells them apart.",
             "{repeats:,} rows ({share:.0%}) repeat another in '{target}' and every feature. That is far "
             "more than chance would give. If they are copies, remove them, as they add no information.",
+            unless=("oversampled-rows",),
         ),
         Check(
             "few-clusters",
@@ -85,9 +98,9 @@ CHECKS = {
             GLM,
             pilot.separable,
             "The features separate the classes.",
-            "The features separate the classes of '{target}' perfectly, most of all {features}. The best fit "
-            "then rests on the prior and not on the data, and sizes from it cannot be trusted. Check that no "
-            "feature gives the answer away; else use fewer features or the ridge model.",
+            "The features separate the classes of '{target}' perfectly, most of all {features}. The fitted "
+            "probabilities then rest on the prior and not on the data, so sizes for them, or for a test, "
+            "cannot be trusted. Check that no feature gives the answer away.",
         ),
         Check(
             "nearly-separable",
@@ -95,7 +108,7 @@ CHECKS = {
             pilot.nearly_separable,
             f"The features explain over {pilot.NEARLY_SEPARABLE:.0%} of the classes' deviance.",
             "The features nearly separate the classes of '{target}', most of all {features}. A few rows near "
-            "the boundary decide the fit, so a forecast is weak. Use fewer features or the ridge model.",
+            "the boundary decide the fitted probabilities, so a forecast for those is weak.",
             unless=("separable",),
         ),
         Check(
@@ -142,7 +155,7 @@ CHECKS = {
             "{rows} of the pilot can move the whole fit: data row {where}, with the most extreme column in "
             "brackets. Check for errors. If the values are real, the answer depends on how common they are, "
             "which the pilot barely shows.",
-            unless=("exact-target",),
+            unless=("exact-target", "separable"),
         ),
         Check(
             "overdispersion",
@@ -309,11 +322,18 @@ CHECKS = {
 }
 
 
-def _run(*subjects: object) -> list[Note]:
+def _run(*subjects: object, dismiss: Sequence[str] = ()) -> list[Note]:
+    """A question that is dismissed leaves the later checks to speak, except those of the same cause."""
     notes: list[Note] = []
     for check in CHECKS.values():
+        is_said = any(
+            note.code in check.unless
+            and note.level == "warning"
+            and (note.code not in dismiss or have_one_cause(note.code, check.code))
+            for note in notes
+        )
         for subject in subjects:
-            if isinstance(subject, check.subject) and not any(note.code in check.unless for note in notes):
+            if isinstance(subject, check.subject) and not is_said:
                 notes += check.notes(subject)
     return notes
 
@@ -322,7 +342,7 @@ def diagnose(design: Design, glm: GLM | None, evidence: Evidence | None = None) 
     """``glm`` is None for a scikit-learn model, to which the checks of the fit do not apply."""
     if design.is_population:  # Its rows are made to order, and have no faults to find.
         return CHECKS["untested-effect"].notes(evidence) if evidence else []
-    return _run(design, glm, evidence)
+    return _run(design, glm, evidence, dismiss=evidence.settings.dismiss if evidence else ())
 
 
 def cautions(

@@ -4,7 +4,7 @@ import numpy as np
 
 from sss_core.arrays import Floats
 from sss_core.design.logarithms import has_logarithm, logarithm
-from sss_core.design.selection import RARE_ROWS
+from sss_core.design.rare_levels import RARE_ROWS
 from sss_core.errors import listing
 from sss_core.methods.effects.options import question_of
 from sss_core.methods.spec import STABLE

@@ -77,7 +77,7 @@ def test_the_verdict_names_it_and_its_fix_gives_the_right_size(
 @pytest.mark.parametrize(
     ("name", "target", "question", "words"),
     [
-        ("daily", "y", effect("x", 0.2), "in the order of 'date'"),
+        ("daily", "y", effect("x", 0.2), "In the order of 'date'"),
         (
             "rare_event",
             "event",

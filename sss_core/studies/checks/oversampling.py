@@ -1,0 +1,111 @@
+"""Rows that were made and not observed: copies, or points between real rows (SMOTE) that fill a class up.
+
+Rows may repeat or line up for other reasons, as on a lattice. So a class is suspected only if its rows do so
+far more often than those of the other classes, and than its own would with each column shuffled.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from sss_core.arrays import Floats
+from sss_core.design.copies import copies
+from sss_core.reading.columns import is_date
+from sss_core.studies.checks.evidence import Evidence, is_number
+from sss_core.studies.checks.spec import Found
+
+MANY_REPEATS = 0.1
+_GLANCE, _PROBES = 30, 1000
+"""The rows of a class that are looked at. The first few clear most tables."""
+_NEIGHBOURS = 40
+_FEWEST_VALUES, _FEWEST_COLUMNS, _MOST_COLUMNS = 10, 2, 30
+_MOST_CLASSES = 10
+_FEWEST_MADE, _LEAST_SHARE = 15, 0.2
+_BY_CHANCE = 0.2
+"""The rows are made if the comparisons give no more than this share of them."""
+_FINEST_STEP = 1e-6
+"""Of a column's spread, where its values are not rounded."""
+_ROUNDING = 1.5
+"""In steps of rounding: how far a row may seem to lie from its line, when it and both ends are rounded."""
+_SHORTEST = 10
+"""In steps of rounding. Any row lies near a line that is shorter."""
+
+
+def _in_steps(column: pd.Series) -> Floats:
+    """The values in units of the last digit to which they are written."""
+    values = column.fillna(column.median()).to_numpy(float)
+    step = 1.0
+    while step > _FINEST_STEP * values.std() and np.abs(values / step - np.rint(values / step)).max() > 1e-3:
+        step /= 10
+    return (values - values.mean()) / step
+
+
+def _lies_between(row: Floats, others: Floats) -> bool:
+    """Whether the row is on the line between two of the others, to within the rounding of all three."""
+    away = others - row
+    products = away @ away.T
+    squares = np.diag(products)
+    lengths = squares[:, None] + squares - 2 * products
+    first, second = np.nonzero(np.triu((products < 0) & (lengths > _SHORTEST**2)))
+    along = (squares[first] - products[first, second]) / lengths[first, second]
+    misses = away[first] + along[:, None] * (away[second] - away[first])
+    return bool((np.abs(misses).max(axis=1, initial=0) <= _ROUNDING).any())
+
+
+def _share_between(x: Floats, probes: int) -> float:
+    scaled = x / np.maximum(x.std(axis=0), 1)
+    squares, chosen = (scaled**2).sum(axis=1), np.random.default_rng(0).permutation(len(x))[:probes]
+    most, between = min(_NEIGHBOURS, len(x) - 1), 0
+    for row in chosen:
+        nearest = np.argpartition(squares - 2 * (scaled @ scaled[row]), most)[: most + 1]
+        between += _lies_between(x[row], x[nearest])
+    return between / len(chosen)
+
+
+def _share_copied(x: Floats, probes: int) -> float:
+    return float(pd.DataFrame(x).duplicated().mean())
+
+
+def _made_rows(share_in: Callable[[Floats, int], float], own: Floats, rest: Floats) -> int:
+    """How many of a class's ``own`` rows are made, or 0 if chance or the other classes give as many."""
+    if share_in(own, _GLANCE) < _LEAST_SHARE / 2:
+        return 0
+    share, shuffled = share_in(own, _PROBES), np.random.default_rng(1).permuted(own, axis=0)
+    # A smaller sample lines up less by chance, so the other classes are taken at no greater size.
+    rest = np.random.default_rng(2).permutation(rest)[: len(own)]
+    by_chance = max(share_in(other, _PROBES // 5) for other in (shuffled, rest))
+    is_made = share >= _LEAST_SHARE and by_chance <= _BY_CHANCE * share
+    return round(share * len(own)) if is_made and share * len(own) >= _FEWEST_MADE else 0
+
+
+def repeated_rows(evidence: Evidence) -> Found:
+    """Rows with different names are no copies. A copy may well have a number or a time stamp of its own."""
+    design = evidence.design
+    groups = None if design.roles else copies(design)  # Weights are meant to repeat rows.
+    if groups is None:
+        return
+    texts = evidence.rows.select_dtypes("category")
+    names = [name for name in texts if name not in evidence.features and not is_date(texts[name])]
+    rows = pd.DataFrame(dict(enumerate([groups, *(texts[name].cat.codes.to_numpy() for name in names)])))
+    if (repeats := int(rows.duplicated().sum())) >= MANY_REPEATS * len(groups):
+        yield {"repeats": repeats, "share": repeats / len(groups), "target": design.target}
+
+
+def oversampled_rows(evidence: Evidence) -> Found:
+    design, rows = evidence.design, evidence.rows
+    if design.roles or not 0 < len(design.classes) <= _MOST_CLASSES:
+        return
+    features = rows[evidence.features]
+    amounts = [name for name in features if is_number(rows[name]) and rows[name].nunique() >= _FEWEST_VALUES]
+    if len(amounts) < _FEWEST_COLUMNS:
+        return
+    x = np.column_stack([_in_steps(rows[name]) for name in amounts[:_MOST_COLUMNS]])
+    signs = {"lie on straight lines between": _share_between, "are copies of": _share_copied}
+    for place, level in enumerate(design.classes):
+        own, rest = x[design.y == place], x[design.y != place]
+        for how, share_in in signs.items():
+            if min(len(own), len(rest)) > _FEWEST_MADE and (made := _made_rows(share_in, own, rest)):
+                counts = {"made": made, "rows": len(own), "real": len(own) - made}
+                yield {"target": design.target, "level": level, "how": how, **counts}
+                return
