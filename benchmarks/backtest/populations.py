@@ -50,7 +50,7 @@ def _file(path: str) -> pd.DataFrame:
     return sss.read_table(data_folder() / path).frame
 
 
-def _tables(folder: str) -> Iterator[Population]:
+def tables(folder: str) -> Iterator[Population]:
     for path in sorted((data_folder() / "populations" / folder).glob("*.csv.gz")):
         frame = pd.read_csv(path)
         if path.name.startswith("letter"):  # All 26 classes would leave a pilot six rows of each.
@@ -111,5 +111,5 @@ def _made_up() -> Iterator[Population]:
 @cache
 def populations(group: str) -> dict[str, Population]:
     """``reported`` or ``tuning``."""
-    found = [*_tables(group), *_other_tables(), *_made_up()] if group == "tuning" else _tables(group)
+    found = [*tables(group), *_other_tables(), *_made_up()] if group == "tuning" else tables(group)
     return {one.name: one for one in found}

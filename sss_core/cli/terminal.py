@@ -23,6 +23,7 @@ from sss_core.output import export, sentences
 from sss_core.output.protocol import Protocol
 from sss_core.reading.table import tidy
 from sss_core.resampling.workers import Progress as Report
+from sss_core.studies.checks.questions import label_of
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.checks.table import CHECKS
 from sss_core.studies.study import Study
@@ -63,9 +64,9 @@ def progress() -> Iterator[Report]:
 
 
 def _warn(study: Study, note: Note) -> None:
-    say(f"Warning: {note.message}", "yellow")
-    if note.fix:
-        say(f"  To mend it: {export.fix_flags(study, note)}", "bold")
+    say(f"{label_of(note)}: {note.message}", "yellow")
+    for way in export.ways_to_answer(study, note):
+        say(f"  {way}", "bold")
 
 
 def print_study(study: Study) -> None:
@@ -86,7 +87,7 @@ def print_study(study: Study) -> None:
         if tested not in study.verdict.text:
             say(tested)
     for note in folded:
-        say(f"Also: {note.message}" + (f" To mend it: {export.fix_flags(study, note)}" if note.fix else ""))
+        say(f"Also: {note.message} {'. '.join(export.ways_to_answer(study, note))}".strip())
     for note in study.notes:
         if note.level != "warning":
             say(f"Note: {note.message}")
@@ -138,7 +139,7 @@ def print_methods(name: str | None) -> None:
 
 def print_checks() -> None:
     for is_trap, heading in (
-        (True, "Traps: warnings that the model answers the wrong question"),
+        (True, "Questions, which hold the verdict back until they are mended or given in --dismiss"),
         (False, "Other checks"),
     ):
         say(heading, "bold")

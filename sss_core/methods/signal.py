@@ -1,6 +1,7 @@
 """Whether a pilot's features clearly beat a model that has none."""
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from sss_core.arrays import Floats, Integers
@@ -9,26 +10,66 @@ from sss_core.models.robust import unit_scores
 
 _LEVEL = 0.01
 _NOTHING = 1e-9
+_FEW_CLUSTERS, _CLUSTERS_A_SLOPE, _MANY_CLUSTERS = 30, 5, 200
+_DIGITS = 10
+"""A feature that is constant in each cluster must leave exact zeros within them."""
 
 
 def shows_signal(glm: GLM) -> bool:
     """By a score test. The likelihood-ratio test would pass twice its share of noise on a small pilot."""
     if glm.design.is_population:
         return glm.explained > _NOTHING
-    chance = _by_unit(glm) if glm.design.structure else _by_row(glm)
-    return chance < _LEVEL
+    if not glm.design.structure:
+        return _pillai(glm.design.x[:, glm.design.slopes], glm.response.T) < _LEVEL
+    return _by_unit(glm) < _LEVEL or _by_stratum(glm) < _LEVEL
 
 
-def _by_row(glm: GLM) -> float:
-    """In its F form, which is Pillai's trace."""
-    x, response = glm.design.x, glm.response.T
-    centred = response - response.mean(axis=0)
-    fitted = x @ np.linalg.lstsq(x, centred)[0]
-    features, outputs = x.shape[1] - 1, response.shape[1]
+def _pillai(x: Floats, response: Floats, spent: int = 1) -> float:
+    """The p-value of Pillai's trace in its F form. ``spent`` degrees of freedom have gone to means."""
+    x, response = x - x.mean(axis=0), response - response.mean(axis=0)
+    solution, _, features, _ = np.linalg.lstsq(x, response)
+    fitted, outputs = x @ solution, response.shape[1]
+    if not 0 < features < len(x) - spent:
+        return 1.0
     rank = min(features, outputs)
-    share = min(np.trace(np.linalg.solve(centred.T @ centred, fitted.T @ fitted)) / rank, 1)
-    residual = max(rank * (len(x) - features - 1 - outputs + rank), 1)
+    share = min(np.trace(np.linalg.pinv(response.T @ response) @ fitted.T @ fitted) / rank, 1)
+    residual = max(rank * (len(x) - features - spent - outputs + rank), 1)
     return float(special.betaincc(features * outputs / 2, residual / 2, share))
+
+
+def _predicts_new_clusters(x: Floats, response: Floats, clusters: Integers) -> bool:
+    """Whether least squares beats the overall mean on clusters that are left out one at a time."""
+    x = np.column_stack([x, np.ones(len(x))])
+    gram, moment, error = x.T @ x, x.T @ response, 0.0
+    for cluster in range(clusters.max() + 1):
+        own, outcomes = x[clusters == cluster], response[clusters == cluster]
+        fit = np.linalg.lstsq(gram - own.T @ own, moment - own.T @ outcomes, rcond=1e-10)[0]
+        error += float(((outcomes - own @ fit) ** 2).sum())
+    return error < ((response - response.mean(axis=0)) ** 2).sum()
+
+
+def _by_stratum(glm: GLM) -> float:
+    """The two tests of a split-plot analysis, within the clusters and between them, with Bonferroni's rule.
+
+    Hotelling's test has no power where the clusters are hardly more than the slopes. These have, but they
+    take the clusters to be alike, so the features must also predict clusters that the fit has not seen.
+    """
+    design, units = glm.design, glm.design.units
+    is_few = units.count < max(_FEW_CLUSTERS, min(_CLUSTERS_A_SLOPE * design.parameters, _MANY_CLUSTERS))
+    if "cluster" not in design.roles or units.of_row is None or not is_few:
+        return 1.0
+    # With trials, each of the table's rows is taken once, by its mean residual.
+    first = np.unique(design.table_rows, return_index=True)[1]
+    weights = np.ones(len(design.y)) if design.copies is None else design.copies
+    residuals = (glm.response - glm.mean(glm.intercept_alone)[0]) * weights
+    response = np.column_stack([np.bincount(design.table_rows, one) for one in residuals])
+    response = response / np.bincount(design.table_rows, weights)[:, None]
+    x, clusters = design.x[first, design.slopes], units.of_row[first]
+    if not _predicts_new_clusters(x, response, clusters):
+        return 1.0
+    x_means, means = (pd.DataFrame(one).groupby(clusters).mean().to_numpy() for one in (x, response))
+    within = (x - x_means[clusters]).round(_DIGITS), (response - means[clusters]).round(_DIGITS)
+    return 2 * min(_pillai(*within, spent=units.count), _pillai(x_means.round(_DIGITS), means))
 
 
 def without_features(glm: GLM) -> tuple[Floats, Floats, Integers]:

@@ -16,6 +16,7 @@ from sss_core.models.table import KINDS
 from sss_core.notes import Note, percent
 from sss_core.output.sentences import size_words, span, status_words
 from sss_core.studies.amounts import amount, other_units
+from sss_core.studies.checks.questions import is_question
 from sss_core.studies.keywords import DECLARED
 from sss_core.studies.results import Result, real_power
 from sss_core.studies.settings import Settings
@@ -62,7 +63,9 @@ def summary(study: Study, *, titled: bool = False) -> pd.DataFrame:
                 "Question": METHODS[name].question,
                 "Rows needed": size_words(result),
                 "That is": ", ".join(other_units(result.tally, result.m_star)) if result.m_star else "",
-                "To enrol": f"{result.counts['enrol']:,}" if "enrol" in result.counts else "",
+                "To enrol": f"{result.counts['enrol']:,}"
+                if study.is_planned and "enrol" in result.counts
+                else "",
                 "Status": status_words(result),
                 "Pilot interval": span(result.pilot_interval),
                 "Simulation error": "" if result.is_upper_bound else span(result.interval),
@@ -100,6 +103,12 @@ def _changed_settings(study: Study) -> dict[str, Any]:
     defaults, model = asdict(Settings()) | {"methods": None, "seed": None}, study.settings["model"]
     if model in KINDS:
         defaults["resamples"] = KINDS[model].resamples
+    # A study holds what was done. That needs saying only where the automatic choice might be another.
+    defaults["model"] = "glm"
+    if not study.case.has("rows-dropped"):
+        defaults["missing"] = "drop"
+    if not study.case.has("rare-level"):
+        defaults["pool_rare"] = 0
     given = {name: study.settings.get(name, default) for name, default in defaults.items()}
     listed = {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
     return {name: value for name, value in listed.items() if value not in (defaults[name], [], None)}
@@ -187,6 +196,14 @@ def _flags(settings: Mapping[str, Any]) -> list[str]:
         else:
             single.append((flag, value))
     return [*switches, *(word for flag, value in (*single, *repeated) for word in (flag, _joined(value)))]
+
+
+def ways_to_answer(study: Study, note: Note) -> list[str]:
+    """What to type in order to mend a warning, and to answer a question with no."""
+    ways = [f"To mend it: {fix_flags(study, note)}"] if note.fix else []
+    if is_question(note):
+        ways.append(f"If it is not so: --dismiss {note.code}")
+    return ways
 
 
 def fix_flags(study: Study, note: Note) -> str:

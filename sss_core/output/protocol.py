@@ -18,11 +18,12 @@ from sss_core.output.paragraph.references import References
 from sss_core.output.paragraph.sources import source_words
 from sss_core.output.sentences import span
 from sss_core.studies import amounts
+from sss_core.studies.checks.questions import first_sentence
 from sss_core.studies.checks.ranking import concerns, in_order
 from sss_core.studies.loading import PROTOCOL, read_saved, study_from
 from sss_core.studies.settings import SETTINGS
 from sss_core.studies.study import Study, write_text
-from sss_core.studies.verdicts.wording import first_sentence, why_no_size
+from sss_core.studies.verdicts.wording import why_no_size
 
 FORMAT = 1
 _OF_METHODS = re.compile(r"^The size for .*\([a-z-]+\) ")
@@ -115,6 +116,8 @@ class Protocol:
             if note.code != "short-power"  # It is about a size that the simulation has overruled.
         ):
             parts += ["Note these limits of the calculation.", *cautions]
+        if dismissed := dict.fromkeys(note.message for study in self.studies for note in study.dismissed):
+            parts += ["These questions from the checks of the pilot were dismissed.", *dismissed]
         versions = " and ".join(dict.fromkeys(one.versions.get("sufficient", "") for one in self.studies))
         seeds = " and ".join(dict.fromkeys(str(one.settings["seed"]) for one in self.studies))
         parts += [

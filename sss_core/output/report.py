@@ -9,6 +9,7 @@ from sss_core.output import export, sentences
 from sss_core.output.charts.still import image
 from sss_core.output.charts.studies import all_charts
 from sss_core.output.protocol import Protocol, needs, purpose
+from sss_core.studies.checks import questions
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts.wording import scores_words
@@ -16,7 +17,7 @@ from sss_core.studies.verdicts.wording import scores_words
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("sss_core.output"), autoescape=True, undefined=jinja2.StrictUndefined
 )
-_TEMPLATES.globals.update(words=sentences, export=export, methods=METHODS)
+_TEMPLATES.globals.update(words=sentences, export=export, methods=METHODS, questions=questions)
 _TEMPLATES.filters["svg"] = lambda chart: base64.b64encode(image(chart, "svg")).decode()
 
 

@@ -175,8 +175,9 @@ def verdict_cost(study: Study, cost: float | None) -> str:
         return ""
     if verdict.status == "enough":
         return cost_words(0, cost)
-    sizes = (verdict.rows, *(verdict.interval or ()))
-    return next((cost_words(size - held, cost) for size in sizes if size and size > held), "")
+    low, high = verdict.interval or (verdict.rows or 0, verdict.rows)
+    size = (high if low <= held else verdict.rows) or 0
+    return cost_words(size - held, cost) if size > held else ""
 
 
 def ceiling_words(result: Result) -> str:
@@ -198,8 +199,10 @@ def ceiling_words(result: Result) -> str:
 def budget_caution(study: Study) -> str:
     """Why what more rows would buy cannot be taken at its word, or nothing."""
     codes = {note.code for note in study.notes if note.level == "warning"}
-    if study.case.traps or "separable" in codes:
-        return "Do not act on this until the warning is mended."
+    if study.case.traps:
+        return "Do not act on this until the question is answered."
+    if "separable" in codes:
+        return "The features separate the classes, so this says nothing of probabilities."
     if study.case.signal is False:
         return "The pilot shows no clear signal, so this is a guess."
     if "forecast-check" in codes or study.case.is_too_wide:

@@ -2,16 +2,21 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import Assured, Goal
+from sss_core.methods.plateau import NEGLIGIBLE_GAIN, plateau_of
 from sss_core.methods.scoring import Scores, estimator_scores, glm_scores
 from sss_core.methods.skill import least_rows
+from sss_core.methods.spec import Context
+from sss_core.methods.subsamples import rows_reaching
+from sss_core.models.likelihood import is_separable
 from sss_core.models.losses import SLOPE
 from sss_core.records import Record
-from sss_core.studies.engine import Run
+from sss_core.studies.engine import Run, evaluate
 from sss_core.studies.results import Result
 
 
@@ -22,6 +27,12 @@ class Appraisal(Record):
     """With no clear signal: what ``skill`` would ask for if the signal were as strong as the pilot allows."""
     riley_rows: int | None = None
     """Riley's minimum, beside a goal for classes or a time to event."""
+    negligible_gain: float | None = None
+    """More rows are not asked for to gain less than this. An older study has none, and keeps its verdict."""
+    plateau_rows: int | None = None
+    """Where the score has levelled off: the size from which fits to parts of the pilot show that it has."""
+    near_best: dict[str, Any] | None = None
+    """Where a metric was chosen and no goal: the saved result that ``accuracy`` gives with no metric."""
 
 
 def _excess(run: Run) -> Curve | None:
@@ -42,16 +53,53 @@ def _riley_rows(run: Run) -> int | None:
     return aside.results["riley"].m_star
 
 
+def _near_best(run: Run) -> Result | None:
+    """A metric says how to report the score. It sets no goal, so the verdict is that with no metric."""
+    context, result = run.context, run.results.get("accuracy")
+    options = dict(context.settings.options)
+    if result is None or not isinstance(result.facts, Goal) or "accuracy.target" in options:
+        return None
+    if context.design.family.metric:  # Its deviance has no best to come near, so it always has a metric.
+        return None
+    del options["accuracy.metric"]
+    settings = replace(context.settings, methods=("accuracy",), options=options)
+    return evaluate(replace(context, settings=settings), run.memory).results["accuracy"]
+
+
+def _plateau_rows(context: Context, scores: Scores, results: list[Result]) -> int | None:
+    """Measured only where the verdict may need it, as the methods might ask for more rows than there are."""
+    rows = context.design.held
+    plateau = plateau_of(scores, rows, NEGLIGIBLE_GAIN)
+    if plateau is None or not plateau.is_reached or "accuracy.target" in context.settings.options:
+        return None
+    ends = [(one.pilot_interval or (0, None))[1] for one in results if one.method in ("accuracy", "skill")]
+    if not ends or (all(end and end <= rows for end in ends) and not is_separable(context.glm)):
+        return None
+    assert scores.best is not None
+    return rows_reaching(context, scores.measure, scores.best - plateau.negligible)
+
+
 def appraise(run: Run) -> Appraisal:
+    return replace(_appraisal(run), negligible_gain=NEGLIGIBLE_GAIN)
+
+
+def _appraisal(run: Run) -> Appraisal:
     context = run.context
     if not context.settings.is_glm:
         return Appraisal(scores=estimator_scores(context, run.replicates) if run.replicates else None)
     if context.glm.is_exact:
         return Appraisal()
     with suppress(np.linalg.LinAlgError):  # The methods that meet it too will say so.
+        near_best = _near_best(run)
         scores = glm_scores(context, None if context.settings.sizes else _excess(run))
         least = None if scores.signal or context.design.is_population else least_rows(context)
-        return Appraisal(scores=scores, least_rows=least, riley_rows=_riley_rows(run))
+        return Appraisal(
+            scores=scores,
+            least_rows=least,
+            riley_rows=_riley_rows(run),
+            plateau_rows=_plateau_rows(context, scores, [*run.results.values(), *filter(None, [near_best])]),
+            near_best=near_best.to_dict() if near_best else None,
+        )
     return Appraisal()
 
 

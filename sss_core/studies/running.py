@@ -7,16 +7,18 @@ from sss_core.design.matrix import Design
 from sss_core.kernels import machine_code
 from sss_core.methods.spec import Context
 from sss_core.notes import Note
+from sss_core.reading.column_notes import concerning
 from sss_core.reading.table import Table
 from sss_core.resampling.memory import Memory
 from sss_core.resampling.workers import Workers, single_threaded
 from sss_core.studies.appraisal import appraise
 from sss_core.studies.checks.evidence import Evidence
+from sss_core.studies.checks.questions import answered
 from sss_core.studies.checks.table import diagnose
 from sss_core.studies.engine import Run, evaluate, holdout_task
 from sss_core.studies.outcome import Outcome
 from sss_core.studies.passes import pass_for
-from sss_core.studies.preparation import context_for
+from sss_core.studies.preparation import as_decided, context_for
 from sss_core.studies.provisional import Show
 from sss_core.studies.repeats import add_pilot_intervals
 from sss_core.studies.settings import Settings
@@ -48,6 +50,7 @@ def run_study(
             else run.results
         )
         checks = [*design.notes, *diagnose(design, run.shared_pass.glm, Evidence(table.frame, context))]
+        checks = answered(checks, settings.dismiss)
         appraisal = appraise(run)
     pilot = Pilot(
         rows=design.held,
@@ -69,8 +72,13 @@ def run_study(
         assumed=_assumed(table, context.settings),
         outcome=Outcome.for_design(design, run.shared_pass.glm),
     )
-    notes, used = (*table.notes, *checks, *run.notes), context.settings.to_dict()
+    notes, used = (*reading_notes(table, design), *checks, *run.notes), context.settings.to_dict()
     return Study(dict(pilot), used, results, notes, run.expected_loss, _versions(), appraisal)
+
+
+def reading_notes(table: Table, design: Design) -> list[Note]:
+    """The reader's notes, without those on the cells of columns that the model does not use."""
+    return concerning(table.notes, {design.target, *design.selection.features, *design.roles.values()})
 
 
 def _assumed(table: Table, settings: Settings) -> str | None:
@@ -83,11 +91,9 @@ def _assumed(table: Table, settings: Settings) -> str | None:
 
 def data_notes(design: Design, settings: Settings, table: Table | None = None) -> list[Note]:
     """What was done to the data, and what is wrong with them. The traps need the whole ``table``."""
-    context = Context(design, settings, Workers())
-    return [
-        *design.notes,
-        *diagnose(design, pass_for(context).glm, Evidence(table.frame, context) if table else None),
-    ]
+    context = Context(design, as_decided(settings, design), Workers())
+    evidence = Evidence(table.frame, context) if table else None
+    return answered([*design.notes, *diagnose(design, pass_for(context).glm, evidence)], settings.dismiss)
 
 
 def expected_seconds(

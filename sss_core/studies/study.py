@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,18 +15,20 @@ import pandas as pd
 
 from sss_core.errors import FileError, SettingError, unknown
 from sss_core.methods.curves import Curve
+from sss_core.methods.plateau import plateau_of
 from sss_core.methods.scoring import MULTIPLES, Scores
 from sss_core.models.table import kind_of
 from sss_core.notes import Note
 from sss_core.records import Record
 from sss_core.studies.appraisal import Appraisal, scores_of_goal
 from sss_core.studies.budgets import Budget
+from sss_core.studies.checks.questions import DISMISSED, answered, label_of
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.checks.table import cautions
 from sss_core.studies.outcome import Outcome
 from sss_core.studies.results import Result, leading_test, real_power
 from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.deciding import Case
+from sss_core.studies.verdicts.deciding import Case, decide
 from sss_core.studies.verdicts.verdict import Verdict, verdict_of
 from sss_core.studies.verdicts.wording import Holding, scores_words
 
@@ -94,6 +96,8 @@ class Study(Mapping[str, Result]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"appraisal": Appraisal()} | state)  # The first release's pickles have none.
+        for derived in ("case", "verdict"):
+            vars(self).pop(derived, None)
 
     def __getitem__(self, method: str) -> Result:
         if method not in self.results:
@@ -117,7 +121,7 @@ class Study(Mapping[str, Result]):
     @property
     def lead(self) -> list[str]:
         """The verdict, the performance and the gravest warnings, as lines of plain text."""
-        warnings = [f"Warning: {note.message}" for note in open_and_folded(self.notes)[0]]
+        warnings = [f"{label_of(note)}: {note.message}" for note in open_and_folded(self.notes)[0]]
         return list(
             filter(None, [self.verdict.text, scores_words(self.performance, self.verdict.rows), *warnings])
         )
@@ -143,8 +147,20 @@ class Study(Mapping[str, Result]):
         is_too_wide = not is_glm and pilot.rows <= min(pilot.columns, _FEW_ROWS_FOR_WIDE)
         known = (self._scores, self.appraisal.scores)
         outlook = next((one for one in known if one and one.gain_at(MULTIPLES[-1] * pilot.rows)), None)
+        results, options, appraisal = self.results, self.settings["options"], self.appraisal
+        if appraisal.near_best and "accuracy.target" not in options:
+            near_best = Result.from_dict("accuracy", pilot.rows, _plain(appraisal.near_best), pilot.tally)
+            results = results | {"accuracy": near_best}
         return Case(
-            self.results, pilot.rows, self.settings["options"], self.notes, self._signal, is_too_wide, outlook
+            results,
+            pilot.rows,
+            options,
+            self.notes,
+            self._signal,
+            is_too_wide,
+            outlook,
+            plateau_of(appraisal.scores, pilot.rows, appraisal.negligible_gain, appraisal.plateau_rows),
+            is_practical=appraisal.negligible_gain is not None,
         )
 
     @cached_property
@@ -152,13 +168,32 @@ class Study(Mapping[str, Result]):
         """The study's one answer."""
         pilot = self.pilot
         is_estimated = bool(pilot.tally and pilot.tally.counts(1)) and pilot.working_rows < pilot.rows
-        holding = Holding(pilot.rows, pilot.rows_dropped, pilot.tally, is_estimated, pilot.assumed)
+        holding = Holding(
+            pilot.rows,
+            pilot.rows_dropped,
+            pilot.tally,
+            is_estimated,
+            pilot.assumed,
+            pilot.target,
+            self.is_planned,
+        )
         verdict = verdict_of(self.case, holding, self.appraisal)
         if pilot.logs_target:
             return replace(
                 verdict, text=f"{verdict.text} All of this is for the logarithm of '{pilot.target}'."
             )
         return verdict
+
+    @cached_property
+    def rests_on_plateau(self) -> bool:
+        """Whether the verdict's size is that at which the score levels off, and so no method's m*."""
+        return decide(self.case).plateau is not None
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether it plans a study, into which people will be enrolled, and does not just judge a table."""
+        is_trial = self.case.asks_for_effect or self.leading_test is not None
+        return bool(self.pilot.assumed or is_trial or self.settings.get("attrition"))
 
     @property
     def is_actionable(self) -> bool:
@@ -190,12 +225,14 @@ class Study(Mapping[str, Result]):
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """What was done to the data, and every warning about it or about the answers."""
-        return (
-            *self.data_notes,
-            *cautions(
-                self.results, min(self.pilot_rows, self.pilot.rows), self._signal, self.settings["options"]
-            ),
-        )
+        rows = min(self.pilot_rows, self.pilot.rows)
+        on_answers = cautions(self.results, rows, self._signal, self.settings["options"])
+        return (*self.data_notes, *answered(on_answers, self.settings.get("dismiss", ())))
+
+    @property
+    def dismissed(self) -> list[Note]:
+        """A note for each question that the user answered with "no, it is not so"."""
+        return [note for note in self.notes if note.code == DISMISSED]
 
     def with_thresholds(self, thresholds: Mapping[str, float | str]) -> "Study":
         """The study with some methods' thresholds moved. Its settings say so, and nothing is resampled."""
@@ -245,12 +282,12 @@ class Study(Mapping[str, Result]):
     def to_dict(self) -> dict[str, Any]:
         saved = {
             "format": FORMAT,
-            "verdict": asdict(self.verdict),
+            "verdict": vars(self.verdict) | {"questions": [one.to_dict() for one in self.verdict.questions]},
             "performance": self.performance,
             "data": self.data,
             "settings": self.settings,
             "notes": [
-                asdict(note) | {"about": "data" if note in self.data_notes else "answer"}
+                note.to_dict() | {"about": "data" if note in self.data_notes else "answer"}
                 for note in self.notes
             ],
             "results": {name: result.to_dict() for name, result in self.results.items()},

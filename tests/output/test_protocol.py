@@ -97,7 +97,7 @@ def test_no_number_while_an_aim_has_none_or_a_trap_stands(studies):
     trapped = effect(designs.cluster_trial(30, 11, icc=0.5), {"drop": "patient_id"}, difference=0.1)
     for other, words in (
         (goal(0.99), "No sample size meets aim 1"),
-        (trapped, "The rows are not independent"),
+        (trapped, "belong together?"),
     ):
         protocol = sss.Protocol([other, studies[1]])
         assert (protocol.enrol, "We will enrol" in protocol.text) == (None, False)

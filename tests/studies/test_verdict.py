@@ -52,7 +52,7 @@ def test_one_number_in_the_sentence_the_table_the_chart_and_the_report(weak, cap
     terminal.print_study(weak)
     report = re.sub(r"<[^>]*>", "", render_report(weak).partition("</h1>")[2]).replace("&#39;", "'")
     for face in (capsys.readouterr().out, repr(weak), weak._repr_html_(), report.strip().partition("\n")[2]):
-        assert face.removeprefix("<p><strong>").startswith(weak.verdict.text)
+        assert face.removeprefix("<p><strong>").replace("&#x27;", "'").startswith(weak.verdict.text)
         assert f"at {spelled} rows" in face
         near = {int(one.replace(",", "")) for one in re.findall(r"about ([\d,]+) rows", face)}
         assert {one for one in near if 0.9 < one / size < 1.1} == {size}
@@ -112,7 +112,7 @@ def test_a_goal_is_out_of_reach_only_past_the_ceilings_interval():
 @pytest.mark.parametrize(
     ("frame", "settings", "words"),
     [
-        (pilot("binomial", strength=1e4), {}, "separate the classes"),
+        (pilot("binomial", strength=1e4), {"options": {"accuracy.tolerance": 0.05}}, "separate the classes"),
         (pilot("gaussian", strength=0.2), {"max_size": 50}, "largest size tried"),
         (
             pilot("binomial", 42, 60, strength=1),
@@ -142,7 +142,7 @@ def test_an_effect_is_spelled_out():
     assert text.startswith("No feature was named, so the first, 'arm', was tested.")
     assert text.endswith("Tested: 'arm' treated against control, odds ratio 2.25: 20% against 10%.")
     named = study_of(frame[["arm", "y"]], methods="wald", options=options | {"test.features": "arm"})
-    assert named.verdict.text.startswith("You have 400 rows.")
+    assert named.verdict.text.startswith("You have 400 rows to study 'y'.")
     assert "repeated-rows" not in codes(named)
 
 

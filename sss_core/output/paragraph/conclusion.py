@@ -57,7 +57,7 @@ def _recruited(aims: Sequence[Aim], largest: Aim) -> tuple[Tally, int]:
 
 def _unsettled(aims: Sequence[Aim], lacking: list[int]) -> Conclusion:
     if any(aims[place].study.case.traps for place in lacking):
-        why = "No sample size may be taken from this until the warnings on the analysis are dealt with."
+        why = "No sample size may be taken from this until the questions on the analysis are answered."
     elif all(aims[place].decision.status == "out_of_reach" for place in lacking):
         why = f"No sample size meets {_numbered(lacking) if len(aims) > 1 else 'the aim'}."
     else:

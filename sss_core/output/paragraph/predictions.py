@@ -10,7 +10,7 @@ from sss_core.output.paragraph.phrases import article, joined, needed, observati
 from sss_core.output.paragraph.references import References
 from sss_core.output.sentences import model_words, role_words
 from sss_core.studies.results import Result
-from sss_core.studies.verdicts.wording import score
+from sss_core.studies.verdicts.wording import plateau_words, score
 
 
 def _criterion(result: Result) -> str:
@@ -59,6 +59,8 @@ def purpose(aim: Aim) -> str:
         if _answered(aim)
         else ""
     )
+    if plateau := aim.decision.plateau:
+        criteria = f"{',' if roles else ''} that comes {plateau_words(plateau)}"
     return (
         f"{verb} a {model_words(aim.study)} model of {target} from "
         f"{count(pilot.columns, 'predictor')}{parameters}{roles}{criteria}"
@@ -131,6 +133,11 @@ def _size(aim: Aim, references: References) -> str:
     if aim.rows is None:
         return ""
     size = needed(aim, aim.rows)
+    if plateau := aim.decision.plateau:
+        return (
+            f"By the model's learning curve on the pilot, that takes {size}. Far more data than the pilot's "
+            f"would add about {plateau.left:.3f} to the score."
+        )
     if METHODS[result.method].solve:
         return f"That takes {size}."
     drawn = "the assumed population" if pilot.assumed else "the pilot"

@@ -1,5 +1,6 @@
 """Which method decides, and whether the pilot can tell. No words are chosen here."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -8,12 +9,13 @@ import numpy as np
 
 from sss_core.methods.effects.options import asks_for_effect
 from sss_core.methods.facts import Goal, Power
+from sss_core.methods.plateau import Plateau
 from sss_core.methods.power import NONCENTRALITIES
 from sss_core.methods.scoring import Scores
 from sss_core.methods.spec import DETECTABLE, STABLE
 from sss_core.methods.table import METHODS
 from sss_core.notes import Note
-from sss_core.studies.checks.table import CHECKS
+from sss_core.studies.checks.questions import is_question
 from sss_core.studies.results import Interval, Result
 
 Status = Literal["enough", "collect_more", "out_of_reach", "cannot_tell"]
@@ -38,13 +40,14 @@ FARTHEST_BEST = 2
 FARTHEST_OTHER = 4
 FARTHEST_GOAL = 10
 """Times the pilot. Past these, an estimator's forecast is no ground to act on."""
-
-
-def is_trap(note: Note) -> bool:
-    """The note on the event is a warning where its level was guessed, which decides every size."""
-    return note.level == "warning" and (
-        note.code == "event" or (note.code in CHECKS and CHECKS[note.code].is_trap)
-    )
+_NEARLY = 1.05
+"""With the default goal, a need of up to this many times the rows in hand is as good as met."""
+_GOAL_OPTIONS = {"accuracy.target", "accuracy.tolerance", "accuracy.assurance", "skill.share"}
+_OF_CLASSES = ("auc", "accuracy", "balanced-accuracy", "f1", "sensitivity")
+"""The metrics that ask only which side of a boundary a row is on, and not for its probability."""
+_TOO_LITTLE_SEEN = ("few-clusters", "small-class", "forecast-check")
+"""With these warnings a pilot's score says too little of what more rows would add to it."""
+_ASKS_FOR_MORE = ("open", "not-reached", "near-ceiling", "no-goal", "separable")
 
 
 @dataclass(frozen=True)
@@ -60,10 +63,21 @@ class Case:
     """Whether an estimator has few rows, and more parameters."""
     outlook: Scores | None = None
     """An estimator's scores, if they say what more rows would gain."""
+    plateau: Plateau | None = None
+    is_practical: bool = False
+    """Whether what is enough in practice counts. A study from before that rule keeps the verdict it had."""
 
     @property
     def traps(self) -> list[Note]:
-        return [note for note in self.notes if is_trap(note)]
+        """The questions that hold the verdict back."""
+        return [note for note in self.notes if is_question(note)]
+
+    @property
+    def has_default_goal(self) -> bool:
+        return not _GOAL_OPTIONS & self.options.keys()
+
+    def has(self, code: str) -> bool:
+        return any(note.code == code for note in self.notes)
 
     @property
     def asks_for_effect(self) -> bool:
@@ -82,10 +96,16 @@ class Decision:
     """Whether predictions were left out for want of a signal, as the question is an effect."""
     questions: Sequence[Sequence[Result]] = ()
     """The results that it weighed, by the question that they answer."""
+    plateau: Plateau | None = None
+    """Where the size is that at which the score levels off, and no method's m*."""
 
 
 def _predicts(result: Result) -> bool:
     return METHODS[result.method].question == STABLE and result.method != "riley"
+
+
+def _is_goal_for_classes(result: Result) -> bool:
+    return isinstance(result.facts, Goal) and result.facts.metric in _OF_CLASSES
 
 
 def _applies(result: Result) -> bool:
@@ -96,8 +116,10 @@ def _questions(case: Case) -> list[list[Result]]:
     """The deciding results, by the question that they answer. Each question needs one of its own to apply."""
     results = case.results
     predicting = [results[name] for name in ("accuracy", "skill") if name in results]
-    if case.outlook and "accuracy" in results and "accuracy.target" in case.options:
-        predicting = predicting[:1]  # How near an estimator comes to its best, no pilot shows.
+    # No pilot shows how near an estimator comes to its best, nor a GLM whose classes separate.
+    has_no_best = case.outlook or (case.is_practical and case.has("separable"))
+    if has_no_best and "accuracy" in results and "accuracy.target" in case.options:
+        predicting = predicting[:1]
     # A goal that nobody set lies just under the ceiling, where no pilot can tell.
     if (
         len(predicting) == 2
@@ -180,9 +202,11 @@ def _decide(case: Case, questions: list[list[Result]]) -> Decision:
     sized = [result for result in results if result.m_star]
     largest = max(sized, key=lambda result: result.m_star or 0, default=(results or questions[0])[0])
     everything = [result for question in questions for result in question]
-    if any(note.code == "separable" for note in case.notes):
+    has_no_signal = case.signal is False and any(map(_predicts, everything))
+    only_classifies = "accuracy.target" in case.options and all(map(_is_goal_for_classes, everything))
+    if case.has("separable") and not (case.is_practical and (has_no_signal or only_classifies)):
         return Decision("cannot_tell", largest, doubt="separable")
-    if case.signal is False and any(map(_predicts, everything)):
+    if has_no_signal:
         return Decision("cannot_tell", case.results.get("skill", largest), doubt="no-signal")
     nearness = [one for one in everything if one.method in ("accuracy", "skill")]
     if case.outlook and nearness and "accuracy.target" not in case.options:
@@ -212,6 +236,44 @@ def _decide(case: Case, questions: list[list[Result]]) -> Decision:
     return Decision("enough" if is_enough and high <= case.rows else "collect_more", largest, size, interval)
 
 
+def _most_over_usual(results: Sequence[Result]) -> float:
+    """How many times its m* the need may be, by the first result that has both. What is left goes with it."""
+    for result in results:
+        if result.m_star and (interval := _interval(result)):
+            return (interval[1] or math.inf) / result.m_star
+    return 1.0
+
+
+def _in_practice(case: Case, decision: Decision) -> Decision:
+    """With the default goal, nobody is asked for rows that would add almost nothing to the model's score."""
+    results = [result for question in decision.questions for result in question]
+    asks_for_more = decision.status == "collect_more" or decision.doubt in _ASKS_FOR_MORE
+    is_usual = case.has_default_goal and all(result.method in ("accuracy", "skill") for result in results)
+    if not (case.is_practical and is_usual and asks_for_more):
+        return decision
+    size, (_, high) = decision.rows or 0, decision.interval or (0, decision.rows)
+    if (
+        decision.status == "collect_more"
+        and high
+        and high <= _NEARLY * min(one.usable_rows for one in results)
+    ):
+        return replace(decision, status="enough", rows=min(size, case.rows))
+    plateau = case.plateau
+    if plateau is None or case.is_too_wide or any(map(case.has, _TOO_LITTLE_SEEN)):
+        return decision
+    if decision.doubt not in ("separable", "no-goal") and not plateau.holds_at(_most_over_usual(results)):
+        return decision
+    # Where the classes separate, no method's size holds, and the plateau is the only one there is.
+    if plateau.is_reached or decision.doubt == "separable":
+        status: Status = "enough" if plateau.is_reached else "collect_more"
+        tally = decision.result.tally
+        size = plateau.rows if plateau.is_reached else max(plateau.rows, math.ceil(_NEARLY * case.rows))
+        size = tally.whole(size) if tally else size
+        size = min(size, case.rows) if plateau.is_reached else size
+        return replace(decision, status=status, rows=size, interval=None, doubt=None, plateau=plateau)
+    return decision
+
+
 def decide(case: Case) -> Decision:
     questions = _questions(case)
     testing = [
@@ -227,7 +289,7 @@ def decide(case: Case) -> Decision:
 
 
 def decide_among(case: Case, questions: list[list[Result]]) -> Decision:
-    decision = replace(_decide(case, questions), questions=questions)
+    decision = _in_practice(case, replace(_decide(case, questions), questions=questions))
     # Nobody may stop collecting, or give up, on an answer to the wrong question.
     if case.traps and decision.status in ("enough", "out_of_reach"):
         return replace(decision, status="cannot_tell", doubt="trap")

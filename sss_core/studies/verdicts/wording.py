@@ -5,21 +5,23 @@ and chart shows that number. Only a bound, which is no answer, is rounded furthe
 """
 
 import math
-import re
 from dataclasses import dataclass, replace
 
 from sss_core.methods.facts import Goal, Power, Skill
 from sss_core.methods.metrics import METRICS
+from sss_core.methods.plateau import Plateau
 from sss_core.methods.scoring import MULTIPLES, Scores
 from sss_core.methods.table import METHODS
-from sss_core.notes import Note, percent
+from sss_core.notes import percent
 from sss_core.studies import amounts
 from sss_core.studies.appraisal import Appraisal
+from sss_core.studies.checks.questions import first_sentence
 from sss_core.studies.results import Interval, Result, leading_test
 from sss_core.studies.tally import Tally
 from sss_core.studies.verdicts.deciding import Case, Decision
 from sss_core.studies.verdicts.tests import at_rows_words, sides_words, tested_words
 
+_ONLY_CLASSES = "That is to classify: good probabilities need more rows."
 _MOST_TRAPS = 2
 _MANY_LOST = 0.05
 _FARTHEST_LOOK = 5
@@ -35,6 +37,9 @@ class Holding:
     is_estimated: bool
     """Whether the other units were counted in a working sample."""
     assumed: str | None = None
+    target: str = ""
+    is_planned: bool = True
+    """Whether a study is being planned, so that people will be enrolled. Otherwise rows are collected."""
 
     @property
     def attrition(self) -> float:
@@ -51,6 +56,17 @@ def span(interval: Interval | None) -> str:
     return f"{low:,} or more" if high is None else f"{low:,} to {high:,}"
 
 
+def span_in_units(interval: Interval, tally: Tally | None) -> str:
+    """In clusters where the study counts in them, and otherwise in rows."""
+    low, high = interval
+    if tally is None or not tally.rows_per_cluster:
+        return f"{low:,} rows or more" if high is None else f"{span(interval)} rows"
+    least = tally.counts(low)["clusters"]
+    if high is None:
+        return f"{amounts.clusters(tally, least)} or more"
+    return f"{least:,} to {amounts.clusters(tally, tally.counts(high)['clusters'])}"
+
+
 def goal_words(result: Result) -> str:
     """What ``accuracy`` or ``skill`` asks the model to do."""
     if isinstance(result.facts, Goal):
@@ -61,8 +77,9 @@ def goal_words(result: Result) -> str:
     return f"come within {100 * (result.threshold or 0):.3g}% of its best"
 
 
-def need(result: Result) -> str:
-    size = amounts.amount(result.tally, result.m_star or 0)
+def need(result: Result, rows: int | None = None) -> str:
+    """``rows`` take the place of the result's m*."""
+    size = amounts.amount(result.tally, rows or result.m_star or 0)
     size = f"{size} or fewer" if result.is_upper_bound else f"about {size}"
     if isinstance(result.facts, Power):
         return f"the test needs {size} for {100 * (result.threshold or 0):.3g}% power"
@@ -91,6 +108,8 @@ def _more(holding: Holding, size: int, decision: Decision) -> str:
         amounts.extra(holding.tally or Tally(), holding.rows, holding.rows + extra),
         holding.attrition,
     )
+    if not holding.is_planned:
+        return words.replace("more row", "more complete row") if lost >= _MANY_LOST else words
     enrolled = math.ceil(extra / (1 - lost) - 1e-9)
     if (tally := holding.tally) and tally.rows_per_cluster:
         # The pilot's clusters have lost its share of rows already, so only a greater loss takes more of them.
@@ -122,7 +141,8 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> tuple[str,
     result, rows = decision.result, case.rows
     if decision.doubt == "separable":
         return (
-            ": the features separate the classes perfectly, so any size from it cannot be trusted.",
+            " for probabilities or a test: the features separate the classes perfectly, so such a size "
+            "cannot be trusted.",
             "Check that no feature gives the answer away; else use fewer features or the ridge model.",
         )
     if decision.doubt == "no-signal":
@@ -152,9 +172,8 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> tuple[str,
     if decision.doubt == "open":
         assert decision.interval is not None
         least, most = decision.interval
-        upper = (
-            "far more, with no upper limit" if most is None else f"anything from {span(decision.interval)}"
-        )
+        ends = span_in_units(decision.interval, result.tally)
+        upper = "far more, with no upper limit" if most is None else f"anything from {ends}"
         remedy = "ease the goal" if isinstance(result.facts, Goal) else "use a smaller model"
         if isinstance(result.facts, Power):
             remedy = (
@@ -215,10 +234,36 @@ def _is_close(decision: Decision) -> bool:
     return (decision.interval[0] if decision.interval else decision.rows or 0) <= _usable_rows(decision)
 
 
+def _safe_size(decision: Decision) -> int:
+    return (decision.interval or (0, None))[1] or decision.rows or 0
+
+
+def _levels_off(decision: Decision, plateau: Plateau) -> str:
+    """What the verdict's size means where it is that of the plateau."""
+    size = amounts.amount(decision.result.tally, decision.rows or 0)
+    return f"this model needs about {size} to come {plateau_words(plateau)}"
+
+
+def plateau_words(plateau: Plateau) -> str:
+    title = plateau.scores.measure.title
+    return f"within {plateau.negligible:.2g} of its best {title.lower() if title[1:2].islower() else title}"
+
+
+def _left_to_gain(plateau: Plateau, case: Case) -> str:
+    scores, left = plateau.scores, round(plateau.left, 3)
+    assert scores.now is not None
+    far = "ten times the rows" if scores.gains else "far more rows"
+    gain = "under 0.001" if not left else f"{'at most' if scores.gains else 'about'} {left:.3f}"
+    words = f"It is {score(scores.metric, scores.now)} now, and {far} would add {gain}."
+    if case.has("separable") or case.has("nearly-separable"):
+        return f"{words} {_ONLY_CLASSES}"
+    return words
+
+
 def headline(decision: Decision, case: Case, holding: Holding) -> str:
     size, tally = decision.rows or 0, decision.result.tally
     if case.traps:
-        return "Do not act on this yet"
+        return "One question first" if len(case.traps) == 1 else f"{len(case.traps)} questions first"
     if decision.status == "out_of_reach":
         return "Out of reach"
     if decision.status == "cannot_tell":
@@ -231,38 +276,37 @@ def headline(decision: Decision, case: Case, holding: Holding) -> str:
     if holding.assumed:
         return f"Plan for {amounts.amount(tally, size)}"
     if decision.status == "enough":
-        return "You have enough"
+        return "You have enough to classify" if case.has("separable") else "You have enough"
     if _is_close(decision):
-        return "Too close to call"
+        return f"Too close to call: {_more(holding, _safe_size(decision), decision)} to be safe"
     return f"Collect about {_more(holding, size, decision)}"
 
 
 def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
-    result, size = decision.result, decision.rows or 0
+    result, size, plateau = decision.result, decision.rows or 0, decision.plateau
+    needs = _levels_off(decision, plateau) if plateau else need(result, size)
     if decision.doubt == "trap" or (case.traps and size):
-        stands = f"{need(result)}." if size else "it would be out of reach."
-        return f"Taken as it stands, {stands}"
+        return f"Taken as it stands, {needs if size else 'it would be out of reach'}."
     if decision.status in ("cannot_tell", "out_of_reach"):
         return why_no_size(decision, case, appraisal)
     if holding.assumed:
-        return f"Then {need(result)}."
-    doubt = f" (90% interval: {span(decision.interval)} rows)" if decision.interval else ""
-    if decision.status == "enough":
-        return f"That is enough: {need(result)}{doubt}."
-    if _is_close(decision):
-        usable, high = _usable_rows(decision), (decision.interval or (size, size))[1]
-        first = f"Collect about {_more(holding, size, decision)}, or" if size > usable else "Collect about"
-        return (
-            f"It is too close to call: {need(result)}{doubt}. {first} "
-            f"{_more(holding, high or size, decision)} to be safe."
+        return f"Then {needs}."
+    if plateau:
+        needs = f"{needs}. {_left_to_gain(plateau, case)}"
+    else:
+        needs += (
+            f" (90% interval: {span_in_units(decision.interval, result.tally)})."
+            if decision.interval
+            else "."
         )
-    return f"Collect about {_more(holding, size, decision)}: {need(result)}{doubt}."
-
-
-def first_sentence(note: Note) -> str:
-    if note.code == "event":
-        return "Which level of the target is the event was guessed: name it."
-    return re.split(r"(?<=[a-z)'%\d]\.) (?=[A-Z])(?=(?:[^']*'[^']*')*[^']*$)", note.message, maxsplit=1)[0]
+        if case.has("separable"):
+            needs += f" {_ONLY_CLASSES}"
+    if decision.status == "enough":
+        return f"That is enough: {needs}"
+    if _is_close(decision):
+        more = _more(holding, _safe_size(decision), decision)
+        return f"It is too close to call: {needs} Collect about {more} to be safe."
+    return f"Collect about {_more(holding, size, decision)}: {needs}"
 
 
 def _tests(decision: Decision, case: Case) -> tuple[str, str]:
@@ -301,7 +345,8 @@ def _recruiting(decision: Decision, holding: Holding) -> str:
         )
         parts.append(f"Your rows are {amounts.groups_of_rows(held, holding.rows)}.")
     is_typed = tally.attrition != tally.pilot_attrition
-    if tally.attrition and (is_typed or tally.attrition >= _MANY_LOST) and decision.status != "enough":
+    will_enrol = holding.is_planned and decision.status != "enough"
+    if will_enrol and tally.attrition and (is_typed or tally.attrition >= _MANY_LOST):
         # Unless the pilot lost the same share, its rows and the further ones do not add up to this.
         enrol = "a new study would enrol" if is_typed and not holding.assumed else "enrol"
         enrolment = amounts.enrolment(tally, *tally.enrolled(size))
@@ -323,9 +368,8 @@ def _beside_a_goal(decision: Decision, case: Case, riley_rows: int | None) -> li
 
 def text(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
     before, after = _tests(decision, case)
-    have = (
-        f"You have {'about ' if holding.is_estimated else ''}{amounts.amount(holding.tally, holding.rows)}."
-    )
+    held = f"{'about ' if holding.is_estimated else ''}{amounts.amount(holding.tally, holding.rows)}"
+    have = f"You have {held} {'to study' if after else 'to predict'} '{holding.target}'."
     parts = [before, f"With no pilot, assume {holding.assumed}." if holding.assumed else have]
     if traps := [first_sentence(note) for note in case.traps[:_MOST_TRAPS]]:
         parts += ["Do not act on this answer yet.", *traps]
