@@ -39,6 +39,11 @@ def expected_loss(study: Study) -> None:
 def grounds(study: Study) -> None:
     if not study.is_actionable:
         text.quiet("The verdict gives no size to act on, so any size here is only a best guess.")
+    elif study.rests_on_plateau:
+        text.quiet(
+            "The verdict goes by what the score has left to gain. These two criteria are stricter, as they "
+            "ask about the model's error, however small that is."
+        )
     for name, column in zip(lead.criteria(study), st.columns(2, gap="medium"), strict=False):
         with column, st.container(gap="xsmall"):
             answers.size(study[name])
@@ -62,7 +67,9 @@ with layout.page("Do I have enough data?") as beside_title:
     live = Live(scenario.study(choose_methods()))
     study = live.study
     reminder = plans.goal_reminder(scenario)
-    lead.lead(live, partial(fixes.mend, scenario), adjustable=True, aside=reminder)
+    lead.lead(
+        live, partial(fixes.mend, scenario), adjustable=True, aside=reminder, left_out=scenario.left_out
+    )
 
     others = [name for name in study if name not in ("accuracy", "skill")]
     if others and not {*DECIDING, study.verdict.method} & set(others):
@@ -85,7 +92,7 @@ with layout.page("Do I have enough data?") as beside_title:
         live.part(
             "grounds",
             grounds,
-            lambda study: (thresholds_of(*criteria)(study), lead.drawn_beside(study), study.is_actionable),
+            lambda study: (thresholds_of(*criteria)(study), lead.drawn_beside(study), study.verdict),
         )
 
     st.header("The details", anchor=False)

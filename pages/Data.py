@@ -9,6 +9,7 @@ from pages.ui.scenario import choose_scenario
 from pages.ui.source import choose_source
 from sss_core.notes import count
 from sss_core.output.charts.studies import distribution_chart
+from sss_core.reading.column_notes import concerning
 from sss_core.studies.running import data_notes
 
 PREVIEW_ROWS = 5000
@@ -44,7 +45,8 @@ with layout.page(
     left, right = st.columns(2, gap="large")
     with right:
         st.header("Notes", anchor=False)
-        text.notes(table.notes)
+        used = {scenario.given["target"], *scenario.features, *scenario.roles.values()}
+        text.notes(on_reading := concerning(table.notes, used))
         design, settings = scenario.design(), scenario.settings()
         found = jobs.run(
             scenario.key("notes", settings),
@@ -53,7 +55,7 @@ with layout.page(
         )
         lead.warnings(found, partial(fixes.mend, scenario))
         text.notes(found, "info")
-        if not (table.notes or found):
+        if not (on_reading or found):
             text.callout("The table was used as it came, and no check raised a warning.")
     with left:
         st.header("The target", anchor=False)

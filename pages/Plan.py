@@ -23,14 +23,14 @@ with layout.page("What would more rows buy?"):
         st.stop()
     if plan.goal is not None:
         study = learning = learning.with_thresholds({"accuracy": plan.goal})
-    elif scenario.settings().is_glm:  # With no goal of the visitor's, it is the home page's.
+    elif learning.settings["model"] == "glm":  # With no goal of the visitor's, it is the home page's.
         study = Live(scenario.study(choose_methods(shown=False))).study
     else:
         study = learning
     result, verdict = learning["accuracy"], study.verdict
     chart = studies.learning_chart(result, with_goal=plan.goal is not None)
     if plan.goal is None and verdict.rows and study.is_actionable:
-        chart = studies.with_size(chart, result, f"Goal, near its best: {verdict.rows:,} rows", verdict.rows)
+        chart = studies.with_size(chart, result, f"Enough: {verdict.rows:,} rows", verdict.rows)
 
     left, right = st.columns(2, gap="medium")
     with left, st.container(gap="xsmall"):
@@ -67,5 +67,5 @@ with layout.page("What would more rows buy?"):
     for line in details:
         text.quiet(line)
     if not study.pilot.assumed:
-        plans.other_models(scenario, plan, result)
+        plans.other_models(scenario, plan, learning)
     downloads.take_away(study)

@@ -21,7 +21,7 @@ LEAD = (
 with layout.page("Has the answer settled?", LEAD):
     scenario = choose_scenario()
     deciding, moved = "accuracy", {}
-    if scenario.settings().is_glm and not scenario.table.assumed:  # It starts on the verdict's own size.
+    if scenario.is_glm and not scenario.table.assumed:  # It starts on the verdict's own size.
         study = Live(scenario.study(choose_methods(shown=False))).study
         deciding, moved = study.verdict.method, study.settings["options"]
     with st.container(horizontal=True):

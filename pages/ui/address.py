@@ -78,6 +78,8 @@ class _Book:
     defaults: dict[str, Any] = field(default_factory=dict)
     known: dict[str, Choice] = field(default_factory=dict)
     edits: int = 0
+    anchor: Choice | None = None
+    """While this is not as the link has it, no more of the link is read."""
     refuse: Callable[[str, list[str]], None] = lambda name, words: None
 
     def _keys(self, choice: Choice) -> dict[str, str]:
@@ -106,7 +108,7 @@ class _Book:
         """Whether the link has a value for it that has not been read."""
         if choice.name not in self.link or (key := self.key(choice)) in self.chosen or key in self.defaults:
             return False
-        return all(map(self._is_as_linked, choice.above))
+        return all(map(self._is_as_linked, filter(None, (*choice.above, self.anchor))))
 
     def query(self) -> Query:
         above = {one.name: one for choice in self.known.values() for one in choice.above}
@@ -132,6 +134,12 @@ def _shown() -> Query:
 def follow(link: Mapping[str, Any]) -> None:
     """Start again from these choices, by their names."""
     st.session_state["choices"] = _Book({name: spell(value) for name, value in link.items()})
+
+
+def anchor_link(choice: Choice) -> None:
+    """From now on, what no page has read of the link holds only while ``choice`` is as the link has it."""
+    if choice.name in _book().link:
+        _book().anchor = choice
 
 
 def arrive(refuse: Callable[[str, list[str]], None]) -> None:

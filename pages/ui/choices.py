@@ -22,14 +22,16 @@ TYPES = Choice("type", tuple(LAYOUT.values()))
 TABLE = (LAYOUT["sheet"],)
 
 TARGET = Choice("target", TABLE)
-FEATURES, EVENT, FAMILY = (Choice(name, (TARGET,)) for name in ("features", "event", "family"))
+FEATURES, EVENT, FAMILY, DISMISS = (
+    Choice(name, (TARGET,)) for name in ("features", "event", "family", "dismiss")
+)
 ROLE = {name: Choice(name, (TARGET,) if role.family else TABLE) for name, role in ROLES.items()}
 """Clusters and weights belong to the rows, and outlast a change of target."""
 TERM = {name: Choice(name, TABLE) for name in ("interactions", "splines", "logarithms", "reference")}
 MODELLED = (FAMILY, ROLE["time"], ROLE["exposure"], ROLE["trials"])
 """What a number in the target's units stands under."""
 
-METHODS = Choice("methods")
+MODEL, METHODS = Choice("model"), Choice("methods")
 METRIC = Choice("metric", (TARGET,))
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from pages.ui import address, choices, text, widgets
+from pages.ui import target as targets
 from pages.ui.fixes import set_columns
 from pages.ui.scenario import Scenario
 from pages.ui.source import Source, set_types
@@ -66,6 +67,7 @@ def reading_editor(source: Source) -> None:
 def _apply(scenario: Scenario, key: str) -> None:
     state, target, features = st.session_state, scenario.given["target"], set(scenario.features)
     types, roles = dict(scenario.source.overrides.get("types", {})), scenario.roles
+    new_target = target
     for row, edits in state[key]["edited_rows"].items():
         name = scenario.columns[int(row)].name
         if edits.get("Type") in TYPES:
@@ -73,7 +75,7 @@ def _apply(scenario: Scenario, key: str) -> None:
         if "Role" in edits and name != target:
             roles = {role: column for role, column in roles.items() if column != name}
         if edits.get("Role") == _TARGET:
-            target = name
+            new_target = name
         elif "Role" in edits and name == target:
             state["refused-edit"] = (
                 "A model needs a target. First give that role to another column: beside a follow-up time, "
@@ -85,6 +87,8 @@ def _apply(scenario: Scenario, key: str) -> None:
             (features.add if edits["Role"] == _FEATURE else features.discard)(name)
     address.count_edit()
     set_columns(target, roles, [one.name for one in scenario.columns if one.name in features])
+    if new_target != target:
+        targets.change(scenario.table, new_target)
     if types != scenario.source.overrides.get("types", {}):
         try:
             table = scenario.source.load(**scenario.source.overrides | {"types": types})

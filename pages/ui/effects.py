@@ -19,9 +19,9 @@ from sss_core.methods.effects.groups import Groups, groups_of
 from sss_core.methods.hypothesis import tested_columns
 from sss_core.methods.table import OPTIONS
 from sss_core.notes import count, number, percent
+from sss_core.studies.checks.questions import is_question
 from sss_core.studies.running import data_notes
 from sss_core.studies.settings import SETTINGS
-from sss_core.studies.verdicts.deciding import is_trap
 
 _DETECT, _NO_WORSE, _FIXED = "difference", "no-worse", "detectable"
 _AIMS = {
@@ -75,7 +75,7 @@ def _coded(scenario: Scenario, feature: str) -> tuple[Design, Groups | None]:
         return design, groups_of(design, tested_columns(design, [feature]))
     except SettingError:  # A trap's fix may be the way out.
         notes = data_notes(scenario.design(model="glm"), scenario.settings(model="glm"), scenario.table)
-        lead.warnings(filter(is_trap, notes), partial(fixes.mend, scenario))
+        lead.warnings(filter(is_question, notes), partial(fixes.mend, scenario))
         raise
 
 

@@ -1,4 +1,4 @@
-"""Set the sidebar's and the pages' controls as a note's fix says."""
+"""Set the sidebar's and the pages' controls as a note says, or as the answer to its question does."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,19 +26,30 @@ def _set_options(scenario: Scenario, options: Mapping[str, Any]) -> None:
         choices.METRIC.set(options["accuracy.metric"])
 
 
+def dismiss(note: Note) -> None:
+    """Answer a question with "no, it is not so"."""
+    choices.DISMISS.set([*(choices.DISMISS.value or []), note.code])
+    address.count_edit()
+    consent.give()
+
+
 def mend(scenario: Scenario, note: Note) -> None:
-    fix = note.fix or {}
+    """Apply a note's fix, or else take back what it says was done."""
+    fix, dismissed = note.fix or note.undo or {}, scenario.given["dismiss"]
     set_columns(
         fix.get("target", scenario.given["target"]),
         scenario.roles | {role: fix[role] for role in ROLES if role in fix},
-        [name for name in scenario.features if name not in fix.get("drop", ())],
+        [name for name in fix.get("features", scenario.features) if name not in fix.get("drop", ())],
     )
     plain = {
         "event": choices.EVENT,
         "family": choices.FAMILY,
         "logarithms": choices.TERM["logarithms"],
+        "model": choices.MODEL,
+        "missing": setting_choice("missing"),
         "pool_rare": setting_choice("pool_rare"),
     }
+    choices.DISMISS.set(fix.get("dismiss", dismissed))
     for name in plain.keys() & fix.keys():
         plain[name].set(fix[name])
     # The sidebar's way to give a number levels is its type.

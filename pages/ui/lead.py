@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable
 
 import streamlit as st
 
-from pages.ui import aims, answers, card, layout, text, thresholds
+from pages.ui import aims, answers, card, fixes, layout, text, thresholds
 from pages.ui.live import Live
 from sss_core.notes import Note, count
 from sss_core.output import sentences
 from sss_core.reading.table import Table
+from sss_core.studies.checks.questions import DENIALS, DISMISSED, first_sentence, is_question
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
 
@@ -33,18 +34,41 @@ _FIXES = {
 _ON_THE_DATA_PAGE = ("missing-code", "detection-limit", "case-levels", "doubtful-summary", "no-header")
 
 
-def _warning(note: Note, mend: Mend | None, key: str) -> None:
-    def press() -> None:
-        assert mend is not None
-        mend(note)
-        st.rerun()  # The whole page, though the button may stand in a part of it.
+def _then_redraw(act: Mend, note: Note) -> None:
+    act(note)
+    st.rerun()  # The whole page, though the button may stand in a part of it.
 
+
+def _warning(note: Note, mend: Mend | None, key: str) -> None:
     with st.container(key=f"warning-{key}", gap="xsmall"):
-        text.callout(text.labelled(note.message), "warning")
-        if note.code in _ON_THE_DATA_PAGE and mend:
+        text.note(note)
+        if mend is None:
+            return
+        if note.code in _ON_THE_DATA_PAGE:
             layout.link("Data", "Set that on the Data page")
-        if note.fix and mend:
-            st.button(_FIXES.get(note.code, "Mend it"), key=f"fix:{key}", type="primary", on_click=press)
+        if not (note.fix or is_question(note)):
+            return
+        with st.container(horizontal=True, gap="xsmall"):
+            if note.fix:
+                label, args = _FIXES.get(note.code, "Mend it"), (mend, note)
+                st.button(label, key=f"fix:{key}", type="primary", on_click=_then_redraw, args=args)
+            if is_question(note):
+                args = (fixes.dismiss, note)
+                st.button(DENIALS[note.code], key=f"dismiss:{key}", on_click=_then_redraw, args=args)
+
+
+def what_was_done(notes: Iterable[Note], mend: Mend | None) -> None:
+    """Each thing that was decided for the visitor, or dismissed, with a button that takes it back."""
+    if not (done := [note for note in notes if note.undo]):
+        return
+    with st.container(key="done", gap=None):
+        st.caption("What was done")
+        for place, note in enumerate(done):
+            with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
+                text.quiet(note.message if note.code == DISMISSED else first_sentence(note))
+                if mend:
+                    key = f"undo:{note.code}-{place}"
+                    st.button("Undo", key=key, type="tertiary", on_click=_then_redraw, args=(mend, note))
 
 
 def warnings(notes: Iterable[Note], mend: Mend | None = None) -> None:
@@ -59,9 +83,9 @@ def warnings(notes: Iterable[Note], mend: Mend | None = None) -> None:
 
 
 def drawn_beside(study: Study) -> str | None:
-    """The method whose curve stands beside the verdict. Warnings take its place."""
-    has_warnings = any(note.level == "warning" for note in study.notes)
-    return study.verdict.method if study.verdict.rows and not has_warnings else None
+    """The method whose curve stands beside the verdict. Warnings, or what was done, take its place."""
+    is_taken = any(note.level == "warning" or note.undo for note in study.notes)
+    return study.verdict.method if study.verdict.rows and not (is_taken or study.rests_on_plateau) else None
 
 
 def criteria(study: Study) -> list[str]:
@@ -81,8 +105,18 @@ def send_trials_to_effect(table: Table) -> None:
         st.stop()
 
 
-def lead(live: Live, mend: Mend | None = None, *, adjustable: bool = False, aside: str = "") -> None:
-    """The card, and beside it the warnings, or else the verdict's own curve."""
+def lead(
+    live: Live,
+    mend: Mend | None = None,
+    *,
+    adjustable: bool = False,
+    aside: str = "",
+    left_out: list[Note] | None = None,
+) -> None:
+    """The card, and beside it the warnings and what was done, or else the verdict's own curve.
+
+    ``left_out`` takes the place of the study's notes on columns, which it lacks once features are named.
+    """
 
     def draw(study: Study) -> None:
         left, right = st.columns(2, gap="medium")
@@ -95,9 +129,11 @@ def lead(live: Live, mend: Mend | None = None, *, adjustable: bool = False, asid
                             thresholds.control(live, name, in_popover=True)
                 aims.offer(lambda: live.study)
         with right, st.container(gap="xsmall"):
-            left_out = [note.message for note in study.notes if note.code == "aliased-column"]
-            text.quiet(" ".join([sentences.data_words(study), *left_out]))
+            aliased = [note.message for note in study.notes if note.code == "aliased-column"]
+            text.quiet(" ".join([sentences.data_words(study), *aliased]))
             warnings(study.notes, mend)
+            others = [note for note in study.notes if left_out is None or "features" not in (note.undo or {})]
+            what_was_done([*(left_out or ()), *others], mend)
             if method := drawn_beside(study):
                 answers.curve(study[method], "verdict", answers.SHORT)
 

@@ -16,7 +16,6 @@ from sss_core.methods.table import OPTIONS
 from sss_core.output import sentences
 from sss_core.output.charts import studies
 from sss_core.studies.budgets import COST, MORE
-from sss_core.studies.results import Result
 from sss_core.studies.study import Study
 
 _WITH_NO_PILOT = 1000
@@ -81,7 +80,7 @@ def choose_plan(scenario: Scenario) -> Plan:
         goal = widgets.number(
             choices.goal(name, logged=scenario.logs_target),
             f"Goal: {metric.title} of at {'least' if metric.rising else 'most'}",
-            placeholder="near its best",
+            placeholder="optional",
         )
         with st.popover("Options", type="tertiary"):
             options["accuracy.assurance"] = widgets.option_input(
@@ -98,13 +97,14 @@ def offer_riley(plan: Plan, study: Study) -> None:
         widgets.tick(_CLINICAL, "A clinical model: meet Riley's minimum too")
 
 
-def other_models(scenario: Scenario, plan: Plan, own: Result) -> None:
+def other_models(scenario: Scenario, plan: Plan, learning: Study) -> None:
+    own, in_use = learning["accuracy"], learning.settings["model"]
     st.header("Would another model do better?", anchor=False)
-    title = MODEL_TITLES[scenario.given["model"]]
+    title = MODEL_TITLES[in_use]
     others = widgets.several(
         Choice("overlay"),
         "Models to overlay",
-        [model for model in MODEL_TITLES if model != scenario.given["model"]],
+        [model for model in MODEL_TITLES if model != in_use],
         title=MODEL_TITLES.__getitem__,
         help="Each with its default settings.",
     )

@@ -9,6 +9,7 @@ from typing import Any
 import streamlit as st
 
 from pages.ui import choices, consent, jobs, text, widgets
+from pages.ui import target as targets
 from pages.ui.address import Choice
 from pages.ui.roles import choose_roles, choose_terms
 from pages.ui.source import Source, choose_source, current_table
@@ -16,18 +17,19 @@ from pages.ui.waiting import Sketchpad
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
 from sss_core.design.roles import ROLES
-from sss_core.design.selection import default_features
+from sss_core.design.selection import default_features, left_out_notes
 from sss_core.design.target import choose_family
 from sss_core.errors import listing
 from sss_core.methods.table import METHODS
 from sss_core.models.losses import LOSSES, losses_for
 from sss_core.models.table import KINDS
-from sss_core.notes import count
+from sss_core.notes import Note, count
 from sss_core.reading.columns import Column, describe
 from sss_core.reading.table import Table
 from sss_core.resampling.memory import Memory
-from sss_core.studies.keywords import DEFAULT_METHODS, GROUPS
-from sss_core.studies.preparation import prepare
+from sss_core.studies.checks.questions import DENIALS
+from sss_core.studies.keywords import AUTO, DEFAULT_METHODS, GROUPS
+from sss_core.studies.preparation import as_decided, prepare
 from sss_core.studies.running import expected_seconds, run_study
 from sss_core.studies.settings import SETTINGS, Settings
 from sss_core.studies.study import Study
@@ -36,7 +38,7 @@ MODEL_TITLES = {name: kind.title for name, kind in KINDS.items()}
 SCHEDULER = os.environ.get("SSS_SCHEDULER") or None
 
 _FAMILY_TITLES = {"auto": "Automatic"} | {name: f"{one.target} ({name})" for name, one in FAMILIES.items()}
-_MODEL = Choice("model")
+_MODELS = {AUTO: "Automatic"} | MODEL_TITLES
 _ASK_FIRST_SECONDS = 3
 _START_SECONDS = 3
 """Of the workers that an estimator needs."""
@@ -65,6 +67,19 @@ class Scenario:
     @property
     def logs_target(self) -> bool:
         return self.given["target"] in self.given.get("logarithms", ())
+
+    @property
+    def left_out(self) -> list[Note]:
+        """The notes on the columns that are no features by default, and that the visitor has not added."""
+        taken = (self.given["target"], *self.roles.values())
+        columns = [] if self.table.assumed else [one for one in self.columns if one.name not in taken]
+        return left_out_notes(columns, self.table.ignored, self.features)
+
+    @property
+    def is_glm(self) -> bool:
+        """Once the data have decided an automatic model."""
+        settings = self.settings()
+        return (as_decided(settings, self.design()) if settings.model == AUTO else settings).is_glm
 
     def settings(self, options: Mapping[str, Any] | None = None, **changes: Any) -> Settings:
         given = self.given | changes
@@ -146,6 +161,10 @@ def _advanced(kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
     }
 
 
+def _dismissed() -> dict[str, Any]:
+    return {"dismiss": widgets.held(choices.DISMISS, list(DENIALS), ())}
+
+
 def _assumed(source: Source, table: Table, elsewhere: Collection[str]) -> Scenario:
     """Its target, features and roles are what they were built to be."""
     given: dict[str, Any] = dict.fromkeys(ROLES) | {
@@ -153,6 +172,7 @@ def _assumed(source: Source, table: Table, elsewhere: Collection[str]) -> Scenar
         "model": "glm",
         "options": {},
         "reference": {},
+        **_dismissed(),
     }
     with st.sidebar.expander("Advanced"):
         given |= _advanced("glm", {"missing", "pool_rare", "dispersion", *elsewhere})
@@ -177,12 +197,14 @@ def _choose_features(offered: list[str], usual: list[str]) -> list[str]:
 
 
 def _choose_model() -> dict[str, Any]:
-    hint = "The GLM is fast and suits every method. The others are slower, and their forecasts rougher."
-    model = widgets.select(_MODEL, "Model", MODEL_TITLES, "glm", title=MODEL_TITLES.__getitem__, help=hint)
+    hint = (
+        "Automatic takes the GLM, or ridge where there are too many columns for it. The GLM is fast and "
+        "suits every method. The others are slower, and their forecasts rougher."
+    )
+    model = widgets.select(choices.MODEL, "Model", _MODELS, AUTO, title=_MODELS.__getitem__, help=hint)
+    own = Settings(model=model).kind.options
     with st.container():  # Always there, so that "Advanced" keeps its place and stays open.
-        values = {
-            one.name: widgets.option_input(one, Choice(one.name, (_MODEL,))) for one in KINDS[model].options
-        }
+        values = {one.name: widgets.option_input(one, Choice(one.name, (choices.MODEL,))) for one in own}
     return {"model": model, "options": {name: value for name, value in values.items() if value is not None}}
 
 
@@ -193,20 +215,16 @@ def choose_scenario(source: Source | None = None, elsewhere: Collection[str] = (
     columns, names = _columns(source, table), list(table.frame.columns)
     if table.assumed:
         return _assumed(source, table, elsewhere)
-    usable = [
-        column.name for column in columns if not column.unfit and column.name not in table.roles.values()
-    ] or names
+    target = targets.choose(table, columns)
     with st.sidebar:
-        target = widgets.select(
-            choices.TARGET, "Target: the column to predict", names, table.target or usable[-1]
-        )
-        given: dict[str, Any] = {"target": target, **choose_roles(table, columns, target)}
+        given: dict[str, Any] = {"target": target, **choose_roles(table, columns, target), **_dismissed()}
         roles = {role: given[role] for role in ROLES if given[role]}
         if "weights" in roles:
             columns = _columns(source, table, roles["weights"])
         offered = [name for name in names if name not in (target, *roles.values())]
         usual = [name for name in default_features(columns, target, table.ignored) if name in offered]
         features = _choose_features(offered, usual)
+        targets.remember(columns, usual, features)
         if set(features) <= set(usual) and features:
             given["drop"] = [name for name in usual if name not in features]
         else:
@@ -224,7 +242,7 @@ def choose_scenario(source: Source | None = None, elsewhere: Collection[str] = (
             given["loss"] = widgets.option_input(
                 SETTINGS["loss"], Choice("loss", choices.MODELLED), titles=titles
             )
-            given |= _advanced("glm" if KINDS[given["model"]].is_glm else "estimator", elsewhere)
+            given |= _advanced("glm" if Settings(model=given["model"]).is_glm else "estimator", elsewhere)
     return Scenario(source, table, columns, family, features, given)
 
 

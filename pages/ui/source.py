@@ -71,6 +71,7 @@ def _keep_upload() -> None:
     st.session_state["upload"] = (file.name, file.getvalue(), digest) if file else None
     if choices.FILE.value and not _set_aside():
         st.session_state["for-last-file"] = address.query()
+    address.anchor_link(choices.FILE)
     choices.FILE.set(digest[: choices.MARK_LENGTH] or None)
     address.count_edit()
     st.session_state["uploaded-at"] = address.edits()
@@ -95,19 +96,24 @@ def _offer_last_choices() -> None:
             st.button("Apply them to this file", on_click=address.follow, args=(link,), type="primary")
 
 
-def _upload() -> Source | None:
+def _drop_zone(label: str) -> None:
     st.file_uploader(
-        "A table, one row an observation",
+        label,
         key="uploader",
         on_change=_keep_upload,
         help="CSV or other separated text, Excel, ODS, SPSS, Stata, SAS, Parquet, Feather, JSON lines or "
         "ARFF, zipped or not. It stays in memory, and no other visitor can see it.",
     )
+
+
+def _upload() -> Source | None:
+    """Until there is a file, the drop zone is in the main area, where a phone shows it too."""
     mark = choices.FILE.offer(None, widgets.read_text)
     name, content, digest = st.session_state.get("upload") or ("", b"", "")
     if not digest or mark not in (None, digest[: choices.MARK_LENGTH]):
         return None
     choices.FILE.set(digest[: choices.MARK_LENGTH])
+    _drop_zone("Your file. Drop another here to replace it")
     if not st.session_state["uploader"]:
         text.quiet(f"Using {name}")
     return Source(
@@ -182,8 +188,11 @@ def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
     if source is None:
         if kind == UPLOAD and choices.FILE.value:
             text.callout(_GONE)
-        step = "Upload a file" if kind == UPLOAD else "Pick a data set"
-        text.plain(f"{step} in the sidebar (» at the top left on a phone).")
+        if kind == UPLOAD:
+            with st.container(key="drop-zone"):
+                _drop_zone("Drop your table here: one row for each observation, one column for each variable")
+        else:
+            text.plain("Pick a data set in the sidebar (» at the top left on a phone).")
         _offer_examples()
         st.stop()
     with st.container():  # Always there, so that what follows keeps its place.

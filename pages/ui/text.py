@@ -13,6 +13,7 @@ import streamlit as st
 
 from sss_core.methods.table import OPTIONS
 from sss_core.notes import Note
+from sss_core.studies.checks.questions import is_question
 from sss_core.studies.settings import SETTINGS
 
 _OPTION_NAMES = re.compile(rf"(?<![\w'.-])({'|'.join(map(re.escape, OPTIONS))})(?![\w'])")
@@ -57,11 +58,18 @@ def callout(message: str, level: str = "info") -> None:
     _show(level, message, lead, "alert" if level == "error" else "note")
 
 
+def note(one: Note) -> None:
+    if is_question(one):
+        _show("warning", labelled(one.message), "<b>Question.</b> ")
+    else:
+        callout(labelled(one.message), one.level)
+
+
 def notes(found: Iterable[Note], level: str | None = None) -> None:
     """Warnings first."""
-    for note in sorted(found, key=lambda note: note.level != "warning"):
-        if level in (None, note.level):
-            callout(labelled(note.message), note.level)
+    for one in sorted(found, key=lambda one: one.level != "warning"):
+        if level in (None, one.level):
+            note(one)
 
 
 def table(frame: pd.DataFrame) -> None:

@@ -14,12 +14,12 @@ _LARGEST_WHOLE = 2**53 - 1
 """That a browser's number box holds."""
 
 
-def _bound(choice: Choice, value: Any) -> dict[str, Any]:
+def _bound(choice: Choice, value: Any, store: Callable[[Any], None] | None = None) -> dict[str, Any]:
     key = choice.key
 
     def remember() -> None:
         if choice.key == key:  # Or else a choice above it changed in the same run.
-            choice.set(st.session_state[key])
+            (store or choice.set)(st.session_state[key])
         address.count_edit()
 
     st.session_state[key] = value
@@ -64,9 +64,13 @@ def select(
     title: Callable[[Any], str] = str,
     optional: bool = False,
     widget: Callable[..., Any] = st.selectbox,
+    store: Callable[[Any], None] | None = None,
     **look: Any,
 ) -> Any:
-    """One of the options. With no default, or if ``optional``, it may be none."""
+    """One of the options. With no default, or if ``optional``, it may be none.
+
+    ``store`` sets the choice, where a change must do more than that.
+    """
     offered, optional = list(options), optional or default is None
     allowed = [*offered, None] if optional else offered
     value = choice.offer(default, among(allowed, title))
@@ -74,7 +78,7 @@ def select(
         choice.forget()
         value = default
     look |= {"index": None} if optional else {}
-    return widget(label, offered, format_func=title, **_bound(choice, value), **look)
+    return widget(label, offered, format_func=title, **_bound(choice, value, store), **look)
 
 
 def select_or_type(choice: Choice, label: str, titles: Mapping[Any, str], **look: Any) -> Any:

@@ -198,6 +198,11 @@ class Visitor:
         return self.settle()
 
     def upload(self, file):
+        """``drop``, and then take the suggestion where the page asks for the target."""
+        is_asked = self.drop(file).main.get_by_role("button", name="Use the suggestion").count()
+        return self.click("Use the suggestion") if is_asked else self
+
+    def drop(self, file):
         if not re.search("Reopen|source=file", self.address):
             self.click("My own file")
         with self.page.expect_response(re.compile("upload_file")):

@@ -126,6 +126,12 @@ class Session:
         return self.run()
 
     def upload(self, content, name="pilot.csv"):
+        """``drop``, and then take the suggestion where the page asks for the target."""
+        self.drop(content, name)
+        is_asked = any(button.label == "Use the suggestion" for button in self.app.button)
+        return self.click("Use the suggestion") if is_asked else self
+
+    def drop(self, content, name="pilot.csv"):
         """A path, bytes, or a data frame as CSV. It takes the place of any earlier file."""
         if isinstance(content, Path):
             content, name = content.read_bytes(), content.name

@@ -43,9 +43,9 @@ def test_choices_wait_for_their_own_file(session):
     session.open(f"Data?{QUICK}").upload(survey(), "pilot.txt").type("Header row", 3).expect("299 rows")
     assert "pilot" not in session.query
     again = Session().open(f"Data?{session.query}").expect("Your file is gone")
-    again.upload(pilot("gaussian")).expect("300 rows", "set aside: 'header'")
+    again.drop(pilot("gaussian")).expect("300 rows", "set aside: 'header'")
     assert "set aside" not in again.upload(survey(), "renamed.txt").expect("299 rows").text
-    again.upload(survey() + b"\n", "edited.txt").expect("300 rows").click("Apply them to this file")
+    again.drop(survey() + b"\n", "edited.txt").expect("300 rows").click("Apply them to this file")
     assert "set aside" not in again.expect("299 rows").text
 
 

@@ -16,7 +16,7 @@ def test_the_readers_decisions_can_be_overridden(session):
     with session.together():
         session.widgets("text_input", "Values that mean missing")[0].set_value("-99")
         session.widgets("text_input", "Rows to skip")[0].set_value("34")
-    session.expect("32 rows", "Dropped 2 rows")
+    session.expect("32 rows", "Filled 2 missing cells")
     assert not any("-99" in text or "summary" in text for text in session.messages("warning"))
     session.widgets("text_input", "Rows to skip")[0].set_value("last")
     assert "must be a whole number" in session.run().messages("error")[0]

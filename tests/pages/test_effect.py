@@ -33,7 +33,7 @@ def test_a_fixed_number_of_rows_gives_the_detectable_effect(session):
 
 def test_a_fix_is_applied_and_asked_again(session):
     session.open("Effect").upload(designs.cluster_trial(30, 11, icc=0.5)).type("Smallest difference", 0.5)
-    session.click("Calculate").expect("not independent").click("Use it as the cluster")
+    session.click("Calculate").expect("belong together?").click("Use it as the cluster")
     assert "patients in each group" in session.answer()
 
 
