@@ -19,7 +19,7 @@ from benchmarks.common import data_folder, finish, print_table
 from sss_core.arrays import Floats
 from sss_core.errors import DataError
 from sss_core.sources.lookup import as_table
-from sss_core.studies.checks.traps import TRAPS
+from sss_core.studies.checks.questions import is_question
 from sss_core.studies.preparation import completed, prepare
 from sss_core.studies.running import data_notes
 from sss_core.studies.settings import Settings
@@ -52,8 +52,9 @@ OWN_TRAPS = {
 
 def traps(frame: pd.DataFrame, target: str) -> list[sss.Note]:
     table = as_table(frame)
-    settings, codes = completed(table, Settings.checked(target=target)), {trap.code for trap in TRAPS}
-    return [note for note in data_notes(prepare(table, settings), settings, table) if note.code in codes]
+    settings = completed(table, Settings.checked(target=target))
+    notes = data_notes(prepare(table, settings), settings, table)
+    return [note for note in notes if is_question(note) and note.code != "event"]
 
 
 def false_traps(populations: str) -> list[str]:

@@ -24,10 +24,7 @@ class Plateau:
     """What far more rows would add to the score now. For an estimator, the upper end of its interval."""
     rows: int
     """From this size on, what is left to gain is negligible."""
-
-    @property
-    def is_reached(self) -> bool:
-        return self.left < self.negligible
+    is_reached: bool
 
     def holds_at(self, times: float) -> bool:
         """Whether the gain would still be small at so many ``times`` its estimate. No score passes 1."""
@@ -40,7 +37,8 @@ def plateau_of(
 ) -> Plateau | None:
     """None where the scores do not show one. ``rows`` are those in hand.
 
-    The plateau starts no earlier than the size at which it was ``measured`` to.
+    The plateau starts no earlier than the size at which it was ``measured`` to. If no part of the pilot was
+    measured to reach it, the curve alone is believed only where it leaves half the negligible gain or less.
     """
     if negligible is None or scores is None or not scores.signal or not rows:
         return None
@@ -60,5 +58,6 @@ def plateau_of(
             return None
         ends = [last + 1, last]
         size = math.ceil(np.exp(np.interp(negligible, short[ends], np.log(scores.size)[ends])))
-    size = min(max(size, measured or 0), rows) if left < negligible else max(size, rows + 1)
-    return Plateau(scores, negligible, left, size)
+    is_reached = left < (negligible / 2 if (measured or 0) >= rows else negligible)
+    size = min(max(size, measured or 0), rows) if is_reached else max(size, rows + 1)
+    return Plateau(scores, negligible, left, size, is_reached)

@@ -62,8 +62,8 @@ def _by_stratum(glm: GLM) -> float:
     first = np.unique(design.table_rows, return_index=True)[1]
     weights = np.ones(len(design.y)) if design.copies is None else design.copies
     residuals = (glm.response - glm.mean(glm.intercept_alone)[0]) * weights
-    response = np.column_stack([np.bincount(design.table_rows, one) for one in residuals])
-    response = response / np.bincount(design.table_rows, weights)[:, None]
+    sums = np.column_stack([np.bincount(design.table_rows, one) for one in residuals])
+    response = sums / np.bincount(design.table_rows, weights)[:, None]
     x, clusters = design.x[first, design.slopes], units.of_row[first]
     if not _predicts_new_clusters(x, response, clusters):
         return 1.0

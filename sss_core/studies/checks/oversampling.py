@@ -105,7 +105,8 @@ def oversampled_rows(evidence: Evidence) -> Found:
     for place, level in enumerate(design.classes):
         own, rest = x[design.y == place], x[design.y != place]
         for how, share_in in signs.items():
-            if min(len(own), len(rest)) > _FEWEST_MADE and (made := _made_rows(share_in, own, rest)):
+            made = _made_rows(share_in, own, rest) if min(len(own), len(rest)) > _FEWEST_MADE else 0
+            if made and len(own) - made < len(rest):  # Nobody fills up a class that is the commonest already.
                 counts = {"made": made, "rows": len(own), "real": len(own) - made}
                 yield {"target": design.target, "level": level, "how": how, **counts}
                 return
