@@ -73,6 +73,12 @@ def data():
     return DATA
 
 
+@pytest.fixture(scope="session")
+def tables(data):
+    need((folder := data.parent / "tables").is_dir(), "the real tables beside the data")
+    return folder
+
+
 @pytest.fixture
 def uci(data, monkeypatch):
     with StandIn(data / "uci") as service:

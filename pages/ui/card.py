@@ -6,6 +6,7 @@ from html import escape
 import streamlit as st
 
 from sss_core.output import sentences
+from sss_core.studies import amounts
 from sss_core.studies.budgets import Budget, money
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts.wording import gain_words, score, span
@@ -61,9 +62,14 @@ def _bars(study: Study) -> str:
     needed = _span("sss-bar needed", 0, need / most)
     if interval:
         needed += _span("sss-whisker", low / most, (high or most) / most)
+    unit, tally = "rows", study[study.verdict.method].tally
+    in_hand = _span("sss-bar", 0, have / most)
+    if tally and tally.rows_per_cluster:
+        have, need, low = (tally.counts(size)["clusters"] for size in (have, need, low))
+        unit, high = amounts.cluster_noun(tally), high and tally.counts(high)["clusters"]
     rows = [
-        ("In hand", _span("sss-bar", 0, have / most), have, "rows"),
-        ("Needed", needed, need, f"({span(interval)})" if interval else "rows"),
+        ("In hand", in_hand, have, unit),
+        ("Needed", needed, need, f"({span((low, high))})" if interval else unit),
     ]
     line = '<span>{}</span><div class="sss-track">{}</div><span><b>{:,}</b> {}</span>'
     return f'<div class="sss-bars">{"".join(line.format(*row) for row in rows)}</div>'

@@ -148,7 +148,7 @@ def build_design(
     if chosen.has_intercept:
         x = np.column_stack([x, np.ones(len(x))])
     if for_glm:
-        x, terms = _drop_aliased(x, terms, notes)
+        x, terms = _drop_aliased(x, terms, notes, selection.needs_glm)
     notes += [*outcome.notes, *_role_notes(selection, rows or len(y))]
     centre, scale = centre_and_scale(y) if chosen.has_scale else (0.0, 1.0)
     design = Design(
@@ -231,15 +231,19 @@ def _canonical_order(selection: Selection, y: Floats) -> Integers:
     return np.lexsort([*ties, *ranks, outcome, *follow_up])
 
 
-def _remedy_for_few_rows(rows: int, terms: int) -> str:
+def _remedy_for_few_rows(rows: int, terms: int, needs_glm: bool) -> str:
     """A penalised model is offered only where there are rows enough to hold some out for it."""
     fewer = f"Choose fewer features, so that they make at most {count(rows - 4, 'column')}"
+    if needs_glm:
+        return f"{fewer}, or collect at least {terms + 4} rows."
     if rows >= FEWEST_FOR_ESTIMATORS:
         return f"It needs at least {terms + 4} rows. {fewer}, or use the ridge or lasso model."
     return f"{fewer}, or collect at least {min(terms + 4, FEWEST_FOR_ESTIMATORS)} rows."
 
 
-def _drop_aliased(x: Floats, terms: tuple[Term, ...], notes: list[Note]) -> tuple[Floats, tuple[Term, ...]]:
+def _drop_aliased(
+    x: Floats, terms: tuple[Term, ...], notes: list[Note], needs_glm: bool
+) -> tuple[Floats, tuple[Term, ...]]:
     # An interaction that was asked for goes before a column that merely holds the same product.
     asked = {name for term in terms if len(term.made_of) > 1 for name in (term.feature, *term.made_of)}
     order = np.argsort([term.feature not in asked for term in terms], kind="stable")
@@ -248,7 +252,7 @@ def _drop_aliased(x: Floats, terms: tuple[Term, ...], notes: list[Note]) -> tupl
     if len(x) < independent[order].sum() + 4:
         raise TooFewRows(
             f"{count(len(x), 'usable row')} are too few for {len(terms) + 1} columns: the model would fit "
-            f"them almost exactly. {_remedy_for_few_rows(len(x), len(terms))}"
+            f"them almost exactly. {_remedy_for_few_rows(len(x), len(terms), needs_glm)}"
         )
     if independent.all():
         return x, terms

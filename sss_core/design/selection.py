@@ -42,6 +42,11 @@ class Selection:
     pool_rare: int = 0
     """These two say what was done, where it was left to ``select``."""
 
+    @property
+    def needs_glm(self) -> bool:
+        """Whether a role, such as a follow-up time, is one that no other model allows for."""
+        return any(ROLES[role].family for role in self.roles)
+
 
 def default_features(columns: Sequence[Column], target: str, ignored: Sequence[str] = ()) -> list[str]:
     return [one.name for one in columns if not one.unfit and one.name != target and one.name not in ignored]

@@ -141,7 +141,11 @@ def _products(factors: Sequence[Parts]) -> Parts:
 
 
 def _check_width(
-    features: pd.DataFrame, extra: int, interactions: list[tuple[str, ...]], outputs: int | None
+    features: pd.DataFrame,
+    extra: int,
+    interactions: list[tuple[str, ...]],
+    outputs: int | None,
+    needs_glm: bool,
 ) -> None:
     widths = {name: features[name].nunique() - 1 for name in features.select_dtypes("category")}
     products = sum(math.prod(widths.get(name, 1) for name in factors) for factors in interactions)
@@ -152,7 +156,8 @@ def _check_width(
     widest = sorted(widths, key=widths.__getitem__, reverse=True)[:3]
     blame = f" The most levels are in {listing(widest)}." if widest else ""
     if outputs:
-        other = ", or use the ridge or lasso model, which take thousands" if columns <= room else ""
+        other = ", or use the ridge or lasso model, which take thousands"
+        other = other if columns <= room and not needs_glm else ""
         raise TooManyParameters(
             f"The model would have {columns * outputs:,} parameters, and the limit is {limits.PARAMETERS}."
             f"{blame} Choose fewer features, or pool rare levels{other}."
@@ -176,7 +181,7 @@ def encode_features(
             features[name] = _as_category(features[name], notes)
     splines = list(dict.fromkeys(find_feature("splines", name, features) for name in coding.splines))
     interactions = _interactions(coding.interactions, list(features))
-    _check_width(features, 1 + (len(_KNOTS) - 2) * len(splines), interactions, outputs)
+    _check_width(features, 1 + (len(_KNOTS) - 2) * len(splines), interactions, outputs, selection.needs_glm)
     parts = {name: _parts(features[name], reference.get(name)) for name in features}
     groups: list[tuple[str, Parts, tuple[str, ...]]] = []
     for name in features:

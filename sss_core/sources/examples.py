@@ -78,7 +78,8 @@ EXAMPLES = {
         "Doctor visits: predict a count",
         "mdvis",
         lambda: _from_statsmodels("randhie"),
-        "Visits to a doctor in a year, from insurance terms and health, in 20,190 records.",
+        "Visits to a doctor in a year, from insurance terms and health, in 20,190 records. Each person has "
+        "several years' records and no identifier, so the verdict rightly asks about that.",
         "The RAND Health Insurance Experiment; through statsmodels.",
         family="poisson",
     ),

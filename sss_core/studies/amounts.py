@@ -56,14 +56,18 @@ _MOST_GROUPS = 5
 CLUSTER_NOUNS = frozenset(_PLURALS)
 
 
-def clusters(tally: Tally, number: int, *, more: bool = False) -> str:
+def cluster_noun(tally: Tally, *, plural: bool = True) -> str:
     """By the column's name where that says what they are, as ``patient_id`` does."""
     words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", tally.cluster or "")]
     named = [
         word.removesuffix("id") for word in words if word not in ("id", "no", "nr", "number", "code", "name")
     ]
     noun = named[-1] if named and named[-1] in _PLURALS else "cluster"
-    return f"{number:,} {'more ' if more else ''}{noun if number == 1 else _PLURALS.get(noun, 'clusters')}"
+    return _PLURALS.get(noun, "clusters") if plural else noun
+
+
+def clusters(tally: Tally, number: int, *, more: bool = False) -> str:
+    return f"{number:,} {'more ' if more else ''}{cluster_noun(tally, plural=number != 1)}"
 
 
 def other_units(tally: Tally | None, rows: int) -> list[str]:

@@ -7,7 +7,6 @@ from sss_core.design.selection import Selection
 from sss_core.methods.table import METHODS
 from sss_core.notes import Note
 from sss_core.studies.keywords import AUTO
-from sss_core.studies.passes import EstimatorPass
 from sss_core.studies.settings import Settings
 
 PENALISED = "ridge"
@@ -20,7 +19,7 @@ def can_be_penalised(selection: Selection, settings: Settings) -> bool:
         settings.model == AUTO
         and settings.predicts
         and any(METHODS[name].plan_estimator for name in settings.methods)
-        and selection.roles.keys() <= EstimatorPass.roles
+        and not selection.needs_glm
         and len(selection.target) >= FEWEST_FOR_ESTIMATORS
     )
 

@@ -10,7 +10,7 @@ from sss_core.arrays import Floats, Integers
 from sss_core.errors import DataError
 from sss_core.reading.columns import days, is_date
 from sss_core.reading.table import words
-from sss_core.studies.checks import file_order
+from sss_core.studies.checks import dependence, file_order
 from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, left_after
 from sss_core.studies.checks.file_order import CLEAR_AUTOCORRELATION, CLEAR_Z
 from sss_core.studies.checks.spec import Found
@@ -119,6 +119,12 @@ def _dated_series(evidence: Evidence) -> Found:
                 yield _finding("Are the rows a time series?", f"'{name}'", correlation)
 
 
+def _are_clusters_denied(evidence: Evidence) -> bool:
+    """Whether the user has said no to clusters, which would make neighbouring rows agree just as well."""
+    finders = {"clustered-rows": dependence.clustered_rows, "hidden-clusters": dependence.hidden_clusters}
+    return any(next(finders[code](evidence), None) for code in finders.keys() & evidence.settings.dismiss)
+
+
 def serial_rows(evidence: Evidence) -> Found:
     if "cluster" in evidence.design.roles:
         return
@@ -128,7 +134,8 @@ def serial_rows(evidence: Evidence) -> Found:
         correlation, z, is_clear = file_order.neighbours(evidence, residuals)
         if correlation > LEAST_AUTOCORRELATION and z > _LEAST_Z:
             question = "Are the rows a time series, or do neighbouring rows belong together?"
-            yield _finding(question, _THE_FILE, correlation) | {"is_weak": not is_clear}
+            is_weak = not is_clear or _are_clusters_denied(evidence)
+            yield _finding(question, _THE_FILE, correlation) | {"is_weak": is_weak}
 
 
 def series_in_clusters(evidence: Evidence) -> Found:

@@ -105,9 +105,15 @@ def test_a_real_table_raises_its_own_trap_alone(data, name):
 def test_real_tables_of_independent_rows_raise_none(data):
     for file in sorted(data.glob("populations/tuning/*")):
         assert traps(pd.read_csv(file, nrows=1000), "y") == [], file.name
-    for name in ("diabetes", "anes96", "randhie"):
+    for name in ("diabetes", "anes96", "breast-cancer", "wine"):
         table = sss.load_table(f"example:{name}")
         assert traps(table.frame, table.target) == [], name
+
+
+def test_the_insurance_experiments_person_years_are_found_with_no_identifier():
+    """Its 20,190 records are those of about 5,900 people, who were followed for three or five years."""
+    table = sss.load_table("example:randhie")
+    assert [note.code for note in traps(table.frame, table.target)] == ["hidden-clusters"]
 
 
 def test_follow_up_gives_the_heart_failure_goal_away(data):

@@ -1,0 +1,93 @@
+"""Rows that depend on each other are asked about, and independent rows are not, however they are sorted."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal
+
+import sss_core as sss
+from benchmarks.verdicts import traps
+from tests.support import message, pilot
+
+
+def asked(frame):
+    return [note.code for note in traps(frame.reset_index(drop=True), "y")]
+
+
+def autoregressive(source, rows, correlation=0.7):
+    return signal.lfilter([1], [1, -correlation], source.normal(size=rows))
+
+
+def survey(seed, rows=500):
+    """Independent people, whose outcome bends with age and differs by region in ways that no line fits."""
+    source = np.random.default_rng(seed)
+    age, region = source.integers(18, 80, rows), source.choice(list("abcdef"), rows)
+    frame = pd.DataFrame({"age": age, "region": region, "income": source.lognormal(3, 0.5, rows).round(1)})
+    y = -((age - 50) ** 2) / 250 + np.log(frame["income"]) + (region == "a") * age / 30
+    return frame.assign(y=(y + source.normal(size=rows)).round(2))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "keys", [[], ["y"], ["age"], ["income"], ["region", "age"], ["region", "y"]], ids=str
+)
+def test_a_file_that_is_merely_sorted_raises_nothing(keys, seed):
+    assert asked(survey(seed).sort_values(keys)) == []
+
+
+def test_classes_in_blocks_raise_nothing():
+    assert asked(pilot("multinomial", 450).sort_values("y")) == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_series_with_no_dates(seed):
+    frame = pilot("gaussian", 400, seed=seed)
+    frame["y"] += 6 * autoregressive(np.random.default_rng(seed + 10), 400)
+    assert asked(frame) == ["serial-rows"]
+    assert asked(frame.sample(frac=1, random_state=0)) == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_panel_with_no_identifier(seed):
+    source, person = np.random.default_rng(seed), np.repeat(np.arange(120), 5)
+    schooling, hours = source.integers(8, 20, 120)[person], source.normal(size=600)
+    y = schooling / 5 + hours + source.normal(size=120)[person] + source.normal(size=600) / 2
+    (note,) = traps(pd.DataFrame({"schooling": schooling, "hours": hours, "y": y}), "y")
+    assert (note.code, "runs of about 5 rows" in note.message) == ("hidden-clusters", True)
+
+
+def test_series_within_named_clusters_are_warned_of_with_their_autocorrelation():
+    source, shop = np.random.default_rng(0), np.repeat(np.arange(8), 200)
+    x, errors = source.normal(size=1600), np.concatenate([autoregressive(source, 200) for _ in range(8)])
+    day = np.tile(pd.date_range("2020-01-01", periods=200).astype(str), 8)
+    frame = pd.DataFrame(
+        {"shop": shop, "day": day, "x": x, "y": x + 3 * source.normal(size=8)[shop] + errors}
+    )
+    study = sss.analyze(frame, target="y", cluster="shop", resamples=20, methods="skill")
+    words = message(study, "series-in-clusters")
+    assert float(words.partition("autocorrelation ")[2][:4]) == pytest.approx(0.7, abs=0.05)
+
+
+def oversampled(seed, how, digits=3):
+    """Thirty real cases among 400 rows, filled up to the size of the other class, and shuffled."""
+    source = np.random.default_rng(seed)
+    x = source.normal(size=(400, 5))
+    x[:30] += 0.5
+    first = source.integers(30, size=340)
+    nearest = np.argsort(((x[:30, None] - x[:30]) ** 2).sum(axis=2))[:, 1:6]
+    along = source.random((340, 1)) if how == "between" else 0
+    made = x[first] + along * (x[nearest[first, source.integers(5, size=340)]] - x[first])
+    frame = pd.DataFrame(np.vstack([x, made]).round(digits)).add_prefix("x")
+    return frame.assign(y=np.repeat([1, 0, 1], [30, 370, 340])).sample(frac=1, random_state=seed)
+
+
+@pytest.mark.parametrize(("how", "digits"), [("between", 2), ("between", 12), ("copies", 2)])
+def test_oversampled_rows_are_counted(how, digits):
+    (note,) = traps(oversampled(digits, how, digits).reset_index(drop=True), "y")
+    assert (note.code, how in note.message) == ("oversampled-rows", True)
+    assert int(note.message.partition("About ")[2].split()[0]) == pytest.approx(340, rel=0.08)
+
+
+def test_rows_on_a_coarse_lattice_are_not_taken_for_oversampled():
+    frame = pilot("binomial", 2000, features=2)
+    assert asked((frame * [4, 4, 1]).round()) == []
