@@ -1,7 +1,7 @@
 """What the library decided or noticed on the way to an answer."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -45,3 +45,8 @@ def percent(share: float) -> str:
     near = min(share, 1 - share)
     digits = 2 - math.floor(math.log10(100 * near)) if 0 < near < 0.01 else 2 if near < 0.1 else 1
     return f"{round(100 * share, digits):g}%"
+
+
+def columns_words(names: Collection[str]) -> str:
+    """One or two columns by their names, and more by their number."""
+    return " and ".join(f"'{name}'" for name in names) if len(names) <= 2 else count(len(names), "column")

@@ -113,14 +113,15 @@ def lead(
     aside: str = "",
     left_out: list[Note] | None = None,
 ) -> None:
-    """The card, and beside it the warnings and what was done, or else the verdict's own curve.
+    """The card, and beside it the warnings, or else what was done, or else the verdict's own curve.
 
     ``left_out`` takes the place of the study's notes on columns, which it lacks once features are named.
     """
 
     def draw(study: Study) -> None:
         left, right = st.columns(2, gap="medium")
-        with left, st.container(gap="xxsmall"):
+        left, right = left.container(gap="xxsmall"), right.container(gap="xsmall")
+        with left:
             card.verdict(study, aside=aside)
             with st.container(horizontal=True, vertical_alignment="center"):
                 if adjustable and criteria(study):
@@ -128,14 +129,15 @@ def lead(
                         for name in criteria(study):
                             thresholds.control(live, name, in_popover=True)
                 aims.offer(lambda: live.study)
-        with right, st.container(gap="xsmall"):
+        with right:
             aliased = [note.message for note in study.notes if note.code == "aliased-column"]
             text.quiet(" ".join([sentences.data_words(study), *aliased]))
             warnings(study.notes, mend)
-            others = [note for note in study.notes if left_out is None or "features" not in (note.undo or {})]
-            what_was_done([*(left_out or ()), *others], mend)
             if method := drawn_beside(study):
                 answers.curve(study[method], "verdict", answers.SHORT)
+        others = [note for note in study.notes if left_out is None or "features" not in (note.undo or {})]
+        with left if any(note.level == "warning" for note in study.notes) else right:
+            what_was_done([*(left_out or ()), *others], mend)
 
     def shown(study: Study) -> object:
         levels = [study[name].threshold for name in (*criteria(study), study.verdict.method)]

@@ -113,7 +113,7 @@ def _upload() -> Source | None:
     if not digest or mark not in (None, digest[: choices.MARK_LENGTH]):
         return None
     choices.FILE.set(digest[: choices.MARK_LENGTH])
-    _drop_zone("Your file. Drop another here to replace it")
+    _drop_zone("Your file, or another in its place")
     if not st.session_state["uploader"]:
         text.quiet(f"Using {name}")
     return Source(

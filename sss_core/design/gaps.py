@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sss_core.errors import DataError
-from sss_core.notes import Level, Note, count
+from sss_core.notes import Level, Note, columns_words, count
 
 MOST_DROPPED = 0.05
 """Left to choose, a study fills the gaps if dropping would lose a greater share of the rows than this."""
@@ -32,18 +32,20 @@ def usable_rows(
     by_column = gaps.apply(weights[known].dot).sort_values(ascending=False, kind="stable")
     where = ", ".join(f"'{name}' ({cells:,})" for name, cells in by_column[by_column > 0].head(6).items())
     if missing == "impute":
+        columns = columns_words(by_column.index[by_column > 0])
         message = (
-            f"Filled {count(int(by_column.sum()), 'missing cell')} with the median or the most frequent "
-            f"level, which keeps {count(lost_rows, 'row')}: {where}. The answer is for data with the same "
-            "gaps."
+            f"Filled {count(int(by_column.sum()), 'missing cell')} in {columns}, which keeps "
+            f"{count(lost_rows, 'row')}. Each took the median or the most frequent level: {where}. The "
+            "answer is for data with the same gaps."
         )
         notes.append(Note("imputed", message, undo={"missing": "drop"}))
         return known, missing
     remedy = "To keep them, impute missing cells or leave those columns out."
     if incomplete.all():
         raise DataError(f"Every row has a missing cell: {where}. {remedy}")
+    part = f"{share:.0%}" if share >= 0.01 else "under 1%"
     message = (
-        f"Dropped {count(lost_rows, 'row')} ({share:.0%}) with missing cells in "
+        f"Dropped {count(lost_rows, 'row')} ({part}) with missing cells in "
         f"{where}. Sizes count complete rows. {remedy}"
     )
     level: Level = "warning" if share > MANY_DROPPED else "info"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sss_core.errors import listing
-from sss_core.notes import Note, warning
+from sss_core.notes import Note, columns_words, warning
 
 RARE_ROWS = 5
 POOLED_LEVEL = "(rare levels)"
@@ -27,7 +27,7 @@ def usual_pooling(features: pd.DataFrame, weights: pd.Series) -> int:
 
 def pooled(features: pd.DataFrame, weights: pd.Series, fewest: int, notes: list[Note]) -> pd.DataFrame:
     """The features with each column's levels of under ``fewest`` rows made one."""
-    changed, rare = [], []
+    changed, rare = {}, []
     for name in features.select_dtypes("category"):
         column = features[name].cat.remove_unused_categories()
         counts = _level_rows(column, weights)
@@ -36,13 +36,16 @@ def pooled(features: pd.DataFrame, weights: pd.Series, fewest: int, notes: list[
             pool = POOLED_LEVEL if counts[few].sum() >= fewest else counts.index[0]
             column = column.astype("str").mask(column.isin(few), pool).astype("category")
             counts = _level_rows(column, weights)
-            changed.append(f"'{name}' ({len(few)} into '{pool}')")
+            changed[name] = f"{len(few)} of '{name}' into '{pool}'"
         if len(few := counts.index[counts < RARE_ROWS]):
             rare.append(f"'{name}' ({listing(np.sort(few.astype(str)), 4)})")
         features[name] = column
     if changed:
-        more = f", and in {len(changed) - _MOST_NAMED} more" if len(changed) > _MOST_NAMED else ""
-        message = f"Pooled levels with fewer than {fewest} rows in {', '.join(changed[:_MOST_NAMED])}{more}."
+        more = f", and some in {len(changed) - _MOST_NAMED} more" if len(changed) > _MOST_NAMED else ""
+        message = (
+            f"Pooled levels with fewer than {fewest} rows in {columns_words(changed)}. That put "
+            f"{', '.join(list(changed.values())[:_MOST_NAMED])}{more}."
+        )
         notes.append(Note("pooled-levels", message, undo={"pool_rare": 0}))
     if rare:
         message = (

@@ -1,5 +1,6 @@
 """From a clean table and checked settings to a study."""
 
+from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
 
@@ -24,6 +25,7 @@ from sss_core.studies.repeats import add_pilot_intervals
 from sss_core.studies.settings import Settings
 from sss_core.studies.study import Pilot, Study
 from sss_core.studies.tally import Tally
+from sss_core.studies.verdicts.deciding import HEAVY_TAILS_FACTOR
 from sss_core.version import __version__
 
 
@@ -73,7 +75,22 @@ def run_study(
         outcome=Outcome.for_design(design, run.shared_pass.glm),
     )
     notes, used = (*reading_notes(table, design), *checks, *run.notes), context.settings.to_dict()
-    return Study(dict(pilot), used, results, notes, run.expected_loss, _versions(), appraisal)
+    return _without_needless_alarm(
+        Study(dict(pilot), used, results, notes, run.expected_loss, _versions(), appraisal)
+    )
+
+
+def _without_needless_alarm(study: Study) -> Study:
+    """Heavy tails have been seen to double the need. With twice the rows in hand, they call for no action."""
+    tails = next((note for note in study.data_notes if note.code == "heavy-tails"), None)
+    if tails is None or study.verdict.status != "enough" or study.rests_on_plateau:
+        return study
+    if HEAVY_TAILS_FACTOR * (study.verdict.rows or 0) > study.pilot.rows:
+        return study
+    calm = replace(
+        tails, message=f"{tails.message} Twice the need would still be within your rows.", level="info"
+    )
+    return replace(study, data_notes=tuple(calm if note is tails else note for note in study.data_notes))
 
 
 def reading_notes(table: Table, design: Design) -> list[Note]:

@@ -63,7 +63,7 @@ def test_a_test_of_an_effect_keeps_complete_rows_as_does_drop(settings):
 
 def test_rare_levels_are_pooled_only_where_they_would_swamp_the_model():
     many = study_of(with_towns(20))
-    assert (many.pilot.parameters, "'town' (20 into" in message(many, "pooled-levels")) == (6, True)
+    assert (many.pilot.parameters, "20 of 'town' into" in message(many, "pooled-levels")) == (6, True)
     assert study_of(with_towns(20), **undo_of(many, "pooled-levels")).pilot.parameters == 25
     assert "pooled-levels" not in codes(study_of(with_towns(2)))
     assert "pooled-levels" not in codes(study_of(with_towns(20), methods="wald"))

@@ -24,9 +24,11 @@ def questions(study):
 
 
 def test_titanic_keeps_every_row_and_has_enough(tables):
-    study = sss.analyze(tables / "popular/titanic.csv.gz", target="Survived", resamples=200)
+    study = sss.analyze(tables / "popular/titanic.csv.gz", target="Survived")
     assert (study.pilot.rows, study.verdict.status) == (891, "enough")
     assert "Ticket" not in study.pilot.features
+    assert [note.code for note in study.notes if note.level == "warning"] == []
+    assert "Twice the need" in message(study, "heavy-tails")
     assert study.verdict.text.startswith("You have 891 rows to predict 'Survived'.")
 
 

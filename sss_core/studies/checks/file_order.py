@@ -4,6 +4,9 @@ A series with no dates and a panel with no identifier both show in this way. So 
 sorted, and three things tell it apart. A file that is sorted by its target is not tested. Along a feature by
 which it is sorted, the model's lack of fit is taken out. And rows next to each other are compared with rows
 a few places apart, so that a slow drift, such as sorting by anything else leaves, cancels.
+
+A column that only grows, such as a population, makes a series look sorted. There the other features follow
+their neighbours too, beyond what the growing column explains, and so the file is tested as it stands.
 """
 
 from typing import NamedTuple
@@ -28,7 +31,7 @@ _FAR_LAGS = range(8, 13)
 _STRETCH = 30
 """Over this many rows of a sorted feature, the lack of fit is taken to be a parabola."""
 _FEWEST_IN_BLOCK = 3
-_MOST_KEYS = 4
+_MOST_KEYS, _MOST_FEATURES = 4, 30
 # A column is in order if it steps back in at most these shares of the rows, and of its own changes.
 _BACK_BY_ROWS, _BACK_BY_CHANGES = 0.02, 0.25
 
@@ -72,6 +75,26 @@ def _less_lack_of_fit(residuals: Floats, blocks: Integers, key: pd.Series | None
     return left
 
 
+def _variogram_correlation(values: Floats) -> float:
+    """Of each value with the next: one less the variogram at one row, over that a few rows away."""
+    near, *far = (np.mean((values[lag:] - values[:-lag]) ** 2) for lag in (1, *_FAR_LAGS))
+    return float(1 - near / np.mean(far)) if np.mean(far) > 1e-12 else 0.0
+
+
+def _only_looks_sorted(features: pd.DataFrame, blocks: Integers, key: pd.Series) -> bool:
+    """Whether most of the measured features that are not in order are serially correlated, given the key."""
+    free = [
+        column.fillna(column.median()).to_numpy(float)
+        for _, column in features.iloc[:, :_MOST_FEATURES].items()
+        if is_number(column) and column.nunique() >= _FEWEST_CHANGES and not _is_key(column, blocks)
+    ]
+    least = max(CLEAR_AUTOCORRELATION, CLEAR_Z * np.sqrt(_VARIANCE_FACTOR / len(blocks)))
+    serial = sum(
+        _variogram_correlation(_less_lack_of_fit(one / one.std(), blocks, key)) > least for one in free
+    )
+    return serial >= max(2, len(free) / 2)
+
+
 def unsorted_residuals(evidence: Evidence) -> Floats | None:
     """The residuals in the file's order, less what sorting explains. None if it is sorted by the target."""
     order = np.argsort(evidence.rows.index)
@@ -82,13 +105,16 @@ def unsorted_residuals(evidence: Evidence) -> Floats | None:
     fitted = blocks
     for _ in range(_MOST_KEYS):
         if _is_key(target, blocks):
+            if is_number(target) and _only_looks_sorted(rows[evidence.features], blocks, target):
+                break
             return None
         keys = {name: _split(blocks, rows[name]) for name in evidence.narrow if _is_key(rows[name], blocks)}
         if not keys:
             break
         name = min(keys, key=lambda name: (name not in evidence.features, keys[name][-1]))
         if _FEWEST_IN_BLOCK * keys[name][-1] > len(rows):
-            if name in evidence.features and is_number(rows[name]):
+            is_fitted = name in evidence.features and is_number(rows[name])
+            if is_fitted and not _only_looks_sorted(rows[evidence.features], blocks, rows[name]):
                 return _less_lack_of_fit(residuals, fitted, rows[name])
             break
         blocks = keys[name]
@@ -97,9 +123,8 @@ def unsorted_residuals(evidence: Evidence) -> Floats | None:
 
 
 def neighbours(evidence: Evidence, residuals: Floats) -> Neighbours:
-    """By the variogram of the ``unsorted_residuals``: its value at one row against that a few rows away."""
-    near, *far = (np.mean((residuals[lag:] - residuals[:-lag]) ** 2) for lag in (1, *_FAR_LAGS))
-    correlation = float(1 - near / np.mean(far)) if np.mean(far) > 1e-12 else 0.0
+    """Of the ``unsorted_residuals``."""
+    correlation = _variogram_correlation(residuals)
     # A rare class shows its neighbours in only a few pairs.
     rarest = evidence.design.class_counts.min() if evidence.design.classes else len(residuals)
     z = correlation * np.sqrt(min(len(residuals), 4 * rarest) / _VARIANCE_FACTOR)

@@ -123,7 +123,7 @@ def leak(evidence: Evidence) -> Found:
             name for name in evidence.narrow if name in evidence.features and name not in evidence.tested
         ]
         banded = [name for name in named if _bands_the_target(evidence.rows[name], target)]
-        found += [(0.0, name, "cuts, into bands that just touch, the range of") for name in banded]
+        found += [(0.0, name, "gives, with no error, the band of") for name in banded]
     for name in sorted(_suspects(evidence, classes) - set(evidence.tested)):
         column = evidence.rows[name]
         if classes is None:

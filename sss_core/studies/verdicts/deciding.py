@@ -40,6 +40,8 @@ FARTHEST_BEST = 2
 FARTHEST_OTHER = 4
 FARTHEST_GOAL = 10
 """Times the pilot. Past these, an estimator's forecast is no ground to act on."""
+HEAVY_TAILS_FACTOR = 2
+"""In the backtests, heavy tails that a pilot had not seen made the need up to this many times greater."""
 _NEARLY = 1.05
 """With the default goal, a need of up to this many times the rows in hand is as good as met."""
 _GOAL_OPTIONS = {"accuracy.target", "accuracy.tolerance", "accuracy.assurance", "skill.share"}
@@ -261,7 +263,10 @@ def _in_practice(case: Case, decision: Decision) -> Decision:
     plateau = case.plateau
     if plateau is None or case.is_too_wide or any(map(case.has, _TOO_LITTLE_SEEN)):
         return decision
-    if decision.doubt not in ("separable", "no-goal") and not plateau.holds_at(_most_over_usual(results)):
+    # One far row among new ones can wreck R², though not a score that only counts or ranks the rows.
+    is_fragile = case.has("heavy-tails") and plateau.scores.metric == "r2"
+    times = _most_over_usual(results) * (HEAVY_TAILS_FACTOR if is_fragile else 1)
+    if decision.doubt not in ("separable", "no-goal") and not plateau.holds_at(times):
         return decision
     # Where the classes separate, no method's size holds, and the plateau is the only one there is.
     if plateau.is_reached or decision.doubt == "separable":

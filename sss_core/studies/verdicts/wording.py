@@ -175,6 +175,8 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> tuple[str,
         ends = span_in_units(decision.interval, result.tally)
         upper = "far more, with no upper limit" if most is None else f"anything from {ends}"
         remedy = "ease the goal" if isinstance(result.facts, Goal) else "use a smaller model"
+        if any(note.code == "heavy-tails" and note.fix for note in case.notes):
+            remedy = "take the logarithm of the columns with extreme values"
         if isinstance(result.facts, Power):
             remedy = (
                 "give the effect to plan for" if result.facts.from_pilot else "plan from published values"

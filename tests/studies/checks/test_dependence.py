@@ -47,6 +47,18 @@ def test_a_series_with_no_dates(seed):
     assert asked(frame.sample(frac=1, random_state=0)) == []
 
 
+@pytest.mark.parametrize("growing", ["population", "y"])
+def test_a_series_that_looks_sorted_because_a_column_only_grows(growing):
+    source = np.random.default_rng(0)
+    frame = pd.DataFrame({f"x{place}": autoregressive(source, 240, 0.9) for place in range(3)})
+    frame["population"] = np.arange(240) + source.random(240) * (0.9 if growing == "population" else 9)
+    frame["y"] = frame["population"] / 9 + frame["x0"] + autoregressive(source, 240, 0.6)
+    if growing == "y":
+        frame["y"] = 5 * np.arange(240) + frame["x0"] + autoregressive(source, 240)
+        frame["population"] = np.arange(240) + 3 * autoregressive(source, 240)
+    assert "serial-rows" in asked(frame)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_panel_with_no_identifier(seed):
     source, person = np.random.default_rng(seed), np.repeat(np.arange(120), 5)
