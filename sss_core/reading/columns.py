@@ -20,6 +20,8 @@ _MAYBE_ID_NAME = re.compile(
     re.IGNORECASE,
 )
 """NO is also a gas, and an index a measure, so the values must agree."""
+_MOST_CODED_LEVELS = 20
+"""A code with no more values than this, such as that of a sex or a region, describes its rows."""
 _COUNTING = 0.8
 """A counter rises by one from row to row at least this often. It may start again with each batch."""
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -81,7 +83,9 @@ def _describe(name: str, column: pd.Series, weights: pd.Series | None) -> Column
 def _is_identifier(name: str, column: pd.Series, unique: bool) -> bool:
     if column.dtype.kind not in "iuf":
         return bool(_ID_NAME.search(name)) or _mixes_codes(column)
-    is_named, may_be = bool(_ID_NAME.search(name) or _CODE_NAME.search(name)), _MAYBE_ID_NAME.search(name)
+    is_code = _CODE_NAME.search(name)
+    is_named = bool(_ID_NAME.search(name) or (is_code and column.nunique() > _MOST_CODED_LEVELS))
+    may_be = is_code or _MAYBE_ID_NAME.search(name)
     if not (unique or is_named or may_be) or ((known := column.dropna()) % 1 != 0).any():
         return False
     first, share = known.min(), known.nunique() / (float(known.max()) - float(known.min()) + 1)

@@ -139,3 +139,11 @@ def test_the_exported_code_and_a_saved_study_repeat_what_was_decided():
 def test_a_counter_is_left_out_whatever_its_name():
     frame = pd.concat([pd.Series(range(1001, 1201), name="entry"), pilot("gaussian", 200)], axis=1)
     assert "'entry'" in message(study_of(frame), "identifier-column")
+
+
+def test_a_code_is_a_feature_while_it_has_only_a_few_values():
+    source = np.random.default_rng(0)
+    frame = pilot("gaussian", 200).assign(
+        sex_code=source.integers(2, size=200), zip_code=source.integers(98_001, 98_070, 200)
+    )
+    assert list(study_of(frame).pilot.features) == ["x0", "x1", "x2", "sex_code"]
