@@ -76,16 +76,26 @@ NAMES: dict[str, dict[str, str]] = {
     "models.estimators": {"Learner": "models.learner", "OWN_MODEL_RESAMPLES": "models.table"},
     "models.losses": {"SMALLEST_PREDICTION": "design.families.spec"},
     "output.sentences": {"protocol": "output.protocol"},
+    "reading.missing": {"code_warning": "reading.column_notes"},
     "resampling.draws": {"join": "models.samples"},
     "resampling.sweep": {"Task": "resampling.tasks"},
     "studies.checks.answers": {"cautions": "studies.checks.table", "real_power": "studies.results"},
-    "studies.checks.pilot": {"diagnose": "studies.checks.table", "exact_target": "studies.checks.table"},
+    "studies.checks.dependence": dict.fromkeys(
+        ("LEAST_AUTOCORRELATION", "serial_rows"), "studies.checks.series"
+    ),
+    "studies.checks.evidence": {"words": "reading.table"},
+    "studies.checks.pilot": dict.fromkeys(("diagnose", "exact_target"), "studies.checks.table")
+    | dict.fromkeys(("MANY_REPEATS", "repeated_rows"), "studies.checks.oversampling"),
     "studies.preparation": {"as_table": "sources.lookup"},
     "studies.settings": {
         "GLM_RESAMPLES": "models.table",
         "check_goal": "methods.metrics",
         "check_power": "methods.effects.options",
     },
+    "studies.verdicts.deciding": {"is_trap": "studies.checks.questions", "Status": "studies.verdicts.case"},
+    "studies.verdicts.wording": dict.fromkeys(
+        ("gain_words", "goal_words", "scores_cells", "scores_words", "span"), "studies.verdicts.phrases"
+    ),
 }
 """For today's module, the names that have left it, and where each went."""
 

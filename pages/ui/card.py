@@ -9,7 +9,7 @@ from sss_core.output import sentences
 from sss_core.studies import amounts
 from sss_core.studies.budgets import Budget, money
 from sss_core.studies.study import Study
-from sss_core.studies.verdicts.wording import gain_words, score, span
+from sss_core.studies.verdicts.phrases import gain_words, score, span
 
 Tile = tuple[str, str, str]
 """A label, a figure, and a remark under it."""

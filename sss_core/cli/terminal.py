@@ -27,7 +27,7 @@ from sss_core.studies.checks.questions import label_of
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.checks.table import CHECKS
 from sss_core.studies.study import Study
-from sss_core.studies.verdicts.wording import scores_words
+from sss_core.studies.verdicts.phrases import scores_words
 
 
 def _console() -> Console:

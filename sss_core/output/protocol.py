@@ -23,7 +23,7 @@ from sss_core.studies.checks.ranking import concerns, in_order
 from sss_core.studies.loading import PROTOCOL, read_saved, study_from
 from sss_core.studies.settings import SETTINGS
 from sss_core.studies.study import Study, write_text
-from sss_core.studies.verdicts.wording import why_no_size
+from sss_core.studies.verdicts.doubts import why_no_size
 
 FORMAT = 1
 _OF_METHODS = re.compile(r"^The size for .*\([a-z-]+\) ")

@@ -12,7 +12,7 @@ from sss_core.output.protocol import Protocol, needs, purpose
 from sss_core.studies.checks import questions
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
-from sss_core.studies.verdicts.wording import scores_words
+from sss_core.studies.verdicts.phrases import scores_words
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("sss_core.output"), autoescape=True, undefined=jinja2.StrictUndefined

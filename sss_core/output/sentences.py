@@ -15,7 +15,7 @@ from sss_core.studies.budgets import money
 from sss_core.studies.planning import Performance, clear_leads
 from sss_core.studies.results import Result
 from sss_core.studies.study import Study
-from sss_core.studies.verdicts import wording
+from sss_core.studies.verdicts import phrases
 from sss_core.studies.verdicts.tests import at_rows_words, tested_words
 
 _STATUS_WORDS = {
@@ -42,7 +42,7 @@ OTHER_EFFECTS = (
 )
 
 
-goal_words, span = wording.goal_words, wording.span
+goal_words, span = phrases.goal_words, phrases.span
 
 
 def intervals_words(study: Study) -> str:
@@ -96,7 +96,7 @@ def sentence(study: Study, method: str) -> str:
         return str(result.reason)
     if result.is_upper_bound and result.status == "forecast":
         return f"The smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
-    need = wording.need(result)
+    need = phrases.need(result)
     return f"{need[0].upper()}{need[1:]}.{tested(result)} {at_rows_words(result)}".strip()
 
 
@@ -155,7 +155,7 @@ def budget_doubt(result: Result, expected: Performance) -> str:
             *expected.pilot_interval
         )
     if expected.gain is not None and expected.gain_interval and expected.rows > result.rows:
-        gain = wording.gain_words(expected.gain, *expected.gain_interval)
+        gain = phrases.gain_words(expected.gain, *expected.gain_interval)
         text += f" The gain over your {result.rows:,} rows is {gain}."
     return text
 

@@ -11,7 +11,7 @@ from sss_core.arrays import Floats
 from sss_core.errors import SettingError, listing, unknown
 from sss_core.notes import Note, warning
 from sss_core.reading.amounts import SAMPLE_CELLS, Marks, read_amounts
-from sss_core.reading.column_notes import about, merged_levels, missing_codes
+from sss_core.reading.column_notes import about, code_warning, merged_levels
 from sss_core.reading.levels import UNTICKED, is_na_a_code, is_ticked, level_keys, markers
 from sss_core.reading.missing import NaValues, by_column, listed, matching, suspected_codes
 from sss_core.reading.numbers import decimal_evidence, is_missing, looks_numeric, take_apart
@@ -75,11 +75,9 @@ def clean(
     )
     numeric = (name for name in frame.select_dtypes("number") if name not in chosen)
     if suspects := {
-        name: " and ".join(f"{code:.15g}" for code in codes)
-        for name in numeric
-        if (codes := suspected_codes(frame[name].to_numpy(float)))
+        name: codes for name in numeric if (codes := suspected_codes(frame[name].to_numpy(float)))
     }:
-        notes.append(missing_codes(suspects))
+        notes.append(code_warning(suspects))
     return frame, notes + coded + cleaner.notes
 
 

@@ -14,7 +14,12 @@ def about(column: str, note: Note) -> Note:
     return replace(note, columns={column: ""})
 
 
-def missing_codes(codes: Mapping[str, str]) -> Note:
+def code_warning(found: Mapping[str, list[float]]) -> Note:
+    """``found`` holds each column's numbers that look like codes for a missing value."""
+    return _missing_codes({name: " and ".join(f"{code:.15g}" for code in found[name]) for name in found})
+
+
+def _missing_codes(codes: Mapping[str, str]) -> Note:
     """``codes`` holds each column's suspected codes, joined by "and"."""
     named = [f"{values} in '{name}'" for name, values in codes.items()]
     more = f", and some in {len(named) - _MOST_CODED:,} more columns" if len(named) > _MOST_CODED else ""
@@ -37,7 +42,7 @@ def merged_levels(examples: Mapping[str, str]) -> Note:
     return Note("merged-levels", message, columns=examples)
 
 
-_REWORDED = {"missing-code": missing_codes, "merged-levels": merged_levels}
+_REWORDED = {"missing-code": _missing_codes, "merged-levels": merged_levels}
 
 
 def concerning(notes: Iterable[Note], used: Collection[str]) -> list[Note]:

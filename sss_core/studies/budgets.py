@@ -13,7 +13,7 @@ from sss_core.studies.appraisal import scores_of_goal
 from sss_core.studies.planning import performance_at
 from sss_core.studies.results import Result
 from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.wording import gain_words, score
+from sss_core.studies.verdicts.phrases import gain_words, score
 
 MORE = Option("more", None, "More rows", "How many you could add to those in hand.", int, 1, limits.SIZE)
 COST = Option("cost", None, "Cost of one row", "In any currency, or in hours.", float, 0, closed=True)

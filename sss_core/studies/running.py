@@ -25,7 +25,7 @@ from sss_core.studies.repeats import add_pilot_intervals
 from sss_core.studies.settings import Settings
 from sss_core.studies.study import Pilot, Study
 from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.deciding import HEAVY_TAILS_FACTOR
+from sss_core.studies.verdicts.practice import HEAVY_TAILS_FACTOR
 from sss_core.version import __version__
 
 

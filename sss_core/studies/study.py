@@ -28,9 +28,11 @@ from sss_core.studies.checks.table import cautions
 from sss_core.studies.outcome import Outcome
 from sss_core.studies.results import Result, leading_test, real_power
 from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.deciding import Case, decide
+from sss_core.studies.verdicts.case import Case
+from sss_core.studies.verdicts.deciding import decide
+from sss_core.studies.verdicts.phrases import scores_words
 from sss_core.studies.verdicts.verdict import Verdict, verdict_of
-from sss_core.studies.verdicts.wording import Holding, scores_words
+from sss_core.studies.verdicts.wording import Holding
 
 FORMAT = 2
 _FEW_ROWS_FOR_WIDE = 149

@@ -1,6 +1,7 @@
-"""Every module, name, parameter, flag and option of the first release is still there.
+"""Every module, name, parameter, flag and option of a release is still there.
 
-``released.json`` was written by ``surface.py`` at commit c3e7756. It is never edited.
+``surface.py`` wrote ``released.json`` at commit c3e7756, and ``released_second.json`` at commit bfed603. They
+are never edited.
 """
 
 import dataclasses
@@ -15,6 +16,12 @@ import pytest
 from tests.promises import surface
 
 RELEASED = json.loads((Path(__file__).parent / "released.json").read_text("utf-8"))
+SECOND = json.loads((Path(__file__).parent / "released_second.json").read_text("utf-8"))
+MODULES = {
+    f"{label}-{path}": (path, names)
+    for label, release in (("first", RELEASED), ("second", SECOND))
+    for path, names in release["names"].items()
+}
 
 
 def assert_takes(function, promised, where):
@@ -34,10 +41,10 @@ def assert_takes(function, promised, where):
     assert required <= {one.lstrip("*") for one in promised}, where
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_module_keeps_its_names_and_their_parameters(path):
+@pytest.mark.parametrize(("path", "names"), MODULES.values(), ids=MODULES)
+def test_module_keeps_its_names_and_their_parameters(path, names):
     module = import_module(path)
-    for name, promised in RELEASED["names"][path].items():
+    for name, promised in names.items():
         value = getattr(module, name)
         # Only Typer can call a function that takes its context; the flags are that one's promise.
         if "parameters" in promised and (path, name) != ("sss_core.cli", "estimate"):

@@ -7,7 +7,8 @@ from sss_core.methods.facts import LargeSamplePower, Power, SimulatedPower
 from sss_core.studies.results import Interval, Result
 from sss_core.studies.study import Study
 from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.deciding import Decision, decide, decide_among
+from sss_core.studies.verdicts.case import Decision
+from sss_core.studies.verdicts.deciding import decide, decide_among
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from sss_core.output.paragraph.phrases import article, joined, needed, observati
 from sss_core.output.paragraph.references import References
 from sss_core.output.sentences import model_words, role_words
 from sss_core.studies.results import Result
-from sss_core.studies.verdicts.wording import plateau_words, score
+from sss_core.studies.verdicts.phrases import plateau_words, score
 
 
 def _criterion(result: Result) -> str:

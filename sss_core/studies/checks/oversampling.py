@@ -4,13 +4,14 @@ Rows may repeat or line up for other reasons, as on a lattice. So a class is sus
 far more often than those of the other classes, and than its own would with each column shuffled.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from sss_core.arrays import Floats
+from sss_core.arrays import Floats, Integers
 from sss_core.design.copies import copies
+from sss_core.design.matrix import Design
 from sss_core.reading.columns import is_date
 from sss_core.studies.checks.evidence import Evidence, is_number
 from sss_core.studies.checks.spec import Found
@@ -79,17 +80,21 @@ def _made_rows(share_in: Callable[[Floats, int], float], own: Floats, rest: Floa
     return round(share * len(own)) if is_made and share * len(own) >= _FEWEST_MADE else 0
 
 
-def repeated_rows(evidence: Evidence) -> Found:
-    """Rows with different names are no copies. A copy may well have a number or a time stamp of its own."""
-    design = evidence.design
+def repeated_rows(design: Design, labels: Sequence[Integers] = ()) -> Found:
+    """Rows that agree in the model's columns, and in each of the ``labels``."""
     groups = None if design.roles else copies(design)  # Weights are meant to repeat rows.
     if groups is None:
         return
-    texts = evidence.rows.select_dtypes("category")
-    names = [name for name in texts if name not in evidence.features and not is_date(texts[name])]
-    rows = pd.DataFrame(dict(enumerate([groups, *(texts[name].cat.codes.to_numpy() for name in names)])))
+    rows = pd.DataFrame(dict(enumerate([groups, *labels])))
     if (repeats := int(rows.duplicated().sum())) >= MANY_REPEATS * len(groups):
         yield {"repeats": repeats, "share": repeats / len(groups), "target": design.target}
+
+
+def copied_rows(evidence: Evidence) -> Found:
+    """Rows with different names are no copies. A copy may well have a number or a time stamp of its own."""
+    texts = evidence.rows.select_dtypes("category")
+    names = [name for name in texts if name not in evidence.features and not is_date(texts[name])]
+    return repeated_rows(evidence.design, [texts[name].cat.codes.to_numpy() for name in names])
 
 
 def oversampled_rows(evidence: Evidence) -> Found:

@@ -21,6 +21,10 @@ def is_question(note: Note) -> bool:
     return note.level == "warning" and note.code in DENIALS
 
 
+is_trap = is_question
+"""Its name in the second release."""
+
+
 def label_of(note: Note) -> str:
     """What to call a warning before its message."""
     return "Question" if is_question(note) else "Warning"

@@ -25,13 +25,10 @@ class Check:
     level: Level = "warning"
     unless: tuple[str, ...] = ()
     """Earlier checks that, once raised, leave this one nothing to add."""
-    denial: str = ""
-    """Where a finding would make the answer wrong, the check asks, and these are the words for "no"."""
-
-    @property
-    def is_trap(self) -> bool:
-        """Whether it holds the verdict back, which then quotes its question and its evidence."""
-        return bool(self.denial)
+    is_trap: bool = False
+    """Whether a finding would make the answer wrong. The check then asks, and holds the verdict back."""
+    denial: str = "No, it is not so"
+    """A trap's words for the answer "no"."""
 
     def notes(self, subject: object) -> list[Note]:
         return [self._note(finding) for finding in self.find(subject)]

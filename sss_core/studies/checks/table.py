@@ -43,7 +43,7 @@ CHECKS = {
         Check(
             "repeated-rows",
             Evidence,
-            oversampling.repeated_rows,
+            oversampling.copied_rows,
             f"{oversampling.MANY_REPEATS:.0%} or more of the rows repeat another, far more than chance would "
             "give, and no name tells them apart.",
             "{repeats:,} rows ({share:.0%}) repeat another in '{target}' and every feature. That is far "

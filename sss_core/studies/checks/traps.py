@@ -3,15 +3,18 @@
 Each asks the user, and gives its evidence in the next sentence. Those two stand alone in the verdict.
 """
 
+from functools import partial
+
 from sss_core.studies.checks import answers, codes, dependence, effects, leaks, oversampling, roles, series
 from sss_core.studies.checks.answers import Answers
 from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.spec import Check
 
+_trap = partial(Check, is_trap=True)
 _INDEPENDENT = "No, the rows are independent"
 
 TRAPS = (
-    Check(
+    _trap(
         "unnamed-weights",
         Evidence,
         roles.unnamed_weights,
@@ -20,7 +23,7 @@ TRAPS = (
         "and it sums to {total:,}, but every row is counted once. If so, name it as the weights.",
         denial="No, each row is one case",
     ),
-    Check(
+    _trap(
         "unnamed-trials",
         Evidence,
         roles.unnamed_trials,
@@ -29,7 +32,7 @@ TRAPS = (
         "modelled as a plain number. If so, name '{column}' as the trials.",
         denial="No, it is a plain number",
     ),
-    Check(
+    _trap(
         "oversampled-rows",
         Evidence,
         oversampling.oversampled_rows,
@@ -39,7 +42,7 @@ TRAPS = (
         "was before the oversampling.",
         denial="No, every row is real",
     ),
-    Check(
+    _trap(
         "clustered-rows",
         Evidence,
         dependence.clustered_rows,
@@ -48,7 +51,7 @@ TRAPS = (
         "within which {what} agree (correlation {correlation:.2f}). If so, name it as the cluster.",
         denial=_INDEPENDENT,
     ),
-    Check(
+    _trap(
         "hidden-clusters",
         Evidence,
         dependence.hidden_clusters,
@@ -59,7 +62,7 @@ TRAPS = (
         unless=("clustered-rows", "oversampled-rows"),
         denial=_INDEPENDENT,
     ),
-    Check(
+    _trap(
         "time-to-event",
         Evidence,
         roles.time_to_event,
@@ -70,7 +73,7 @@ TRAPS = (
         unless=("unnamed-weights",),
         denial="No, it is no follow-up time",
     ),
-    Check(
+    _trap(
         "unnamed-exposure",
         Evidence,
         roles.unnamed_exposure,
@@ -80,7 +83,7 @@ TRAPS = (
         unless=("unnamed-trials", "time-to-event"),
         denial="No, it is no exposure",
     ),
-    Check(
+    _trap(
         "serial-rows",
         Evidence,
         series.serial_rows,
@@ -91,7 +94,7 @@ TRAPS = (
         unless=("clustered-rows", "hidden-clusters", "oversampled-rows"),
         denial=_INDEPENDENT,
     ),
-    Check(
+    _trap(
         "leak",
         Evidence,
         leaks.leak,
@@ -103,7 +106,7 @@ TRAPS = (
         unless=("time-to-event", "unnamed-weights"),
         denial="No, it is known beforehand",
     ),
-    Check(
+    _trap(
         "coded-classes",
         Evidence,
         codes.coded_classes,
@@ -114,7 +117,7 @@ TRAPS = (
         unless=("unnamed-trials", "unnamed-exposure", "time-to-event"),
         denial="No, they are amounts",
     ),
-    Check(
+    _trap(
         "coded-feature",
         Evidence,
         codes.coded_feature,
@@ -123,7 +126,7 @@ TRAPS = (
         "tested as one straight line. If so, make it a category.",
         denial="No, they are amounts",
     ),
-    Check(
+    _trap(
         "unequal-variance",
         Evidence,
         effects.unequal_variance,
@@ -141,7 +144,7 @@ TRAPS = (
         ),
         denial="No, keep the model's variance",
     ),
-    Check(
+    _trap(
         "untested-effect",
         Evidence,
         effects.untested_effect,
@@ -150,7 +153,7 @@ TRAPS = (
         "it. If so, add Simulated power (simulated-power).",
         denial="No, I want no test",
     ),
-    Check(
+    _trap(
         "guessed-direction",
         Answers,
         answers.guessed_direction,
@@ -159,7 +162,7 @@ TRAPS = (
         "far greater. Say which is better with test.direction.",
         denial="No, go on as it stands",
     ),
-    Check(
+    _trap(
         "below-baseline",
         Answers,
         answers.below_baseline,

@@ -7,7 +7,8 @@ from sss_core.notes import Note
 from sss_core.studies.appraisal import Appraisal
 from sss_core.studies.results import Interval
 from sss_core.studies.verdicts import wording
-from sss_core.studies.verdicts.deciding import Case, Status, decide
+from sss_core.studies.verdicts.case import Case, Status
+from sss_core.studies.verdicts.deciding import decide
 
 
 @dataclass(frozen=True)

@@ -7,24 +7,27 @@ and chart shows that number. Only a bound, which is no answer, is rounded furthe
 import math
 from dataclasses import dataclass, replace
 
-from sss_core.methods.facts import Goal, Power, Skill
-from sss_core.methods.metrics import METRICS
+from sss_core.methods.facts import Power
 from sss_core.methods.plateau import Plateau
-from sss_core.methods.scoring import MULTIPLES, Scores
-from sss_core.methods.table import METHODS
 from sss_core.notes import percent
 from sss_core.studies import amounts
 from sss_core.studies.appraisal import Appraisal
 from sss_core.studies.checks.questions import first_sentence
-from sss_core.studies.results import Interval, Result, leading_test
+from sss_core.studies.results import Result, leading_test
 from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.deciding import Case, Decision
+from sss_core.studies.verdicts.case import Case, Decision
+from sss_core.studies.verdicts.doubts import why_no_size
+from sss_core.studies.verdicts.phrases import (
+    need,
+    plateau_words,
+    score,
+    span_in_units,
+)
 from sss_core.studies.verdicts.tests import at_rows_words, sides_words, tested_words
 
 _ONLY_CLASSES = "That is to classify: good probabilities need more rows."
 _MOST_TRAPS = 2
 _MANY_LOST = 0.05
-_FARTHEST_LOOK = 5
 
 
 @dataclass(frozen=True)
@@ -47,45 +50,6 @@ class Holding:
         if self.tally and (self.tally.attrition or self.tally.pilot_attrition):
             return self.tally.attrition or 0
         return self.dropped / max(self.rows + self.dropped, 1)
-
-
-def span(interval: Interval | None) -> str:
-    if interval is None:
-        return ""
-    low, high = interval
-    return f"{low:,} or more" if high is None else f"{low:,} to {high:,}"
-
-
-def span_in_units(interval: Interval, tally: Tally | None) -> str:
-    """In clusters where the study counts in them, and otherwise in rows."""
-    low, high = interval
-    if tally is None or not tally.rows_per_cluster:
-        return f"{low:,} rows or more" if high is None else f"{span(interval)} rows"
-    least = tally.counts(low)["clusters"]
-    if high is None:
-        return f"{amounts.clusters(tally, least)} or more"
-    return f"{least:,} to {amounts.clusters(tally, tally.counts(high)['clusters'])}"
-
-
-def goal_words(result: Result) -> str:
-    """What ``accuracy`` or ``skill`` asks the model to do."""
-    if isinstance(result.facts, Goal):
-        metric = result.facts.measure
-        return f"reach {metric.title} {'≥' if metric.rising else '≤'} {result.threshold:.4g}"
-    if isinstance(result.facts, Skill):
-        return f"keep {100 * (result.threshold or 0):.3g}% of what its features can gain"
-    return f"come within {100 * (result.threshold or 0):.3g}% of its best"
-
-
-def need(result: Result, rows: int | None = None) -> str:
-    """``rows`` take the place of the result's m*."""
-    size = amounts.amount(result.tally, rows or result.m_star or 0)
-    size = f"{size} or fewer" if result.is_upper_bound else f"about {size}"
-    if isinstance(result.facts, Power):
-        return f"the test needs {size} for {100 * (result.threshold or 0):.3g}% power"
-    if result.method in ("accuracy", "skill"):
-        return f"this model needs {size} to {goal_words(result)}"
-    return f"from {size}, {METHODS[result.method].summary}"
 
 
 def _short_in_groups(result: Result, size: int) -> int:
@@ -124,109 +88,6 @@ def _more(holding: Holding, size: int, decision: Decision) -> str:
     )
 
 
-def _at_least(size: int | None, rows: int, otherwise: str, lead: str = "It takes") -> tuple[str, str]:
-    """What is known of the need, and the advice: a size at which to look again, or ``otherwise``."""
-    step = 10 ** max(len(str(size or 0)) - 2, 0)
-    least = (size or 0) // step * step
-    look = float(f"{min(max(least, 2 * rows), _FARTHEST_LOOK * rows):.2g}")
-    known = f" {lead} at least {least:,} rows." if least > rows else ""
-    return (
-        known,
-        f"Look again {'on the way, ' if look < least else ''}at about {look:,.0f} rows, or {otherwise}.",
-    )
-
-
-def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> tuple[str, str]:
-    """What goes on from "This pilot cannot tell how many rows are needed", and the advice."""
-    result, rows = decision.result, case.rows
-    if decision.doubt == "separable":
-        return (
-            " for probabilities or a test: the features separate the classes perfectly, so such a size "
-            "cannot be trusted.",
-            "Check that no feature gives the answer away; else use fewer features or the ridge model.",
-        )
-    if decision.doubt == "no-signal":
-        known, advice = _at_least(
-            appraisal.least_rows, rows, "try fewer or better features", "If there is one, it takes"
-        )
-        return f": it shows no clear signal, as the features do not clearly beat having none.{known}", advice
-    if decision.doubt == "too-wide":
-        advice = _at_least(None, rows, "use fewer features")[1]
-        return ": it has fewer rows than the model has features, so its score may be luck.", advice
-    if decision.doubt == "power-law":
-        advice = _at_least(None, rows, "set a goal in a metric that is nearer")[1]
-        return ": a forecast so far past the sizes that can be measured would be a guess.", advice
-    if decision.doubt == "near-ceiling":
-        low, high = result.goal.ceiling_interval
-        best, least = f"the model's best lies between {low:.3g} and {high:.3g}", None
-        if (
-            case.outlook
-            and case.outlook.metric == result.goal.metric
-            and (far := case.outlook.at(MULTIPLES[-1] * rows)) is not None
-        ):
-            best = f"{MULTIPLES[-1]} times the rows would give about {score(case.outlook.metric, far)}"
-        if result.curve.pilot_early is not None and result.threshold is not None:
-            least = result.curve.crossing(result.threshold, result.curve.pilot_early)
-        known, advice = _at_least(least, rows, "ease the goal")
-        return f" to {goal_words(result)}, or whether any number would do: {best}.{known}", advice
-    if decision.doubt == "open":
-        assert decision.interval is not None
-        least, most = decision.interval
-        ends = span_in_units(decision.interval, result.tally)
-        upper = "far more, with no upper limit" if most is None else f"anything from {ends}"
-        remedy = "ease the goal" if isinstance(result.facts, Goal) else "use a smaller model"
-        if any(note.code == "heavy-tails" and note.fix for note in case.notes):
-            remedy = "take the logarithm of the columns with extreme values"
-        if isinstance(result.facts, Power):
-            remedy = (
-                "give the effect to plan for" if result.facts.from_pilot else "plan from published values"
-            )
-        known, advice = _at_least(least, rows, remedy)
-        return f": at its best guess {need(result)}, but it could be {upper}.{known}", advice
-    if decision.doubt == "too-small":
-        return f": the smallest size tried, {result.m_star:,}, is enough already.", "Try smaller sizes."
-    return f". {result.reason}", ""
-
-
-def gain_words(value: float, low: float, high: float) -> str:
-    """All three to two digits of the gain, or of the upper end where that is far larger."""
-    digits = max(1 - math.floor(math.log10(max(abs(value), abs(high) / 10, 1e-6))), 0)
-    return "{} ({} to {})".format(*(f"{round(one, digits) + 0.0:,.{digits}f}" for one in (value, low, high)))
-
-
-def _what_more_would_gain(scores: Scores, rows: int) -> str:
-    metric, gains = scores.measure, [scores.gain_at(times * rows) for times in MULTIPLES]
-    first, second, third = (gain_words(*gain) for gain in gains if gain)
-    return (
-        f"Twice as many would {'raise' if metric.rising else 'lower'} {metric.title} by about {first}, five "
-        f"times by {second} and ten times by {third}, with 90% intervals. Set a goal to get a size."
-    )
-
-
-def why_no_size(decision: Decision, case: Case, appraisal: Appraisal, *, advises: bool = True) -> str:
-    """Where it is out of reach, or cannot be told. A protocol has no place for advice."""
-    result = decision.result
-    if decision.status == "out_of_reach":
-        aim = f" for this model to {goal_words(result)}" if isinstance(result.facts, Goal) else ""
-        return f"No number of rows is enough{aim}. {result.reason}"
-    if decision.doubt == "no-effect":
-        return f"{at_rows_words(result)} To get a size, give the effect that matters."
-    if decision.doubt == "no-goal" and case.outlook:
-        luck = "With fewer rows than features, this pilot cannot tell how much of its score is luck. "
-        missed = any(note.code == "forecast-check" for note in case.notes)
-        guess = "The trend so far missed the pilot's own largest sizes, so what follows is a guess. "
-        return luck * case.is_too_wide + guess * missed + _what_more_would_gain(case.outlook, case.rows)
-    if case.rows:
-        why, advice = _why_not(decision, case, appraisal)
-        return f"This pilot cannot tell how many are needed{why} {advice if advises else ''}".strip()
-    if decision.doubt == "no-signal":
-        return (
-            "Nothing in that predicts the outcome. To compare the groups, give a difference or a ratio to "
-            "detect."
-        )
-    return f"That gives no size. {result.reason or 'Try smaller sizes.'}"
-
-
 def _usable_rows(decision: Decision) -> int:
     return min(one.usable_rows for question in decision.questions for one in question)
 
@@ -244,11 +105,6 @@ def _levels_off(decision: Decision, plateau: Plateau) -> str:
     """What the verdict's size means where it is that of the plateau."""
     size = amounts.amount(decision.result.tally, decision.rows or 0)
     return f"this model needs about {size} to come {plateau_words(plateau)}"
-
-
-def plateau_words(plateau: Plateau) -> str:
-    title = plateau.scores.measure.title
-    return f"within {plateau.negligible:.2g} of its best {title.lower() if title[1:2].islower() else title}"
 
 
 def _left_to_gain(plateau: Plateau, case: Case) -> str:
@@ -381,34 +237,3 @@ def text(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal)
     if "accuracy.target" in case.options and not case.traps:
         parts += _beside_a_goal(decision, case, appraisal.riley_rows)
     return " ".join(filter(None, parts))
-
-
-def score(metric: str, value: float) -> str:
-    if not METRICS[metric].rising:
-        return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
-    return f"{round(value, 3) + 0.0:.3f}"
-
-
-def scores_cells(scores: Scores, size: int | None) -> dict[str, str]:
-    """Each label with its score: those that are known."""
-
-    def cell(value: float | None, interval: list[float] | None = None) -> str:
-        ends = " ({} to {})".format(*(score(scores.metric, end) for end in interval)) if interval else ""
-        return "" if value is None else score(scores.metric, value) + ends
-
-    cells = {
-        "by always naming the commonest class" if scores.metric == "accuracy" else "with no features": cell(
-            scores.baseline
-        ),
-        "now": cell(scores.now, scores.now_interval),
-        f"at {size or 0:,} rows": cell(scores.recommended),
-        "at best": cell(scores.best, scores.best_interval),
-    }
-    return {label: value for label, value in cells.items() if value}
-
-
-def scores_words(scores: Scores | None, size: int | None) -> str:
-    if scores is None:
-        return ""
-    cells = "; ".join(f"{value} {label}" for label, value in scores_cells(scores, size).items())
-    return f"{scores.measure.title} on new rows: {cells}."
