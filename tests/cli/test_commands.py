@@ -33,6 +33,7 @@ def sss_command(capsys, monkeypatch, tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_json_is_the_apis_and_alone_on_standard_output(sss_command, tmp_path):
     flags = (
         "--features x0,x1,x2 --drop x2 --family gaussian --model glm --method d --method m --set "
@@ -132,6 +133,7 @@ def test_reading_flags_override_the_reader(sss_command):
     )
 
 
+@pytest.mark.slow
 def test_show_reopens_moves_a_threshold_and_writes_the_files(sss_command, tmp_path):
     (tmp_path / "study.json").write_text(sss_command("estimate pilot.csv --target y --json")[1])
     output = sss_command("show study.json --threshold d=1e-3 --json --curves curves.csv --charts charts")[1]
@@ -163,6 +165,7 @@ def test_help_imports_no_numerical_library():
     assert not imported & {"numpy", "scipy", "pandas", "sklearn", "streamlit"}
 
 
+@pytest.mark.slow
 def test_code_that_is_piped_in_a_legacy_code_page_still_runs(tmp_path):
     pilot("gaussian").rename(columns={"y": "é вес %d"}).to_csv(tmp_path / "pilot.csv", index=False)
     line = "sss estimate pilot.csv --target 'é вес %d' --method wald --json --code"

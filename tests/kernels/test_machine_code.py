@@ -37,6 +37,7 @@ def test_a_failed_compilation_gives_its_cause(tmp_path, monkeypatch):
         machine_code._compile()
 
 
+@pytest.mark.slow
 def test_a_study_does_not_import_numba(tmp_path):
     code = (
         "import sys, sss_core; print(sss_core.analyze('example:diabetes')['d'].status, 'numba' in "

@@ -33,6 +33,7 @@ def test_at_m_star_four_fresh_samples_in_five_come_within_the_tolerance():
 @pytest.mark.parametrize(
     ("metric", "truth"), [("rmse", 3), ("mae", 3 * np.sqrt(2 / np.pi)), ("r2", 3.75 / 4.75)]
 )
+@pytest.mark.slow
 def test_ceiling_is_corrected_for_optimism(metric, truth):
     """15 features on 80 rows flatter the error by a tenth. The mean of 40 pilots is good to about 1.5%."""
     found = [
@@ -43,6 +44,7 @@ def test_ceiling_is_corrected_for_optimism(metric, truth):
     assert np.mean([one["ceiling_interval"][0] < truth < one["ceiling_interval"][1] for one in found]) >= 0.75
 
 
+@pytest.mark.slow
 def test_auc_curve_against_fresh_samples_from_the_population():
     population = pilot("binomial", 20_000, 6, seed=99)
     x, y = population.drop(columns="y").to_numpy(), population["y"].to_numpy()
@@ -102,6 +104,7 @@ def test_pilot_interval_is_on_by_default_and_covers_the_populations_answer():
         assert np.median(high / low) < (4 if name == "skill" else 2)
 
 
+@pytest.mark.slow
 def test_other_methods_get_a_pilot_interval_on_request(monkeypatch):
     """Wald's m* is proportional to RSS/Σx², whose logarithm has variance 4/m for normal data."""
     frames = [pilot("gaussian", 200, 1, seed, strength=0) for seed in range(8)]

@@ -50,6 +50,7 @@ def test_the_textbooks_sizes(assumed, test, rows):
         ("inter", {}, {"features": "arm:sex", "difference": 0.25}, 2010),
     ],
 )
+@pytest.mark.slow
 def test_the_cases(name, settings, test, rows):
     need((file := DATA.parent / "cases" / "studies" / f"{name}.csv").exists(), "the case files")
     study = asked(file, settings=settings, **{"features": "arm"} | test)
@@ -83,6 +84,7 @@ def test_every_size_in_the_sensitivity_table_is_the_t_tests(allocation, sides):
         ),
     ],
 )
+@pytest.mark.slow
 def test_two_risks_get_their_power_in_a_plain_simulation(risks, test, plain):
     """The power of counts rises in steps, which are up to two points here."""
     result = groups(f"rate={risks[0]}", difference=risks[1] - risks[0], **test)["simulated-power"]
@@ -134,6 +136,7 @@ def test_a_difference_holds_among_the_reference_group_whatever_the_covariates():
     )
 
 
+@pytest.mark.slow
 def test_an_allocation_weighs_each_groups_own_variance():
     """Welch: with spreads of 1 and 3, the variance of the difference is 1/n₀ + 9/n₁."""
     noise = special.ndtri((np.arange(300) + 0.5) / 300)
@@ -236,6 +239,7 @@ def test_with_rows_alone_the_answer_is_an_effect_and_nobody_has_enough():
     assert "With 40 rows analysed, the smallest effect" in study.verdict.text
 
 
+@pytest.mark.slow
 def test_a_detectable_risk_has_its_power_and_too_few_events_detect_nothing():
     found = groups("rate=0.1", rows=200)["simulated-power"].details["detectable_effect"]
     assert risks_power((100, 100), (0.1, 0.1 + found)) == pytest.approx(0.8, abs=0.015)
@@ -261,6 +265,7 @@ def test_the_pilots_own_loss_takes_no_more_clusters_but_a_greater_one_does():
 
 
 @pytest.mark.parametrize(("risk", "rows"), [(0.1, 100), (0.05, 100), (0.05, 300)])
+@pytest.mark.slow
 def test_near_a_risk_of_zero_a_detectable_effect_has_its_power_or_there_is_none(risk, rows):
     study = groups(f"rate={risk}", None, rows=rows, direction="lower")
     found, sizes = study[study.verdict.method].details.get("detectable_effect"), (rows // 2, rows // 2)

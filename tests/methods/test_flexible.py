@@ -22,6 +22,7 @@ RMSE = {"accuracy.metric": "rmse"}
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_every_model_gives_a_falling_loss_for_every_family(model, family):
     options = {"model.trees": 10} if model in ("random-forest", "gradient-boosting") else {}
     frame = pilot(family, 600, 4, strength=1)
@@ -115,6 +116,7 @@ def test_unsuitable_models_are_explained():
     assert "no probabilities" in run(pilot("binomial"), "m", model=LinearSVC(), **QUICK).reason
 
 
+@pytest.mark.slow
 def test_a_flexible_model_overtakes_a_wrong_linear_one():
     frame = pilot("gaussian", 600, 2).eval("y = y + 0.8 * x0 ** 2")
     results = {

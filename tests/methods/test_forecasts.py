@@ -27,6 +27,7 @@ def skewed(rows, seed):
     return pilot("gaussian", rows, 4, seed).eval("x0 = exp(x0)")
 
 
+@pytest.mark.slow
 def test_the_interval_is_wide_for_heavy_tails_alone():
     """This population is harder than most real ones: its truth is nearly twice a usual pilot's size."""
     settings = {"methods": "accuracy", "options": {"accuracy.tolerance": 0.01}}
@@ -134,6 +135,7 @@ def test_the_size_for_a_calibration_slope_against_fresh_samples():
 
 
 @pytest.mark.parametrize("model", ["glm", "ridge"])
+@pytest.mark.slow
 def test_the_new_goals_are_what_new_rows_show(model):
     """A pilot of 4,000 places these to about 0.015."""
     frame, new = pilot("binomial", 4000, strength=1), pilot("binomial", 20_000, seed=9, strength=1)
@@ -175,6 +177,7 @@ def test_a_trend_recovers_its_own_law_and_its_band_widens():
     assert (rate_of(size, 1 / size), rate_of(size, size**-0.4)) == pytest.approx((1, USUAL_RATE))
 
 
+@pytest.mark.slow
 def test_with_no_goal_an_estimators_verdict_is_what_more_rows_would_gain():
     frame = pilot("gaussian", 300, 2).eval("y = y + 3 * x0 ** 2")
     study = study_of(frame, model="k-neighbours", resamples=20)
@@ -185,6 +188,7 @@ def test_with_no_goal_an_estimators_verdict_is_what_more_rows_would_gain():
     assert sss.load(study.to_json()).verdict == study.verdict
 
 
+@pytest.mark.slow
 def test_a_lead_is_claimed_only_where_it_is_clear():
     frame = pilot("gaussian", 600, 2)
     twins = {"line": goal(frame, "rmse"), "ridge": goal(frame, "rmse", model="ridge", resamples=20)}
@@ -195,6 +199,7 @@ def test_a_lead_is_claimed_only_where_it_is_clear():
     assert (name, first < 600 < last) == ("near", True)
 
 
+@pytest.mark.slow
 def test_an_estimator_takes_thousands_of_columns_and_many_classes():
     source, y = np.random.default_rng(0), np.arange(480) % 60
     frame = pd.DataFrame(source.normal(size=(480, 1200)) + source.normal(size=(60, 1200))[y] / 4)
@@ -247,6 +252,7 @@ def test_f1_must_beat_always_naming_the_event():
     assert "cut-off" in study.with_thresholds({"accuracy": 0.95}).verdict.text
 
 
+@pytest.mark.slow
 def test_a_trees_spread_past_the_pilot_is_not_far_under_that_of_fresh_samples():
     """One pilot shows it only to a factor of about two, and too little is the harmful side."""
 

@@ -176,6 +176,7 @@ def test_concordance_ceiling_is_the_populations_and_noise_has_none():
     assert (noise.status, noise.details["signal"]) == ("unreachable", False)
 
 
+@pytest.mark.slow
 def test_a_feature_that_only_names_the_cluster_shows_no_signal():
     shown = 0
     for seed in range(12):
@@ -354,6 +355,7 @@ def test_a_robust_size_has_the_chi_square_interval_and_few_degrees_are_flagged()
     assert "few-degrees" in codes(sss.analyze(lopsided, target="y", methods="wald", **CLUSTER))
 
 
+@pytest.mark.slow
 def test_overdispersion_in_the_long_exposures_is_seen_and_none_is_invented():
     def is_robust(seed, spread):
         source = np.random.default_rng(seed)

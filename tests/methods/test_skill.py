@@ -37,6 +37,7 @@ def test_four_samples_in_five_keep_the_gain_of_a_weak_logistic_model():
     assert np.mean(losses - best <= 0.1 * (nothing - best)) == pytest.approx(0.8, abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_gains_interval_holds_the_truth_nine_times_in_ten():
     """The gain of a standardised linear target is its R². With 100 pilots, 80 is three errors short."""
     held = 0
@@ -79,6 +80,7 @@ def test_every_family_needs_what_large_sample_theory_says_for_its_gain(frame, se
 @pytest.mark.parametrize(
     ("family", "metric"), [("gaussian", "r2"), ("binomial", "auc"), ("multinomial", "accuracy")]
 )
+@pytest.mark.slow
 def test_the_performance_is_what_new_rows_show(family, metric):
     """Averaged over 20 pilots, whose own scores flatter them by about 0.05."""
     new, errors = pilot(family, 20_000, 8, seed=99, strength=0.3), []

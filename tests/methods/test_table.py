@@ -45,6 +45,7 @@ def test_every_method_answers_or_says_why_not(case):
         )
 
 
+@pytest.mark.slow
 def test_jobs_change_no_number(case):
     frame, settings, study = case
     assert sss.analyze(frame, jobs=1, **settings).to_json() == study.to_json()

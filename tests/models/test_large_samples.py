@@ -61,6 +61,7 @@ def test_it_is_not_used_where_it_does_not_join():
     )
 
 
+@pytest.mark.slow
 def test_a_strict_threshold_far_out_has_the_closed_form_and_ignores_the_jobs():
     """D tends to p/(2k²), so 4 parameters and ε = 5e-9 need 20,000 rows; 400 resamples place that to 6%."""
     settings = {"target": "y", "methods": "d", "options": {"d.epsilon": 5e-9}, "resamples": 400}

@@ -62,6 +62,7 @@ def test_a_model_that_needs_consecutive_codes_gets_them():
     assert losses(frame, Strict()) == pytest.approx(losses(frame, LogisticRegression()))
 
 
+@pytest.mark.slow
 def test_a_pipeline_gets_the_tables_columns_however_deep_it_lies():
     inner = make_pipeline(
         make_column_transformer((OneHotEncoder(), ["kind"]), remainder="passthrough"), Ridge()

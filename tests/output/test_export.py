@@ -35,6 +35,7 @@ def study(folder):
     return found.with_thresholds({"d": 1e-4, "acc": 0.9, "wald": 0.9, "utility": 1e-4})
 
 
+@pytest.mark.slow
 def test_snippet_and_command_give_the_same_numbers(study, folder, monkeypatch):
     monkeypatch.chdir(folder)
     exec(export.snippet(study), names := {})
@@ -51,6 +52,7 @@ def test_curves_hold_the_numbers_and_no_text_from_the_file(study):
     np.testing.assert_allclose(frame.query("method == 'd'")["value"], study["d"].curve.value)
 
 
+@pytest.mark.slow
 def test_report_is_whole_self_contained_and_literal(study):
     report = render_report(study)
     for part in ("You have 300 rows", "For a study protocol", "Grabovoy", "numpy", "<th>seed</th><td>4</td>"):
@@ -76,6 +78,7 @@ def test_a_report_carries_its_aside_as_text():
     )
 
 
+@pytest.mark.slow
 def test_a_report_on_assumptions_speaks_of_no_data_and_says_how_clusters_are_lost():
     options = {"test.difference": 0.5, "simulated-power.simulations": 200}
     study = sss.analyze("assumed:two-groups,icc=0.05,cluster_size=10", options=options, attrition=0.15)

@@ -124,6 +124,7 @@ def test_every_warning_is_kept():
     assert "{:,} to {:,}".format(*study.verdict.interval) in protocol.text
 
 
+@pytest.mark.slow
 def test_the_command_saves_reopens_and_reports(studies, tmp_path):
     for name, study in zip("ab", studies, strict=True):
         study.save(tmp_path / f"{name}.json")

@@ -9,6 +9,7 @@ from tests.support import pilot, survey
 QUICK = "resamples=30"
 
 
+@pytest.mark.slow
 def test_every_kind_of_choice_comes_back(session):
     session.open(f"?{QUICK}").select("Example", "time to an event")
     with session.together():
@@ -21,6 +22,7 @@ def test_every_kind_of_choice_comes_back(session):
     assert "ε = 0.001" in again.legend("d-curve")
 
 
+@pytest.mark.slow
 def test_a_link_to_a_uci_set(session, uci):
     session.open(f"?{QUICK}").click("A UCI data set").select("Data set", "Auto MPG").select(
         "Target", "weight"
@@ -28,6 +30,7 @@ def test_a_link_to_a_uci_set(session, uci):
     assert Session().open(f"?{session.query}").expect("Predicting 'weight'").answer() == session.answer()
 
 
+@pytest.mark.slow
 def test_a_choice_stays_with_its_own_data(session):
     """Even one that no page has read yet."""
     session.open(f"?{QUICK}&metric=rmse&goal.rmse=60&features=bmi&features=bp").expect("from 2 features")
@@ -39,6 +42,7 @@ def test_a_choice_stays_with_its_own_data(session):
     assert "RMSE ≤ 60" in session.select("Example", "Diabetes").answer()
 
 
+@pytest.mark.slow
 def test_choices_wait_for_their_own_file(session):
     session.open(f"Data?{QUICK}").upload(survey(), "pilot.txt").type("Header row", 3).expect("299 rows")
     assert "pilot" not in session.query
@@ -59,6 +63,7 @@ def test_a_choice_that_does_not_fit_is_named(session, bad):
     )
 
 
+@pytest.mark.slow
 def test_a_calculated_effect_is_calculated_again(session):
     session.open("Effect").click("Two means").expect("128 rows")  # Cohen's d of 0.5: 64 in each group.
     assert Session().open(f"Effect?{session.query}").answer() == session.answer()
@@ -66,6 +71,7 @@ def test_a_calculated_effect_is_calculated_again(session):
     Session().open(f"Effect?{session.query}").expect("press Calculate")
 
 
+@pytest.mark.slow
 def test_edits_to_slow_work_are_applied_together(session, monkeypatch):
     session.open(f"?{QUICK}").upload(designs.cluster_trial(30, 11, icc=0.5))
     monkeypatch.setattr("pages.ui.consent.SLOW_SECONDS", 0)

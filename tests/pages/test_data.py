@@ -1,9 +1,12 @@
 """The Data page. Editing a cell of its grid needs a browser."""
 
+import pytest
+
 from tests.reading.files import TEXT
 from tests.support import survey
 
 
+@pytest.mark.slow
 def test_it_shows_the_reading_and_takes_overrides(session):
     session.open("Data").upload(survey(), "pilot.txt")
     session.expect("300 rows, 4 columns", "The comma is the decimal mark", "Left out 'id'").chart("target")

@@ -1,5 +1,7 @@
 """The Effect page's other questions, and the assumed sources on every page."""
 
+import pytest
+
 import sss_core as sss
 from tests import designs
 
@@ -31,12 +33,14 @@ def test_a_fixed_number_of_rows_gives_the_detectable_effect(session):
     session.click("Remove aim 1").expect("There is no aim yet")
 
 
+@pytest.mark.slow
 def test_a_fix_is_applied_and_asked_again(session):
     session.open("Effect").upload(designs.cluster_trial(30, 11, icc=0.5)).type("Smallest difference", 0.5)
     session.click("Calculate").expect("belong together?").click("Use it as the cluster")
     assert "patients in each group" in session.answer()
 
 
+@pytest.mark.slow
 def test_counts_can_be_compared_by_their_rates(session):
     session.open("Effect").upload(designs.counts()[["arm", "y"]]).click(
         "Treat the outcome as a count, and compare rates"
@@ -47,6 +51,7 @@ def test_counts_can_be_compared_by_their_rates(session):
     )
 
 
+@pytest.mark.slow
 def test_every_page_takes_an_assumed_model(session):
     session.open("Data").click("No pilot: assumptions").select("What you plan", "A model of a number").type(
         "Resamples", 50
@@ -57,6 +62,7 @@ def test_every_page_takes_an_assumed_model(session):
     assert "no luck" in session.go("Stability").messages("error")[0]
 
 
+@pytest.mark.slow
 def test_a_trial_with_no_pilot_is_sent_here_and_keeps_its_dropout(session):
     session.open("?source=assumed&attrition=0.15").expect("The Effect page answers that")
     session.go("Effect").select("The outcome is", "Yes or no")

@@ -34,6 +34,7 @@ def coded_classes():
     ],
     ids=["time", "leak", "classes"],
 )
+@pytest.mark.slow
 def test_on_home(session, frame, button, then):
     session.open().type("Resamples", 40).upload(frame).expect("Do not act on this answer yet")
     assert "Do not act" not in session.click(button).expect(then).answer()
@@ -53,6 +54,7 @@ def test_a_coded_feature_on_compare(session):
     quickly(session).upload(frame).click("Make it a category").expect("(3 parameters)")
 
 
+@pytest.mark.slow
 def test_another_goal_on_plan(session):
     frame = pilot("binomial", 600, strength=1)
     session.open("Plan").type("Resamples", 40).upload(frame).select("Measure performance by", "Accuracy")
@@ -60,6 +62,7 @@ def test_another_goal_on_plan(session):
     assert "already meets" not in session.expect("Goal: AUC of at least", "expect AUC to go").text
 
 
+@pytest.mark.slow
 def test_a_logarithm_and_pooling_on_home(session):
     frame = pilot("gaussian").assign(site=["rare"] * 2 + ["a", "b"] * 149).eval("x0 = exp(2.5 * x0)")
     session.open().type("Resamples", 40).upload(frame[[*frame.columns.drop("y"), "y"]]).click(

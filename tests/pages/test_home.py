@@ -1,9 +1,12 @@
 """The home page's answers, and its refusals."""
 
+import pytest
+
 import sss_core as sss
 from tests.support import pilot
 
 
+@pytest.mark.slow
 def test_it_opens_on_an_analysed_example(session):
     study = sss.analyze("example:diabetes")
     assert session.open().answer() == study.verdict.text
@@ -12,6 +15,7 @@ def test_it_opens_on_an_analysed_example(session):
     assert session.go("Plan").answer() == study.verdict.text
 
 
+@pytest.mark.slow
 def test_bad_input_is_explained_and_the_choices_stay(session):
     session.open().upload(b"%PDF-1.7", "paper.csv").expect("is a PDF document")
     session.upload(pilot("gaussian").assign(site="north")).type("Seed", 7)

@@ -10,6 +10,7 @@ from tests import designs
 from tests.support import pilot
 
 
+@pytest.mark.slow
 def test_a_goal_gives_rows_and_a_budget_gives_its_gain_and_its_price(session):
     study = sss.analyze(
         "example:diabetes", methods="accuracy", options={"accuracy.metric": "rmse"}, explore_to=8840
@@ -34,6 +35,7 @@ def test_the_rows_that_are_priced_are_those_that_the_verdict_asks_for(session, t
     session.expect(f"{asked[1]} more rows at 2 each cost {2 * int(asked[1])}" if asked else "nothing to pay")
 
 
+@pytest.mark.slow
 def test_a_clinical_models_protocol_can_meet_rileys_minimum(session):
     session.open("Plan?resamples=100").upload(pilot("binomial", 400)).type("AUC of at least", 0.6)
     riley = re.search(r"Riley's minimum is (\d+) rows: follow that", session.answer())[1]
@@ -47,6 +49,7 @@ def test_a_budget_far_past_the_pilot_is_reached(session):
     session.open("Plan?resamples=50&more=30000").expect("With 30,000 more rows")
 
 
+@pytest.mark.slow
 def test_a_budget_under_a_trap_is_not_to_be_acted_on(session):
     session.open("Plan?resamples=50").upload(designs.cluster_trial(30, 11, icc=0.5))
     assert session.messages("budget")[0].startswith("Do not act on this")

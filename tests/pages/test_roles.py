@@ -6,6 +6,7 @@ import sss_core as sss
 from tests import designs
 
 
+@pytest.mark.slow
 def test_roles_and_terms_reach_the_study(session):
     frame = designs.grouped(designs.counts(120), 3).replace({"arm": {0: "usual", 1: "new"}})
     session.open().upload(frame)
@@ -62,6 +63,7 @@ def test_a_new_term_leaves_the_hypothesis_as_it_was(session):
     assert session.widgets("number_input", "Slope")[0].value == 0.3
 
 
+@pytest.mark.slow
 def test_a_budget_buys_whole_clusters(session):
     session.open("Plan").upload(designs.cluster_trial()).select("Cluster", "patient_id")
     with session.together():

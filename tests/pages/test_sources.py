@@ -1,8 +1,11 @@
 """Data from UCI, with and without a connection."""
 
+import pytest
+
 import sss_core as sss
 
 
+@pytest.mark.slow
 def test_a_uci_set_through_ucimlrepo(session, uci):
     session.open().click("A UCI data set").select("Data set", "Auto MPG").expect("Predicting 'mpg'")
     session.expect("392 rows used, 6 dropped", "Its creators")

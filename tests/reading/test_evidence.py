@@ -250,6 +250,7 @@ def test_the_overrides_are_flags_and_are_exported(tmp_path):
         assert part in done.stdout
 
 
+@pytest.mark.slow
 def test_every_public_table_reads_as_pandas_reads_it_or_says_what_differs(data):
     files = [file for file in sorted(data.rglob("*.csv*")) if file.parent.name != "as-published"]
     assert len(files) > 60

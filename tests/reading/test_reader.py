@@ -289,12 +289,14 @@ def tables(draw):
     title=st.sampled_from(["", "Results", "# a comment"]),
     pack=st.sampled_from([bytes, gzip.compress]),
 )
+@pytest.mark.slow
 def test_any_dialect_reads_back(frame, sep, decimal, lineterminator, quoting, encoding, title, pack):
     text = frame.to_csv(index=False, sep=sep, decimal=decimal, lineterminator=lineterminator, quoting=quoting)
     assert_reads(pack(((title and title + lineterminator) + text).encode(encoding)), frame)
 
 
 @given(st.binary(max_size=200) | st.text('ab1.,;"\t\n\r #-@{', max_size=80).map(str.encode))
+@pytest.mark.slow
 def test_any_bytes_give_a_table_or_a_named_error(content):
     try:
         outcome = sss.read_table(content).frame.shape[1] >= 2

@@ -37,6 +37,7 @@ def fitted(monkeypatch):
 
 
 @pytest.mark.parametrize("model", ["glm", "ridge"])
+@pytest.mark.slow
 def test_another_question_makes_no_new_fit(model, fitted):
     alone, memory = study(None, model=model, **GOAL), Memory()
     study(memory, model=model)

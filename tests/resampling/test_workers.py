@@ -90,6 +90,7 @@ def test_no_cluster_at_the_address(closed_port):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_cancelling_stops_the_work(case):
     cancel, shares = threading.Event(), []
 

@@ -79,6 +79,7 @@ def test_the_median_calibration_slope_is_samplesizedevs():
     assert study.verdict.rows == pytest.approx(535, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_weak_signal_is_taken_at_its_word():
     """χ²₁₁(0.8)·(1 − R²)/(0.1·R²), where a pilot of this size would show no signal."""
     study = sss.analyze("assumed:regression,r2=0.002", methods="skill", resamples=400)

@@ -112,6 +112,7 @@ def test_time_out(uci, monkeypatch):
     assert failure().cause == "timeout"
 
 
+@pytest.mark.slow
 def test_a_download_times_out_on_silence_alone_and_shows_its_progress(uci, monkeypatch):
     monkeypatch.setenv("SSS_UCI_TIMEOUT", "0.9")
     uci.faults += [None, "stall", None, "cut", None, "slow"]

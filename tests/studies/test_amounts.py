@@ -32,6 +32,7 @@ def test_events_follow_the_rows():
     assert amount(Tally("site", 4.0, 0.25), 4) == "1 site (4 rows, 1 event)"
 
 
+@pytest.mark.slow
 def test_everything_taken_away_keeps_the_roles(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sss_core.output.report.image", lambda chart, kind: b"")

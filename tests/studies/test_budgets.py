@@ -30,6 +30,7 @@ def test_the_gain_is_that_of_least_squares(study):
     assert found.price == 40_000
 
 
+@pytest.mark.slow
 def test_it_goes_into_the_saved_study_the_reports_and_the_snippet(study, capsys):
     found = sss.budget(study["accuracy"], 2000, 20)
     reopened = sss.load(study.with_budget(found).to_json())

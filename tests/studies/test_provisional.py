@@ -13,6 +13,7 @@ from tests.support import pilot
 
 
 @pytest.mark.parametrize("settings", [{"methods": "all"}, {"model": "ridge"}], ids=["glm", "ridge"])
+@pytest.mark.slow
 def test_they_come_to_the_final_curves_and_change_no_number(settings, monkeypatch):
     table, settings, shown = (
         as_table(pilot("binomial")),

@@ -7,6 +7,7 @@ import sss_core as sss
 from tests.support import pilot
 
 
+@pytest.mark.slow
 def test_spread_shrinks_as_theory_says_and_the_answer_settles():
     """Wald's m* is proportional to RSS/Σx², so its relative spread on n normal rows is 2/√n."""
     frame, options = pilot("gaussian", 3200, 1), {"test.effect": 0.3}

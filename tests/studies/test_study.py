@@ -127,6 +127,7 @@ def test_any_damaged_field_is_refused_at_once_or_does_no_harm(damage, monkeypatc
     assert refused > 50
 
 
+@pytest.mark.slow
 def test_the_core_never_imports_streamlit():
     code = (
         "import sss_core as sss, sys; sss.analyze('example:wine', methods='riley'); print('streamlit' in "
@@ -135,6 +136,7 @@ def test_the_core_never_imports_streamlit():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 
+@pytest.mark.slow
 def test_loading_a_study_needs_no_export():
     code = "import sss_core as sss, sys; sss.load(sys.argv[1]); print('sss_core.output' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code, FORMAT_1], text=True) == "False\n"

@@ -36,6 +36,7 @@ def test_a_weak_signal_needs_more_than_being_near_its_best_does(weak):
     assert weak.performance.now < weak.performance.recommended < weak.performance.best
 
 
+@pytest.mark.slow
 def test_one_number_in_the_sentence_the_table_the_chart_and_the_report(weak, capsys):
     size = weak["skill"].m_star
     spelled, saved = f"{size:,}", json.loads(weak.to_json())

@@ -15,6 +15,7 @@ def test_table_1s_d_column_under_the_papers_protocol(data, number, published):
     assert paper_protocol(Shelf(data).uci(number), Workers())[0] == published
 
 
+@pytest.mark.slow
 def test_a_data_set_that_cannot_be_had_is_marked():
     first = EXHIBITS["lb-table-1"].compute(Shelf(), Workers())
     assert set(first.table["D, ours"]) == {"not available"}

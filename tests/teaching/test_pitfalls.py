@@ -12,6 +12,7 @@ def line(chart, name):
     return np.asarray(next(one.y for one in chart.series if one.name == name), float)
 
 
+@pytest.mark.slow
 def test_clusters():
     """The t test of the clusters' means is exact. Ignoring them scales a z test by the design effect."""
     outcome, size = pitfalls.clusters(Workers(), 20, 0.05), np.array(pitfalls.CLUSTER_SIZES)

@@ -102,6 +102,7 @@ def test_a_real_table_raises_its_own_trap_alone(data, name):
     assert [note.fix for note in traps(pd.read_csv(data / f"{name}.csv.gz"), target)] == [fix]
 
 
+@pytest.mark.slow
 def test_real_tables_of_independent_rows_raise_none(data):
     for file in sorted(data.glob("populations/tuning/*")):
         assert traps(pd.read_csv(file, nrows=1000), "y") == [], file.name
@@ -168,6 +169,7 @@ def test_grades_in_order_are_not_codes_and_an_age_is_no_cluster():
     assert traps(frame, "y") == []
 
 
+@pytest.mark.slow
 def test_equal_variances_rarely_raise_a_trap():
     studies = (
         sss.analyze(pilot("gaussian", 150, seed=seed), target="y", **effect("x0", 0.5)) for seed in range(60)
