@@ -24,6 +24,8 @@ _IDENTIFIERS = {"id", "ids", "nr", "#", "subj"}
 _LABELS = {"no", "num", "number", "code", "key", "cluster", "unit", "group", *CLUSTER_NOUNS}
 _FEWEST_CLUSTERS = 10
 _FEWEST_UNMARKED = 20
+_UNMARKED_LEVEL = 1e-5
+"""The significance level for a column that neither its name nor even sizes mark as a label."""
 _LARGEST_SHARE = 0.2
 """A value that holds more of the rows is a level or a heap, and no cluster."""
 _SMOOTH = 0.3
@@ -113,27 +115,37 @@ class _Sign(NamedTuple):
     is_weak: bool
 
 
-def _feature_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
-    """A feature that is set for a whole cluster, or all but.
-
-    The columns of any table follow from each other like this, as an age group does from an age. So it counts
-    only for a column whose name or even sizes mark it as a label.
-    """
+def _shared_feature(evidence: Evidence, one: _Candidate) -> tuple[str, float] | None:
+    """A feature that is set for a whole cluster, or all but, and its correlation within them."""
     design = evidence.design
     places = [
         place for place, term in enumerate(design.terms) if one.name not in (term.feature, *term.made_of)
     ][:_MOST_FEATURES]
-    if not places or not (one.naming or (one.is_balanced and one.count >= _FEWEST_UNMARKED)):
+    if not places:
         return None
     agreement = one.agreement(normal_scores(evidence.columns_at(places)), rough=one.naming < 2)
     if agreement.chance >= 1e-6 or agreement.correlation <= (0.3 if one.naming == 2 else 0.9):
         return None
+    return design.terms[places[agreement.column]].feature, min(agreement.correlation, 1)
+
+
+def _feature_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
+    """Where the residuals do not agree, a shared feature may still show the clusters.
+
+    The columns of any table follow from each other like this, as an age group does from an age. So it counts
+    only for a column whose name or even sizes mark it as a label.
+    """
+    if not (one.naming or (one.is_balanced and one.count >= _FEWEST_UNMARKED)):
+        return None
     if one.naming < 2 and one.design_effect(1) < _LEAST_DESIGN_EFFECT:
         return None
-    feature = design.terms[places[agreement.column]].feature
-    # Only a tested feature, or a model that can memorise one, makes that matter where the outcomes differ.
+    if (shared := _shared_feature(evidence, one)) is None:
+        return None
+    feature, correlation = shared
+    # It matters to a test of that feature, to a model that can memorise it, or if the outcomes agree.
     matters = one.naming == 2 or feature in evidence.tested or not evidence.settings.is_glm
-    return _Sign(f"the values of '{feature}'", min(agreement.correlation, 1), not matters)
+    matters = matters or one.agreement(evidence.outcomes, rough=False).chance < _UNMARKED_LEVEL
+    return _Sign(f"the values of '{feature}'", correlation, not matters)
 
 
 def _what_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
@@ -148,10 +160,16 @@ def _what_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
         return None
     residuals = evidence.residuals_without(one.name) if is_fitted else evidence.residuals
     agreement = one.agreement(residuals, rough=not one.is_marked)
-    level, least = (0.01, 0.01) if one.naming == 2 else (0.002, 0.03) if one.is_marked else (1e-5, 0.05)
+    level, least = (
+        (0.01, 0.01) if one.naming == 2 else (0.002, 0.03) if one.is_marked else (_UNMARKED_LEVEL, 0.05)
+    )
+    is_large = one.design_effect(agreement.correlation) >= _LEAST_DESIGN_EFFECT
+    # Together, two signs are enough where neither would be alone.
+    if not one.is_marked and agreement.chance < level and is_large and _shared_feature(evidence, one):
+        return _Sign("the outcomes", agreement.correlation, is_weak=False)
     if agreement.chance >= level or agreement.correlation <= least:
         return _feature_agrees(evidence, one)
-    is_slight = one.naming < 2 and one.design_effect(agreement.correlation) < _LEAST_DESIGN_EFFECT
+    is_slight = one.naming < 2 and not is_large
     # The values of an amount that lie all over the file may only have an uneven effect.
     is_measure = one.is_amount and not (one.is_marked or one.is_grouped) and agreement.correlation < _CLOSE
     return _Sign("the outcomes", agreement.correlation, is_slight or is_measure)

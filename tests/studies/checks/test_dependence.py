@@ -68,6 +68,16 @@ def test_a_panel_with_no_identifier(seed):
     assert (note.code, "runs of about 5 rows" in note.message) == ("hidden-clusters", True)
 
 
+def test_clusters_with_no_name_or_order_show_by_a_shared_feature_and_a_slight_agreement():
+    source = np.random.default_rng(0)
+    school, level = source.integers(100, size=5000), source.normal(size=(2, 100))
+    y = level[0, school] / 2 + level[1, school] / 5 + source.normal(size=5000)
+    frame = pd.DataFrame(
+        {"v0": source.choice(9000, 100, replace=False)[school], "v1": level[0, school], "y": y}
+    )
+    assert [note.fix for note in traps(frame, "y")] == [{"cluster": "v0"}]
+
+
 def test_series_within_named_clusters_are_warned_of_with_their_autocorrelation():
     source, shop = np.random.default_rng(0), np.repeat(np.arange(8), 200)
     x, errors = source.normal(size=1600), np.concatenate([autoregressive(source, 200) for _ in range(8)])
