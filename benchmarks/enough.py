@@ -30,7 +30,7 @@ _TRUE_FITS = {"glm": 40, "random-forest": 6}
 
 def apart_classes() -> Iterator[Population]:
     """Two classes so far apart that a pilot often separates them, with many features that say nothing."""
-    for features, distance in ((4, 6.0), (10, 4.5), (30, 4.5), (30, 3.0)):
+    for features, distance in ((4, 6.0), (10, 4.5), (30, 4.5), (30, 3.0), (10, 3.0), (20, 3.0)):
         source = np.random.default_rng([features, int(10 * distance)])
         y, x = source.integers(2, size=20_000), source.normal(size=(20_000, features))
         x[:, :4] += y[:, None] * distance / 2

@@ -11,6 +11,10 @@ from pages.ui.questions import choose_methods
 from pages.ui.scenario import choose_scenario
 
 ASIDE = "A method that needs more rows asks another question. If that is yours, use its size."
+WITH_TESTS = (
+    "This verdict also covers the tests ticked below, which keep complete rows only. Untick them for the "
+    "verdict on predictions alone."
+)
 
 with layout.page("What do all the methods say?"):
     scenario, top = choose_scenario(), st.container(gap="xsmall")
@@ -30,6 +34,8 @@ with layout.page("What do all the methods say?"):
         is_outdone = study.is_actionable and any(
             (one.m_star or 0) > (study.verdict.rows or 0) for one in study.values()
         )
-        lead.lead(live, partial(fixes.mend, scenario), aside=ASIDE if is_outdone else "")
+        loses_rows = study.pilot.rows < scenario.design().held
+        aside = WITH_TESTS if loses_rows else ASIDE if is_outdone else ""
+        lead.lead(live, partial(fixes.mend, scenario), aside=aside)
     answers.comparison(live)
     live.part("downloads", downloads.take_away, thresholds_of())

@@ -66,6 +66,11 @@ with layout.page("What do I write in the application?", sidebar=False):
         st.header(f"Aim {place}", anchor=False)
         text.plain(f"To {purpose(aim)}.")
         st.button(f"Remove aim {place}", on_click=aims.remove, args=(aim.study,))
+        if aim.decision.plateau:
+            st.caption(
+                "The size is that from which the score levels off. The charts show the methods' stricter "
+                "criteria, which ask for more rows to gain almost nothing."
+            )
         answers.gallery(
             [curve_chart(one) for one in aim.results if one.threshold is not None], f"aim-{place}"
         )

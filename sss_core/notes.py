@@ -21,9 +21,11 @@ class Note:
     """Where the note tells of something that was done, the keywords that take it back."""
     columns: Mapping[str, str] | None = field(default=None, compare=False, repr=False)
     """Where the note is about the cells of some columns, what it found in each. This is never saved."""
+    subject: str | None = None
+    """Where a question may be asked of several columns in turn, the one that it is asked of."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("code", "message", "level", "fix", "undo")}
+        return {name: getattr(self, name) for name in ("code", "message", "level", "fix", "undo", "subject")}
 
 
 def warning(code: str, message: str) -> Note:

@@ -78,6 +78,8 @@ class _Book:
     defaults: dict[str, Any] = field(default_factory=dict)
     known: dict[str, Choice] = field(default_factory=dict)
     edits: int = 0
+    before: tuple[int, dict[str, Any]] | None = None
+    """The number of an edit, and what was chosen before it."""
     anchor: Choice | None = None
     """While this is not as the link has it, no more of the link is read."""
     refuse: Callable[[str, list[str]], None] = lambda name, words: None
@@ -157,6 +159,25 @@ def query() -> Query:
 def write() -> None:
     if (wanted := query()) != _shown():
         st.query_params.from_dict(wanted)
+
+
+def keep_way_back() -> None:
+    """Call this before a button changes some choices, so that ``go_back`` can restore them."""
+    book = _book()
+    book.before = book.edits + 1, dict(book.chosen)
+
+
+def can_go_back() -> bool:
+    """Whether the visitor's last edit was such a button."""
+    book = _book()
+    return book.before is not None and book.before[0] == book.edits
+
+
+def go_back() -> None:
+    book = _book()
+    if book.before:
+        book.chosen, book.before = book.before[1], None
+        count_edit()
 
 
 def count_edit() -> None:

@@ -31,6 +31,9 @@ TERM = {name: Choice(name, TABLE) for name in ("interactions", "splines", "logar
 MODELLED = (FAMILY, ROLE["time"], ROLE["exposure"], ROLE["trials"])
 """What a number in the target's units stands under."""
 
+PREPARATION = (Choice("missing"), Choice("pool_rare"))
+"""A link may give these before its file. Another file starts without them."""
+
 MODEL, METHODS = Choice("model"), Choice("methods")
 METRIC = Choice("metric", (TARGET,))
 

@@ -9,6 +9,7 @@ from pages.ui.scenario import Scenario, setting_choice
 from pages.ui.source import set_types
 from sss_core.design.roles import ROLES
 from sss_core.notes import Note
+from sss_core.studies.checks.questions import dismissal_of
 
 
 def set_columns(target: str, roles: Mapping[str, str], features: list[str]) -> None:
@@ -28,13 +29,14 @@ def _set_options(scenario: Scenario, options: Mapping[str, Any]) -> None:
 
 def dismiss(note: Note) -> None:
     """Answer a question with "no, it is not so"."""
-    choices.DISMISS.set([*(choices.DISMISS.value or []), note.code])
+    choices.DISMISS.set([*(choices.DISMISS.value or []), dismissal_of(note)])
     address.count_edit()
     consent.give()
 
 
 def mend(scenario: Scenario, note: Note) -> None:
     """Apply a note's fix, or else take back what it says was done."""
+    address.keep_way_back()
     fix, dismissed = note.fix or note.undo or {}, scenario.given["dismiss"]
     set_columns(
         fix.get("target", scenario.given["target"]),

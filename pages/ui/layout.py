@@ -85,3 +85,5 @@ def refusals() -> Iterator[None]:
         yield
     except SufficientError as error:
         text.callout(text.labelled(str(error)), "error")
+        if address.can_go_back():
+            st.button("Take back the last change", key=f"back:{error}", on_click=address.go_back)

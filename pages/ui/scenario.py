@@ -27,7 +27,7 @@ from sss_core.notes import Note, count
 from sss_core.reading.columns import Column, describe
 from sss_core.reading.table import Table
 from sss_core.resampling.memory import Memory
-from sss_core.studies.checks.questions import DENIALS
+from sss_core.studies.checks.questions import is_dismissal
 from sss_core.studies.keywords import AUTO, DEFAULT_METHODS, GROUPS
 from sss_core.studies.preparation import as_decided, prepare
 from sss_core.studies.running import expected_seconds, run_study
@@ -162,7 +162,7 @@ def _advanced(kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
 
 
 def _dismissed() -> dict[str, Any]:
-    return {"dismiss": widgets.held(choices.DISMISS, list(DENIALS), ())}
+    return {"dismiss": widgets.held(choices.DISMISS, (), (), is_dismissal)}
 
 
 def _assumed(source: Source, table: Table, elsewhere: Collection[str]) -> Scenario:

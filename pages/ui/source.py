@@ -71,8 +71,12 @@ def _keep_upload() -> None:
     st.session_state["upload"] = (file.name, file.getvalue(), digest) if file else None
     if choices.FILE.value and not _set_aside():
         st.session_state["for-last-file"] = address.query()
+    mark = digest[: choices.MARK_LENGTH]
+    if mark and st.session_state.get("for-last-file", {}).get(choices.FILE.name, [mark]) != [mark]:
+        for choice in choices.PREPARATION:
+            choice.forget()
     address.anchor_link(choices.FILE)
-    choices.FILE.set(digest[: choices.MARK_LENGTH] or None)
+    choices.FILE.set(mark or None)
     address.count_edit()
     st.session_state["uploaded-at"] = address.edits()
 

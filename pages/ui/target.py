@@ -84,7 +84,7 @@ def _ask(table: Table, columns: list[Column]) -> None:
         )
         with st.container(horizontal=True, vertical_alignment="center"):
             st.button("Use the suggestion", type="primary", on_click=_answer, args=(likely,))
-            text.plain(f"Suggested: '{likely}'.")
+            text.plain(f"Suggested: '{likely}'. That is a guess from the columns' names and order.")
     # A warning on one column's cells waits until it is known that the column is used.
     text.notes([note for note in table.notes if note.columns is None], "warning")
     if st.session_state["page"] != "The data":

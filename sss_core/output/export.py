@@ -16,7 +16,7 @@ from sss_core.models.table import KINDS
 from sss_core.notes import Note, percent
 from sss_core.output.sentences import size_words, span, status_words
 from sss_core.studies.amounts import amount, other_units
-from sss_core.studies.checks.questions import is_question
+from sss_core.studies.checks.questions import dismissal_of, is_question
 from sss_core.studies.keywords import DECLARED
 from sss_core.studies.results import Result, real_power
 from sss_core.studies.settings import Settings
@@ -202,7 +202,7 @@ def ways_to_answer(study: Study, note: Note) -> list[str]:
     """What to type in order to mend a warning, and to answer a question with no."""
     ways = [f"To mend it: {fix_flags(study, note)}"] if note.fix else []
     if is_question(note):
-        ways.append(f"If it is not so: --dismiss {note.code}")
+        ways.append(f"If it is not so: --dismiss {shlex.quote(dismissal_of(note))}")
     return ways
 
 

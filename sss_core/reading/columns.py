@@ -12,7 +12,9 @@ from sss_core.overlap import quiet
 from sss_core.reading.codes import are_mixed_codes
 
 _ID_NAME = re.compile(r"(?i:(^|[ _.-])(id|uuid)$|^id[ _.-]|^(case|record|subject)\.?$)|[a-z]I[dD]$")
-_CODE_NAME = re.compile(r"(?i:(^|[ _.-])((bar|zip|post)?code|zip|sku|isbn|phone)$)|[a-z]Code$")
+_CODE_NAME = re.compile(
+    r"(?i:(^|(?<![ _.-]of)[ _.-])((bar|zip|post)?code|zip|sku|isbn|phone|mrn|ssn)$)|[a-z](?<!Of)Code$"
+)
 _MAYBE_ID_NAME = re.compile(
     r"(^|[ _.-]|(?-i:(?<=[a-z])(?=[A-Z])))(key|no|nr|num|number)\.?$|^(#|index|row|serial|ticket|invoice)$"
     r"|^(participant|patient|person|respondent|sample|specimen|student|pupil|customer"

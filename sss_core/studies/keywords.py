@@ -214,7 +214,7 @@ class Keywords:
     dismiss: Sequence[str] = _setting(
         (), "Questions answered with no",
         "The codes of the checks whose questions you answer with \"no, it is not so\"; see `sss checks`. "
-        "Repeat the flag for more.",
+        "Repeat the flag for more. leak:COLUMN answers for one column only.",
         list, metavar="CODE", read=names,
     )
 # fmt: on

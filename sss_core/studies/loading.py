@@ -91,7 +91,7 @@ def _note(saved: dict[str, Any]) -> Note:
     if not all(keywords is None or keywords.keys() <= SETTINGS.keys() for keywords in (fix, undo)):
         raise ValueError("a note's fix is not made of settings")
     level: Level = "warning" if saved["level"] == "warning" else "info"
-    return Note(str(saved["code"]), str(saved["message"]), level, fix, undo)
+    return Note(str(saved["code"]), str(saved["message"]), level, fix, undo, subject=saved.get("subject"))
 
 
 def _expected_loss(saved: dict[str, Any] | None) -> Curve | None:

@@ -163,6 +163,7 @@ class Study(Mapping[str, Result]):
             outlook,
             plateau_of(appraisal.scores, pilot.rows, appraisal.negligible_gain, appraisal.plateau_rows),
             is_practical=appraisal.negligible_gain is not None,
+            tally=pilot.tally,
         )
 
     @cached_property

@@ -71,3 +71,24 @@ def test_no_to_a_question_is_kept_in_the_link_and_can_be_taken_back(session):
 
 def test_clusters_are_counted_in_the_bars(session):
     session.open("?example=fertility&resamples=40").expect("In hand193 countries")
+
+
+def test_an_undo_that_leaves_no_answer_can_be_taken_back(session):
+    session.open(QUICKLY).upload(pilot("gaussian", 60, features=70)).expect("penalised linear model")
+    session.click("Undo").click("Take back the last change").expect("penalised linear model")
+
+
+def test_an_undo_does_not_carry_over_to_the_next_file(session):
+    gapped = [pilot("gaussian", seed=seed).pipe(lambda one: one.assign(x1=one["x1"][60:])) for seed in (0, 1)]
+    session.open(QUICKLY).upload(gapped[0]).click("Undo").expect("You have 240 rows")
+    session.upload(gapped[1]).expect("You have 300 rows")
+
+
+def test_compare_says_why_it_has_fewer_rows_than_home(session):
+    frame = pilot("gaussian").pipe(lambda one: one.assign(x1=one["x1"][60:]))
+    session.open(QUICKLY).upload(frame).go("Compare").expect("You have 240 rows", "keep complete rows only")
+
+
+def test_a_link_gives_the_file_that_it_waits_for_its_way_with_gaps(session):
+    frame = pilot("gaussian").pipe(lambda one: one.assign(x1=one["x1"][60:]))
+    session.open(f"{QUICKLY}&missing=drop").upload(frame).expect("You have 240 rows")

@@ -112,3 +112,16 @@ def test_nobody_is_sent_for_a_row_or_two():
         verdict = study_of(frame[:rows], resamples=40).verdict
         if verdict.status == "collect_more":
             assert int(next(filter(str.isdigit, verdict.headline.split()))) >= 0.05 * rows
+
+
+def test_a_small_pilot_that_separates_by_luck_is_seldom_enough():
+    population = {"distance": 3.0, "features": 20}
+    assert true_auc(300, **population) - true_auc(75, **population) > 0.02
+    verdicts = [study_of(apart(75, seed=seed, **population), resamples=40).verdict for seed in range(12)]
+    assert [one.status for one in verdicts].count("enough") == 0
+    assert any("by luck" in one.text for one in verdicts)
+
+
+def test_a_few_clusters_that_cannot_show_a_signal_say_so_in_clusters():
+    text = study_of(few_clusters(0, slope=0), cluster="firm").verdict.text
+    assert ("so few firms cannot show" in text, "at about 12 firms" in text) == (True, True)

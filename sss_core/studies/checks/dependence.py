@@ -12,6 +12,7 @@ from sss_core.arrays import Flags, Floats, Integers
 from sss_core.design.copies import copies
 from sss_core.design.matrix import Design
 from sss_core.design.near_copies import near_copies
+from sss_core.errors import listing
 from sss_core.models.agreement import Agreement, agreement_within
 from sss_core.reading.columns import is_date
 from sss_core.reading.table import words
@@ -22,7 +23,9 @@ from sss_core.studies.checks.spec import Found
 
 _IDENTIFIERS = {"id", "ids", "nr", "#", "subj"}
 _LABELS = {"no", "num", "number", "code", "key", "cluster", "unit", "group", *CLUSTER_NOUNS}
-_FEWEST_CLUSTERS = 10
+_UNITS = CLUSTER_NOUNS - {"class"}
+_FEWEST_CLUSTERS, _FEWEST_NAMED = 10, 5
+"""The second is for an identifier, or a column that is named for a unit such as a site."""
 _FEWEST_UNMARKED = 20
 _UNMARKED_LEVEL = 1e-5
 """The significance level for a column that neither its name nor even sizes mark as a label."""
@@ -34,6 +37,11 @@ _LEAST_DESIGN_EFFECT = 1.1
 """Clusters that raise the need by less than this hold no verdict back."""
 _CLOSE = 0.2
 """A correlation within the values of a measured amount that its own uneven effect seldom gives."""
+_BALANCED = 0.8
+"""Groups are of one size if this share of them are."""
+_LONE_ROWS = 0.1
+_SPARSE = 0.1
+"""People fill no more than this share of the combinations of their features' values."""
 _STEADY = 0.6
 """A feature comes in runs if it changes less than this share as often as in a shuffled file."""
 
@@ -75,6 +83,11 @@ class _Candidate:
         return int(self.groups.max()) + 1
 
     @property
+    def is_few(self) -> bool:
+        """So few values may as well be the levels of a factor, which new rows will share."""
+        return self.count < _FEWEST_CLUSTERS
+
+    @property
     def is_marked(self) -> bool:
         return bool(self.naming) or self.is_balanced
 
@@ -84,7 +97,7 @@ class _Candidate:
 
     def agreement(self, values: Floats, *, rough: bool) -> Agreement:
         """The rows of an amount, such as an age, agree too. But they follow a smooth curve in it."""
-        powers = np.arange(4 if self.is_amount and self.naming < 2 else 1)
+        powers = np.arange(4 if self.is_amount and self.naming < 2 and not self.is_few else 1)
         trend = np.linspace(-1, 1, self.count)[self.groups, None] ** powers
         return agreement_within(left_after(trend, values[self.known]), self.groups, rough=rough)
 
@@ -98,12 +111,13 @@ def _candidate(name: str, column: pd.Series) -> _Candidate | None:
     sizes = np.bincount(groups)
     repeats = len(groups) - len(sizes)
     fewest_repeats = _FEWEST_CLUSTERS if naming else 0.8 * len(sizes)
-    if len(sizes) < _FEWEST_CLUSTERS // max(naming, 1) or repeats < fewest_repeats:
+    may_be_few = naming == 2 or (words(name) or [""])[-1] in _UNITS
+    if len(sizes) < (_FEWEST_NAMED if may_be_few else _FEWEST_CLUSTERS) or repeats < fewest_repeats:
         return None
-    if sizes.max() > max(_LARGEST_SHARE, naming / len(sizes)) * len(groups):
+    if sizes.max() > max(_LARGEST_SHARE, (2 if may_be_few else naming) / len(sizes)) * len(groups):
         return None
     runs = 1 + np.count_nonzero(np.diff(groups[np.argsort(column.index[known])]))
-    is_balanced = bool(np.bincount(sizes).max() >= 0.8 * len(sizes))
+    is_balanced = bool(np.bincount(sizes).max() >= _BALANCED * len(sizes))
     return _Candidate(name, known, groups, naming, is_number(column), is_balanced, bool(runs == len(sizes)))
 
 
@@ -137,7 +151,7 @@ def _feature_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
     """
     if not (one.naming or (one.is_balanced and one.count >= _FEWEST_UNMARKED)):
         return None
-    if one.naming < 2 and one.design_effect(1) < _LEAST_DESIGN_EFFECT:
+    if one.naming < 2 and (one.is_few or one.design_effect(1) < _LEAST_DESIGN_EFFECT):
         return None
     if (shared := _shared_feature(evidence, one)) is None:
         return None
@@ -150,8 +164,8 @@ def _feature_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
 
 def _what_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
     """The fewer signs a column has, the more evidence it takes."""
-    is_fitted, is_few = one.name in evidence.features and not one.is_amount, one.count < _FEWEST_UNMARKED
-    if not one.naming and (is_fitted or not one.is_balanced) and is_few:
+    is_fitted = one.name in evidence.features and not one.is_amount
+    if not one.naming and (is_fitted or not one.is_balanced) and one.count < _FEWEST_UNMARKED:
         return None
     if not one.is_marked and (
         (is_fitted and not one.is_grouped)
@@ -169,7 +183,7 @@ def _what_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
         return _Sign("the outcomes", agreement.correlation, is_weak=False)
     if agreement.chance >= level or agreement.correlation <= least:
         return _feature_agrees(evidence, one)
-    is_slight = one.naming < 2 and not is_large
+    is_slight = one.naming < 2 and (not is_large or (one.is_few and agreement.correlation < _CLOSE))
     # The values of an amount that lie all over the file may only have an uneven effect.
     is_measure = one.is_amount and not (one.is_marked or one.is_grouped) and agreement.correlation < _CLOSE
     return _Sign("the outcomes", agreement.correlation, is_slight or is_measure)
@@ -218,11 +232,32 @@ def _runs(evidence: Evidence) -> Iterator[tuple[Integers, Integers, str]]:
         yield order, groups, f"runs of about {np.median(np.bincount(groups)):.0f} rows with the same '{name}'"
 
 
+def _waves(evidence: Evidence) -> Iterator[tuple[Integers, Integers, str]]:
+    """Groups of one size that agree in several features, as a balanced panel's people do in any order.
+
+    The features are added one by one, from the most varied, as long as they leave few rows on their own. The
+    cells of a factorial design are of one size too, but there the levels meet in most of their combinations.
+    """
+    coded = {name: pd.factorize(evidence.rows[name])[0] + 1 for name in evidence.features[:_MOST_FEATURES]}
+    groups, combinations = np.zeros(len(evidence.rows), int), 1.0
+    shared: list[str] = []
+    for name in sorted(coded, key=lambda name: -coded[name].max()):
+        finer = pd.factorize(groups * (coded[name].max() + 1) + coded[name])[0]
+        if np.mean(np.bincount(finer)[finer] == 1) < _LONE_ROWS:
+            groups, shared, combinations = finer, [*shared, name], combinations * coded[name].max()
+    sizes = np.bincount(groups)
+    size = int(np.bincount(sizes).argmax())
+    is_balanced = np.mean(sizes == size) >= _BALANCED and len(sizes) >= _FEWEST_UNMARKED
+    if is_balanced and len(sizes) < _SPARSE * combinations:
+        yield np.arange(len(groups)), groups, f"groups of {size} rows with the same {listing(shared, 3)}"
+
+
 def hidden_clusters(evidence: Evidence) -> Found:
     if evidence.design.roles:
         return
     is_dated = any(is_date(evidence.rows[name]) for name in evidence.narrow)
-    for rows, groups, described in chain(_copied(evidence.design), () if is_dated else _runs(evidence)):
+    runs = () if is_dated else _runs(evidence)
+    for rows, groups, described in chain(_copied(evidence.design), runs, _waves(evidence)):
         if groups.max() + 1 >= _FEWEST_CLUSTERS:
             agreement = agreement_within(evidence.residuals[rows], groups)
             if agreement.chance < 0.002 and agreement.correlation > 0.05:

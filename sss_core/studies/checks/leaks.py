@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sss_core.arrays import Floats, Integers
+from sss_core.errors import listing
 from sss_core.studies.checks.codes import MOST_CODES, ROWS_PER_CODE
 from sss_core.studies.checks.evidence import Evidence, is_number
 from sss_core.studies.checks.spec import Found
@@ -128,7 +129,7 @@ def leak(evidence: Evidence) -> Found:
         column = evidence.rows[name]
         if classes is None:
             if (share := _explained(column, target)) >= LEAK_SHARE and len(target) >= 2 * fewest:
-                found.append((share, name, f"explains {np.floor(1000 * share) / 10:g}% of the order of"))
+                found.append((share, name, f"explains {np.floor(1000 * share) / 10:g}% of the variation in"))
         elif minority >= fewest:
             table = _crossed(column, classes)
             errors = _class_errors(table, is_ordered=is_number(column))
@@ -140,8 +141,23 @@ def leak(evidence: Evidence) -> Found:
                 found.append(
                     (-errors, name, "gives away {:,} of the {:,} rows in one class of".format(*marks))
                 )
-    if found:
-        _, name, how = max(found)
-        dropped = [*evidence.settings.drop, *(leaks := dict.fromkeys(one[1] for one in found))]
-        fix = {"drop": dropped} if len(leaks) < len(evidence.features) else None
-        yield {"column": name, "how": how, "target": design.target, "fix": fix}
+    yield from _in_turn(evidence, found)
+
+
+def _in_turn(evidence: Evidence, found: list[tuple[float, str, str]]) -> Found:
+    """The suspects that the user has cleared by name, and then the strongest of the others."""
+    signs: dict[str, str] = {}
+    for _, name, how in sorted(found, reverse=True):
+        signs.setdefault(name, how)
+    cleared = [name for name in signs if f"leak:{name}" in evidence.settings.dismiss]
+    suspects = [name for name in signs if name not in cleared]
+    fix = {"drop": [*evidence.settings.drop, *suspects]} if len(suspects) < len(evidence.features) else None
+    others = f", and {listing(suspects[1:])} too, of which the same can be said" if suspects[1:] else ""
+    for name in (*cleared, *suspects[:1]):
+        yield {
+            "subject": name,
+            "how": signs[name],
+            "target": evidence.design.target,
+            "fix": fix,
+            "others": others,
+        }

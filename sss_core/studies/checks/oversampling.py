@@ -1,7 +1,8 @@
 """Rows that were made and not observed: copies, or points between real rows (SMOTE) that fill a class up.
 
 Rows may repeat or line up for other reasons, as on a lattice. So a class is suspected only if its rows do so
-far more often than those of the other classes, and than its own would with each column shuffled.
+far more often than those of the other classes, and than fresh rows would that had its own margins and
+correlations.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ from sss_core.arrays import Floats, Integers
 from sss_core.design.copies import copies
 from sss_core.design.matrix import Design
 from sss_core.reading.columns import is_date
-from sss_core.studies.checks.evidence import Evidence, is_number
+from sss_core.studies.checks.evidence import Evidence, is_number, normal_scores
 from sss_core.studies.checks.spec import Found
 
 MANY_REPEATS = 0.1
@@ -27,8 +28,12 @@ _BY_CHANCE = 0.2
 """The rows are made if the comparisons give no more than this share of them."""
 _FINEST_STEP = 1e-6
 """Of a column's spread, where its values are not rounded."""
-_ROUNDING = 1.5
-"""In steps of rounding: how far a row may seem to lie from its line, when it and both ends are rounded."""
+_ROUNDING = np.array([1.5, 1.0, 0.7, 0.5, 0.35])
+"""In steps of rounding: how far a row may seem to lie from its line. The first allows for the rounding of the
+row and of both ends. The others are for coarse values, where any row comes that near to some line."""
+_LEAST_EXCESS, _EXCESS_Z, _FEWEST_COARSE_COLUMNS = 0.25, 4, 3
+"""Oversampling usually stops where the classes are of one size. For such a class it is enough that the share
+passes that of the comparisons by this much, and by this many standard errors."""
 _SHORTEST = 10
 """In steps of rounding. Any row lies near a line that is shorter."""
 
@@ -42,8 +47,8 @@ def _in_steps(column: pd.Series) -> Floats:
     return (values - values.mean()) / step
 
 
-def _lies_between(row: Floats, others: Floats) -> bool:
-    """Whether the row is on the line between two of the others, to within the rounding of all three."""
+def _distance_from_lines(row: Floats, others: Floats) -> float:
+    """How near the row comes, in its farthest column, to a line between two of the others."""
     away = others - row
     products = away @ away.T
     squares = np.diag(products)
@@ -51,33 +56,49 @@ def _lies_between(row: Floats, others: Floats) -> bool:
     first, second = np.nonzero(np.triu((products < 0) & (lengths > _SHORTEST**2)))
     along = (squares[first] - products[first, second]) / lengths[first, second]
     misses = away[first] + along[:, None] * (away[second] - away[first])
-    return bool((np.abs(misses).max(axis=1, initial=0) <= _ROUNDING).any())
+    return float(np.abs(misses).max(axis=1, initial=0).min(initial=np.inf))
 
 
-def _share_between(x: Floats, probes: int) -> float:
+def _share_between(x: Floats, probes: int) -> Floats:
+    """The share of rows that lie on a line, for each allowance for rounding."""
     scaled = x / np.maximum(x.std(axis=0), 1)
     squares, chosen = (scaled**2).sum(axis=1), np.random.default_rng(0).permutation(len(x))[:probes]
-    most, between = min(_NEIGHBOURS, len(x) - 1), 0
+    most, distances = min(_NEIGHBOURS, len(x) - 1), []
     for row in chosen:
         nearest = np.argpartition(squares - 2 * (scaled @ scaled[row]), most)[: most + 1]
-        between += _lies_between(x[row], x[nearest])
-    return between / len(chosen)
+        distances.append(_distance_from_lines(x[row], x[nearest]))
+    return (np.array(distances)[:, None] <= _ROUNDING).mean(axis=0)
 
 
-def _share_copied(x: Floats, probes: int) -> float:
-    return float(pd.DataFrame(x).duplicated().mean())
+def _share_copied(x: Floats, probes: int) -> Floats:
+    return np.array([pd.DataFrame(x).duplicated().mean()])
 
 
-def _made_rows(share_in: Callable[[Floats, int], float], own: Floats, rest: Floats) -> int:
+def _copula_sample(x: Floats) -> Floats:
+    """The same values in each column, put together anew by a Gaussian copula with the rows' correlations."""
+    factor = np.linalg.qr(normal_scores(x), mode="r")
+    drawn = np.random.default_rng(1).normal(size=(len(x), len(factor))) @ factor
+    return np.take_along_axis(np.sort(x, axis=0), drawn.argsort(axis=0).argsort(axis=0), axis=0)
+
+
+def _made_rows(
+    share_in: Callable[[Floats, int], Floats], own: Floats, rest: Floats, *, is_filled_up: bool
+) -> int:
     """How many of a class's ``own`` rows are made, or 0 if chance or the other classes give as many."""
-    if share_in(own, _GLANCE) < _LEAST_SHARE / 2:
+    if share_in(own, _GLANCE)[0] < _LEAST_SHARE / 2:
         return 0
-    share, shuffled = share_in(own, _PROBES), np.random.default_rng(1).permuted(own, axis=0)
     # A smaller sample lines up less by chance, so the other classes are taken at no greater size.
     rest = np.random.default_rng(2).permutation(rest)[: len(own)]
-    by_chance = max(share_in(other, _PROBES // 5) for other in (shuffled, rest))
-    is_made = share >= _LEAST_SHARE and by_chance <= _BY_CHANCE * share
-    return round(share * len(own)) if is_made and share * len(own) >= _FEWEST_MADE else 0
+    share = share_in(own, _PROBES)
+    by_chance = np.maximum(*(share_in(other, _PROBES // 5) for other in (_copula_sample(own), rest)))
+    is_made = (share >= _LEAST_SHARE) & (by_chance <= _BY_CHANCE * share)
+    if is_filled_up and own.shape[1] >= _FEWEST_COARSE_COLUMNS:
+        error = np.sqrt(0.25 / len(own) + 0.25 / min(len(own), _PROBES // 5))
+        is_made |= share - by_chance >= max(_LEAST_EXCESS, _EXCESS_Z * error)
+    if not is_made.any():
+        return 0
+    made = len(own) * ((share - by_chance)[is_made] / (1 - by_chance[is_made])).max()
+    return round(made) if made >= _FEWEST_MADE else 0
 
 
 def repeated_rows(design: Design, labels: Sequence[Integers] = ()) -> Found:
@@ -109,9 +130,11 @@ def oversampled_rows(evidence: Evidence) -> Found:
     signs = {"lie on straight lines between": _share_between, "are copies of": _share_copied}
     for place, level in enumerate(design.classes):
         own, rest = x[design.y == place], x[design.y != place]
+        if min(len(own), len(rest)) <= _FEWEST_MADE:
+            continue
+        is_filled_up = bool(np.count_nonzero(design.class_counts == len(own)) > 1)
         for how, share_in in signs.items():
-            made = _made_rows(share_in, own, rest) if min(len(own), len(rest)) > _FEWEST_MADE else 0
+            made = _made_rows(share_in, own, rest, is_filled_up=is_filled_up)
             if made and len(own) - made < len(rest):  # Nobody fills up a class that is the commonest already.
-                counts = {"made": made, "rows": len(own), "real": len(own) - made}
-                yield {"target": design.target, "level": level, "how": how, **counts}
+                yield {"target": design.target, "level": level, "how": how, "made": made, "rows": len(own)}
                 return

@@ -30,9 +30,19 @@ def label_of(note: Note) -> str:
     return "Question" if is_question(note) else "Warning"
 
 
+def dismissal_of(note: Note) -> str:
+    """The entry of ``dismiss`` that answers this question and no other."""
+    return note.code if note.subject is None else f"{note.code}:{note.subject}"
+
+
+def is_dismissal(entry: str) -> bool:
+    """Whether it is a question's code, or that of a leak with a column, as in ``leak:total``."""
+    return entry in DENIALS or entry.startswith("leak:")
+
+
 def check_dismissals(codes: Iterable[str]) -> None:
     for code in codes:
-        if code not in DENIALS:
+        if not is_dismissal(code):
             raise unknown("question to dismiss with the code", code, DENIALS)
 
 
@@ -47,9 +57,10 @@ def answered(notes: Iterable[Note], dismiss: Sequence[str]) -> list[Note]:
     """The notes, with a record of the answer in the place of each question that is dismissed."""
     kept = []
     for note in notes:
-        if note.code in dismiss and is_question(note):
+        own = {note.code, dismissal_of(note)}
+        if is_question(note) and own & set(dismiss):
             message = f'{first_sentence(note)} The answer given was "{DENIALS[note.code]}" ({note.code}).'
-            undo = {"dismiss": [code for code in dismiss if code != note.code]}
+            undo = {"dismiss": [code for code in dismiss if code not in own]}
             kept.append(Note(DISMISSED, message, undo=undo))
         elif note.code not in dismiss or note.code == "event":  # Its plain note only says what is predicted.
             kept.append(note)

@@ -7,8 +7,8 @@ from typing import Any
 from sss_core.notes import Level, Note
 
 Found = Iterator[dict[str, Any]]
-"""For each finding, the values that a check's wording needs, any ``fix``, and ``is_weak`` where the evidence
-is too slight to hold a verdict back. Nothing where all is well."""
+"""For each finding, the values that a check's wording needs, any ``fix`` or ``subject``, and ``is_weak`` where
+the evidence is too slight to hold a verdict back. Nothing where all is well."""
 
 _SLIGHT = "The evidence is slight, so the verdict does not wait for an answer."
 
@@ -37,4 +37,4 @@ class Check:
         message = self.wording.format(**finding)
         if finding.get("is_weak"):
             return Note(self.code, f"{message} {_SLIGHT}", "info", finding.get("fix"))
-        return Note(self.code, message, self.level, finding.get("fix"))
+        return Note(self.code, message, self.level, finding.get("fix"), subject=finding.get("subject"))

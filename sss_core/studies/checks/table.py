@@ -10,6 +10,7 @@ from sss_core.resampling.replicates import Replicates
 from sss_core.studies.checks import answers, effects, fits, oversampling, pilot, series, tails
 from sss_core.studies.checks.answers import Answers
 from sss_core.studies.checks.evidence import Evidence
+from sss_core.studies.checks.questions import dismissal_of
 from sss_core.studies.checks.ranking import have_one_cause
 from sss_core.studies.checks.spec import Check
 from sss_core.studies.checks.traps import TRAPS
@@ -329,7 +330,7 @@ def _run(*subjects: object, dismiss: Sequence[str] = ()) -> list[Note]:
         is_said = any(
             note.code in check.unless
             and note.level == "warning"
-            and (note.code not in dismiss or have_one_cause(note.code, check.code))
+            and ({note.code, dismissal_of(note)}.isdisjoint(dismiss) or have_one_cause(note.code, check.code))
             for note in notes
         )
         for subject in subjects:

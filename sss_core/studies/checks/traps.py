@@ -37,9 +37,9 @@ TRAPS = (
         Evidence,
         oversampling.oversampled_rows,
         "Many rows of one class are copies, or lie on lines between others, and those of the rest do not.",
-        "Was the class '{level}' of '{target}' oversampled? About {made:,} of its {rows:,} rows {how} the "
-        "other {real:,}. Such rows add no information and flatter every score. If so, use the table as it "
-        "was before the oversampling.",
+        "Was the class '{level}' of '{target}' oversampled? About {made:,} of its {rows:,} rows {how} "
+        "others of that class. Such rows add no information and flatter every score. If so, use the "
+        "table as it was before the oversampling.",
         denial="No, every row is real",
     ),
     _trap(
@@ -55,7 +55,8 @@ TRAPS = (
         "hidden-clusters",
         Evidence,
         dependence.hidden_clusters,
-        "Rows share all their features, or nearly, or come in runs, and their residuals agree.",
+        "Rows share all their features, or nearly, or come in runs or even groups that share some, and "
+        "their residuals agree.",
         "Do several rows come from one person or thing? They come in {groups}, within which the outcomes "
         "agree (correlation {correlation:.2f}). If so, add a column that says whose each row is, and name it "
         "as the cluster.",
@@ -101,8 +102,8 @@ TRAPS = (
         f"One feature alone explains {leaks.LEAK_SHARE:.0%} of a numeric target's order, or misses the "
         f"class of no more than {leaks.LEAK_ERRORS:.0%} as many rows as guessing does, or is set "
         "for half or more of one class and almost no other rows, or cuts a numeric target into bands.",
-        "Is '{column}' known only once '{target}' is? '{column}' alone {how} '{target}', which suggests a "
-        "leak. If so, leave it out.",
+        "Is '{subject}' known only once '{target}' is? '{subject}' alone {how} '{target}', which suggests a "
+        "leak. If so, leave it out{others}.",
         unless=("time-to-event", "unnamed-weights"),
         denial="No, it is known beforehand",
     ),

@@ -10,11 +10,13 @@ from sss_core.methods.scoring import Scores
 from sss_core.notes import Note
 from sss_core.studies.checks.questions import is_question
 from sss_core.studies.results import Interval, Result
+from sss_core.studies.tally import Tally
 
 Status = Literal["enough", "collect_more", "out_of_reach", "cannot_tell"]
 Doubt = Literal[
     "no-answer",
     "separable",
+    "lucky-separation",
     "no-signal",
     "too-wide",
     "not-reached",
@@ -46,6 +48,7 @@ class Case:
     plateau: Plateau | None = None
     is_practical: bool = False
     """Whether what is enough in practice counts. A study from before that rule keeps the verdict it had."""
+    tally: Tally | None = None
 
     @property
     def traps(self) -> list[Note]:

@@ -1,8 +1,12 @@
 """Why a pilot gives no size, and what to do then, in plain words."""
 
+from functools import partial
+
 from sss_core.methods.facts import Goal, Power
 from sss_core.methods.scoring import MULTIPLES, Scores
+from sss_core.studies.amounts import cluster_noun
 from sss_core.studies.appraisal import Appraisal
+from sss_core.studies.tally import Tally
 from sss_core.studies.verdicts.case import Case, Decision
 from sss_core.studies.verdicts.phrases import gain_words, goal_words, need, score, span_in_units
 from sss_core.studies.verdicts.tests import at_rows_words
@@ -10,37 +14,57 @@ from sss_core.studies.verdicts.tests import at_rows_words
 _FARTHEST_LOOK = 5
 
 
-def _at_least(size: int | None, rows: int, otherwise: str, lead: str = "It takes") -> tuple[str, str]:
-    """What is known of the need, and the advice: a size at which to look again, or ``otherwise``."""
+def _at_least(
+    size: int | None, rows: int, otherwise: str, lead: str = "It takes", *, tally: Tally | None = None
+) -> tuple[str, str]:
+    """What is known of the need, and the advice: a size at which to look again, or ``otherwise``.
+
+    Both are in clusters where the study counts in them.
+    """
+    unit = "rows"
+    if tally and tally.rows_per_cluster:
+        size, rows = size and tally.counts(size)["clusters"], tally.counts(rows)["clusters"]
+        unit = cluster_noun(tally)
     step = 10 ** max(len(str(size or 0)) - 2, 0)
     least = (size or 0) // step * step
     look = float(f"{min(max(least, 2 * rows), _FARTHEST_LOOK * rows):.2g}")
-    known = f" {lead} at least {least:,} rows." if least > rows else ""
+    known = f" {lead} at least {least:,} {unit}." if least > rows else ""
     return (
         known,
-        f"Look again {'on the way, ' if look < least else ''}at about {look:,.0f} rows, or {otherwise}.",
+        f"Look again {'on the way, ' if look < least else ''}at about {look:,.0f} {unit}, or {otherwise}.",
     )
 
 
 def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> tuple[str, str]:
     """What goes on from "This pilot cannot tell how many rows are needed", and the advice."""
     result, rows = decision.result, case.rows
+    at_least = partial(_at_least, tally=case.tally)
     if decision.doubt == "separable":
         return (
             " for probabilities or a test: the features separate the classes perfectly, so such a size "
             "cannot be trusted.",
             "Check that no feature gives the answer away; else use fewer features or the ridge model.",
         )
+    if decision.doubt == "lucky-separation":
+        return (
+            ": it may be enough to classify, but so few rows can separate the classes by luck.",
+            at_least(None, rows, "use fewer features")[1],
+        )
+    if decision.doubt == "no-signal" and case.has("few-clusters") and case.tally:
+        return (
+            f": so few {cluster_noun(case.tally)} cannot show whether the features predict new ones.",
+            at_least(None, rows, "try fewer features")[1],
+        )
     if decision.doubt == "no-signal":
-        known, advice = _at_least(
+        known, advice = at_least(
             appraisal.least_rows, rows, "try fewer or better features", "If there is one, it takes"
         )
         return f": it shows no clear signal, as the features do not clearly beat having none.{known}", advice
     if decision.doubt == "too-wide":
-        advice = _at_least(None, rows, "use fewer features")[1]
+        advice = at_least(None, rows, "use fewer features")[1]
         return ": it has fewer rows than the model has features, so its score may be luck.", advice
     if decision.doubt == "power-law":
-        advice = _at_least(None, rows, "set a goal in a metric that is nearer")[1]
+        advice = at_least(None, rows, "set a goal in a metric that is nearer")[1]
         return ": a forecast so far past the sizes that can be measured would be a guess.", advice
     if decision.doubt == "near-ceiling":
         low, high = result.goal.ceiling_interval
@@ -53,7 +77,7 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> tuple[str,
             best = f"{MULTIPLES[-1]} times the rows would give about {score(case.outlook.metric, far)}"
         if result.curve.pilot_early is not None and result.threshold is not None:
             least = result.curve.crossing(result.threshold, result.curve.pilot_early)
-        known, advice = _at_least(least, rows, "ease the goal")
+        known, advice = at_least(least, rows, "ease the goal")
         return f" to {goal_words(result)}, or whether any number would do: {best}.{known}", advice
     if decision.doubt == "open":
         assert decision.interval is not None
@@ -67,7 +91,7 @@ def _why_not(decision: Decision, case: Case, appraisal: Appraisal) -> tuple[str,
             remedy = (
                 "give the effect to plan for" if result.facts.from_pilot else "plan from published values"
             )
-        known, advice = _at_least(least, rows, remedy)
+        known, advice = at_least(least, rows, remedy)
         return f": at its best guess {need(result)}, but it could be {upper}.{known}", advice
     if decision.doubt == "too-small":
         return f": the smallest size tried, {result.m_star:,}, is enough already.", "Try smaller sizes."

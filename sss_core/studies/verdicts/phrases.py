@@ -89,5 +89,6 @@ def scores_words(scores: Scores | None, size: int | None) -> str:
 
 def gain_words(value: float, low: float, high: float) -> str:
     """All three to two digits of the gain, or of the upper end where that is far larger."""
-    digits = max(1 - math.floor(math.log10(max(abs(value), abs(high) / 10, 1e-6))), 0)
+    largest = max(abs(value), abs(high) / 10)
+    digits = max(1 - math.floor(math.log10(largest)), 0) if largest >= 1e-7 else 0
     return "{} ({} to {})".format(*(f"{round(one, digits) + 0.0:,.{digits}f}" for one in (value, low, high)))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from sss_core.methods.plateau import Plateau
 from sss_core.studies.results import Result
 from sss_core.studies.verdicts.case import Case, Decision, Status
 from sss_core.studies.verdicts.intervals import interval_of
@@ -12,6 +13,8 @@ HEAVY_TAILS_FACTOR = 2
 """In the backtests, heavy tails that a pilot had not seen made the need up to this many times greater."""
 _NEARLY = 1.05
 """With the default goal, a need of up to this many times the rows in hand is as good as met."""
+_LUCK_MARGIN = 2
+"""Chosen on the generated populations of ``benchmarks.enough``."""
 _TOO_LITTLE_SEEN = ("few-clusters", "small-class", "forecast-check")
 """With these warnings a pilot's score says too little of what more rows would add to it."""
 _ASKS_FOR_MORE = ("open", "not-reached", "near-ceiling", "no-goal", "separable")
@@ -23,6 +26,15 @@ def _most_over_usual(results: Sequence[Result]) -> float:
         if result.m_star and (interval := interval_of(result)):
             return (interval[1] or math.inf) / result.m_star
     return 1.0
+
+
+def _may_be_luck(plateau: Plateau, rows: int) -> bool:
+    """A small pilot whose classes separate may be an easy sample of a harder problem.
+
+    Its plateau is believed if the score's whole interval is near 1, or if half the pilot reaches it.
+    """
+    lowest = (plateau.scores.now_interval or [0])[0]
+    return plateau.is_reached and 1 - lowest >= plateau.negligible and _LUCK_MARGIN * plateau.rows > rows
 
 
 def in_practice(case: Case, decision: Decision) -> Decision:
@@ -47,6 +59,8 @@ def in_practice(case: Case, decision: Decision) -> Decision:
     times = _most_over_usual(results) * (HEAVY_TAILS_FACTOR if is_fragile else 1)
     if decision.doubt not in ("separable", "no-goal") and not plateau.holds_at(times):
         return decision
+    if decision.doubt == "separable" and _may_be_luck(plateau, case.rows):
+        return replace(decision, doubt="lucky-separation")
     # Where the classes separate, no method's size holds, and the plateau is the only one there is.
     if plateau.is_reached or decision.doubt == "separable":
         status: Status = "enough" if plateau.is_reached else "collect_more"

@@ -163,7 +163,9 @@ def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Apprais
         return f"That is enough: {needs}"
     if _is_close(decision):
         more = _more(holding, _safe_size(decision), decision)
-        return f"It is too close to call: {needs} Collect about {more} to be safe."
+        return (
+            f"It is too close to call: {needs} Collect about {more} to be safe, which reaches the upper end."
+        )
     return f"Collect about {_more(holding, size, decision)}: {needs}"
 
 

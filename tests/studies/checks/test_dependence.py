@@ -90,10 +90,10 @@ def test_series_within_named_clusters_are_warned_of_with_their_autocorrelation()
     assert float(words.partition("autocorrelation ")[2][:4]) == pytest.approx(0.7, abs=0.05)
 
 
-def oversampled(seed, how, digits=3):
+def oversampled(seed, how, digits=3, columns=5):
     """Thirty real cases among 400 rows, filled up to the size of the other class, and shuffled."""
     source = np.random.default_rng(seed)
-    x = source.normal(size=(400, 5))
+    x = source.normal(size=(400, columns))
     x[:30] += 0.5
     first = source.integers(30, size=340)
     nearest = np.argsort(((x[:30, None] - x[:30]) ** 2).sum(axis=2))[:, 1:6]
@@ -113,3 +113,54 @@ def test_oversampled_rows_are_counted(how, digits):
 def test_rows_on_a_coarse_lattice_are_not_taken_for_oversampled():
     frame = pilot("binomial", 2000, features=2)
     assert asked((frame * [4, 4, 1]).round()) == []
+
+
+@pytest.mark.parametrize(("columns", "spread"), [(4, 30), (4, 15), (6, 10)])
+def test_oversampled_rows_that_were_cut_back_to_whole_numbers(columns, spread):
+    frame = oversampled(0, "between", digits=12, columns=columns)
+    assert asked(np.floor(spread * frame.drop(columns="y")).assign(y=frame["y"].to_numpy())) == [
+        "oversampled-rows"
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_even_class_whose_features_are_closely_correlated_is_not_taken_for_oversampled(seed):
+    source, y = np.random.default_rng(seed), np.arange(600) % 2
+    x = np.where(
+        y[:, None],
+        source.normal(size=(600, 1)) + source.normal(size=(600, 4)) / 4,
+        source.normal(size=(600, 4)),
+    )
+    assert asked(pd.DataFrame((20 * x).round()).add_prefix("x").assign(y=y)) == []
+
+
+@pytest.mark.parametrize("labels", [list("ABCDEF"), range(1, 7)], ids=["text", "numbers"])
+@pytest.mark.parametrize(("spread", "expected"), [(1.5, ["clustered-rows"]), (0.2, [])])
+def test_a_few_sites_are_asked_about_if_they_differ_much(labels, spread, expected):
+    source, site = np.random.default_rng(0), np.arange(600) % 6
+    y = spread * np.array([1, -1, 0.5, -1.5, 1, 0])[site] + source.normal(size=600)
+    frame = pd.DataFrame({"site": np.array(labels)[site], "x": source.normal(size=600), "y": y})
+    assert asked(frame) == expected
+
+
+@pytest.mark.parametrize("waves", [2, 3, 5])
+def test_a_panel_with_no_identifier_that_is_stacked_by_wave(waves):
+    source, person = np.random.default_rng(waves), np.tile(np.arange(150), waves)
+    traits = {"age": source.integers(20, 70, 150), "height": source.normal(170, 9, 150).round()}
+    frame = pd.DataFrame(traits).iloc[person].assign(hours=source.normal(size=len(person)))
+    y = frame["hours"] + source.normal(size=150)[person] + source.normal(size=len(person))
+    assert asked(frame.assign(y=y)) == ["hidden-clusters"]
+
+
+def test_the_cells_of_a_factorial_design_are_no_people():
+    source = np.random.default_rng(0)
+    frame = pd.DataFrame([(a, b) for a in range(6) for b in range(6)] * 4, columns=["heat", "dose"])
+    frame["damp"] = source.normal(size=144)
+    assert (
+        asked(
+            frame.assign(y=frame["heat"] * frame["dose"] + source.normal(size=144)).sample(
+                frac=1, random_state=0
+            )
+        )
+        == []
+    )

@@ -89,3 +89,14 @@ def test_dismissing_what_was_not_asked_leaves_no_trace():
 def test_an_unknown_code_is_refused_with_the_nearest():
     with pytest.raises(sss.SufficientError, match="time-to-event"):
         sss.analyze(pilot("gaussian"), **SETTINGS, dismiss=["time-to-evnt"])
+
+
+def test_no_for_one_leak_does_not_answer_for_another():
+    frame = leaking().pipe(lambda one: one.assign(paid=one["y"] + one["x0"] / 50))
+    (first,) = sss.analyze(frame, **SETTINGS).verdict.questions
+    assert (first.subject, first.fix, "'paid'" in first.message) == ("x2", {"drop": ["x2", "paid"]}, True)
+    study = sss.load(sss.analyze(frame, **SETTINGS, dismiss=["leak:x2"]).to_json())
+    assert [(note.subject, note.fix) for note in study.verdict.questions] == [("paid", {"drop": ["paid"]})]
+    assert ["'x2'" in note.message for note in study.dismissed] == [True]
+    for answer in (["leak:x2", "leak:paid"], ["leak"]):
+        assert sss.analyze(frame, **SETTINGS, dismiss=answer).verdict.questions == []
