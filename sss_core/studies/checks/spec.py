@@ -7,8 +7,8 @@ from typing import Any
 from sss_core.notes import Level, Note
 
 Found = Iterator[dict[str, Any]]
-"""For each finding, the values that a check's wording needs, any ``fix`` or ``subject``, and ``is_weak`` where
-the evidence is too slight to hold a verdict back. Nothing where all is well."""
+"""For each finding, the values that a check's wording needs, any ``fix`` or ``subject``, and ``is_weak``
+where the evidence is too slight to hold a verdict back. Nothing where all is well."""
 
 _SLIGHT = "The evidence is slight, so the verdict does not wait for an answer."
 
