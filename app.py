@@ -88,7 +88,9 @@ with layout.page("Do I have enough data?") as beside_title:
         layout.link("Projector", "Show a curve, its slider and this chart together, for a projector")
 
     if criteria := lead.criteria(study):
-        st.header("What the verdict rests on", anchor=False)
+        st.header(
+            "Stricter criteria" if study.rests_on_plateau else "What the verdict rests on", anchor=False
+        )
         live.part(
             "grounds",
             grounds,

@@ -46,7 +46,7 @@ def test_installed_copy_estimates_and_serves(how, tmp_path, browser):
         assert done.stderr.count("Compiling the fits") == 1
         assert len(list(tmp_path.glob("cache/kernels/*"))) == 1
         assert shell("site/bin/sss compile", tmp_path, PYTHONPATH=str(site)).stderr == ""
-    assert done.stdout.startswith("You have 442 rows.")
+    assert done.stdout.startswith("You have 442 rows to predict")
     assert "How many rows" in (tmp_path / "report.html").read_text("utf-8")
     with serving(
         tmp_path, site / "bin" / "sss", PYTHONPATH=str(site), SSS_CACHE_DIR=str(tmp_path / "cache")

@@ -9,7 +9,7 @@ from pages.ui.live import Live
 from sss_core.notes import Note, count
 from sss_core.output import sentences
 from sss_core.reading.table import Table
-from sss_core.studies.checks.questions import DENIALS, DISMISSED, first_sentence, is_question
+from sss_core.studies.checks.questions import DENIALS, DISMISSED, first_sentence, is_question, remedy_of
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
 
@@ -31,6 +31,7 @@ _FIXES = {
     "thin-levels": "Pool the rare levels",
 }
 """No name from a file may stand on a button, which renders Markdown."""
+_NO_FIX = "Then the size shown here does not hold, and no setting can mend it."
 _ON_THE_DATA_PAGE = ("missing-code", "detection-limit", "case-levels", "doubtful-summary", "no-header")
 
 
@@ -52,6 +53,9 @@ def _warning(note: Note, mend: Mend | None, key: str) -> None:
             if note.fix:
                 label, args = _FIXES.get(note.code, "Mend it"), (mend, note)
                 st.button(label, key=f"fix:{key}", type="primary", on_click=_then_redraw, args=args)
+            else:
+                with st.popover("Yes", key=f"yes:{key}"):
+                    text.plain(f"{_NO_FIX} {text.labelled(remedy_of(note))}")
             if is_question(note):
                 args = (fixes.dismiss, note)
                 st.button(DENIALS[note.code], key=f"dismiss:{key}", on_click=_then_redraw, args=args)
@@ -136,7 +140,7 @@ def lead(
             if method := drawn_beside(study):
                 answers.curve(study[method], "verdict", answers.SHORT)
         others = [note for note in study.notes if left_out is None or "features" not in (note.undo or {})]
-        with left if any(note.level == "warning" for note in study.notes) else right:
+        with left if method or any(note.level == "warning" for note in study.notes) else right:
             what_was_done([*(left_out or ()), *others], mend)
 
     def shown(study: Study) -> object:

@@ -70,10 +70,15 @@ class Scenario:
 
     @property
     def left_out(self) -> list[Note]:
-        """The notes on the columns that are no features by default, and that the visitor has not added."""
+        """The notes on the columns that are not features, whether by default or by the visitor's choice."""
         taken = (self.given["target"], *self.roles.values())
         columns = [] if self.table.assumed else [one for one in self.columns if one.name not in taken]
-        return left_out_notes(columns, self.table.ignored, self.features)
+        notes = left_out_notes(columns, self.table.ignored, self.features)
+        usual = default_features(columns, self.given["target"], self.table.ignored)
+        if dropped := [name for name in usual if name not in self.features]:
+            message = f"Left out {listing(dropped)}, as you chose."
+            notes.append(Note("dropped-column", message, undo={"features": [*self.features, *dropped]}))
+        return notes
 
     @property
     def is_glm(self) -> bool:

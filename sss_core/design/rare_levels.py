@@ -27,7 +27,7 @@ def usual_pooling(features: pd.DataFrame, weights: pd.Series) -> int:
 
 def pooled(features: pd.DataFrame, weights: pd.Series, fewest: int, notes: list[Note]) -> pd.DataFrame:
     """The features with each column's levels of under ``fewest`` rows made one."""
-    changed, rare = {}, []
+    changed, rare, emptied = {}, [], []
     for name in features.select_dtypes("category"):
         column = features[name].cat.remove_unused_categories()
         counts = _level_rows(column, weights)
@@ -36,14 +36,17 @@ def pooled(features: pd.DataFrame, weights: pd.Series, fewest: int, notes: list[
             pool = POOLED_LEVEL if counts[few].sum() >= fewest else counts.index[0]
             column = column.astype("str").mask(column.isin(few), pool).astype("category")
             counts = _level_rows(column, weights)
+            if len(counts) == 1:
+                emptied.append(name)
             changed[name] = f"{len(few)} of '{name}' into '{pool}'"
         if len(few := counts.index[counts < RARE_ROWS]):
             rare.append(f"'{name}' ({listing(np.sort(few.astype(str)), 4)})")
         features[name] = column
     if changed:
         more = f", and some in {len(changed) - _MOST_NAMED} more" if len(changed) > _MOST_NAMED else ""
+        unused = f", which leaves nothing of {listing(emptied)} to use" if emptied else ""
         message = (
-            f"Pooled levels with fewer than {fewest} rows in {columns_words(changed)}. That put "
+            f"Pooled levels with fewer than {fewest} rows in {columns_words(changed)}{unused}. That put "
             f"{', '.join(list(changed.values())[:_MOST_NAMED])}{more}."
         )
         notes.append(Note("pooled-levels", message, undo={"pool_rare": 0}))

@@ -118,7 +118,8 @@ def _span_in_clusters(result: Result) -> str:
 def interval_words(result: Result) -> str:
     """The one interval to show beside m*: the pilot's, or the simulation's where that matters."""
     if result.pilot_interval:
-        return f"90% interval: {span(result.pilot_interval)}"
+        is_clustered = result.tally and result.tally.rows_per_cluster
+        return f"90% interval: {span(result.pilot_interval)}{' rows' if is_clustered else ''}"
     return f"simulation error: {span(result.interval)}" if result.is_noisy else ""
 
 

@@ -12,6 +12,7 @@ from sss_core.errors import SettingError, listing, unknown
 from sss_core.notes import Note, warning
 from sss_core.reading.amounts import SAMPLE_CELLS, Marks, read_amounts
 from sss_core.reading.column_notes import about, code_warning, merged_levels
+from sss_core.reading.columns import ID_NAME
 from sss_core.reading.levels import UNTICKED, is_na_a_code, is_ticked, level_keys, markers
 from sss_core.reading.missing import NaValues, by_column, listed, matching, suspected_codes
 from sss_core.reading.numbers import decimal_evidence, is_missing, looks_numeric, take_apart
@@ -74,11 +75,15 @@ def clean(
         pd.DataFrame(columns, copy=False), [name for name in declared if name not in chosen]
     )
     numeric = (name for name in frame.select_dtypes("number") if name not in chosen)
-    if suspects := {
-        name: codes for name in numeric if (codes := suspected_codes(frame[name].to_numpy(float)))
-    }:
+    if suspects := {name: codes for name in numeric if (codes := _missing_codes(name, frame[name]))}:
         notes.append(code_warning(suspects))
     return frame, notes + coded + cleaner.notes
+
+
+def _missing_codes(name: str, column: pd.Series) -> list[float]:
+    """The numbers of an identifier are labels and may leave gaps, so a single digit is no code there."""
+    codes = suspected_codes(column.to_numpy(float))
+    return [code for code in codes if not (0 < code < 10 and ID_NAME.search(name))]
 
 
 def with_categories(frame: pd.DataFrame, declared: Iterable[str]) -> tuple[pd.DataFrame, list[Note]]:

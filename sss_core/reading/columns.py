@@ -11,7 +11,7 @@ from sss_core.errors import DataError
 from sss_core.overlap import quiet
 from sss_core.reading.codes import are_mixed_codes
 
-_ID_NAME = re.compile(r"(?i:(^|[ _.-])(id|uuid)$|^id[ _.-]|^(case|record|subject)\.?$)|[a-z]I[dD]$")
+ID_NAME = re.compile(r"(?i:(^|[ _.-])(id|uuid)$|^id[ _.-]|^(case|record|subject)\.?$)|[a-z]I[dD]$")
 _CODE_NAME = re.compile(
     r"(?i:(^|(?<![ _.-]of)[ _.-])((bar|zip|post)?code|zip|sku|isbn|phone|mrn|ssn)$)|[a-z](?<!Of)Code$"
 )
@@ -84,9 +84,9 @@ def _describe(name: str, column: pd.Series, weights: pd.Series | None) -> Column
 
 def _is_identifier(name: str, column: pd.Series, unique: bool) -> bool:
     if column.dtype.kind not in "iuf":
-        return bool(_ID_NAME.search(name)) or _mixes_codes(column)
+        return bool(ID_NAME.search(name)) or _mixes_codes(column)
     is_code = _CODE_NAME.search(name)
-    is_named = bool(_ID_NAME.search(name) or (is_code and column.nunique() > _MOST_CODED_LEVELS))
+    is_named = bool(ID_NAME.search(name) or (is_code and column.nunique() > _MOST_CODED_LEVELS))
     may_be = is_code or _MAYBE_ID_NAME.search(name)
     if not (unique or is_named or may_be) or ((known := column.dropna()) % 1 != 0).any():
         return False

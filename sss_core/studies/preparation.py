@@ -12,7 +12,7 @@ from sss_core.design.sampling import rows_of, working_sample
 from sss_core.design.selection import Coding, Selection, select
 from sss_core.design.target import choose_family, natural_event
 from sss_core.design.terms import factors_of
-from sss_core.errors import DataError, SettingError, TooWide, listing
+from sss_core.errors import DataError, LimitError, SettingError, TooWide, listing
 from sss_core.methods.effects.groups import natural_reference
 from sss_core.methods.effects.options import OWN_TERMS, asks_for_effect
 from sss_core.methods.hypothesis import tested_columns
@@ -20,13 +20,16 @@ from sss_core.methods.metrics import METRICS
 from sss_core.methods.spec import Context
 from sss_core.models.estimators import check_estimator
 from sss_core.models.losses import check_loss
+from sss_core.notes import Note
 from sss_core.reading.table import Table, find_column, fold
 from sss_core.resampling.draws import generator
 from sss_core.resampling.workers import Workers
+from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.questions import check_dismissals
 from sss_core.studies.keywords import AUTO, DEFAULT_METHODS
 from sss_core.studies.passes import kind_of_pass
 from sss_core.studies.penalised import PENALISED, can_be_penalised, is_penalised, penalised_design
+from sss_core.studies.pooling import informative_rare_levels
 from sss_core.studies.settings import Settings
 
 
@@ -115,6 +118,23 @@ def _handling(settings: Settings) -> dict[str, Any]:
 def prepare(table: Table, settings: Settings) -> Design:
     """``table`` is clean. Raises for every setting that does not suit the data."""
     settings = completed(table, settings)
+    design = _design(table, settings)
+    if settings.pool_rare is None and (pool_rare := design.selection.pool_rare):
+        evidence = Evidence(table.frame, Context(design, as_decided(settings, design), Workers()))
+        if features := informative_rare_levels(evidence):
+            message = (
+                f"Kept the rare levels of {listing(features)} apart, as they clearly differ in the target. "
+                "More rows would teach the model about them, which pooling would hide."
+            )
+            with suppress(TooWide, LimitError):  # No model can take the levels, so they stay pooled.
+                design = _design(table, replace(settings, pool_rare=0))
+                note = Note("unpooled-levels", message, undo={"pool_rare": pool_rare})
+                notes = [other for other in design.notes if other.code != "rare-level"]  # It advises pooling.
+                design = replace(design, notes=(*notes, note))
+    return design
+
+
+def _design(table: Table, settings: Settings) -> Design:
     check_dismissals(settings.dismiss)
     if table.assumed and not settings.is_glm:
         raise SettingError(

@@ -92,3 +92,21 @@ def test_compare_says_why_it_has_fewer_rows_than_home(session):
 def test_a_link_gives_the_file_that_it_waits_for_its_way_with_gaps(session):
     frame = pilot("gaussian").pipe(lambda one: one.assign(x1=one["x1"][60:]))
     session.open(f"{QUICKLY}&missing=drop").upload(frame).expect("You have 240 rows")
+
+
+def test_a_leak_that_was_left_out_is_listed_and_can_be_put_back(session):
+    frame = pilot("gaussian").pipe(lambda one: one.assign(x2=one["y"] ** 3))
+    session.open(QUICKLY).upload(frame).click("Leave it out").expect("Left out 'x2', as you chose.")
+    session.click("Undo").expect("One question first")
+
+
+def test_a_question_that_no_setting_mends_says_what_yes_means(session):
+    frame = pilot("gaussian").pipe(lambda one: one.assign(y=one["y"] + 9 * np.sin(one.index / 3)))
+    session.open(QUICKLY).upload(frame).expect("a time series", "no setting can mend it. No method here")
+
+
+def test_a_column_that_pooling_empties_is_said_to_be_unused(session):
+    frame = pilot("gaussian").assign(
+        name=[f"person {chr(97 + row // 26)}{chr(97 + row % 26)}" for row in range(300)]
+    )
+    session.open(QUICKLY).upload(frame).click("Undo").expect("leaves nothing of 'name' to use")

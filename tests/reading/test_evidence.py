@@ -365,3 +365,11 @@ def test_a_labelled_value_can_be_named_missing_by_its_code(tmp_path):
     pyreadstat.write_sav(frame, file := tmp_path / "pilot.sav", variable_value_labels=labels)
     for gap in (9, "Refused"):
         assert levels(sss.read_table(file, na_values={"x": [gap]}), "x") == ["No", "Yes"]
+
+
+def test_a_gap_in_the_numbers_of_a_few_stores_is_no_missing_code():
+    def warned(name, last):
+        cells = "".join(f"{store},{row}.5\n" for row, store in enumerate([1, 2, 3, 4, last] * 12))
+        return "missing-code" in [note.code for note in sss.read_table(f"{name},y\n{cells}".encode()).notes]
+
+    assert (warned("StoreID", 7), warned("rating", 7), warned("StoreID", 999)) == (False, True, True)

@@ -125,3 +125,36 @@ def test_a_small_pilot_that_separates_by_luck_is_seldom_enough():
 def test_a_few_clusters_that_cannot_show_a_signal_say_so_in_clusters():
     text = study_of(few_clusters(0, slope=0), cluster="firm").verdict.text
     assert ("so few firms cannot show" in text, "at about 12 firms" in text) == (True, True)
+
+
+def many_brands(rows, spread, seed=0):
+    """Five common brands, and eighty rare ones that hold 30% of the rows."""
+    source = np.random.default_rng(seed)
+    brand = source.choice(85, rows, p=np.append(np.full(5, 0.7 / 5), np.full(80, 0.3 / 80)))
+    x, effects = source.normal(size=rows), spread * np.random.default_rng(1).normal(size=85)
+    names = [f"{chr(97 + code // 26)}{chr(97 + code % 26)}x" for code in brand]
+    return pd.DataFrame(
+        {"x": x, "brand": names, "y": 1.5 * x + effects[brand] + source.normal(size=rows) / 2}
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_levels_that_differ_are_not_pooled_into_a_false_enough(seed):
+    """Their variance is 0.3 × 1.5², a seventh of the target's, and only more rows can learn it."""
+    study = study_of(many_brands(300, 1.5, seed))
+    assert (study.verdict.status != "enough", "unpooled-levels" in codes(study)) == (True, True)
+    assert "pooled-levels" in codes(study_of(many_brands(300, 1.5, seed), pool_rare=5))
+
+
+def test_rare_levels_that_do_not_differ_are_pooled():
+    study = study_of(many_brands(300, 0))
+    assert (study.verdict.status, "pooled-levels" in codes(study)) == ("enough", True)
+
+
+def test_a_plateau_is_not_believed_beside_many_flags_that_are_seldom_set():
+    for seed in range(8):
+        source = np.random.default_rng(seed)
+        frame = pd.DataFrame((source.random((150, 15)) < 0.01) * 1).add_prefix("flag")
+        x = source.normal(size=150)
+        study = study_of(frame.assign(x=x, y=2 * frame.sum(axis=1) + 3 * x + source.normal(size=150) / 2))
+        assert ("rare-flags" in codes(study), study.rests_on_plateau) == (True, False)

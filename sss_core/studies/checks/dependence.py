@@ -42,6 +42,8 @@ _BALANCED = 0.8
 _LONE_ROWS = 0.1
 _SPARSE = 0.1
 """People fill no more than this share of the combinations of their features' values."""
+_TRAIT_GROUPS = 0.7
+"""A feature is a trait of a person if it makes under this share of the groups that it would by chance."""
 _STEADY = 0.6
 """A feature comes in runs if it changes less than this share as often as in a shuffled file."""
 
@@ -189,9 +191,7 @@ def _what_agrees(evidence: Evidence, one: _Candidate) -> _Sign | None:
     return _Sign("the outcomes", agreement.correlation, is_slight or is_measure)
 
 
-def clustered_rows(evidence: Evidence) -> Found:
-    if "cluster" in evidence.design.roles:
-        return
+def _strongest_candidate(evidence: Evidence) -> tuple[_Candidate, _Sign] | None:
     candidates = filter(None, (_candidate(name, evidence.rows[name]) for name in evidence.others))
     cases = [(one, sign) for one in candidates if (sign := _what_agrees(evidence, one))]
 
@@ -199,9 +199,54 @@ def clustered_rows(evidence: Evidence) -> Found:
         one, sign = case
         return not sign.is_weak, one.naming, sign.what == "the outcomes", sign.correlation
 
-    if cases:
-        one, sign = max(cases, key=strength)
+    return max(cases, key=strength, default=None)
+
+
+def _trait_groups(evidence: Evidence, candidate: _Candidate) -> tuple[Integers, list[str]] | None:
+    """Return the people behind a measured trait, such as an age, and the features that mark them.
+
+    In a panel with no identifier, rows of one age agree only because each person repeats. Other features
+    then split the ages into far fewer groups than they would if they were shuffled.
+    """
+    if candidate.naming or not candidate.is_amount or candidate.name not in evidence.features:
+        return None
+    groups, traits = pd.factorize(evidence.rows[candidate.name])[0] + 1, [candidate.name]
+    generator = np.random.default_rng(0)
+    for name in evidence.features[:_MOST_FEATURES]:
+        codes = pd.factorize(evidence.rows[name])[0] + 1
+        finer, by_chance = (
+            pd.factorize(groups * (codes.max() + 1) + values)[0]
+            for values in (codes, generator.permutation(codes))
+        )
+        if name != candidate.name and finer.max() < _TRAIT_GROUPS * by_chance.max():
+            groups, traits = finer, [*traits, name]
+    if len(traits) == 1 or groups.max() + 1 <= candidate.count:
+        return None
+    agreement = agreement_within(evidence.residuals, groups)
+    return (groups, traits) if _are_hidden_clusters(agreement) else None
+
+
+def clustered_rows(evidence: Evidence) -> Found:
+    if "cluster" in evidence.design.roles or not (strongest := _strongest_candidate(evidence)):
+        return
+    one, sign = strongest
+    # The check of hidden clusters asks about the people behind a trait, but only where no role is named.
+    if evidence.design.roles or _trait_groups(evidence, one) is None:
         yield sign._asdict() | {"column": one.name, "clusters": one.count, "fix": {"cluster": one.name}}
+
+
+def _people_behind_a_trait(evidence: Evidence) -> Iterator[tuple[Integers, Integers, str]]:
+    if (strongest := _strongest_candidate(evidence)) and (people := _trait_groups(evidence, strongest[0])):
+        groups, traits = people
+        yield (
+            np.arange(len(groups)),
+            groups,
+            f"{groups.max() + 1:,} groups with the same {listing(traits, 3)}",
+        )
+
+
+def _are_hidden_clusters(agreement: Agreement) -> bool:
+    return agreement.chance < 0.002 and agreement.correlation > 0.05
 
 
 def _copied(design: Design) -> Iterator[tuple[Integers, Integers, str]]:
@@ -257,9 +302,10 @@ def hidden_clusters(evidence: Evidence) -> Found:
         return
     is_dated = any(is_date(evidence.rows[name]) for name in evidence.narrow)
     runs = () if is_dated else _runs(evidence)
-    for rows, groups, described in chain(_copied(evidence.design), runs, _waves(evidence)):
+    groupings = chain(_copied(evidence.design), runs, _waves(evidence), _people_behind_a_trait(evidence))
+    for rows, groups, described in groupings:
         if groups.max() + 1 >= _FEWEST_CLUSTERS:
             agreement = agreement_within(evidence.residuals[rows], groups)
-            if agreement.chance < 0.002 and agreement.correlation > 0.05:
+            if _are_hidden_clusters(agreement):
                 yield {"groups": described, "correlation": min(agreement.correlation, 1)}
                 return

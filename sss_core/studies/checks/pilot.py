@@ -3,6 +3,7 @@
 import numpy as np
 
 from sss_core.design.matrix import Design
+from sss_core.design.rare_levels import RARE_ROWS
 from sss_core.errors import listing
 from sss_core.methods.robust_power import is_overdispersed
 from sss_core.models.glm import GLM
@@ -23,6 +24,8 @@ _GREAT_LEVERAGE = 25
 """Times the average."""
 NEARLY_EXACT = 0.999
 OVERDISPERSED = 1.5
+RARE_FLAG_SHARE = 0.05
+"""Features that are seldom set matter once this share of the rows have one."""
 
 
 def exact_features(glm: GLM) -> Found:
@@ -52,6 +55,21 @@ def _class_counts(design: Design) -> dict[str, int]:
 def small_class(design: Design) -> Found:
     if small := [f"'{name}' ({rows})" for name, rows in _class_counts(design).items() if rows < HANDFUL]:
         yield {"target": design.target, "classes": ", ".join(small[:8])}
+
+
+def rare_flags(design: Design) -> Found:
+    """Find yes-or-no features that are set in so few rows that the pilot barely shows their effects.
+
+    Where many were seen only once or twice, others like them were not seen at all.
+    """
+    numbers = design.selection.features.select_dtypes("number")
+    flags = numbers.loc[:, numbers.nunique() == 2]
+    if flags.empty:
+        return
+    is_set = flags.notna() & (flags != flags.mode().iloc[0])
+    rare = is_set.loc[:, is_set.sum() < RARE_ROWS]
+    if rare.shape[1] > 1 and (share := rare.any(axis=1).mean()) >= RARE_FLAG_SHARE:
+        yield {"columns": listing(rare.columns), "rows": RARE_ROWS, "share": share}
 
 
 def few_events(glm: GLM) -> Found:

@@ -53,6 +53,11 @@ def first_sentence(note: Note) -> str:
     return _END_OF_SENTENCE.split(note.message, maxsplit=1)[0]
 
 
+def remedy_of(note: Note) -> str:
+    """What a message says after the question and its evidence."""
+    return note.message.removeprefix(first_sentence(note)).strip()
+
+
 def answered(notes: Iterable[Note], dismiss: Sequence[str]) -> list[Note]:
     """The notes, with a record of the answer in the place of each question that is dismissed."""
     kept = []

@@ -39,7 +39,7 @@ _CAUSES = (
     ("short-power", "inflated-alpha"),
     ("uncertain-effect",),
     ("heavy-tails", "influential-rows"),
-    ("thin-levels", "rare-level"),
+    ("thin-levels", "rare-level", "rare-flags"),
     ("repeated-rows",),
     ("noisy-answer", "sparse-sizes"),
 )

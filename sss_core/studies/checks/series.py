@@ -108,7 +108,9 @@ def _finding(question: str, order: str, correlation: float) -> dict[str, Any]:
 
 def _dated_series(evidence: Evidence) -> Found:
     if panel := _strongest_panel(evidence):
-        yield _finding(f"Is each '{panel.column}' a time series?", panel.order, panel.correlation)
+        yield _finding(
+            f"Do the rows with the same '{panel.column}' form a time series?", panel.order, panel.correlation
+        )
     for name, times in _clocks(evidence).items():
         if times.is_unique or is_date(evidence.rows[name]):
             means = pd.Series(evidence.residuals[:, 0]).groupby(times.to_numpy()).mean()

@@ -141,6 +141,16 @@ CHECKS = {
             unless=("exact-target", *_TRAP_CODES),
         ),
         Check(
+            "rare-flags",
+            Design,
+            pilot.rare_flags,
+            f"Yes-or-no features that are each set in under 5 rows are set in {pilot.RARE_FLAG_SHARE:.0%} or "
+            "more of the rows together.",
+            "Each of {columns} is set in fewer than {rows} rows, yet {share:.0%} of the rows have one. The "
+            "pilot barely shows their effects, so more rows may add more than it says. If they do not "
+            "matter, leave them out.",
+        ),
+        Check(
             "imputed-effect",
             Evidence,
             effects.imputed_effect,

@@ -15,7 +15,7 @@ _NEARLY = 1.05
 """With the default goal, a need of up to this many times the rows in hand is as good as met."""
 _LUCK_MARGIN = 2
 """Chosen on the generated populations of ``benchmarks.enough``."""
-_TOO_LITTLE_SEEN = ("few-clusters", "small-class", "forecast-check")
+_TOO_LITTLE_SEEN = ("few-clusters", "small-class", "rare-flags", "forecast-check")
 """With these warnings a pilot's score says too little of what more rows would add to it."""
 _ASKS_FOR_MORE = ("open", "not-reached", "near-ceiling", "no-goal", "separable")
 

@@ -164,3 +164,15 @@ def test_the_cells_of_a_factorial_design_are_no_people():
         )
         == []
     )
+
+
+@pytest.mark.parametrize("is_shuffled", [False, True])
+@pytest.mark.parametrize("visits", [(8, 9), (2, 10)], ids=["balanced", "unbalanced"])
+def test_a_panel_with_no_identifier_is_not_taken_for_clusters_of_an_age(visits, is_shuffled):
+    source = np.random.default_rng(0)
+    person = np.repeat(np.arange(80), source.integers(*visits, size=80))
+    traits = pd.DataFrame({"age": source.integers(18, 85, 80), "bmi": source.normal(27, 4, 80).round(1)})
+    frame = traits.iloc[person].assign(x=source.normal(size=len(person)))
+    y = frame["age"] / 25 + source.normal(size=80)[person] + source.normal(size=len(person)) / 2
+    frame = frame.assign(y=y)
+    assert asked(frame.sample(frac=1, random_state=0) if is_shuffled else frame) == ["hidden-clusters"]
