@@ -24,6 +24,8 @@ def five_at_once(browser, server, beside=None):
         for visitor, frame in zip(visitors, frames, strict=True):
             file = {"name": "pilot.csv", "mimeType": "text/csv", "buffer": frame.to_csv(index=False).encode()}
             visitor.page.locator("input[type=file]").set_input_files(file)
+        for visitor in visitors:
+            visitor.page.get_by_role("button", name="Use the suggestion").click()
         shown = [
             [visitor.expect(f"You have {len(frame)} rows").settle().m_star(name) for name in ("d", "m")]
             for visitor, frame in zip(visitors, frames, strict=True)

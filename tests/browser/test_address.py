@@ -9,7 +9,7 @@ from tests.browser.driving import Visitor
 
 def test_after_a_reload_the_upload_is_gone_and_its_choices_come_back_with_it(visitor, tmp_path):
     designs.cluster_trial(30, 11, icc=0.5).to_csv(file := tmp_path / "visits.csv", index=False)
-    visitor.bring(file).expect("not independent").click("Use it as the cluster")
+    visitor.bring(file).expect("belong together?").click("Use it as the cluster")
     visitor.expect("You have 30 patients (330 rows)").settle().photograph("clusters")
     study = sss.analyze(file, target="y", cluster="patient_id", explore_to=6600)
     assert visitor.answer() == study.verdict.text

@@ -11,7 +11,7 @@ import sss_core as sss
 
 def test_a_goal_and_an_effect_make_one_report_with_one_number(visitor, data, tmp_path):
     file = data / "uci" / "519" / "data.csv"
-    visitor.bring(file, "Plan").expect("looks like the follow-up time")
+    visitor.bring(file, "Plan").expect("Is 'time' the follow-up time")
     visitor.sidebar.get_by_role("button", name="Remove time").click()
     visitor.settle().type("AUC of at least", 0.7).expect("AUC ≥ 0.7 ").click("Add to the protocol")
     visitor.go("Effect").select("The groups", "smoking").click("The odds ratio").type(

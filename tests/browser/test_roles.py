@@ -21,4 +21,4 @@ def test_follow_up_gets_an_answer_in_events(visitor, tmp_path):
     visitor.click("Advanced").type("Resamples", 100).go("Home").expect(f"You have 120 rows ({events} events)")
     study = sss.analyze(file, target="y", time="days", resamples=100, explore_to=2400)
     assert visitor.photograph("survival").answer() == study.verdict.text
-    assert f"({study['skill'].counts['events']} events)" in visitor.answer()
+    assert f"({round(study.verdict.rows * events / 120)} events)" in visitor.answer()

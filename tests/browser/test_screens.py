@@ -33,7 +33,7 @@ def test_the_three_questions_are_answered_on_the_first_screen(visitor):
 
 
 def test_so_is_a_trap_with_its_fix_and_the_feature_that_leaks(visitor, data):
-    visitor.bring(data / "uci" / "519" / "data.csv").expect("Do not act on this yet").settle()
+    visitor.bring(data / "uci" / "519" / "data.csv").expect("Do not act on this answer yet").settle()
     assert shows_whole(visitor, "d-curve", "m-curve")
     fix = visitor.main.get_by_role("button", name="Model the time to the event")
     assert visitor.is_whole(fix)
