@@ -4,9 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import answers, assumptions, choices, downloads, fixes, layout, lead, plans, source, text
-from pages.ui.live import Live, thresholds_of
-from pages.ui.scenario import choose_methods, choose_scenario
+from pages.ui import layout, text
+from pages.ui.forms import assumptions, plans, source
+from pages.ui.forms.scenario import choose_methods, choose_scenario
+from pages.ui.state import choices, fixes
+from pages.ui.state.live import LiveStudy, thresholds_of
+from pages.ui.views import answers, downloads, lead
 from sss_core.output.charts import studies
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts.deciding import DECIDING
@@ -64,7 +67,7 @@ with layout.page("Do I have enough data?") as beside_title:
         with beside_title.popover("I have no data yet"):
             offer_assumptions()
     lead.send_trials_to_effect(scenario.table)
-    live = Live(scenario.study(choose_methods()))
+    live = LiveStudy(scenario.study(choose_methods()))
     study = live.study
     reminder = plans.goal_reminder(scenario)
     lead.lead(

@@ -19,10 +19,10 @@ from scipy import stats
 
 import sss_core as sss
 from benchmarks.common import finish, print_table
-from sss_core.models.coefficients import coefficient_table
+from sss_core.models.diagnostics.coefficients import coefficient_table
 from sss_core.sources.lookup import as_table
-from sss_core.studies.preparation import prepare
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.preparation import prepare
 from tests import designs
 
 _STUDIES, _ALLOWED = 4000, 0.04

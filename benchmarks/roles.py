@@ -7,7 +7,7 @@ from typing import Any
 
 import sss_core as sss
 from benchmarks.common import apart, data_folder, finish, peak_gigabytes, print_table, seconds
-from sss_core.studies.keywords import DEFAULT_METHODS
+from sss_core.studies.inputs.keywords import DEFAULT_METHODS
 from tests.designs import follow_up
 
 _MOST_GIGABYTES = 2

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import sss_core as sss
 from benchmarks.common import data_folder, finish, print_table, seconds
 from sss_core.arrays import Floats, Integers
-from sss_core.methods.chi_squares import mass_within, radius_holding
+from sss_core.methods.chi_squares import ball_probability, ball_radius
 
 RESAMPLES, SIZES, ALPHA, TARGET = 1000, np.linspace(60, 506, 25).astype(int).tolist(), 0.01, 20
 
@@ -59,7 +59,7 @@ class Loop:
             return np.trace(self.covariance(rows))
         if method in ("acc", "alc"):
             variances = np.linalg.eigvalsh(self.covariance(rows))[None]
-            return (mass_within(variances, 0.25) if method == "acc" else radius_holding(variances, 0.95))[0]
+            return (ball_probability(variances, 0.25) if method == "acc" else ball_radius(variances, 0.95))[0]
         fit = self.fit(rows)
         if method in ("kl", "s-score"):
             shift, before, after = self.fit(more) - fit, self.covariance(rows), self.covariance(more)

@@ -20,9 +20,9 @@ from sss_core.arrays import Floats
 from sss_core.errors import DataError
 from sss_core.sources.lookup import as_table
 from sss_core.studies.checks.questions import is_question
-from sss_core.studies.preparation import completed, prepare
-from sss_core.studies.running import data_notes
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.analysis import data_notes
+from sss_core.studies.run.preparation import completed, prepare
 
 _SAMPLES = 10
 _NOISE_PILOTS = 200

@@ -4,11 +4,13 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import answers, downloads, fixes, layout, lead, widgets
-from pages.ui.address import Choice
-from pages.ui.live import Live, thresholds_of
-from pages.ui.questions import choose_methods
-from pages.ui.scenario import choose_scenario
+from pages.ui import layout, widgets
+from pages.ui.forms.methods import choose_methods
+from pages.ui.forms.scenario import choose_scenario
+from pages.ui.state import fixes
+from pages.ui.state.address import Choice
+from pages.ui.state.live import LiveStudy, thresholds_of
+from pages.ui.views import answers, downloads, lead
 
 ASIDE = "A method that needs more rows asks another question. If that is yours, use its size."
 WITH_TESTS = (
@@ -27,14 +29,14 @@ with layout.page("What do all the methods say?"):
         help="How far each answer would move with another pilot of the same size.",
     )
     st.header("Rows needed", anchor=False)
-    live = Live(scenario.study(methods, options, pilot_interval=everywhere or None))
+    live = LiveStudy(scenario.study(methods, options, pilot_interval=everywhere or None))
     with top:
         answers.overview(live)
         study = live.study
         is_outdone = study.is_actionable and any(
             (one.m_star or 0) > (study.verdict.rows or 0) for one in study.values()
         )
-        loses_rows = study.pilot.rows < scenario.design().held
+        loses_rows = study.pilot.rows < scenario.design().rows_in_hand
         aside = WITH_TESTS if loses_rows else ASIDE if is_outdone else ""
         lead.lead(live, partial(fixes.mend, scenario), aside=aside)
     answers.comparison(live)

@@ -4,13 +4,16 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import answers, editing, fixes, jobs, layout, lead, text
-from pages.ui.scenario import choose_scenario
-from pages.ui.source import choose_source
+from pages.ui import layout, text
+from pages.ui.forms import editing
+from pages.ui.forms.scenario import choose_scenario
+from pages.ui.forms.source import choose_source
+from pages.ui.state import fixes, jobs
+from pages.ui.views import answers, lead
 from sss_core.notes import count
 from sss_core.output.charts.studies import distribution_chart
 from sss_core.reading.column_notes import concerning
-from sss_core.studies.running import data_notes
+from sss_core.studies.run.analysis import data_notes
 
 PREVIEW_ROWS = 5000
 

@@ -4,25 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import (
-    address,
-    aims,
-    answers,
-    assumptions,
-    card,
-    choices,
-    consent,
-    downloads,
-    effects,
-    fixes,
-    layout,
-    lead,
-    source,
-    text,
-    widgets,
-)
-from pages.ui.address import Choice
-from pages.ui.scenario import Scenario, choose_scenario
+from pages.ui import layout, text, widgets
+from pages.ui.forms import assumptions, effects, source
+from pages.ui.forms.scenario import Scenario, choose_scenario
+from pages.ui.state import address, choices, consent, fixes
+from pages.ui.state.address import Choice
+from pages.ui.views import aims, answers, card, downloads, lead
 from sss_core.notes import Note
 
 ASKED = Choice("calculate")
@@ -97,12 +84,12 @@ with layout.page("Can I detect an effect?"):
         with buttons:
             aims.offer(lambda: study)
         warn = partial(lead.warnings, study.notes, partial(mend_and_ask, scenario))
-        if study.case.traps:
+        if study.verdict_inputs.open_questions:
             warn()
         test = study.leading_test
         if test and not test.is_given:
             answers.curve(test, "power", answers.SHORT + 50)
-        if not study.case.traps:
+        if not study.verdict_inputs.open_questions:
             warn()
         if test:
             answers.other_effects(test, "effect")

@@ -2,8 +2,10 @@
 
 import streamlit as st
 
-from pages.ui import answers, jobs, layout, text, widgets
-from pages.ui.address import Choice
+from pages.ui import layout, text, widgets
+from pages.ui.state import jobs
+from pages.ui.state.address import Choice
+from pages.ui.views import answers
 from sss_core.teaching.lessons.table import LESSONS
 
 LESSON = Choice("lesson")

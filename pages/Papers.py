@@ -5,8 +5,10 @@ from pathlib import Path
 
 import streamlit as st
 
-from pages.ui import answers, jobs, layout, text, widgets
-from pages.ui.address import Choice
+from pages.ui import layout, text, widgets
+from pages.ui.state import jobs
+from pages.ui.state.address import Choice
+from pages.ui.views import answers
 from sss_core.methods.spec import GLM_PAPER, LB_PAPER
 from sss_core.teaching.papers.exhibits import EXHIBITS
 from sss_core.teaching.papers.shelf import Shelf

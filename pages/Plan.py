@@ -4,13 +4,16 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import aims, answers, card, downloads, fixes, layout, lead, plans, text
-from pages.ui.live import Live
-from pages.ui.scenario import choose_methods, choose_scenario
+from pages.ui import layout, text
+from pages.ui.forms import plans
+from pages.ui.forms.scenario import choose_methods, choose_scenario
+from pages.ui.state import fixes
+from pages.ui.state.live import LiveStudy
+from pages.ui.views import aims, answers, card, downloads, lead
 from sss_core.output import sentences
 from sss_core.output.charts import studies
 from sss_core.studies.budgets import budget
-from sss_core.studies.planning import performance_at
+from sss_core.studies.results.learning_curves import performance_at
 
 with layout.page("What would more rows buy?"):
     scenario = choose_scenario()
@@ -19,12 +22,12 @@ with layout.page("What would more rows buy?"):
     mend = partial(fixes.mend, scenario)
     learning = scenario.study(plan.methods, plan.options, reach=plan.reach)
     if learning["accuracy"].threshold is None:
-        lead.lead(Live(learning), mend)
+        lead.lead(LiveStudy(learning), mend)
         st.stop()
     if plan.goal is not None:
         study = learning = learning.with_thresholds({"accuracy": plan.goal})
     elif learning.settings["model"] == "glm":  # With no goal of the visitor's, it is the home page's.
-        study = Live(scenario.study(choose_methods(shown=False))).study
+        study = LiveStudy(scenario.study(choose_methods(shown=False))).study
     else:
         study = learning
     result, verdict = learning["accuracy"], study.verdict
@@ -44,10 +47,12 @@ with layout.page("What would more rows buy?"):
             aims.offer(lambda: study)
             plans.offer_riley(plan, study)
     with right, st.container(gap="xsmall"):
-        if study.case.traps:
+        if study.verdict_inputs.open_questions:
             lead.warnings(study.notes, mend)
-        answers.chart(chart, "learning", answers.SHORT + 50 if study.case.traps else answers.TALL)
-        if not study.case.traps:
+        answers.chart(
+            chart, "learning", answers.SHORT + 50 if study.verdict_inputs.open_questions else answers.TALL
+        )
+        if not study.verdict_inputs.open_questions:
             lead.warnings(study.notes, mend)
 
     st.header("The details", anchor=False)

@@ -4,10 +4,13 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import answers, fixes, layout, lead, text, thresholds, widgets
-from pages.ui.address import Choice
-from pages.ui.live import Live, thresholds_of
-from pages.ui.scenario import choose_methods, choose_scenario
+from pages.ui import layout, text, widgets
+from pages.ui.forms import thresholds
+from pages.ui.forms.scenario import choose_methods, choose_scenario
+from pages.ui.state import fixes
+from pages.ui.state.address import Choice
+from pages.ui.state.live import LiveStudy, thresholds_of
+from pages.ui.views import answers, lead
 from sss_core.methods.table import METHODS
 from sss_core.output import sentences
 from sss_core.studies.study import Study
@@ -44,7 +47,7 @@ with layout.page("The threshold decides the size", sidebar=False) as beside_titl
             width=320,
         )
     usual = choose_methods(shown=False)
-    live = Live(scenario.study(usual if method in usual else [method]))
+    live = LiveStudy(scenario.study(usual if method in usual else [method]))
     with st.container(key="projector"):
         live.part("projector", draw, thresholds_of(method))
     text.quiet(f"{sentences.data_words(live.study)} The sidebar (» at the top left) changes the data.")

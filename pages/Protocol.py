@@ -2,13 +2,14 @@
 
 import streamlit as st
 
-from pages.ui import aims, answers, downloads, layout, text, widgets
-from pages.ui.address import Choice
+from pages.ui import layout, text, widgets
+from pages.ui.state.address import Choice
+from pages.ui.views import aims, answers, downloads
 from sss_core.errors import SufficientError
 from sss_core.output import export
 from sss_core.output.charts.studies import curve_chart
 from sss_core.output.protocol import Protocol, purpose
-from sss_core.studies.settings import SETTINGS
+from sss_core.studies.inputs.settings import SETTINGS
 
 ATTRITION = Choice("protocol.attrition")
 

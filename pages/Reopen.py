@@ -4,9 +4,11 @@ import hashlib
 
 import streamlit as st
 
-from pages.ui import answers, card, choices, downloads, layout, lead, text, widgets
-from pages.ui.address import Choice
-from pages.ui.live import Live, thresholds_of
+from pages.ui import layout, text, widgets
+from pages.ui.state import choices
+from pages.ui.state.address import Choice
+from pages.ui.state.live import LiveStudy, thresholds_of
+from pages.ui.views import answers, card, downloads, lead
 from sss_core.studies.loading import load
 
 SAVED = Choice("saved")
@@ -30,7 +32,7 @@ with layout.page("Reopen a study", LEAD, sidebar=False):
         st.stop()
     mark, original = st.session_state["saved"]
     SAVED.set(mark)
-    live = Live(original, SAVED)
+    live = LiveStudy(original, SAVED)
     lead.lead(live)
     if original.budget:
         card.budget(original, original.budget)

@@ -5,13 +5,15 @@ from functools import partial
 
 import streamlit as st
 
-from pages.ui import answers, choices, consent, jobs, layout, text, widgets
-from pages.ui.address import Choice
-from pages.ui.live import Live
-from pages.ui.scenario import SCHEDULER, choose_methods, choose_scenario
+from pages.ui import layout, text, widgets
+from pages.ui.forms.scenario import SCHEDULER, choose_methods, choose_scenario
+from pages.ui.state import choices, consent, jobs
+from pages.ui.state.address import Choice
+from pages.ui.state.live import LiveStudy
+from pages.ui.views import answers
 from sss_core.methods.table import METHODS
 from sss_core.output.charts.studies import stability_chart
-from sss_core.studies.stability import REPEATS, expected_seconds, follow
+from sss_core.studies.run.stability import REPEATS, expected_seconds, follow
 
 LEAD = (
     "The same question is put to random samples of growing size. If the answers level off and stop "
@@ -22,7 +24,7 @@ with layout.page("Has the answer settled?", LEAD):
     scenario = choose_scenario()
     deciding, moved = "accuracy", {}
     if scenario.is_glm and not scenario.table.assumed:  # It starts on the verdict's own size.
-        study = Live(scenario.study(choose_methods(shown=False))).study
+        study = LiveStudy(scenario.study(choose_methods(shown=False))).study
         deciding, moved = study.verdict.method, study.settings["options"]
     with st.container(horizontal=True):
         name = widgets.select(
@@ -64,7 +66,7 @@ with layout.page("Has the answer settled?", LEAD):
         scheduler=SCHEDULER,
     )
 
-    text.answer(found.verdict)
+    text.answer(found.conclusion)
     answers.chart(stability_chart(found), "stability")
     shown = found.frame.assign(answered=100 * found.frame["answered"]).map(
         "{:,.0f}".format, na_action="ignore"

@@ -6,7 +6,7 @@ Names are imported on first use, so that ``sss --help`` does not wait for the nu
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sss_core import moved
+from sss_core import moved, plotting
 from sss_core.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -23,13 +23,14 @@ if TYPE_CHECKING:
     from sss_core.sources.synthetic import synthetic
     from sss_core.studies.budgets import Budget, budget
     from sss_core.studies.loading import load
-    from sss_core.studies.planning import performance_at
-    from sss_core.studies.results import Result
-    from sss_core.studies.stability import stability
+    from sss_core.studies.results.learning_curves import performance_at
+    from sss_core.studies.results.result import Result
+    from sss_core.studies.run.stability import stability
     from sss_core.studies.study import Study
     from sss_core.studies.verdicts.verdict import Verdict
 
 moved.install()
+plotting.register("sss_core.output.charts.notebook")
 
 _HOMES = {
     "METHODS": "methods.table",

@@ -9,9 +9,9 @@ from typing import Any, ParamSpec
 
 from sss_core.resampling.workers import Progress, choose_workers
 from sss_core.sources.lookup import as_table
-from sss_core.studies.keywords import Keywords
-from sss_core.studies.running import run_study
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.keywords import Keywords
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.analysis import run_study
 from sss_core.studies.study import Study, write_text
 
 P = ParamSpec("P")

@@ -1,167 +1,146 @@
-"""The one table of names that have moved since a release, and the import hook that keeps them working.
+"""Keep the names of earlier releases working, by an import hook that reads the table in ``moved.toml``.
 
 An old module path imports as the module that took its place, so pickles and patches reach the real thing.
+When a module is loaded, it is given the old names of its contents, of their members and of their keywords.
 """
 
+import inspect
 import sys
-from collections.abc import Sequence
-from functools import partial
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce, wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-_READING = "arff cells columns containers delimited encodings grids layout numbers reader table workbooks"
+Renames = Mapping[str, str]
+"""Each old name, with the new one."""
 
-MODULES = {
-    "analysis": "api",
-    "cautions": "studies.checks.answers",
-    "charts": "output.charts",
-    "curves": "methods.curves",
-    **{f"data.{name}": f"reading.{name}" for name in _READING.split()},
-    "data.design": "design.matrix",
-    "data.examples": "sources.examples",
-    "data.selection": "design.selection",
-    "data.sources": "sources.lookup",
-    "data.synthetic": "sources.synthetic",
-    "data.uci": "sources.uci",
-    "data.uci_service": "sources.uci_service",
-    "diagnostics": "studies.checks.pilot",
-    "engine": "studies.engine",
-    "export": "output.export",
-    "launch": "cli.launch",
-    "lessons": "teaching.lessons",
-    "models.elimination": "design.elimination",
-    "models.families": "design.families.table",
-    "papers": "teaching.papers",
-    "planning": "studies.planning",
-    "preparation": "studies.preparation",
-    "reopening": "studies.loading",
-    "repeats": "studies.repeats",
-    "report": "output.report",
-    "results": "studies.results",
-    "sentences": "output.sentences",
-    "settings": "studies.settings",
-    "settling": "studies.stability",
-    "study": "studies.study",
-    "terminal": "cli.terminal",
+_TABLE = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+MODULES: Renames = _TABLE["modules"]
+NAMES: Mapping[str, Renames] = _TABLE["names"]
+MEMBERS: Mapping[str, Mapping[str, Renames]] = _TABLE["members"]
+KEYWORDS: Mapping[str, Mapping[str, Renames]] = _TABLE["keywords"]
+_EMPTIED: Sequence[str] = _TABLE["emptied"]
+_CHANGED = {*NAMES, *MEMBERS, *KEYWORDS, *(path.rpartition(".")[0] for path in MODULES)} - {
+    *MODULES,
+    *_EMPTIED,
 }
-"""Old module to new. A package takes its modules along."""
-
-NAMES: dict[str, dict[str, str]] = {
-    "api": {
-        "choose_workers": "resampling.workers",
-        "data_notes": "studies.running",
-        "expected_seconds": "studies.running",
-        "run_study": "studies.running",
-    },
-    "cli": dict.fromkeys(
-        ("app", "dashboard", "estimate", "main", "methods", "reproduce", "show"), "cli.commands"
-    )
-    | dict.fromkeys(("Charts", "Code", "Curves", "Data", "Jobs", "Json", "Report", "Set"), "cli.flags"),
-    "design.families.table": {
-        "LARGEST_EXPONENT": "design.families.spec",
-        "class_probabilities": "design.families.classes",
-        "output_pairs": "design.families.spec",
-    },
-    "design.matrix": {"choose_family": "design.target", "take": "design.selection"},
-    "design.selection": dict.fromkeys(("POOLED_LEVEL", "RARE_ROWS"), "design.rare_levels"),
-    "methods.flexible": dict.fromkeys(("FEWEST_SIZES", "LEARNING_RATES"), "methods.learning"),
-    "methods.hypothesis": dict.fromkeys(
-        ("DEFAULT_SHIFT", "FEATURES", "TEST_OPTIONS"), "methods.effects.options"
-    ),
-    "methods.riley": {"CRITERIA": "methods.riley_criteria"},
-    "methods.simulation": {"Studies": "methods.simulated_tests"},
-    "methods.table": {"DEFAULT_METHODS": "studies.keywords"},
-    "models.estimators": {"Learner": "models.learner", "OWN_MODEL_RESAMPLES": "models.table"},
-    "models.losses": {"SMALLEST_PREDICTION": "design.families.spec"},
-    "output.sentences": {"protocol": "output.protocol"},
-    "reading.missing": {"code_warning": "reading.column_notes"},
-    "resampling.draws": {"join": "models.samples"},
-    "resampling.sweep": {"Task": "resampling.tasks"},
-    "studies.checks.answers": {"cautions": "studies.checks.table", "real_power": "studies.results"},
-    "studies.checks.dependence": dict.fromkeys(
-        ("LEAST_AUTOCORRELATION", "serial_rows"), "studies.checks.series"
-    ),
-    "studies.checks.evidence": {"words": "reading.table"},
-    "studies.checks.pilot": dict.fromkeys(("diagnose", "exact_target"), "studies.checks.table")
-    | dict.fromkeys(("MANY_REPEATS", "repeated_rows"), "studies.checks.oversampling"),
-    "studies.preparation": {"as_table": "sources.lookup"},
-    "studies.settings": {
-        "GLM_RESAMPLES": "models.table",
-        "check_goal": "methods.metrics",
-        "check_power": "methods.effects.options",
-    },
-    "studies.verdicts.deciding": {"is_trap": "studies.checks.questions", "Status": "studies.verdicts.case"},
-    "studies.verdicts.wording": dict.fromkeys(
-        ("gain_words", "goal_words", "scores_cells", "scores_words", "span"), "studies.verdicts.phrases"
-    ),
-}
-"""For today's module, the names that have left it, and where each went."""
-
-_EMPTIED = ("data",)
-"""Packages whose modules went several ways."""
+"""The modules of today that need some old name."""
 
 
 def new_path(path: str) -> str | None:
-    """Where a module went. Both paths leave out ``sss_core.``."""
-    package, dot, rest = path.partition(".")
-    if path in MODULES:
-        return MODULES[path]
-    return f"{MODULES[package]}{dot}{rest}" if package in MODULES else None
+    """Return where a module went, or None if it has not moved. Both paths leave out ``sss_core.``."""
+    return MODULES.get(path)
 
 
 def is_moved(path: str) -> bool:
     return path in _EMPTIED or path in MODULES
 
 
-def _departed(module: ModuleType, name: str) -> Any:
-    homes = NAMES[module.__name__.removeprefix("sss_core.")]
+def _look_up_old_name(module: ModuleType, name: str) -> Any:
+    """Serve as a module's ``__getattr__``, for the names and the submodules that it used to have."""
+    path = module.__name__.removeprefix("sss_core.")
+    old_names = NAMES.get(path, {})
     if name == "__all__":
-        return [one for one in (*vars(module), *homes) if not one.startswith("_")]
-    if name not in homes:
-        raise AttributeError(f"module '{module.__name__}' has no attribute '{name}'")
-    return getattr(import_module(f"sss_core.{homes[name]}"), name)
+        return [public for public in (*vars(module), *old_names) if not public.startswith("_")]
+    if name in old_names:
+        home, _, new_name = old_names[name].rpartition(":")
+        return reduce(getattr, new_name.split("."), import_module(f"sss_core.{home or path}"))
+    if is_moved(f"{path}.{name}"):
+        return import_module(f"{module.__name__}.{name}")
+    raise AttributeError(f"module '{module.__name__}' has no attribute '{name}'")
 
 
-def _emptied(package: str, name: str) -> ModuleType:
-    if not is_moved(f"{package}.{name}"):
-        raise AttributeError(f"module 'sss_core.{package}' has no attribute '{name}'")
-    return import_module(f"sss_core.{package}.{name}")
+class _MemberAlias:
+    """A descriptor that reads and writes a member of a class under its old name."""
+
+    def __init__(self, new_name: str) -> None:
+        self._new_name = new_name
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is None:
+            return getattr(owner, self._new_name, self)
+        return getattr(instance, self._new_name)
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        setattr(instance, self._new_name, value)
 
 
-class _WithDeparted(SourceFileLoader):
+def _with_new_keys(values: Mapping[str, Any], renames: Renames) -> dict[str, Any]:
+    """An old key wins over its new one, as ``dataclasses.replace`` passes both."""
+    kept = {key: value for key, value in values.items() if key not in renames}
+    return kept | {renames[key]: value for key, value in values.items() if key in renames}
+
+
+def _add_old_members(owner: Any, renames: Renames) -> None:
+    """Give a class its members' old names, and let it read pickles that hold those."""
+    for old_name, new_name in renames.items():
+        setattr(owner, old_name, _MemberAlias(new_name))
+    restore = getattr(owner, "__setstate__", lambda instance, state: instance.__dict__.update(state))
+    owner.__setstate__ = lambda instance, state: restore(instance, _with_new_keys(state, renames))
+
+
+def _taking_old_keywords(function: Callable[..., Any], renames: Renames) -> Callable[..., Any]:
+    """Wrap a function so that it takes its old keywords as well, and reports the signature it had."""
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        return function(*arguments, **(_with_new_keys(keywords, renames) if keywords else keywords))
+
+    old_names, signature = {new: old for old, new in renames.items()}, inspect.signature(function)
+    parameters = [item.replace(name=old_names.get(name, name)) for name, item in signature.parameters.items()]
+    call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return call
+
+
+def _add_old_keywords(module: ModuleType, qualified_name: str, renames: Renames) -> None:
+    *classes, name = qualified_name.split(".")
+    owner = reduce(getattr, classes, module)
+    member = inspect.getattr_static(owner, name)
+    if isinstance(member, classmethod | staticmethod):
+        setattr(owner, name, type(member)(_taking_old_keywords(member.__func__, renames)))
+    else:
+        setattr(owner, name, _taking_old_keywords(member, renames))
+
+
+class _LoaderWithOldNames(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
-        vars(module)["__getattr__"] = partial(_departed, module)
+        path = module.__name__.removeprefix("sss_core.")
+        vars(module)["__getattr__"] = partial(_look_up_old_name, module)
+        for name, renames in MEMBERS.get(path, {}).items():
+            _add_old_members(getattr(module, name), renames)
+        for name, renames in KEYWORDS.get(path, {}).items():
+            _add_old_keywords(module, name, renames)
 
 
-class _Hook:
-    """Finds the modules in the table, and loads the old paths."""
+class _ImportHook:
+    """Finds the modules in the table, and loads those at old paths."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
-        package, _, own = name.partition(".")
+        package, _, inner_path = name.partition(".")
         if package != "sss_core":
             return None
-        if own in NAMES:
-            spec = PathFinder.find_spec(name, path)
-            if spec and spec.origin:
-                spec.loader = _WithDeparted(name, spec.origin)
-            return spec
-        if own in _EMPTIED or new_path(own):
-            return ModuleSpec(name, self, is_package=own in _EMPTIED)  # type: ignore[arg-type]
-        return None
+        if is_moved(inner_path):
+            return ModuleSpec(name, self, is_package=inner_path in _EMPTIED)  # type: ignore[arg-type]
+        spec = PathFinder.find_spec(name, path) if inner_path in _CHANGED else None
+        if spec and spec.origin:
+            spec.loader = _LoaderWithOldNames(name, spec.origin)
+        return spec
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        own = module.__name__.removeprefix("sss_core.")
-        if own in _EMPTIED:
-            vars(module)["__getattr__"] = partial(_emptied, own)
+        path = module.__name__.removeprefix("sss_core.")
+        if path in _EMPTIED:
+            vars(module)["__getattr__"] = partial(_look_up_old_name, module)
         else:
-            sys.modules[module.__name__] = import_module(f"sss_core.{new_path(own)}")
+            sys.modules[module.__name__] = import_module(f"sss_core.{MODULES[path]}")
 
 
 def install() -> None:
-    sys.meta_path.insert(0, _Hook())
+    sys.meta_path.insert(0, _ImportHook())

@@ -2,58 +2,75 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
+from enum import Enum
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Self, get_args, get_origin, get_type_hints
+from typing import Any, NamedTuple, Self, get_args, get_origin, get_type_hints
+
+
+def saved_as(key: str) -> Any:
+    """Declare a required field whose key in saved files, which cannot change, is not its name."""
+    return field(metadata={"key": key})
 
 
 @dataclass(frozen=True, eq=False)
 class Record(Mapping[str, Any]):
-    """A field that defaults to None is no key of the mapping while it is None."""
+    """A frozen dataclass that is also the mapping from its fields' keys to their plain values.
+
+    A field that defaults to None is left out of the mapping while it is None.
+    """
 
     @classmethod
     def of(cls, saved: Mapping[str, Any]) -> Self:
-        """Raises ``KeyError`` for a missing field and ``TypeError`` for one of the wrong type."""
+        """Build the record from its saved mapping.
+
+        Raises ``KeyError`` for a missing field and ``TypeError`` for one of the wrong type.
+        """
         if isinstance(saved, cls):
             return saved
         saved = _read(dict, saved, "the record")
-        required = _required(cls)
         return cls(
             **{
-                name: _read(kind, saved[name], name)
-                for name, kind in _kinds(cls).items()
-                if name in saved or name in required
+                declared.name: _read(declared.type, saved[key], key)
+                for key, declared in _fields_by_key(cls).items()
+                if key in saved or declared.is_required
             }
         )
 
-    def _has(self, name: str) -> bool:
-        return self.__dataclass_fields__[name].default is not None or getattr(self, name) is not None
-
-    def _keys(self) -> list[str]:
-        return list(filter(self._has, _kinds(type(self))))
+    def _has(self, key: str) -> bool:
+        declared = _fields_by_key(type(self)).get(key)
+        return declared is not None and not (declared.is_optional and getattr(self, declared.name) is None)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._keys())
+        return filter(self._has, _fields_by_key(type(self)))
 
     def __len__(self) -> int:
-        return len(self._keys())
+        return sum(1 for _ in self)
 
     def __getitem__(self, key: str) -> Any:
-        if key not in _kinds(type(self)) or not self._has(key):
+        if not self._has(key):
             raise KeyError(key)
-        return _plain(getattr(self, key))
+        return _plain(getattr(self, _fields_by_key(type(self))[key].name))
+
+
+class _Field(NamedTuple):
+    name: str
+    type: Any
+    is_required: bool
+    is_optional: bool
+    """Whether it defaults to None."""
 
 
 @cache
-def _kinds(record: type[Record]) -> dict[str, Any]:
+def _fields_by_key(record: type[Record]) -> dict[str, _Field]:
     hints = get_type_hints(record)
-    return {one.name: hints[one.name] for one in fields(record)}
-
-
-@cache
-def _required(record: type[Record]) -> set[str]:
-    return {one.name for one in fields(record) if one.default is one.default_factory is MISSING}
+    return {
+        item.metadata.get("key", item.name): _Field(
+            item.name, hints[item.name], item.default is item.default_factory is MISSING, item.default is None
+        )
+        for item in fields(record)
+    }
 
 
 @cache
@@ -62,6 +79,8 @@ def _parts(kind: Any) -> tuple[Any, tuple[Any, ...]]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Enum):
+        return value.value
     return {key: _plain(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
@@ -73,6 +92,8 @@ def _read(kind: Any, value: Any, name: str) -> Any:
         )
     if origin is Any:
         return value
+    if issubclass(origin, Enum):
+        return origin(value)
     if issubclass(origin, Mapping) and isinstance(value, Mapping):
         if issubclass(origin, Record):
             return origin.of(value)

@@ -14,8 +14,8 @@ import sss_core as sss
 from sss_core.models.table import build_glm
 from sss_core.resampling.sweep import Sweep
 from sss_core.sources.lookup import as_table
-from sss_core.studies.preparation import prepare
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.preparation import prepare
 
 PROJECT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("SSS_DATA_DIR", PROJECT.parent / "shared" / "data"))

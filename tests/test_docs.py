@@ -12,7 +12,7 @@ from sss_core.design.families.table import FAMILIES
 from sss_core.methods.table import OPTIONS
 from sss_core.models.estimators import MODELS
 from sss_core.studies.checks.table import CHECKS
-from sss_core.studies.settings import SETTINGS, Settings
+from sss_core.studies.inputs.settings import SETTINGS, Settings
 from tests.support import PROJECT, pilot, shell
 
 PAGES = {

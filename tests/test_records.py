@@ -4,14 +4,14 @@ import math
 
 import pytest
 
-from sss_core.methods.facts import PowerAt, SimulatedPower
+from sss_core.methods.facts import PowerAtSize, SimulatedPower
 
 SAVED = {"tested": ["x"], "alpha": 0.05, "test": "F", "power_at": {"wald": {"size": None, "power": None}}}
 
 
 def test_a_record_reads_as_the_mapping_that_it_came_from():
     facts = SimulatedPower.of(SAVED)
-    assert (facts.alpha, facts.real_alpha, type(facts.power_at["wald"])) == (0.05, None, PowerAt)
+    assert (facts.alpha, facts.real_alpha, type(facts.power_at["wald"])) == (0.05, None, PowerAtSize)
     assert dict(facts) == SAVED
     assert "real_alpha" not in facts
 

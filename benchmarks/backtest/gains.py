@@ -15,8 +15,8 @@ from benchmarks.backtest.tables import Row, coverage, error, frame_of, groups, m
 from benchmarks.common import print_table
 from sss_core.resampling.workers import Workers
 from sss_core.sources.lookup import as_table
-from sss_core.studies.running import run_study
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.analysis import run_study
 
 MODELS = ("random-forest", "gradient-boosting")
 MULTIPLES = (2, 4, 10)

@@ -12,15 +12,15 @@ from benchmarks.backtest.populations import PILOT_ROWS, populations
 from benchmarks.backtest.tables import Row, coverage, error, frame_of, groups, median, pilots, spelled
 from benchmarks.common import print_table
 from sss_core.arrays import Floats
-from sss_core.methods.bootstrapping import PilotLoss
+from sss_core.methods.likelihood_bootstrap import PilotLoss
 from sss_core.methods.metrics import choose_metric, metrics_for
 from sss_core.methods.spec import Context
 from sss_core.models.table import build_glm
-from sss_core.resampling.memory import Memory
+from sss_core.resampling.memory import FitCache
 from sss_core.resampling.sweep import Sweep
 from sss_core.resampling.workers import Workers
-from sss_core.studies.engine import evaluate
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.engine import evaluate
 
 MULTIPLES = (2, 4, 10)
 _SAMPLES = 400
@@ -52,7 +52,7 @@ def forecasts(group: str, name: str, rows: int, turn: int) -> list[Row] | None:
         design = pilot.design()
     except sss.SufficientError:
         return None
-    sizes, memory, found = [rows * times for times in (1, *MULTIPLES)], Memory(), []
+    sizes, memory, found = [rows * times for times in (1, *MULTIPLES)], FitCache(), []
     for metric, truth in truths.items():
         settings = Settings.checked(
             methods="accuracy", options={"accuracy.metric": metric}, sizes=sizes, seed=turn

@@ -11,7 +11,7 @@ from typing import Any
 import joblib
 
 import sss_core
-from sss_core.resampling.memory import Memory
+from sss_core.resampling.memory import FitCache
 
 FOLDER = Path(os.environ.get("SSS_BACKTEST_DIR", Path(__file__).parents[2] / ".backtest"))
 
@@ -47,7 +47,7 @@ def all_saved(shelf: str, work: Callable[..., Any], keys: Sequence[Sequence[obje
     return list(joblib.Parallel(-1, verbose=1)(joblib.delayed(saved)(shelf, work, *key) for key in keys))
 
 
-class SavedFits(Memory):
+class SavedFits(FitCache):
     """One study's fits, on disk."""
 
     def __init__(self, *key: object) -> None:

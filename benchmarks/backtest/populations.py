@@ -14,8 +14,8 @@ from benchmarks.common import data_folder
 from sss_core.arrays import Floats
 from sss_core.design.matrix import Design
 from sss_core.sources.lookup import as_table
-from sss_core.studies.preparation import prepare
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.preparation import prepare
 
 PILOT_ROWS = (150, 300, 600)
 _ROWS = 20_000

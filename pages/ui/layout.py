@@ -8,7 +8,8 @@ import streamlit as st
 from starlette.formparsers import MultiPartParser
 from streamlit.delta_generator import DeltaGenerator
 
-from pages.ui import address, departure, text
+from pages.ui import text
+from pages.ui.state import address, departure
 from sss_core import limits
 from sss_core.errors import SufficientError
 

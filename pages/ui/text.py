@@ -14,7 +14,7 @@ import streamlit as st
 from sss_core.methods.table import OPTIONS
 from sss_core.notes import Note
 from sss_core.studies.checks.questions import is_question
-from sss_core.studies.settings import SETTINGS
+from sss_core.studies.inputs.settings import SETTINGS
 
 _OPTION_NAMES = re.compile(rf"(?<![\w'.-])({'|'.join(map(re.escape, OPTIONS))})(?![\w'])")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui import address
-from pages.ui.address import Choice, Reader, spell
+from pages.ui.state import address
+from pages.ui.state.address import Choice, Reader, spell
 from sss_core.options import Option
 
 _LARGEST_WHOLE = 2**53 - 1

@@ -26,7 +26,7 @@ from sss_core.cli.flags import (
     with_settings,
 )
 from sss_core.errors import SettingError, SufficientError
-from sss_core.studies.keywords import DATA, MODEL, RESAMPLING
+from sss_core.studies.inputs.keywords import DATA, MODEL, RESAMPLING
 
 if TYPE_CHECKING:
     from sss_core.studies.study import Study
@@ -98,7 +98,7 @@ def estimate(
 ) -> None:
     """Estimate how many rows a model needs."""
     from sss_core.cli import terminal
-    from sss_core.studies.settings import Settings
+    from sss_core.studies.inputs.settings import Settings
 
     given = keywords(settings)
     Settings.checked(**given)  # A bad setting is refused before a large file is read.
@@ -127,7 +127,7 @@ def estimate(
         else:
             study = sss.analyze(table, **given)
     if stability:
-        terminal.say(found.verdict, "bold")
+        terminal.say(found.conclusion, "bold")
         terminal.print_frame(found.frame.round({"mean": 0, "sd": 0, "answered": 2}).convert_dtypes())
     else:
         _deliver(study, json, report, curves, charts, code)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from sss_core.errors import SettingError
-from sss_core.studies.keywords import DECLARED, GROUPS, RESAMPLING, Setting
+from sss_core.studies.inputs.keywords import DECLARED, GROUPS, RESAMPLING, Setting
 
 FILE, OUTPUT = "Reading a file", "Output"
 _TYPED_AS: dict[type, Any] = {tuple: str, list: list[str], dict: list[str]}

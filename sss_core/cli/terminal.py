@@ -16,7 +16,7 @@ from sss_core.design.roles import ROLES
 from sss_core.errors import FileError, unknown
 from sss_core.methods.spec import QUESTIONS, Method
 from sss_core.methods.table import METHODS
-from sss_core.models.table import KINDS
+from sss_core.models.table import MODEL_KINDS
 from sss_core.notes import Note
 from sss_core.options import Option
 from sss_core.output import export, sentences
@@ -122,19 +122,19 @@ def print_methods(name: str | None) -> None:
     if name in METHODS:
         say(f"{METHODS[name].title}: m* is the size from which {METHODS[name].summary}.", "bold")
         print_frame(_option_rows(METHODS[name].options))
-    elif name in KINDS:
-        say(f"{KINDS[name].title}: {KINDS[name].resamples:,} resamples by default.", "bold")
-        if KINDS[name].options:
-            print_frame(_option_rows(KINDS[name].options))
+    elif name in MODEL_KINDS:
+        say(f"{MODEL_KINDS[name].title}: {MODEL_KINDS[name].resamples:,} resamples by default.", "bold")
+        if MODEL_KINDS[name].options:
+            print_frame(_option_rows(MODEL_KINDS[name].options))
     elif name is not None:
-        raise unknown("method or model", name, [*METHODS, *KINDS])
+        raise unknown("method or model", name, [*METHODS, *MODEL_KINDS])
     else:
         for question in QUESTIONS:
             say(question, "bold")
             asked = [one for one in METHODS.values() if one.question == question]
             rows = [(one.name, one.summary, _roles(one)) for one in asked]
             print_frame(pd.DataFrame(rows, columns=["Method", "m* is the size from which", "Roles honoured"]))
-        say(f"Models: {', '.join(KINDS)}. 'sss methods NAME' lists a method's or a model's options.")
+        say(f"Models: {', '.join(MODEL_KINDS)}. 'sss methods NAME' lists a method's or a model's options.")
 
 
 def print_checks() -> None:
@@ -143,7 +143,7 @@ def print_checks() -> None:
         (False, "Other checks"),
     ):
         say(heading, "bold")
-        rows = [(one.code, one.level, one.when) for one in CHECKS.values() if one.is_trap == is_trap]
+        rows = [(one.code, one.level, one.when) for one in CHECKS.values() if one.is_question == is_trap]
         print_frame(pd.DataFrame(rows, columns=["Code", "Level", "Raised when"]))
 
 

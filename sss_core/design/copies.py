@@ -17,12 +17,12 @@ def _groups(codes: list[Integers]) -> Integers:
     return joint
 
 
-def copies(design: Design, *, with_target: bool = True) -> Integers | None:
+def duplicate_groups(design: Design, *, with_target: bool = True) -> Integers | None:
     """A number for each row, from 0, and the same for its copies. None if there are none that are real.
 
     With a role other than weights, rows that agree in these may still differ.
     """
-    if design.structure:
+    if design.structural_roles:
         return None
     features = design.selection.features
     # Copies agree in any sum of their columns, so most tables are cleared at once.

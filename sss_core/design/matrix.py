@@ -43,13 +43,13 @@ class Design:
     notes: tuple[Note, ...]
     origin: Integers | None = None
     """With trials, failures and successes are rows of their own. This is the table's row for each."""
-    copies: Floats | None = None
+    frequencies: Floats | None = None
     """How many failures or successes each of those rows stands for."""
     is_population: bool = False
     """Whether the rows are assumed. They then have no luck to allow for, and nobody holds them."""
 
     @property
-    def held(self) -> int:
+    def rows_in_hand(self) -> int:
         """The rows that the user has."""
         return 0 if self.is_population else self.rows
 
@@ -59,12 +59,17 @@ class Design:
         return np.arange(len(self.y)) if self.origin is None else self.origin
 
     @cached_property
+    def first_of_table_rows(self) -> Integers:
+        """The first row of the design for each row of the table. With trials, a table's row makes two."""
+        return np.unique(self.table_rows, return_index=True)[1]
+
+    @cached_property
     def units(self) -> Units:
         rows = len(self.selection.target)
         if "cluster" not in self.roles:
-            return Units(rows, rows, self.origin, self.copies)
+            return Units(rows, rows, self.origin, self.frequencies)
         codes = cluster_codes(self.selection.roles["cluster"])
-        return Units(rows, int(codes.max()) + 1, codes[self.table_rows], self.copies)
+        return Units(rows, int(codes.max()) + 1, codes[self.table_rows], self.frequencies)
 
     @cached_property
     def roles(self) -> dict[str, str]:
@@ -72,7 +77,7 @@ class Design:
         return {role: str(column.name) for role, column in self.selection.roles.items()}
 
     @property
-    def structure(self) -> set[str]:
+    def structural_roles(self) -> set[str]:
         """The roles that the fits must allow for. Weights are written out before they start."""
         return self.roles.keys() - {"weights"}
 
@@ -97,14 +102,14 @@ class Design:
     @property
     def class_counts(self) -> Floats:
         """The observations in each of ``classes``."""
-        return np.bincount(self.y.astype(int), self.copies, len(self.classes))
+        return np.bincount(self.y.astype(int), self.frequencies, len(self.classes))
 
     @property
     def slopes(self) -> slice:
         """The columns of the terms."""
         return slice(len(self.terms))
 
-    def places(self, columns: Integers | slice) -> Integers:
+    def parameter_indices(self, columns: Integers | slice) -> Integers:
         """Where the coefficients of some columns stand among all the parameters."""
         return np.arange(self.parameters).reshape(self.outputs, -1)[:, columns].ravel()
 
@@ -161,7 +166,9 @@ def _by_outcome(design: Design) -> Design:
     """Each row's failures and successes as two rows, so that every loss of classes applies."""
     copies = np.column_stack([design.selection.roles["trials"].to_numpy(float) - design.y, design.y])
     origin, y = np.nonzero(copies)
-    return replace(design, x=design.x[origin], y=y.astype(float), origin=origin, copies=copies[origin, y])
+    return replace(
+        design, x=design.x[origin], y=y.astype(float), origin=origin, frequencies=copies[origin, y]
+    )
 
 
 def _references(selection: Selection) -> dict[str, str]:
@@ -245,7 +252,12 @@ def _drop_aliased(
     x: Floats, terms: tuple[Term, ...], notes: list[Note], needs_glm: bool
 ) -> tuple[Floats, tuple[Term, ...]]:
     # An interaction that was asked for goes before a column that merely holds the same product.
-    asked = {name for term in terms if len(term.made_of) > 1 for name in (term.feature, *term.made_of)}
+    asked = {
+        name
+        for term in terms
+        if len(term.source_features) > 1
+        for name in (term.feature, *term.source_features)
+    }
     order = np.argsort([term.feature not in asked for term in terms], kind="stable")
     independent: Flags = np.ones(x.shape[1], bool)
     independent[order] = eliminate((x.T @ x)[np.ix_(order, order)][None], len(terms))[0][0]

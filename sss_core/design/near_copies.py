@@ -64,7 +64,9 @@ def _real_groups(x: Floats, probes: Integers, jump: float) -> list[_Group]:
 def near_copies(design: Design) -> NearCopies | None:
     """In the features that are amounts. None unless most rows have them."""
     probes = np.random.default_rng(0).choice(len(design.x), min(_PROBES, len(design.x)), replace=False)
-    plain = [place for place, term in enumerate(design.terms) if term.level is None and not term.made_of]
+    plain = [
+        place for place, term in enumerate(design.terms) if term.level is None and not term.source_features
+    ]
     amounts = [
         place for place in plain[:_MOST_COLUMNS] if len(np.unique(design.x[probes, place])) >= _FEWEST_VALUES
     ]

@@ -107,7 +107,7 @@ def _plain(
             f"The {chosen.name} family needs numbers, but '{name}' holds text such as "
             f"'{target.iloc[0]}'. Choose {choose_family(target).name}, or another target."
         )
-    if objection := chosen.objection(target):
+    if objection := chosen.target_problem(target):
         raise DataError(objection)
     if chosen.classifies:
         return _classes(chosen, target, event, reference, most_classes)

@@ -34,14 +34,14 @@ class Term:
     level: str | None
     centre: float
     scale: float
-    made_of: tuple[str, ...] = ()
+    source_features: tuple[str, ...] = ()
     """The features that it is computed from: one for a spline's bend, several for an interaction."""
 
     @property
     def name(self) -> str:
         if self.level is None:
             return self.feature
-        return f"{self.feature} ({self.level})" if self.made_of else f"{self.feature} = {self.level}"
+        return f"{self.feature} ({self.level})" if self.source_features else f"{self.feature} = {self.level}"
 
 
 def factors_of(name: str, features: Sequence[str]) -> tuple[str, ...]:

@@ -44,32 +44,36 @@ class Units:
     rows: int
     """Of the table."""
     count: int
-    of_row: Integers | None = None
+    unit_of_row: Integers | None = None
     """The unit of each row of the design; None where each is a unit."""
-    copies: Floats | None = None
+    frequencies: Floats | None = None
     """How many observations each row of the design stands for; None for one."""
 
     @property
-    def size(self) -> float:
+    def mean_size(self) -> float:
         return self.rows / self.count
 
     @property
     def observations(self) -> float:
-        return self.rows if self.copies is None else float(self.copies.sum())
+        return self.rows if self.frequencies is None else float(self.frequencies.sum())
 
     @cached_property
     def first_rows(self) -> Integers:
-        return np.arange(self.count) if self.of_row is None else np.unique(self.of_row, return_index=True)[1]
+        return (
+            np.arange(self.count)
+            if self.unit_of_row is None
+            else np.unique(self.unit_of_row, return_index=True)[1]
+        )
 
-    def number(self, size: int) -> int:
+    def count_for(self, size: int) -> int:
         """The units in a sample of ``size`` rows."""
-        return int(whole_units(size, self.size)) if size else 0
+        return int(whole_units(size, self.mean_size)) if size else 0
 
-    def whole(self, sizes: Any) -> list[int]:
+    def round_up(self, sizes: Any) -> list[int]:
         """``sizes`` rounded up to whole units, in order and without repeats."""
-        return np.unique(rows_in(whole_units(sizes, self.size), self.size)).tolist()
+        return np.unique(rows_in(whole_units(sizes, self.mean_size), self.mean_size)).tolist()
 
     def row_counts(self, counts: Floats) -> Floats:
         """How often samples hold each unit (fits, units) to how often they hold each row."""
-        counts = counts if self.of_row is None else counts.take(self.of_row, axis=1)
-        return counts if self.copies is None else counts * self.copies
+        counts = counts if self.unit_of_row is None else counts.take(self.unit_of_row, axis=1)
+        return counts if self.frequencies is None else counts * self.frequencies

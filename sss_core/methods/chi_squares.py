@@ -14,7 +14,7 @@ from sss_core.arrays import Floats
 _NEWTON_STEPS = 12
 
 
-def distribution(weights: Floats, x: Floats, digits: int = 4) -> tuple[Floats, Floats]:
+def weighted_chi_square_cdf(weights: Floats, x: Floats, digits: int = 4) -> tuple[Floats, Floats]:
     """P(Σ weights·χ²₁ ≤ x), and its slope against log x, for each row of ``weights`` (sums, terms)."""
     # A sum of many terms is concentrated, and takes more waves to resolve.
     plain, averaged = digits + int(1.5 * np.sqrt(weights.shape[1])), 2 * digits - 2
@@ -30,19 +30,19 @@ def distribution(weights: Floats, x: Floats, digits: int = 4) -> tuple[Floats, F
     return mass.clip(0, 1), transform.real @ shares
 
 
-def mass_within(variances: Floats, radius: float) -> Floats:
+def ball_probability(variances: Floats, radius: float) -> Floats:
     """P(‖z‖ ≤ radius) for each row of ``variances`` (fits, dimensions), to within 0.001."""
-    return distribution(variances, np.full(len(variances), radius**2))[0]
+    return weighted_chi_square_cdf(variances, np.full(len(variances), radius**2))[0]
 
 
-def radius_holding(variances: Floats, mass: float) -> Floats:
+def ball_radius(variances: Floats, mass: float) -> Floats:
     """The inverse of ``mass_within``, by Newton's method from Satterthwaite's scaled χ²."""
     total, squares = variances.sum(axis=1), (variances**2).sum(axis=1)
     x = squares / total * special.chdtri(total**2 / squares, 1 - mass)
     digits = max(4, 2 - int(np.floor(np.log10(min(mass, 1 - mass)))))
     moving = np.arange(len(x))
     for _ in range(_NEWTON_STEPS):
-        found, slope = distribution(variances[moving], x[moving], min(digits, 9))
+        found, slope = weighted_chi_square_cdf(variances[moving], x[moving], min(digits, 9))
         step = ((mass - found) / np.maximum(slope, 1e-12)).clip(-0.7, 0.7)
         x[moving] *= np.exp(step)
         if not len(moving := moving[np.abs(step) > 0.02]):

@@ -142,7 +142,7 @@ def interval_lines(versions: Floats, *, rising: bool) -> tuple[Floats, Floats]:
     return early, late
 
 
-def from_versions(size: Integers, versions: Floats, *, rising: bool = False, **traits: Any) -> Curve:
+def curve_from_bootstrap(size: Integers, versions: Floats, *, rising: bool = False, **traits: Any) -> Curve:
     """The curve in the first row of ``versions``, with the Monte Carlo error that the other rows show."""
     early, late = interval_lines(versions[1:], rising=rising)
     scale = np.maximum(np.abs(versions).max(axis=0), 1e-300)  # Squares of a wild loss would overflow.

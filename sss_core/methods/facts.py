@@ -7,11 +7,23 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from sss_core.methods.metrics import METRICS, Metric
+from sss_core.design.effect_scale import DIFFERENCES, RATIOS, EffectScale
+from sss_core.errors import SettingError
+from sss_core.methods.metrics import METRICS, Metric, check_goal
 from sss_core.notes import number
-from sss_core.records import Record
+from sss_core.records import Record, saved_as
 
-RISK_DIFFERENCE = "risk difference"
+
+def _past_the_best(limit: float | None) -> str:
+    return f"The goal is beyond this model's best, which is about {limit:.3g} with unlimited rows."
+
+
+def check_power(name: str, power: float, alpha: float) -> None:
+    if power <= alpha:
+        raise SettingError(
+            f"{name} is {power:g}, but must be above the significance level {alpha:g}, which a test reaches "
+            "with no effect at all. 0.8 is usual."
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,36 +42,68 @@ class Facts(Record):
     forecast_check: ForecastCheck | None = None
     """Only for an estimator."""
 
-    def at(self, threshold: float) -> Self:
+    def with_threshold(self, threshold: float) -> Self:
         """The same facts at another threshold."""
         return self
 
-    def check(self, sizes: int) -> None:
+    def validate(self, sizes: int) -> None:
         """Raises ``ValueError`` unless they could belong to a curve of so many sizes."""
+
+    def validate_threshold(self, threshold: float) -> None:
+        """Raise ``SettingError`` if no curve of this kind could be read at that threshold."""
+
+    def title(self, threshold: float | None) -> str | None:
+        """Return the result's title, where it is not simply the method's."""
+        return None
+
+    def goal_words(self, threshold: float) -> str:
+        """Say what ``accuracy`` or ``skill`` asks the model to do, to follow "rows to"."""
+        return f"come within {100 * threshold:.3g}% of its best"
+
+    def is_near_ceiling(self, threshold: float) -> bool:
+        """Whether the pilot leaves it open that any number of rows can meet the threshold."""
+        return False
+
+    def why_out_of_reach(self, threshold: float, limit: float | None) -> str:
+        """Say why no size meets a threshold that lies past the ``limit`` of the curve."""
+        return f"{_past_the_best(limit)} More rows will not help; better features or another model might."
+
+    @property
+    def fixed_rows(self) -> int | None:
+        """The user's own number of rows, where the question is which effect those rows can detect."""
+        return None
+
+    @property
+    def usable_share(self) -> float:
+        """The share of the rows in hand that count, which is under 1 if their groups are out of balance."""
+        return 1.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Assured(Facts):
+class AssuredFacts(Facts):
     """Of a criterion that a share ``assurance`` of samples must meet."""
 
     assurance: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Skill(Assured):
+class SkillFacts(AssuredFacts):
     gain: float
     """The deviance per observation that the features save over an intercept."""
     gain_interval: list[float]
 
+    def goal_words(self, threshold: float) -> str:
+        return f"keep {100 * threshold:.3g}% of what its features can gain"
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Observed(Record):
+class ObservedScores(Record):
     size: list[int]
     value: list[float]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Gains(Record):
+class ScoreGains(Record):
     """At each size, the typical score's gain over that at the pilot's size, and its 90% interval."""
 
     value: list[float]
@@ -67,14 +111,14 @@ class Gains(Record):
     low: list[float] | None = None
     high: list[float] | None = None
 
-    def check(self, sizes: int) -> None:
+    def validate(self, sizes: int) -> None:
         lengths = {len(line) for line in self.values()}
         if lengths != {sizes} or (self.low is None) != (self.high is None):
             raise ValueError("the gains do not match their sizes")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Goal(Assured):
+class GoalFacts(AssuredFacts):
     """Of a learning curve in a metric."""
 
     metric: str
@@ -94,22 +138,64 @@ class Goal(Assured):
     lucky: list[float]
     unlucky: list[float]
     """The median over samples, and the best and worst tenth, at each size of the curve."""
-    observed: Observed | None = None
-    gains: Gains | None = None
+    observed: ObservedScores | None = None
+    gains: ScoreGains | None = None
     specificity: float | None = None
 
     @property
     def measure(self) -> Metric:
-        return METRICS[self.metric].at(self.specificity)
+        return METRICS[self.metric].with_specificity(self.specificity)
 
-    def check(self, sizes: int) -> None:
+    def validate(self, sizes: int) -> None:
         if self.gains is not None:
-            self.gains.check(sizes)
+            self.gains.validate(sizes)
         lengths = [len(self.typical), len(self.lucky), len(self.unlucky), len(self.ceiling_interval)]
         if self.metric not in METRICS or lengths != [sizes, sizes, sizes, 2]:
             raise ValueError("a learning curve's metric is not known, or a line does not match its sizes")
         if self.observed is not None and len(self.observed.size) != len(self.observed.value):
             raise ValueError("the measured points do not match their sizes")
+
+    def validate_threshold(self, threshold: float) -> None:
+        check_goal(self.metric, threshold)
+
+    def title(self, threshold: float | None) -> str:
+        return f"{self.measure.title} {'near its best' if threshold == self.near_best else 'goal'}"
+
+    def goal_words(self, threshold: float) -> str:
+        return f"reach {self.measure.title} {'≥' if self.measure.rising else '≤'} {threshold:.4g}"
+
+    def is_near_ceiling(self, threshold: float) -> bool:
+        low, high = self.ceiling_interval
+        return bool(low < threshold < high)
+
+    def why_out_of_reach(self, threshold: float, limit: float | None) -> str:
+        ceiling = _past_the_best(limit)
+        if self.signal is False:
+            if self.measure.chance_level is not None:  # Its default goal is not one that the user set.
+                return (
+                    "The pilot shows no clear sign, at the 1% level, that the features predict the target "
+                    "better than guessing. So it cannot tell how many rows a useful model needs; a larger "
+                    "one might."
+                )
+            return (
+                f"{ceiling} The pilot shows no clear sign that the features predict the target; a larger "
+                "one might."
+            )
+        if self.metric in ("f1", "balanced-accuracy"):
+            return (
+                f"{ceiling} That is for naming the likeliest class, which seldom names a rare one. A lower "
+                "cut-off may well reach the goal: plan by the AUC, or by sensitivity at a stated "
+                "specificity."
+            )
+        if self.forecast_check is not None:
+            return f"{ceiling} That best is only the end of a trend, so a larger pilot may well move it."
+        if self.is_near_ceiling(threshold):
+            low, high = self.ceiling_interval
+            return (
+                f"{ceiling} The pilot leaves that best between {low:.3g} and {high:.3g}, so a larger one "
+                "may differ."
+            )
+        return super().why_out_of_reach(threshold, limit)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -119,7 +205,7 @@ class Effect(Record):
     tested: list[str] | None = None
     shift: float | None = None
     effect: list[float] | None = None
-    effect_scale: str | None = None
+    effect_scale: EffectScale | None = None
     from_pilot: bool | None = None
     words: str | None = None
     """What is tested against what, on which scale, and what that amounts to."""
@@ -147,20 +233,23 @@ class Effect(Record):
 
     @property
     def is_ratio(self) -> bool:
-        return (self.effect_scale or "").endswith("ratio")
+        return self.effect_scale in RATIOS
 
-    def spelled(self, value: float) -> str:
+    def format_value(self, value: float) -> str:
         """An effect on this scale. A ratio keeps two digits of its distance from 1."""
-        if self.effect_scale == RISK_DIFFERENCE:
+        if self.effect_scale == EffectScale.RISK_DIFFERENCE:
             return f"{number(100 * value)} point{'' if number(abs(100 * value)) == '1' else 's'}"
         if self.is_ratio and 0 < abs(value - 1) < 0.1:
             return f"{round(value, 1 - math.floor(math.log10(abs(value - 1)))):.12g}"
         return number(value)
 
-    def sized(self, *values: float) -> str:
+    def format_values(self, *values: float) -> str:
+        return ", ".join(dict.fromkeys(map(self.format_value, values)))
+
+    def describe(self, *values: float) -> str:
         """With its scale, as in "odds ratio 1.5" or "a difference of 5 points"."""
-        sizes = ", ".join(dict.fromkeys(map(self.spelled, values)))
-        if (self.effect_scale or "").endswith("difference"):
+        sizes = self.format_values(*values)
+        if self.effect_scale in DIFFERENCES:
             return f"a difference of {sizes}"
         return f"{self.effect_scale or 'a shift of'} {sizes}"
 
@@ -195,7 +284,7 @@ class Sensitivity(Record):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AtRows(Record):
+class PowerAtFixedSize(Record):
     """The power of a study of a fixed size, at effects ever further from H0."""
 
     rows: int
@@ -217,36 +306,36 @@ class AtRows(Record):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FewUnits(Record):
+class RobustDegreesOfFreedom(Record):
     """A robust test of G clusters, or rows, has ``degrees_each`` × (G − ``spent``) degrees of freedom."""
 
-    rows_each: float
-    spent: int
-    degrees_each: float
-    pilot_degrees: float
+    rows_per_unit: float = saved_as("rows_each")
+    df_used: int = saved_as("spent")
+    df_per_unit: float = saved_as("degrees_each")
+    pilot_df: float = saved_as("pilot_degrees")
     design_effect: float
     """The robust variance over the model's."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Power(Effect, Facts):
+class PowerFacts(Effect, Facts):
     """Of any curve of a test's power."""
 
     alpha: float
     variance: str | None = None
     """``robust``, where the test does not take its variance from the model."""
-    units: FewUnits | None = None
+    units: RobustDegreesOfFreedom | None = None
     assumptions: Assumptions | None = None
     sensitivity: Sensitivity | None = None
-    at_rows: AtRows | None = None
+    at_rows: PowerAtFixedSize | None = None
     power_at_rows: float | None = None
     detectable_effect: float | None = None
     """With those rows and the result's threshold of power."""
 
-    def at(self, threshold: float) -> Self:
+    def with_threshold(self, threshold: float) -> Self:
         return replace(self, detectable_effect=self.at_rows.detectable(threshold)) if self.at_rows else self
 
-    def check(self, sizes: int) -> None:
+    def validate(self, sizes: int) -> None:
         if self.at_rows and len(self.at_rows.effect) != len(self.at_rows.power):
             raise ValueError("the power at a number of rows does not match its effects")
         table = self.sensitivity
@@ -255,9 +344,22 @@ class Power(Effect, Facts):
         if self.allocation is not None and not len(self.groups or ()) == len(self.pilot_groups or ()) == 2:
             raise ValueError("an allocation lacks its two groups")
 
+    def validate_threshold(self, threshold: float) -> None:
+        check_power("threshold", threshold, self.alpha)
+
+    @property
+    def fixed_rows(self) -> int | None:
+        return self.at_rows.rows if self.is_sought and self.at_rows else None
+
+    @property
+    def usable_share(self) -> float:
+        if not self.pilot_groups or not self.groups:
+            return 1.0
+        return float(min(np.divide(self.pilot_groups, list(self.groups.values()))))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LargeSamplePower(Power):
+class LargeSamplePower(PowerFacts):
     degrees_of_freedom: int
     noncentrality_per_row: float
     effective_alpha: float
@@ -265,20 +367,20 @@ class LargeSamplePower(Power):
     risk_set_factor: float | None = None
     """Where the pilot's risk sets overrule Schoenfeld's formula, the rows that they ask for over its own."""
 
-    def check(self, sizes: int) -> None:
-        super().check(sizes)
-        if self.units is not None and min(self.units.rows_each, self.units.degrees_each) <= 0:
+    def validate(self, sizes: int) -> None:
+        super().validate(sizes)
+        if self.units is not None and min(self.units.rows_per_unit, self.units.df_per_unit) <= 0:
             raise ValueError("a robust test's clusters have no rows or no degrees of freedom")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PowerAt(Record):
+class PowerAtSize(Record):
     size: int | None
     power: float | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RealAlpha(Record):
+class TypeOneError(Record):
     """How often the test rejects a true H0."""
 
     size: int
@@ -287,15 +389,15 @@ class RealAlpha(Record):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SimulatedPower(Power):
+class SimulatedPower(PowerFacts):
     test: str
-    power_at: dict[str, PowerAt]
+    power_at: dict[str, PowerAtSize]
     """At each large-sample test's m*."""
-    real_alpha: RealAlpha | None = None
+    real_alpha: TypeOneError | None = None
     simulations: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ProportionPower(Power):
+class ProportionPower(PowerFacts):
     p0: float
     p1: float

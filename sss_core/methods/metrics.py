@@ -10,7 +10,7 @@ from sss_core.design.families.spec import Family
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
 from sss_core.errors import SettingError, listing
-from sss_core.models.losses import MISS_RATE, SLOPE, decision_loss, loss_rows
+from sss_core.models.scores.losses import MISS_RATE, SLOPE, decision_loss, loss_rows
 
 USUAL_SPECIFICITY = 0.9
 
@@ -40,30 +40,34 @@ class Metric:
     loss: str
     rising: bool
     from_loss: Callable[[Floats, Design], Floats]
-    additive: Callable[[Floats], Floats] = _log
+    to_additive_scale: Callable[[Floats], Floats] = _log
     """The loss on a scale where the pilot's optimism is a constant."""
-    restore: Callable[[Floats], Floats] = np.exp
-    chance: float | None = None
+    from_additive_scale: Callable[[Floats], Floats] = np.exp
+    chance_level: float | None = None
     """If set, the default goal is a share of the gain over this level, and not of the distance from 1."""
     usual_goal: float | None = None
     """If set, the default goal."""
-    suits: Callable[[Family], bool] | None = None
+    applies_to: Callable[[Family], bool] | None = None
     """Which families it applies to; by default those that list its loss."""
     specificity: float | None = None
 
     @property
-    def is_share(self) -> bool:
+    def is_proportion(self) -> bool:
         """Whether its loss lies between 0 and 1, and has no unit."""
         return self.loss not in ("mse", "mae")
 
-    def steady(self, loss: Floats) -> Floats:
+    def variance_stabilise(self, loss: Floats) -> Floats:
         """The loss on a scale where its error hardly depends on its level."""
-        return np.arcsin(np.sqrt(_share(loss))) if self.is_share else _log(loss)
+        return np.arcsin(np.sqrt(_share(loss))) if self.is_proportion else _log(loss)
 
-    def unsteady(self, value: Floats) -> Floats:
-        return np.sin(np.clip(value, 0, np.pi / 2)) ** 2 if self.is_share else np.exp(np.minimum(value, 600))
+    def undo_stabilising(self, value: Floats) -> Floats:
+        return (
+            np.sin(np.clip(value, 0, np.pi / 2)) ** 2
+            if self.is_proportion
+            else np.exp(np.minimum(value, 600))
+        )
 
-    def at(self, specificity: float | None) -> "Metric":
+    def with_specificity(self, specificity: float | None) -> "Metric":
         """Sensitivity at a specificity. Any other metric stays as it is."""
         if self.loss != MISS_RATE or specificity is None:
             return self
@@ -134,7 +138,7 @@ METRICS = {
             _complement,
             _over_chance,
             _from_over_chance,
-            chance=0.5,
+            chance_level=0.5,
         ),
         Metric(
             "balanced-accuracy",
@@ -145,7 +149,7 @@ METRICS = {
             _complement,
             np.asarray,
             _share,
-            suits=lambda family: family.classifies,
+            applies_to=lambda family: family.classifies,
         ),
         Metric(
             "f1",
@@ -156,7 +160,7 @@ METRICS = {
             _complement,
             np.asarray,
             _share,
-            suits=lambda family: family.classifies,
+            applies_to=lambda family: family.classifies,
         ),
         Metric(
             "sensitivity",
@@ -167,7 +171,7 @@ METRICS = {
             _complement,
             np.asarray,
             _share,
-            suits=lambda family: family.classifies and family.has_one_output,
+            applies_to=lambda family: family.classifies and family.has_one_output,
         ),
         Metric(
             "calibration-slope",
@@ -179,7 +183,7 @@ METRICS = {
             np.asarray,
             np.asarray,
             usual_goal=0.9,
-            suits=lambda family: family.has_one_output,
+            applies_to=lambda family: family.has_one_output,
         ),
     )
 }
@@ -188,7 +192,9 @@ METRICS = {
 def metrics_for(family: str) -> list[str]:
     own = FAMILIES[family]
     return [
-        name for name, one in METRICS.items() if (one.suits(own) if one.suits else one.loss in own.losses)
+        name
+        for name, one in METRICS.items()
+        if (one.applies_to(own) if one.applies_to else one.loss in own.losses)
     ]
 
 
@@ -198,15 +204,15 @@ def choose_metric(name: str, family: str, specificity: float = USUAL_SPECIFICITY
             f"accuracy.metric is '{name}', which does not apply to the {family} family. "
             f"Choose from {listing(metrics_for(family))}."
         )
-    return METRICS[name].at(specificity)
+    return METRICS[name].with_specificity(specificity)
 
 
 def default_goal(metric: Metric, ceiling: float, tolerance: float) -> float:
     """The level that falls short of the ceiling by ``tolerance``."""
     if metric.usual_goal is not None:
         return metric.usual_goal
-    if metric.chance is not None:  # Never a goal that guessing meets.
-        return round(metric.chance + max((ceiling - metric.chance) * (1 - tolerance), 0.01), 3)
+    if metric.chance_level is not None:  # Never a goal that guessing meets.
+        return round(metric.chance_level + max((ceiling - metric.chance_level) * (1 - tolerance), 0.01), 3)
     return 1 - (1 - ceiling) * (1 + tolerance) if metric.rising else ceiling * (1 + tolerance)
 
 
@@ -232,9 +238,13 @@ def baseline_loss(design: Design, loss: str) -> float:
             1 if design.offset is None else np.exp(design.offset)
         )
     decide = decision_loss(loss)
-    rows = decide(predicted, y, design.copies) if decide else loss_rows(loss, design.family, predicted, y)
+    rows = (
+        decide(predicted, y, design.frequencies) if decide else loss_rows(loss, design.family, predicted, y)
+    )
     is_variance = loss == "mse" or (loss == "deviance" and design.family.has_scale)
-    return float(np.average(rows[0], weights=design.copies)) * (len(y) / (len(y) - 1) if is_variance else 1)
+    return float(np.average(rows[0], weights=design.frequencies)) * (
+        len(y) / (len(y) - 1) if is_variance else 1
+    )
 
 
 def baseline(design: Design, metric: Metric) -> float | None:

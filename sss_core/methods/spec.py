@@ -10,12 +10,12 @@ from sss_core.design.matrix import Design
 from sss_core.design.roles import ROLES
 from sss_core.methods.curves import NO_CURVE, Curve
 from sss_core.methods.facts import Facts
-from sss_core.models.glm import GLM
+from sss_core.models.regression.glm import GLM
 from sss_core.models.table import build_glm
 from sss_core.options import Option
 from sss_core.resampling.outer import OuterBootstrap
 from sss_core.resampling.replicates import Replicates
-from sss_core.resampling.sweep import Measure
+from sss_core.resampling.sweep import Statistic
 from sss_core.resampling.workers import Workers
 
 STABLE = "Are predictions stable?"
@@ -48,7 +48,7 @@ class NoAnswer(Exception):
         self.status = status
 
 
-class Choices(Protocol):
+class MethodSettings(Protocol):
     """All that a method may know of a study's settings."""
 
     @property
@@ -76,7 +76,7 @@ class Choices(Protocol):
 
 
 Made = TypeVar("Made")
-Chosen = TypeVar("Chosen", bound=Choices, covariant=True)
+Chosen = TypeVar("Chosen", bound=MethodSettings, covariant=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +95,13 @@ class Context(Generic[Chosen]):
         return build_glm(self.design, self.settings.prior_precision, self.settings.dispersion)
 
     @cached_property
-    def outer(self) -> OuterBootstrap:
+    def outer_bootstrap(self) -> OuterBootstrap:
         return OuterBootstrap(self.glm, self.settings.seed, self.workers.check, self.workers.count)
 
     @cached_property
     def sizes(self) -> list[int] | None:
         """Those that the user chose, in whole clusters."""
-        return self.design.units.whole(self.settings.sizes) if self.settings.sizes else None
+        return self.design.units.round_up(self.settings.sizes) if self.settings.sizes else None
 
     @property
     def wants_pilot_interval(self) -> bool:
@@ -111,7 +111,7 @@ class Context(Generic[Chosen]):
     def _made(self) -> dict[Any, Any]:
         return {}
 
-    def once(self, make: Callable[..., Made], *arguments: Hashable) -> Made:
+    def cached(self, make: Callable[..., Made], *arguments: Hashable) -> Made:
         """``make(self, *arguments)``, for what several methods or checks need."""
         if (make, arguments) not in self._made:
             self._made[make, arguments] = make(self, *arguments)
@@ -134,7 +134,7 @@ class Criterion:
 
     option: str
     threshold: float | str | Callable[[Replicates], float]
-    measures: Mapping[str, Measure | None]
+    statistics: Mapping[str, Statistic | None]
     """For an estimator the keys alone matter: they name losses."""
     reduce: Callable[[Replicates, Floats], Floats]
     """The replicates and weights (versions, replicates) to (versions, shown sizes); NaN for no value."""

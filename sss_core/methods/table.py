@@ -1,24 +1,17 @@
 """The one table of methods. The command line, the widgets, the report and the tests derive from it."""
 
-from sss_core.methods import (
-    accuracy,
-    bayesian,
-    bootstrapping,
-    heuristics,
-    power,
-    proportion,
-    riley,
-    simulation,
-    skill,
-)
+from sss_core.methods import likelihood_bootstrap
+from sss_core.methods.glm_paper import bayesian, classical_tests, heuristics, proportion
+from sss_core.methods.prediction import accuracy, riley, skill
+from sss_core.methods.simulated_power import method
 from sss_core.methods.spec import Method
 
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
         accuracy.ACCURACY,
-        bootstrapping.D,
-        bootstrapping.M,
+        likelihood_bootstrap.D,
+        likelihood_bootstrap.M,
         skill.SKILL,
         heuristics.CROSS_VALIDATION,
         riley.RILEY,
@@ -26,10 +19,10 @@ METHODS: dict[str, Method] = {
         bayesian.APVC,
         bayesian.ACC,
         bayesian.ALC,
-        power.LAGRANGE,
-        power.LIKELIHOOD_RATIO,
-        power.WALD,
-        simulation.SIMULATED_POWER,
+        classical_tests.LAGRANGE,
+        classical_tests.LIKELIHOOD_RATIO,
+        classical_tests.WALD,
+        method.SIMULATED_POWER,
         proportion.LOGISTIC_PROPORTION,
         bayesian.UTILITY,
         bayesian.KL,

@@ -12,7 +12,7 @@ Options = Callable[[str], Any]
 
 
 @dataclass(frozen=True)
-class Model:
+class NamedEstimator:
     name: str
     title: str
     build: Callable[[Family, Options, int], Any]
@@ -97,9 +97,9 @@ _TREES = Option("model.trees", 50, "Trees", "More are slower, and usually a litt
 MODELS = {
     model.name: model
     for model in (
-        Model("ridge", "Ridge", _linear(lasso=False), (_penalty(1.0),), 200),
-        Model("lasso", "Lasso", _linear(lasso=True), (_penalty(1.0),), 100),
-        Model(
+        NamedEstimator("ridge", "Ridge", _linear(lasso=False), (_penalty(1.0),), 200),
+        NamedEstimator("lasso", "Lasso", _linear(lasso=True), (_penalty(1.0),), 100),
+        NamedEstimator(
             "random-forest",
             "Random forest",
             _forest,
@@ -111,7 +111,7 @@ MODELS = {
             ),
             40,
         ),
-        Model(
+        NamedEstimator(
             "gradient-boosting",
             "Gradient boosting",
             _boosting,
@@ -126,7 +126,7 @@ MODELS = {
             ),
             40,
         ),
-        Model(
+        NamedEstimator(
             "k-neighbours",
             "k-nearest neighbours",
             _neighbours,
@@ -137,7 +137,7 @@ MODELS = {
             ),
             100,
         ),
-        Model(
+        NamedEstimator(
             "neural-network",
             "Small neural network",
             _network,

@@ -62,13 +62,17 @@ class Learner:
     labels: str = "codes"
     """How it is given the classes: as the user's ``values``, as ``text``, or as ``codes`` from 0."""
 
-    def ways(self) -> list["Learner"]:
+    def input_variants(self) -> list["Learner"]:
         """To give it the data, the most faithful first. A model that refuses one may take the next."""
         if isinstance(self.model, str):
             return [self]
         has_steps = any(hasattr(part, "steps") for part in _parts(self.model))
         # The table's own columns would leave out the interactions and splines that were asked for.
-        raw = (False,) if any(term.made_of for term in self.design.terms) else (has_steps, not has_steps)
+        raw = (
+            (False,)
+            if any(term.source_features for term in self.design.terms)
+            else (has_steps, not has_steps)
+        )
         labels = ("values", "text", "codes") if self.design.classes else ("codes",)
         return [replace(self, raw=one, labels=other) for other, one in product(labels, raw)]
 
@@ -105,7 +109,7 @@ class Learner:
             term.centre for term in design.terms
         ]
         for column, term in enumerate(design.terms):
-            if term.made_of:
+            if term.source_features:
                 continue
             if term.level is None:
                 values[:, column] = features[term.feature].to_numpy(float)

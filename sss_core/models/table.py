@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from sss_core.design.matrix import Design
-from sss_core.models.cox import CoxModel, RiskSets
 from sss_core.models.estimators import MODELS
-from sss_core.models.glm import GLM
-from sss_core.models.growing import Growing
-from sss_core.models.linear import LinearModel, RunningSums
+from sss_core.models.regression.cox import CoxModel, RiskSets
+from sss_core.models.regression.glm import GLM
+from sss_core.models.regression.growing import GrowingSamples
+from sss_core.models.regression.linear import LinearModel, RunningSums
 from sss_core.options import Option
 
 GLM_RESAMPLES = 1000
@@ -18,11 +18,11 @@ OWN_MODEL_RESAMPLES = 40
 @dataclass(frozen=True)
 class Solver:
     model: type[GLM]
-    growing: type[Growing]
+    growing: type[GrowingSamples]
 
 
 SOLVERS = {
-    "newton": Solver(GLM, Growing),
+    "newton": Solver(GLM, GrowingSamples),
     "least-squares": Solver(LinearModel, RunningSums),
     "partial-likelihood": Solver(CoxModel, RiskSets),
 }
@@ -32,12 +32,12 @@ def build_glm(design: Design, prior_precision: float = 0.01, dispersion: float |
     return SOLVERS[design.family.solver].model(design, prior_precision, dispersion)
 
 
-def no_rows_yet(glm: GLM) -> Growing:
+def empty_samples(glm: GLM) -> GrowingSamples:
     return SOLVERS[glm.family.solver].growing(glm)
 
 
 @dataclass(frozen=True)
-class Kind:
+class ModelKind:
     """What settings and pages know about a model."""
 
     title: str
@@ -46,13 +46,13 @@ class Kind:
     is_glm: bool = False
 
 
-KINDS = {"glm": Kind("Linear or logistic (GLM), or Cox", GLM_RESAMPLES, is_glm=True)} | {
-    name: Kind(model.title, model.resamples, model.options) for name, model in MODELS.items()
+MODEL_KINDS = {"glm": ModelKind("Linear or logistic (GLM), or Cox", GLM_RESAMPLES, is_glm=True)} | {
+    name: ModelKind(model.title, model.resamples, model.options) for name, model in MODELS.items()
 }
 
 
-def kind_of(model: Any) -> Kind:
+def model_kind(model: Any) -> ModelKind:
     """``model`` is a name, a user's estimator, or the text that a saved study keeps of one."""
-    if isinstance(model, str) and model in KINDS:
-        return KINDS[model]
-    return Kind("Your estimator", OWN_MODEL_RESAMPLES)
+    if isinstance(model, str) and model in MODEL_KINDS:
+        return MODEL_KINDS[model]
+    return ModelKind("Your estimator", OWN_MODEL_RESAMPLES)

@@ -10,16 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from sss_core.methods.facts import Power
+from sss_core.methods.facts import PowerFacts
 from sss_core.methods.table import METHODS
-from sss_core.models.table import KINDS
+from sss_core.models.table import MODEL_KINDS
 from sss_core.notes import Note, percent
 from sss_core.output.sentences import size_words, span, status_words
-from sss_core.studies.amounts import amount, other_units
 from sss_core.studies.checks.questions import dismissal_of, is_question
-from sss_core.studies.keywords import DECLARED
-from sss_core.studies.results import Result, real_power
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.keywords import DECLARED
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.results.amounts import amount, other_units
+from sss_core.studies.results.result import Result, real_power
 from sss_core.studies.study import Study
 
 
@@ -80,10 +80,10 @@ def summary(study: Study, *, titled: bool = False) -> pd.DataFrame:
 def sensitivity_table(result: Result) -> pd.DataFrame:
     """As text for people. Empty unless the result is a test's, of a typed effect."""
     table, test = result.sensitivity, result.facts
-    if table.empty or not isinstance(test, Power):
+    if table.empty or not isinstance(test, PowerFacts):
         return pd.DataFrame()
     effects = [
-        test.spelled(effect) + (" (planned)" if effect in (test.effect or ()) else "")
+        test.format_value(effect) + (" (planned)" if effect in (test.effect or ()) else "")
         for effect in table.index
     ]
     columns = {(test.effect_scale or "").capitalize(): effects}
@@ -101,13 +101,13 @@ def sensitivity_table(result: Result) -> pd.DataFrame:
 def _changed_settings(study: Study) -> dict[str, Any]:
     """Those that differ from the defaults, and the seed, which is worth seeing."""
     defaults, model = asdict(Settings()) | {"methods": None, "seed": None}, study.settings["model"]
-    if model in KINDS:
-        defaults["resamples"] = KINDS[model].resamples
+    if model in MODEL_KINDS:
+        defaults["resamples"] = MODEL_KINDS[model].resamples
     # A study holds what was done. That needs saying only where the automatic choice might be another.
     defaults["model"] = "glm"
-    if not study.case.has("rows-dropped"):
+    if not study.verdict_inputs.has("rows-dropped"):
         defaults["missing"] = "drop"
-    if not study.case.has("rare-level"):
+    if not study.verdict_inputs.has("rare-level"):
         defaults["pool_rare"] = 0
     given = {name: study.settings.get(name, default) for name, default in defaults.items()}
     listed = {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
@@ -130,7 +130,7 @@ def snippet(study: Study, *, escaped: bool = False) -> str:
     lines.append(
         f"table = sss.load_table({source!r}{overrides})" if source else "table = ...  # your data frame"
     )
-    if study.settings["model"] not in KINDS:
+    if study.settings["model"] not in MODEL_KINDS:
         lines.append(f"model = ...  # {spelled['model']}")
         spelled["model"] = "model"
     lines += _call("study", spelled)
@@ -163,7 +163,7 @@ def _joined(values: Any) -> str:
 def command(study: Study, *, escaped: bool = False) -> str | None:
     """For a POSIX shell. None where the data or the model came from Python, and so has no name to give."""
     settings, source = _changed_settings(study), study.pilot.source
-    if not source or study.settings["model"] not in KINDS:
+    if not source or study.settings["model"] not in MODEL_KINDS:
         return None
     overrides = dict(study.pilot.overrides)
     types = overrides.pop("types", {})

@@ -17,13 +17,13 @@ from sss_core.output.paragraph.conclusion import Conclusion, conclude
 from sss_core.output.paragraph.references import References
 from sss_core.output.paragraph.sources import source_words
 from sss_core.output.sentences import span
-from sss_core.studies import amounts
 from sss_core.studies.checks.questions import first_sentence
-from sss_core.studies.checks.ranking import concerns, in_order
+from sss_core.studies.checks.ranking import group_warnings, in_order
+from sss_core.studies.inputs.settings import SETTINGS
 from sss_core.studies.loading import PROTOCOL, read_saved, study_from
-from sss_core.studies.settings import SETTINGS
+from sss_core.studies.results import amounts
 from sss_core.studies.study import Study, write_text
-from sss_core.studies.verdicts.doubts import why_no_size
+from sss_core.studies.verdicts.reasons import why_no_size
 
 FORMAT = 1
 _OF_METHODS = re.compile(r"^The size for .*\([a-z-]+\) ")
@@ -85,7 +85,7 @@ class Protocol:
 
     @cached_property
     def _warnings(self) -> list[Note]:
-        return [note for study in self.studies for note in in_order(concerns(study.notes))]
+        return [note for study in self.studies for note in in_order(group_warnings(study.notes))]
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -102,8 +102,8 @@ class Protocol:
             if aim.test
             else predictions.sentences(aim, references)
         )
-        if aim.rows is None and not study.case.traps:
-            parts.append(why_no_size(aim.decision, study.case, study.appraisal, advises=False))
+        if aim.rows is None and not study.verdict_inputs.open_questions:
+            parts.append(why_no_size(aim.decision, study.verdict_inputs, study.appraisal, advises=False))
         return parts
 
     @cached_property

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 
 from sss_core.design.families.table import FAMILIES
 from sss_core.errors import listing
-from sss_core.methods.facts import Assured, Goal, Power
+from sss_core.methods.facts import AssuredFacts, GoalFacts, PowerFacts
 from sss_core.methods.metrics import METRICS
 from sss_core.models.estimators import MODELS
-from sss_core.models.table import kind_of
+from sss_core.models.table import model_kind
 from sss_core.notes import count
-from sss_core.studies import amounts
 from sss_core.studies.budgets import money
-from sss_core.studies.planning import Performance, clear_leads
-from sss_core.studies.results import Result
+from sss_core.studies.results import amounts
+from sss_core.studies.results.learning_curves import Performance, clear_leads
+from sss_core.studies.results.result import Result
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts import phrases
-from sss_core.studies.verdicts.tests import at_rows_words, tested_words
+from sss_core.studies.verdicts.effect_phrases import at_rows_words, tested_words
 
 _STATUS_WORDS = {
     "reached": "within your rows",
@@ -84,7 +84,7 @@ def status_words(result: Result) -> str:
 
 def model_words(study: Study) -> str:
     model = study.settings["model"]
-    if kind_of(model).is_glm:
+    if model_kind(model).is_glm:
         return FAMILIES[study.pilot.family].title
     return MODELS[model].title.lower() if model in MODELS else model
 
@@ -102,7 +102,7 @@ def sentence(study: Study, method: str) -> str:
 
 def tested(result: Result) -> str:
     """To follow a sentence about a test."""
-    return f" Tested: {tested_words(result.facts)}." if isinstance(result.facts, Power) else ""
+    return f" Tested: {tested_words(result.facts)}." if isinstance(result.facts, PowerFacts) else ""
 
 
 def _span_in_clusters(result: Result) -> str:
@@ -126,11 +126,15 @@ def interval_words(result: Result) -> str:
 def certainty(result: Result) -> str:
     """How far to trust one m*."""
     parts = []
-    if result.m_star and isinstance(result.facts, Assured):
+    if result.m_star and isinstance(result.facts, AssuredFacts):
         parts.append(f"That holds for {result.facts.assurance:.0%} of samples of that size.")
-    if result.m_star and isinstance(result.facts, Goal) and (chance := METRICS[result.facts.metric].chance):
+    if (
+        result.m_star
+        and isinstance(result.facts, GoalFacts)
+        and (chance := METRICS[result.facts.metric].chance_level)
+    ):
         parts.append(f"Unlimited rows would give about {result.facts.ceiling:.3g}, and guessing {chance:g}.")
-    if result.m_star and isinstance(result.facts, Power) and result.facts.variance == "robust":
+    if result.m_star and isinstance(result.facts, PowerFacts) and result.facts.variance == "robust":
         parts.append(f"That is for a test with {robust_words(result)}.")
     if result.pilot_interval:
         need = f"{span(result.pilot_interval)} rows ({_span_in_clusters(result)}90% interval)"
@@ -200,13 +204,13 @@ def ceiling_words(result: Result) -> str:
 def budget_caution(study: Study) -> str:
     """Why what more rows would buy cannot be taken at its word, or nothing."""
     codes = {note.code for note in study.notes if note.level == "warning"}
-    if study.case.traps:
+    if study.verdict_inputs.open_questions:
         return "Do not act on this until the question is answered."
     if "separable" in codes:
         return "The features separate the classes, so this says nothing of probabilities."
-    if study.case.signal is False:
+    if study.verdict_inputs.signal is False:
         return "The pilot shows no clear signal, so this is a guess."
-    if "forecast-check" in codes or study.case.is_too_wide:
+    if "forecast-check" in codes or study.verdict_inputs.is_too_wide:
         return "This pilot does not bear out a forecast, so this is a guess."
     return ""
 
@@ -264,7 +268,7 @@ def data_words(study: Study) -> str:
     return (
         f"Predicting '{data.target}' from {count(study.pilot.columns, 'feature')} by "
         f"{model_words(study)}"
-        + (f" ({count(data.parameters, 'parameter')})" if kind_of(study.settings["model"]).is_glm else "")
+        + (f" ({count(data.parameters, 'parameter')})" if model_kind(study.settings["model"]).is_glm else "")
         + role_words(study)
         + (
             ". No data were used."

@@ -7,7 +7,7 @@ import numpy as np
 
 from sss_core.arrays import Floats, Integers
 from sss_core.design.units import in_smaller_group
-from sss_core.models.samples import Basis, count_rows
+from sss_core.models.fitting.samples import DesignMatrix, count_rows
 from sss_core.resampling.draws import Streams, generator
 
 
@@ -17,7 +17,7 @@ class Allocation:
     """Each unit's: 0 for the reference, and 1 for the other."""
     ratio: float
     """The other group's size over the reference's."""
-    times: Integers | None = None
+    multiplicity: Integers | None = None
     """How many units each stands for, if not one."""
 
     @property
@@ -25,15 +25,17 @@ class Allocation:
         return np.array([1, self.ratio]) / (1 + self.ratio)
 
     @cached_property
-    def chances(self) -> Floats:
+    def draw_probabilities(self) -> Floats:
         """(2, units): of drawing each unit for the reference group, and for the other."""
-        held = (self.groups == np.arange(2)[:, None]) * (1 if self.times is None else self.times)
+        held = (self.groups == np.arange(2)[:, None]) * (
+            1 if self.multiplicity is None else self.multiplicity
+        )
         return held / held.sum(axis=1, keepdims=True)
 
     @property
     def weights(self) -> Floats:
         """With a mean of one, and in the planned proportions."""
-        return len(self.groups) * (self.shares @ self.chances)
+        return len(self.groups) * (self.shares @ self.draw_probabilities)
 
     def others(self, units: Integers) -> Integers:
         """How many of the first so many go to the other group."""
@@ -44,7 +46,7 @@ class Allocation:
         """The units at the places from ``start`` on, along the last axis."""
         group = np.diff(self.others(start + np.arange(uniforms.shape[-1] + 1)))
         members = np.argsort(self.groups, kind="stable")
-        bounds = np.cumsum(self.chances.sum(axis=0)[members])
+        bounds = np.cumsum(self.draw_probabilities.sum(axis=0)[members])
         last = np.array([(self.groups == 0).sum(), len(members)]) - 1
         places = np.searchsorted(bounds, group + uniforms, "right")
         return members[np.clip(places, group * (last[0] + 1), last[group])]
@@ -63,9 +65,11 @@ class AllocatedStreams(Streams):
         source = generator(self.seed, "groups", self.block, start, stop)
         others = int(np.diff(self.allocation.others(np.array([start, stop])))[0])
         counts = np.zeros((self.replicates, self.rows))
-        for number, chances in zip((stop - start - others, others), self.allocation.chances, strict=True):
+        for number, chances in zip(
+            (stop - start - others, others), self.allocation.draw_probabilities, strict=True
+        ):
             counts[:, chances > 0] = source.multinomial(number, chances[chances > 0], self.replicates)
         return counts
 
-    def with_classes(self, basis: Basis, start: int, stop: int, chances: Floats) -> None:
+    def with_classes(self, basis: DesignMatrix, start: int, stop: int, chances: Floats) -> None:
         return None

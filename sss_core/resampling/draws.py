@@ -16,7 +16,7 @@ from sss_core.arrays import Floats, Integers
 from sss_core.design.units import Units
 from sss_core.kernels.calls import run
 from sss_core.kernels.layout import DRAWS_AT_ONCE, Classes, Tallies
-from sss_core.models.samples import LISTED_SHARE, Basis, Counted, Listed, Samples
+from sss_core.models.fitting.samples import LISTED_SHARE, CountedSamples, DesignMatrix, ListedSamples, Samples
 
 _BLOCK_CELLS = 128_000
 _LARGEST_BLOCK_CELLS = 2_000_000
@@ -59,7 +59,7 @@ class Streams:
 
     @classmethod
     def over(cls, units: Units, seed: int, block: int, replicates: int) -> "Streams":
-        return cls(seed, block, replicates, units.count, units=None if units.of_row is None else units)
+        return cls(seed, block, replicates, units.count, units=None if units.unit_of_row is None else units)
 
     def _uniforms(self, start: int, stop: int) -> Floats:
         source = generator(self.seed, "rows", self.block, self.restart)
@@ -72,7 +72,7 @@ class Streams:
 
     def is_streamed(self, size: int) -> bool:
         """Whether a sample of ``size`` rows is the same by whatever steps it grew."""
-        return (size if self.units is None else self.units.number(size)) <= _STREAMED_PILOTS * self.rows
+        return (size if self.units is None else self.units.count_for(size)) <= _STREAMED_PILOTS * self.rows
 
     def counts(self, start: int, stop: int) -> Floats:
         """How often each row comes up between two positions: (replicates, rows)."""
@@ -87,7 +87,7 @@ class Streams:
         return counts
 
     def with_classes(
-        self, basis: Basis, start: int, stop: int, chances: Floats
+        self, basis: DesignMatrix, start: int, stop: int, chances: Floats
     ) -> tuple[Samples, Floats] | None:
         """Rows gained, and how often each entry falls in each later class, by ``chances`` (outputs, rows).
 
@@ -114,21 +114,21 @@ class Streams:
                     np.empty(DRAWS_AT_ONCE, np.int64),
                 )
             )
-            return Counted(basis, tallies.sum(axis=1)), tallies[:, :-1]
+            return CountedSamples(basis, tallies.sum(axis=1)), tallies[:, :-1]
         places = source.random((self.replicates, stop - start)) * self.rows
-        rows = Listed(basis, places.astype(np.intp))
+        rows = ListedSamples(basis, places.astype(np.intp))
         left, chances = (places - rows.indices)[:, None], rows.pick(chances)
         reached = chances if chances.shape[1] == 1 else np.cumsum(chances, axis=1)
         return rows, ((left < reached) & (left >= reached - chances)).astype(float)
 
-    def between(self, basis: Basis, start: int, stop: int) -> Samples:
+    def between(self, basis: DesignMatrix, start: int, stop: int) -> Samples:
         """The rows that a sample gains between two sizes, in whichever form is faster."""
         if self.units is not None:
-            first, last = self.units.number(start), self.units.number(stop)
-            return Counted(basis, self.units.row_counts(self.counts(first, last)))
+            first, last = self.units.count_for(start), self.units.count_for(stop)
+            return CountedSamples(basis, self.units.row_counts(self.counts(first, last)))
         if stop - start <= max(LISTED_SHARE * self.rows, 1):
-            return Listed(basis, self.indices(start, stop))
-        return Counted(basis, self.counts(start, stop))
+            return ListedSamples(basis, self.indices(start, stop))
+        return CountedSamples(basis, self.counts(start, stop))
 
 
 def steps(sizes: Sequence[int]) -> Iterator[tuple[int, int]]:

@@ -60,10 +60,13 @@ def default_rounds(columns: int, rows: int, max_size: int, at_least: int | None)
 
 def rounds_in_units(units: Units, columns: int, max_size: int, at_least: int | None) -> list[Round]:
     """``default_rounds`` laid out in whole units, from two on, and given in rows."""
-    fewest = max(units.number(columns + 2), 2)
-    start, most = units.number(at_least or min(units.rows, _FIRST_ROUND)), math.floor(max_size / units.size)
+    fewest = max(units.count_for(columns + 2), 2)
+    start, most = (
+        units.count_for(at_least or min(units.rows, _FIRST_ROUND)),
+        math.floor(max_size / units.mean_size),
+    )
     return [
-        Round(rows_in(one.fitted, units.size).tolist(), rows_in(one.shown, units.size))
+        Round(rows_in(one.fitted, units.mean_size).tolist(), rows_in(one.shown, units.mean_size))
         for one in default_rounds(fewest - 2, units.count, max(most, fewest), start)
     ]
 

@@ -16,18 +16,18 @@ from typing import Any
 import numpy as np
 
 from sss_core.arrays import Floats, Integers
-from sss_core.design.copies import copies
+from sss_core.design.copies import duplicate_groups
 from sss_core.design.matrix import FEWEST_FOR_ESTIMATORS, Design
 from sss_core.design.units import Units, members, rows_in
 from sss_core.errors import Cancelled, DataError, SettingError
 from sss_core.models.learner import Learner
-from sss_core.models.losses import loss_rows
+from sss_core.models.scores.losses import loss_rows
 from sss_core.notes import count
 from sss_core.overlap import quiet
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import geometric
-from sss_core.resampling.memory import Kept
-from sss_core.resampling.tasks import FAILED, Outcome, Pulse
+from sss_core.resampling.memory import CachedFits
+from sss_core.resampling.tasks import FAILED, BlockResult, Checkpoint
 from sss_core.resampling.workers import one_thread_for
 
 FEWEST_ROWS = FEWEST_FOR_ESTIMATORS
@@ -88,7 +88,7 @@ class Holdout:
     seed: int
     score_whole: bool = False
     score_training: bool = False
-    kept: Kept | None = None
+    kept: CachedFits | None = None
     """The predictions that earlier runs made. With None, this one keeps none either."""
     config: Mapping[str, Any] = field(default_factory=_callers_config)
 
@@ -98,7 +98,7 @@ class Holdout:
 
     @property
     def pool(self) -> int:
-        return pool_of(self.units)
+        return training_pool_rows(self.units)
 
     @property
     def units(self) -> Units:
@@ -107,7 +107,7 @@ class Holdout:
     @cached_property
     def _members(self) -> list[Integers] | None:
         """Each cluster's rows."""
-        return None if self.units.of_row is None else members(self.units.of_row)
+        return None if self.units.unit_of_row is None else members(self.units.unit_of_row)
 
     def _rows_of(self, units: Integers) -> Integers:
         return units if self._members is None else np.concatenate([self._members[unit] for unit in units])
@@ -128,11 +128,11 @@ class Holdout:
 
     def default_sizes(self) -> list[int]:
         """Down from the pool in steps of √2, or in smaller ones where that leaves too few."""
-        first = max(min(20, self.pool // 4), 2 * self.units.size)
+        first = max(min(20, self.pool // 4), 2 * self.units.mean_size)
         steps = min(int(2 * np.log2(self.pool / first) + 1e-9), _MOST_STEPS)
         if steps < _FEWEST_STEPS:
-            return self.units.whole(geometric(first, self.pool, 2 * _FEWEST_STEPS))
-        return self.units.whole(np.floor(self.pool / 2 ** (np.arange(steps + 1) / 2)))
+            return self.units.round_up(geometric(first, self.pool, 2 * _FEWEST_STEPS))
+        return self.units.round_up(np.floor(self.pool / 2 ** (np.arange(steps + 1) / 2)))
 
     def count_kept(self, sizes: Sequence[int]) -> int:
         return sum((block, size) in (self.kept or ()) for block in range(self.pairs) for size in sizes)
@@ -152,7 +152,7 @@ class Holdout:
 
     @cached_property
     def _copies(self) -> Integers | None:
-        return copies(self.learner.design)
+        return duplicate_groups(self.learner.design)
 
     def _order(self, block: int) -> Integers:
         """A row's copies go with it, so that none is scored by a model that has seen it."""
@@ -175,24 +175,26 @@ class Holdout:
             return order
         # The held-out rows keep the classes' shares, so that none is absent by chance; training rows do not.
         order = order[np.argsort(self._strata[order], kind="stable")]
-        held = units - self.units.number(self.pool)
+        held = units - self.units.count_for(self.pool)
         places = ((np.arange(held) + source.random()) * units / held).astype(int)
         return np.concatenate([source.permutation(np.delete(order, places)), order[places]])
 
     def _split(self, order: Integers, size: int) -> tuple[Integers, Integers, Integers]:
         """The rows of a pair's two samples, and the held-out ones."""
-        pool, number = self.units.number(self.pool), self.units.number(size)
+        pool, number = self.units.count_for(self.pool), self.units.count_for(size)
         held = order[pool:]
         if self._copies is not None:  # The last group may not have fitted in whole.
             held = held[~np.isin(self._copies[held], self._copies[order[:pool]])]
         return self._rows_of(order[:number]), self._rows_of(order[pool - number : pool]), self._rows_of(held)
 
-    def _predictions(self, order: Integers, size: int, seed: int, pulse: Pulse) -> dict[str, Floats]:
+    def _predictions(
+        self, order: Integers, size: int, seed: int, checkpoint: Checkpoint
+    ) -> dict[str, Floats]:
         """Each partner's: on the rows that score it, and on its own if a method asks for those or yet may."""
         *samples, held_out = self._split(order, size)
         found = {}
         for turn, rows in enumerate(samples):
-            pulse()
+            checkpoint()
             fitted = self.learner.fit(rows, seed + turn)
             found[f"test {turn}"] = self.learner.predict(
                 fitted, self._rows_of(order) if self.score_whole else held_out
@@ -225,8 +227,8 @@ class Holdout:
     def _row_variance(self, values: Floats, rows: Integers) -> Floats:
         """The mean's variance times the rows; within the classes, whose shares the held-out rows keep."""
         units, scale = rows, 1.0
-        if self.units.of_row is not None:
-            units, places = np.unique(self.units.of_row[rows], return_inverse=True)
+        if self.units.unit_of_row is not None:
+            units, places = np.unique(self.units.unit_of_row[rows], return_inverse=True)
             values = np.array([np.bincount(places, one - one.mean()) for one in values])
             scale = len(units) / len(rows)
         strata = self._strata[units]
@@ -234,7 +236,9 @@ class Holdout:
         squares = np.sum([group.shape[1] * group.var(axis=1) for group in groups], axis=0)
         return scale * squares / max(len(units) - len(groups), 1)
 
-    def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
+    def run(
+        self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, checkpoint: Checkpoint
+    ) -> BlockResult:
         order, errors = self._order(block), {}
         made: dict[tuple[int, int], Mapping[str, Floats]] = {}
         values = np.full((len(self.losses), 1, len(sizes), 5), np.nan)
@@ -242,7 +246,7 @@ class Holdout:
             for place, size in enumerate(sizes):
                 try:
                     if not (predicted := (self.kept or {}).get((block, size))):
-                        predicted = self._predictions(order, size, 2 * block + self.seed % 2**31, pulse)
+                        predicted = self._predictions(order, size, 2 * block + self.seed % 2**31, checkpoint)
                         if self.kept is not None:
                             made[block, size] = predicted
                     values[:, 0, place] = self._pair(order, size, predicted)
@@ -250,18 +254,18 @@ class Holdout:
                     raise
                 except Exception as error:  # A library may have a class of its own.
                     errors["fit"] = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
-                pulse(1)
-        return Outcome(
+                checkpoint(1)
+        return BlockResult(
             {FAILED: np.isnan(values[0, ..., LOSS]), **dict(zip(self.losses, values, strict=True))},
             errors,
-            made=made,
+            to_cache=made,
         )
 
-    def probed(self, sizes: Sequence[int]) -> tuple["Holdout", float]:
+    def after_trial_fit(self, sizes: Sequence[int]) -> tuple["Holdout", float]:
         """The task once a trial fit has worked, and the seconds that all of it will take on one core."""
         order, failure = self._order(0), None
         small, large = sizes[0], max(sizes[0], min(sizes[-1], 2_000))
-        for learner in self.learner.ways():
+        for learner in self.learner.input_variants():
             task = replace(self, learner=learner)
             try:
                 with _fitting(self.config):
@@ -296,10 +300,10 @@ def training_pool(rows: int) -> int:
     return rows - min(rows // 5, _MOST_HELD_OUT)
 
 
-def pool_of(units: Units) -> int:
+def training_pool_rows(units: Units) -> int:
     """``training_pool`` in whole units."""
     pool = training_pool(units.rows)
-    if units.of_row is None:
+    if units.unit_of_row is None:
         return pool
     if units.count < _FEWEST_CLUSTERS:
         raise DataError(
@@ -307,5 +311,5 @@ def pool_of(units: Units) -> int:
             f"{_FEWEST_CLUSTERS}. Use the default linear model, or collect more clusters."
         )
     # However large the clusters are, it takes several to show a model's loss on new ones.
-    held = max(int((units.rows - pool) / units.size), min(units.count // 5, 2 * _FEWEST_CLUSTERS))
-    return int(rows_in(units.count - held, units.size))
+    held = max(int((units.rows - pool) / units.mean_size), min(units.count // 5, 2 * _FEWEST_CLUSTERS))
+    return int(rows_in(units.count - held, units.mean_size))

@@ -12,7 +12,7 @@ import numpy as np
 from sss_core.arrays import Floats
 from sss_core.design.matrix import Design
 
-Kept = Mapping[tuple[int, int], Mapping[str, Floats]]
+CachedFits = Mapping[tuple[int, int], Mapping[str, Floats]]
 """By a block and a number that names one of its steps: arrays by name."""
 
 _USUAL_BYTES = 150 * 2**20
@@ -25,7 +25,7 @@ def fingerprint(design: Design) -> str:
     )
     time = design.time if "time" in design.roles else None
     gaps = design.selection.features.isna().to_numpy()
-    for part in (design.x, design.y, design.offset, design.copies, design.units.of_row, time, gaps):
+    for part in (design.x, design.y, design.offset, design.frequencies, design.units.unit_of_row, time, gaps):
         digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     return digest.hexdigest()
 
@@ -34,7 +34,7 @@ def _bytes(arrays: Mapping[str, Floats]) -> int:
     return sum(array.nbytes for array in arrays.values())
 
 
-class Memory:
+class FitCache:
     """A shelf for each task. Past ``most_bytes``, the shelf that was used longest ago goes."""
 
     def __init__(self, most_bytes: int = _USUAL_BYTES) -> None:
@@ -42,12 +42,12 @@ class Memory:
         self._shelves: dict[Hashable, dict[tuple[int, int], Mapping[str, Floats]]] = {}
         self.bytes = 0
 
-    def recall(self, task: Hashable) -> Kept:
+    def recall(self, task: Hashable) -> CachedFits:
         with self._lock:
             self._shelves[task] = self._shelves.pop(task, {})
             return dict(self._shelves[task])
 
-    def keep(self, task: Hashable, made: Kept) -> None:
+    def keep(self, task: Hashable, made: CachedFits) -> None:
         with self._lock:
             shelf = self._shelves[task] = self._shelves.pop(task, {})
             for step, arrays in made.items():

@@ -17,11 +17,11 @@ from scipy import special
 
 from sss_core import limits
 from sss_core.arrays import Floats
-from sss_core.models.extremes import Extremes
-from sss_core.models.glm import GLM
-from sss_core.models.newton import Objective
-from sss_core.models.robust import unit_scores
-from sss_core.models.samples import Counted, count_rows
+from sss_core.models.diagnostics.sandwich import unit_scores
+from sss_core.models.diagnostics.tails import TailDiagnostics
+from sss_core.models.fitting.newton import Objective
+from sss_core.models.fitting.samples import CountedSamples, count_rows
+from sss_core.models.regression.glm import GLM
 from sss_core.resampling.draws import block_sizes, generator
 from sss_core.resampling.replicates import INTERVAL_ENDS
 
@@ -36,7 +36,7 @@ Done = TypeVar("Done")
 
 
 @dataclass(frozen=True)
-class Excess:
+class ExcessDevianceLaw:
     """The large-sample law of the excess deviance. Entry 0 is the pilot's; the rest are its resamples'."""
 
     total: Floats
@@ -65,44 +65,44 @@ class OuterBootstrap:
         with ThreadPoolExecutor(self.threads) as pool:
             return list(pool.map(lambda block: work(*block), blocks))
 
-    def _samples(self) -> Iterator[Counted]:
+    def _samples(self) -> Iterator[CountedSamples]:
         basis, units = self.glm.basis, self.glm.design.units
-        yield self.glm.whole
+        yield self.glm.whole_pilot
         source = generator(self.seed, "outer")
         # A large pilot's interval is narrow, and needs few resamples to place its ends.
         resamples = int(np.clip(400_000 // units.count, 40, 200))
         for size in block_sizes(resamples, max(basis.rows, self.glm.design.parameters**2)):
             self.checkpoint()
             drawn = count_rows(source.integers(units.count, size=(size, units.count)), units.count)
-            yield Counted(basis, units.row_counts(drawn))
+            yield CountedSamples(basis, units.row_counts(drawn))
 
     @cached_property
-    def _fits(self) -> list[tuple[Counted, Floats]]:
-        def fitted(samples: Counted) -> tuple[Counted, Floats]:
+    def _fits(self) -> list[tuple[CountedSamples, Floats]]:
+        def fitted(samples: CountedSamples) -> tuple[CountedSamples, Floats]:
             self.checkpoint()
             return samples, self.glm.refit(samples, len(samples.counts))
 
         return self._each(fitted, zip(self._samples()))
 
-    def own_loss(self, name: str) -> Floats:
+    def apparent_loss(self, name: str) -> Floats:
         """The loss of each fit on its own sample: the pilot's first, then its resamples'."""
         return np.concatenate([self.glm.loss(name, fit, samples.counts) for samples, fit in self._fits])
 
-    def own_gain(self) -> Floats:
+    def apparent_gain(self) -> Floats:
         """The deviance that each fit takes off an intercept's on its own sample, in the same order."""
         glm = self.glm
-        nulls = [glm.sample_deviance(glm.intercept_alone, one.counts) for one, _ in self._fits]
+        nulls = [glm.sample_deviance(glm.null_coefficients, one.counts) for one, _ in self._fits]
         return np.concatenate(nulls) - self.excess.deviance
 
     def pilot_loss(self, name: str, most: int) -> Floats:
         """The loss on the whole pilot of some of the resamples' fits."""
         return self.glm.loss(name, np.concatenate([fit for _, fit in self._fits[1:]])[:most])
 
-    def left_out_loss(self, name: str) -> tuple[Floats, Floats]:
+    def out_of_bag_loss(self, name: str) -> tuple[Floats, Floats]:
         """On the rows that each resample lacks: the loss of its fit, and of the pilot's, which saw them."""
         glm, design, found = self.glm, self.glm.design, [np.zeros((2, 0))]
         for samples, fit in self._fits[1:]:
-            counts = (samples.counts == 0) * glm.whole.counts
+            counts = (samples.counts == 0) * glm.whole_pilot.counts
             # A score needs two outcomes to tell apart.
             usual = design.y == np.quantile(design.y, 0.5, method="lower")
             usable = (counts @ ~usual > 0) & ((counts @ usual > 0) | (not design.classes))
@@ -112,7 +112,7 @@ class OuterBootstrap:
         unseen, seen = np.hstack(found)
         return unseen, seen
 
-    def own_variance(self) -> Floats:
+    def target_variance(self) -> Floats:
         """The target's variance in each sample, in the same order."""
         y = self.glm.design.y - self.glm.design.y.mean()
         shares = [samples.counts / samples.counts.sum(axis=1, keepdims=True) for samples, _ in self._fits]
@@ -121,16 +121,20 @@ class OuterBootstrap:
     def _score_spread(self, objective: Objective, fit: Floats, mean: Floats) -> Floats:
         """Σ ggᵀ over the units of each sample."""
         glm, samples = self.glm, objective.samples
-        if glm.design.units.of_row is None and glm.has_outcome_law and isinstance(samples, Counted):
-            return glm.score_spread(samples, mean)  # Without holding every row's score.
+        if (
+            glm.design.units.unit_of_row is None
+            and glm.has_outcome_distribution
+            and isinstance(samples, CountedSamples)
+        ):
+            return glm.score_outer_products(samples, mean)  # Without holding every row's score.
         each = (unit_scores(glm, objective.take(one), fit[one]) for one in np.eye(len(fit), dtype=bool))
         return np.concatenate([grouping.squares(scores) for scores, grouping in each])
 
     @cached_property
-    def excess(self) -> Excess:
+    def excess(self) -> ExcessDevianceLaw:
         glm = self.glm
 
-        def measured(samples: Counted, fit: Floats) -> list[Floats]:
+        def measured(samples: CountedSamples, fit: Floats) -> list[Floats]:
             self.checkpoint()
             objective = glm.objective(samples)
             mean = objective.mean(objective.linear(fit))
@@ -140,7 +144,7 @@ class OuterBootstrap:
 
         parts = self._each(measured, self._fits)
         total, squares, deviance = np.maximum(np.concatenate(parts, axis=1), 1e-100)
-        return Excess(
+        return ExcessDevianceLaw(
             total, squares, deviance, deviance if glm.estimates_dispersion else np.ones_like(deviance)
         )
 
@@ -161,11 +165,14 @@ class OuterBootstrap:
         No resample holds such a row. But far rows, and one that rules the fit, are the edge of a heavy tail;
         and Σλ falls short of the parameters where rare levels or separated rows are fitted exactly.
         """
-        extremes, design = Extremes(self.glm), self.glm.design
+        extremes, design = TailDiagnostics(self.glm), self.glm.design
         if not design.classes:
-            return {"far rows": _FAR_ROWS * extremes.far_rows, "top row": _TOP_ROW * extremes.top_share**2}
+            return {
+                "far rows": _FAR_ROWS * extremes.excess_leverage,
+                "top row": _TOP_ROW * extremes.largest_influence_share**2,
+            }
         exactly = np.clip(np.log(design.parameters / self.excess.total[0]), 0, _MOST_FITTED_EXACTLY)
         return {
-            "far rows": _FAR_ROWS_OF_CLASSES * extremes.far_rows,
+            "far rows": _FAR_ROWS_OF_CLASSES * extremes.excess_leverage,
             "exact": _FITTED_EXACTLY * float(exactly),
         }

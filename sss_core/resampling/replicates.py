@@ -11,10 +11,10 @@ import numpy as np
 from scipy import special
 
 from sss_core.arrays import Floats, Integers
-from sss_core.models.samples import count_rows
+from sss_core.models.fitting.samples import count_rows
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import WINDOW, slope_origin
-from sss_core.resampling.tasks import Outcome
+from sss_core.resampling.tasks import BlockResult
 
 INTERVAL_ENDS = (0.05, 0.95)
 Z90 = float(special.ndtri(INTERVAL_ENDS[1]))
@@ -46,7 +46,7 @@ class Replicates:
         self._quantiles[key, share] = weights, (found := np.hstack([found, rest]))
         return found
 
-    def extend(self, sizes: list[int], outcome: Outcome) -> None:
+    def extend(self, sizes: list[int], outcome: BlockResult) -> None:
         self.errors |= outcome.errors
         self.values = {
             key: np.concatenate([self.values[key], new], axis=1) if len(self.fitted) else new
@@ -59,7 +59,7 @@ class Replicates:
         return self.values[key][:, np.searchsorted(self.fitted, self.shown)]
 
 
-def versions(replicates: int, seed: int) -> Iterator[Floats]:
+def bootstrap_weights(replicates: int, seed: int) -> Iterator[Floats]:
     """Weights in chunks of bounded size: the row of ones first, then the bootstrap's."""
     source = generator(seed, "versions")
     chunk = max(_CHUNK_CELLS // replicates, 1)

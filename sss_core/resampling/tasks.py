@@ -7,34 +7,34 @@ from typing import Any, Protocol
 import numpy as np
 
 from sss_core.arrays import Floats
-from sss_core.resampling.memory import Kept
+from sss_core.resampling.memory import CachedFits
 
 FAILED = "failed"
 """The key of the values that say which fits gave no result."""
 
 
-class Pulse(Protocol):
+class Checkpoint(Protocol):
     def __call__(self, fits: int = 0) -> None:
         """Report finished fits; raises ``Cancelled`` once the run is cancelled."""
 
 
 @dataclass
-class Outcome:
+class BlockResult:
     """One block's work: ``values`` are (replicates, sizes, ...), and ``errors`` explain absent ones."""
 
     values: dict[str, Floats]
     errors: dict[str, str] = field(default_factory=dict)
     carry: Any = None
     """What the same block needs in order to go on to larger sizes."""
-    made: Kept = field(default_factory=dict)
+    to_cache: CachedFits = field(default_factory=dict)
     """What is worth keeping for another run, if the task was asked for that."""
 
 
-def joined(outcomes: Sequence[Outcome]) -> Outcome:
+def concatenate_blocks(outcomes: Sequence[BlockResult]) -> BlockResult:
     """The values of several blocks, one after the other."""
     errors = {key: text for outcome in outcomes for key, text in outcome.errors.items()}
     keys = [key for key in outcomes[0].values if key not in errors]
-    return Outcome({key: np.concatenate([part.values[key] for part in outcomes]) for key in keys}, errors)
+    return BlockResult({key: np.concatenate([part.values[key] for part in outcomes]) for key in keys}, errors)
 
 
 class Task(Protocol):
@@ -44,5 +44,7 @@ class Task(Protocol):
     def blocks(self) -> Sequence[int]:
         """The number of replicates in each block."""
 
-    def run(self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, pulse: Pulse) -> Outcome:
+    def run(
+        self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, checkpoint: Checkpoint
+    ) -> BlockResult:
         """Evaluate ``sizes``, which follow the sizes ``done`` that left ``carry``."""

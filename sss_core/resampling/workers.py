@@ -20,12 +20,12 @@ from threadpoolctl import ThreadpoolController
 from sss_core.errors import Cancelled, WorkerError
 from sss_core.options import Option
 from sss_core.overlap import Shared
-from sss_core.resampling.tasks import Outcome, Task, joined
+from sss_core.resampling.tasks import BlockResult, Task, concatenate_blocks
 
 Progress = Callable[[float, str], None]
 """Called from worker threads with the share done of the current step, and that step's name."""
 
-Runner = Callable[[int, Sequence[int], Sequence[int], Any], Outcome]
+Runner = Callable[[int, Sequence[int], Sequence[int], Any], BlockResult]
 
 JOBS = Option("jobs", None, "Jobs", "Cores to use; by default all.", int, 1)
 _POLL_SECONDS = 0.05
@@ -80,7 +80,7 @@ single_threaded = Shared(_hold_to_one_thread)
 """Holds BLAS to one thread while any run is inside."""
 
 
-def _run_alone(task: Task, *arguments: Any) -> Outcome:
+def _run_alone(task: Task, *arguments: Any) -> BlockResult:
     with single_threaded:
         return task.run(*arguments, lambda fits=0: None)  # type: ignore[call-arg]
 
@@ -92,7 +92,7 @@ def _hold(task: Task) -> None:
     _held[:] = [task]
 
 
-def _run_held(*arguments: Any) -> Outcome:
+def _run_held(*arguments: Any) -> BlockResult:
     return _run_alone(_held[0], *arguments)
 
 
@@ -119,18 +119,20 @@ class Workers:
         return min(self.jobs or joblib.cpu_count(), joblib.cpu_count())
 
     @contextmanager
-    def open(self, task: Task, *, name: str = "Fitting samples", processes: bool = False) -> Iterator["Crew"]:
+    def open(
+        self, task: Task, *, name: str = "Fitting samples", processes: bool = False
+    ) -> Iterator["TaskRunner"]:
         """Send ``task`` to the workers once, for any number of rounds."""
         with ExitStack() as stack:
             stack.enter_context(single_threaded)
             if self.scheduler:
-                yield Crew(self, task, name, *self._cluster(task, stack))
+                yield TaskRunner(self, task, name, *self._cluster(task, stack))
             elif processes and self.count > 1:
-                yield Crew(self, task, name, self._processes(task, stack), self.count)
+                yield TaskRunner(self, task, name, self._processes(task, stack), self.count)
             else:
-                yield Crew(self, task, name, None, self.count)
+                yield TaskRunner(self, task, name, None, self.count)
 
-    def _wait(self, future: Any) -> Outcome:
+    def _wait(self, future: Any) -> BlockResult:
         # Not by polling ``result`` with a time-out: Dask can fail when one ends as the result arrives.
         done = threading.Event()
         future.add_done_callback(lambda _: done.set())
@@ -146,7 +148,7 @@ class Workers:
         pool = loky.ProcessPoolExecutor(self.count, initializer=_hold, initargs=(task,))
         stack.callback(pool.shutdown, wait=True, kill_workers=True)
 
-        def run(*arguments: Any) -> Outcome:
+        def run(*arguments: Any) -> BlockResult:
             try:
                 return self._wait(pool.submit(_run_held, *arguments))
             except loky.BrokenProcessPool as error:
@@ -181,7 +183,7 @@ class Workers:
                     copies.extend(client.scatter([task], broadcast=True, hash=False))
                 return copies[-1]
 
-        def run(*arguments: Any) -> Outcome:
+        def run(*arguments: Any) -> BlockResult:
             shared, failure = None, None
             for _ in range(_SENDINGS):
                 try:
@@ -196,7 +198,7 @@ class Workers:
         return run, 2 * sum(client.nthreads().values())
 
 
-class Crew:
+class TaskRunner:
     """The workers of one task. Each round takes every block through more sizes."""
 
     def __init__(self, workers: Workers, task: Task, name: str, remote: Runner | None, threads: int) -> None:
@@ -206,8 +208,8 @@ class Crew:
         self._done: list[int] = []
 
     def round(
-        self, sizes: Sequence[int], heard: Callable[[list[Outcome]], None] = lambda so_far: None
-    ) -> Outcome:
+        self, sizes: Sequence[int], heard: Callable[[list[BlockResult]], None] = lambda so_far: None
+    ) -> BlockResult:
         """All replicates' values at ``sizes``, which must lie above those of earlier rounds.
 
         ``heard`` is given the blocks so far, in their order, each time there is one more.
@@ -216,8 +218,8 @@ class Crew:
         step = f"{self._name} of up to {sizes[-1]:,} rows"
         finished, abandoned = [0] * len(blocks), threading.Event()
 
-        def run(block: int) -> Outcome:
-            def pulse(fits: int = 0) -> None:
+        def run(block: int) -> BlockResult:
+            def checkpoint(fits: int = 0) -> None:
                 workers.check()
                 if abandoned.is_set():
                     raise Cancelled("Another block has failed.")
@@ -226,28 +228,28 @@ class Crew:
                     workers.progress(sum(finished) / (sum(blocks) * len(sizes)), step)
 
             arguments = (block, tuple(self._done), tuple(sizes), self._carries[block])
-            with nullcontext() if workers.scheduler else _CORES.turn(pulse):
-                pulse()
+            with nullcontext() if workers.scheduler else _CORES.turn(checkpoint):
+                checkpoint()
                 if self._remote is None:
-                    return self._task.run(*arguments, pulse)
+                    return self._task.run(*arguments, checkpoint)
                 outcome = self._remote(*arguments)
-            pulse(blocks[block] * len(sizes))
+            checkpoint(blocks[block] * len(sizes))
             return outcome
 
         workers.report(0.0, step)
-        outcomes: list[Outcome] = []
+        outcomes: list[BlockResult] = []
         pool = ThreadPoolExecutor(min(self._threads, len(blocks)))
         try:
             for outcome in (pool.map if self._threads > 1 else map)(run, range(len(blocks))):
                 outcomes.append(outcome)
                 heard(outcomes)
-                outcome.made = {}
+                outcome.to_cache = {}
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
         self._carries = [outcome.carry for outcome in outcomes]
         self._done += sizes
-        return joined(outcomes)
+        return concatenate_blocks(outcomes)
 
 
 def choose_workers(

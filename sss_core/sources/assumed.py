@@ -50,7 +50,7 @@ class _Population:
 
 
 @dataclass(frozen=True)
-class Kind:
+class PopulationKind:
     title: str
     options: tuple[Option, ...]
     build: Callable[[dict[str, Any], set[str]], _Population]
@@ -160,7 +160,7 @@ def _two_groups(values: dict[str, Any], given: set[str]) -> _Population:
 
 
 KINDS = {
-    "two-groups": Kind(
+    "two-groups": PopulationKind(
         "Two groups to compare",
         (
             _SD,
@@ -191,7 +191,7 @@ KINDS = {
         ),
         _two_groups,
     ),
-    "classification": Kind(
+    "classification": PopulationKind(
         "A model of a yes-or-no outcome",
         (
             _share("prevalence", 0.2, "Share with the outcome", "0.2 is 20%."),
@@ -209,7 +209,7 @@ KINDS = {
         ),
         _classification,
     ),
-    "regression": Kind(
+    "regression": PopulationKind(
         "A model of a number",
         (
             Option(

@@ -8,11 +8,11 @@ from sss_core.methods.metrics import METRICS, Metric
 from sss_core.notes import number
 from sss_core.options import Option
 from sss_core.records import Record
-from sss_core.studies import amounts
-from sss_core.studies.appraisal import scores_of_goal
-from sss_core.studies.planning import performance_at
-from sss_core.studies.results import Result
-from sss_core.studies.tally import Tally
+from sss_core.studies.results import amounts
+from sss_core.studies.results.learning_curves import performance_at
+from sss_core.studies.results.performance import scores_of_goal
+from sss_core.studies.results.result import Result
+from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.verdicts.phrases import gain_words, score
 
 MORE = Option("more", None, "More rows", "How many you could add to those in hand.", int, 1, limits.SIZE)
@@ -40,7 +40,7 @@ class Budget(Record):
     """It holds 90% of pilots."""
     best: float | None = None
     """With unlimited rows. No pilot shows an estimator's."""
-    tally: Tally | None = None
+    tally: SizeUnits | None = None
 
     def __post_init__(self) -> None:
         if self.metric not in METRICS or len(self.gain_interval or (0, 0)) != 2:
@@ -48,7 +48,7 @@ class Budget(Record):
 
     @property
     def measure(self) -> Metric:
-        return METRICS[self.metric].at(self.specificity)
+        return METRICS[self.metric].with_specificity(self.specificity)
 
     @property
     def total(self) -> int:
@@ -61,7 +61,7 @@ class Budget(Record):
     @property
     def bought(self) -> str:
         """Such as "2,000 more rows" or "15 more patients (150 rows)"."""
-        tally = self.tally or Tally()
+        tally = self.tally or SizeUnits()
         if not self.rows:
             return amounts.amount(tally, self.more)
         extra = amounts.extra(tally, self.rows, self.total)
@@ -112,7 +112,7 @@ def budget(result: Result, more: int, cost: float | None = None) -> Budget:
         raise MORE.refusal(more, MORE.rule)
     total = rows + MORE.parse(more)
     if tally is not None:
-        total = max(tally.within(total), tally.whole(rows + 1))
+        total = max(tally.round_down(total), tally.round_up(rows + 1))
     expected, scores = performance_at(result, total), scores_of_goal(result, None)
     return Budget(
         metric=goal.metric,

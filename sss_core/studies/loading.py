@@ -9,10 +9,10 @@ from sss_core.errors import FileError
 from sss_core.methods.curves import Curve
 from sss_core.notes import Level, Note
 from sss_core.reading.containers import read_bytes
-from sss_core.studies.appraisal import Appraisal
 from sss_core.studies.budgets import Budget
-from sss_core.studies.results import Result
-from sss_core.studies.settings import SETTINGS
+from sss_core.studies.inputs.settings import SETTINGS
+from sss_core.studies.results.performance import PilotPerformance
+from sss_core.studies.results.result import Result
 from sss_core.studies.study import FORMAT, Pilot, Study
 
 PROTOCOL = "protocol_format"
@@ -78,7 +78,7 @@ def _from_dict(saved: dict[str, Any]) -> Study:
         tuple(_note(note) for note in saved["notes"] if note["about"] == "data"),
         _expected_loss(saved["expected_loss"]),
         {str(name): str(version) for name, version in saved["versions"].items()},
-        Appraisal.of(saved["appraisal"] if saved["format"] > 1 else {}),
+        PilotPerformance.of(saved["appraisal"] if saved["format"] > 1 else {}),
         Budget.of(saved["budget"]) if saved.get("budget") else None,
     )
     if not study.verdict.text:

@@ -8,31 +8,35 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from sss_core import plotting
 from sss_core.errors import FileError, SettingError, unknown
 from sss_core.methods.curves import Curve
-from sss_core.methods.plateau import plateau_of
-from sss_core.methods.scoring import MULTIPLES, Scores
-from sss_core.models.table import kind_of
+from sss_core.methods.prediction.plateau import plateau_of
+from sss_core.methods.prediction.scores import MULTIPLES, Scores
+from sss_core.models.table import model_kind
 from sss_core.notes import Note
 from sss_core.records import Record
-from sss_core.studies.appraisal import Appraisal, scores_of_goal
 from sss_core.studies.budgets import Budget
 from sss_core.studies.checks.questions import DISMISSED, answered, label_of
 from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.checks.table import cautions
-from sss_core.studies.outcome import Outcome
-from sss_core.studies.results import Result, leading_test, real_power
-from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.case import Case
+from sss_core.studies.results.performance import PilotPerformance, scores_of_goal
+from sss_core.studies.results.result import Result, leading_test, real_power
+from sss_core.studies.results.size_units import SizeUnits
+from sss_core.studies.results.target_summary import TargetSummary
 from sss_core.studies.verdicts.deciding import decide
+from sss_core.studies.verdicts.inputs import VerdictInputs
 from sss_core.studies.verdicts.phrases import scores_words
 from sss_core.studies.verdicts.verdict import Verdict, verdict_of
-from sss_core.studies.verdicts.wording import Holding
+from sss_core.studies.verdicts.wording import RowsInHand
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 FORMAT = 2
 _FEW_ROWS_FOR_WIDE = 149
@@ -61,14 +65,14 @@ class Pilot(Record):
     roles: dict[str, str] | None = None
     event: str | None = None
     """With a follow-up time, the level of the target that is the event."""
-    tally: Tally | None = None
+    tally: SizeUnits | None = None
     splines: list[str] | None = None
     interactions: list[str] | None = None
     """These stand among the ``features`` too."""
     logarithms: list[str] | None = None
     assumed: str | None = None
     """With no pilot, what was assumed. There are then no ``rows``, and ``working_rows`` stand for it."""
-    outcome: Outcome | None = None
+    outcome: TargetSummary | None = None
 
     @property
     def logs_target(self) -> bool:
@@ -92,13 +96,13 @@ class Study(Mapping[str, Result]):
     expected_loss: Curve | None = None
     """The mean loss at each size, when ``d`` or ``m`` was run."""
     versions: dict[str, str] = field(default_factory=dict)
-    appraisal: Appraisal = field(default_factory=Appraisal)
+    appraisal: PilotPerformance = field(default_factory=PilotPerformance)
     budget: Budget | None = None
     """What more rows would buy, if that was asked."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"appraisal": Appraisal()} | state)  # The first release's pickles have none.
-        for derived in ("case", "verdict"):
+        vars(self).update({"appraisal": PilotPerformance()} | state)  # The first release's pickles have none.
+        for derived in ("verdict_inputs", "verdict"):
             vars(self).pop(derived, None)
 
     def __getitem__(self, method: str) -> Result:
@@ -118,7 +122,9 @@ class Study(Mapping[str, Result]):
     def _repr_html_(self) -> str:
         first, *rest = map(html.escape, self.lead)
         lines = "".join(f"<p>{line}</p>" for line in (f"<strong>{first}</strong>", *rest))
-        return lines + self.to_frame().astype(object).fillna("").to_html()
+        return (
+            lines + plotting.backend().study_image(self) + self.to_frame().astype(object).fillna("").to_html()
+        )
 
     @property
     def lead(self) -> list[str]:
@@ -143,9 +149,9 @@ class Study(Mapping[str, Result]):
         return self._scores.signal if self._scores else None
 
     @cached_property
-    def case(self) -> Case:
+    def verdict_inputs(self) -> VerdictInputs:
         """What the verdict is made from."""
-        pilot, is_glm = self.pilot, kind_of(self.settings["model"]).is_glm
+        pilot, is_glm = self.pilot, model_kind(self.settings["model"]).is_glm
         is_too_wide = not is_glm and pilot.rows <= min(pilot.columns, _FEW_ROWS_FOR_WIDE)
         known = (self._scores, self.appraisal.scores)
         outlook = next((one for one in known if one and one.gain_at(MULTIPLES[-1] * pilot.rows)), None)
@@ -153,7 +159,7 @@ class Study(Mapping[str, Result]):
         if appraisal.near_best and "accuracy.target" not in options:
             near_best = Result.from_dict("accuracy", pilot.rows, _plain(appraisal.near_best), pilot.tally)
             results = results | {"accuracy": near_best}
-        return Case(
+        return VerdictInputs(
             results,
             pilot.rows,
             options,
@@ -171,7 +177,7 @@ class Study(Mapping[str, Result]):
         """The study's one answer."""
         pilot = self.pilot
         is_estimated = bool(pilot.tally and pilot.tally.counts(1)) and pilot.working_rows < pilot.rows
-        holding = Holding(
+        holding = RowsInHand(
             pilot.rows,
             pilot.rows_dropped,
             pilot.tally,
@@ -180,7 +186,7 @@ class Study(Mapping[str, Result]):
             pilot.target,
             self.is_planned,
         )
-        verdict = verdict_of(self.case, holding, self.appraisal)
+        verdict = verdict_of(self.verdict_inputs, holding, self.appraisal)
         if pilot.logs_target:
             return replace(
                 verdict, text=f"{verdict.text} All of this is for the logarithm of '{pilot.target}'."
@@ -190,18 +196,23 @@ class Study(Mapping[str, Result]):
     @cached_property
     def rests_on_plateau(self) -> bool:
         """Whether the verdict's size is that at which the score levels off, and so no method's m*."""
-        return decide(self.case).plateau is not None
+        return decide(self.verdict_inputs).plateau is not None
+
+    @property
+    def rests_on_gains(self) -> bool:
+        """Whether the verdict gives no size, but says what more rows would add to an estimator's score."""
+        return decide(self.verdict_inputs).reason == "no-goal"
 
     @property
     def is_planned(self) -> bool:
         """Whether it plans a study, into which people will be enrolled, and does not just judge a table."""
-        is_trial = self.case.asks_for_effect or self.leading_test is not None
+        is_trial = self.verdict_inputs.asks_for_effect or self.leading_test is not None
         return bool(self.pilot.assumed or is_trial or self.settings.get("attrition"))
 
     @property
     def is_actionable(self) -> bool:
         """Whether the verdict's size is one to act on: no guess, and no answer to the wrong question."""
-        return self.verdict.status in ("enough", "collect_more") and not self.case.traps
+        return self.verdict.status in ("enough", "collect_more") and not self.verdict_inputs.open_questions
 
     @property
     def leading_test(self) -> Result | None:
@@ -258,6 +269,24 @@ class Study(Mapping[str, Result]):
         """The study with a budget for its report and its saved form."""
         return replace(self, budget=budget)
 
+    def plot(self) -> "Figure":
+        """Draw the chart that the verdict rests on.
+
+        That is the deciding method's curve, or the model's score against the size where the verdict goes by
+        what the score has left to gain. For any other method's curve, use ``study[method].plot()``.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+
+        Examples
+        --------
+        >>> import sss_core as sss
+        >>> sss.analyze("example:diabetes", resamples=100).plot().layout.title.text
+        'Near-best performance'
+        """
+        return plotting.backend().plot_study(self)
+
     def to_frame(self) -> pd.DataFrame:
         """One row a method."""
         ends = ["interval_low", "interval_high", "pilot_low", "pilot_high"]
@@ -276,7 +305,7 @@ class Study(Mapping[str, Result]):
         columns = ["status", "m_star", *ends, "threshold", "real_power", "reason"]
         frame = pd.DataFrame(rows, pd.Index(self.results, name="method"), columns)
         frame = frame.astype(dict.fromkeys(["m_star", *ends], "Int64") | {"threshold": float})
-        tally = self.pilot.tally or Tally()
+        tally = self.pilot.tally or SizeUnits()
         for name in [*tally.counts(1), *(["enrol"] if tally.attrition else [])]:
             counts = pd.array([one.counts.get(name) for one in self.values()], "Int64")
             frame.insert(list(frame).index("interval_low"), name, counts)

@@ -4,7 +4,7 @@ import gzip
 
 from playwright.sync_api import expect
 
-from pages.ui.target import QUESTION
+from pages.ui.forms.target import QUESTION
 from tests.browser.driving import Visitor
 from tests.browser.test_screens import shows_whole
 

@@ -12,7 +12,7 @@ import pytest
 
 import sss_core as sss
 from sss_core.cli import commands
-from sss_core.models.table import KINDS
+from sss_core.models.table import MODEL_KINDS
 from sss_core.sources.uci import PAPER_SETS
 from sss_core.studies.checks.table import CHECKS
 from tests.support import answers, pilot, shell
@@ -109,18 +109,18 @@ def test_methods_gives_the_roles_honoured_and_an_options_choices(sss_command):
     assert "'calibration-slope'" in sss_command("methods accuracy")[1]
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", MODEL_KINDS)
 def test_methods_describes_every_model_that_it_lists(sss_command, name):
     code, output, _ = sss_command(f"methods {name}")
     assert code == 0
-    assert f"{KINDS[name].resamples:,} resamples" in output
-    assert all(option.name in output for option in KINDS[name].options)
+    assert f"{MODEL_KINDS[name].resamples:,} resamples" in output
+    assert all(option.name in output for option in MODEL_KINDS[name].options)
 
 
 def test_checks_lists_every_check_in_plain_text_with_the_traps_apart(sss_command):
     traps, others = (" ".join(part.split()) for part in sss_command("checks")[1].split("Other checks"))
     for check in CHECKS.values():
-        assert f" {check.code} {check.level} {check.when[:20]}" in (traps if check.is_trap else others)
+        assert f" {check.code} {check.level} {check.when[:20]}" in (traps if check.is_question else others)
     assert "](" not in traps + others
 
 

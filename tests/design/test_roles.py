@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import interpolate
 
 import sss_core as sss
-from sss_core.models.coefficients import coefficient_table
+from sss_core.models.diagnostics.coefficients import coefficient_table
 from tests import designs
 from tests.support import answers, codes, glm_of, message, pilot, run
 
@@ -160,7 +160,7 @@ def test_huge_weights_are_never_written_out():
 
 def test_a_working_sample_keeps_clusters_whole():
     design = glm_of(designs.cluster_trial(400, 5), cluster="patient_id", working_rows=700).design
-    assert (design.rows, np.bincount(design.units.of_row).tolist()) == (2000, [5] * 140)
+    assert (design.rows, np.bincount(design.units.unit_of_row).tolist()) == (2000, [5] * 140)
 
 
 def test_interactions_and_references_give_statsmodels_coefficients():

@@ -10,9 +10,9 @@ from scipy import special
 
 from sss_core.errors import Cancelled
 from sss_core.kernels.layout import padded
-from sss_core.models import compiled
-from sss_core.models.newton import follow, minimise
-from sss_core.models.samples import Basis, Counted, Listed, join, moment
+from sss_core.models.fitting import compiled
+from sss_core.models.fitting.newton import minimise, minimise_in_stages
+from sss_core.models.fitting.samples import CountedSamples, DesignMatrix, ListedSamples, join, moment
 from sss_core.resampling.sweep import Sweep
 from tests import designs
 from tests.plain_newton import plain_fits
@@ -57,21 +57,21 @@ def test_rare_levels_come_and_go_along_a_long_path(family):
 )
 def test_every_role(frame, roles, cluster):
     glm = glm_of(designs.grouped(frame), features="arm,x", cluster=cluster, **roles)
-    assert_path_agrees(glm, glm.design.units.whole([24, 40, 120, 500]))
+    assert_path_agrees(glm, glm.design.units.round_up([24, 40, 120, 500]))
 
 
 @pytest.mark.parametrize("roughly", [False, True])
 @pytest.mark.parametrize("family", ["binomial", "multinomial", "poisson"])
 def test_the_least_value_at_each_stage_is_as_near_as_a_simulated_test_needs(family, roughly):
     glm, source = glm_of(pilot(family), family), np.random.default_rng(0)
-    basis = Basis(glm.basis.single.x.astype(float))
-    stages = [Listed(basis, source.integers(300, size=(9, size))) for size in (25, 10, 40, 300)]
+    basis = DesignMatrix(glm.basis.single.x.astype(float))
+    stages = [ListedSamples(basis, source.integers(300, size=(9, size))) for size in (25, 10, 40, 300)]
     moments, start = (
         np.cumsum([moment(one, glm.response) for one in stages], axis=0),
         np.repeat(glm.coefficients, 9, axis=0),
     )
     found, whole = (
-        follow(glm.objective(stages[0]), stages[1:], moments, start, gap=0.025, roughly=roughly),
+        minimise_in_stages(glm.objective(stages[0]), stages[1:], moments, start, gap=0.025, roughly=roughly),
         None,
     )
     for rows, values in zip(stages, found.values, strict=True):
@@ -98,13 +98,13 @@ def test_exp_and_log_are_numpys_over_their_whole_range():
 @pytest.mark.parametrize("size", [1, 7, 8, 9, 16, 23, 130])
 def test_regressions_are_numpys(size):
     x = np.random.default_rng(size).normal(size=(3 * padded(size), size + 1))
-    found = compiled.regressions(np.zeros((1, 1)), [Counted.whole(Basis(x))])[0, 0]
+    found = compiled.regressions(np.zeros((1, 1)), [CountedSamples.whole(DesignMatrix(x))])[0, 0]
     np.testing.assert_allclose(found, np.linalg.lstsq(x[:, :-1], x[:, -1])[0], atol=1e-12)
 
 
 def test_a_family_with_no_kernel_is_fitted_all_the_same():
     glm = glm_of(pilot("poisson"), "poisson")
-    objective = glm.objective(Listed(glm.basis, np.random.default_rng(0).integers(300, size=(3, 50))))
+    objective = glm.objective(ListedSamples(glm.basis, np.random.default_rng(0).integers(300, size=(3, 50))))
     own = replace(objective, family=replace(glm.family, likelihood=None))
     found, converged = minimise(own, np.zeros((3, 1, 4)))
     assert converged.all()
@@ -115,13 +115,15 @@ def test_a_family_with_no_kernel_is_fitted_all_the_same():
 def test_a_row_outside_the_pilot_never_reaches_the_kernel(row):
     glm = glm_of(pilot("binomial"))
     with pytest.raises(IndexError, match="not among the 300"):
-        minimise(glm.objective(Listed(glm.basis, np.array([[0, row]])), glm.pilot_moment), glm.coefficients)
+        minimise(
+            glm.objective(ListedSamples(glm.basis, np.array([[0, row]])), glm.pilot_moment), glm.coefficients
+        )
 
 
 @pytest.fixture(scope="module")
 def large():
     glm = glm_of(pilot("binomial", 6000, 200, strength=0.2))
-    return glm, glm.objective(glm.whole)
+    return glm, glm.objective(glm.whole_pilot)
 
 
 def test_one_long_fit_stops_for_checkpoints_and_comes_out_the_same(large):
@@ -142,7 +144,7 @@ def test_one_long_fit_stops_for_checkpoints_and_comes_out_the_same(large):
 def test_other_threads_run_meanwhile(large):
     """One kernel call with no checkpoint in it: if it held the lock, no tick could fall inside."""
     glm, ticks, spans = large[0], [], []
-    samples = Counted(glm.basis, np.ones((30, 6000)))
+    samples = CountedSamples(glm.basis, np.ones((30, 6000)))
 
     def work():
         spans.append(time.monotonic())

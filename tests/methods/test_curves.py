@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sss_core import Curve, Result
-from sss_core.methods.curves import from_versions
+from sss_core.methods.curves import curve_from_bootstrap
 
 
 def curve(size, value, **traits):
@@ -65,5 +65,5 @@ def test_the_interval_is_that_of_the_resampled_curves_own_crossings():
     size, source = np.arange(50, 400, 5), np.random.default_rng(0)
     versions = np.exp(source.normal(size=(2001, len(size))) * 0.1) / size**2
     crossings = [curve(size, value).crossing(1 / 150**2) for value in versions[1:]]
-    result = Result("d", 100, from_versions(size, versions), 1 / 150**2, "d.epsilon")
+    result = Result("d", 100, curve_from_bootstrap(size, versions), 1 / 150**2, "d.epsilon")
     assert result.interval == pytest.approx(np.quantile(crossings, [0.05, 0.95]), abs=3)

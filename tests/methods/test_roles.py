@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.stats.power import TTestIndPower, TTestPower
 
 import sss_core as sss
-from sss_core.methods.power import needed_noncentrality
+from sss_core.methods.glm_paper.classical_tests import needed_noncentrality
 from tests import designs
 from tests.designs import exactly
 from tests.support import DATA, answers, codes, need, pilot, run

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import sss_core as sss
-from sss_core.methods import bayesian
-from sss_core.models.growing import Growing
+from sss_core.methods.glm_paper import bayesian
+from sss_core.models.regression.growing import GrowingSamples
 from sss_core.resampling import sweep
 from tests.support import FAMILIES, answers, pilot
 
@@ -71,8 +71,8 @@ def test_saved_study_reopens_the_same(case):
 
 
 def test_methods_share_one_pass_and_one_not_asked_for_costs_nothing(monkeypatch):
-    fitted, fit = [], Growing.fit_along
-    monkeypatch.setattr(Growing, "fit_along", lambda *given: fitted.extend(given[2]) or fit(*given))
+    fitted, fit = [], GrowingSamples.fit_along
+    monkeypatch.setattr(GrowingSamples, "fit_along", lambda *given: fitted.extend(given[2]) or fit(*given))
     settings = {"target": "y", "sizes": [50, 100], "resamples": 20}
     sss.analyze(pilot("binomial"), methods="d,accuracy,bootstrap,apvc,acc,alc", **settings)
     together, fitted[:] = sorted(fitted), []

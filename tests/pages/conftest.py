@@ -9,5 +9,5 @@ def session(monkeypatch):
     # A full garbage collection after each run is for a long-lived server.
     config.set_option("runner.postScriptGC", False)
     # How busy the machine is must not decide whether a page waits.
-    monkeypatch.setattr("pages.ui.consent.SLOW_SECONDS", 1000)
+    monkeypatch.setattr("pages.ui.state.consent.SLOW_SECONDS", 1000)
     return Session()

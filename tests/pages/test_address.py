@@ -74,7 +74,7 @@ def test_a_calculated_effect_is_calculated_again(session):
 @pytest.mark.slow
 def test_edits_to_slow_work_are_applied_together(session, monkeypatch):
     session.open(f"?{QUICK}").upload(designs.cluster_trial(30, 11, icc=0.5))
-    monkeypatch.setattr("pages.ui.consent.SLOW_SECONDS", 0)
+    monkeypatch.setattr("pages.ui.state.consent.SLOW_SECONDS", 0)
     session.click("Use it as the cluster").expect("You have 30 patients")  # A fix is one click even so.
     session.type("Seed", 5).type("Resamples", 40).expect("your changes are waiting")
     assert session.messages("answer") == []

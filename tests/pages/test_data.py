@@ -32,6 +32,6 @@ def test_a_job_ends_with_a_message_whatever_it_raises(session, monkeypatch):
     def panic(*arguments, **keywords):
         raise Panic
 
-    monkeypatch.setattr("pages.ui.source.read_table", panic)
+    monkeypatch.setattr("pages.ui.forms.source.read_table", panic)
     session.open("Data").upload(TEXT)
     assert "broke down (Panic)" in session.messages("error")[0]

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import sss_core as sss
-from sss_core.models.linear import RunningSums
+from sss_core.models.regression.linear import RunningSums
 from tests import designs
 from tests.support import pilot
 

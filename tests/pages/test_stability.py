@@ -12,6 +12,6 @@ def test_it_gives_the_librarys_verdict_and_medians(session):
     assert session.widgets("selectbox", "Method")[0].value == "skill"  # It decides for these features.
     session.select("Method", "Wald test").click("Start").chart("stability")
     found = sss.stability("example:diabetes", method="wald", features=["age", "s1"])
-    assert session.answer() == found.verdict
+    assert session.answer() == found.conclusion
     medians = [cells[0] for cells in session.table().values()]
     assert medians == [f"{size:,.0f}" for size in found.frame["median"]]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pages.ui.target import QUESTION
+from pages.ui.forms.target import QUESTION
 from tests import designs
 from tests.pages.driving import Session
 from tests.support import pilot

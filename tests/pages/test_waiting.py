@@ -7,12 +7,12 @@ def page():
     import streamlit as st
 
     import sss_core as sss
-    from pages.ui.waiting import Sketchpad
-    from sss_core.studies.provisional import Provisional
+    from pages.ui.views.waiting import Sketchpad
+    from sss_core.studies.run.provisional import ProvisionalCurves
 
     curves = {"d": sss.analyze("example:diabetes", methods="d", resamples=20)["d"].curve}
     for pad in (Sketchpad(), Sketchpad()):
-        pad.show(Provisional(curves=curves, rows=442, share=0.5))
+        pad.show(ProvisionalCurves(curves=curves, rows=442, share=0.5))
         pad.draw(st.empty())
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from sss_core.errors import Cancelled
-from sss_core.models.growing import Growing
 from sss_core.models.learner import Learner
-from sss_core.resampling.memory import Memory
+from sss_core.models.regression.growing import GrowingSamples
+from sss_core.resampling.memory import FitCache
 from sss_core.resampling.workers import Workers
 from sss_core.sources.lookup import as_table
-from sss_core.studies.running import expected_seconds, run_study
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.analysis import expected_seconds, run_study
 from tests.support import pilot
 
 GOAL = {"methods": "accuracy,cross-validation", "options": {"accuracy.metric": "auc"}}
@@ -31,7 +31,7 @@ def fitted(monkeypatch):
     def counting(real):
         return lambda *given: calls.append(1) or real(*given)
 
-    monkeypatch.setattr(Growing, "fit_along", counting(Growing.fit_along))
+    monkeypatch.setattr(GrowingSamples, "fit_along", counting(GrowingSamples.fit_along))
     monkeypatch.setattr(Learner, "fit", counting(Learner.fit))
     return calls
 
@@ -39,7 +39,7 @@ def fitted(monkeypatch):
 @pytest.mark.parametrize("model", ["glm", "ridge"])
 @pytest.mark.slow
 def test_another_question_makes_no_new_fit(model, fitted):
-    alone, memory = study(None, model=model, **GOAL), Memory()
+    alone, memory = study(None, model=model, **GOAL), FitCache()
     study(memory, model=model)
     fitted.clear()
     assert study(memory, model=model, **GOAL) == alone
@@ -47,7 +47,7 @@ def test_another_question_makes_no_new_fit(model, fitted):
 
 
 def test_a_kept_model_needs_no_time():
-    memory, settings = Memory(), Settings.checked(target="y", model="ridge", resamples=20)
+    memory, settings = FitCache(), Settings.checked(target="y", model="ridge", resamples=20)
     assert expected_seconds(as_table(FRAME), settings, Workers(1), memory) > 0
     study(memory, model="ridge")
     assert expected_seconds(as_table(FRAME), settings, Workers(1), memory) == 0
@@ -71,13 +71,16 @@ def test_a_kept_model_needs_no_time():
     ids=lambda change: next(reversed(change)),
 )
 def test_no_change_is_answered_from_the_wrong_fits(change):
-    memory = Memory()
+    memory = FitCache()
     study(memory, model=change.get("model"))
     assert study(memory, **change) == study(None, **change)
 
 
 def test_a_cancelled_run_leaves_its_finished_blocks(fitted):
-    memory, workers = Memory(), Workers(1, progress=lambda share, step: share > 0.6 and workers.cancel.set())
+    memory, workers = (
+        FitCache(),
+        Workers(1, progress=lambda share, step: share > 0.6 and workers.cancel.set()),
+    )
     with pytest.raises(Cancelled):
         study(memory, workers=workers)
     fitted.clear()
@@ -87,7 +90,7 @@ def test_a_cancelled_run_leaves_its_finished_blocks(fitted):
 
 
 def test_it_keeps_within_its_bytes_and_lets_the_oldest_go():
-    memory, kilobyte = Memory(2500), {"values": np.zeros(125)}
+    memory, kilobyte = FitCache(2500), {"values": np.zeros(125)}
     for task in "abc":
         memory.keep(task, {(0, 0): kilobyte})
         memory.recall("a")

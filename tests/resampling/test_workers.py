@@ -15,7 +15,7 @@ from sklearn.linear_model import Ridge
 
 import sss_core as sss
 from sss_core.errors import WorkerError
-from sss_core.models.samples import Basis, counted
+from sss_core.models.fitting.samples import DesignMatrix, counted
 from sss_core.resampling.draws import Streams
 from tests.support import pilot
 
@@ -154,7 +154,7 @@ def test_a_short_run_gets_its_turn_during_a_long_one():
 def test_rows_drawn_with_classes_have_the_multinomial_law(gained):
     """Whether they are listed or counted. By χ² on the table of rows by classes."""
     chances = np.random.default_rng(0).dirichlet([3, 3, 3], 50).T
-    basis = Basis(np.eye(50))
+    basis = DesignMatrix(np.eye(50))
     rows, outcomes = Streams(0, 0, 2000, 50).with_classes(basis, 5, 5 + gained, chances[1:])
     counts, later = counted(rows).counts, rows.project(outcomes).sum(axis=0)
     assert (counts.sum(axis=1) == gained).all()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sss_core.arrays import Floats
+from sss_core.design.effect_scale import EffectScale
 from sss_core.design.families.spec import (
     LIKELIHOOD_LOSSES,
     SMALLEST_PREDICTION,
@@ -103,7 +104,7 @@ def _more_than_two(target: pd.Series) -> str | None:
 MULTINOMIAL = Family(
     name="multinomial",
     title="multinomial logistic regression",
-    effect="odds ratio",
+    effect=EffectScale.ODDS_RATIO,
     classifies=True,
     cumulant=_log_sum_exp,
     mean=_softmax,
@@ -113,7 +114,7 @@ MULTINOMIAL = Family(
     variance_root=_class_root,
     link=lambda mean: np.log(mean / (1 - mean.sum())),
     target="Several classes",
-    level="risk",
+    mean_name="risk",
     likelihood="softmax",
     usual_metric="accuracy",
     losses=(*LIKELIHOOD_LOSSES, "brier", "error-rate", "auc"),
@@ -131,7 +132,7 @@ BINOMIAL = replace(
     target="Two classes",
     likelihood="logistic",
     usual_metric="auc",
-    objection=_more_than_two,
+    target_problem=_more_than_two,
     has_one_output=True,
     statsmodels_fit=lambda sm, design, start: sm.GLM(
         design.y, design.x, sm.families.Binomial(), freq_weights=design.copies

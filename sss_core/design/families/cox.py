@@ -6,6 +6,7 @@ partial likelihood, which leaves the baseline out, is in ``models.cox``.
 
 from dataclasses import replace
 
+from sss_core.design.effect_scale import EffectScale
 from sss_core.design.families.poisson import POISSON
 from sss_core.design.families.spec import LIKELIHOOD_LOSSES
 
@@ -13,9 +14,9 @@ COX = replace(
     POISSON,
     name="cox",
     title="Cox regression",
-    effect="hazard ratio",
+    effect=EffectScale.HAZARD_RATIO,
     target="An event in time",
-    level="share with the event",
+    mean_name="share with the event",
     losses=(*LIKELIHOOD_LOSSES, "c-index"),
     likelihood="partial",
     solver="partial-likelihood",

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from sss_core.design.effect_scale import EffectScale
 from sss_core.design.families.spec import LIKELIHOOD_LOSSES, Family
 
 GAUSSIAN = Family(
     name="gaussian",
     title="linear regression",
-    effect="slope",
+    effect=EffectScale.SLOPE,
     classifies=False,
     cumulant=lambda eta: eta[:, 0] ** 2 / 2,
     mean=lambda eta: eta,

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from sss_core.arrays import Floats
+from sss_core.design.effect_scale import EffectScale
 from sss_core.design.families.spec import LIKELIHOOD_LOSSES, SMALLEST_PREDICTION, Family, capped_exp
 
 
@@ -26,7 +27,7 @@ def _predicted_deviance(predicted: Floats, y: Floats) -> Floats:
 POISSON = Family(
     name="poisson",
     title="Poisson regression",
-    effect="rate ratio",
+    effect=EffectScale.RATE_RATIO,
     classifies=False,
     cumulant=lambda eta: capped_exp(eta[:, 0]),
     mean=capped_exp,
@@ -36,8 +37,8 @@ POISSON = Family(
     variance_root=lambda mean: np.sqrt(mean)[:, None],
     link=np.log,
     target="A count",
-    level="rate",
-    objection=_objection,
+    mean_name="rate",
+    target_problem=_objection,
     losses=(*LIKELIHOOD_LOSSES, "mse", "mae"),
     likelihood="poisson",
     is_count=True,

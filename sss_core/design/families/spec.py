@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from sss_core.arrays import Floats
+from sss_core.design.effect_scale import EffectScale
 from sss_core.limits import LARGEST_EXPONENT
+from sss_core.notes import number, percent
 
 SMALLEST_PREDICTION = 1e-3
 """Trees and neighbours predict probabilities and counts of exactly 0, whose log-loss is infinite."""
@@ -46,7 +48,7 @@ class Family:
     """The mean of the response (outputs) to the intercept that gives it."""
     target: str = ""
     """The kind of target, as a menu names it."""
-    objection: Callable[[pd.Series], str | None] = lambda target: None
+    target_problem: Callable[[pd.Series], str | None] = lambda target: None
     """Why a target does not suit this family, and what to do."""
     losses: tuple[str, ...] = LIKELIHOOD_LOSSES
     solver: str = "newton"
@@ -76,10 +78,21 @@ class Family:
     """What scikit-learn calls this family's loss."""
     statsmodels_fit: Callable[[Any, Any, Floats], Any] = _undeclared
     """``statsmodels.api``, a design and coefficients to start from, to a fit with standard errors."""
-    level: str = "mean"
+    mean_name: str = "mean"
     """What a group's level of the target is called."""
     has_one_output: bool = True
     """Whether η is one number a row."""
+
+    @property
+    def effect_scale(self) -> EffectScale:
+        """The scale of ``effect``, which a family that a program declares may have named in its own words."""
+        if self.effect in set(EffectScale):
+            return EffectScale(self.effect)
+        return EffectScale.RATIO if self.effect_is_ratio else EffectScale.SLOPE
+
+    def format_mean(self, mean: float) -> str:
+        """Write a group's mean: a risk as a percentage, and a rate or an amount as a number."""
+        return number(mean) if self.is_count or self.has_scale else percent(mean)
 
 
 def capped_exp(eta: Floats) -> Floats:

@@ -2,22 +2,23 @@
 
 import numpy as np
 
-from sss_core.methods.facts import RISK_DIFFERENCE, AtRows, Power
+from sss_core.design.effect_scale import EffectScale
+from sss_core.methods.facts import PowerAtFixedSize, PowerFacts
 from sss_core.notes import percent
 from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, Axis, Chart, Series
-from sss_core.studies.results import Result
+from sss_core.studies.results.result import Result
 
 
-def effect_title(test: Power) -> str:
+def effect_title(test: PowerFacts) -> str:
     title = (test.effect_scale or "standardised shift").capitalize()
-    return f"{title}, in points" if test.effect_scale == RISK_DIFFERENCE else title
+    return f"{title}, in points" if test.effect_scale == EffectScale.RISK_DIFFERENCE else title
 
 
-def _shown(test: Power, effects: object) -> np.ndarray:
-    return np.asarray(effects, float) * (100 if test.effect_scale == RISK_DIFFERENCE else 1)
+def _shown(test: PowerFacts, effects: object) -> np.ndarray:
+    return np.asarray(effects, float) * (100 if test.effect_scale == EffectScale.RISK_DIFFERENCE else 1)
 
 
-def _sensitivity_chart(result: Result, test: Power) -> Chart:
+def _sensitivity_chart(result: Result, test: PowerFacts) -> Chart:
     table = result.sensitivity.astype(float)
     effects, series = _shown(test, table.index), []
     for power, colour in zip(table, (BLUE, GREEN), strict=False):
@@ -52,12 +53,12 @@ def _sensitivity_chart(result: Result, test: Power) -> Chart:
     )
 
 
-def _detectable_chart(result: Result, test: Power, found: AtRows) -> Chart:
+def _detectable_chart(result: Result, test: PowerFacts, found: PowerAtFixedSize) -> Chart:
     powers = np.linspace(found.power[0], min(found.power[-1], 0.99), 60)[1:]
     effects = _shown(test, [found.effect[0], *(found.detectable(power) for power in powers)])
     series = [Series(f"With {found.rows:,} rows", effects, [found.power[0], *powers])]
     if test.detectable_effect is not None:
-        name = f"Detectable: {test.spelled(test.detectable_effect)}"
+        name = f"Detectable: {test.format_value(test.detectable_effect)}"
         series.append(
             Series(name, _shown(test, [test.detectable_effect]), [result.threshold], ORANGE, "marker")
         )
@@ -73,8 +74,8 @@ def _detectable_chart(result: Result, test: Power, found: AtRows) -> Chart:
 def effect_charts(result: Result) -> dict[str, Chart]:
     """Those of ``sensitivity`` and ``detectable`` that the result has."""
     test, charts = result.facts, {}
-    if isinstance(test, Power) and result.sensitivity.notna().any(axis=None):
+    if isinstance(test, PowerFacts) and result.sensitivity.notna().any(axis=None):
         charts["sensitivity"] = _sensitivity_chart(result, test)
-    if isinstance(test, Power) and test.at_rows:
+    if isinstance(test, PowerFacts) and test.at_rows:
         charts["detectable"] = _detectable_chart(result, test, test.at_rows)
     return charts

@@ -8,9 +8,9 @@ import pandas as pd
 
 from sss_core.arrays import Floats
 from sss_core.methods.curves import Curve
-from sss_core.methods.facts import Goal, Power
+from sss_core.methods.facts import GoalFacts, PowerFacts
 from sss_core.methods.table import METHODS
-from sss_core.models.losses import LOSSES
+from sss_core.models.scores.losses import LOSSES
 from sss_core.notes import percent
 from sss_core.output.charts.effects import effect_charts
 from sss_core.output.charts.spec import (
@@ -26,11 +26,11 @@ from sss_core.output.charts.spec import (
     Series,
     number,
 )
-from sss_core.studies.amounts import other_units
 from sss_core.studies.budgets import Budget
-from sss_core.studies.provisional import Provisional
-from sss_core.studies.results import Result
-from sss_core.studies.stability import Stability
+from sss_core.studies.results.amounts import other_units
+from sss_core.studies.results.result import Result
+from sss_core.studies.run.provisional import ProvisionalCurves
+from sss_core.studies.run.stability import Stability
 from sss_core.studies.study import Study
 
 ROWS = "Rows in the sample, k"
@@ -80,7 +80,7 @@ def _tame(size: Floats, value: Floats) -> Floats:
 
 def curve_chart(result: Result) -> Chart:
     """The criterion against size, with its threshold and m*."""
-    if isinstance(result.facts, Goal):
+    if isinstance(result.facts, GoalFacts):
         return learning_chart(result)
     curve, method, threshold = result.curve, METHODS[result.method], result.threshold or 0.0
     if curve.marginal is not None:
@@ -104,7 +104,7 @@ def curve_chart(result: Result) -> Chart:
         chart = chart.level(
             f"Within {percent(threshold)}" if result.option == "accuracy.tolerance" else level, threshold
         )
-    if isinstance(facts := result.facts, Power) and facts.at_rows and not facts.is_sought:
+    if isinstance(facts := result.facts, PowerFacts) and facts.at_rows and not facts.is_sought:
         rows, power = facts.at_rows.rows, facts.power_at_rows or 0.0
         wider = replace(
             chart,
@@ -332,14 +332,14 @@ def all_charts(study: Study) -> dict[str, Chart]:
     for name, result in study.items():
         if len(result.curve.size):
             charts |= {f"{name}-curve": curve_chart(result), f"{name}-threshold": threshold_chart(result)}
-    if study.budget and "accuracy" in study and isinstance(study["accuracy"].facts, Goal):
+    if study.budget and "accuracy" in study and isinstance(study["accuracy"].facts, GoalFacts):
         charts["accuracy-curve"] = with_budget(charts["accuracy-curve"], study.budget)
     if test := study.leading_test:
         charts |= {f"{test.method}-{kind}": chart for kind, chart in effect_charts(test).items()}
     return charts | ({"expected-loss": loss_chart(study)} if study.expected_loss else {})
 
 
-def provisional_charts(provisional: Provisional) -> list[Chart]:
+def provisional_charts(provisional: ProvisionalCurves) -> list[Chart]:
     """With no threshold and no m*, so that nothing on them reads as an answer."""
     charts = []
     for name, curve in provisional.curves.items():

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from sss_core.methods.facts import LargeSamplePower, Power, SimulatedPower
-from sss_core.studies.results import Interval, Result
+from sss_core.methods.facts import LargeSamplePower, PowerFacts, SimulatedPower
+from sss_core.studies.results.result import Interval, Result
+from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.study import Study
-from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.case import Decision
 from sss_core.studies.verdicts.deciding import decide, decide_among
+from sss_core.studies.verdicts.inputs import Decision
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +24,10 @@ class Aim:
 
     @property
     def results(self) -> list[Result]:
-        return [result for question in self.decision.questions for result in question]
+        return [result for question in self.decision.result_groups for result in question]
 
     @property
-    def test(self) -> Power | None:
+    def test(self) -> PowerFacts | None:
         """None for any aim but an effect's, and for one whose test has no answer."""
         facts = self.result.facts
         return facts if isinstance(facts, LargeSamplePower | SimulatedPower) and facts.tested else None
@@ -35,16 +35,20 @@ class Aim:
     @property
     def rows(self) -> int | None:
         """To analyse. None where the study gives no size to act on."""
-        if self.study.case.traps:
+        if self.study.verdict_inputs.open_questions:
             return None
-        if self.decision.doubt == "no-effect":
+        if self.decision.reason == "no-effect":
             return self.result.m_star if self.test and self.test.detectable_effect is not None else None
         return self.decision.rows if self.decision.status in ("enough", "collect_more") else None
 
     @property
     def guess(self) -> int | None:
         """Where only the width of its interval keeps the pilot from telling."""
-        return self.decision.rows if self.decision.doubt == "open" and not self.study.case.traps else None
+        return (
+            self.decision.rows
+            if self.decision.reason == "open" and not self.study.verdict_inputs.open_questions
+            else None
+        )
 
     @property
     def riley_rows(self) -> int | None:
@@ -59,8 +63,8 @@ class Aim:
         return self.decision.interval if any(one.pilot_interval for one in self.results) else None
 
     @cached_property
-    def tally(self) -> Tally:
-        own, pilot = self.result.tally or Tally(), self.study.pilot
+    def tally(self) -> SizeUnits:
+        own, pilot = self.result.tally or SizeUnits(), self.study.pilot
         lost = pilot.rows_dropped / max(pilot.rows + pilot.rows_dropped, 1)
         given = self.study.settings.get("attrition") if self.attrition is None else self.attrition
         return replace(
@@ -73,5 +77,7 @@ class Aim:
 
 
 def aims_of(study: Study, attrition: float | None = None) -> list[Aim]:
-    questions = decide(study.case).questions
-    return [Aim(study, decide_among(study.case, [list(question)]), attrition) for question in questions]
+    questions = decide(study.verdict_inputs).result_groups
+    return [
+        Aim(study, decide_among(study.verdict_inputs, [list(question)]), attrition) for question in questions
+    ]

@@ -7,8 +7,8 @@ from itertools import product
 from sss_core.notes import percent
 from sss_core.output.paragraph.aims import Aim
 from sss_core.output.paragraph.phrases import joined, observations
-from sss_core.studies import amounts
-from sss_core.studies.tally import Tally
+from sss_core.studies.results import amounts
+from sss_core.studies.results.size_units import SizeUnits
 
 _SAME_SHARE, _SAME_SIZE = 0.025, 1.15
 
@@ -45,18 +45,18 @@ def _clash(aims: Sequence[Aim]) -> str:
     )
 
 
-def _recruited(aims: Sequence[Aim], largest: Aim) -> tuple[Tally, int]:
+def _recruited(aims: Sequence[Aim], largest: Aim) -> tuple[SizeUnits, int]:
     """The deciding aim's tally, with the groups that any aim fixes, and its size in whole ones of those."""
     tally, rows = largest.tally, largest.rows or 0
     fixed = next((aim.test for aim in (largest, *aims) if aim.test and aim.test.allocation), None)
     if fixed is None:
         return tally, rows
     tally = replace(tally.planned(fixed), events_per_row=tally.events_per_row)
-    return tally, rows if largest.result.is_given else tally.whole(rows)
+    return tally, rows if largest.result.is_given else tally.round_up(rows)
 
 
 def _unsettled(aims: Sequence[Aim], lacking: list[int]) -> Conclusion:
-    if any(aims[place].study.case.traps for place in lacking):
+    if any(aims[place].study.verdict_inputs.open_questions for place in lacking):
         why = "No sample size may be taken from this until the questions on the analysis are answered."
     elif all(aims[place].decision.status == "out_of_reach" for place in lacking):
         why = f"No sample size meets {_numbered(lacking) if len(aims) > 1 else 'the aim'}."

@@ -1,40 +1,46 @@
 """An aim to detect an effect: the effect, the planned analysis, each assumption, and the size."""
 
+import math
 from collections.abc import Iterator
 
+from sss_core.design.effect_scale import DIFFERENCES
 from sss_core.design.families.table import FAMILIES
-from sss_core.methods.facts import RISK_DIFFERENCE, Assumptions, LargeSamplePower, Power, SimulatedPower
+from sss_core.methods.facts import Assumptions, LargeSamplePower, PowerFacts, SimulatedPower
 from sss_core.methods.table import METHODS
 from sss_core.notes import count, number, percent
 from sss_core.output.paragraph.aims import Aim
 from sss_core.output.paragraph.phrases import article, joined, needed, observations, target_words
 from sss_core.output.paragraph.references import ROBUST, SCHOENFELD, SIMULATION, References
 from sss_core.output.sentences import model_words, robust_words, role_words
-from sss_core.studies import amounts
-from sss_core.studies.verdicts.tests import detectable_doubt, effect_words
+from sss_core.studies.results import amounts
+from sss_core.studies.verdicts.effect_phrases import detectable_doubt, effect_words
 
 _MOST_NAMED = 6
 
 
-def _sized(test: Power, *values: float) -> str:
-    """With its article."""
-    words = test.sized(*values)
-    return (
-        words
-        if words.startswith("a ")
-        else article(words.replace(f"{test.effect_scale} ", f"{test.effect_scale} of ", 1))
-    )
+def _effect_of(test: PowerFacts, *values: float) -> str:
+    """Write an effect with its scale and no article, as in "odds ratio of 1.5"."""
+    scale = "difference" if test.effect_scale in DIFFERENCES else test.effect_scale or "shift"
+    return f"{scale} of {test.format_values(*values)}"
 
 
-def _comparison(test: Power) -> str:
-    compared = test.compared or ""
-    if test.groups and len(test.groups) == 2 and " against " in compared:
+def _compares_two_groups(aim: Aim, test: PowerFacts) -> bool:
+    """Whether the effect is from one group to the other, and not for one unit of a two-valued number."""
+    if not test.groups or len(test.groups) != 2:
+        return False
+    typed_effect = aim.study.settings["options"].get("test.effect")
+    is_per_unit = typed_effect is not None and not (test.from_pilot and test.margin is not None)
+    if not is_per_unit or test.tested != _tested_features(aim, test):  # A level's term has a longer name.
+        return True
+    low, high = map(float, test.groups)
+    return math.isclose(high - low, 1, rel_tol=1e-5)
+
+
+def _comparison(aim: Aim, test: PowerFacts) -> str:
+    if test.groups and _compares_two_groups(aim, test):
         reference, other = test.groups
-        return (
-            f"between the groups '{other}' and '{reference}' of "
-            f"{compared.removesuffix(f' {other} against {reference}')}"
-        )
-    return f"for {compared}"
+        return f"between the groups '{other}' and '{reference}' of '{_tested_features(aim, test)[0]}'"
+    return f"for {test.compared}"
 
 
 def _target(aim: Aim) -> str:
@@ -47,12 +53,12 @@ def _target(aim: Aim) -> str:
     return target_words(aim.study)
 
 
-def purpose(aim: Aim, test: Power) -> str:
+def purpose(aim: Aim, test: PowerFacts) -> str:
     """Completes "The aim is to"."""
     if test.compared is None or test.effect is None:
         return f"detect this effect on '{aim.study.pilot.target}': {effect_words(test)}"
     is_assumed = aim.study.pilot.assumed and test.groups
-    comparison = "between the treated and the control group" if is_assumed else _comparison(test)
+    comparison = "between the treated and the control group" if is_assumed else _comparison(aim, test)
     what = f"{'for' if test.is_ratio and test.groups else 'in'} {_target(aim)} {comparison}"
     if len(test.tested or ()) > 1 and not test.is_sought:
         return (
@@ -62,35 +68,33 @@ def purpose(aim: Aim, test: Power) -> str:
     if test.is_sought:
         return f"detect {article(test.effect_scale or 'effect')} {what}"
     if test.margin is None:
-        return f"detect {_sized(test, *test.effect)} {what}"
+        return f"detect {article(_effect_of(test, *test.effect))} {what}"
     return (
-        f"show non-inferiority {what}: that is, to rule out {_sized(test, test.margin)} or worse, where "
-        f"{test.direction} is better"
+        f"show non-inferiority {what}: that is, to rule out {article(_effect_of(test, test.margin))} or "
+        f"worse, where {test.direction} is better"
     )
 
 
-def _covariates(aim: Aim, test: Power) -> list[str]:
-    features = aim.study.pilot.features
-    tested = {
+def _tested_features(aim: Aim, test: PowerFacts) -> list[str]:
+    return [
         name
-        for name in features
+        for name in aim.study.pilot.features
         if any(term == name or term.startswith((f"{name} = ", f"{name} (")) for term in test.tested or ())
-    }
-    return [name for name in features if name not in tested]
+    ]
 
 
-def _analysis(aim: Aim, test: Power, references: References) -> str:
+def _covariates(aim: Aim, test: PowerFacts) -> list[str]:
+    tested = _tested_features(aim, test)
+    return [name for name in aim.study.pilot.features if name not in tested]
+
+
+def _analysis(aim: Aim, test: PowerFacts, references: References) -> str:
     name = METHODS[aim.result.method].title.replace("Likelihood", "likelihood")
     if isinstance(test, SimulatedPower):
         name = {"F": "t test" if len(test.tested or ()) == 1 else "F test", "robust Wald": "Wald test"}.get(
             test.test, f"{test.test} test"
         )
-    if (
-        test.margin is not None
-        and test.effect_scale in (RISK_DIFFERENCE, "difference")
-        and test.variance is None
-        and test.means
-    ):
+    if test.margin is not None and test.effect_scale in DIFFERENCES and test.variance is None and test.means:
         name += f" of the {test.effect_scale} itself"
     others, pilot = _covariates(aim, test), aim.study.pilot
     adjusted = (
@@ -107,15 +111,15 @@ def _analysis(aim: Aim, test: Power, references: References) -> str:
     return f"The planned analysis is a {sides} {name} at α = {test.alpha:g}, in a {model}{roles}{robust}."
 
 
-def _levels(aim: Aim, test: Power, typed: bool) -> Iterator[str]:
+def _levels(aim: Aim, test: PowerFacts, typed: bool) -> Iterator[str]:
     pilot, family = aim.study.pilot, FAMILIES[aim.study.pilot.family]
     if test.margin is not None and test.effect:
         source = "the pilot's estimate" if test.from_pilot else "our expectation"
-        yield f"a true {_sized(test, *test.effect).split(' ', 1)[1]} ({source})"
+        yield f"a true {_effect_of(test, *test.effect)} ({source})"
     elif test.from_pilot:
         yield "that the effect is as large as the pilot's estimate"
     if test.means and not family.has_scale:
-        spell = number if family.is_count else percent
+        spell = family.format_mean
         unit = (
             f" for one unit of '{pilot.roles['exposure']}'"
             if pilot.roles and "exposure" in pilot.roles
@@ -131,7 +135,7 @@ def _levels(aim: Aim, test: Power, typed: bool) -> Iterator[str]:
             if test.groups:
                 which = "in the others" if len(test.means) > 2 else "in the other"
             others = f", and so{averaged} {joined([spell(mean) for mean in test.means[1:]])} {which}"
-        yield f"a {family.level} of {spell(test.means[0])}{unit} {where} ({source}){others}"
+        yield f"a {family.mean_name} of {spell(test.means[0])}{unit} {where} ({source}){others}"
     if pilot.event is not None and aim.tally.events_per_row:
         source = "" if test.means else " (from the pilot, whose follow-up is taken to hold)"
         if test.means and test.groups and _covariates(aim, test):
@@ -140,7 +144,7 @@ def _levels(aim: Aim, test: Power, typed: bool) -> Iterator[str]:
         yield f"proportional hazards, with the event seen in {share} of all{source}"
 
 
-def _design(aim: Aim, test: Power, known: Assumptions, source: str) -> Iterator[str]:
+def _design(aim: Aim, test: PowerFacts, known: Assumptions, source: str) -> Iterator[str]:
     tally, is_assumed = aim.tally, bool(aim.study.pilot.assumed)
     if known.sd is not None and not (is_assumed and test.groups):
         typed = aim.study.settings.get("dispersion") is not None
@@ -185,7 +189,7 @@ def _design(aim: Aim, test: Power, known: Assumptions, source: str) -> Iterator[
         yield f"{name} of {test.units.design_effect:.3g} ({source})"
 
 
-def _assumptions(aim: Aim, test: Power) -> str:
+def _assumptions(aim: Aim, test: PowerFacts) -> str:
     if (known := test.assumptions) is None:
         return ""
     pilot, options = aim.study.pilot, aim.study.settings["options"]
@@ -200,7 +204,7 @@ def _assumptions(aim: Aim, test: Power) -> str:
     return text
 
 
-def _method(aim: Aim, test: Power, references: References) -> str:
+def _method(aim: Aim, test: PowerFacts, references: References) -> str:
     if not isinstance(test, SimulatedPower):
         is_overruled = isinstance(test, LargeSamplePower) and test.risk_set_factor is not None
         if aim.study.pilot.event is not None and test.variance is None and not is_overruled:
@@ -212,7 +216,7 @@ def _method(aim: Aim, test: Power, references: References) -> str:
     return f"In {simulations:,} simulated studies of each size{references.cite(SIMULATION)}"
 
 
-def _size(aim: Aim, test: Power, references: References) -> str:
+def _size(aim: Aim, test: PowerFacts, references: References) -> str:
     result, power, parts = aim.result, percent(aim.result.threshold or 0), []
     if result.m_star and not test.is_sought and aim.rows:
         parts.append(f"{power} power needs {needed(aim, aim.rows)}")
@@ -221,7 +225,7 @@ def _size(aim: Aim, test: Power, references: References) -> str:
         held = observations(aim.tally, test.at_rows.rows) + (f" ({groups})" if groups else "")
         parts.append(
             f"the {held} that are feasible give {power} power for "
-            f"{_sized(test, test.detectable_effect)}{detectable_doubt(result)}"
+            f"{article(_effect_of(test, test.detectable_effect))}{detectable_doubt(result)}"
         )
     elif test.at_rows and not test.is_sought:
         parts.append(
@@ -231,5 +235,5 @@ def _size(aim: Aim, test: Power, references: References) -> str:
     return f"{_method(aim, test, references)}, {', while '.join(parts)}." if parts else ""
 
 
-def sentences(aim: Aim, test: Power, references: References) -> list[str]:
+def sentences(aim: Aim, test: PowerFacts, references: References) -> list[str]:
     return [_analysis(aim, test, references), _assumptions(aim, test), _size(aim, test, references)]

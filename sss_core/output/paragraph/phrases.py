@@ -3,9 +3,9 @@
 from sss_core.notes import count
 from sss_core.output.paragraph.aims import Aim
 from sss_core.output.sentences import span
-from sss_core.studies import amounts
+from sss_core.studies.results import amounts
+from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.study import Study
-from sss_core.studies.tally import Tally
 
 
 def joined(parts: list[str], mark: str = ",") -> str:
@@ -26,7 +26,7 @@ def target_words(study: Study) -> str:
     return f"the logarithm of '{pilot.target}'" if pilot.logs_target else f"'{pilot.target}'"
 
 
-def observations(tally: Tally | None, rows: int) -> str:
+def observations(tally: SizeUnits | None, rows: int) -> str:
     counted, own = tally.counts(rows) if tally else {}, count(rows, "observation")
     within = (
         f" in {amounts.clusters(tally, counted.pop('clusters'))}" if tally and "clusters" in counted else ""

@@ -1,7 +1,7 @@
 """An aim for a model: what it should reach, what the pilot shows of it, and the size."""
 
-from sss_core.methods.facts import Assured, Goal, Skill
-from sss_core.methods.riley_criteria import CRITERIA, Riley
+from sss_core.methods.facts import AssuredFacts, GoalFacts, SkillFacts
+from sss_core.methods.prediction.riley_criteria import CRITERIA, RileyFacts
 from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
 from sss_core.notes import count, number, percent
@@ -9,14 +9,14 @@ from sss_core.output.paragraph.aims import Aim
 from sss_core.output.paragraph.phrases import article, joined, needed, observations
 from sss_core.output.paragraph.references import References
 from sss_core.output.sentences import model_words, role_words
-from sss_core.studies.results import Result
+from sss_core.studies.results.result import Result
 from sss_core.studies.verdicts.phrases import plateau_words, score
 
 
 def _criterion(result: Result) -> str:
     """Completes "a model that"."""
     facts, threshold = result.facts, result.threshold or 0
-    if isinstance(facts, Goal):
+    if isinstance(facts, GoalFacts):
         title = facts.measure.title
         title = (
             title[0].lower() + title[1:] if title[1:2].islower() and not title.startswith("Brier") else title
@@ -25,11 +25,11 @@ def _criterion(result: Result) -> str:
             f"has {article(title)} of at {'least' if facts.measure.rising else 'most'} {threshold:.4g} on "
             "new observations"
         )
-    if isinstance(facts, Skill):
+    if isinstance(facts, SkillFacts):
         return f"keeps {percent(threshold)} of the deviance that its predictors could explain"
-    if isinstance(facts, Assured):
+    if isinstance(facts, AssuredFacts):
         return f"comes within {percent(threshold)} of the least deviance that it could reach"
-    if isinstance(facts, Riley):
+    if isinstance(facts, RileyFacts):
         return f"meets Riley's criteria, with a shrinkage factor of at least {threshold:g}"
     loss = f", in the {facts.loss}" if facts.loss else ""
     return (
@@ -104,7 +104,7 @@ def _clusters(aim: Aim) -> str:
     )
 
 
-def _riley(aim: Aim, facts: Riley, references: References) -> str:
+def _riley(aim: Aim, facts: RileyFacts, references: References) -> str:
     typed = aim.study.settings["options"]
 
     def source(option: str) -> str:
@@ -136,7 +136,7 @@ def _size(aim: Aim, references: References) -> str:
     if plateau := aim.decision.plateau:
         return (
             f"By the model's learning curve on the pilot, that takes {size}. Far more data than the pilot's "
-            f"would add about {plateau.left:.3f} to the score."
+            f"would add about {plateau.remaining_gain:.3f} to the score."
         )
     if METHODS[result.method].solve:
         return f"That takes {size}."
@@ -148,7 +148,9 @@ def _size(aim: Aim, references: References) -> str:
     if settings["model"] != "glm":
         how = f"Following the trend of {settings['resamples']:,} held-out fits at each size within the pilot"
     that = "both" if len(_answered(aim)) == 2 else "that" if len(_answered(aim)) == 1 else "all of these"
-    share = f" in {percent(result.facts.assurance)} of samples" if isinstance(result.facts, Assured) else ""
+    share = (
+        f" in {percent(result.facts.assurance)} of samples" if isinstance(result.facts, AssuredFacts) else ""
+    )
     forecast = (
         " This is a forecast, which takes new observations to resemble the pilot's."
         if 0 < pilot.rows < aim.rows
@@ -158,7 +160,7 @@ def _size(aim: Aim, references: References) -> str:
 
 
 def sentences(aim: Aim, references: References) -> list[str]:
-    if isinstance(aim.result.facts, Riley):
+    if isinstance(aim.result.facts, RileyFacts):
         return [_riley(aim, aim.result.facts, references), _size(aim, references)]
     parts = [_performance(aim), _clusters(aim), _size(aim, references)]
     if riley := aim.riley_rows:

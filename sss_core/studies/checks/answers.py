@@ -4,12 +4,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sss_core.methods.facts import Effect, ForecastCheck, Goal, LargeSamplePower, Power, SimulatedPower
-from sss_core.methods.riley_criteria import Riley
+from sss_core.methods.facts import (
+    Effect,
+    ForecastCheck,
+    GoalFacts,
+    LargeSamplePower,
+    PowerFacts,
+    SimulatedPower,
+)
+from sss_core.methods.prediction.riley_criteria import RileyFacts
 from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
-from sss_core.studies.checks.spec import Found
-from sss_core.studies.results import Result, real_power
+from sss_core.studies.checks.spec import Findings
+from sss_core.studies.results.result import Result, real_power
 
 FAR = 10
 FEW_DEGREES = 10
@@ -27,7 +34,7 @@ class Answers:
     """Whether the features clearly beat an intercept, where the study knows."""
     options: Mapping[str, Any] = field(default_factory=dict)
 
-    def where(self, holds: Callable[[Result], object]) -> Found:
+    def where(self, holds: Callable[[Result], object]) -> Findings:
         """One finding that names all the methods whose result ``holds``."""
         if names := [result.label for result in self.results.values() if holds(result)]:
             yield {"methods": ", ".join(names)}
@@ -43,18 +50,18 @@ def shortfall(results: Mapping[str, Result], method: str) -> str | None:
     )
 
 
-def short_power(answers: Answers) -> Found:
+def short_power(answers: Answers) -> Findings:
     for name in answers.results:
         if text := shortfall(answers.results, name):
             yield {"method": answers.results[name].title, "shortfall": text}
 
 
-def far_forecast(answers: Answers) -> Found:
+def far_forecast(answers: Answers) -> Findings:
     for found in answers.where(lambda result: (result.m_star or 0) > FAR * answers.pilot_rows > 0):
         yield found | {"times": FAR}
 
 
-def noisy_answer(answers: Answers) -> Found:
+def noisy_answer(answers: Answers) -> Findings:
     def is_noisy(result: Result) -> bool:
         if result.interval is None or result.half:
             return False
@@ -64,39 +71,39 @@ def noisy_answer(answers: Answers) -> Found:
     return answers.where(is_noisy)
 
 
-def sparse_sizes(answers: Answers) -> Found:
+def sparse_sizes(answers: Answers) -> Findings:
     def is_interpolated_far(result: Result) -> bool:
         return METHODS[result.method].solve is None and result.curve.is_sparse_at(result.m_star or 0)
 
     return answers.where(is_interpolated_far)
 
 
-def uncertain_effect(answers: Answers) -> Found:
+def uncertain_effect(answers: Answers) -> Findings:
     return answers.where(lambda result: isinstance(result.facts, Effect) and result.facts.from_pilot)
 
 
-def _by_trend(answers: Answers, holds: Callable[[Result, ForecastCheck], bool]) -> Found:
+def _by_trend(answers: Answers, holds: Callable[[Result, ForecastCheck], bool]) -> Findings:
     return answers.where(
         lambda result: result.facts.forecast_check is not None and holds(result, result.facts.forecast_check)
     )
 
 
-def missed_by_trend(answers: Answers) -> Found:
+def missed_by_trend(answers: Answers) -> Findings:
     return _by_trend(answers, lambda result, check: not check.passed)
 
 
-def past_the_sizes_fitted(answers: Answers) -> Found:
+def past_the_sizes_fitted(answers: Answers) -> Findings:
     return _by_trend(
         answers,
         lambda result, check: (result.m_star or 0) > check.largest_fitted and not result.pilot_interval,
     )
 
 
-def unknown_best(answers: Answers) -> Found:
+def unknown_best(answers: Answers) -> Findings:
     return _by_trend(answers, lambda result, check: result.option in ("accuracy.tolerance", "skill.share"))
 
 
-def inflated_alpha(answers: Answers) -> Found:
+def inflated_alpha(answers: Answers) -> Findings:
     for result in answers.results.values():
         if isinstance(result.facts, SimulatedPower) and result.facts.real_alpha is not None:
             real, alpha = result.facts.real_alpha, result.facts.alpha
@@ -104,18 +111,18 @@ def inflated_alpha(answers: Answers) -> Found:
                 yield {"size": real.size, "rate": real.rate, "alpha": alpha}
 
 
-def no_signal(answers: Answers) -> Found:
+def no_signal(answers: Answers) -> Findings:
     def rests_on_it(result: Result) -> bool:
-        if isinstance(result.facts, Goal) and result.facts.signal is False:
+        if isinstance(result.facts, GoalFacts) and result.facts.signal is False:
             return True
         return answers.signal is False and METHODS[result.method].question == STABLE
 
     return answers.where(lambda result: result.rows and rests_on_it(result))
 
 
-def below_baseline(answers: Answers) -> Found:
+def below_baseline(answers: Answers) -> Findings:
     result = answers.results.get("accuracy")
-    if result is None or result.threshold is None or not isinstance(goal := result.facts, Goal):
+    if result is None or result.threshold is None or not isinstance(goal := result.facts, GoalFacts):
         return
     if (
         goal.baseline is not None
@@ -133,32 +140,33 @@ def below_baseline(answers: Answers) -> Found:
         }
 
 
-def guessed_direction(answers: Answers) -> Found:
+def guessed_direction(answers: Answers) -> Findings:
     if any(
-        isinstance(one.facts, Power) and one.facts.is_direction_guessed for one in answers.results.values()
+        isinstance(one.facts, PowerFacts) and one.facts.is_direction_guessed
+        for one in answers.results.values()
     ):
         yield {"fix": {"options": {**answers.options, "test.direction": "higher"}}}
 
 
-def centred_target(answers: Answers) -> Found:
-    return answers.where(lambda result: isinstance(result.facts, Riley) and result.facts.centred)
+def centred_target(answers: Answers) -> Findings:
+    return answers.where(lambda result: isinstance(result.facts, RileyFacts) and result.facts.centred)
 
 
-def few_degrees(answers: Answers) -> Found:
+def few_degrees(answers: Answers) -> Findings:
     for result in answers.results.values():
-        units = result.facts.units if isinstance(result.facts, Power) else None
-        if units is not None and units.pilot_degrees < FEW_DEGREES:
-            yield {"degrees": units.pilot_degrees}
+        units = result.facts.units if isinstance(result.facts, PowerFacts) else None
+        if units is not None and units.pilot_df < FEW_DEGREES:
+            yield {"degrees": units.pilot_df}
             return
 
 
-def uneven_risk_sets(answers: Answers) -> Found:
+def uneven_risk_sets(answers: Answers) -> Findings:
     for result in answers.results.values():
         if isinstance(result.facts, LargeSamplePower) and result.facts.risk_set_factor is not None:
             yield {"times": result.facts.risk_set_factor}
             return
 
 
-def few_events_at_size(answers: Answers) -> Found:
+def few_events_at_size(answers: Answers) -> Findings:
     for found in answers.where(lambda result: result.counts.get("events", FEW_EVENTS) < FEW_EVENTS):
         yield found | {"events": FEW_EVENTS}

@@ -9,10 +9,10 @@ from scipy import special
 
 from sss_core.arrays import Floats
 from sss_core.design.matrix import Design
-from sss_core.methods.hypothesis import tested_columns
+from sss_core.methods.hypothesis_tests.hypothesis import tested_columns
 from sss_core.methods.spec import DETECTABLE, Context
 from sss_core.methods.table import METHODS
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
 
 _MOST_CLASSES = 4
 _MOST_COLUMNS = 60
@@ -34,7 +34,7 @@ def normal_scores(values: Floats) -> Floats:
     return special.ndtri(pd.DataFrame(values).rank().to_numpy() / (len(values) + 1))
 
 
-def left_after(x: Floats, values: Floats) -> Floats:
+def least_squares_residuals(x: Floats, values: Floats) -> Floats:
     """The residuals of least squares."""
     return values - x @ np.linalg.lstsq(x.T @ x, x.T @ values, rcond=1e-10)[0]
 
@@ -73,18 +73,18 @@ class Evidence:
         return list(self.design.selection.features)
 
     @cached_property
-    def others(self) -> list[str]:
+    def other_columns(self) -> list[str]:
         """Every column that is neither the target nor has a role."""
         return [name for name in self.frame if name not in (self.design.target, *self.design.roles.values())]
 
     @property
     def is_wide(self) -> bool:
-        return len(self.others) > _MOST_COLUMNS
+        return len(self.other_columns) > _MOST_COLUMNS
 
     @property
-    def narrow(self) -> list[str]:
+    def first_columns(self) -> list[str]:
         """The first of the ``others``, for a check that is too slow to try thousands of columns."""
-        return self.others[:_MOST_COLUMNS]
+        return self.other_columns[:_MOST_COLUMNS]
 
     @cached_property
     def tests(self) -> list[str]:
@@ -111,7 +111,7 @@ class Evidence:
             return rates.to_numpy(float)[:, None]
         if "time" in roles and self.settings.is_glm:
             glm = self.context.glm
-            return (design.y - glm.mean(glm.intercept_alone)[0, 0])[self._places, None]
+            return (design.y - glm.mean(glm.null_coefficients)[0, 0])[self._places, None]
         y = design.y[self._places, None]
         if not design.classes:
             return y
@@ -126,15 +126,15 @@ class Evidence:
         kept = [
             place
             for place, term in enumerate(self.design.terms)
-            if without not in (term.feature, *term.made_of)
+            if without not in (term.feature, *term.source_features)
         ]
         kept = kept if 2 * len(kept) < len(self._places) else []
         return np.column_stack([self.columns_at(kept), np.ones(len(self._places))])
 
     def residuals_without(self, name: str | None) -> Floats:
         if self.design.classes and "trials" not in self.design.roles:
-            return left_after(self.columns(name), self.outcomes)
-        return normal_scores(left_after(self.columns(name), normal_scores(self.outcomes)))
+            return least_squares_residuals(self.columns(name), self.outcomes)
+        return normal_scores(least_squares_residuals(self.columns(name), normal_scores(self.outcomes)))
 
     @cached_property
     def residuals(self) -> Floats:

@@ -5,11 +5,11 @@ import numpy as np
 from sss_core.design.matrix import Design
 from sss_core.design.rare_levels import RARE_ROWS
 from sss_core.errors import listing
-from sss_core.methods.robust_power import is_overdispersed
-from sss_core.models.glm import GLM
-from sss_core.models.likelihood import is_separable
+from sss_core.methods.hypothesis_tests.robust import is_overdispersed
+from sss_core.models.regression.glm import GLM
+from sss_core.models.regression.likelihood import is_separable
 from sss_core.notes import count
-from sss_core.studies.checks.spec import Found
+from sss_core.studies.checks.spec import Findings
 
 ROWS_PER_PARAMETER = 8
 EVENTS_PER_PARAMETER = 4
@@ -28,19 +28,19 @@ RARE_FLAG_SHARE = 0.05
 """Features that are seldom set matter once this share of the rows have one."""
 
 
-def exact_features(glm: GLM) -> Found:
+def exact_features(glm: GLM) -> Findings:
     if glm.is_exact:
         design, weights = glm.design, np.abs(glm.least_squares[0][:-1])
         used = (term.feature for term, weight in zip(design.terms, weights, strict=True) if weight > 1e-5)
         yield {"target": design.target, "features": listing(dict.fromkeys(used))}
 
 
-def nearly_exact(glm: GLM) -> Found:
+def nearly_exact(glm: GLM) -> Findings:
     if glm.family.has_scale and glm.least_squares[1] < (1 - NEARLY_EXACT) * glm.basis.rows:
         yield {"target": glm.design.target, "share": NEARLY_EXACT}
 
 
-def few_rows(glm: GLM) -> Found:
+def few_rows(glm: GLM) -> Findings:
     rows, parameters = glm.design.units.rows, glm.design.parameters
     if rows < ROWS_PER_PARAMETER * parameters:
         yield {"each": rows / parameters, "parameters": parameters}
@@ -52,12 +52,12 @@ def _class_counts(design: Design) -> dict[str, int]:
     return dict(zip(design.classes, map(int, design.class_counts), strict=True))
 
 
-def small_class(design: Design) -> Found:
+def small_class(design: Design) -> Findings:
     if small := [f"'{name}' ({rows})" for name, rows in _class_counts(design).items() if rows < HANDFUL]:
         yield {"target": design.target, "classes": ", ".join(small[:8])}
 
 
-def rare_flags(design: Design) -> Found:
+def rare_flags(design: Design) -> Findings:
     """Find yes-or-no features that are set in so few rows that the pilot barely shows their effects.
 
     Where many were seen only once or twice, others like them were not seen at all.
@@ -72,7 +72,7 @@ def rare_flags(design: Design) -> Found:
         yield {"columns": listing(rare.columns), "rows": RARE_ROWS, "share": share}
 
 
-def few_events(glm: GLM) -> Found:
+def few_events(glm: GLM) -> Findings:
     design = glm.design
     kinds = {f"rows of class '{name}'": rows for name, rows in _class_counts(design).items()}
     if design.family.events:
@@ -88,17 +88,20 @@ def _separating(glm: GLM) -> dict[str, str]:
     return {"target": glm.design.target, "features": listing(features)}
 
 
-def separable(glm: GLM) -> Found:
+def separable(glm: GLM) -> Findings:
     if is_separable(glm):
         yield _separating(glm)
 
 
-def nearly_separable(glm: GLM) -> Found:
-    if glm.family.classifies and glm.explained > NEARLY_SEPARABLE * glm.deviance(glm.intercept_alone)[0]:
+def nearly_separable(glm: GLM) -> Findings:
+    if (
+        glm.family.classifies
+        and glm.explained_deviance > NEARLY_SEPARABLE * glm.deviance(glm.null_coefficients)[0]
+    ):
         yield _separating(glm)
 
 
-def influential_rows(glm: GLM) -> Found:
+def influential_rows(glm: GLM) -> Findings:
     design, rows_of = glm.design, glm.design.table_rows
     residual, _, leverage = glm.residuals
     leverage, residual = np.minimum(leverage[rows_of], 1 - 1e-6), residual.T[rows_of]
@@ -125,7 +128,7 @@ def _most_extreme(glm: GLM, row: int) -> str:
     distances = np.abs(design.x[row, design.slopes])
     if (
         not design.classes
-        and glm.has_outcome_law
+        and glm.has_outcome_distribution
         and abs(design.y[row] - design.y.mean()) > distances.max() * design.y.std()
     ):
         return design.target
@@ -137,23 +140,23 @@ def _pearson(glm: GLM) -> float:
     return statistic / degrees
 
 
-def overdispersion(glm: GLM) -> Found:
-    if glm.design.structure:
+def overdispersion(glm: GLM) -> Findings:
+    if glm.design.structural_roles:
         return
     if glm.family.is_count and glm.given_dispersion is None and _pearson(glm) >= OVERDISPERSED:
         yield {"target": glm.design.target, "times": _pearson(glm)}
 
 
-def extra_variation(glm: GLM) -> Found:
+def extra_variation(glm: GLM) -> Findings:
     if "cluster" not in glm.design.roles and is_overdispersed(glm):
         yield {"target": glm.design.target, "times": _pearson(glm)}
 
 
-def few_clusters(design: Design) -> Found:
+def few_clusters(design: Design) -> Findings:
     if "cluster" in design.roles and design.units.count < FEW_CLUSTERS:
         yield {"clusters": design.units.count, "column": design.roles["cluster"]}
 
 
-def tied_times(glm: GLM) -> Found:
+def tied_times(glm: GLM) -> Findings:
     if glm.attenuation < TIED:
         yield {"column": glm.design.roles["time"], "shrunk": 1 - glm.attenuation}

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 from sss_core.errors import unknown
 from sss_core.notes import Note
-from sss_core.studies.checks.traps import TRAPS
+from sss_core.studies.checks.question_checks import QUESTION_CHECKS
 
 DISMISSED = "dismissed"
 """The code of the note that takes the place of a question which the user answered with no."""
-DENIALS = {trap.code: trap.denial for trap in TRAPS} | {"event": "No, that is the event"}
+DENIALS = {trap.code: trap.denial for trap in QUESTION_CHECKS} | {"event": "No, that is the event"}
 """The words for "no", by the code of each question. The event is in question where its level was guessed."""
 OF_THE_ROWS = frozenset({"clustered-rows", "hidden-clusters", "serial-rows", "unnamed-weights"})
 """The questions whose answers hold whichever column is the target."""

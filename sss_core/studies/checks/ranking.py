@@ -52,14 +52,14 @@ def have_one_cause(first: str, second: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Concern:
+class WarningGroup:
     """The warning that says a cause best, and the others that follow from it."""
 
     note: Note
     related: tuple[Note, ...] = ()
 
 
-def concerns(notes: Iterable[Note]) -> list[Concern]:
+def group_warnings(notes: Iterable[Note]) -> list[WarningGroup]:
     """The gravest first."""
     groups: dict[tuple[int, str], list[Note]] = {}
     other = _CAUSES.index(None), 0
@@ -67,16 +67,16 @@ def concerns(notes: Iterable[Note]) -> list[Concern]:
         if note.level == "warning":
             key = (_PLACES[note.code][0], "") if note.code in _PLACES else (other[0], note.code)
             groups.setdefault(key, []).append(note)
-    return [Concern(first, tuple(rest)) for first, *rest in groups.values()]
+    return [WarningGroup(first, tuple(rest)) for first, *rest in groups.values()]
 
 
-def in_order(ranked: Iterable[Concern]) -> list[Note]:
+def in_order(ranked: Iterable[WarningGroup]) -> list[Note]:
     """Every warning, each beside the others of its cause."""
     return [note for one in ranked for note in (one.note, *one.related)]
 
 
 def open_and_folded(notes: Iterable[Note]) -> tuple[list[Note], list[Note]]:
     """The warnings to show at once, and all the others in their order."""
-    ranked = concerns(notes)
+    ranked = group_warnings(notes)
     shown = [one.note for one in ranked[:OPEN]]
     return shown, [note for note in in_order(ranked) if note not in shown]

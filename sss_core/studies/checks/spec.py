@@ -6,7 +6,7 @@ from typing import Any
 
 from sss_core.notes import Level, Note
 
-Found = Iterator[dict[str, Any]]
+Findings = Iterator[dict[str, Any]]
 """For each finding, the values that a check's wording needs, any ``fix`` or ``subject``, and ``is_weak``
 where the evidence is too slight to hold a verdict back. Nothing where all is well."""
 
@@ -18,14 +18,14 @@ class Check:
     code: str
     subject: type
     """What ``find`` looks at."""
-    find: Callable[[Any], Found]
+    find: Callable[[Any], Findings]
     when: str
     """Its line in ``sss checks``."""
     wording: str
     level: Level = "warning"
     unless: tuple[str, ...] = ()
     """Earlier checks that, once raised, leave this one nothing to add."""
-    is_trap: bool = False
+    is_question: bool = False
     """Whether a finding would make the answer wrong. The check then asks, and holds the verdict back."""
     denial: str = "No, it is not so"
     """A trap's words for the answer "no"."""

@@ -4,25 +4,26 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sss_core.design.matrix import Design
-from sss_core.models.glm import GLM
+from sss_core.models.regression.glm import GLM
 from sss_core.notes import Note
 from sss_core.resampling.replicates import Replicates
-from sss_core.studies.checks import answers, effects, fits, oversampling, pilot, series, tails
+from sss_core.studies.checks import answers, effects, fits, pilot, tails
 from sss_core.studies.checks.answers import Answers
 from sss_core.studies.checks.evidence import Evidence
+from sss_core.studies.checks.question_checks import QUESTION_CHECKS
 from sss_core.studies.checks.questions import dismissal_of
 from sss_core.studies.checks.ranking import have_one_cause
+from sss_core.studies.checks.rows import oversampling, series
 from sss_core.studies.checks.spec import Check
-from sss_core.studies.checks.traps import TRAPS
-from sss_core.studies.results import Result
+from sss_core.studies.results.result import Result
 
-_TRAP_CODES = tuple(trap.code for trap in TRAPS)
+_TRAP_CODES = tuple(trap.code for trap in QUESTION_CHECKS)
 """While the model answers the wrong question, that is the one thing to mend."""
 
 CHECKS = {
     check.code: check
     for check in (
-        *TRAPS,
+        *QUESTION_CHECKS,
         Check(
             "series-in-clusters",
             Evidence,

@@ -6,12 +6,12 @@ from sss_core.arrays import Floats
 from sss_core.design.logarithms import has_logarithm, logarithm
 from sss_core.design.rare_levels import RARE_ROWS
 from sss_core.errors import listing
-from sss_core.methods.effects.options import question_of
+from sss_core.methods.hypothesis_tests.options import effect_spec
 from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
-from sss_core.models.extremes import Extremes
+from sss_core.models.diagnostics.tails import TailDiagnostics
 from sss_core.studies.checks.evidence import Evidence
-from sss_core.studies.checks.spec import Found
+from sss_core.studies.checks.spec import Findings
 
 _FAR_ROWS, _FAR_ROWS_OF_CLASSES = 0.35, 0.9
 _HEAVY = 7
@@ -30,11 +30,11 @@ def _kurtosis(values: Floats) -> float:
 def _heavy_columns(evidence: Evidence) -> list[str]:
     """The worst first."""
     design, glm = evidence.design, evidence.context.glm
-    extremes, found = Extremes(glm), {}
-    if extremes.far_rows >= (_FAR_ROWS_OF_CLASSES if design.classes else _FAR_ROWS):
-        plain = [place for place in extremes.measured if not design.terms[place].made_of]
+    extremes, found = TailDiagnostics(glm), {}
+    if extremes.excess_leverage >= (_FAR_ROWS_OF_CLASSES if design.classes else _FAR_ROWS):
+        plain = [place for place in extremes.measured if not design.terms[place].source_features]
         found = {design.terms[place].feature: _kurtosis(design.x[:, place]) for place in plain}
-    if design.family.has_scale and extremes.top_share >= _TOP_SHARE:
+    if design.family.has_scale and extremes.largest_influence_share >= _TOP_SHARE:
         found[design.target] = _kurtosis(glm.residuals[0][0])
     return sorted((name for name in found if found[name] > _HEAVY), key=found.__getitem__, reverse=True)
 
@@ -42,8 +42,8 @@ def _heavy_columns(evidence: Evidence) -> list[str]:
 def _has_typed_units(evidence: Evidence, name: str) -> bool:
     """Whether a logarithm would change what a number that the user typed means."""
     settings, is_target = evidence.settings, name == evidence.design.target
-    question = question_of(settings.option)
-    is_typed = question.scale in ("effect", "difference", "ratio") or question.margin is not None
+    question = effect_spec(settings.option)
+    is_typed = question.given_as in ("effect", "difference", "ratio") or question.margin is not None
     if is_typed and (is_target or name in evidence.features_to_test):
         return True
     return is_target and (settings.option("accuracy.target") is not None or settings.dispersion is not None)
@@ -54,7 +54,7 @@ def _asks_for_predictions(evidence: Evidence) -> bool:
     return settings.is_glm and any(METHODS[name].question == STABLE for name in settings.methods)
 
 
-def thin_levels(evidence: Evidence) -> Found:
+def thin_levels(evidence: Evidence) -> Findings:
     if not _asks_for_predictions(evidence):
         return
     design, levels = evidence.design, evidence.design.selection.features.select_dtypes("category")
@@ -65,7 +65,7 @@ def thin_levels(evidence: Evidence) -> Found:
         yield {"columns": listing(names), "rows": RARE_ROWS, "fix": {"pool_rare": RARE_ROWS}}
 
 
-def heavy_tails(evidence: Evidence) -> Found:
+def heavy_tails(evidence: Evidence) -> Findings:
     selection = evidence.design.selection
     if not _asks_for_predictions(evidence) or not (names := _heavy_columns(evidence)):
         return

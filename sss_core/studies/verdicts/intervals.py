@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 
-from sss_core.methods.facts import Goal, Power
-from sss_core.studies.results import Interval, Result
+from sss_core.methods.facts import GoalFacts, PowerFacts
+from sss_core.studies.results.result import Interval, Result
 
 
 def interval_of(result: Result) -> Interval | None:
     """The pilot's where there is one, and else the simulation's."""
     goal, curve = result.facts, result.curve
-    if result.is_upper_bound and not isinstance(goal, Goal):
+    if result.is_upper_bound and not isinstance(goal, GoalFacts):
         return None
-    if isinstance(goal, Power) and result.pilot_interval and result.interval:  # Either may be the wider.
+    if isinstance(goal, PowerFacts) and result.pilot_interval and result.interval:  # Either may be the wider.
         (first, last), (least, most) = result.pilot_interval, result.interval
         return min(first, least), None if last is None else max(last, most or last)
-    if result.pilot_interval or not isinstance(goal, Goal) or not goal.level_error or not result.m_star:
+    if result.pilot_interval or not isinstance(goal, GoalFacts) or not goal.level_error or not result.m_star:
         return result.pilot_interval or result.interval
     assert result.threshold is not None
     shift = goal.level_error * (1 if curve.rising else -1)

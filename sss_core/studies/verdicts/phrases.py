@@ -2,14 +2,14 @@
 
 import math
 
-from sss_core.methods.facts import Goal, Power, Skill
+from sss_core.methods.facts import PowerFacts
 from sss_core.methods.metrics import METRICS
-from sss_core.methods.plateau import Plateau
-from sss_core.methods.scoring import Scores
+from sss_core.methods.prediction.plateau import Plateau
+from sss_core.methods.prediction.scores import Scores
 from sss_core.methods.table import METHODS
-from sss_core.studies import amounts
-from sss_core.studies.results import Interval, Result
-from sss_core.studies.tally import Tally
+from sss_core.studies.results import amounts
+from sss_core.studies.results.result import Interval, Result
+from sss_core.studies.results.size_units import SizeUnits
 
 
 def span(interval: Interval | None) -> str:
@@ -19,7 +19,7 @@ def span(interval: Interval | None) -> str:
     return f"{low:,} or more" if high is None else f"{low:,} to {high:,}"
 
 
-def span_in_units(interval: Interval, tally: Tally | None) -> str:
+def span_in_units(interval: Interval, tally: SizeUnits | None) -> str:
     """In clusters where the study counts in them, and otherwise in rows."""
     low, high = interval
     if tally is None or not tally.rows_per_cluster:
@@ -32,19 +32,14 @@ def span_in_units(interval: Interval, tally: Tally | None) -> str:
 
 def goal_words(result: Result) -> str:
     """What ``accuracy`` or ``skill`` asks the model to do."""
-    if isinstance(result.facts, Goal):
-        metric = result.facts.measure
-        return f"reach {metric.title} {'≥' if metric.rising else '≤'} {result.threshold:.4g}"
-    if isinstance(result.facts, Skill):
-        return f"keep {100 * (result.threshold or 0):.3g}% of what its features can gain"
-    return f"come within {100 * (result.threshold or 0):.3g}% of its best"
+    return result.facts.goal_words(result.threshold or 0)
 
 
 def need(result: Result, rows: int | None = None) -> str:
     """``rows`` take the place of the result's m*."""
     size = amounts.amount(result.tally, rows or result.m_star or 0)
     size = f"{size} or fewer" if result.is_upper_bound else f"about {size}"
-    if isinstance(result.facts, Power):
+    if isinstance(result.facts, PowerFacts):
         return f"the test needs {size} for {100 * (result.threshold or 0):.3g}% power"
     if result.method in ("accuracy", "skill"):
         return f"this model needs {size} to {goal_words(result)}"
@@ -53,7 +48,9 @@ def need(result: Result, rows: int | None = None) -> str:
 
 def plateau_words(plateau: Plateau) -> str:
     title = plateau.scores.measure.title
-    return f"within {plateau.negligible:.2g} of its best {title.lower() if title[1:2].islower() else title}"
+    return (
+        f"within {plateau.negligible_gain:.2g} of its best {title.lower() if title[1:2].islower() else title}"
+    )
 
 
 def score(metric: str, value: float) -> str:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sss_core.methods.plateau import Plateau
-from sss_core.studies.results import Result
-from sss_core.studies.verdicts.case import Case, Decision, Status
+from sss_core.methods.prediction.plateau import Plateau
+from sss_core.studies.results.result import Result
+from sss_core.studies.verdicts.inputs import Decision, Status, VerdictInputs
 from sss_core.studies.verdicts.intervals import interval_of
 
 HEAVY_TAILS_FACTOR = 2
@@ -34,13 +34,13 @@ def _may_be_luck(plateau: Plateau, rows: int) -> bool:
     Its plateau is believed if the score's whole interval is near 1, or if half the pilot reaches it.
     """
     lowest = (plateau.scores.now_interval or [0])[0]
-    return plateau.is_reached and 1 - lowest >= plateau.negligible and _LUCK_MARGIN * plateau.rows > rows
+    return plateau.is_reached and 1 - lowest >= plateau.negligible_gain and _LUCK_MARGIN * plateau.rows > rows
 
 
-def in_practice(case: Case, decision: Decision) -> Decision:
+def in_practice(case: VerdictInputs, decision: Decision) -> Decision:
     """With the default goal, nobody is asked for rows that would add almost nothing to the model's score."""
-    results = [result for question in decision.questions for result in question]
-    asks_for_more = decision.status == "collect_more" or decision.doubt in _ASKS_FOR_MORE
+    results = [result for question in decision.result_groups for result in question]
+    asks_for_more = decision.status == "collect_more" or decision.reason in _ASKS_FOR_MORE
     is_usual = case.has_default_goal and all(result.method in ("accuracy", "skill") for result in results)
     if not (case.is_practical and is_usual and asks_for_more):
         return decision
@@ -57,16 +57,16 @@ def in_practice(case: Case, decision: Decision) -> Decision:
     # One far row among new ones can wreck R², though not a score that only counts or ranks the rows.
     is_fragile = case.has("heavy-tails") and plateau.scores.metric == "r2"
     times = _most_over_usual(results) * (HEAVY_TAILS_FACTOR if is_fragile else 1)
-    if decision.doubt not in ("separable", "no-goal") and not plateau.holds_at(times):
+    if decision.reason not in ("separable", "no-goal") and not plateau.holds_at(times):
         return decision
-    if decision.doubt == "separable" and _may_be_luck(plateau, case.rows):
-        return replace(decision, doubt="lucky-separation")
+    if decision.reason == "separable" and _may_be_luck(plateau, case.rows):
+        return replace(decision, reason="lucky-separation")
     # Where the classes separate, no method's size holds, and the plateau is the only one there is.
-    if plateau.is_reached or decision.doubt == "separable":
+    if plateau.is_reached or decision.reason == "separable":
         status: Status = "enough" if plateau.is_reached else "collect_more"
         tally = decision.result.tally
         size = plateau.rows if plateau.is_reached else max(plateau.rows, math.ceil(_NEARLY * case.rows))
-        size = tally.whole(size) if tally else size
+        size = tally.round_up(size) if tally else size
         size = min(size, case.rows) if plateau.is_reached else size
-        return replace(decision, status=status, rows=size, interval=None, doubt=None, plateau=plateau)
+        return replace(decision, status=status, rows=size, interval=None, reason=None, plateau=plateau)
     return decision

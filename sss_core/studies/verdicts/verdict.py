@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sss_core.notes import Note
-from sss_core.studies.appraisal import Appraisal
-from sss_core.studies.results import Interval
+from sss_core.studies.results.performance import PilotPerformance
+from sss_core.studies.results.result import Interval
 from sss_core.studies.verdicts import wording
-from sss_core.studies.verdicts.case import Case, Status
 from sss_core.studies.verdicts.deciding import decide
+from sss_core.studies.verdicts.inputs import Status, VerdictInputs
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,11 @@ class Verdict:
         return self.text
 
 
-def verdict_of(case: Case, holding: wording.Holding, appraisal: Appraisal) -> Verdict:
+def verdict_of(case: VerdictInputs, holding: wording.RowsInHand, appraisal: PilotPerformance) -> Verdict:
     decision = decide(case)
     text = wording.text(decision, case, holding, appraisal)
     headline = wording.headline(decision, case, holding)
     method = decision.result.method
-    return Verdict(decision.status, decision.rows, decision.interval, method, text, headline, case.traps)
+    return Verdict(
+        decision.status, decision.rows, decision.interval, method, text, headline, case.open_questions
+    )

@@ -7,23 +7,23 @@ and chart shows that number. Only a bound, which is no answer, is rounded furthe
 import math
 from dataclasses import dataclass, replace
 
-from sss_core.methods.facts import Power
-from sss_core.methods.plateau import Plateau
+from sss_core.methods.facts import PowerFacts
+from sss_core.methods.prediction.plateau import Plateau
 from sss_core.notes import percent
-from sss_core.studies import amounts
-from sss_core.studies.appraisal import Appraisal
 from sss_core.studies.checks.questions import first_sentence
-from sss_core.studies.results import Result, leading_test
-from sss_core.studies.tally import Tally
-from sss_core.studies.verdicts.case import Case, Decision
-from sss_core.studies.verdicts.doubts import why_no_size
+from sss_core.studies.results import amounts
+from sss_core.studies.results.performance import PilotPerformance
+from sss_core.studies.results.result import Result, leading_test
+from sss_core.studies.results.size_units import SizeUnits
+from sss_core.studies.verdicts.effect_phrases import at_rows_words, sides_words, tested_words
+from sss_core.studies.verdicts.inputs import Decision, VerdictInputs
 from sss_core.studies.verdicts.phrases import (
     need,
     plateau_words,
     score,
     span_in_units,
 )
-from sss_core.studies.verdicts.tests import at_rows_words, sides_words, tested_words
+from sss_core.studies.verdicts.reasons import why_no_size
 
 _ONLY_CLASSES = "That is to classify: good probabilities need more rows."
 _MOST_TRAPS = 2
@@ -31,12 +31,12 @@ _MANY_LOST = 0.05
 
 
 @dataclass(frozen=True)
-class Holding:
+class RowsInHand:
     """The rows in hand."""
 
     rows: int
     dropped: int
-    tally: Tally | None
+    tally: SizeUnits | None
     is_estimated: bool
     """Whether the other units were counted in a working sample."""
     assumed: str | None = None
@@ -55,21 +55,21 @@ class Holding:
 def _short_in_groups(result: Result, size: int) -> int:
     """With fixed groups, rows to spare in one make up for none in the other."""
     facts = result.facts
-    if not isinstance(facts, Power) or not facts.pilot_groups or result.tally is None:
+    if not isinstance(facts, PowerFacts) or not facts.pilot_groups or result.tally is None:
         return 0
-    needed = result.tally.rows_by_group(result.tally.whole(size)).values()
+    needed = result.tally.rows_by_group(result.tally.round_up(size)).values()
     return sum(
         max(need - round(result.rows * share), 0)
         for need, share in zip(needed, facts.pilot_groups, strict=True)
     )
 
 
-def _more(holding: Holding, size: int, decision: Decision) -> str:
-    results = [result for question in decision.questions for result in question if result.m_star]
+def _more(holding: RowsInHand, size: int, decision: Decision) -> str:
+    results = [result for question in decision.result_groups for result in question if result.m_star]
     own = {one: size if one is decision.result else one.m_star or 0 for one in results}
     extra = max(size - holding.rows, *(_short_in_groups(one, need) for one, need in own.items()), 1)
     words, lost = (
-        amounts.extra(holding.tally or Tally(), holding.rows, holding.rows + extra),
+        amounts.extra(holding.tally or SizeUnits(), holding.rows, holding.rows + extra),
         holding.attrition,
     )
     if not holding.is_planned:
@@ -89,7 +89,7 @@ def _more(holding: Holding, size: int, decision: Decision) -> str:
 
 
 def _usable_rows(decision: Decision) -> int:
-    return min(one.usable_rows for question in decision.questions for one in question)
+    return min(one.usable_rows for question in decision.result_groups for one in question)
 
 
 def _is_close(decision: Decision) -> bool:
@@ -107,8 +107,8 @@ def _levels_off(decision: Decision, plateau: Plateau) -> str:
     return f"this model needs about {size} to come {plateau_words(plateau)}"
 
 
-def _left_to_gain(plateau: Plateau, case: Case) -> str:
-    scores, left = plateau.scores, round(plateau.left, 3)
+def _left_to_gain(plateau: Plateau, case: VerdictInputs) -> str:
+    scores, left = plateau.scores, round(plateau.remaining_gain, 3)
     assert scores.now is not None
     far = "ten times the rows" if scores.gains else "far more rows"
     gain = "under 0.001" if not left else f"{'at most' if scores.gains else 'about'} {left:.3f}"
@@ -118,15 +118,21 @@ def _left_to_gain(plateau: Plateau, case: Case) -> str:
     return words
 
 
-def headline(decision: Decision, case: Case, holding: Holding) -> str:
+def headline(decision: Decision, case: VerdictInputs, holding: RowsInHand) -> str:
     size, tally = decision.rows or 0, decision.result.tally
-    if case.traps:
-        return "One question first" if len(case.traps) == 1 else f"{len(case.traps)} questions first"
+    if case.open_questions:
+        return (
+            "One question first"
+            if len(case.open_questions) == 1
+            else f"{len(case.open_questions)} questions first"
+        )
     if decision.status == "out_of_reach":
         return "Out of reach"
     if decision.status == "cannot_tell":
         unasked = {"no-goal": "Set a goal to get a size", "no-effect": "What these rows can detect"}
-        return unasked.get(decision.doubt or "", "This pilot cannot tell" if case.rows else "No size follows")
+        return unasked.get(
+            decision.reason or "", "This pilot cannot tell" if case.rows else "No size follows"
+        )
     if holding.assumed and tally and tally.attrition:
         units, rows = tally.enrolled(size)
         enrol = amounts.clusters(tally, units) if tally.rows_per_cluster else f"{rows:,}"
@@ -140,10 +146,10 @@ def headline(decision: Decision, case: Case, holding: Holding) -> str:
     return f"Collect about {_more(holding, size, decision)}"
 
 
-def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
+def _answer(decision: Decision, case: VerdictInputs, holding: RowsInHand, appraisal: PilotPerformance) -> str:
     result, size, plateau = decision.result, decision.rows or 0, decision.plateau
     needs = _levels_off(decision, plateau) if plateau else need(result, size)
-    if decision.doubt == "trap" or (case.traps and size):
+    if decision.reason == "trap" or (case.open_questions and size):
         return f"Taken as it stands, {needs if size else 'it would be out of reach'}."
     if decision.status in ("cannot_tell", "out_of_reach"):
         return why_no_size(decision, case, appraisal)
@@ -169,26 +175,26 @@ def _answer(decision: Decision, case: Case, holding: Holding, appraisal: Apprais
     return f"Collect about {_more(holding, size, decision)}: {needs}"
 
 
-def _tests(decision: Decision, case: Case) -> tuple[str, str]:
+def _tests(decision: Decision, case: VerdictInputs) -> tuple[str, str]:
     """What goes before the answer and what after it, if it is about an effect or one was asked about."""
     result = decision.result
-    if not isinstance(result.facts, Power):
+    if not isinstance(result.facts, PowerFacts):
         if not case.asks_for_effect or (other := leading_test(case.results)) is None:
             return "", ""
         result = other
     test = result.facts
-    assert isinstance(test, Power)
+    assert isinstance(test, PowerFacts)
     before, after = "", f"Tested: {tested_words(test)}."
     if test.tested and "test.features" not in case.options:
         before = f"No feature was named, so the first, '{test.tested[0].partition(' = ')[0]}', was tested."
     if test.is_sought:
-        fixed = "" if decision.doubt == "no-effect" else at_rows_words(result)
+        fixed = "" if decision.reason == "no-effect" else at_rows_words(result)
         return before, f"Tested: {test.compared}{sides_words(test)}. {fixed}".strip()
     alone = "" if result is decision.result else f"For that alone, {need(result)}."
     return before, " ".join(filter(None, [after, alone, at_rows_words(result)]))
 
 
-def _recruiting(decision: Decision, holding: Holding) -> str:
+def _recruiting(decision: Decision, holding: RowsInHand) -> str:
     """The size by group, and as the number to enrol."""
     tally, size = decision.result.tally, decision.rows
     if tally is None or size is None or decision.status == "cannot_tell":
@@ -196,7 +202,7 @@ def _recruiting(decision: Decision, holding: Holding) -> str:
     parts = [f"That is {groups}."] if (groups := amounts.groups_of_rows(tally, size)) else []
     facts = decision.result.facts
     if (
-        isinstance(facts, Power)
+        isinstance(facts, PowerFacts)
         and facts.groups
         and _short_in_groups(decision.result, size) > max(size - holding.rows, 0)
     ):
@@ -214,7 +220,7 @@ def _recruiting(decision: Decision, holding: Holding) -> str:
     return " ".join(parts)
 
 
-def _beside_a_goal(decision: Decision, case: Case, riley_rows: int | None) -> list[str]:
+def _beside_a_goal(decision: Decision, case: VerdictInputs, riley_rows: int | None) -> list[str]:
     parts, goal = [], case.results.get("accuracy")
     if goal is not None and goal is not decision.result and goal.m_star and decision.rows:
         parts.append(f"For your goal alone, {need(goal)}.")
@@ -226,16 +232,16 @@ def _beside_a_goal(decision: Decision, case: Case, riley_rows: int | None) -> li
     return parts
 
 
-def text(decision: Decision, case: Case, holding: Holding, appraisal: Appraisal) -> str:
+def text(decision: Decision, case: VerdictInputs, holding: RowsInHand, appraisal: PilotPerformance) -> str:
     before, after = _tests(decision, case)
     held = f"{'about ' if holding.is_estimated else ''}{amounts.amount(holding.tally, holding.rows)}"
     have = f"You have {held} {'to study' if after else 'to predict'} '{holding.target}'."
     parts = [before, f"With no pilot, assume {holding.assumed}." if holding.assumed else have]
-    if traps := [first_sentence(note) for note in case.traps[:_MOST_TRAPS]]:
+    if traps := [first_sentence(note) for note in case.open_questions[:_MOST_TRAPS]]:
         parts += ["Do not act on this answer yet.", *traps]
     parts += [_answer(decision, case, holding, appraisal), _recruiting(decision, holding), after]
     if decision.set_aside and not holding.assumed:
         parts.append("The features show no clear signal, so this says nothing of predictions.")
-    if "accuracy.target" in case.options and not case.traps:
+    if "accuracy.target" in case.options and not case.open_questions:
         parts += _beside_a_goal(decision, case, appraisal.riley_rows)
     return " ".join(filter(None, parts))

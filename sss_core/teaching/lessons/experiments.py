@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sss_core.arrays import Floats
-from sss_core.models.glm import GLM
+from sss_core.models.regression.glm import GLM
 from sss_core.models.table import build_glm
 from sss_core.output.charts.spec import (
     BLUE,
@@ -31,15 +31,15 @@ from sss_core.resampling.grid import geometric
 from sss_core.resampling.sweep import Sweep
 from sss_core.resampling.workers import Workers
 from sss_core.sources.synthetic import synthetic
-from sss_core.studies.preparation import prepare
-from sss_core.studies.running import run_study
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.analysis import run_study
+from sss_core.studies.run.preparation import prepare
 from sss_core.studies.study import Study
 from sss_core.teaching.papers.glm import central_noncentrality
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class LessonResult:
     finding: str
     charts: tuple[Chart, ...]
 
@@ -61,7 +61,7 @@ def _closed_form(size: Floats, columns: int) -> Series:
     )
 
 
-def fanning(workers: Workers, size: int, noise: float) -> Outcome:
+def fanning(workers: Workers, size: int, noise: float) -> LessonResult:
     table, resamples = synthetic(rows=300, features=1, noise=noise, seed=3), 200
     sizes = np.union1d(geometric(5, 500, 20), [size]).tolist()
     glm, fits = _fits(table, sizes, resamples, workers)
@@ -78,7 +78,7 @@ def fanning(workers: Workers, size: int, noise: float) -> Outcome:
     narrowing = lines(
         "The fan narrows", ROWS, "Standard deviation of the slope", Series("Resamples", sizes, spread)
     )
-    return Outcome(
+    return LessonResult(
         f"With {size} rows, the slope varies by ±{number(here)} from sample to sample.",
         (
             lines("Sixty samples, sixty lines", "x", "y", data, log_x=False, log_y=False).plus(fan),
@@ -87,7 +87,7 @@ def fanning(workers: Workers, size: int, noise: float) -> Outcome:
     )
 
 
-def cloud(workers: Workers, size: int, features: int) -> Outcome:
+def cloud(workers: Workers, size: int, features: int) -> LessonResult:
     table = synthetic(features=features)
     glm, fits = _fits(table, [size], 1000, workers)
     losses = glm.loss("log-loss", fits)
@@ -101,14 +101,14 @@ def cloud(workers: Workers, size: int, features: int) -> Outcome:
         curve_chart(study[name]).plus(Series(f"k = {size}", [size], [values[name]], GREEN, "hollow"))
         for name in study
     ]
-    return Outcome(
+    return LessonResult(
         f"At k = {size} the cloud's variance is D(k) = {number(values['d'])}, and one more row moves its "
         f"mean by M(k) = {number(values['m'])}.",
         (spread.upright(f"Mean = {losses.mean():.3f}", losses.mean(), ORANGE), *marked),
     )
 
 
-def threshold(workers: Workers, epsilon: float, resamples: int) -> Outcome:
+def threshold(workers: Workers, epsilon: float, resamples: int) -> LessonResult:
     sizes = np.linspace(20, 1000, 99).astype(int)
     settings = {
         "sizes": sizes,
@@ -119,15 +119,21 @@ def threshold(workers: Workers, epsilon: float, resamples: int) -> Outcome:
     result = lesson_study(synthetic(features=5), workers, methods=["d"], **settings)["d"]
     chart, under = curve_chart(result), result.curve.size[result.curve.value <= epsilon]
     if not len(under):
-        return Outcome("The curve never gets under this ε, so there is no m* up to 1,000 rows.", (chart,))
+        return LessonResult(
+            "The curve never gets under this ε, so there is no m* up to 1,000 rows.", (chart,)
+        )
     if result.m_star and result.m_star <= under[0]:
-        return Outcome(f"The curve goes under ε at {size_words(result)} rows, and stays under it.", (chart,))
+        return LessonResult(
+            f"The curve goes under ε at {size_words(result)} rows, and stays under it.", (chart,)
+        )
     stays = f"stays under it only from {size_words(result)}" if result.m_star else "is over it again at 1,000"
     first = Series(f"First dip: {under[0]}", [under[0]], [epsilon], GREEN, "hollow")
-    return Outcome(f"The curve first dips under ε at {under[0]} rows, and {stays}.", (chart.plus(first),))
+    return LessonResult(
+        f"The curve first dips under ε at {under[0]} rows, and {stays}.", (chart.plus(first),)
+    )
 
 
-def theorem(workers: Workers, features: int, resamples: int) -> Outcome:
+def theorem(workers: Workers, features: int, resamples: int) -> LessonResult:
     table, columns = synthetic(rows=5000, features=features), features + 1
     sizes = geometric(2 * columns + 2, 2000, 25)
     glm, fits = _fits(table, sizes.tolist(), resamples, workers)
@@ -141,7 +147,7 @@ def theorem(workers: Workers, features: int, resamples: int) -> Outcome:
         Series("Mean: ‖mₖ − w‖", sizes, drift),
         Series("Covariance: ‖Σₖ − (kI)⁻¹‖", sizes, gap, ORANGE, "dashed"),
     )
-    return Outcome(
+    return LessonResult(
         f"From three rows a coefficient on, the simulated M(k) is within {worst:.0%} of its closed form.",
         (
             lines("The estimates settle", ROWS, "Distance from the limit", *settling),
@@ -150,7 +156,7 @@ def theorem(workers: Workers, features: int, resamples: int) -> Outcome:
     )
 
 
-def draws(workers: Workers, resamples: int, features: int) -> Outcome:
+def draws(workers: Workers, resamples: int, features: int) -> LessonResult:
     table, sizes = synthetic(features=features), geometric(3 * features + 3, 1000, 40)
     exact, series, errors = _closed_form(sizes, features + 1), [], []
     ways: tuple[tuple[str, str, str, str, Style], ...] = (
@@ -168,7 +174,7 @@ def draws(workers: Workers, resamples: int, features: int) -> Outcome:
         value = lesson_study(table, workers, methods=["m"], **settings)["m"].curve.value
         series.append(Series(name, sizes, value, colour, style))
         errors.append(f"{np.median(np.abs(value / exact.y - 1)):.0%}")
-    return Outcome(
+    return LessonResult(
         f"The typical error of M(k) is {errors[0]} with independent draws, {errors[1]} with shared ones, "
         f"and {errors[2]} by the slope.",
         (lines("Three estimates of the same M(k)", ROWS, "M(k)", *series, exact),),
@@ -188,7 +194,7 @@ def _near_its_best(kind: str, **recipe: Any) -> float:
     return study["accuracy"].m_star or np.nan
 
 
-def drivers(workers: Workers, features: int, noise: float, balance: float) -> Outcome:
+def drivers(workers: Workers, features: int, noise: float, balance: float) -> LessonResult:
     chosen = {"features": features, "noise": noise, "balance": balance}
     tried: dict[str, list[float]] = {
         "features": [2, 5, 10, 20],
@@ -224,14 +230,14 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Ou
             log_y=False,
         )
         charts.append(replace(chart, y=Axis(chart.y.title, 0, chart.y.high)))
-    return Outcome(
+    return LessonResult(
         f"To come within 5% of its best, the classifier needs about {number(need('classification', {}))} "
         f"rows and the regression about {number(need('regression', {}))}.",
         tuple(charts),
     )
 
 
-def power(workers: Workers, features: int, tested: int, shift: float) -> Outcome:
+def power(workers: Workers, features: int, tested: int, shift: float) -> LessonResult:
     tested = min(tested, features)
     options = {"test.features": [f"x{place + 1}" for place in range(tested)], "test.shift": shift}
     table = synthetic(features=features, noise=float(np.sqrt(features)))
@@ -257,7 +263,7 @@ def power(workers: Workers, features: int, tested: int, shift: float) -> Outcome
         series.append(Series(f"{name}: {size} rows", [size], [real.curve.at(size)], colour, "marker"))
     chart = lines("Promised and real power", ROWS, "Power", *series, log_y=False)
     gives = [f"{size} rows, which give {real.curve.at(size) or 0:.0%}" for _, size, _ in marks]
-    return Outcome(
+    return LessonResult(
         f"For 80% power the paper's code asks for {gives[0]}, and theory for {gives[1]}. It takes "
         f"{size_words(real)}.",
         (chart.level("80%", 0.8, GREY),),

@@ -16,7 +16,7 @@ from sss_core.resampling.grid import geometric
 from sss_core.resampling.workers import Workers
 from sss_core.sources.assumed import assumed
 from sss_core.studies.study import Study
-from sss_core.teaching.lessons.experiments import Outcome, lesson_study
+from sss_core.teaching.lessons.experiments import LessonResult, lesson_study
 
 CLUSTER_SIZES = (2, 5, 10, 20, 50, 100)
 SIGNALS = (0.02, 0.05, 0.1, 0.2, 0.5)
@@ -49,7 +49,7 @@ def _trial_size(test: str, **clustering: float) -> int:
     return lesson_study(table, Workers(), methods=[test], options=options)[test].m_star or 0
 
 
-def clusters(workers: Workers, size: int, icc: float) -> Outcome:
+def clusters(workers: Workers, size: int, icc: float) -> LessonResult:
     alone, sizes = _trial_size("simulated-power"), np.array(CLUSTER_SIZES)
     needs = [_trial_size("wald", icc=icc, cluster_size=one) for one in CLUSTER_SIZES]
     naive, sound = np.transpose([_false_alarms(one, icc) for one in CLUSTER_SIZES])
@@ -71,7 +71,7 @@ def clusters(workers: Workers, size: int, icc: float) -> Outcome:
         Series("A test of the clusters' means", sizes, sound, BLUE, "dashed"),
         log_y=False,
     )
-    return Outcome(
+    return LessonResult(
         f"A trial of {alone:,} independent rows needs {needs[here]:,} in {needs[here] // size} clusters of "
         f"{size}. With no effect, a 5% test that ignores the clusters finds one in {naive[here]:.1%} of "
         "simulated trials.",
@@ -91,7 +91,7 @@ def _weak_study(r2: float, features: int) -> Study:
     return lesson_study(table, Workers(), methods=["skill", "accuracy"], resamples=500, sizes=sizes)
 
 
-def weak_signal(workers: Workers, r2: float, features: int) -> Outcome:
+def weak_signal(workers: Workers, r2: float, features: int) -> LessonResult:
     studies = {one: _weak_study(one, features) for one in SIGNALS}
     skill, near = (
         [study[name].m_star or np.nan for study in studies.values()] for name in ("skill", "accuracy")
@@ -110,7 +110,7 @@ def weak_signal(workers: Workers, r2: float, features: int) -> Outcome:
     kept = studies[r2]["skill"]
     # The best error is 1 − R², so an excess of 5% of that is this share of the gain.
     left = 1 - 0.05 * (1 - r2) / r2
-    return Outcome(
+    return LessonResult(
         f"At R² = {r2:g}, {near[here]:,.0f} rows bring the error within 5% of its best, which keeps "
         f"{f'{left:.0%}' if left > 0 else 'none'} of what the features can gain. Keeping 90% takes "
         f"{skill[here]:,.0f}. Each holds in 80% of samples.",

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sss_core.teaching.lessons import experiments, pitfalls
-from sss_core.teaching.lessons.experiments import Outcome
+from sss_core.teaching.lessons.experiments import LessonResult
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Lesson:
     answer: str
     formula: str
     symbols: str
-    run: Callable[..., Outcome]
+    run: Callable[..., LessonResult]
 
 
 _FEATURES = Control("features", "Features", (2, 3, 5, 8, 10, 15, 20), 5)

@@ -15,8 +15,8 @@ from sss_core.reading.table import Table
 from sss_core.resampling.workers import Workers
 from sss_core.sources.synthetic import synthetic
 from sss_core.sources.uci import PAPER_SETS
-from sss_core.studies.running import run_study
-from sss_core.studies.settings import Settings
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.analysis import run_study
 from sss_core.studies.study import Study
 from sss_core.teaching.papers.shelf import Findings, Shelf, absences
 

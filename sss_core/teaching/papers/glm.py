@@ -11,9 +11,9 @@ from sss_core.output.charts.studies import curve_chart, stability_chart
 from sss_core.output.sentences import size_words
 from sss_core.reading.table import Table
 from sss_core.resampling.workers import Workers
-from sss_core.studies.running import run_study
-from sss_core.studies.settings import Settings
-from sss_core.studies.stability import stability
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.analysis import run_study
+from sss_core.studies.run.stability import stability
 from sss_core.teaching.papers.shelf import Findings, Shelf, absences
 
 DATA_SETS = ("boston", "diabetes", "forestfires", "servo", "nba")

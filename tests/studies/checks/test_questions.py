@@ -7,7 +7,7 @@ import pytest
 
 import sss_core as sss
 from sss_core.output import export
-from sss_core.studies.checks.traps import TRAPS
+from sss_core.studies.checks.question_checks import QUESTION_CHECKS
 from tests import designs
 from tests.support import codes, pilot, shell
 
@@ -29,7 +29,7 @@ def dismissed():
     return sss.analyze(table, **SETTINGS, dismiss=["leak"])
 
 
-@pytest.mark.parametrize("trap", TRAPS, ids=lambda trap: trap.code)
+@pytest.mark.parametrize("trap", QUESTION_CHECKS, ids=lambda trap: trap.code)
 def test_each_asks_and_can_be_denied(trap):
     assert re.match(r"[^.]*\? |\{question\} ", trap.wording)
     assert trap.denial.startswith("No, ")

@@ -1,0 +1,125 @@
+"""The Plan page's questions, and its overlay of other models."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import streamlit as st
+
+from pages.ui import text, widgets
+from pages.ui.forms.scenario import MODEL_TITLES, Scenario
+from pages.ui.state import choices
+from pages.ui.state.address import Choice
+from pages.ui.views import answers
+from sss_core import limits
+from sss_core.design.families.table import FAMILIES
+from sss_core.methods.metrics import METRICS, metrics_for
+from sss_core.methods.table import OPTIONS
+from sss_core.output import sentences
+from sss_core.output.charts import studies
+from sss_core.studies.budgets import COST, MORE
+from sss_core.studies.study import Study
+
+_WITH_NO_PILOT = 1000
+_CLINICAL = Choice("plan.clinical", choices.MODELLED)
+
+
+@dataclass(frozen=True)
+class Plan:
+    methods: list[str]
+    options: dict[str, Any]
+    goal: float | None
+    more: int
+    cost: float | None
+    reach: int
+    """The size up to which the curve is needed. It is rounded up, so that few budgets need a new run."""
+
+
+def _metrics(scenario: Scenario) -> tuple[list[str], str]:
+    """Those on offer, and the one to start with."""
+    offered, usual = metrics_for(scenario.family), FAMILIES[scenario.family].usual_metric
+    return offered, usual if usual in offered else offered[0]
+
+
+def goal_reminder(scenario: Scenario) -> str:
+    """For a page whose verdict is not about the visitor's goal. Nothing if there is none."""
+    offered, usual = _metrics(scenario)
+    metric = METRICS[choices.METRIC.offer(usual, widgets.among(offered))]
+    goal = choices.goal(metric.name, logged=scenario.logs_target).offer(None, widgets.read_number())
+    if goal is None:
+        return ""
+    return (
+        f"This is not about your goal of {metric.title} {'≥' if metric.rising else '≤'} {goal:g}: Plan "
+        "answers that."
+    )
+
+
+def choose_plan(scenario: Scenario) -> Plan:
+    (offered, usual), rows = _metrics(scenario), scenario.design().rows_in_hand
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name = widgets.select(
+            choices.METRIC,
+            "Measure performance by",
+            offered,
+            usual,
+            title=lambda name: METRICS[name].title,
+        )
+        metric, options = METRICS[name], dict[str, Any]({"accuracy.metric": name})
+        if name == "sensitivity":
+            options["accuracy.specificity"] = widgets.option_input(OPTIONS["accuracy.specificity"])
+        first = int(float(f"{rows:.1g}")) or _WITH_NO_PILOT
+        more = widgets.number(
+            Choice("more", choices.TABLE),
+            MORE.label if rows else "Rows that you could collect",
+            first,
+            kind=int,
+            low=1,
+            step=100,
+        )
+        cost = widgets.number(
+            Choice("cost", choices.TABLE), COST.label, low=0.0, step=1.0, placeholder="optional"
+        )
+        goal = widgets.number(
+            choices.goal(name, logged=scenario.logs_target),
+            f"Goal: {metric.title} of at {'least' if metric.rising else 'most'}",
+            placeholder="optional",
+        )
+        with st.popover("Options", type="tertiary"):
+            options["accuracy.assurance"] = widgets.option_input(
+                OPTIONS["accuracy.assurance"], Choice("plan.assurance")
+            )
+    more = more or first
+    reach = min(2 ** math.ceil(math.log2(1.5 * (rows + more))), limits.SIZE)
+    is_clinical = _CLINICAL.offer(False, widgets.read_flag) and goal is not None
+    return Plan(["accuracy", "riley"] if is_clinical else ["accuracy"], options, goal, more, cost, reach)
+
+
+def offer_riley(plan: Plan, study: Study) -> None:
+    if plan.goal is not None and (study.appraisal.riley_rows or ("riley" in study and study["riley"].m_star)):
+        widgets.tick(_CLINICAL, "A clinical model: meet Riley's minimum too")
+
+
+def other_models(scenario: Scenario, plan: Plan, learning: Study) -> None:
+    own, in_use = learning["accuracy"], learning.settings["model"]
+    st.header("Would another model do better?", anchor=False)
+    title = MODEL_TITLES[in_use]
+    others = widgets.several(
+        Choice("overlay"),
+        "Models to overlay",
+        [model for model in MODEL_TITLES if model != in_use],
+        title=MODEL_TITLES.__getitem__,
+        help="Each with its default settings.",
+    )
+    curves = {title: own}
+    for model in others:
+        other = scenario.study(["accuracy"], plan.options, reach=plan.reach, model=model)
+        if other["accuracy"].threshold is None:
+            text.callout(f"{MODEL_TITLES[model]}: {other['accuracy'].reason}")
+        else:
+            curves[MODEL_TITLES[model]] = other["accuracy"]
+        for note in other.notes:
+            if note.code in ("forecast-check", "failed-fits"):
+                text.callout(f"{MODEL_TITLES[model]}: {note.message}", "warning")
+    if len(curves) > 1:
+        text.plain(sentences.leader_words(curves))
+        answers.chart(studies.models_chart(curves), "models", answers.TALL)

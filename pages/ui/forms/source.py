@@ -1,0 +1,241 @@
+"""Choose the data. No path or address that a visitor types is ever opened."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from pages.ui import layout, text, widgets
+from pages.ui.forms import assumptions
+from pages.ui.state import address, choices, jobs
+from sss_core.errors import SufficientError, UCIError, listing
+from sss_core.reading.reader import read_table
+from sss_core.reading.table import Table
+from sss_core.sources import uci
+from sss_core.sources.examples import EXAMPLES
+from sss_core.sources.lookup import load_table
+from sss_core.sources.synthetic import KINDS, OPTIONS
+
+EXAMPLE, UPLOAD, UCI, GENERATOR, ASSUMED = "example", "file", "uci", "generated", "assumed"
+_TITLES = {
+    EXAMPLE: "An example",
+    UPLOAD: "My own file",
+    UCI: "A UCI data set",
+    GENERATOR: "Generated data",
+    ASSUMED: "No pilot: assumptions",
+}
+_READERS = {"header": widgets.read_number(int, 0), "keep_all": widgets.read_flag}
+_GONE = (
+    "Your file is gone: an upload is never stored, so a reload forgets it and a link does not carry it. "
+    "Upload the same file again, and your choices come back with it."
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    identity: str
+    load: Callable[..., Table]
+    """Takes the reader's overrides, and ``progress``."""
+    is_file: bool = False
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """They hold on every page, though only the Data page has their controls."""
+        told = {
+            name: choice.offer(False if name == "keep_all" else None, _READERS.get(name, widgets.read_text))
+            for name, choice in (choices.LAYOUT | choices.CELLS).items()
+        }
+        types = choices.TYPES.offer([], lambda words: list(filter(None, words)))
+        told["types"] = dict(one.rpartition("=")[::2] for one in types)
+        return {name: value for name, value in told.items() if value or (name == "header" and value == 0)}
+
+    @property
+    def key(self) -> str:
+        return f"{self.identity}:{self.overrides!r}"
+
+
+def set_types(types: dict[str, str]) -> None:
+    choices.TYPES.set([f"{name}={kind}" for name, kind in types.items()])
+
+
+def _named(name: str) -> Source:
+    return Source(name, partial(load_table, name))
+
+
+def _keep_upload() -> None:
+    """The widget forgets its file on a change of page, so the bytes are kept, in memory, with the session."""
+    file = st.session_state["uploader"]
+    digest = hashlib.sha256(file.getvalue()).hexdigest() if file else ""
+    st.session_state["upload"] = (file.name, file.getvalue(), digest) if file else None
+    if choices.FILE.value and not _set_aside():
+        st.session_state["for-last-file"] = address.query()
+    mark = digest[: choices.MARK_LENGTH]
+    if mark and st.session_state.get("for-last-file", {}).get(choices.FILE.name, [mark]) != [mark]:
+        for choice in choices.PREPARATION:
+            choice.forget()
+    address.anchor_link(choices.FILE)
+    choices.FILE.set(mark or None)
+    address.count_edit()
+    st.session_state["uploaded-at"] = address.edits()
+
+
+def _set_aside() -> set[str]:
+    """The names of the choices for the last file that this one lacks, until the visitor makes another."""
+    if st.session_state.get("uploaded-at") != address.edits():
+        return set()
+    return st.session_state.get("for-last-file", {}).keys() - address.query().keys() - {choices.FILE.name}
+
+
+def _offer_last_choices() -> None:
+    if lost := _set_aside():
+        with st.container(horizontal=True, vertical_alignment="center"):
+            text.callout(
+                "This is another file, so the choices for the last one are set aside: "
+                f"{listing(sorted(lost))}.",
+                "warning",
+            )
+            link = st.session_state["for-last-file"] | {choices.FILE.name: choices.FILE.value}
+            st.button("Apply them to this file", on_click=address.follow, args=(link,), type="primary")
+
+
+def _drop_zone(label: str) -> None:
+    st.file_uploader(
+        label,
+        key="uploader",
+        on_change=_keep_upload,
+        help="CSV or other separated text, Excel, ODS, SPSS, Stata, SAS, Parquet, Feather, JSON lines or "
+        "ARFF, zipped or not. It stays in memory, and no other visitor can see it.",
+    )
+
+
+def _upload() -> Source | None:
+    """Until there is a file, the drop zone is in the main area, where a phone shows it too."""
+    mark = choices.FILE.offer(None, widgets.read_text)
+    name, content, digest = st.session_state.get("upload") or ("", b"", "")
+    if not digest or mark not in (None, digest[: choices.MARK_LENGTH]):
+        return None
+    choices.FILE.set(digest[: choices.MARK_LENGTH])
+    _drop_zone("Your file, or another in its place")
+    if not st.session_state["uploader"]:
+        text.quiet(f"Using {name}")
+    return Source(
+        f"file:{digest}:{name}",
+        lambda progress=None, **overrides: read_table(content, name=name, **overrides),
+        True,
+    )
+
+
+def _uci() -> Source | None:
+    choice = widgets.select_or_type(
+        choices.UCI,
+        "Data set",
+        {number: f"{name} ({number})" for number, name in uci.catalogue().items()},
+        placeholder="Search, or type a number",
+        help="The first 13 are the paper's. Any other can be fetched by its number or name.",
+    )
+    if st.button("Load the full catalogue", type="tertiary"):
+        try:
+            with st.spinner("Asking UCI"):
+                uci.catalogue(refresh=True)
+            st.rerun()
+        except UCIError as error:
+            text.callout(str(error), "error")
+    return None if choice is None else _named(f"uci:{choice}")
+
+
+def _generator() -> Source:
+    kind = widgets.select(choices.GENERATOR, "Kind", KINDS, KINDS[0])
+    with st.expander("Rows, features, noise"):
+        values = {
+            name: widgets.option_input(option, choices.RECIPE[name])
+            for name, option in OPTIONS.items()
+            if kind == "classification" or name != "balance"
+        }
+    changed = "".join(f",{name}={value}" for name, value in values.items() if value is not None)
+    return _named(f"synthetic:{kind}{changed}")
+
+
+def _example() -> Source:
+    titles = {name: one.title for name, one in EXAMPLES.items()}
+    name = widgets.select(choices.EXAMPLE, "Example", titles, next(iter(titles)), title=titles.__getitem__)
+    return _named(f"example:{name}")
+
+
+def _assumed(place: DeltaGenerator | None) -> Source:
+    kind = assumptions.choose_kind()
+    with place if place is not None and kind == assumptions.TWO_GROUPS else st.container():
+        return _named(assumptions.name_of(kind))
+
+
+def use(source: str, assumed: str | None = None) -> None:
+    choices.SOURCE.set(source)
+    if assumed:
+        choices.ASSUMED.set(assumed)
+
+
+def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
+    """What is assumed of two groups is asked in the sidebar, unless the page has a place for it."""
+    choosers: dict[str, Callable[[], Source | None]] = {
+        EXAMPLE: _example,
+        UPLOAD: _upload,
+        UCI: _uci,
+        GENERATOR: _generator,
+        ASSUMED: partial(_assumed, assume_in),
+    }
+    with st.sidebar:
+        kind = widgets.select(
+            choices.SOURCE, "**Data**", _TITLES, EXAMPLE, title=_TITLES.__getitem__, widget=st.radio
+        )
+        source = choosers[kind]()
+    if source is None:
+        if kind == UPLOAD and choices.FILE.value:
+            text.callout(_GONE)
+        if kind == UPLOAD:
+            with st.container(key="drop-zone"):
+                _drop_zone("Drop your table here: one row for each observation, one column for each variable")
+        else:
+            text.plain("Pick a data set in the sidebar (» at the top left on a phone).")
+        _offer_examples()
+        st.stop()
+    with st.container():  # Always there, so that what follows keeps its place.
+        if source.is_file and source.key:  # Its key reads the choices that stand under a file.
+            _offer_last_choices()
+    return source
+
+
+def _offer_examples() -> None:
+    with st.container(horizontal=True):
+        st.button("Use an example instead", on_click=use, args=(EXAMPLE,))
+        st.button("Plan with no pilot", on_click=use, args=(ASSUMED,))
+
+
+def current_table(source: Source) -> Table:
+    """One table is kept at a time, as it may be large."""
+    place, held = st.container(), st.session_state.get("table")
+    if held and held[0] == source.key:
+        return held[1]
+    overrides = source.overrides
+    with place:
+        try:
+            table = jobs.run(
+                f"table:{source.key}",
+                lambda workers: source.load(progress=workers.report, **overrides),
+                "Reading the data",
+                keep=False,
+            )
+        except SufficientError as error:
+            text.callout(str(error), "error")
+            if choices.SOURCE.value in (ASSUMED, GENERATOR):
+                st.stop()
+            if isinstance(error, UCIError):
+                st.button("Try again")
+            else:
+                layout.link("Data", "Set how the file is read, on the Data page")
+            _offer_examples()
+            st.stop()
+    st.session_state["table"] = (source.key, table)
+    return table

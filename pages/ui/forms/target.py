@@ -1,0 +1,111 @@
+"""Which column to predict: the question that a new table asks, and what outlasts a change of the answer."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import streamlit as st
+
+from pages.ui import layout, text, widgets
+from pages.ui.state import address, choices
+from sss_core.design.roles import ROLES
+from sss_core.design.selection import default_features
+from sss_core.notes import count
+from sss_core.reading.columns import Column
+from sss_core.reading.likely_target import likely_target
+from sss_core.reading.table import Table
+from sss_core.studies.checks.questions import OF_THE_ROWS
+
+QUESTION = "Which column do you want to predict?"
+_PREVIEW_ROWS, _PREVIEW_HEIGHT = 100, 215
+_MOST_OUTCOMES = 4
+
+
+@dataclass(frozen=True)
+class ColumnChoices:
+    """How the visitor's choices for the last target differ from the defaults."""
+
+    columns: list[Column] = field(default_factory=list)
+    left_out: set[str] = field(default_factory=set)
+    added: set[str] = field(default_factory=set)
+    roles: dict[str, str] = field(default_factory=dict)
+
+
+def remember(columns: list[Column], usual: list[str], features: list[str]) -> None:
+    roles = {role: one.value for role, one in choices.ROLE.items() if one.is_chosen and one.value}
+    st.session_state["kept"] = ColumnChoices(
+        columns, set(usual) - set(features), set(features) - set(usual), roles
+    )
+
+
+def _suits(table: Table, target: str, role: str) -> bool:
+    """A follow-up time needs an event to predict, and an exposure or trials need a count."""
+    cells = table.frame[target].dropna()
+    if role == "time":
+        return cells.nunique() <= _MOST_OUTCOMES
+    return cells.dtype.kind in "iuf" and bool((cells >= 0).all() and (cells % 1 == 0).all())
+
+
+def change(table: Table, target: str | None) -> None:
+    """Set the target, and keep every other choice that still has its meaning."""
+    kept: ColumnChoices = st.session_state.get("kept", ColumnChoices())
+    had_target, dismissed = choices.TARGET.value is not None, choices.DISMISS.value or []
+    choices.TARGET.set(target)
+    if target is None or not had_target or [one.name for one in kept.columns] != list(table.frame):
+        return
+    roles: dict[str, str] = {}
+    for role, column in kept.roles.items():
+        if column != target and (not ROLES[role].family or _suits(table, target, role)):
+            choices.ROLE[role].set(roles.setdefault(role, column))
+    choices.FEATURES.forget()
+    if kept.left_out or kept.added:
+        wanted = {*default_features(kept.columns, target, table.ignored), *kept.added} - kept.left_out
+        taken = {target, *roles.values()}
+        choices.FEATURES.set([name for name in table.frame if name in wanted - taken])
+    choices.DISMISS.set(list(dict.fromkeys([*(choices.DISMISS.value or []), *OF_THE_ROWS & set(dismissed)])))
+
+
+def _answer(target: str | None) -> None:
+    choices.TARGET.set(target)
+    address.count_edit()
+
+
+def _ask(table: Table, columns: list[Column]) -> None:
+    frame = table.frame
+    text.heading(f"{table.name}: {count(len(frame), 'row')}, {count(frame.shape[1], 'column')}")
+    preview = frame.head(_PREVIEW_ROWS)
+    st.dataframe(preview.set_axis(preview.index + 1), height=_PREVIEW_HEIGHT, placeholder="(missing)")
+    likely = likely_target([one for one in columns if one.name not in table.roles.values()] or columns)
+    with st.container(border=True, key="target-question"):
+        key = f"ask:{choices.TARGET.key}"
+        st.selectbox(
+            f"**{QUESTION}**",
+            list(frame),
+            None,
+            key=key,
+            placeholder="Choose a column",
+            on_change=lambda: _answer(st.session_state[key]),
+        )
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button("Use the suggestion", type="primary", on_click=_answer, args=(likely,))
+            text.plain(f"Suggested: '{likely}'. That is a guess from the columns' names and order.")
+    # A warning on one column's cells waits until it is known that the column is used.
+    text.notes([note for note in table.notes if note.columns is None], "warning")
+    if st.session_state["page"] != "The data":
+        layout.link("Data", "Not as you meant it? Change how the file is read")
+
+
+def choose(table: Table, columns: list[Column]) -> str:
+    """The source's own target, or the visitor's. With neither, the page asks for one and ends."""
+    with st.sidebar:
+        target = widgets.select(
+            choices.TARGET,
+            "Target: the column to predict",
+            list(table.frame),
+            table.target,
+            store=partial(change, table),
+            placeholder="Choose a column",
+        )
+    if target is None:
+        _ask(table, columns)
+        st.stop()
+    return target

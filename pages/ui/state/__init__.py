@@ -1,0 +1,1 @@
+"""What a visitor's session holds: choices, running jobs and the current study."""

@@ -1,0 +1,1 @@
+"""How a pilot's results carry over to new rows, to larger samples and to other pilots."""

@@ -1,0 +1,1 @@
+"""The power of the real test, found by simulating studies."""

@@ -1,0 +1,1 @@
+"""What a fitted model shows of its pilot: standard errors, intraclass correlation and heavy tails."""

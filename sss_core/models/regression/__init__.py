@@ -1,0 +1,1 @@
+"""The regression models of a pilot: generalised linear, least squares and Cox."""

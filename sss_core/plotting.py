@@ -1,0 +1,31 @@
+"""The hook through which a study or a result draws itself.
+
+Charts lie in a layer above studies, which therefore cannot import them. As pandas does with its plotting
+backends, the package registers the module that draws, and that module is imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Backend(Protocol):
+    """What the module that draws must offer."""
+
+    def plot_study(self, study: Any) -> "Figure": ...
+    def plot_result(self, result: Any, against: str) -> "Figure": ...
+    def study_image(self, study: Any) -> str: ...
+
+
+_backend_path = ""
+
+
+def register(module_path: str) -> None:
+    global _backend_path
+    _backend_path = module_path
+
+
+def backend() -> Backend:
+    return import_module(_backend_path)

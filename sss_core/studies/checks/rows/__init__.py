@@ -1,0 +1,1 @@
+"""The checks that ask whether the rows are independent observations."""

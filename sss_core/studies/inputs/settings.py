@@ -1,0 +1,171 @@
+"""Everything that decides a study's numbers, checked before any work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sss_core import limits
+from sss_core.design.families.table import FAMILIES
+from sss_core.design.roles import ROLES, family_of
+from sss_core.errors import LimitError, SettingError, unknown
+from sss_core.methods.facts import check_power
+from sss_core.methods.hypothesis_tests.options import (
+    NATURAL_EFFECT_OPTIONS,
+    asks_for_effect,
+    effect_spec,
+)
+from sss_core.methods.metrics import METRICS, check_goal
+from sss_core.methods.spec import DETECTABLE, STABLE
+from sss_core.methods.table import METHODS, OPTIONS
+from sss_core.models.scores.losses import LOSSES
+from sss_core.models.table import MODEL_KINDS, ModelKind, model_kind
+from sss_core.options import Option
+from sss_core.resampling.grid import default_max_size
+from sss_core.studies.inputs.keywords import AUTO, DECLARED, ROLE, TERMS, TEST_METHODS, Keywords, names
+
+_USUAL_SIZES = 100
+"""The default grid has no more than this, short of a very large ``max_size``."""
+
+
+def _methods(value: Any) -> tuple[str, ...]:
+    chosen = [name.strip().lower() for entry in names(value) for name in entry.split(",")]
+    for name in chosen:
+        if name not in METHODS and name != "all":
+            raise unknown("method", name, [*METHODS, "all"])
+    if not chosen:
+        raise SettingError("No method is chosen. Choose at least one, such as 'accuracy'.")
+    return tuple(METHODS if "all" in chosen else dict.fromkeys(chosen))
+
+
+def _model(value: Any) -> Any:
+    if isinstance(value, str):
+        if value not in (AUTO, *MODEL_KINDS):
+            raise unknown("model", value, MODEL_KINDS)
+    elif isinstance(value, type) or not all(
+        hasattr(value, name) for name in ("fit", "predict", "get_params")
+    ):
+        raise SettingError(
+            f"The model {value!r} is no scikit-learn estimator. Pass an instance, such as Ridge()."
+        )
+    return value
+
+
+def _unknown_option(name: str, known: Mapping[str, Option]) -> SettingError:
+    group = str(name).partition(".")[0]
+    siblings = [option.name for option in METHODS[group].options] if group in METHODS else None
+    return unknown("option", name, siblings or [one for one in known if one.startswith(f"{group}.")] or known)
+
+
+_FROM_TABLES: dict[str, dict[str, Any]] = {
+    "family": {"words": ("auto", *FAMILIES)},
+    "loss": {"words": tuple(LOSSES)},
+    "methods": {"read": _methods},
+    "model": {"read": _model},
+}
+SETTINGS = {name: replace(one, **_FROM_TABLES.get(name, {})) for name, one in DECLARED.items()}
+
+
+@dataclass(frozen=True)
+class Settings(Keywords):
+    """The keywords of ``analyze``. Build one with ``Settings.checked``."""
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Settings":
+        """None stands for the default, and any value may come as text."""
+        for name in given.keys() - SETTINGS.keys():
+            raise unknown("setting", name, SETTINGS)
+        settings = cls(
+            **{name: SETTINGS[name].parse(value) for name, value in given.items() if value is not None}
+        )
+        known_options = settings.known_options
+        for name in settings.options.keys() - known_options.keys():
+            raise _unknown_option(name, known_options)
+        options = {
+            name: known_options[name].parse(value)
+            for name, value in settings.options.items()
+            if value is not None
+        }
+        settings = replace(settings, options=options)
+        if given.get("methods") is None and NATURAL_EFFECT_OPTIONS & options.keys():
+            settings = settings.testing()
+        settings._check_together()
+        return settings
+
+    def testing(self) -> "Settings":
+        """With the tests as its methods, beside any goal."""
+        has_goal = "accuracy.target" in self.options
+        return replace(self, methods=("accuracy", *TEST_METHODS) if has_goal else TEST_METHODS)
+
+    @property
+    def kind(self) -> ModelKind:
+        """Until the data have been seen, the automatic model is the GLM."""
+        return model_kind("glm" if self.model == AUTO else self.model)
+
+    @property
+    def is_glm(self) -> bool:
+        return self.kind.is_glm
+
+    @property
+    def predicts(self) -> bool:
+        """Whether the study is of predictions, and tests no effect."""
+        questions = {METHODS[name].question for name in self.methods}
+        names_an_effect = "test.features" in self.options or asks_for_effect(self.options)
+        return STABLE in questions and DETECTABLE not in questions and not names_an_effect
+
+    @property
+    def known_options(self) -> dict[str, Option]:
+        return OPTIONS | {option.name: option for option in self.kind.options}
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column of each role that has one. An empty name takes back a role that the source gives."""
+        return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
+
+    def option(self, name: str) -> Any:
+        return self.options.get(name, self.known_options[name].default)
+
+    @property
+    def replicates(self) -> int:
+        return self.resamples or self.kind.resamples
+
+    def largest_size(self, rows: int) -> int:
+        return self.max_size or default_max_size(rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Roles, terms, attrition and dismissals are left out unless they are set."""
+        saved = {
+            name: getattr(self, name)
+            for name, one in SETTINGS.items()
+            if (one.group not in (ROLE, TERMS) and name not in ("attrition", "dismiss"))
+            or getattr(self, name) != one.default
+        }
+        return saved | {"model": " ".join(str(self.model).split()), "resamples": self.replicates}
+
+    def _check_together(self) -> None:
+        for group in ("test", "logistic-proportion"):
+            check_power(f"{group}.power", self.option(f"{group}.power"), self.option(f"{group}.alpha"))
+        effect_spec(self.option)
+        metric, goal = self.option("accuracy.metric"), self.option("accuracy.target")
+        family = FAMILIES.get(family_of(self.roles, self.family))
+        if metric is None and family is not None:
+            metric = family.metric
+        if goal is not None and metric is None:
+            raise SettingError(f"accuracy.target needs accuracy.metric. Choose from {', '.join(METRICS)}.")
+        if metric and self.option("accuracy.tolerance") == "half":
+            raise SettingError(
+                "accuracy.tolerance cannot be 'half' for a goal in a metric. Set accuracy.target."
+            )
+        if goal is not None:
+            check_goal(metric, goal)
+        if self.sizes and self.max_size and self.sizes[-1] > self.max_size:
+            raise SettingError(f"sizes go up to {self.sizes[-1]:,}, past max_size. Leave one of the two out.")
+        draws = self.option("simulated-power.simulations") if "simulated-power" in self.methods else 0
+        check_fits(max(self.replicates, draws), len(self.sizes) if self.sizes else _USUAL_SIZES)
+
+
+def check_fits(resamples: int, sizes: int) -> None:
+    if resamples * sizes > limits.FITS:
+        raise LimitError(
+            f"{resamples:,} resamples at {sizes:,} sizes are more than the limit of {limits.FITS:,} fits. "
+            "Use fewer resamples or fewer sizes."
+        )

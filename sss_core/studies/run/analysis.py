@@ -1,0 +1,133 @@
+"""From a clean table and checked settings to a study."""
+
+from dataclasses import replace
+from functools import cache, partial
+from importlib import metadata
+
+from sss_core.design.matrix import Design
+from sss_core.kernels import machine_code
+from sss_core.methods.spec import Context
+from sss_core.notes import Note
+from sss_core.reading.column_notes import concerning
+from sss_core.reading.table import Table
+from sss_core.resampling.memory import FitCache
+from sss_core.resampling.workers import Workers, single_threaded
+from sss_core.studies.checks.evidence import Evidence
+from sss_core.studies.checks.questions import answered
+from sss_core.studies.checks.table import diagnose
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.results.size_units import SizeUnits
+from sss_core.studies.results.target_summary import TargetSummary
+from sss_core.studies.run.engine import Run, evaluate, holdout_task
+from sss_core.studies.run.passes import pass_for
+from sss_core.studies.run.performance import measure_performance
+from sss_core.studies.run.preparation import as_decided, context_for
+from sss_core.studies.run.provisional import Show
+from sss_core.studies.run.repeats import add_pilot_intervals
+from sss_core.studies.study import Pilot, Study
+from sss_core.studies.verdicts.practice import HEAVY_TAILS_FACTOR
+from sss_core.version import __version__
+
+
+def run_study(
+    table: Table,
+    settings: Settings,
+    workers: Workers,
+    *,
+    memory: FitCache | None = None,
+    show: Show | None = None,
+) -> Study:
+    """``analyze`` for a clean table and checked settings.
+
+    Runs with one ``memory`` share their fits. A long run gives ``show`` its provisional curves.
+    """
+    with single_threaded:
+        context = context_for(table, settings, workers)
+        if context.settings.is_glm:
+            machine_code.load(partial(workers.report, 0.0) if workers.progress else None)
+        run, design = evaluate(context, memory, show), context.design
+        results = (
+            add_pilot_intervals(context, run.results)
+            if settings.pilot_interval and context.wants_pilot_interval
+            else run.results
+        )
+        checks = [*design.notes, *diagnose(design, run.shared_pass.glm, Evidence(table.frame, context))]
+        checks = answered(checks, settings.dismiss)
+        appraisal = measure_performance(run)
+    pilot = Pilot(
+        rows=design.rows_in_hand,
+        working_rows=design.units.rows,
+        rows_dropped=design.selection.rows_dropped,
+        parameters=design.parameters,
+        family=design.family.name,
+        target=design.target,
+        features=design.features,
+        source=table.name,
+        overrides=table.overrides,
+        roles=design.roles or None,
+        event=design.selection.coding.event if "time" in design.roles else None,
+        tally=SizeUnits.for_design(design, settings.attrition),
+        splines=list(dict.fromkeys(term.feature for term in design.terms if len(term.source_features) == 1))
+        or None,
+        interactions=list(
+            dict.fromkeys(term.feature for term in design.terms if len(term.source_features) > 1)
+        )
+        or None,
+        logarithms=list(design.selection.coding.logarithms) or None,
+        assumed=_assumed(table, context.settings),
+        outcome=TargetSummary.for_design(design, run.shared_pass.glm),
+    )
+    notes, used = (*reading_notes(table, design), *checks, *run.notes), context.settings.to_dict()
+    return _without_needless_alarm(
+        Study(dict(pilot), used, results, notes, run.expected_loss, _versions(), appraisal)
+    )
+
+
+def _without_needless_alarm(study: Study) -> Study:
+    """Heavy tails have been seen to double the need. With twice the rows in hand, they call for no action."""
+    tails = next((note for note in study.data_notes if note.code == "heavy-tails"), None)
+    if tails is None or study.verdict.status != "enough" or study.rests_on_plateau:
+        return study
+    if HEAVY_TAILS_FACTOR * (study.verdict.rows or 0) > study.pilot.rows:
+        return study
+    calm = replace(
+        tails, message=f"{tails.message} Twice the need would still be within your rows.", level="info"
+    )
+    return replace(study, data_notes=tuple(calm if note is tails else note for note in study.data_notes))
+
+
+def reading_notes(table: Table, design: Design) -> list[Note]:
+    """The reader's notes, without those on the cells of columns that the model does not use."""
+    return concerning(table.notes, {design.target, *design.selection.features, *design.roles.values()})
+
+
+def _assumed(table: Table, settings: Settings) -> str | None:
+    own, used = table.options.get("test.baseline"), settings.option("test.baseline")
+    changed = (
+        "" if None in (own, used) or own == used else f", except that test.baseline makes that level {used:g}"
+    )
+    return table.assumed + changed or None
+
+
+def data_notes(design: Design, settings: Settings, table: Table | None = None) -> list[Note]:
+    """What was done to the data, and what is wrong with them. The traps need the whole ``table``."""
+    context = Context(design, as_decided(settings, design), Workers())
+    evidence = Evidence(table.frame, context) if table else None
+    return answered([*design.notes, *diagnose(design, pass_for(context).glm, evidence)], settings.dismiss)
+
+
+def expected_seconds(
+    table: Table, settings: Settings, workers: Workers, memory: FitCache | None = None
+) -> float:
+    """About how long a scikit-learn model's study will take, from three trial fits."""
+    with single_threaded:
+        run = Run(context_for(table, settings, workers), memory=memory)
+        for name in settings.methods:
+            run.plan(name)
+        return holdout_task(run)[2] / workers.count if run.criteria else 0.0
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "scikit-learn")}
+    return {"sufficient": __version__, **libraries}

@@ -1,0 +1,190 @@
+"""From a table and settings to a checked design."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from sss_core.design.families.table import FAMILIES
+from sss_core.design.logarithms import with_logarithms
+from sss_core.design.matrix import Design, build_design
+from sss_core.design.roles import ROLES, family_of
+from sss_core.design.sampling import rows_of, working_sample
+from sss_core.design.selection import Coding, Selection, select
+from sss_core.design.target import choose_family, natural_event
+from sss_core.design.terms import factors_of
+from sss_core.errors import DataError, LimitError, SettingError, TooWide, listing
+from sss_core.methods.hypothesis_tests.groups import natural_reference
+from sss_core.methods.hypothesis_tests.hypothesis import tested_columns
+from sss_core.methods.hypothesis_tests.options import NATURAL_EFFECT_OPTIONS, asks_for_effect
+from sss_core.methods.metrics import METRICS
+from sss_core.methods.spec import Context
+from sss_core.models.estimators import check_estimator
+from sss_core.models.scores.losses import check_loss
+from sss_core.notes import Note
+from sss_core.reading.table import Table, find_column, fold
+from sss_core.resampling.draws import generator
+from sss_core.resampling.workers import Workers
+from sss_core.studies.checks.evidence import Evidence
+from sss_core.studies.checks.questions import check_dismissals
+from sss_core.studies.inputs.keywords import AUTO, DEFAULT_METHODS
+from sss_core.studies.inputs.settings import Settings
+from sss_core.studies.run.passes import kind_of_pass
+from sss_core.studies.run.penalised import PENALISED, can_be_penalised, is_penalised, penalised_design
+from sss_core.studies.run.pooling import informative_rare_levels
+
+
+def offered_roles(table: Table, target: str) -> dict[str, str]:
+    """Those that the source gives. Its clusters and weights hold whichever the target is."""
+    return {
+        role: column
+        for role, column in table.roles.items()
+        if column != target and (target == table.target or not ROLES[role].family)
+    }
+
+
+def _offered_options(table: Table, settings: Settings) -> dict[str, Any]:
+    """A shift takes no baseline."""
+    return {
+        name: value
+        for name, value in table.options.items()
+        if name != "test.baseline" or "test.shift" not in settings.options
+    }
+
+
+def completed(table: Table, settings: Settings) -> Settings:
+    """With the target and the roles that the source offers, and the metric that the family needs."""
+    if settings.target is None and table.target is None:
+        raise SettingError(
+            f"The target is not set. Name the column to predict: {listing(table.frame.columns, 30)}."
+        )
+    given = dict(vars(settings))
+    given["target"] = find_column(settings.target or table.target, table.frame.columns)
+    offered = offered_roles(table, given["target"])
+    given |= {role: column for role, column in offered.items() if given[role] is None}
+    if table.options and asks_for_effect(settings.options):
+        given["options"] = _offered_options(table, settings) | dict(settings.options)
+        if settings.methods == DEFAULT_METHODS:
+            given["methods"] = settings.testing().methods
+    family = FAMILIES.get(family_of(Settings(**given).roles, settings.family))
+    # The concordance is the AUC's form for times, so a goal in one carries over to the other.
+    if family is not None and family.metric and settings.option("accuracy.metric") in (None, "auc"):
+        given["options"] = {**given["options"], "accuracy.metric": family.metric}
+    metric = METRICS.get(settings.option("accuracy.metric"))
+    if metric and metric.usual_goal and settings.option("accuracy.target") is None:
+        given["options"] = {**given["options"], "accuracy.target": metric.usual_goal}
+    return settings if given == vars(settings) else Settings.checked(**given)
+
+
+def _natural_references(selection: Selection, settings: Settings) -> dict[str, str]:
+    """A tested feature is compared with its control, however few rows that has."""
+    features, named = selection.features, settings.option("test.features")
+    if not (named or asks_for_effect(settings.options)):
+        return {}
+    found = {}
+    for name in named or features.columns[:1]:
+        with suppress(DataError):  # A wrong name is refused later, with the choices.
+            for factor in factors_of(str(name), list(features)):
+                if features[factor].dtype == "category" and (level := natural_reference(features[factor])):
+                    found[factor] = level
+    return found
+
+
+def _coding(selection: Selection, settings: Settings) -> Coding:
+    """To test an interaction is to ask for it."""
+    interactions = list(settings.interactions)
+    for name in map(str, settings.option("test.features") or ()):
+        try:
+            if ":" in name and len(factors_of(name, list(selection.features))) > 1:
+                interactions.append(name)
+        except DataError as error:
+            raise SettingError(f"test.features: {error}") from error
+    reference = _natural_references(selection, settings) | dict(settings.reference)
+    event = settings.event
+    is_open = not (settings.time or any(fold(name) == fold(selection.target.name) for name in reference))
+    if event is None and is_open and NATURAL_EFFECT_OPTIONS & settings.options.keys():
+        event = natural_event(selection.target)
+    return Coding(interactions, settings.splines, reference, event)
+
+
+def _handling(settings: Settings) -> dict[str, Any]:
+    """Filled cells and pooled levels would misstate an effect, so only a prediction gets them unasked."""
+    may_pool = settings.predicts and not settings.reference
+    return {
+        "missing": "drop" if settings.missing == AUTO and not settings.predicts else settings.missing,
+        "pool_rare": (AUTO if may_pool else 0) if settings.pool_rare is None else settings.pool_rare,
+    }
+
+
+def prepare(table: Table, settings: Settings) -> Design:
+    """``table`` is clean. Raises for every setting that does not suit the data."""
+    settings = completed(table, settings)
+    design = _design(table, settings)
+    if settings.pool_rare is None and (pool_rare := design.selection.pool_rare):
+        evidence = Evidence(table.frame, Context(design, as_decided(settings, design), Workers()))
+        if features := informative_rare_levels(evidence):
+            message = (
+                f"Kept the rare levels of {listing(features)} apart, as they clearly differ in the target. "
+                "More rows would teach the model about them, which pooling would hide."
+            )
+            with suppress(TooWide, LimitError):  # No model can take the levels, so they stay pooled.
+                design = _design(table, replace(settings, pool_rare=0))
+                note = Note("unpooled-levels", message, undo={"pool_rare": pool_rare})
+                notes = [other for other in design.notes if other.code != "rare-level"]  # It advises pooling.
+                design = replace(design, notes=(*notes, note))
+    return design
+
+
+def _design(table: Table, settings: Settings) -> Design:
+    check_dismissals(settings.dismiss)
+    if table.assumed and not settings.is_glm:
+        raise SettingError(
+            "An assumed population follows a generalised linear model exactly, so it says nothing of what "
+            "another model would need on real data. Choose the model 'glm', or use a pilot."
+        )
+    selection = select(
+        table.frame,
+        str(settings.target),
+        features=settings.features,
+        drop=settings.drop,
+        ignored=table.ignored,
+        **_handling(settings),
+        roles=settings.roles,
+    )
+    rows, selection = rows_of(selection), replace(selection, coding=_coding(selection, settings))
+    family = family_of(settings.roles, settings.family)
+    if family == "auto" and settings.target == table.target:
+        family = table.family
+    is_number = choose_family(selection.target, family).has_scale
+    selection = with_logarithms(selection, settings.logarithms, target_is_number=is_number)
+    if not table.assumed:
+        # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
+        selection = working_sample(selection, settings.working_rows, generator(0, "working"))
+    try:
+        design = build_design(selection, family, for_glm=kind_of_pass(settings).needs_full_rank, rows=rows)
+    except TooWide:
+        if table.assumed or not can_be_penalised(selection, settings):
+            raise
+        design = penalised_design(selection, family, rows)
+    if table.assumed:
+        design = replace(design, is_population=True, notes=())
+    check_loss(settings.loss, design.family)
+    tested_columns(design, settings.option("test.features"))
+    if not isinstance(settings.model, str):
+        check_estimator(settings.model, design.family)
+    return design
+
+
+def as_decided(settings: Settings, design: Design) -> Settings:
+    """The settings with what the data decided in the place of each that was left automatic."""
+    model = settings.model
+    if model == AUTO:
+        model = PENALISED if is_penalised(design) else "glm"
+    return replace(
+        settings, model=model, missing=design.selection.missing, pool_rare=design.selection.pool_rare
+    )
+
+
+def context_for(table: Table, settings: Settings, workers: Workers) -> Context[Settings]:
+    settings = completed(table, settings)
+    design = prepare(table, settings)
+    return Context(design, as_decided(settings, design), workers)

@@ -1,0 +1,64 @@
+"""What a test tested, and what a given number of rows can detect, in plain words."""
+
+from sss_core.methods.facts import PowerFacts, ProportionPower
+from sss_core.notes import percent
+from sss_core.studies.results import amounts
+from sss_core.studies.results.result import Result
+
+
+def effect_words(test: PowerFacts) -> str:
+    """A study saved in the first format holds only the names and the numbers."""
+    if test.words:
+        return test.words
+    if isinstance(test, ProportionPower):
+        return f"a share of {test.p1:.3g} with the event against {test.p0:.3g}"
+    names = ", ".join(f"'{name}'" for name in test.tested or ())
+    if test.effect is None:
+        return f"a standardised shift of {test.shift:g} in {names}"
+    return f"{names}, {test.effect_scale} {', '.join(f'{value:.3g}' for value in test.effect)}"
+
+
+def sides_words(test: PowerFacts) -> str:
+    """To follow the effect. Nothing for the usual two-sided test."""
+    if test.direction is None:
+        return ""
+    level = f"one-sided at {percent(test.alpha)}"
+    if test.margin is None:
+        return f"; {level}, for {test.direction} values"
+    margin = test.format_value(test.margin if test.is_ratio else abs(test.margin))
+    return f"; for non-inferiority within a margin of {margin}, where {test.direction} is better, {level}"
+
+
+def tested_words(test: PowerFacts) -> str:
+    return effect_words(test) + sides_words(test)
+
+
+def detectable_doubt(result: Result) -> str:
+    """To follow the detectable effect, which goes as the root of the rows that any effect needs."""
+    test, factors = result.facts, result.curve.pilot_factors
+    if not isinstance(test, PowerFacts) or test.from_pilot or not (test.at_rows and factors and factors[1]):
+        return ""
+    ends = [test.at_rows.detectable(result.threshold or 0, factor or 1) or 0.0 for factor in factors]
+    low, high = map(test.format_value, sorted(ends))
+    return "" if low == high else f" (90% interval: {low} to {high})"
+
+
+def at_rows_words(result: Result) -> str:
+    """Nothing unless the rows were given."""
+    test = result.facts
+    if not isinstance(test, PowerFacts) or test.at_rows is None or result.threshold is None:
+        return ""
+    lead = f"With {amounts.amount(result.tally, test.at_rows.rows)} analysed,"
+    if not test.is_sought:
+        reached = test.power_at_rows or 0
+        lead += f" the power is {'over 99%' if reached > 0.99 else f'{reached:.0%}'}, and"
+    power = f"{percent(result.threshold)} power"
+    if test.detectable_effect is None:
+        return f"{lead} no effect on that side has {power}."
+    what = (
+        "smallest effect that can be detected"
+        if test.margin is None
+        else "worst true effect that can be shown to be within the margin"
+    )
+    effect = test.describe(test.detectable_effect)
+    return f"{lead} the {what} with {power} is {effect}{detectable_doubt(result)}."
