@@ -1,7 +1,8 @@
-"""The distribution of a weighted sum of independent χ²₁ variables: the squared length of a normal vector.
+"""The distribution of a weighted sum of independent χ²₁ variables, and the power of the F and t tests.
 
-Its Laplace transform is Π(1 + 2λs)^(−½), which Abate and Whitt's Euler algorithm inverts. Moment and
-saddlepoint approximations are faster, but miss by 0.02 or more when one weight dominates.
+Such a sum is the squared length of a centred normal vector, and its weights λ are the eigenvalues of that
+vector's covariance. Its Laplace transform is Π(1 + 2λs)^(−½), which Abate and Whitt's Euler algorithm
+inverts. Moment and saddlepoint approximations are faster, but miss by 0.02 or more when one weight dominates.
 """
 
 from typing import Any
@@ -11,49 +12,90 @@ from scipy import special
 
 from sss_core.arrays import Floats
 
+_TERMS_PER_ROOT = 1.5
+"""The terms that the Fourier series gains for each unit of √(number of weights).
+
+A sum of many variables is concentrated, and takes more terms to resolve. The value was set by judgement.
+"""
+_MOST_DIGITS = 9
+"""The most digits asked of the inversion, whose rounding error grows with them. It was set by judgement."""
 _NEWTON_STEPS = 12
+"""The most Newton steps that ``ball_radius`` takes. It was set by judgement."""
+_LONGEST_STEP = 0.7
+"""The longest Newton step in log(radius²), about a factor of two. It was set by judgement."""
+_CONVERGED_STEP = 0.02
+"""A Newton step in log(radius²) no longer than this is the last, since the next would be of second order."""
 
 
 def weighted_chi_square_cdf(weights: Floats, x: Floats, digits: int = 4) -> tuple[Floats, Floats]:
-    """P(Σ weights·χ²₁ ≤ x), and its slope against log x, for each row of ``weights`` (sums, terms)."""
-    # A sum of many terms is concentrated, and takes more waves to resolve.
-    plain, averaged = digits + int(1.5 * np.sqrt(weights.shape[1])), 2 * digits - 2
-    damping, wave = digits * np.log(10), np.arange(plain + averaged + 1)
-    shares = np.where(wave <= plain, 1, special.bdtrc(np.maximum(wave - plain - 1, 0), averaged, 0.5))
-    shares = shares * (-1.0) ** wave * np.where(wave, 1, 0.5) * np.exp(damping / 2)
+    """Return P(Σ λⱼ·χ²₁ ≤ x) and its derivative with respect to log x, each of shape (sums,).
+
+    ``weights`` holds the λ, with shape (sums, variables), and ``x`` has shape (sums,). The Euler algorithm
+    writes the probability as an alternating Fourier series, sums the first terms in full, and averages the
+    next partial sums with binomial weights. It aims at an error of 10^(−``digits``).
+    """
+    whole_terms = digits + int(_TERMS_PER_ROOT * np.sqrt(weights.shape[1]))
+    averaged_terms = 2 * digits - 2
+    damping = digits * np.log(10)
+    index = np.arange(whole_terms + averaged_terms + 1)
+    series_weights = np.where(
+        index <= whole_terms, 1, special.bdtrc(np.maximum(index - whole_terms - 1, 0), averaged_terms, 0.5)
+    )
+    series_weights = series_weights * (-1.0) ** index * np.where(index, 1, 0.5) * np.exp(damping / 2)
+    # Each factor 1 + 2λs of the transform is kept as its real part and the tangent of its argument.
     scaled = (weights / x[:, None])[:, None]
     real = 1 + damping * scaled
-    slope = 2 * np.pi * wave[:, None] * (scaled / real)
-    size = np.log(real).sum(axis=2) / 2 + np.log(1 + slope * slope).sum(axis=2) / 4
-    transform = np.exp(-size - 0.5j * np.arctan(slope).sum(axis=2))
-    mass = (transform / (damping / 2 + 1j * np.pi * wave)).real.dot(shares)
-    return mass.clip(0, 1), transform.real @ shares
+    tangent = 2 * np.pi * index[:, None] * (scaled / real)
+    log_modulus = np.log(real).sum(axis=2) / 2 + np.log(1 + tangent * tangent).sum(axis=2) / 4
+    transform = np.exp(-log_modulus - 0.5j * np.arctan(tangent).sum(axis=2))
+    probability = (transform / (damping / 2 + 1j * np.pi * index)).real.dot(series_weights)
+    return probability.clip(0, 1), transform.real @ series_weights
 
 
 def ball_probability(variances: Floats, radius: float) -> Floats:
-    """P(‖z‖ ≤ radius) for each row of ``variances`` (fits, dimensions), to within 0.001."""
+    """Return P(‖z‖ ≤ ``radius``) for each of several centred normal vectors z, to within 0.001.
+
+    ``variances`` has shape (fits, dimensions), and each row holds the eigenvalues of one vector's covariance.
+    """
     return weighted_chi_square_cdf(variances, np.full(len(variances), radius**2))[0]
 
 
 def ball_radius(variances: Floats, mass: float) -> Floats:
-    """The inverse of ``mass_within``, by Newton's method from Satterthwaite's scaled χ²."""
-    total, squares = variances.sum(axis=1), (variances**2).sum(axis=1)
-    x = squares / total * special.chdtri(total**2 / squares, 1 - mass)
+    """Return the radius r at which P(‖z‖ ≤ r) = ``mass``, for each row of ``variances``.
+
+    This is the inverse of ``ball_probability``. Newton's method runs on log r², and starts from the quantile
+    of Satterthwaite's scaled χ². A mass near 0 or 1 is computed to more digits.
+    """
+    variance_sum, square_sum = variances.sum(axis=1), (variances**2).sum(axis=1)
+    squared_radius = square_sum / variance_sum * special.chdtri(variance_sum**2 / square_sum, 1 - mass)
     digits = max(4, 2 - int(np.floor(np.log10(min(mass, 1 - mass)))))
-    moving = np.arange(len(x))
+    unconverged = np.arange(len(squared_radius))
     for _ in range(_NEWTON_STEPS):
-        found, slope = weighted_chi_square_cdf(variances[moving], x[moving], min(digits, 9))
-        step = ((mass - found) / np.maximum(slope, 1e-12)).clip(-0.7, 0.7)
-        x[moving] *= np.exp(step)
-        if not len(moving := moving[np.abs(step) > 0.02]):
+        probability, slope = weighted_chi_square_cdf(
+            variances[unconverged], squared_radius[unconverged], min(digits, _MOST_DIGITS)
+        )
+        step = ((mass - probability) / np.maximum(slope, 1e-12)).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        squared_radius[unconverged] *= np.exp(step)
+        if not len(unconverged := unconverged[np.abs(step) > _CONVERGED_STEP]):
             break
-    return np.sqrt(x)
+    return np.sqrt(squared_radius)
 
 
-def exact_power(tested: Any, left: Any, noncentrality: Any, alpha: float, is_one_sided: bool) -> Floats:
-    """Of the F test on those degrees of freedom, or of the one-sided t test."""
+def exact_power(
+    df_tested: Any, df_denominator: Any, noncentrality: Any, alpha: float, is_one_sided: bool
+) -> Floats:
+    """Return the power of the F test at significance level ``alpha``, or that of the one-sided t test.
+
+    The statistic is non-central F on ``df_tested`` and ``df_denominator`` degrees of freedom. For a one-sided
+    test it is non-central t on ``df_denominator``, with the square root of ``noncentrality`` as its own. The
+    first three arguments may be arrays that broadcast together.
+    """
     if is_one_sided:
-        missed = special.nctdtr(left, np.sqrt(noncentrality), special.stdtrit(left, 1 - alpha))
+        type_two_error = special.nctdtr(
+            df_denominator, np.sqrt(noncentrality), special.stdtrit(df_denominator, 1 - alpha)
+        )
     else:
-        missed = special.ncfdtr(tested, left, noncentrality, special.fdtri(tested, left, 1 - alpha))
-    return 1 - np.nan_to_num(missed)  # It underflows to NaN where the test is certain to reject.
+        type_two_error = special.ncfdtr(
+            df_tested, df_denominator, noncentrality, special.fdtri(df_tested, df_denominator, 1 - alpha)
+        )
+    return 1 - np.nan_to_num(type_two_error)  # It underflows to NaN where the test is certain to reject.

@@ -1,4 +1,10 @@
-"""What a result knows besides its curve. Each record is also that result's ``details``, field for key."""
+"""The records that hold what a method's result knows besides its curve.
+
+Each record is also that result's ``details``, with one key for each field, and is saved in that form. The
+pilot is the data in hand, and m* is the sufficient sample size. An estimator is a scikit-learn model that
+takes the place of the generalised linear model (GLM). A model's ceiling, or best, is its score with unlimited
+rows. H0 is a test's null hypothesis.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,11 +20,12 @@ from sss_core.notes import number
 from sss_core.records import Record, saved_as
 
 
-def _past_the_best(limit: float | None) -> str:
+def _beyond_best_sentence(limit: float | None) -> str:
     return f"The goal is beyond this model's best, which is about {limit:.3g} with unlimited rows."
 
 
 def check_power(name: str, power: float, alpha: float) -> None:
+    """Raise ``SettingError`` unless ``power``, the setting called ``name``, is above the test's ``alpha``."""
     if power <= alpha:
         raise SettingError(
             f"{name} is {power:g}, but must be above the significance level {alpha:g}, which a test reaches "
@@ -28,49 +35,58 @@ def check_power(name: str, power: float, alpha: float) -> None:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ForecastCheck(Record):
-    """Whether an estimator's trend, fitted without the largest sizes, foresaw the loss at the largest."""
+    """A check of whether an estimator's trend, fitted without the largest sizes, foresaw the last loss."""
 
     largest_fitted: int
+    """The largest size at which the estimator was fitted, which is where the trend is checked."""
     passed: bool
+    """Whether the observed loss lay in the trend's interval. It is False with too few sizes to check."""
     predicted: float | None = None
+    """The loss that the trend gave at that size, or None if there was no check."""
     observed: float | None = None
+    """The loss on held-out rows at that size, or None if there was no check."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Facts(Record):
+    """The details that any result may have, and the default behaviour that other records override."""
+
     loss: str | None = None
+    """The name of the loss that the curve is computed from, where the user can choose it."""
     forecast_check: ForecastCheck | None = None
-    """Only for an estimator."""
+    """The check of an estimator's trend. It is None for a GLM."""
 
     def with_threshold(self, threshold: float) -> Self:
-        """The same facts at another threshold."""
+        """Return these facts with whatever depends on the threshold recomputed for a new one."""
         return self
 
     def validate(self, sizes: int) -> None:
-        """Raises ``ValueError`` unless they could belong to a curve of so many sizes."""
+        """Raise ``ValueError`` unless these facts could belong to a curve with that number of sizes."""
 
     def validate_threshold(self, threshold: float) -> None:
         """Raise ``SettingError`` if no curve of this kind could be read at that threshold."""
 
     def title(self, threshold: float | None) -> str | None:
-        """Return the result's title, where it is not simply the method's."""
+        """Return the result's title, or None where it is simply the method's."""
         return None
 
     def goal_words(self, threshold: float) -> str:
-        """Say what ``accuracy`` or ``skill`` asks the model to do, to follow "rows to"."""
+        """Return what ``accuracy`` or ``skill`` asks the model to do, in words that follow "rows to"."""
         return f"come within {100 * threshold:.3g}% of its best"
 
     def is_near_ceiling(self, threshold: float) -> bool:
-        """Whether the pilot leaves it open that any number of rows can meet the threshold."""
+        """Return whether the threshold lies within the ceiling's interval, so that no size may meet it."""
         return False
 
     def why_out_of_reach(self, threshold: float, limit: float | None) -> str:
-        """Say why no size meets a threshold that lies past the ``limit`` of the curve."""
-        return f"{_past_the_best(limit)} More rows will not help; better features or another model might."
+        """Return the sentences that say why no size meets a threshold past the curve's ``limit``."""
+        return (
+            f"{_beyond_best_sentence(limit)} More rows will not help; better features or another model might."
+        )
 
     @property
     def fixed_rows(self) -> int | None:
-        """The user's own number of rows, where the question is which effect those rows can detect."""
+        """The user's own number of rows, if the question is which effect they can detect; otherwise None."""
         return None
 
     @property
@@ -81,16 +97,20 @@ class Facts(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AssuredFacts(Facts):
-    """Of a criterion that a share ``assurance`` of samples must meet."""
+    """The details of a criterion that most samples of a size must meet, and not just the average one."""
 
     assurance: float
+    """The share of samples that must meet the criterion."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SkillFacts(AssuredFacts):
+    """The details of ``skill``, which asks the model to keep a share of what its features can gain."""
+
     gain: float
     """The deviance per observation that the features save over an intercept."""
     gain_interval: list[float]
+    """The lower and upper ends of the gain's 90% interval."""
 
     def goal_words(self, threshold: float) -> str:
         return f"keep {100 * threshold:.3g}% of what its features can gain"
@@ -98,20 +118,25 @@ class SkillFacts(AssuredFacts):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ObservedScores(Record):
+    """An estimator's mean scores on held-out rows, at the sizes within the pilot at which it was fitted."""
+
     size: list[int]
     value: list[float]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScoreGains(Record):
-    """At each size, the typical score's gain over that at the pilot's size, and its 90% interval."""
+    """At each size, how much the typical score gains over that at the pilot's size."""
 
     value: list[float]
-    """Positive is better."""
+    """The gains in the metric's units, signed so that positive is better."""
     low: list[float] | None = None
+    """The lower ends of their 90% intervals, or None if no intervals were computed."""
     high: list[float] | None = None
+    """The upper ends, or None likewise."""
 
     def validate(self, sizes: int) -> None:
+        """Raise ``ValueError`` unless each list has that length, and both ends or neither are set."""
         lengths = {len(line) for line in self.values()}
         if lengths != {sizes} or (self.low is None) != (self.high is None):
             raise ValueError("the gains do not match their sizes")
@@ -119,31 +144,39 @@ class ScoreGains(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GoalFacts(AssuredFacts):
-    """Of a learning curve in a metric."""
+    """The details of a learning curve in a metric, whose threshold is a goal such as an AUC of 0.85."""
 
     metric: str
+    """The name of the metric."""
     ceiling: float
+    """The score on new rows that the model would reach with unlimited rows."""
     ceiling_interval: list[float]
+    """The lower and upper ends of the ceiling's 90% interval."""
     near_best: float | None = None
-    """A GLM's goal where the user sets none."""
+    """The goal that a GLM is given if the user sets none."""
     apparent: float | None = None
-    """What the pilot's fit scores on its own rows."""
+    """The score of the pilot's fit on its own rows."""
     signal: bool | None = None
     """Whether the features clearly beat an intercept, where that was tested."""
     baseline: float | None = None
-    """What a model with no features scores."""
+    """The score of a model with no features."""
     level_error: float | None = None
-    """For an estimator, how far the pilot's luck may have moved the whole curve (90%)."""
+    """For an estimator, how far sampling variation in the pilot may have shifted the whole curve (90%)."""
     typical: list[float]
+    """The median score over samples, at each size of the curve."""
     lucky: list[float]
+    """The score that the best tenth of samples beat, at each size."""
     unlucky: list[float]
-    """The median over samples, and the best and worst tenth, at each size of the curve."""
+    """The score that the worst tenth of samples fall short of, at each size."""
     observed: ObservedScores | None = None
+    """For an estimator, the measured scores through which the curve was fitted."""
     gains: ScoreGains | None = None
     specificity: float | None = None
+    """For sensitivity, the specificity at which it is read."""
 
     @property
     def measure(self) -> Metric:
+        """The ``Metric`` that ``metric`` names, at this specificity."""
         return METRICS[self.metric].with_specificity(self.specificity)
 
     def validate(self, sizes: int) -> None:
@@ -169,7 +202,7 @@ class GoalFacts(AssuredFacts):
         return bool(low < threshold < high)
 
     def why_out_of_reach(self, threshold: float, limit: float | None) -> str:
-        ceiling = _past_the_best(limit)
+        beyond_best = _beyond_best_sentence(limit)
         if self.signal is False:
             if self.measure.chance_level is not None:  # Its default goal is not one that the user set.
                 return (
@@ -178,21 +211,21 @@ class GoalFacts(AssuredFacts):
                     "one might."
                 )
             return (
-                f"{ceiling} The pilot shows no clear sign that the features predict the target; a larger "
+                f"{beyond_best} The pilot shows no clear sign that the features predict the target; a larger "
                 "one might."
             )
         if self.metric in ("f1", "balanced-accuracy"):
             return (
-                f"{ceiling} That is for naming the likeliest class, which seldom names a rare one. A lower "
-                "cut-off may well reach the goal: plan by the AUC, or by sensitivity at a stated "
+                f"{beyond_best} That is for naming the likeliest class, which seldom names a rare one. A "
+                "lower cut-off may well reach the goal: plan by the AUC, or by sensitivity at a stated "
                 "specificity."
             )
         if self.forecast_check is not None:
-            return f"{ceiling} That best is only the end of a trend, so a larger pilot may well move it."
+            return f"{beyond_best} That best is only the end of a trend, so a larger pilot may well move it."
         if self.is_near_ceiling(threshold):
             low, high = self.ceiling_interval
             return (
-                f"{ceiling} The pilot leaves that best between {low:.3g} and {high:.3g}, so a larger one "
+                f"{beyond_best} The pilot leaves that best between {low:.3g} and {high:.3g}, so a larger one "
                 "may differ."
             )
         return super().why_out_of_reach(threshold, limit)
@@ -200,43 +233,57 @@ class GoalFacts(AssuredFacts):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Effect(Record):
-    """What a test is to detect: a ``shift`` in standard deviations, or an ``effect`` in the user's units."""
+    """The effect that a test is to detect, and the groups that it compares.
+
+    It is either a standardised ``shift`` or an ``effect`` in the user's units. A field is None where it does
+    not apply.
+    """
 
     tested: list[str] | None = None
+    """The names of the terms whose coefficients are tested."""
     shift: float | None = None
+    """How far H0 lies from the truth, in each tested standardised coefficient."""
     effect: list[float] | None = None
+    """The true effect of each tested coefficient, on ``effect_scale``."""
     effect_scale: EffectScale | None = None
     from_pilot: bool | None = None
+    """Whether the effect is the pilot's own estimate, and not one that the user gave."""
     words: str | None = None
-    """What is tested against what, on which scale, and what that amounts to."""
+    """The words that say what is tested against what, on which scale, and what that amounts to."""
     compared: str | None = None
-    """The first part of that alone."""
+    """The words for the comparison alone, such as "'arm' treated against control"."""
     means: list[float] | None = None
-    """The mean, risk, rate or share with the event: the reference's, and then each other level's."""
+    """The mean, risk, rate or share with the event in the reference level, and then in each other level."""
     groups: dict[str, float] | None = None
-    """Each one's planned share, the reference first."""
+    """Each group's planned share by its name, with the reference group first."""
     groups_are_clusters: bool | None = None
+    """Whether every cluster lies wholly in one group, as in a cluster-randomised trial."""
     allocation: float | None = None
-    """Where the design fixes two groups: the other's size over the reference's."""
+    """Where the design fixes the sizes of two groups, the other group's size over the reference group's."""
     pilot_groups: list[float] | None = None
-    """Beside an allocation, the pilot's own shares."""
+    """Where there is an allocation, the two groups' shares in the pilot."""
     events_per_row: float | None = None
-    """Where the planned study's is not the pilot's."""
+    """The events that a row of the planned study is expected to have, where that is not the pilot's rate."""
     direction: str | None = None
-    """The side on which a one-sided test looks."""
+    """The side on which a one-sided test looks, ``"higher"`` or ``"lower"``. It is None for two sides."""
     margin: float | None = None
-    """The effect under H0 of a test of non-inferiority."""
+    """The effect under H0 in a test of non-inferiority."""
     is_direction_guessed: bool | None = None
-    """Whether the size would be larger, if the better side is not the one that was taken to be."""
+    """Whether the better side was assumed, where assuming the other side would give a larger size."""
     is_sought: bool | None = None
     """Whether the effect was found from the rows, and not the rows from the effect."""
 
     @property
     def is_ratio(self) -> bool:
+        """Whether the effect is a ratio, such as an odds, rate or hazard ratio."""
         return self.effect_scale in RATIOS
 
     def format_value(self, value: float) -> str:
-        """An effect on this scale. A ratio keeps two digits of its distance from 1."""
+        """Return an effect on this scale as text.
+
+        A difference of risks is in percentage points, and a ratio near 1 keeps two digits of its distance
+        from 1.
+        """
         if self.effect_scale == EffectScale.RISK_DIFFERENCE:
             return f"{number(100 * value)} point{'' if number(abs(100 * value)) == '1' else 's'}"
         if self.is_ratio and 0 < abs(value - 1) < 0.1:
@@ -244,93 +291,117 @@ class Effect(Record):
         return number(value)
 
     def format_values(self, *values: float) -> str:
+        """Return several effects as text, separated by commas and without repeats."""
         return ", ".join(dict.fromkeys(map(self.format_value, values)))
 
     def describe(self, *values: float) -> str:
-        """With its scale, as in "odds ratio 1.5" or "a difference of 5 points"."""
-        sizes = self.format_values(*values)
+        """Return effects as text with their scale, as in "odds ratio 1.5" or "a difference of 5 points"."""
+        text = self.format_values(*values)
         if self.effect_scale in DIFFERENCES:
-            return f"a difference of {sizes}"
-        return f"{self.effect_scale or 'a shift of'} {sizes}"
+            return f"a difference of {text}"
+        return f"{self.effect_scale or 'a shift of'} {text}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Assumptions(Record):
-    """What a test's size rests on besides the effect."""
+    """What a test's size rests on besides the effect. A field is None where it does not apply."""
 
     sd: float | None = None
-    """Of a numeric target about the model."""
+    """The residual standard deviation of a numeric target about the model."""
     dispersion: float | None = None
+    """The dispersion of counts or classes, where it is not 1."""
     feature_sd: float | None = None
+    """The standard deviation of the tested feature, where that is one numeric column."""
     overlap: float | None = None
-    """The tested feature's R² on the others."""
+    """The tested feature's R² on the other features."""
     icc: float | None = None
+    """The intracluster correlation of the residuals."""
     cluster_spread: float | None = None
     """The coefficient of variation of the clusters' sizes."""
     exposure: float | None = None
-    """The mean for a row."""
+    """The mean exposure of a row."""
     error: float | None = None
-    """√rows times the standard error of the effect, or of a ratio's logarithm."""
+    """The standard error of the effect, or of a ratio's logarithm, times the square root of the rows."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sensitivity(Record):
+    """A sensitivity analysis: the sizes that a test needs at several effects and powers."""
+
     effect: list[float]
     power: list[float]
     size: list[list[float]]
-    """For each effect, at each power. NaN where there is none."""
+    """The rows needed, with one list for each effect and one entry for each power. NaN stands for no size."""
     events_per_row: list[float] | None = None
-    """For each effect, where the effect changes it."""
+    """The events that a row is expected to have at each effect, where the effect changes that."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PowerAtFixedSize(Record):
-    """The power of a study of a fixed size, at effects ever further from H0."""
+    """The power of a study of a fixed number of rows, at effects ever further from H0."""
 
     rows: int
     effect: list[float]
+    """The effects, of which the first is that under H0."""
     power: list[float]
-    """The first of each is H0's."""
+    """The power at each effect. The first is therefore the significance level."""
     is_ratio: bool
 
     def detectable(self, power: float, rows_needed: float = 1.0) -> float | None:
-        """The nearest effect with that power, if every effect needs so many times the rows."""
-        place = next((place for place, one in enumerate(self.power) if one >= power), None)
-        if not place:
+        """Return the effect nearest to H0 that has ``power``, or None if no effect listed does, or H0 does.
+
+        The effect, or a ratio's logarithm, is interpolated against the normal quantile of the power. If every
+        effect is taken to need ``rows_needed`` times the rows, its distance from H0 grows by the square root
+        of that factor.
+        """
+        index = next((index for index, reached in enumerate(self.power) if reached >= power), None)
+        if not index:
             return None
-        steady = np.log(self.effect) if self.is_ratio else np.array(self.effect)
-        levels = special.ndtri(np.clip([power, *self.power[place - 1 : place + 1]], 1e-9, 1 - 1e-9))
-        found = np.interp(levels[0], levels[1:], steady[place - 1 : place + 1])
-        found = steady[0] + (found - steady[0]) * math.sqrt(rows_needed)
-        return float(np.exp(min(found, 700)) if self.is_ratio else found)
+        linear_effects = np.log(self.effect) if self.is_ratio else np.array(self.effect)
+        probits = special.ndtri(np.clip([power, *self.power[index - 1 : index + 1]], 1e-9, 1 - 1e-9))
+        interpolated = np.interp(probits[0], probits[1:], linear_effects[index - 1 : index + 1])
+        interpolated = linear_effects[0] + (interpolated - linear_effects[0]) * math.sqrt(rows_needed)
+        return float(np.exp(min(interpolated, 700)) if self.is_ratio else interpolated)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RobustDegreesOfFreedom(Record):
-    """A robust test of G clusters, or rows, has ``degrees_each`` × (G − ``spent``) degrees of freedom."""
+    """What sets the denominator degrees of freedom of a test with a robust (sandwich) variance.
+
+    A unit is a cluster, or else a row. A study of G units has ``df_per_unit`` × (G − ``df_used``) degrees of
+    freedom.
+    """
 
     rows_per_unit: float = saved_as("rows_each")
+    """The mean number of rows in a unit."""
     df_used: int = saved_as("spent")
+    """The degrees of freedom that the fit uses up: one for each column that is constant within the units."""
     df_per_unit: float = saved_as("degrees_each")
+    """The degrees of freedom that each further unit adds."""
     pilot_df: float = saved_as("pilot_degrees")
+    """The degrees of freedom of the robust variance in the pilot itself."""
     design_effect: float
-    """The robust variance over the model's."""
+    """The robust variance divided by the model's."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PowerFacts(Effect, Facts):
-    """Of any curve of a test's power."""
+    """The details that every curve of a test's power has."""
 
     alpha: float
+    """The significance level of the test that is run."""
     variance: str | None = None
-    """``robust``, where the test does not take its variance from the model."""
+    """``"robust"`` if the test uses a sandwich variance, and None if it takes its variance from the model."""
     units: RobustDegreesOfFreedom | None = None
+    """For a robust test, what sets its degrees of freedom."""
     assumptions: Assumptions | None = None
     sensitivity: Sensitivity | None = None
     at_rows: PowerAtFixedSize | None = None
+    """Where the user fixes the number of rows, their power at a range of effects."""
     power_at_rows: float | None = None
+    """The power of those rows at the planned effect."""
     detectable_effect: float | None = None
-    """With those rows and the result's threshold of power."""
+    """The smallest effect that those rows detect with the power that is the result's threshold."""
 
     def with_threshold(self, threshold: float) -> Self:
         return replace(self, detectable_effect=self.at_rows.detectable(threshold)) if self.at_rows else self
@@ -339,7 +410,7 @@ class PowerFacts(Effect, Facts):
         if self.at_rows and len(self.at_rows.effect) != len(self.at_rows.power):
             raise ValueError("the power at a number of rows does not match its effects")
         table = self.sensitivity
-        if table and [len(line) for line in table.size] != [len(table.power)] * len(table.effect):
+        if table and [len(row) for row in table.size] != [len(table.power)] * len(table.effect):
             raise ValueError("the sizes at other effects do not match them")
         if self.allocation is not None and not len(self.groups or ()) == len(self.pilot_groups or ()) == 2:
             raise ValueError("an allocation lacks its two groups")
@@ -353,6 +424,7 @@ class PowerFacts(Effect, Facts):
 
     @property
     def usable_share(self) -> float:
+        """The largest share of the rows in hand that can be kept with the groups in their planned ratio."""
         if not self.pilot_groups or not self.groups:
             return 1.0
         return float(min(np.divide(self.pilot_groups, list(self.groups.values()))))
@@ -360,12 +432,18 @@ class PowerFacts(Effect, Facts):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LargeSamplePower(PowerFacts):
+    """The details of a large-sample test, from which its power at any size can be computed."""
+
     degrees_of_freedom: int
+    """The number of coefficients that are tested."""
     noncentrality_per_row: float
+    """What each row adds to the non-centrality of the test's χ² statistic."""
     effective_alpha: float
+    """The significance level in the formula, which is ``alpha`` unless Wald's correction changes it."""
     fewest_rows: int
+    """The fewest rows on which the model can be fitted and the test run."""
     risk_set_factor: float | None = None
-    """Where the pilot's risk sets overrule Schoenfeld's formula, the rows that they ask for over its own."""
+    """Where the pilot's risk sets overrule Schoenfeld's formula, their size divided by the formula's."""
 
     def validate(self, sizes: int) -> None:
         super().validate(sizes)
@@ -375,13 +453,15 @@ class LargeSamplePower(PowerFacts):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PowerAtSize(Record):
+    """A size and the simulated power there. Either is None where it is not known."""
+
     size: int | None
     power: float | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TypeOneError(Record):
-    """How often the test rejects a true H0."""
+    """The ``rate`` at which simulated tests of ``size`` rows reject a true H0, with its standard error."""
 
     size: int
     se: float
@@ -390,14 +470,21 @@ class TypeOneError(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SimulatedPower(PowerFacts):
+    """The details of a power curve that comes from running the test on simulated studies."""
+
     test: str
+    """The name of the test that is run."""
     power_at: dict[str, PowerAtSize]
-    """At each large-sample test's m*."""
+    """The simulated power at each large-sample test's m*, by the name of that method."""
     real_alpha: TypeOneError | None = None
+    """How often the test rejects a true H0."""
     simulations: int | None = None
+    """The number of simulated studies."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProportionPower(PowerFacts):
+    """The details of a test that a proportion is ``p0``, when it is really ``p1``."""
+
     p0: float
     p1: float

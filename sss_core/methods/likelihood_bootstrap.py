@@ -1,4 +1,19 @@
-"""Likelihood bootstrapping: D(k), the variance of the loss, and M(k), what one more row gains."""
+"""D-sufficiency and M-sufficiency, the two criteria of likelihood bootstrapping.
+
+The source is Kiselev and Grabovoy (2025), "Sample Size Determination: Likelihood Bootstrapping". Samples of k
+rows are drawn with replacement from the pilot, which is the data in hand. The model is fitted to each, and
+the fit ŵₖ is scored by its loss on the whole pilot. D(k) is the variance of that loss over samples, and M(k)
+is how far its mean moves with one more row. The sufficient size m* is the smallest from which the criterion
+stays at or under a threshold ε (the paper's Definition 1).
+
+The paper states both criteria for the likelihood, and allows its logarithm or any loss instead. The default
+here is the log-loss per row, so that one ε suits any data. A replicate is one sequence of ever larger
+samples, and ``weights`` count the replicates in each bootstrap resample of them, or version.
+
+In the large-sample formulas, p is the number of coefficients, φ is the dispersion, and λ are the eigenvalues
+of H⁻¹J, for the information H and the covariance J of the scores. Under a correct model each λ is φ, and both
+criteria tend to p/(2k²) in the log-loss.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,12 +34,16 @@ from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Fits
 
 EPSILON = 1e-4
-"""Under the log-loss. Another loss gets the same on its own scale."""
+"""The default threshold ε under the log-loss. Another loss gets the same threshold on its own scale.
+
+For D it lets the loss have a standard deviation of 0.01, and for M it lets 100 more rows gain 0.01. For a
+linear model, 0.01 is about 1% of the root mean squared error. The value was set by judgement.
+"""
 
 
 @dataclass(frozen=True)
 class PilotLoss:
-    """The measure of a loss on the whole pilot."""
+    """The statistic that scores each fit by its loss on the whole pilot. ``name`` names the loss."""
 
     name: str
 
@@ -35,70 +54,102 @@ class PilotLoss:
 
 
 def least_loss(context: Context, name: str) -> float | None:
-    """The whole-pilot fit's loss, for the losses that this fit minimises."""
+    """Return the least loss that any fit can have on the pilot, which is that of the whole pilot's fit.
+
+    Return None for a loss that this fit does not minimise.
+    """
     glm = context.glm
     if name not in glm.minimised_losses:
         return None
     return float(glm.loss(name, glm.coefficients)[0])
 
 
-def _unit(context: Context) -> float:
+def _threshold_unit(context: Context) -> float:
+    """Return about how far the chosen loss moves when the log-loss moves by one."""
     glm, loss = context.glm, context.settings.loss
     return loss_unit(loss, float(glm.loss(loss, glm.coefficients)[0]), context.design.observations)
 
 
 def _with_pilot_factors(
-    context: Context, size: Callable[[Floats], Floats], power: float = 1.0
+    context: Context, relative_size: Callable[[Floats], Floats], exponent: float = 1.0
 ) -> Callable[[Curve, Replicates], tuple[Curve, Facts]]:
-    """``size`` takes the loss per unit of deviance to something that m* is proportional to."""
+    """Return the last step of a criterion, which gives its curve the pilot interval if one is wanted.
+
+    That interval says how far m* would move with another pilot. It comes from the large-sample formula for
+    m*, evaluated on the pilot and on bootstrap resamples of it. ``relative_size`` is that formula up to a
+    constant: it takes each one's loss per unit of deviance, and returns something proportional to its m*. m*
+    grows as the excess deviance to the power ``exponent``.
+    """
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         loss = context.settings.loss
         if context.wants_pilot_interval:
             excess = context.outer_bootstrap.excess
-            scale = 1 / excess.dispersion
+            loss_per_deviance = 1 / excess.dispersion
             if loss in ("mse", "mae"):
-                scale = context.outer_bootstrap.apparent_loss(loss) / excess.deviance
-            curve = pilot_interval_factors(context, size(scale), power).apply_to(curve)
+                loss_per_deviance = context.outer_bootstrap.apparent_loss(loss) / excess.deviance
+            curve = pilot_interval_factors(context, relative_size(loss_per_deviance), exponent).apply_to(
+                curve
+            )
         return curve, Facts(loss=loss)
 
     return finish
 
 
 def _plan_d(context: Context) -> Criterion:
-    """D(k) = Var loss(ŵₖ), which tends to Σλ²/(2φ²k²)."""
+    """Return the criterion of D-sufficiency (the paper's Definition 2).
+
+        D(k) = Var loss(ŵₖ) ≤ ε
+
+    It is estimated by the unbiased variance over the replicates. Under the log-loss it tends to Σλ²/(2φ²k²),
+    so m* is proportional to √(Σλ²)/φ.
+    """
     loss = context.settings.loss
     return Criterion(
         "d.epsilon",
-        context["d.epsilon"] or EPSILON * _unit(context) ** 2,
+        context["d.epsilon"] or EPSILON * _threshold_unit(context) ** 2,
         {loss: PilotLoss(loss)},
         lambda replicates, weights: over.variance(replicates.at_shown(loss), weights),
         finish=_with_pilot_factors(
-            context, lambda scale: scale * np.sqrt(context.outer_bootstrap.excess.squares)
+            context,
+            lambda loss_per_deviance: loss_per_deviance * np.sqrt(context.outer_bootstrap.excess.squares),
         ),
     )
 
 
 def _plan_m(context: Context) -> Criterion:
-    """M(k) = |E loss(ŵₖ₊₁) − E loss(ŵₖ)|, which tends to Σλ/(2φk²)."""
+    """Return the criterion of M-sufficiency (the paper's Definition 3).
+
+        M(k) = |E loss(ŵₖ₊₁) − E loss(ŵₖ)| ≤ ε
+
+    By default it is estimated by the slope of the smoothed curve of the mean loss. With ``m.estimator`` set
+    to ``difference`` it is the difference of two neighbouring means, as in the paper, divided by the rows
+    between them; that estimate is mostly noise. Under the log-loss M(k) tends to Σλ/(2φk²), so m* is
+    proportional to √(Σλ/φ).
+    """
     loss, columns = context.settings.loss, context.design.x.shape[1]
-    by_slope, best = context["m.estimator"] == "slope", least_loss(context, loss)
+    by_slope, best_loss = context["m.estimator"] == "slope", least_loss(context, loss)
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
         means = over.mean(replicates.values[loss], weights)
         if by_slope:
-            return np.abs(over.one_row_gain(means, replicates, columns, best))
-        here = np.searchsorted(replicates.fitted, replicates.shown)
-        return np.abs(means[:, here + 1] - means[:, here]) / np.diff(replicates.fitted)[here]
+            return np.abs(over.one_row_gain(means, replicates, columns, best_loss))
+        shown_indices = np.searchsorted(replicates.fitted, replicates.shown)
+        return (
+            np.abs(means[:, shown_indices + 1] - means[:, shown_indices])
+            / np.diff(replicates.fitted)[shown_indices]
+        )
 
     return Criterion(
         "m.epsilon",
-        context["m.epsilon"] or EPSILON * _unit(context),
+        context["m.epsilon"] or EPSILON * _threshold_unit(context),
         {loss: PilotLoss(loss)},
         reduce,
         support=lambda sizes: slope_support(sizes, columns) if by_slope else [k + 1 for k in sizes],
         finish=_with_pilot_factors(
-            context, lambda scale: np.sqrt(scale * context.outer_bootstrap.excess.total), 0.5
+            context,
+            lambda loss_per_deviance: np.sqrt(loss_per_deviance * context.outer_bootstrap.excess.total),
+            0.5,
         ),
     )
 

@@ -1,4 +1,9 @@
-"""The measures of performance that users know, each a monotone function of one loss."""
+"""The metrics of performance that users know, such as R² and the AUC.
+
+The computations work in losses, which are better when lower, and each metric is a monotone function of one
+loss. A model's ceiling is its score with unlimited rows. Its optimism is how much better it scores on the
+pilot, the rows that it was fitted to, than on new rows.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,54 +18,72 @@ from sss_core.errors import SettingError, listing
 from sss_core.models.scores.losses import MISS_RATE, SLOPE, decision_loss, loss_rows
 
 USUAL_SPECIFICITY = 0.9
+"""The specificity at which sensitivity is read unless the user states another. It was set by judgement."""
+_LEAST_GAIN_OVER_CHANCE = 0.01
+"""The least by which a default goal exceeds the score of guessing. It was set by judgement."""
 
 
 def _log(loss: Floats) -> Floats:
     return np.log(np.maximum(loss, 1e-300))
 
 
-def _over_chance(loss: Floats) -> Floats:
-    """Optimism takes a share of what an AUC gains over ½, so that none takes it below."""
+def _to_log_gain(loss: Floats) -> Floats:
+    """Return −log(AUC − ½) from the loss 1 − AUC.
+
+    On this scale optimism takes a share of what the AUC gains over ½, so no correction takes it below ½.
+    """
     return -np.log(np.maximum(0.5 - loss, 1e-9))
 
 
-def _from_over_chance(value: Floats) -> Floats:
+def _from_log_gain(value: Floats) -> Floats:
     return np.maximum(0.5 - np.exp(-value), 0)
 
 
-def _share(value: Floats) -> Floats:
+def _clip_to_proportion(value: Floats) -> Floats:
     return np.clip(value, 0, 1)
 
 
 @dataclass(frozen=True)
 class Metric:
+    """A measure of performance, with the loss that it is computed from."""
+
     name: str
     title: str
     meaning: str
+    """What the metric is, in plain words for the user."""
     loss: str
+    """The name of the loss."""
     rising: bool
+    """Whether a higher score is better."""
     from_loss: Callable[[Floats, Design], Floats]
+    """The function that turns losses into scores. It takes the design for R², which needs a variance."""
     to_additive_scale: Callable[[Floats], Floats] = _log
-    """The loss on a scale where the pilot's optimism is a constant."""
+    """The function that puts a loss on the scale where the pilot's optimism is an additive constant."""
     from_additive_scale: Callable[[Floats], Floats] = np.exp
+    """The inverse of ``to_additive_scale``."""
     chance_level: float | None = None
-    """If set, the default goal is a share of the gain over this level, and not of the distance from 1."""
+    """The score of guessing. If it is set, the default goal keeps a share of the ceiling's gain over it."""
     usual_goal: float | None = None
-    """If set, the default goal."""
+    """The conventional goal, if the metric has one. It is then the default, whatever the ceiling."""
     applies_to: Callable[[Family], bool] | None = None
-    """Which families it applies to; by default those that list its loss."""
+    """The test of whether the metric suits a family. With None, it suits those that list its loss."""
     specificity: float | None = None
+    """For sensitivity, the specificity at which it is read."""
 
     @property
     def is_proportion(self) -> bool:
-        """Whether its loss lies between 0 and 1, and has no unit."""
+        """Whether the loss lies between 0 and 1, and has no unit."""
         return self.loss not in ("mse", "mae")
 
     def variance_stabilise(self, loss: Floats) -> Floats:
-        """The loss on a scale where its error hardly depends on its level."""
-        return np.arcsin(np.sqrt(_share(loss))) if self.is_proportion else _log(loss)
+        """Return the loss on a scale where its standard error hardly depends on its value.
+
+        That is the arcsine of the square root for a proportion, and the logarithm otherwise.
+        """
+        return np.arcsin(np.sqrt(_clip_to_proportion(loss))) if self.is_proportion else _log(loss)
 
     def undo_stabilising(self, value: Floats) -> Floats:
+        """Return the loss that ``variance_stabilise`` takes to ``value``, kept within its range."""
         return (
             np.sin(np.clip(value, 0, np.pi / 2)) ** 2
             if self.is_proportion
@@ -68,7 +91,7 @@ class Metric:
         )
 
     def with_specificity(self, specificity: float | None) -> "Metric":
-        """Sensitivity at a specificity. Any other metric stays as it is."""
+        """Return sensitivity as read at ``specificity``. Any other metric is returned as it is."""
         if self.loss != MISS_RATE or specificity is None:
             return self
         title = f"{self.title} at {100 * specificity:.4g}% specificity"
@@ -79,7 +102,7 @@ def _complement(loss: Floats, design: Design) -> Floats:
     return 1 - loss
 
 
-def _same(loss: Floats, design: Design) -> Floats:
+def _identity(loss: Floats, design: Design) -> Floats:
     return loss
 
 
@@ -87,9 +110,14 @@ METRICS = {
     metric.name: metric
     for metric in (
         Metric(
-            "rmse", "RMSE", "the typical error, in the target's units", "mse", False, lambda v, _: np.sqrt(v)
+            "rmse",
+            "RMSE",
+            "the typical error, in the target's units",
+            "mse",
+            False,
+            lambda mse, _: np.sqrt(mse),
         ),
-        Metric("mae", "MAE", "the average error, in the target's units", "mae", False, _same),
+        Metric("mae", "MAE", "the average error, in the target's units", "mae", False, _identity),
         Metric(
             "r2",
             "R²",
@@ -105,8 +133,8 @@ METRICS = {
             "auc",
             True,
             _complement,
-            _over_chance,
-            _from_over_chance,
+            _to_log_gain,
+            _from_log_gain,
         ),
         Metric(
             "accuracy",
@@ -116,7 +144,7 @@ METRICS = {
             True,
             _complement,
             np.asarray,
-            _share,
+            _clip_to_proportion,
         ),
         Metric(
             "brier",
@@ -124,7 +152,7 @@ METRICS = {
             "the mean squared error of the predicted probabilities",
             "brier",
             False,
-            _same,
+            _identity,
             np.asarray,
             lambda value: np.maximum(value, 0),
         ),
@@ -136,8 +164,8 @@ METRICS = {
             "c-index",
             True,
             _complement,
-            _over_chance,
-            _from_over_chance,
+            _to_log_gain,
+            _from_log_gain,
             chance_level=0.5,
         ),
         Metric(
@@ -148,7 +176,7 @@ METRICS = {
             True,
             _complement,
             np.asarray,
-            _share,
+            _clip_to_proportion,
             applies_to=lambda family: family.classifies,
         ),
         Metric(
@@ -159,7 +187,7 @@ METRICS = {
             True,
             _complement,
             np.asarray,
-            _share,
+            _clip_to_proportion,
             applies_to=lambda family: family.classifies,
         ),
         Metric(
@@ -170,7 +198,7 @@ METRICS = {
             True,
             _complement,
             np.asarray,
-            _share,
+            _clip_to_proportion,
             applies_to=lambda family: family.classifies and family.has_one_output,
         ),
         Metric(
@@ -187,18 +215,21 @@ METRICS = {
         ),
     )
 }
+"""Every metric, by name."""
 
 
 def metrics_for(family: str) -> list[str]:
-    own = FAMILIES[family]
+    """Return the names of the metrics that apply to the family of that name."""
+    family_spec = FAMILIES[family]
     return [
         name
-        for name, one in METRICS.items()
-        if (one.applies_to(own) if one.applies_to else one.loss in own.losses)
+        for name, metric in METRICS.items()
+        if (metric.applies_to(family_spec) if metric.applies_to else metric.loss in family_spec.losses)
     ]
 
 
 def choose_metric(name: str, family: str, specificity: float = USUAL_SPECIFICITY) -> Metric:
+    """Return the metric called ``name``, or raise ``SettingError`` if it does not apply to the family."""
     if name not in metrics_for(family):
         raise SettingError(
             f"accuracy.metric is '{name}', which does not apply to the {family} family. "
@@ -208,15 +239,25 @@ def choose_metric(name: str, family: str, specificity: float = USUAL_SPECIFICITY
 
 
 def default_goal(metric: Metric, ceiling: float, tolerance: float) -> float:
-    """The level that falls short of the ceiling by ``tolerance``."""
+    """Return the goal for a user who sets none: a score that falls short of ``ceiling`` by ``tolerance``.
+
+    An error, or a rising score's distance from 1, may be 1 + ``tolerance`` times the ceiling's. A metric with
+    a ``chance_level`` must instead keep 1 − ``tolerance`` of the ceiling's gain over it, and one with a
+    conventional goal uses that.
+    """
     if metric.usual_goal is not None:
         return metric.usual_goal
     if metric.chance_level is not None:  # Never a goal that guessing meets.
-        return round(metric.chance_level + max((ceiling - metric.chance_level) * (1 - tolerance), 0.01), 3)
+        return round(
+            metric.chance_level
+            + max((ceiling - metric.chance_level) * (1 - tolerance), _LEAST_GAIN_OVER_CHANCE),
+            3,
+        )
     return 1 - (1 - ceiling) * (1 + tolerance) if metric.rising else ceiling * (1 + tolerance)
 
 
 def check_goal(metric: str, goal: float) -> None:
+    """Raise ``SettingError`` if the goal is above 1 in a metric that cannot be."""
     if METRICS[metric].rising and goal > 1:
         raise SettingError(
             f"accuracy.target is {goal:g}, but {METRICS[metric].title} is at most 1. Write 85% as 0.85."
@@ -224,31 +265,38 @@ def check_goal(metric: str, goal: float) -> None:
 
 
 def baseline_loss(design: Design, loss: str) -> float:
-    """That of a model with no features on new rows. ``deviance`` is on an estimator's scale."""
+    """Return the loss on new rows of a model with no features.
+
+    That model predicts the target's mean, or the classes' shares. Its squared error is multiplied by
+    n/(n − 1) for n rows, which makes it the unbiased variance. The loss ``deviance`` is on the scale that is
+    used for scikit-learn models.
+    """
     if loss in ("auc", "c-index"):
         return 0.5
     y = design.y
     if design.classes:
-        shares = design.class_counts
-        if loss == "f1-shortfall" and len(shares) == 2:  # Its best guess is always to name the event.
-            return float(1 - 2 * shares[1] / (shares.sum() + shares[1]))
-        predicted = np.repeat(shares[None, :, None] / shares.sum(), len(y), axis=2)
+        counts = design.class_counts
+        if loss == "f1-shortfall" and len(counts) == 2:  # Its best guess is always to name the event.
+            return float(1 - 2 * counts[1] / (counts.sum() + counts[1]))
+        predicted = np.repeat(counts[None, :, None] / counts.sum(), len(y), axis=2)
     else:
         predicted = np.full((1, 1, len(y)), y.mean()) * (
             1 if design.offset is None else np.exp(design.offset)
         )
-    decide = decision_loss(loss)
-    rows = (
-        decide(predicted, y, design.frequencies) if decide else loss_rows(loss, design.family, predicted, y)
+    loss_of_decisions = decision_loss(loss)
+    row_losses = (
+        loss_of_decisions(predicted, y, design.frequencies)
+        if loss_of_decisions
+        else loss_rows(loss, design.family, predicted, y)
     )
     is_variance = loss == "mse" or (loss == "deviance" and design.family.has_scale)
-    return float(np.average(rows[0], weights=design.frequencies)) * (
+    return float(np.average(row_losses[0], weights=design.frequencies)) * (
         len(y) / (len(y) - 1) if is_variance else 1
     )
 
 
 def baseline(design: Design, metric: Metric) -> float | None:
-    """None for the calibration slope, which a model with no features does not have."""
+    """Return the score of a model with no features, or None for the calibration slope, which it lacks."""
     if metric.loss == SLOPE:
         return None
     return float(metric.from_loss(np.array(baseline_loss(design, metric.loss)), design))

@@ -1,4 +1,13 @@
-"""What a method declares, what it is given, and what it hands back."""
+"""The interface of a method: what it declares, what it is given, and what it hands back.
+
+A ``Method`` finds m*, the sufficient sample size, from the pilot, which is the data in hand. Its ``plan`` is
+given a ``Context``. A method with a formula returns a finished ``Answer``. A method that resamples returns a
+``Criterion``, and all of those are then computed in one shared pass over the same fits.
+
+A replicate is one sequence of ever larger samples drawn from the pilot, and a version is a bootstrap resample
+of the replicates. An estimator is a scikit-learn model that takes the place of the generalised linear model
+(GLM).
+"""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,6 +32,7 @@ PRECISE = "Are coefficients precise?"
 DETECTABLE = "Can an effect be detected?"
 WORTH = "Is another row worth its cost?"
 QUESTIONS = (STABLE, PRECISE, DETECTABLE, WORTH)
+"""The questions under which the methods are grouped for the user."""
 
 LB_PAPER = (
     "Kiselev and Grabovoy (2025), Sample Size Determination: Likelihood Bootstrapping, Computational "
@@ -34,14 +44,19 @@ GLM_PAPER = (
 )
 
 EVERY_ROLE = frozenset(ROLES)
+"""All the special roles that a column can have, such as a cluster, an exposure or a time to event."""
 INDEPENDENT_ROWS = EVERY_ROLE - {"cluster"}
+"""The roles that suit a method which assumes that the rows are independent."""
 
 Details = Mapping[str, Any]
-"""``Facts``, or the plain mapping that they are saved as."""
+"""A result's ``Facts``, or the plain mapping that they are saved as."""
 
 
 class NoAnswer(Exception):
-    """A method has no curve for this model or data. The message is the reason shown to the user."""
+    """Raised when a method has no curve for this model or data.
+
+    The message is the reason shown to the user, and ``status`` becomes the status of the result.
+    """
 
     def __init__(self, reason: str, status: str = "not_applicable") -> None:
         super().__init__(reason)
@@ -49,7 +64,7 @@ class NoAnswer(Exception):
 
 
 class MethodSettings(Protocol):
-    """All that a method may know of a study's settings."""
+    """The part of a study's settings that a method may read."""
 
     @property
     def model(self) -> Any: ...
@@ -81,7 +96,10 @@ Chosen = TypeVar("Chosen", bound=MethodSettings, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Context(Generic[Chosen]):
-    """One design under one set of settings. Nothing is computed until a method asks for it."""
+    """What a method works from: one design under one set of settings, and the workers that compute.
+
+    ``context[name]`` is the value of the option of that name. Nothing is computed until a method asks for it.
+    """
 
     design: Design
     settings: Chosen
@@ -92,19 +110,25 @@ class Context(Generic[Chosen]):
 
     @cached_property
     def glm(self) -> GLM:
+        """The GLM fitted to the whole pilot."""
         return build_glm(self.design, self.settings.prior_precision, self.settings.dispersion)
 
     @cached_property
     def outer_bootstrap(self) -> OuterBootstrap:
+        """The bootstrap of the pilot itself, which shows how answers would vary with another pilot."""
         return OuterBootstrap(self.glm, self.settings.seed, self.workers.check, self.workers.count)
 
     @cached_property
     def sizes(self) -> list[int] | None:
-        """Those that the user chose, in whole clusters."""
+        """The sizes that the user chose, rounded up to whole clusters, or None if there are none."""
         return self.design.units.round_up(self.settings.sizes) if self.settings.sizes else None
 
     @property
     def wants_pilot_interval(self) -> bool:
+        """Whether to give an interval for how far m* would move with another pilot.
+
+        There is none if the user turned it off, or if the rows stand for an assumed population.
+        """
         return self.settings.pilot_interval is not False and not self.design.is_population
 
     @cached_property
@@ -112,7 +136,7 @@ class Context(Generic[Chosen]):
         return {}
 
     def cached(self, make: Callable[..., Made], *arguments: Hashable) -> Made:
-        """``make(self, *arguments)``, for what several methods or checks need."""
+        """Return ``make(self, *arguments)``, computed only once however many methods or checks ask."""
         if (make, arguments) not in self._made:
             self._made[make, arguments] = make(self, *arguments)
         return self._made[make, arguments]
@@ -120,10 +144,12 @@ class Context(Generic[Chosen]):
 
 @dataclass(frozen=True)
 class Answer:
-    """A method's finished curve. ``option`` names the option that holds its threshold."""
+    """A method's finished curve, with its threshold and details."""
 
     option: str
+    """The name of the option that holds the threshold."""
     threshold: float | str
+    """A number, or ``"half"`` for half the curve's first value."""
     curve: Curve = NO_CURVE
     details: Details = field(default_factory=Facts)
 
@@ -133,54 +159,76 @@ class Criterion:
     """What a resampling method needs from the shared pass, and how it turns that into a curve."""
 
     option: str
+    """The name of the option that holds the threshold."""
     threshold: float | str | Callable[[Replicates], float]
+    """A number, ``"half"`` for half the curve's first value, or a function of the replicates."""
     statistics: Mapping[str, Statistic | None]
-    """For an estimator the keys alone matter: they name losses."""
+    """What to compute from each fit, by the key under which the replicates keep it.
+
+    For an estimator only the keys matter, and they name losses.
+    """
     reduce: Callable[[Replicates, Floats], Floats]
-    """The replicates and weights (versions, replicates) to (versions, shown sizes); NaN for no value."""
+    """The function that computes the criterion from the replicates and their weights in each version.
+
+    The weights have shape (versions, replicates). The result has shape (versions, shown sizes), with NaN
+    where the criterion has no value.
+    """
     rising: bool = False
+    """Whether the criterion holds above its threshold. Otherwise it holds below."""
     logarithmic: bool = True
+    """Whether the curve is interpolated and drawn on a log scale."""
     support: Callable[[Sequence[int]], Sequence[int]] = lambda sizes: ()
-    """The other sizes that must be fitted to read the curve at sizes that the user chose."""
+    """The function that gives the other sizes to fit, so that the curve can be read at the user's sizes."""
     finish: Callable[[Curve, Replicates], tuple[Curve, Details]] = lambda curve, replicates: (curve, Facts())
+    """The last step, which may add to the curve, and returns it with the result's details."""
 
 
 @dataclass(frozen=True)
 class Method:
+    """One way to find a sufficient sample size: its description, its options and its computation."""
+
     name: str
     title: str
     question: str
+    """The one of ``QUESTIONS`` that the method answers."""
     summary: str
-    """Completes "m* is the size from which …" in plain words."""
+    """Plain words that complete "m* is the size from which …"."""
     quantity: str
-    """What the curve shows."""
+    """The name of the quantity that the curve shows."""
     formula: str
-    """LaTeX."""
+    """The criterion in LaTeX."""
     source: str
+    """The publication that defines the method, or an empty string for a method of this project's own."""
     options: tuple[Option, ...]
     threshold: str
-    """The option that can move without resampling."""
+    """The name of the option that holds the threshold, which can change without new resampling."""
     plan: Callable[[Context], Criterion | Answer]
+    """The function that sets the method up for a GLM. It raises ``NoAnswer`` if the method has none."""
     plan_estimator: Callable[[Context], Criterion] | None = None
+    """The same function for an estimator, or None if the method needs a GLM."""
     solve: Callable[[Details, float], int | None] | None = None
-    """m* for a threshold, where a formula gives it without the curve."""
+    """The formula for m* from the details and a threshold, or None if m* is read from the curve."""
     complement: bool = False
-    """Whether the threshold is one minus its option."""
+    """Whether the threshold is one minus its option, as a coverage of 1 − α is."""
     facts: Callable[[str], type[Facts]] = lambda option: Facts
-    """The record that a result's details are, given the option that sets its threshold."""
+    """The function from the name of a threshold's option to the record type of the result's details."""
     roles: frozenset[str] = frozenset({"weights"})
-    """Those that it honours. Under any other it does not apply. Weights are written out before it starts."""
+    """The roles of columns that the method allows for. With any other role it does not apply.
+
+    Frequency weights are written out as repeated rows before a method starts.
+    """
 
     @property
     def label(self) -> str:
-        """The title, and then the name that commands use."""
+        """The title, followed by the name that commands use."""
         return f"{self.title} ({self.name})"
 
 
 def threshold_option(name: str, default: float | None, label: str, help: str) -> Option:
-    """An upper bound on a falling curve, or ``half`` for half the curve's first value."""
+    """Return an option for a falling curve's upper bound: a number, or ``half`` for half its first value."""
     return Option(name, default, label, help, float, 0, words=("half",))
 
 
 def share_option(name: str, default: float | None, label: str, help: str) -> Option:
+    """Return an option whose value is a proportion between 0 and 1."""
     return Option(name, default, label, help, float, 0, 1)

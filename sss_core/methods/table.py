@@ -1,9 +1,9 @@
-"""The one table of methods. The command line, the widgets, the report and the tests derive from it."""
+"""The one table of methods, from which the command line, the widgets, the report and the tests derive."""
 
 from sss_core.methods import likelihood_bootstrap
 from sss_core.methods.glm_paper import bayesian, classical_tests, heuristics, proportion
 from sss_core.methods.prediction import accuracy, riley, skill
-from sss_core.methods.simulated_power import method
+from sss_core.methods.simulated_power.method import SIMULATED_POWER
 from sss_core.methods.spec import Method
 
 METHODS: dict[str, Method] = {
@@ -22,11 +22,13 @@ METHODS: dict[str, Method] = {
         classical_tests.LAGRANGE,
         classical_tests.LIKELIHOOD_RATIO,
         classical_tests.WALD,
-        method.SIMULATED_POWER,
+        SIMULATED_POWER,
         proportion.LOGISTIC_PROPORTION,
         bayesian.UTILITY,
         bayesian.KL,
         bayesian.S_SCORE,
     )
 }
+"""Every method for finding a sufficient sample size, by the name that commands use."""
 OPTIONS = {option.name: option for method in METHODS.values() for option in method.options}
+"""Every option of every method, by its full name, such as ``d.epsilon``."""
