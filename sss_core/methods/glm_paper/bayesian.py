@@ -1,4 +1,14 @@
-"""Criteria on the posterior N(ŵₖ, Σₖ) of the standardised coefficients, averaged over samples."""
+"""The Bayesian criteria, which average a property of the coefficients' posterior over samples.
+
+All but the s-score are from Section 5 of Grabovoy, Gadaev, Motrenko and Strijov (2022), whose equation
+numbers are cited here, and whose Table 4 gives the defaults of APVC, ACC, ALC and the utility.
+
+Samples of k rows are drawn with replacement from the pilot, which is the data in hand, and E is the mean over
+them. Each gives the standardised coefficients w the posterior N(ŵₖ, Σₖ), which is exact for a linear model
+and Laplace's approximation otherwise. The sufficient size m* is the smallest from which a criterion holds at
+every larger size. A function of ``Fits`` is given the fits to many samples of one size, and returns one
+number for each.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -31,58 +41,98 @@ from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Fits, Statistic
 
 _CONTROL_ROWS = 32
+"""The number of rows over which a control variate is averaged. It was set by judgement."""
 
 
-def _average(option: str, threshold: float | str, measure: Statistic) -> Criterion:
+def _mean_criterion(option: str, threshold: float | str, statistic: Statistic) -> Criterion:
+    """Return the criterion that compares the mean of ``statistic`` over samples with ``threshold``."""
     return Criterion(
         option,
         threshold,
-        {option: measure},
+        {option: statistic},
         lambda replicates, weights: over.mean(replicates.at_shown(option), weights),
     )
 
 
-def _averaged(option: str, measure: Statistic) -> Callable[[Context], Criterion]:
-    return lambda context: _average(option, context[option], measure)
+def _plan_mean(option: str, statistic: Statistic) -> Callable[[Context], Criterion]:
+    """Return the plan of a method that bounds the mean of ``statistic`` by the value of ``option``."""
+    return lambda context: _mean_criterion(option, context[option], statistic)
 
 
 def total_variance(fits: Fits) -> Floats:
-    """tr Σ."""
+    """Return tr Σₖ, the sum of the coefficients' posterior variances.
+
+    The average posterior variance criterion (APVC, equation 35) is E tr Σₖ ≤ ε.
+    """
     return np.einsum("fii->f", fits.covariance)
 
 
 def _coverage(radius: float, fits: Fits) -> Floats:
+    """Return the posterior probability that the coefficients lie within ``radius`` of their estimate."""
     return ball_probability(fits.variances, radius)
 
 
 def _radius(mass: float, fits: Fits) -> Floats:
+    """Return the radius of the ball about the estimate that has the posterior probability ``mass``."""
     return ball_radius(fits.variances, mass)
 
 
 def _plan_acc(context: Context) -> Criterion:
-    criterion = _average("acc.alpha", 1 - context["acc.alpha"], partial(_coverage, context["acc.radius"]))
+    """Return the average coverage criterion (ACC, equations 36 and 37).
+
+        E P(‖w − ŵₖ‖ ≤ l) ≥ 1 − α
+
+    The radius l is ``acc.radius``, and α is ``acc.alpha``.
+    """
+    criterion = _mean_criterion(
+        "acc.alpha", 1 - context["acc.alpha"], partial(_coverage, context["acc.radius"])
+    )
     return replace(criterion, rising=True, logarithmic=False)
 
 
 def _plan_alc(context: Context) -> Criterion:
-    return _average("alc.radius", context["alc.radius"], partial(_radius, 1 - context["alc.alpha"]))
+    """Return the average length criterion (ALC, equations 38 and 39).
+
+        E rₖ ≤ l, where P(‖w − ŵₖ‖ ≤ rₖ) = 1 − α
+
+    The largest mean radius l is ``alc.radius``, and α is ``alc.alpha``.
+    """
+    return _mean_criterion("alc.radius", context["alc.radius"], partial(_radius, 1 - context["alc.alpha"]))
 
 
 def posterior_loss(fits: Fits) -> Floats:
-    """The posterior mean of the pilot's log-loss."""
+    """Return an estimate of the posterior mean of the log-loss per row on the whole pilot.
+
+    It comes from one antithetic pair of draws from each posterior.
+    """
     # The same draw at every size keeps the curve smooth.
-    normal = generator(fits.streams.seed, "posterior", fits.streams.block).normal(
+    normal_draws = generator(fits.streams.seed, "posterior", fits.streams.block).normal(
         size=fits.covariance.shape[:2]
     )
-    return fits.glm.log_loss(fits.glm.mean_deviance(fits.coefficients, fits.covariance, normal))
+    return fits.glm.log_loss(fits.glm.mean_deviance(fits.coefficients, fits.covariance, normal_draws))
 
 
 def _plan_utility(context: Context) -> Criterion:
-    """The maximum of U(k) − c·k is where the slope of U's least concave majorant falls to c."""
-    cost, columns, best = context["utility.cost"], context.design.x.shape[1], least_loss(context, "log-loss")
+    """Return the criterion that maximises the expected utility (equations 40 and 41).
+
+        m* = argmax U(k) − c·k
+
+    U(k) is the mean over samples of the posterior mean of the pilot's log-likelihood per row, and c is the
+    cost of a row. Equation 41 sums the log-likelihood over the sample instead, but that is linear in k and
+    has no interior maximum.
+
+    The maximum lies where the slope of U's least concave majorant falls to c. That slope is the decreasing
+    isotonic regression of the gain from one more row. The finished curve shows U(k) − c·k, and keeps the
+    slope as its ``marginal``, so that m* is a crossing like any other. For p coefficients, m* tends to
+    √(p/c).
+    """
+    cost, columns = context["utility.cost"], context.design.x.shape[1]
+    best_loss = least_loss(context, "log-loss")
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        gains = over.one_row_gain(over.mean(replicates.values["utility"], weights), replicates, columns, best)
+        gains = over.one_row_gain(
+            over.mean(replicates.values["utility"], weights), replicates, columns, best_loss
+        )
         widths = np.gradient(replicates.shown) if len(replicates.shown) > 1 else None
         return np.array(
             [optimize.isotonic_regression(gain, weights=widths, increasing=False).x for gain in gains]
@@ -105,35 +155,53 @@ def _plan_utility(context: Context) -> Criterion:
 
 
 def next_row_divergence(fits: Fits) -> Floats:
-    """KL(posterior of k rows ‖ posterior of those and the next), by refitting."""
-    fits, after = fits.neighbours
-    shift = (after.coefficients - fits.coefficients).reshape(len(fits.coefficients), -1)
-    trace = np.einsum("fij,fij->f", after.precision - fits.precision, fits.covariance)
-    volume = np.linalg.slogdet(fits.precision)[1] - np.linalg.slogdet(after.precision)[1]
-    return (trace + volume + np.einsum("fi,fij,fj->f", shift, after.precision, shift)) / 2
+    """Return the Kullback–Leibler divergence KL(pₖ ‖ pₖ₊₁) between the posteriors before and after a row.
+
+    The model is refitted with the next row, which moves the estimate by Δ. For p coefficients, equation 43 is
+
+        KL = ½·[tr(Σₖ₊₁⁻¹Σₖ) − p + ln(det Σₖ₊₁ / det Σₖ) + ΔᵀΣₖ₊₁⁻¹Δ].
+
+    The criterion (equation 44) is E KL ≤ ε, and that mean tends to p/(2k).
+    """
+    before, after = fits.neighbours
+    shift = (after.coefficients - before.coefficients).reshape(len(before.coefficients), -1)
+    trace = np.einsum("fij,fij->f", after.precision - before.precision, before.covariance)
+    log_determinant_ratio = np.linalg.slogdet(before.precision)[1] - np.linalg.slogdet(after.precision)[1]
+    return (trace + log_determinant_ratio + np.einsum("fi,fij,fj->f", shift, after.precision, shift)) / 2
 
 
 def next_row_dissimilarity(fits: Fits) -> Floats:
-    """1 − exp(−½Δᵀ(Σₖ + Σₖ₊₁)⁻¹Δ), by refitting."""
-    fits, after = fits.neighbours
-    shift = (after.coefficients - fits.coefficients).reshape(len(fits.coefficients), -1, 1)
-    distance = (shift * np.linalg.solve(fits.covariance + after.covariance, shift)).sum(axis=(1, 2))
+    """Return one minus the s-score, a similarity of the posteriors before and after one more row.
+
+        1 − s = 1 − exp(−½·Δᵀ(Σₖ + Σₖ₊₁)⁻¹Δ)
+
+    The model is refitted with the next row, which moves the estimate by Δ. The criterion is E(1 − s) ≤ ε, and
+    for p coefficients that mean tends to p/(4k). The source is Kiselev and Grabovoy (2025), "Sample Size
+    Determination: Posterior Distributions Proximity".
+    """
+    before, after = fits.neighbours
+    shift = (after.coefficients - before.coefficients).reshape(len(before.coefficients), -1, 1)
+    distance = (shift * np.linalg.solve(before.covariance + after.covariance, shift)).sum(axis=(1, 2))
     return -np.expm1(-np.abs(distance) / 2)
 
 
-def _steadied(literal: Statistic, share: float, fits: Fits) -> Floats:
-    """``literal`` with most of the luck of which row came next taken out.
+def _with_control_variate(statistic: Statistic, multiplier: float, fits: Fits) -> Floats:
+    """Return ``statistic`` with most of the variation that comes from which row is next taken out.
 
-    It is nearly ``share``·gᵀΣg, where g is the new row's score. That costs no refit, so its value for the
-    next row is traded for its mean over many rows: the expectation stays, and the noise falls.
+    The statistic is nearly ``multiplier``·gᵀΣₖg, where g is the new row's score. That needs no refit, so it
+    serves as a control variate: its value for the next row is subtracted, and its mean over many rows is
+    added. The expectation stays the same, and the noise falls. Capping gᵀΣₖg at 1 keeps an outlying row from
+    adding noise.
     """
     glm = fits.glm
     if glm.design.units.unit_of_row is not None or not glm.has_outcome_distribution:
-        return literal(fits)  # One row of the design has no score of its own to go by.
-    coming = glm.objective(fits.coming(_CONTROL_ROWS))
-    scores = coming.scores(coming.mean(coming.linear(fits.coefficients)), glm.response, glm.dispersion)
-    control = share * np.clip(((scores @ fits.covariance) * scores).sum(axis=2), 0, 1)
-    return literal(fits) - control[:, 0] + control.mean(axis=1)
+        return statistic(fits)  # A row of the design has no score of its own to serve as a control.
+    next_rows = glm.objective(fits.coming(_CONTROL_ROWS))
+    scores = next_rows.scores(
+        next_rows.mean(next_rows.linear(fits.coefficients)), glm.response, glm.dispersion
+    )
+    control = multiplier * np.clip(((scores @ fits.covariance) * scores).sum(axis=2), 0, 1)
+    return statistic(fits) - control[:, 0] + control.mean(axis=1)
 
 
 _IN_STANDARD_UNITS = (
@@ -151,7 +219,7 @@ APVC = Method(
     options=(threshold_option("apvc.epsilon", 0.5, "Largest total variance", _IN_STANDARD_UNITS),),
     threshold="apvc.epsilon",
     roles=INDEPENDENT_ROWS,
-    plan=_averaged("apvc.epsilon", total_variance),
+    plan=_plan_mean("apvc.epsilon", total_variance),
 )
 ACC = Method(
     name="acc",
@@ -218,7 +286,7 @@ KL = Method(
     ),
     threshold="kl.epsilon",
     roles=INDEPENDENT_ROWS,
-    plan=_averaged("kl.epsilon", partial(_steadied, next_row_divergence, 1 / 2)),
+    plan=_plan_mean("kl.epsilon", partial(_with_control_variate, next_row_divergence, 1 / 2)),
 )
 S_SCORE = Method(
     name="s-score",
@@ -236,5 +304,5 @@ S_SCORE = Method(
     ),
     threshold="s-score.epsilon",
     roles=INDEPENDENT_ROWS,
-    plan=_averaged("s-score.epsilon", partial(_steadied, next_row_dissimilarity, 1 / 4)),
+    plan=_plan_mean("s-score.epsilon", partial(_with_control_variate, next_row_dissimilarity, 1 / 4)),
 )

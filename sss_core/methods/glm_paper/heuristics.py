@@ -1,4 +1,10 @@
-"""The GLM paper's two heuristics: the gap between test and training loss, and bootstrap intervals."""
+"""Two heuristic criteria: the gap between test and training loss, and the width of bootstrap intervals.
+
+They are from Sections 4.2 and 4.3 of Grabovoy, Gadaev, Motrenko and Strijov (2022), whose equation numbers
+are cited here, and whose Table 4 gives the defaults. Samples of k rows are drawn with replacement from the
+pilot, which is the data in hand. A replicate is one sequence of ever larger samples, and ``weights`` count
+the replicates in each bootstrap resample of them, which shows the Monte Carlo error.
+"""
 
 import numpy as np
 
@@ -21,30 +27,53 @@ from sss_core.resampling import replicates as over
 from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Fits
 
+_ASSUMED_SIZES = 80
+"""The number of sizes that the default grid is taken to have, in judging whether every fit can be kept.
+
+It was set by judgement: the grid has about 50 within the pilot, and may go on past it.
+"""
 _CANDIDATES = 6
-"""Only the widest few coefficients can be the widest in a resample of the replicates."""
+"""The number of coefficients whose intervals are recomputed for each resample of the replicates.
+
+Only the widest few intervals can be the widest in a resample. The number was set by judgement.
+"""
 
 
 def overfit(fits: Fits) -> Floats:
-    """Test loss minus training loss, per row, without the noise of either.
+    """Return each fit's log-loss on fresh rows less that on its training rows, per observation.
 
-    The loss on fresh rows has the whole pilot's loss as its mean, so that stands in for it. The same gap
-    for the whole-pilot fit has mean zero and most of the noise, so it is subtracted.
+    Two steps remove noise and keep the mean. The loss on fresh rows has the whole pilot's loss as its mean,
+    so that stands in for it. And the same gap for the whole pilot's fit w* has mean zero and most of the
+    remaining noise, so it is subtracted. For the fit ŵ, that leaves
+
+        [pilot loss(ŵ) − pilot loss(w*)] + [training loss(w*) − training loss(ŵ)].
     """
     glm = fits.glm
-    best = np.repeat(glm.coefficients, len(fits.coefficients), axis=0)
-    observed = fits.state.size * (glm.design.units.observations / glm.design.units.rows)
-    training = (fits.state.half_deviance(best) - fits.state.half_deviance(fits.coefficients)) / observed
-    return ((fits.deviance - glm.deviance(glm.coefficients)) / 2 + training) / glm.dispersion
+    pilot_fit = np.repeat(glm.coefficients, len(fits.coefficients), axis=0)
+    observations = fits.state.size * (glm.design.units.observations / glm.design.units.rows)
+    training_gain = (
+        fits.state.half_deviance(pilot_fit) - fits.state.half_deviance(fits.coefficients)
+    ) / observations
+    return ((fits.deviance - glm.deviance(glm.coefficients)) / 2 + training_gain) / glm.dispersion
 
 
 def _plan_cross_validation(context: Context) -> Criterion:
-    """Two thirds of k train, so the curve at k reads the fits at 2k/3."""
+    """Return the criterion that bounds overfitting (equations 31 and 33, with each likelihood per row).
+
+        E[test loss − training loss] ≤ ε
+
+    Two thirds of the k rows train the model, so the curve at k reads the fits to 2k/3 rows, interpolated on
+    log scales. It is NaN where that is below the smallest size fitted. For p coefficients the gap tends to
+    1.5·p/k.
+    """
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        gaps = np.log(np.maximum(over.mean(replicates.values["overfit"], weights), 1e-300))
-        wanted, fitted = np.log(estimator_criteria.training_rows(replicates.shown)), np.log(replicates.fitted)
-        return np.exp([np.interp(wanted, fitted, gap, left=np.nan) for gap in gaps])
+        log_gaps = np.log(np.maximum(over.mean(replicates.values["overfit"], weights), 1e-300))
+        log_training, log_fitted = (
+            np.log(estimator_criteria.training_rows(replicates.shown)),
+            np.log(replicates.fitted),
+        )
+        return np.exp([np.interp(log_training, log_fitted, log_gap, left=np.nan) for log_gap in log_gaps])
 
     return Criterion(
         "cross-validation.epsilon",
@@ -56,14 +85,22 @@ def _plan_cross_validation(context: Context) -> Criterion:
 
 
 def _coefficients(fits: Fits) -> Floats:
+    """Return the coefficients with shape (fits, parameters), in single precision since all are kept."""
     return fits.coefficients.reshape(len(fits.coefficients), -1).astype(np.float32)
 
 
 def _plan_bootstrap(context: Context) -> Criterion:
-    """The widest percentile interval among the standardised coefficients."""
-    settings, ends = context.settings, (context["bootstrap.alpha"] / 2, 1 - context["bootstrap.alpha"] / 2)
+    """Return the criterion that bounds the widest percentile interval of any coefficient (equation 34).
+
+        max over j of (bⱼ − aⱼ) < l
+
+    Here aⱼ and bⱼ are the α/2 and 1 − α/2 quantiles of the j-th standardised coefficient over samples of k
+    rows. The length l is ``bootstrap.length``, and α is ``bootstrap.alpha``.
+    """
+    settings = context.settings
+    tail_probabilities = context["bootstrap.alpha"] / 2, 1 - context["bootstrap.alpha"] / 2
     if (
-        settings.replicates * len(settings.sizes or range(80)) * context.design.parameters
+        settings.replicates * len(settings.sizes or range(_ASSUMED_SIZES)) * context.design.parameters
         > limits.KEPT_COEFFICIENTS
     ):
         raise NoAnswer(
@@ -71,11 +108,11 @@ def _plan_bootstrap(context: Context) -> Criterion:
         )
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        kept = replicates.at_shown("coefficients")
-        low, high = np.quantile(kept, ends, axis=0)
+        coefficients = replicates.at_shown("coefficients")
+        low, high = np.quantile(coefficients, tail_probabilities, axis=0)
         widest = np.argsort(low - high, axis=1)[:, :_CANDIDATES]
-        chosen = np.take_along_axis(kept, widest[None], axis=2).reshape(len(kept), -1)
-        low, high = over.quantiles(chosen, weights, ends)
+        candidates = np.take_along_axis(coefficients, widest[None], axis=2).reshape(len(coefficients), -1)
+        low, high = over.quantiles(candidates, weights, tail_probabilities)
         return (high - low).reshape(len(weights), *widest.shape).max(axis=2)
 
     return Criterion("bootstrap.length", context["bootstrap.length"], {"coefficients": _coefficients}, reduce)

@@ -1,4 +1,14 @@
-"""Equation 30 of the GLM paper: a test between two proportions that come from ROC cut-offs."""
+"""The sample size for a logistic regression, by a test of a proportion that comes from an ROC cut-off.
+
+The source is Section 4.1 of Grabovoy, Gadaev, Motrenko and Strijov (2022), whose equation 30 is
+
+    m* = (z₁₋α/₂·√(p₀(1 − p₀)) + z₁₋β·√(p₁(1 − p₁)))² / (p₁ − p₀)².
+
+Here z is a normal quantile, α is the significance level and 1 − β is the power. p₀ and p₁ are one minus the
+best probability cut-off of the model without and with the tested features (equation 28), unless the user
+gives them. The size is unstable, and is not that of any test of a coefficient. It is here for comparison with
+the paper.
+"""
 
 import math
 
@@ -9,7 +19,7 @@ from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.methods.curves import Curve
 from sss_core.methods.facts import ProportionPower
-from sss_core.methods.glm_paper.classical_tests import formula_sizes
+from sss_core.methods.glm_paper.classical_tests import HIGHEST_POWER_DRAWN, formula_sizes
 from sss_core.methods.hypothesis_tests.hypothesis import tested_columns
 from sss_core.methods.hypothesis_tests.options import FEATURES
 from sss_core.methods.spec import (
@@ -26,52 +36,62 @@ from sss_core.models.regression.likelihood import is_separable, maximum_likeliho
 
 
 def _youden_complement(context: Context, coefficients: Floats) -> float:
-    """One minus the probability cut-off with the greatest sensitivity + specificity."""
+    """Return one minus the probability cut-off that maximises sensitivity + specificity (Youden's index).
+
+    The ROC curve's first point, which calls no row positive, is left out. A tie goes to the highest cut-off.
+    """
     from sklearn.metrics import roc_curve
 
-    false, true, cutoffs = roc_curve(context.design.y, context.glm.predict(coefficients)[0, 1])
-    return float(1 - cutoffs[1:][np.argmax((true - false)[1:].round(12))])
+    false_positive_rate, true_positive_rate, cutoffs = roc_curve(
+        context.design.y, context.glm.predict(coefficients)[0, 1]
+    )
+    return float(1 - cutoffs[1:][np.argmax((true_positive_rate - false_positive_rate)[1:].round(12))])
 
 
-def _spreads(test: ProportionPower) -> tuple[float, float, float]:
-    """z₁₋α/₂·sd under H0, the sd under H1, and the distance between the proportions."""
+def _formula_terms(test: ProportionPower) -> tuple[float, float, float]:
+    """Return the three terms of equation 30: z₁₋α/₂·√(p₀(1 − p₀)), √(p₁(1 − p₁)) and |p₁ − p₀|."""
     p0, p1 = test.p0, test.p1
     critical = special.ndtri(1 - test.alpha / 2) * math.sqrt(p0 * (1 - p0))
     return critical, math.sqrt(p1 * (1 - p1)), abs(p1 - p0)
 
 
 def _solve(details: Details, power: float) -> int | None:
-    critical, spread, distance = _spreads(ProportionPower.of(details))
-    size = (max(critical + special.ndtri(power) * spread, 0) / distance) ** 2
+    """Return m* by equation 30, rounded up, or None if it is past the largest size allowed."""
+    critical, alternative_sd, distance = _formula_terms(ProportionPower.of(details))
+    size = (max(critical + special.ndtri(power) * alternative_sd, 0) / distance) ** 2
     return max(math.ceil(size), 1) if size <= limits.SIZE else None
 
 
 def _plan(context: Context) -> Answer:
+    """Return the power curve that equation 30 inverts, with any missing proportion taken from the data."""
     glm, design = context.glm, context.design
     if len(design.classes) != 2:
         raise NoAnswer(
             "It compares cut-offs of a logistic regression, so it needs a target with two classes."
         )
-    p0, p1, goal = (context[f"logistic-proportion.{name}"] for name in ("p0", "p1", "power"))
-    names = None
+    p0, p1, wanted_power = (context[f"logistic-proportion.{name}"] for name in ("p0", "p1", "power"))
+    tested_names = None
     if p0 is None or p1 is None:
         if is_separable(glm):
             raise NoAnswer(
                 "The features separate the classes perfectly, so there is no best cut-off. Type p0 and p1."
             )
         tested = tested_columns(design, context["test.features"])
-        without = maximum_likelihood(glm, held=tested, values=np.zeros((1, len(tested))))
-        p0 = p0 or _youden_complement(context, without)
+        restricted_fit = maximum_likelihood(glm, held=tested, values=np.zeros((1, len(tested))))
+        p0 = p0 or _youden_complement(context, restricted_fit)
         p1 = p1 or _youden_complement(context, maximum_likelihood(glm))
-        names = [design.terms[column].name for column in tested]
+        tested_names = [design.terms[column].name for column in tested]
     if abs(p1 - p0) < 1e-9:
         raise NoAnswer("p0 equals p1, and no number of rows can detect a difference of zero.", "unreachable")
-    test = ProportionPower(alpha=context["logistic-proportion.alpha"], tested=names, p0=p0, p1=p1)
-    critical, spread, distance = _spreads(test)
-    size = formula_sizes(context, 2, _solve(test, max(0.999, goal)))
-    power = special.ndtr((np.sqrt(size) * distance - critical) / max(spread, 1e-12))
+    test = ProportionPower(alpha=context["logistic-proportion.alpha"], tested=tested_names, p0=p0, p1=p1)
+    critical, alternative_sd, distance = _formula_terms(test)
+    size = formula_sizes(context, 2, _solve(test, max(HIGHEST_POWER_DRAWN, wanted_power)))
+    power = special.ndtr((np.sqrt(size) * distance - critical) / max(alternative_sd, 1e-12))
     return Answer(
-        "logistic-proportion.power", goal, Curve(size, power, np.zeros(len(size)), True, False), test
+        "logistic-proportion.power",
+        wanted_power,
+        Curve(size, power, np.zeros(len(size)), rising=True, logarithmic=False),
+        test,
     )
 
 
