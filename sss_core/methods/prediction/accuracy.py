@@ -1,4 +1,9 @@
-"""How many rows bring the model near its best, or up to a goal, in most samples."""
+"""The method ``accuracy``: how many rows bring the model near its best, or up to a goal, in most samples.
+
+Samples of k rows are drawn with replacement from the pilot, which is the data in hand, and each one's fit ŵₖ
+is scored on the whole pilot. With no metric, the fit must come near the best that this model can do, however
+poor that is. With a metric it must meet a goal, which ``goals`` works out. The method is this project's own.
+"""
 
 from sss_core.arrays import Floats
 from sss_core.methods.curves import Curve
@@ -22,16 +27,22 @@ from sss_core.resampling.sweep import Fits
 
 
 def deviance(fits: Fits) -> Floats:
+    """Return each fit's deviance per observation on the whole pilot."""
     return fits.deviance
 
 
 def _plan_near_best(context: Context) -> Criterion:
-    """The ``assurance`` quantile of deviance(ŵₖ)/deviance(best) − 1."""
+    """Return the criterion that a share ``assurance`` of samples come within ``tolerance`` of the best.
+
+    The curve is the ``assurance`` quantile over samples of deviance(ŵₖ)/deviance(w*) − 1, where w* is the
+    whole pilot's fit. For a linear model with p coefficients, the sufficient size tends to
+    χ²ₚ(assurance)/tolerance, where χ²ₚ(·) is a quantile.
+    """
     glm, assurance = context.glm, context["accuracy.assurance"]
-    best = float(glm.deviance(glm.coefficients)[0])
+    best_deviance = float(glm.deviance(glm.coefficients)[0])
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        return (replicates.quantile("deviance", weights, assurance) - best) / best
+        return (replicates.quantile("deviance", weights, assurance) - best_deviance) / best_deviance
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         if context.wants_pilot_interval:
@@ -44,6 +55,7 @@ def _plan_near_best(context: Context) -> Criterion:
 
 
 def _metric(context: Context) -> Metric | None:
+    """Return the metric in which the user wants a goal, or None if none was named."""
     name = context["accuracy.metric"]
     return (
         None

@@ -1,4 +1,9 @@
-"""What the features gain over having none, once the pilot's luck is taken off."""
+"""The gain G: the deviance per observation that the features save over a model that has none.
+
+The pilot, which is the m rows in hand, overstates G, because its fit follows its noise. That optimism is
+taken off here. It is measured by Σλ = tr(H⁻¹J), where H is the information and J is the covariance of the
+scores. Under a correct model Σλ is the number of parameters times the dispersion.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +21,7 @@ NOTHING_ASSUMED = "Nothing that was assumed predicts the outcome, so there is no
 
 @dataclass(frozen=True)
 class DevianceGain:
-    """G, as a deviance per observation, with its 90% interval."""
+    """The estimate of G, corrected for optimism, and the ends of its 90% interval. Any may be negative."""
 
     value: float
     low: float
@@ -24,41 +29,58 @@ class DevianceGain:
 
 
 def _intercept_optimism(glm: GLM) -> float:
-    """Σλ of the model with no features."""
+    """Return Σλ for the model with no features. It is 0 for a family with no intercept, such as Cox's."""
     if not glm.family.has_intercept:
         return 0.0
-    scores, hessian, rest = null_model_scores(glm)
-    own = scores[:, rest]
-    return float(np.trace(np.linalg.solve(hessian[np.ix_(rest, rest)], own.T @ own)))
+    scores, hessian, intercepts = null_model_scores(glm)
+    intercept_scores = scores[:, intercepts]
+    return float(
+        np.trace(
+            np.linalg.solve(hessian[np.ix_(intercepts, intercepts)], intercept_scores.T @ intercept_scores)
+        )
+    )
 
 
 def deviance_gain(context: Context) -> DevianceGain:
-    """A fit beats the population's best on its own rows by Σλ/m, and so does the intercept's."""
+    """Return G with its 90% interval.
+
+    On its own rows, a fit beats the population's best coefficients by Σλ/m in deviance, and the model with no
+    features does so too, by its own Σλ/m. The difference of the two is taken off the apparent gain.
+
+    The interval is normal on the scale of √G, with the standard deviation over bootstrap resamples of the
+    pilot. An assumed population has no optimism and no uncertainty.
+    """
     glm, design = context.glm, context.design
     if design.is_population:
-        known = glm.explained_deviance if shows_signal(glm) else 0.0
-        return DevianceGain(known, known, known)
+        exact_gain = glm.explained_deviance if shows_signal(glm) else 0.0
+        return DevianceGain(exact_gain, exact_gain, exact_gain)
     excess = context.outer_bootstrap.excess
-    # Residuals are smaller than errors, and those of a separated level are zero.
-    total = excess.total[0] * design.units.rows / max(design.units.rows - design.x.shape[1], 1)
+    # Σλ is raised because residuals are smaller than errors, and those of a separated level are zero.
+    trace = excess.total[0] * design.units.rows / max(design.units.rows - design.x.shape[1], 1)
     if design.classes and not design.structural_roles:
-        total = max(total, design.parameters)
-    optimism = max(total - _intercept_optimism(glm), 0) / design.units.observations
-    # The root of a gain is nearly normal even where there is none. The size goes with its ratio to the noise.
-    noise = excess.deviance / excess.deviance[0] if design.family.has_scale else 1.0
-    roots = np.sqrt(np.maximum(context.outer_bootstrap.apparent_gain() / noise, 0))
-    spread = float(roots[1:].std())
-    low, high = (max(roots[0] + side * Z90 * spread, 0) ** 2 + spread**2 - optimism for side in (-1, 1))
+        trace = max(trace, design.parameters)
+    optimism = max(trace - _intercept_optimism(glm), 0) / design.units.observations
+    # The root of the apparent gain is nearly normal even where G is 0. The sufficient size depends on the
+    # gain's ratio to the residual variance, so each resample's gain is rescaled to the pilot's variance.
+    relative_noise = excess.deviance / excess.deviance[0] if design.family.has_scale else 1.0
+    roots = np.sqrt(np.maximum(context.outer_bootstrap.apparent_gain() / relative_noise, 0))
+    root_sd = float(roots[1:].std())
+    low, high = (max(roots[0] + side * Z90 * root_sd, 0) ** 2 + root_sd**2 - optimism for side in (-1, 1))
     value = float(roots[0] ** 2 - optimism)
     return DevianceGain(value, min(float(low), value), float(high))
 
 
-def skill_interval_factors(context: Context, found: DevianceGain) -> IntervalFactors:
-    """For the excess over the gain. The doubts about the two add in squares."""
-    own = excess_interval_factors(context)
-    low = float(np.exp(-np.hypot(np.log(own.low), np.log(found.high / found.value))))
-    if found.low <= 0 or own.high is None:
-        return replace(own, low=low, high=None)
+def skill_interval_factors(context: Context, gain: DevianceGain) -> IntervalFactors:
+    """Return the ends of the pilot interval, as multiples of a size that goes as the excess deviance over G.
+
+    The pilot interval says how far the size would move with another pilot. The uncertainties of the excess
+    deviance and of G add in squares on the log scale. There is no upper end if G may be 0. ``gain.value``
+    must be positive.
+    """
+    factors = excess_interval_factors(context)
+    low = float(np.exp(-np.hypot(np.log(factors.low), np.log(gain.high / gain.value))))
+    if gain.low <= 0 or factors.high is None:
+        return replace(factors, low=low, high=None)
     return replace(
-        own, low=low, high=float(np.exp(np.hypot(np.log(own.high), np.log(found.value / found.low))))
+        factors, low=low, high=float(np.exp(np.hypot(np.log(factors.high), np.log(gain.value / gain.low))))
     )

@@ -1,4 +1,10 @@
-"""A GLM's learning curve in a metric, on new rows, and the size at which most samples meet a goal."""
+"""A generalised linear model's learning curve in a metric, and the size at which most samples meet a goal.
+
+Samples of k rows are drawn with replacement from the pilot, which is the m rows in hand, and each one's fit
+is scored on the whole pilot. Those scores are optimistic, since the fits have seen the pilot's rows, so they
+are corrected to scores on new rows. The work is done in the metric's loss, which is better when lower. The
+pilot interval says how far an answer would move with another pilot.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,97 +27,148 @@ from sss_core.models.scores.losses import SLOPE
 from sss_core.resampling.replicates import Replicates
 
 _Z = 1.645
+"""The normal quantile of a two-sided 90% interval, to three decimals."""
 _WIDEST_GAIN = 10
-_SMOOTH_NOISE, _STEPPED_NOISE = 0.1, 0.25
-"""A gain's error as a share of the level's: more where a loss counts rows. From the tuning populations."""
+"""The most that a gap from the best loss is multiplied by, for one end of a gain's interval.
+
+It keeps that end finite where the pilot interval is open. The value was set by judgement.
+"""
+_SMOOTH_NOISE = 0.1
+"""The uncertainty of a gain as a share of the ceiling's, for a loss that is smooth in the predictions.
+
+It was set by hand against the figures of ``python -m benchmarks.backtest goals --tuning``.
+"""
+_STEPPED_NOISE = 0.25
+"""The same share, set in the same way, for any other loss. One that counts or ranks rows is noisier."""
+_MEDIAN_SE_RATIO = 1.25
+"""The standard error of a normal sample's median over that of its mean, √(π/2)."""
+_INTERDECILE_SDS = 2.56
+"""The number of standard deviations between the 10% and 90% quantiles of a normal distribution."""
 
 
 @dataclass(frozen=True)
-class _NewRows:
-    """Takes losses on the pilot, which a share of the samples of each size beat, to those on new rows."""
+class _OptimismCorrection:
+    """The correction that turns losses on the pilot into losses on new rows."""
 
     best: float
+    """The loss on new rows of a fit to unlimited rows."""
     losses: Callable[[Floats, Integers, float], Floats]
-    ends: Callable[[Floats, Integers, float], tuple[Floats, Floats]]
-    """Of the 90% interval."""
-    reach: IntervalFactors
-    signal: bool
-    level_error: float = 0.0
+    """The function from (losses, sizes, share) to losses on new rows.
 
-
-def _gains(
-    context: Context, metric: Metric, size: Integers, typical: Floats, spread: Floats, new: _NewRows
-) -> ScoreGains:
-    """From the typical losses, and the scores' standard deviation over samples.
-
-    Outside the sizes evaluated, the gap from the best goes as 1/k.
+    It is given the loss on the pilot that this share of the samples of each size beat.
     """
-    design, gap = context.design, np.maximum(typical - new.best, 0)
-    now = np.interp(np.log(design.rows), np.log(size), gap * size) / design.rows
+    ends: Callable[[Floats, Integers, float], tuple[Floats, Floats]]
+    """The function from the same arguments to the lower and upper ends of those losses' 90% intervals."""
+    factors: IntervalFactors
+    """The multiples of a gap from the best loss that are the ends of its pilot interval."""
+    signal: bool
+    """Whether the features clearly beat a model that has none."""
+    level_error: float = 0.0
+    """Half the width of the 90% interval of the ceiling, which is the score with unlimited rows."""
 
-    def gained(times: float) -> Floats:
-        levels = metric.from_loss(
-            np.minimum(new.best + times * np.append(gap, now), 1 if metric.is_proportion else np.inf), design
+
+def _score_gains(
+    context: Context,
+    metric: Metric,
+    size: Integers,
+    median_losses: Floats,
+    score_sd: Floats,
+    correction: _OptimismCorrection,
+) -> ScoreGains:
+    """Return how much the median score at each size gains over that at the pilot's size, with 90% intervals.
+
+    ``median_losses`` are on new rows, and ``score_sd`` is the scores' standard deviation over samples. If the
+    pilot's size is outside those evaluated, the gap from the best loss is taken to fall as 1/k.
+
+    Three errors add in squares: that of the gap's scale; a share of the ceiling's, which vanishes at the
+    pilot's size; and the Monte Carlo error of two medians. With no clear signal, each interval includes 0.
+    """
+    design = context.design
+    gap = np.maximum(median_losses - correction.best, 0)
+    pilot_gap = np.interp(np.log(design.rows), np.log(size), gap * size) / design.rows
+
+    def gains_at(multiple: float) -> Floats:
+        """Return the gains if every gap from the best loss were ``multiple`` times its estimate."""
+        scores = metric.from_loss(
+            np.minimum(
+                correction.best + multiple * np.append(gap, pilot_gap), 1 if metric.is_proportion else np.inf
+            ),
+            design,
         )
-        return (levels[:-1] - levels[-1]) * (1 if metric.rising else -1)
+        return (scores[:-1] - scores[-1]) * (1 if metric.rising else -1)
 
-    value = gained(1)
+    value = gains_at(1)
     if not context.wants_pilot_interval:
         return ScoreGains(value=value.tolist())
-    most = min(float(new.reach.high_at(np.array(2 * design.rows))), _WIDEST_GAIN)
-    share = _SMOOTH_NOISE if metric.loss in ("mse", "mae", "brier") else _STEPPED_NOISE
-    noise = share * new.level_error * np.minimum(np.abs(1 - design.rows / size), 1)
-    # A median's standard error is 1.25 times a mean's.
-    here = np.interp(np.log(design.rows), np.log(size), spread)
-    noise = np.hypot(noise, _Z * 1.25 * np.hypot(spread, here) / np.sqrt(context.settings.replicates))
+    high_factor = min(float(correction.factors.high_at(np.array(2 * design.rows))), _WIDEST_GAIN)
+    noise_share = _SMOOTH_NOISE if metric.loss in ("mse", "mae", "brier") else _STEPPED_NOISE
+    noise = noise_share * correction.level_error * np.minimum(np.abs(1 - design.rows / size), 1)
+    pilot_score_sd = np.interp(np.log(design.rows), np.log(size), score_sd)
+    noise = np.hypot(
+        noise,
+        _Z * _MEDIAN_SE_RATIO * np.hypot(score_sd, pilot_score_sd) / np.sqrt(context.settings.replicates),
+    )
     down, up = (
-        np.hypot(end - value, noise) for end in np.sort([gained(new.reach.low), gained(most)], axis=0)
+        np.hypot(end - value, noise)
+        for end in np.sort([gains_at(correction.factors.low), gains_at(high_factor)], axis=0)
     )
     low, high = value - down, value + up
-    if not new.signal:
+    if not correction.signal:
         low, high = np.minimum(low, 0), np.maximum(high, 0)
     return ScoreGains(value=value.tolist(), low=low.tolist(), high=high.tolist())
 
 
-def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) -> Criterion:
+def _goal_criterion(
+    context: Context, metric: Metric, correction: _OptimismCorrection, **other_facts: Any
+) -> Criterion:
+    """Return the criterion that a share ``assurance`` of samples meet the goal on new rows.
+
+    Its curve is the score that this share reach. The goal is the user's, or else a score near the ceiling.
+    ``other_facts`` are further fields of the result's ``GoalFacts``.
+    """
     assurance, goal = context["accuracy.assurance"], context["accuracy.target"]
 
-    def level(loss: Floats) -> Floats:
+    def score(loss: Floats) -> Floats:
         return metric.from_loss(loss, context.design)
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        return level(
-            new.losses(replicates.quantile(metric.loss, weights, assurance), replicates.shown, assurance)
+        return score(
+            correction.losses(
+                replicates.quantile(metric.loss, weights, assurance), replicates.shown, assurance
+            )
         )
 
-    ceiling = float(level(np.array(new.best)))
+    ceiling = float(score(np.array(correction.best)))
     near_best = default_goal(metric, ceiling, context["accuracy.tolerance"])
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         losses = replicates.at_shown(metric.loss)[:, -len(curve.size) :]
         lucky, typical, unlucky = (
-            new.losses(np.quantile(losses, share, axis=0), curve.size, share) for share in (0.1, 0.5, 0.9)
+            correction.losses(np.quantile(losses, share, axis=0), curve.size, share)
+            for share in (0.1, 0.5, 0.9)
         )
         if context.wants_pilot_interval:
-            early, late = map(level, new.ends(np.quantile(losses, assurance, axis=0), curve.size, assurance))
+            early, late = map(
+                score, correction.ends(np.quantile(losses, assurance, axis=0), curve.size, assurance)
+            )
             curve = replace(curve, pilot_early=early, pilot_late=late)
-        spread = np.abs(level(unlucky) - level(lucky)) / 2.56
+        score_sd = np.abs(score(unlucky) - score(lucky)) / _INTERDECILE_SDS
         gains = None
         if not context.design.is_population:
-            gains = _gains(context, metric, curve.size, typical, spread, new)
+            gains = _score_gains(context, metric, curve.size, typical, score_sd, correction)
         return replace(curve, limit=ceiling), GoalFacts(
             metric=metric.name,
             specificity=metric.specificity,
             assurance=assurance,
             ceiling=ceiling,
             near_best=near_best,
-            signal=new.signal,
+            signal=correction.signal,
             baseline=baseline(context.design, metric),
-            typical=level(typical).tolist(),
-            lucky=level(lucky).tolist(),
-            unlucky=level(unlucky).tolist(),
+            typical=score(typical).tolist(),
+            lucky=score(lucky).tolist(),
+            unlucky=score(unlucky).tolist(),
             gains=gains,
-            **known,
+            **other_facts,
         )
 
     return Criterion(
@@ -126,46 +183,57 @@ def _criterion(context: Context, metric: Metric, new: _NewRows, **known: Any) ->
 
 
 def _plan_slope(context: Context, metric: Metric) -> Criterion:
-    """1/slope − 1 is about the excess deviance over the gain, and the pilot overstates that gain."""
+    """Return the criterion for a goal in the calibration slope, whose loss is 1 − slope.
+
+    A fit's 1/slope − 1 is about its excess deviance divided by the deviance that the features gain. The pilot
+    overstates that gain, so 1/slope − 1 is multiplied by the apparent gain over the corrected one. The part
+    of a loss that lies outside 0 to 1 is left as it is.
+    """
     if is_separable(context.glm):
         raise NoAnswer("The features separate the classes, so the pilot has no calibration slope.")
-    found = deviance_gain(context)
-    if found.value <= 0:
+    gain = deviance_gain(context)
+    if gain.value <= 0:
         raise NoAnswer(NO_GAIN, "unreachable")
-    overstated, reach = context.glm.explained_deviance / found.value, skill_interval_factors(context, found)
+    overstatement = context.glm.explained_deviance / gain.value
+    factors = skill_interval_factors(context, gain)
 
-    def stretched(losses: Floats, times: Floats | float) -> Floats:
-        short, times = np.clip(losses, 0, 1), overstated * np.minimum(times, 1e6)
-        return losses - short + times * short / (1 - short + times * short)
+    def corrected(losses: Floats, multiple: Floats | float) -> Floats:
+        """Multiply the odds of each loss, 1/slope − 1, by the overstatement and by ``multiple``."""
+        shortfall = np.clip(losses, 0, 1)
+        multiple = overstatement * np.minimum(multiple, 1e6)
+        return losses - shortfall + multiple * shortfall / (1 - shortfall + multiple * shortfall)
 
-    new = _NewRows(
+    correction = _OptimismCorrection(
         0.0,
-        lambda losses, size, share: stretched(losses, 1.0),
-        lambda losses, size, share: (stretched(losses, reach.low), stretched(losses, reach.high_at(size))),
-        reach,
+        lambda losses, size, share: corrected(losses, 1.0),
+        lambda losses, size, share: (
+            corrected(losses, factors.low),
+            corrected(losses, factors.high_at(size)),
+        ),
+        factors,
         shows_signal(context.glm),
     )
-    return _criterion(context, metric, new, ceiling_interval=[1.0, 1.0])
+    return _goal_criterion(context, metric, correction, ceiling_interval=[1.0, 1.0])
 
 
 def plan_goal(context: Context, metric: Metric) -> Criterion:
-    """The level that a share ``assurance`` of samples reach, less the pilot's optimism."""
+    """Return the criterion for a goal in ``metric``, with the pilot's optimism taken off every score."""
     if metric.loss == SLOPE:
         return _plan_slope(context, metric)
-    found, reach = correct_for_optimism(context, metric), excess_interval_factors(context)
-    low, high = sorted(metric.from_loss(found.best_interval(), context.design).tolist())
-    new = _NewRows(
-        found.best,
-        found.on_new_rows,
-        lambda losses, size, share: found.interval_on_new_rows(losses, size, reach, share),
-        reach,
-        found.signal,
+    corrected, factors = correct_for_optimism(context, metric), excess_interval_factors(context)
+    low, high = sorted(metric.from_loss(corrected.best_interval(), context.design).tolist())
+    correction = _OptimismCorrection(
+        corrected.best,
+        corrected.on_new_rows,
+        lambda losses, size, share: corrected.interval_on_new_rows(losses, size, factors, share),
+        factors,
+        corrected.signal,
         (high - low) / 2,
     )
-    return _criterion(
+    return _goal_criterion(
         context,
         metric,
-        new,
+        correction,
         ceiling_interval=[low, high],
-        apparent=float(metric.from_loss(np.array(found.apparent), context.design)),
+        apparent=float(metric.from_loss(np.array(corrected.apparent), context.design)),
     )

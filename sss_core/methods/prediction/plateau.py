@@ -1,4 +1,9 @@
-"""Where a model's score levels off, so that far more rows would add almost nothing to it."""
+"""The plateau: the size from which a model's score has levelled off, so that more rows add almost nothing.
+
+The pilot is the data in hand, and an estimator is a scikit-learn model. The three limits below belong to the
+rule for what is enough in practice, which was set by hand against the figures of
+``python -m benchmarks.enough --populations tuning``.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,37 +13,49 @@ import numpy as np
 from sss_core.methods.prediction.scores import MULTIPLES, Scores
 
 NEGLIGIBLE_GAIN = 0.01
+"""The gain in a score, such as R² or the AUC, under which more rows are said to add almost nothing."""
 _SMALL_GAIN = 0.02
-"""What the upper end of the pilot's uncertainty may leave to gain."""
+"""The limit on the gain that remains at the upper end of the pilot's uncertainty."""
 _SHARE_OF_LEAD = 0.05
 """A gain is negligible only if it is also under this share of the model's lead over having no features."""
 
 
 @dataclass(frozen=True)
 class Plateau:
-    scores: Scores
-    """In the family's usual metric, which rises to 1 at most."""
-    negligible_gain: float
-    """A gain under this is almost nothing."""
-    remaining_gain: float
-    """What far more rows would add to the score now. For an estimator, the upper end of its interval."""
-    rows: int
-    """From this size on, what is left to gain is negligible."""
-    is_reached: bool
+    """Where a model's score levels off, and how much is still to gain."""
 
-    def holds_at(self, times: float) -> bool:
-        """Whether the gain would still be small at so many ``times`` its estimate. No score passes 1."""
-        most = self.remaining_gain * times if self.remaining_gain else 0
-        return min(most, 1 - (self.scores.now or 0)) < _SMALL_GAIN
+    scores: Scores
+    """The model's scores in its family's usual metric, which is better when higher and is at most 1."""
+    negligible_gain: float
+    """The gain under which more rows count as adding almost nothing, for this model."""
+    remaining_gain: float
+    """What far more rows would add to the present score. For an estimator, it is its interval's upper end."""
+    rows: int
+    """The size from which the remaining gain is negligible."""
+    is_reached: bool
+    """Whether the rows in hand are already on the plateau."""
+
+    def holds_at(self, multiple: float) -> bool:
+        """Return whether the remaining gain would still be small if it were ``multiple`` times its estimate.
+
+        No score passes 1, which caps that gain.
+        """
+        largest_gain = self.remaining_gain * multiple if self.remaining_gain else 0
+        return min(largest_gain, 1 - (self.scores.now or 0)) < _SMALL_GAIN
 
 
 def plateau_of(
-    scores: Scores | None, rows: int, negligible: float | None, measured: int | None = None
+    scores: Scores | None, rows: int, negligible: float | None, measured_rows: int | None = None
 ) -> Plateau | None:
-    """None where the scores do not show one. ``rows`` are those in hand.
+    """Return the plateau of ``scores``, or None if they do not show one. ``rows`` is the number in hand.
 
-    The plateau starts no earlier than the size at which it was ``measured`` to. If no part of the pilot was
-    measured to reach it, the curve alone is believed only where it leaves half the negligible gain or less.
+    They show none without a clear signal, a lead over the model with no features, and an estimate of the
+    remaining gain. That gain runs to the model's best, or for an estimator to its forecast for the largest of
+    ``MULTIPLES`` of the rows. ``negligible`` is the largest gain to ignore, and None turns the rule off.
+
+    ``measured_rows`` is the size from which fits to parts of the pilot were seen to reach the plateau, which
+    starts no earlier. If it is the whole pilot, so that no part did, the curve alone is believed only where
+    it leaves under half the negligible gain.
     """
     if negligible is None or scores is None or not scores.signal or not rows:
         return None
@@ -46,18 +63,18 @@ def plateau_of(
         return None
     negligible = min(negligible, _SHARE_OF_LEAD * (scores.now - scores.baseline))
     if scores.gains is None and scores.best is not None:
-        left = max(scores.best - scores.now, 0)
+        remaining_gain = max(scores.best - scores.now, 0)
     elif gain := scores.gain_at(MULTIPLES[-1] * rows):
-        left = max(gain[2], 0)
+        remaining_gain = max(gain[2], 0)
     else:
         return None
-    short = scores.now + left - np.array(scores.typical)
+    shortfall = scores.now + remaining_gain - np.array(scores.typical)
     size = scores.size[0]
-    if len(below := np.flatnonzero(short >= negligible)):
-        if (last := below[-1]) + 1 == len(short):
+    if len(unlevelled := np.flatnonzero(shortfall >= negligible)):
+        if (last := unlevelled[-1]) + 1 == len(shortfall):  # The curve ends before it levels off.
             return None
-        ends = [last + 1, last]
-        size = math.ceil(np.exp(np.interp(negligible, short[ends], np.log(scores.size)[ends])))
-    is_reached = left < (negligible / 2 if (measured or 0) >= rows else negligible)
-    size = min(max(size, measured or 0), rows) if is_reached else max(size, rows + 1)
-    return Plateau(scores, negligible, left, size, is_reached)
+        bracket = [last + 1, last]
+        size = math.ceil(np.exp(np.interp(negligible, shortfall[bracket], np.log(scores.size)[bracket])))
+    is_reached = remaining_gain < (negligible / 2 if (measured_rows or 0) >= rows else negligible)
+    size = min(max(size, measured_rows or 0), rows) if is_reached else max(size, rows + 1)
+    return Plateau(scores, negligible, remaining_gain, size, is_reached)

@@ -1,4 +1,10 @@
-"""Riley and others' criteria for developing a clinical prediction model; m* is the largest of them."""
+"""The method ``riley``: the criteria of Riley and others (2019) for developing a clinical prediction model.
+
+The sufficient size m* is the largest that any criterion asks for. ``riley_criteria`` holds the formulas. This
+file finds their inputs, from the user's options or else from the pilot, which is the data in hand. It also
+draws the curve of the expected shrinkage factor S against size, where S = 1 means no overfitting. P is the
+number of candidate predictor parameters, without the intercept.
+"""
 
 import math
 from itertools import combinations
@@ -25,15 +31,24 @@ from sss_core.methods.spec import STABLE, Answer, Context, Details, Method, NoAn
 from sss_core.options import Option
 
 _CENTRED = 0.25
-"""A mean within this many standard deviations of zero, in a target of both signs, has no relative error."""
+"""A target of both signs counts as centred if its mean is within this many standard deviations of zero.
+
+A relative error in such a mean has no meaning, so that criterion is left out. The value was set by judgement.
+"""
+_HIGHEST_SHRINKAGE_DRAWN = 0.98
+"""The shrinkage factor up to which the curve is drawn, unless more is wanted. It does not affect m*."""
+_SHRINKAGE_POINTS = 4000
+"""The number of shrinkage factors between which the curve is interpolated. It does not affect m*."""
 
 
 def _solve(details: Details, shrinkage: float) -> int | None:
+    """Return the largest size that any criterion asks for, or None if it is past the largest size allowed."""
     size = max(criteria(details, shrinkage).values())
     return size if size <= limits.SIZE else None
 
 
 def _expected_r2(context: Context, from_pilot: float) -> float:
+    """Return the user's R², or else the pilot's. Raise ``NoAnswer`` if it is not above zero."""
     r2 = context["riley.r2"] or min(from_pilot, 1 - 1e-9)
     if r2 <= 1e-9:
         raise NoAnswer(
@@ -45,99 +60,137 @@ def _expected_r2(context: Context, from_pilot: float) -> float:
 
 
 def _predictors(context: Context) -> int:
+    """Return P, as the user gave it or else as the pilot's model has it."""
     return context["riley.predictors"] or len(context.design.terms)
 
 
-def _gain_at(context: Context, share: float) -> float:
-    """The deviance that the features would explain if a ``share`` of the rows were events."""
+def _gain_at_prevalence(context: Context, prevalence: float) -> float:
+    """Return the deviance per row that the features would explain if the event had that ``prevalence``.
+
+    The intercept moves by the change in the prevalence's log-odds, and the two classes are reweighted.
+    """
     y, glm = context.design.y, context.glm
-    odds = glm.basis.linear(glm.coefficients)[0, 0] + special.logit(share) - special.logit(y.mean())
-    losses = np.logaddexp(0, odds) - y * odds
-    left = share * losses[y == 1].mean() + (1 - share) * losses[y == 0].mean()
-    return max(2 * float(special.entr(share) + special.entr(1 - share) - left), 0)
+    log_odds = glm.basis.linear(glm.coefficients)[0, 0] + special.logit(prevalence) - special.logit(y.mean())
+    losses = np.logaddexp(0, log_odds) - y * log_odds
+    model_loss = prevalence * losses[y == 1].mean() + (1 - prevalence) * losses[y == 0].mean()
+    return max(2 * float(special.entr(prevalence) + special.entr(1 - prevalence) - model_loss), 0)
 
 
-def _sizes(context: Context, given: RileyFacts) -> Floats:
-    size = formula_sizes(context, given.predictors + 2, _solve(given, max(context["riley.shrinkage"], 0.98)))
-    return size[size >= given.predictors + 2]
+def _curve_sizes(context: Context, facts: RileyFacts) -> Floats:
+    """Return the sizes at which to draw the curve, which start at P + 2."""
+    size = formula_sizes(
+        context,
+        facts.predictors + 2,
+        _solve(facts, max(context["riley.shrinkage"], _HIGHEST_SHRINKAGE_DRAWN)),
+    )
+    return size[size >= facts.predictors + 2]
 
 
 def _continuous(context: Context) -> tuple[RileyFacts, Floats, Floats]:
-    """From the adjusted R²."""
-    design, (rows, columns), typed = context.design, context.design.x.shape, context["riley.mean"]
+    """Return a continuous target's inputs, the curve's sizes, and the expected shrinkage at each.
+
+    The pilot gives its adjusted R². The target is standardised, so its total sum of squares is the number of
+    rows.
+    """
+    design, stated_mean = context.design, context["riley.mean"]
+    rows, columns = design.x.shape
     adjustment = 1 if design.is_population else (rows - 1) / (rows - columns)
     r2 = _expected_r2(context, round(1 - adjustment * context.glm.least_squares[1] / rows, 14))
-    mean, sd = design.y_centre if typed is None else typed, context["riley.sd"] or float(design.y.std(ddof=1))
-    signed = typed is not None or design.y.min() < 0 < design.y.max()
-    centred = bool(signed and abs(mean) < _CENTRED * sd)
-    given = RileyFacts(r2=r2, predictors=_predictors(context), mean=mean, sd=sd, centred=centred)
-    size = _sizes(context, given)
-    return given, size, np.minimum(continuous_shrinkage(given, size), 1)
+    mean = design.y_centre if stated_mean is None else stated_mean
+    sd = context["riley.sd"] or float(design.y.std(ddof=1))
+    may_be_centred = stated_mean is not None or design.y.min() < 0 < design.y.max()
+    centred = bool(may_be_centred and abs(mean) < _CENTRED * sd)
+    facts = RileyFacts(r2=r2, predictors=_predictors(context), mean=mean, sd=sd, centred=centred)
+    size = _curve_sizes(context, facts)
+    return facts, size, np.minimum(continuous_shrinkage(facts, size), 1)
 
 
-def _rows(context: Context) -> float:
+def _pilot_rows(context: Context) -> float:
+    """Return the pilot's rows, or infinity for an assumed population, whose R² needs no shrinking."""
     return math.inf if context.design.is_population else len(context.design.y)
 
 
-def _shrunk_r2(gained: float, rows: float, parameters: int, planned: float | None = None) -> float:
-    """Cox and Snell's R² from the deviance ``gained`` per row, times van Houwelingen's shrinkage."""
-    gained = max(gained, 1e-300)
-    return -math.expm1(-(gained if planned is None else planned)) * (1 - parameters / (rows * gained))
+def _shrunk_r2(gain: float, rows: float, parameters: int, planned_gain: float | None = None) -> float:
+    """Return Cox and Snell's R² times van Houwelingen's shrinkage factor, which takes off its optimism.
+
+        R² = (1 − exp(−g))·(1 − P/(n·g))
+
+    Here g is ``gain``, the deviance per row that the features explain in n ``rows`` with P ``parameters``. A
+    ``planned_gain``, for a study with another share of events, replaces g in the first factor only. The
+    result is negative if the gain is less than chance would give.
+    """
+    gain = max(gain, 1e-300)
+    return -math.expm1(-(gain if planned_gain is None else planned_gain)) * (1 - parameters / (rows * gain))
 
 
 def _shrinkage_at(size: Floats, predictors: int, r2: float) -> Floats:
-    levels = r2 + (1 - r2) * (1 - np.geomspace(1 - 1e-9, 1e-9, 4000))
-    return np.interp(size, predictors / ((levels - 1) * np.log1p(-r2 / levels)), levels)
+    """Return the expected shrinkage S at each size n, by interpolating n = P/((S − 1)·ln(1 − R²/S)).
+
+    The grid of S runs from R² to 1, and is densest near 1.
+    """
+    shrinkages = r2 + (1 - r2) * (1 - np.geomspace(1 - 1e-9, 1e-9, _SHRINKAGE_POINTS))
+    return np.interp(size, predictors / ((shrinkages - 1) * np.log1p(-r2 / shrinkages)), shrinkages)
 
 
-def _check_r2(r2: float, largest: float, share: float) -> None:
+def _check_r2(r2: float, largest: float, prevalence: float) -> None:
+    """Raise ``SettingError`` unless Cox and Snell's R² is under the ``largest`` for the prevalence."""
     if r2 >= largest:
         raise SettingError(
-            f"riley.r2 is {r2:g}, but at a prevalence of {share:g} Cox and Snell's R² must be below "
+            f"riley.r2 is {r2:g}, but at a prevalence of {prevalence:g} Cox and Snell's R² must be below "
             f"{largest:.3g}. If yours is Nagelkerke's, multiply it by that."
         )
 
 
 def _binary(context: Context) -> tuple[RileyFacts, Floats, Floats]:
-    design, typed = context.design, context["riley.prevalence"]
-    share, planned = typed or float(design.y.mean()), _gain_at(context, typed) if typed else None
+    """Return the inputs for two classes, the curve's sizes, and the expected shrinkage at each."""
+    design, stated_prevalence = context.design, context["riley.prevalence"]
+    prevalence = stated_prevalence or float(design.y.mean())
+    planned_gain = _gain_at_prevalence(context, stated_prevalence) if stated_prevalence else None
     r2 = _expected_r2(
-        context, _shrunk_r2(context.glm.explained_deviance, _rows(context), len(design.terms), planned)
+        context,
+        _shrunk_r2(context.glm.explained_deviance, _pilot_rows(context), len(design.terms), planned_gain),
     )
-    _check_r2(r2, largest_r2(share, 1 - share), share)
-    given = RileyFacts(r2=r2, predictors=_predictors(context), prevalence=share)
-    size = _sizes(context, given)
-    return given, size, _shrinkage_at(size, given.predictors, r2)
+    _check_r2(r2, largest_r2(prevalence, 1 - prevalence), prevalence)
+    facts = RileyFacts(r2=r2, predictors=_predictors(context), prevalence=prevalence)
+    size = _curve_sizes(context, facts)
+    return facts, size, _shrinkage_at(size, facts.predictors, r2)
 
 
 def _survival(context: Context) -> tuple[RileyFacts, Floats, Floats]:
-    """The deviance that the features explain grows in step with the events."""
-    design, gained = context.design, context.glm.explained_deviance
-    share = context["riley.prevalence"] or float(design.y.mean())
+    """Return the inputs for a time to event, the curve's sizes, and the expected shrinkage at each.
+
+    If the user states another share of events, the deviance that the features explain grows in proportion.
+    """
+    design, gain = context.design, context.glm.explained_deviance
+    events_per_row = context["riley.prevalence"] or float(design.y.mean())
     r2 = _expected_r2(
-        context, _shrunk_r2(gained, _rows(context), len(design.terms), gained * share / design.y.mean())
+        context,
+        _shrunk_r2(gain, _pilot_rows(context), len(design.terms), gain * events_per_row / design.y.mean()),
     )
     if context["riley.r2"]:
-        _check_r2(r2, largest_survival_r2(share), share)
-    elif r2 >= largest_survival_r2(share):
+        _check_r2(r2, largest_survival_r2(events_per_row), events_per_row)
+    elif r2 >= largest_survival_r2(events_per_row):
         raise NoAnswer(
             f"The pilot's R² of {r2:.2f} is past the most that these criteria allow for. Check that no "
             "feature gives the time away, or type the R² that you expect."
         )
-    given = RileyFacts(r2=r2, predictors=_predictors(context), events_per_row=share)
-    size = _sizes(context, given)
-    return given, size, _shrinkage_at(size, given.predictors, r2)
+    facts = RileyFacts(r2=r2, predictors=_predictors(context), events_per_row=events_per_row)
+    size = _curve_sizes(context, facts)
+    return facts, size, _shrinkage_at(size, facts.predictors, r2)
 
 
 def _pair_r2(context: Context, first: int, second: int) -> float:
-    """From the fit's log-odds between two classes, on their rows."""
+    """Return the shrunk Cox and Snell R² of the multinomial fit's log-odds of two classes, on their rows."""
     design, glm = context.design, context.glm
-    rows, eta = np.isin(design.y, (first, second)), np.pad(glm.linear(glm.coefficients)[0], ((1, 0), (0, 0)))
-    odds, y = (eta[second] - eta[first])[rows], design.y[rows] == second
-    gained = 2 * (
-        special.entr(y.mean()) + special.entr(1 - y.mean()) - (np.logaddexp(0, odds) - y * odds).mean()
+    in_pair = np.isin(design.y, (first, second))
+    eta = np.pad(glm.linear(glm.coefficients)[0], ((1, 0), (0, 0)))  # The reference class's is zero.
+    log_odds, y = (eta[second] - eta[first])[in_pair], design.y[in_pair] == second
+    gain = 2 * (
+        special.entr(y.mean())
+        + special.entr(1 - y.mean())
+        - (np.logaddexp(0, log_odds) - y * log_odds).mean()
     )
-    if (r2 := _shrunk_r2(float(gained), len(y), len(design.terms))) <= 0:
+    if (r2 := _shrunk_r2(float(gain), len(y), len(design.terms))) <= 0:
         raise NoAnswer(
             f"Once corrected for optimism, the pilot's R² between '{design.classes[first]}' and "
             f"'{design.classes[second]}' is zero: it shows no signal there to preserve. Type the R² that you "
@@ -147,40 +200,44 @@ def _pair_r2(context: Context, first: int, second: int) -> float:
     return r2
 
 
-def _several(context: Context) -> tuple[RileyFacts, Floats, Floats]:
-    """A typed R² is Nagelkerke's here, as no one value of Cox and Snell's suits every pair."""
-    design, typed = context.design, context["riley.r2"]
+def _multinomial(context: Context) -> tuple[RileyFacts, Floats, Floats]:
+    """Return the inputs for several classes, the curve's sizes, and the least shrinkage of any pair at each.
+
+    An R² that the user gives is Nagelkerke's here, as no one value of Cox and Snell's suits every pair.
+    """
+    design, nagelkerke_r2 = context.design, context["riley.r2"]
     shares = (design.class_counts / len(design.y)).tolist()
     pairs = list(combinations(shares, 2))
-    if typed:
-        r2 = typed * largest_r2(*shares)
-        each = [typed * largest_r2(a / (a + b), b / (a + b)) for a, b in pairs]
+    if nagelkerke_r2:
+        r2 = nagelkerke_r2 * largest_r2(*shares)
+        pair_r2 = [nagelkerke_r2 * largest_r2(a / (a + b), b / (a + b)) for a, b in pairs]
     else:
         r2 = _expected_r2(
             context,
             _shrunk_r2(context.glm.explained_deviance, len(design.y), len(design.terms) * design.outputs),
         )
-        each = [_pair_r2(context, *pair) for pair in combinations(range(len(shares)), 2)]
-    given = RileyFacts(r2=r2, predictors=_predictors(context), class_shares=shares, pair_r2=each)
-    size = _sizes(context, given)
-    levels = [
-        _shrinkage_at(size * sum(pair), given.predictors, one) for pair, one in zip(pairs, each, strict=True)
+        pair_r2 = [_pair_r2(context, *pair) for pair in combinations(range(len(shares)), 2)]
+    facts = RileyFacts(r2=r2, predictors=_predictors(context), class_shares=shares, pair_r2=pair_r2)
+    size = _curve_sizes(context, facts)
+    shrinkages = [
+        _shrinkage_at(size * sum(pair), facts.predictors, r2_of_pair)
+        for pair, r2_of_pair in zip(pairs, pair_r2, strict=True)
     ]
-    return given, size, np.min(levels, axis=0)
+    return facts, size, np.min(shrinkages, axis=0)
 
 
-_PUBLISHED = {GAUSSIAN: _continuous, BINOMIAL: _binary, MULTINOMIAL: _several, COX: _survival}
-"""For each family that has criteria: their inputs, and the expected shrinkage at each size."""
+_BY_FAMILY = {GAUSSIAN: _continuous, BINOMIAL: _binary, MULTINOMIAL: _multinomial, COX: _survival}
+"""For each family that has published criteria, the function that gives their inputs and the curve."""
 
 
 def _plan(context: Context) -> Answer:
-    if context.design.family not in _PUBLISHED:
+    if context.design.family not in _BY_FAMILY:
         raise NoAnswer(
             "These criteria are for a continuous target, classes or a time to event, and not for counts."
         )
-    given, size, value = _PUBLISHED[context.design.family](context)
-    curve = Curve(size, value, np.zeros(len(size)), True, False)
-    return Answer("riley.shrinkage", context["riley.shrinkage"], curve, given)
+    facts, size, shrinkage = _BY_FAMILY[context.design.family](context)
+    curve = Curve(size, shrinkage, np.zeros(len(size)), rising=True, logarithmic=False)
+    return Answer("riley.shrinkage", context["riley.shrinkage"], curve, facts)
 
 
 _FROM_PILOT = "By default the pilot's."

@@ -1,4 +1,8 @@
-"""How good the model is, in a metric that people know: with no features, at any size, and at best."""
+"""The model's score in a familiar metric: with no features, at any size, and with unlimited rows.
+
+The pilot is the data in hand. The model is a generalised linear model (GLM), or else an estimator, which is a
+scikit-learn model. A fit's excess deviance is how far its deviance lies above that of the model's best.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -24,51 +28,75 @@ from sss_core.resampling.holdout import LOSS
 from sss_core.resampling.replicates import Replicates
 
 MULTIPLES = (2, 5, 10)
-"""Of the pilot, at which an estimator's gains are given."""
+"""The multiples of the pilot's size at which an estimator's gains are reported."""
 _SCORED_FITS = 40
+"""The number of bootstrap fits whose median loss gives a GLM's curve its height, set by judgement."""
 _POINTS = 40
+"""The number of geometrically spaced sizes at which scores are kept, enough for interpolation."""
+_FIRST_ROWS_PER_COLUMN = 3
+"""The rows for each column at which a GLM's curve starts, unless the pilot is smaller.
+
+The curve follows large-sample theory, which fails with few rows. The value was set by judgement.
+"""
+_FURTHEST_MULTIPLE = 100
+"""The multiple of the pilot's size at which an estimator's curve ends. It was set by judgement."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scores(Record):
-    """On new rows, for a typical sample. The intervals hold 90% of pilots."""
+    """A model's scores on new rows, when it is fitted to a typical sample.
+
+    Each interval is a lower and an upper end, and aims to hold the truth for 90% of pilots.
+    """
 
     metric: str
+    """The name of the metric."""
     baseline: float | None = None
-    """With no features."""
+    """The score of a model with no features."""
     now: float | None = None
-    """None with no pilot."""
+    """The score at the pilot's size, or None if the study has no pilot."""
     now_interval: list[float] | None = None
     best: float | None = None
-    """With unlimited rows. None where an estimator's curve does not show it."""
+    """The score with unlimited rows, or None where an estimator's curve does not show it."""
     best_interval: list[float] | None = None
     recommended: float | None = None
-    """At the verdict's size."""
+    """The score at the size that the study's verdict recommends."""
     signal: bool | None = None
     """Whether the features clearly beat having none."""
     size: list[int]
     typical: list[float]
+    """The score at each of the sizes in ``size``."""
     gains: ScoreGains | None = None
-    """At each of the sizes. Only an estimator's have them."""
+    """The gain over ``now`` at each of those sizes. Only an estimator's scores have gains."""
     specificity: float | None = None
+    """For sensitivity, the specificity at which it is read."""
 
     @property
     def measure(self) -> Metric:
+        """The ``Metric`` that ``metric`` names, at this specificity."""
         return METRICS[self.metric].with_specificity(self.specificity)
 
     def __post_init__(self) -> None:
-        ends = [len(pair) for pair in (self.now_interval, self.best_interval) if pair is not None]
-        if self.metric not in METRICS or not 0 < len(self.size) == len(self.typical) or set(ends) - {2}:
+        interval_lengths = [len(pair) for pair in (self.now_interval, self.best_interval) if pair is not None]
+        if (
+            self.metric not in METRICS
+            or not 0 < len(self.size) == len(self.typical)
+            or set(interval_lengths) - {2}
+        ):
             raise ValueError("the performance's metric is not known, or its numbers do not match")
         if self.gains is not None:
             self.gains.validate(len(self.size))
 
     def at(self, rows: int) -> float | None:
+        """Return the score at ``rows``, interpolated against log size, or None outside the curve's range."""
         inside = self.size[0] <= rows <= self.size[-1]
         return float(np.interp(np.log(rows), np.log(self.size), self.typical)) if inside else None
 
     def gain_at(self, rows: int) -> tuple[float, float, float] | None:
-        """The gain over the pilot's size, and the ends of its interval."""
+        """Return the gain at ``rows`` over the pilot's size, and the lower and upper ends of its interval.
+
+        Return None if there are no gains with intervals, or ``rows`` is outside the curve's range.
+        """
         gains = self.gains
         if gains is None or gains.low is None or gains.high is None or self.at(rows) is None:
             return None
@@ -80,6 +108,7 @@ class Scores(Record):
 
 
 def usual_metric(context: Context) -> Metric:
+    """Return the family's usual metric, with accuracy in place of an AUC that cannot be computed."""
     name, design = context.design.family.usual_metric, context.design
     model = context.settings.model
     # Held-out clusters may be all of one class, and then have no AUC.
@@ -88,82 +117,104 @@ def usual_metric(context: Context) -> Metric:
 
 
 def _relative_excess(size: Floats, rows: int, columns: int, measured: Curve | None) -> Floats:
-    """The excess deviance at each size over that at ``rows``. It falls as 1/k past what is ``measured``."""
+    """Return the excess deviance at each size k, divided by that at ``rows``.
+
+    It follows the ``measured`` curve, and goes as 1/k outside that curve's range. With no such curve, or one
+    that is not positive, it goes as 1/(k − ``columns``).
+    """
     if measured is None or not (measured.value > 0).all():
         return max(rows - columns, 1) / np.maximum(size - columns, 1)
-    scaled = np.interp(np.log([*size, rows]), np.log(measured.size), np.log(measured.value * measured.size))
-    return np.exp(scaled[:-1] - scaled[-1]) * rows / size
+    log_excess_times_size = np.interp(
+        np.log([*size, rows]), np.log(measured.size), np.log(measured.value * measured.size)
+    )
+    return np.exp(log_excess_times_size[:-1] - log_excess_times_size[-1]) * rows / size
 
 
 def glm_scores(context: Context, measured: Curve | None) -> Scores:
-    """``measured`` is any curve that goes as the excess deviance does.
+    """Return a GLM's scores, corrected for the optimism of scoring the pilot's fit on its own rows.
 
-    A resample's fit falls short on the pilot as the pilot's does on new rows, which sets that curve's height.
+    The curve takes its shape from ``measured``, which is any curve proportional to the excess deviance, or
+    None. Its height comes from the bootstrap: a resample's fit falls short on the pilot by as much as the
+    pilot's fit does on new rows.
     """
     design, metric = context.design, usual_metric(context)
-    found, floor = correct_for_optimism(context, metric), baseline(design, metric)
-    found = replace(found, best=found.estimate)  # Only a goal must not be met by a signal that is not clear.
-    short = max(
-        float(np.median(context.outer_bootstrap.pilot_loss(metric.loss, _SCORED_FITS))) - found.apparent, 0
+    corrected, baseline_score = correct_for_optimism(context, metric), baseline(design, metric)
+    # An unclear signal must not meet a goal, but here it is only reported, so the estimate stands.
+    corrected = replace(corrected, best=corrected.estimate)
+    pilot_excess = max(
+        float(np.median(context.outer_bootstrap.pilot_loss(metric.loss, _SCORED_FITS))) - corrected.apparent,
+        0,
     )
     rows, columns = design.units.rows, design.x.shape[1]
     size = np.union1d(
-        geometric(min(3 * columns, rows), max(limits.SIZE, design.rows), _POINTS), [design.rows]
+        geometric(min(_FIRST_ROWS_PER_COLUMN * columns, rows), max(limits.SIZE, design.rows), _POINTS),
+        [design.rows],
     )
-    losses = found.apparent + short * _relative_excess(size, rows, columns, measured)
-    typical = metric.from_loss(found.on_new_rows(losses, size), design)
-    here = np.searchsorted(size, design.rows)
-    now_ends = np.array(found.interval_on_new_rows(losses, size, excess_interval_factors(context)))[:, here]
-    top = float(metric.from_loss(np.array(found.best), design))
-    low, high = sorted(metric.from_loss(found.best_interval(), design).tolist())
-    assert floor is not None
+    losses = corrected.apparent + pilot_excess * _relative_excess(size, rows, columns, measured)
+    typical = metric.from_loss(corrected.on_new_rows(losses, size), design)
+    pilot_index = np.searchsorted(size, design.rows)
+    loss_ends = np.array(corrected.interval_on_new_rows(losses, size, excess_interval_factors(context)))
+    best_score = float(metric.from_loss(np.array(corrected.best), design))
+    low, high = sorted(metric.from_loss(corrected.best_interval(), design).tolist())
+    assert baseline_score is not None
     return Scores(
         metric=metric.name,
-        baseline=floor,
-        now=float(typical[here]),
-        now_interval=sorted(metric.from_loss(now_ends, design).tolist()),
-        best=top,
-        best_interval=[min(max(low, floor) if found.signal else floor, top), high],
-        signal=found.signal,
+        baseline=baseline_score,
+        now=float(typical[pilot_index]),
+        now_interval=sorted(metric.from_loss(loss_ends[:, pilot_index], design).tolist()),
+        best=best_score,
+        best_interval=[
+            min(max(low, baseline_score) if corrected.signal else baseline_score, best_score),
+            high,
+        ],
+        signal=corrected.signal,
         size=size.tolist(),
         typical=typical.tolist(),
     )
 
 
 def estimator_scores(context: Context, replicates: Replicates) -> Scores | None:
-    """From the held-out rows, and past them by the trend. None if too few of the fits worked."""
+    """Return an estimator's scores, or None if too few of its fits worked.
+
+    Within the pilot they come from held-out rows, and past it from the trend of those losses.
+    """
     design, metric = context.design, usual_metric(context)
-    one = held_out_curve(context, replicates, metric.loss)
+    held_out = held_out_curve(context, replicates, metric.loss)
     try:
-        size, losses = np.append(one.size[:-1], design.rows), one.unweighted(LOSS)
+        size, losses = np.append(held_out.size[:-1], design.rows), held_out.unweighted(LOSS)
     except NoAnswer:
         return None
-    outlook, doubt = (
-        ExtrapolatedScores(one, metric),
-        stabilised_half_width(design, metric, float(losses[-1]), one.level_error),
-    )
-    # A curve that rises is as good now as at its last point.
-    known: dict[str, Any] = {}
+    extrapolated = ExtrapolatedScores(held_out, metric)
+    half_width = stabilised_half_width(design, metric, float(losses[-1]), held_out.level_error)
+    forecast_fields: dict[str, Any] = {}
+    # A rising loss has no trend to follow. The measured points then stand, with the last as the score now.
     with suppress(NoAnswer):
-        further = np.union1d(
-            geometric(size[0], 100 * design.rows, _POINTS), design.rows * np.array([1, *MULTIPLES])
+        forecast_sizes = np.union1d(
+            geometric(size[0], _FURTHEST_MULTIPLE * design.rows, _POINTS),
+            design.rows * np.array([1, *MULTIPLES]),
         )
-        size, losses, known["gains"] = further, one.mean(further)[0], outlook.gains(further)
-        if outlook.shows_best:
-            known |= {
-                "best": float(outlook.score(one.trend.floor)[0, 0]),
-                "best_interval": outlook.best_interval,
+        size, losses, forecast_fields["gains"] = (
+            forecast_sizes,
+            held_out.mean(forecast_sizes)[0],
+            extrapolated.gains(forecast_sizes),
+        )
+        if extrapolated.shows_best:
+            forecast_fields |= {
+                "best": float(extrapolated.score(held_out.trend.floor)[0, 0]),
+                "best_interval": extrapolated.best_interval,
             }
-    now = losses[np.searchsorted(size, [design.rows])]
+    loss_now = losses[np.searchsorted(size, [design.rows])]
     return Scores(
         metric=metric.name,
         baseline=baseline(design, metric),
-        now=float(outlook.score(now)[0]),
+        now=float(extrapolated.score(loss_now)[0]),
         now_interval=sorted(
-            outlook.score(np.concatenate(loss_interval(metric, now, doubt, now, now))).tolist()
+            extrapolated.score(
+                np.concatenate(loss_interval(metric, loss_now, half_width, loss_now, loss_now))
+            ).tolist()
         ),
         signal=estimator_shows_signal(context, replicates),
         size=size.tolist(),
-        typical=outlook.score(losses).tolist(),
-        **known,
+        typical=extrapolated.score(losses).tolist(),
+        **forecast_fields,
     )

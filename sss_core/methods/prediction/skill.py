@@ -1,8 +1,13 @@
-"""How many rows keep most of what the features can gain over a model that has none.
+"""The method ``skill``: how many rows keep most of what the features can gain over a model that has none.
 
 ``accuracy`` compares a model with its own best, which takes the same rows however little that best is worth.
-Here the excess deviance is set against the gain G, so the size grows as the signal fades: for a linear
-model it tends to χ²ₚ(assurance)·(1 − R²)/((1 − share)·R²).
+Here the excess deviance is set against the gain G, the deviance per observation that the features save:
+
+    P(deviance(ŵₖ) − deviance(w*) ≤ (1 − share)·G) ≥ assurance
+
+ŵₖ is the fit to k rows drawn with replacement from the pilot, which is the data in hand, and w* is the whole
+pilot's fit. So the size grows as the signal fades. For a linear model with p coefficients it tends to
+χ²ₚ(assurance)·(1 − R²)/((1 − share)·R²), where χ²ₚ(·) is a quantile. The method is this project's own.
 """
 
 from dataclasses import replace
@@ -23,59 +28,84 @@ from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 
 
 def least_rows(context: Context) -> int | None:
-    """By large-sample theory, if the gain were as large as the pilot allows. None if it allows none."""
-    units, room = context.design.units, (1 - context["skill.share"]) * deviance_gain(context).high
-    excess = (
+    """Return a lower bound on the size by large-sample theory, with G at the upper end of its interval.
+
+    Return None if the pilot allows no gain, or so little that the bound is past the largest size allowed.
+    """
+    units = context.design.units
+    allowed_excess = (1 - context["skill.share"]) * deviance_gain(context).high
+    excess_times_rows = (
         context.outer_bootstrap.excess.quantile(context["accuracy.assurance"])[0]
         * units.rows
         / units.observations
     )
-    return int(excess / room) if room * limits.SIZE > excess else None
+    return (
+        int(excess_times_rows / allowed_excess) if allowed_excess * limits.SIZE > excess_times_rows else None
+    )
 
 
 def _plan(context: Context) -> Criterion:
-    glm, assurance, found = context.glm, context["accuracy.assurance"], deviance_gain(context)
-    if found.value <= 0:
+    """Return the criterion for a generalised linear model.
+
+    Its curve is the share of G that a share ``assurance`` of samples keep, and is never below 0.
+    """
+    glm, assurance, gain = context.glm, context["accuracy.assurance"], deviance_gain(context)
+    if gain.value <= 0:
         raise NoAnswer(NOTHING_ASSUMED if context.design.is_population else NO_GAIN, "unreachable")
-    best = float(glm.deviance(glm.coefficients)[0])
+    best_deviance = float(glm.deviance(glm.coefficients)[0])
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        return np.maximum(1 - (replicates.quantile("deviance", weights, assurance) - best) / found.value, 0)
+        return np.maximum(
+            1 - (replicates.quantile("deviance", weights, assurance) - best_deviance) / gain.value, 0
+        )
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         if context.wants_pilot_interval:
-            curve = skill_interval_factors(context, found).apply_to(curve)
+            curve = skill_interval_factors(context, gain).apply_to(curve)
         return curve, SkillFacts(
-            assurance=assurance, gain=found.value, gain_interval=[max(found.low, 0), found.high]
+            assurance=assurance, gain=gain.value, gain_interval=[max(gain.low, 0), gain.high]
         )
 
     return Criterion(
-        "skill.share", context["skill.share"], {"deviance": deviance}, reduce, True, False, finish=finish
+        "skill.share",
+        context["skill.share"],
+        {"deviance": deviance},
+        reduce,
+        rising=True,
+        logarithmic=False,
+        finish=finish,
     )
 
 
 def _plan_estimator(context: Context) -> Criterion:
-    """The best is the floor of the power law through the held-out deviance."""
-    assurance, baseline = context["accuracy.assurance"], baseline_loss(context.design, "deviance")
+    """Return the criterion for a scikit-learn model, whose best is the floor of its held-out deviance curve.
 
-    def kept(one: HeldOutCurve, size: Integers) -> Floats:
-        return np.maximum(baseline - one.quantile(assurance, size), 0) / np.maximum(
-            baseline - one.mean.floor, 1e-300
+    That curve is a power law through the deviances on held-out rows. G is the deviance with no features less
+    the floor, and its interval comes from bootstrap resamples of the held-out results.
+    """
+    assurance, null_deviance = context["accuracy.assurance"], baseline_loss(context.design, "deviance")
+
+    def share_kept(held_out: HeldOutCurve, size: Integers) -> Floats:
+        return np.maximum(null_deviance - held_out.quantile(assurance, size), 0) / np.maximum(
+            null_deviance - held_out.mean.floor, 1e-300
         )
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
-        one = held_out_curve(context, replicates, "deviance")
-        estimator_criteria.require_floor(one)
-        gains = baseline - one.mean.floor[:, 0]
+        held_out = held_out_curve(context, replicates, "deviance")
+        estimator_criteria.require_floor(held_out)
+        gains = null_deviance - held_out.mean.floor[:, 0]
         if gains[0] <= 0:
             raise NoAnswer(NO_GAIN, "unreachable")
-        ends = np.maximum(np.quantile(gains[1:], INTERVAL_ENDS), 0).tolist()
+        gain_interval = np.maximum(np.quantile(gains[1:], INTERVAL_ENDS), 0).tolist()
         return curve, SkillFacts(
-            assurance=assurance, gain=float(gains[0]), gain_interval=ends, forecast_check=one.forecast_check()
+            assurance=assurance,
+            gain=float(gains[0]),
+            gain_interval=gain_interval,
+            forecast_check=held_out.forecast_check(),
         )
 
     criterion = estimator_criteria.estimator_criterion(
-        context, "skill.share", context["skill.share"], "deviance", kept
+        context, "skill.share", context["skill.share"], "deviance", share_kept
     )
     return replace(criterion, rising=True, logarithmic=False, finish=finish)
 
@@ -97,7 +127,7 @@ SKILL = Method(
             "The gain is how much better the model could be than one with no features. 0.9 keeps nine "
             "tenths of it: an R² of 0.45 where 0.5 is the best.",
         ),
-        *(one for one in ACCURACY.options if one.name == "accuracy.assurance"),
+        *(option for option in ACCURACY.options if option.name == "accuracy.assurance"),
     ),
     threshold="skill.share",
     facts=lambda option: SkillFacts,

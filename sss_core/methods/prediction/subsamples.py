@@ -1,7 +1,8 @@
-"""The size from which a GLM reaches a score on rows that it has not seen, measured inside the pilot.
+"""The size from which a generalised linear model reaches a score on unseen rows, measured within the pilot.
 
-The curve in ``scoring`` follows large-sample theory, which says little of small samples where the classes lie
-far apart. Here the model is fitted to parts of the pilot, drawn without replacement, and scored on the rest.
+The curve in ``scores`` follows large-sample theory, which says little of small samples where the classes lie
+far apart. Here the model is fitted to parts of the pilot (the data in hand), drawn without replacement, and
+scored on the rest. The parts are made of whole units, and a unit is a cluster or else a row.
 """
 
 import math
@@ -15,38 +16,56 @@ from sss_core.overlap import quiet
 from sss_core.resampling.draws import block_sizes, generator
 
 _FITS = 60
+"""The number of random parts that are fitted at each size. It was set by judgement."""
 _STEP = 1.4
+"""The ratio of each size tried to the next smaller one. It was set by judgement."""
 _LARGEST_SHARE = 0.8
-"""Of the pilot. The rest must score the fit."""
+"""The largest share of the pilot that is fitted, since the rest must score the fit.
+
+The value was set by judgement.
+"""
 _FEWEST_UNITS = 10
+"""The fewest units in a part that is tried. It was set by judgement."""
 
 
 def _held_out_score(context: Context, metric: Metric, units: int) -> float:
-    """The mean over samples. Each is set against the pilot's own fit on its rows, to cancel their luck."""
-    glm, design, source = context.glm, context.design, generator(context.settings.seed, "working")
+    """Return the score of fits to parts of ``units`` units, or −∞ if none of them could be scored.
+
+    Each fit's loss on its held-out rows is set against that of the whole pilot's fit on the same rows, which
+    cancels how hard those rows happen to be. The mean of these gaps is added to the loss of the pilot's fit
+    on the whole pilot, and the sum is turned into a score.
+    """
+    glm, design = context.glm, context.design
+    rng = generator(context.settings.seed, "working")
     gaps = []
-    for fits in block_sizes(_FITS, max(glm.basis.rows, design.parameters**2)):
+    for fit_count in block_sizes(_FITS, max(glm.basis.rows, design.parameters**2)):
         context.workers.check()
-        drawn = source.permuted(np.tile(np.arange(design.units.count) < units, (fits, 1)), axis=1)
-        seen, unseen = (design.units.row_counts(one.astype(float)) for one in (drawn, ~drawn))
+        in_training = rng.permuted(np.tile(np.arange(design.units.count) < units, (fit_count, 1)), axis=1)
+        training_counts, test_counts = (
+            design.units.row_counts(mask.astype(float)) for mask in (in_training, ~in_training)
+        )
         with quiet():  # Rows that lack a class have no AUC.
-            fitted, own = (
-                glm.refit(CountedSamples(glm.basis, seen), fits),
-                np.repeat(glm.coefficients, fits, axis=0),
+            part_fits = glm.refit(CountedSamples(glm.basis, training_counts), fit_count)
+            pilot_fit = np.repeat(glm.coefficients, fit_count, axis=0)
+            gaps.append(
+                glm.loss(metric.loss, part_fits, test_counts) - glm.loss(metric.loss, pilot_fit, test_counts)
             )
-            gaps.append(glm.loss(metric.loss, fitted, unseen) - glm.loss(metric.loss, own, unseen))
-    known = (every := np.concatenate(gaps))[np.isfinite(every)]
-    if not len(known):
+    finite_gaps = (all_gaps := np.concatenate(gaps))[np.isfinite(all_gaps)]
+    if not len(finite_gaps):
         return -math.inf
-    return float(metric.from_loss(glm.loss(metric.loss, glm.coefficients) + known.mean(), design)[0])
+    return float(metric.from_loss(glm.loss(metric.loss, glm.coefficients) + finite_gaps.mean(), design)[0])
 
 
-def rows_reaching(context: Context, metric: Metric, level: float) -> int:
-    """The smallest size from which the score is at least ``level``, or the pilot's if no part will do."""
+def rows_reaching(context: Context, metric: Metric, wanted_score: float) -> int:
+    """Return the fewest rows from which the score is at least ``wanted_score``, or all if no part will do.
+
+    The search goes down from the largest part, and stops at the first size that falls short, or that has no
+    more than two rows for each column. The metric must be better when higher.
+    """
     units, columns = context.design.units, context.design.x.shape[1]
-    enough, trial = units.count, int(_LARGEST_SHARE * units.count)
-    while trial >= _FEWEST_UNITS and trial * units.mean_size > 2 * columns:
-        if _held_out_score(context, metric, trial) < level:
+    sufficient_units, trial_units = units.count, int(_LARGEST_SHARE * units.count)
+    while trial_units >= _FEWEST_UNITS and trial_units * units.mean_size > 2 * columns:
+        if _held_out_score(context, metric, trial_units) < wanted_score:
             break
-        enough, trial = trial, int(trial / _STEP)
-    return round(enough * units.mean_size)
+        sufficient_units, trial_units = trial_units, int(trial_units / _STEP)
+    return round(sufficient_units * units.mean_size)
