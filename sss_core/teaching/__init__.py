@@ -1,1 +1,1 @@
-"""Lessons for a class, and the papers' tables and figures."""
+"""Material for teaching: live lessons for a class, and reproductions of the papers' tables and figures."""

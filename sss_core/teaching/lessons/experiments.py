@@ -1,4 +1,10 @@
-"""Each experiment takes its controls' values, and returns charts and a sentence on what they show."""
+"""The experiments of the lessons on resampling, on what drives a sample size, and on power.
+
+Each takes its controls' values, and returns charts and a sentence on what they show. The pilot is a generated
+table, from which samples of k rows are drawn with replacement. D(k) is the variance of their fits' loss on
+the pilot, M(k) is how far its mean moves with one more row, and m* is the sufficient size. The sizes, seeds
+and numbers of resamples were set by judgement, to give a clear chart quickly.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -37,62 +43,73 @@ from sss_core.studies.run.preparation import prepare
 from sss_core.studies.study import Study
 from sss_core.teaching.papers.glm import central_noncentrality
 
+_DRIVER_STEPS = 25
+"""The number of sizes that ``drivers`` asks for, by which it measures its progress."""
+
 
 @dataclass(frozen=True, eq=False)
 class LessonResult:
+    """What an experiment shows: its finding in a sentence or two, and its charts."""
+
     finding: str
     charts: tuple[Chart, ...]
 
 
 def lesson_study(table: Table, workers: Workers, **settings: Any) -> Study:
+    """Run a study with these settings, leaving out the interval for how m* varies between pilots."""
     return run_study(table, Settings.checked(pilot_interval=False, **settings), workers)
 
 
-def _fits(table: Table, sizes: list[int], resamples: int, workers: Workers) -> tuple[GLM, Floats]:
-    """The model, and its coefficients on each resample: (resamples, sizes, columns)."""
+def _resampled_fits(table: Table, sizes: list[int], resamples: int, workers: Workers) -> tuple[GLM, Floats]:
+    """Return the pilot's model, and the resamples' coefficients with shape (resamples, sizes, columns)."""
     glm = build_glm(prepare(table, Settings()))
-    with workers.open(Sweep(glm, {"fit": lambda fits: fits.coefficients[:, 0]}, resamples, 0)) as crew:
-        return glm, crew.round(sizes).values["fit"]
+    with workers.open(Sweep(glm, {"fit": lambda fits: fits.coefficients[:, 0]}, resamples, 0)) as runner:
+        return glm, runner.round(sizes).values["fit"]
 
 
 def _closed_form(size: Floats, columns: int) -> Series:
+    """Return M(k) = p/(2(k − p)(k − p − 1)), for a linear model with p columns and normal features."""
     return Series(
         "Closed form", size, columns / (2 * (size - columns) * (size - columns - 1.0)), GREEN, "dotted"
     )
 
 
 def fanning(workers: Workers, size: int, noise: float) -> LessonResult:
+    """Show lines fitted to sixty samples of ``size`` rows, and how the slope's spread falls with the size."""
     table, resamples = synthetic(rows=300, features=1, noise=noise, seed=3), 200
     sizes = np.union1d(geometric(5, 500, 20), [size]).tolist()
-    glm, fits = _fits(table, sizes, resamples, workers)
-    design, (term,) = glm.design, glm.design.terms
-    ends = np.array([design.x[:, 0].min(), design.x[:, 0].max()])
-    heights = fits[:60, sizes.index(size)] @ [ends, [1, 1]] * design.y_scale + design.y_centre
-    x = np.tile([*(ends * term.scale + term.centre), np.nan], len(heights))
-    data = Series("The pilot", table.frame["x1"], table.frame["y"], GREY, "points")
+    glm, fits = _resampled_fits(table, sizes, resamples, workers)
+    design = glm.design
+    (term,) = design.terms
+    x_ends = np.array([design.x[:, 0].min(), design.x[:, 0].max()])
+    y_ends = fits[:60, sizes.index(size)] @ [x_ends, [1, 1]] * design.y_scale + design.y_centre
+    # The lines are drawn as one series, with a NaN after each to break it.
+    x = np.tile([*(x_ends * term.scale + term.centre), np.nan], len(y_ends))
+    points = Series("The pilot", table.frame["x1"], table.frame["y"], GREY, "points")
     fan = Series(
-        f"Fits to {size} rows", x, np.column_stack([heights, heights[:, 0] * np.nan]).ravel(), BLUE, "faint"
+        f"Fits to {size} rows", x, np.column_stack([y_ends, y_ends[:, 0] * np.nan]).ravel(), BLUE, "faint"
     )
-    spread = fits[..., 0].std(axis=0, ddof=1) * design.y_scale / term.scale
-    here = spread[sizes.index(size)]
+    slope_sd = fits[..., 0].std(axis=0, ddof=1) * design.y_scale / term.scale
+    chosen_sd = slope_sd[sizes.index(size)]
     narrowing = lines(
-        "The fan narrows", ROWS, "Standard deviation of the slope", Series("Resamples", sizes, spread)
+        "The fan narrows", ROWS, "Standard deviation of the slope", Series("Resamples", sizes, slope_sd)
     )
     return LessonResult(
-        f"With {size} rows, the slope varies by ±{number(here)} from sample to sample.",
+        f"With {size} rows, the slope varies by ±{number(chosen_sd)} from sample to sample.",
         (
-            lines("Sixty samples, sixty lines", "x", "y", data, log_x=False, log_y=False).plus(fan),
-            narrowing.plus(Series(f"k = {size}", [size], [here], ORANGE, "marker")),
+            lines("Sixty samples, sixty lines", "x", "y", points, log_x=False, log_y=False).plus(fan),
+            narrowing.plus(Series(f"k = {size}", [size], [chosen_sd], ORANGE, "marker")),
         ),
     )
 
 
 def cloud(workers: Workers, size: int, features: int) -> LessonResult:
+    """Show the losses of 1,000 fits to ``size`` rows, and mark that size on the curves of D(k) and M(k)."""
     table = synthetic(features=features)
-    glm, fits = _fits(table, [size], 1000, workers)
+    glm, fits = _resampled_fits(table, [size], 1000, workers)
     losses = glm.loss("log-loss", fits)
     bins = np.linspace(losses.min(), np.quantile(losses, 0.99), 40)
-    spread = histogram(
+    loss_histogram = histogram(
         f"The loss of 1,000 fits to {size} rows", "Loss on the whole pilot", losses, bins, "Fits"
     )
     study = lesson_study(table, workers, methods=["d", "m"], sizes=[*geometric(features + 5, 1000, 25), size])
@@ -104,11 +121,15 @@ def cloud(workers: Workers, size: int, features: int) -> LessonResult:
     return LessonResult(
         f"At k = {size} the cloud's variance is D(k) = {number(values['d'])}, and one more row moves its "
         f"mean by M(k) = {number(values['m'])}.",
-        (spread.upright(f"Mean = {losses.mean():.3f}", losses.mean(), ORANGE), *marked),
+        (loss_histogram.upright(f"Mean = {losses.mean():.3f}", losses.mean(), ORANGE), *marked),
     )
 
 
 def threshold(workers: Workers, epsilon: float, resamples: int) -> LessonResult:
+    """Show where a noisy D(k) first dips under ``epsilon``, and m*, from which it stays under.
+
+    Each size has its own independent draws, so that the curve is as rough as ``resamples`` leaves it.
+    """
     sizes = np.linspace(20, 1000, 99).astype(int)
     settings = {
         "sizes": sizes,
@@ -117,38 +138,47 @@ def threshold(workers: Workers, epsilon: float, resamples: int) -> LessonResult:
         "options": {"d.epsilon": epsilon},
     }
     result = lesson_study(synthetic(features=5), workers, methods=["d"], **settings)["d"]
-    chart, under = curve_chart(result), result.curve.size[result.curve.value <= epsilon]
-    if not len(under):
+    chart, sizes_under = curve_chart(result), result.curve.size[result.curve.value <= epsilon]
+    if not len(sizes_under):
         return LessonResult(
             "The curve never gets under this ε, so there is no m* up to 1,000 rows.", (chart,)
         )
-    if result.m_star and result.m_star <= under[0]:
+    if result.m_star and result.m_star <= sizes_under[0]:
         return LessonResult(
             f"The curve goes under ε at {size_words(result)} rows, and stays under it.", (chart,)
         )
     stays = f"stays under it only from {size_words(result)}" if result.m_star else "is over it again at 1,000"
-    first = Series(f"First dip: {under[0]}", [under[0]], [epsilon], GREEN, "hollow")
+    first_dip = Series(f"First dip: {sizes_under[0]}", [sizes_under[0]], [epsilon], GREEN, "hollow")
     return LessonResult(
-        f"The curve first dips under ε at {under[0]} rows, and {stays}.", (chart.plus(first),)
+        f"The curve first dips under ε at {sizes_under[0]} rows, and {stays}.", (chart.plus(first_dip),)
     )
 
 
 def theorem(workers: Workers, features: int, resamples: int) -> LessonResult:
+    """Show Theorem 1 of Kiselev and Grabovoy (2025), "Sample Size Determination: Likelihood Bootstrapping".
+
+    In a linear model, M(k) falls to zero if the estimates' mean and covariance settle. The first chart shows
+    their distances from the limits w and (kI)⁻¹ of the paper's Corollary 1, where w is the pilot's fit and I
+    is one row's information. The second sets the simulated M(k) beside its closed form.
+    """
     table, columns = synthetic(rows=5000, features=features), features + 1
     sizes = geometric(2 * columns + 2, 2000, 25)
-    glm, fits = _fits(table, sizes.tolist(), resamples, workers)
-    limit = glm.dispersion * np.linalg.inv(glm.information / glm.basis.rows)
-    drift = np.linalg.norm(fits.mean(axis=0) - glm.coefficients[0], axis=1)
-    gap = [np.linalg.norm(np.cov(fits[:, place].T) - limit / size) for place, size in enumerate(sizes)]
+    glm, fits = _resampled_fits(table, sizes.tolist(), resamples, workers)
+    unit_covariance = glm.dispersion * np.linalg.inv(glm.information / glm.basis.rows)
+    mean_distance = np.linalg.norm(fits.mean(axis=0) - glm.coefficients[0], axis=1)
+    covariance_distance = [
+        np.linalg.norm(np.cov(fits[:, index].T) - unit_covariance / size) for index, size in enumerate(sizes)
+    ]
     curve = lesson_study(table, workers, methods=["m"], sizes=sizes, resamples=resamples)["m"].curve
     exact = _closed_form(sizes, columns)
-    worst = np.abs(curve.value / exact.y - 1)[sizes >= 3 * columns].max()
+    largest_error = np.abs(curve.value / exact.y - 1)[sizes >= 3 * columns].max()
     settling = (
-        Series("Mean: ‖mₖ − w‖", sizes, drift),
-        Series("Covariance: ‖Σₖ − (kI)⁻¹‖", sizes, gap, ORANGE, "dashed"),
+        Series("Mean: ‖mₖ − w‖", sizes, mean_distance),
+        Series("Covariance: ‖Σₖ − (kI)⁻¹‖", sizes, covariance_distance, ORANGE, "dashed"),
     )
     return LessonResult(
-        f"From three rows a coefficient on, the simulated M(k) is within {worst:.0%} of its closed form.",
+        f"From three rows a coefficient on, the simulated M(k) is within {largest_error:.0%} of its "
+        "closed form.",
         (
             lines("The estimates settle", ROWS, "Distance from the limit", *settling),
             lines("So M(k) falls to zero", ROWS, "M(k)", Series("Simulated", sizes, curve.value), exact),
@@ -157,18 +187,24 @@ def theorem(workers: Workers, features: int, resamples: int) -> LessonResult:
 
 
 def draws(workers: Workers, resamples: int, features: int) -> LessonResult:
+    """Compare three estimates of M(k) with its closed form, by their median relative errors.
+
+    They are the difference of two means from independent draws, the same difference from draws that the sizes
+    share, and the slope of the smoothed curve from shared draws.
+    """
     table, sizes = synthetic(features=features), geometric(3 * features + 3, 1000, 40)
-    exact, series, errors = _closed_form(sizes, features + 1), [], []
-    ways: tuple[tuple[str, str, str, str, Style], ...] = (
+    exact = _closed_form(sizes, features + 1)
+    series, errors = [], []
+    variants: tuple[tuple[str, str, str, str, Style], ...] = (
         ("Independent draws, subtracted", "independent", "difference", RED, "hollow"),
         ("Shared draws, subtracted", "shared", "difference", ORANGE, "points"),
         ("Shared draws, slope", "shared", "slope", BLUE, "solid"),
     )
-    for name, how, estimator, colour, style in ways:
+    for name, draw_scheme, estimator, colour, style in variants:
         settings = {
             "sizes": sizes,
             "resamples": resamples,
-            "draws": how,
+            "draws": draw_scheme,
             "options": {"m.estimator": estimator},
         }
         value = lesson_study(table, workers, methods=["m"], **settings)["m"].curve.value
@@ -182,8 +218,11 @@ def draws(workers: Workers, resamples: int, features: int) -> LessonResult:
 
 
 @cache
-def _near_its_best(kind: str, **recipe: Any) -> float:
-    """Kept, since a move of one slider asks for a third of the same data again."""
+def _near_best_size(kind: str, **recipe: Any) -> float:
+    """Return the rows that bring a model of generated data within 5% of its best deviance, or NaN if none do.
+
+    The answer is cached, since a move of one slider asks for a third of the same data again.
+    """
     study = lesson_study(
         synthetic(kind, rows=2000, **recipe),
         Workers(),
@@ -195,6 +234,10 @@ def _near_its_best(kind: str, **recipe: Any) -> float:
 
 
 def drivers(workers: Workers, features: int, noise: float, balance: float) -> LessonResult:
+    """Show m* as the features, the noise and the classes' balance vary in turn, with the others as chosen.
+
+    Each chart has a line for a classifier and, except for the balance, one for a regression.
+    """
     chosen = {"features": features, "noise": noise, "balance": balance}
     tried: dict[str, list[float]] = {
         "features": [2, 5, 10, 20],
@@ -204,10 +247,10 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Le
     titles = {"features": "Features", "noise": "Noise", "balance": "Share of class 1"}
     steps = count(1)
 
-    def need(kind: str, changed: dict[str, float]) -> float:
+    def rows_needed(kind: str, changed: dict[str, float]) -> float:
         workers.check()
-        workers.report(min(next(steps) / 25, 1), "Trying other data")
-        return _near_its_best(kind, **chosen | changed)
+        workers.report(min(next(steps) / _DRIVER_STEPS, 1), "Trying other data")
+        return _near_best_size(kind, **chosen | changed)
 
     charts = []
     for name, values in tried.items():
@@ -215,12 +258,14 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Le
         for kind, colour in (("classification", BLUE), ("regression", ORANGE))[
             : 1 if name == "balance" else 2
         ]:
-            sizes = [need(kind, {name: value}) for value in values]
+            sizes = [rows_needed(kind, {name: value}) for value in values]
             series += [
                 Series(kind.capitalize(), values, sizes, colour),
                 Series("", values, sizes, colour, "points"),
             ]
-        series.append(Series("Your choice", [chosen[name]], [need("classification", {})], GREEN, "marker"))
+        series.append(
+            Series("Your choice", [chosen[name]], [rows_needed("classification", {})], GREEN, "marker")
+        )
         chart = lines(
             f"m* against {titles[name].lower()}",
             titles[name],
@@ -231,15 +276,22 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Le
         )
         charts.append(replace(chart, y=Axis(chart.y.title, 0, chart.y.high)))
     return LessonResult(
-        f"To come within 5% of its best, the classifier needs about {number(need('classification', {}))} "
-        f"rows and the regression about {number(need('regression', {}))}.",
+        f"To come within 5% of its best, the classifier needs about "
+        f"{number(rows_needed('classification', {}))} rows and the regression about "
+        f"{number(rows_needed('regression', {}))}.",
         tuple(charts),
     )
 
 
 def power(workers: Workers, features: int, tested: int, shift: float) -> LessonResult:
+    """Compare the power that large-sample theory promises with the simulated power of the F test.
+
+    The first ``tested`` standardised coefficients lie ``shift`` from the null hypothesis. Two sizes for 80%
+    power at the 5% level are marked: the Lagrange multiplier test's, and the one that the code of Grabovoy
+    and others (2022) would give.
+    """
     tested = min(tested, features)
-    options = {"test.features": [f"x{place + 1}" for place in range(tested)], "test.shift": shift}
+    options = {"test.features": [f"x{index + 1}" for index in range(tested)], "test.shift": shift}
     table = synthetic(features=features, noise=float(np.sqrt(features)))
     study = lesson_study(
         table,
@@ -248,23 +300,25 @@ def power(workers: Workers, features: int, tested: int, shift: float) -> LessonR
         options=options,
         sizes=geometric(features + 2, 4000, 60),
     )
-    theory, real = study["lagrange"], study["simulated-power"]
-    shortcut = central_noncentrality(tested, 0.05, 0.8) / theory.details["noncentrality_per_row"]
+    theory, simulated = study["lagrange"], study["simulated-power"]
+    authors_size = central_noncentrality(tested, 0.05, 0.8) / theory.details["noncentrality_per_row"]
     marks = [
-        ("The paper's code", max(int(shortcut), features + 2), PINK),
+        ("The paper's code", max(int(authors_size), features + 2), PINK),
         ("Theory", max(theory.m_star or 0, features + 2), ORANGE),
     ]
-    near = real.curve.size <= 3 * (real.m_star or real.curve.size[-1])
+    is_drawn = simulated.curve.size <= 3 * (simulated.m_star or simulated.curve.size[-1])
     series = [
-        Series("Promised by theory", theory.curve.size[near], theory.curve.value[near], ORANGE, "dashed"),
-        Series("The real F test", real.curve.size[near], real.curve.value[near]),
+        Series(
+            "Promised by theory", theory.curve.size[is_drawn], theory.curve.value[is_drawn], ORANGE, "dashed"
+        ),
+        Series("The real F test", simulated.curve.size[is_drawn], simulated.curve.value[is_drawn]),
     ]
     for name, size, colour in marks:
-        series.append(Series(f"{name}: {size} rows", [size], [real.curve.at(size)], colour, "marker"))
+        series.append(Series(f"{name}: {size} rows", [size], [simulated.curve.at(size)], colour, "marker"))
     chart = lines("Promised and real power", ROWS, "Power", *series, log_y=False)
-    gives = [f"{size} rows, which give {real.curve.at(size) or 0:.0%}" for _, size, _ in marks]
+    phrases = [f"{size} rows, which give {simulated.curve.at(size) or 0:.0%}" for _, size, _ in marks]
     return LessonResult(
-        f"For 80% power the paper's code asks for {gives[0]}, and theory for {gives[1]}. It takes "
-        f"{size_words(real)}.",
+        f"For 80% power the paper's code asks for {phrases[0]}, and theory for {phrases[1]}. It takes "
+        f"{size_words(simulated)}.",
         (chart.level("80%", 0.8, GREY),),
     )

@@ -1,6 +1,8 @@
-"""The experiments on why real studies need more rows than their count suggests.
+"""The experiments on two reasons why a real study needs more rows: clusters, and a weak signal.
 
-The controls have few values, and a whole class asks for the same ones, so each short run is kept.
+Each takes its controls' values, and returns charts and a sentence on what they show. m* is the sufficient
+size. The controls have few values, and a whole class asks for the same ones, so each short run is cached. The
+constants were set by judgement, to give a clear chart quickly.
 """
 
 from dataclasses import replace
@@ -19,100 +21,134 @@ from sss_core.studies.study import Study
 from sss_core.teaching.lessons.experiments import LessonResult, lesson_study
 
 CLUSTER_SIZES = (2, 5, 10, 20, 50, 100)
+"""The numbers of rows in a cluster that the lesson on clusters offers."""
 SIGNALS = (0.02, 0.05, 0.1, 0.2, 0.5)
+"""The values of the population's R² that the lesson on a weak signal offers."""
 _DIFFERENCE = 0.3
+"""The difference between the two arms that a trial is to detect, in standard deviations."""
 _TRIALS = 4000
+"""The number of simulated trials with no effect. A rate of 5% then has a standard error of 0.34 points."""
 _CLUSTERS_IN_AN_ARM = 10
-_NEEDED = "Rows needed, m*"
+"""The number of clusters in each arm of those simulated trials."""
+_ROWS_NEEDED_LABEL = "Rows needed, m*"
 
 
 def _from_zero(chart: Chart) -> Chart:
+    """Return the chart with its vertical axis starting at zero."""
     return replace(chart, y=Axis(chart.y.title, 0, chart.y.high))
 
 
 @cache
 def _false_alarms(size: int, icc: float) -> tuple[float, float]:
-    """How often a t test finds an effect that is not there: on the rows, and on the clusters' means."""
-    source, shape = generator(0, "false alarms", size), (2, _TRIALS, _CLUSTERS_IN_AN_ARM)
-    shared = np.sqrt(icc) * source.standard_normal((*shape, 1))
-    rows = shared + np.sqrt(1 - icc) * source.standard_normal((*shape, size))
-    naive, sound = (
+    """Return how often a 5% t test rejects with no effect: first on the rows, then on the clusters' means.
+
+    Each cluster has ``size`` normal rows, whose intracluster correlation is ``icc``.
+    """
+    rng = generator(0, "false alarms", size)
+    shape = (2, _TRIALS, _CLUSTERS_IN_AN_ARM)
+    cluster_effects = np.sqrt(icc) * rng.standard_normal((*shape, 1))
+    rows = cluster_effects + np.sqrt(1 - icc) * rng.standard_normal((*shape, size))
+    rate_on_rows, rate_on_means = (
         float((stats.ttest_ind(*arms, axis=1).pvalue < 0.05).mean())
         for arms in (rows.reshape(2, _TRIALS, -1), rows.mean(axis=3))
     )
-    return naive, sound
+    return rate_on_rows, rate_on_means
 
 
 @cache
 def _trial_size(test: str, **clustering: float) -> int:
+    """Return the rows that the method ``test`` asks of a two-arm trial for 80% power, or else 0."""
     table, options = assumed("two-groups", {"sd": 1, **clustering}), {"test.difference": _DIFFERENCE}
     return lesson_study(table, Workers(), methods=[test], options=options)[test].m_star or 0
 
 
 def clusters(workers: Workers, size: int, icc: float) -> LessonResult:
-    alone, sizes = _trial_size("simulated-power"), np.array(CLUSTER_SIZES)
-    needs = [_trial_size("wald", icc=icc, cluster_size=one) for one in CLUSTER_SIZES]
-    naive, sound = np.transpose([_false_alarms(one, icc) for one in CLUSTER_SIZES])
-    here, across = CLUSTER_SIZES.index(size), "Rows in each cluster"
-    cost = lines(
+    """Show the rows that a trial in clusters needs, and the false alarms of a test that ignores them.
+
+    The size is set beside that for independent rows times the design effect, 1 + (``size`` − 1)·``icc``.
+    """
+    independent_rows, sizes = _trial_size("simulated-power"), np.array(CLUSTER_SIZES)
+    clustered_rows = [
+        _trial_size("wald", icc=icc, cluster_size=cluster_size) for cluster_size in CLUSTER_SIZES
+    ]
+    rate_on_rows, rate_on_means = np.transpose(
+        [_false_alarms(cluster_size, icc) for cluster_size in CLUSTER_SIZES]
+    )
+    chosen, x_label = CLUSTER_SIZES.index(size), "Rows in each cluster"
+    size_chart = lines(
         f"Rows for 80% power, at a difference of {_DIFFERENCE:g} standard deviations",
-        across,
-        _NEEDED,
-        Series("Whole clusters", sizes, needs),
-        Series("By the design effect", sizes, alone * (1 + (sizes - 1) * icc), GREEN, "dashed"),
-        Series(f"Clusters of {size}: {needs[here]:,} rows", [size], [needs[here]], ORANGE, "marker"),
+        x_label,
+        _ROWS_NEEDED_LABEL,
+        Series("Whole clusters", sizes, clustered_rows),
+        Series("By the design effect", sizes, independent_rows * (1 + (sizes - 1) * icc), GREEN, "dashed"),
+        Series(
+            f"Clusters of {size}: {clustered_rows[chosen]:,} rows",
+            [size],
+            [clustered_rows[chosen]],
+            ORANGE,
+            "marker",
+        ),
         log_y=False,
     )
-    alarms = lines(
+    alarm_chart = lines(
         f"False alarms in {_TRIALS:,} trials with no effect",
-        across,
+        x_label,
         "Share of trials with p < 0.05",
-        Series("A test of the rows", sizes, naive, RED),
-        Series("A test of the clusters' means", sizes, sound, BLUE, "dashed"),
+        Series("A test of the rows", sizes, rate_on_rows, RED),
+        Series("A test of the clusters' means", sizes, rate_on_means, BLUE, "dashed"),
         log_y=False,
     )
     return LessonResult(
-        f"A trial of {alone:,} independent rows needs {needs[here]:,} in {needs[here] // size} clusters of "
-        f"{size}. With no effect, a 5% test that ignores the clusters finds one in {naive[here]:.1%} of "
-        "simulated trials.",
+        f"A trial of {independent_rows:,} independent rows needs {clustered_rows[chosen]:,} in "
+        f"{clustered_rows[chosen] // size} clusters of {size}. With no effect, a 5% test that ignores the "
+        f"clusters finds one in {rate_on_rows[chosen]:.1%} of simulated trials.",
         (
-            _from_zero(cost).level(f"Independent rows: {alone:,}", alone, GREY),
-            _from_zero(alarms).level("5%", 0.05, GREY),
+            _from_zero(size_chart).level(f"Independent rows: {independent_rows:,}", independent_rows, GREY),
+            _from_zero(alarm_chart).level("5%", 0.05, GREY),
         ),
     )
 
 
 @cache
 def _weak_study(r2: float, features: int) -> Study:
-    table, sizes = (
-        assumed("regression", {"r2": r2, "features": features}),
-        geometric(2 * features + 4, 25_000, 16),
-    )
+    """Return the study by ``skill`` and ``accuracy`` of an assumed linear model with that R²."""
+    table = assumed("regression", {"r2": r2, "features": features})
+    sizes = geometric(2 * features + 4, 25_000, 16)
     return lesson_study(table, Workers(), methods=["skill", "accuracy"], resamples=500, sizes=sizes)
 
 
 def weak_signal(workers: Workers, r2: float, features: int) -> LessonResult:
-    studies = {one: _weak_study(one, features) for one in SIGNALS}
-    skill, near = (
+    """Show how two sizes respond as R² falls.
+
+    The size that keeps 90% of the features' gain grows, and the size that comes near the model's best stays.
+
+    The closed form is χ²ₚ(0.8)·(1 − R²)/(0.1·R²) for p coefficients, where χ²ₚ(0.8) is a quantile. Its 0.8 is
+    the default share of samples that must succeed, and its 0.1 the share of the gain that may be lost.
+    """
+    studies = {signal: _weak_study(signal, features) for signal in SIGNALS}
+    skill_sizes, near_best_sizes = (
         [study[name].m_star or np.nan for study in studies.values()] for name in ("skill", "accuracy")
     )
-    here, signals = SIGNALS.index(r2), np.array(SIGNALS)
-    formula = stats.chi2.ppf(0.8, features + 1) * (1 - signals) / (0.1 * signals)
-    cost = lines(
+    chosen, signals = SIGNALS.index(r2), np.array(SIGNALS)
+    closed_form = stats.chi2.ppf(0.8, features + 1) * (1 - signals) / (0.1 * signals)
+    size_chart = lines(
         "Rows needed against the strength of the signal",
         "R² with unlimited rows",
-        _NEEDED,
-        Series("To keep 90% of the gain", signals, skill),
-        Series("Closed form", signals, formula, GREEN, "dotted"),
-        Series("To come within 5% of the best", signals, near, GREY, "dashed"),
-        Series(f"R² = {r2:g}", [r2], [skill[here]], ORANGE, "marker"),
+        _ROWS_NEEDED_LABEL,
+        Series("To keep 90% of the gain", signals, skill_sizes),
+        Series("Closed form", signals, closed_form, GREEN, "dotted"),
+        Series("To come within 5% of the best", signals, near_best_sizes, GREY, "dashed"),
+        Series(f"R² = {r2:g}", [r2], [skill_sizes[chosen]], ORANGE, "marker"),
     )
-    kept = studies[r2]["skill"]
+    skill_result = studies[r2]["skill"]
     # The best error is 1 − R², so an excess of 5% of that is this share of the gain.
-    left = 1 - 0.05 * (1 - r2) / r2
+    share_kept = 1 - 0.05 * (1 - r2) / r2
     return LessonResult(
-        f"At R² = {r2:g}, {near[here]:,.0f} rows bring the error within 5% of its best, which keeps "
-        f"{f'{left:.0%}' if left > 0 else 'none'} of what the features can gain. Keeping 90% takes "
-        f"{skill[here]:,.0f}. Each holds in 80% of samples.",
-        (replace(curve_chart(kept), title=f"The share of the gain that is kept, at R² = {r2:g}"), cost),
+        f"At R² = {r2:g}, {near_best_sizes[chosen]:,.0f} rows bring the error within 5% of its best, which "
+        f"keeps {f'{share_kept:.0%}' if share_kept > 0 else 'none'} of what the features can gain. "
+        f"Keeping 90% takes {skill_sizes[chosen]:,.0f}. Each holds in 80% of samples.",
+        (
+            replace(curve_chart(skill_result), title=f"The share of the gain that is kept, at R² = {r2:g}"),
+            size_chart,
+        ),
     )

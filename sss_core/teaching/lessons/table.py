@@ -1,4 +1,4 @@
-"""The lessons: what each says, its controls, its question and its formula."""
+"""The table of lessons, with the text, controls and formula of each, and the experiment that it runs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,10 @@ from sss_core.teaching.lessons.experiments import LessonResult
 
 @dataclass(frozen=True)
 class Control:
+    """A setting of an experiment that the student chooses from a few ``values``."""
+
     name: str
+    """The keyword under which the experiment is given the chosen value."""
     label: str
     values: tuple[float, ...]
     default: float
@@ -17,15 +20,22 @@ class Control:
 
 @dataclass(frozen=True)
 class Lesson:
+    """One lesson: an idea, an experiment that shows it, and a question to try."""
+
     name: str
     title: str
     idea: str
+    """The few sentences that introduce the experiment."""
     controls: tuple[Control, ...]
     question: str
+    """A question for the student to settle with the controls. ``answer`` answers it."""
     answer: str
     formula: str
+    """The formula behind the lesson, in LaTeX."""
     symbols: str
+    """The sentences that explain the formula and its symbols."""
     run: Callable[..., LessonResult]
+    """The experiment, which takes the workers and then each control's value by its name."""
 
 
 _FEATURES = Control("features", "Features", (2, 3, 5, 8, 10, 15, 20), 5)
@@ -177,3 +187,4 @@ LESSONS = {
         ),
     )
 }
+"""Every lesson by its name, in the order of teaching."""

@@ -1,4 +1,10 @@
-"""Figures 1 to 4 and Table 1 of the likelihood-bootstrapping paper."""
+"""Figures 1 to 4 and Table 1 of the likelihood-bootstrapping paper, computed afresh.
+
+The paper is Kiselev and Grabovoy (2025), "Sample Size Determination: Likelihood Bootstrapping". A model is
+fitted to resamples of k rows, and scored on the whole table. D(k) is the variance of that loss, and M(k) is
+how far its mean moves with one more row. The sufficient size m* is the one from which such a curve stays
+under a threshold ε.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -35,14 +41,18 @@ PUBLISHED = {
     519: (63, 224),
     565: (None, None),
 }
-"""Table 1's D and M; None where it prints a dash."""
+"""The sizes by D and by M in Table 1, by the data set's UCI id. None stands for a dash."""
 
+_ABALONE = 1
+"""The UCI id of the Abalone data set."""
 _SEEDS = 5
+"""The number of seeds with which Table 1 is repeated, to show its noise. The columns' titles say five."""
 _FIGURES: dict[int, tuple[str, Callable[[Shelf], Table]]] = {
     1: ("Synthetic regression", lambda shelf: synthetic("regression")),
     2: ("Synthetic classification", lambda shelf: synthetic("classification")),
     3: ("Liver Disorders", lambda shelf: shelf.uci(60)),
 }
+"""The name of the data in each of Figures 1 to 3, and the function that loads them."""
 
 
 def _features(table: Table) -> list[str]:
@@ -50,19 +60,25 @@ def _features(table: Table) -> list[str]:
 
 
 def _run(table: Table, workers: Workers, **settings: object) -> Study:
+    """Run a study, by D and M unless other methods are named, with no interval for how m* varies by pilot."""
     return run_study(
         table, Settings.checked(pilot_interval=False, **{"methods": ["d", "m"], **settings}), workers
     )
 
 
-def _halved(size: Integers, value: Floats) -> int | None:
-    """The first grid point from which the curve stays at or under half its first value."""
+def _halving_size(size: Integers, value: Floats) -> int | None:
+    """Return the first grid point from which the curve stays at or under half its first value, or None."""
     above = np.flatnonzero(value > value[0] / 2)
     return int(size[above[-1] + 1]) if len(above) and above[-1] + 1 < len(value) else None
 
 
 def paper_protocol(table: Table, workers: Workers, seed: int = 0) -> tuple[int | None, int | None]:
-    """Table 1's D and M: 50 even sizes, 100 fresh resamples at each, linear fits and their squared error."""
+    """Return the sizes by D and by M under Table 1's procedure, with None for a curve that does not halve.
+
+    That procedure takes 50 evenly spaced sizes from the number of features plus one, and 100 fresh resamples
+    at each. It fits linear models and scores their squared error. M is the difference between the mean losses
+    at neighbouring grid points, and each threshold is half its curve's first value.
+    """
     features = _features(table)
     rows = len(table.frame[[*features, table.target]].dropna())
     sizes = np.linspace(len(features) + 1, rows, 50).astype(int)
@@ -73,52 +89,61 @@ def paper_protocol(table: Table, workers: Workers, seed: int = 0) -> tuple[int |
     )  # fmt: skip
     assert study.expected_loss is not None
     curve = study["d"].curve
-    return _halved(curve.size, curve.value), _halved(curve.size, np.abs(np.diff(study.expected_loss.value)))
+    return _halving_size(curve.size, curve.value), _halving_size(
+        curve.size, np.abs(np.diff(study.expected_loss.value))
+    )
 
 
 def _cell(size: int | None) -> str:
     return "—" if size is None else f"{size:,}"
 
 
-def _range(sizes: list[int | None]) -> str:
+def _range_cell(sizes: list[int | None]) -> str:
+    """Return the range of the sizes as text. None counts as the largest, and is shown as a dash."""
     ordered = sorted(sizes, key=lambda size: size or np.inf)
     return _cell(ordered[0]) if ordered[0] == ordered[-1] else f"{_cell(ordered[0])} to {_cell(ordered[-1])}"
 
 
-def _why(key: int, found: list[int | None]) -> str:
-    if found[0] == PUBLISHED[key][0]:
+def _why_d_differs(uci_id: int, sizes_by_seed: list[int | None]) -> str:
+    """Return the words that say why our size by D, from the first seed, differs from the published one."""
+    if sizes_by_seed[0] == PUBLISHED[uci_id][0]:
         return "the same"
-    if key == 1:
+    if uci_id == _ABALONE:
         return "counting Sex as three features moves the second grid point to 96"
     return (
-        "varies with the seed" if len(set(found)) > 1 else "steady over our seeds; perhaps the columns used"
+        "varies with the seed"
+        if len(set(sizes_by_seed)) > 1
+        else "steady over our seeds; perhaps the columns used"
     )
 
 
 def table_1(shelf: Shelf, workers: Workers) -> Findings:
+    """Return Table 1: the published sizes, ours by the same procedure, and ours with the default settings."""
     rows, errors = [], {}
-    for place, (key, (d, m)) in enumerate(PUBLISHED.items()):
-        name = PAPER_SETS[key]
-        workers.report(place / len(PUBLISHED), name)
-        row = {"Data set": name, "D, published": _cell(d), "M, published": _cell(m)}
+    for index, (uci_id, (published_d, published_m)) in enumerate(PUBLISHED.items()):
+        name = PAPER_SETS[uci_id]
+        workers.report(index / len(PUBLISHED), name)
+        row = {"Data set": name, "D, published": _cell(published_d), "M, published": _cell(published_m)}
         try:
-            table = shelf.uci(key)
+            table = shelf.uci(uci_id)
         except SufficientError as error:
             errors[name] = error
             rows.append(row | {"D, ours": "not available"})
             continue
-        quiet = replace(workers, progress=None)
-        found_d, found_m = map(
-            list, zip(*(paper_protocol(table, quiet, seed) for seed in range(_SEEDS)), strict=True)
+        silent_workers = replace(workers, progress=None)
+        d_by_seed, m_by_seed = map(
+            list, zip(*(paper_protocol(table, silent_workers, seed) for seed in range(_SEEDS)), strict=True)
         )
-        default = _run(table, quiet, family="gaussian")
+        default_study = _run(table, silent_workers, family="gaussian")
         row |= {
-            "D, ours": _cell(found_d[0]),
-            "D, five seeds": _range(found_d),
-            "D differs because": _why(key, found_d),
+            "D, ours": _cell(d_by_seed[0]),
+            "D, five seeds": _range_cell(d_by_seed),
+            "D differs because": _why_d_differs(uci_id, d_by_seed),
         }
-        row |= {"M, ours": _cell(found_m[0]), "M, five seeds": _range(found_m)}
-        rows.append(row | {f"Default {key}": size_words(default[key]) for key in default})
+        row |= {"M, ours": _cell(m_by_seed[0]), "M, five seeds": _range_cell(m_by_seed)}
+        rows.append(
+            row | {f"Default {method}": size_words(default_study[method]) for method in default_study}
+        )
     order = [
         "Data set",
         "D, published",
@@ -133,11 +158,17 @@ def table_1(shelf: Shelf, workers: Workers) -> Findings:
 
 
 def _figure_sizes(table: Table) -> Integers:
+    """Return 50 evenly spaced sizes, from two more than the number of coefficients to the whole table."""
     return np.linspace(len(_features(table)) + 3, len(table.frame), 50).astype(int)
 
 
 def convergence(figure: int) -> Callable[[Shelf, Workers], Findings]:
-    """Figures 1 to 3: our curves, with the paper's estimators as points."""
+    """Return the function that computes Figure 1, 2 or 3, in which D(k) and M(k) fall towards zero.
+
+    It draws our curves, with the paper's estimates as points. Those come from independent draws at each size,
+    and take M(k) as a difference of means. Its table compares the two at a small, a middle and the largest
+    size.
+    """
 
     def compute(shelf: Shelf, workers: Workers) -> Findings:
         name, load = _FIGURES[figure]
@@ -148,7 +179,7 @@ def convergence(figure: int) -> Callable[[Shelf, Workers], Findings]:
                 pd.DataFrame({"Data set": [name], "Ours": "not available"}), missing=absences({name: error})
             )
         ours = _run(table, workers, sizes=_figure_sizes(table))
-        theirs = _run(
+        as_published = _run(
             table,
             workers,
             sizes=_figure_sizes(table),
@@ -157,19 +188,20 @@ def convergence(figure: int) -> Callable[[Shelf, Workers], Findings]:
         )
         charts, rows = [], []
         for method in ours:
-            curve, plain = ours[method].curve, theirs[method].curve
+            curve, paper_curve = ours[method].curve, as_published[method].curve
             chart = curve_chart(ours[method]).plus(
-                Series("The paper's estimator", plain.size, plain.value, GREY, "points")
+                Series("The paper's estimator", paper_curve.size, paper_curve.value, GREY, "points")
             )
             charts.append(replace(chart, title=f"{name}: {chart.title}"))
             rows += [
                 {
-                    "Curve": f"{method.upper()}({curve.size[place]})",
+                    "Curve": f"{method.upper()}({curve.size[index]})",
                     "Published": "falls towards 0",
-                    "The paper's estimator": f"{number(plain.value[place])} ± {number(plain.se[place])}",
-                    "Ours": f"{number(curve.value[place])} ± {number(curve.se[place])}",
+                    "The paper's estimator": f"{number(paper_curve.value[index])} ± "
+                    f"{number(paper_curve.se[index])}",
+                    "Ours": f"{number(curve.value[index])} ± {number(curve.se[index])}",
                 }
-                for place in (5, 20, -1)
+                for index in (5, 20, -1)
             ]
         return Findings(pd.DataFrame(rows), tuple(charts))
 
@@ -177,7 +209,7 @@ def convergence(figure: int) -> Callable[[Shelf, Workers], Findings]:
 
 
 def figure_4(shelf: Shelf, workers: Workers) -> Findings:
-    """m* against the threshold."""
+    """Return Figure 4: m* against the threshold ε, by D and by M, for the data of Figures 1 to 3."""
     charts, rows, errors = [], [], {}
     for name, load in _FIGURES.values():
         try:
@@ -188,8 +220,8 @@ def figure_4(shelf: Shelf, workers: Workers) -> Findings:
         for method, result in _run(table, workers, explore_to=5000).items():
             charts.append(replace(threshold_chart(result), title=f"{name}: m* by {method.upper()}(k)"))
             sizes = {
-                f"ε = {level:g}": size_words(result.with_threshold(level))
-                for level in (1e-5, 1e-4, 1e-3, 1e-2)
+                f"ε = {epsilon:g}": size_words(result.with_threshold(epsilon))
+                for epsilon in (1e-5, 1e-4, 1e-3, 1e-2)
             }
             rows.append({"Data set": name, "Method": method, "Published": "falls as ε rises", **sizes})
     return Findings(pd.DataFrame(rows), tuple(charts), absences(errors))

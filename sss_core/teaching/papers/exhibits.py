@@ -1,4 +1,4 @@
-"""The one table of what can be reproduced."""
+"""The table of exhibits, which are the tables and figures of the two papers that can be reproduced."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,9 +11,12 @@ from sss_core.teaching.papers.shelf import Findings, Shelf
 
 @dataclass(frozen=True)
 class Exhibit:
+    """One table or figure of a paper, and the function that computes it afresh."""
+
     name: str
     title: str
     explanation: str
+    """The text that says how our version was computed, and why it may differ from the paper's."""
     compute: Callable[[Shelf, Workers], Findings]
 
 
@@ -83,9 +86,11 @@ EXHIBITS = {
         ),
     )
 }
+"""Every exhibit by its name, which starts with ``lb`` (likelihood bootstrapping) or ``glm`` for its paper."""
 
 
 def choose_exhibits(names: Sequence[str] | None) -> list[Exhibit]:
+    """Return the exhibits with these names, or all if none is named. An unknown name raises an error."""
     for name in set(names or ()) - EXHIBITS.keys():
         raise unknown("table or figure", name, EXHIBITS)
     return [EXHIBITS[name] for name in names or EXHIBITS]

@@ -1,4 +1,9 @@
-"""Table 3 and Figures 1 and 2 of the GLM paper."""
+"""Table 3 and Figures 1 and 2 of the paper on generalised linear models, computed afresh.
+
+The paper is Grabovoy, Gadaev, Motrenko and Strijov (2022), "Numerical methods of sufficient sample size
+estimation for generalised linear models". m* is the sufficient size, m is the number of rows in a data set,
+and φ is the dispersion.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -17,6 +22,7 @@ from sss_core.studies.run.stability import stability
 from sss_core.teaching.papers.shelf import Findings, Shelf, absences
 
 DATA_SETS = ("boston", "diabetes", "forestfires", "servo", "nba")
+"""The paper's data sets, in the order of Table 3's columns."""
 _CENTRAL = "The authors' code shifts a central χ² where the equation has a non-central one"
 _POSTERIOR = "Their code fixes φ at 1, resamples each sample twice"
 
@@ -38,22 +44,33 @@ PUBLISHED: dict[str, tuple[tuple[int | None, ...], str]] = {
         "Their utility is dominated by a prior with variance and precision swapped.",
     ),
 }
-"""Table 3 by data set, None for a dash, and why ours differs."""
+"""For each method, Table 3's sizes in the order of ``DATA_SETS``, and why ours differ. None is a dash."""
 
 
 def central_noncentrality(degrees: int, alpha: float, power: float) -> float:
-    """What the authors' code uses for γ*: the distance between two quantiles of the central χ²."""
+    """Return what the authors' code uses for γ*, the non-centrality that gives a χ² test its ``power``.
+
+    It is the distance between the 1 − ``alpha`` and 1 − ``power`` quantiles of the central χ², as if the
+    alternative only shifted that distribution. The paper's equation 12 calls for the non-central χ², which
+    gives a larger γ* at the usual powers.
+    """
     return float(special.chdtri(degrees, alpha) - special.chdtri(degrees, power))
 
 
 def paper_options(table: Table) -> dict[str, Any]:
-    """The paper tests the first half of the design's columns."""
+    """Return the options that test the first half of the design's columns, as the authors do.
+
+    The intercept counts as a column, and comes last.
+    """
     features = [name for name in table.frame if name != table.target]
     return {"test.features": features[: (len(features) + 1) // 2]}
 
 
-def _settings(table: Table, *extra: str) -> Settings:
-    return Settings.checked(methods=[*PUBLISHED, *extra], options=paper_options(table), pilot_interval=False)
+def _settings(table: Table, *extra_methods: str) -> Settings:
+    """Return the settings for the paper's nine methods and any ``extra_methods``."""
+    return Settings.checked(
+        methods=[*PUBLISHED, *extra_methods], options=paper_options(table), pilot_interval=False
+    )
 
 
 def _dash(size: int | None) -> str:
@@ -61,9 +78,14 @@ def _dash(size: int | None) -> str:
 
 
 def table_3(shelf: Shelf, workers: Workers) -> Findings:
+    """Return Table 3, with each published size beside ours.
+
+    Two rows are added: the size by simulated power, and the simulated power at the published size of the
+    Lagrange multiplier test.
+    """
     columns, errors = {}, {}
-    for place, name in enumerate(DATA_SETS):
-        published = {method: _dash(sizes[place]) for method, (sizes, _) in PUBLISHED.items()}
+    for index, name in enumerate(DATA_SETS):
+        published = {method: _dash(sizes[index]) for method, (sizes, _) in PUBLISHED.items()}
         try:
             table = shelf.glm(name)
         except SufficientError as error:
@@ -72,8 +94,10 @@ def table_3(shelf: Shelf, workers: Workers) -> Findings:
             continue
         study = run_study(table, _settings(table, "simulated-power"), workers)
         ours = {
-            method: f"over {one.curve.size[-1]:,}" if one.status == "not_reached" else size_words(one)
-            for method, one in study.items()
+            method: f"over {result.curve.size[-1]:,}"
+            if result.status == "not_reached"
+            else size_words(result)
+            for method, result in study.items()
         }
         columns[name] = {method: f"{size} → {ours[method]}" for method, size in published.items()}
         power = study["simulated-power"].curve.at(int(published["lagrange"]))
@@ -85,6 +109,10 @@ def table_3(shelf: Shelf, workers: Workers) -> Findings:
 
 
 def _boston_or_diabetes(shelf: Shelf) -> tuple[Table, int, tuple[str, ...]]:
+    """Return the figures' data, their index in ``DATA_SETS``, and any sentences on what is missing.
+
+    The paper uses the Boston data. If those cannot be had, its diabetes data stand in.
+    """
     try:
         return shelf.glm("boston"), 0, ()
     except SufficientError as error:
@@ -96,31 +124,31 @@ def _boston_or_diabetes(shelf: Shelf) -> tuple[Table, int, tuple[str, ...]]:
 
 
 def figure_1(shelf: Shelf, workers: Workers) -> Findings:
-    """Each method's curve."""
-    table, place, missing = _boston_or_diabetes(shelf)
+    """Return Figure 1: each method's criterion against the size, with the published m* and ours."""
+    table, index, missing = _boston_or_diabetes(shelf)
     study = run_study(table, _settings(table), workers)
     rows = [
-        (method, _dash(PUBLISHED[method][0][place]), size_words(result)) for method, result in study.items()
+        (method, _dash(PUBLISHED[method][0][index]), size_words(result)) for method, result in study.items()
     ]
     charts = tuple(curve_chart(result) for result in study.values() if len(result.curve.size))
     return Findings(pd.DataFrame(rows, columns=["Method", "m*, published", "m*, ours"]), charts, missing)
 
 
 def figure_2(shelf: Shelf, workers: Workers) -> Findings:
-    """Each method's m* against the rows available."""
-    table, place, missing = _boston_or_diabetes(shelf)
+    """Return Figure 2: each method's m* against the rows available, as medians of 8 samples."""
+    table, index, missing = _boston_or_diabetes(shelf)
     charts, rows = [], []
-    for turn, method in enumerate(PUBLISHED):
-        workers.report(turn / len(PUBLISHED), method)
-        found = stability(
+    for method_index, method in enumerate(PUBLISHED):
+        workers.report(method_index / len(PUBLISHED), method)
+        method_stability = stability(
             table, method=method, options=paper_options(table), parts=[80, 160, 280, 440], repeats=8,
             resamples=200, jobs=workers.jobs, cancel=workers.cancel,
         )  # fmt: skip
-        chart = stability_chart(found)
-        charts.append(replace(chart, title=f"{chart.title} ({DATA_SETS[place]})"))
+        chart = stability_chart(method_stability)
+        charts.append(replace(chart, title=f"{chart.title} ({DATA_SETS[index]})"))
         medians = {
             f"From {part.rows} rows": "—" if pd.isna(part.median) else f"{part.median:,.0f}"
-            for part in found.frame.itertuples()
+            for part in method_stability.frame.itertuples()
         }
-        rows.append({"Method": method, "Published, all rows": _dash(PUBLISHED[method][0][place]), **medians})
+        rows.append({"Method": method, "Published, all rows": _dash(PUBLISHED[method][0][index]), **medians})
     return Findings(pd.DataFrame(rows), tuple(charts), missing)

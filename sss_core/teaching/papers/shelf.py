@@ -1,4 +1,8 @@
-"""Where the papers' data sets come from: a folder if one is named, else UCI or the examples."""
+"""The source of the papers' data sets, and the form in which a reproduced table or figure is returned.
+
+A data set comes from a local folder if one is named and holds it, and otherwise from the UCI Machine Learning
+Repository or the examples. The GLM paper is Grabovoy, Gadaev, Motrenko and Strijov (2022).
+"""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,30 +20,40 @@ _CALENDAR = {
     "month": ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"],
     "day": ["mon", "tue", "wed", "thu", "fri", "sat", "sun"],
 }
+"""The order of the levels in the two text columns of the Forest Fires data."""
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """A table or figure of a paper as computed here: a table of numbers, and any charts."""
+
     table: pd.DataFrame
     charts: tuple[Chart, ...] = ()
     missing: tuple[str, ...] = ()
-    """Which data sets could not be had, and why."""
+    """The sentences that say which data sets could not be had, and why."""
 
 
 @dataclass
 class Shelf:
-    """A folder holds ``uci/ID/data.csv`` with its ``variables.csv``, and ``glm-paper/NAME.csv``."""
+    """A loader of the papers' data sets, which remembers when UCI cannot be reached."""
 
     folder: Path | None = None
+    """A folder that holds ``uci/ID/data.csv`` with its ``variables.csv``, and ``glm-paper/NAME.csv``."""
     _outage: UCIError | None = field(default=None, init=False)
 
     def uci(self, number: int) -> Table:
-        place = self.folder / "uci" / str(number) if self.folder else None
-        if place and (place / "data.csv").is_file():
+        """Return the UCI data set with the id ``number``, from the folder if it is there.
+
+        Once UCI has failed to answer, the same error is raised at once for any data set that is not cached.
+        """
+        directory = self.folder / "uci" / str(number) if self.folder else None
+        if directory and (directory / "data.csv").is_file():
             try:
-                variables = pd.read_csv(place / "variables.csv")[["name", "role", "type"]].to_dict("records")
+                variables = pd.read_csv(directory / "variables.csv")[["name", "role", "type"]].to_dict(
+                    "records"
+                )
                 metadata = {"uci_id": number, "name": PAPER_SETS[number], "variables": variables}
-                return uci_table((place / "data.csv").read_text("utf-8"), metadata, None, [])
+                return uci_table((directory / "data.csv").read_text("utf-8"), metadata, None, [])
             except (OSError, ValueError, KeyError) as error:
                 raise FileError(
                     f"uci/{number} needs a data.csv, and a variables.csv of name, role and type."
@@ -53,7 +67,10 @@ class Shelf:
             raise
 
     def glm(self, name: str) -> Table:
-        """The GLM paper's authors coded each text column as one number, so that is done here too."""
+        """Return one of the GLM paper's data sets, or raise ``FileError`` if it has no source here.
+
+        The paper's authors coded each text column as one number, so that is done here too.
+        """
         if self.folder and (file := self.folder / "glm-paper" / f"{name}.csv").is_file():
             return replace(read_table(file), targets=("answer",))
         if name == "diabetes":
@@ -72,8 +89,10 @@ class Shelf:
 
 
 def absences(errors: dict[str, SufficientError]) -> tuple[str, ...]:
-    """One line for each reason, naming the data sets that it kept away."""
+    """Return one line for each distinct error, naming the data sets that it kept from loading."""
     reasons = dict.fromkeys(map(str, errors.values()))
     return tuple(
-        f"Not available: {', '.join(n for n, e in errors.items() if str(e) == why)}. {why}" for why in reasons
+        f"Not available: {', '.join(name for name, error in errors.items() if str(error) == reason)}. "
+        f"{reason}"
+        for reason in reasons
     )
