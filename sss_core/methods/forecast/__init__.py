@@ -1,1 +1,1 @@
-"""How a pilot's results carry over to new rows, to larger samples and to other pilots."""
+"""Forecasts of how a pilot's results carry over to new rows, to larger samples and to other pilots."""

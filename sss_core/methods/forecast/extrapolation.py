@@ -1,4 +1,8 @@
-"""An estimator's scores and gains in a metric, with their 90% intervals, all from one trend."""
+"""The scores that an estimator (a scikit-learn model) would reach with more rows, with 90% intervals.
+
+Scores, gains and the best score all come from one ``Trend``, the extrapolation of the held-out loss past the
+largest size that was fitted within the pilot.
+"""
 
 from dataclasses import dataclass
 
@@ -13,64 +17,101 @@ from sss_core.methods.metrics import Metric
 from sss_core.models.scores.losses import SLOPE
 from sss_core.resampling.holdout import LOSS
 
+_GAIN_FACTORS = (0.5, 1.5)
+"""The ends of a gain's interval at sizes below the largest fitted, as multiples of the gain. They were set by
+judgement.
+"""
+
 
 @dataclass(frozen=True)
 class ExtrapolatedScores:
+    """A held-out loss curve, expressed in a ``metric`` and given 90% intervals."""
+
     curve: HeldOutCurve
     metric: Metric
 
     def score(self, loss: Floats) -> Floats:
+        """Return the metric's value for each ``loss``."""
         return self.metric.from_loss(loss, self.curve.context.design)
 
-    def _around(self, loss: Floats, better: Floats, worse: Floats) -> tuple[Floats, Floats]:
-        """The doubt about the pilot's level and that about the trend add in squares."""
-        one = self.curve
-        if self.metric.loss == SLOPE:  # Its loss has no bound on either side.
-            down, up = np.hypot(loss - better, one.level_error), np.hypot(worse - loss, one.level_error)
+    def _interval_around(self, loss: Floats, better: Floats, worse: Floats) -> tuple[Floats, Floats]:
+        """Return the lower and upper ends of the 90% interval of ``loss``.
+
+        Two uncertainties add in squares: the sampling error of the loss measured on the pilot, and that of
+        the trend, which alone would move the loss down to ``better`` or up to ``worse``.
+        """
+        held_out = self.curve
+        if self.metric.loss == SLOPE:  # The calibration slope is unbounded, so it needs no transform.
+            down, up = (
+                np.hypot(loss - better, held_out.level_error),
+                np.hypot(worse - loss, held_out.level_error),
+            )
             return loss - down, loss + up
-        doubt = stabilised_half_width(
-            one.context.design, self.metric, float(one.unweighted(LOSS)[-1]), one.level_error
+        half_width = stabilised_half_width(
+            held_out.context.design, self.metric, float(held_out.unweighted(LOSS)[-1]), held_out.level_error
         )
-        return loss_interval(self.metric, loss, doubt, better, worse)
+        return loss_interval(self.metric, loss, half_width, better, worse)
 
     def loss_bounds(self, size: Integers, loss: Floats) -> tuple[Floats, Floats]:
-        """The least and the most that a ``loss`` at each size may be."""
-        beyond, (slowest, fastest) = np.maximum(size, self.curve.trend.size), self.curve.trend_bounds
-        usual = self.curve.trend(beyond)[0]
-        return self._around(loss, loss * fastest(beyond)[0] / usual, loss * slowest(beyond)[0] / usual)
+        """Return the lower and upper ends of the 90% interval of a forecast ``loss`` at each ``size``.
+
+        The trend's uncertainty counts only past the largest size fitted.
+        """
+        trend_size = np.maximum(size, self.curve.trend.size)
+        slowest, fastest = self.curve.trend_bounds
+        central = self.curve.trend(trend_size)[0]
+        return self._interval_around(
+            loss, loss * fastest(trend_size)[0] / central, loss * slowest(trend_size)[0] / central
+        )
 
     @property
     def shows_best(self) -> bool:
-        """Only a curve that levels off as a linear model's does."""
+        """Whether the best score can be estimated, which needs a curve that levels off as a linear model's
+        does and is not near the peak of its error.
+        """
         return self.curve.trend.rate >= PARAMETRIC_RATE and not self.curve.is_near_peak
 
     @property
     def best_interval(self) -> list[float]:
+        """The 90% interval of the score with unlimited rows, as [lower, upper]."""
         slowest, fastest = self.curve.trend_bounds
-        ends = self._around(self.curve.trend.floor[0], fastest.floor[0], slowest.floor[0])
+        ends = self._interval_around(self.curve.trend.floor[0], fastest.floor[0], slowest.floor[0])
         return sorted(self.score(np.concatenate(ends)).tolist())
 
     def gains(self, size: Integers) -> ScoreGains:
-        """Within the sizes fitted a gain is negative, and is taken to be known to a half."""
-        one, sign = self.curve, 1 if self.metric.rising else -1
-        size = np.append(size, one.context.design.rows)
-        usual, beyond = one.mean(size)[0], size >= one.trend.size
+        """Return how much better the score is at each ``size`` than at the pilot's size, with a 90% interval.
 
-        def gained(loss: Floats) -> Floats:
+        Past the sizes fitted, the interval comes from the slowest and the fastest trend. Within them the gain
+        is negative, and is taken to be known to within half of itself. The interval includes zero if the
+        estimator shows no clear signal.
+        """
+        held_out = self.curve
+        sign = 1 if self.metric.rising else -1
+        size = np.append(size, held_out.context.design.rows)
+        mean_loss = held_out.mean(size)[0]
+        is_extrapolated = size >= held_out.trend.size
+
+        def gain_over_pilot(loss: Floats) -> Floats:
             return sign * (self.score(loss[:-1]) - self.score(loss[-1:]))
 
-        value = gained(usual)
-        ends = [
-            np.where(beyond[:-1], gained(np.where(beyond, end(size)[0], usual)), times * value)
-            for end, times in zip(self.curve.trend_bounds, (0.5, 1.5), strict=True)
+        gain = gain_over_pilot(mean_loss)
+        candidates = [
+            np.where(
+                is_extrapolated[:-1],
+                gain_over_pilot(np.where(is_extrapolated, bound(size)[0], mean_loss)),
+                factor * gain,
+            )
+            for bound, factor in zip(self.curve.trend_bounds, _GAIN_FACTORS, strict=True)
         ]
-        if one.is_near_peak:  # The pilot's own size may lie on the peak, and a larger one past it.
-            slowest, fastest = (end(size)[0] for end in one.trend_bounds)
-            ends.append(np.where(size[:-1] > size[-1], gained(np.append(fastest[:-1], slowest[-1])), value))
-        if not estimator_shows_signal(one.context, one.replicates):
-            ends.append(0 * value)
+        if held_out.is_near_peak:  # The pilot's own size may lie on the peak, and a larger one past it.
+            slowest, fastest = (bound(size)[0] for bound in held_out.trend_bounds)
+            candidates.append(
+                np.where(size[:-1] > size[-1], gain_over_pilot(np.append(fastest[:-1], slowest[-1])), gain)
+            )
+        if not estimator_shows_signal(held_out.context, held_out.replicates):
+            candidates.append(0 * gain)
         return ScoreGains(
-            value=value.tolist(),
-            low=np.min([value, *ends], axis=0).tolist(),
-            high=np.max([value, *ends], axis=0).tolist(),
+            value=gain.tolist(),
+            low=np.min([gain, *candidates], axis=0).tolist(),
+            high=np.max([gain, *candidates], axis=0).tolist(),
         )

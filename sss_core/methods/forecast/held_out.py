@@ -1,7 +1,12 @@
-"""One loss of a scikit-learn model against size.
+"""The learning curve of an estimator (a scikit-learn model): one held-out loss against the sample size k.
 
-There are few replicates, so within the pilot the curve is read from power laws through the held-out
-losses. Past it, the curve follows their ``Trend``.
+The estimator is fitted in pairs. Each pair holds the same rows of the pilot out, and trains on two samples of
+size k that share no row while k is at most half of the rest. There are few pairs, so within the pilot the
+curve is smoothed by power laws. Past the pilot it follows a ``Trend``.
+
+A version is one weighting of the pairs: version 0 weighs them equally, and the later ones are bootstrap
+resamples of them, which show the simulation error. The constants called tuned were set by hand against the
+figures of ``python -m benchmarks.backtest --tuning``.
 """
 
 from dataclasses import dataclass
@@ -31,34 +36,55 @@ from sss_core.resampling.holdout import (
 )
 from sss_core.resampling.replicates import Z90, Replicates
 
-# These five were chosen on the tuning populations of benchmarks/backtest.
 LEARNING_RATES = (0.4, 1.1)
-"""Of the laws within the pilot."""
+"""The range of the rate in the power laws, floor + scale·k^(−rate), within the pilot. It is tuned."""
 _VARIANCE_RATES = (1.3, 2.2)
+"""The range of the rate in the power law of the variance between samples. It is tuned."""
 _SLOWEST_VARIANCE_RATE = 1.1
+"""The rate at which a flexible model's variance falls past the sizes that measure it. It is tuned."""
 _LEAST_VARIANCE = 0.4
-"""Of a flexible model, over the variance that scoring on as many rows as it was fitted to would add."""
+"""The least variance between samples of a flexible model, as a share of the variance that would come from
+scoring it on as many rows as it was fitted to. It is tuned.
+"""
 _SPAN = 6
-"""Each of the mean's laws is fitted to sizes within this factor of each other."""
-_PAST_THE_PEAK = 3
+"""Each local power law is fitted to sizes within this factor of each other. It is tuned."""
+_ROWS_PER_COLUMN_PAST_PEAK = 3
+"""The training rows for each column from which a model is past the peak of its error, set by judgement."""
 _CLEAR_AGREEMENT = 3.3
-"""The 1% point times √2: each row both trains and scores, which can double the variance under no signal."""
+"""The standard errors by which predictions must covary with outcomes to show a signal.
+
+It is the normal distribution's upper 1% point times √2, because each row both trains and scores, which can
+double the variance under no signal.
+"""
+_CLEAR_RISE = 3
+"""The standard errors by which the loss must rise for its curve to be refused, set by judgement."""
+_FEWEST_VARIANCE_SIZES = 3
+"""The fewest sizes for the variance's power law: one more than its two parameters."""
 _UNSEEN_SIZES = 2
+"""How many of the largest sizes the check of the forecast leaves out, set by judgement."""
 FEWEST_SIZES = 4
-_NEEDS_NO_CHANCES = ("error-rate", "balanced-error", "f1-shortfall")
+"""The fewest sizes for a learning curve: one more than a power law's three parameters."""
+_LOSSES_OF_LABELS = ("error-rate", "balanced-error", "f1-shortfall")
+"""The losses that need only a predicted class, and no probabilities."""
 _NO_FALL = (
     "The model's held-out loss does not fall over the largest sizes, so there is no curve to follow. It may "
     "have nothing to learn, or overfit; try a simpler model or more resamples."
 )
 _USABLE_SHARE = 0.8
-"""Where fewer fits than this have worked, they are a biased sample, and the size is not used."""
+"""The share of the pairs whose fits must have worked for a size to be used, set by judgement. With fewer,
+those that worked are a biased sample.
+"""
 
 
 def loss_key(context: Context, loss: str) -> str:
-    """The key of a loss among the pass's values."""
+    """Return the key under which ``Replicates.values`` holds ``loss``.
+
+    All losses that come from the likelihood are stored as the deviance. ``NoAnswer`` is raised if the loss
+    needs probabilities that the model does not predict.
+    """
     if (
         context.design.classes
-        and loss not in _NEEDS_NO_CHANCES
+        and loss not in _LOSSES_OF_LABELS
         and not gives_probabilities(context.settings.model)
     ):
         raise NoAnswer(
@@ -69,25 +95,34 @@ def loss_key(context: Context, loss: str) -> str:
 
 
 def is_near_peak(context: Context, rows: int) -> bool:
-    """A linear model's error peaks where the rows equal the columns, and falls steeply after it."""
-    return can_interpolate(context.settings.model) and rows < _PAST_THE_PEAK * len(context.design.terms)
+    """Return whether a model trained on ``rows`` rows may be near the peak of its error.
+
+    The error of a model that can interpolate, as a linear one can, peaks where the rows equal the columns and
+    falls steeply after that (double descent).
+    """
+    return can_interpolate(context.settings.model) and rows < _ROWS_PER_COLUMN_PAST_PEAK * len(
+        context.design.terms
+    )
 
 
 @dataclass(frozen=True)
 class HeldOutCurve:
-    """One loss of an estimator against size, under each version of the pairs' weights."""
+    """One held-out loss of an estimator against the sample size, with the curves that are fitted to it."""
 
     context: Context
     replicates: Replicates
     loss: str
     weights: Floats
+    """The weight of each pair of fits in each version: (versions, pairs)."""
 
     @cached_property
     def _values(self) -> Floats:
+        """The stored values (pairs, fitted sizes, parts), which are NaN where a fit failed."""
         return self.replicates.values[loss_key(self.context, self.loss)]
 
     @cached_property
     def _usable(self) -> Floats:
+        """A mask of the fitted sizes at which enough of the fits worked."""
         usable = np.isfinite(self._values[..., LOSS]).mean(axis=0) >= _USABLE_SHARE
         if usable.sum() < FEWEST_SIZES:
             raise NoAnswer(
@@ -98,11 +133,16 @@ class HeldOutCurve:
 
     @property
     def size(self) -> Integers:
+        """The sizes at which enough of the fits worked, in rising order."""
         return self.replicates.fitted[self._usable]
 
     @cached_property
     def _scale(self) -> float:
-        """From the stored values to the loss. A gaussian φ is the held-out error at the largest size."""
+        """The factor that turns the stored values into the loss.
+
+        The log-loss is the deviance per row over 2φ, and the log-likelihood loss is that times the pilot's
+        rows. Unless it is set, a gaussian dispersion φ is the held-out squared error at the largest size.
+        """
         if self.loss not in ("log-loss", "log-likelihood"):
             return 1.0
         design, dispersion = self.context.design, self.context.settings.dispersion
@@ -113,154 +153,210 @@ class HeldOutCurve:
         return (design.rows if self.loss == "log-likelihood" else 1) / (2 * (dispersion or 1))
 
     def observed(self, part: int, weights: Floats | None = None) -> Floats:
-        """The mean over the pairs whose fits worked: (versions, sizes)."""
-        values, weights = self._values[:, self._usable, part], self.weights if weights is None else weights
+        """Return the weighted mean of one ``part`` over the pairs whose fits worked: (versions, sizes).
+
+        ``part`` is ``LOSS`` or ``TRAINING`` for the held-out or the training loss, ``VARIANCE`` for the
+        variance between samples, ``DIFFERENCE`` for that with the held-out rows' noise left in, or
+        ``ROW_VARIANCE`` for the variance between held-out rows.
+        """
+        values = self._values[:, self._usable, part]
+        weights = self.weights if weights is None else weights
         mean = weights @ np.nan_to_num(values) / np.maximum(weights @ np.isfinite(values), 1)
         return mean * self._scale ** (1 if part in (LOSS, TRAINING) else 2)
 
     def unweighted(self, part: int) -> Floats:
+        """Return the mean of one ``part`` at each size, with the pairs weighted equally."""
         return self.observed(part, np.ones((1, len(self._values))))[0]
 
-    def _law(self, values: Floats, plain: Floats) -> BlendedPowerLaws:
-        """Some models are flat or get worse on tiny samples, so no law starts before the curve's peak."""
-        last, centres = len(self.size), []
-        laws: list[PowerLaw | Trend] = []
-        for stop in range(min(int(plain.argmax()) + FEWEST_SIZES, last), last + 1):
-            start = max(int(plain.argmax()), int(np.searchsorted(self.size, self.size[stop - 1] / _SPAN)))
-            used = slice(min(start, max(stop - FEWEST_SIZES, 0)), stop)
-            size = self.size[used]
-            laws.append(
+    def _fit_local_curves(self, values: Floats, unweighted: Floats) -> BlendedPowerLaws:
+        """Fit power laws to ``values`` (versions, sizes) in overlapping windows of sizes, and blend them.
+
+        Some models are flat or get worse on tiny samples, so no window starts before the peak of the
+        ``unweighted`` curve, unless it would then hold too few sizes.
+        """
+        size_count, centres = len(self.size), []
+        power_laws: list[PowerLaw | Trend] = []
+        for stop in range(min(int(unweighted.argmax()) + FEWEST_SIZES, size_count), size_count + 1):
+            start = max(
+                int(unweighted.argmax()), int(np.searchsorted(self.size, self.size[stop - 1] / _SPAN))
+            )
+            window = slice(min(start, max(stop - FEWEST_SIZES, 0)), stop)
+            size = self.size[window]
+            power_laws.append(
                 fit_power_law(
-                    size, values[:, used], size.astype(float), rates=LEARNING_RATES, free_floor=True
+                    size, values[:, window], size.astype(float), rates=LEARNING_RATES, free_floor=True
                 )
             )
             centres.append(np.log(size).mean())
-        return BlendedPowerLaws(laws, np.array(centres))
+        return BlendedPowerLaws(power_laws, np.array(centres))
 
     @cached_property
-    def _apart(self) -> Flags:
-        """The sizes at which a pair shares no row."""
+    def _is_disjoint(self) -> Flags:
+        """A mask of the sizes at which the two training samples of a pair share no row."""
         return self.size <= training_pool_rows(self.context.design.units) / 2
 
-    def _mean_apart(self, key: str) -> Floats:
-        return np.nanmean(self.replicates.values[key][:, self._usable, LOSS], axis=0)[self._apart]
+    def _mean_where_disjoint(self, key: str) -> Floats:
+        """Return the pairs' mean of the stored loss ``key``, at the sizes where a pair shares no row."""
+        return np.nanmean(self.replicates.values[key][:, self._usable, LOSS], axis=0)[self._is_disjoint]
 
     @cached_property
-    def _rate(self) -> float:
-        return decay_rate(self.size[self._apart], self._mean_apart(DISAGREEMENT))
+    def _decay_rate(self) -> float:
+        """The rate at which the trend's slope fades, judged by how fast a pair's predictions converge."""
+        return decay_rate(self.size[self._is_disjoint], self._mean_where_disjoint(DISAGREEMENT))
 
-    def _trend(self, unseen: int = 0) -> Trend:
-        disagreement, squared = map(self._mean_apart, (DISAGREEMENT, squared_loss(self.context.design)))
-        share = float(disagreement[-1] / max(squared[-1], 1e-300)) if len(squared) else 0.0
-        seen = slice(len(self.size) - unseen)
+    def _fit_trend(self, sizes_left_out: int = 0) -> Trend:
+        """Fit the trend to the held-out loss, leaving out that many of the largest sizes."""
+        disagreement, squared_error = map(
+            self._mean_where_disjoint, (DISAGREEMENT, squared_loss(self.context.design))
+        )
+        disagreement_share = (
+            float(disagreement[-1] / max(squared_error[-1], 1e-300)) if len(squared_error) else 0.0
+        )
+        used = slice(len(self.size) - sizes_left_out)
         return fit_trend(
-            self.size[seen], self.observed(LOSS)[:, seen], self.unweighted(LOSS)[seen], self._rate, share
+            self.size[used],
+            self.observed(LOSS)[:, used],
+            self.unweighted(LOSS)[used],
+            self._decay_rate,
+            disagreement_share,
         )
 
     @cached_property
     def trend(self) -> Trend:
-        # A curve that has levelled off rises half the time by luck, and is an answer all the same.
+        """The extrapolation of the loss. ``NoAnswer`` is raised if the loss clearly rises at the end."""
+        # A curve that has levelled off rises half the time by sampling variation, and is still usable.
         rises = np.diff(self._values[:, self._usable, LOSS][:, [-FEWEST_SIZES, -1]])
-        if np.nanmean(rises) > 3 * np.nanstd(rises) / np.sqrt(len(rises) - 1):
+        if np.nanmean(rises) > _CLEAR_RISE * np.nanstd(rises) / np.sqrt(len(rises) - 1):
             raise NoAnswer(_NO_FALL)
-        return self._trend()
+        return self._fit_trend()
 
     @cached_property
     def mean(self) -> BlendedPowerLaws:
-        within = self._law(self.observed(LOSS), self.unweighted(LOSS))
+        """The expected loss as a function of size: local power laws within the pilot, and then the trend."""
+        within = self._fit_local_curves(self.observed(LOSS), self.unweighted(LOSS))
         return BlendedPowerLaws([*within.laws, self.trend], np.append(within.centres, np.log(self.size[-1])))
 
     @property
     def is_near_peak(self) -> bool:
+        """Whether the largest size fitted may be near the peak of the model's error."""
         return is_near_peak(self.context, int(self.size[-1]))
 
     @cached_property
     def trend_bounds(self) -> tuple[Trend, Trend]:
-        """The slowest and the fastest that the trend may be."""
+        """The slowest and the fastest trend, which bound the 90% interval of the extrapolation."""
         if self.is_near_peak:
             design = self.context.design  # The peak of a classifier's error is slight.
             return self.trend.open_bounds(may_rise=not design.classes and self.size[-1] < len(design.terms))
         return self.trend.bounds(self.level_error)
 
     def require_decrease(self) -> None:
-        """For a criterion that a flat curve would meet at once."""
-        if (plain := self.unweighted(LOSS))[-1] >= plain.max():
+        """Raise ``NoAnswer`` if the loss is highest at the largest size.
+
+        A criterion that a flat curve would meet at once must check this first.
+        """
+        if (losses := self.unweighted(LOSS))[-1] >= losses.max():
             raise NoAnswer(_NO_FALL)
 
     @cached_property
     def gap(self) -> BlendedPowerLaws:
-        return self._law(
+        """The held-out loss less the training loss, as a smooth function of size."""
+        return self._fit_local_curves(
             self.observed(LOSS) - self.observed(TRAINING), self.unweighted(LOSS) - self.unweighted(TRAINING)
         )
 
     @cached_property
     def variance(self) -> PowerLaw:
-        """From the sizes at which a pair shares no row, each weighted by how noisy its estimate is."""
-        apart = self._apart
-        size, noise = self.size[apart], self.unweighted(DIFFERENCE)[apart]
-        if len(size) < 3 or not (noise > 0).all():
+        """The power law, with no floor, of the variance of the loss between training samples.
+
+        It is fitted at the sizes where a pair shares no row. Each is weighted by the inverse square of the
+        noise in its estimate, which is smoothed by a straight line on log–log axes.
+        """
+        is_disjoint = self._is_disjoint
+        size, noise = self.size[is_disjoint], self.unweighted(DIFFERENCE)[is_disjoint]
+        if len(size) < _FEWEST_VARIANCE_SIZES or not (noise > 0).all():
             raise NoAnswer(
                 "The variance needs three sizes, of at most 40% of the pilot, at which the loss varies."
             )
-        smooth = np.polyval(np.polyfit(np.log(size), np.log(noise), 1), np.log(size))
-        values = self.observed(VARIANCE)[:, apart]
+        log_noise = np.polyval(np.polyfit(np.log(size), np.log(noise), 1), np.log(size))
+        values = self.observed(VARIANCE)[:, is_disjoint]
         return fit_power_law(
-            size, values, np.exp(2 * (smooth[-1] - smooth)), rates=_VARIANCE_RATES, free_floor=False
+            size, values, np.exp(2 * (log_noise[-1] - log_noise)), rates=_VARIANCE_RATES, free_floor=False
         )
 
     def variance_at(self, size: Integers) -> Floats:
-        """Of the loss between samples.
+        """Return the variance of the loss between training samples of each ``size``: (versions, sizes).
 
-        Small samples make it fall steeply, and a linear model's goes on so. Where fits are slow to come
-        together it falls about as 1/k, from a level that the held-out rows' noise may hide.
+        The variance falls steeply over small samples, and a linear model's goes on doing so. Where fits to
+        separate samples converge slowly, it falls about as 1/k, from a value that the held-out rows' noise
+        may hide. The result is the larger of the fitted power law and that slower decline.
         """
-        law, last, units = self.variance, self.size[self._apart][-1:], self.context.design.units
-        # Near its peak a linear model's fits are slow too, but not for long.
-        slowness = 0 if self.is_near_peak else np.interp(self._rate, [USUAL_RATE, PARAMETRIC_RATE], [1, 0])
-        noise = self.unweighted(DIFFERENCE)[self._apart][-1] * (units.rows - training_pool_rows(units)) / last
-        level = np.maximum(law(last), slowness * _LEAST_VARIANCE * noise)
-        rate = law.rate + slowness * (_SLOWEST_VARIANCE_RATE - law.rate)
-        return np.maximum(law(size), level * (size / last) ** -rate)
+        power_law = self.variance
+        last_size = self.size[self._is_disjoint][-1:]
+        units = self.context.design.units
+        # Slowness runs from 0 for a linear model to 1 for trees. Near the peak of its error a linear model's
+        # fits converge slowly too, but not for long.
+        slowness = (
+            0 if self.is_near_peak else np.interp(self._decay_rate, [USUAL_RATE, PARAMETRIC_RATE], [1, 0])
+        )
+        noise = (
+            self.unweighted(DIFFERENCE)[self._is_disjoint][-1]
+            * (units.rows - training_pool_rows(units))
+            / last_size
+        )
+        last_variance = np.maximum(power_law(last_size), slowness * _LEAST_VARIANCE * noise)
+        rate = power_law.rate + slowness * (_SLOWEST_VARIANCE_RATE - power_law.rate)
+        return np.maximum(power_law(size), last_variance * (size / last_size) ** -rate)
 
     @property
     def level_error(self) -> float:
-        """Half the 90% interval of the loss at the largest size, over pilots and their splits."""
-        pairs = self._values[:, self._usable, LOSS][:, -1] * self._scale
-        variance = self.unweighted(ROW_VARIANCE)[-1] / len(self.context.design.y) + np.nanvar(pairs) / len(
-            pairs
-        )
+        """The half-width of the 90% interval of the loss at the largest size fitted.
+
+        It allows for which rows are in the pilot, and for how the pairs happened to split them.
+        """
+        pair_losses = self._values[:, self._usable, LOSS][:, -1] * self._scale
+        variance = self.unweighted(ROW_VARIANCE)[-1] / len(self.context.design.y) + np.nanvar(
+            pair_losses
+        ) / len(pair_losses)
         return float(Z90 * np.sqrt(variance))
 
     def quantile(self, share: float, size: Integers) -> Floats:
+        """Return the loss that a ``share`` of training samples of each ``size`` beat: (versions, sizes).
+
+        The loss is taken to be normal between samples, but never below the curve's floor.
+        """
         mean = self.mean
         return np.maximum(mean(size) + special.ndtri(share) * np.sqrt(self.variance_at(size)), mean.floor)
 
     def forecast_check(self) -> ForecastCheck:
-        """Whether the trend, fitted without the largest sizes, holds the loss at the last in its interval."""
-        observed, plain = self.observed(LOSS), self.unweighted(LOSS)
+        """Check the extrapolation by fitting the trend without the largest sizes, and predicting the last.
+
+        The check passes if the observed loss lies between the slowest and the fastest trend, give or take two
+        bootstrap standard errors of the prediction's error. It fails if there are too few sizes to try.
+        """
+        observed, unweighted = self.observed(LOSS), self.unweighted(LOSS)
         largest = int(self.size[-1])
         if len(self.size) - _UNSEEN_SIZES < FEWEST_SIZES:
             return ForecastCheck(largest_fitted=largest, passed=False)
-        trend = self._trend(_UNSEEN_SIZES)
-        miss = (trend(self.size) - observed)[:, -1]
-        slowest, fastest = (float(end(self.size)[0, -1]) for end in trend.bounds(self.level_error))
-        passed = fastest - 2 * miss[1:].std() <= plain[-1] <= slowest + 2 * miss[1:].std()
+        trend = self._fit_trend(_UNSEEN_SIZES)
+        error = (trend(self.size) - observed)[:, -1]
+        slowest, fastest = (float(bound(self.size)[0, -1]) for bound in trend.bounds(self.level_error))
+        passed = fastest - 2 * error[1:].std() <= unweighted[-1] <= slowest + 2 * error[1:].std()
         return ForecastCheck(
             largest_fitted=largest,
             passed=bool(passed),
-            predicted=float(plain[-1] + miss[0]),
-            observed=float(plain[-1]),
+            predicted=float(unweighted[-1] + error[0]),
+            observed=float(unweighted[-1]),
         )
 
 
 def held_out_curve(context: Context, replicates: Replicates, loss: str) -> HeldOutCurve:
-    """With the plain curve as version 0, and its resamples after it."""
+    """Return the curve of ``loss``, with equal weights as version 0 and bootstrap resamples after it."""
     pairs = len(replicates.values[loss_key(context, loss)])
     return HeldOutCurve(context, replicates, loss, next(over.bootstrap_weights(pairs, context.settings.seed)))
 
 
 def estimator_shows_signal(context: Context, replicates: Replicates) -> bool:
-    """Whether its held-out predictions go with the outcomes, at the largest size fitted."""
+    """Return whether held-out predictions clearly covary with the outcomes, at the largest size fitted."""
     values = replicates.values[AGREEMENT]
     usable = np.flatnonzero(np.isfinite(values[..., LOSS]).any(axis=0))
     if not len(usable):

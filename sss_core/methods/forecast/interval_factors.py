@@ -1,4 +1,8 @@
-"""How far another pilot would move a size that goes with the GLM's excess deviance."""
+"""The pilot interval of a size that depends on a GLM's excess deviance.
+
+The pilot interval is the 90% range of sizes that other pilots like this one would give. The excess deviance
+is how far the deviance of a fit to k rows lies above that of the best coefficients.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -11,25 +15,40 @@ from sss_core.methods.spec import Context
 
 @dataclass(frozen=True)
 class IntervalFactors:
-    """The pilot interval's ends as multiples of a size, before the rows that the pilot lacks."""
+    """The ends of the pilot interval, as multiples of the estimated size."""
 
     low: float
     high: float | None
+    """The upper multiple, before the allowance in ``unseen``. None means that there is no upper end."""
     unseen: tuple[float, float]
+    """The allowance for extreme rows that the pilot lacks, as (U, m), where m is the pilot's rows. At a size
+    k it multiplies the upper end by exp(U·min(1.5k/(k + m), 1)).
+    """
 
     def apply_to(self, curve: Curve) -> Curve:
+        """Return ``curve`` with these factors as its pilot interval."""
         return replace(curve, pilot_factors=(self.low, self.high), unseen=self.unseen)
 
     def high_at(self, size: Integers) -> Floats:
+        """Return the upper multiple at each ``size``, with the allowance for rows that the pilot lacks."""
         return (self.high or np.inf) * unseen_factor(*self.unseen, size)
 
 
 def pilot_interval_factors(context: Context, sizes: Floats, power: float = 1.0) -> IntervalFactors:
-    """``sizes`` are those of the pilot and its resamples, and go as the excess to that ``power``."""
+    """Return the interval's factors, from the spread of ``sizes`` over bootstrap resamples of the pilot.
+
+    ``sizes`` holds the pilot's own size and then each resample's; a common factor does not matter. They are
+    proportional to the excess deviance raised to ``power``, which scales the allowance for rows that the
+    pilot lacks.
+    """
     unseen = power * sum(context.outer_bootstrap.unseen.values())
     return IntervalFactors(*context.outer_bootstrap.factors(sizes), (unseen, context.design.units.rows))
 
 
 def excess_interval_factors(context: Context) -> IntervalFactors:
+    """Return the factors for the size at which the excess deviance is a given share of the best deviance.
+
+    That size is proportional to the ``accuracy.assurance`` quantile of the excess, over the deviance.
+    """
     excess = context.outer_bootstrap.excess
     return pilot_interval_factors(context, excess.quantile(context["accuracy.assurance"]) / excess.deviance)

@@ -1,4 +1,7 @@
-"""A weighted, bounded power law through a learning curve: value(k) = floor + scale·k^(−rate)."""
+"""Power laws that smooth a learning curve: value(k) = floor + scale·k^(−rate), at a sample size k.
+
+Many versions of a curve are fitted at once: the observed curve, and its bootstrap resamples.
+"""
 
 from dataclasses import dataclass
 
@@ -7,55 +10,74 @@ import numpy as np
 from sss_core.arrays import Floats, Integers
 from sss_core.methods.forecast.trend import Trend
 
+_GRID_RATES = 200
+"""The number of rates that a fit tries, set by judgement. In the ranges used, they are under 0.005 apart."""
+
 
 @dataclass(frozen=True)
 class PowerLaw:
-    """One law for each version of a curve; every field is (versions, 1)."""
+    """One power law for each version of a curve. Every field has the shape (versions, 1)."""
 
     floor: Floats
     scale: Floats
     rate: Floats
 
     def __call__(self, size: Integers) -> Floats:
+        """Return the value at each ``size``: (versions, sizes)."""
         return self.floor + self.scale * size**-self.rate
 
 
 @dataclass(frozen=True)
 class BlendedPowerLaws:
-    """Laws for overlapping stretches of a curve, blended between their centres. The last forecasts."""
+    """A curve made of local fits to overlapping ranges of sizes, blended linearly in log size.
+
+    The first fit holds alone below its centre, and the last above its centre, so the last one extrapolates.
+    """
 
     laws: list[PowerLaw | Trend]
     centres: Floats
-    """In log size, rising."""
+    """The log size at which each of ``laws`` has all the weight, in rising order."""
 
     @property
     def floor(self) -> Floats:
+        """The value with unlimited rows: (versions, 1)."""
         return self.laws[-1].floor
 
     def __call__(self, size: Integers, ahead: int = 0) -> Floats:
-        """The value ``ahead`` rows on, by the laws that hold at ``size``."""
-        shares = (np.interp(np.log(size), self.centres, unit) for unit in np.eye(len(self.laws)))
+        """Return the value at ``size + ahead``, with the blending weights of ``size``: (versions, sizes).
+
+        Holding the weights fixed keeps the change of blend out of a difference between nearby sizes.
+        """
+        weights = (np.interp(np.log(size), self.centres, indicator) for indicator in np.eye(len(self.laws)))
         return np.sum(
-            [share * law(size + ahead) for share, law in zip(shares, self.laws, strict=True)], axis=0
+            [weight * local_fit(size + ahead) for weight, local_fit in zip(weights, self.laws, strict=True)],
+            axis=0,
         )
 
 
 def fit_power_law(
     size: Integers, values: Floats, weights: Floats, *, rates: tuple[float, float], free_floor: bool
 ) -> PowerLaw:
-    """Weighted least squares for each row of ``values``, with floor ≥ 0, scale ≥ 0 and a rate in ``rates``.
+    """Fit a power law to each row of ``values`` (versions, sizes) by weighted least squares.
 
-    For a given rate the problem is linear, so a fine grid of rates finds the global minimum.
+    ``weights`` has one entry for each size. The scale is at least 0, and the rate lies between the two
+    ``rates``. The floor is at least 0 if ``free_floor``, and else is 0. For a given rate the problem is
+    linear, so a fine grid of rates finds the global minimum.
     """
-    rate = np.linspace(*rates, 200)
-    shape, weights = (size / size[-1]) ** -rate[:, None], weights / weights.sum()
+    rate = np.linspace(*rates, _GRID_RATES)
+    shape = (size / size[-1]) ** -rate[:, None]  # (rates, sizes)
+    weights = weights / weights.sum()
     shape_mean, value_mean = shape @ weights, (values @ weights)[:, None]
     products, squares = (values * weights) @ shape.T, shape**2 @ weights
     scale, floor = np.maximum(products / squares, 0), np.zeros(products.shape)
     if free_floor:
         slope = np.maximum((products - value_mean * shape_mean) / (squares - shape_mean**2), 0)
-        inside = value_mean >= slope * shape_mean
-        scale, floor = np.where(inside, slope, scale), np.where(inside, value_mean - slope * shape_mean, 0)
+        has_valid_floor = value_mean >= slope * shape_mean
+        scale, floor = (
+            np.where(has_valid_floor, slope, scale),
+            np.where(has_valid_floor, value_mean - slope * shape_mean, 0),
+        )
+    # The weighted sum of squared residuals, less a term that is the same at every rate.
     misfit = floor * (floor + 2 * scale * shape_mean - 2 * value_mean) + scale * (
         scale * squares - 2 * products
     )

@@ -1,4 +1,7 @@
-"""Whether a pilot's features clearly beat a model that has none."""
+"""Tests of whether the features of a pilot (the data in hand) clearly beat a model that has none.
+
+A unit is what was sampled independently: a cluster if there are clusters, and else a row.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,72 +11,101 @@ from sss_core.arrays import Floats, Integers
 from sss_core.models.diagnostics.sandwich import unit_scores
 from sss_core.models.regression.glm import GLM
 
-_LEVEL = 0.01
-_NOTHING = 1e-9
-_FEW_CLUSTERS, _CLUSTERS_A_SLOPE, _MANY_CLUSTERS = 30, 5, 200
+_ALPHA = 0.01
+"""The significance level of each test. It was set by judgement, so that noise seldom passes for a signal."""
+_NEGLIGIBLE_DEVIANCE = 1e-9
+"""The explained deviance that is put down to rounding in an assumed population."""
+_FEW_CLUSTERS = 30
+"""With fewer clusters than this, the split-plot tests are always tried. It was set by judgement."""
+_CLUSTERS_PER_PARAMETER = 5
+"""They are also tried with fewer clusters than this for each parameter. It was set by judgement."""
+_MANY_CLUSTERS = 200
+"""From this many clusters on, they are never tried. It was set by judgement."""
 _DIGITS = 10
-"""A feature that is constant in each cluster must leave exact zeros within them."""
+"""The decimals kept after centring, so that a feature that is constant in each cluster leaves exact zeros."""
 
 
 def shows_signal(glm: GLM) -> bool:
-    """By a score test. The likelihood-ratio test would pass twice its share of noise on a small pilot."""
+    """Return whether a score test rejects, at 1%, the hypothesis that every slope is zero.
+
+    The likelihood-ratio test is not used, as on a small pilot it rejects a true hypothesis twice as often as
+    it should. Plain independent rows take Pillai's test. Designs with more structure, such as clusters, take
+    Hotelling's test of the units' scores, and few clusters also take a split-plot analysis. An assumed
+    population has no sampling error, so any explained deviance counts.
+    """
     if glm.design.is_population:
-        return glm.explained_deviance > _NOTHING
+        return glm.explained_deviance > _NEGLIGIBLE_DEVIANCE
     if not glm.design.structural_roles:
-        return _pillai(glm.design.x[:, glm.design.slopes], glm.response.T) < _LEVEL
-    return _by_unit(glm) < _LEVEL or _by_stratum(glm) < _LEVEL
+        return _pillai_p_value(glm.design.x[:, glm.design.slopes], glm.response.T) < _ALPHA
+    return _hotelling_p_value(glm) < _ALPHA or _split_plot_p_value(glm) < _ALPHA
 
 
-def _pillai(x: Floats, response: Floats, spent: int = 1) -> float:
-    """The p-value of Pillai's trace in its F form. ``spent`` degrees of freedom have gone to means."""
+def _pillai_p_value(x: Floats, response: Floats, df_used: int = 1) -> float:
+    """Return the p-value of Pillai's trace for regressing ``response`` (rows, outputs) on ``x``.
+
+    The trace is V = tr(T⁻¹H), where T and H are the total and the fitted sums of squares and products. By the
+    usual F approximation, V/min(features, outputs) has a beta distribution. ``df_used`` is the degrees of
+    freedom that have gone to means. The result is 1 if there is nothing to test or no residual.
+    """
     x, response = x - x.mean(axis=0), response - response.mean(axis=0)
-    solution, _, features, _ = np.linalg.lstsq(x, response)
+    solution, _, feature_rank, _ = np.linalg.lstsq(x, response)
     fitted, outputs = x @ solution, response.shape[1]
-    if not 0 < features < len(x) - spent:
+    if not 0 < feature_rank < len(x) - df_used:
         return 1.0
-    rank = min(features, outputs)
-    share = min(np.trace(np.linalg.pinv(response.T @ response) @ fitted.T @ fitted) / rank, 1)
-    residual = max(rank * (len(x) - features - spent - outputs + rank), 1)
-    return float(special.betaincc(features * outputs / 2, residual / 2, share))
+    rank = min(feature_rank, outputs)
+    scaled_trace = min(np.trace(np.linalg.pinv(response.T @ response) @ fitted.T @ fitted) / rank, 1)
+    df_denominator = max(rank * (len(x) - feature_rank - df_used - outputs + rank), 1)
+    return float(special.betaincc(feature_rank * outputs / 2, df_denominator / 2, scaled_trace))
 
 
 def _predicts_new_clusters(x: Floats, response: Floats, clusters: Integers) -> bool:
-    """Whether least squares beats the overall mean on clusters that are left out one at a time."""
+    """Return whether least squares beats the overall mean on clusters that are left out one at a time."""
     x = np.column_stack([x, np.ones(len(x))])
-    gram, moment, error = x.T @ x, x.T @ response, 0.0
+    gram, moment, squared_error = x.T @ x, x.T @ response, 0.0
     for cluster in range(clusters.max() + 1):
-        own, outcomes = x[clusters == cluster], response[clusters == cluster]
-        fit = np.linalg.lstsq(gram - own.T @ own, moment - own.T @ outcomes, rcond=1e-10)[0]
-        error += float(((outcomes - own @ fit) ** 2).sum())
-    return error < ((response - response.mean(axis=0)) ** 2).sum()
+        cluster_x, outcomes = x[clusters == cluster], response[clusters == cluster]
+        fit = np.linalg.lstsq(gram - cluster_x.T @ cluster_x, moment - cluster_x.T @ outcomes, rcond=1e-10)[0]
+        squared_error += float(((outcomes - cluster_x @ fit) ** 2).sum())
+    return squared_error < ((response - response.mean(axis=0)) ** 2).sum()
 
 
-def _by_stratum(glm: GLM) -> float:
-    """The two tests of a split-plot analysis, within the clusters and between them, with Bonferroni's rule.
+def _split_plot_p_value(glm: GLM) -> float:
+    """Return the Bonferroni p-value of a split-plot analysis's two tests: within and between clusters.
 
-    Hotelling's test has no power where the clusters are hardly more than the slopes. These have, but they
-    take the clusters to be alike, so the features must also predict clusters that the fit has not seen.
+    Hotelling's test has no power where the clusters hardly outnumber the slopes. These tests have, but they
+    assume that the clusters are alike, so the features must also predict clusters that the fit has not seen.
+    The result is 1 if they do not, or if there are no clusters or many.
     """
     design, units = glm.design, glm.design.units
-    is_few = units.count < max(_FEW_CLUSTERS, min(_CLUSTERS_A_SLOPE * design.parameters, _MANY_CLUSTERS))
+    is_few = units.count < max(
+        _FEW_CLUSTERS, min(_CLUSTERS_PER_PARAMETER * design.parameters, _MANY_CLUSTERS)
+    )
     if "cluster" not in design.roles or units.unit_of_row is None or not is_few:
         return 1.0
     # With trials, each of the table's rows is taken once, by its mean residual.
-    first = design.first_of_table_rows
+    first_rows = design.first_of_table_rows
     weights = np.ones(len(design.y)) if design.frequencies is None else design.frequencies
     residuals = (glm.response - glm.mean(glm.null_coefficients)[0]) * weights
-    sums = np.column_stack([np.bincount(design.table_rows, one) for one in residuals])
+    sums = np.column_stack([np.bincount(design.table_rows, output) for output in residuals])
     response = sums / np.bincount(design.table_rows, weights)[:, None]
-    x, clusters = design.x[first, design.slopes], units.unit_of_row[first]
+    x, clusters = design.x[first_rows, design.slopes], units.unit_of_row[first_rows]
     if not _predicts_new_clusters(x, response, clusters):
         return 1.0
-    x_means, means = (pd.DataFrame(one).groupby(clusters).mean().to_numpy() for one in (x, response))
-    within = (x - x_means[clusters]).round(_DIGITS), (response - means[clusters]).round(_DIGITS)
-    return 2 * min(_pillai(*within, spent=units.count), _pillai(x_means.round(_DIGITS), means))
+    x_means, response_means = (
+        pd.DataFrame(values).groupby(clusters).mean().to_numpy() for values in (x, response)
+    )
+    within = (x - x_means[clusters]).round(_DIGITS), (response - response_means[clusters]).round(_DIGITS)
+    return 2 * min(
+        _pillai_p_value(*within, df_used=units.count), _pillai_p_value(x_means.round(_DIGITS), response_means)
+    )
 
 
 def null_model_scores(glm: GLM) -> tuple[Floats, Floats, Integers]:
-    """At the fit that ignores them: each unit's score, the Hessian, and the places of the intercepts."""
+    """Return the scores and the Hessian of the full model, at the fit whose slopes are all zero.
+
+    The result is each unit's score (units, parameters), the Hessian (parameters, parameters), and the indices
+    of the intercepts among the parameters.
+    """
     null, objective = glm.null_coefficients, glm.objective(glm.whole_pilot)
     scores = unit_scores(glm, objective, null)[0][0]
     hessian = objective.hessian(objective.mean(objective.linear(null)))[0]
@@ -84,14 +116,23 @@ def null_model_scores(glm: GLM) -> tuple[Floats, Floats, Integers]:
     )
 
 
-def _by_unit(glm: GLM) -> float:
-    """Hotelling's test that the units' scores for the slopes, net of the intercept's, have mean zero."""
-    scores, hessian, rest = null_model_scores(glm)
+def _hotelling_p_value(glm: GLM) -> float:
+    """Return the p-value of Hotelling's test that the units' scores for the slopes have mean zero.
+
+    The intercepts' part is first taken out of the scores. With n units and scores of rank r, the uncentred R²
+    from regressing a column of ones on the scores is referred to Beta(r/2, (n − r)/2). The result is 1 unless
+    0 < r < n.
+    """
+    scores, hessian, intercepts = null_model_scores(glm)
     slopes = glm.design.parameter_indices(glm.design.slopes)
-    net = scores[:, slopes] - scores[:, rest] @ np.linalg.solve(
-        hessian[np.ix_(rest, rest)], hessian[np.ix_(rest, slopes)]
+    efficient_scores = scores[:, slopes] - scores[:, intercepts] @ np.linalg.solve(
+        hessian[np.ix_(intercepts, intercepts)], hessian[np.ix_(intercepts, slopes)]
     )
-    solution, _, rank, _ = np.linalg.lstsq(net, np.ones(len(net)))
-    if not 0 < rank < len(net):
+    solution, _, rank, _ = np.linalg.lstsq(efficient_scores, np.ones(len(efficient_scores)))
+    if not 0 < rank < len(efficient_scores):
         return 1.0
-    return float(special.betaincc(rank / 2, (len(net) - rank) / 2, np.clip((net @ solution).mean(), 0, 1)))
+    return float(
+        special.betaincc(
+            rank / 2, (len(efficient_scores) - rank) / 2, np.clip((efficient_scores @ solution).mean(), 0, 1)
+        )
+    )
