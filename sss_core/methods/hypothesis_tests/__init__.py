@@ -1,1 +1,1 @@
-"""What all tests of an effect share: from an effect in the user's terms to a hypothesis on coefficients."""
+"""What all tests of an effect share: turning the user's effect into a hypothesis about coefficients."""

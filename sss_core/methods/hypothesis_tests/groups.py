@@ -1,4 +1,8 @@
-"""The groups that a tested feature makes, which of them is the reference, and their planned sizes."""
+"""The groups that a tested feature makes, which of them is the reference, and their planned sizes.
+
+The reference is the group with which the others are compared. A unit is what is sampled independently: a
+cluster if there are clusters, and else a row.
+"""
 
 import re
 from dataclasses import dataclass
@@ -20,71 +24,98 @@ _UNTREATED = (
     r"|(no|not|non|un)(treat|expos|smok|vaccinat|interven|drug|therap)\w*",
     r"baseline|before|pre(test)?|wildtype|wt|healthy|original|old",
 )
-"""In the order of their claims."""
+"""Patterns for the names of reference groups, strongest first. They match names that have been put in lower
+case and stripped of spaces and punctuation.
+"""
 
 
 def natural_reference(column: pd.Series) -> str | None:
-    """The level whose name says that it is the one to compare with, if just one does."""
+    """Return the level whose name marks it as the reference, such as 'placebo' or 'control'.
+
+    The first pattern that matches any level decides. The result is None if it matches several, or if no
+    pattern matches.
+    """
     levels = column.dropna().unique().tolist()
     names = [re.sub(r"[\W_]", "", fold(level)) for level in levels]
     for pattern in _UNTREATED:
-        found = [level for level, name in zip(levels, names, strict=True) if re.fullmatch(pattern, name)]
-        if found:
-            return str(found[0]) if len(found) == 1 else None
+        matches = [level for level, name in zip(levels, names, strict=True) if re.fullmatch(pattern, name)]
+        if matches:
+            return str(matches[0]) if len(matches) == 1 else None
     return None
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
+    """The division of the pilot's rows into groups by one feature."""
+
     design: Design
     feature: str
     names: tuple[str, ...]
-    """The reference first."""
+    """The names of the groups, with the reference first."""
     group_of_row: Integers
+    """The group of each row of the design, as an index into ``names``."""
 
     @property
     def group_of_unit(self) -> Integers | None:
-        """None where some cluster holds rows of several groups."""
+        """The group of each unit, or None if some cluster holds rows of several groups."""
         units = self.design.units
-        own = self.group_of_row[units.first_rows]
+        first_row_group = self.group_of_row[units.first_rows]
         return (
-            own if units.unit_of_row is None or (own[units.unit_of_row] == self.group_of_row).all() else None
+            first_row_group
+            if units.unit_of_row is None or (first_row_group[units.unit_of_row] == self.group_of_row).all()
+            else None
         )
 
     @property
     def shares(self) -> dict[str, float]:
-        """The pilot's: of whole clusters where each is in one group, and else of rows."""
+        """Each group's share of the pilot's clusters if each lies in one group, and else of its rows."""
         codes = self.group_of_row[self.design.first_of_table_rows]
-        held = np.bincount(
+        counts = np.bincount(
             codes if self.group_of_unit is None else self.group_of_unit, minlength=len(self.names)
         )
-        return dict(zip(self.names, (held / held.sum()).tolist(), strict=True))
+        return dict(zip(self.names, (counts / counts.sum()).tolist(), strict=True))
 
 
 def groups_of(design: Design, tested: Integers) -> Groups | None:
-    """None unless one feature is tested, and it has levels or just two values."""
+    """Return the groups that the ``tested`` columns of the design make.
+
+    The result is None unless they code one feature, in no spline or interaction, that has levels or just two
+    values. The reference is the lower of two values, or all the levels that have no column of their own.
+    """
     terms = [design.terms[column] for column in tested]
-    if len({term.feature for term in terms}) > 1 or any(term.made_of for term in terms):
+    if len({term.feature for term in terms}) > 1 or any(term.source_features for term in terms):
         return None
     name, x = terms[0].feature, design.x[:, tested]
-    column, is_high = design.selection.features[name].dropna(), x > x.min(axis=0)
+    column = design.selection.features[name].dropna()
+    is_high = x > x.min(axis=0)
     if terms[0].level is None:
         if len(np.unique(x)) != 2:
             return None
         names = [f"{column.min():g}", f"{column.max():g}"]
     else:
-        own = [str(term.level) for term in terms]
-        levels = column.unique() if column.dtype == "category" else (f"{one:.15g}" for one in column.unique())
-        names = [" and ".join(str(level) for level in levels if str(level) not in own) or "the rest", *own]
+        coded_levels = [str(term.level) for term in terms]
+        levels = (
+            column.unique() if column.dtype == "category" else (f"{value:.15g}" for value in column.unique())
+        )
+        names = [
+            " and ".join(str(level) for level in levels if str(level) not in coded_levels) or "the rest",
+            *coded_levels,
+        ]
     return Groups(design, name, tuple(names), is_high @ np.arange(1, len(terms) + 1))
 
 
 def allocate(groups: Groups | None, ratio: float) -> Allocation:
+    """Return the plan to enrol ``ratio`` units in the other group for each one in the reference.
+
+    ``SettingError`` is raised unless there are exactly two groups, and they share no cluster.
+    """
     if groups is None or len(groups.names) != 2:
-        has = "what is tested makes none" if groups is None else f"'{groups.feature}' has {len(groups.names)}"
+        problem = (
+            "what is tested makes none" if groups is None else f"'{groups.feature}' has {len(groups.names)}"
+        )
         raise SettingError(
-            f"test.allocation sets the sizes of two groups, but {has}. Test one feature with two values, or "
-            "leave the allocation out."
+            f"test.allocation sets the sizes of two groups, but {problem}. Test one feature with two "
+            "values, or leave the allocation out."
         )
     if groups.group_of_unit is None:
         raise SettingError(

@@ -1,4 +1,10 @@
-"""The hypothesis that the tests share: which coefficients, their true values, and their values under H0."""
+"""The hypothesis that all the tests share: which coefficients are tested, their true values, and H0.
+
+Coefficients have the shape (1, outputs, columns), for the standardised design. The planned study draws its
+rows from a population like the pilot, the data in hand. Equation numbers are those of Grabovoy, Gadaev,
+Motrenko and Strijov (2022), "Numerical methods of sufficient sample size estimation for generalised linear
+models".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -26,113 +32,147 @@ from sss_core.models.regression.likelihood import VANISHING_PENALTY, maximum_lik
 from sss_core.reading.table import find_column
 from sss_core.resampling.allocation import Allocation
 
+_FIT_TOLERANCE = 1e-10
+"""The step at which the constrained fit under H0 stops. It is tiny, as the fit is made only once."""
+_ZERO_EFFECT = 1e-7
+"""A standardised coefficient this near its value under H0 differs from it only by the fit's rounding."""
+
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
+    """A null hypothesis about some of a GLM's coefficients, with the truth under which power is computed."""
+
     glm: GLM
-    """Of the planned study: the pilot's, with its groups weighted to the ``allocation``."""
+    """The model of the planned study: the pilot's, with its groups weighted to any ``allocation``."""
     tested: Integers
-    """Columns of the design."""
+    """The indices of the design's columns that are tested."""
     true_coefficients: Floats
     null_values: Floats
-    """(outputs, tested)."""
+    """The tested coefficients under H0: (outputs, tested)."""
     description: Effect
+    """The effect in the user's terms, as the results report it."""
     spec: EffectSpec = field(default_factory=lambda: EffectSpec("shift"))
+    """The effect as the options state it, with its values filled in."""
     allocation: Allocation | None = None
+    """The planned sizes of two groups, or None if the groups fall as they do in the pilot."""
     mean_contrast: Contrast | None = None
-    """Set where H0 is a difference of risks or rates other than zero, which no one coefficient stands for."""
+    """The contrast that is tested where H0 is a non-zero difference of risks or rates, which no single
+    coefficient stands for. None where H0 is about coefficients.
+    """
     log_hazard: float = 0.0
+    """For a time to event, what the planned study adds to the pilot's log baseline hazard."""
     pilot_terms: TestedTerms | None = None
+    """The tested terms in the pilot as it is, before any weighting. None if ``glm`` is the pilot's model."""
 
     @cached_property
     def tested_terms(self) -> TestedTerms:
+        """The tested terms, with what the unweighted pilot shows of them."""
         return self.pilot_terms or TestedTerms(self.glm, self.tested)
 
     @property
     def df_tested(self) -> int:
+        """The test's degrees of freedom, which is the number of tested coefficients."""
         return self.null_values.size
 
     @property
     def side(self) -> int:
-        """Where a one-sided test looks, as 1 or −1; 0 for both sides."""
+        """The side on which the test looks: 1 for higher, −1 for lower, and 0 for both."""
         return {"higher": 1, "lower": -1, None: 0}[self.description.direction]
 
     def test_alpha(self, alpha: float) -> float:
-        """Of the test that is run."""
+        """Return the significance level of the test that is run: ``alpha``, or half of it with a margin."""
         return alpha if self.spec.margin is None else alpha / 2
 
     def distance(self, coefficients: Floats) -> Floats:
-        """From H0, in what is tested."""
+        """Return the tested quantities at ``coefficients`` less their values under H0: (df_tested,)."""
         if self.mean_contrast is not None:
             return self.mean_contrast.difference(coefficients)[0] - self.spec.null(False)
         return (coefficients[0][:, self.tested] - self.null_values).ravel()
 
     @property
     def difference(self) -> Floats:
+        """The true values of the tested quantities less their values under H0: (df_tested,)."""
         return self.distance(self.true_coefficients)
 
     def gradient(self, coefficients: Floats) -> Floats:
-        """Of that distance: (degrees, parameters)."""
+        """Return the gradient of ``distance`` at ``coefficients``: (df_tested, parameters)."""
         if self.mean_contrast is not None:
             return self.mean_contrast.difference(coefficients)[1]
         return np.eye(coefficients.size)[self.parameter_indices]
 
     @cached_property
     def parameter_indices(self) -> Integers:
+        """The positions of the tested coefficients among the flattened coefficients."""
         return self.glm.design.parameter_indices(self.tested)
 
     @cached_property
     def restricted(self) -> Floats:
-        """Where the fit under H0 settles when the truth holds (equation 18 of the GLM paper)."""
-        glm, mean = (
-            self.glm,
-            self.mean(self.true_coefficients)[0] if self.glm.has_outcome_distribution else None,
-        )
+        """The coefficients to which the fit under H0 converges when the truth holds (equation 18).
+
+        They maximise the likelihood under H0 with each outcome replaced by its true mean. Cox's model has no
+        such mean, so it is fitted to the pilot's own outcomes.
+        """
+        glm = self.glm
+        mean = self.mean(self.true_coefficients)[0] if glm.has_outcome_distribution else None
         if self.mean_contrast is None or mean is None:
             return maximum_likelihood(glm, response=mean, held=self.tested, values=self.null_values)
         objective = glm.objective(glm.whole_pilot, moment(glm.whole_pilot, mean)).penalised(VANISHING_PENALTY)
-        return self.mean_contrast.fit_at(objective, self.true_coefficients, self.spec.null(False), 1e-10)
+        return self.mean_contrast.fit_at(
+            objective, self.true_coefficients, self.spec.null(False), _FIT_TOLERANCE
+        )
 
     def mean(self, coefficients: Floats) -> Floats:
+        """Return the expected outcome of each row under ``coefficients``: (1, outputs, rows)."""
         return self.glm.mean(coefficients)
 
     def covariance(self, coefficients: Floats) -> Floats:
-        """Of the estimate of what is tested from one row, by the model."""
+        """Return the model-based covariance of the tested quantities' estimate, times the number of rows.
+
+        It is Σ = GI⁻¹Gᵀ, where G is the ``gradient`` and I the ``information``, both at ``coefficients``.
+        """
         gradient = self.gradient(coefficients)
         return gradient @ np.linalg.pinv(self.information(coefficients), hermitian=True) @ gradient.T
 
     @property
     def noncentrality(self) -> float:
-        """The squared distance from H0 to the truth, in one row's standard errors (equation 23)."""
+        """The Wald test's non-centrality for one row, δ = dᵀΣ⁻¹d (equation 23).
+
+        Here d is the ``difference`` from H0, and Σ is the ``covariance`` under the truth.
+        """
         return float(
             self.difference @ np.linalg.solve(self.covariance(self.true_coefficients), self.difference)
         )
 
     @property
     def event_share(self) -> float:
-        """For a time to event."""
+        """For a time to event, the share of the planned study's rows that have the event."""
         return self.description.events_per_row or float(self.glm.response.mean())
 
     def information(self, coefficients: Floats) -> Floats:
-        """Fisher's information per row. Cox's goes with the events."""
+        """Return Fisher's information for one row at ``coefficients``: (parameters, parameters).
+
+        Cox's information is proportional to the events, so it is rescaled to the planned share of them.
+        """
         glm = self.glm
-        times = (
+        event_factor = (
             1.0 if glm.has_outcome_distribution else self.event_share / float(glm.average(glm.response[0]))
         )
-        return glm.planned_information(coefficients) * times / (glm.design.units.rows * glm.dispersion)
+        return glm.planned_information(coefficients) * event_factor / (glm.design.units.rows * glm.dispersion)
 
-    def with_spec(self, question: EffectSpec) -> "Hypothesis | None":
-        """The same study under another question, or None if that cannot be."""
+    def with_spec(self, spec: EffectSpec) -> "Hypothesis | None":
+        """Return the hypothesis for another effect in the same study, or None if that is impossible."""
         try:
-            return _hypothesis(self.tested_terms, question, self.glm, self.allocation)
+            return _hypothesis(self.tested_terms, spec, self.glm, self.allocation)
         except (SettingError, NoAnswer):
             return None
 
-    def scaled(self, times: float) -> "Hypothesis | None":
-        return self.with_spec(self.spec.scaled(times, self.description.is_ratio))
+    def scaled(self, multiple: float) -> "Hypothesis | None":
+        """Return the hypothesis with the effect ``multiple`` times as far from H0, or None if impossible."""
+        return self.with_spec(self.spec.scaled(multiple, self.description.is_ratio))
 
 
 def _tested_feature(design: Design, name: str) -> str:
+    """Return the design's name for the feature ``name``, which may be an interaction written as a:b."""
     factors = set(factors_of(name, list(design.selection.features))) if ":" in name else set()
     if name in design.selection.features and name not in design.features:
         raise DataError(
@@ -151,7 +191,10 @@ def _tested_feature(design: Design, name: str) -> str:
 
 
 def tested_columns(design: Design, names: Sequence[object] | None) -> Integers:
-    """In the design's order."""
+    """Return the indices, in the design's order, of the columns that code the features in ``names``.
+
+    With no names, the first feature is tested.
+    """
     try:
         features = [_tested_feature(design, str(name)) for name in names or design.features[:1]]
     except DataError as error:
@@ -159,46 +202,53 @@ def tested_columns(design: Design, names: Sequence[object] | None) -> Integers:
     return np.flatnonzero([term.feature in features for term in design.terms])
 
 
-def _events_per_row(pilot: GLM, planned: GLM, truth: Alternative) -> float | None:
+def _events_per_row(pilot: GLM, planned: GLM, alternative: Alternative) -> float | None:
+    """Return the expected events for each row of the planned study, with an exposure or a time to event.
+
+    The result is None for other outcomes, and where a time to event keeps the pilot's own share. Where the
+    alternative sets no shares, the probabilities are calibrated to the pilot's observed share of events.
+    """
     if "exposure" in pilot.design.roles:
-        return float(planned.average(planned.mean(truth.coefficients))[0, 0])
-    if not isinstance(pilot, CoxModel) or (planned is pilot and truth.means is None):
+        return float(planned.average(planned.mean(alternative.coefficients))[0, 0])
+    if not isinstance(pilot, CoxModel) or (planned is pilot and alternative.means is None):
         return None
-    chances = event_probabilities(pilot, truth.coefficients)(
-        pilot.linear(truth.coefficients)[0, 0] + truth.log_hazard
+    probabilities = event_probabilities(pilot, alternative.coefficients)(
+        pilot.linear(alternative.coefficients)[0, 0] + alternative.log_hazard
     )
-    to_pilot = 1.0 if truth.means is not None else pilot.response.mean() / chances.mean()
-    return float(planned.average(chances) * to_pilot)
+    calibration = 1.0 if alternative.means is not None else pilot.response.mean() / probabilities.mean()
+    return float(planned.average(probabilities) * calibration)
 
 
-def _effect(subject: TestedTerms, truth: Alternative) -> Effect:
-    design, question, ratio = subject.design, truth.spec, is_ratio(subject, truth.spec)
-    names, side = [term.name for term in subject.terms], None
-    if question.sides == 1 or question.margin is not None:
-        distance = truth.coefficients[0, 0, subject.tested[0]] - truth.null_values[0, 0]
+def _effect(tested_terms: TestedTerms, alternative: Alternative) -> Effect:
+    """Describe the alternative in the user's terms: the tested terms, the effect, its side and any margin."""
+    design, spec, as_ratio = tested_terms.design, alternative.spec, is_ratio(tested_terms, alternative.spec)
+    names, side = [term.name for term in tested_terms.terms], None
+    if spec.sides == 1 or spec.margin is not None:
+        distance = alternative.coefficients[0, 0, tested_terms.tested[0]] - alternative.null_values[0, 0]
         side = "higher" if distance > 0 else "lower"
-    if question.given_as == "shift":
-        return Effect(tested=names, shift=question.values[0], direction=side)
+    if spec.given_as == "shift":
+        return Effect(tested=names, shift=spec.values[0], direction=side)
     scale = EffectScale.RISK_DIFFERENCE if design.classes else EffectScale.DIFFERENCE
     effect = Effect(
         tested=names,
-        effect=np.resize(question.values, truth.null_values.size).tolist(),
-        effect_scale=scale if question.given_as == "difference" else design.family.effect_scale,
-        from_pilot=question.from_pilot,
-        means=None if truth.means is None else truth.means.tolist(),
+        effect=np.resize(spec.values, alternative.null_values.size).tolist(),
+        effect_scale=scale if spec.given_as == "difference" else design.family.effect_scale,
+        from_pilot=spec.from_pilot,
+        means=None if alternative.means is None else alternative.means.tolist(),
         direction=side,
     )
-    if question.margin is None:
+    if spec.margin is None:
         return effect
-    is_guessed = question.direction is None and not ratio and question.values[0] > 0
-    return replace(effect, margin=question.null(ratio), is_direction_guessed=is_guessed or None)
+    is_guessed = spec.direction is None and not as_ratio and spec.values[0] > 0
+    return replace(effect, margin=spec.null(as_ratio), is_direction_guessed=is_guessed or None)
 
 
-def _with_groups(effect: Effect, subject: TestedTerms, allocation: Allocation | None) -> Effect:
-    if (groups := subject.groups) is None:
+def _with_groups(effect: Effect, tested_terms: TestedTerms, allocation: Allocation | None) -> Effect:
+    """Add the groups' shares to ``effect``: the pilot's, or with an allocation the planned ones as well."""
+    if (groups := tested_terms.groups) is None:
         return effect
-    whole = "cluster" in subject.design.roles and groups.group_of_unit is not None
-    effect = replace(effect, groups=groups.shares, groups_are_clusters=whole or None)
+    are_clusters = "cluster" in tested_terms.design.roles and groups.group_of_unit is not None
+    effect = replace(effect, groups=groups.shares, groups_are_clusters=are_clusters or None)
     if allocation is None:
         return effect
     planned = dict(zip(groups.names, allocation.shares.tolist(), strict=True))
@@ -208,31 +258,37 @@ def _with_groups(effect: Effect, subject: TestedTerms, allocation: Allocation | 
 
 
 def _hypothesis(
-    subject: TestedTerms, asked: EffectSpec, planned: GLM, allocation: Allocation | None
+    tested_terms: TestedTerms, requested: EffectSpec, planned: GLM, allocation: Allocation | None
 ) -> Hypothesis:
-    truth = alternative_for(subject, asked)
-    question, effect = truth.spec, _with_groups(_effect(subject, truth), subject, allocation)
+    """Build the hypothesis for the ``requested`` effect, in the study that the model ``planned`` describes.
+
+    ``NoAnswer`` is raised if the truth does not differ from H0.
+    """
+    alternative = alternative_for(tested_terms, requested)
+    spec = alternative.spec
+    effect = _with_groups(_effect(tested_terms, alternative), tested_terms, allocation)
     effect = replace(
-        with_words(effect, subject, truth),
-        events_per_row=_events_per_row(subject.glm, planned, truth),
-        is_sought=asked.seeks_effect or None,
+        with_words(effect, tested_terms, alternative),
+        events_per_row=_events_per_row(tested_terms.glm, planned, alternative),
+        is_sought=requested.seeks_effect or None,
     )
-    on_means = (
-        question.margin is not None and question.given_as == "difference" and not planned.family.has_scale
-    )
+    tests_means = spec.margin is not None and spec.given_as == "difference" and not planned.family.has_scale
     hypothesis = Hypothesis(
         planned,
-        subject.tested,
-        truth.coefficients,
-        truth.null_values,
+        tested_terms.tested,
+        alternative.coefficients,
+        alternative.null_values,
         effect,
-        question,
+        spec,
         allocation,
-        truth.contrast if on_means else None,
-        truth.log_hazard,
-        subject,
+        alternative.contrast if tests_means else None,
+        alternative.log_hazard,
+        tested_terms,
     )
-    if np.abs(truth.coefficients[0][:, subject.tested] - truth.null_values).max() < 1e-7:
+    if (
+        np.abs(alternative.coefficients[0][:, tested_terms.tested] - alternative.null_values).max()
+        < _ZERO_EFFECT
+    ):
         raise NoAnswer(
             "The effect is zero, and no number of rows can detect an effect of zero. Give the smallest that "
             "matters; or, to show that one group is no worse, a margin.",
@@ -242,7 +298,11 @@ def _hypothesis(
 
 
 def _allocated(glm: GLM, allocation: Allocation) -> GLM:
-    """Each group brings its own variance, in its planned share."""
+    """Return the model with its groups weighted to the planned ``allocation``.
+
+    Where the dispersion is estimated, each group brings its own residual variance in its planned share. The
+    squared residuals are corrected for leverage.
+    """
     planned = replace(glm, unit_weights=allocation.weights)
     if not glm.estimates_dispersion:
         return planned
@@ -252,18 +312,19 @@ def _allocated(glm: GLM, allocation: Allocation) -> GLM:
 
 
 def _build(context: Context) -> Hypothesis:
-    glm, question = context.glm, effect_spec(context.__getitem__)
-    subject = TestedTerms(glm, tested_columns(context.design, context["test.features"]))
-    allocation = None if question.allocation is None else allocate(subject.groups, question.allocation)
-    if subject.is_separable:
+    glm, spec = context.glm, effect_spec(context.__getitem__)
+    tested_terms = TestedTerms(glm, tested_columns(context.design, context["test.features"]))
+    allocation = None if spec.allocation is None else allocate(tested_terms.groups, spec.allocation)
+    if tested_terms.is_separable:
         raise NoAnswer(
             "The features separate the pilot's classes perfectly, so there is no finite estimate to take as "
             "the truth. Use fewer features or a larger pilot."
         )
     return _hypothesis(
-        subject, question, glm if allocation is None else _allocated(glm, allocation), allocation
+        tested_terms, spec, glm if allocation is None else _allocated(glm, allocation), allocation
     )
 
 
 def build_hypothesis(context: Context) -> Hypothesis:
+    """Return the hypothesis that the ``test.*`` options describe. It is built once for each context."""
     return context.cached(_build)

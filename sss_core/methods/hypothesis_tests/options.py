@@ -1,4 +1,8 @@
-"""The tests' options, and the question that they put together. What needs no data is refused here."""
+"""The options that all tests of an effect share, and the ``EffectSpec`` that gathers their values.
+
+Settings that are wrong whatever the data are refused here. The pilot is the data in hand, and a margin is a
+non-inferiority margin.
+"""
 
 import math
 from collections.abc import Callable, Collection
@@ -13,7 +17,11 @@ from sss_core.methods.spec import share_option
 from sss_core.options import Option
 
 DEFAULT_SHIFT = 0.2
+"""The distance from the pilot's estimate to H0 in each tested standardised coefficient, if no effect is
+given. It is the tests' ε in Table 4 of Grabovoy, Gadaev, Motrenko and Strijov (2022).
+"""
 _LEAST_RATIO_MARGIN = 0.5
+"""The smallest margin accepted as a ratio, set by judgement. A smaller one is probably a difference."""
 
 FEATURES = Option(
     "test.features",
@@ -127,39 +135,51 @@ TEST_OPTIONS = (
 )
 
 EFFECT_OPTIONS = ("test.effect", "test.shift", "test.difference", "test.ratio")
+"""The options that each state the effect to detect. At most one may be set."""
 NATURAL_EFFECT_OPTIONS = frozenset({"test.difference", "test.ratio", "test.margin", "test.rows"})
-"""Those that make the tests the default methods."""
+"""The options that pose the question in the user's own units. Any of them makes the tests the default."""
 
 EffectOption = Literal["shift", "pilot", "effect", "difference", "ratio"]
 
 
 @dataclass(frozen=True)
 class EffectSpec:
+    """The effect to detect and the form of the test, as the ``test.*`` options state them."""
+
     given_as: EffectOption | None
-    """Which option gives the effect, if any does."""
+    """Which option gives the effect, or None if none does. 'pilot' stands for ``test.effect=pilot``."""
     values: tuple[float, ...] = ()
+    """The effect on that option's scale: one value for all the tested terms, or one for each."""
     baseline: float | None = None
+    """The reference group's mean, risk, rate or share with the event. None takes the pilot's."""
     allocation: float | None = None
+    """The other group's size over the reference group's. None keeps the pilot's shares."""
     sides: int = 2
     margin: float | None = None
+    """The non-inferiority margin, as a positive difference or a ratio. None tests against no effect."""
     direction: str | None = None
+    """'higher' or 'lower': the side on which a one-sided test looks, or with a margin the better side."""
     rows: int | None = None
+    """A fixed sample size at which to report the power and the detectable effect."""
     from_pilot: bool = False
     """Whether the values are the pilot's own estimates."""
 
     @property
     def seeks_effect(self) -> bool:
-        """Whether the rows are given, and the effect is what is asked for."""
+        """Whether the size is fixed and no effect or margin is given, so that the effect is to be found."""
         return self.given_as is None and self.margin is None and self.rows is not None
 
     def side(self, is_ratio: bool) -> int:
-        """With a margin, 1 where higher is better and −1 where lower is. A ratio shows which by itself."""
+        """Return 1 if higher values are better, or are looked for, and −1 if lower ones are.
+
+        With no ``direction`` it is 1, unless the margin is a ratio above 1, which says that higher is worse.
+        """
         if self.direction is None:
             return -1 if is_ratio and (self.margin or 0) > 1 else 1
         return 1 if self.direction == "higher" else -1
 
     def null(self, is_ratio: bool) -> float:
-        """The effect under H0."""
+        """Return the effect under H0: no effect, or with a margin the effect that is worse by the margin."""
         if self.margin is None:
             return 1.0 if is_ratio else 0.0
         if not is_ratio:
@@ -173,79 +193,84 @@ class EffectSpec:
         return math.exp(-self.side(True) * abs(math.log(self.margin)))
 
     def check_side(self, is_ratio: bool) -> None:
+        """Refuse an effect on the side of H0 where the test does not look, as no size could detect it."""
         null, side = self.null(is_ratio), self.side(is_ratio)
         name = "The pilot's own estimate" if self.from_pilot else f"test.{self.given_as}"
-        wrong = [value for value in self.values if side * (value - null) <= 1e-12 * abs(null)]
-        if wrong and self.margin is not None:
+        on_wrong_side = [value for value in self.values if side * (value - null) <= 1e-12 * abs(null)]
+        if on_wrong_side and self.margin is not None:
             raise SettingError(
-                f"{name} is {wrong[0]:.4g}, which is at or past the margin of {null:.4g}, where "
+                f"{name} is {on_wrong_side[0]:.4g}, which is at or past the margin of {null:.4g}, where "
                 f"{'higher' if side > 0 else 'lower'} is better. No number of rows can show that to be "
                 "within the margin. Give a better effect to expect, widen the margin, or set "
                 "test.direction."
             )
-        if self.direction is not None and any(value != null for value in wrong):
+        if self.direction is not None and any(value != null for value in on_wrong_side):
             raise SettingError(
-                f"{name} is {wrong[0]:.4g}, but the test looks only for {self.direction} values, so no "
-                "number of rows would find it. Turn the effect or test.direction round, or test both sides."
+                f"{name} is {on_wrong_side[0]:.4g}, but the test looks only for {self.direction} values, "
+                "so no number of rows would find it. Turn the effect or test.direction round, or test both "
+                "sides."
             )
 
-    def scaled(self, times: float, is_ratio: bool) -> "EffectSpec":
-        """With the effect so many ``times`` as far from H0."""
+    def scaled(self, multiple: float, is_ratio: bool) -> "EffectSpec":
+        """Return a copy whose effect is ``multiple`` times as far from H0, on the log scale for a ratio."""
         null, values = self.null(is_ratio), np.array(self.values)
         if is_ratio:
-            moved = null * np.exp(np.clip(times * np.log(values / null), -600, 600))
+            moved = null * np.exp(np.clip(multiple * np.log(values / null), -600, 600))
         else:
-            moved = null + times * (values - null)
+            moved = null + multiple * (values - null)
         return replace(self, values=tuple(moved.tolist()))
 
 
 def asks_for_effect(options: Collection[str]) -> bool:
-    """``options`` are the names of those that are set."""
+    """Return whether ``options``, the names of the options that are set, ask for a test of an effect."""
     return bool({*EFFECT_OPTIONS, *NATURAL_EFFECT_OPTIONS} & set(options))
 
 
 def _numbers(name: str, typed: Any) -> tuple[float, ...]:
+    """Parse what was ``typed`` for the effect option ``name`` into numbers, or refuse it."""
     if name == "test.shift":
         return (typed,)
     words = ("pilot",) if name == "test.effect" else ()
-    one = Option(name, None, "", "", float, 0 if name == "test.ratio" else -math.inf, words=words)
-    values = tuple(one.parse(value) for value in typed)
+    option = Option(name, None, "", "", float, 0 if name == "test.ratio" else -math.inf, words=words)
+    values = tuple(option.parse(value) for value in typed)
     if not values or "pilot" in values:
-        raise one.refusal(",".join(map(str, typed)), one.rule)
+        raise option.refusal(",".join(map(str, typed)), option.rule)
     return values
 
 
-def _check_together(question: EffectSpec, alpha: float) -> None:
-    if question.given_as == "shift" and (question.margin is not None or question.baseline is not None):
+def _check_together(spec: EffectSpec, alpha: float) -> None:
+    """Refuse options that are each valid, but contradict each other."""
+    if spec.given_as == "shift" and (spec.margin is not None or spec.baseline is not None):
         raise SettingError(
             "test.shift is measured from the pilot's own fit, so it takes no margin or baseline. Give "
             "test.difference or test.ratio in its place."
         )
-    if question.given_as is None and question.baseline is not None and not (question.margin or question.rows):
+    if spec.given_as is None and spec.baseline is not None and not (spec.margin or spec.rows):
         raise SettingError("test.baseline needs an effect. Add test.difference or test.ratio.")
-    if question.direction and question.sides == 2 and question.margin is None and not question.seeks_effect:
+    if spec.direction and spec.sides == 2 and spec.margin is None and not spec.seeks_effect:
         raise SettingError(
             "test.direction is set, but a two-sided test looks both ways. Set test.sides to 1, or leave the "
             "direction out."
         )
-    if question.sides == 1 and alpha >= 0.5:
+    if spec.sides == 1 and alpha >= 0.5:
         raise SettingError(
             f"test.alpha is {alpha:g}, but must be below 0.5 for a one-sided test. 0.025 is usual."
         )
-    if question.given_as in ("difference", "ratio"):
-        question.check_side(question.given_as == "ratio")
+    if spec.given_as in ("difference", "ratio"):
+        spec.check_side(spec.given_as == "ratio")
 
 
 def effect_spec(option: Callable[[str], Any]) -> EffectSpec:
-    given = [name for name in EFFECT_OPTIONS if option(name) is not None]
-    if len(given) > 1:
-        raise SettingError(f"{' and '.join(given)} each say what to detect. Set only one of them.")
-    rest = ("baseline", "allocation", "sides", "margin", "direction", "rows")
-    question = EffectSpec(None, **{name: option(f"test.{name}") for name in rest})
-    if given and option(given[0]) == "pilot":
-        question = replace(question, given_as="pilot")
-    elif given:
-        scale: Any = given[0].removeprefix("test.")
-        question = replace(question, given_as=scale, values=_numbers(given[0], option(given[0])))
-    _check_together(question, option("test.alpha"))
-    return question
+    """Gather and check the ``test.*`` options. ``option`` returns the value of an option by its name."""
+    effect_options = [name for name in EFFECT_OPTIONS if option(name) is not None]
+    if len(effect_options) > 1:
+        raise SettingError(f"{' and '.join(effect_options)} each say what to detect. Set only one of them.")
+    other_fields = ("baseline", "allocation", "sides", "margin", "direction", "rows")
+    spec = EffectSpec(None, **{name: option(f"test.{name}") for name in other_fields})
+    if effect_options and option(effect_options[0]) == "pilot":
+        spec = replace(spec, given_as="pilot")
+    elif effect_options:
+        scale: Any = effect_options[0].removeprefix("test.")
+        spec = replace(spec, given_as=scale, values=_numbers(effect_options[0], option(effect_options[0])))
+    _check_together(spec, option("test.alpha"))
+    return spec

@@ -1,4 +1,8 @@
-"""A test at effects other than the one asked about: their sizes, and which a given size can detect."""
+"""A test at effects other than the one asked about: the sizes they need, and which a fixed size detects.
+
+Other effects are written as multiples of the stated effect's distance from H0, which for a ratio is measured
+on the log scale. A multiple may be impossible, as when it takes a risk past 0 or 1.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,14 +15,27 @@ from sss_core.methods.facts import PowerAtFixedSize, Sensitivity
 from sss_core.methods.hypothesis_tests.hypothesis import Hypothesis
 
 POWERS = (0.8, 0.9)
+"""The two conventional powers, for which sizes and detectable effects are reported."""
 _MULTIPLES = (0.5, 0.75, 1, 1.25, 1.5)
-_USUAL_DISTANCE = 2.8
-"""In standard errors: where a 5% test has 80% power."""
+"""The multiples of the effect in the sensitivity table, set by judgement."""
+_DETECTABLE_DISTANCE = 2.8
+"""The effect, in standard errors, at which a two-sided 5% test has 80% power: 1.96 + 0.84."""
 _LADDER = (0.35, 0.65, 0.85, 1, 1.15, 1.35, 1.6, 2, 2.6, 3.5, 5)
-_SURE = 0.995
+"""Where a fixed size's power is measured, as multiples of the effect with about 80% power. They were set by
+judgement, closest together near that effect.
+"""
+_CERTAIN_POWER = 0.995
+"""The power past which no larger effect is tried, set by judgement."""
 _HALVINGS = 10
+"""The bisections that find the largest possible multiple, to about a thousandth of the range searched."""
 _LONGEST_STEP = 4
-_REFINEMENTS, _NEAR_ENOUGH = 6, 0.005
+"""The largest factor by which one step of the search may multiply the effect, set by judgement."""
+_SEARCH_STEPS = 4
+"""The steps of the search for the effect with about 80% power, set by judgement. It need only be rough."""
+_REFINEMENTS = 6
+"""The most times that a detectable effect is checked and interpolated again, set by judgement."""
+_POWER_TOLERANCE = 0.005
+"""How near its target the power at a detectable effect must be, set by judgement."""
 
 HypothesisFunction = Callable[[Hypothesis], float]
 
@@ -28,80 +45,101 @@ def _null(hypothesis: Hypothesis) -> float:
 
 
 def _distance(hypothesis: Hypothesis, effect: float) -> float:
-    """From H0, on the scale of the test."""
+    """Return the signed distance of ``effect`` from H0: a difference, or the logarithm of a ratio."""
     null = _null(hypothesis)
     return math.log(effect / null) if hypothesis.description.is_ratio else effect - null
 
 
 def leading_effect(hypothesis: Hypothesis) -> float:
-    """Of several that are tested together, the furthest from H0."""
+    """Return the effect in the user's terms; of several tested together, the one furthest from H0."""
     return max(hypothesis.spec.values, key=lambda value: abs(_distance(hypothesis, value)))
 
 
 def tested_distance(hypothesis: Hypothesis) -> float | None:
+    """Return the effect's signed distance from H0, or None for a shift or for several coefficients."""
     if hypothesis.df_tested > 1 or hypothesis.spec.given_as == "shift":
         return None
     return _distance(hypothesis, leading_effect(hypothesis))
 
 
-def _rounded(hypothesis: Hypothesis, times: float) -> Hypothesis | None:
-    """To two digits of the distance from H0, so that a table's effects are just those of its sizes."""
-    question, null = hypothesis.spec.scaled(times, hypothesis.description.is_ratio), _null(hypothesis)
+def _rounded(hypothesis: Hypothesis, multiple: float) -> Hypothesis | None:
+    """Return the hypothesis at a rounded ``multiple`` of the effect, or None if that is impossible.
+
+    The effect keeps two significant digits of its distance from H0 (or of a ratio itself, if that is
+    smaller), so that a table's sizes are for exactly the effects that it prints.
+    """
+    spec = hypothesis.spec.scaled(multiple, hypothesis.description.is_ratio)
+    null = _null(hypothesis)
     gaps = (
         min(abs(value - null), value if hypothesis.description.is_ratio else math.inf)
-        for value in question.values
+        for value in spec.values
     )
     values = (
         round(value, 1 - math.floor(math.log10(gap or 1)))
-        for value, gap in zip(question.values, gaps, strict=True)
+        for value, gap in zip(spec.values, gaps, strict=True)
     )
-    return hypothesis.with_spec(replace(question, values=tuple(values)))
+    return hypothesis.with_spec(replace(spec, values=tuple(values)))
 
 
 def sensitivity(hypothesis: Hypothesis, sizes: Callable[[Hypothesis], list[float]]) -> Sensitivity | None:
-    """``sizes`` gives those for each of ``POWERS``."""
+    """Return the table of the sizes that 0.5 to 1.5 times the effect would need.
+
+    ``sizes`` gives a hypothesis's size for each of ``POWERS``. The result is None for a shift, for an effect
+    that was solved for and not stated, and where no other multiple is possible.
+    """
     if hypothesis.spec.given_as == "shift" or hypothesis.description.is_sought:
         return None
-    found = [
-        one for times in _MULTIPLES if (one := hypothesis if times == 1 else _rounded(hypothesis, times))
+    hypotheses = [
+        scaled
+        for multiple in _MULTIPLES
+        if (scaled := hypothesis if multiple == 1 else _rounded(hypothesis, multiple))
     ]
-    if len(found) < 2:
+    if len(hypotheses) < 2:
         return None
-    events = [one.description.events_per_row for one in found if one.description.events_per_row]
+    events = [scaled.description.events_per_row for scaled in hypotheses if scaled.description.events_per_row]
     return Sensitivity(
-        effect=list(map(leading_effect, found)),
+        effect=list(map(leading_effect, hypotheses)),
         power=list(POWERS),
-        size=list(map(sizes, found)),
-        events_per_row=events if len(events) == len(found) else None,
+        size=list(map(sizes, hypotheses)),
+        events_per_row=events if len(events) == len(hypotheses) else None,
     )
 
 
-def _furthest(hypothesis: Hypothesis, times: float, possible: float = 0.0) -> tuple[float, Hypothesis | None]:
-    """So many ``times`` the effect, or as near that as a risk can go."""
-    if found := hypothesis.scaled(times):
-        return times, found
+def _furthest(
+    hypothesis: Hypothesis, multiple: float, possible: float = 0.0
+) -> tuple[float, Hypothesis | None]:
+    """Return ``multiple`` and its hypothesis, or if that is impossible the largest possible one.
+
+    The bisection starts from ``possible``, a multiple known to be so. If it finds none larger, the result is
+    ``possible`` and None.
+    """
+    if furthest := hypothesis.scaled(multiple):
+        return multiple, furthest
     for _ in range(_HALVINGS):
-        middle = (possible + times) / 2
-        if nearer := hypothesis.scaled(middle):
-            possible, found = middle, nearer
+        middle = (possible + multiple) / 2
+        if candidate := hypothesis.scaled(middle):
+            possible, furthest = middle, candidate
         else:
-            times = middle
-    return possible, found
+            multiple = middle
+    return possible, furthest
 
 
-def _usual_multiple(hypothesis: Hypothesis, rows: int, noncentrality: HypothesisFunction) -> float:
-    """Of the effect, at which the rows have about 80% power, or as near as the effect can go."""
+def _detectable_multiple(hypothesis: Hypothesis, rows: int, noncentrality: HypothesisFunction) -> float:
+    """Return the multiple of the effect at which ``rows`` give about 80% power, or the nearest possible.
+
+    The non-centrality is not exactly quadratic in the effect, so the effect is rescaled several times.
+    """
     if hypothesis.scaled(0.5) is None:
         raise SettingError(
             "test.rows looks for the smallest effect that can be detected, but what is tested has no one "
             "effect to make smaller. Leave the rows out, or test a feature with no spline."
         )
-    times, near = 1.0, hypothesis
-    for _ in range(4):
-        step = min(_USUAL_DISTANCE / math.sqrt(rows * noncentrality(near)), _LONGEST_STEP)
-        further, one = _furthest(hypothesis, times * step)
-        times, near = (times, near) if one is None else (further, one)
-    return times
+    multiple, current = 1.0, hypothesis
+    for _ in range(_SEARCH_STEPS):
+        step = min(_DETECTABLE_DISTANCE / math.sqrt(rows * noncentrality(current)), _LONGEST_STEP)
+        next_multiple, candidate = _furthest(hypothesis, multiple * step)
+        multiple, current = (multiple, current) if candidate is None else (next_multiple, candidate)
+    return multiple
 
 
 def power_at_fixed_size(
@@ -112,41 +150,54 @@ def power_at_fixed_size(
     noncentrality: HypothesisFunction,
     power: HypothesisFunction,
 ) -> PowerAtFixedSize:
-    """``noncentrality``, which is per row, says where to look; ``power`` is that of ``rows``."""
-    times, last = _usual_multiple(hypothesis, rows, noncentrality), 0.0
-    own, points = _distance(hypothesis, leading_effect(hypothesis)), {0.0: (_null(hypothesis), alpha)}
+    """Return the power of a study of ``rows`` rows, at effects ever further from H0.
 
-    def measure(times: float, one: Hypothesis | None) -> float:
-        if one is not None:
-            points[times] = leading_effect(one), power(one)
-        return points.get(times, (0, 0))[1]
+    ``noncentrality`` gives a hypothesis's non-centrality for one row, which only guides where to look.
+    ``power`` gives its power with ``rows`` rows, and is taken to be ``alpha`` at H0. Points are added near
+    the effects whose power is ``goal`` or one of ``POWERS``.
+    """
+    multiple, last_possible = _detectable_multiple(hypothesis, rows, noncentrality), 0.0
+    stated_distance = _distance(hypothesis, leading_effect(hypothesis))
+    points = {0.0: (_null(hypothesis), alpha)}  # The effect and its power, by multiple.
 
-    def found() -> PowerAtFixedSize:
-        effects, powers = zip(*(points[times] for times in sorted(points)), strict=True)
+    def measure(multiple: float, scaled: Hypothesis | None) -> float:
+        """Record and return the power at a multiple. An impossible one is not recorded, and gives 0."""
+        if scaled is not None:
+            points[multiple] = leading_effect(scaled), power(scaled)
+        return points.get(multiple, (0, 0))[1]
+
+    def power_curve() -> PowerAtFixedSize:
+        """Return the points measured so far, with the power made non-decreasing."""
+        effects, powers = zip(*(points[multiple] for multiple in sorted(points)), strict=True)
         rising = np.maximum.accumulate(powers).tolist()
         return PowerAtFixedSize(
             rows=rows, effect=list(effects), power=rising, is_ratio=hypothesis.description.is_ratio
         )
 
     for step in _LADDER:
-        last, one = _furthest(hypothesis, times * step, last)
-        if measure(last, one) > _SURE or last < times * step:
+        last_possible, scaled = _furthest(hypothesis, multiple * step, last_possible)
+        if measure(last_possible, scaled) > _CERTAIN_POWER or last_possible < multiple * step:
             break
     # Near a risk of zero the power bends sharply, so each answer is checked where it lies.
-    for level in {goal, *POWERS}:
+    for target_power in {goal, *POWERS}:
         for _ in range(_REFINEMENTS):
-            if (effect := found().detectable(level)) is None:
+            if (effect := power_curve().detectable(target_power)) is None:
                 break
-            times = _distance(hypothesis, effect) / own
-            if abs(measure(times, hypothesis.scaled(times)) - level) < _NEAR_ENOUGH:
+            multiple = _distance(hypothesis, effect) / stated_distance
+            if abs(measure(multiple, hypothesis.scaled(multiple)) - target_power) < _POWER_TOLERANCE:
                 break
-    return found()
+    return power_curve()
 
 
-def detectable_hypothesis(hypothesis: Hypothesis, found: PowerAtFixedSize, goal: float) -> Hypothesis:
-    """Where the effect is what was asked for: the one that has the ``goal``'s power, or else the furthest."""
-    effect = found.detectable(goal)
-    own = hypothesis.with_spec(
-        replace(hypothesis.spec, values=(found.effect[-1] if effect is None else effect,))
+def detectable_hypothesis(hypothesis: Hypothesis, power_curve: PowerAtFixedSize, goal: float) -> Hypothesis:
+    """Return the hypothesis at the effect whose power is ``goal``, for a user who fixed only the size.
+
+    If no effect on ``power_curve`` has that power, the furthest one is taken.
+    """
+    effect = power_curve.detectable(goal)
+    detectable = hypothesis.with_spec(
+        replace(hypothesis.spec, values=(power_curve.effect[-1] if effect is None else effect,))
     )
-    return replace(own or hypothesis, description=replace((own or hypothesis).description, is_sought=True))
+    return replace(
+        detectable or hypothesis, description=replace((detectable or hypothesis).description, is_sought=True)
+    )

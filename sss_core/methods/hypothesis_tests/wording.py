@@ -1,4 +1,4 @@
-"""What a test is to detect, in the words of whoever must check it."""
+"""The description in words of the effect that a test is to detect, so that a reader can check it."""
 
 from dataclasses import replace
 
@@ -13,55 +13,69 @@ from sss_core.methods.hypothesis_tests.groups import groups_of
 from sss_core.methods.hypothesis_tests.tested_terms import TestedTerms
 from sss_core.notes import number
 
-_MOST_TERMS = 3
-_PLAIN_EVENTS = ("1", "true", "yes", "success")
+_MAX_TERMS_DESCRIBED = 3
+"""How many tested terms are described before the rest are only counted. It keeps the sentence readable."""
+_UNINFORMATIVE_EVENTS = ("1", "true", "yes", "success")
+"""Labels of the event that would tell a reader nothing, and so are not quoted."""
 
 
 def _named(design: Design, column: str) -> str:
+    """Return the column's name in quotes, saying so if the model uses its logarithm."""
     return f"the logarithm of '{column}'" if column in design.selection.coding.logarithms else f"'{column}'"
 
 
 def _compared(design: Design, term: Term, between_groups: bool) -> str:
+    """Return what a term's coefficient compares, as in "'arm' treated against control"."""
     if term.source_features:
         return f"the {'interaction' if len(term.source_features) > 1 else 'curve in'} '{term.name}'"
-    own = [
-        place
-        for place, one in enumerate(design.terms)
-        if one.feature == term.feature and not one.source_features
+    columns = [
+        column
+        for column, other_term in enumerate(design.terms)
+        if other_term.feature == term.feature and not other_term.source_features
     ]
-    if groups := groups_of(design, np.array(own)):
+    if groups := groups_of(design, np.array(columns)):
         reference, *others = groups.names
-        if term.level is not None or between_groups or np.isclose(np.ptp(design.x[:, own]) * term.scale, 1):
-            return f"'{term.feature}' {others[own.index(design.terms.index(term))]} against {reference}"
+        if (
+            term.level is not None
+            or between_groups
+            or np.isclose(np.ptp(design.x[:, columns]) * term.scale, 1)
+        ):
+            return f"'{term.feature}' {others[columns.index(design.terms.index(term))]} against {reference}"
     return f"one unit more of {_named(design, term.feature)}"
 
 
-def _meaning(design: Design, truth: Alternative, place: int, quoted: float) -> str:
-    family, means = design.family, truth.means
+def _meaning(design: Design, alternative: Alternative, term_index: int, value: float) -> str:
+    """Return the clause that says what an effect means for the outcome, as in ": 20% against 10%".
+
+    ``value`` is the effect of the tested term at ``term_index``. The clause is empty if it would add nothing.
+    """
+    family, means = design.family, alternative.means
     if family.has_scale:
-        slope = "" if truth.spec.given_as == "difference" else f": a difference of {number(quoted)}"
+        slope = "" if alternative.spec.given_as == "difference" else f": a difference of {number(value)}"
         outcome = "the outcome" if design.is_population else _named(design, design.target)
         return f"{slope} in {outcome}, by linear regression"
-    spell = family.format_mean
-    pair = "" if means is None else f"{spell(means[1 + place])} against {spell(means[0])}"
+    format_mean = family.format_mean
+    pair = "" if means is None else f"{format_mean(means[1 + term_index])} against {format_mean(means[0])}"
     if "time" in design.roles:
-        hazard = (
-            f": a hazard {abs(quoted - 1):.0%} {'higher' if quoted > 1 else 'lower'}" if quoted != 1 else ""
-        )
+        hazard = f": a hazard {abs(value - 1):.0%} {'higher' if value > 1 else 'lower'}" if value != 1 else ""
         return f"{hazard}, so {pair} have the event" if pair else hazard
     if "exposure" in design.roles:
         return f": {pair} for one unit of '{design.roles['exposure']}'" if pair else ""
     event = (
         ""
-        if family.is_count or design.classes[-1].lower() in _PLAIN_EVENTS
+        if family.is_count or design.classes[-1].lower() in _UNINFORMATIVE_EVENTS
         else f" are '{design.classes[-1]}'"
     )
     return f": {pair}{' a row' if family.is_count else event}" if pair else ""
 
 
-def with_words(effect: Effect, subject: TestedTerms, truth: Alternative) -> Effect:
-    """``compared``, as in "'arm' treated against control", and ``words``, which go on to the effect."""
-    design, terms = subject.design, subject.terms
+def with_words(effect: Effect, tested_terms: TestedTerms, alternative: Alternative) -> Effect:
+    """Return ``effect`` with its two descriptions filled in.
+
+    ``compared`` says what is compared, as in "'arm' treated against control". ``words`` goes on to the size
+    of the effect and what it means. A standardised shift has only ``words``.
+    """
+    design, terms = tested_terms.design, tested_terms.terms
     if effect.effect is None:
         start = "its assumed value" if design.is_population else "the pilot's own estimate"
         features = listing(dict.fromkeys(term.feature for term in terms))
@@ -70,12 +84,19 @@ def with_words(effect: Effect, subject: TestedTerms, truth: Alternative) -> Effe
             f"{features}, by {design.family.title}"
         )
         return replace(effect, words=words)
-    between_groups, parts = truth.spec.given_as in ("difference", "ratio"), []
-    compared = [_compared(design, term, between_groups) for term in terms[:_MOST_TERMS]]
-    for place, quoted in enumerate(np.reshape(effect.effect, (design.outputs, -1)).T[:_MOST_TERMS]):
+    between_groups = alternative.spec.given_as in ("difference", "ratio")
+    parts = []
+    compared = [_compared(design, term, between_groups) for term in terms[:_MAX_TERMS_DESCRIBED]]
+    for term_index, values in enumerate(
+        np.reshape(effect.effect, (design.outputs, -1)).T[:_MAX_TERMS_DESCRIBED]
+    ):
         against = f" (each class against '{design.classes[0]}')" if design.outputs > 1 else ""
-        meaning = _meaning(design, truth, place, float(quoted[0]))
-        parts.append(f"{compared[place]}, {effect.describe(*quoted)}{against}{meaning}")
-    more = [f"and {len(terms) - _MOST_TERMS} more, all tested together"] if len(terms) > _MOST_TERMS else []
-    source = " (the pilot's own estimate)" if effect.from_pilot else ""
-    return replace(effect, compared="; ".join(compared + more), words="; ".join(parts + more) + source)
+        meaning = _meaning(design, alternative, term_index, float(values[0]))
+        parts.append(f"{compared[term_index]}, {effect.describe(*values)}{against}{meaning}")
+    more = (
+        [f"and {len(terms) - _MAX_TERMS_DESCRIBED} more, all tested together"]
+        if len(terms) > _MAX_TERMS_DESCRIBED
+        else []
+    )
+    origin = " (the pilot's own estimate)" if effect.from_pilot else ""
+    return replace(effect, compared="; ".join(compared + more), words="; ".join(parts + more) + origin)
