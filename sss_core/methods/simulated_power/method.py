@@ -1,4 +1,10 @@
-"""The power of the real test: rows drawn from the pilot, outcomes drawn from the truth."""
+"""The method ``simulated-power``: the size at which the real test rejects H0 in enough simulated studies.
+
+Each study draws its rows with replacement from the pilot (the data in hand), and its outcomes from the
+coefficients that are taken to be true. The power at a size k is the share of studies of k rows that reject
+H0, and m* is the size from which it is at least ``test.power``. Large-sample theory only chooses the sizes to
+simulate, and carries the answer over to other effects.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -25,56 +31,88 @@ from sss_core.resampling import replicates as over
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.replicates import Replicates
 
-_STUDIES = {
+_SIMULATORS = {
     "newton": PowerSimulator,
     "least-squares": LinearSimulator,
     "partial-likelihood": SurvivalSimulator,
 }
-"""With the model's variance, by the family's solver."""
-_RATIO = 1.18
-_CHEAP_CELLS, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 16_000_000, 5_000, 20_000
-_USUAL_POWER = 0.8
-_PAST_FIXED = 4
-"""Times the fixed rows: how far the curve goes for the effect that they can detect."""
+"""The simulator of a test that takes its variance from the model, by the name of the family's solver."""
+_SIZE_RATIO = 1.18
+"""The ratio between neighbouring simulated sizes. It was set by judgement, to trade detail against time."""
+_STEPS_PER_ROUND = 3
+"""How many larger sizes each further round of simulation adds, set by judgement."""
+_CHEAP_CELLS = 16_000_000
+"""The work allowed when more studies than the default are simulated, counted as studies × cells of the design
+× the simulator's ``cost``. It was set by judgement.
+"""
+_FEWEST_SIMULATIONS = 5_000
+"""The fewest studies once their number is raised, except for the robust test. It was set by judgement."""
+_MOST_SIMULATIONS = 20_000
+"""The most studies once their number is raised: ten times the default, for a third of its error."""
+_GUIDE_POWER = 0.8
+"""The conventional power. The simulated sizes are laid out around theory's size for it."""
+_FIRST_SIZE_DIVISOR = 4
+"""The simulated sizes start at theory's size divided by this. It was set by judgement."""
+_LAST_SIZE_FACTOR = 1.7
+"""The first sizes go up to this multiple of theory's size, where a two-sided 5% test has about 95% power."""
+_FIXED_ROWS_MULTIPLE = 4
+"""Where the size is fixed and the effect is solved for, the curve stops at this multiple of that size. It was
+set by judgement.
+"""
 _HIGH_POWER = 0.96
-"""The curve goes on to here, so that a higher target needs no new simulation."""
+"""The power up to which the curve is simulated, so that a target as high as 95% needs no new simulation."""
 
 
-def _power_curve(context: Context, studies: PowerSimulator, sizes: list[int], goal: float) -> Curve:
-    """Simulate ``sizes``, and larger ones until the power is past ``goal``, unless the user chose them."""
-    largest, replicates = _largest_size(context, studies), Replicates()
+def _power_curve(context: Context, simulator: PowerSimulator, sizes: list[int], goal: float) -> Curve:
+    """Return the power curve over ``sizes``, and over larger ones until the power is past ``goal``.
 
-    def further(last: int) -> list[int]:
-        more = geometric(last, max(min(last * _RATIO**3 + 3, largest), last), 4)
-        return _whole(studies, more[more > last])
+    No sizes are added if the user chose them. The curve's simulation error comes from versions of it, which
+    are bootstrap resamples of the studies.
+    """
+    largest, replicates = _largest_size(context, simulator), Replicates()
+
+    def next_sizes(last: int) -> list[int]:
+        end = max(min(last * _SIZE_RATIO**_STEPS_PER_ROUND + _STEPS_PER_ROUND, largest), last)
+        more = geometric(last, end, _STEPS_PER_ROUND + 1)
+        return _in_whole_units(simulator, more[more > last])
 
     # Most curves need one step more, and a new round would draw every study again from its first row.
-    if studies.test == "likelihood-ratio" and not context.settings.sizes:
-        sizes = [*sizes, *further(sizes[-1])]
-    with context.workers.open(studies, name="Simulating studies") as crew:
+    if simulator.test == "likelihood-ratio" and not context.settings.sizes:
+        sizes = [*sizes, *next_sizes(sizes[-1])]
+    with context.workers.open(simulator, name="Simulating studies") as crew:
         while True:
             replicates.extend(sizes, crew.round(sizes))
             rejected = replicates.values["rejected"]
             if context.settings.sizes or sizes[-1] >= largest or rejected[:, -1].mean() >= goal:
                 break
-            sizes = further(sizes[-1])
+            sizes = next_sizes(sizes[-1])
     versions = [
-        over.mean(rejected, weights) for weights in over.bootstrap_weights(len(rejected), studies.seed)
+        over.mean(rejected, weights) for weights in over.bootstrap_weights(len(rejected), simulator.seed)
     ]
     return curve_from_bootstrap(replicates.fitted, np.concatenate(versions), rising=True, logarithmic=False)
 
 
-def _real_alpha(context: Context, studies: PowerSimulator, size: int) -> TypeOneError:
-    null = replace(studies, true_coefficients=studies.hypothesis.restricted)
-    with context.workers.open(null, name="Simulating studies under H0") as crew:
+def _type_one_error(context: Context, simulator: PowerSimulator, size: int) -> TypeOneError:
+    """Return the test's real type I error at ``size``, from studies simulated under H0.
+
+    Its standard error is the binomial one for a test that keeps its nominal level.
+    """
+    null_simulator = replace(simulator, true_coefficients=simulator.hypothesis.restricted)
+    with context.workers.open(null_simulator, name="Simulating studies under H0") as crew:
         rate = float(crew.round([size]).values["rejected"].mean())
-    se = float(np.sqrt(studies.alpha * (1 - studies.alpha) / studies.simulations))
+    se = float(np.sqrt(simulator.alpha * (1 - simulator.alpha) / simulator.simulations))
     return TypeOneError(size=size, se=se, rate=rate)
 
 
-def _studies(context: Context, hypothesis: Hypothesis) -> PowerSimulator:
-    simulations, pilot = context["simulated-power.simulations"], robust_variance_for(context, hypothesis)
-    given = (
+def _simulator_for(context: Context, hypothesis: Hypothesis) -> PowerSimulator:
+    """Return the simulator that suits the hypothesis, its family and its variance.
+
+    If the user posed the question in natural units (a difference, a ratio, a margin or a fixed size) and did
+    not set the number of studies, that number is raised as far as is cheap.
+    """
+    simulations = context["simulated-power.simulations"]
+    robust_variance = robust_variance_for(context, hypothesis)
+    arguments = (
         hypothesis,
         hypothesis.true_coefficients,
         hypothesis.test_alpha(context["test.alpha"]),
@@ -82,38 +120,48 @@ def _studies(context: Context, hypothesis: Hypothesis) -> PowerSimulator:
         context.settings.seed,
     )
     family, options = context.design.family, context.settings.options
-    if not pilot and not family.has_scale and context.glm.dispersion != 1:
+    if not robust_variance and not family.has_scale and context.glm.dispersion != 1:
         raise NoAnswer(f"A {family.name} outcome cannot be simulated with a dispersion other than 1.")
-    kind = MarginSimulator if hypothesis.mean_contrast else _STUDIES[family.solver]
-    studies = RobustSimulator(*given, robust_variance=pilot) if pilot else kind(*given)
+    simulator_class = MarginSimulator if hypothesis.mean_contrast else _SIMULATORS[family.solver]
+    simulator = (
+        RobustSimulator(*arguments, robust_variance=robust_variance)
+        if robust_variance
+        else simulator_class(*arguments)
+    )
     if (
-        studies.cost is None
+        simulator.cost is None
         or "simulated-power.simulations" in options
         or not NATURAL_EFFECT_OPTIONS & options.keys()
     ):
-        return studies
+        return simulator
     # 2,000 studies leave m* an error of 2%, which is much for a number that goes into a protocol.
-    affordable = round(_CHEAP_CELLS // (studies.cost * studies.cells), -3)
+    affordable = round(_CHEAP_CELLS // (simulator.cost * simulator.cells), -3)
     return replace(
-        studies,
-        simulations=min(max(affordable, simulations if pilot else _FEWEST_SIMULATIONS), _MOST_SIMULATIONS),
+        simulator,
+        simulations=min(
+            max(affordable, simulations if robust_variance else _FEWEST_SIMULATIONS), _MOST_SIMULATIONS
+        ),
     )
 
 
-def _largest_size(context: Context, studies: PowerSimulator) -> int:
-    """A typed effect may need any number of rows, and only times to an event then cost more to simulate."""
+def _largest_size(context: Context, simulator: PowerSimulator) -> int:
+    """Return the largest size to simulate.
+
+    A typed effect may need any number of rows, so unless ``max_size`` is set, it may go to the library's
+    limit. Times to an event keep the usual bound, as only they cost more to simulate as the size grows.
+    """
     is_typed = context.design.is_population or bool(NATURAL_EFFECT_OPTIONS & context.settings.options.keys())
-    is_free = is_typed and not isinstance(studies, SurvivalSimulator)
+    is_unlimited = is_typed and not isinstance(simulator, SurvivalSimulator)
     largest = context.settings.max_size or (
-        limits.SIZE if is_free else context.settings.largest_size(context.design.rows)
+        limits.SIZE if is_unlimited else context.settings.largest_size(context.design.rows)
     )
-    is_sought = studies.hypothesis.description.is_sought
-    return min(largest, _PAST_FIXED * context["test.rows"]) if is_sought else largest
+    is_sought = simulator.hypothesis.description.is_sought
+    return min(largest, _FIXED_ROWS_MULTIPLE * context["test.rows"]) if is_sought else largest
 
 
-def _whole(studies: PowerSimulator, sizes: Iterable[float]) -> list[int]:
-    """In whole clusters and groups."""
-    units, allocation = studies.hypothesis.glm.design.units, studies.hypothesis.allocation
+def _in_whole_units(simulator: PowerSimulator, sizes: Iterable[float]) -> list[int]:
+    """Round ``sizes`` up to whole clusters, and to whole groups in any planned allocation."""
+    units, allocation = simulator.hypothesis.glm.design.units, simulator.hypothesis.allocation
     if allocation is not None:
         sizes = [
             rows_in(sum(whole_groups(units.count_for(int(size)), allocation.ratio)), units.mean_size)
@@ -123,73 +171,84 @@ def _whole(studies: PowerSimulator, sizes: Iterable[float]) -> list[int]:
 
 
 def _power_at(context: Context, hypothesis: Hypothesis, rows: int) -> float:
-    studies = _studies(context, hypothesis)
-    if rows > (largest := _largest_size(context, studies)):
+    """Return the simulated power of a study of ``rows`` rows."""
+    simulator = _simulator_for(context, hypothesis)
+    if rows > (largest := _largest_size(context, simulator)):
         raise SettingError(
             f"test.rows is {rows:,}, past the largest size to try, {largest:,}. Raise max_size."
         )
-    with context.workers.open(studies, name="Simulating other effects") as crew:
+    with context.workers.open(simulator, name="Simulating other effects") as crew:
         return float(crew.round([rows]).values["rejected"].mean())
 
 
-def _carried_over(
+def _sizes_at_other_effects(
     theory: classical_tests.LargeSampleTest, hypothesis: Hypothesis, curve: Curve
 ) -> Callable[[Hypothesis], list[float]]:
-    """Theory's sizes at any effect, scaled to the simulation's at this one.
+    """Return a function that gives the sizes, one for each of ``POWERS``, at any other effect.
 
-    A real test needs about one row more than theory for each column, and what is left is mostly a factor.
+    They are theory's sizes, scaled to match the simulated ``curve`` at this hypothesis. A real test needs
+    about one row more than theory for each column, and what remains is mostly a constant factor. No rows are
+    added for the robust Wald test, whose theory already counts its degrees of freedom. A size is NaN where
+    the curve does not cross that power.
     """
-    extra = 0 if theory.name == "wald" else hypothesis.glm.design.x.shape[1]
+    extra_rows = 0 if theory.name == "wald" else hypothesis.glm.design.x.shape[1]
     simulated = np.array(
-        [curve.crossing(level) if curve.value[0] < level else None for level in POWERS], float
+        [curve.crossing(power) if curve.value[0] < power else None for power in POWERS], float
     )
-    factors = simulated / (np.array(theory.sizes(hypothesis)) + extra)
-    return lambda one: (
-        simulated if one is hypothesis else np.rint((np.array(theory.sizes(one)) + extra) * factors)
+    factors = simulated / (np.array(theory.sizes(hypothesis)) + extra_rows)
+    return lambda other: (
+        simulated if other is hypothesis else np.rint((np.array(theory.sizes(other)) + extra_rows) * factors)
     ).tolist()
 
 
 def _plan(context: Context) -> Answer:
-    is_robust, goal = (
-        robust_variance_for(context, build_hypothesis(context)) is not None,
-        context["test.power"],
-    )
+    """Simulate the power curve, and return it with the facts that go with it.
+
+    Those include the real power at the size that each large-sample test asks for, and the real type I error
+    at m*.
+    """
+    is_robust = robust_variance_for(context, build_hypothesis(context)) is not None
+    goal = context["test.power"]
     theory = classical_tests.LargeSampleTest("wald" if is_robust else "likelihood-ratio", context)
-    hypothesis, fixed = theory.for_fixed_rows(partial(_power_at, context))
-    studies, rivals = (
-        _studies(context, hypothesis),
-        ["wald"] if is_robust else list(classical_tests.NONCENTRALITIES),
-    )
-    tests = {name: classical_tests.LargeSampleTest(name, context).test(hypothesis) for name in rivals}
-    promised = {name: classical_tests.required_size(test, goal) for name, test in tests.items()}
+    hypothesis, fixed_size_facts = theory.for_fixed_rows(partial(_power_at, context))
+    simulator = _simulator_for(context, hypothesis)
+    test_names = ["wald"] if is_robust else list(classical_tests.NONCENTRALITIES)
+    tests = {name: classical_tests.LargeSampleTest(name, context).test(hypothesis) for name in test_names}
+    theory_sizes = {name: classical_tests.required_size(test, goal) for name, test in tests.items()}
     # The sizes do not depend on the goal, so that moving it gives what a new run would.
-    usual = {
-        name: classical_tests.required_size(test, max(_USUAL_POWER, (1 + test.alpha) / 2))
+    guide_sizes = {
+        name: classical_tests.required_size(test, max(_GUIDE_POWER, (1 + test.alpha) / 2))
         for name, test in tests.items()
     }
-    largest, fewest = _largest_size(context, studies), context.design.x.shape[1] + 2
+    largest, fewest = _largest_size(context, simulator), context.design.x.shape[1] + 2
     if is_robust:
         fewest = max(fewest, tests["wald"].fewest_rows)
-    guide = min(usual[theory.name] or limits.SIZE, largest)
-    first, last = max(guide / 4, min(fewest, largest)), max(min(1.7 * guide, largest), min(fewest, largest))
-    ladder = geometric(first, last, int(np.log(last / first) / np.log(_RATIO)) + 2).tolist()
-    sizes = context.sizes or _whole(studies, [*ladder, *(k for k in usual.values() if k and k <= largest)])
-    curve = _power_curve(context, studies, sizes, max(_HIGH_POWER, (1 + goal) / 2))
+    guide = min(guide_sizes[theory.name] or limits.SIZE, largest)
+    first = max(guide / _FIRST_SIZE_DIVISOR, min(fewest, largest))
+    last = max(min(_LAST_SIZE_FACTOR * guide, largest), min(fewest, largest))
+    ladder = geometric(first, last, int(np.log(last / first) / np.log(_SIZE_RATIO)) + 2).tolist()
+    sizes = context.sizes or _in_whole_units(
+        simulator, [*ladder, *(k for k in guide_sizes.values() if k and k <= largest)]
+    )
+    curve = _power_curve(context, simulator, sizes, max(_HIGH_POWER, (1 + goal) / 2))
     size = curve.crossing(goal)
     facts = SimulatedPower(
         **hypothesis.description,
-        **fixed,
-        test=studies.test,
+        **fixed_size_facts,
+        test=simulator.test,
         variance=tests["wald"].variance,
         units=tests["wald"].units,
-        alpha=studies.alpha,
+        alpha=simulator.alpha,
         power_at={
-            name: PowerAtSize(size=at, power=curve.at(at) if at else None) for name, at in promised.items()
+            name: PowerAtSize(size=theory_size, power=curve.at(theory_size) if theory_size else None)
+            for name, theory_size in theory_sizes.items()
         },
-        real_alpha=_real_alpha(context, studies, _whole(studies, [size])[0]) if size else None,
-        simulations=studies.simulations,
+        real_alpha=_type_one_error(context, simulator, _in_whole_units(simulator, [size])[0])
+        if size
+        else None,
+        simulations=simulator.simulations,
     )
-    return theory.answer(hypothesis, curve, facts, _carried_over(theory, hypothesis, curve))
+    return theory.answer(hypothesis, curve, facts, _sizes_at_other_effects(theory, hypothesis, curve))
 
 
 SIMULATED_POWER = Method(

@@ -1,4 +1,7 @@
-"""Simulated studies for the robust test."""
+"""Simulated studies for the robust Wald test, which uses a sandwich variance.
+
+Studies are drawn from the units of the pilot (the data in hand): its clusters, or else its rows.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,40 +24,53 @@ from sss_core.resampling.allocation import Allocation
 from sss_core.resampling.draws import Streams, block_sizes
 from sss_core.resampling.tasks import Checkpoint
 
+_GAP = 1e-6
+"""A fit stops once a step gains less log-likelihood than this. It was set by judgement, and is small because
+the Wald test uses the coefficients themselves.
+"""
+
 
 def _merged(design: Design) -> Design:
-    """With a cluster's rows that the model cannot tell apart as one, which changes no fit and no score."""
+    """Return the design with each cluster's indistinguishable rows merged into one weighted row.
+
+    Such rows have the same features, and for classes the same class. Merging them saves time, and changes no
+    fit and no cluster's score. A design with no clusters, or with other structure too, is unchanged.
+    """
     if design.structural_roles != {"cluster"} or design.units.unit_of_row is None:
         return design
     keys = np.column_stack([design.units.unit_of_row, design.x])
     if design.classes:
         keys = np.column_stack([keys, design.y])
-    _, first, which, copies = np.unique(
+    _, first, merged_row, copies = np.unique(
         keys, axis=0, return_index=True, return_inverse=True, return_counts=True
     )
-    y = design.y[first] if design.classes else np.bincount(which, design.y) / copies
+    y = design.y[first] if design.classes else np.bincount(merged_row, design.y) / copies
     return replace(design, x=design.x[first], y=y, origin=first, frequencies=copies.astype(float))
 
 
 @dataclass(frozen=True, eq=False)
 class RobustSimulator(PowerSimulator):
-    """The pilot's units drawn with their own outcomes, which needs no model of how their rows depend.
+    """A simulator that draws the pilot's units with their own outcomes, and runs the robust Wald test.
 
-    The truth of such studies is the pilot's fit, so it is H0 that moves away from it by the effect.
+    This needs no model of how a cluster's rows depend on each other. The true coefficients of such studies
+    are the pilot's own fit, so it is H0 that is moved away from them by the effect to detect.
     """
 
     robust_variance: RobustVariance = field(kw_only=True)
 
     test: ClassVar[str] = "robust Wald"
     cost: ClassVar[int | None] = 8
+    """The time that a cell of the design takes, relative to ``PowerSimulator``. It is a rough figure."""
 
     @cached_property
     def _glm(self) -> GLM:
+        """The pilot's model, on the design with merged rows."""
         glm = self.hypothesis.tested_terms.glm
         return replace(glm, design=_merged(glm.design))
 
     @property
     def drawn_from(self) -> tuple[slice, Allocation | None]:
+        """All the design's rows, since each brings its own outcome, and the allocation as it is."""
         return slice(None), self.hypothesis.allocation
 
     @property
@@ -67,6 +83,7 @@ class RobustSimulator(PowerSimulator):
 
     @cached_property
     def blocks(self) -> list[int]:
+        """The number of studies in each block, a batch that is simulated together."""
         design = self._glm.design
         return block_sizes(
             self.simulations,
@@ -74,27 +91,28 @@ class RobustSimulator(PowerSimulator):
         )
 
     def rejections(
-        self, streams: Streams, sizes: Sequence[int], first: int, checkpoint: Checkpoint
+        self, streams: Streams, sizes: Sequence[int], first_size: int, checkpoint: Checkpoint
     ) -> Iterator[Floats]:
+        """Yield 1 for each study that rejects H0 and 0 for the rest, at each size from ``first_size`` on."""
         hypothesis, glm, samples = self.hypothesis, self._glm, None
         effect, side = hypothesis.distance(self.true_coefficients), hypothesis.side
-        null = self.robust_variance.fit.ravel()[
-            hypothesis.parameter_indices
-        ] - self.robust_variance.resampled_difference(effect)
-        for size, rows in self._gains(streams, sizes, checkpoint):
+        true_values = self.robust_variance.fit.ravel()[hypothesis.parameter_indices]
+        null = true_values - self.robust_variance.resampled_difference(effect)
+        for size, rows in self._increments(streams, sizes, checkpoint):
             samples = join(samples, rows)
-            if size >= first:
+            if size >= first_size:
                 objective = glm.objective(
                     samples.compact() if isinstance(samples, CountedSamples) else samples
                 )
-                objective, studies = objective.penalised(VANISHING_PENALTY), len(objective.moment)
+                studies = len(objective.moment)
+                objective = objective.penalised(VANISHING_PENALTY)
                 fit = minimise(
                     objective,
                     np.repeat(self.robust_variance.fit, studies, axis=0),
-                    gap=1e-6,
+                    gap=_GAP,
                     checkpoint=checkpoint,
                 )[0]
                 difference = fit.reshape(studies, -1)[:, hypothesis.parameter_indices] - null
-                chance = sandwich(glm, objective, fit, hypothesis.parameter_indices).p_values(difference)
-                passes = chance < (2 * self.alpha if side else self.alpha)
-                yield (passes & (side * difference[:, 0] >= 0)).astype(float)
+                p_values = sandwich(glm, objective, fit, hypothesis.parameter_indices).p_values(difference)
+                is_significant = p_values < (2 * self.alpha if side else self.alpha)
+                yield (is_significant & (side * difference[:, 0] >= 0)).astype(float)

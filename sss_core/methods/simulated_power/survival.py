@@ -1,4 +1,4 @@
-"""Simulated studies of a time to event."""
+"""Simulated studies of a time to event, which are analysed by the likelihood-ratio test in Cox's model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,50 +15,71 @@ from sss_core.resampling.draws import generator
 from sss_core.resampling.tasks import BlockResult, Checkpoint
 
 _CELLS = 1_000_000
+"""About the most cells (studies × rows × coefficients) fitted at once, set by judgement to bound memory."""
 _CENSORING_PRIOR = 1.0
+"""The prior precision of the censoring model's coefficients, which keeps them finite where few rows are
+censored. It was set by judgement.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class SurvivalSimulator(PowerSimulator):
-    """Times are drawn on the scale of the baseline's cumulative hazard, where they are exponential.
+    """A simulator that draws rows from the pilot, and gives each an event time and an end of follow-up.
 
-    Cox's model sees only their order, so the scale changes nothing. A censored row keeps its own end of
-    follow-up, and a row with the event draws a later one from a Cox model of the censoring.
+    Times are drawn on the scale of the cumulative baseline hazard, where they are exponential. Cox's model
+    sees only their order, so the scale changes nothing. A row that was censored in the pilot keeps its own
+    end of follow-up. A row that had the event draws a later end from a Cox model of the censoring.
     """
 
     cost: ClassVar[int | None] = None
 
     @cached_property
     def _follow_up(self) -> tuple[Floats, Floats, Floats]:
-        """From the shortest time on: the cumulative hazards of the event and of censoring, and each row's
-        relative hazard of censoring."""
+        """Three arrays over the pilot's rows, from the shortest time to the longest.
+
+        They are the cumulative baseline hazard of the event, that of censoring, and each row's relative
+        hazard of censoring.
+        """
         glm = self.hypothesis.tested_terms.glm
         assert isinstance(glm, CoxModel)
-        censoring = CoxModel(replace(glm.design, y=1 - glm.design.y), _CENSORING_PRIOR)
-        leaving = np.exp(censoring.linear(censoring.coefficients)[0, 0])
+        censoring_model = CoxModel(replace(glm.design, y=1 - glm.design.y), _CENSORING_PRIOR)
+        censoring_risk = np.exp(censoring_model.linear(censoring_model.coefficients)[0, 0])
         return (
             glm.baseline_hazard(self.true_coefficients)[::-1],
-            censoring.baseline_hazard(censoring.coefficients)[::-1],
-            leaving[::-1],
+            censoring_model.baseline_hazard(censoring_model.coefficients)[::-1],
+            censoring_risk[::-1],
         )
 
     def _objective(self, block: int, studies: Integers, size: int) -> PartialLikelihood:
-        glm, (hazard, censoring, leaving) = self.hypothesis.glm, self._follow_up
-        drawn = [generator(self.seed, "follow-up", block, int(study)).random((size, 3)) for study in studies]
-        which, luck, stay = np.stack(drawn).transpose(2, 0, 1)
-        places = (which * len(hazard)).astype(int)
+        """Draw ``size`` rows for each of a block's ``studies``, and return their partial likelihoods.
+
+        Each study has its own random stream, so its smaller samples are the start of its larger ones.
+        """
+        glm = self.hypothesis.glm
+        hazard, censoring_hazard, censoring_risk = self._follow_up
+        uniforms = [
+            generator(self.seed, "follow-up", block, int(study)).random((size, 3)) for study in studies
+        ]
+        row_uniform, event_uniform, censoring_uniform = np.stack(uniforms).transpose(2, 0, 1)
+        time_ranks = (row_uniform * len(hazard)).astype(int)
         if self.hypothesis.allocation is not None:
-            places = len(hazard) - 1 - self.hypothesis.allocation.pick(which)
-        rows = len(hazard) - 1 - places
-        later = np.searchsorted(censoring, censoring[places] - np.log1p(-stay) / leaving[places], "right")
-        end = hazard[np.where(glm.design.y[rows] > 0, np.minimum(later, len(hazard) - 1), places)]
-        time = -np.log1p(-luck) * np.exp(
+            time_ranks = len(hazard) - 1 - self.hypothesis.allocation.pick(row_uniform)
+        rows = len(hazard) - 1 - time_ranks  # The design holds the longest time first.
+        censoring_ranks = np.searchsorted(
+            censoring_hazard,
+            censoring_hazard[time_ranks] - np.log1p(-censoring_uniform) / censoring_risk[time_ranks],
+            "right",
+        )
+        end = hazard[
+            np.where(glm.design.y[rows] > 0, np.minimum(censoring_ranks, len(hazard) - 1), time_ranks)
+        ]
+        event_time = -np.log1p(-event_uniform) * np.exp(
             -glm.linear(self.true_coefficients)[0, 0, rows] - self.hypothesis.log_hazard
         )
-        order = np.argsort(-np.minimum(time, end), axis=1)
-        rows, time, end = (np.take_along_axis(part, order, axis=1) for part in (rows, time, end))
-        samples, events = ListedSamples(self._basis, rows), (time < end).astype(float)
-        follow_up = FollowUp(np.minimum(time, end), events, samples.entries[1])
+        order = np.argsort(-np.minimum(event_time, end), axis=1)
+        rows, event_time, end = (np.take_along_axis(part, order, axis=1) for part in (rows, event_time, end))
+        samples, events = ListedSamples(self._basis, rows), (event_time < end).astype(float)
+        follow_up = FollowUp(np.minimum(event_time, end), events, samples.entries[1])
         return PartialLikelihood(
             glm.family, samples, samples.project(events[:, None]), glm.penalty, follow_up=follow_up
         )
@@ -66,15 +87,22 @@ class SurvivalSimulator(PowerSimulator):
     def run(
         self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, checkpoint: Checkpoint
     ) -> BlockResult:
+        """Simulate one block of studies, and return its rejections (studies, sizes) under "rejected".
+
+        New rows change the risk sets, so each size is fitted afresh, and ``done`` and ``carry`` are not used.
+        """
         studies, rejected = np.arange(self.blocks[block]), []
         for size in sizes:
             parts = np.array_split(
                 studies, min(1 + len(studies) * size * self.true_coefficients.size // _CELLS, len(studies))
             )
-            objectives = (self._objective(block, one, size) for one in parts)
+            objectives = (self._objective(block, part, size) for part in parts)
             rejected.append(
                 np.concatenate(
-                    [self.ratio_tests(one, [], one.moment[None], checkpoint)[0] for one in objectives]
+                    [
+                        self.ratio_tests(objective, [], objective.moment[None], checkpoint)[0]
+                        for objective in objectives
+                    ]
                 )
             )
             checkpoint(len(studies))
