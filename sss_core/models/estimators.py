@@ -1,4 +1,7 @@
-"""scikit-learn models: the ones offered by name, and what is asked of any other."""
+"""The scikit-learn models (estimators) that are offered by name, and checks on a user's own estimator.
+
+The fixed settings and the defaults here were set by judgement, to give sound models that are quick to refit.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,20 +12,25 @@ from sss_core.errors import SettingError
 from sss_core.options import Option
 
 Options = Callable[[str], Any]
+"""A function that returns an option's value from its name, such as ``"model.trees"``."""
 
 
 @dataclass(frozen=True)
 class NamedEstimator:
+    """A scikit-learn model that a user can ask for by ``name``, with the options that tune it."""
+
     name: str
     title: str
     build: Callable[[Family, Options, int], Any]
-    """The family, the options by name and the training rows to an unfitted estimator."""
+    """A function from the family, the options and the number of training rows to an unfitted estimator."""
     options: tuple[Option, ...]
     resamples: int
-    """The default: fewer for slower models."""
+    """The default number of resamples, which is smaller for slower models."""
 
 
 def _linear(lasso: bool) -> Callable[[Family, Options, int], Any]:
+    """Return the builder of a linear model with an L1 penalty if ``lasso``, and otherwise an L2 penalty."""
+
     def build(family: Family, option: Options, rows: int) -> Any:
         from sklearn import linear_model
 
@@ -42,6 +50,7 @@ def _linear(lasso: bool) -> Callable[[Family, Options, int], Any]:
 
 
 def _forest(family: Family, option: Options, rows: int) -> Any:
+    """Build a random forest. For regression, each split chooses among half of the features."""
     from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
     settings = {"n_estimators": option("model.trees"), "min_samples_leaf": option("model.leaf_rows")}
@@ -51,6 +60,7 @@ def _forest(family: Family, option: Options, rows: int) -> Any:
 
 
 def _boosting(family: Family, option: Options, rows: int) -> Any:
+    """Build gradient-boosted trees. Small leaves suit small samples; early stopping would use up rows."""
     from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
     settings = {
@@ -68,6 +78,7 @@ def _boosting(family: Family, option: Options, rows: int) -> Any:
 
 
 def _neighbours(family: Family, option: Options, rows: int) -> Any:
+    """Build a nearest-neighbours model, with no more neighbours than there are training rows."""
     from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 
     return (KNeighborsClassifier if family.classifies else KNeighborsRegressor)(
@@ -76,6 +87,7 @@ def _neighbours(family: Family, option: Options, rows: int) -> Any:
 
 
 def _network(family: Family, option: Options, rows: int) -> Any:
+    """Build a neural network with one hidden layer, fitted by L-BFGS, which suits small samples."""
     from sklearn.neural_network import MLPClassifier, MLPRegressor
 
     settings = {
@@ -146,9 +158,11 @@ MODELS = {
         ),
     )
 }
+"""The estimators that are offered, by name."""
 
 
 def check_estimator(model: Any, family: Family) -> None:
+    """Raise ``SettingError`` if a regressor is given for classes, or a classifier for a numeric target."""
     from sklearn.base import is_classifier, is_regressor
 
     if is_regressor(model) if family.classifies else is_classifier(model):
@@ -160,12 +174,19 @@ def check_estimator(model: Any, family: Family) -> None:
 
 
 def can_interpolate(model: Any) -> bool:
-    """Whether its error may peak where the rows equal the columns. That of trees and neighbours does not."""
+    """Return whether the model's error may peak where the training rows equal the columns in number.
+
+    A linear model or a network can then just fit every row, and predicts badly. Trees and neighbours have no
+    such peak. ``model`` is a name or an estimator; a pipeline is judged by its last step.
+    """
     if isinstance(model, str):
         return model not in ("random-forest", "gradient-boosting", "k-neighbours")
-    last = model.steps[-1][1] if hasattr(model, "steps") else model
-    return not type(last).__module__.startswith(("sklearn.ensemble", "sklearn.tree", "sklearn.neighbors"))
+    final_step = model.steps[-1][1] if hasattr(model, "steps") else model
+    return not type(final_step).__module__.startswith(
+        ("sklearn.ensemble", "sklearn.tree", "sklearn.neighbors")
+    )
 
 
 def gives_probabilities(model: Any) -> bool:
+    """Return whether a classifier predicts probabilities, as all those that are offered by name do."""
     return isinstance(model, str) or hasattr(model, "predict_proba")

@@ -1,4 +1,8 @@
-"""A scikit-learn model on a design: what it is given, and how its predictions are read."""
+"""Fit a scikit-learn model (an estimator) to some rows of a design, and predict other rows with it.
+
+This module decides the form in which the estimator gets its features and class labels, and puts its
+predictions into the form that the losses take.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -14,23 +18,29 @@ from sss_core.design.matrix import Design
 from sss_core.models.estimators import MODELS
 from sss_core.notes import Note, warning
 
+_MOST_CLASSES_LISTED = 6
+"""The most classes that a warning lists, which keeps it short."""
 
-def _parts(value: Any) -> Iterator[Any]:
-    """A model, and all that it holds however deep: its steps, its splitters and the choices in its grid."""
+
+def _components(value: Any) -> Iterator[Any]:
+    """Yield a model and all that it holds, however deep: its steps, splitters and the choices in its grid."""
     yield value
     if isinstance(value, Mapping):
-        held = list(value.values())
+        children = list(value.values())
     elif hasattr(value, "get_params") and not isinstance(value, type):
-        held = list(value.get_params(deep=False).values())
+        children = list(value.get_params(deep=False).values())
     else:
-        held = list(value) if isinstance(value, list | tuple) else []
-    for one in held:
-        yield from _parts(one)
+        children = list(value) if isinstance(value, list | tuple) else []
+    for child in children:
+        yield from _components(child)
 
 
 def _seeded(model: Any, seed: int) -> Any:
-    """``model`` is a copy of the user's."""
-    for part in _parts(model):
+    """Set every unset ``random_state`` within ``model`` to ``seed``, and return the model.
+
+    The model is changed in place, so it must be a copy of the user's.
+    """
+    for part in _components(model):
         if isinstance(part, type):
             continue
         if hasattr(part, "set_params") and part.get_params(deep=False).get("random_state", 0) is None:
@@ -40,51 +50,67 @@ def _seeded(model: Any, seed: int) -> Any:
     return model
 
 
-def _as_given(levels: tuple[str, ...]) -> np.ndarray:
-    """The reader keeps every level as text, though a user's labels may be numbers or truth values."""
+def _original_labels(levels: tuple[str, ...]) -> np.ndarray:
+    """Return the class labels as the user had them: truth values, whole numbers, or else text.
+
+    The reader keeps every level as text, so the type is recovered from the spelling.
+    """
     if set(levels) == {"False", "True"}:
         return np.array(levels) == "True"
     numbers = pd.to_numeric(pd.Series(levels), errors="coerce").to_numpy()
-    is_same = numbers.dtype.kind == "i" and tuple(map(str, numbers)) == levels
-    return numbers if is_same else np.array(levels, object)
+    are_integers = numbers.dtype.kind == "i" and tuple(map(str, numbers)) == levels
+    return numbers if are_integers else np.array(levels, object)
 
 
 @dataclass(frozen=True, eq=False)
 class Learner:
-    """Fits one model on chosen rows of a design, preprocessing included, and predicts others."""
+    """An estimator with its preprocessing, which is fitted on chosen rows of a design and predicts others."""
 
     design: Design
     model: Any
     """A name in ``MODELS``, or a scikit-learn estimator."""
     options: dict[str, Any]
+    """The values of a named model's options, by option name."""
     raw: bool = False
     """Whether the model takes the table's own columns, text included, as a user's pipeline may."""
     labels: str = "codes"
-    """How it is given the classes: as the user's ``values``, as ``text``, or as ``codes`` from 0."""
+    """The form in which the model gets the classes: the user's ``values``, ``text``, or ``codes`` from 0."""
 
     def input_variants(self) -> list["Learner"]:
-        """To give it the data, the most faithful first. A model that refuses one may take the next."""
+        """Return a learner for each way of giving the model its data, the most faithful way first.
+
+        A model that refuses one way may accept the next. A pipeline is offered the table's own columns first,
+        and a bare estimator the numeric matrix.
+        """
         if isinstance(self.model, str):
             return [self]
-        has_steps = any(hasattr(part, "steps") for part in _parts(self.model))
+        has_steps = any(hasattr(part, "steps") for part in _components(self.model))
         # The table's own columns would leave out the interactions and splines that were asked for.
-        raw = (
+        raw_choices = (
             (False,)
             if any(term.source_features for term in self.design.terms)
             else (has_steps, not has_steps)
         )
-        labels = ("values", "text", "codes") if self.design.classes else ("codes",)
-        return [replace(self, raw=one, labels=other) for other, one in product(labels, raw)]
+        label_forms = ("values", "text", "codes") if self.design.classes else ("codes",)
+        return [
+            replace(self, raw=is_raw, labels=label_form)
+            for label_form, is_raw in product(label_forms, raw_choices)
+        ]
 
     def notes(self) -> tuple[Note, ...]:
-        """Weights that name classes mean something else once the classes are codes."""
+        """Return a warning if the model has class weights keyed by label but was given codes.
+
+        The weights are then matched to the codes, which may not be what the user meant.
+        """
         classes = self.design.classes
         is_weighted = any(
-            isinstance(getattr(part, "class_weight", 0), Mapping) for part in _parts(self.model)
+            isinstance(getattr(part, "class_weight", 0), Mapping) for part in _components(self.model)
         )
         if not (is_weighted and classes and self.labels == "codes"):
             return ()
-        codes = ", ".join(f"{code} for '{label}'" for code, label in enumerate(classes[:6]))
+        codes = ", ".join(
+            f"{code} for '{label}'" for code, label in enumerate(classes[:_MOST_CLASSES_LISTED])
+        )
         message = (
             f"The model refused your labels, so it was given codes: {codes}. Its class_weight was matched "
             "to those. Check that this is what you meant, or key it by your labels."
@@ -93,17 +119,22 @@ class Learner:
 
     @cached_property
     def _labels(self) -> np.ndarray:
+        """The label that the model sees for each class, in the design's order of classes."""
         if self.labels == "codes":
             return np.arange(len(self.design.classes))
         return (
-            _as_given(self.design.classes)
+            _original_labels(self.design.classes)
             if self.labels == "values"
             else np.array(self.design.classes, object)
         )
 
     @cached_property
     def _matrix(self) -> Floats:
-        """The design in its own units and with its gaps, so that nothing learnt from other rows is in it."""
+        """The design's terms (rows, terms) in their original units, with NaN for missing values.
+
+        Undoing the standardisation and the imputation keeps what was learnt from other rows out of a training
+        sample. Interactions and splines keep their imputed values.
+        """
         design, features = self.design, self.design.selection.features
         values = design.x[:, design.slopes] * [term.scale for term in design.terms] + [
             term.centre for term in design.terms
@@ -121,33 +152,46 @@ class Learner:
         return self.design.selection.features.iloc[rows] if self.raw else self._matrix[rows]
 
     def _unfitted(self, rows: int, seed: int) -> Any:
+        """Build a fresh, seeded estimator for a training sample of ``rows`` rows, with its preprocessing.
+
+        Gaps in the numeric matrix are filled with medians. A named model also has its features standardised,
+        and its target too if that is gaussian. All of this is learnt from the training sample alone.
+        """
         from sklearn.base import clone
         from sklearn.compose import TransformedTargetRegressor
         from sklearn.impute import SimpleImputer
         from sklearn.pipeline import make_pipeline
         from sklearn.preprocessing import StandardScaler
 
-        family, named = self.design.family, isinstance(self.model, str)
+        family, is_named = self.design.family, isinstance(self.model, str)
         model = (
-            MODELS[self.model].build(family, self.options.__getitem__, rows) if named else clone(self.model)
+            MODELS[self.model].build(family, self.options.__getitem__, rows)
+            if is_named
+            else clone(self.model)
         )
         model = _seeded(model, seed)
-        before = [StandardScaler()] if named else []
+        preprocessing = [StandardScaler()] if is_named else []
         if not self.raw and np.isnan(self._matrix).any():
-            before.insert(0, SimpleImputer(strategy="median", keep_empty_features=True))
-        model = make_pipeline(*before, model) if before else model
-        if named and family.has_scale:
+            preprocessing.insert(0, SimpleImputer(strategy="median", keep_empty_features=True))
+        model = make_pipeline(*preprocessing, model) if preprocessing else model
+        if is_named and family.has_scale:
             return TransformedTargetRegressor(model, transformer=StandardScaler(), check_inverse=False)
         return model
 
     def fit(self, rows: Integers, seed: int) -> Any:
+        """Return a new estimator fitted to the design's rows with the indices ``rows``."""
         y = self.design.y[rows]
         return self._unfitted(len(rows), seed).fit(
             self._inputs(rows), self._labels[y.astype(int)] if self.design.classes else y
         )
 
     def predict(self, fitted: Any, rows: Integers) -> Floats:
-        """(1, outputs, rows), as the losses take it. A class that training never saw has probability 0."""
+        """Return the predictions of ``fitted`` for ``rows``, as (1, outputs, rows), which the losses take.
+
+        The outputs are the mean of a numeric target, or the probability of every class. A class that training
+        never saw has probability 0, and a model without probabilities gives 1 to the class that it predicts.
+        Raise ``ValueError`` if a prediction is not finite.
+        """
         inputs, classes = self._inputs(rows), len(self.design.classes)
         if not classes:
             predicted = np.reshape(fitted.predict(inputs), (1, -1))

@@ -1,4 +1,7 @@
-"""The pilot's coefficient table in the features' own units: from statsmodels, with our errors by cluster."""
+"""The table of coefficients fitted to the pilot (the data in hand), in the features' own units.
+
+The estimates come from statsmodels. So do the standard errors, unless there are clusters.
+"""
 
 import numpy as np
 import pandas as pd
@@ -15,21 +18,36 @@ from sss_core.overlap import quiet
 
 
 def _by_cluster(glm: GLM, estimate: Floats) -> tuple[Floats, Floats]:
-    """Each term's interval and p-value, by the test that a study with clusters plans for."""
+    """Return cluster-robust 95% intervals (outputs, terms, 2) and p-values (outputs, terms) for ``estimate``.
+
+    They come from the test that a study with clusters plans for: t, with the CR2 variance and Satterthwaite's
+    degrees of freedom. Both are NaN for a term whose variance the clusters cannot show.
+    """
     fit, objective = maximum_likelihood(glm), glm.objective(glm.whole_pilot).penalised(VANISHING_PENALTY)
-    places = glm.design.parameter_indices(glm.design.slopes)[:, None]
-    found = [sandwich(glm, objective, fit, place) for place in places]
-    error = np.reshape(
-        [np.sqrt(one.robust[0, 0, 0]) if one.estimable[0] else np.nan for one in found], estimate.shape
+    term_indices = glm.design.parameter_indices(glm.design.slopes)[:, None]
+    sandwiches = [sandwich(glm, objective, fit, indices) for indices in term_indices]
+    standard_error = np.reshape(
+        [
+            np.sqrt(covariance.robust[0, 0, 0]) if covariance.estimable[0] else np.nan
+            for covariance in sandwiches
+        ],
+        estimate.shape,
     )
-    error, degrees = error * glm.design.y_scale, np.reshape([one.df[0] for one in found], estimate.shape)
-    reach = special.stdtrit(degrees, 0.975) * error
-    ends = np.stack([estimate - reach, estimate + reach], axis=2)
-    return ends, 2 * special.stdtr(degrees, -np.abs(estimate) / error)
+    standard_error, df = (
+        standard_error * glm.design.y_scale,
+        np.reshape([covariance.df[0] for covariance in sandwiches], estimate.shape),
+    )
+    half_width = special.stdtrit(df, 0.975) * standard_error
+    intervals = np.stack([estimate - half_width, estimate + half_width], axis=2)
+    return intervals, 2 * special.stdtr(df, -np.abs(estimate) / standard_error)
 
 
 def coefficient_table(design: Design) -> pd.DataFrame:
-    """For each term: its slope or ratio per unit, a 95% interval and a p-value."""
+    """Return a table with a row for each term: its slope or ratio per unit, a 95% interval and a p-value.
+
+    A multinomial target has a row for each term and each class but the first. Raise ``DataError`` if the
+    features predict the target without error.
+    """
     import statsmodels.api as sm
 
     glm, family = build_glm(design), design.family
@@ -40,14 +58,14 @@ def coefficient_table(design: Design) -> pd.DataFrame:
         )
     with quiet(), np.errstate(all="ignore"):
         fit = family.statsmodels_fit(sm, design, glm.coefficients)
-        estimate, chance = (
+        estimate, p_values = (
             np.reshape(part, (-1, design.outputs)).T[:, design.slopes] for part in (fit.params, fit.pvalues)
         )
-        ends = np.reshape(fit.conf_int(), (design.outputs, -1, 2))[:, design.slopes]
+        intervals = np.reshape(fit.conf_int(), (design.outputs, -1, 2))[:, design.slopes]
         if "cluster" in design.roles:
-            ends, chance = _by_cluster(glm, estimate)
+            intervals, p_values = _by_cluster(glm, estimate)
         scales = np.array([term.scale for term in design.terms])
-        effects = np.stack([estimate, ends[..., 0], ends[..., 1]]) / scales
+        effects = np.stack([estimate, intervals[..., 0], intervals[..., 1]]) / scales
         effects = (np.exp(effects) if family.effect_is_ratio else effects).reshape(3, -1)
     names = [term.name for term in design.terms]
     if design.outputs > 1:
@@ -56,5 +74,5 @@ def coefficient_table(design: Design) -> pd.DataFrame:
         ]
     columns = (design.family.effect, "95% low", "95% high")
     return pd.DataFrame(
-        {"term": names, **dict(zip(columns, effects, strict=True)), "p-value": chance.ravel()}
+        {"term": names, **dict(zip(columns, effects, strict=True)), "p-value": p_values.ravel()}
     )

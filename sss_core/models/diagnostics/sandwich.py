@@ -1,10 +1,15 @@
-"""The robust variance of coefficients, by cluster or by row, and the test that uses it.
+"""The robust (sandwich) variance of coefficients, by cluster or by row, and the test that uses it.
 
-The variance is Bell and McCaffrey's CR2, which for single rows is HC2. With the information whitened to I,
-and B a unit's share of it, that unit's score is stretched by (I − B)^(−½), which undoes the fit's pull
-towards its own rows. The degrees of freedom are Satterthwaite's, or for several coefficients those of
-Pustejovsky and Tipton's Hotelling approximation. All of it needs only each row's score and information,
-so one computation serves every family.
+A unit is a cluster, or else a row of the table. The variance is Bell and McCaffrey's CR2, which for single
+rows is HC2. Transform the coefficients so that the information is I, and let B be a unit's share of it and g
+that unit's score. The variance of a contrast c is then
+
+    Σ (cᵀ(I − B)^(−½)g)² over the units,
+
+where the factor (I − B)^(−½) undoes the fit's pull towards the unit's own rows. A unit's leverage is tr B.
+The degrees of freedom are Satterthwaite's, or for several coefficients those of Pustejovsky and Tipton's
+Hotelling approximation. All of it needs only each row's score and information, so one computation serves
+every family.
 """
 
 from dataclasses import dataclass
@@ -18,48 +23,65 @@ from sss_core.models.fitting.newton import Objective
 from sss_core.models.fitting.samples import Samples
 from sss_core.models.regression.glm import GLM
 
-_LIGHT = 0.3
-"""A unit with less leverage than this takes (I − B)^(−½) from its power series."""
+_SERIES_LEVERAGE = 0.3
+"""Up to this leverage, (I − B)^(−½) comes from its power series, and above it from B's eigenvalues.
+
+It was set by judgement, for speed: the series then needs at most ten terms.
+"""
 _SERIES_ERROR = 1e-5
-_ALONE = 1 - 1e-4
-"""With more leverage than this, a unit alone decides some coefficient, and has no residual to show."""
-_UNDETERMINED = 1e3
-"""A standardised coefficient with a larger variance than this rests on the penalty: it has no estimate."""
+"""The size of the term at which that series is cut off. It was set by judgement."""
+_FULL_LEVERAGE = 1 - 1e-4
+"""From this leverage on, which is 1 but for the penalty, a unit alone decides some coefficient.
+
+It then has no residual to show in that direction, which is left out of the variance.
+"""
+_LARGEST_VARIANCE = 1e3
+"""The variance from which a standardised coefficient rests on the penalty alone, and so has no estimate.
+
+It was set by judgement.
+"""
+_LEAST_EXPECTED_SHARE = 0.5
+"""The share of the true variance that the robust one must exceed on average. It was set by judgement."""
 
 
 @dataclass(frozen=True)
 class UnitGrouping:
-    """The distinct units in each sample of a batch, padded to one number."""
+    """The distinct units in each sample of a batch, padded so that every sample has the same number."""
 
     multiplicity: Floats
-    """(fits, units): how often the sample holds each."""
+    """How often each sample holds each of its units (fits, units), which is zero in the padding."""
     slots: Integers | None = None
-    """(fits, rows): each row's unit among all the batch's. None where each row is a unit."""
+    """The index of each row's unit among all the batch's units (fits, rows); None if each row is a unit."""
     adding: sparse.csr_array | None = None
+    """The sparse matrix (fits·units, fits·rows) that sums rows into units; None if each row is a unit."""
 
     @classmethod
     def of(cls, samples: Samples, units: Units) -> "UnitGrouping":
+        """Group the rows of each sample by the unit that they belong to."""
         rows = samples.pick(np.arange(samples.basis.rows)[None])
         weights = samples.weigh(np.ones(rows.shape))[:, 0]
         if units.unit_of_row is None:
             return cls(weights)
         rows = np.broadcast_to(rows[:, 0], weights.shape)
         fits = np.arange(len(weights))[:, None]
-        held = weights > 0
-        copies = held * (1.0 if units.frequencies is None else units.frequencies[rows])
+        in_sample = weights > 0
+        copies = in_sample * (1.0 if units.frequencies is None else units.frequencies[rows])
         present = np.zeros((len(weights), units.count), bool)
-        present[np.nonzero(held)[0], units.unit_of_row[rows[held]]] = True
-        number = int(present.sum(axis=1).max())
-        slots = fits * number + held * (np.cumsum(present, axis=1) - 1)[fits, units.unit_of_row[rows]]
-        times = np.zeros(len(weights) * number)
-        times[slots[held]] = weights[held] / copies[held]
-        adding = sparse.csr_array(
-            (copies[held], (slots[held], np.flatnonzero(held))), (len(times), held.size)
+        present[np.nonzero(in_sample)[0], units.unit_of_row[rows[in_sample]]] = True
+        most_units = int(present.sum(axis=1).max())
+        slots = (
+            fits * most_units + in_sample * (np.cumsum(present, axis=1) - 1)[fits, units.unit_of_row[rows]]
         )
-        return cls(times.reshape(-1, number), slots, adding)
+        multiplicity = np.zeros(len(weights) * most_units)
+        multiplicity[slots[in_sample]] = weights[in_sample] / copies[in_sample]
+        adding = sparse.csr_array(
+            (copies[in_sample], (slots[in_sample], np.flatnonzero(in_sample))),
+            (len(multiplicity), in_sample.size),
+        )
+        return cls(multiplicity.reshape(-1, most_units), slots, adding)
 
     def total(self, values: Floats) -> Floats:
-        """(fits, rows, ...) to (fits, units, ...), for one copy of each unit."""
+        """Sum ``values`` (fits, rows, ...) over one copy of each unit, to give (fits, units, ...)."""
         if self.adding is None:
             return values
         return (self.adding @ values.reshape(self.adding.shape[1], -1)).reshape(
@@ -67,23 +89,23 @@ class UnitGrouping:
         )
 
     def spread(self, values: Floats) -> Floats:
-        """(fits, units, ...) to (fits, rows, ...)."""
+        """Give each row its unit's entry of ``values`` (fits, units, ...), to give (fits, rows, ...)."""
         return values if self.slots is None else values.reshape(-1, *values.shape[2:]).take(self.slots, 0)
 
     def squares(self, values: Floats) -> Floats:
-        """(fits, units, n) to Σ vvᵀ over each sample."""
+        """Return Σ vvᵀ (fits, n, n) over every copy of each unit, where ``values`` is v (fits, units, n)."""
         return (values * self.multiplicity[..., None]).swapaxes(1, 2) @ values
 
 
 def matrix_power(matrices: Floats, power: float) -> Floats:
-    """Of symmetric matrices that are positive but for rounding."""
-    values, axes = np.linalg.eigh(matrices)
-    values = np.maximum(values, np.maximum(1e-15 * values[..., -1:], 1e-150))
-    return (axes * values[..., None, :] ** power) @ axes.swapaxes(-1, -2)
+    """Raise symmetric matrices, which are positive definite but for rounding, to ``power``."""
+    eigenvalues, eigenvectors = np.linalg.eigh(matrices)
+    eigenvalues = np.maximum(eigenvalues, np.maximum(1e-15 * eigenvalues[..., -1:], 1e-150))
+    return (eigenvectors * eigenvalues[..., None, :] ** power) @ eigenvectors.swapaxes(-1, -2)
 
 
 def unit_scores(glm: GLM, objective: Objective, coefficients: Floats) -> tuple[Floats, UnitGrouping]:
-    """Each unit's score (fits, units, parameters)."""
+    """Return each unit's score (fits, units, parameters) at ``coefficients``, and the grouping into units."""
     grouping = UnitGrouping.of(objective.samples, glm.design.units)
     scores = objective.scores(objective.mean(objective.linear(coefficients)), glm.response)
     return grouping.total(scores), grouping
@@ -91,103 +113,150 @@ def unit_scores(glm: GLM, objective: Objective, coefficients: Floats) -> tuple[F
 
 @dataclass(frozen=True)
 class Sandwich:
-    """For each fit, the covariance (fits, q, q) of q coefficients, in three ways."""
+    """The covariance (fits, q, q) of q coefficients of each fit, estimated in three ways."""
 
     robust: Floats
+    """The CR2 covariance."""
     uncorrected: Floats
-    """CR0, with no stretch: the variance among large samples of these very units."""
+    """The CR0 covariance, with no adjustment for leverage: that among large samples of these very units."""
     model: Floats
-    """The inverse information, for φ = 1."""
+    """The model's own covariance, which is the inverse information, for φ = 1."""
     df: Floats
-    """Of freedom."""
+    """The degrees of freedom of each fit's robust covariance."""
     unit_contributions: Floats
-    """(fits, units): what one copy of each unit adds to the robust variance, in units of the model's."""
+    """What one copy of each unit (fits, units) adds to the robust variance, over the model's."""
     estimable: Flags
-    """Whether the sample has an estimate, and units enough to show its variance."""
+    """Whether each sample has an estimate, and units enough to show its variance."""
 
     def p_values(self, difference: Floats) -> Floats:
-        """Of the Wald test that the true coefficients are the estimates less ``difference`` (fits, q)."""
-        tested = difference.shape[1]
-        left = self.df - tested + 1
+        """Return the robust Wald test's p-values for ``difference`` (fits, q), the estimates less the null.
+
+        With d the difference, V the robust covariance and ν its degrees of freedom, dᵀV⁻¹d·(ν − q + 1)/(ν·q)
+        is referred to F(q, ν − q + 1). A fit that cannot be tested gets the p-value 1.
+        """
+        df_numerator = difference.shape[1]
+        df_denominator = self.df - df_numerator + 1
         statistic = ((matrix_power(self.robust, -0.5) @ difference[..., None]) ** 2).sum(axis=(1, 2))
-        usable = self.estimable & (left > 0)
-        left = np.where(usable, left, 1)
+        usable = self.estimable & (df_denominator > 0)
+        df_denominator = np.where(usable, df_denominator, 1)
         return np.where(
-            usable, special.fdtrc(tested, left, statistic * left / ((left + tested - 1) * tested)), 1
+            usable,
+            special.fdtrc(
+                df_numerator,
+                df_denominator,
+                statistic * df_denominator / ((df_denominator + df_numerator - 1) * df_numerator),
+            ),
+            1,
         )
 
 
-def _stretch(leverage: Floats) -> Floats:
-    return np.where(leverage < _ALONE, np.maximum(1 - leverage, 1e-12) ** -0.5, 0)
+def _cr2_factor(leverage: Floats) -> Floats:
+    """Return (1 − leverage)^(−½), or zero where the leverage is all but 1."""
+    return np.where(leverage < _FULL_LEVERAGE, np.maximum(1 - leverage, 1e-12) ** -0.5, 0)
 
 
-def _stretched(roots: Floats, grouping: UnitGrouping, contrasts: Floats) -> tuple[Floats, Floats]:
-    """a = (I − B)^(−½)c and b = Ba for each unit and contrast: (fits, units, q, parameters)."""
+def _adjusted_contrasts(roots: Floats, grouping: UnitGrouping, contrasts: Floats) -> tuple[Floats, Floats]:
+    """Return a = (I − B)^(−½)c and b = Ba for each unit and contrast c, each (fits, units, q, parameters).
+
+    ``roots`` holds each row's Z (fits, rows, outputs, parameters), where B is the sum of ZᵀZ over a unit's
+    rows. ``contrasts`` is (fits, q, parameters).
+    """
     leverage = grouping.total(np.einsum("frkp,frkp->fr", roots, roots)) * (grouping.multiplicity > 0)
     if grouping.slots is None and roots.shape[2] == 1:  # B has rank one.
-        along = (roots[:, :, 0] @ contrasts.swapaxes(1, 2))[..., None] * roots
-        stretch, leverage = _stretch(leverage)[..., None, None], leverage[..., None, None]
-        return contrasts[:, None] + along * (stretch - 1) / np.maximum(leverage, 1e-300), along * stretch
+        projection = (roots[:, :, 0] @ contrasts.swapaxes(1, 2))[..., None] * roots
+        adjustment, leverage = _cr2_factor(leverage)[..., None, None], leverage[..., None, None]
+        return contrasts[:, None] + projection * (adjustment - 1) / np.maximum(
+            leverage, 1e-300
+        ), projection * adjustment
 
-    def share(vectors: Floats) -> Floats:
-        along = np.einsum("frkp,frqp->frqk", roots, grouping.spread(vectors))
-        return grouping.total(np.einsum("frqk,frkp->frqp", along, roots))
+    def multiply_by_share(vectors: Floats) -> Floats:
+        projection = np.einsum("frkp,frqp->frqk", roots, grouping.spread(vectors))
+        return grouping.total(np.einsum("frqk,frkp->frqp", projection, roots))
 
-    heavy, light = leverage > _LIGHT, ((leverage <= _LIGHT) & (grouping.multiplicity > 0))[..., None, None]
-    power = contrasts[:, None] * light
-    a, b, factor = np.zeros(power.shape), np.zeros(power.shape), 1.0
+    is_heavy, is_light = (
+        leverage > _SERIES_LEVERAGE,
+        ((leverage <= _SERIES_LEVERAGE) & (grouping.multiplicity > 0))[..., None, None],
+    )
+    power = contrasts[:, None] * is_light
+    a, b, series_coefficient = np.zeros(power.shape), np.zeros(power.shape), 1.0
     for order in range(
-        1, 2 + int(np.log(_SERIES_ERROR) / np.log(max(leverage[~heavy].max(initial=0), 1e-9)))
+        1, 2 + int(np.log(_SERIES_ERROR) / np.log(max(leverage[~is_heavy].max(initial=0), 1e-9)))
     ):
-        a += factor * power
-        power = share(power)
-        b += factor * power
-        factor *= 1 - 0.5 / order
-    if heavy.any():
-        values, axes = np.linalg.eigh(_heavy_shares(roots, grouping, heavy))
-        along = contrasts[np.nonzero(heavy)[0]] @ axes * _stretch(values)[:, None]
-        a[heavy], b[heavy] = along @ axes.swapaxes(1, 2), (along * values[:, None]) @ axes.swapaxes(1, 2)
+        a += series_coefficient * power
+        power = multiply_by_share(power)
+        b += series_coefficient * power
+        series_coefficient *= 1 - 0.5 / order
+    if is_heavy.any():
+        eigenvalues, eigenvectors = np.linalg.eigh(_information_shares(roots, grouping, is_heavy))
+        projection = contrasts[np.nonzero(is_heavy)[0]] @ eigenvectors * _cr2_factor(eigenvalues)[:, None]
+        a[is_heavy], b[is_heavy] = (
+            projection @ eigenvectors.swapaxes(1, 2),
+            (projection * eigenvalues[:, None]) @ eigenvectors.swapaxes(1, 2),
+        )
     return a, b
 
 
-def _heavy_shares(roots: Floats, grouping: UnitGrouping, heavy: Flags) -> Floats:
-    """B itself, a column at a time to spare memory. The leverages add up to p, so few units are heavy."""
+def _information_shares(roots: Floats, grouping: UnitGrouping, is_heavy: Flags) -> Floats:
+    """Return B (units, parameters, parameters) for the units of high leverage that ``is_heavy`` marks.
+
+    It is built a column at a time to spare memory. The leverages add up to the number of parameters, so few
+    units are heavy.
+    """
     if grouping.adding is None:
-        return roots[heavy].swapaxes(1, 2) @ roots[heavy]
-    adding = grouping.adding[np.flatnonzero(heavy)]
+        return roots[is_heavy].swapaxes(1, 2) @ roots[is_heavy]
+    adding = grouping.adding[np.flatnonzero(is_heavy)]
     rows = np.unique(adding.indices)
     adding, roots = adding[:, rows], roots.reshape(-1, *roots.shape[2:])[rows]
-    columns = [adding @ np.einsum("rk,rkp->rp", roots[..., one], roots) for one in range(roots.shape[2])]
+    columns = [
+        adding @ np.einsum("rk,rkp->rp", roots[..., column], roots) for column in range(roots.shape[2])
+    ]
     return np.stack(columns, axis=1)
 
 
-def _degrees(a: Floats, b: Floats, grouping: UnitGrouping) -> tuple[Floats, Floats]:
-    """Those of the Wishart law with the estimate's mean and total variance, and that mean (1 if unbiased)."""
-    fits, units, tested, parameters = a.shape
-    own, shared = np.einsum("fusp,futp->fust", a, b), np.einsum("fusp,futp->fust", b, b)
-    own_trace, shared_trace = np.einsum("fuss->fu", own), np.einsum("fuss->fu", shared)
-    within = (own * (own - 2 * shared)).sum(axis=(2, 3)) + own_trace * (own_trace - 2 * shared_trace)
-    pairs = grouping.squares(b.reshape(fits, units, -1)).reshape(fits, tested, parameters, tested, parameters)
+def _degrees_of_freedom(a: Floats, b: Floats, grouping: UnitGrouping) -> tuple[Floats, Floats]:
+    """Return each fit's degrees of freedom, and the mean of its robust variance over the true variance.
+
+    Both assume that the model is right, and the mean is 1 where CR2 is unbiased. The degrees of freedom are
+    those of the Wishart distribution with the same mean and total variance: q(q + 1)·mean²/variance for q
+    contrasts. ``a`` and ``b`` come from ``_adjusted_contrasts``; ``ab`` and ``bb`` are each unit's (q, q)
+    inner products of them.
+    """
+    fits, units, q, parameters = a.shape
+    ab, bb = np.einsum("fusp,futp->fust", a, b), np.einsum("fusp,futp->fust", b, b)
+    ab_trace, bb_trace = np.einsum("fuss->fu", ab), np.einsum("fuss->fu", bb)
+    within = (ab * (ab - 2 * bb)).sum(axis=(2, 3)) + ab_trace * (ab_trace - 2 * bb_trace)
+    pairs = grouping.squares(b.reshape(fits, units, -1)).reshape(fits, q, parameters, q, parameters)
     between = (pairs * (pairs + pairs.swapaxes(1, 3))).sum(axis=(1, 2, 3, 4))
-    mean = (grouping.multiplicity * (own_trace - shared_trace)).sum(axis=1) / tested
+    mean = (grouping.multiplicity * (ab_trace - bb_trace)).sum(axis=1) / q
     variance = (grouping.multiplicity * within).sum(axis=1) + between
-    return tested * (tested + 1) * mean**2 / np.maximum(variance, 1e-300), mean
+    return q * (q + 1) * mean**2 / np.maximum(variance, 1e-300), mean
 
 
-def sandwich(glm: GLM, objective: Objective, coefficients: Floats, places: Integers) -> Sandwich:
-    """For the parameters at ``places``, of the fits that minimise ``objective``."""
+def sandwich(glm: GLM, objective: Objective, coefficients: Floats, indices: Integers) -> Sandwich:
+    """Return the covariances of the parameters at ``indices``, for each fit of a batch.
+
+    ``coefficients`` (fits, outputs, columns) must minimise ``objective``. ``indices`` count along the
+    parameters, which are each output's columns in turn.
+    """
     mean = objective.mean(objective.linear(coefficients))
     whitening = matrix_power(objective.hessian(mean), -0.5)
-    model = whitening[:, places] @ whitening[:, :, places]
-    contrasts, scale = matrix_power(model, -0.5) @ whitening[:, places], matrix_power(model, 0.5)
+    model_covariance = whitening[:, indices] @ whitening[:, :, indices]
+    contrasts, scale = (
+        matrix_power(model_covariance, -0.5) @ whitening[:, indices],
+        matrix_power(model_covariance, 0.5),
+    )
     grouping = UnitGrouping.of(objective.samples, glm.design.units)
     scores = grouping.total(objective.scores(mean, glm.response)) @ whitening
     roots = objective.information_roots(mean)
     roots = (roots.reshape(len(roots), -1, roots.shape[3]) @ whitening).reshape(roots.shape)
-    a, b = _stretched(roots, grouping, contrasts)
-    errors = np.einsum("fuqp,fup->fuq", a, scores)
-    robust, shares = grouping.squares(errors), (errors**2).sum(axis=2)
-    plain = grouping.squares(scores @ contrasts.swapaxes(1, 2))
-    degrees, seen = _degrees(a, b, grouping)
-    estimable = (seen > 0.5) & (np.einsum("fii->fi", model).max(axis=1) < _UNDETERMINED)
-    return Sandwich(scale @ robust @ scale, scale @ plain @ scale, model, degrees, shares, estimable)
+    a, b = _adjusted_contrasts(roots, grouping, contrasts)
+    adjusted_scores = np.einsum("fuqp,fup->fuq", a, scores)
+    robust, contributions = grouping.squares(adjusted_scores), (adjusted_scores**2).sum(axis=2)
+    uncorrected = grouping.squares(scores @ contrasts.swapaxes(1, 2))
+    df, expected_share = _degrees_of_freedom(a, b, grouping)
+    estimable = (expected_share > _LEAST_EXPECTED_SHARE) & (
+        np.einsum("fii->fi", model_covariance).max(axis=1) < _LARGEST_VARIANCE
+    )
+    return Sandwich(
+        scale @ robust @ scale, scale @ uncorrected @ scale, model_covariance, df, contributions, estimable
+    )

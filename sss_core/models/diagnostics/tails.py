@@ -1,4 +1,4 @@
-"""Signs in a pilot that its population holds rows more extreme than any of its own."""
+"""Signs in a pilot (the data in hand) that its population holds rows more extreme than any of its own."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,35 +10,46 @@ from sss_core.models.regression.glm import GLM
 
 
 def excess_leverage(x: Floats) -> float:
-    """The log of the rows' mean squared leverage, over that of normal columns. ``x`` is centred."""
+    """Return how much more unequal the rows' leverages h are than for normal columns, and no less than zero.
+
+    It is the log of mean(h²)/mean(h)² over 1 + 2(p − 1)/p², which is that ratio for p − 1 normal columns and
+    an intercept. ``x`` (rows, columns) is centred, and has no intercept.
+    """
     x = np.column_stack([x, np.ones(len(x))])
     leverage, columns = ((x @ np.linalg.pinv(x.T @ x, hermitian=True)) * x).sum(axis=1), x.shape[1]
-    normal = 1 + 2 * (columns - 1) / columns**2
-    return max(float(np.log((leverage**2).mean() / leverage.mean() ** 2 / normal)), 0.0)
+    normal_ratio = 1 + 2 * (columns - 1) / columns**2
+    return max(float(np.log((leverage**2).mean() / leverage.mean() ** 2 / normal_ratio)), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class TailDiagnostics:
+    """Measures of how heavy the tails of a pilot's features and residuals are."""
+
     glm: GLM
 
     @cached_property
     def measured(self) -> list[int]:
-        """The columns that are no indicators."""
+        """The indices of the columns that hold amounts: not indicators, and with more than two values."""
         x = self.glm.design.x
         return [
-            place
-            for place, term in enumerate(self.glm.design.terms)
+            column
+            for column, term in enumerate(self.glm.design.terms)
             if (term.level is None or len(term.source_features) == 1)
-            and ((x[:, place] > x[:, place].min()) & (x[:, place] < x[:, place].max())).any()
+            and ((x[:, column] > x[:, column].min()) & (x[:, column] < x[:, column].max())).any()
         ]
 
     @cached_property
     def excess_leverage(self) -> float:
+        """The excess leverage of those columns, which is near zero if they are normal."""
         return excess_leverage(self.glm.design.x[:, self.measured])
 
     @cached_property
     def largest_influence_share(self) -> float:
-        """Of the fit's variance, the share that one row brings."""
+        """The share of the fit's robust variance that its most influential row brings.
+
+        A row's influence is rᵀCr, where r is its residual and C the covariance of its fitted linear
+        predictor.
+        """
         design = self.glm.design
         residual = self.glm.residuals[0].T[design.table_rows]
         influence = np.einsum("ra,rab,rb->r", residual, self.glm.row_covariance, residual)

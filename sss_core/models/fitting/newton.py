@@ -1,7 +1,13 @@
 """Many penalised GLM fits at once, by Newton's method with step halving.
 
-Each fit minimises ``Σ cumulant(η) − wᵀXᵀy + wᵀPw/2``, which is strictly convex, so it has one finite
-minimum whether its sample is singular, separated or of one class.
+Each fit minimises
+
+    Σ b(η) − wᵀXᵀy + wᵀPw/2,
+
+where w is its coefficients, η = Xw + offset, b the family's cumulant function and P the penalty matrix. This
+is strictly convex, so it has one finite minimum whether its sample is singular, separated or of one class.
+Coefficients are (fits, outputs, columns), and the parameters are the outputs times the columns. The samples
+are drawn from the pilot, which is the data in hand.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,10 +22,17 @@ from sss_core.design.families.spec import Family, output_pairs
 from sss_core.models.fitting.paths import Minima, StagedProblem
 from sss_core.models.fitting.samples import DesignMatrix, Samples, join
 
+_SCIPY_TOLERANCE = 1e-5
+"""The norm of the gradient at which a fit by SciPy stops. It was set by judgement."""
+
 
 @dataclass(frozen=True)
 class Objective:
-    """What a batch of fits minimises. ``moment`` is Xᵀy; ``offset`` is added to η on the pilot's rows."""
+    """The penalised negative log-likelihood that each fit of a batch minimises.
+
+    ``moment`` is each sample's Xᵀy, and ``penalty`` is P (parameters, parameters). ``offset`` (outputs, rows)
+    is added to η on the pilot's rows.
+    """
 
     family: Family
     samples: Samples
@@ -28,60 +41,71 @@ class Objective:
     offset: Floats | None = None
 
     def take(self, fits: Flags) -> "Objective":
+        """Return the objective of the samples that ``fits`` selects."""
         return replace(self, samples=self.samples.take(fits), moment=self.moment[fits])
 
     def linear(self, coefficients: Floats) -> Floats:
+        """Return η, with any offset, on each sample's rows: (fits, outputs, rows)."""
         eta = self.samples.linear(coefficients)
         return eta if self.offset is None else eta + self.samples.pick(self.offset)
 
     def mean(self, eta: Floats) -> Floats:
+        """Return the expected response at ``eta``, in the form that the other methods take as ``mean``."""
         return self.family.mean(eta)
 
-    def holding(self, free: DesignMatrix, sums: Floats, held: Floats) -> "Objective":
-        """For the columns ``free`` alone, whose Xᵀy is ``sums``. The others add ``held`` to η."""
-        offset = held if self.offset is None else self.offset + held
+    def holding(self, free: DesignMatrix, sums: Floats, fixed_eta: Floats) -> "Objective":
+        """Return the objective of the columns ``free`` alone, with the other coefficients fixed.
+
+        ``sums`` is Xᵀy of the free columns, and ``fixed_eta`` (outputs, rows) is what the others add to η.
+        """
+        offset = fixed_eta if self.offset is None else self.offset + fixed_eta
         return replace(self, samples=self.samples.on(free), moment=sums, offset=offset)
 
     @property
     def times_and_events(self) -> tuple[Floats, Floats] | None:
-        """Of the samples' entries, for a likelihood that needs them."""
+        """The time and event indicator of each sample's rows, or None if the likelihood needs none."""
         return None
 
     def penalised(self, precision: float) -> "Objective":
+        """Return the same objective with the penalty P = ``precision``·I in place of its own."""
         return replace(self, penalty=precision * np.eye(self.moment[0].size))
 
     def shrink(self, coefficients: Floats) -> Floats:
+        """Return Pw, the gradient of the penalty, in the shape of ``coefficients``."""
         return (coefficients.reshape(len(coefficients), -1) @ self.penalty).reshape(coefficients.shape)
 
     def value(self, coefficients: Floats, eta: Floats | None = None) -> Floats:
+        """Return each fit's objective at ``coefficients``. Pass ``eta`` if it is already known."""
         eta = self.linear(coefficients) if eta is None else eta
-        rest = coefficients * (self.shrink(coefficients) / 2 - self.moment)
-        return self.samples.total(self.family.cumulant(eta)) + rest.sum(axis=(1, 2))
+        other_terms = coefficients * (self.shrink(coefficients) / 2 - self.moment)
+        return self.samples.total(self.family.cumulant(eta)) + other_terms.sum(axis=(1, 2))
 
     def gradient(self, coefficients: Floats, mean: Floats) -> Floats:
+        """Return Xᵀ(mean − y) + Pw for each fit, in the shape of ``coefficients``."""
         return self.samples.project(self.samples.weigh(mean)) - self.moment + self.shrink(coefficients)
 
     def hessian(self, mean: Floats) -> Floats:
+        """Return XᵀWX + P for each fit, where W holds the variances at ``mean``."""
         return information(self.family, self.samples, mean) + self.penalty
 
     def scores(self, mean: Floats, response: Floats, dispersion: float = 1.0) -> Floats:
-        """Each row's part of the log-likelihood's gradient, counted once: (fits, rows, parameters)."""
+        """Return each row's score x·(y − mean)/φ, for one copy of the row: (fits, rows, parameters)."""
         residual = ((self.samples.pick(response) - mean) / dispersion).transpose(0, 2, 1)
         return (residual[..., None] * self.samples.x[:, :, None]).reshape(*residual.shape[:2], -1)
 
     def information_roots(self, mean: Floats) -> Floats:
-        """Z (fits, rows, outputs, parameters), where ZᵀZ is a row's information."""
+        """Return Z (fits, rows, outputs, parameters), where ZᵀZ is the information in one copy of a row."""
         root = self.family.variance_root(mean).transpose(0, 3, 1, 2)
         return (root[..., None] * self.samples.x[:, :, None, None]).reshape(*root.shape[:3], -1)
 
 
 def information(family: Family, samples: Samples, mean: Floats) -> Floats:
-    """XᵀWX of each sample at its own mean: (fits, parameters, parameters)."""
+    """Return each sample's information XᵀWX at its ``mean``, for φ = 1: (fits, parameters, parameters)."""
     return assemble(samples.cross(samples.weigh(family.variance(mean))), mean.shape[1])
 
 
 def assemble(blocks: Floats, outputs: int) -> Floats:
-    """Lay the blocks of each pair of outputs out as one symmetric matrix."""
+    """Lay ``blocks`` (fits, pairs of outputs, columns, columns) out as one symmetric matrix for each fit."""
     if outputs == 1:
         return blocks[:, 0]
     fits, _, columns, _ = blocks.shape
@@ -92,7 +116,10 @@ def assemble(blocks: Floats, outputs: int) -> Floats:
 
 
 def solve(matrices: Floats, right: Floats) -> Floats:
-    """Solve each system: (fits, n, n) and (fits, n, right-hand sides)."""
+    """Solve each system, of ``matrices`` (fits, n, n) and ``right`` (fits, n, right-hand sides).
+
+    If any matrix is singular, all are solved by the pseudo-inverse.
+    """
     try:
         return np.linalg.solve(matrices, right)
     except np.linalg.LinAlgError:
@@ -111,17 +138,26 @@ def minimise_in_stages(
     roughly: bool = False,
     checkpoint: Callable[[], None] = lambda: None,
 ) -> Minima:
-    """``minimise`` in stages: as the samples are, and then after each of ``gains``, with each stage's Xᵀy.
+    """Minimise as ``minimise`` does: on the samples as they are, and again after each of ``gains`` is added.
 
-    ``roughly`` allows single precision, to which the design must have been rounded before Xᵀy was taken.
+    ``moments`` (stages, fits, outputs, columns) is Xᵀy of all the rows held at each stage. ``roughly`` allows
+    single precision, to which the design must have been rounded before Xᵀy was taken.
     """
     if objective.family.likelihood is None:
-        wholes = accumulate(gains, join, initial=objective.samples)
-        each = (
-            replace(objective, samples=whole, moment=sums)
-            for whole, sums in zip(wholes, moments, strict=True)
+        cumulative_samples = accumulate(gains, join, initial=objective.samples)
+        stage_objectives = (
+            replace(objective, samples=samples, moment=sums)
+            for samples, sums in zip(cumulative_samples, moments, strict=True)
         )
-        return Minima(*map(np.stack, zip(*(_by_scipy(one, start, checkpoint) for one in each), strict=True)))
+        return Minima(
+            *map(
+                np.stack,
+                zip(
+                    *(_minimise_with_scipy(stage, start, checkpoint) for stage in stage_objectives),
+                    strict=True,
+                ),
+            )
+        )
     problem = StagedProblem(
         objective.family.likelihood,
         objective.penalty,
@@ -145,46 +181,54 @@ def minimise(
     gap: float = 0.0,
     checkpoint: Callable[[], None] = lambda: None,
 ) -> tuple[Floats, Flags]:
-    """The minimum of each objective from ``start`` (fits, outputs, columns), and which fits converged.
+    """Return the coefficients that minimise each objective, from ``start``, and which fits converged.
 
-    A fit stops after a step that leaves an error in η of about ``tolerance`` squared; or one that lowers
-    the objective by less than ``gap``, for callers that need only its value.
+    A fit stops after a step that leaves an error in η of about ``tolerance`` squared. It also stops after one
+    that lowers the objective by less than ``gap``, which suits callers that need only its value.
+    ``checkpoint`` is called now and then, and may raise to cancel the work.
     """
-    found = minimise_in_stages(
+    minima = minimise_in_stages(
         objective, [], objective.moment[None], start, tolerance=tolerance, gap=gap, checkpoint=checkpoint
     )
-    return found.coefficients[0], found.converged[0]
+    return minima.coefficients[0], minima.converged[0]
 
 
 minimise_quickly = minimise
-"""A released name, which programs may use."""
+"""Another name for ``minimise``, which programs may use."""
 
 
-def _by_scipy(objective: Objective, start: Floats, checkpoint: Callable[[], None]) -> Minima:
-    """For a family that a program has declared itself, and so has no kernel."""
+def _minimise_with_scipy(objective: Objective, start: Floats, checkpoint: Callable[[], None]) -> Minima:
+    """Minimise each objective in turn by SciPy's trust-region method, which is slow.
+
+    This serves a family that a program has declared itself, and that so has no compiled likelihood.
+    """
     from scipy import optimize
 
-    def fit(own: Objective, first: Floats) -> Any:
-        def parts(flat: Floats) -> tuple[float, Floats, Floats]:
+    def fit(sample_objective: Objective, initial: Floats) -> Any:
+        def value_and_derivatives(flat: Floats) -> tuple[float, Floats, Floats]:
             checkpoint()
-            eta = own.linear(at := flat.reshape(1, *first.shape))
+            eta = sample_objective.linear(point := flat.reshape(1, *initial.shape))
             return (
-                own.value(at, eta)[0],
-                own.gradient(at, own.mean(eta)).ravel(),
-                own.hessian(own.mean(eta))[0],
+                sample_objective.value(point, eta)[0],
+                sample_objective.gradient(point, sample_objective.mean(eta)).ravel(),
+                sample_objective.hessian(sample_objective.mean(eta))[0],
             )
 
         return optimize.minimize(
-            lambda flat: parts(flat)[:2],
-            first.ravel(),
+            lambda flat: value_and_derivatives(flat)[:2],
+            initial.ravel(),
             method="trust-exact",
             jac=True,
-            hess=lambda flat: parts(flat)[2],
-            tol=1e-5,
+            hess=lambda flat: value_and_derivatives(flat)[2],
+            tol=_SCIPY_TOLERANCE,
         )
 
-    found = [fit(objective.take(np.arange(len(start)) == place), first) for place, first in enumerate(start)]
-    coefficients = np.reshape([one.x for one in found], start.shape)
+    results = [
+        fit(objective.take(np.arange(len(start)) == index), initial) for index, initial in enumerate(start)
+    ]
+    coefficients = np.reshape([result.x for result in results], start.shape)
     return Minima(
-        coefficients, np.array([one.success for one in found]), objective.penalised(0).value(coefficients)
+        coefficients,
+        np.array([result.success for result in results]),
+        objective.penalised(0).value(coefficients),
     )

@@ -1,4 +1,9 @@
-"""The fits of samples that grow in stages. What is checked and sized here, the kernels take on trust."""
+"""Penalised fits of samples that grow in stages, computed by the compiled Newton solver.
+
+A stage is a batch of rows, drawn from the pilot (the data in hand), that the samples gain at once. Each
+stage's fit starts from the last one's. The kernels check no bounds, so this module checks every shape and
+allocates all the working space; ``kernels.layout`` describes each field.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,26 +20,35 @@ from sss_core.models.fitting.compiled import NO_NUMBERS, NO_SINGLES, growth_of, 
 from sss_core.models.fitting.samples import Samples
 
 _MOST_CURVATURES = 4_000_000
-_ROUGH_TOLERANCE = 0.004
-_ROUGH_PENALTY = 1e-4
-"""Single precision serves no tighter tolerance, and no weaker penalty, which its rounding would swamp."""
+"""The most row weights (32 MB) that are stored so that a Hessian can be updated and not rebuilt.
+
+It was set by judgement, to bound memory.
+"""
+_SINGLE_PRECISION_TOLERANCE = 0.004
+"""The tightest tolerance that single precision serves. It was set by judgement."""
+_SINGLE_PRECISION_PENALTY = 1e-4
+"""The weakest penalty that single precision serves, as rounding would swamp less. It was set by judgement."""
 
 
 class Minima(NamedTuple):
+    """The fits of a batch of samples. In a staged fit, each field has the stages as an extra first axis."""
+
     coefficients: Floats
+    """The coefficients at each minimum: (fits, outputs, columns)."""
     converged: Flags
     values: Floats
-    """Each objective there, without its penalty."""
+    """The value of each objective at its minimum, without the penalty."""
 
 
 def _working_space(
     likelihood: str, outputs: int, model: layout.Model, growth: layout.Growth
 ) -> tuple[layout.Sample, layout.Scratch]:
+    """Allocate the arrays in which the solver holds one sample at a time, sized for the last stage."""
     entries = [batch.entries for batch in growth.batches]
-    held = sum(entries) if likelihood == "partial" else min(sum(entries), growth.rows)
+    most_rows = sum(entries) if likelihood == "partial" else min(sum(entries), growth.rows)
     width, span, pairs = model.width, model.span, outputs * (outputs + 1) // 2 if model.mends else 1
-    pitch, line = (max(held, span, CENTRES) // PANEL + 1) * PANEL + LANES, span + LANES
-    lengths = dict.fromkeys(layout.Scratch._fields, line) | {
+    pitch, vector_length = (max(most_rows, span, CENTRES) // PANEL + 1) * PANEL + LANES, span + LANES
+    lengths = dict.fromkeys(layout.Scratch._fields, vector_length) | {
         "slots": growth.rows,
         **dict.fromkeys(["kept", "gaining"], max(pitch, *entries) + 1),
         **dict.fromkeys(["origins", "rows", "weights", "rough_weights"], pitch),
@@ -58,40 +72,43 @@ def _working_space(
 
 @dataclass(frozen=True)
 class StagedProblem:
-    """What is the same at every stage."""
+    """The parts of a penalised fit that are the same at every stage."""
 
     likelihood: str
+    """The name of a compiled likelihood, from ``LIKELIHOODS``."""
     penalty: Floats
     response: Floats | None = None
-    """(outputs, the pilot's rows), if the samples' Xᵀy is to be taken from it."""
+    """The pilot's response (outputs, rows) if each sample's Xᵀy is to be taken from it, or else None."""
     offset: Floats | None = None
-    """Added to η on the pilot's rows."""
+    """The offset (outputs, rows) that is added to η on the pilot's rows, or None."""
     follow_up: tuple[Floats, Floats] | None = None
-    """For the partial likelihood: each entry's time and event."""
+    """The time and event indicator of each sample's rows for the partial likelihood, or else None."""
     least_penalty: float = 0.0
-    """The penalty's least eigenvalue, or less."""
+    """A lower bound on the eigenvalues of the penalty matrix."""
     eta_limit: float = np.inf
+    """The largest η that a start may give any row."""
     fallback_start: Floats | None = None
-    """The start to take in place of one that puts some η past ``wild``."""
+    """The start that replaces one that puts some η past ``eta_limit``. None means the first fit's start."""
     is_rounded: bool = False
     """Whether the design was rounded to single precision before its Xᵀy was taken."""
 
     def _model(self, stages: Sequence[Samples], outputs: int, tolerance: float, gap: float) -> layout.Model:
+        """Describe the model to the kernel, choosing its precision and whether it updates its Hessian."""
         basis, penalty = stages[0].basis, self.penalty
         size = outputs * basis.columns
-        held = min(sum(stage.entries[0].shape[1] for stage in stages), basis.rows)
+        most_rows = min(sum(stage.entries[0].shape[1] for stage in stages), basis.rows)
         if penalty.shape != (size, size):
             raise ValueError(f"A penalty of the shape {penalty.shape} does not fit {size} coefficients.")
-        rough = (
+        in_single_precision = (
             self.likelihood in ("logistic", "softmax")
             and (self.response is not None or self.is_rounded)
-            and tolerance >= _ROUGH_TOLERANCE
-            and self.least_penalty >= _ROUGH_PENALTY
+            and tolerance >= _SINGLE_PRECISION_TOLERANCE
+            and self.least_penalty >= _SINGLE_PRECISION_PENALTY
         )
         return layout.Model(
             x=basis.padded,
-            rough=rough,
-            rough_x=basis.single.padded if rough else NO_SINGLES,
+            rough=in_single_precision,
+            rough_x=basis.single.padded if in_single_precision else NO_SINGLES,
             columns=basis.columns,
             width=padded(basis.columns),
             size=size,
@@ -99,7 +116,7 @@ class StagedProblem:
             penalty=with_padding(penalty.astype(float), square=True),
             least_penalty=self.least_penalty,
             gap=gap,
-            mends=self.follow_up is None and outputs * (outputs + 1) // 2 * held <= _MOST_CURVATURES,
+            mends=self.follow_up is None and outputs * (outputs + 1) // 2 * most_rows <= _MOST_CURVATURES,
         )
 
     def minima(
@@ -111,9 +128,12 @@ class StagedProblem:
         gap: float,
         checkpoint: Callable[[], None],
     ) -> Minima:
-        """By stage, and then by sample. ``stages`` are the rows gained.
+        """Fit every sample after each of ``stages``, and return the results by stage and then by sample.
 
-        ``moments`` is Xᵀy of all the rows so far; with a ``response``, it is added to that one's.
+        ``stages`` are the rows gained, and ``start`` is (fits, outputs, columns). ``moments`` is Xᵀy of all
+        the rows so far, broadcast to (stages, fits, outputs, columns); with a ``response``, it is added to
+        the Xᵀy of that. ``tolerances`` has one value for each stage. Those, ``gap`` and ``checkpoint`` are as
+        in ``newton.minimise``. The partial likelihood allows only one stage.
         """
         fits, outputs, columns = start.shape
         growth, model = growth_of(stages, fits), self._model(stages, outputs, min(tolerances), gap)
@@ -130,23 +150,25 @@ class StagedProblem:
             (NO_NUMBERS, 0) if part is None else strided(part, fits, entries)
             for part in self.follow_up or (None, None)
         )
-        response, response_lines = _lines(self.response if model.rough else None, outputs, growth.rows)
-        offset, offset_lines = _lines(self.offset, outputs, growth.rows)
+        response, response_lines = _optional_rows(
+            self.response if model.rough else None, outputs, growth.rows
+        )
+        offset, offset_lines = _optional_rows(self.offset, outputs, growth.rows)
         sample, scratch = _working_space(self.likelihood, outputs, model, growth)
         call = layout.Minima(
             out=np.empty(shape),
             converged=np.zeros(shape[:2], np.int64),
             values=np.empty(shape[:2]),
             growth=growth,
-            starts=_filled(start, start.shape),
-            moments=_filled(moments, shape),
+            starts=_broadcast(start, start.shape),
+            moments=_broadcast(moments, shape),
             response=response,
             response_lines=response_lines,
-            tolerances=_filled(np.array(tolerances), shape[:1]),
+            tolerances=_broadcast(np.array(tolerances), shape[:1]),
             offset=offset,
             offset_lines=offset_lines,
             wild=self.eta_limit,
-            home=_filled(
+            home=_broadcast(
                 start[:1] if self.fallback_start is None else self.fallback_start, (1, outputs, columns)
             ),
             time=time,
@@ -161,9 +183,10 @@ class StagedProblem:
         return Minima(call.out, call.converged > 0, call.values)
 
 
-def _filled(values: Floats, shape: tuple[int, ...]) -> Floats:
+def _broadcast(values: Floats, shape: tuple[int, ...]) -> Floats:
     return np.ascontiguousarray(values if values.shape == shape else np.broadcast_to(values, shape), float)
 
 
-def _lines(values: Floats | None, outputs: int, rows: int) -> tuple[Floats, int]:
-    return (NO_NUMBERS, 0) if values is None else (_filled(values, (outputs, rows)), outputs)
+def _optional_rows(values: Floats | None, outputs: int, rows: int) -> tuple[Floats, int]:
+    """Return ``values`` as (outputs, rows) with the number of outputs, or for None an empty array and 0."""
+    return (NO_NUMBERS, 0) if values is None else (_broadcast(values, (outputs, rows)), outputs)

@@ -1,8 +1,11 @@
 """Cox regression by the partial likelihood, with Breslow's rule for ties.
 
+With η = xᵀw, minus the partial log-likelihood is the sum over events of log Σ exp(η) − η, where the inner sum
+is over the risk set: the rows that are still followed at the event's time.
+
 Breslow's rule counts a row that was drawn twice as a weight of two, so fits to ever larger samples of the
-pilot settle on the pilot's own. Rows stand with the longest follow-up first: those at risk at a time are
-the rows so far, and every sum over them is one running sum.
+pilot (the data in hand) settle on the pilot's own fit. Rows are ordered with the longest follow-up first. A
+risk set is then all the rows so far, and every sum over risk sets is one running sum.
 """
 
 from dataclasses import dataclass, field, replace
@@ -21,84 +24,106 @@ from sss_core.models.regression.glm import GLM
 from sss_core.models.regression.growing import GrowingSamples
 from sss_core.models.scores.concordance import concordance
 
-_SLOPE_STEPS = 30
+_MOST_SLOPE_STEPS = 30
+"""The most Newton steps for a calibration slope, which may be infinite. It was set by judgement."""
+_SLOPE_TOLERANCE = 1e-4
+"""The step, per standard deviation of η, below which a slope has converged. It was set by judgement."""
 
 
-def _from_the_end(values: Floats) -> Floats:
+def _reverse_cumsum(values: Floats) -> Floats:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
 
 
 @dataclass(frozen=True)
 class FollowUp:
-    """Each field is (fits, rows), or (1, rows) where all the fits share it."""
+    """The follow-up times, event indicators and row counts of a batch of samples, longest time first.
+
+    Each field is (fits, rows), or (1, rows) where all the fits share it.
+    """
 
     time: Floats
     events: Floats
     weights: Floats
 
     def take(self, fits: Flags) -> "FollowUp":
+        """Return the follow-up of the samples that ``fits`` selects."""
         return FollowUp(
             *(part[fits] if len(part) > 1 else part for part in (self.time, self.events, self.weights))
         )
 
     @cached_property
-    def _last(self) -> Flags:
+    def _is_last_of_time(self) -> Flags:
+        """Whether each row is the last of those that share its time."""
         return np.diff(self.time, axis=1, append=-np.inf) != 0
 
     @cached_property
     def ends(self) -> Integers:
-        """The place of the last row with each row's time."""
-        places = np.where(self._last, np.arange(self.time.shape[1]), self.time.shape[1])
-        return np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1]
+        """For each row, the index of the last row with the same time, which is where its risk set ends."""
+        indices = np.where(self._is_last_of_time, np.arange(self.time.shape[1]), self.time.shape[1])
+        return np.minimum.accumulate(indices[:, ::-1], axis=1)[:, ::-1]
 
     @cached_property
     def deaths(self) -> Floats:
-        """At those places, the events at that time; elsewhere zero."""
-        so_far = np.maximum.accumulate(np.cumsum(self.events * self.weights, axis=1) * self._last, axis=1)
-        return np.diff(so_far, axis=1, prepend=0)
+        """The weighted number of events at each time, stored at that time's last row, and zero elsewhere."""
+        cumulative_events = np.maximum.accumulate(
+            np.cumsum(self.events * self.weights, axis=1) * self._is_last_of_time, axis=1
+        )
+        return np.diff(cumulative_events, axis=1, prepend=0)
 
     def risks(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
-        """exp(η − top) for the rows that a sample holds, its sum over those at risk, and top."""
-        held = self.weights > 0
-        top = np.where(held, eta, -np.inf).max(axis=1, keepdims=True)
-        risk = np.exp(np.clip(eta - top, -WIDEST_LOG_RATIO, 0)) * held
-        return risk, np.maximum(np.cumsum(risk * self.weights, axis=1), 1e-300), top
+        """Return the relative risks, their weighted running sums, and each sample's largest η (fits, 1).
+
+        A relative risk is exp(η − largest η), which cannot overflow, and is zero for a row that the sample
+        lacks. At the last row of a time, the running sum is the total risk of that time's risk set.
+        """
+        in_sample = self.weights > 0
+        largest_eta = np.where(in_sample, eta, -np.inf).max(axis=1, keepdims=True)
+        risk = np.exp(np.clip(eta - largest_eta, -WIDEST_LOG_RATIO, 0)) * in_sample
+        return risk, np.maximum(np.cumsum(risk * self.weights, axis=1), 1e-300), largest_eta
 
     def log_denominators(self, eta: Floats) -> Floats:
-        """Σ over events of log Σ exp(η) over those at risk."""
-        _, at_risk, top = self.risks(eta)
-        return ((np.log(at_risk) + top) * self.deaths).sum(axis=1)
+        """Return, for each fit, the sum over events of log Σ exp(η) over the event's risk set."""
+        _, at_risk, largest_eta = self.risks(eta)
+        return ((np.log(at_risk) + largest_eta) * self.deaths).sum(axis=1)
 
 
 @dataclass(frozen=True)
 class PartialLikelihood(Objective):
-    """``moment`` is Xᵀ times the events. Its gradient is a Poisson model's at Breslow's baseline hazard."""
+    """Minus Cox's partial log-likelihood plus the penalty, for a batch of samples.
+
+    ``moment`` is Xᵀ times the event indicators. The gradient is that of a Poisson model at Breslow's baseline
+    hazard, so the GLM's formulas serve, with each row's expected events as its mean.
+    """
 
     follow_up: FollowUp = field(kw_only=True)
 
     def take(self, fits: Flags) -> "PartialLikelihood":
-        part = self.follow_up.take(fits)
-        return replace(self, samples=self.samples.take(fits), moment=self.moment[fits], follow_up=part)
+        follow_up = self.follow_up.take(fits)
+        return replace(self, samples=self.samples.take(fits), moment=self.moment[fits], follow_up=follow_up)
 
     @property
     def times_and_events(self) -> tuple[Floats, Floats]:
         return self.follow_up.time, self.follow_up.events
 
     def mean(self, eta: Floats) -> Floats:
-        """Three lines: each row's expected events, its relative risk, and the total risk of those at risk."""
+        """Return (fits, 3, rows): each row's expected events, its relative risk, and the running total risk.
+
+        The expected events are the relative risk times Breslow's cumulative hazard at the row's time. The
+        other methods take this whole array as their ``mean``.
+        """
         risk, at_risk, _ = self.follow_up.risks(eta[:, 0])
-        return np.stack([risk * _from_the_end(self.follow_up.deaths / at_risk), risk, at_risk], axis=1)
+        return np.stack([risk * _reverse_cumsum(self.follow_up.deaths / at_risk), risk, at_risk], axis=1)
 
     def value(self, coefficients: Floats, eta: Floats | None = None) -> Floats:
         eta = self.linear(coefficients) if eta is None else eta
-        rest = coefficients * (self.shrink(coefficients) / 2 - self.moment)
-        return self.follow_up.log_denominators(eta[:, 0]) + rest.sum(axis=(1, 2))
+        other_terms = coefficients * (self.shrink(coefficients) / 2 - self.moment)
+        return self.follow_up.log_denominators(eta[:, 0]) + other_terms.sum(axis=(1, 2))
 
     def gradient(self, coefficients: Floats, mean: Floats) -> Floats:
         return super().gradient(coefficients, mean[:, :1])
 
     def _risk_sums(self, mean: Floats) -> Floats:
-        """Σ risk·x over those at risk: (fits, columns, rows)."""
+        """Return the running sums of count·risk·x, which are sums over risk sets: (fits, columns, rows)."""
         x = (
             self.samples.basis.transposed[None]
             if isinstance(self.samples, CountedSamples)
@@ -108,35 +133,60 @@ class PartialLikelihood(Objective):
         return np.cumsum(sums, axis=2, out=sums)
 
     def hessian(self, mean: Floats) -> Floats:
-        times = np.flatnonzero(self.follow_up.deaths.any(axis=0))
-        centres = self._risk_sums(mean).take(times, axis=2)
-        centres *= (np.sqrt(self.follow_up.deaths[:, times]) / mean[:, 2, times])[:, None]
-        return super().hessian(mean[:, :1]) - centres @ centres.swapaxes(1, 2)
+        """Return the Poisson model's Hessian less Σ x̄x̄ᵀ over events, where x̄ is the risk set's mean x."""
+        event_rows = np.flatnonzero(self.follow_up.deaths.any(axis=0))
+        risk_set_means = self._risk_sums(mean).take(event_rows, axis=2)
+        risk_set_means *= (np.sqrt(self.follow_up.deaths[:, event_rows]) / mean[:, 2, event_rows])[:, None]
+        return super().hessian(mean[:, :1]) - risk_set_means @ risk_set_means.swapaxes(1, 2)
 
     def _centred(self, mean: Floats) -> tuple[Floats, Floats]:
-        """x less the mean of those at risk: at the row's own time, and over its whole follow-up."""
-        centres, hazard = self._risk_sums(mean) / mean[:, 2:], (self.follow_up.deaths / mean[:, 2])[:, None]
-        usual = _from_the_end(centres * hazard) / np.maximum(_from_the_end(hazard), 1e-300)
-        own = np.take_along_axis(centres, self.follow_up.ends[:, None], axis=2)
-        return self.samples.x - own.swapaxes(1, 2), self.samples.x - usual.swapaxes(1, 2)
+        """Return x less the risk-weighted mean x̄ of the risk set, in two ways, each (fits, rows, columns).
+
+        The first takes x̄ at the row's own time. The second averages x̄ over the row's whole follow-up,
+        weighted by the increments of the baseline hazard.
+        """
+        risk_set_means, hazard = (
+            self._risk_sums(mean) / mean[:, 2:],
+            (self.follow_up.deaths / mean[:, 2])[:, None],
+        )
+        over_follow_up = _reverse_cumsum(risk_set_means * hazard) / np.maximum(
+            _reverse_cumsum(hazard), 1e-300
+        )
+        at_own_time = np.take_along_axis(risk_set_means, self.follow_up.ends[:, None], axis=2)
+        return self.samples.x - at_own_time.swapaxes(1, 2), self.samples.x - over_follow_up.swapaxes(1, 2)
 
     def scores(self, mean: Floats, response: Floats, dispersion: float = 1.0) -> Floats:
-        """Lin and Wei's score residuals."""
-        own, usual = self._centred(mean)
-        return (self.follow_up.events[..., None] * own - mean[:, 0, :, None] * usual) / dispersion
+        """Return Lin and Wei's score residuals: (fits, rows, parameters).
+
+        A row's is event·(x − x̄ at its time) − expected events·(x − x̄ averaged over its follow-up), where x̄
+        is the risk set's mean. ``response`` is unused, as the follow-up holds the events.
+        """
+        at_own_time, over_follow_up = self._centred(mean)
+        return (
+            self.follow_up.events[..., None] * at_own_time - mean[:, 0, :, None] * over_follow_up
+        ) / dispersion
 
     def information_roots(self, mean: Floats) -> Floats:
-        """These leave out the drift of the risk set's mean, which is little, and serve only for leverage."""
+        """Return Z (fits, rows, 1, parameters), where ZᵀZ is about a row's information.
+
+        It leaves out the drift of the risk set's mean over the row's follow-up. That is small, and Z serves
+        only for leverage.
+        """
         return (np.sqrt(mean[:, 0, :, None]) * self._centred(mean)[1])[:, :, None]
 
 
 @dataclass(frozen=True, eq=False)
 class CoxModel(GLM):
-    """The deviance is minus twice the partial log-likelihood per row. Only its differences mean anything."""
+    """A Cox proportional hazards model of one pilot, which has no intercept.
+
+    Its deviance is minus twice the partial log-likelihood per row. The level of that is arbitrary, so only
+    its differences mean anything.
+    """
 
     has_outcome_distribution: ClassVar[bool] = False
 
     def objective(self, samples: Samples, sums: Floats | None = None) -> PartialLikelihood:
+        """Return the penalised partial likelihood of ``samples``, with their rows in order of follow-up."""
         if isinstance(samples, ListedSamples) and samples.counts is None:
             samples = ListedSamples(samples.basis, np.sort(samples.indices, axis=1))
         time, events = samples.pick(self.design.time[None])[:, 0], samples.pick(self.response)
@@ -157,39 +207,48 @@ class CoxModel(GLM):
         return 0.0
 
     def mean(self, coefficients: Floats) -> Floats:
-        """Each row's expected events over its follow-up."""
+        """Return each row's expected number of events over its follow-up: (fits, 1, rows)."""
         return self._pilot.mean(self.linear(coefficients))[:, :1]
 
     def baseline_hazard(self, coefficients: Floats) -> Floats:
-        """Breslow's cumulative hazard for η = 0, at each row's time."""
+        """Return Breslow's cumulative hazard for η = 0 at each row's time, for a batch of one fit."""
         follow_up = self._pilot.follow_up
-        _, at_risk, top = follow_up.risks(self.linear(coefficients)[:, 0])
-        return (_from_the_end(follow_up.deaths / at_risk) * np.exp(-top))[0]
+        _, at_risk, largest_eta = follow_up.risks(self.linear(coefficients)[:, 0])
+        return (_reverse_cumsum(follow_up.deaths / at_risk) * np.exp(-largest_eta))[0]
 
     @cached_property
     def information(self) -> Floats:
         return self.planned_information(self.coefficients)
 
     def planned_information(self, coefficients: Floats) -> Floats:
-        """Over the pilot's events, the covariance of the features among those at risk, weighted by risk."""
+        """Return the information in a study like the pilot, if ``coefficients`` are true.
+
+        It is the sum, over the pilot's events, of the risk-weighted covariance of the features in the risk
+        set.
+        """
         return self._pilot.penalised(0).hessian(self._pilot.mean(self.linear(coefficients)))[0]
 
     @cached_property
     def attenuation(self) -> float:
-        """Where a share s of those at risk have the event at once, log s moves by −(1 − s)·log(1 − s)/s."""
+        """The share of a true log hazard ratio that Breslow's rule would show, given the pilot's ties.
+
+        Where a share s of a risk set has the event at once, log s moves by only −(1 − s)·log(1 − s)/s for
+        each unit of the log hazard. This is the mean of that factor over the events.
+        """
         deaths = self._pilot.follow_up.deaths[0]
         share = (deaths / np.arange(1, len(deaths) + 1))[deaths > 0]
         return float(np.average(special.entr(1 - share) / share, weights=deaths[deaths > 0]))
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
-        sums = self.cumulants(coefficients, with_padding(self._pilot.follow_up.deaths))
-        return 2 * (sums - coefficients[:, 0] @ self.pilot_moment.ravel()) / self.basis.rows
+        log_denominators = self.cumulants(coefficients, with_padding(self._pilot.follow_up.deaths))
+        return 2 * (log_denominators - coefficients[:, 0] @ self.pilot_moment.ravel()) / self.basis.rows
 
     def sample_deviance(self, coefficients: Floats, counts: Floats) -> Floats:
-        own = self.objective(CountedSamples(self.basis, counts)).penalised(0)
-        return 2 * own.value(np.broadcast_to(coefficients, own.moment.shape)) / counts.sum(axis=1)
+        objective = self.objective(CountedSamples(self.basis, counts)).penalised(0)
+        return 2 * objective.value(np.broadcast_to(coefficients, objective.moment.shape)) / counts.sum(axis=1)
 
     def loss(self, name: str, coefficients: Floats, counts: Floats | None = None) -> Floats:
+        """Return each fit's loss as ``GLM.loss`` does. ``c-index`` is one minus Harrell's concordance."""
         if name == "c-index":
             return 1 - concordance(
                 self.linear(coefficients)[:, 0], self.design.time, self.design.y > 0, counts
@@ -197,20 +256,24 @@ class CoxModel(GLM):
         return super().loss(name, coefficients, counts)
 
     def calibration_slope(self, coefficients: Floats, counts: Floats) -> Floats:
-        """By Newton's method from zero, in steps that move η by no more than its own spread."""
+        """Return each fit's calibration slope: the coefficient of its η alone in a Cox model.
+
+        The rows are weighted by ``counts``. The slope is found by Newton's method from zero, in steps that
+        are capped at 1 for each standard deviation of η.
+        """
         eta = self.linear(coefficients)[:, 0]
         follow_up = self.objective(CountedSamples(self.basis, counts)).follow_up
-        spread = np.maximum(eta.std(axis=1, keepdims=True), 1e-9)
-        x, rise = eta / spread, np.zeros_like(spread)
-        for _ in range(_SLOPE_STEPS):
-            risk, at_risk, _ = follow_up.risks(rise * x)
-            first, second = (np.cumsum(risk * counts * x**power, axis=1) / at_risk for power in (1, 2))
-            score = (follow_up.events * counts * x - follow_up.deaths * first).sum(axis=1, keepdims=True)
-            step = score / ((follow_up.deaths * (second - first**2)).sum(axis=1, keepdims=True) + 1e-9)
-            rise += np.clip(step, -1, 1)
-            if np.abs(step).max() < 1e-4:
+        eta_sd = np.maximum(eta.std(axis=1, keepdims=True), 1e-9)
+        x, slope = eta / eta_sd, np.zeros_like(eta_sd)
+        for _ in range(_MOST_SLOPE_STEPS):
+            risk, at_risk, _ = follow_up.risks(slope * x)
+            mean_x, mean_square = (np.cumsum(risk * counts * x**power, axis=1) / at_risk for power in (1, 2))
+            score = (follow_up.events * counts * x - follow_up.deaths * mean_x).sum(axis=1, keepdims=True)
+            step = score / ((follow_up.deaths * (mean_square - mean_x**2)).sum(axis=1, keepdims=True) + 1e-9)
+            slope += np.clip(step, -1, 1)
+            if np.abs(step).max() < _SLOPE_TOLERANCE:
                 break
-        return (rise / spread)[:, 0]
+        return (slope / eta_sd)[:, 0]
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,14 @@
-"""A generalised linear model of one pilot: its whole-pilot fit, and the loss of any other fit on it."""
+"""A generalised linear model of the pilot: its fit to the whole pilot, and the loss of any other fit on it.
+
+The pilot is the data in hand, from which samples are drawn. With a canonical link, a row's log-likelihood is
+(y·η − b(η))/φ plus a constant, where η = xᵀw + offset is the linear predictor, b the family's cumulant
+function and φ the dispersion (Grabovoy, Gadaev, Motrenko and Strijov, 2022, equation 7, where φ = 1). Every
+fit minimises
+
+    Σ b(η) − wᵀXᵀy + wᵀPw/2,
+
+where P is a slight ridge penalty that keeps the fit to a singular or separated sample finite.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,27 +29,43 @@ from sss_core.models.scores import calibration
 from sss_core.models.scores.concordance import area_under_curve
 from sss_core.models.scores.losses import LOSSES, SLOPE, decision_loss
 
-_WILD_LOG_RATIO = 3.0
-_EXACT_SHARE = 1e-12
-"""A residual variance below this share of the target's is rounding error."""
+_START_LOG_MARGIN = 3.0
+"""How far a start's η may exceed the log of the largest count before the pilot's fit replaces that start.
+
+It was set by judgement, and allows a mean of about 20 times the largest count.
+"""
+_EXACT_FIT_VARIANCE = 1e-12
+"""A residual variance below this share of the target's variance is taken to be rounding error."""
+_PILOT_TOLERANCE = 1e-7
+"""The tolerance of the whole pilot's fit. It is tight, because every other fit is measured against that one.
+"""
+_LARGE_MEAN_SQUARE = 1e3
+"""The mean squared response from which the deviance needs double precision. It was set by judgement."""
+_SMALL_DEVIANCE = 0.02
+"""The deviance per observation up to which it needs double precision. It was set by judgement."""
 
 
 @dataclass(frozen=True, eq=False)
 class GLM:
-    """Coefficients are (fits, outputs, columns) on the standardised design.
+    """A penalised generalised linear model of one pilot, for any family with a canonical link.
 
-    This serves any canonical family. ``table.build_glm`` picks a subclass where the family has a better way.
+    Coefficients come in batches of the shape (fits, outputs, columns), on the standardised design. There is
+    one output, or for a multinomial target one for each class but the first. An observation is a row, or one
+    trial of a row with trials. A unit is a cluster, or else a row of the table.
+
+    ``table.build_glm`` picks a subclass where the family has a better way to be fitted.
     """
 
     design: Design
     prior_precision: float = 0.01
+    """α, the strength of the ridge penalty. The default, set by judgement, hardly moves an ordinary fit."""
     given_dispersion: float | None = None
-    """In the target's units."""
+    """The dispersion that the user set, in the target's units, or None."""
     unit_weights: Floats | None = None
-    """How often each unit counts in a planned study whose groups are not in the pilot's proportions."""
+    """Each unit's weight in a planned study whose groups are not in the pilot's proportions, or None."""
 
     minimised_losses: ClassVar[tuple[str, ...]] = LIKELIHOOD_LOSSES
-    """Those in which no fit beats the whole pilot's."""
+    """The losses that the whole pilot's fit minimises, so that no other fit beats it on the pilot."""
     has_outcome_distribution: ClassVar[bool] = True
     """Whether the coefficients alone say how a row's outcome is distributed."""
 
@@ -49,36 +75,38 @@ class GLM:
 
     @property
     def is_gaussian(self) -> bool:
-        """A released name, which programs may use."""
+        """Whether the family is gaussian. Programs may use this name for ``family.has_scale``."""
         return self.family.has_scale
 
     @cached_property
     def basis(self) -> DesignMatrix:
+        """The standardised design matrix X."""
         return DesignMatrix(self.design.x)
 
     @cached_property
     def whole_pilot(self) -> CountedSamples:
+        """The pilot as a batch of one sample, in which a row counts by its trials and its unit's weight."""
         units = self.design.units
         weights = np.ones(units.count) if self.unit_weights is None else self.unit_weights
         return CountedSamples(self.basis, units.row_counts(weights[None]))
 
     def average(self, values: Floats) -> Floats:
-        """Over the pilot's observations, which lie along the last axis."""
+        """Return the weighted mean of ``values`` over the pilot's rows, which lie along the last axis."""
         weights = self.design.frequencies if self.unit_weights is None else self.whole_pilot.counts[0]
         return np.average(values, axis=-1, weights=weights)
 
     def linear(self, coefficients: Floats) -> Floats:
-        """η on the pilot's rows: (fits, outputs, rows)."""
+        """Return the linear predictor η, with any offset, on the pilot's rows: (fits, outputs, rows)."""
         eta = self.basis.linear(coefficients)
         return eta if self.design.offset is None else eta + self.design.offset
 
     def mean(self, coefficients: Floats) -> Floats:
-        """The expected response on the pilot's rows."""
+        """Return the expected response on the pilot's rows: (fits, outputs, rows)."""
         return self.family.mean(self.linear(coefficients))
 
     @cached_property
     def response(self) -> Floats:
-        """(outputs, rows): the standardised target, the count, or each later class's indicator."""
+        """The response y (outputs, rows): a standardised target, a count, or indicators of later classes."""
         design = self.design
         if self.family.classifies:
             return (design.y == np.arange(1, len(design.classes))[:, None]).astype(float)
@@ -86,98 +114,119 @@ class GLM:
 
     @cached_property
     def penalty(self) -> Floats:
-        """α·I. For multinomial, α on each class's coefficients about their mean: no class is special."""
+        """The penalty matrix P (parameters, parameters), which is α·I for one output.
+
+        For a multinomial target, α applies to each class's coefficients about their mean over all the
+        classes, so that the choice of the first class does not matter.
+        """
         outputs = self.design.outputs
-        between = np.eye(outputs) - 1 / (outputs + 1) if outputs > 1 else np.eye(1)
-        return self.prior_precision * np.kron(between, np.eye(self.basis.columns))
+        between_classes = np.eye(outputs) - 1 / (outputs + 1) if outputs > 1 else np.eye(1)
+        return self.prior_precision * np.kron(between_classes, np.eye(self.basis.columns))
 
     @cached_property
     def pilot_moment(self) -> Floats:
+        """Xᵀy of the whole pilot: (1, outputs, columns)."""
         return moment(self.whole_pilot, self.response)
 
     def objective(self, samples: Samples, sums: Floats | None = None) -> Objective:
-        """What every fit minimises. ``sums`` is Xᵀy, by default of the pilot's own response."""
+        """Return the penalised objective that the fits to ``samples`` minimise.
+
+        ``sums`` is each sample's Xᵀy. By default it is taken from the pilot's own response.
+        """
         sums = moment(samples, self.response) if sums is None else sums
         return Objective(self.family, samples, sums, self.penalty, self.design.offset)
 
     @cached_property
     def problem(self) -> StagedProblem:
-        """The same for samples that grow, whose response is the pilot's own."""
+        """The same objective in the form for samples that grow, whose response is the pilot's own."""
         # From a start that overshoots a count, Newton lowers η by only one a step.
-        wild = np.log(self.response.max()) + _WILD_LOG_RATIO if self.family.is_count else np.inf
-        least = self.prior_precision / (self.design.outputs + 1 if self.design.outputs > 1 else 1)
+        eta_limit = np.log(self.response.max()) + _START_LOG_MARGIN if self.family.is_count else np.inf
+        least_eigenvalue = self.prior_precision / (self.design.outputs + 1 if self.design.outputs > 1 else 1)
         likelihood = str(self.family.likelihood)
         return StagedProblem(
-            likelihood, self.penalty, self.response, self.design.offset, None, least, wild, self.coefficients
+            likelihood,
+            self.penalty,
+            self.response,
+            self.design.offset,
+            None,
+            least_eigenvalue,
+            eta_limit,
+            self.coefficients,
         )
 
     def refit(self, samples: Samples, fits: int) -> Floats:
-        """The fits to samples that are much like the pilot."""
+        """Return the coefficients of ``fits`` samples that are much like the pilot, starting from its fit."""
         return minimise(self.objective(samples), np.repeat(self.coefficients, fits, axis=0))[0]
 
     @cached_property
     def coefficients(self) -> Floats:
-        """The whole pilot's fit, as a batch of one."""
-        return minimise(self.objective(self.whole_pilot), self.null_coefficients, tolerance=1e-7)[0]
+        """The coefficients fitted to the whole pilot, as a batch of one: (1, outputs, columns)."""
+        return minimise(self.objective(self.whole_pilot), self.null_coefficients, tolerance=_PILOT_TOLERANCE)[
+            0
+        ]
 
     @cached_property
     def null_coefficients(self) -> Floats:
-        """The fit that ignores every feature."""
-        result = np.zeros_like(self.pilot_moment)
-        result[..., -1] = self.family.link(self.average(self.response))
-        return result
+        """The coefficients that ignore every feature: zero slopes, and the link of the mean as intercept."""
+        coefficients = np.zeros_like(self.pilot_moment)
+        coefficients[..., -1] = self.family.link(self.average(self.response))
+        return coefficients
 
     @property
     def explained_deviance(self) -> float:
-        """The deviance per row that the features take off an intercept's."""
+        """The deviance per observation of the null model, less that of the pilot's fit."""
         return float(self.deviance(self.null_coefficients)[0] - self.deviance(self.coefficients)[0])
 
     @cached_property
     def fitted(self) -> Floats:
+        """The fitted means of the whole pilot's fit: (1, outputs, rows)."""
         return self.mean(self.coefficients)
 
     @cached_property
     def information(self) -> Floats:
-        """XᵀWX of the whole pilot at its own fit."""
+        """XᵀWX of the whole pilot at its own fit, where W holds the rows' variances for φ = 1."""
         return information(self.family, self.whole_pilot, self.fitted)[0]
 
     def planned_information(self, coefficients: Floats) -> Floats:
-        """Fisher's information in a study like the pilot, if ``coefficients`` were the truth."""
+        """Return Fisher's information, for φ = 1, in a study like the pilot if ``coefficients`` are true."""
         return information(self.family, self.whole_pilot, self.mean(coefficients))[0]
 
     @cached_property
     def attenuation(self) -> float:
-        """The share of a true coefficient that the fit of a large study would show."""
+        """The share of a true coefficient that a large study's fit would show. Only Cox's falls below 1."""
         return 1.0
 
     @cached_property
     def residuals(self) -> tuple[Floats, Floats, Floats]:
-        """For each of the table's rows: its residuals (outputs, rows), first variance and leverage."""
-        lines = [*(self.response - self.fitted[0]), self.family.variance(self.fitted)[0, 0], self.leverage]
-        parts = self.whole_pilot.weigh(np.array([lines]))[0]
-        *residual, variance, leverage = (np.bincount(self.design.table_rows, part) for part in parts)
+        """The residuals y − μ (outputs, rows), the first output's variances for φ = 1, and the leverages.
+
+        Each is given for the rows of the table, and so is summed over the trials of a row.
+        """
+        per_row = [*(self.response - self.fitted[0]), self.family.variance(self.fitted)[0, 0], self.leverage]
+        weighted = self.whole_pilot.weigh(np.array([per_row]))[0]
+        *residual, variance, leverage = (np.bincount(self.design.table_rows, values) for values in weighted)
         return np.array(residual), variance, leverage
 
     @cached_property
     def pearson(self) -> tuple[float, int]:
-        """χ², and its degrees of freedom. For a family with one output."""
+        """Pearson's χ² = Σ (y − μ)²/variance, and its degrees of freedom, for a family with one output."""
         residual, variance, _ = self.residuals
         return float((residual**2 / np.maximum(variance, 1e-12)).sum()), len(variance) - self.basis.columns
 
     @cached_property
     def least_squares(self) -> tuple[Floats, float]:
-        """The unpenalised linear fit and its residual sum of squares."""
+        """The unpenalised least-squares coefficients (columns), and their residual sum of squares."""
         solution = np.linalg.lstsq(self.basis.x, self.response[0])[0]
         return solution, float(((self.response[0] - self.basis.x @ solution) ** 2).sum())
 
     @property
     def is_exact(self) -> bool:
         """Whether a numeric target is a linear function of the features, with no noise left."""
-        return self.family.has_scale and self.least_squares[1] < _EXACT_SHARE * self.basis.rows
+        return self.family.has_scale and self.least_squares[1] < _EXACT_FIT_VARIANCE * self.basis.rows
 
     @cached_property
     def dispersion(self) -> float:
-        """φ on the standardised scale."""
+        """The dispersion φ on the standardised scale: the user's, RSS/(rows − columns) if gaussian, or 1."""
         if self.given_dispersion is not None:
             return self.given_dispersion / self.design.y_scale**2
         if self.family.has_scale:
@@ -186,95 +235,126 @@ class GLM:
 
     @property
     def estimates_dispersion(self) -> bool:
+        """Whether φ is estimated from the pilot, and not fixed by the family or the user."""
         return self.family.has_scale and self.given_dispersion is None
 
     @cached_property
     def saturated(self) -> Floats:
+        """Each row's least possible value of b(η) − y·η, which the saturated model attains."""
         return self.family.saturated(self.response)
 
     @cached_property
     def log_loss_floor(self) -> float:
-        """The log-loss per row of a model with no deviance."""
+        """The log-loss per row of the saturated model, whose deviance is zero."""
         constant = self.family.constant(self.response, self.dispersion)
         return float((self.saturated + constant).mean() / self.dispersion)
 
     @cached_property
     def suits_single_precision(self) -> bool:
-        """Large counts and separable classes have a deviance that is a small difference of large terms."""
-        if (self.response**2).mean() >= 1e3:
+        """Whether the deviance can safely be computed in single precision.
+
+        It cannot for large counts or separable classes, where it is a small difference of large terms.
+        """
+        if (self.response**2).mean() >= _LARGE_MEAN_SQUARE:
             return False
-        return bool(self.deviance(self.coefficients)[0] > 0.02)
+        return bool(self.deviance(self.coefficients)[0] > _SMALL_DEVIANCE)
 
     @cached_property
     def _padded(self) -> tuple[Floats, Floats | None]:
-        """The rows' copies and their offsets."""
+        """The pilot's row counts and its offsets (None if it has none), padded for the compiled code."""
         offset = self.design.offset
         return with_padding(self.whole_pilot.counts), None if offset is None else with_padding(offset)
 
     def cumulants(self, coefficients: Floats, deaths: Floats | None = None) -> Floats:
-        """For each fit, Σ cumulant(η) over the pilot, with η in the coefficients' precision."""
+        """Return Σ b(η) over the pilot for each fit, with η in the precision of ``coefficients``.
+
+        ``deaths`` is for the partial likelihood alone: the padded numbers of events at each time.
+        """
         if self.family.likelihood is None:
             return self.whole_pilot.total(self.family.cumulant(self.linear(coefficients)))
-        basis, (copies, offset) = self.basis, self._padded
+        basis, (row_counts, offset) = self.basis, self._padded
         if coefficients.dtype == np.float32 and deaths is None:
-            return compiled.rough_cumulants(self.family.likelihood, basis, coefficients, copies, offset)
+            return compiled.rough_cumulants(self.family.likelihood, basis, coefficients, row_counts, offset)
         eta = (coefficients.reshape(-1, basis.columns) @ basis.padded_columns).reshape(
             *coefficients.shape[:2], -1
         )
         if offset is not None:
             eta += offset
-        return compiled.cumulants(self.family.likelihood, eta, copies, deaths)
+        return compiled.cumulants(self.family.likelihood, eta, row_counts, deaths)
 
     @cached_property
-    def _least_sum(self) -> float:
+    def _deviance_constant(self) -> float:
+        """The part of half the deviance that no fit changes, to be subtracted: Σ saturated + Σ offset·y."""
         offset = self.design.offset
         return float(self.saturated.sum() + (0 if offset is None else (offset * self.response).sum()))
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
-        """Each fit's deviance per observation of the pilot; ``quickly`` allows an error of about 10⁻⁷."""
+        """Return each fit's deviance per observation of the pilot, 2·Σ (b(η) − y·η − saturated)/n.
+
+        ``quickly`` allows single precision, which leaves an error of about 10⁻⁷.
+        """
         if quickly and self.suits_single_precision:
             coefficients = coefficients.astype(np.float32)
-        matched = coefficients.reshape(len(coefficients), -1) @ self.pilot_moment.ravel()
-        return 2 * (self.cumulants(coefficients) - matched - self._least_sum) / self.design.units.observations
+        response_term = coefficients.reshape(len(coefficients), -1) @ self.pilot_moment.ravel()
+        return (
+            2
+            * (self.cumulants(coefficients) - response_term - self._deviance_constant)
+            / self.design.units.observations
+        )
 
     def mean_deviance(self, coefficients: Floats, covariance: Floats, normal: Floats) -> Floats:
-        """Over a normal law about each fit, from the two opposite draws that ``normal`` (fits, p) gives."""
+        """Estimate the mean deviance over a normal distribution of coefficients about each fit.
+
+        ``covariance`` is (fits, parameters, parameters). ``normal`` holds standard normal numbers
+        (fits, parameters), which give one antithetic pair of draws for each fit; their deviances are
+        averaged.
+        """
         variances, axes = np.linalg.eigh(covariance)
         # Through the symmetric root, the same ``normal`` gives nearly the same draw at neighbouring sizes.
-        along = np.sqrt(np.abs(variances)) * np.einsum("fij,fi->fj", axes, normal)
-        step = np.einsum("fij,fj->fi", axes, along).reshape(coefficients.shape)
+        along_axes = np.sqrt(np.abs(variances)) * np.einsum("fij,fi->fj", axes, normal)
+        step = np.einsum("fij,fj->fi", axes, along_axes).reshape(coefficients.shape)
         return (self.deviance(coefficients + step) + self.deviance(coefficients - step)) / 2
 
     def deviance_rows(self, coefficients: Floats) -> Floats:
+        """Return each fit's deviance on each of the pilot's rows: (fits, rows)."""
         eta = self.linear(coefficients)
         return 2 * (self.family.cumulant(eta) - (eta * self.response).sum(axis=1) - self.saturated)
 
     def sample_deviance(self, coefficients: Floats, counts: Floats) -> Floats:
-        """Each fit's deviance per row of its own sample of ``counts`` (fits, rows)."""
+        """Return each fit's deviance per row of its own sample, given as ``counts`` (fits, rows)."""
         return (self.deviance_rows(coefficients) * counts).sum(axis=1) / counts.sum(axis=1)
 
     def log_loss(self, deviance: Floats) -> Floats:
+        """Convert a deviance per row to the log-loss, which is minus the log-likelihood per row."""
         return deviance / (2 * self.dispersion) + self.log_loss_floor
 
     def predict(self, coefficients: Floats) -> Floats:
-        """The mean in the target's units, or every class's probability, on the pilot's rows."""
+        """Return the mean in the target's units, or every class's probability, on the pilot's rows."""
         mean = self.mean(coefficients)
         if self.family.classifies:
             return class_probabilities(mean)
         return mean * self.design.y_scale + self.design.y_centre
 
     def loss(self, name: str, coefficients: Floats, counts: Floats | None = None) -> Floats:
-        """Each fit's loss on the whole pilot, or on its own sample of ``counts`` (fits, rows)."""
+        """Return each fit's loss ``name`` on the whole pilot, or on its sample of ``counts`` (fits, rows).
+
+        Lower is better, so a score such as the AUC or the calibration slope is returned as one minus itself.
+        """
         if name == SLOPE:
             return 1 - self.calibration_slope(
                 coefficients, self.whole_pilot.counts if counts is None else counts
             )
-        if decide := decision_loss(name):
+        if score_decisions := decision_loss(name):
             counts = self.design.frequencies if counts is None else counts
-            eta = self.linear(coefficients)  # It orders the classes as the chances do, and never rounds to 1.
-            rows = decide(np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1), self.design.y, counts)
+            # η orders the classes as their probabilities do, and unlike those it never rounds to a tie at 1.
+            eta = self.linear(coefficients)
+            contributions = score_decisions(
+                np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1), self.design.y, counts
+            )
             return np.average(
-                rows, axis=1, weights=None if counts is None else np.broadcast_to(counts, rows.shape)
+                contributions,
+                axis=1,
+                weights=None if counts is None else np.broadcast_to(counts, contributions.shape),
             )
         row_losses = LOSSES[name].rows
         if row_losses is None:
@@ -288,47 +368,54 @@ class GLM:
             eta, y = self.linear(coefficients), self.design.y
             if eta.shape[1] == 1:
                 return 1 - area_under_curve(eta[:, 0], y == 1, counts)
-            odds = _log_odds(eta)
+            log_odds = _log_odds(eta)
             return 1 - np.mean(
-                [area_under_curve(odds[:, int(code)], y == code, counts) for code in np.unique(y)], axis=0
+                [area_under_curve(log_odds[:, int(code)], y == code, counts) for code in np.unique(y)], axis=0
             )
-        rows = row_losses(self.predict(coefficients), self.design.y)
-        return np.average(rows, axis=1, weights=counts)
+        contributions = row_losses(self.predict(coefficients), self.design.y)
+        return np.average(contributions, axis=1, weights=counts)
 
     def calibration_slope(self, coefficients: Floats, counts: Floats) -> Floats:
+        """Return each fit's calibration slope: the coefficient of its η as the outcome's only predictor.
+
+        The pilot's rows are weighted by ``counts``, which is (fits, rows) or (1, rows).
+        """
         eta = self.basis.linear(coefficients)[:, 0]
         return calibration.slopes(self.family, eta, self.response[0], counts, self.design.offset)
 
     def score_outer_products(self, samples: CountedSamples, mean: Floats) -> Floats:
-        """Σ ggᵀ over each sample, where g is a row's score: the meat of the sandwich."""
+        """Return the meat of the sandwich for each sample: Σ ggᵀ, where g = (y − mean)·x is a row's score."""
         residual = self.response - mean
         products = np.stack([residual[:, a] * residual[:, b] for a, b in output_pairs(mean.shape[1])], axis=1)
         return assemble(samples.cross(samples.weigh(products)), mean.shape[1])
 
     @cached_property
     def row_covariance(self) -> Floats:
-        """(rows, outputs, outputs): the covariance of each row's fitted η, in units of φ."""
+        """The covariance xᵀ(XᵀWX + P)⁻¹x of each row's fitted η, for φ = 1: (rows, outputs, outputs)."""
         outputs, columns, x = self.design.outputs, self.basis.columns, self.basis.x
         blocks = np.linalg.inv(self.information + self.penalty).reshape(outputs, columns, outputs, columns)
-        result = np.empty((len(x), outputs, outputs))
+        covariance = np.empty((len(x), outputs, outputs))
         for a, b in output_pairs(outputs):
-            result[:, a, b] = result[:, b, a] = ((x @ blocks[a, :, b]) * x).sum(axis=1)
-        return result
+            covariance[:, a, b] = covariance[:, b, a] = ((x @ blocks[a, :, b]) * x).sum(axis=1)
+        return covariance
 
     @cached_property
     def leverage(self) -> Floats:
-        """Each row's leverage, averaged over the outputs."""
+        """Each row's leverage (the diagonal of the hat matrix), averaged over the outputs."""
         variance = self.family.variance(self.fitted)[0]
-        total = sum(
+        trace = sum(
             (1 if a == b else 2) * variance[index] * self.row_covariance[:, a, b]
             for index, (a, b) in enumerate(output_pairs(self.design.outputs))
         )
-        return np.clip(total / self.design.outputs, 0, 1)
+        return np.clip(trace / self.design.outputs, 0, 1)
 
 
 def _log_odds(eta: Floats) -> Floats:
-    """Each class's log-odds against all the others: it ranks rows as the probability does."""
-    full = np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1)
-    full -= full.max(axis=1, keepdims=True)
+    """Return each class's log-odds against all the others, which rank rows as its probability does.
+
+    ``eta`` is (fits, classes − 1, rows), and the result is (fits, classes, rows).
+    """
+    all_classes = np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1)
+    all_classes -= all_classes.max(axis=1, keepdims=True)
     # Summing the others, and not taking one from the total, keeps the digits of a class that is near certain.
-    return full - np.log(np.maximum((1 - np.eye(full.shape[1])) @ np.exp(full), 1e-300))
+    return all_classes - np.log(np.maximum((1 - np.eye(all_classes.shape[1])) @ np.exp(all_classes), 1e-300))

@@ -1,4 +1,9 @@
-"""A block of samples that gain rows, and their fits at each size."""
+"""A block of samples that gain rows, and their fits at each size.
+
+A replicate is one stream of rows drawn from the pilot (the data in hand), and its sample of size k is its
+first k rows. A block is a batch of replicates that are fitted together. Coefficients have the shape
+(fits, outputs, columns), with one fit for each replicate.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,31 +19,41 @@ from sss_core.models.fitting.samples import CountedSamples, DesignMatrix, Sample
 from sss_core.models.regression.glm import GLM
 
 _FEW_ROWS_PER_COLUMN = 8
-_EXACTLY = 0.001
+"""A sample of counts with fewer rows for each column than this is fitted to the tight tolerance.
+
+It was set by judgement, to keep the losses of small Poisson samples within 10⁻⁴ of an exact fit's.
+"""
+_TIGHT_TOLERANCE = 0.001
+"""The tolerance of a fit that must be all but exact. The error left in η is about a tolerance squared."""
+_ROLE_TOLERANCE = 0.004
+"""The tolerance with a role such as clusters, where coefficients, and not only losses, are held to 10⁻⁴."""
+_DEFAULT_TOLERANCE = 0.01
+"""The tolerance of any other fit, which leaves an error of about 10⁻⁴ in η."""
 
 
 @dataclass(frozen=True)
 class GrowingSamples:
-    """A block's samples at one size, fitted by Newton's method."""
+    """A block's samples at one size, in rows, which are fitted by Newton's method."""
 
     glm: GLM
     size: int = 0
     sums: Floats | None = None
-    """Xᵀy."""
+    """Each sample's Xᵀy (fits, outputs, columns), or None before any rows are added."""
     samples: Samples | None = None
 
     always_exact: ClassVar[bool] = False
-    """Whether ``fit`` is exact without being asked."""
+    """Whether ``fit`` gives the exact minimum even without ``exactly``."""
 
     def drawn_from(self) -> DesignMatrix:
-        """The matrix whose rows ``add`` takes."""
+        """Return the matrix from which the rows given to ``add`` must be drawn."""
         return self.glm.basis
 
     def cells(self) -> int:
-        """About how many numbers one replicate works on at a time."""
+        """Return about how many numbers one replicate works on at a time, from which blocks are sized."""
         return self.glm.basis.rows * self.glm.design.outputs
 
     def add(self, rows: Samples, number: int) -> Self:
+        """Return these samples with ``rows`` added, which raises their size by ``number``."""
         sums = compiled.moments([rows], self.glm.response)[0]
         if self.sums is not None:
             sums += self.sums
@@ -46,21 +61,24 @@ class GrowingSamples:
 
     @cached_property
     def objective(self) -> Objective:
+        """The penalised objective of the samples as they stand."""
         assert self.samples is not None
-        in_units = self.glm.design.units.unit_of_row is not None
+        has_grouped_rows = self.glm.design.units.unit_of_row is not None
         samples = (
-            self.samples.compact() if isinstance(self.samples, CountedSamples) and in_units else self.samples
+            self.samples.compact()
+            if isinstance(self.samples, CountedSamples) and has_grouped_rows
+            else self.samples
         )
         return self.glm.objective(samples, self.sums)
 
     def _tolerance(self, size: int) -> float:
+        """Return the tolerance to which samples of ``size`` rows are fitted."""
         # A few rows can give a fit whose loss is exp(η) of one far row, which keeps all of η's error.
         if self.glm.family.is_count and size < _FEW_ROWS_PER_COLUMN * self.glm.basis.columns:
-            return _EXACTLY
-        # Under a role, the coefficients themselves are held to 10⁻⁴, and not only their losses.
-        return 0.004 if self.glm.design.structural_roles else 0.01
+            return _TIGHT_TOLERANCE
+        return _ROLE_TOLERANCE if self.glm.design.structural_roles else _DEFAULT_TOLERANCE
 
-    def _along(
+    def _fit_stages(
         self,
         stages: Sequence[Samples],
         tolerances: list[float],
@@ -71,28 +89,36 @@ class GrowingSamples:
 
     @property
     def follows_paths(self) -> bool:
-        """Whether ``fit_along`` serves it."""
+        """Whether ``fit_along`` can be used: the family has a compiled likelihood, and is not Cox's."""
         return self.glm.has_outcome_distribution and self.glm.family.likelihood is not None
 
     def fit_along(
         self, stages: Sequence[Samples], sizes: Sequence[int], start: Floats, checkpoint: Callable[[], None]
     ) -> tuple[Floats, Flags]:
-        """The fits at several sizes in one go, of samples that start from no rows and gain ``stages``."""
-        return self._along(stages, [self._tolerance(size) for size in sizes], start, checkpoint)
+        """Fit, at several ``sizes`` in one call, samples that start empty and gain each of ``stages``.
+
+        Return the coefficients (stages, fits, outputs, columns), and which fits converged (stages, fits).
+        ``checkpoint`` is called now and then, and may raise to cancel the work.
+        """
+        return self._fit_stages(stages, [self._tolerance(size) for size in sizes], start, checkpoint)
 
     def fit(
         self, start: Floats, checkpoint: Callable[[], None], *, exactly: bool = False
     ) -> tuple[Floats, Flags]:
-        tolerance = _EXACTLY if exactly else self._tolerance(self.size)
+        """Fit the samples from ``start``, and return their coefficients and which fits converged.
+
+        ``exactly`` asks for the tight tolerance. ``checkpoint`` may raise to cancel the work.
+        """
+        tolerance = _TIGHT_TOLERANCE if exactly else self._tolerance(self.size)
         if not self.follows_paths:
             return minimise(self.objective, start, tolerance=tolerance, checkpoint=checkpoint)
-        coefficients, converged = self._along([self.objective.samples], [tolerance], start, checkpoint)
+        coefficients, converged = self._fit_stages([self.objective.samples], [tolerance], start, checkpoint)
         return coefficients[0], converged[0]
 
     def precision(self, coefficients: Floats) -> Floats:
-        """XᵀWX + P at ``coefficients``."""
+        """Return each sample's XᵀWX + P at ``coefficients``: its information plus the penalty, for φ = 1."""
         return self.objective.hessian(self.objective.mean(self.objective.linear(coefficients)))
 
     def half_deviance(self, coefficients: Floats) -> Floats:
-        """Half the deviance of each sample at ``coefficients``, up to a constant of the sample."""
+        """Return half of each sample's total deviance at ``coefficients``, up to a constant of the sample."""
         return replace(self.objective, penalty=0 * self.glm.penalty).value(coefficients)

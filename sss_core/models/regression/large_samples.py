@@ -1,8 +1,9 @@
-"""What the fit to a large sample of a large pilot comes to, at a fraction of the work.
+"""A cheap approximation to the fits of large samples from a large pilot (the data in hand).
 
-Far out, a fit is the pilot's plus H⁻¹ times the sample's score, where H is the information that a sample of
-its size has on average. That law is slow to hold for the few rows that a fit can bend to, such as those of a
-rare level. So those keep their own likelihood, and only the rest become a quadratic about the pilot's fit.
+For a large sample, the fit is about ŵ + H⁻¹s, where ŵ is the pilot's fit, s the sample's score at ŵ, and H
+the information that a sample of its size has on average. This is slow to hold for the few rows that a fit can
+bend to, such as those of a rare level. So those rows keep their exact likelihood, and only the rest are
+replaced by a quadratic about ŵ. The approximation is used only where it agrees with real fits.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,99 +19,146 @@ from sss_core.models.fitting.samples import CountedSamples, DesignMatrix, Sample
 from sss_core.models.regression.glm import GLM
 
 FEWEST_ROWS = 5_000
-"""In the pilot and in a sample. With fewer, the law saves little."""
+"""The fewest rows, in the pilot and in a sample, for which the approximation is tried.
 
-_CACHED_ROWS = 500
-"""So few at a time take BLAS's path for small matrices, which copies nothing."""
+It was set by judgement: with fewer rows, little time is saved.
+"""
+
+_ROWS_PER_PRODUCT = 500
+"""The rows in one matrix product: few enough for BLAS's path for small matrices, which copies nothing."""
 _EXACT_SHARE = 0.05
-_HELD_BACK = 0.001
-"""The squared standard errors, for each parameter, by which the prior may move the pilot's fit."""
-_APART = 0.03
-"""It has joined the fits if its squared distance from them is within this share of their variance."""
+"""The share of the pilot's rows that keep their exact likelihood. It was set by judgement."""
+_LARGEST_PRIOR_SHIFT = 0.001
+"""How far the penalty may move the pilot's fit, in squared standard errors for each parameter.
+
+It was set by judgement, to keep the approximation from separable classes.
+"""
+_LARGEST_DISCREPANCY = 0.03
+"""The largest mean squared distance from real fits, as a share of their variance. It was set by judgement."""
+_COEFFICIENT_SLACK = 4
+"""How many times that share any single coefficient is allowed. It was set by judgement."""
+_TOLERANCE = 0.004
+"""The tolerance of the approximate fits: the tightest at which classes are fitted in single precision."""
+_CHECK_TOLERANCE = 0.01
+"""The tolerance of the real fit that checks the approximation, which is that of an ordinary fit."""
 
 
 @dataclass(frozen=True, eq=False)
 class LargeSampleApproximation:
+    """Approximate fits to large samples of the pilot of ``glm``, with checks against real fits."""
+
     glm: GLM
 
     @cached_property
     def has_a_limit(self) -> bool:
-        """Whether the pilot's fit is where larger samples settle. It is not if the prior holds it back."""
+        """Whether fits to ever larger samples settle at the pilot's fit.
+
+        They do not if the penalty holds that fit back, as it does for separable classes. With g = Pŵ the
+        penalty's gradient, the shift is gᵀ(XᵀWX + P)⁻¹g squared standard errors.
+        """
         glm = self.glm
-        pull = glm.penalty @ glm.coefficients.ravel()
+        penalty_gradient = glm.penalty @ glm.coefficients.ravel()
         return bool(
-            pull @ np.linalg.solve(glm.information + glm.penalty, pull) < _HELD_BACK * glm.design.parameters
+            penalty_gradient @ np.linalg.solve(glm.information + glm.penalty, penalty_gradient)
+            < _LARGEST_PRIOR_SHIFT * glm.design.parameters
         )
 
     @cached_property
     def _exact_rows(self) -> Integers:
-        """Those with the largest cubic term, which is the curvature times the spread of η, cubed."""
+        """The indices of the rows for which a quadratic is worst, and which keep their exact likelihood.
+
+        They have the largest cubic term: the row's curvature times the cube of the standard error of its η.
+        """
         glm = self.glm
-        cubic = glm.whole_pilot.counts[0] * glm.leverage * np.sqrt(np.einsum("raa->r", glm.row_covariance))
-        return np.sort(np.argsort(-cubic, kind="stable")[: int(np.ceil(_EXACT_SHARE * len(cubic)))])
+        cubic_term = (
+            glm.whole_pilot.counts[0] * glm.leverage * np.sqrt(np.einsum("raa->r", glm.row_covariance))
+        )
+        return np.sort(np.argsort(-cubic_term, kind="stable")[: int(np.ceil(_EXACT_SHARE * len(cubic_term)))])
 
     @cached_property
-    def _exact(self) -> tuple[DesignMatrix, StagedProblem]:
-        whole, rows = self.glm.problem, self._exact_rows
-        offset = None if whole.offset is None else whole.offset[:, rows]
+    def _exact_part(self) -> tuple[DesignMatrix, StagedProblem]:
+        """The design matrix and the fitting problem of the exact rows alone."""
+        problem, rows = self.glm.problem, self._exact_rows
+        offset = None if problem.offset is None else problem.offset[:, rows]
         return DesignMatrix(self.glm.basis.x[rows]), replace(
-            whole, response=self.glm.response[:, rows], offset=offset
+            problem, response=self.glm.response[:, rows], offset=offset
         )
 
     @cached_property
-    def _rest(self) -> tuple[Floats, Floats]:
-        """For the other rows: their scores (rows, parameters), and their information in the pilot."""
-        glm, others = self.glm, np.ones(self.glm.basis.rows)
-        others[self._exact_rows] = 0
+    def _quadratic_part(self) -> tuple[Floats, Floats]:
+        """The other rows' scores (rows, parameters), zero for exact rows, and their total information."""
+        glm, is_quadratic = self.glm, np.ones(self.glm.basis.rows)
+        is_quadratic[self._exact_rows] = 0
         curvature = information(
-            glm.family, CountedSamples(glm.basis, glm.whole_pilot.counts * others), glm.fitted
+            glm.family, CountedSamples(glm.basis, glm.whole_pilot.counts * is_quadratic), glm.fitted
         )[0]
-        residuals = ((glm.response - glm.fitted[0]) * others).T.astype(np.float32)
-        return (residuals[:, :, None] * glm.basis.single.x[:, None]).reshape(len(others), -1), curvature
+        residuals = ((glm.response - glm.fitted[0]) * is_quadratic).T.astype(np.float32)
+        return (residuals[:, :, None] * glm.basis.single.x[:, None]).reshape(len(is_quadratic), -1), curvature
 
     def fit(self, counts: Floats, size: int, start: Floats, checkpoint: Callable[[], None]) -> Floats:
-        """For samples of ``size`` rows, given as ``counts`` (fits, rows). NaN where it does not converge."""
-        glm, (scores, curvature), (basis, problem) = self.glm, self._rest, self._exact
+        """Return the approximate coefficients of samples of ``size`` rows, given as ``counts`` (fits, rows).
+
+        Each minimises the objective of its exact rows plus wᵀCw/2 − wᵀ(s + Cŵ), where s is the score of its
+        other rows, C their expected information and ŵ the pilot's fit. A fit that does not converge is NaN.
+        """
+        glm, (scores, curvature), (basis, problem) = self.glm, self._quadratic_part, self._exact_part
         curvature = curvature * (glm.design.units.count_for(size) / glm.design.units.count)
-        parts = (slice(first, first + _CACHED_ROWS) for first in range(0, len(scores), _CACHED_ROWS))
-        pull = sum((counts[:, part] @ scores[part] for part in parts), curvature @ glm.coefficients.ravel())
-        exact = CountedSamples(basis, counts.take(self._exact_rows, axis=1).astype(float))
-        found = replace(problem, penalty=problem.penalty + curvature).minima(
-            [exact], pull.reshape(1, *start.shape), start, [0.004], 0.0, checkpoint
+        chunks = (
+            slice(first, first + _ROWS_PER_PRODUCT) for first in range(0, len(scores), _ROWS_PER_PRODUCT)
         )
-        return np.where(found.converged[0, :, None, None], found.coefficients[0], np.nan)
+        linear_term = sum(
+            (counts[:, chunk] @ scores[chunk] for chunk in chunks), curvature @ glm.coefficients.ravel()
+        )
+        exact_samples = CountedSamples(basis, counts.take(self._exact_rows, axis=1).astype(float))
+        minima = replace(problem, penalty=problem.penalty + curvature).minima(
+            [exact_samples], linear_term.reshape(1, *start.shape), start, [_TOLERANCE], 0.0, checkpoint
+        )
+        return np.where(minima.converged[0, :, None, None], minima.coefficients[0], np.nan)
 
-    def _agrees(self, gap: Floats, fits: Floats, allowed: float) -> bool:
-        """Whether some ``gap``s between coefficients are small beside the scatter of a block's ``fits``.
+    def _agrees(self, gap: Floats, fits: Floats, allowed_share: float) -> bool:
+        """Return whether the differences ``gap`` in coefficients are small beside the scatter of ``fits``.
 
-        The scatter is about their own mean: where classes are separable, all drift away from the pilot's fit.
+        Both are measured as mean squares in the metric of the pilot's information, and then for each
+        coefficient. The scatter is about the fits' own mean: where classes are separable, they all drift away
+        from the pilot's fit.
         """
         gap, scatter = (part.reshape(len(part), -1) for part in (gap, fits - fits.mean(axis=0)))
-        apart, whole = (((part @ self.glm.information) * part).sum(axis=1).mean() for part in (gap, scatter))
+        squared_gap, variance = (
+            ((part @ self.glm.information) * part).sum(axis=1).mean() for part in (gap, scatter)
+        )
         # One loose coefficient adds little to the loss, yet may be the widest interval.
-        each = (gap**2).mean(axis=0) <= 4 * allowed * (scatter**2).mean(axis=0)
-        return bool(apart <= allowed * whole and each.all())
+        each_agrees = (gap**2).mean(axis=0) <= _COEFFICIENT_SLACK * allowed_share * (scatter**2).mean(axis=0)
+        return bool(squared_gap <= allowed_share * variance and each_agrees.all())
 
     def extend_fits(
         self, stages: Sequence[Samples], sizes: Sequence[int], fitted: Floats, checkpoint: Callable[[], None]
     ) -> Floats | None:
-        """The fits at ``sizes[1:]``, if it joins those ``fitted`` at the first size. Otherwise None.
+        """Return approximate fits at ``sizes[1:]``, as (sizes − 1, fits, outputs, columns), or None.
 
-        ``stages`` are the samples at the first size, and then the rows that they gain.
+        ``stages`` are the samples at the first size, and then the rows that they gain for each later size.
+        ``fitted`` holds their coefficients at the first size. None means that the approximation cannot be
+        trusted: it disagrees with ``fitted``, fails to converge, or disagrees with a real fit of one sample
+        at the last size, where twice the discrepancy is allowed.
         """
         counts = counted(stages[0]).counts.astype(np.float32)
-        own = self.fit(counts, sizes[0], fitted, checkpoint)
-        if not self._agrees(fitted - own, fitted, _APART):
+        approximate = self.fit(counts, sizes[0], fitted, checkpoint)
+        if not self._agrees(fitted - approximate, fitted, _LARGEST_DISCREPANCY):
             return None
-        missed, found = (fitted - own) * sizes[0], []
+        scaled_error, extended = (fitted - approximate) * sizes[0], []
         for gained, size in zip(stages[1:], sizes[1:], strict=True):
             add_rows(counts, gained)
-            own = self.fit(counts, size, own, checkpoint)
-            # What the law misses falls as 1/k. Carrying it on leaves no step where the two meet.
-            found.append(own + missed / size)
-        if not np.isfinite(found).all():
+            approximate = self.fit(counts, size, approximate, checkpoint)
+            # The error falls as 1/size. Carrying it on leaves no jump between real and approximate fits.
+            extended.append(approximate + scaled_error / size)
+        if not np.isfinite(extended).all():
             return None
-        # ``fitted`` may itself have come from the law, so only a real fit shows that it still holds.
-        one, last = CountedSamples(self.glm.basis, counts[:1].astype(float)), found[-1]
-        real = self.glm.problem.minima([one], np.zeros(1), last[:1], [0.01], 0.0, checkpoint).coefficients[0]
-        return np.stack(found) if self._agrees(real - last[:1], last, 2 * _APART) else None
+        # ``fitted`` may itself be approximate, so only a real fit shows that the approximation still holds.
+        first_sample, last_fits = CountedSamples(self.glm.basis, counts[:1].astype(float)), extended[-1]
+        real_fit = self.glm.problem.minima(
+            [first_sample], np.zeros(1), last_fits[:1], [_CHECK_TOLERANCE], 0.0, checkpoint
+        ).coefficients[0]
+        return (
+            np.stack(extended)
+            if self._agrees(real_fit - last_fits[:1], last_fits, 2 * _LARGEST_DISCREPANCY)
+            else None
+        )

@@ -1,4 +1,8 @@
-"""Least squares. Its deviance is quadratic, so a fit and its loss need only the sums [X y]ᵀ[X y]."""
+"""The gaussian linear model, fitted by penalised least squares.
+
+Its deviance is quadratic in the coefficients, so a fit and its loss need only the sums of products [X y]ᵀ[X
+y].
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,26 +22,37 @@ from sss_core.models.regression.growing import GrowingSamples
 
 @dataclass(frozen=True, eq=False)
 class LinearModel(GLM):
+    """A ``GLM`` for a gaussian target, with closed forms in place of passes over the rows."""
+
     minimised_losses: ClassVar[tuple[str, ...]] = (*LIKELIHOOD_LOSSES, "mse")
 
     @cached_property
     def with_response(self) -> DesignMatrix:
+        """The matrix [X y]: the design, with the standardised target as its last column."""
         return DesignMatrix(np.column_stack([self.basis.x, self.response[0]]))
 
     def refit(self, samples: Samples, fits: int) -> Floats:
-        """One Newton step is exact."""
+        """Return the coefficients of ``fits`` samples by one Newton step, which is exact here."""
         start = np.repeat(self.coefficients, fits, axis=0)
         return minimise(self.objective(samples), start, tolerance=np.inf)[0]
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
-        solution, squares = self.least_squares
+        """Return each fit's mean squared error on the pilot's standardised target.
+
+        For coefficients w it is (RSS + (w − ŵ)ᵀXᵀX(w − ŵ))/n, where ŵ is the least-squares fit to the pilot's
+        n rows and RSS its residual sum of squares.
+        """
+        solution, residual_squares = self.least_squares
         error = coefficients[:, 0] - solution
-        return (squares + np.einsum("fi,fi->f", error @ self.information, error)) / self.basis.rows
+        return (residual_squares + np.einsum("fi,fi->f", error @ self.information, error)) / self.basis.rows
 
     def mean_deviance(self, coefficients: Floats, covariance: Floats, normal: Floats) -> Floats:
-        """Exact, with no draw."""
-        spread = np.einsum("fij,ij->f", covariance, self.information) / self.basis.rows
-        return self.deviance(coefficients) + spread
+        """Return the exact mean deviance over a normal distribution about each fit; ``normal`` is unused.
+
+        It is the deviance at the fit plus tr(covariance·XᵀX)/n.
+        """
+        variance_term = np.einsum("fij,ij->f", covariance, self.information) / self.basis.rows
+        return self.deviance(coefficients) + variance_term
 
     def loss(self, name: str, coefficients: Floats, counts: Floats | None = None) -> Floats:
         if name == "mse" and counts is None:
@@ -47,7 +62,10 @@ class LinearModel(GLM):
 
 @dataclass(frozen=True)
 class RunningSums(GrowingSamples):
-    """``sums`` is [X y]ᵀ[X y], with the penalty added to XᵀX. The rows stay unlisted."""
+    """Growing samples of a linear model, which keep their sums of products and not their rows.
+
+    ``sums`` is each sample's [X y]ᵀ[X y], with the penalty added to the XᵀX part.
+    """
 
     always_exact: ClassVar[bool] = True
 
@@ -56,6 +74,7 @@ class RunningSums(GrowingSamples):
         return self.glm.with_response
 
     def cells(self) -> int:
+        """Return a quarter of the pilot's rows: a rough allowance, as no η is kept for each row."""
         return self.glm.basis.rows // 4
 
     def add(self, rows: Samples, number: int) -> Self:
@@ -65,8 +84,9 @@ class RunningSums(GrowingSamples):
     def fit_along(
         self, stages: Sequence[Samples], sizes: Sequence[int], start: Floats, checkpoint: Callable[[], None]
     ) -> tuple[Floats, Flags]:
-        found = compiled.regressions(self.glm.penalty if self.sums is None else self.sums, stages)
-        return found[:, :, None], np.ones(found.shape[:2], bool)
+        """Solve the normal equations after each of ``stages``. No start is needed, and all fits converge."""
+        coefficients = compiled.regressions(self.glm.penalty if self.sums is None else self.sums, stages)
+        return coefficients[:, :, None], np.ones(coefficients.shape[:2], bool)
 
     def fit(
         self, start: Floats, checkpoint: Callable[[], None], *, exactly: bool = False
@@ -80,6 +100,7 @@ class RunningSums(GrowingSamples):
         return self.sums[:, :-1, :-1]
 
     def half_deviance(self, coefficients: Floats) -> Floats:
+        """Return half of each sample's residual sum of squares at ``coefficients``, without the penalty."""
         assert self.sums is not None
         extended = np.concatenate([coefficients, -np.ones((len(coefficients), 1, 1))], axis=2)
         penalty = ((coefficients @ self.glm.penalty) * coefficients).sum(axis=(1, 2))

@@ -1,6 +1,6 @@
-"""The calibration slope: the coefficient of a model's η when the outcomes are regressed on it alone.
+"""The calibration slope: the coefficient of a model's linear predictor η as the outcome's only predictor.
 
-It is 1 where predictions can be taken at their word, and less where they are too extreme.
+It is 1 where predictions can be taken at face value, and less where they are too extreme.
 """
 
 import numpy as np
@@ -9,51 +9,70 @@ from sss_core.arrays import Floats
 from sss_core.design.families.spec import SMALLEST_PREDICTION, Family
 
 _MOST_STEPS = 40
-_SETTLED = 1e-4
+"""The most Newton steps, which ends a fit whose slope is infinite. It was set by judgement."""
+_RELATIVE_TOLERANCE = 1e-4
+"""The step, as a share of the slope, below which a fit has converged. It was set by judgement."""
 _LARGEST_MOVE = 2.0
-"""In η, on average over the rows, of one step."""
+"""The most that one step may move η, as a root mean square over the rows. It was set by judgement."""
 
 
 def _regress(
     family: Family, eta: Floats, y: Floats, weights: Floats, offset: Floats | float, *, firth: bool
 ) -> tuple[Floats, Floats]:
-    """Each fit's slope, and each row's influence on it. ``eta`` is (fits, rows)."""
+    """Fit the GLM of ``y`` on an intercept and ``eta`` (fits, rows), by Newton's method.
+
+    Return each fit's slope (fits), and each row's influence on it (fits, rows), which has mean zero.
+    ``firth`` applies Firth's correction of bias: with h a row's leverage and μ its mean, its residual gains
+    h·(½ − μ) for two classes, or h/2 for counts.
+    """
     shares = weights / weights.sum(axis=-1, keepdims=True)
     x = eta - (eta * shares).sum(axis=1, keepdims=True)
-    spread = np.sqrt((x**2 * shares).sum(axis=1, keepdims=True))
-    x = x / np.maximum(spread, 1e-9)
-    middle = np.clip((y * shares).sum(), 1e-3, 1 - 1e-3 if family.classifies else np.inf)
-    level = np.zeros_like(spread) + (0 if family.has_scale else family.link(np.array([middle])))
-    rise = np.zeros_like(spread)
+    eta_sd = np.sqrt((x**2 * shares).sum(axis=1, keepdims=True))
+    x = x / np.maximum(eta_sd, 1e-9)
+    mean_response = np.clip((y * shares).sum(), 1e-3, 1 - 1e-3 if family.classifies else np.inf)
+    intercept = np.zeros_like(eta_sd) + (0 if family.has_scale else family.link(np.array([mean_response])))
+    slope = np.zeros_like(eta_sd)
     for _ in range(_MOST_STEPS):
-        mean = family.mean((level + rise * x + offset)[:, None])
-        mass = family.variance(mean)[:, 0] * weights + 1e-12
-        total = mass.sum(axis=1, keepdims=True)
-        centre = (mass * x).sum(axis=1, keepdims=True) / total
-        lever = (x - centre) / ((mass * (x - centre) ** 2).sum(axis=1, keepdims=True) + 1e-9)
+        mean = family.mean((intercept + slope * x + offset)[:, None])
+        working_weights = family.variance(mean)[:, 0] * weights + 1e-12
+        total_weight = working_weights.sum(axis=1, keepdims=True)
+        centre = (working_weights * x).sum(axis=1, keepdims=True) / total_weight
+        slope_weights = (x - centre) / (
+            (working_weights * (x - centre) ** 2).sum(axis=1, keepdims=True) + 1e-9
+        )
         residual = (y - mean[:, 0]) * weights
         if firth:
-            pull = 0.5 - mean[:, 0] if family.classifies else 0.5
-            residual += mass * (1 / total + lever * (x - centre)) * pull
-        turn = (residual * lever).sum(axis=1, keepdims=True)
-        lift = residual.sum(axis=1, keepdims=True) / total - centre * turn
-        move = np.hypot(turn, lift)
-        share = 1 if family.has_scale else _LARGEST_MOVE / np.maximum(move, _LARGEST_MOVE)
-        level, rise = level + share * lift, rise + share * turn
-        if (move <= _SETTLED * (1e-3 + np.abs(rise))).all():
+            firth_adjustment = 0.5 - mean[:, 0] if family.classifies else 0.5
+            residual += working_weights * (1 / total_weight + slope_weights * (x - centre)) * firth_adjustment
+        slope_step = (residual * slope_weights).sum(axis=1, keepdims=True)
+        intercept_step = residual.sum(axis=1, keepdims=True) / total_weight - centre * slope_step
+        step_length = np.hypot(slope_step, intercept_step)
+        damping = 1 if family.has_scale else _LARGEST_MOVE / np.maximum(step_length, _LARGEST_MOVE)
+        intercept, slope = intercept + damping * intercept_step, slope + damping * slope_step
+        if (step_length <= _RELATIVE_TOLERANCE * (1e-3 + np.abs(slope))).all():
             break
     # A model that gives every row the same prediction has no slope, and is scored as having learnt nothing.
-    scale = np.where(spread > 1e-9, 1 / np.maximum(spread, 1e-9), 0.0)
-    return (rise * scale)[:, 0], (residual * lever - turn / x.shape[1]) * x.shape[1] * scale
+    inverse_sd = np.where(eta_sd > 1e-9, 1 / np.maximum(eta_sd, 1e-9), 0.0)
+    return (slope * inverse_sd)[:, 0], (residual * slope_weights - slope_step / x.shape[1]) * x.shape[
+        1
+    ] * inverse_sd
 
 
 def slopes(family: Family, eta: Floats, y: Floats, weights: Floats, offset: Floats | None) -> Floats:
-    """By maximum likelihood, so that a fit has the slope 1 on its own rows."""
+    """Return the calibration slope of each fit's ``eta`` (fits, rows), with the rows weighted by ``weights``.
+
+    It is found by maximum likelihood, so that a fit has the slope 1 on its own rows.
+    """
     return _regress(family, eta, y, weights, 0.0 if offset is None else offset, firth=False)[0]
 
 
 def shortfall_rows(family: Family, predicted: Floats, y: Floats) -> Floats:
-    """1 − slope plus each row's influence, for an estimator. Firth's correction suits few held-out rows."""
+    """Return 1 − slope plus each row's influence on that (fits, rows), for a scikit-learn model.
+
+    The mean over the rows is 1 − slope, and their scatter gives its standard error. ``predicted``
+    (fits, outputs, rows) holds means or class probabilities, which the link turns into η. Classes and counts
+    get Firth's correction, which suits few held-out rows.
+    """
     eta = predicted[:, -1]
     if not family.has_scale:
         eta = np.log(np.maximum(eta, SMALLEST_PREDICTION))

@@ -1,7 +1,8 @@
 """Harrell's concordance index of many risk scores at once, in time that grows as rows × log rows.
 
-Two rows are comparable if one has the event while the other is still followed. They are concordant if
-that one has the higher risk; equal risks count half.
+Two rows are comparable if one has the event while the other is still followed. They are concordant if the one
+with the event has the higher risk; equal risks count half. The index is the concordant share of the
+comparable pairs, and 0.5 if there are none.
 """
 
 import numpy as np
@@ -11,47 +12,74 @@ from sss_core.kernels import layout
 from sss_core.kernels.calls import carved, run
 from sss_core.models.fitting.compiled import strided
 
+_FEWEST_INDEX_BITS = 20
+"""The fewest low bits of a risk that give way to its row's index.
+
+It was set by judgement: risks that agree to about ten digits then tie.
+"""
+
 
 def _stages(time: Floats, event: Flags) -> Integers:
-    """Odd for events and even between them: an event is comparable with just the rows of a later stage."""
-    times = np.unique(time[event])
-    return np.where(event, 2 * np.searchsorted(times, time) + 1, 2 * np.searchsorted(times, time, "right"))
+    """Return each row's stage: its rank in time, odd for events and even for rows censored between them.
 
-
-def _sorted_keys(risk: Floats, digits: int) -> Integers:
-    """Whole numbers in the order of the risks, whose lowest ``digits`` say which row each is.
-
-    Numbers sort several times faster than their places do, and risks that differ by rounding alone tie.
+    An event is then comparable with just the rows of a later stage.
     """
+    event_times = np.unique(time[event])
+    return np.where(
+        event, 2 * np.searchsorted(event_times, time) + 1, 2 * np.searchsorted(event_times, time, "right")
+    )
+
+
+def _sorted_keys(risk: Floats, index_bits: int) -> Integers:
+    """Return sorted integers (fits, rows) that rise with the risk, and whose lowest bits are the row's index.
+
+    Sorting these is several times faster than ``argsort``, and risks that differ by rounding alone tie.
+    """
+    # Adding 0.0 turns −0.0 into 0.0. Flipping a negative float's bits then makes integers order as floats do.
     keys = (risk + 0.0).view(np.int64)
     keys ^= (keys >> 63) & np.iinfo(np.int64).max
-    keys += 1 << (digits - 1)
-    keys &= -1 << digits
+    keys += 1 << (index_bits - 1)
+    keys &= -1 << index_bits
     keys |= np.arange(risk.shape[1])
     keys.sort(axis=1)
     return keys
 
 
 def _concordance(risk: Floats, stages: Integers, counts: Floats | None) -> Floats:
-    (fits, rows), last = risk.shape, int(stages.max())
+    (fits, rows), last_stage = risk.shape, int(stages.max())
     if stages.shape != (rows,):
         raise ValueError(f"There are {rows:,} risks for {len(stages):,} rows.")
-    digits, (agreeing, pairs, tree) = max(rows.bit_length(), 20), carved(fits, fits, last + 2)
-    keys = _sorted_keys(np.ascontiguousarray(risk, float), digits)
+    index_bits, (concordant, pairs, tree) = (
+        max(rows.bit_length(), _FEWEST_INDEX_BITS),
+        carved(fits, fits, last_stage + 2),
+    )
+    keys = _sorted_keys(np.ascontiguousarray(risk, float), index_bits)
     weights = strided(np.ones((1, rows)) if counts is None else np.atleast_2d(counts), fits, rows)
     run(
         layout.Concordances(
-            agreeing, pairs, fits, rows, keys, digits, stages.astype(np.int64), last, *weights, tree
+            concordant,
+            pairs,
+            fits,
+            rows,
+            keys,
+            index_bits,
+            stages.astype(np.int64),
+            last_stage,
+            *weights,
+            tree,
         )
     )
-    return np.where(pairs[:fits] > 0, agreeing[:fits] / np.maximum(pairs[:fits], 1e-300), 0.5)
+    return np.where(pairs[:fits] > 0, concordant[:fits] / np.maximum(pairs[:fits], 1e-300), 0.5)
 
 
 def concordance(risk: Floats, time: Floats, event: Flags, counts: Floats | None = None) -> Floats:
-    """For each row of ``risk`` (fits, rows), on all the rows or on its own sample of ``counts``."""
+    """Return Harrell's index for each fit's ``risk`` (fits, rows), with rows weighted by any ``counts``."""
     return _concordance(risk, _stages(time, event), counts)
 
 
 def area_under_curve(scores: Floats, positive: Flags, counts: Floats | None = None) -> Floats:
-    """The same for two classes: the positive rows have their event at once, and the others never."""
+    """Return the area under the ROC curve for each fit's ``scores`` (fits, rows), weighted by ``counts``.
+
+    It is the concordance index if the positive rows have their event at once, and the others never.
+    """
     return _concordance(scores, np.where(positive, 1, 2), counts)

@@ -1,8 +1,9 @@
-"""Losses of the classes that a model names, which no row has by itself.
+"""Losses of the classes that a model predicts, which are ratios over all rows and not means of a row's loss.
 
-Each gives the loss plus each row's influence on it, so the rows' weighted mean is the loss and their
-variance is its own times their number. ``predicted`` is (fits, classes, rows); ``weights`` is (fits, rows)
-or (rows).
+Each function returns, as (fits, rows), the loss plus each row's influence on it, by the delta method. So the
+rows' weighted mean is the loss, and their variance over their number is the variance of the loss.
+``predicted`` is (fits, classes, rows), with higher values for likelier classes. ``y`` holds class codes, of
+which 1 is the event. ``weights`` is (fits, rows) or (rows), or None for equal weights.
 """
 
 import numpy as np
@@ -11,9 +12,11 @@ from scipy import special
 from sss_core.arrays import Flags, Floats
 
 _TINY = 1e-12
+"""The least denominator, which guards against a class that has no weight."""
 
 
 def _shares(weights: Floats | None, shape: tuple[int, ...]) -> Floats:
+    """Return the rows' weights, scaled to add up to 1."""
     weights = np.ones(shape[-1]) if weights is None else weights
     return weights / weights.sum(axis=-1, keepdims=True)
 
@@ -22,50 +25,69 @@ def _mean(values: Floats | Flags, shares: Floats) -> Floats:
     return (values * shares).sum(axis=-1, keepdims=True)
 
 
-def _ratio(above: Floats | Flags, below: Floats | Flags, shares: Floats) -> Floats:
-    """Of two means."""
-    whole = np.maximum(_mean(below, shares), _TINY)
-    level = _mean(above, shares) / whole
-    return level + (above - level * below) / whole
+def _ratio(numerator: Floats | Flags, denominator: Floats | Flags, shares: Floats) -> Floats:
+    """Return the ratio R = mean(a)/mean(b) plus each row's influence on it, (a − R·b)/mean(b)."""
+    mean_denominator = np.maximum(_mean(denominator, shares), _TINY)
+    ratio = _mean(numerator, shares) / mean_denominator
+    return ratio + (numerator - ratio * denominator) / mean_denominator
 
 
 def balanced_error(predicted: Floats, y: Floats, weights: Floats | None = None) -> Floats:
-    """The mean over the classes of the share of each that is misclassified."""
+    """Return the balanced error by row: the mean, over the classes that occur, of the share misclassified."""
     wrong = predicted.argmax(axis=1) != y
     shares = _shares(weights, wrong.shape)
     classes = [y == code for code in np.unique(y)]
-    parts = np.sum([_ratio(wrong & own, own, shares) for own in classes], axis=0)
-    return parts / np.sum([_mean(own, shares) > 0 for own in classes], axis=0)
+    summed_rates = np.sum([_ratio(wrong & in_class, in_class, shares) for in_class in classes], axis=0)
+    return summed_rates / np.sum([_mean(in_class, shares) > 0 for in_class in classes], axis=0)
 
 
 def f1_shortfall(predicted: Floats, y: Floats, weights: Floats | None = None) -> Floats:
-    """1 − F1 of the event; with more than two classes, of the mean over those that occur."""
-    named = predicted.argmax(axis=1)
-    shares, codes = _shares(weights, named.shape), [1] if predicted.shape[1] == 2 else np.unique(y)
+    """Return 1 − F1 by row, where F1 = 2·true positives/(predicted positives + actual positives).
+
+    For two classes F1 is the event's. For more, it is the mean over the classes that occur.
+    """
+    predicted_class = predicted.argmax(axis=1)
+    shares, codes = _shares(weights, predicted_class.shape), [1] if predicted.shape[1] == 2 else np.unique(y)
     scores = (
-        _ratio(2.0 * ((named == code) & (y == code)), (named == code).astype(float) + (y == code), shares)
+        _ratio(
+            2.0 * ((predicted_class == code) & (y == code)),
+            (predicted_class == code).astype(float) + (y == code),
+            shares,
+        )
         for code in codes
     )
     return 1 - np.mean(list(scores), axis=0)
 
 
 def miss_rate(specificity: float, predicted: Floats, y: Floats, weights: Floats | None = None) -> Floats:
-    """1 − sensitivity, where the ROC curve meets ``specificity``. Rows that tie there are split evenly."""
+    """Return 1 − sensitivity by row, at the cut-off where the ROC curve meets ``specificity``.
+
+    Rows that tie at the cut-off all count as partly negative, by the share that gives that specificity
+    exactly. Raise ``ValueError`` if the rows are all of one class.
+    """
     scores, event = predicted[:, -1], y == 1
     if event.all() or not event.any():
         raise ValueError("the rows that score it are all of one class, so they have no sensitivity")
     shares = _shares(weights, scores.shape)
-    held = None if weights is None else np.broadcast_to(shares, scores.shape)[:, ~event] + _TINY**2
-    cut = np.quantile(
-        scores[:, ~event], specificity, axis=1, method="inverted_cdf", weights=held, keepdims=True
+    non_event_weights = (
+        None if weights is None else np.broadcast_to(shares, scores.shape)[:, ~event] + _TINY**2
     )
-    below, tied, others = scores < cut, scores == cut, _mean(~event, shares)
-    part = (specificity * others - _mean(below & ~event, shares)) / np.maximum(
+    cut_off = np.quantile(
+        scores[:, ~event],
+        specificity,
+        axis=1,
+        method="inverted_cdf",
+        weights=non_event_weights,
+        keepdims=True,
+    )
+    below, tied, non_event_share = scores < cut_off, scores == cut_off, _mean(~event, shares)
+    tied_share = (specificity * non_event_share - _mean(below & ~event, shares)) / np.maximum(
         _mean(tied & ~event, shares), _TINY
     )
-    cleared = below + np.clip(part, 0, 1) * tied
-    missed = _ratio(cleared * event, event, shares)
-    # The cut is itself drawn. The ROC curve's slope there is taken to be that of two normal classes.
-    reached = special.ndtri(np.clip(_mean(missed, shares), 1e-6, 1 - 1e-6))
-    slope = np.exp((special.ndtri(specificity) ** 2 - reached**2) / 2)
-    return missed - slope * (cleared - specificity) * ~event / np.maximum(others, _TINY)
+    called_negative = below + np.clip(tied_share, 0, 1) * tied
+    missed = _ratio(called_negative * event, event, shares)
+    # The cut-off is estimated too, so non-events have an influence through the ROC curve's slope there.
+    # That slope is taken to be the one for two normal classes with equal variances.
+    z_missed = special.ndtri(np.clip(_mean(missed, shares), 1e-6, 1 - 1e-6))
+    roc_slope = np.exp((special.ndtri(specificity) ** 2 - z_missed**2) / 2)
+    return missed - roc_slope * (called_negative - specificity) * ~event / np.maximum(non_event_share, _TINY)

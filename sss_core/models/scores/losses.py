@@ -1,7 +1,7 @@
 """Losses of predictions. Lower is better for every one.
 
-Predictions are (fits, outputs, rows): the mean for a numeric target, and every class's probability for
-a classification. ``y`` holds the numbers or the class codes.
+Predictions are (fits, outputs, rows): the mean for a numeric target, and every class's probability for a
+classification. ``y`` holds the numbers or the class codes.
 """
 
 from collections.abc import Callable
@@ -19,70 +19,92 @@ from sss_core.models.scores import calibration, decisions
 
 @dataclass(frozen=True)
 class Loss:
+    """A loss that a user can choose by ``name``, with the names of the families that it applies to."""
+
     name: str
     title: str
     families: tuple[str, ...]
     rows: Callable[[Floats, Floats], Floats] | None
-    """Each row's part (fits, rows), whose mean is the loss. None where only the model can give it."""
+    """A function from predictions and ``y`` to each row's part (fits, rows), whose mean is the loss.
+
+    It is None where only the model can compute the loss, as for the likelihood.
+    """
 
 
 SLOPE, MISS_RATE = "slope-shortfall", "miss-rate"
+"""The names of 1 − the calibration slope, and of 1 − sensitivity, which is written ``miss-rate@SPECIFICITY``.
+"""
 DECISIONS: dict[str, Callable[..., Floats]] = {
     "balanced-error": decisions.balanced_error,
     "f1-shortfall": decisions.f1_shortfall,
 }
-"""These, the slope and ``miss-rate@SPECIFICITY`` serve goals alone."""
+"""The losses of predicted classes, by name.
+
+Like the two above, they serve only to measure a goal, and cannot be chosen as a study's loss.
+"""
 
 
 def _brier(predicted: Floats, y: Floats) -> Floats:
+    """Return each row's Brier score: (p − y)² of the event for two classes, or else its sum over classes."""
     classes = predicted.shape[1]
     squares = ((predicted - (y == np.arange(classes)[:, None])) ** 2).sum(axis=1)
     return squares / 2 if classes == 2 else squares
 
 
 def _misranked(scores: Floats, positive: Floats, weights: Floats) -> Floats:
-    """For each row, the share of the other class that it is ranked wrongly against; ties count half."""
+    """Return, for each row, the weighted share of the other class that it is ranked wrongly against.
+
+    Ties count half. ``scores`` and the result are (fits, rows).
+    """
     order = np.argsort(scores, axis=1)
     ranked = np.take_along_axis(scores, order, axis=1)
     weights = np.take_along_axis(np.broadcast_to(weights, scores.shape), order, axis=1)
     is_positive = positive[order]
-    new = np.ones(ranked.shape, bool)
-    new[:, 1:] = ranked[:, 1:] != ranked[:, :-1]
-    tied = not new.all()
+    starts_run = np.ones(ranked.shape, bool)
+    starts_run[:, 1:] = ranked[:, 1:] != ranked[:, :-1]
+    has_ties = not starts_run.all()
 
-    def share_below(mass: Floats) -> Floats:
-        through = np.cumsum(mass, axis=1)
-        before = through - mass
-        if tied:
-            before = np.maximum.accumulate(np.where(new, before, 0), axis=1)
-            ends = np.where(np.roll(new, -1, axis=1), through, np.inf)
-            through = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
-        return (before + through) / (2 * np.maximum(through[:, -1:], 1e-300))
+    def share_below(class_weights: Floats) -> Floats:
+        """Return the share of ``class_weights`` that lies below each sorted row, counting ties half."""
+        weight_through = np.cumsum(class_weights, axis=1)
+        weight_before = weight_through - class_weights
+        if has_ties:
+            weight_before = np.maximum.accumulate(np.where(starts_run, weight_before, 0), axis=1)
+            ends = np.where(np.roll(starts_run, -1, axis=1), weight_through, np.inf)
+            weight_through = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
+        return (weight_before + weight_through) / (2 * np.maximum(weight_through[:, -1:], 1e-300))
 
     wrong = np.where(is_positive, 1 - share_below(weights * ~is_positive), share_below(weights * is_positive))
-    result = np.empty(scores.shape)
-    np.put_along_axis(result, order, wrong, axis=1)
-    return result
+    in_row_order = np.empty(scores.shape)
+    np.put_along_axis(in_row_order, order, wrong, axis=1)
+    return in_row_order
 
 
 def auc_rows(predicted: Floats, y: Floats, weights: Floats | None = None) -> Floats:
-    """1 − AUC as DeLong's part for each row; with more than two classes, the mean of one against the rest."""
+    """Return 1 − AUC plus each row's influence on it (fits, rows), from DeLong's placement values.
+
+    With L = 1 − AUC, a row's value is L + (v − L)/s, where v is the share of the other class that it is
+    ranked wrongly against, and s is its own class's share of the rows. With more than two classes, the result
+    is the mean over each class against the rest.
+    """
     weights = np.ones(len(y)) if weights is None else weights
-    present = np.unique(y)
-    parts = []
-    for code in present[1:] if len(present) == 2 else present:
+    present_classes = np.unique(y)
+    by_class = []
+    for code in present_classes[1:] if len(present_classes) == 2 else present_classes:
         positive = y == code
-        wrong = _misranked(predicted[:, int(code)], positive, weights)
+        misranked = _misranked(predicted[:, int(code)], positive, weights)
         total = weights.sum(axis=-1, keepdims=True)
-        share = np.clip((weights * positive).sum(axis=-1, keepdims=True) / total, 1e-12, 1 - 1e-12)
-        own = np.where(positive, share, 1 - share)
-        level = (wrong * weights / own).sum(axis=1, keepdims=True) / (2 * total)
-        parts.append(level + (wrong - level) / own)
-    return np.mean(parts, axis=0)
+        prevalence = np.clip((weights * positive).sum(axis=-1, keepdims=True) / total, 1e-12, 1 - 1e-12)
+        own_class_share = np.where(positive, prevalence, 1 - prevalence)
+        loss = (misranked * weights / own_class_share).sum(axis=1, keepdims=True) / (2 * total)
+        by_class.append(loss + (misranked - loss) / own_class_share)
+    return np.mean(by_class, axis=0)
 
 
 def _loss(name: str, title: str, rows: Callable[[Floats, Floats], Floats] | None = None) -> Loss:
-    return Loss(name, title, tuple(one.name for one in FAMILIES.values() if name in one.losses), rows)
+    return Loss(
+        name, title, tuple(family.name for family in FAMILIES.values() if name in family.losses), rows
+    )
 
 
 LOSSES = {
@@ -101,17 +123,21 @@ LOSSES = {
 
 
 def decision_loss(name: str) -> Callable[..., Floats] | None:
-    """It takes the rows' weights too."""
+    """Return the function of a loss of predicted classes, or None if ``name`` is any other loss.
+
+    The function takes the predictions, ``y`` and, optionally, the rows' weights.
+    """
     kind, _, specificity = name.partition("@")
     return partial(decisions.miss_rate, float(specificity)) if kind == MISS_RATE else DECISIONS.get(name)
 
 
 def is_likelihood(name: str) -> bool:
+    """Return whether the loss is the deviance or another form of the log-likelihood."""
     return name in (*LIKELIHOOD_LOSSES, "deviance")
 
 
 def loss_rows(name: str, family: Family, predicted: Floats, y: Floats) -> Floats:
-    """Each row's part of any loss of predictions. The likelihood's are given as the deviance."""
+    """Return each row's part (fits, rows) of the loss ``name``, or the deviance for a likelihood loss."""
     if name == SLOPE:
         return calibration.shortfall_rows(family, predicted, y)
     score = LOSSES[name].rows if name in LOSSES else decision_loss(name)
@@ -119,10 +145,12 @@ def loss_rows(name: str, family: Family, predicted: Floats, y: Floats) -> Floats
 
 
 def losses_for(family: str) -> list[str]:
+    """Return the names of the losses that apply to the family of this name."""
     return list(FAMILIES[family].losses)
 
 
 def check_loss(name: str, family: Family) -> None:
+    """Raise ``SettingError`` if the loss is unknown, or does not apply to the family."""
     if name not in LOSSES:
         raise unknown("loss", name, LOSSES)
     if name not in family.losses:
@@ -133,10 +161,15 @@ def check_loss(name: str, family: Family) -> None:
 
 
 def deviance_rows(family: Family, predicted: Floats, y: Floats) -> Floats:
-    """Each row's deviance for predictions that come with no linear predictor."""
+    """Return each row's deviance (fits, rows), for predictions that come with no linear predictor."""
     return family.predicted_deviance(predicted, y)
 
 
-def loss_unit(name: str, level: float, rows: float) -> float:
-    """About how far a loss at ``level`` moves when the log-loss moves by one: its thresholds' scale."""
-    return {"log-likelihood": float(rows), "mse": 2 * level, "mae": level, "brier": 0.5}.get(name, 1.0)
+def loss_unit(name: str, value: float, rows: float) -> float:
+    """Return about how far a loss, now at ``value``, moves when the log-loss per row moves by one.
+
+    This puts a default threshold on the loss's own scale. The total log-likelihood moves by the number of
+    ``rows``. A gaussian log-loss is MSE/(2φ) plus a constant, with φ near the MSE, so the MSE moves by twice
+    its value and the MAE by once its value. The Brier score moves by about half, as it does near even odds.
+    """
+    return {"log-likelihood": float(rows), "mse": 2 * value, "mae": value, "brier": 0.5}.get(name, 1.0)
