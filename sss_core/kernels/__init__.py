@@ -1,1 +1,1 @@
-"""The inner loops of the fits, in machine code: their source, and how they are compiled, kept and called."""
+"""The kernels: the inner loops of the fits, with the code that compiles, stores and calls them."""

@@ -1,4 +1,8 @@
-"""Calling a kernel: arrays laid out as it wants them, and a record turned into addresses and numbers."""
+"""Call a kernel (a compiled inner loop): allocate its arrays, and pack its record into machine words.
+
+A record is one of the named tuples in ``layout``. "Padded" means filled with zeros up to a multiple of
+``LANES`` numbers.
+"""
 
 import math
 import struct
@@ -13,29 +17,36 @@ from sss_core.arrays import Floats
 from sss_core.kernels import machine_code
 from sss_core.kernels.layout import LANES, padded
 
-_CACHE_LINE = 64
+_CACHE_LINE_BYTES = 64
+"""The length of a cache line on common processors."""
 
 
 def zeros(*shape: int, dtype: Any = float) -> Floats:
-    """Starting on a cache line, where vectors load twice as fast, and with room to read one past the end."""
+    """Return an array of zeros that starts on a cache line, where vectors load twice as fast.
+
+    There is room after it for a kernel to read one vector past the end.
+    """
     cells = math.prod(shape)
-    spare = np.zeros(cells + 4 * LANES, dtype)
-    first = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
-    return spare[first : first + cells].reshape(shape)
+    buffer = np.zeros(cells + 4 * LANES, dtype)
+    first = -buffer.ctypes.data % _CACHE_LINE_BYTES // buffer.itemsize
+    return buffer[first : first + cells].reshape(shape)
 
 
 def carved(*lengths: int) -> list[Floats]:
-    """``zeros`` of each length, in one allocation."""
+    """Return an array of zeros for each of ``lengths``, each padded, and all cut from one allocation."""
     starts = list(accumulate(map(padded, lengths), initial=0))
-    whole = zeros(starts[-1])
-    return [whole[first:end] for first, end in pairwise(starts)]
+    buffer = zeros(starts[-1])
+    return [buffer[first:end] for first, end in pairwise(starts)]
 
 
 def with_padding(matrix: Floats, *, square: bool = False) -> Floats:
-    """A copy with the last axis padded, or the last two."""
-    *rest, height, width = matrix.shape
+    """Return an aligned copy of ``matrix`` with its last axis padded, or its last two if ``square``."""
+    *leading_axes, height, width = matrix.shape
     result = zeros(
-        *rest, padded(height) if square else height, padded(width), dtype=np.result_type(matrix, np.float32)
+        *leading_axes,
+        padded(height) if square else height,
+        padded(width),
+        dtype=np.result_type(matrix, np.float32),
     )
     result[..., :height, :width] = matrix
     return result
@@ -43,22 +54,31 @@ def with_padding(matrix: Floats, *, square: bool = False) -> Floats:
 
 @cache
 def kinds(record: type) -> list[Any]:
-    """Each field's: ``int``, ``float``, a record, ``list`` for several records, or an array's dtype."""
-    found = []
+    """Return the kind of each field of a record type.
+
+    A kind is ``int``, ``float``, a record type, ``list`` for several records, or the dtype of an array.
+    """
+    field_kinds = []
     for hint in get_type_hints(record, include_extras=True).values():
-        (each,) = getattr(hint, "__metadata__", [None])
-        found.append(hint if each is None else np.dtype(each) if isinstance(each, str) else list)
-    return found
+        (element,) = getattr(hint, "__metadata__", [None])
+        field_kinds.append(
+            hint if element is None else np.dtype(element) if isinstance(element, str) else list
+        )
+    return field_kinds
 
 
 def _words(record: Any, tables: list[Any]) -> bytes:
-    """``tables`` takes the arrays that are made here, which must outlive the call."""
+    """Pack a record into eight-byte words: numbers by value, arrays by address, and inner records in line.
+
+    A list of records is packed into a new array, which is appended to ``tables`` so that it outlives the
+    call.
+    """
     words = []
     for kind, value in zip(kinds(record.__class__), record, strict=True):
         if kind is int or kind is float:
             words.append(struct.pack("q" if kind is int else "d", value))
         elif kind is list:
-            tables.append(np.frombuffer(b"".join([_words(each, tables) for each in value]), np.int64).copy())
+            tables.append(np.frombuffer(b"".join([_words(item, tables) for item in value]), np.int64).copy())
             words.append(struct.pack("P", tables[-1].ctypes.data))
         elif not isinstance(kind, np.dtype):
             words.append(_words(value, tables))
@@ -72,7 +92,10 @@ def _words(record: Any, tables: list[Any]) -> bytes:
 
 
 def run(record: Any, checkpoint: Callable[[], None] = lambda: None) -> None:
-    """Do what a record of ``layout`` asks. A long job stops now and then for ``checkpoint``."""
+    """Run the kernel that takes this record of ``layout``. It writes its results into the record's arrays.
+
+    ``checkpoint`` is called first, and again whenever a long job pauses. It may raise to cancel the job.
+    """
     tables: list[Any] = []
     kernel, words = machine_code.entry(type(record).__name__), _words(record, tables)
     checkpoint()

@@ -1,53 +1,68 @@
-"""What the compiled code and its callers agree on: a record for each kind of call, and how it is padded.
+"""What the compiled kernels and their callers agree on: a record for each kind of call, and its padding.
 
-An array arrives as a bare address, so the caller answers for its length. A matrix is stored row by row,
-with zeros past its last column up to a multiple of ``LANES``.
+An array arrives as a bare address, so the caller answers for its length. A matrix is stored row by row, with
+zeros past its last column up to a multiple of ``LANES``. A line is one row of such an array.
+
+Samples are drawn from the pilot, which is the data in hand, and ``fits`` is their number. They gain rows in
+stages. η is the linear predictor, of which there are ``outputs``: one, or one for each class but the first. b
+is the likelihood's cumulant function. "Rough" means in single precision. A field named ``out`` takes the
+result.
 """
 
 from typing import Annotated, Any, NamedTuple
 
 Reals = Annotated[Any, "float64"]
+"""An array of double-precision numbers."""
 Singles = Annotated[Any, "float32"]
+"""An array of single-precision numbers."""
 Places = Annotated[Any, "int64"]
+"""An array of integers, which are mostly indices."""
 
 LANES = 8
-"""Numbers in one vector."""
+"""The count of numbers in one vector. The kernels' loops are written out for eight."""
 
 PANEL = 4 * LANES
-"""Rows in one panel: a stretch of a sample that is stored column by column."""
+"""The rows in one panel, which is a run of a sample's rows that is stored column by column."""
 
 LIKELIHOODS = ("normal", "logistic", "softmax", "poisson", "partial")
+"""The names of the compiled likelihoods. A record gives one by its index; "partial" is Cox's."""
 NORMAL, LOGISTIC, SOFTMAX, POISSON, PARTIAL = range(len(LIKELIHOODS))
 
 MEMORY = 12
-"""The most steps that one factor of the Hessian serves."""
+"""The most steps that one factorisation of the Hessian serves. It was set by judgement."""
 
 CENTRES = 64
-"""How many risk sets' means are held at a time."""
+"""How many risk sets' mean rows are stored before they are taken off the Hessian. It affects only speed."""
 
 DRAWS_AT_ONCE = 256
+"""How many random rows are drawn before they are counted. It affects only speed."""
 
 
 def padded(count: int) -> int:
+    """Round ``count`` up to a multiple of ``LANES``."""
     return (count + LANES - 1) // LANES * LANES
 
 
 class Sample(NamedTuple):
-    """Rows as a likelihood sees them. η and ``mean`` have a line of ``pitch`` numbers for each output."""
+    """One sample's rows as a likelihood sees them."""
 
     likelihood: int
     outputs: int
     pitch: int
+    """The length of the line that each output has in η and in ``mean``."""
     counts: Reals
-    """Zero in the padding."""
+    """How many times the sample holds each row, which is zero in the padding."""
     deaths: Reals
-    """For the partial likelihood: at the last row of each time, the events at that time."""
+    """For the partial likelihood, the number of events at each time, stored at that time's last row."""
     mean: Reals
-    """With two more lines, for the first class's chance, or for each row's risk and its risk set's."""
+    """Each row's expected response, in a line for each output, followed by two more lines.
+
+    Those hold the first class's probability, or each row's relative risk and its risk set's total.
+    """
 
 
 class Cumulants(NamedTuple):
-    """Σ count·cumulant(η) over one sample, for each of many fits."""
+    """A call for Σ count·b(η) over one sample, for each fit's ``eta`` (fits, outputs, pitch)."""
 
     out: Reals
     fits: int
@@ -56,7 +71,10 @@ class Cumulants(NamedTuple):
 
 
 class RoughCumulants(NamedTuple):
-    """The same from the coefficients, in single precision, a stretch of ``sample.pitch`` rows at a time."""
+    """A call for Σ count·b(η) from each fit's coefficients, in single precision.
+
+    The rows are taken ``sample.pitch`` at a time, and ``eta`` is working space for that many.
+    """
 
     out: Reals
     fits: int
@@ -71,14 +89,15 @@ class RoughCumulants(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """The rows that many samples gain in one stage.
+    """The rows that many samples gain in one stage. An entry is a row with its count.
 
-    Each array has ``entries`` numbers a sample, at its stride. A stride of 0 shares one line among all.
+    Each array has ``entries`` numbers for each sample, a stride apart. A stride of 0 shares one line among
+    all.
     """
 
     entries: int
     listed: Places
-    """Each entry's row of the pilot."""
+    """The index of each entry's row in the pilot."""
     listed_stride: int
     counts: Reals
     counts_stride: int
@@ -91,14 +110,15 @@ class Growth(NamedTuple):
     rows: int
     columns: int
     width: int
-    """``columns``, padded."""
+    """The number of columns after padding."""
     fits: int
     stages: int
     batches: Annotated[Any, Batch]
+    """The rows that are gained, with one ``Batch`` for each stage."""
 
 
 class Lists(NamedTuple):
-    """Room for one number for each row of a sample."""
+    """Working space: four arrays, each with room for one number for each row of a sample."""
 
     rows: Places
     kept: Places
@@ -107,18 +127,18 @@ class Lists(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Σ count·response·row so far: (stages, fits, outputs, width)."""
+    """A call for Xᵀy = Σ count·response·row up to each stage: (stages, fits, outputs, width)."""
 
     out: Reals
     growth: Growth
     response: Reals
-    """(outputs, the pilot's rows)."""
+    """The pilot's response: (outputs, rows)."""
     outputs: int
     lists: Lists
 
 
 class Squares(NamedTuple):
-    """Add Σ count·rowᵀ·row to each sample's padded matrix in ``sums``."""
+    """A call to add XᵀX = Σ count·rowᵀ·row to each sample's matrix in ``sums`` (fits, width, width)."""
 
     sums: Reals
     growth: Growth
@@ -126,7 +146,10 @@ class Squares(NamedTuple):
 
 
 class Regressions(NamedTuple):
-    """After each stage, the regression of the last column on the others: (stages, fits, width)."""
+    """A call for the regression of the last column on the others after each stage: (stages, fits, width).
+
+    ``factored`` and ``scales`` are working space for the Cholesky factorisation.
+    """
 
     out: Reals
     squares: Squares
@@ -135,22 +158,30 @@ class Regressions(NamedTuple):
 
 
 class Model(NamedTuple):
+    """The design matrix, the penalty and the solver's settings, which all the fits of a call share."""
+
     x: Reals
     rough: int
-    """Whether the rows are taken in single precision. Xᵀy must then come from those, and not be given."""
+    """Whether the rows are read in single precision, from ``rough_x``.
+
+    Xᵀy must then come from those rounded rows, and not from ``x``.
+    """
     rough_x: Singles
     columns: int
     width: int
+    """The number of columns after padding."""
     size: int
-    """Of the coefficients: each output's, one after the other."""
+    """The number of coefficients. They are stored one output after another."""
     span: int
-    """``size``, padded."""
+    """The number of coefficients after padding."""
     penalty: Reals
+    """The matrix P (span, span) of the penalty wᵀPw/2 on the coefficients w."""
     least_penalty: float
-    """Its least eigenvalue, or less."""
+    """A lower bound on the eigenvalues of P."""
     gap: float
+    """A fit may stop once a step would lower the objective by less than this."""
     mends: int
-    """Whether a Hessian is brought up to date, and not made anew."""
+    """Whether the Hessian is updated for the rows whose weights have changed, and not rebuilt."""
 
 
 class Scratch(NamedTuple):
@@ -159,70 +190,86 @@ class Scratch(NamedTuple):
     slots: Places
     """For each of the pilot's rows, one more than its place in the sample, or 0."""
     origins: Places
+    """The index in the pilot of each of the sample's rows."""
     rows: Places
-    """Which of the pilot's rows each of the sample's is, and where that starts in ``x``."""
+    """Where each of the sample's rows starts in ``x``."""
     kept: Places
+    """A temporary list of indices."""
     gaining: Places
+    """The place in the sample of each entry that the stage adds."""
     panels: Singles
+    """The sample's rows in single precision. The next three fields are working space for their products."""
     rough_weights: Singles
     rough_vector: Singles
     rough_sums: Singles
     offsets: Reals
     weights: Reals
+    """The rows' weights in the Hessian, or the changes in those, while it is updated."""
     eta: Reals
     move: Reals
+    """The change in each row's η that a full step would make."""
     responses: Reals
     outcomes: Reals
-    """For a rough model, each count times its response."""
+    """For a rough model, each row's count times its response; otherwise zero."""
     residuals: Reals
-    """Each count times its mean, less that, as it stands in ``gradient``."""
+    """Each row's count times its mean, less its entry in ``outcomes``, as last added to ``gradient``."""
     square: Reals
+    """One block (width, width) of the Hessian, while it is summed."""
     centres: Reals
+    """For the partial likelihood, the mean rows of ``CENTRES`` risk sets, and then a running sum."""
     curvatures: Reals
-    """Each row's as it stands in ``hessian``, in a line for each pair of classes."""
+    """Each row's weight as it stands in ``hessian``, in a line for each pair of classes."""
     hessian: Reals
     factored: Reals
+    """The factorisation of the Hessian, whose diagonal part is in ``scales``."""
     scales: Reals
     current: Reals
+    """The current coefficients w."""
     gradient: Reals
     step: Reals
     pull: Reals
-    """The penalty's gradient, less Xᵀy."""
+    """Pw − Xᵀy: the part of the gradient that needs no pass over the rows."""
     stiffness: Reals
-    """The penalty times the step."""
+    """The penalty matrix times the step."""
     shares: Reals
+    """The multiplier of each past step in BFGS, and from ``MEMORY`` on the inverse of its curvature."""
     history: Reals
-    """Past steps, each followed by the change that it made in the gradient."""
+    """The past steps, each followed by the change that it made in the gradient."""
     peak: Reals
-    """The largest sum of cumulants since the Hessian was made anew; infinite if there is none."""
+    """The largest size of the rows' part of the objective since the Hessian was rebuilt.
+
+    It is infinite if there is no Hessian to update.
+    """
     cursor: Places
-    """The sample, its stage, the rows that it holds, and the steps taken."""
+    """Where a paused call resumes: the sample, its stage, the rows that it holds, and the steps taken."""
 
 
 class Minima(NamedTuple):
-    """The penalised fit of each sample at each stage, each started from the last."""
+    """A call for the penalised fit of each sample at each stage, each started from the stage before."""
 
     out: Reals
     converged: Places
     values: Reals
-    """Each objective at its minimum, without the penalty."""
+    """The value of each objective at its minimum, without the penalty."""
     growth: Growth
     starts: Reals
     moments: Reals
+    """Xᵀy of all the rows up to each stage: (stages, fits, size)."""
     response: Reals
-    """For a rough model: (outputs, the pilot's rows). Its Xᵀy is added to ``moments``."""
+    """For a rough model, the pilot's response (outputs, rows). Its Xᵀy is added to ``moments``."""
     response_lines: int
+    """The number of lines in ``response``, or 0 if there is none."""
     tolerances: Reals
-    """For each stage."""
+    """The tolerance of each stage. The error left in η is about its square."""
     offset: Reals
-    """(outputs, the pilot's rows)."""
+    """The offset that is added to η on the pilot's rows: (outputs, rows)."""
     offset_lines: int
-    """0 if there is none."""
+    """The number of lines in ``offset``, or 0 if there is none."""
     wild: float
-    """A start that takes some η past this gives way to ``home``."""
+    """The largest η that a start may give. One that exceeds it is replaced by the coefficients ``home``."""
     home: Reals
     time: Reals
-    """For the partial likelihood, which has one stage: each entry's, at its stride."""
+    """Each entry's follow-up time, for the partial likelihood, which has only one stage."""
     time_stride: int
     events: Reals
     events_stride: int
@@ -232,45 +279,47 @@ class Minima(NamedTuple):
 
 
 class Tallies(NamedTuple):
-    """Count the rows that uniform numbers pick."""
+    """A call to count the rows that uniform random numbers pick."""
 
     counts: Reals
-    """(samples, rows)."""
+    """The counts that are added to: (samples, rows)."""
     samples: int
     rows: int
     uniforms: Reals
-    """(draws, samples)."""
+    """Numbers from 0 up to 1: (draws, samples)."""
     draws: int
 
 
 class Classes(NamedTuple):
-    """Draw rows, and a class for each, and count them."""
+    """A call to draw rows with replacement, to draw a class for each, and to count the pairs."""
 
     tallies: Reals
-    """(samples, outputs + 1, rows), with the first class last."""
+    """The counts that are added to: (samples, outputs + 1, rows), with the first class last."""
     samples: int
     outputs: int
     rows: int
     bounds: Places
-    """(outputs, rows): the later classes' chances, summed up, times 2³²."""
+    """The cumulative probabilities of the classes after the first, times 2³²: (outputs, rows)."""
     draws: int
     seed: int
     places: Places
-    """Room for ``DRAWS_AT_ONCE``."""
+    """Working space for ``DRAWS_AT_ONCE`` indices."""
 
 
 class Concordances(NamedTuple):
-    """For each fit: the comparable pairs that its risks put in the right order, and all of them."""
+    """A call to count each fit's concordant pairs of rows, in ``agreeing``, and comparable ``pairs``."""
 
     agreeing: Reals
     pairs: Reals
     fits: int
     rows: int
     keys: Places
-    """In rising order: a risk, and in the lowest ``digits`` its row."""
+    """Sorted integers (fits, rows) whose high bits are a risk, and whose lowest ``digits`` are its row."""
     digits: int
     stages: Places
+    """Each row's rank in time, odd for an event. An event is comparable with the rows of a higher rank."""
     last_stage: int
     counts: Reals
     counts_stride: int
     tree: Reals
+    """Working space for a Fenwick tree of ``last_stage`` + 2 numbers."""

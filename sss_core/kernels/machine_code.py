@@ -1,4 +1,4 @@
-"""The kernels' machine code: compiled once for a processor, kept in a file, and loaded without Numba.
+"""The machine code of the kernels (the fits' inner loops): compiled once, stored, and loaded without Numba.
 
 Numba's own cache needs Numba, which takes longer to start than a small study takes to run.
 """
@@ -33,6 +33,7 @@ _log = logging.getLogger("sss_core")
 
 
 def _processor() -> tuple[str, str, str]:
+    """Return this computer's target triple, its processor's name and that processor's features."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     try:
@@ -43,18 +44,23 @@ def _processor() -> tuple[str, str, str]:
 
 
 def target_machine() -> Any:
+    """Return LLVM's description of this processor, for code that is loaded into a running process."""
     triple, name, features = _processor()
     target = binding.Target.from_triple(triple)
-    placing = (
+    relocation = (
         "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
     )
     return target.create_target_machine(
-        name, features, opt=3, reloc=placing, codemodel="jitdefault", jit=True
+        name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
     )
 
 
 def _files() -> list[Path]:
-    """Beside the source, as Python's own compiled files are; or else in the user's cache."""
+    """Return the paths at which the object file may be stored, in order of preference.
+
+    The first is beside the source, as Python's own compiled files are, and the second in the user's cache.
+    The name is a hash of the source, llvmlite's version and the processor, so stale code is never loaded.
+    """
     digest = hashlib.sha256(repr((llvmlite.__version__, _processor())).encode())
     for source in [*sorted(_HERE.rglob("*.py")), Path(limits.__file__)]:
         digest.update(source.read_bytes())
@@ -63,15 +69,16 @@ def _files() -> list[Path]:
 
 
 def _read(file: Path) -> bytes | None:
-    """None for a file that is absent or damaged."""
+    """Return the object code in ``file``, or None if the file is absent or fails its checksum."""
     with suppress(OSError):
-        kept = file.read_bytes()
-        if hashlib.sha256(kept[_CHECKSUM_BYTES:]).digest() == kept[:_CHECKSUM_BYTES]:
-            return kept[_CHECKSUM_BYTES:]
+        contents = file.read_bytes()
+        if hashlib.sha256(contents[_CHECKSUM_BYTES:]).digest() == contents[:_CHECKSUM_BYTES]:
+            return contents[_CHECKSUM_BYTES:]
     return None
 
 
 def _write(file: Path, code: bytes) -> bool:
+    """Store the code after its checksum, replacing ``file`` in one step, and return whether that worked."""
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=file.parent) as folder:
@@ -84,25 +91,29 @@ def _write(file: Path, code: bytes) -> bool:
 
 
 def _compile() -> bytes:
-    """In a process of its own, which keeps Numba's memory and settings apart from the caller's."""
+    """Compile the kernels and return their object code, or raise ``WorkerError``.
+
+    This is done in a process of its own, which keeps Numba's memory and settings apart from the caller's.
+    """
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     environment["PYTHONPATH"] = os.pathsep.join([str(_HERE.parents[1]), *filter(None, sys.path)])
-    done = subprocess.run(
+    process = subprocess.run(
         [sys.executable, "-P", "-m", "sss_core.kernels.build"], env=environment, capture_output=True
     )
-    if done.returncode or not done.stdout:
+    if process.returncode or not process.stdout:
         cause = (
-            done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            or f"exit status {done.returncode}"
+            process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            or f"exit status {process.returncode}"
         )
         raise WorkerError(
             f"The fits could not be compiled ({cause}). Install Sufficient again, with the versions in its "
             "requirements.txt."
         )
-    return done.stdout
+    return process.stdout
 
 
 def _code(announce: Callable[[str], None]) -> bytes:
+    """Return the stored object code. If there is none, announce a compilation, compile it and store it."""
     files = _files()
     if code := next(filter(None, map(_read, files)), None):
         return code
@@ -120,7 +131,10 @@ _engines: list[Any] = []
 
 
 def load(announce: Callable[[str], None] | None = None) -> Any:
-    """Make the kernels ready. A compilation is announced first, by default in the log."""
+    """Load the kernels, once in a process, and return the LLVM engine that holds them.
+
+    If they must be compiled first, ``announce`` is given a message that says so. By default it is logged.
+    """
     with _LOCK:
         if not _engines:
             code = _code(announce or _log.warning)
@@ -133,5 +147,8 @@ def load(announce: Callable[[str], None] | None = None) -> Any:
 
 @cache
 def entry(name: str) -> Callable[[bytes], int]:
-    """The kernel that takes the record of this name. It runs without the interpreter's lock."""
+    """Return the kernel that takes the record of this name. It runs without the interpreter's lock.
+
+    It takes the packed record, and returns 1 when it has finished, or 0 if it must be called again.
+    """
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)(load().get_function_address(name))

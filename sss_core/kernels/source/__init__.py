@@ -1,1 +1,1 @@
-"""What Numba compiles. Only a compilation imports these modules."""
+"""The source of the kernels, which Numba compiles. Only a compilation imports these modules."""

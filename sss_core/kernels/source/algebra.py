@@ -1,33 +1,37 @@
-"""Products over some of a matrix's rows.
+"""Compiled products over some of a matrix's rows.
 
-A matrix's rows are ``width`` numbers apart, and ``rows`` lists where the wanted ones start.
+A matrix's rows are ``width`` numbers apart, and ``rows`` lists where the ``count`` wanted ones start. Most
+loops take whole vectors of eight numbers, so arrays and lists must be padded to a multiple of eight. A tile
+is an 8 × 8 block of a matrix.
 """
 
 from sss_core.kernels import layout
 from sss_core.kernels.layout import LANES, Batch, Lists, Places, Reals
 from sss_core.kernels.source.lanes import kernel, like, load, prefetch, spread, store, total, totals
 
-_STRETCH = 64
-"""So many rows stay in the fastest cache while every tile reads them."""
+_ROWS_PER_PASS = 64
+"""The rows that are taken at a time, set by judgement to stay in the fastest cache for every tile."""
 
 padded = kernel(layout.padded)
 
 
 @kernel
 def clear(out: Reals, count: int) -> None:
+    """Set the first ``count`` numbers of ``out`` to zero."""
     for i in range(count):
         out[i] = 0.0
 
 
 @kernel
 def fetch(row: Reals, width: int) -> None:
-    """A sample's rows lie anywhere in the pilot, so the processor cannot foresee them."""
+    """Prefetch a row. A sample's rows lie anywhere in the matrix, so the processor cannot foresee them."""
     for j in range(0, width, 2 * LANES):
         prefetch(row + j)
 
 
 @kernel
 def dot(a: Reals, b: Reals, count: int) -> float:
+    """Return the inner product of the first ``count`` numbers of ``a`` and ``b``."""
     sums = spread(0.0)
     for i in range(0, count, LANES):
         sums += load(a + i) * load(b + i)
@@ -36,14 +40,14 @@ def dot(a: Reals, b: Reals, count: int) -> float:
 
 @kernel
 def combine(out: Reals, a: Reals, scale: float, b: Reals, count: int) -> None:
-    """out = a + scale·b."""
+    """Set ``out`` to a + scale·b. With a scale of zero, this copies ``a``."""
     for i in range(0, count, LANES):
         store(out + i, load(a + i) + scale * load(b + i))
 
 
 @kernel
 def products(out: Reals, x: Reals, width: int, rows: Places, count: int, vector: Reals) -> None:
-    """Each row times ``vector``."""
+    """Set ``out`` to the inner product of each listed row of ``x`` with ``vector``."""
     for i in range(0, count, LANES):
         a = b = c = d = e = f = g = h = spread(0.0)
         for j in range(0, width, LANES):
@@ -61,11 +65,11 @@ def products(out: Reals, x: Reals, width: int, rows: Places, count: int, vector:
 
 @kernel
 def add_rows(out: Reals, x: Reals, width: int, rows: Places, weights: Reals, count: int) -> None:
-    """out += Σ weight·row."""
-    for first in range(0, count, _STRETCH):
+    """Add Σ weight·row, over the listed rows of ``x``, to ``out``."""
+    for first in range(0, count, _ROWS_PER_PASS):
         for j in range(0, width, LANES):
             a = b = c = d = spread(0.0)
-            for i in range(first, min(first + _STRETCH, count), 4):
+            for i in range(first, min(first + _ROWS_PER_PASS, count), 4):
                 a += weights[i] * load(x + j + rows[i])
                 b += weights[i + 1] * load(x + j + rows[i + 1])
                 c += weights[i + 2] * load(x + j + rows[i + 2])
@@ -75,7 +79,7 @@ def add_rows(out: Reals, x: Reals, width: int, rows: Places, weights: Reals, cou
 
 @kernel
 def _add_line(out: Reals, left: Reals, right: Reals, rows: Places, weights: Reals, count: int) -> None:
-    """One row of what ``add_tile`` does."""
+    """Add Σ weight·left[0]·right to eight numbers of ``out``: one row of what ``add_tile`` adds."""
     even = odd = like(right, 0.0)
     for i in range(count):
         even, odd = odd, even + weights[i] * left[rows[i]] * load(right + rows[i])
@@ -86,7 +90,10 @@ def _add_line(out: Reals, left: Reals, right: Reals, rows: Places, weights: Real
 def add_tile(
     out: Reals, width: int, left: Reals, right: Reals, rows: Places, weights: Reals, count: int
 ) -> None:
-    """Eight rows and columns of ``out`` += Σ weight·leftᵀ·right, held in registers throughout."""
+    """Add Σ weight·leftᵀ·right to one tile of ``out``, holding the sums in registers throughout.
+
+    ``left`` and ``right`` each point at eight columns of the matrix whose rows are listed.
+    """
     a = b = c = d = e = f = g = h = like(right, 0.0)
     for i in range(count):
         row, part = left + rows[i], weights[i] * load(right + rows[i])
@@ -104,19 +111,24 @@ def add_tile(
 
 @kernel
 def add_squares(out: Reals, x: Reals, columns: int, rows: Places, weights: Reals, count: int) -> None:
-    """The lower triangle of ``out`` += Σ weight·rowᵀ·row."""
-    width, tiled = padded(columns), padded(columns - 3)  # Up to three last columns are cheaper one by one.
-    far = count > 2 * _STRETCH
-    for first in range(0, count, _STRETCH):
-        some, these, theirs = min(_STRETCH, count - first), rows + first, weights + first
-        for i in range(first + _STRETCH, min(first + 2 * _STRETCH, count) if far else 0):
+    """Add XᵀWX = Σ weight·rowᵀ·row to the tiles of ``out`` on and below the diagonal."""
+    # Up to three last columns are cheaper one by one than as a tile.
+    width, tiled_columns = padded(columns), padded(columns - 3)
+    prefetches = count > 2 * _ROWS_PER_PASS
+    for first in range(0, count, _ROWS_PER_PASS):
+        pass_count, pass_rows, pass_weights = (
+            min(_ROWS_PER_PASS, count - first),
+            rows + first,
+            weights + first,
+        )
+        for i in range(first + _ROWS_PER_PASS, min(first + 2 * _ROWS_PER_PASS, count) if prefetches else 0):
             fetch(x + rows[i], width)
-        for i in range(0, tiled, LANES):
+        for i in range(0, tiled_columns, LANES):
             for j in range(0, i + 1, LANES):
-                add_tile(out + (i * width + j), width, x + i, x + j, these, theirs, some)
-        for i in range(tiled, columns):
+                add_tile(out + (i * width + j), width, x + i, x + j, pass_rows, pass_weights, pass_count)
+        for i in range(tiled_columns, columns):
             for j in range(0, width, LANES):
-                _add_line(out + (i * width + j), x + i, x + j, these, theirs, some)
+                _add_line(out + (i * width + j), x + i, x + j, pass_rows, pass_weights, pass_count)
 
 
 @kernel
@@ -130,13 +142,16 @@ def mirror(matrix: Reals, columns: int) -> None:
 
 @kernel
 def gather(batch: Batch, fit: int, scale: int, lists: Lists) -> int:
-    """List a sample's rows times ``scale``, and their counts. Returns how many."""
-    listed, counts, held = (
+    """List the entries of sample ``fit`` whose count is not zero, and return how many there are.
+
+    ``lists.rows`` takes each one's row index times ``scale``, and ``lists.counts`` its count.
+    """
+    listed, counts, gathered = (
         batch.listed + fit * batch.listed_stride,
         batch.counts + fit * batch.counts_stride,
         0,
     )
     for entry in range(batch.entries):
-        lists.rows[held], lists.counts[held] = listed[entry] * scale, counts[entry]
-        held += counts[entry] != 0
-    return held
+        lists.rows[gathered], lists.counts[gathered] = listed[entry] * scale, counts[entry]
+        gathered += counts[entry] != 0
+    return gathered

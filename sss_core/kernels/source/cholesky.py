@@ -1,7 +1,9 @@
-"""Positive definite systems that are too small to repay a call to LAPACK.
+"""A compiled Cholesky (LDLᵀ) solver, for positive definite systems too small to repay a call to LAPACK.
 
-The matrix becomes (I − U)ᵀ·D·(I − U), with U strictly upper triangular, eight rows at a time. ``scales`` has
-three lines, for −D, 1/D and scratch, and then each diagonal tile of U transposed: 11 × ``width`` in all.
+The matrix becomes (I − U)ᵀ·D·(I − U), with D diagonal and U strictly upper triangular, eight rows at a time.
+Its rows are ``width`` numbers apart, and a tile is an 8 × 8 block of it. ``scales`` has three lines of
+``width`` numbers, for −D, 1/D and working space, and then each diagonal tile of U transposed: 11 × ``width``
+numbers in all.
 """
 
 from sss_core.kernels.layout import LANES, Places, Reals
@@ -9,19 +11,24 @@ from sss_core.kernels.source.algebra import add_tile, clear, padded, products
 from sss_core.kernels.source.lanes import Vector, kernel, load, numbers, store
 
 _LEAST_PIVOT = 1e-14
+"""The least pivot, as a share of its diagonal entry. A smaller one is only double precision's rounding."""
 
 
 @kernel
 def _factor_tile(tile: Reals, width: int, count: int, scales: Reals, turned: Reals) -> None:
-    """A pivot that rounding has wiped out is raised, which leaves its direction all but unmoved."""
+    """Factor ``count`` rows of a diagonal tile, leaving its part of U there and the transpose in ``turned``.
+
+    On entry, ``scales`` holds each row's least pivot. A pivot that rounding has wiped out is raised to that,
+    so that the solution is all but unmoved in its direction.
+    """
     clear(turned, LANES * LANES)
     for i in range(count):
         row = tile + i * width
         pivot, line = max(abs(row[i]), scales[i]), load(row)
         scales[i], scales[width + i] = -pivot, 1 / pivot
         for k in range(i + 1, count):
-            turned[k * LANES + i] = share = -row[k] * scales[width + i]
-            store(tile + k * width, load(tile + k * width) + share * line)
+            turned[k * LANES + i] = multiplier = -row[k] * scales[width + i]
+            store(tile + k * width, load(tile + k * width) + multiplier * line)
     for i in range(LANES):
         for k in range(LANES):
             tile[i * width + k] = turned[k * LANES + i]
@@ -29,7 +36,11 @@ def _factor_tile(tile: Reals, width: int, count: int, scales: Reals, turned: Rea
 
 @kernel
 def _eliminate(tile: Reals, width: int, turned: Reals, inverses: Reals) -> None:
-    """Do to a tile on the right what was done to the diagonal one, whose shares are ``turned``."""
+    """Turn a tile to the right of the diagonal into its part of U.
+
+    It gets the diagonal tile's row operations, whose multipliers are ``turned``, and each row is then scaled
+    by minus its entry of ``inverses``, which is 1/D.
+    """
     for k in range(1, LANES):
         line = load(tile + k * width)
         for i in range(k):
@@ -41,40 +52,47 @@ def _eliminate(tile: Reals, width: int, turned: Reals, inverses: Reals) -> None:
 
 @kernel
 def factor(matrix: Reals, width: int, size: int, scales: Reals, rows: Places) -> None:
-    """In place, from the upper triangle of the first ``size`` rows. ``rows`` is scratch."""
+    """Factor ``matrix`` in place, from the upper triangle of its first ``size`` rows.
+
+    ``scales`` is filled in too, and ``rows`` is working space.
+    """
     end = padded(size)
     clear(scales, 2 * width)
     for i in range(size):
         rows[i], scales[i] = i * width, _LEAST_PIVOT * abs(matrix[i * width + i]) + 1e-300
     for first in range(0, size, LANES):
-        panel, turned = matrix + first * width, scales + (3 * width + first * LANES)
+        panel, transposed_tile = matrix + first * width, scales + (3 * width + first * LANES)
         for j in range(first, end if first else 0, LANES):
             add_tile(panel + j, width, matrix + first, matrix + j, rows, scales, first)
-        _factor_tile(panel + first, width, min(size - first, LANES), scales + first, turned)
+        _factor_tile(panel + first, width, min(size - first, LANES), scales + first, transposed_tile)
         for j in range(first + LANES, end, LANES):
-            _eliminate(panel + j, width, turned, scales + (width + first))
+            _eliminate(panel + j, width, transposed_tile, scales + (width + first))
 
 
 @kernel
 def _substitute(part: Vector, lines: Reals, width: int, backwards: bool) -> Vector:
-    for turn in range(LANES - 1):
-        i = LANES - 1 - turn if backwards else turn
+    """Solve one diagonal tile's triangular system for ``part``, by forward or backward substitution."""
+    for step in range(LANES - 1):
+        i = LANES - 1 - step if backwards else step
         part += numbers(part)[i] * load(lines + i * width)
     return part
 
 
 @kernel
 def solve(factored: Reals, width: int, size: int, scales: Reals, rows: Places, vector: Reals) -> None:
-    """In place, by what ``factor`` left. It comes out with zeros past ``size``. ``rows`` is scratch."""
+    """Overwrite ``vector`` with the solution of the system that ``factor`` has factored.
+
+    It comes out with zeros past ``size``. ``rows`` is working space.
+    """
     end, sums = padded(size), scales + 2 * width
     for first in range(0, end, LANES):
         panel = factored + first * width
         part = _substitute(load(vector + first), panel + first, width, False)
         for j in range(first + LANES, end, LANES):
-            rest = load(vector + j)
-            for i, share in enumerate(numbers(part)):
-                rest += share * load(panel + (i * width + j))
-            store(vector + j, rest)
+            remainder = load(vector + j)
+            for i, solved in enumerate(numbers(part)):
+                remainder += solved * load(panel + (i * width + j))
+            store(vector + j, remainder)
         store(vector + first, part * load(scales + (width + first)))
     for i in range(LANES):
         rows[i] = i * width

@@ -1,7 +1,9 @@
-"""A fit's Hessian and its factor.
+"""The compiled update of a fit's Hessian, XᵀWX plus the penalty, and of its factorisation.
 
-As a fit moves, most rows' weights hardly change: it is the few rows of a rare level that go far. So only the
-rows whose weight has changed by more than some share are added again, with the difference.
+As a fit moves, most rows' weights in W hardly change: it is the few rows of a rare level that go far. So only
+the rows whose weight has changed by more than some share are added again, with the difference.
+
+Throughout, ``held`` is the number of rows that the sample holds, and ``own`` is its working space.
 """
 
 from sss_core.kernels.layout import CENTRES, LANES, PARTIAL, Model, Reals, Sample, Scratch
@@ -10,22 +12,30 @@ from sss_core.kernels.source.cholesky import factor
 from sss_core.kernels.source.lanes import if_positive, kernel, larger, load, lowest_bit, positives, store
 from sss_core.kernels.source.likelihoods import curvatures
 
-_NEGLIGIBLE = 0.1
-"""Rows are left out whose weights together come to less than this share of the penalty."""
+_NEGLIGIBLE_SHARE = 0.1
+"""Changes of weight that together come to less than this share of the penalty are ignored.
+
+It was set by judgement.
+"""
 
 
 @kernel
 def _changes(own: Scratch, held: int, standing: Reals, lag: float, least: float) -> int:
-    """List the rows whose new weight is too far from the standing one, with the difference."""
+    """List the rows whose weight has changed by more than ``lag``·weight + ``least``, and return how many.
+
+    ``own.weights`` holds the new weights, and ``standing`` those that are in the Hessian. For the listed
+    rows, ``standing`` is updated, ``own.kept`` takes where they start, and ``own.weights`` takes the
+    differences.
+    """
     count = 0
     for i in range(0, held, LANES):
         new, old = load(own.weights + i), load(standing + i)
-        beyond = larger(new - old, old - new) - (lag * new + least)
-        store(standing + i, if_positive(beyond, new, old))
+        excess = larger(new - old, old - new) - (lag * new + least)
+        store(standing + i, if_positive(excess, new, old))
         store(own.weights + i, new - old)
-        lanes = positives(beyond)
-        while lanes:
-            k, lanes = i + lowest_bit(lanes), lanes & (lanes - 1)
+        changed_lanes = positives(excess)
+        while changed_lanes:
+            k, changed_lanes = i + lowest_bit(changed_lanes), changed_lanes & (changed_lanes - 1)
             own.kept[count], own.weights[count] = own.rows[k], own.weights[k]
             count += 1
     return count
@@ -33,20 +43,23 @@ def _changes(own: Scratch, held: int, standing: Reals, lag: float, least: float)
 
 @kernel
 def _subtract_centres(model: Model, sample: Sample, held: int, own: Scratch) -> None:
-    """For each event, the square of the mean row among those at risk."""
+    """Subtract Σ x̄ᵀx̄ over events from ``own.square``, where x̄ is the risk set's risk-weighted mean row.
+
+    This turns a Poisson model's Hessian into that of Cox's partial likelihood.
+    """
     width, risk, count = model.width, sample.mean + sample.pitch, 0
-    running = own.centres + CENTRES * width
-    clear(running, width)
+    running_sum = own.centres + CENTRES * width
+    clear(running_sum, width)
     for i in range(held):
-        combine(running, running, sample.counts[i] * risk[i], model.x + own.rows[i], width)
+        combine(running_sum, running_sum, sample.counts[i] * risk[i], model.x + own.rows[i], width)
         if sample.deaths[i] > 0:
-            own.kept[count], own.weights[count], share = (
+            own.kept[count], own.weights[count], inverse_total_risk = (
                 count * width,
                 -sample.deaths[i],
                 1 / risk[sample.pitch + i],
             )
             for j in range(0, width, LANES):
-                store(own.centres + (count * width + j), share * load(running + j))
+                store(own.centres + (count * width + j), inverse_total_risk * load(running_sum + j))
             count += 1
         if count == CENTRES or i == held - 1:
             add_squares(own.square, own.centres, model.columns, own.kept, own.weights, count)
@@ -55,6 +68,7 @@ def _subtract_centres(model: Model, sample: Sample, held: int, own: Scratch) -> 
 
 @kernel
 def _add_block(model: Model, own: Scratch, a: int, b: int, sign: float) -> None:
+    """Add ``sign`` times ``own.square`` to the Hessian's block for the outputs ``a`` and ``b``."""
     for i in range(model.columns):
         line = own.hessian + ((a * model.columns + i) * model.span + b * model.columns)
         combine(line, line, sign, own.square + i * model.width, model.width)
@@ -64,19 +78,20 @@ def _add_block(model: Model, own: Scratch, a: int, b: int, sign: float) -> None:
 def renew(model: Model, sample: Sample, held: int, own: Scratch, anew: bool, lag: float) -> float:
     """Bring the Hessian to within the share ``lag`` of that at ``sample.mean``, and factor it.
 
-    Returns the last coefficient's curvature, which is about the rows' total weight.
+    With ``anew`` it is rebuilt from the penalty. Return the last coefficient's curvature, which is about the
+    rows' total weight.
     """
-    cells, standing = model.span * model.span, own.curvatures
-    least = _NEGLIGIBLE * model.least_penalty / max(held, 1)
+    cells, standing_weights = model.span * model.span, own.curvatures
+    least_change = _NEGLIGIBLE_SHARE * model.least_penalty / max(held, 1)
     if anew:
         combine(own.hessian, model.penalty, 0.0, model.penalty, cells)
     for a in range(sample.outputs):
         for b in range(a + 1, sample.outputs + 1):
             if anew:
-                clear(standing, sample.pitch)
+                clear(standing_weights, sample.pitch)
             curvatures(own.weights, sample, held, a, b)
-            count = _changes(own, held, standing, lag, least)
-            standing = standing + model.mends * sample.pitch
+            count = _changes(own, held, standing_weights, lag, least_change)
+            standing_weights = standing_weights + model.mends * sample.pitch
             if not count:
                 continue
             clear(own.square, model.width * model.width)

@@ -1,6 +1,8 @@
-"""Each likelihood's sum over a sample's rows, with what its gradient and its Hessian need.
+"""Each likelihood's compiled sum over a sample's rows, with what its gradient and its Hessian need.
 
-Every sum is Σ count·cumulant(η) over the ``held`` rows, and its gradient is Σ count·mean·x.
+Every sum is Σ count·b(η) over the sample's ``held`` rows, where η is the linear predictor and b the cumulant
+function. Its gradient is Σ count·mean·x. ``precision`` is a number whose type alone matters: it says whether
+exp and log are taken in single or double precision.
 """
 
 from numba import float32
@@ -37,68 +39,84 @@ from sss_core.limits import LARGEST_EXPONENT, WIDEST_LOG_RATIO
 
 @kernel
 def _logistic(sample: Sample, held: int, eta: Reals, precision: float, with_means: bool) -> float:
-    # In three short loops, of which the processor overlaps more turns than it would of one long one.
-    sums, lesser = spread(0.0), sample.mean + 2 * sample.pitch
+    """Return the sum for two classes, where b(η) = log(1 + exp(η)) = max(η, 0) + log(1 + exp(−|η|)).
+
+    With ``with_means``, ``sample.mean`` takes the probability of the event, and then that of the first class.
+    """
+    # The processor overlaps more iterations of three short loops than it would of one long one.
+    sums, smaller_odds = spread(0.0), sample.mean + 2 * sample.pitch
     for i in range(0, held, LANES):
-        line = like(precision, load(eta + i))
-        store(lesser + i, exp(smaller(line, 0.0 - line)))
+        row_eta = like(precision, load(eta + i))
+        store(smaller_odds + i, exp(smaller(row_eta, 0.0 - row_eta)))
     for i in range(0, held, LANES):
-        softer = log_one_plus(like(precision, load(lesser + i)))
-        sums += load(sample.counts + i) * (softer + larger(load(eta + i), 0.0))
+        log_term = log_one_plus(like(precision, load(smaller_odds + i)))
+        sums += load(sample.counts + i) * (log_term + larger(load(eta + i), 0.0))
     for i in range(0, held if with_means else 0, LANES):
-        odds, line = like(precision, load(lesser + i)), load(eta + i)
-        unlikely = like(0.0, odds / (1.0 + odds))
-        store(sample.mean + i, if_positive(line, 1.0 - unlikely, unlikely))
-        store(sample.mean + (sample.pitch + i), if_positive(line, unlikely, 1.0 - unlikely))
+        odds, row_eta = like(precision, load(smaller_odds + i)), load(eta + i)
+        smaller_probability = like(0.0, odds / (1.0 + odds))
+        store(sample.mean + i, if_positive(row_eta, 1.0 - smaller_probability, smaller_probability))
+        store(
+            sample.mean + (sample.pitch + i),
+            if_positive(row_eta, smaller_probability, 1.0 - smaller_probability),
+        )
     return total(sums)
 
 
 @kernel
 def _softmax(sample: Sample, held: int, eta: Reals, precision: float, with_means: bool) -> float:
+    """Return the sum for several classes, where b(η) = log(1 + Σ exp(η)) over the classes after the first.
+
+    With ``with_means``, ``sample.mean`` takes every class's probability, with the first class last.
+    """
     sums, end = spread(0.0), sample.outputs * sample.pitch
     for i in range(0, held, LANES):
-        top = spread(0.0)
+        largest_eta = spread(0.0)
         for a in range(sample.outputs):
-            top = larger(top, load(eta + (a * sample.pitch + i)))
-        every = like(0.0, exp(like(precision, 0.0 - top)))
-        store(sample.mean + (end + i), every)
+            largest_eta = larger(largest_eta, load(eta + (a * sample.pitch + i)))
+        total_odds = like(0.0, exp(like(precision, 0.0 - largest_eta)))
+        store(sample.mean + (end + i), total_odds)
         for a in range(sample.outputs):
-            odds = exp(like(precision, load(eta + (a * sample.pitch + i)) - top))
+            odds = exp(like(precision, load(eta + (a * sample.pitch + i)) - largest_eta))
             store(sample.mean + (a * sample.pitch + i), odds)
-            every += odds
-        sums += load(sample.counts + i) * (log(like(precision, every)) + top)
-        share = 1.0 / every
+            total_odds += odds
+        sums += load(sample.counts + i) * (log(like(precision, total_odds)) + largest_eta)
+        inverse_total = 1.0 / total_odds
         for a in range(sample.outputs + 1 if with_means else 0):
             line = sample.mean + (a * sample.pitch + i)
-            store(line, share * load(line))
+            store(line, inverse_total * load(line))
     return total(sums)
 
 
 @kernel
 def _unbounded(sample: Sample, held: int, eta: Reals) -> float:
+    """Return the sum for counts, where b(η) = exp(η), or for a normal target, η²/2; and store the means."""
     sums = spread(0.0)
     for i in range(0, held, LANES):
-        line = load(eta + i)
-        mean = exp(smaller(line, LARGEST_EXPONENT)) if sample.likelihood == POISSON else line
+        row_eta = load(eta + i)
+        mean = exp(smaller(row_eta, LARGEST_EXPONENT)) if sample.likelihood == POISSON else row_eta
         store(sample.mean + i, mean)
-        sums += load(sample.counts + i) * (mean if sample.likelihood == POISSON else 0.5 * line * line)
+        sums += load(sample.counts + i) * (mean if sample.likelihood == POISSON else 0.5 * row_eta * row_eta)
     return total(sums)
 
 
 @kernel
 def _partial(sample: Sample, held: int, eta: Reals) -> float:
-    """Rows stand with the longest follow-up first. The mean is a row's expected events."""
+    """Return Cox's sum over events of log Σ exp(η) over the risk set, with Breslow's rule for ties.
+
+    The rows must stand with the longest follow-up first. The three lines of ``sample.mean`` take each row's
+    expected events, its risk relative to the largest, and the running total of the risks.
+    """
     mean, risk, at_risk = sample.mean, sample.mean + sample.pitch, sample.mean + 2 * sample.pitch
-    tops = spread(-1e300)
+    lane_maxima = spread(-1e300)
     for i in range(0, held, LANES):
-        tops = larger(tops, if_positive(load(sample.counts + i), load(eta + i), tops))
-    top, so_far, sums = largest(tops), 1e-300, spread(0.0)
+        lane_maxima = larger(lane_maxima, if_positive(load(sample.counts + i), load(eta + i), lane_maxima))
+    largest_eta, running_risk, sums = largest(lane_maxima), 1e-300, spread(0.0)
     for i in range(0, held, LANES):
-        store(risk + i, exp(smaller(larger(load(eta + i) - top, -WIDEST_LOG_RATIO), 0.0)))
+        store(risk + i, exp(smaller(larger(load(eta + i) - largest_eta, -WIDEST_LOG_RATIO), 0.0)))
     for i in range(padded(held)):
-        at_risk[i] = so_far = so_far + sample.counts[i] * risk[i]
+        at_risk[i] = running_risk = running_risk + sample.counts[i] * risk[i]
     for i in range(0, held, LANES):
-        sums += load(sample.deaths + i) * (log(load(at_risk + i)) + top)
+        sums += load(sample.deaths + i) * (log(load(at_risk + i)) + largest_eta)
         store(mean + i, load(sample.deaths + i) / load(at_risk + i))
     hazard = 0.0
     for i in range(padded(held) - 1, -1, -1):
@@ -116,10 +134,10 @@ def _of_classes(sample: Sample, held: int, eta: Reals, precision: float, with_me
 
 @kernel
 def cumulant(sample: Sample, held: int, eta: Reals, rough: int, with_means: bool) -> float:
-    """The sum, leaving ``sample.mean`` at this η if asked.
+    """Return Σ count·b(η) for the sample's likelihood, leaving ``sample.mean`` at this η if ``with_means``.
 
-    ``rough`` takes the odds of classes in single precision. That is harmless: even a chance near 1 keeps its
-    distance from 1 to seven digits.
+    ``rough`` takes the odds of classes in single precision. That is harmless: even a probability near 1 keeps
+    its distance from 1 to seven digits.
     """
     if sample.likelihood == PARTIAL:
         return _partial(sample, held, eta)
@@ -132,10 +150,11 @@ def cumulant(sample: Sample, held: int, eta: Reals, rough: int, with_means: bool
 
 @kernel
 def curvatures(out: Reals, sample: Sample, held: int, a: int, b: int) -> None:
-    """Each row's weight in the Hessian.
+    """Set ``out`` to each row's weight in the Hessian: its count times its variance at ``sample.mean``.
 
-    For classes the Hessian is a sum over pairs of them, and this is the part of ``a`` against ``b``. No part
-    is negative, so a row's weight may lag without making the Hessian indefinite.
+    For classes the Hessian is a sum over pairs of them, and this is the part of ``a`` against ``b``: the
+    count times their two probabilities. No part is negative, so a row's weight may be out of date without
+    making the Hessian indefinite.
     """
     first, second = sample.mean + a * sample.pitch, sample.mean + b * sample.pitch
     for i in range(0, held, LANES):
@@ -149,6 +168,7 @@ def curvatures(out: Reals, sample: Sample, held: int, a: int, b: int) -> None:
 
 @kernel
 def cumulants(call: Cumulants) -> int:
+    """Set ``call.out`` to the sum at each fit's η. Return 1 for done."""
     sample = call.sample
     for fit in range(call.fits):
         eta = call.eta + fit * sample.outputs * sample.pitch
@@ -158,15 +178,23 @@ def cumulants(call: Cumulants) -> int:
 
 @kernel
 def rough_cumulants(call: RoughCumulants) -> int:
-    whole, columns, pitch = call.sample, call.columns, call.sample.pitch
-    for turn in range((call.rows + pitch - 1) // pitch):
-        first, held = turn * pitch, min(pitch, call.rows - turn * pitch)
-        some = Sample(whole.likelihood, whole.outputs, pitch, whole.counts + first, whole.deaths, whole.mean)
+    """Add to ``call.out`` the sum at each fit's coefficients, in single precision. Return 1 for done.
+
+    The rows are taken in chunks, each of which stays in the cache while every fit reads it.
+    """
+    sample, columns, pitch = call.sample, call.columns, call.sample.pitch
+    for chunk in range((call.rows + pitch - 1) // pitch):
+        first, chunk_rows = chunk * pitch, min(pitch, call.rows - chunk * pitch)
+        chunk_sample = Sample(
+            sample.likelihood, sample.outputs, pitch, sample.counts + first, sample.deaths, sample.mean
+        )
         for fit in range(call.fits):
-            for a in range(whole.outputs):
-                vector = call.coefficients + (fit * whole.outputs + a) * columns
-                panels.products(call.eta + a * pitch, call.panels + first * columns, columns, held, vector)
+            for a in range(sample.outputs):
+                vector = call.coefficients + (fit * sample.outputs + a) * columns
+                panels.products(
+                    call.eta + a * pitch, call.panels + first * columns, columns, chunk_rows, vector
+                )
             if call.has_offset:
-                combine(call.eta, call.eta, 1.0, call.offset + first, held)
-            call.out[fit] += cumulant(some, held, call.eta, 1, False)
+                combine(call.eta, call.eta, 1.0, call.offset + first, chunk_rows)
+            call.out[fit] += cumulant(chunk_sample, chunk_rows, call.eta, 1, False)
     return 1

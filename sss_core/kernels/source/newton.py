@@ -1,7 +1,12 @@
-"""One penalised fit, by Newton's method with step halving.
+"""One compiled penalised fit, by Newton's method with step halving.
 
-A Hessian costs as much as many gradients, so its factor is used again, with BFGS's corrections, until η has
-moved far from where it was taken or the steps slow down.
+The fit minimises Σ count·b(η) − wᵀXᵀy + wᵀPw/2, where w is the coefficients, η the linear predictor, b the
+cumulant function and P the penalty. A Hessian costs as much as many gradients, so its factorisation is used
+again, with BFGS's corrections, until η has moved far from where it was taken or the steps slow down.
+
+Throughout, ``held`` is the number of rows that the sample holds, ``own`` is its working space, and ``known``
+is the number of past steps stored for BFGS. A step's descent is |gradientᵀstep|, the squared Newton
+decrement, which is twice the fall that it promises. A rough model reads its rows in single precision.
 """
 
 import math
@@ -15,19 +20,29 @@ from sss_core.kernels.source.lanes import kernel, larger, largest, load, smaller
 from sss_core.kernels.source.likelihoods import cumulant
 
 _MOST_STEPS = 400
+"""The most steps before a fit is said to have failed. It was set by judgement."""
 _MOST_HALVINGS = 60
+"""The most times that a step is halved, by when it is below the rounding error of double precision."""
 _SAFE_MOVE = 0.85
-"""A row's curvature changes by at most exp(2·|Δη|), so a Newton step that moves no η further descends."""
+"""A Newton step that moves no η this far is taken without checking that it descends.
+
+A row's curvature changes by a factor of at most exp(2·|Δη|), so such a step must descend.
+"""
 _STALE_MOVE = 3.0
-_SLOW = 0.2
-"""The Hessian is renewed once some η has moved that far, or a step descends by this share of the last."""
-_LAG, _MOST_LAG = 20, 0.3
-"""Times the tolerance: the share by which a row's weight in a renewed Hessian may lag."""
+"""The Hessian is renewed once some η may have moved this far since it was taken. It was set by judgement."""
+_SLOW_DESCENT = 0.2
+"""It is also renewed if a step's descent is over this share of the last step's. It was set by judgement."""
+_LAG_PER_TOLERANCE = 20
+"""A row's weight in a renewed Hessian may be out by a share of this many tolerances, set by judgement."""
+_MOST_LAG = 0.3
+"""The largest share by which such a weight may be out, whatever the tolerance. It was set by judgement."""
 UNFINISHED, FAILED, CONVERGED = range(-1, 2)
+"""How ``fit`` can end. An unfinished fit has used up its budget of work, and is resumed by another call."""
 
 
 @kernel
 def linear(out: Reals, model: Model, sample: Sample, held: int, own: Scratch, coefficients: Reals) -> None:
+    """Set ``out`` to X·coefficients on the sample's rows, with a line for each output and no offset."""
     for a in range(sample.outputs):
         line, vector = out + a * sample.pitch, coefficients + a * model.columns
         if model.rough:
@@ -40,30 +55,38 @@ def linear(out: Reals, model: Model, sample: Sample, held: int, own: Scratch, co
 
 @kernel
 def _shrink(out: Reals, model: Model, coefficients: Reals) -> None:
+    """Set ``out`` to the penalty matrix times ``coefficients``."""
     for i in range(model.size):
         out[i] = dot(model.penalty + i * model.span, coefficients, model.span)
 
 
 @kernel
 def _evaluate(model: Model, sample: Sample, held: int, own: Scratch) -> float:
-    """The objective's part that comes from the rows, leaving the means at this η."""
-    sums = cumulant(sample, held, own.eta, model.rough, True)
+    """Return the rows' part of the objective at ``own.eta``, leaving the means at that η.
+
+    It is Σ count·b(η), less Σ count·y·η for a rough model that holds its own responses.
+    """
+    row_sum = cumulant(sample, held, own.eta, model.rough, True)
     for a in range(sample.outputs * model.rough):
-        sums -= dot(own.outcomes + a * sample.pitch, own.eta + a * sample.pitch, held)
-    return sums
+        row_sum -= dot(own.outcomes + a * sample.pitch, own.eta + a * sample.pitch, held)
+    return row_sum
 
 
 @kernel
 def _gradient(model: Model, sample: Sample, held: int, own: Scratch, anew: bool) -> None:
-    """Unless ``anew``, add what has changed. Rounding is then a share of the change, which dies away."""
+    """Bring ``own.gradient`` up to date with the means, from ``own.pull`` and all the rows if ``anew``.
+
+    Otherwise, which only a rough model may ask, add what has changed in each row's residual. Rounding is then
+    a share of the change, which dies away.
+    """
     if anew:
         combine(own.gradient, own.pull, 0.0, own.pull, model.span)
     for a in range(sample.outputs):
         first, line = a * sample.pitch, own.gradient + a * model.columns
         for i in range(first, first + (held + PANEL - 1) // PANEL * PANEL, LANES):
-            now = load(sample.counts + (i - first)) * load(sample.mean + i) - load(own.outcomes + i)
-            store(own.rough_weights + (i - first), now if anew else now - load(own.residuals + i))
-            store(own.residuals + i, now)
+            residual = load(sample.counts + (i - first)) * load(sample.mean + i) - load(own.outcomes + i)
+            store(own.rough_weights + (i - first), residual if anew else residual - load(own.residuals + i))
+            store(own.residuals + i, residual)
         if model.rough:
             panels.add_rows(line, own.panels, model.columns, own.rough_weights, held, own.rough_sums)
         else:
@@ -72,23 +95,24 @@ def _gradient(model: Model, sample: Sample, held: int, own: Scratch, anew: bool)
 
 @kernel
 def _direction(model: Model, own: Scratch, known: int) -> None:
-    """The step, by the two loops of limited-memory BFGS around the factor."""
+    """Set ``own.step`` by the two loops of limited-memory BFGS, with the factored Hessian between them."""
     span, step = model.span, own.step
     for i in range(span):
         step[i] = -own.gradient[i]
-    for turn in range(known - 1, -1, -1):
-        past = own.history + 2 * turn * span
-        own.shares[turn] = dot(past, step, span) * own.shares[MEMORY + turn]
-        combine(step, step, -own.shares[turn], past + span, span)
+    for index in range(known - 1, -1, -1):
+        past_step = own.history + 2 * index * span
+        own.shares[index] = dot(past_step, step, span) * own.shares[MEMORY + index]
+        combine(step, step, -own.shares[index], past_step + span, span)
     solve(own.factored, span, model.size, own.scales, own.kept, step)
-    for turn in range(known):
-        past = own.history + 2 * turn * span
-        share = own.shares[turn] - dot(past + span, step, span) * own.shares[MEMORY + turn]
-        combine(step, step, share, past, span)
+    for index in range(known):
+        past_step = own.history + 2 * index * span
+        multiplier = own.shares[index] - dot(past_step + span, step, span) * own.shares[MEMORY + index]
+        combine(step, step, multiplier, past_step, span)
 
 
 @kernel
 def _farthest(values: Reals, lines: int, pitch: int, count: int) -> float:
+    """Return the largest absolute value in ``lines`` lines of ``count`` numbers, ``pitch`` apart."""
     top = bottom = spread(0.0)
     for line in range(lines):
         for i in range(0, count, LANES):
@@ -101,87 +125,124 @@ def _farthest(values: Reals, lines: int, pitch: int, count: int) -> float:
 def _advance(
     model: Model, sample: Sample, held: int, own: Scratch, before: float, descent: float, safe: bool
 ) -> tuple[float, float]:
-    """Move η by the share of the step that descends enough (Armijo's rule): that share, and the new sum."""
+    """Move η along the step, halving it until the objective falls enough (Armijo's rule).
+
+    ``before`` is the rows' part of the objective at the start. A ``safe`` step is taken whole. Return the
+    share of the step that was taken, and the rows' part of the objective there.
+    """
     _shrink(own.stiffness, model, own.step)
-    slope, bend = dot(own.pull, own.step, model.span), dot(own.stiffness, own.step, model.span) / 2
-    share, change, after = 1.0, 1.0, before
+    slope, half_curvature = dot(own.pull, own.step, model.span), dot(own.stiffness, own.step, model.span) / 2
+    step_share, change, after = 1.0, 1.0, before
     for _ in range(_MOST_HALVINGS):
         for a in range(sample.outputs):
             line = own.eta + a * sample.pitch
             combine(line, line, change, own.move + a * sample.pitch, held)
         after = _evaluate(model, sample, held, own)
-        rise = after - before + share * (slope + share * bend)
-        if safe or rise <= (1e-6 if model.rough else 1e-13) * abs(before) - 0.1 * share * descent:
-            return share, after
-        share /= 2
-        change = -share
-    return 2 * share, after
+        objective_change = after - before + step_share * (slope + step_share * half_curvature)
+        # Ask for a tenth of the fall that the slope promises, less the rounding error of this precision.
+        if (
+            safe
+            or objective_change <= (1e-6 if model.rough else 1e-13) * abs(before) - 0.1 * step_share * descent
+        ):
+            return step_share, after
+        step_share /= 2
+        change = -step_share
+    return 2 * step_share, after
 
 
 @kernel
 def _take_step(model: Model, sample: Sample, held: int, own: Scratch, share: float, known: int) -> float:
-    """Move the coefficients and the gradient to where η is. Returns the curvature met on the way."""
-    span, past = model.span, own.history + 2 * known * model.span
+    """Move the coefficients and the gradient by ``share`` of the step, to where η is, and store it for BFGS.
+
+    Return the curvature met on the way: the inner product of the move with the change in the gradient.
+    """
+    span, past_step = model.span, own.history + 2 * known * model.span
     for i in range(0, span, LANES):
-        store(past + i, share * load(own.step + i))
-        store(past + (span + i), load(own.gradient + i))
-    combine(own.current, own.current, 1.0, past, span)
+        store(past_step + i, share * load(own.step + i))
+        store(past_step + (span + i), load(own.gradient + i))
+    combine(own.current, own.current, 1.0, past_step, span)
     combine(own.pull, own.pull, share, own.stiffness, span)
     combine(own.gradient, own.gradient, share, own.stiffness, span)
     _gradient(model, sample, held, own, not model.rough)
-    combine(past + span, own.gradient, -1.0, past + span, span)
-    bend = dot(past, past + span, span)
-    own.shares[MEMORY + known] = 1 / bend
-    return bend
+    combine(past_step + span, own.gradient, -1.0, past_step + span, span)
+    curvature = dot(past_step, past_step + span, span)
+    own.shares[MEMORY + known] = 1 / curvature
+    return curvature
 
 
 @kernel
 def fit(
     model: Model, sample: Sample, held: int, own: Scratch, moment: Reals, tolerance: float, budget: float
 ) -> tuple[int, float, float]:
-    """From ``own.current``, where η is: the ending, the rows' part of the objective, and the budget left."""
-    span, steps, begun = model.span, own.cursor + 3, own.cursor[3]
+    """Minimise the objective from ``own.current``, at which ``own.eta`` must already stand.
+
+    ``moment`` is Xᵀy, and ``budget`` is about how many multiplications may be done before pausing. The fit
+    has converged once the error left in η is about ``tolerance`` squared, or a step would gain less than
+    ``model.gap``. The multipliers in those tests were set by judgement. ``drift`` bounds how far any η has
+    moved since the Hessian was taken.
+
+    Return how the fit ended, the rows' part of the objective, and the budget that is left. The coefficients
+    are left in ``own.current``.
+    """
+    span, steps, steps_at_entry = model.span, own.cursor + 3, own.cursor[3]
     _shrink(own.pull, model, own.current)
     for i in range(model.size):
         own.pull[i] -= moment[i]
-    sums = _evaluate(model, sample, held, own)
+    row_sum = _evaluate(model, sample, held, own)
     _gradient(model, sample, held, own, True)
-    allowed, lag = 4 * tolerance * tolerance, min(max(_LAG * tolerance, 10 * model.gap), _MOST_LAG)
-    known, drift, weight, earlier, stale = 0, 0.0, 1.0, math.inf, True
+    allowed_error, lag = (
+        4 * tolerance * tolerance,
+        min(max(_LAG_PER_TOLERANCE * tolerance, 10 * model.gap), _MOST_LAG),
+    )
+    stored_steps, drift, total_weight, last_descent, stale = 0, 0.0, 1.0, math.inf, True
     while steps[0] < _MOST_STEPS:
         if stale:
-            if budget < 0 and steps[0] > begun:
-                return UNFINISHED, sums, budget
-            # Taking away weights that were far larger than those left would leave only rounding.
-            anew = not model.mends or not abs(sums) > 1e-3 * own.peak[0]
-            own.peak[0] = abs(sums) if anew else max(own.peak[0], abs(sums))
-            weight = renew(model, sample, held, own, anew, lag)
-            known, drift, earlier = 0, 0.0 if anew else lag, math.inf
+            if budget < 0 and steps[0] > steps_at_entry:
+                return UNFINISHED, row_sum, budget
+            # Rebuild after a thousandfold fall: taking away far larger weights would leave only rounding.
+            anew = not model.mends or not abs(row_sum) > 1e-3 * own.peak[0]
+            own.peak[0] = abs(row_sum) if anew else max(own.peak[0], abs(row_sum))
+            total_weight = renew(model, sample, held, own, anew, lag)
+            stored_steps, drift, last_descent = 0, 0.0 if anew else lag, math.inf
             budget -= (held + span / 3) * span * span / 2
         steps[0] += 1
-        _direction(model, own, known)
+        _direction(model, own, stored_steps)
         descent = abs(dot(own.gradient, own.step, span))
         if not descent < math.inf:
             break
         # The error left is about how far η has moved since the Hessian, times the typical move. The descent
         # gives that for the sample's rows; rows in directions that it barely fixes move as coefficients do.
-        typical = max(math.sqrt(descent / weight), _farthest(own.step, 1, 0, span))
-        doubt, reach = drift * (1 + drift / 2), 0.0
-        done = descent * (1 + doubt) < 2 * model.gap or (
-            drift > 0 and (doubt + 10 * typical) * typical <= allowed
+        typical_move = max(math.sqrt(descent / total_weight), _farthest(own.step, 1, 0, span))
+        hessian_error, largest_move = drift * (1 + drift / 2), 0.0
+        done = descent * (1 + hessian_error) < 2 * model.gap or (
+            drift > 0 and (hessian_error + 10 * typical_move) * typical_move <= allowed_error
         )
         if not done:
             linear(own.move, model, sample, held, own, own.step)
-            reach = _farthest(own.move, sample.outputs, sample.pitch, held)
-            done = reach <= 15 * tolerance and (doubt + reach) * typical <= allowed
+            largest_move = _farthest(own.move, sample.outputs, sample.pitch, held)
+            done = (
+                largest_move <= 15 * tolerance
+                and (hessian_error + largest_move) * typical_move <= allowed_error
+            )
         if done:
             combine(own.current, own.current, 1.0, own.step, span)
-            return CONVERGED, sums - descent / 2 - dot(own.pull, own.step, span), budget
-        share, sums = _advance(
-            model, sample, held, own, sums, descent, known == 0 and reach + drift < _SAFE_MOVE
+            return CONVERGED, row_sum - descent / 2 - dot(own.pull, own.step, span), budget
+        step_share, row_sum = _advance(
+            model,
+            sample,
+            held,
+            own,
+            row_sum,
+            descent,
+            stored_steps == 0 and largest_move + drift < _SAFE_MOVE,
         )
-        bend = _take_step(model, sample, held, own, share, known)
-        known, drift = known + 1, drift + share * reach
-        stale = drift > _STALE_MOVE or descent > _SLOW * earlier or known == MEMORY or not bend > 0
-        earlier, budget = descent, budget - 8 * held * span
-    return FAILED, sums, budget
+        curvature = _take_step(model, sample, held, own, step_share, stored_steps)
+        stored_steps, drift = stored_steps + 1, drift + step_share * largest_move
+        stale = (
+            drift > _STALE_MOVE
+            or descent > _SLOW_DESCENT * last_descent
+            or stored_steps == MEMORY
+            or not curvature > 0
+        )
+        last_descent, budget = descent, budget - 8 * held * span
+    return FAILED, row_sum, budget

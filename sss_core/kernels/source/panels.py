@@ -1,6 +1,7 @@
-"""A copy of one sample's rows in single precision, stored column by column within each panel of 32 rows.
+"""Compiled products over a single-precision copy of one sample's rows.
 
-It is less than half the size of the rows themselves, and its products need no sums across a vector.
+The copy is cut into panels of 32 rows, and stored column by column within each panel. It is less than half
+the size of the rows themselves, and its products need no sums across a vector.
 """
 
 from sss_core.kernels.layout import LANES, PANEL, Reals, Singles
@@ -10,6 +11,7 @@ from sss_core.kernels.source.lanes import kernel, like, load, store, total
 
 @kernel
 def append(panels: Singles, columns: int, place: int, row: Singles) -> None:
+    """Store ``row`` as the sample's row number ``place``, first clearing the panel if it starts a new one."""
     panel, within = panels + place // PANEL * PANEL * columns, place % PANEL
     if not within:
         clear(panel, PANEL * columns)
@@ -19,7 +21,7 @@ def append(panels: Singles, columns: int, place: int, row: Singles) -> None:
 
 @kernel
 def products(out: Reals, panels: Singles, columns: int, count: int, vector: Singles) -> None:
-    """Each row times ``vector``."""
+    """Set ``out`` to the inner product of each of the first ``count`` rows with ``vector``."""
     for i in range(0, count, PANEL):
         a = b = c = d = like(panels, 0.0)
         for j in range(columns):
@@ -34,7 +36,7 @@ def products(out: Reals, panels: Singles, columns: int, count: int, vector: Sing
 
 @kernel
 def add_rows(out: Reals, panels: Singles, columns: int, weights: Singles, count: int, sums: Singles) -> None:
-    """out += Σ weight·row. ``sums`` is scratch."""
+    """Add Σ weight·row, over the first ``count`` rows, to ``out``. ``sums`` is working space."""
     clear(sums, columns * LANES)
     for i in range(0, count, PANEL):
         a, b = load(weights + i), load(weights + (i + LANES))

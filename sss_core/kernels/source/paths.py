@@ -1,4 +1,9 @@
-"""One sample after another, each taken through all its stages while its rows are still in the cache."""
+"""The compiled loop that fits samples which gain rows in stages.
+
+It takes one sample after another, each through all its stages while its rows are still in the cache. A sample
+holds each distinct row once, with a count, and ``held`` is the number of those rows. ``fit`` is the index of
+a sample, and η is the linear predictor.
+"""
 
 import math
 
@@ -7,62 +12,63 @@ from sss_core.kernels.source import newton, panels
 from sss_core.kernels.source.algebra import clear, combine, fetch, padded
 from sss_core.kernels.source.lanes import kernel, larger, largest, load, spread, store
 
-_WORK = 2e8
-"""About how many multiplications are done before the caller may cancel."""
+_WORK_PER_CALL = 2e8
+"""About how many multiplications are done before the caller may cancel: some tens of milliseconds' worth."""
 
 
 @kernel
 def _begin(call: Minima, fit: int, held: int) -> None:
-    """Let go of the last sample's rows."""
-    own, size = call.scratch, call.model.size
+    """Clear the ``held`` rows of the last sample, and set the starting coefficients of the sample ``fit``."""
+    scratch, size = call.scratch, call.model.size
     for i in range(held):
-        own.slots[own.origins[i]], call.sample.counts[i], call.sample.deaths[i] = 0, 0.0, 0.0
+        scratch.slots[scratch.origins[i]], call.sample.counts[i], call.sample.deaths[i] = 0, 0.0, 0.0
     for a in range(call.response_lines):
-        clear(own.outcomes + a * call.sample.pitch, held)
+        clear(scratch.outcomes + a * call.sample.pitch, held)
     for i in range(size):
-        own.current[i] = call.starts[fit * size + i]
-    own.peak[0] = math.inf
+        scratch.current[i] = call.starts[fit * size + i]
+    scratch.peak[0] = math.inf
 
 
 @kernel
 def _gain(call: Minima, fit: int, stage: int, held: int) -> int:
-    """Take in a stage's rows. Returns how many the sample then holds."""
-    model, sample, own, batch = call.model, call.sample, call.scratch, call.growth.batches[stage]
+    """Add a stage's rows to the sample, with their responses and offsets. Return how many it then holds."""
+    model, sample, scratch, batch = call.model, call.sample, call.scratch, call.growth.batches[stage]
     listed, counts = batch.listed + fit * batch.listed_stride, batch.counts + fit * batch.counts_stride
-    gained, before = 0, held
+    gained, held_before = 0, held
     for entry in range(batch.entries):
-        own.kept[gained] = entry
+        scratch.kept[gained] = entry
         gained += counts[entry] != 0
     for i in range(gained):
-        row = listed[own.kept[i]]
+        row = listed[scratch.kept[i]]
         # A row that is drawn twice in a simulation of survival has two times.
-        if not own.slots[row] or sample.likelihood == PARTIAL:
-            own.origins[held], own.rows[held] = row, row * model.width
-            own.slots[row] = held = held + 1
-        own.gaining[i] = own.slots[row] - 1
+        if not scratch.slots[row] or sample.likelihood == PARTIAL:
+            scratch.origins[held], scratch.rows[held] = row, row * model.width
+            scratch.slots[row] = held = held + 1
+        scratch.gaining[i] = scratch.slots[row] - 1
     for i in range(gained):
-        sample.counts[own.gaining[i]] += counts[own.kept[i]]
+        sample.counts[scratch.gaining[i]] += counts[scratch.kept[i]]
     for a in range(call.response_lines):
-        outcomes, response = own.outcomes + a * sample.pitch, call.response + a * call.growth.rows
-        for i in range(before, held):
-            own.responses[a * sample.pitch + i] = response[own.origins[i]]
+        outcomes, response = scratch.outcomes + a * sample.pitch, call.response + a * call.growth.rows
+        for i in range(held_before, held):
+            scratch.responses[a * sample.pitch + i] = response[scratch.origins[i]]
         for i in range(0, held, LANES):
-            store(outcomes + i, load(sample.counts + i) * load(own.responses + (a * sample.pitch + i)))
-    for i in range(before, held if model.rough else 0):
-        fetch(model.rough_x + own.rows[min(i + 8, held - 1)], model.width)
-        panels.append(own.panels, model.columns, i, model.rough_x + own.rows[i])
+            store(outcomes + i, load(sample.counts + i) * load(scratch.responses + (a * sample.pitch + i)))
+    for i in range(held_before, held if model.rough else 0):
+        fetch(model.rough_x + scratch.rows[min(i + 8, held - 1)], model.width)
+        panels.append(scratch.panels, model.columns, i, model.rough_x + scratch.rows[i])
     for a in range(call.offset_lines):
-        for i in range(before, held):
-            own.offsets[a * sample.pitch + i] = call.offset[a * call.growth.rows + own.origins[i]]
+        for i in range(held_before, held):
+            scratch.offsets[a * sample.pitch + i] = call.offset[a * call.growth.rows + scratch.origins[i]]
     for i in range(held, padded(held)):
-        own.rows[i] = own.rows[0]
+        scratch.rows[i] = scratch.rows[0]
         for a in range(call.offset_lines):
-            own.offsets[a * sample.pitch + i] = own.offsets[a * sample.pitch]
+            scratch.offsets[a * sample.pitch + i] = scratch.offsets[a * sample.pitch]
     return held
 
 
 @kernel
 def _count_deaths(call: Minima, fit: int, held: int) -> None:
+    """Store the number of events at each time at that time's last row, for Cox's partial likelihood."""
     sample, entries, deaths = call.sample, call.scratch.kept, 0.0
     time, events = call.time + fit * call.time_stride, call.events + fit * call.events_stride
     for i in range(held):
@@ -73,45 +79,51 @@ def _count_deaths(call: Minima, fit: int, held: int) -> None:
 
 @kernel
 def _place(call: Minima, held: int) -> float:
-    """Set η from the current coefficients. Returns the first output's largest."""
-    own, pitch, top = call.scratch, call.sample.pitch, spread(-math.inf)
-    newton.linear(own.eta, call.model, call.sample, held, own, own.current)
+    """Set η from the current coefficients and the offset, and return the first output's largest η.
+
+    Return −∞ if the call sets no limit on η, as the largest is then not needed.
+    """
+    scratch, pitch, lane_maxima = call.scratch, call.sample.pitch, spread(-math.inf)
+    newton.linear(scratch.eta, call.model, call.sample, held, scratch, scratch.current)
     for a in range(call.offset_lines):
-        combine(own.eta + a * pitch, own.eta + a * pitch, 1.0, own.offsets + a * pitch, held)
+        combine(scratch.eta + a * pitch, scratch.eta + a * pitch, 1.0, scratch.offsets + a * pitch, held)
     for i in range(0, held if call.wild < math.inf else 0, LANES):
-        top = larger(top, load(own.eta + i))
-    return largest(top)
+        lane_maxima = larger(lane_maxima, load(scratch.eta + i))
+    return largest(lane_maxima)
 
 
 @kernel
 def minima(call: Minima) -> int:
-    """Returns 0 after some tens of milliseconds, to be called again, and 1 at the end."""
-    model, own, cursor, budget = call.model, call.scratch, call.scratch.cursor, _WORK
+    """Fit each sample at each stage, from where the cursor stands, and store the results in ``call``.
+
+    Return 1 at the end, or 0 after some tens of milliseconds, to be called again.
+    """
+    model, scratch, cursor, budget = call.model, call.scratch, call.scratch.cursor, _WORK_PER_CALL
     while cursor[0] < call.growth.fits and budget > 0:
         fit, stage, is_new = cursor[0], cursor[1], cursor[3] == 0
         if is_new and not stage:
             _begin(call, fit, cursor[2])
         if is_new:
             cursor[2] = _gain(call, fit, stage, cursor[2] if stage else 0)
-        held, place = cursor[2], stage * call.growth.fits + fit
+        rows_held, result_index = cursor[2], stage * call.growth.fits + fit
         if is_new and call.sample.likelihood == PARTIAL:
-            _count_deaths(call, fit, held)
-        if _place(call, held) > call.wild and is_new:
+            _count_deaths(call, fit, rows_held)
+        if _place(call, rows_held) > call.wild and is_new:
             for i in range(model.size):
-                own.current[i] = call.home[i]
-            _place(call, held)
-        moment = call.moments + place * model.size
+                scratch.current[i] = call.home[i]
+            _place(call, rows_held)
+        moment = call.moments + result_index * model.size
         ending, value, budget = newton.fit(
-            model, call.sample, held, own, moment, call.tolerances[stage], budget
+            model, call.sample, rows_held, scratch, moment, call.tolerances[stage], budget
         )
         if ending == newton.UNFINISHED:
             break
         for i in range(model.size):
-            call.out[place * model.size + i] = own.current[i]
-            value -= own.current[i] * moment[i]
-        call.converged[place], call.values[place] = ending, value
+            call.out[result_index * model.size + i] = scratch.current[i]
+            value -= scratch.current[i] * moment[i]
+        call.converged[result_index], call.values[result_index] = ending, value
         if ending == newton.FAILED:
-            own.peak[0] = math.inf
+            scratch.peak[0] = math.inf
         is_last = stage + 1 == call.growth.stages
         cursor[0], cursor[1], cursor[3] = fit + is_last, 0 if is_last else stage + 1, 0
     return cursor[0] == call.growth.fits

@@ -1,4 +1,7 @@
-"""Sums of products over growing samples, and the regressions that they hold."""
+"""Compiled sums of products over samples that gain rows in stages, and the regressions that they give.
+
+Each public kernel writes its results into its record, and returns 1 to say that it has finished.
+"""
 
 from sss_core.kernels.layout import Moments, Regressions, Squares
 from sss_core.kernels.source.algebra import add_rows, add_squares, clear, combine, gather, mirror, padded
@@ -8,10 +11,11 @@ from sss_core.kernels.source.lanes import kernel
 
 @kernel
 def moments(call: Moments) -> int:
+    """Set ``call.out`` to each sample's Xᵀy over all its rows up to each stage."""
     growth, lists, cells = call.growth, call.lists, call.outputs * call.growth.width
     for stage in range(growth.stages):
         for fit in range(growth.fits):
-            out, held = (
+            out, gathered = (
                 call.out + (stage * growth.fits + fit) * cells,
                 gather(growth.batches[stage], fit, 1, lists),
             )
@@ -19,7 +23,7 @@ def moments(call: Moments) -> int:
                 combine(out, out, 1.0, out + -growth.fits * cells, cells)
             for a in range(call.outputs):
                 response, count = call.response + a * growth.rows, 0
-                for i in range(held):
+                for i in range(gathered):
                     row = lists.rows[i]
                     lists.kept[count], lists.weights[count] = (
                         row * growth.width,
@@ -34,17 +38,19 @@ def moments(call: Moments) -> int:
 
 @kernel
 def _add_stage(call: Squares, fit: int, stage: int) -> None:
+    """Add XᵀX of the rows that the sample ``fit`` gains in one stage to its matrix in ``call.sums``."""
     growth, lists = call.growth, call.lists
-    sums, held = (
+    sums, gathered = (
         call.sums + fit * growth.width * growth.width,
         gather(growth.batches[stage], fit, growth.width, lists),
     )
-    add_squares(sums, growth.x, growth.columns, lists.rows, lists.counts, held)
+    add_squares(sums, growth.x, growth.columns, lists.rows, lists.counts, gathered)
     mirror(sums, growth.columns)
 
 
 @kernel
 def squares(call: Squares) -> int:
+    """Add XᵀX of the rows of every stage to each sample's matrix in ``call.sums``."""
     for fit in range(call.growth.fits):
         for stage in range(call.growth.stages):
             _add_stage(call, fit, stage)
@@ -53,6 +59,7 @@ def squares(call: Squares) -> int:
 
 @kernel
 def regressions(call: Regressions) -> int:
+    """Regress the last column on the others after each stage, by solving the normal equations."""
     growth, rows = call.squares.growth, call.squares.lists.rows
     width, size = growth.width, growth.columns - 1
     for fit in range(growth.fits):
