@@ -1,1 +1,1 @@
-"""From a table to what a model is fitted on: the rows and columns, their encoding, and the family."""
+"""Turn a table into what a model is fitted on: choose rows and columns, encode them, and pick the family."""

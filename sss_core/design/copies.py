@@ -1,4 +1,4 @@
-"""Rows that repeat another in the target and in every feature, more than chance would have them do."""
+"""Find rows that duplicate one another more often than coincidence would explain."""
 
 import numpy as np
 import pandas as pd
@@ -6,11 +6,12 @@ import pandas as pd
 from sss_core.arrays import Integers
 from sss_core.design.matrix import Design
 
-_BY_CHANCE = 0.1
-"""Copies are real if the columns, each shuffled on its own, give no more than this share of them."""
+_MAX_CHANCE_SHARE = 0.1
+"""The most duplicates that shuffled columns may give, as a share of those observed. Set by judgement."""
 
 
-def _groups(codes: list[Integers]) -> Integers:
+def _joint_codes(codes: list[Integers]) -> Integers:
+    """Combine several columns' integer codes into one code, from 0, for each distinct row."""
     joint = np.zeros(len(codes[0]), int)
     for column in codes:
         joint = pd.factorize(joint * (column.max() + 2) + column)[0]
@@ -18,21 +19,27 @@ def _groups(codes: list[Integers]) -> Integers:
 
 
 def duplicate_groups(design: Design, *, with_target: bool = True) -> Integers | None:
-    """A number for each row, from 0, and the same for its copies. None if there are none that are real.
+    """Return a group number for each row, from 0, that the row shares with its exact duplicates.
 
-    With a role other than weights, rows that agree in these may still differ.
+    Duplicates agree in every feature and, if ``with_target``, in the target. Columns with few values repeat
+    by coincidence, so the count is compared with that after each column is shuffled on its own.
+
+    The result is None if there are no duplicates, or if coincidence could explain them. It is also None if
+    the design has a role other than weights, such as a cluster or a follow-up time, since rows that agree in
+    the features and the target may then still differ.
     """
     if design.structural_roles:
         return None
     features = design.selection.features
-    # Copies agree in any sum of their columns, so most tables are cleared at once.
+    # Duplicates agree in any weighted sum of their columns, so distinct sums rule them out cheaply.
     if len(np.unique((design.x * np.sqrt(np.arange(2, design.x.shape[1] + 2))).sum(axis=1))) == len(design.x):
         return None
     columns = [pd.factorize(features[name])[0] + 1 for name in features]
     if with_target:
         columns.append(pd.factorize(design.y)[0])
-    groups, source = _groups(columns), np.random.default_rng(0)
-    if not (repeats := len(groups) - 1 - groups.max()):
+    groups = _joint_codes(columns)
+    rng = np.random.default_rng(0)
+    if not (duplicates := len(groups) - 1 - groups.max()):
         return None
-    by_chance = len(groups) - 1 - _groups([source.permutation(column) for column in columns]).max()
-    return groups if by_chance <= _BY_CHANCE * repeats else None
+    chance_duplicates = len(groups) - 1 - _joint_codes([rng.permutation(column) for column in columns]).max()
+    return groups if chance_duplicates <= _MAX_CHANCE_SHARE * duplicates else None

@@ -13,10 +13,12 @@ class EffectScale(StrEnum):
     RATE_RATIO = "rate ratio"
     HAZARD_RATIO = "hazard ratio"
     RATIO = "ratio"
-    """The scale of a family that a program has declared itself, if it is none of those above."""
+    """Any other ratio. It serves a family that a user's program declares with an effect of its own."""
 
 
 DIFFERENCES = frozenset({EffectScale.DIFFERENCE, EffectScale.RISK_DIFFERENCE})
+"""The scales on which an effect is the difference between two groups' means or risks."""
 RATIOS = frozenset(
     {EffectScale.ODDS_RATIO, EffectScale.RATE_RATIO, EffectScale.HAZARD_RATIO, EffectScale.RATIO}
 )
+"""The scales on which an effect is the exponential of a coefficient, so that 1 means no effect."""

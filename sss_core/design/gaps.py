@@ -1,4 +1,4 @@
-"""What to do about missing cells: drop their rows, or keep the rows and fill the cells."""
+"""Handle missing cells, either by dropping their rows or by keeping the rows for imputation."""
 
 import pandas as pd
 
@@ -6,48 +6,61 @@ from sss_core.errors import DataError
 from sss_core.notes import Level, Note, columns_words, count
 
 MOST_DROPPED = 0.05
-"""Left to choose, a study fills the gaps if dropping would lose a greater share of the rows than this."""
+"""The largest share of the rows that ``missing="auto"`` drops; beyond it, it imputes. Set by judgement."""
 MANY_DROPPED = 0.1
-"""Losing a greater share than this raises a warning."""
+"""Dropping a greater share of the rows than this raises a warning. Set by judgement."""
+_MAX_COLUMNS_NAMED = 6
+"""The most columns that a note lists, so that it stays short."""
 
 
 def usable_rows(
     features: pd.DataFrame, target: pd.Series, weights: pd.Series, missing: str, notes: list[Note]
 ) -> tuple[pd.Series, str]:
-    """Which rows stay, and whether ``missing``, which may be ``auto``, came to ``drop`` or ``impute``."""
-    known = target.notna()
-    if not known.any():
+    """Return a mask of the rows to keep, and ``missing`` resolved to ``drop`` or ``impute``.
+
+    Rows with no target are always dropped. Rows with a missing feature are dropped under ``drop`` and kept
+    under ``impute``; their cells are filled later, when the features are encoded. ``auto`` chooses by
+    ``MOST_DROPPED``. ``weights`` says how many rows each row stands for, and what was done is appended to
+    ``notes``.
+    """
+    has_target = target.notna()
+    if not has_target.any():
         raise DataError(f"The target '{target.name}' has no values. Choose another column.")
-    if not known.all():
-        lost = count(int(weights[~known].sum()), "row")
-        notes.append(Note("missing-target", f"Dropped {lost} with no value of the target '{target.name}'."))
-    gaps = features.isna()[known]
-    incomplete = gaps.any(axis=1)
-    lost_rows = int(weights[known][incomplete].sum())
-    share = lost_rows / weights[known].sum()
+    if not has_target.all():
+        dropped_text = count(int(weights[~has_target].sum()), "row")
+        notes.append(
+            Note("missing-target", f"Dropped {dropped_text} with no value of the target '{target.name}'.")
+        )
+    is_missing = features.isna()[has_target]
+    incomplete = is_missing.any(axis=1)
+    incomplete_rows = int(weights[has_target][incomplete].sum())
+    share = incomplete_rows / weights[has_target].sum()
     if missing == "auto":
         missing = "impute" if share > MOST_DROPPED else "drop"
-    if not lost_rows:
-        return known, missing
-    by_column = gaps.apply(weights[known].dot).sort_values(ascending=False, kind="stable")
-    where = ", ".join(f"'{name}' ({cells:,})" for name, cells in by_column[by_column > 0].head(6).items())
+    if not incomplete_rows:
+        return has_target, missing
+    missing_by_column = is_missing.apply(weights[has_target].dot).sort_values(ascending=False, kind="stable")
+    columns_text = ", ".join(
+        f"'{name}' ({cells:,})"
+        for name, cells in missing_by_column[missing_by_column > 0].head(_MAX_COLUMNS_NAMED).items()
+    )
     if missing == "impute":
-        columns = columns_words(by_column.index[by_column > 0])
+        columns = columns_words(missing_by_column.index[missing_by_column > 0])
         message = (
-            f"Filled {count(int(by_column.sum()), 'missing cell')} in {columns}, which keeps "
-            f"{count(lost_rows, 'row')}. Each took the median or the most frequent level: {where}. The "
-            "answer is for data with the same gaps."
+            f"Filled {count(int(missing_by_column.sum()), 'missing cell')} in {columns}, which keeps "
+            f"{count(incomplete_rows, 'row')}. Each took the median or the most frequent level: "
+            f"{columns_text}. The answer is for data with the same gaps."
         )
         notes.append(Note("imputed", message, undo={"missing": "drop"}))
-        return known, missing
+        return has_target, missing
     remedy = "To keep them, impute missing cells or leave those columns out."
     if incomplete.all():
-        raise DataError(f"Every row has a missing cell: {where}. {remedy}")
-    part = f"{share:.0%}" if share >= 0.01 else "under 1%"
+        raise DataError(f"Every row has a missing cell: {columns_text}. {remedy}")
+    share_text = f"{share:.0%}" if share >= 0.01 else "under 1%"
     message = (
-        f"Dropped {count(lost_rows, 'row')} ({part}) with missing cells in "
-        f"{where}. Sizes count complete rows. {remedy}"
+        f"Dropped {count(incomplete_rows, 'row')} ({share_text}) with missing cells in "
+        f"{columns_text}. Sizes count complete rows. {remedy}"
     )
-    level: Level = "warning" if share > MANY_DROPPED else "info"
-    notes.append(Note("rows-dropped", message, level, undo={"missing": "impute"}))
-    return known & ~incomplete.reindex(known.index, fill_value=False), missing
+    severity: Level = "warning" if share > MANY_DROPPED else "info"
+    notes.append(Note("rows-dropped", message, severity, undo={"missing": "impute"}))
+    return has_target & ~incomplete.reindex(has_target.index, fill_value=False), missing

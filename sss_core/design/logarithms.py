@@ -1,4 +1,4 @@
-"""Columns put on a logarithmic scale, which draws their far rows in."""
+"""Put columns on a logarithmic scale, which makes their largest values less extreme."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,18 +14,22 @@ from sss_core.reading.table import find_column
 
 
 def logarithm(values: Floats) -> Floats:
-    """With zeros or negative values, asinh of the value over the median size of those that are not zero."""
+    """Return log(x), or asinh(x/c) if any value is zero or negative, where c is the median non-zero |x|."""
     if not (values <= 0).any():
         return np.log(values)
     return np.arcsinh(values / np.median(np.abs(values[np.abs(values) > 0])))
 
 
 def has_logarithm(column: pd.Series) -> bool:
+    """Return whether a column can be put on a log scale: it must be numeric, with over two values."""
     return column.dtype.kind in "iuf" and column.nunique() > 2
 
 
 def with_logarithms(selection: Selection, names: Sequence[str], *, target_is_number: bool) -> Selection:
-    """``names`` are features, or the target."""
+    """Return the selection with the named features, or target, on a log scale, and with a note of that.
+
+    The target may be named only if ``target_is_number``, which means that it is modelled as continuous.
+    """
     features, target = selection.features.copy(deep=False), selection.target
     try:
         names = list(dict.fromkeys(find_column(name, [*features, str(target.name)]) for name in names))
@@ -33,7 +37,7 @@ def with_logarithms(selection: Selection, names: Sequence[str], *, target_is_num
         raise SettingError(f"logarithms must name features of the model, or its target. {error}") from error
     if not names:
         return selection
-    signed = []
+    not_positive = []
     for name in names:
         column = target if name == target.name else features[name]
         if not has_logarithm(column) or (column is target and not target_is_number):
@@ -42,16 +46,16 @@ def with_logarithms(selection: Selection, names: Sequence[str], *, target_is_num
                 "it out of the logarithms."
             )
         if (column <= 0).any():
-            signed.append(name)
+            not_positive.append(name)
         values = pd.Series(logarithm(column.to_numpy(float)), column.index, name=name)
         if column is target:
             target = values
         else:
             features[name] = values
     message = f"The model takes the logarithm of {listing(names, 12)}. Effects and scores are on that scale."
-    if signed:
+    if not_positive:
         message += (
-            f" For {listing(signed)}, with values of zero or less, that is asinh of the value over its "
+            f" For {listing(not_positive)}, with values of zero or less, that is asinh of the value over its "
             "median size."
         )
     return replace(

@@ -1,4 +1,8 @@
-"""The design matrix: standardised columns with the intercept last, and a target that suits its family."""
+"""Build the design matrix: standardised columns with the intercept last, and an encoded target.
+
+The pilot is the data in hand, from which a larger study is planned. A role is a column that says how its rows
+came about (cluster, time, exposure, trials or weights), and is never a feature.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,51 +24,70 @@ from sss_core.errors import DataError, TooFewRows, listing
 from sss_core.notes import Note, count, warning
 
 FEWEST_FOR_ESTIMATORS = 40
-"""A scikit-learn model is scored on held-out rows, and fewer than this leave too few on either side."""
-_FEWEST_ROWS = 5
-_FEWEST_CLUSTERS = 3
+"""The fewest rows for an estimator, which is a scikit-learn model. Set by judgement.
+
+An estimator is scored on held-out rows, and a smaller pilot leaves too few to train on or to score.
+"""
+SPARE_ROWS = 4
+"""How many more rows than terms a GLM needs, so as not to fit them almost exactly. Set by judgement."""
+_MIN_ROWS = 5
+"""The fewest usable rows for any model, which is what a GLM with one term needs."""
+_MIN_CLUSTERS = 3
+"""The fewest clusters that can show how clusters differ. Set by judgement."""
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """A pilot encoded for fitting: the design matrix, the response, and what they were made from."""
+
     x: Floats
-    """(rows, terms), and then the intercept if the family has one."""
+    """The design matrix (rows, columns): one column for each term, then the intercept if there is one."""
     y: Floats
-    """In the target's own units, the class's place in ``classes``, or 1 for an event."""
+    """The response: a number in the target's own units, an index into ``classes``, or 1 for an event."""
     family: Family
     terms: tuple[Term, ...]
     classes: tuple[str, ...]
+    """The classes' labels, with the reference first. It is empty unless the family classifies."""
     y_centre: float
+    """The target's mean if the family standardises the target, and otherwise 0."""
     y_scale: float
+    """The target's standard deviation if the family standardises the target, and otherwise 1."""
     rows: int
-    """The usable rows of the table; ``x`` holds fewer if it is a working sample of them."""
+    """The number of usable rows in the table. ``x`` holds fewer if it is a random working sample."""
     selection: Selection
-    """The table's own cells, row for row with ``x`` unless there is an ``origin``."""
+    """The table's cells before encoding, which match ``x`` row for row unless there is an ``origin``."""
     notes: tuple[Note, ...]
     origin: Integers | None = None
-    """With trials, failures and successes are rows of their own. This is the table's row for each."""
+    """The row of ``selection`` behind each row of ``x``, or None unless the target is out of trials.
+
+    With trials, the failures and the successes of one row of the table are separate rows of ``x``.
+    """
     frequencies: Floats | None = None
-    """How many failures or successes each of those rows stands for."""
+    """How many failures or successes each row of ``x`` stands for, or None if there are no trials."""
     is_population: bool = False
-    """Whether the rows are assumed. They then have no luck to allow for, and nobody holds them."""
+    """Whether the rows were built from assumptions, so that they have no sampling variation.
+
+    Nobody has collected such rows, so they do not count as rows in hand.
+    """
 
     @property
     def rows_in_hand(self) -> int:
-        """The rows that the user has."""
+        """The number of rows that the user has collected, which is 0 for an assumed population."""
         return 0 if self.is_population else self.rows
 
     @cached_property
     def table_rows(self) -> Integers:
-        """The place in ``selection`` of each row."""
+        """The position in ``selection`` of each row of ``x``."""
         return np.arange(len(self.y)) if self.origin is None else self.origin
 
     @cached_property
     def first_of_table_rows(self) -> Integers:
-        """The first row of the design for each row of the table. With trials, a table's row makes two."""
+        """The first row of ``x`` for each row of the table, which with trials can make two."""
         return np.unique(self.table_rows, return_index=True)[1]
 
     @cached_property
     def units(self) -> Units:
+        """The units that are resampled whole: the clusters, or else the table's rows."""
         rows = len(self.selection.target)
         if "cluster" not in self.roles:
             return Units(rows, rows, self.origin, self.frequencies)
@@ -78,117 +101,133 @@ class Design:
 
     @property
     def structural_roles(self) -> set[str]:
-        """The roles that the fits must allow for. Weights are written out before they start."""
+        """The roles that a fit must allow for: all but weights, which have become repeated rows by then."""
         return self.roles.keys() - {"weights"}
 
     @cached_property
     def offset(self) -> Floats | None:
-        """(1, rows), added to η. Against the mean exposure, so that the penalty does not see its unit."""
+        """The offset log(exposure / mean exposure), of shape (1, rows), or None if there is no exposure.
+
+        It is added to the linear predictor. Dividing by the mean keeps the exposure's unit out of the
+        intercept, which is penalised.
+        """
         if "exposure" not in self.roles:
             return None
-        logs = np.log(self.selection.roles["exposure"].to_numpy(float))
-        return logs[None] - special.logsumexp(logs, b=1 / len(logs))
+        log_exposure = np.log(self.selection.roles["exposure"].to_numpy(float))
+        return log_exposure[None] - special.logsumexp(log_exposure, b=1 / len(log_exposure))
 
     @cached_property
     def time(self) -> Floats:
-        """Each row's follow-up, the longest first."""
+        """Each row's length of follow-up. The rows are sorted with the longest first."""
         return self.selection.roles["time"].to_numpy(float)
 
     @property
     def observations(self) -> float:
-        """The table's rows, or their trials."""
+        """The number of usable rows in the table or, with trials, the number of trials in those rows."""
         return self.rows * (self.units.observations / self.units.rows)
 
     @property
     def class_counts(self) -> Floats:
-        """The observations in each of ``classes``."""
+        """The number of observations in each of ``classes``."""
         return np.bincount(self.y.astype(int), self.frequencies, len(self.classes))
 
     @property
     def slopes(self) -> slice:
-        """The columns of the terms."""
+        """The columns of ``x`` that hold terms, which are all but the intercept."""
         return slice(len(self.terms))
 
     def parameter_indices(self, columns: Integers | slice) -> Integers:
-        """Where the coefficients of some columns stand among all the parameters."""
+        """Return the positions of some columns' coefficients among all the parameters, output by output."""
         return np.arange(self.parameters).reshape(self.outputs, -1)[:, columns].ravel()
 
     @property
     def target(self) -> str:
+        """The name of the target column."""
         return str(self.selection.target.name)
 
     @property
     def features(self) -> list[str]:
+        """The names of the features and interactions that have a term, in order."""
         return list(dict.fromkeys(term.feature for term in self.terms))
 
     @property
     def outputs(self) -> int:
+        """The number of linear predictors: one for each class but the reference, or else one."""
         return max(len(self.classes) - 1, 1)
 
     @property
     def parameters(self) -> int:
+        """The number of coefficients, intercepts included."""
         return self.x.shape[1] * self.outputs
 
 
 def build_design(
     selection: Selection, family: str = "auto", *, for_glm: bool = True, rows: int = 0
 ) -> Design:
-    """Encode a selection. Estimators (not ``for_glm``) may have aliased columns, and more than rows."""
+    """Encode a selection's target and features, with the rows in an order that depends on their content.
+
+    ``for_glm`` drops aliased columns and requires more rows than columns; a scikit-learn model needs neither.
+    If the selection is a working sample, ``rows`` is the number of usable rows in the whole table.
+    """
     target = selection.target
-    if len(target) < _FEWEST_ROWS:
+    if len(target) < _MIN_ROWS:
         raise DataError(
             f"Only {count(len(target), 'row')} can be used. A pilot needs more; collect a few dozen."
         )
     _check_clusters(selection)
-    reference = _references(selection)
-    most_classes = limits.CLASSES if for_glm else limits.ESTIMATOR_CLASSES
-    outcome = encode_target(selection, family, reference.pop(str(target.name), None), most_classes)
-    order = _canonical_order(selection, outcome.y)
+    reference = _reference_levels(selection)
+    max_classes = limits.CLASSES if for_glm else limits.ESTIMATOR_CLASSES
+    encoded = encode_target(selection, family, reference.pop(str(target.name), None), max_classes)
+    order = _canonical_order(selection, encoded.y)
     # A pilot drawn from this one must keep its event, whatever levels it holds.
-    selection = replace(take(selection, order), coding=replace(selection.coding, event=outcome.event))
-    chosen, y, notes = outcome.family, outcome.y[order], list(selection.notes)
+    selection = replace(take(selection, order), coding=replace(selection.coding, event=encoded.event))
+    chosen_family = encoded.family
+    y = encoded.y[order]
+    notes = list(selection.notes)
     x, terms = encode_features(
-        selection, reference, max(len(outcome.classes) - 1, 1) if for_glm else None, notes
+        selection, reference, max(len(encoded.classes) - 1, 1) if for_glm else None, notes
     )
-    if chosen.has_intercept:
+    if chosen_family.has_intercept:
         x = np.column_stack([x, np.ones(len(x))])
     if for_glm:
         x, terms = _drop_aliased(x, terms, notes, selection.needs_glm)
-    notes += [*outcome.notes, *_role_notes(selection, rows or len(y))]
-    centre, scale = centre_and_scale(y) if chosen.has_scale else (0.0, 1.0)
+    notes += [*encoded.notes, *_role_notes(selection, rows or len(y))]
+    centre, scale = centre_and_scale(y) if chosen_family.has_scale else (0.0, 1.0)
     design = Design(
-        x, y, chosen, terms, outcome.classes, centre, scale, rows or len(y), selection, tuple(notes)
+        x, y, chosen_family, terms, encoded.classes, centre, scale, rows or len(y), selection, tuple(notes)
     )
-    return _by_outcome(design) if "trials" in selection.roles else design
+    return _split_trials(design) if "trials" in selection.roles else design
 
 
-def _by_outcome(design: Design) -> Design:
-    """Each row's failures and successes as two rows, so that every loss of classes applies."""
-    copies = np.column_stack([design.selection.roles["trials"].to_numpy(float) - design.y, design.y])
-    origin, y = np.nonzero(copies)
+def _split_trials(design: Design) -> Design:
+    """Split each row into its failures and its successes, so that every loss for two classes applies."""
+    frequencies = np.column_stack([design.selection.roles["trials"].to_numpy(float) - design.y, design.y])
+    origin, y = np.nonzero(frequencies)
     return replace(
-        design, x=design.x[origin], y=y.astype(float), origin=origin, frequencies=copies[origin, y]
+        design, x=design.x[origin], y=y.astype(float), origin=origin, frequencies=frequencies[origin, y]
     )
 
 
-def _references(selection: Selection) -> dict[str, str]:
+def _reference_levels(selection: Selection) -> dict[str, str]:
+    """Return the reference levels that the user chose, by the exact names of their columns."""
     names = [*selection.features, str(selection.target.name)]
-    given = selection.coding.reference
-    return {find_feature("reference", name, names): level for name, level in given.items()}
+    requested = selection.coding.reference
+    return {find_feature("reference", name, names): level for name, level in requested.items()}
 
 
 def _check_clusters(selection: Selection) -> None:
     cluster = selection.roles.get("cluster")
-    if cluster is not None and cluster.nunique() < _FEWEST_CLUSTERS:
+    if cluster is not None and cluster.nunique() < _MIN_CLUSTERS:
         raise DataError(
             f"The {count(len(cluster), 'usable row')} fall into only {count(cluster.nunique(), 'cluster')} "
             f"of '{cluster.name}' ({listing(cluster.unique())}), which cannot show how clusters differ. It "
-            f"takes at least {_FEWEST_CLUSTERS}, and better 20. Choose the column that names each cluster; "
+            f"takes at least {_MIN_CLUSTERS}, and better 20. Choose the column that names each cluster; "
             "or, to speak of these alone, leave the cluster out."
         )
 
 
 def _role_notes(selection: Selection, rows: int) -> list[Note]:
+    """Return notes on what weights, an exposure or clusters mean for the sample sizes."""
     notes, roles = [], selection.roles
     if "weights" in roles:
         message = (
@@ -205,14 +244,14 @@ def _role_notes(selection: Selection, rows: int) -> list[Note]:
         notes.append(Note("exposure", message))
     if "cluster" in roles:
         sizes = np.bincount(cluster_codes(roles["cluster"]))
-        each = (
+        sizes_text = (
             f"{sizes[0]:,}"
             if np.ptp(sizes) == 0
             else f"{sizes.min():,} to {sizes.max():,}, {sizes.mean():,.1f} on average"
         )
         message = (
             f"Rows with one '{roles['cluster'].name}' are drawn and held out together: {len(sizes):,} "
-            f"clusters of {each}. Sizes assume more clusters like these, not larger ones."
+            f"clusters of {sizes_text}. Sizes assume more clusters like these, not larger ones."
         )
         notes.append(Note("clusters", message))
         if roles["cluster"].dtype.kind == "f" and (roles["cluster"] % 1 != 0).any():
@@ -225,43 +264,51 @@ def _role_notes(selection: Selection, rows: int) -> list[Note]:
 
 
 def _canonical_order(selection: Selection, y: Floats) -> Integers:
-    """An order of the rows that depends on their content alone, and not on units or the columns' order.
+    """Return an order of the rows that depends on their content, and not on scales or the columns' order.
 
     With it, the same seed draws the same rows from a sorted, shuffled or rescaled copy of a table.
     """
-    features, roles, outcome = selection.features, selection.roles, np.unique(y, return_inverse=True)[1]
+    features, roles = selection.features, selection.roles
+    target_rank = np.unique(y, return_inverse=True)[1]
     ranks = [pd.factorize(features[name], sort=True)[0] for name in features]
-    ranks.sort(key=lambda rank: (int(rank @ outcome), int(rank @ rank), int(rank**2 @ outcome)))
-    ties = [pd.factorize(roles[name], sort=True)[0] for name in sorted(roles.keys() - {"weights"})]
+    ranks.sort(key=lambda rank: (int(rank @ target_rank), int(rank @ rank), int(rank**2 @ target_rank)))
+    role_ranks = [pd.factorize(roles[name], sort=True)[0] for name in sorted(roles.keys() - {"weights"})]
     # With the longest follow-up first, those at risk at any time are the rows so far.
     follow_up = [-roles["time"].to_numpy(float)] if "time" in roles else []
-    return np.lexsort([*ties, *ranks, outcome, *follow_up])
+    return np.lexsort([*role_ranks, *ranks, target_rank, *follow_up])
 
 
 def _remedy_for_few_rows(rows: int, terms: int, needs_glm: bool) -> str:
-    """A penalised model is offered only where there are rows enough to hold some out for it."""
-    fewer = f"Choose fewer features, so that they make at most {count(rows - 4, 'column')}"
+    """Return advice for a pilot with too few rows for its terms.
+
+    A penalised model is suggested only where there are enough rows to hold some out for it.
+    """
+    fewer = f"Choose fewer features, so that they make at most {count(rows - SPARE_ROWS, 'column')}"
     if needs_glm:
-        return f"{fewer}, or collect at least {terms + 4} rows."
+        return f"{fewer}, or collect at least {terms + SPARE_ROWS} rows."
     if rows >= FEWEST_FOR_ESTIMATORS:
-        return f"It needs at least {terms + 4} rows. {fewer}, or use the ridge or lasso model."
-    return f"{fewer}, or collect at least {min(terms + 4, FEWEST_FOR_ESTIMATORS)} rows."
+        return f"It needs at least {terms + SPARE_ROWS} rows. {fewer}, or use the ridge or lasso model."
+    return f"{fewer}, or collect at least {min(terms + SPARE_ROWS, FEWEST_FOR_ESTIMATORS)} rows."
 
 
 def _drop_aliased(
     x: Floats, terms: tuple[Term, ...], notes: list[Note], needs_glm: bool
 ) -> tuple[Floats, tuple[Term, ...]]:
-    # An interaction that was asked for goes before a column that merely holds the same product.
-    asked = {
+    """Return ``x`` and its terms without the columns that earlier ones determine, and add a note of those.
+
+    Raises ``TooFewRows`` unless the rows exceed the remaining terms by ``SPARE_ROWS``.
+    """
+    # A requested interaction is kept in preference to a column that happens to hold the same product.
+    in_interactions = {
         name
         for term in terms
         if len(term.source_features) > 1
         for name in (term.feature, *term.source_features)
     }
-    order = np.argsort([term.feature not in asked for term in terms], kind="stable")
+    order = np.argsort([term.feature not in in_interactions for term in terms], kind="stable")
     independent: Flags = np.ones(x.shape[1], bool)
     independent[order] = eliminate((x.T @ x)[np.ix_(order, order)][None], len(terms))[0][0]
-    if len(x) < independent[order].sum() + 4:
+    if len(x) < independent[order].sum() + SPARE_ROWS:
         raise TooFewRows(
             f"{count(len(x), 'usable row')} are too few for {len(terms) + 1} columns: the model would fit "
             f"them almost exactly. {_remedy_for_few_rows(len(x), len(terms), needs_glm)}"

@@ -1,4 +1,8 @@
-"""Columns that say how the rows came about. Each has a keyword of its name, and none is ever a feature."""
+"""Define and validate roles, which are columns that say how the rows came about.
+
+The roles are cluster, time (the length of follow-up), exposure, trials and weights. Each is set by a keyword
+of its own name, and its column is never a feature.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,44 +14,60 @@ from sss_core.errors import DataError, SettingError
 from sss_core.notes import count
 from sss_core.reading.table import find_column
 
-_MOST_WEIGHT = 1e12
-_MOST_OUTCOMES = 5
+_MAX_TOTAL_WEIGHT = 1e12
+"""The largest sum of the weights. Set by judgement, well within the whole numbers that a float holds."""
+_MAX_STATUS_LEVELS = 5
+"""The most values in a target for missing follow-up times to be checked in each. Set by judgement."""
+_MAX_ROWS_NAMED = 5
+"""The most rows that an error lists, so that it stays short."""
 
 
 @dataclass(frozen=True)
 class Role:
+    """One role that a column can play, with the check of that column."""
+
     name: str
     what: str
-    """Completes "It does not allow for …"."""
+    """A description of the role that completes the sentence "It does not allow for …"."""
     empty_rows: Callable[[pd.Series, pd.Series], pd.Series]
-    """Refuses a column that cannot play the role beside the target; else marks rows that observe nothing."""
+    """A function of the role's column and the target that marks the rows which observed nothing.
+
+    Those are rows with no exposure, trials or weight. It raises ``DataError`` if the column cannot play the
+    role beside that target.
+    """
     family: str | None = None
-    """The one family in which it has a meaning."""
+    """The only family in which the role has a meaning, or None if it suits every family."""
 
 
-def _refuse(wrong: pd.Series, cause: str, remedy: str) -> None:
-    if wrong.any():
-        rows = wrong.index[wrong] + 1
-        shown = ", ".join(f"{row:,}" for row in rows[:5]) + (", …" if len(rows) > 5 else "")
+def _refuse_rows(invalid: pd.Series, cause: str, remedy: str) -> None:
+    """Raise a ``DataError`` that names the first rows marked ``invalid``, if there are any."""
+    if invalid.any():
+        rows = invalid.index[invalid] + 1
+        shown = ", ".join(f"{row:,}" for row in rows[:_MAX_ROWS_NAMED]) + (
+            ", …" if len(rows) > _MAX_ROWS_NAMED else ""
+        )
         raise DataError(f"{cause} in {count(len(rows), 'row')} (data row {shown}). {remedy}")
 
 
-def _amounts(column: pd.Series, role: str, remedy: str, *, whole: bool = False) -> None:
+def _require_non_negative(column: pd.Series, role: str, remedy: str, *, whole: bool = False) -> None:
+    """Raise a ``DataError`` unless the column holds non-negative numbers, which are integers if ``whole``."""
     if column.dtype.kind not in "iuf":
         example = "".join(f" such as '{value}'" for value in column.dropna().iloc[:1])
         raise DataError(f"The {role} '{column.name}' must be numbers, but holds values{example}. {remedy}")
-    _refuse(column < 0, f"The {role} '{column.name}' is negative", "Correct those rows, or remove them.")
+    _refuse_rows(column < 0, f"The {role} '{column.name}' is negative", "Correct those rows, or remove them.")
     if whole:
-        _refuse(column % 1 > 0, f"The {role} '{column.name}' is not a whole number", remedy)
+        _refuse_rows(column % 1 > 0, f"The {role} '{column.name}' is not a whole number", remedy)
 
 
 def _no_rows(column: pd.Series) -> pd.Series:
+    """Return a mask that marks none of the rows."""
     return pd.Series(False, column.index)
 
 
-def _cluster(cluster: pd.Series, target: pd.Series) -> pd.Series:
+def _check_cluster(cluster: pd.Series, target: pd.Series) -> pd.Series:
+    """Refuse numeric labels that are too long for a float to keep distinct. No row is marked empty."""
     if cluster.dtype.kind == "f":
-        _refuse(
+        _refuse_rows(
             cluster.abs() >= 2**53,
             f"The cluster '{cluster.name}' has too many digits to be told apart as a number",
             "Set its type to category.",
@@ -55,13 +75,19 @@ def _cluster(cluster: pd.Series, target: pd.Series) -> pd.Series:
     return _no_rows(cluster)
 
 
-def _time(time: pd.Series, target: pd.Series) -> pd.Series:
-    _amounts(time, "time", "Give each row's length of follow-up, such as the days from entry to exit.")
-    if target.nunique() > _MOST_OUTCOMES:
+def _check_time(time: pd.Series, target: pd.Series) -> pd.Series:
+    """Refuse invalid times, and times that are missing for most rows of one status.
+
+    No row is marked empty.
+    """
+    _require_non_negative(
+        time, "time", "Give each row's length of follow-up, such as the days from entry to exit."
+    )
+    if target.nunique() > _MAX_STATUS_LEVELS:
         return _no_rows(time)
     for level in target.dropna().unique():
         if time[target == level].isna().mean() > 0.5:
-            _refuse(
+            _refuse_rows(
                 time.isna() & (target == level),
                 f"The time '{time.name}' is missing for most rows where '{target.name}' is '{level}':",
                 "Dropping them would misstate the share with the event. Every row needs its length of "
@@ -70,11 +96,12 @@ def _time(time: pd.Series, target: pd.Series) -> pd.Series:
     return _no_rows(time)
 
 
-def _exposure(exposure: pd.Series, target: pd.Series) -> pd.Series:
-    _amounts(exposure, "exposure", "Give each row's time at risk.")
+def _check_exposure(exposure: pd.Series, target: pd.Series) -> pd.Series:
+    """Require counts of events, with none in zero time at risk, and mark the rows with no exposure."""
+    _require_non_negative(exposure, "exposure", "Give each row's time at risk.")
     remedy = "With an exposure, the target counts events; if it is a rate, multiply it by the exposure."
-    _amounts(target, "target", remedy, whole=True)
-    _refuse(
+    _require_non_negative(target, "target", remedy, whole=True)
+    _refuse_rows(
         (exposure == 0) & (target > 0),
         f"'{target.name}' counts events, but the exposure '{exposure.name}' is zero,",
         "No event can happen in no time at risk: correct those rows, or remove them.",
@@ -82,11 +109,12 @@ def _exposure(exposure: pd.Series, target: pd.Series) -> pd.Series:
     return exposure == 0
 
 
-def _trials(trials: pd.Series, target: pd.Series) -> pd.Series:
-    _amounts(trials, "number of trials", "Give how many trials each row had.", whole=True)
+def _check_trials(trials: pd.Series, target: pd.Series) -> pd.Series:
+    """Require whole numbers of successes that do not exceed the trials, and mark the rows with no trials."""
+    _require_non_negative(trials, "number of trials", "Give how many trials each row had.", whole=True)
     remedy = "With trials, the target counts successes; if it is a share, multiply it by the trials."
-    _amounts(target, "target", remedy, whole=True)
-    _refuse(
+    _require_non_negative(target, "target", remedy, whole=True)
+    _refuse_rows(
         target > trials,
         f"'{target.name}' counts more successes than '{trials.name}' has trials",
         "Correct those rows; or, if the two columns are swapped, make the successes the target.",
@@ -94,13 +122,14 @@ def _trials(trials: pd.Series, target: pd.Series) -> pd.Series:
     return trials == 0
 
 
-def _weights(weights: pd.Series, target: pd.Series) -> pd.Series:
+def _check_weights(weights: pd.Series, target: pd.Series) -> pd.Series:
+    """Require frequency weights, which are whole numbers, and mark the rows with a weight of zero."""
     remedy = (
         "A weight is how many identical rows a row stands for. Survey weights and shares are no such counts: "
         "leave the weights out."
     )
-    _amounts(weights, "weight", remedy, whole=True)
-    if weights.astype(float).sum() > _MOST_WEIGHT:
+    _require_non_negative(weights, "weight", remedy, whole=True)
+    if weights.astype(float).sum() > _MAX_TOTAL_WEIGHT:
         raise DataError(f"The weights in '{weights.name}' add up to over a million million. {remedy}")
     return weights == 0
 
@@ -108,17 +137,20 @@ def _weights(weights: pd.Series, target: pd.Series) -> pd.Series:
 ROLES = {
     role.name: role
     for role in (
-        Role("cluster", "rows that belong together in clusters", _cluster),
-        Role("time", "follow-up times", _time, "cox"),
-        Role("exposure", "an exposure", _exposure, "poisson"),
-        Role("trials", "successes out of several trials", _trials, "binomial"),
-        Role("weights", "weights", _weights),
+        Role("cluster", "rows that belong together in clusters", _check_cluster),
+        Role("time", "follow-up times", _check_time, "cox"),
+        Role("exposure", "an exposure", _check_exposure, "poisson"),
+        Role("trials", "successes out of several trials", _check_trials, "binomial"),
+        Role("weights", "weights", _check_weights),
     )
 }
 
 
 def role_columns(frame: pd.DataFrame, target: str, roles: Mapping[str, str]) -> dict[str, pd.Series]:
-    """Each role's column, once no two uses of a column clash."""
+    """Return each role's column, given its name in ``roles``.
+
+    Raises ``DataError`` if a column is absent or empty, or is also the target or another role's.
+    """
     uses = {target: "target"}
     for role, name in roles.items():
         try:
@@ -137,23 +169,26 @@ def role_columns(frame: pd.DataFrame, target: str, roles: Mapping[str, str]) -> 
 
 
 def family_of(roles: Mapping[str, object], family: str) -> str:
-    """The family that the roles call for, or ``family`` where they call for none."""
+    """Return the name of the family that the roles require, or ``family`` if they require none.
+
+    Raises ``SettingError`` if the roles conflict with each other or with ``family``.
+    """
     needed = {name: ROLES[name].family for name in roles if ROLES[name].family}
     if len(needed) > 1:
         raise SettingError(
             f"{' and '.join(needed)} each belong to another kind of target, and cannot be combined. Keep "
             "one: time for an event that may be censored, exposure for a count, trials for successes."
         )
-    for name, own in needed.items():
-        if family not in ("auto", own):
+    for name, required_family in needed.items():
+        if family not in ("auto", required_family):
             raise SettingError(
-                f"{name} needs the {own} family, but the family is {family}. Leave the family automatic, or "
-                f"leave {name} out."
+                f"{name} needs the {required_family} family, but the family is {family}. Leave the "
+                f"family automatic, or leave {name} out."
             )
-        return own or family
+        return required_family or family
     return family
 
 
 def cluster_codes(cluster: pd.Series) -> np.ndarray:
-    """From 0, in an order that does not depend on the rows' order."""
+    """Number each row's cluster from 0, in the order of the labels, so that the rows' order is irrelevant."""
     return pd.factorize(cluster, sort=True)[0]

@@ -1,4 +1,8 @@
-"""Other pilots made of this one's rows. A cluster is always taken whole."""
+"""Take samples of the pilot's rows to serve as pilots themselves. A cluster is always taken whole.
+
+The pilot is the data in hand. A working sample is a random part of a large pilot, which stands in for it to
+save time.
+"""
 
 from dataclasses import replace
 
@@ -13,35 +17,42 @@ from sss_core.design.units import members
 from sss_core.errors import LimitError
 from sss_core.notes import Note, warning
 
-_FEWEST_CLUSTERS = 100
-"""A working sample keeps this many, however large they are: the clusters are what it must show."""
-_MOST_OUTCOMES = 10
-_STEADY_COUNT = 100
-"""A count this large is known to 10%."""
+_MIN_CLUSTERS = 100
+"""The fewest clusters that a working sample keeps, however large they are. Set by judgement.
+
+The sample must show how clusters vary, and that depends on their number.
+"""
+_MAX_TARGET_LEVELS = 10
+"""The most values in a target for its rarest to be checked in a working sample. Set by judgement."""
+_RELIABLE_COUNT = 100
+"""The count whose Poisson standard error is 10% of it, which is taken as precise enough."""
 
 
 def _weights(selection: Selection) -> Integers:
+    """Return each row's frequency weight, which is 1 if the selection has no weights."""
     weights = selection.roles.get("weights")
     return np.ones(len(selection.target), int) if weights is None else weights.to_numpy(int)
 
 
 def rows_of(selection: Selection) -> int:
-    """With weights, the rows that they stand for."""
+    """Return the number of rows, counting each as often as its frequency weight says."""
     return int(_weights(selection).sum())
 
 
-def working_sample(selection: Selection, most: int, source: np.random.Generator) -> Selection:
-    """At most about ``most`` rows, each written out as often as its weight says.
+def working_sample(selection: Selection, max_rows: int, rng: np.random.Generator) -> Selection:
+    """Return a random sample of about ``max_rows`` rows at most, with weights expanded to repeated rows.
 
-    The rows chosen are those that would be from the table written out in full, which is never made.
+    Rows are drawn without replacement, just as they would be from the fully expanded table, which is never
+    built. A table within the limit is kept whole. With clusters the sample may exceed the limit, in order to
+    keep enough of them.
     """
     weights, rows = _weights(selection), rows_of(selection)
-    if rows <= most:
+    if rows <= max_rows:
         chosen = np.repeat(np.arange(len(weights)), weights)
     elif "cluster" in selection.roles:
-        chosen = _some_clusters(selection.roles["cluster"], weights, most, source)
+        chosen = _sample_clusters(selection.roles["cluster"], weights, max_rows, rng)
     else:
-        chosen = np.searchsorted(np.cumsum(weights), source.choice(rows, most, replace=False), "right")
+        chosen = np.searchsorted(np.cumsum(weights), rng.choice(rows, max_rows, replace=False), "right")
     if len(chosen) == rows:
         return take(selection, chosen)
     message = (
@@ -50,34 +61,42 @@ def working_sample(selection: Selection, most: int, source: np.random.Generator)
         "rows matter."
     )
     sample = take(selection, chosen)
-    notes = (*selection.notes, Note("working-sample", message), *_thinned(selection, sample))
+    notes = (*selection.notes, Note("working-sample", message), *_rare_outcome_warning(selection, sample))
     return replace(sample, notes=notes)
 
 
-def _thinned(whole: Selection, sample: Selection) -> list[Note]:
-    """A table of counts often exists because its outcome is rare."""
-    if "weights" not in whole.roles or whole.target.nunique() > _MOST_OUTCOMES:
+def _rare_outcome_warning(full: Selection, sample: Selection) -> list[Note]:
+    """Return a warning if the sample of a weighted table holds too few of the target's rarest value.
+
+    Only weighted tables are checked: a table of counts often exists because its outcome is rare.
+    """
+    if "weights" not in full.roles or full.target.nunique() > _MAX_TARGET_LEVELS:
         return []
-    totals = whole.roles["weights"].groupby(whole.target).sum()
+    totals = full.roles["weights"].groupby(full.target).sum()
     rarest = totals.idxmin()
     kept = int((sample.target == rarest).sum())
-    if kept >= min(_STEADY_COUNT, totals[rarest]):
+    if kept >= min(_RELIABLE_COUNT, totals[rarest]):
         return []
-    needed = round(totals.sum() * min(_STEADY_COUNT / totals[rarest], 1))
+    needed = round(totals.sum() * min(_RELIABLE_COUNT / totals[rarest], 1))
     message = (
-        f"The working sample holds only {kept:,} of the {totals[rarest]:,} rows where '{whole.target.name}' "
+        f"The working sample holds only {kept:,} of the {totals[rarest]:,} rows where '{full.target.name}' "
         f"is '{rarest}', and every size moves with the luck of that number. Raise working_rows to "
         f"{needed:,}."
     )
     return [warning("thinned-outcome", message)]
 
 
-def _some_clusters(cluster: pd.Series, weights: Integers, most: int, source: np.random.Generator) -> Integers:
+def _sample_clusters(
+    cluster: pd.Series, weights: Integers, max_rows: int, rng: np.random.Generator
+) -> Integers:
+    """Return the positions of the rows in a random sample of whole clusters, repeated by their weights."""
     codes = cluster_codes(cluster)
-    order = source.permutation(codes.max() + 1)
-    held = np.cumsum(np.bincount(codes, weights)[order])
-    kept = np.isin(codes, order[: max(int(np.searchsorted(held, most, "right")), _FEWEST_CLUSTERS)])
-    if weights[kept].sum() > max(limits.CLUSTERED_ROWS, most):
+    order = rng.permutation(codes.max() + 1)
+    cumulative_rows = np.cumsum(np.bincount(codes, weights)[order])
+    kept = np.isin(
+        codes, order[: max(int(np.searchsorted(cumulative_rows, max_rows, "right")), _MIN_CLUSTERS)]
+    )
+    if weights[kept].sum() > max(limits.CLUSTERED_ROWS, max_rows):
         raise LimitError(
             f"The clusters in '{cluster.name}' are too large to resample: even a sample of them has "
             f"{weights[kept].sum():,} rows, and the limit is {limits.CLUSTERED_ROWS:,}. Sum identical rows "
@@ -87,7 +106,10 @@ def _some_clusters(cluster: pd.Series, weights: Integers, most: int, source: np.
 
 
 def take_units(selection: Selection, units: Integers) -> Selection:
-    """The pilot of those clusters, or rows. A cluster that is named twice becomes two."""
+    """Return the selection made of the given units, which are clusters, or else rows, numbered from 0.
+
+    A cluster that is listed twice becomes two distinct clusters, as a cluster bootstrap needs.
+    """
     if "cluster" not in selection.roles:
         return take(selection, units)
     rows = members(cluster_codes(selection.roles["cluster"]))

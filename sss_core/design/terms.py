@@ -1,4 +1,4 @@
-"""The features as columns of a design: numbers, indicators, splines and products."""
+"""Encode the features as columns of a design matrix: numbers, indicators, splines and interactions."""
 
 import itertools
 import math
@@ -17,36 +17,45 @@ from sss_core.notes import Note
 from sss_core.reading.cells import as_levels
 from sss_core.reading.table import find_column
 
-_KNOTS = (0.05, 0.35, 0.65, 0.95)
-"""Harrell's quantiles for a restricted cubic spline."""
-_MOST_CODES = 20
-_MOST_FACTORS = 4
+_KNOT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
+"""The quantiles at which Harrell places the four knots of a restricted cubic spline."""
+_MAX_NUMERIC_LEVELS = 20
+"""The most values that a numeric feature may have to be treated as a factor. Set by judgement."""
+_MAX_INTERACTION_ORDER = 4
+"""The most features in one interaction, whose lower-order terms multiply quickly. Set by judgement."""
 
 Parts = dict[str | None, Floats]
-"""A feature's columns by level, or by None for a number."""
+"""A feature's columns before standardising. An indicator's key is its level, and a number's is None."""
 
 
 @dataclass(frozen=True)
 class Term:
-    """One column of the design. ``level`` is None for a numeric feature."""
+    """One column of the design matrix, which holds (value − ``centre``) / ``scale``."""
 
     feature: str
+    """The name of the feature, or of the interaction, as in ``arm:sex``."""
     level: str | None
+    """The level or levels indicated, or a spline column's label. It is None for a number or their product."""
     centre: float
     scale: float
     source_features: tuple[str, ...] = ()
-    """The features that it is computed from: one for a spline's bend, several for an interaction."""
+    """The features behind a derived column: one for a spline, several for an interaction, or else none."""
 
     @property
     def name(self) -> str:
+        """The column's label, such as ``age``, ``arm = drug`` or ``age (bend 1)``."""
         if self.level is None:
             return self.feature
         return f"{self.feature} ({self.level})" if self.source_features else f"{self.feature} = {self.level}"
 
 
 def factors_of(name: str, features: Sequence[str]) -> tuple[str, ...]:
-    """The features that ``a:b`` names. A feature's own name may hold a colon too."""
-    pieces, failure = str(name).split(":"), None
+    """Return the features that an interaction such as ``a:b`` names.
+
+    A feature's own name may hold a colon too, so the longest match is tried first.
+    """
+    pieces = str(name).split(":")
+    failure = None
     for stop in range(len(pieces), 0, -1):
         try:
             first = find_column(":".join(pieces[:stop]), features, "feature")
@@ -57,8 +66,11 @@ def factors_of(name: str, features: Sequence[str]) -> tuple[str, ...]:
 
 
 def _interactions(names: Iterable[str], features: Sequence[str]) -> list[tuple[str, ...]]:
-    """With every lower-order one, without which an interaction would depend on the coding."""
-    found: dict[frozenset[str], tuple[str, ...]] = {}
+    """Return the features of each named interaction and of every lower-order one in it, lowest order first.
+
+    Without the lower-order terms, an interaction would depend on how its features are coded.
+    """
+    interactions: dict[frozenset[str], tuple[str, ...]] = {}
     for name in names:
         try:
             factors = factors_of(name, features)
@@ -66,19 +78,19 @@ def _interactions(names: Iterable[str], features: Sequence[str]) -> list[tuple[s
             raise SettingError(
                 f"The interaction '{name}' must join features of the model. {error}"
             ) from error
-        if not 2 <= len(set(factors)) == len(factors) <= _MOST_FACTORS:
+        if not 2 <= len(set(factors)) == len(factors) <= _MAX_INTERACTION_ORDER:
             raise SettingError(
-                f"The interaction '{name}' must join two to {_MOST_FACTORS} different features, as in "
-                "'arm:sex'. For a curve in one feature, use splines."
+                f"The interaction '{name}' must join two to {_MAX_INTERACTION_ORDER} different features, "
+                "as in 'arm:sex'. For a curve in one feature, use splines."
             )
         for order in range(2, len(factors) + 1):
-            for some in itertools.combinations(factors, order):
-                found.setdefault(frozenset(some), some)
-    return sorted(found.values(), key=len)
+            for subset in itertools.combinations(factors, order):
+                interactions.setdefault(frozenset(subset), subset)
+    return sorted(interactions.values(), key=len)
 
 
 def find_feature(setting: str, name: str, features: Iterable[str]) -> str:
-    """The feature that a ``setting`` names."""
+    """Return the feature that ``name`` refers to, or raise a ``SettingError`` that names the ``setting``."""
     try:
         return find_column(name, features, "feature")
     except DataError as error:
@@ -86,7 +98,8 @@ def find_feature(setting: str, name: str, features: Iterable[str]) -> str:
 
 
 def _as_category(column: pd.Series, notes: list[Note]) -> pd.Series:
-    if column.nunique() > _MOST_CODES:
+    """Turn a column of numeric codes into a factor, because the user made one of them the reference."""
+    if column.nunique() > _MAX_NUMERIC_LEVELS:
         raise SettingError(
             f"reference: '{column.name}' has {column.nunique():,} different numbers, and so no levels to "
             "compare. Leave it out of the reference, or set its type to category."
@@ -97,44 +110,63 @@ def _as_category(column: pd.Series, notes: list[Note]) -> pd.Series:
     return as_levels(column).set_axis(column.index).rename(column.name)
 
 
-def _parts(column: pd.Series, reference: str | None) -> Parts:
+def _feature_columns(column: pd.Series, reference: str | None) -> Parts:
+    """Return a number as one column, or a factor as an indicator for each level but the reference.
+
+    The reference is by default the most frequent level. Missing cells take the median or the most frequent
+    level, and a feature with no values has no columns.
+    """
     if not column.count():
         return {}
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return {None: column.fillna(column.median()).to_numpy(float)}
     counts = column.value_counts(sort=False)
     filled = column.fillna(counts.idxmax())
-    base = counts.idxmax() if reference is None else find_level(reference, column)
-    return {level: (filled == level).to_numpy(float) for level in counts.index[counts > 0].drop(base)}
+    reference_level = counts.idxmax() if reference is None else find_level(reference, column)
+    return {
+        level: (filled == level).to_numpy(float) for level in counts.index[counts > 0].drop(reference_level)
+    }
 
 
-def _bends(name: str, parts: Parts) -> Parts:
-    """A restricted cubic spline, less its straight part: cubic between the knots, and straight outside."""
-    if None not in parts or len(np.unique(parts[None])) < len(_KNOTS):
+def _spline_columns(name: str, parts: Parts) -> Parts:
+    """Return the non-linear columns of a restricted cubic spline, which is linear beyond its outer knots.
+
+    With x standardised and knots t₁ < … < t₄, let dⱼ = ((x − tⱼ)₊³ − (x − t₄)₊³)/(t₄ − tⱼ). The columns are
+    d₁ − d₃ and d₂ − d₃. The linear part is the feature's own column.
+    """
+    if None not in parts or len(np.unique(parts[None])) < len(_KNOT_QUANTILES):
         raise SettingError(
-            f"splines: '{name}' is not a number with at least {len(_KNOTS)} different values. Leave it out "
-            "of the splines; as a category it can take any shape."
+            f"splines: '{name}' is not a number with at least {len(_KNOT_QUANTILES)} different values. "
+            "Leave it out of the splines; as a category it can take any shape."
         )
     centre, scale = centre_and_scale(parts[None])
     x = (parts[None] - centre) / scale
-    knots = np.quantile(x, _KNOTS)
+    knots = np.quantile(x, _KNOT_QUANTILES)
     if len(np.unique(knots)) < len(knots):  # Many rows share a value.
-        knots = np.quantile(np.unique(x), _KNOTS)
+        knots = np.quantile(np.unique(x), _KNOT_QUANTILES)
     cubes = np.maximum(x - knots[:, None], 0) ** 3
-    slopes = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
-    return {f"bend {place}": bend - slopes[-1] for place, bend in enumerate(slopes[:-1], 1)}
+    differences = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
+    return {
+        f"bend {index}": difference - differences[-1] for index, difference in enumerate(differences[:-1], 1)
+    }
 
 
-def _origin(values: Floats) -> float:
-    """Where a number stands while the features that it interacts with have their own effects."""
+def _interaction_origin(values: Floats) -> float:
+    """Return the value that a number is centred on in an interaction: the lower of two, or else its mean.
+
+    The main effects of the features that it interacts with are then their effects at this value.
+    """
     return float(values.min() if len(np.unique(values)) == 2 else centre_and_scale(values)[0])
 
 
-def _products(factors: Sequence[Parts]) -> Parts:
+def _interaction_columns(factors: Sequence[Parts]) -> Parts:
+    """Return an interaction's columns: every product of one column from each of its features."""
     products: Parts = {}
-    for chosen in itertools.product(*(one.items() for one in factors)):
-        columns = [values - _origin(values) if level is None else values for level, values in chosen]
-        products[", ".join(level for level, _ in chosen if level is not None) or None] = np.prod(
+    for combination in itertools.product(*(parts.items() for parts in factors)):
+        columns = [
+            values - _interaction_origin(values) if level is None else values for level, values in combination
+        ]
+        products[", ".join(level for level, _ in combination if level is not None) or None] = np.prod(
             columns, axis=0
         )
     return products
@@ -142,38 +174,45 @@ def _products(factors: Sequence[Parts]) -> Parts:
 
 def _check_width(
     features: pd.DataFrame,
-    extra: int,
+    extra_columns: int,
     interactions: list[tuple[str, ...]],
     outputs: int | None,
     needs_glm: bool,
 ) -> None:
+    """Raise an error if the design would be wider than the limits allow, before any column is built.
+
+    ``extra_columns`` counts the intercept and the splines' non-linear columns. ``outputs`` is as in
+    ``encode_features``.
+    """
     widths = {name: features[name].nunique() - 1 for name in features.select_dtypes("category")}
     products = sum(math.prod(widths.get(name, 1) for name in factors) for factors in interactions)
-    columns = sum(widths.get(name, 1) for name in features) + products + extra
-    room = min(limits.ESTIMATOR_COLUMNS, limits.CELLS // len(features))
-    if columns * (outputs or 1) <= (limits.PARAMETERS if outputs else room):
+    columns = sum(widths.get(name, 1) for name in features) + products + extra_columns
+    max_columns = min(limits.ESTIMATOR_COLUMNS, limits.CELLS // len(features))
+    if columns * (outputs or 1) <= (limits.PARAMETERS if outputs else max_columns):
         return
     widest = sorted(widths, key=widths.__getitem__, reverse=True)[:3]
-    blame = f" The most levels are in {listing(widest)}." if widest else ""
+    widest_text = f" The most levels are in {listing(widest)}." if widest else ""
     if outputs:
-        other = ", or use the ridge or lasso model, which take thousands"
-        other = other if columns <= room and not needs_glm else ""
+        alternative = ", or use the ridge or lasso model, which take thousands"
+        alternative = alternative if columns <= max_columns and not needs_glm else ""
         raise TooManyParameters(
             f"The model would have {columns * outputs:,} parameters, and the limit is {limits.PARAMETERS}."
-            f"{blame} Choose fewer features, or pool rare levels{other}."
+            f"{widest_text} Choose fewer features, or pool rare levels{alternative}."
         )
     raise LimitError(
-        f"The model would have {columns:,} columns, and the limit for {len(features):,} rows is {room:,}."
-        f"{blame} Choose fewer features, pool rare levels, or lower working_rows."
+        f"The model would have {columns:,} columns, and the limit for {len(features):,} rows is "
+        f"{max_columns:,}.{widest_text} Choose fewer features, pool rare levels, or lower working_rows."
     )
 
 
 def encode_features(
     selection: Selection, reference: Mapping[str, str], outputs: int | None, notes: list[Note]
 ) -> tuple[Floats, tuple[Term, ...]]:
-    """Standardised columns, with no intercept. ``reference`` is by the features' exact names.
+    """Return the standardised columns (rows, terms), with no intercept, and the ``Term`` for each.
 
-    ``outputs`` is the GLM's parameters for each column, or None for another model.
+    ``reference`` gives reference levels by the features' exact names. ``outputs`` is the number of
+    coefficients that the GLM has for each column, or None for a scikit-learn model. Constant columns are left
+    out, and what was done is appended to ``notes``.
     """
     features, coding = selection.features.copy(deep=False), selection.coding
     for name in reference:
@@ -181,21 +220,26 @@ def encode_features(
             features[name] = _as_category(features[name], notes)
     splines = list(dict.fromkeys(find_feature("splines", name, features) for name in coding.splines))
     interactions = _interactions(coding.interactions, list(features))
-    _check_width(features, 1 + (len(_KNOTS) - 2) * len(splines), interactions, outputs, selection.needs_glm)
-    parts = {name: _parts(features[name], reference.get(name)) for name in features}
+    _check_width(
+        features, 1 + (len(_KNOT_QUANTILES) - 2) * len(splines), interactions, outputs, selection.needs_glm
+    )
+    parts = {name: _feature_columns(features[name], reference.get(name)) for name in features}
     groups: list[tuple[str, Parts, tuple[str, ...]]] = []
     for name in features:
         groups.append((name, parts[name], ()))
         if name in splines:
-            groups.append((name, _bends(name, parts[name]), (name,)))
-    groups += [(":".join(some), _products([parts[name] for name in some]), some) for some in interactions]
+            groups.append((name, _spline_columns(name, parts[name]), (name,)))
+    groups += [
+        (":".join(factors), _interaction_columns([parts[name] for name in factors]), factors)
+        for factors in interactions
+    ]
     columns, terms = [], []
-    for name, group, made_of in groups:
+    for name, group, source_features in groups:
         for level, values in group.items():
             centre, scale = centre_and_scale(values)
             if scale:
                 columns.append((values - centre) / scale)
-                terms.append(Term(name, level, centre, scale, made_of))
+                terms.append(Term(name, level, centre, scale, source_features))
     varying = {term.feature for term in terms}
     constant = [name for name, _, _ in groups if name not in varying]
     if not terms:
@@ -204,15 +248,17 @@ def encode_features(
         )
     if constant:
         notes.append(Note("constant-column", f"Left out {listing(constant)}: one value in all usable rows."))
-    notes += _added(splines, interactions)
+    notes += _added_term_notes(splines, interactions)
     return np.column_stack(columns), tuple(terms)
 
 
-def _added(splines: list[str], interactions: list[tuple[str, ...]]) -> list[Note]:
+def _added_term_notes(splines: list[str], interactions: list[tuple[str, ...]]) -> list[Note]:
+    """Return notes on the splines and interactions that were added, and on how to read their effects."""
     notes = []
     if splines:
         message = (
-            f"The effect of {listing(splines)} may bend: a restricted cubic spline with {len(_KNOTS)} knots."
+            f"The effect of {listing(splines)} may bend: a restricted cubic spline with "
+            f"{len(_KNOT_QUANTILES)} knots."
         )
         notes.append(Note("splines", message))
     if interactions:

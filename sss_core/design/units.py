@@ -1,4 +1,7 @@
-"""What is drawn whole from a pilot. Sizes count the table's rows, at the mean size of a unit."""
+"""Convert between rows and units. A unit is what is resampled whole: a cluster, or else a row.
+
+Sample sizes always count the table's rows, and are converted at the mean number of rows in a unit.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,54 +14,67 @@ from sss_core.arrays import Floats, Integers
 
 
 def whole_units(size: Any, rows_each: float) -> Any:
-    """The fewest units that hold ``size`` rows, once their rows are rounded."""
+    """Return the fewest units of ``rows_each`` rows whose total, once rounded, reaches ``size`` rows."""
     return np.maximum(np.ceil((np.asarray(size) - 0.5) / rows_each), 1).astype(int)
 
 
 def rows_in(units: Any, rows_each: float) -> Any:
+    """Return the number of rows in so many units of ``rows_each`` rows, to the nearest whole number."""
     return np.floor(np.asarray(units) * rows_each + 0.5).astype(int)
 
 
 def in_smaller_group(units: Any, ratio: float) -> Any:
-    """How many of the first so many units go to the smaller of two groups in that ``ratio``."""
+    """Return how many of so many units go to the smaller of two groups in that ``ratio``, rounding down."""
     return np.floor(np.asarray(units) / (1 + max(ratio, 1 / ratio)) + 1e-6).astype(int)
 
 
 def whole_groups(units: int, ratio: float) -> tuple[int, int]:
-    """The reference's size and the other's: the least in that ``ratio`` that make up ``units``."""
-    times, smaller = max(ratio, 1 / ratio), max(int(in_smaller_group(units, ratio)), 1)
-    while smaller + (larger := math.ceil(smaller * times * (1 - 1e-9))) < units:
+    """Return the least sizes of the reference group and of the other group that total at least ``units``.
+
+    ``ratio`` is the other group's size over the reference's. The larger group is rounded up.
+    """
+    larger_per_smaller = max(ratio, 1 / ratio)
+    smaller = max(int(in_smaller_group(units, ratio)), 1)
+    while smaller + (larger := math.ceil(smaller * larger_per_smaller * (1 - 1e-9))) < units:
         smaller += 1
     return (smaller, larger) if ratio >= 1 else (larger, smaller)
 
 
 def members(codes: Integers) -> list[Integers]:
-    """The rows of each unit, from each row's unit."""
+    """Return the positions of each unit's rows, given each row's unit as a code from 0."""
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """A unit is a cluster, or else a row of the table. With trials, that row is two of the design's."""
+    """How the rows of a design matrix are grouped into units.
+
+    A unit is a cluster, or else a row of the table. With trials, one row of the table is up to two rows of
+    the design: its failures and its successes.
+    """
 
     rows: int
-    """Of the table."""
+    """The number of rows in the table."""
     count: int
+    """The number of units."""
     unit_of_row: Integers | None = None
-    """The unit of each row of the design; None where each is a unit."""
+    """The unit of each row of the design, or None if every row is its own unit."""
     frequencies: Floats | None = None
-    """How many observations each row of the design stands for; None for one."""
+    """How many observations each row of the design stands for, or None if each stands for one."""
 
     @property
     def mean_size(self) -> float:
+        """The mean number of the table's rows in a unit."""
         return self.rows / self.count
 
     @property
     def observations(self) -> float:
+        """The number of the table's rows or, with trials, of trials."""
         return self.rows if self.frequencies is None else float(self.frequencies.sum())
 
     @cached_property
     def first_rows(self) -> Integers:
+        """The position in the design of each unit's first row."""
         return (
             np.arange(self.count)
             if self.unit_of_row is None
@@ -66,14 +82,14 @@ class Units:
         )
 
     def count_for(self, size: int) -> int:
-        """The units in a sample of ``size`` rows."""
+        """Return the number of units in a sample of ``size`` rows."""
         return int(whole_units(size, self.mean_size)) if size else 0
 
     def round_up(self, sizes: Any) -> list[int]:
-        """``sizes`` rounded up to whole units, in order and without repeats."""
+        """Return ``sizes``, still in rows, rounded up to whole units, sorted and without repeats."""
         return np.unique(rows_in(whole_units(sizes, self.mean_size), self.mean_size)).tolist()
 
     def row_counts(self, counts: Floats) -> Floats:
-        """How often samples hold each unit (fits, units) to how often they hold each row."""
+        """Convert samples' counts of each unit (fits, units) to counts of each design row (fits, rows)."""
         counts = counts if self.unit_of_row is None else counts.take(self.unit_of_row, axis=1)
         return counts if self.frequencies is None else counts * self.frequencies

@@ -1,1 +1,1 @@
-"""All that differs between kinds of target: one module a family, and ``table`` lists them."""
+"""The regression families, one for each kind of target. ``spec`` defines them and ``table`` lists them."""

@@ -1,7 +1,8 @@
-"""The time to an event that may be censored: Cox regression.
+"""The Cox family: proportional-hazards regression of the time to an event that may be censored.
 
-Given its baseline hazard, a row's events are a Poisson count, so it shares that family's variance. The
-partial likelihood, which leaves the baseline out, is in ``models.cox``.
+Given the baseline hazard, a row's event has the likelihood of a Poisson count, so this family takes its
+variance from the Poisson family. The partial likelihood, which leaves the baseline out, is in
+``models.regression.cox``.
 """
 
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""A number with normal noise: linear regression."""
+"""The gaussian family: linear regression of a number with normal errors."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ GAUSSIAN = Family(
     variance=np.ones_like,
     saturated=lambda y: -(y[0] ** 2) / 2,
     constant=lambda y, dispersion: (y[0] ** 2 + dispersion * np.log(2 * np.pi * dispersion)) / 2,
-    link=np.zeros_like,  # The response is centred.
+    link=np.zeros_like,  # The response is centred, so the intercept for its mean is 0.
     target="A number",
     losses=(*LIKELIHOOD_LOSSES, "mse", "mae"),
     likelihood="normal",

@@ -1,4 +1,4 @@
-"""A count: Poisson regression."""
+"""The Poisson family: log-linear regression of a count."""
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,20 @@ from sss_core.design.effect_scale import EffectScale
 from sss_core.design.families.spec import LIKELIHOOD_LOSSES, SMALLEST_PREDICTION, Family, capped_exp
 
 
-def _objection(target: pd.Series) -> str | None:
+def _target_problem(target: pd.Series) -> str | None:
+    """Return an error message if the target holds anything but counts, and otherwise None."""
     y = target.to_numpy(float)
-    wrong = y[(y < 0) | (y % 1 != 0)]
-    if not len(wrong):
+    not_counts = y[(y < 0) | (y % 1 != 0)]
+    if not len(not_counts):
         return None
     return (
-        f"The poisson family needs counts (0, 1, 2, …), but '{target.name}' holds {wrong[0]:g}. "
+        f"The poisson family needs counts (0, 1, 2, …), but '{target.name}' holds {not_counts[0]:g}. "
         "Choose gaussian, or another target."
     )
 
 
 def _predicted_deviance(predicted: Floats, y: Floats) -> Floats:
+    """Return each row's Poisson deviance, 2(y·log(y/μ) − y + μ), where μ is the predicted mean."""
     return 2 * special.kl_div(y, np.maximum(predicted[:, 0], SMALLEST_PREDICTION))
 
 
@@ -38,12 +40,12 @@ POISSON = Family(
     link=np.log,
     target="A count",
     mean_name="rate",
-    target_problem=_objection,
+    target_problem=_target_problem,
     losses=(*LIKELIHOOD_LOSSES, "mse", "mae"),
     likelihood="poisson",
     is_count=True,
     events="rows with a count above zero",
-    draw=lambda mean, copies, source: source.poisson(np.minimum(copies * mean, 1e15)).astype(float),
+    draw=lambda mean, frequencies, rng: rng.poisson(np.minimum(frequencies * mean, 1e15)).astype(float),
     predicted_deviance=_predicted_deviance,
     regressor_loss="poisson",
     statsmodels_fit=lambda sm, design, start: sm.GLM(

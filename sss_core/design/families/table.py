@@ -1,4 +1,4 @@
-"""The one table of families."""
+"""List the regression families by name."""
 
 from sss_core.design.families.classes import BINOMIAL, MULTINOMIAL
 from sss_core.design.families.cox import COX
