@@ -1,1 +1,1 @@
-"""Draws, the one pass over sizes, and running its blocks on workers."""
+"""Draw samples of many sizes from the pilot data, fit a model to each, and share that work among workers."""

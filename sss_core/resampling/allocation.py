@@ -1,4 +1,9 @@
-"""Streams for a study that puts fixed shares of its units into two groups."""
+"""Draw samples for a study that allocates fixed shares of its units to two groups.
+
+A unit is a cluster, or else a row. A stream is an endless sequence of units drawn with replacement from the
+pilot data, and its first k are a sample of size k. Here each position in a stream belongs to a fixed group,
+so that a sample of any size has the planned ratio, up to rounding.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,63 +18,79 @@ from sss_core.resampling.draws import Streams, generator
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
+    """The group of each of the pilot's units, and the planned ratio of the two groups' sizes."""
+
     groups: Integers
-    """Each unit's: 0 for the reference, and 1 for the other."""
+    """The group of each unit: 0 for the reference group, and 1 for the other."""
     ratio: float
-    """The other group's size over the reference's."""
+    """The planned size of the other group, divided by that of the reference group."""
     multiplicity: Integers | None = None
-    """How many units each stands for, if not one."""
+    """How many units each entry of ``groups`` stands for, or None if each stands for one."""
 
     @property
     def shares(self) -> Floats:
+        """The planned shares of the reference group and of the other group."""
         return np.array([1, self.ratio]) / (1 + self.ratio)
 
     @cached_property
     def draw_probabilities(self) -> Floats:
-        """(2, units): of drawing each unit for the reference group, and for the other."""
-        held = (self.groups == np.arange(2)[:, None]) * (
+        """The probability of drawing each unit, for the reference group and for the other: (2, units)."""
+        membership = (self.groups == np.arange(2)[:, None]) * (
             1 if self.multiplicity is None else self.multiplicity
         )
-        return held / held.sum(axis=1, keepdims=True)
+        return membership / membership.sum(axis=1, keepdims=True)
 
     @property
     def weights(self) -> Floats:
-        """With a mean of one, and in the planned proportions."""
+        """A weight for each unit, with a mean of 1, that gives the two groups their planned shares."""
         return len(self.groups) * (self.shares @ self.draw_probabilities)
 
     def others(self, units: Integers) -> Integers:
-        """How many of the first so many go to the other group."""
+        """Return how many of a stream's first ``units`` positions belong to the non-reference group."""
         smaller = in_smaller_group(units, self.ratio)
         return smaller if self.ratio < 1 else units - smaller
 
     def pick(self, uniforms: Floats, start: int = 0) -> Integers:
-        """The units at the places from ``start`` on, along the last axis."""
+        """Turn uniform variates into units, each drawn from the group to which its position belongs.
+
+        The last axis of ``uniforms`` runs over a stream's positions from ``start``. The result has its shape.
+        """
         group = np.diff(self.others(start + np.arange(uniforms.shape[-1] + 1)))
         members = np.argsort(self.groups, kind="stable")
         bounds = np.cumsum(self.draw_probabilities.sum(axis=0)[members])
-        last = np.array([(self.groups == 0).sum(), len(members)]) - 1
-        places = np.searchsorted(bounds, group + uniforms, "right")
-        return members[np.clip(places, group * (last[0] + 1), last[group])]
+        last_of_group = np.array([(self.groups == 0).sum(), len(members)]) - 1
+        positions = np.searchsorted(bounds, group + uniforms, "right")
+        return members[np.clip(positions, group * (last_of_group[0] + 1), last_of_group[group])]
 
 
 @dataclass(frozen=True)
 class AllocatedStreams(Streams):
+    """The streams of a block of replicates, drawn within two groups in a planned ratio."""
+
     allocation: Allocation = field(kw_only=True)
 
     def indices(self, start: int, stop: int) -> Integers:
+        """Return the units at positions ``start`` to ``stop`` of each stream: (replicates, stop − start)."""
         return np.ascontiguousarray(self.allocation.pick(self._uniforms(start, stop).T, start))
 
     def counts(self, start: int, stop: int) -> Floats:
+        """Return how often each unit is drawn between two positions: (replicates, units).
+
+        For more draws than there are units, one multinomial draw for each group replaces the stream.
+        """
         if stop - start <= self.rows:
             return count_rows(self.indices(start, stop), self.rows)
-        source = generator(self.seed, "groups", self.block, start, stop)
+        rng = generator(self.seed, "groups", self.block, start, stop)
         others = int(np.diff(self.allocation.others(np.array([start, stop])))[0])
         counts = np.zeros((self.replicates, self.rows))
-        for number, chances in zip(
+        for group_size, probabilities in zip(
             (stop - start - others, others), self.allocation.draw_probabilities, strict=True
         ):
-            counts[:, chances > 0] = source.multinomial(number, chances[chances > 0], self.replicates)
+            counts[:, probabilities > 0] = rng.multinomial(
+                group_size, probabilities[probabilities > 0], self.replicates
+            )
         return counts
 
-    def with_classes(self, basis: DesignMatrix, start: int, stop: int, chances: Floats) -> None:
+    def with_classes(self, basis: DesignMatrix, start: int, stop: int, probabilities: Floats) -> None:
+        """Return None, because drawing rows and classes together would ignore the allocation."""
         return None

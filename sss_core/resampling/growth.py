@@ -1,4 +1,9 @@
-"""A block's samples at each size, put together only where something asks for them."""
+"""Grow a block's samples from one size to the next, and assemble them only where they are needed.
+
+A replicate is a stream of rows drawn with replacement from the pilot data, and its sample of size k is the
+first k of them. A block is a batch of replicates that are computed together. An increment is the rows that
+the samples gain between two sizes.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,14 +15,19 @@ from sss_core.models.regression.glm import GLM
 from sss_core.models.regression.growing import GrowingSamples
 from sss_core.resampling.draws import Streams, steps
 
-_STRETCH_CELLS = 4_000_000
+_MAX_RUN_CELLS = 4_000_000
+"""A run of sizes ends once it holds more numbers than this, about 32 MB. Set by judgement."""
 
 Increments = Iterable[tuple[int, Samples]]
-"""Each size, with the rows that bring a block's samples up to it."""
+"""Pairs of a size and the rows that bring a block's samples up to it from the size before."""
 
 
 class SampleGrower:
-    """Sizes are cheapest when asked for in their order."""
+    """A builder of one block's samples at any of ``sizes``.
+
+    It keeps the last samples that it built, so sizes are cheapest in increasing order. If ``independent``,
+    each size is drawn afresh. ``checkpoint`` is called between steps, and raises if the run is cancelled.
+    """
 
     def __init__(
         self,
@@ -27,21 +37,29 @@ class SampleGrower:
         independent: bool,
         checkpoint: Callable[[], None],
     ) -> None:
-        self.sizes, self._empty, self._state = sizes, empty, empty
-        self._streams, self._independent, self._pulse = streams, independent, checkpoint
+        self.sizes = sizes
+        self._empty = self._state = empty
+        self._streams = streams
+        self._independent = independent
+        self._checkpoint = checkpoint
 
     def streams_at(self, size: int) -> Streams:
+        """Return the streams behind the samples of ``size``, which all sizes share unless independent."""
         return replace(self._streams, restart=size) if self._independent else self._streams
 
     def increments(self, beyond: int = 0, wanted: int = 0) -> Increments:
-        """Sizes below ``wanted`` are reached in one step, where that draws the same rows."""
-        passed = sum(size < wanted and self._streams.is_streamed(size) for size in self.sizes)
-        for low, size in steps(self.sizes[max(passed - 1, 0) :]):
+        """Yield each size above ``beyond`` with its increment.
+
+        The sizes below ``wanted`` are merged into one step, as far as that draws the same rows.
+        """
+        merged = sum(size < wanted and self._streams.is_streamed(size) for size in self.sizes)
+        for previous, size in steps(self.sizes[max(merged - 1, 0) :]):
             if size > beyond:
-                self._pulse()
-                yield size, self._streams.between(self._empty.drawn_from(), low, size)
+                self._checkpoint()
+                yield size, self._streams.between(self._empty.drawn_from(), previous, size)
 
     def at(self, size: int) -> GrowingSamples:
+        """Return the samples of ``size``, grown from the last ones built if those were smaller."""
         if self._state.size == size:
             return self._state
         if self._independent:
@@ -59,7 +77,10 @@ class SampleGrower:
 
 @dataclass(frozen=True)
 class LazySamples:
-    """Stands for a ``Growing``. Most measures read only the fits, and then it is never built."""
+    """A stand-in for ``GrowingSamples`` that builds them when one of their attributes is first read.
+
+    Most statistics read only the fitted coefficients, and then the samples are never built.
+    """
 
     glm: GLM
     size: int
@@ -75,40 +96,46 @@ class LazySamples:
 
 @dataclass
 class SizeRun:
-    """Some sizes in a row, with the rows gained at each, after the samples ``before`` of size ``low``."""
+    """Consecutive sizes that are fitted together, with the increment at each."""
 
     low: int = 0
+    """The size of the samples before the run."""
     before: Samples | None = None
+    """The samples of size ``low``, or None if the run starts from no rows."""
     sizes: list[int] = field(default_factory=list)
     increments: list[Samples] = field(default_factory=list)
 
     @property
     def stages(self) -> list[Samples]:
-        """The gains, the first with all that came before it."""
+        """The increments, with ``before`` merged into the first, so that they grow samples from nothing."""
         return [join(self.before, self.increments[0]), *self.increments[1:]]
 
     def next(self) -> "SizeRun":
+        """Return an empty run that starts from the samples at this one's last size."""
         return SizeRun(self.sizes[-1], total(self.stages))
 
     def split(self, number: int) -> tuple["SizeRun", "SizeRun"]:
-        """Its first sizes, and the rest."""
+        """Return the run of the first ``number`` sizes, and the run of the rest, which may be empty."""
         head = replace(self, sizes=self.sizes[:number], increments=self.increments[:number])
         if number >= len(self.sizes):
             return head, SizeRun()
         return head, replace(head.next(), sizes=self.sizes[number:], increments=self.increments[number:])
 
 
-def size_runs(gains: Increments, first: int, cells: int) -> Iterator[SizeRun]:
-    """The sizes from ``first`` on, in runs of bounded memory. A size's results take ``cells`` numbers."""
-    stretch, held = SizeRun(), 0
-    for size, rows in gains:
+def size_runs(increments: Increments, first: int, cells: int) -> Iterator[SizeRun]:
+    """Yield the sizes from ``first`` on, in runs of bounded memory.
+
+    ``cells`` is how many numbers the results at one size take.
+    """
+    run, run_cells = SizeRun(), 0
+    for size, rows in increments:
         if size < first:
-            stretch = SizeRun(size, join(stretch.before, rows))
+            run = SizeRun(size, join(run.before, rows))
             continue
-        if held > _STRETCH_CELLS:
-            yield stretch
-            stretch, held = stretch.next(), 0
-        stretch.sizes.append(size)
-        stretch.increments.append(rows)
-        held += cells + max(part.size for part in rows.entries)
-    yield stretch
+        if run_cells > _MAX_RUN_CELLS:
+            yield run
+            run, run_cells = run.next(), 0
+        run.sizes.append(size)
+        run.increments.append(rows)
+        run_cells += cells + max(part.size for part in rows.entries)
+    yield run

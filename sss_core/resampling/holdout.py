@@ -1,9 +1,13 @@
-"""The pass for scikit-learn models, which would memorise rows drawn twice.
+"""Fit an estimator (a scikit-learn model) to samples of many sizes, and score it on held-out rows.
 
-Each pair of replicates shuffles the pilot and holds the last fifth out. One replicate trains on the first
-k of the other rows and its partner on the last k, so up to half of those rows the two samples are
-independent, and the difference of their losses shows how much the loss varies between samples. With
-clusters, it is those that are shuffled, held out and trained on.
+A flexible model would memorise rows that are drawn twice, so samples are drawn without replacement from the
+pilot, which is the data in hand. Replicates come in pairs. Each pair shuffles the pilot and holds the last
+fifth out; the other rows are the pool. One replicate trains on the first k rows of the pool and its partner
+on the last k. While k is at most half of the pool the two samples share no row, so the difference of their
+losses shows how much the loss varies between independent samples.
+
+What is shuffled, held out and trained on is a unit: a cluster, or else a row. The constants here were set by
+judgement.
 """
 
 import time
@@ -17,7 +21,7 @@ import numpy as np
 
 from sss_core.arrays import Floats, Integers
 from sss_core.design.copies import duplicate_groups
-from sss_core.design.matrix import FEWEST_FOR_ESTIMATORS, Design
+from sss_core.design.matrix import FEWEST_FOR_ESTIMATORS, SPARE_ROWS, Design
 from sss_core.design.units import Units, members, rows_in
 from sss_core.errors import Cancelled, DataError, SettingError
 from sss_core.models.learner import Learner
@@ -31,30 +35,54 @@ from sss_core.resampling.tasks import FAILED, BlockResult, Checkpoint
 from sss_core.resampling.workers import one_thread_for
 
 FEWEST_ROWS = FEWEST_FOR_ESTIMATORS
-_FEWEST_CLUSTERS = 10
-_MOST_HELD_OUT = 2_000
-_FEWEST_STEPS, _MOST_STEPS = 5, 9
+"""The fewest rows in a pilot that leave enough both to train on and to hold out."""
+_MIN_CLUSTERS = 10
+"""The fewest clusters in a pilot, which lets two be held out."""
+_MAX_SCORED_ROWS = 2_000
+"""The cap on the rows that are held out, and on the training rows that are scored, to bound the work."""
+_MIN_STEPS, _MAX_STEPS = 5, 9
+"""The range of the number of steps of √2 between the default sizes: enough for a curve, yet quick to fit."""
+_ONE_HELD_OUT_IN = 5
+"""One unit in this many is held out, as in the customary 80:20 split."""
+_SMALLEST_SIZE, _MIN_SIZE_RANGE = 20, 4
+"""The default sizes go down to this many rows, or to the pool over this factor if that is fewer."""
+_MAX_TRIAL_ROWS = 2_000
+"""The largest sample for a trial fit, unless every size is larger, so that the trial stays quick."""
+_MAX_TIMING_RATIO = 10
+"""A fit's fixed cost is taken as at least a trial fit's time over this, since timings are noisy."""
+_MAX_ERROR_LENGTH = 200
+"""The most characters of a model's error message that are kept."""
 
 LOSS, VARIANCE, DIFFERENCE, TRAINING, ROW_VARIANCE = range(5)
-"""The last axis of a loss's values: the pair's mean loss; its estimate of the variance between samples;
-the same with the held-out rows' own noise left in; its mean loss on its training rows; and the variance
-of the loss between held-out rows."""
+"""The positions, along the last axis, of the five statistics that a pair gives for each loss.
+
+- ``LOSS`` is the pair's mean loss on the scored rows.
+- ``VARIANCE`` estimates the loss's variance between samples: ``DIFFERENCE`` less the part that is due to
+  the choice of held-out rows. It may be negative.
+- ``DIFFERENCE`` is half the squared difference of the partners' losses.
+- ``TRAINING`` is the pair's mean loss on its own training rows, or 0 if those are not scored.
+- ``ROW_VARIANCE`` is the variance of the loss between scored rows, allowing for clusters.
+"""
 
 
 AGREEMENT = "agreement"
-"""Scored as a loss is, though more is better. It is zero for a model that has learnt nothing."""
+"""The name of a score: the covariance of the predictions with the outcomes.
+
+It is computed alongside the losses, though more is better. It is zero for a model that has learnt nothing.
+"""
 
 
 DISAGREEMENT = "disagreement"
-"""The variance of a pair's predictions, on the scale of the squared loss."""
+"""The name of a score: the variance between partners' predictions, on the scale of the squared loss."""
 
 
 def squared_loss(design: Design) -> str:
+    """Return the name of the squared-error loss that suits the design's target."""
     return "brier" if design.classes else "mse"
 
 
 def _agreement(predicted: Floats, y: Floats) -> Floats:
-    """Each row's part of the covariance of the predictions with the outcomes."""
+    """Return each row's contribution to the covariance of the predictions with the outcomes: (fits, rows)."""
     outputs = predicted.shape[1]
     outcomes = y[None] if outputs == 1 else (y == np.arange(outputs)[:, None]).astype(float)
     centred = predicted - predicted.mean(axis=2, keepdims=True)
@@ -62,7 +90,7 @@ def _agreement(predicted: Floats, y: Floats) -> Floats:
 
 
 def _callers_config() -> Mapping[str, Any]:
-    """scikit-learn's settings are each thread's own, and the workers must have those of the caller."""
+    """Return this thread's scikit-learn settings, which workers would not otherwise inherit."""
     import sklearn
 
     return sklearn.get_config()
@@ -70,7 +98,7 @@ def _callers_config() -> Mapping[str, Any]:
 
 @contextmanager
 def _fitting(config: Mapping[str, Any]) -> Iterator[None]:
-    """Quiet, and on one thread: the blocks already fill the cores."""
+    """Apply ``config``, silence warnings, and limit OpenMP to one thread, as the pairs fill the cores."""
     import sklearn  # Its OpenMP library can be limited only once it is loaded.
 
     with quiet(), sklearn.config_context(**config), one_thread_for("openmp"):
@@ -79,17 +107,23 @@ def _fitting(config: Mapping[str, Any]) -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class Holdout:
-    """The task. Its values have one row for each pair, and NaN where a fit failed."""
+    """The task of fitting and scoring an estimator for every pair of replicates at every size.
+
+    Each pair is one block of work. Each loss gives an array (pairs, sizes, 5), whose last axis is described
+    at ``LOSS``, with NaN where a fit failed.
+    """
 
     learner: Learner
     losses: tuple[str, ...]
-    """``deviance`` stands for the losses that come from the likelihood."""
+    """The names of the losses to compute. ``deviance`` stands for all that come from the likelihood."""
     pairs: int
     seed: int
     score_whole: bool = False
+    """Whether to score on the whole pilot, training rows included, in place of the held-out rows."""
     score_training: bool = False
+    """Whether also to score each fit on its own training rows."""
     kept: CachedFits | None = None
-    """The predictions that earlier runs made. With None, this one keeps none either."""
+    """The predictions cached by earlier runs. If it is None, this run caches none either."""
     config: Mapping[str, Any] = field(default_factory=_callers_config)
 
     @property
@@ -98,6 +132,7 @@ class Holdout:
 
     @property
     def pool(self) -> int:
+        """The number of rows that are available for training, which is the largest sample size."""
         return training_pool_rows(self.units)
 
     @property
@@ -106,7 +141,7 @@ class Holdout:
 
     @cached_property
     def _members(self) -> list[Integers] | None:
-        """Each cluster's rows."""
+        """The positions of each cluster's rows, or None if there are no clusters."""
         return None if self.units.unit_of_row is None else members(self.units.unit_of_row)
 
     def _rows_of(self, units: Integers) -> Integers:
@@ -114,7 +149,7 @@ class Holdout:
 
     @cached_property
     def _strata(self) -> Floats:
-        """Each unit's commonest class."""
+        """The stratum of each unit: its most frequent class, or 0 if the target has no classes."""
         design = self.learner.design
         if not design.classes:
             return np.zeros(self.units.count)
@@ -127,23 +162,29 @@ class Holdout:
         return [1] * self.pairs
 
     def default_sizes(self) -> list[int]:
-        """Down from the pool in steps of √2, or in smaller ones where that leaves too few."""
-        first = max(min(20, self.pool // 4), 2 * self.units.mean_size)
-        steps = min(int(2 * np.log2(self.pool / first) + 1e-9), _MOST_STEPS)
-        if steps < _FEWEST_STEPS:
-            return self.units.round_up(geometric(first, self.pool, 2 * _FEWEST_STEPS))
+        """Return sizes that fall from the pool in steps of √2, or in finer steps if that gives too few."""
+        smallest = max(min(_SMALLEST_SIZE, self.pool // _MIN_SIZE_RANGE), 2 * self.units.mean_size)
+        steps = min(int(2 * np.log2(self.pool / smallest) + 1e-9), _MAX_STEPS)
+        if steps < _MIN_STEPS:
+            return self.units.round_up(geometric(smallest, self.pool, 2 * _MIN_STEPS))
         return self.units.round_up(np.floor(self.pool / 2 ** (np.arange(steps + 1) / 2)))
 
     def count_kept(self, sizes: Sequence[int]) -> int:
+        """Return how many combinations of a pair and one of ``sizes`` have their predictions cached."""
         return sum((block, size) in (self.kept or ()) for block in range(self.pairs) for size in sizes)
 
     def _row_losses(self, predicted: Floats, rows: Integers, partner: Floats | None = None) -> list[Floats]:
+        """Return each row's contribution to each of ``losses``, from predictions (1, outputs, rows).
+
+        ``partner`` holds the other replicate's predictions for the same rows. Without it, the disagreement is
+        0.
+        """
         design, y = self.learner.design, self.learner.design.y[rows]
 
         def parts(name: str) -> Floats:
             if name == DISAGREEMENT:
-                apart = predicted - (predicted if partner is None else partner)
-                return (apart**2).sum(axis=1) / (4 if len(design.classes) == 2 else 2)
+                difference = predicted - (predicted if partner is None else partner)
+                return (difference**2).sum(axis=1) / (4 if len(design.classes) == 2 else 2)
             if name == AGREEMENT:
                 return _agreement(predicted, y)
             return loss_rows(name, design.family, predicted, y)
@@ -151,85 +192,122 @@ class Holdout:
         return [parts(name)[0] for name in self.losses]
 
     @cached_property
-    def _copies(self) -> Integers | None:
+    def _duplicate_groups(self) -> Integers | None:
+        """The group of exact duplicates that each row is in, or None if there are no real duplicates."""
         return duplicate_groups(self.learner.design)
 
     def _order(self, block: int) -> Integers:
-        """A row's copies go with it, so that none is scored by a model that has seen it."""
-        order, groups = self._shuffled(block), self._copies
+        """Return a pair's order of the units: the pool first, and then the held-out units.
+
+        A row's duplicates stay on its side of the split, so that no row is scored by a model that has seen
+        it. A group that would take over half of the held-out rows is the last choice to be held out.
+        """
+        order, groups = self._shuffled(block), self._duplicate_groups
         if groups is None:
             return order
-        # From the end: the held-out rows, and then the others. A group stands where its first row does.
-        turns = np.empty(len(order), int)
-        turns[order[::-1]] = np.arange(len(order))
-        turns = turns[np.unique(groups, return_index=True)[1][groups]]
-        sizes = np.bincount(groups)[groups]
-        room = len(order) - self.pool
-        held = np.argsort(np.where(sizes > room / 2, len(order) + turns, turns), kind="stable")[:room]
-        return np.concatenate([order[~np.isin(order, held)], held])
+        # Rank the rows from the held-out end of the order. A group takes the rank of its first row.
+        ranks = np.empty(len(order), int)
+        ranks[order[::-1]] = np.arange(len(order))
+        ranks = ranks[np.unique(groups, return_index=True)[1][groups]]
+        group_sizes = np.bincount(groups)[groups]
+        held_out_count = len(order) - self.pool
+        held_out = np.argsort(
+            np.where(group_sizes > held_out_count / 2, len(order) + ranks, ranks), kind="stable"
+        )[:held_out_count]
+        return np.concatenate([order[~np.isin(order, held_out)], held_out])
 
     def _shuffled(self, block: int) -> Integers:
-        source, design = generator(self.seed, "holdout", block), self.learner.design
-        units, order = self.units.count, source.permutation(self.units.count)
+        """Return a random order of the units, with the held-out end stratified by class, if any."""
+        rng = generator(self.seed, "holdout", block)
+        design, units = self.learner.design, self.units.count
+        order = rng.permutation(units)
         if not design.classes:
             return order
         # The held-out rows keep the classes' shares, so that none is absent by chance; training rows do not.
         order = order[np.argsort(self._strata[order], kind="stable")]
-        held = units - self.units.count_for(self.pool)
-        places = ((np.arange(held) + source.random()) * units / held).astype(int)
-        return np.concatenate([source.permutation(np.delete(order, places)), order[places]])
+        held_out_count = units - self.units.count_for(self.pool)
+        positions = ((np.arange(held_out_count) + rng.random()) * units / held_out_count).astype(int)
+        return np.concatenate([rng.permutation(np.delete(order, positions)), order[positions]])
 
     def _split(self, order: Integers, size: int) -> tuple[Integers, Integers, Integers]:
-        """The rows of a pair's two samples, and the held-out ones."""
-        pool, number = self.units.count_for(self.pool), self.units.count_for(size)
-        held = order[pool:]
-        if self._copies is not None:  # The last group may not have fitted in whole.
-            held = held[~np.isin(self._copies[held], self._copies[order[:pool]])]
-        return self._rows_of(order[:number]), self._rows_of(order[pool - number : pool]), self._rows_of(held)
+        """Return the rows of a pair's first sample of ``size``, of its second, and of its held-out set."""
+        pool_units, sample_units = self.units.count_for(self.pool), self.units.count_for(size)
+        held_out = order[pool_units:]
+        if (
+            self._duplicate_groups is not None
+        ):  # A group may straddle the split, and its held-out part is not scored.
+            held_out = held_out[
+                ~np.isin(self._duplicate_groups[held_out], self._duplicate_groups[order[:pool_units]])
+            ]
+        return (
+            self._rows_of(order[:sample_units]),
+            self._rows_of(order[pool_units - sample_units : pool_units]),
+            self._rows_of(held_out),
+        )
 
     def _predictions(
         self, order: Integers, size: int, seed: int, checkpoint: Checkpoint
     ) -> dict[str, Floats]:
-        """Each partner's: on the rows that score it, and on its own if a method asks for those or yet may."""
+        """Fit both partners at one size, and return their predictions (1, outputs, rows) by name.
+
+        ``test 0`` and ``test 1`` are for the scored rows. ``training 0`` and ``training 1`` are for each
+        partner's own rows, and are made if they are needed now or may be needed later from the cache.
+        """
         *samples, held_out = self._split(order, size)
-        found = {}
-        for turn, rows in enumerate(samples):
+        predictions = {}
+        for partner, rows in enumerate(samples):
             checkpoint()
-            fitted = self.learner.fit(rows, seed + turn)
-            found[f"test {turn}"] = self.learner.predict(
+            fitted = self.learner.fit(rows, seed + partner)
+            predictions[f"test {partner}"] = self.learner.predict(
                 fitted, self._rows_of(order) if self.score_whole else held_out
             )
             if self.score_training or self.kept is not None:
-                found[f"training {turn}"] = self.learner.predict(fitted, rows[:_MOST_HELD_OUT])
-        return found
+                predictions[f"training {partner}"] = self.learner.predict(fitted, rows[:_MAX_SCORED_ROWS])
+        return predictions
 
-    def _pair(self, order: Integers, size: int, predicted: Mapping[str, Floats]) -> Floats:
+    def _pair_statistics(self, order: Integers, size: int, predicted: Mapping[str, Floats]) -> Floats:
+        """Return the five statistics described at ``LOSS`` for one pair at one size: (losses, 5)."""
         *samples, held_out = self._split(order, size)
-        scored, y = self._rows_of(order) if self.score_whole else held_out, self.learner.design.y
+        scored = self._rows_of(order) if self.score_whole else held_out
+        y = self.learner.design.y
         if "auc" in self.losses and self._members is not None and np.ptp(y[scored]) == 0:
             raise ValueError("the held-out clusters are all of one class, so they have no AUC")
-        tests, trainings = [], []
-        for turn, rows in enumerate(samples):
-            tests.append(self._row_losses(predicted[f"test {turn}"], scored, predicted[f"test {1 - turn}"]))
+        test_losses, training_losses = [], []
+        for partner, rows in enumerate(samples):
+            test_losses.append(
+                self._row_losses(predicted[f"test {partner}"], scored, predicted[f"test {1 - partner}"])
+            )
             if self.score_training:
-                trainings.append(
-                    np.mean(self._row_losses(predicted[f"training {turn}"], rows[:_MOST_HELD_OUT]), axis=1)
+                training_losses.append(
+                    np.mean(
+                        self._row_losses(predicted[f"training {partner}"], rows[:_MAX_SCORED_ROWS]), axis=1
+                    )
                 )
-        first, second = np.array(tests)
+        first, second = np.array(test_losses)
         difference = (first - second).mean(axis=1) ** 2 / 2
         noise = 0 if self.score_whole else self._row_variance(first - second, scored) / (2 * len(scored))
-        training = np.mean(trainings, axis=0) if trainings else np.zeros(len(first))
-        level = (first + second) / 2
-        spread = level.var(axis=1, ddof=1) if self._members is None else self._row_variance(level, scored)
-        parts = [level.mean(axis=1), difference - noise, difference, training, spread]
+        training = np.mean(training_losses, axis=0) if training_losses else np.zeros(len(first))
+        mean_losses = (first + second) / 2
+        row_variance = (
+            mean_losses.var(axis=1, ddof=1)
+            if self._members is None
+            else self._row_variance(mean_losses, scored)
+        )
+        parts = [mean_losses.mean(axis=1), difference - noise, difference, training, row_variance]
         return np.stack(parts, axis=1)
 
     def _row_variance(self, values: Floats, rows: Integers) -> Floats:
-        """The mean's variance times the rows; within the classes, whose shares the held-out rows keep."""
+        """Return the number of ``rows`` times the variance of the mean of each of ``values`` (losses, rows).
+
+        Without clusters, that is the variance between rows; with them it comes from the clusters' totals. It
+        is pooled within classes, because the held-out rows are stratified by class.
+        """
         units, scale = rows, 1.0
         if self.units.unit_of_row is not None:
-            units, places = np.unique(self.units.unit_of_row[rows], return_inverse=True)
-            values = np.array([np.bincount(places, one - one.mean()) for one in values])
+            units, cluster_of_row = np.unique(self.units.unit_of_row[rows], return_inverse=True)
+            values = np.array(
+                [np.bincount(cluster_of_row, row_values - row_values.mean()) for row_values in values]
+            )
             scale = len(units) / len(rows)
         strata = self._strata[units]
         groups = [values[:, strata == stratum] for stratum in np.unique(strata)]
@@ -239,50 +317,63 @@ class Holdout:
     def run(
         self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, checkpoint: Checkpoint
     ) -> BlockResult:
+        """Fit and score the pair ``block`` at each of ``sizes``. A failure is recorded, and not raised.
+
+        ``done`` and ``carry`` are unused, as no fit starts from an earlier one.
+        """
         order, errors = self._order(block), {}
-        made: dict[tuple[int, int], Mapping[str, Floats]] = {}
+        to_cache: dict[tuple[int, int], Mapping[str, Floats]] = {}
         values = np.full((len(self.losses), 1, len(sizes), 5), np.nan)
         with _fitting(self.config):
-            for place, size in enumerate(sizes):
+            for index, size in enumerate(sizes):
                 try:
                     if not (predicted := (self.kept or {}).get((block, size))):
                         predicted = self._predictions(order, size, 2 * block + self.seed % 2**31, checkpoint)
                         if self.kept is not None:
-                            made[block, size] = predicted
-                    values[:, 0, place] = self._pair(order, size, predicted)
+                            to_cache[block, size] = predicted
+                    values[:, 0, index] = self._pair_statistics(order, size, predicted)
                 except Cancelled:
                     raise
-                except Exception as error:  # A library may have a class of its own.
-                    errors["fit"] = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+                except Exception as error:  # A model's library may raise any class of exception.
+                    errors["fit"] = (
+                        f"{type(error).__name__}: {' '.join(str(error).split())[:_MAX_ERROR_LENGTH]}"
+                    )
                 checkpoint(1)
         return BlockResult(
             {FAILED: np.isnan(values[0, ..., LOSS]), **dict(zip(self.losses, values, strict=True))},
             errors,
-            to_cache=made,
+            to_cache=to_cache,
         )
 
     def after_trial_fit(self, sizes: Sequence[int]) -> tuple["Holdout", float]:
-        """The task once a trial fit has worked, and the seconds that all of it will take on one core."""
+        """Return a task whose model has passed a trial fit, and an estimate of its seconds on one core.
+
+        Each form of input is tried in turn until the model accepts one, and ``SettingError`` is raised if it
+        accepts none. The estimate takes a fit's time to be linear in its rows.
+        """
         order, failure = self._order(0), None
-        small, large = sizes[0], max(sizes[0], min(sizes[-1], 2_000))
+        small, large = sizes[0], max(sizes[0], min(sizes[-1], _MAX_TRIAL_ROWS))
         for learner in self.learner.input_variants():
             task = replace(self, learner=learner)
             try:
                 with _fitting(self.config):
                     # The first fit also pays for imports, so only the later ones are timed.
-                    times = [task._timed(order, size) for size in (large, (small + large) // 2, large)][1:]
+                    seconds = [
+                        task._time_one_fit(order, size) for size in (large, (small + large) // 2, large)
+                    ][1:]
             except Exception as error:  # The model is the user's code, and may raise anything.
                 failure = failure or error
                 continue
-            per_row = max(times[1] - times[0], 0) / max(large - (small + large) // 2, 1)
-            fixed = max(times[1] - per_row * large, times[0] / 10)
+            per_row = max(seconds[1] - seconds[0], 0) / max(large - (small + large) // 2, 1)
+            fixed = max(seconds[1] - per_row * large, seconds[0] / _MAX_TIMING_RATIO)
             return task, 2 * self.pairs * sum(fixed + per_row * size for size in sizes)
         raise SettingError(
             f"The model cannot be fitted to {large:,} rows of this data ({type(failure).__name__}: "
             f"{failure}). Mend the model or choose another."
         ) from failure
 
-    def _timed(self, order: Integers, size: int) -> float:
+    def _time_one_fit(self, order: Integers, size: int) -> float:
+        """Return the seconds that it takes to fit and score one sample of ``size`` rows."""
         start = time.perf_counter()
         rows, _, held_out = self._split(order, size)
         self._row_losses(self.learner.predict(self.learner.fit(rows, 0), held_out), held_out)
@@ -290,26 +381,28 @@ class Holdout:
 
 
 def training_pool(rows: int) -> int:
-    """How many of a pilot's rows may train a model."""
+    """Return how many of a pilot's ``rows`` remain for training once some are held out."""
     if rows < FEWEST_ROWS:
         raise DataError(
             f"{rows} rows are too few to hold some out for this model: it needs {FEWEST_ROWS}. "
             f"Collect at least {FEWEST_ROWS} rows, or use the default linear model with at most "
-            f"{count(max(rows - 4, 1), 'feature')}."
+            f"{count(max(rows - SPARE_ROWS, 1), 'feature')}."
         )
-    return rows - min(rows // 5, _MOST_HELD_OUT)
+    return rows - min(rows // _ONE_HELD_OUT_IN, _MAX_SCORED_ROWS)
 
 
 def training_pool_rows(units: Units) -> int:
-    """``training_pool`` in whole units."""
+    """Return the number of rows that remain for training once whole units are held out."""
     pool = training_pool(units.rows)
     if units.unit_of_row is None:
         return pool
-    if units.count < _FEWEST_CLUSTERS:
+    if units.count < _MIN_CLUSTERS:
         raise DataError(
             f"{units.count} clusters are too few to hold some out for this model: it needs "
-            f"{_FEWEST_CLUSTERS}. Use the default linear model, or collect more clusters."
+            f"{_MIN_CLUSTERS}. Use the default linear model, or collect more clusters."
         )
     # However large the clusters are, it takes several to show a model's loss on new ones.
-    held = max(int((units.rows - pool) / units.mean_size), min(units.count // 5, 2 * _FEWEST_CLUSTERS))
-    return int(rows_in(units.count - held, units.mean_size))
+    held_out_units = max(
+        int((units.rows - pool) / units.mean_size), min(units.count // _ONE_HELD_OUT_IN, 2 * _MIN_CLUSTERS)
+    )
+    return int(rows_in(units.count - held_out_units, units.mean_size))

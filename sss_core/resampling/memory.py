@@ -1,6 +1,6 @@
-"""Fits kept from earlier runs, so that another question about one design does not start from nothing.
+"""Cache fits between runs, so that another question about the same design need not refit everything.
 
-A kept fit is the very one that a new run would make, so no number depends on what is kept.
+A cached fit is the very one that a new run would make, so no result depends on what is in the cache.
 """
 
 import hashlib
@@ -13,19 +13,28 @@ from sss_core.arrays import Floats
 from sss_core.design.matrix import Design
 
 CachedFits = Mapping[tuple[int, int], Mapping[str, Floats]]
-"""By a block and a number that names one of its steps: arrays by name."""
+"""Named arrays, keyed by a block of replicates and a step, which is a size or the hash of a round."""
 
-_USUAL_BYTES = 150 * 2**20
+_DEFAULT_BYTES = 150 * 2**20
+"""The default limit on a cache's memory. Set by judgement."""
 
 
 def fingerprint(design: Design) -> str:
-    """Of all that a fit reads from it."""
+    """Return a hash of everything in the design that a fit depends on."""
     digest = hashlib.sha256(
         repr((design.family.name, design.x.shape, design.terms, design.units.rows)).encode()
     )
     time = design.time if "time" in design.roles else None
-    gaps = design.selection.features.isna().to_numpy()
-    for part in (design.x, design.y, design.offset, design.frequencies, design.units.unit_of_row, time, gaps):
+    is_missing = design.selection.features.isna().to_numpy()
+    for part in (
+        design.x,
+        design.y,
+        design.offset,
+        design.frequencies,
+        design.units.unit_of_row,
+        time,
+        is_missing,
+    ):
         digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     return digest.hexdigest()
 
@@ -35,25 +44,35 @@ def _bytes(arrays: Mapping[str, Floats]) -> int:
 
 
 class FitCache:
-    """A shelf for each task. Past ``most_bytes``, the shelf that was used longest ago goes."""
+    """A thread-safe cache of fits, kept separately for each task.
 
-    def __init__(self, most_bytes: int = _USUAL_BYTES) -> None:
-        self._most, self._lock = most_bytes, threading.Lock()
-        self._shelves: dict[Hashable, dict[tuple[int, int], Mapping[str, Floats]]] = {}
+    When it would exceed ``most_bytes``, the fits of the task that was used longest ago are dropped.
+    """
+
+    def __init__(self, most_bytes: int = _DEFAULT_BYTES) -> None:
+        self._max_bytes, self._lock = most_bytes, threading.Lock()
+        self._fits_by_task: dict[Hashable, dict[tuple[int, int], Mapping[str, Floats]]] = {}
         self.bytes = 0
 
     def recall(self, task: Hashable) -> CachedFits:
+        """Return the fits that are cached under the key ``task``, and mark it as the most recently used."""
         with self._lock:
-            self._shelves[task] = self._shelves.pop(task, {})
-            return dict(self._shelves[task])
+            self._fits_by_task[task] = self._fits_by_task.pop(task, {})
+            return dict(self._fits_by_task[task])
 
-    def keep(self, task: Hashable, made: CachedFits) -> None:
+    def keep(self, task: Hashable, new_fits: CachedFits) -> None:
+        """Add fits under the key ``task``, evicting other tasks for room.
+
+        Any that still do not fit are lost.
+        """
         with self._lock:
-            shelf = self._shelves[task] = self._shelves.pop(task, {})
-            for step, arrays in made.items():
-                whole = {**shelf.get(step, {}), **arrays}
-                more = _bytes(whole) - _bytes(shelf.get(step, {}))
-                while self.bytes + more > self._most and len(self._shelves) > 1:
-                    self.bytes -= sum(map(_bytes, self._shelves.pop(next(iter(self._shelves))).values()))
-                if self.bytes + more <= self._most:
-                    shelf[step], self.bytes = whole, self.bytes + more
+            cached = self._fits_by_task[task] = self._fits_by_task.pop(task, {})
+            for step, arrays in new_fits.items():
+                merged = {**cached.get(step, {}), **arrays}
+                added_bytes = _bytes(merged) - _bytes(cached.get(step, {}))
+                while self.bytes + added_bytes > self._max_bytes and len(self._fits_by_task) > 1:
+                    self.bytes -= sum(
+                        map(_bytes, self._fits_by_task.pop(next(iter(self._fits_by_task))).values())
+                    )
+                if self.bytes + added_bytes <= self._max_bytes:
+                    cached[step], self.bytes = merged, self.bytes + added_bytes

@@ -1,8 +1,12 @@
-"""How much the answers depend on which pilot happened to be drawn.
+"""Estimate how much an answer depends on which pilot happened to be drawn, by an outer bootstrap.
 
-Resampling the pilot and running everything again would cost a hundred times the analysis. But at large k
-a fit's excess deviance per row is Σ λⱼχ²₁/k, where λ are the eigenvalues of H⁻¹J: the information's
-inverse times the spread of the scores. So each outer resample needs one fit and two matrices.
+The pilot is the data in hand, and m* is the sample size that a method finds sufficient. The outer bootstrap
+resamples the pilot's units (its clusters, or else its rows) at the pilot's own size.
+
+Repeating the whole analysis on each resample would cost a hundred times as much. But at a large size k, a
+fit's excess deviance per row, over that of the best coefficients, is distributed as Σ λⱼχ²₁/k. The λ are the
+eigenvalues of H⁻¹J, where H is the information and J is the sum of the units' scores' outer products. So each
+resample needs only one fit and those two matrices.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -25,101 +29,149 @@ from sss_core.models.regression.glm import GLM
 from sss_core.resampling.draws import block_sizes, generator
 from sss_core.resampling.replicates import INTERVAL_ENDS
 
-# Chosen for 90% coverage on the tuning populations of benchmarks/backtest.
-_NEGLECTED = 0.2, 0.45
-"""Downwards and upwards, times √(parameters per unit)."""
-_FAR_ROWS, _FAR_ROWS_OF_CLASSES, _TOP_ROW, _FITTED_EXACTLY = 1.3, 0.15, 1.0, 0.4
-_MOST_FITTED_EXACTLY = 2.5
+_NEGLECTED_TERMS = 0.2, 0.45
+"""How far the interval is widened down and up in log size, as multiples of √(parameters / units).
 
+This, the weights below and their cap were set by hand, for 90% coverage in the figures of
+``python -m benchmarks.backtest --tuning``.
+"""
+_LEVERAGE_WEIGHT, _LEVERAGE_WEIGHT_FOR_CLASSES = 1.3, 0.15
+"""The rise in the interval's upper end, in log size, for each unit of excess leverage."""
+_INFLUENCE_WEIGHT = 1.0
+"""The same rise for each unit of the squared share that the most influential row has in the variance."""
+_EXACT_FIT_WEIGHT = 0.4
+"""The same rise for each unit of log(parameters / Σλ), for classes."""
+_MAX_LOG_SHORTFALL = 2.5
+"""The cap on that logarithm."""
+
+_UNIT_BUDGET, _MIN_RESAMPLES, _MAX_RESAMPLES = 400_000, 40, 200
+"""The resamples draw about this many units in all, within these bounds on their number.
+
+A large pilot's interval is narrow, and needs few resamples to place its ends. All were set by judgement.
+"""
 _ROWS_FOR_THREADS = 5_000
+"""A pilot with fewer rows has blocks too brief to be worth a thread. Set by judgement."""
 Done = TypeVar("Done")
 
 
 @dataclass(frozen=True)
 class ExcessDevianceLaw:
-    """The large-sample law of the excess deviance. Entry 0 is the pilot's; the rest are its resamples'."""
+    """The large-sample distribution, Σ λⱼχ²₁, of the sample size times the excess deviance per row.
+
+    In each array, entry 0 is the pilot's and the rest are its resamples'.
+    """
 
     total: Floats
-    """Σλ."""
+    """The sum of the eigenvalues, Σλ, which is the distribution's mean."""
     squares: Floats
-    """Σλ²."""
+    """The sum of their squares, Σλ², which is half of its variance."""
     deviance: Floats
+    """The fit's deviance per row on its own sample."""
     dispersion: Floats
+    """That deviance if the model estimates its dispersion, and otherwise 1."""
 
-    def quantile(self, share: float) -> Floats:
-        """By Satterthwaite's scaled χ², which is ample for a ratio of two such quantiles."""
-        return self.squares / self.total * special.chdtri(self.total**2 / self.squares, 1 - share)
+    def quantile(self, probability: float) -> Floats:
+        """Return the distribution's quantile at ``probability``, for the pilot and for each resample.
+
+        It uses Satterthwaite's approximation: Σλ²/Σλ times a χ² on (Σλ)²/Σλ² degrees of freedom. That is
+        accurate enough for a ratio of two such quantiles.
+        """
+        return self.squares / self.total * special.chdtri(self.total**2 / self.squares, 1 - probability)
 
 
 @dataclass(frozen=True, eq=False)
 class OuterBootstrap:
+    """The GLM refitted to resamples of its pilot, with the statistics that those fits give.
+
+    ``checkpoint`` is called between blocks of resamples, and raises if the run is cancelled.
+    """
+
     glm: GLM
     seed: int
     checkpoint: Callable[[], None]
     threads: int = 1
 
-    def _each(self, work: Callable[..., Done], blocks: Iterable[tuple[Any, ...]]) -> list[Done]:
-        """A small pilot's blocks are too brief to be worth a thread."""
+    def _map_blocks(self, work: Callable[..., Done], blocks: Iterable[tuple[Any, ...]]) -> list[Done]:
+        """Return ``work(*block)`` for each block in order, using threads if the pilot is large enough."""
         if self.threads == 1 or self.glm.basis.rows < _ROWS_FOR_THREADS:
             return list(starmap(work, blocks))
         with ThreadPoolExecutor(self.threads) as pool:
             return list(pool.map(lambda block: work(*block), blocks))
 
     def _samples(self) -> Iterator[CountedSamples]:
+        """Yield the whole pilot, and then its resamples a block at a time."""
         basis, units = self.glm.basis, self.glm.design.units
         yield self.glm.whole_pilot
-        source = generator(self.seed, "outer")
-        # A large pilot's interval is narrow, and needs few resamples to place its ends.
-        resamples = int(np.clip(400_000 // units.count, 40, 200))
-        for size in block_sizes(resamples, max(basis.rows, self.glm.design.parameters**2)):
+        rng = generator(self.seed, "outer")
+        resamples = int(np.clip(_UNIT_BUDGET // units.count, _MIN_RESAMPLES, _MAX_RESAMPLES))
+        for block_size in block_sizes(resamples, max(basis.rows, self.glm.design.parameters**2)):
             self.checkpoint()
-            drawn = count_rows(source.integers(units.count, size=(size, units.count)), units.count)
-            yield CountedSamples(basis, units.row_counts(drawn))
+            unit_counts = count_rows(rng.integers(units.count, size=(block_size, units.count)), units.count)
+            yield CountedSamples(basis, units.row_counts(unit_counts))
 
     @cached_property
     def _fits(self) -> list[tuple[CountedSamples, Floats]]:
+        """Each block of samples with its fitted coefficients. The first block is the pilot alone."""
+
         def fitted(samples: CountedSamples) -> tuple[CountedSamples, Floats]:
             self.checkpoint()
             return samples, self.glm.refit(samples, len(samples.counts))
 
-        return self._each(fitted, zip(self._samples()))
+        return self._map_blocks(fitted, zip(self._samples()))
 
     def apparent_loss(self, name: str) -> Floats:
-        """The loss of each fit on its own sample: the pilot's first, then its resamples'."""
+        """Return the named loss of each fit on its own sample: the pilot's first, then its resamples'."""
         return np.concatenate([self.glm.loss(name, fit, samples.counts) for samples, fit in self._fits])
 
     def apparent_gain(self) -> Floats:
-        """The deviance that each fit takes off an intercept's on its own sample, in the same order."""
-        glm = self.glm
-        nulls = [glm.sample_deviance(glm.null_coefficients, one.counts) for one, _ in self._fits]
-        return np.concatenate(nulls) - self.excess.deviance
+        """Return the deviance per row that each fit saves on its own sample, with the pilot's first.
 
-    def pilot_loss(self, name: str, most: int) -> Floats:
-        """The loss on the whole pilot of some of the resamples' fits."""
-        return self.glm.loss(name, np.concatenate([fit for _, fit in self._fits[1:]])[:most])
+        The saving is measured from the pilot's intercept-only model, scored on the same sample.
+        """
+        glm = self.glm
+        null_deviances = [
+            glm.sample_deviance(glm.null_coefficients, samples.counts) for samples, _ in self._fits
+        ]
+        return np.concatenate(null_deviances) - self.excess.deviance
+
+    def pilot_loss(self, name: str, max_fits: int) -> Floats:
+        """Return the named loss on the whole pilot of the first ``max_fits`` resamples' fits."""
+        return self.glm.loss(name, np.concatenate([fit for _, fit in self._fits[1:]])[:max_fits])
 
     def out_of_bag_loss(self, name: str) -> tuple[Floats, Floats]:
-        """On the rows that each resample lacks: the loss of its fit, and of the pilot's, which saw them."""
-        glm, design, found = self.glm, self.glm.design, [np.zeros((2, 0))]
+        """Return two losses on each resample's out-of-bag rows, which are the pilot's rows that it lacks.
+
+        The first array is for the resample's fit, which never saw those rows, and the second is for the
+        pilot's fit, which did. A resample whose out-of-bag rows cannot be scored is left out of both.
+        """
+        glm, design = self.glm, self.glm.design
+        losses = [np.zeros((2, 0))]
         for samples, fit in self._fits[1:]:
             counts = (samples.counts == 0) * glm.whole_pilot.counts
-            # A score needs two outcomes to tell apart.
-            usual = design.y == np.quantile(design.y, 0.5, method="lower")
-            usable = (counts @ ~usual > 0) & ((counts @ usual > 0) | (not design.classes))
+            # A score needs some out-of-bag rows away from the median outcome and, for classes, some at it.
+            at_median = design.y == np.quantile(design.y, 0.5, method="lower")
+            usable = (counts @ ~at_median > 0) & ((counts @ at_median > 0) | (not design.classes))
             if usable.any():
-                seen = np.repeat(glm.coefficients, usable.sum(), axis=0)
-                found.append(np.array([glm.loss(name, one, counts[usable]) for one in (fit[usable], seen)]))
-        unseen, seen = np.hstack(found)
-        return unseen, seen
+                pilot_fit = np.repeat(glm.coefficients, usable.sum(), axis=0)
+                losses.append(
+                    np.array(
+                        [
+                            glm.loss(name, coefficients, counts[usable])
+                            for coefficients in (fit[usable], pilot_fit)
+                        ]
+                    )
+                )
+        resample_loss, pilot_loss = np.hstack(losses)
+        return resample_loss, pilot_loss
 
     def target_variance(self) -> Floats:
-        """The target's variance in each sample, in the same order."""
+        """Return the target's variance (with divisor n) in the pilot, and then in each resample."""
         y = self.glm.design.y - self.glm.design.y.mean()
         shares = [samples.counts / samples.counts.sum(axis=1, keepdims=True) for samples, _ in self._fits]
         return np.concatenate([share @ y**2 - (share @ y) ** 2 for share in shares])
 
-    def _score_spread(self, objective: Objective, fit: Floats, mean: Floats) -> Floats:
-        """Σ ggᵀ over the units of each sample."""
+    def _score_outer_products(self, objective: Objective, fit: Floats, mean: Floats) -> Floats:
+        """Return J = Σ ggᵀ for each sample, where g is a unit's score: (fits, parameters, parameters)."""
         glm, samples = self.glm, objective.samples
         if (
             glm.design.units.unit_of_row is None
@@ -127,52 +179,64 @@ class OuterBootstrap:
             and isinstance(samples, CountedSamples)
         ):
             return glm.score_outer_products(samples, mean)  # Without holding every row's score.
-        each = (unit_scores(glm, objective.take(one), fit[one]) for one in np.eye(len(fit), dtype=bool))
-        return np.concatenate([grouping.squares(scores) for scores, grouping in each])
+        scores_by_fit = (
+            unit_scores(glm, objective.take(is_this_fit), fit[is_this_fit])
+            for is_this_fit in np.eye(len(fit), dtype=bool)
+        )
+        return np.concatenate([grouping.squares(scores) for scores, grouping in scores_by_fit])
 
     @cached_property
     def excess(self) -> ExcessDevianceLaw:
+        """The large-sample distribution of the excess deviance, for the pilot and for each resample."""
         glm = self.glm
 
-        def measured(samples: CountedSamples, fit: Floats) -> list[Floats]:
+        def summarise(samples: CountedSamples, fit: Floats) -> list[Floats]:
             self.checkpoint()
             objective = glm.objective(samples)
             mean = objective.mean(objective.linear(fit))
-            sandwich = np.linalg.solve(objective.hessian(mean), self._score_spread(objective, fit, mean))
+            sandwich = np.linalg.solve(
+                objective.hessian(mean), self._score_outer_products(objective, fit, mean)
+            )
             deviance = glm.sample_deviance(fit, samples.counts)
             return [np.einsum("fii->f", sandwich), np.einsum("fij,fji->f", sandwich, sandwich), deviance]
 
-        parts = self._each(measured, self._fits)
+        parts = self._map_blocks(summarise, self._fits)
         total, squares, deviance = np.maximum(np.concatenate(parts, axis=1), 1e-100)
         return ExcessDevianceLaw(
             total, squares, deviance, deviance if glm.estimates_dispersion else np.ones_like(deviance)
         )
 
     def factors(self, sizes: Floats) -> tuple[float, float]:
-        """The pilot interval's ends as multiples of m*, from a size on the pilot and on its resamples.
+        """Return the lower and upper ends of the 90% pilot interval, as multiples of m*.
 
-        The formula leaves out terms that grow with parameters per row, or per cluster.
+        ``sizes`` holds the large-sample m*, up to a constant factor, for the pilot and then for each
+        resample. In log size the interval extends each way by half of the resamples' 5% to 95% range. It is
+        then widened by ``_NEGLECTED_TERMS``, because the large-sample formula leaves out terms that grow
+        with the parameters per unit.
         """
         low, high = np.quantile(np.log(np.maximum(sizes[1:], 1e-300)), INTERVAL_ENDS)
-        neglected = np.array(_NEGLECTED) * np.sqrt(self.glm.design.parameters / self.glm.design.units.count)
+        neglected = np.array(_NEGLECTED_TERMS) * np.sqrt(
+            self.glm.design.parameters / self.glm.design.units.count
+        )
         down, up = np.minimum((high - low) / 2 + neglected, np.log(limits.SIZE))
         return float(np.exp(-down)), float(np.exp(up))
 
     @cached_property
     def unseen(self) -> dict[str, float]:
-        """By cause, how much further up in log size the rows that the pilot lacks may take the interval.
+        """The rise in the interval's upper end, in log size, for rows that the pilot lacks, by cause.
 
-        No resample holds such a row. But far rows, and one that rules the fit, are the edge of a heavy tail;
-        and Σλ falls short of the parameters where rare levels or separated rows are fitted exactly.
+        No resample holds such a row, but the pilot shows signs of them. Rows of high leverage (``far rows``),
+        and one row that dominates the fit (``top row``), suggest a heavy tail. For classes, Σλ falls short of
+        the number of parameters where rare levels or separated rows are fitted exactly (``exact``).
         """
-        extremes, design = TailDiagnostics(self.glm), self.glm.design
+        tails, design = TailDiagnostics(self.glm), self.glm.design
         if not design.classes:
             return {
-                "far rows": _FAR_ROWS * extremes.excess_leverage,
-                "top row": _TOP_ROW * extremes.largest_influence_share**2,
+                "far rows": _LEVERAGE_WEIGHT * tails.excess_leverage,
+                "top row": _INFLUENCE_WEIGHT * tails.largest_influence_share**2,
             }
-        exactly = np.clip(np.log(design.parameters / self.excess.total[0]), 0, _MOST_FITTED_EXACTLY)
+        log_shortfall = np.clip(np.log(design.parameters / self.excess.total[0]), 0, _MAX_LOG_SHORTFALL)
         return {
-            "far rows": _FAR_ROWS_OF_CLASSES * extremes.excess_leverage,
-            "exact": _FITTED_EXACTLY * float(exactly),
+            "far rows": _LEVERAGE_WEIGHT_FOR_CLASSES * tails.excess_leverage,
+            "exact": _EXACT_FIT_WEIGHT * float(log_shortfall),
         }

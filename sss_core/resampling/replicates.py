@@ -1,7 +1,9 @@
-"""Statistics over replicates, for the replicates themselves and for resamples of them at once.
+"""Compute statistics over replicates, together with the bootstrap that gives their Monte Carlo error.
 
-``weights`` is (versions, replicates): how often each version counts each replicate. A row of ones gives
-the statistic, and rows of bootstrap counts give its Monte Carlo error.
+A replicate is one simulated sample, followed as it grows through the sizes. A version is a bootstrap resample
+of the replicates. ``weights`` has shape (versions, replicates), and says how often each version counts each
+replicate. A row of ones gives the statistic itself, and the spread over the other rows gives its Monte Carlo
+error. The constants here were set by judgement.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,115 +19,146 @@ from sss_core.resampling.grid import WINDOW, slope_origin
 from sss_core.resampling.tasks import BlockResult
 
 INTERVAL_ENDS = (0.05, 0.95)
+"""The probabilities at the ends of a central 90% interval."""
 Z90 = float(special.ndtri(INTERVAL_ENDS[1]))
-"""How many standard errors those ends lie from the middle."""
+"""The number of standard errors from the middle of a normal 90% interval to either end."""
 _VERSIONS = 200
+"""The number of bootstrap versions, which leaves ten beyond each end of the interval."""
 _CHUNK_CELLS = 2_000_000
+"""The most weights that are held at a time, about 16 MB."""
+_CENTRING_REPLICATES = 25
+"""How many replicates' median centres the values for a variance. A rough centre is enough."""
+_SEARCH_SDS, _SEARCH_EXTRA_RANKS = 5, 6
+"""A version's quantile is sought within this many standard deviations, plus ranks, of the original's."""
+_WINDOW_SLACK = 1.1
+"""A window is at least this multiple of the distance to the last size needed, so that size has weight."""
 
 
 @dataclass
 class Replicates:
-    """All that the measures gave: ``values`` are (replicates, fitted sizes, ...)."""
+    """The values of every statistic, for each replicate at each size that has been fitted so far."""
 
     fitted: Integers = field(default_factory=lambda: np.zeros(0, int))
+    """The sizes that have been fitted, in increasing order."""
     shown: Integers = field(default_factory=lambda: np.zeros(0, int))
     """The sizes that curves report. The other fitted sizes support a slope or an interpolation."""
     values: dict[str, Floats] = field(default_factory=dict)
+    """Each statistic's values, by its key: (replicates, fitted sizes, ...)."""
     errors: dict[str, str] = field(default_factory=dict)
+    """The error message of each statistic that failed, and so has no ``values``."""
     _quantiles: dict[tuple[str, float], tuple[Floats, Floats]] = field(default_factory=dict, init=False)
 
-    def quantile(self, key: str, weights: Floats, share: float) -> Floats:
-        """(versions, shown sizes). A later round, or another method, finds the sizes so far already done."""
-        seen, found = self._quantiles.get((key, share), (None, None))
-        found = (
-            found[:, : len(self.shown)]
-            if seen is weights and found is not None
+    def quantile(self, key: str, weights: Floats, probability: float) -> Floats:
+        """Return a statistic's quantile over the replicates: (versions, shown sizes).
+
+        The result is cached for this ``weights`` array, so a later call computes only newly shown sizes.
+        """
+        cached_weights, result = self._quantiles.get((key, probability), (None, None))
+        result = (
+            result[:, : len(self.shown)]
+            if cached_weights is weights and result is not None
             else np.zeros((len(weights), 0))
         )
-        rest = quantiles(self.at_shown(key)[:, found.shape[1] :], weights, [share])[0]
-        self._quantiles[key, share] = weights, (found := np.hstack([found, rest]))
-        return found
+        new_sizes = quantiles(self.at_shown(key)[:, result.shape[1] :], weights, [probability])[0]
+        self._quantiles[key, probability] = weights, (result := np.hstack([result, new_sizes]))
+        return result
 
-    def extend(self, sizes: list[int], outcome: BlockResult) -> None:
-        self.errors |= outcome.errors
+    def extend(self, sizes: list[int], block_result: BlockResult) -> None:
+        """Append the values at further ``sizes``, and discard any statistic that has now failed."""
+        self.errors |= block_result.errors
         self.values = {
             key: np.concatenate([self.values[key], new], axis=1) if len(self.fitted) else new
-            for key, new in outcome.values.items()
+            for key, new in block_result.values.items()
             if key not in self.errors
         }
         self.fitted = np.concatenate([self.fitted, sizes])
 
     def at_shown(self, key: str) -> Floats:
+        """Return a statistic's values at the shown sizes: (replicates, shown sizes, ...)."""
         return self.values[key][:, np.searchsorted(self.fitted, self.shown)]
 
 
 def bootstrap_weights(replicates: int, seed: int) -> Iterator[Floats]:
-    """Weights in chunks of bounded size: the row of ones first, then the bootstrap's."""
-    source = generator(seed, "versions")
+    """Yield the weights (versions, replicates) in chunks of bounded size. The very first row is all ones."""
+    rng = generator(seed, "versions")
     chunk = max(_CHUNK_CELLS // replicates, 1)
     for first in range(0, _VERSIONS + 1, chunk):
         rows = min(chunk, _VERSIONS + 1 - first)
-        weights = count_rows(source.integers(replicates, size=(rows, replicates)), replicates)
+        weights = count_rows(rng.integers(replicates, size=(rows, replicates)), replicates)
         if not first:
             weights[0] = 1
         yield weights
 
 
 def mean(values: Floats, weights: Floats) -> Floats:
-    """(replicates, sizes) to (versions, sizes)."""
+    """Return each version's mean of ``values`` (replicates, sizes), with shape (versions, sizes)."""
     return weights @ values / len(values)
 
 
 def variance(values: Floats, weights: Floats) -> Floats:
-    """The unbiased variance."""
-    # The median, not the mean: one wild replicate must not cost the versions without it their digits.
-    centred = values - np.median(values[:25], axis=0)
-    spread = mean(centred**2, weights) - mean(centred, weights) ** 2
-    return np.maximum(spread, 0) * len(values) / (len(values) - 1)
+    """Return each version's unbiased variance of ``values`` (replicates, sizes): (versions, sizes)."""
+    # Centre on a median: a mean dragged by one wild replicate would cost the other versions their precision.
+    centred = values - np.median(values[:_CENTRING_REPLICATES], axis=0)
+    biased = mean(centred**2, weights) - mean(centred, weights) ** 2
+    return np.maximum(biased, 0) * len(values) / (len(values) - 1)
 
 
-def quantiles(values: Floats, weights: Floats, shares: Sequence[float]) -> Floats:
-    """(shares, versions, sizes), interpolated as NumPy's default is."""
+def quantiles(values: Floats, weights: Floats, probabilities: Sequence[float]) -> Floats:
+    """Return each version's quantiles of ``values`` (replicates, sizes): (probabilities, versions, sizes).
+
+    They are interpolated linearly between order statistics, as NumPy's are by default.
+    """
     replicates = len(values)
     order = np.argsort(values.T, axis=1)
     by_replicate = np.ascontiguousarray(weights.T, np.float32)
-    result = np.empty((len(shares), len(weights), len(order)))
-    for share, found in zip(shares, result, strict=True):
-        position = share * (replicates - 1)
-        # A resample's quantile lies among the order statistics within five standard deviations of this one.
-        margin = 5 * np.sqrt(replicates * share * (1 - share)) + 6
+    result = np.empty((len(probabilities), len(weights), len(order)))
+    for probability, quantile in zip(probabilities, result, strict=True):
+        position = probability * (replicates - 1)
+        # Only nearby order statistics can be a version's quantile. Those below them are just counted.
+        margin = _SEARCH_SDS * np.sqrt(replicates * probability * (1 - probability)) + _SEARCH_EXTRA_RANKS
         low, high = max(int(position - margin), 0), min(int(position + margin) + 1, replicates)
         below = np.zeros(order.shape, np.float32)
         np.put_along_axis(below, order[:, :low], 1, axis=1)
-        for column, (before, near) in enumerate(zip(below @ by_replicate, order[:, low:high], strict=True)):
-            through = before + np.cumsum(by_replicate[near], axis=0)
+        for column, (count_below, candidates) in enumerate(
+            zip(below @ by_replicate, order[:, low:high], strict=True)
+        ):
+            cumulative_count = count_below + np.cumsum(by_replicate[candidates], axis=0)
             lower, upper = (
-                values[near[np.minimum((through <= rank).sum(axis=0), len(near) - 1)], column]
+                values[
+                    candidates[np.minimum((cumulative_count <= rank).sum(axis=0), len(candidates) - 1)],
+                    column,
+                ]
                 for rank in (int(position), min(int(position) + 1, replicates - 1))
             )
-            found[:, column] = lower + (position % 1) * (upper - lower)
+            quantile[:, column] = lower + (position % 1) * (upper - lower)
     return result
 
 
 def one_row_gain(means: Floats, replicates: Replicates, columns: int, best: float | None) -> Floats:
-    """How much a curve falls from each shown size k to k + 1. ``means`` is (versions, fitted sizes).
+    """Return the fall in a mean loss from each shown size k to k + 1: (versions, shown sizes).
 
-    The difference of two neighbouring means is mostly noise. So a parabola in log(k − p) is fitted to a
-    window around k: to log(mean − best), which is nearly straight, or to the mean where no best is known.
+    This estimates M(k) = |E loss(k + 1) − E loss(k)|, before its absolute value is taken (Kiselev and
+    Grabovoy 2025, Sample Size Determination: Likelihood Bootstrapping, Definition 3). ``means`` is (versions,
+    fitted sizes), ``columns`` is the number p of design columns, and ``best`` is the least possible loss, or
+    None if that is unknown.
+
+    The difference of two neighbouring means is mostly noise. So a local quadratic in log(k − p), with
+    Epanechnikov weights, is fitted around each k. It is fitted to log(mean − best), which is nearly straight,
+    or to the mean itself if ``best`` is unknown or any mean fails to exceed it.
     """
     origin = slope_origin(columns, replicates.fitted[0])
     position = np.log(replicates.fitted - origin)
-    here, ahead = np.log(replicates.shown - origin), np.log(replicates.shown + 1 - origin)
-    distance = position - here[:, None]
+    at_k, at_next = np.log(replicates.shown - origin), np.log(replicates.shown + 1 - origin)
+    distance = position - at_k[:, None]
     degree = min(2, len(position) - 1)
-    width = np.maximum(WINDOW, 1.1 * np.sort(np.abs(distance), axis=1)[:, degree, None])
+    width = np.maximum(WINDOW, _WINDOW_SLACK * np.sort(np.abs(distance), axis=1)[:, degree, None])
     # Weighting by the gap around each size makes the estimate the same integral on any grid.
     gaps = np.minimum(np.gradient(position), WINDOW / 2)
-    root = np.sqrt(np.maximum(1 - (distance / width) ** 2, 0) * gaps)
+    root_weights = np.sqrt(np.maximum(1 - (distance / width) ** 2, 0) * gaps)
     powers = distance[..., None] ** np.arange(degree + 1)
-    terms = np.linalg.pinv(root[..., None] * powers) * root[:, None]
-    change = np.einsum("sd,sdf->sf", (ahead - here)[:, None] ** np.arange(1, degree + 1), terms[:, 1:])
+    smoother = np.linalg.pinv(root_weights[..., None] * powers) * root_weights[:, None]
+    change = np.einsum("sd,sdf->sf", (at_next - at_k)[:, None] ** np.arange(1, degree + 1), smoother[:, 1:])
     if best is None or not (means > best).all():
         return -(means @ change.T)
-    logs = np.log(means - best)
-    return -np.exp(logs @ terms[:, 0].T) * np.expm1(logs @ change.T)
+    log_excess = np.log(means - best)
+    return -np.exp(log_excess @ smoother[:, 0].T) * np.expm1(log_excess @ change.T)

@@ -1,4 +1,9 @@
-"""The one pass: a block of replicates grows through the sizes, and every measure reads the same fits."""
+"""Fit the GLM to every replicate at every size in one pass, so that all statistics read the same fits.
+
+A replicate is a stream of rows drawn with replacement from the pilot, which is the data in hand, and its
+sample of size k is the first k of them. A block is a batch of replicates that are fitted together. The sizes
+come in rounds, and each fit starts from the same replicate's fit at the size before.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
@@ -20,22 +25,30 @@ from sss_core.resampling.growth import LazySamples, SampleGrower, SizeRun, size_
 from sss_core.resampling.memory import CachedFits
 from sss_core.resampling.tasks import FAILED, BlockResult, Checkpoint
 
-_BETWEEN_TRIES = 2
-_QUICK_ROWS_EACH = 25_000
-"""For each parameter. Larger samples come so near the best loss that single precision would blur the gap."""
+_SIZES_BETWEEN_TRIES = 2
+"""The sizes that are really fitted between tries of the large-sample approximation. Set by judgement."""
+_SINGLE_PRECISION_ROWS = 25_000
+"""The most rows per parameter at which the deviance is computed in single precision. Set by judgement.
+
+Larger samples come so near the best loss that single precision would blur the gap.
+"""
 _COEFFICIENTS = "the fits"
-_KEPT_MEASURES = frozenset({"deviance", *LOSSES})
-"""Those that no option changes."""
+"""The key under which a block's coefficients are cached."""
+_CACHED_STATISTICS = frozenset({"deviance", *LOSSES})
+"""The statistics that are cached with the fits, because no option changes them."""
 
 
 @dataclass(frozen=True)
 class Fits:
-    """A block's fits at one size. What a measure asks for is computed once; the rest never is."""
+    """A block's fits at one size. Each property is computed once, and only if a statistic asks for it."""
 
     state: GrowingSamples
+    """The samples that were fitted."""
     coefficients: Floats
+    """The fitted coefficients: (replicates, outputs, columns)."""
     streams: Streams
     basis: DesignMatrix
+    """The matrix whose rows are added to the samples as they grow."""
     checkpoint: Checkpoint
 
     @property
@@ -44,31 +57,33 @@ class Fits:
 
     @cached_property
     def deviance(self) -> Floats:
-        quickly = self.state.size <= _QUICK_ROWS_EACH * self.glm.design.parameters
+        """Each fit's deviance per observation on the whole pilot."""
+        quickly = self.state.size <= _SINGLE_PRECISION_ROWS * self.glm.design.parameters
         return self.glm.deviance(self.coefficients, quickly=quickly)
 
     @cached_property
     def precision(self) -> Floats:
-        """The inverse of the posterior covariance."""
+        """The inverse of each fit's posterior covariance: (replicates, parameters, parameters)."""
         return self.state.precision(self.coefficients) / self.glm.dispersion
 
     @cached_property
     def covariance(self) -> Floats:
+        """Each fit's posterior covariance: (replicates, parameters, parameters)."""
         return np.linalg.inv(self.precision)
 
     @cached_property
     def variances(self) -> Floats:
-        """The eigenvalues of the posterior covariance."""
-        least = np.linalg.eigvalsh(self.glm.penalty)[0] / self.glm.dispersion
-        return 1 / np.maximum(np.linalg.eigvalsh(self.precision), least)
+        """The eigenvalues of each posterior covariance, capped at the prior's largest variance."""
+        min_precision = np.linalg.eigvalsh(self.glm.penalty)[0] / self.glm.dispersion
+        return 1 / np.maximum(np.linalg.eigvalsh(self.precision), min_precision)
 
     def coming(self, number: int) -> ListedSamples:
-        """The rows that follow in each stream."""
+        """Return the next ``number`` rows of each replicate's stream, which its fit has not yet used."""
         return ListedSamples(self.glm.basis, self.streams.indices(self.state.size, self.state.size + number))
 
     @cached_property
     def neighbours(self) -> tuple["Fits", "Fits"]:
-        """The fits before and after one more row, exact enough to show their small difference."""
+        """The fits before and after one more row, converged tightly enough to show their small difference."""
 
         def refit(state: GrowingSamples, start: Floats) -> Fits:
             return replace(self, state=state, coefficients=state.fit(start, self.checkpoint, exactly=True)[0])
@@ -79,7 +94,7 @@ class Fits:
 
 
 Statistic = Callable[[Fits], Floats]
-"""A block's fits to a number, or a vector, for each replicate."""
+"""A function of a block's fits that gives a number, or a vector, for each replicate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,71 +104,92 @@ class Sweep:
     glm: GLM
     statistics: Mapping[str, Statistic]
     resamples: int
+    """The number of replicates."""
     seed: int
     independent: bool = False
+    """Whether each size is drawn and fitted afresh, in place of growing from the size before."""
     skipped: Mapping[str, Set[int]] = field(default_factory=dict)
-    """For a measure, the sizes that are fitted only for other methods' sake. Its values there are NaN."""
+    """The sizes that each statistic skips, as only other methods need them. Its values there are NaN."""
     by_law: bool = False
-    """Whether the large-sample law may stand in for a block's fits, where it has joined them."""
+    """Whether the large-sample approximation may replace a block's fits, once it agrees with them."""
     kept: CachedFits | None = None
-    """What earlier runs made. With None, this one keeps nothing either."""
+    """The fits cached by earlier runs. If it is None, this run caches none either."""
 
     @cached_property
     def law(self) -> large_samples.LargeSampleApproximation | None:
-        saves = self.glm.basis.rows >= large_samples.FEWEST_ROWS and not empty_samples(self.glm).always_exact
-        law = large_samples.LargeSampleApproximation(self.glm)
+        """The large-sample approximation to the fits, or None if it is not allowed, valid or worth using.
+
+        It saves no time for a small pilot, or for a model whose fit has a closed form.
+        """
+        saves_time = (
+            self.glm.basis.rows >= large_samples.FEWEST_ROWS and not empty_samples(self.glm).always_exact
+        )
+        approximation = large_samples.LargeSampleApproximation(self.glm)
         return (
-            law
-            if self.by_law and saves and empty_samples(self.glm).follows_paths and law.has_a_limit
+            approximation
+            if self.by_law
+            and saves_time
+            and empty_samples(self.glm).follows_paths
+            and approximation.has_a_limit
             else None
         )
 
     @cached_property
     def basis(self) -> DesignMatrix:
+        """The matrix from whose rows the samples are drawn."""
         return empty_samples(self.glm).drawn_from()
 
     @cached_property
     def blocks(self) -> list[int]:
+        """The number of replicates in each block."""
         cells = max(empty_samples(self.glm).cells(), self.glm.design.parameters**2 // 2)
         return block_sizes(self.resamples, cells)
 
-    def _solved(
+    def _fit_sizes(
         self, grower: SampleGrower, done: Sequence[int], start: Floats, checkpoint: Checkpoint
     ) -> Iterator[tuple[Floats, Flags]]:
+        """Yield the coefficients, and which replicates converged, at each size after those ``done``."""
         empty, sizes = empty_samples(self.glm), grower.sizes[len(done) :]
         if self.independent or not empty.follows_paths:
             for size in sizes:
-                found, converged = grower.at(size).fit(start, checkpoint)
-                start = start if self.independent else found
-                yield found, converged
+                coefficients, converged = grower.at(size).fit(start, checkpoint)
+                start = start if self.independent else coefficients
+                yield coefficients, converged
             return
-        for stretch in size_runs(grower.increments(wanted=sizes[0]), sizes[0], start.size):
-            for found, converged in self._through(stretch, start, checkpoint):
-                start = found[-1]
-                yield from zip(found, converged, strict=True)
+        for run in size_runs(grower.increments(wanted=sizes[0]), sizes[0], start.size):
+            for coefficients, converged in self._fit_run(run, start, checkpoint):
+                start = coefficients[-1]
+                yield from zip(coefficients, converged, strict=True)
 
-    def _through(
-        self, stretch: SizeRun, start: Floats, checkpoint: Checkpoint
-    ) -> Iterator[tuple[Floats, Flags]]:
-        """Real fits until the law has joined them, which is tried every few sizes."""
-        while stretch.sizes:
-            if self.law and stretch.before and stretch.low >= large_samples.FEWEST_ROWS:
-                stages, sizes = [stretch.before, *stretch.increments], [stretch.low, *stretch.sizes]
-                if (found := self.law.extend_fits(stages, sizes, start, checkpoint)) is not None:
-                    yield found, np.ones(found.shape[:2], bool)
+    def _fit_run(self, run: SizeRun, start: Floats, checkpoint: Checkpoint) -> Iterator[tuple[Floats, Flags]]:
+        """Yield the coefficients and convergence flags for a run of sizes, with several sizes in each array.
+
+        The fits are real until the large-sample approximation agrees with them, which is tried every few
+        sizes. The approximation then gives the rest of the run.
+        """
+        while run.sizes:
+            if self.law and run.before and run.low >= large_samples.FEWEST_ROWS:
+                stages, sizes = [run.before, *run.increments], [run.low, *run.sizes]
+                if (coefficients := self.law.extend_fits(stages, sizes, start, checkpoint)) is not None:
+                    yield coefficients, np.ones(coefficients.shape[:2], bool)
                     return
-            small = sum(size < large_samples.FEWEST_ROWS for size in stretch.sizes)
-            head, stretch = stretch.split(small + _BETWEEN_TRIES if self.law else len(stretch.sizes))
-            found, converged = empty_samples(self.glm).fit_along(head.stages, head.sizes, start, checkpoint)
-            start = found[-1]
-            yield found, converged
+            small_sizes = sum(size < large_samples.FEWEST_ROWS for size in run.sizes)
+            head, run = run.split(small_sizes + _SIZES_BETWEEN_TRIES if self.law else len(run.sizes))
+            coefficients, converged = empty_samples(self.glm).fit_along(
+                head.stages, head.sizes, start, checkpoint
+            )
+            start = coefficients[-1]
+            yield coefficients, converged
 
-    def _known(
+    def _cache_entry(
         self, block: int, done: Sequence[int], sizes: Sequence[int]
     ) -> tuple[tuple[int, int], Mapping[str, Floats]]:
-        """A fit starts from the one before it, so its last digits depend on the whole round."""
-        step = block, hash((tuple(done), tuple(sizes)))
-        return step, (self.kept or {}).get(step, {})
+        """Return the cache key of a block's round, and the arrays cached under it, which may be none.
+
+        The key covers every size so far, as a fit's last digits depend on the fit that it started from.
+        """
+        cache_key = block, hash((tuple(done), tuple(sizes)))
+        return cache_key, (self.kept or {}).get(cache_key, {})
 
     def fits(
         self,
@@ -163,16 +199,20 @@ class Sweep:
         start: Floats | None,
         checkpoint: Checkpoint,
     ) -> Iterator[tuple[Fits, Flags]]:
-        """The fits at each of ``sizes``, each started from the last, and which of them converged."""
+        """Yield a block's fits at each of ``sizes``, and flags for the replicates that converged.
+
+        ``done`` are the sizes of earlier rounds, and ``start`` holds the coefficients at the last of them. If
+        it is None, the first fit starts from the pilot's.
+        """
         streams = Streams.over(self.glm.design.units, self.seed, block, self.blocks[block])
         grower = SampleGrower(empty_samples(self.glm), streams, [*done, *sizes], self.independent, checkpoint)
         if start is None or self.independent:
             start = np.repeat(self.glm.coefficients, streams.replicates, axis=0)
-        known = self._known(block, done, sizes)[1]
+        cached = self._cache_entry(block, done, sizes)[1]
         solved = (
-            zip(known[_COEFFICIENTS], ~known[FAILED], strict=True)
-            if known
-            else self._solved(grower, done, start, checkpoint)
+            zip(cached[_COEFFICIENTS], ~cached[FAILED], strict=True)
+            if cached
+            else self._fit_sizes(grower, done, start, checkpoint)
         )
         for size, (coefficients, converged) in zip(sizes, solved, strict=True):
             state = cast(GrowingSamples, LazySamples(self.glm, size, grower))
@@ -181,18 +221,22 @@ class Sweep:
     def run(
         self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, checkpoint: Checkpoint
     ) -> BlockResult:
-        step, known = self._known(block, done, sizes)
-        measures = {key: measure for key, measure in self.statistics.items() if key not in known}
-        values: dict[str, list[Floats]] = {key: [] for key in (FAILED, *measures)}
+        """Fit one block at ``sizes``, and compute every statistic that is not already cached.
+
+        ``carry`` holds the coefficients at the last of the sizes ``done``, or is None in the first round.
+        """
+        cache_key, cached = self._cache_entry(block, done, sizes)
+        statistics = {key: statistic for key, statistic in self.statistics.items() if key not in cached}
+        values: dict[str, list[Floats]] = {key: [] for key in (FAILED, *statistics)}
         errors: dict[str, str] = {}
         path = []
         for fits, converged in self.fits(block, done, sizes, carry, checkpoint):
             values[FAILED].append(~converged)
-            for key, measure in measures.items():
+            for key, statistic in statistics.items():
                 if key in errors or fits.state.size in self.skipped.get(key, ()):
                     continue
                 try:
-                    values[key].append(measure(fits))
+                    values[key].append(statistic(fits))
                 except Cancelled:
                     raise
                 except Exception as error:  # One method's failure must not lose the others' results.
@@ -202,17 +246,20 @@ class Sweep:
                 path.append(carry)
             checkpoint(len(carry))
         stacked = {key: self._stack(key, parts, sizes) for key, parts in values.items() if key not in errors}
-        stacked |= {key: known[key] for key in self.statistics if key in known}
+        stacked |= {key: cached[key] for key in self.statistics if key in cached}
         if self.kept is None:
             return BlockResult(stacked, errors, carry)
-        lasting = {key: stacked[key] for key in stacked.keys() & _KEPT_MEASURES if not self.skipped.get(key)}
+        cacheable = {
+            key: stacked[key] for key in stacked.keys() & _CACHED_STATISTICS if not self.skipped.get(key)
+        }
         return BlockResult(
             stacked,
             errors,
             carry,
-            {step: lasting | {_COEFFICIENTS: np.stack(path), FAILED: stacked[FAILED].T}},
+            {cache_key: cacheable | {_COEFFICIENTS: np.stack(path), FAILED: stacked[FAILED].T}},
         )
 
     def _stack(self, key: str, parts: list[Floats], sizes: Sequence[int]) -> Floats:
-        measured, skipped = iter(parts), self.skipped.get(key, ())
-        return np.stack([parts[0] * np.nan if size in skipped else next(measured) for size in sizes], axis=1)
+        """Stack one statistic's values as (replicates, sizes, ...), with NaN at the sizes that it skipped."""
+        computed, skipped = iter(parts), self.skipped.get(key, ())
+        return np.stack([parts[0] * np.nan if size in skipped else next(computed) for size in sizes], axis=1)

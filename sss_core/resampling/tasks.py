@@ -1,4 +1,8 @@
-"""Work that splits into blocks, whatever the model and wherever the blocks run."""
+"""Define the interface of work that splits into blocks, whatever the model and wherever it runs.
+
+A replicate is one simulated sample, followed as it grows through the sizes. A block is a batch of replicates
+that one worker computes together.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,31 +14,37 @@ from sss_core.arrays import Floats
 from sss_core.resampling.memory import CachedFits
 
 FAILED = "failed"
-"""The key of the values that say which fits gave no result."""
+"""The key in ``BlockResult.values`` of the flags that mark fits which failed or did not converge."""
 
 
 class Checkpoint(Protocol):
+    """A callback by which running work reports progress and learns that it has been cancelled."""
+
     def __call__(self, fits: int = 0) -> None:
-        """Report finished fits; raises ``Cancelled`` once the run is cancelled."""
+        """Report that ``fits`` more fits have finished, and raise ``Cancelled`` if the run is cancelled."""
 
 
 @dataclass
 class BlockResult:
-    """One block's work: ``values`` are (replicates, sizes, ...), and ``errors`` explain absent ones."""
+    """The statistics that a block of replicates gave at some sizes."""
 
     values: dict[str, Floats]
+    """Each statistic's values, by its key: (replicates, sizes, ...)."""
     errors: dict[str, str] = field(default_factory=dict)
+    """The error messages that explain absent values, by key."""
     carry: Any = None
-    """What the same block needs in order to go on to larger sizes."""
+    """The state that the block needs in order to go on to larger sizes, such as its last coefficients."""
     to_cache: CachedFits = field(default_factory=dict)
-    """What is worth keeping for another run, if the task was asked for that."""
+    """The fits that are worth keeping for another run. It is empty unless the task has a cache."""
 
 
-def concatenate_blocks(outcomes: Sequence[BlockResult]) -> BlockResult:
-    """The values of several blocks, one after the other."""
-    errors = {key: text for outcome in outcomes for key, text in outcome.errors.items()}
-    keys = [key for key in outcomes[0].values if key not in errors]
-    return BlockResult({key: np.concatenate([part.values[key] for part in outcomes]) for key in keys}, errors)
+def concatenate_blocks(block_results: Sequence[BlockResult]) -> BlockResult:
+    """Join several blocks' values along the replicates, leaving out any statistic that failed in one."""
+    errors = {key: text for block_result in block_results for key, text in block_result.errors.items()}
+    keys = [key for key in block_results[0].values if key not in errors]
+    return BlockResult(
+        {key: np.concatenate([part.values[key] for part in block_results]) for key in keys}, errors
+    )
 
 
 class Task(Protocol):
@@ -47,4 +57,7 @@ class Task(Protocol):
     def run(
         self, block: int, done: Sequence[int], sizes: Sequence[int], carry: Any, checkpoint: Checkpoint
     ) -> BlockResult:
-        """Evaluate ``sizes``, which follow the sizes ``done`` that left ``carry``."""
+        """Evaluate one block at ``sizes``, which follow the sizes ``done`` in earlier rounds.
+
+        ``carry`` is the ``BlockResult.carry`` of this block's last round, or None in the first.
+        """

@@ -1,7 +1,8 @@
 """Run a task's blocks on threads, processes or a Dask cluster, with progress and cancellation.
 
-Threads hand out the blocks in every case. A block's result depends on its arguments alone and
-linear algebra is held to one thread, so the choice of workers never changes a number.
+A block is a batch of replicates, or simulated samples, that are computed together. Threads hand out the
+blocks in every case. A block's result depends on its arguments alone and linear algebra is held to one
+thread, so the choice of workers never changes a number.
 """
 
 import sys
@@ -23,49 +24,66 @@ from sss_core.overlap import Shared
 from sss_core.resampling.tasks import BlockResult, Task, concatenate_blocks
 
 Progress = Callable[[float, str], None]
-"""Called from worker threads with the share done of the current step, and that step's name."""
+"""A callback that worker threads call with the share of the current step that is done, and its name."""
 
 Runner = Callable[[int, Sequence[int], Sequence[int], Any], BlockResult]
+"""A function that runs one block in another process. It takes ``Task.run``'s first four arguments."""
 
 JOBS = Option("jobs", None, "Jobs", "Cores to use; by default all.", int, 1)
 _POLL_SECONDS = 0.05
-_SENDINGS = 3
+"""How often a waiting thread checks for cancellation. Set by judgement, so that a cancel feels prompt."""
+_MAX_ATTEMPTS = 3
+"""How many times a block is sent to a Dask cluster that loses its workers. Set by judgement."""
+_WARM_UP_BYTES = 30 * 2**20
+"""The size of an array that is freed to raise glibc's mmap threshold, which adapts up to 32 MiB."""
+_CONNECT_SECONDS, _WORKER_WAIT_SECONDS = 5, 10
+"""How long to wait for a Dask scheduler, and then for its first worker. Set by judgement."""
 
 
-class _Queue:
-    """Hands out places in the order of asking. A semaphore goes back to the thread that just let go of it."""
+class _FairQueue:
+    """A limit on how many threads work at once, which admits them in the order of their asking.
 
-    def __init__(self, places: int) -> None:
-        self._places, self._moved = places, threading.Condition()
-        self._line: list[object] = []
+    A semaphore would not do, as it tends to go back to the thread that has just released it.
+    """
+
+    def __init__(self, slots: int) -> None:
+        self._slots, self._changed = slots, threading.Condition()
+        self._tickets: list[object] = []
 
     @contextmanager
     def turn(self, check: Callable[[], None]) -> Iterator[None]:
+        """Wait for a slot and hold it. ``check`` is called while waiting, and may raise to give up."""
         ticket = object()
         try:
-            with self._moved:
-                self._line.append(ticket)
-                while not self._moved.wait_for(lambda: ticket in self._line[: self._places], _POLL_SECONDS):
+            with self._changed:
+                self._tickets.append(ticket)
+                while not self._changed.wait_for(
+                    lambda: ticket in self._tickets[: self._slots], _POLL_SECONDS
+                ):
                     check()
             yield
         finally:
-            with self._moved:
-                self._line.remove(ticket)
-                self._moved.notify_all()
+            with self._changed:
+                self._tickets.remove(ticket)
+                self._changed.notify_all()
 
 
-_CORES = _Queue(joblib.cpu_count())
-"""Shared by every run in this process, so that simultaneous runs take turns and do not oversubscribe."""
+_CORES = _FairQueue(joblib.cpu_count())
+"""The queue for cores, which every run in this process shares so as not to oversubscribe them."""
 
 
 @lru_cache(maxsize=1)
 def _controller(modules: int) -> ThreadpoolController:
-    """Finding the loaded libraries takes milliseconds, so it is done again only after new imports."""
+    """Return the controller of the loaded libraries' thread pools.
+
+    Finding those libraries takes milliseconds, so it is cached until the number of imported ``modules``
+    changes.
+    """
     return ThreadpoolController()
 
 
 def one_thread_for(interface: str) -> AbstractContextManager[Any]:
-    """``interface`` is ``blas`` or ``openmp``."""
+    """Return a context that limits an ``interface``, ``blas`` or ``openmp``, to one thread."""
     return _controller(len(sys.modules)).limit(limits=1, user_api=interface)
 
 
@@ -73,56 +91,66 @@ def _hold_to_one_thread(undo: ExitStack) -> None:
     undo.enter_context(one_thread_for("blas"))
     # Freeing one large array makes glibc keep freed memory. Without it each temporary is returned to the
     # system and faulted in again, which costs more than the arithmetic.
-    np.empty(30 * 2**20, np.uint8)
+    np.empty(_WARM_UP_BYTES, np.uint8)
 
 
 single_threaded = Shared(_hold_to_one_thread)
-"""Holds BLAS to one thread while any run is inside."""
+"""A context that holds BLAS to one thread for as long as any run is inside it."""
 
 
-def _run_alone(task: Task, *arguments: Any) -> BlockResult:
+def _run_remotely(task: Task, *arguments: Any) -> BlockResult:
+    """Run one block in a worker process, where it can neither report progress nor see a cancellation."""
     with single_threaded:
         return task.run(*arguments, lambda fits=0: None)  # type: ignore[call-arg]
 
 
-_held: list[Task] = []
+_process_task: list[Task] = []
+"""The task of this worker process, which is sent once when the process starts."""
 
 
-def _hold(task: Task) -> None:
-    _held[:] = [task]
+def _set_process_task(task: Task) -> None:
+    _process_task[:] = [task]
 
 
-def _run_held(*arguments: Any) -> BlockResult:
-    return _run_alone(_held[0], *arguments)
+def _run_process_task(*arguments: Any) -> BlockResult:
+    return _run_remotely(_process_task[0], *arguments)
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Where blocks run, and who hears of it. ``jobs`` of None means every core."""
+    """Where a run's blocks are computed, and how the run reports progress and is cancelled."""
 
     jobs: int | None = None
+    """The most cores to use, or None for every core."""
     scheduler: str | None = None
+    """The address of a Dask scheduler, or None to use this machine."""
     progress: Progress | None = None
     cancel: threading.Event = field(default_factory=threading.Event)
 
     def report(self, share: float, step: str) -> None:
+        """Report the ``share`` of a ``step`` that is done, or raise ``Cancelled`` if the run is cancelled."""
         self.check()
         if self.progress:
             self.progress(share, step)
 
     def check(self) -> None:
+        """Raise ``Cancelled`` if the run has been cancelled."""
         if self.cancel.is_set():
             raise Cancelled("The run was cancelled.")
 
     @property
     def count(self) -> int:
+        """The number of this machine's cores to use."""
         return min(self.jobs or joblib.cpu_count(), joblib.cpu_count())
 
     @contextmanager
     def open(
         self, task: Task, *, name: str = "Fitting samples", processes: bool = False
     ) -> Iterator["TaskRunner"]:
-        """Send ``task`` to the workers once, for any number of rounds."""
+        """Send ``task`` to the workers once, and yield a runner for any number of rounds of sizes.
+
+        ``name`` labels the progress. With no scheduler, blocks run on threads unless ``processes`` is set.
+        """
         with ExitStack() as stack:
             stack.enter_context(single_threaded)
             if self.scheduler:
@@ -133,7 +161,8 @@ class Workers:
                 yield TaskRunner(self, task, name, None, self.count)
 
     def _wait(self, future: Any) -> BlockResult:
-        # Not by polling ``result`` with a time-out: Dask can fail when one ends as the result arrives.
+        """Return a future's result, checking for cancellation while waiting for it."""
+        # Polling ``result`` with a time-out is unsafe: Dask can fail if one ends as the result arrives.
         done = threading.Event()
         future.add_done_callback(lambda _: done.set())
         while not done.wait(_POLL_SECONDS):
@@ -142,15 +171,16 @@ class Workers:
         return future.result()
 
     def _processes(self, task: Task, stack: ExitStack) -> Runner:
-        # Not joblib's shared pool: cancelling kills the workers, which must not be another run's.
+        """Start a pool of processes that hold ``task``, and return its runner. ``stack`` shuts it down."""
+        # The pool is private because cancelling kills its workers, and joblib's is shared with other runs.
         from joblib.externals import loky
 
-        pool = loky.ProcessPoolExecutor(self.count, initializer=_hold, initargs=(task,))
+        pool = loky.ProcessPoolExecutor(self.count, initializer=_set_process_task, initargs=(task,))
         stack.callback(pool.shutdown, wait=True, kill_workers=True)
 
         def run(*arguments: Any) -> BlockResult:
             try:
-                return self._wait(pool.submit(_run_held, *arguments))
+                return self._wait(pool.submit(_run_process_task, *arguments))
             except loky.BrokenProcessPool as error:
                 raise WorkerError(
                     "A worker process died, most often for lack of memory. Try again with fewer jobs."
@@ -159,6 +189,7 @@ class Workers:
         return run
 
     def _cluster(self, task: Task, stack: ExitStack) -> tuple[Runner, int]:
+        """Connect to the Dask cluster, and return its runner and the number of blocks to keep in flight."""
         try:
             import distributed
         except ImportError as error:
@@ -166,29 +197,34 @@ class Workers:
                 "A scheduler needs Dask. Install it: pip install 'dask[distributed]'."
             ) from error
         try:
-            client = stack.enter_context(distributed.Client(self.scheduler, timeout=5, set_as_default=False))
-            client.wait_for_workers(1, timeout=10)
+            client = stack.enter_context(
+                distributed.Client(self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            )
+            client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
         except (OSError, ValueError) as error:
             raise WorkerError(
                 f"No Dask cluster with a worker answers at '{self.scheduler}'. Start one, check the address, "
                 "or leave the scheduler out to use this machine."
             ) from error
-        copies, sending = list[Any](), threading.Lock()
+        task_futures, sending = list[Any](), threading.Lock()
 
-        def sent(lost: Any = None) -> Any:
-            """Dask's memory manager drops spare copies, so the last one may die with its worker."""
+        def scattered_task(lost: Any = None) -> Any:
+            """Return the task's future on the cluster, sending it again if the latest copy is ``lost``.
+
+            Dask's memory manager drops spare copies, so the last one may die with its worker.
+            """
             with sending:
-                if not copies or copies[-1] is lost:
-                    client.wait_for_workers(1, timeout=10)
-                    copies.extend(client.scatter([task], broadcast=True, hash=False))
-                return copies[-1]
+                if not task_futures or task_futures[-1] is lost:
+                    client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+                    task_futures.extend(client.scatter([task], broadcast=True, hash=False))
+                return task_futures[-1]
 
         def run(*arguments: Any) -> BlockResult:
-            shared, failure = None, None
-            for _ in range(_SENDINGS):
+            task_future, failure = None, None
+            for _ in range(_MAX_ATTEMPTS):
                 try:
-                    shared = sent(shared)
-                    return self._wait(client.submit(_run_alone, shared, *arguments, pure=False))
+                    task_future = scattered_task(task_future)
+                    return self._wait(client.submit(_run_remotely, task_future, *arguments, pure=False))
                 except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
                     failure = error
             raise WorkerError(
@@ -199,7 +235,7 @@ class Workers:
 
 
 class TaskRunner:
-    """The workers of one task. Each round takes every block through more sizes."""
+    """A task that is open on its workers. Each round takes every block on through more sizes."""
 
     def __init__(self, workers: Workers, task: Task, name: str, remote: Runner | None, threads: int) -> None:
         self._workers, self._task, self._name = workers, task, name
@@ -208,15 +244,17 @@ class TaskRunner:
         self._done: list[int] = []
 
     def round(
-        self, sizes: Sequence[int], heard: Callable[[list[BlockResult]], None] = lambda so_far: None
+        self, sizes: Sequence[int], on_block: Callable[[list[BlockResult]], None] = lambda so_far: None
     ) -> BlockResult:
-        """All replicates' values at ``sizes``, which must lie above those of earlier rounds.
+        """Return every replicate's values at ``sizes``, which must lie above those of earlier rounds.
 
-        ``heard`` is given the blocks so far, in their order, each time there is one more.
+        Each time there is one more block's result, ``on_block`` is called with all those so far, in order. It
+        must take any fits to be cached from the newest, as they are then discarded.
         """
         workers, blocks = self._workers, self._task.blocks
         step = f"{self._name} of up to {sizes[-1]:,} rows"
-        finished, abandoned = [0] * len(blocks), threading.Event()
+        finished = [0] * len(blocks)
+        abandoned = threading.Event()
 
         def run(block: int) -> BlockResult:
             def checkpoint(fits: int = 0) -> None:
@@ -232,27 +270,28 @@ class TaskRunner:
                 checkpoint()
                 if self._remote is None:
                     return self._task.run(*arguments, checkpoint)
-                outcome = self._remote(*arguments)
+                block_result = self._remote(*arguments)
             checkpoint(blocks[block] * len(sizes))
-            return outcome
+            return block_result
 
         workers.report(0.0, step)
-        outcomes: list[BlockResult] = []
+        block_results: list[BlockResult] = []
         pool = ThreadPoolExecutor(min(self._threads, len(blocks)))
         try:
-            for outcome in (pool.map if self._threads > 1 else map)(run, range(len(blocks))):
-                outcomes.append(outcome)
-                heard(outcomes)
-                outcome.to_cache = {}
+            for block_result in (pool.map if self._threads > 1 else map)(run, range(len(blocks))):
+                block_results.append(block_result)
+                on_block(block_results)
+                block_result.to_cache = {}
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
-        self._carries = [outcome.carry for outcome in outcomes]
+        self._carries = [block_result.carry for block_result in block_results]
         self._done += sizes
-        return concatenate_blocks(outcomes)
+        return concatenate_blocks(block_results)
 
 
 def choose_workers(
     jobs: int | None, scheduler: str | None, progress: Progress | None, cancel: threading.Event | None
 ) -> Workers:
+    """Return ``Workers`` for a caller's settings. ``jobs`` of None or −1 means every core."""
     return Workers(None if jobs == -1 else JOBS.parse(jobs), scheduler, progress, cancel or threading.Event())
