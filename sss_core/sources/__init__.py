@@ -1,1 +1,1 @@
-"""Tables that need no file: UCI data sets, examples and generators."""
+"""Load tables that need no file: UCI data sets, examples, generated data and assumed populations."""

@@ -1,4 +1,8 @@
-"""A study with no pilot: ``assumed:KIND,name=value,…`` stands for the population so described."""
+"""Plan a study with no pilot data, from assumptions written as ``assumed:KIND,name=value,…``.
+
+This module validates the assumptions and puts them into words. ``populations`` builds a table that has just
+those properties, and the table is then analysed as if it were the whole population.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,13 +17,20 @@ from sss_core.options import Option
 from sss_core.reading.table import Table
 from sss_core.sources import populations
 
-_MOST_CELLS = 20_000_000
-_MOST_CLUSTERED_ROWS = 100_000
-_RAREST = 1e-4
+_MAX_CELLS = 20_000_000
+"""The most cells in a population for classification, about 160 MB. Set by judgement."""
+_MAX_CLUSTERED_ROWS = 100_000
+"""The most rows in each group for a clustered yes-or-no outcome, to bound the work. Set by judgement."""
+_MIN_SHARE = 1e-4
+"""The smallest share that can be assumed: one in 10,000, the finest that ``populations`` reproduces."""
+_MIN_COLUMNS_CHARGED = 20
+"""A narrower population counts as this wide against the limit on cells, which so bounds its rows too."""
+_MAX_MEAN_IN_SDS = 1e8
+"""The largest mean, in standard deviations, which leaves about half of a float's digits for the spread."""
 
 
-def _share(name: str, default: float | None, label: str, help: str) -> Option:
-    return Option(name, default, label, help, float, _RAREST, 1 - _RAREST, closed=True)
+def _share_option(name: str, default: float | None, label: str, help: str) -> Option:
+    return Option(name, default, label, help, float, _MIN_SHARE, 1 - _MIN_SHARE, closed=True)
 
 
 _FEATURES = Option(
@@ -36,14 +47,19 @@ _SD = Option(
     "sd", 1.0, "Standard deviation of the outcome", "In the outcome's own units.", float, 1e-12, 1e12
 )
 OUTCOMES = ("sd", "rate", "count", "events")
-"""Of two groups. One of them says what kind of outcome it is."""
+"""The assumptions that say what kind of outcome two groups have: a number, yes or no, a count or a time.
+
+At most one of them may be given.
+"""
 
 
 @dataclass(frozen=True)
 class _Population:
+    """A table built from assumptions, with the family, roles and test options with which to analyse it."""
+
     frame: pd.DataFrame
-    words: str
-    """Completes "Assuming …"."""
+    description: str
+    """The assumptions in words that complete the sentence "Assuming …"."""
     family: str
     roles: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
@@ -51,13 +67,15 @@ class _Population:
 
 @dataclass(frozen=True)
 class PopulationKind:
+    """A kind of population that can be assumed, with the ``options`` that describe one."""
+
     title: str
     options: tuple[Option, ...]
     build: Callable[[dict[str, Any], set[str]], _Population]
-    """From every option's value, and the names of those that were given."""
+    """A function that builds the population from every option's value and the names that the user stated."""
 
 
-def _predictors(features: int) -> str:
+def _describe_predictors(features: int) -> str:
     return (
         "one normal predictor"
         if features == 1
@@ -65,44 +83,51 @@ def _predictors(features: int) -> str:
     )
 
 
-def _classification(values: dict[str, Any], given: set[str]) -> _Population:
+def _classification(values: dict[str, Any], stated: set[str]) -> _Population:
+    """Build the population for a model of a yes-or-no outcome, unless it would be too large."""
     prevalence, auc, features = values["prevalence"], values["auc"], values["features"]
-    if populations.rows_for_classes(prevalence, features) * max(features, 20) > _MOST_CELLS:
+    if populations.rows_for_classes(prevalence, features) * max(features, _MIN_COLUMNS_CHARGED) > _MAX_CELLS:
         raise LimitError(
             f"A prevalence of {prevalence:g} with {count(features, 'feature')} takes too large a population "
             "to stand for it. Assume a commoner outcome or fewer features."
         )
-    words = f"a prevalence of {percent(prevalence)} and a true AUC of {auc:g} from {_predictors(features)}"
-    return _Population(populations.classification(prevalence, auc, features), words, "binomial")
+    description = (
+        f"a prevalence of {percent(prevalence)} and a true AUC of {auc:g} from "
+        f"{_describe_predictors(features)}"
+    )
+    return _Population(populations.classification(prevalence, auc, features), description, "binomial")
 
 
 def _check_spread(values: dict[str, Any]) -> None:
-    if abs(values["mean"]) > 1e8 * values["sd"]:
+    """Refuse a standard deviation so small beside the mean that rounding would lose it."""
+    if abs(values["mean"]) > _MAX_MEAN_IN_SDS * values["sd"]:
         raise _SD.refusal(
             values["sd"], "no less than a hundred-millionth of the mean, or rounding would lose it"
         )
 
 
-def _regression(values: dict[str, Any], given: set[str]) -> _Population:
+def _regression(values: dict[str, Any], stated: set[str]) -> _Population:
+    """Build the population for a model of a number."""
     _check_spread(values)
-    words = (
-        f"a true R² of {values['r2']:g} from {_predictors(values['features'])}, for an outcome with a mean "
-        f"of {values['mean']:g} and a standard deviation of {values['sd']:g}"
+    description = (
+        f"a true R² of {values['r2']:g} from {_describe_predictors(values['features'])}, for an "
+        f"outcome with a mean of {values['mean']:g} and a standard deviation of {values['sd']:g}"
     )
-    return _Population(populations.regression(**values), words, "gaussian")
+    return _Population(populations.regression(**values), description, "gaussian")
 
 
-def _outcome_of(given: set[str]) -> str:
-    named = [name for name in OUTCOMES if name in given]
-    if len(named) > 1 or ("mean" in given and named != ["sd"]):
+def _outcome_of(stated: set[str]) -> str:
+    """Return which of ``OUTCOMES`` was stated, by default ``sd``, and refuse assumptions that conflict."""
+    named = [name for name in OUTCOMES if name in stated]
+    if len(named) > 1 or ("mean" in stated and named != ["sd"]):
         raise SettingError(
-            f"{listing([*named, *(['mean'] if 'mean' in given else [])])} cannot say what the outcome is. "
+            f"{listing([*named, *(['mean'] if 'mean' in stated else [])])} cannot say what the outcome is. "
             "Give one of sd (for a number, with its mean if you like), rate (for yes or no), count (for a "
             "mean count) and events (for a time to event)."
         )
-    if len(given & {"icc", "cluster_size"}) == 1:
+    if len(stated & {"icc", "cluster_size"}) == 1:
         raise SettingError("Clusters need both icc and cluster_size. Give the other too, or neither.")
-    if "icc" in given and named in (["count"], ["events"]):
+    if "icc" in stated and named in (["count"], ["events"]):
         raise SettingError(
             f"Clusters can be assumed only beside sd or rate, as an icc does not fix how '{named[0]}' varies "
             "between them. Leave them out, or use a pilot."
@@ -111,10 +136,11 @@ def _outcome_of(given: set[str]) -> str:
 
 
 def _clustered(outcome: str, values: dict[str, Any]) -> pd.DataFrame:
+    """Return two groups of whole clusters, for an ``outcome`` of ``sd`` or ``rate``."""
     icc, size = values["icc"], values["cluster_size"]
     if outcome == "sd":
         return populations.clustered_numbers(values["mean"], values["sd"], icc, size)
-    if populations.clusters_for(values["rate"], size) * size > _MOST_CLUSTERED_ROWS:
+    if populations.clusters_for(values["rate"], size) * size > _MAX_CLUSTERED_ROWS:
         raise LimitError(
             f"A rate of {values['rate']:g} is too rare to assume in clusters. Plan without them, and "
             "multiply the size by 1 + (cluster_size − 1) × icc."
@@ -122,11 +148,15 @@ def _clustered(outcome: str, values: dict[str, Any]) -> pd.DataFrame:
     return populations.clustered_outcomes(values["rate"], icc, size)
 
 
-def _two_groups(values: dict[str, Any], given: set[str]) -> _Population:
-    outcome = _outcome_of(given)
+def _two_groups(values: dict[str, Any], stated: set[str]) -> _Population:
+    """Build a control group and an identical treated group, with the options for a test between them.
+
+    The table holds no effect. The study names the effect to detect separately.
+    """
+    outcome = _outcome_of(stated)
     value, roles = values[outcome], {}
     _check_spread(values)
-    family, words, build = {
+    family, description, build = {
         "sd": (
             "gaussian",
             f"a standard deviation of {value:g} in each group",
@@ -145,9 +175,9 @@ def _two_groups(values: dict[str, Any], given: set[str]) -> _Population:
             populations.follow_up,
         ),
     }[outcome]
-    if "icc" in given:
+    if "icc" in stated:
         frame, roles = _clustered(outcome, values), {"cluster": "cluster"}
-        words += (
+        description += (
             f", and whole clusters of {values['cluster_size']:,} with an intracluster correlation of "
             f"{values['icc']:g}"
         )
@@ -156,7 +186,7 @@ def _two_groups(values: dict[str, Any], given: set[str]) -> _Population:
     options = {"test.features": "group", "test.allocation": 1} | (
         {} if outcome == "sd" else {"test.baseline": value}
     )
-    return _Population(frame, words, family, roles, options)
+    return _Population(frame, description, family, roles, options)
 
 
 KINDS = {
@@ -165,7 +195,9 @@ KINDS = {
         (
             _SD,
             _MEAN,
-            _share("rate", None, "Risk in the control group", "A share: 0.1 is 10%. For counts, give count."),
+            _share_option(
+                "rate", None, "Risk in the control group", "A share: 0.1 is 10%. For counts, give count."
+            ),
             Option(
                 "count",
                 None,
@@ -176,7 +208,9 @@ KINDS = {
                 1e4,
                 closed=True,
             ),
-            _share("events", None, "Share of the control group with the event", "By the end of follow-up."),
+            _share_option(
+                "events", None, "Share of the control group with the event", "By the end of follow-up."
+            ),
             Option(
                 "icc",
                 None,
@@ -194,7 +228,7 @@ KINDS = {
     "classification": PopulationKind(
         "A model of a yes-or-no outcome",
         (
-            _share("prevalence", 0.2, "Share with the outcome", "0.2 is 20%."),
+            _share_option("prevalence", 0.2, "Share with the outcome", "0.2 is 20%."),
             Option(
                 "auc",
                 0.8,
@@ -228,30 +262,38 @@ KINDS = {
         _regression,
     ),
 }
+"""The kinds of population that can be assumed, by name."""
 
 
-def _parsed(option: Option, value: Any) -> Any:
+def _parse_with_help(option: Option, value: Any) -> Any:
     try:
         return option.parse(value)
     except SettingError as error:
         raise SettingError(f"{error} {option.help}") from error
 
 
-def assumed(kind: str, given: Mapping[str, Any]) -> Table:
+def assumed(kind: str, assumptions: Mapping[str, Any]) -> Table:
+    """Return the table that stands for a population of that ``kind``, one of ``KINDS``.
+
+    ``assumptions`` holds the stated options' values, which may be text. The others take their defaults.
+    """
     if kind not in KINDS:
         raise unknown("kind of assumed population", kind, KINDS)
     options = {option.name: option for option in KINDS[kind].options}
-    for name in given.keys() - options.keys():
+    for name in assumptions.keys() - options.keys():
         raise unknown("assumption", name, options)
-    values = {name: _parsed(option, given.get(name)) for name, option in options.items()}
-    built = KINDS[kind].build(values, set(given))
+    values = {name: _parse_with_help(option, assumptions.get(name)) for name, option in options.items()}
+    population = KINDS[kind].build(values, set(assumptions))
     return Table(
-        built.frame,
-        name=f"assumed:{kind}" + "".join(f",{name}={values[name]:.12g}" for name in options if name in given),
+        population.frame,
+        name=f"assumed:{kind}"
+        + "".join(f",{name}={values[name]:.12g}" for name in options if name in assumptions),
         targets=("y",),
-        family=built.family,
-        description=f"No data: these rows are built to stand for the assumptions, which are {built.words}.",
-        roles=built.roles,
-        assumed=built.words,
-        options=built.options,
+        family=population.family,
+        description=(
+            f"No data: these rows are built to stand for the assumptions, which are {population.description}."
+        ),
+        roles=population.roles,
+        assumed=population.description,
+        options=population.options,
     )

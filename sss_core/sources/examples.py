@@ -1,4 +1,4 @@
-"""Data sets that need no network, because scikit-learn and statsmodels install them or they are made here."""
+"""Provide example data sets that need no network: scikit-learn's, statsmodels', and one generated here."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from sss_core.reading.table import Table
 
 @dataclass(frozen=True)
 class Example:
+    """An example data set: how to load it, how to describe it, and how to model it by default."""
+
     title: str
     target: str
     load: Callable[[], pd.DataFrame]
@@ -20,13 +22,16 @@ class Example:
     citation: str
     family: str = "auto"
     ignored: tuple[str, ...] = ()
+    """The columns that are not features by default."""
     roles: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """The name of the column that plays each role, such as ``{"cluster": "country"}``."""
 
 
-def _from_scikit_learn(name: str, target: str, **how: bool) -> pd.DataFrame:
+def _from_scikit_learn(name: str, target: str, **options: bool) -> pd.DataFrame:
+    """Return a scikit-learn data set, with its outcome, as labels if it has any, in the column ``target``."""
     from sklearn import datasets
 
-    bunch = getattr(datasets, f"load_{name}")(as_frame=True, **how)
+    bunch = getattr(datasets, f"load_{name}")(as_frame=True, **options)
     frame = bunch.data.copy()
     frame[target] = bunch.target_names[bunch.target] if "target_names" in bunch else bunch.target
     return frame
@@ -39,22 +44,32 @@ def _from_statsmodels(name: str) -> pd.DataFrame:
 
 
 def _fertility() -> pd.DataFrame:
-    """One row for each country and fifth year."""
+    """Return births per woman, with one row for each country in every fifth year from 1970 to 2010."""
     years = [str(year) for year in range(1970, 2011, 5)]
     wide = _from_statsmodels("fertility").dropna(subset=["1960", *years])
     long = wide.melt(["Country Name", "1960"], years, "year", "births")
     return long.set_axis(["country", "births_in_1960", "year", "births"], axis=1).astype({"year": int})
 
 
-def _trial() -> pd.DataFrame:
-    """Weibull times with a hazard ratio of 0.7 for the drug, and entry spread over two years."""
-    source, rows = np.random.default_rng(1), 240
-    arm, stage = np.resize(["drug", "placebo"], rows), source.choice(3, rows, p=[0.4, 0.35, 0.25])
-    age = source.normal(62, 9, rows).round()
-    hazard = np.where(arm == "drug", 0.7, 1) * np.exp(0.03 * (age - 62) + 0.5 * stage)
-    death, end = 40 * (source.exponential(size=rows) / hazard) ** (1 / 1.2), source.uniform(12, 36, rows)
+def _simulated_trial() -> pd.DataFrame:
+    """Return a made-up trial of 240 patients, with Weibull survival times in months.
+
+    The hazard ratio is 0.7 for the drug, and rises with age and stage. Entry is spread over two years, so
+    censoring is uniform from 12 to 36 months. The numbers are illustrative, and the seed is fixed.
+    """
+    rng, rows = np.random.default_rng(1), 240
+    arm, stage = np.resize(["drug", "placebo"], rows), rng.choice(3, rows, p=[0.4, 0.35, 0.25])
+    age = rng.normal(62, 9, rows).round()
+    hazard_ratio = np.where(arm == "drug", 0.7, 1) * np.exp(0.03 * (age - 62) + 0.5 * stage)
+    death, censoring = (
+        40 * (rng.exponential(size=rows) / hazard_ratio) ** (1 / 1.2),
+        rng.uniform(12, 36, rows),
+    )
     features = {"arm": arm, "age": age, "stage": np.array(["I", "II", "III"])[stage]}
-    outcome = {"months": np.minimum(death, end).round(1), "status": np.where(death < end, "died", "censored")}
+    outcome = {
+        "months": np.minimum(death, censoring).round(1),
+        "status": np.where(death < censoring, "died", "censored"),
+    }
     return pd.DataFrame(features | outcome)
 
 
@@ -94,7 +109,7 @@ EXAMPLES = {
     "survival": Example(
         "A made-up trial: time to an event",
         "status",
-        _trial,
+        _simulated_trial,
         "For how many months each of 240 patients was followed, and whether they died.",
         "The data are generated, and describe no real patients.",
         roles={"time": "months"},
@@ -117,6 +132,7 @@ EXAMPLES = {
 
 
 def load_example(name: str) -> Table:
+    """Return the table of the example with that ``name``, one of ``EXAMPLES``."""
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)
     example = EXAMPLES[name]

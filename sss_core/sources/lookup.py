@@ -1,4 +1,4 @@
-"""One name for any table: a path, ``uci:60``, ``example:diabetes``, ``synthetic:…`` or ``assumed:…``."""
+"""Turn whatever names or holds data into a ``Table``: a path, a source such as ``uci:60``, or arrays."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -25,27 +25,74 @@ def load_table(
     progress: Callable[[float, str], None] | None = None,
     **reading: Any,
 ) -> Table:
-    """``reading`` takes ``read_table``'s other overrides, for files. ``progress`` hears of a download."""
+    """Load a table from a file, the UCI repository, an example, a generator or assumptions.
+
+    Parameters
+    ----------
+    source : str or path-like
+        A file's path, or one of these names:
+
+        - ``"uci:60"`` or ``"uci:abalone"``, a UCI data set, which is downloaded once and then cached;
+        - ``"example:diabetes"``, an example that needs no network;
+        - ``"synthetic:regression,rows=500"``, generated data, with the settings of ``synthetic``;
+        - ``"assumed:two-groups,rate=0.1"``, a population that is built from assumptions.
+    types : mapping of str to str, optional
+        The type of each column that should not be detected: ``"number"``, ``"category"``, ``"verbatim"``
+        or ``"caseless"``.
+    na_values : list or mapping, optional
+        Further values that mean a missing cell, for every column or for each by name.
+    progress : callable, optional
+        Called during a download with the share that is done and the name of the step.
+    **reading
+        The other overrides of ``read_table``, such as ``separator`` or ``sheet``. They are for files only.
+
+    Returns
+    -------
+    Table
+        The cleaned data in ``frame``, with ``notes`` on how they were read, and any targets and roles that
+        the source suggests.
+
+    Raises
+    ------
+    DataError
+        If the data cannot be read as a table.
+    SettingError
+        If an example or a setting is unknown, or an override for files is given for another source.
+    UCIError
+        If a UCI data set cannot be fetched.
+
+    Examples
+    --------
+    >>> import sss_core as sss
+    >>> table = sss.load_table("example:diabetes")
+    >>> table.frame.shape
+    (442, 11)
+    >>> table.target
+    'progression'
+    """
     scheme, _, rest = str(source).partition(":")
     if scheme not in ("uci", "example", "synthetic", "assumed"):
         from sss_core.reading.reader import read_table
 
         return read_table(source, types=types, na_values=na_values, **reading)
-    if given := [name for name, value in reading.items() if value is not None]:
-        raise SettingError(f"{listing(given)} can be set for a file only, not for '{source}'. Leave it out.")
-    told: dict[str, Any] = {"types": dict(types or {}), "na_values": listed(na_values)}
-    told = {name: value for name, value in told.items() if value}
+    if file_settings := [name for name, value in reading.items() if value is not None]:
+        raise SettingError(
+            f"{listing(file_settings)} can be set for a file only, not for '{source}'. Leave it out."
+        )
+    overrides: dict[str, Any] = {"types": dict(types or {}), "na_values": listed(na_values)}
+    overrides = {name: value for name, value in overrides.items() if value}
     if scheme == "uci":
         from sss_core.sources.uci import load_uci
 
-        table = load_uci(rest, progress=progress, **told)
+        table = load_uci(rest, progress=progress, **overrides)
     else:
         table = {"example": load_example, "synthetic": _generate, "assumed": _assume}[scheme](rest)
-        table = replace(table, frame=clean(table.frame, **told)[0]) if told else table
-    return replace(table, overrides=told) if told else table
+        table = replace(table, frame=clean(table.frame, **overrides)[0]) if overrides else table
+    return replace(table, overrides=overrides) if overrides else table
 
 
-def _recipe(text: str) -> tuple[str, dict[str, Any]]:
+def _parse_recipe(text: str) -> tuple[str, dict[str, Any]]:
+    """Split ``KIND,name=value,…`` into the kind and its settings, whose values stay as text."""
     kind, *pairs = text.split(",")
     return kind.strip(), {name.strip(): value for name, _, value in (pair.partition("=") for pair in pairs)}
 
@@ -53,18 +100,22 @@ def _recipe(text: str) -> tuple[str, dict[str, Any]]:
 def _assume(recipe: str) -> Table:
     from sss_core.sources.assumed import assumed
 
-    return assumed(*_recipe(recipe))
+    return assumed(*_parse_recipe(recipe))
 
 
 def _generate(recipe: str) -> Table:
-    kind, given = _recipe(recipe)
-    for name in given.keys() - OPTIONS.keys():
+    kind, settings = _parse_recipe(recipe)
+    for name in settings.keys() - OPTIONS.keys():
         raise unknown("generator setting", name, OPTIONS)
-    return synthetic(kind, **given)
+    return synthetic(kind, **settings)
 
 
 def as_table(data: Any, y: Any = None, progress: Callable[[float, str], None] | None = None) -> Table:
-    """A table from a ``Table``, a data frame, a source's name, or ``(X, y)`` arrays."""
+    """Return a cleaned table from a ``Table``, a data frame, a source's name or path, or arrays.
+
+    ``y`` holds the target's values, which become the last column and the table's target. ``data`` may also be
+    the pair ``(X, y)``.
+    """
     if isinstance(data, tuple) and len(data) == 2 and y is None:
         data, y = data
     if isinstance(data, str | os.PathLike):
@@ -88,12 +139,13 @@ def as_table(data: Any, y: Any = None, progress: Callable[[float, str], None] | 
     if frame.empty:
         raise DataError("The table is empty. Give one with a row for each observation.")
     frame, notes = clean(frame)
-    # A table has been through this once, with what the user said of its columns.
-    fresh = [note for note in notes if note.code != "missing-code" or not isinstance(data, Table)]
-    return replace(table, frame=frame, notes=(*table.notes, *fresh))
+    # A Table was checked for missing-value codes when it was read, with the user's overrides in force.
+    new_notes = [note for note in notes if note.code != "missing-code" or not isinstance(data, Table)]
+    return replace(table, frame=frame, notes=(*table.notes, *new_notes))
 
 
 def _as_frame(data: Any) -> pd.DataFrame:
+    """Convert a table-like object or an array to a data frame. An array's columns are named x1, x2, …."""
     if isinstance(data, pd.DataFrame | pd.Series | dict):
         return pd.DataFrame(data)
     if hasattr(data, "to_pandas"):
@@ -104,4 +156,4 @@ def _as_frame(data: Any) -> pd.DataFrame:
             f"X has {array.ndim} dimensions. Give a table, or an array with a row for each observation."
         )
     frame = pd.DataFrame(array, copy=False)
-    return frame.set_axis([f"x{place + 1}" for place in frame.columns], axis=1)
+    return frame.set_axis([f"x{index + 1}" for index in frame.columns], axis=1)

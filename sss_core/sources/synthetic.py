@@ -1,4 +1,8 @@
-"""The likelihood-bootstrapping paper's synthetic data: normal features and a linear or logistic truth."""
+"""Generate data with normal features and an outcome from a linear or a logistic model.
+
+The defaults of 1,000 rows and 20 features are those of the experiments in Kiselev and Grabovoy (2025), Sample
+Size Determination: Likelihood Bootstrapping.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +12,9 @@ from sss_core import limits
 from sss_core.errors import unknown
 from sss_core.options import Option
 from sss_core.reading.table import Table
+
+_BRACKET_MARGIN = 50
+"""How far past the largest log odds the intercept is sought. Probabilities there are all but 0 or 1."""
 
 KINDS = ("regression", "classification")
 OPTIONS = {
@@ -33,34 +40,74 @@ def synthetic(
     balance: float = 0.5,
     seed: int = 0,
 ) -> Table:
-    """y = xᵀw + noise·e, with x and w standard normal.
+    """Generate a table from a linear or a logistic model with normal features.
 
-    For regression e is normal. For classification e is logistic and y is whether the sum passes the point
-    that gives class 1 the expected share ``balance``: a logistic regression with coefficients w/noise.
+    The model is z = xᵀw + noise·e. The features x are standard normal, and so are the coefficients w, which
+    are drawn once for the table. For regression, e is standard normal and the target is z. For
+    classification, e is standard logistic, and the target is 1 where z passes the point that gives class 1
+    the expected share ``balance``. That is a logistic regression with coefficients w/noise.
+
+    Parameters
+    ----------
+    kind : {"regression", "classification"}, default "regression"
+        Whether the target is a number, or a class of 0 or 1.
+    rows : int, default 1000
+        The number of rows.
+    features : int, default 20
+        The number of features.
+    noise : float, default 1.0
+        The scale of the error, which must be positive.
+    correlation : float, default 0.0
+        The correlation between every two features, from 0 to 0.99.
+    balance : float, default 0.5
+        The expected share of class 1. Regression does not use it.
+    seed : int, default 0
+        The seed for the coefficients, the features and the errors.
+
+    Returns
+    -------
+    Table
+        The features ``x1``, ``x2``, … and the target ``y``.
+
+    Raises
+    ------
+    SettingError
+        If ``kind`` is unknown, a setting is out of range, or the table would be too large.
+
+    Examples
+    --------
+    >>> import sss_core as sss
+    >>> table = sss.synthetic("classification", rows=200, features=3)
+    >>> list(table.frame.columns), len(table.frame)
+    (['x1', 'x2', 'x3', 'y'], 200)
+    >>> table.name
+    'synthetic:classification,rows=200,features=3'
     """
     if kind not in KINDS:
         raise unknown("generator", kind, KINDS)
-    given = dict(zip(OPTIONS, (rows, features, noise, correlation, balance, seed), strict=True))
-    rows, features, noise, correlation, balance, seed = (OPTIONS[key].parse(given[key]) for key in given)
+    settings = dict(zip(OPTIONS, (rows, features, noise, correlation, balance, seed), strict=True))
+    rows, features, noise, correlation, balance, seed = (
+        OPTIONS[key].parse(settings[key]) for key in settings
+    )
     if 8 * rows * features > limits.UNPACKED_BYTES:
         raise OPTIONS["rows"].refusal(
             rows, f"at most {limits.UNPACKED_BYTES // (8 * features):,} for so many features"
         )
-    source = np.random.default_rng(seed)
-    weights = source.normal(size=features)
-    x = source.normal(size=(rows, features))
+    rng = np.random.default_rng(seed)
+    coefficients = rng.normal(size=features)
+    x = rng.normal(size=(rows, features))
     if correlation:
-        x = np.sqrt(1 - correlation) * x + np.sqrt(correlation) * source.normal(size=(rows, 1))
-    signal = (x * weights).sum(axis=1)
+        x = np.sqrt(1 - correlation) * x + np.sqrt(correlation) * rng.normal(size=(rows, 1))
+    signal = (x * coefficients).sum(axis=1)
     if kind == "regression":
-        y = signal + noise * source.normal(size=rows)
+        y = signal + noise * rng.normal(size=rows)
     else:
-        odds = signal / noise
-        reach = np.abs(odds).max() + 50
-        shift = optimize.brentq(lambda b: special.expit(odds + b).mean() - balance, -reach, reach)
-        y = (odds + shift + source.logistic(size=rows) > 0).astype(int)
+        log_odds = signal / noise
+        bound = np.abs(log_odds).max() + _BRACKET_MARGIN
+        intercept = optimize.brentq(lambda b: special.expit(log_odds + b).mean() - balance, -bound, bound)
+        y = (log_odds + intercept + rng.logistic(size=rows) > 0).astype(int)
     frame = pd.DataFrame(x, columns=[f"x{index + 1}" for index in range(features)], copy=False)
-    changed = "".join(f",{key}={value}" for key, value in given.items() if value != OPTIONS[key].default)
+    changed = "".join(f",{key}={value}" for key, value in settings.items() if value != OPTIONS[key].default)
     return Table(
         pd.concat([frame, pd.Series(y, name="y")], axis=1),
         name=f"synthetic:{kind}{changed}",

@@ -1,8 +1,8 @@
-"""UCI data sets as tables, cached on disk once fetched.
+"""Load data sets from the UCI Machine Learning Repository as tables, and cache them on disk.
 
-The cache holds one JSON file a data set, ``uci/<id>.json``: ``format``, ``metadata`` and the table as
-``csv`` text. With ``is_original`` that is UCI's own file, and else pandas' reading of it.
-Each is written whole or not at all.
+The cache holds one JSON file for each data set, ``uci/<id>.json``, with the keys ``format``, ``metadata`` and
+``csv``, which is the table as text. If ``is_original`` is set, that text is UCI's own file; otherwise it is
+pandas' reading of the file. Each is written whole or not at all.
 """
 
 import json
@@ -25,6 +25,7 @@ from sss_core.sources import uci_service
 from sss_core.sources.uci_service import Progress
 
 CACHE_FORMAT = 1
+"""The version of the cache files' layout. A file of another version is ignored."""
 
 PAPER_SETS = {
     1: "Abalone",
@@ -41,18 +42,18 @@ PAPER_SETS = {
     519: "Heart Failure Clinical Records",
     565: "Bone marrow transplant: children",
 }
-"""The data sets of Table 1 in the likelihood-bootstrapping paper."""
+"""The data sets in Table 1 of Kiselev and Grabovoy (2025), on likelihood bootstrapping, by UCI id."""
 
 _USUAL_TARGETS = {320: "G3"}
-"""Where the first listed target is not the one that the data set is known for."""
+"""The target that a data set is known for, by UCI id, where that is not the first one listed."""
 
 
 def cache_folder() -> Path:
     return folders.cache_folder() / "uci"
 
 
-def _recall(name: str) -> dict[str, Any] | None:
-    """A damaged file counts as absent, so that it is fetched again."""
+def _read_cache(name: str) -> dict[str, Any] | None:
+    """Return a cache file's content, or None if it is absent or damaged and so must be fetched again."""
     with suppress(OSError, ValueError):
         saved = json.loads((cache_folder() / f"{name}.json").read_text("utf-8"))
         if isinstance(saved, dict) and saved.get("format") == CACHE_FORMAT:
@@ -60,7 +61,8 @@ def _recall(name: str) -> dict[str, Any] | None:
     return None
 
 
-def _remember(name: str, content: dict[str, Any]) -> bool:
+def _write_cache(name: str, content: dict[str, Any]) -> bool:
+    """Write a cache file atomically, and return whether that succeeded."""
     folder, draft = cache_folder(), None
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -78,32 +80,39 @@ def _remember(name: str, content: dict[str, Any]) -> bool:
 
 
 def catalogue(search: str = "", *, refresh: bool = False) -> dict[int, str]:
-    """Names by id: the paper's 13 first, then all that are known here. ``refresh`` asks UCI for its list."""
-    known = _known_names()
+    """Return the names, by id, of the data sets whose name or id contains ``search``.
+
+    ``PAPER_SETS`` come first, and then the other cached names in alphabetical order. ``refresh`` first asks
+    UCI for its full list.
+    """
+    cached_names = _cached_names()
     if refresh:
-        known |= {str(number): name for number, name in uci_service.fetch_catalogue().items()}
-        _remember("catalogue", {"names": known})
+        cached_names |= {str(number): name for number, name in uci_service.fetch_catalogue().items()}
+        _write_cache("catalogue", {"names": cached_names})
     rest = sorted(
-        ((int(number), tidy(name)) for number, name in known.items()), key=lambda entry: fold(entry[1])
+        ((int(number), tidy(name)) for number, name in cached_names.items()), key=lambda entry: fold(entry[1])
     )
     names = PAPER_SETS | dict(rest)
     return {number: name for number, name in names.items() if fold(search) in fold(f"{name} {number}")}
 
 
-def _known_names() -> dict[str, str]:
-    return dict((_recall("catalogue") or {}).get("names", {}))
+def _cached_names() -> dict[str, str]:
+    return dict((_read_cache("catalogue") or {}).get("names", {}))
 
 
 def is_cached(number: int) -> bool:
     return (cache_folder() / f"{number}.json").is_file()
 
 
-def _fetched(key: int | str, progress: Progress | None, attempts: int, notes: list[Note]) -> dict[str, Any]:
+def _download_and_cache(
+    key: int | str, progress: Progress | None, attempts: int, notes: list[Note]
+) -> dict[str, Any]:
+    """Download a data set and return its cache entry, with a note if the entry could not be saved."""
     content, metadata = uci_service.download(key, progress, attempts)
     saved = {"metadata": metadata, "csv": content.decode(errors="surrogateescape"), "is_original": True}
     number = str(metadata["uci_id"])
-    if _remember(number, saved):
-        _remember("catalogue", {"names": _known_names() | {number: metadata["name"]}})
+    if _write_cache(number, saved):
+        _write_cache("catalogue", {"names": _cached_names() | {number: metadata["name"]}})
     else:
         message = "The cache folder cannot be written, so this set will be fetched again. Set SSS_CACHE_DIR."
         notes.append(Note("not-cached", message))
@@ -117,21 +126,30 @@ def load_uci(
     na_values: NaValues = None,
     progress: Progress | None = None,
 ) -> Table:
-    """A data set by id or name, from the cache if it is there."""
+    """Return the UCI data set with that id or name, from the cache if it is there.
+
+    A cache entry that is pandas' reading of the file may have lost levels such as "None". If it shows signs
+    of that, it is fetched again, or returned with a warning if UCI cannot be reached.
+    """
     key = int(key) if str(key).strip().isdecimal() else str(key).strip()
     if not key:
         raise UCIError("A UCI data set needs its number or name, as in uci:60 or uci:abalone.", "unknown")
     if isinstance(key, str):
         key = next((number for number, name in catalogue().items() if fold(name) == fold(key)), key)
-    saved, notes = _recall(str(key)) if isinstance(key, int) else None, list[Note]()
+    saved = _read_cache(str(key)) if isinstance(key, int) else None
+    notes: list[Note] = []
     if not saved or not {"metadata", "csv"} <= saved.keys():
-        saved = _fetched(key, progress, uci_service.ATTEMPTS, notes)
+        saved = _download_and_cache(key, progress, uci_service.ATTEMPTS, notes)
     table = uci_table(saved["csv"], saved["metadata"], types, notes, na_values)
-    gaps = [name for name, column in table.frame.select_dtypes("category").items() if column.hasnans]
-    if saved.get("is_original") or not (gaps or any(note.code == "tick-box" for note in table.notes)):
+    factors_with_gaps = [
+        name for name, column in table.frame.select_dtypes("category").items() if column.hasnans
+    ]
+    if saved.get("is_original") or not (
+        factors_with_gaps or any(note.code == "tick-box" for note in table.notes)
+    ):
         return table
     try:
-        saved = _fetched(key, progress, 1, notes)
+        saved = _download_and_cache(key, progress, 1, notes)
     except UCIError:
         message = (
             "This copy was cached by an earlier version, which took levels such as 'None' and 'NA' for "
@@ -142,30 +160,34 @@ def load_uci(
 
 
 def _variables(metadata: dict[str, Any], columns: list[str], notes: list[Note]) -> list[dict[str, Any]]:
-    """Under the file's own names. A set may list none, or spell one otherwise."""
+    """Return the metadata's variables, each with its name, role and type, under the file's column names.
+
+    A data set may list no variables, or spell a name differently from its file. Such names are matched by
+    position where that is unambiguous, and raise a warning either way.
+    """
     listed = metadata.get("variables") or [
         {"name": name, "role": role, "type": ""}
         for role, key in (("Target", "target_col"), ("ID", "index_col"))
         for name in metadata.get(key) or ()
     ]
-    found, unknown = [], []
-    for place, one in enumerate(listed):
+    matched, unmatched = [], []
+    for position, variable in enumerate(listed):
         try:
-            found.append(one | {"name": find_column(one["name"], columns)})
+            matched.append(variable | {"name": find_column(variable["name"], columns)})
         except DataError:
-            unknown.append((place, one))
-    spare = [name for name in columns if name not in {one["name"] for one in found}]
-    if len(listed) == len(columns) and [columns[place] for place, _ in unknown] == spare:
-        found += [one | {"name": columns[place]} for place, one in unknown]
-        outcome = f"Going by their places, they are {listing(spare)}."
+            unmatched.append((position, variable))
+    undescribed = [name for name in columns if name not in {variable["name"] for variable in matched}]
+    if len(listed) == len(columns) and [columns[position] for position, _ in unmatched] == undescribed:
+        matched += [variable | {"name": columns[position]} for position, variable in unmatched]
+        advice = f"Going by their places, they are {listing(undescribed)}."
     else:
-        outcome = "Check the target and the features."
-    if unknown:
-        names = listing(one["name"] for _, one in unknown)
+        advice = "Check the target and the features."
+    if unmatched:
+        names = listing(variable["name"] for _, variable in unmatched)
         notes.append(
-            warning("unknown-variables", f"UCI describes {names}, which the file does not name. {outcome}")
+            warning("unknown-variables", f"UCI describes {names}, which the file does not name. {advice}")
         )
-    return found
+    return matched
 
 
 def uci_table(
@@ -175,35 +197,44 @@ def uci_table(
     notes: list[Note],
     na_values: NaValues = None,
 ) -> Table:
-    """The file is read as any other is, and then takes its targets and categories from the metadata."""
+    """Read a data set's text as any other file, and take its targets and categories from the metadata.
+
+    ``types`` overrides the metadata. ``notes`` come first among the table's notes.
+    """
     content = csv.encode(errors="surrogateescape")
     table = read_table(Held(content), types=types, na_values=na_values)
-    if table.reading.get("header") == 0:  # Every set has one.
+    if table.reading.get("header") == 0:  # The reader saw no header, but every UCI file has one.
         table = read_table(Held(content), types=types, na_values=na_values, header=1)
-    found: list[Note] = []
-    variables = _variables(metadata, list(table.frame), found)
-    targets = [one["name"] for one in variables if one["role"] == "Target"]
+    metadata_notes: list[Note] = []
+    variables = _variables(metadata, list(table.frame), metadata_notes)
+    targets = [variable["name"] for variable in variables if variable["role"] == "Target"]
     targets.sort(key=lambda name: name != _USUAL_TARGETS.get(metadata["uci_id"]))
     typed = {find_column(name, table.frame.columns) for name in types or ()}
-    frame, coded = with_categories(
+    frame, category_notes = with_categories(
         table.frame,
-        [one["name"] for one in variables if one["type"] == "Categorical" and one["name"] not in typed],
+        [
+            variable["name"]
+            for variable in variables
+            if variable["type"] == "Categorical" and variable["name"] not in typed
+        ],
     )
     if len(targets) > 1:
         message = (
             f"The data set has several targets: {listing(targets)}. Those you do not choose are left out."
         )
-        found.append(Note("several-targets", message))
+        metadata_notes.append(Note("several-targets", message))
     creators = ", ".join(map(str, metadata.get("creators") or []))
     year, doi = metadata.get("year_of_dataset_creation"), metadata.get("dataset_doi")
     parts = [f"{creators} ({year})" if creators and year else creators, metadata["name"]]
     parts += ["UCI Machine Learning Repository", f"doi:{doi}" if doi else ""]
     return Table(
         frame,
-        (*notes, *table.notes, *coded, *found),
+        (*notes, *table.notes, *category_notes, *metadata_notes),
         name=f"uci:{metadata['uci_id']}",
         targets=tuple(targets),
-        ignored=tuple(one["name"] for one in variables if one["role"] in ("Target", "ID", "Other")),
+        ignored=tuple(
+            variable["name"] for variable in variables if variable["role"] in ("Target", "ID", "Other")
+        ),
         description=tidy(f"{metadata['name']}. {metadata.get('abstract') or ''}"),
         citation=tidy(". ".join(part for part in parts if part)),
     )

@@ -1,4 +1,4 @@
-"""Talk to the UCI repository, at the addresses that ``ucimlrepo`` knows.
+"""Download data sets and their metadata from the UCI repository, at the addresses in ``ucimlrepo``.
 
 That package's own download has no time-out, trusts only certifi, and hands back pandas' reading of a file in
 place of its bytes. So the requests are made here.
@@ -30,31 +30,37 @@ T = TypeVar("T")
 Progress = Callable[[float, str], None]
 
 ATTEMPTS = 3
+"""How many times a failing server is tried. Set by judgement."""
 _PAUSE_SECONDS = 0.5
-_CHUNK = 2**16
+"""The pause before a retry, which is multiplied by the number of failures so far. Set by judgement."""
+_CHUNK_BYTES = 2**16
+"""The most bytes that are read between reports of progress and checks of the size. Set by judgement."""
 _TIMEOUT = Option("SSS_UCI_TIMEOUT", 60.0, "", "", float, 0, 1e6)
-_EXAMPLES = "The built-in examples need no network, and a data set fetched once works offline."
+"""The environment variable that sets the time-out. Its default of a minute was set by judgement."""
+_OFFLINE_ADVICE = "The built-in examples need no network, and a data set fetched once works offline."
 
 
 def _timeout() -> float:
-    """Of silence, and not of a whole download."""
+    """Return the seconds of silence after which a request fails. A whole download may take longer."""
     return _TIMEOUT.parse(os.environ.get(_TIMEOUT.name, "").strip() or None)
 
 
-def _address(path: str, usual: str) -> str:
+def _address(path: str, default: str) -> str:
+    """Return the address of an API ``path`` under ``SSS_UCI_URL`` if that is set, or else ``default``."""
     base = os.environ.get("SSS_UCI_URL", "").strip().rstrip("/")
-    return f"{base}/api/{path}" if base else usual
+    return f"{base}/api/{path}" if base else default
 
 
 def _get(address: str, progress: Progress | None = None) -> bytes:
+    """Return the body at an HTTP or HTTPS address, refusing one that is too large or cut short."""
     if urllib.parse.urlsplit(address).scheme not in ("http", "https"):
         raise ValueError(address)
-    trusted = ssl.create_default_context()  # The system's store, and SSL_CERT_FILE.
-    trusted.load_verify_locations(certifi.where())
+    ssl_context = ssl.create_default_context()  # The system's store, and SSL_CERT_FILE.
+    ssl_context.load_verify_locations(certifi.where())
     content = io.BytesIO()
-    with urllib.request.urlopen(address, timeout=_timeout(), context=trusted) as reply:
+    with urllib.request.urlopen(address, timeout=_timeout(), context=ssl_context) as reply:
         size = reply.length or 0
-        while chunk := reply.read1(_CHUNK):
+        while chunk := reply.read1(_CHUNK_BYTES):
             content.write(chunk)
             if max(size, content.tell()) > limits.UNPACKED_BYTES:
                 raise too_large("The data set", limits.UNPACKED_BYTES)
@@ -66,6 +72,7 @@ def _get(address: str, progress: Progress | None = None) -> bytes:
 
 
 def _metadata(key: int | str) -> dict[str, Any]:
+    """Return the metadata of the data set with that id or name, which must be available as a table."""
     query = urllib.parse.urlencode(
         {"id" if isinstance(key, int) else "name": key}, quote_via=urllib.parse.quote
     )
@@ -73,7 +80,7 @@ def _metadata(key: int | str) -> dict[str, Any]:
     if reply["status"] >= 500 or "server error" in str(reply.get("message")).lower():
         raise ValueError(reply["status"])
     if reply["status"] != 200:
-        raise _unknown(key)
+        raise _unknown_set_error(key)
     metadata = reply["data"]
     if not metadata.get("data_url"):
         raise UCIError(
@@ -82,8 +89,8 @@ def _metadata(key: int | str) -> dict[str, Any]:
             "not-importable",
         )
     variables = [
-        {part: one.get(part) or "" for part in ("name", "role", "type")}
-        for one in metadata.get("variables") or ()
+        {part: variable.get(part) or "" for part in ("name", "role", "type")}
+        for variable in metadata.get("variables") or ()
     ]
     return metadata | {
         "uci_id": int(metadata["uci_id"]),
@@ -95,37 +102,44 @@ def _metadata(key: int | str) -> dict[str, Any]:
 def download(
     key: int | str, progress: Progress | None = None, attempts: int = ATTEMPTS
 ) -> tuple[bytes, dict[str, Any]]:
-    """The table's own bytes, and its metadata with the ``variables``."""
+    """Return the bytes of a data set's file, and its metadata, which includes its ``variables``."""
 
     def ask() -> tuple[bytes, dict[str, Any]]:
         metadata = _metadata(key)
         content = _get(urllib.parse.quote(metadata["data_url"], safe="%/:?=&#+@[]"), progress)
-        # An error page, sent as if all were well.
+        # A failing server may send nothing, or an HTML error page, with a status of success.
         if not content.strip() or content.lstrip().startswith(b"<"):
             raise ValueError(content[:20])
         return content, metadata
 
-    return _patiently(ask, key, attempts)
+    return _with_retries(ask, key, attempts)
 
 
 def fetch_data_set(key: int | str) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The table as pandas reads it, with only empty cells and the usual markers missing, and its metadata."""
+    """Return a data set as pandas reads it, and its metadata.
+
+    Only empty cells and the usual markers count as missing, so that a level such as "None" is kept.
+    """
     content, metadata = download(key)
     markers = ["", "NaN", "nan", "N/A", "n/a"]
     return pd.read_csv(io.BytesIO(content), keep_default_na=False, na_values=markers), metadata
 
 
 def fetch_catalogue() -> dict[int, str]:
-    """The name of every importable data set."""
+    """Return the name of every data set that UCI offers as a table, by id."""
 
     def ask() -> dict[int, str]:
         reply = json.loads(_get(f"{_address('datasets/list', fetch.API_LIST_URL)}?filter=python"))
         return {int(entry["id"]): str(entry["name"]) for entry in reply["data"]}
 
-    return _patiently(ask, "the catalogue", ATTEMPTS)
+    return _with_retries(ask, "the catalogue", ATTEMPTS)
 
 
-def _patiently(call: Callable[[], T], key: int | str, attempts: int) -> T:
+def _with_retries(call: Callable[[], T], key: int | str, attempts: int) -> T:
+    """Return ``call()``, trying up to ``attempts`` times while the service is failing.
+
+    Any other failure, such as being offline, is raised at once as a ``UCIError``.
+    """
     attempt = 1
     while True:
         try:
@@ -140,25 +154,26 @@ def _patiently(call: Callable[[], T], key: int | str, attempts: int) -> T:
             TypeError,
             AttributeError,
         ) as error:
-            failure = _explain(error, key)
+            failure = _as_uci_error(error, key)
             if failure.cause != "service" or attempt == attempts:
                 raise failure from error
         time.sleep(_PAUSE_SECONDS * attempt)
         attempt += 1
 
 
-def _unknown(key: int | str) -> UCIError:
+def _unknown_set_error(key: int | str) -> UCIError:
     return UCIError(f"UCI has no data set '{key}'. Check the number or name in the catalogue.", "unknown")
 
 
-def _explain(error: Exception, key: int | str) -> UCIError:
+def _as_uci_error(error: Exception, key: int | str) -> UCIError:
+    """Return a ``UCIError`` that says why a request failed and what to do about it."""
     cause = getattr(error, "reason", error) if isinstance(error, urllib.error.URLError) else error
     status = None
     if isinstance(error, urllib.error.HTTPError):
         status = error.code
         error.close()
         if status == 404 and "/api/dataset?" in error.url:
-            return _unknown(key)
+            return _unknown_set_error(key)
     if isinstance(cause, ssl.SSLCertVerificationError):
         return UCIError(
             "The UCI repository's certificate could not be verified. Behind a company proxy, add its "
@@ -168,13 +183,16 @@ def _explain(error: Exception, key: int | str) -> UCIError:
     if isinstance(cause, TimeoutError):
         return UCIError(
             f"The UCI repository sent nothing for {_timeout():g} seconds. Try again later, or raise "
-            f"SSS_UCI_TIMEOUT. {_EXAMPLES}",
+            f"SSS_UCI_TIMEOUT. {_OFFLINE_ADVICE}",
             "timeout",
         )
-    is_passing = status or isinstance(cause, ConnectionResetError | http.client.HTTPException)
-    if not is_passing and isinstance(error, urllib.error.URLError | socket.gaierror):
+    is_transient = status or isinstance(cause, ConnectionResetError | http.client.HTTPException)
+    if not is_transient and isinstance(error, urllib.error.URLError | socket.gaierror):
         return UCIError(
-            f"The UCI repository cannot be reached: this computer seems to be offline. {_EXAMPLES}", "offline"
+            f"The UCI repository cannot be reached: this computer seems to be offline. {_OFFLINE_ADVICE}",
+            "offline",
         )
     detail = f"HTTP {status}" if status else "a broken reply"
-    return UCIError(f"The UCI repository is failing ({detail}). Try again in a few minutes. {_EXAMPLES}")
+    return UCIError(
+        f"The UCI repository is failing ({detail}). Try again in a few minutes. {_OFFLINE_ADVICE}"
+    )
