@@ -12,9 +12,10 @@ from sss_core.errors import LimitError, SettingError
 from sss_core.options import Option
 
 AUTO = "auto"
+"""The value of a setting that leaves the choice to the data."""
 DEFAULT_METHODS = ("accuracy", "d", "m", "skill")
 TEST_METHODS = ("wald", "simulated-power")
-"""The default where an effect is asked about as a difference, a ratio, a margin or a number of rows."""
+"""The default methods where an effect is stated as a difference, a ratio, a margin or a number of rows."""
 GROUPS = DATA, ROLE, TERMS, MODEL, RESAMPLING = (
     "Data",
     "Roles of columns",
@@ -22,49 +23,65 @@ GROUPS = DATA, ROLE, TERMS, MODEL, RESAMPLING = (
     "Model and methods",
     "Resampling",
 )
+"""The headings under which ``--help`` lists the flags, in their order."""
 
 
 @dataclass(frozen=True)
 class Setting(Option):
-    """``kind`` may also be ``dict``, for NAME=VALUE pairs, or ``list``, for a flag that is repeated."""
+    """An option of the whole study, with what its keyword, its flag and its widget need to know.
+
+    ``kind`` may also be ``dict``, for NAME=VALUE pairs, or ``list``, for a flag that is repeated.
+    """
 
     group: str = DATA
     metavar: str | None = None
-    """What ``--help`` shows for the value; by default the words."""
+    """The placeholder that ``--help`` shows for the value. By default it shows the valid ``words``."""
     own_flag: str | None = None
+    """The flag, where it is not simply the name with hyphens."""
     read: Callable[[Any], Any] | None = None
-    """Takes the place of ``Option.parse``."""
+    """A function that checks and converts a value in place of ``Option.parse``."""
     advanced: Literal["any", "glm", "estimator"] | None = None
     """The models for which the sidebar offers it under Advanced."""
     per_table: bool = False
     """Whether a value is in one table's units, and must not carry over to another."""
+    python_help: str = "$help"
+    """The explanation in ``help(analyze)``, in which ``$help`` stands for the text of ``help``."""
 
     @property
     def flag(self) -> str:
+        """The flag on the command line, such as ``--max-size``."""
         return self.own_flag or f"--{self.name.replace('_', '-')}"
 
     def parse(self, value: Any) -> Any:
         return super().parse(value) if self.read is None or value is None else self.read(value)
 
 
-def _setting(default: Any, label: str, help: str, *valid: Any, **how: Any) -> Any:
-    about = {"setting": Setting("", default, label, help, *valid, **how)}
+def _setting(default: Any, label: str, help: str, *arguments: Any, **keywords: Any) -> Any:
+    """Return a dataclass field that carries a ``Setting``, to which the arguments are passed on.
+
+    The setting's name is left empty here, and ``DECLARED`` fills it in from the field's.
+    """
+    metadata = {"setting": Setting("", default, label, help, *arguments, **keywords)}
     if isinstance(default, dict):
-        return field(default_factory=dict, metadata=about)
-    return field(default=default, metadata=about)
+        return field(default_factory=dict, metadata=metadata)
+    return field(default=default, metadata=metadata)
 
 
 def _role(label: str, help: str) -> Any:
-    return _setting(None, label, help, str, group=ROLE, metavar="COLUMN", read=str)
+    """Return the field of a setting that names the column with some role, such as the cluster."""
+    python_help = "The name of a column. $help An empty name takes back the one that the source gives."
+    return _setting(None, label, help, str, group=ROLE, metavar="COLUMN", read=str, python_help=python_help)
 
 
 def names(value: Any) -> tuple[str, ...]:
+    """Return the names in a sequence or in a string with commas, leaving out any that are empty."""
     return tuple(str(name) for name in Option("", (), "", "", tuple).parse(value) if str(name))
 
 
 def _sizes(value: Any) -> tuple[int, ...]:
-    one = Option("sizes", None, "", "", int, 1, limits.SIZE)
-    sizes = sorted({one.parse(size) for size in names(value)})
+    """Return the sample sizes that the user listed, checked, in rising order and without repeats."""
+    size_option = Option("sizes", None, "", "", int, 1, limits.SIZE)
+    sizes = sorted({size_option.parse(size) for size in names(value)})
     if not 0 < len(sizes) <= limits.SIZES:
         raise LimitError(
             f"{len(sizes):,} sizes were given. Give between 1 and {limits.SIZES:,}, such as 50,100,200."
@@ -73,6 +90,7 @@ def _sizes(value: Any) -> tuple[int, ...]:
 
 
 def _levels(value: Any) -> dict[str, str]:
+    """Return the reference level of each column, as text."""
     if not isinstance(value, Mapping):
         raise SettingError(
             f"reference is {value!r}, but must give each column's level, as in {{'arm': 'control'}}."
@@ -83,9 +101,16 @@ def _levels(value: Any) -> dict[str, str]:
 # fmt: off
 @dataclass(frozen=True)
 class Keywords:
-    """A new setting goes last. ``settings`` checks those that name an entry of a table."""
+    """Every setting of a study, with its default, its label, its help and its valid values.
 
-    target: str | None = _setting(None, "Target", "The column to predict.", str, metavar="COLUMN", read=str)
+    A new setting goes last, to keep the order of the others. Those whose value names a family, a loss, a
+    method or a model are checked in ``settings``, which may import the tables of those.
+    """
+
+    target: str | None = _setting(
+        None, "Target", "The column to predict.", str, metavar="COLUMN", read=str,
+        python_help="$help By default it is ``y``, or the target that the source offers.",
+    )
     features: Sequence[str] | None = _setting(
         None, "Features", "The columns to predict from. By default all that suit.",
         tuple, metavar="A,B", read=names,
@@ -96,20 +121,28 @@ class Keywords:
         "One of gaussian, binomial, multinomial, poisson and cox. Automatic takes two values as classes, "
         "text as classes, and other numbers as continuous.",
         str, group=MODEL, metavar="NAME",
+        python_help="The distribution of the target. $help",
     )
     model: Any = _setting(
         AUTO, "Model",
         "The GLM (glm), or another that `sss methods` lists. Automatic takes the GLM, or ridge for a "
         "prediction from more columns than the GLM can take.",
         str, group=MODEL, metavar="NAME",
+        python_help="The model to fit: a name such as 'glm' (the generalised linear model) or "
+        "'random-forest', or an instance of any scikit-learn estimator or pipeline. $help",
     )
     methods: Sequence[str] = _setting(
         DEFAULT_METHODS, "Methods", "The ways of asking what is enough. Repeat the flag for more.",
         list, group=MODEL, metavar="NAME|all", own_flag="--method",
+        python_help="The methods to run, as one or more keys of ``sss.METHODS``, or 'all'. If ``options`` "
+        "state an effect as a difference, a ratio, a margin or a number of rows, the default is instead "
+        f"{TEST_METHODS}.",
     )
     options: Mapping[str, Any] = _setting(
         {}, "Options", "The methods' and the model's own, such as d.epsilon=1e-4; see `sss methods NAME`.",
         dict, group=MODEL, metavar="OPTION=VALUE", own_flag="--set", read=dict,
+        python_help="The methods' and the model's own options by name, such as ``{'d.epsilon': 1e-4}``. "
+        "``sss.METHODS[name].options`` lists those of a method.",
     )
     loss: str = _setting(
         "log-loss", "Loss",
@@ -138,15 +171,19 @@ class Keywords:
         "Shared: a larger sample extends a smaller one, which gives smooth curves. Independent: drawn afresh "
         "at each size, as in the paper.",
         str, words=("shared", "independent"), group=RESAMPLING, advanced="glm",
+        python_help="How the GLM's samples of different sizes are related. $help The paper is Kiselev and "
+        "Grabovoy (2025).",
     )
     score: str = _setting(
         "held-out", "Rows that score the model",
         "Held-out rows, or the whole pilot as in the paper, which flatters a flexible model.",
         str, words=("held-out", "whole"), group=MODEL, advanced="estimator",
+        python_help="The rows on which a scikit-learn model is scored. $help",
     )
     prior_precision: float = _setting(
         0.01, "Prior precision", "A slight penalty that keeps every fit of the GLM finite.",
         float, 1e-9, group=MODEL, metavar="ALPHA", advanced="glm",
+        python_help="The precision of a normal prior on each standardised coefficient. $help",
     )
     dispersion: float | None = _setting(
         None, "Dispersion", "The noise variance φ. By default the pilot's, or 1.",
@@ -157,11 +194,13 @@ class Keywords:
         "Drop the rows that have any, or fill them with the median or the most frequent level. Automatic "
         "fills them for a prediction that would otherwise lose over 5% of its rows.",
         str, words=(AUTO, "drop", "impute"), advanced="any",
+        python_help="What to do about missing cells. $help",
     )
     pool_rare: int | None = _setting(
         None, "Pool levels with fewer rows than",
         "Rarer levels are pooled; 0 pools none. By default 5 for a prediction that rare levels would swamp.",
         int, 0, 10**6, advanced="any",
+        python_help="The fewest rows that a level of a categorical feature needs to stay apart. $help",
     )
     working_rows: int = _setting(
         25_000, "Working sample", "A larger table is sampled down to this many rows.", int, 100
@@ -169,6 +208,8 @@ class Keywords:
     pilot_interval: bool | None = _setting(
         None, "Pilot interval", "A pilot interval for every method, which is slow, or for none.",
         bool, group=RESAMPLING,
+        python_help="Whether to estimate how far each size would move with another pilot. True does so for "
+        "every method, which is slow, and False for none. None does so for those that need no second run.",
     )
     explore_to: int | None = _setting(
         None, "Explore up to",
@@ -191,6 +232,7 @@ class Keywords:
     interactions: Sequence[str] = _setting(
         (), "Interactions", "Features whose effects depend on each other, such as arm:sex.",
         tuple, group=TERMS, metavar="A:B,C:D", read=names,
+        python_help="$help Give each as one string, as in ``['arm:sex', 'arm:age']``.",
     )
     splines: Sequence[str] = _setting(
         (), "Splines", "Numeric features whose effect may bend.",
@@ -200,6 +242,7 @@ class Keywords:
         {}, "Reference levels",
         "The level that a column's others are compared with; by default its commonest.",
         dict, group=TERMS, metavar="COLUMN=LEVEL", read=_levels,
+        python_help="$help Give them by column, as in ``{'arm': 'control'}``.",
     )
     logarithms: Sequence[str] = _setting(
         (), "Logarithms", "Numeric features, or a numeric target, to put on a logarithmic scale.",
@@ -210,12 +253,15 @@ class Keywords:
         "Of the rows that are enrolled: 0.15 is 15%. By default the share that the pilot had to drop. "
         "Whole clusters may go; if only rows within them will, assume smaller clusters instead.",
         float, 0, 0.95, closed=True, metavar="SHARE", advanced="any", per_table=True,
+        python_help="The share that will be lost to the analysis. $help",
     )
     dismiss: Sequence[str] = _setting(
         (), "Questions answered with no",
         "The codes of the checks whose questions you answer with \"no, it is not so\"; see `sss checks`. "
         "Repeat the flag for more. leak:COLUMN answers for one column only.",
         list, metavar="CODE", read=names,
+        python_help="The ``code`` of each note in ``study.verdict.questions`` whose question you answer with "
+        "\"no, it is not so\". 'leak:COLUMN' answers for one column only. No size changes.",
     )
 # fmt: on
 
@@ -223,3 +269,4 @@ class Keywords:
 DECLARED: dict[str, Setting] = {
     item.name: replace(item.metadata["setting"], name=item.name) for item in fields(Keywords)
 }
+"""The declaration of each setting, by its name."""

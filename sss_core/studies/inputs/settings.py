@@ -1,4 +1,4 @@
-"""Everything that decides a study's numbers, checked before any work."""
+"""The settings that decide a study's numbers, checked alone and together before any work is done."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -23,11 +23,15 @@ from sss_core.options import Option
 from sss_core.resampling.grid import default_max_size
 from sss_core.studies.inputs.keywords import AUTO, DECLARED, ROLE, TERMS, TEST_METHODS, Keywords, names
 
-_USUAL_SIZES = 100
-"""The default grid has no more than this, short of a very large ``max_size``."""
+_DEFAULT_GRID_SIZES = 100
+"""The number of sizes assumed of the default grid, in checking the limit on fits before the data are seen.
+
+The grid has no more than this unless ``max_size`` is very large.
+"""
 
 
 def _methods(value: Any) -> tuple[str, ...]:
+    """Return the names of the chosen methods, checked and without repeats. "all" stands for every method."""
     chosen = [name.strip().lower() for entry in names(value) for name in entry.split(",")]
     for name in chosen:
         if name not in METHODS and name != "all":
@@ -38,6 +42,7 @@ def _methods(value: Any) -> tuple[str, ...]:
 
 
 def _model(value: Any) -> Any:
+    """Return the model unchanged, once it is known to be a model's name or a scikit-learn estimator."""
     if isinstance(value, str):
         if value not in (AUTO, *MODEL_KINDS):
             raise unknown("model", value, MODEL_KINDS)
@@ -50,32 +55,43 @@ def _model(value: Any) -> Any:
     return value
 
 
-def _unknown_option(name: str, known: Mapping[str, Option]) -> SettingError:
+def _unknown_option(name: str, valid_options: Mapping[str, Option]) -> SettingError:
+    """Return the error for an unknown option, listing those of the same method or prefix if there are any."""
     group = str(name).partition(".")[0]
     siblings = [option.name for option in METHODS[group].options] if group in METHODS else None
-    return unknown("option", name, siblings or [one for one in known if one.startswith(f"{group}.")] or known)
+    return unknown(
+        "option",
+        name,
+        siblings or [other for other in valid_options if other.startswith(f"{group}.")] or valid_options,
+    )
 
 
-_FROM_TABLES: dict[str, dict[str, Any]] = {
+_CHECKS_FROM_TABLES: dict[str, dict[str, Any]] = {
     "family": {"words": ("auto", *FAMILIES)},
     "loss": {"words": tuple(LOSSES)},
     "methods": {"read": _methods},
     "model": {"read": _model},
 }
-SETTINGS = {name: replace(one, **_FROM_TABLES.get(name, {})) for name, one in DECLARED.items()}
+"""The checks that ``keywords`` cannot declare, as the tables of valid names import numerical libraries."""
+SETTINGS = {name: replace(setting, **_CHECKS_FROM_TABLES.get(name, {})) for name, setting in DECLARED.items()}
+"""Each setting by its name, with all its checks."""
 
 
 @dataclass(frozen=True)
 class Settings(Keywords):
-    """The keywords of ``analyze``. Build one with ``Settings.checked``."""
+    """The checked values of the keywords of ``analyze``. Build one with ``Settings.checked``."""
 
     @classmethod
-    def checked(cls, **given: Any) -> "Settings":
-        """None stands for the default, and any value may come as text."""
-        for name in given.keys() - SETTINGS.keys():
+    def checked(cls, **keywords: Any) -> "Settings":
+        """Parse and check the keywords, and return the settings.
+
+        None stands for the default, and any value may come as text. If no method is named and the options
+        state an effect in the user's own units, the methods are the hypothesis tests.
+        """
+        for name in keywords.keys() - SETTINGS.keys():
             raise unknown("setting", name, SETTINGS)
         settings = cls(
-            **{name: SETTINGS[name].parse(value) for name, value in given.items() if value is not None}
+            **{name: SETTINGS[name].parse(value) for name, value in keywords.items() if value is not None}
         )
         known_options = settings.known_options
         for name in settings.options.keys() - known_options.keys():
@@ -86,23 +102,24 @@ class Settings(Keywords):
             if value is not None
         }
         settings = replace(settings, options=options)
-        if given.get("methods") is None and NATURAL_EFFECT_OPTIONS & options.keys():
+        if keywords.get("methods") is None and NATURAL_EFFECT_OPTIONS & options.keys():
             settings = settings.testing()
         settings._check_together()
         return settings
 
     def testing(self) -> "Settings":
-        """With the tests as its methods, beside any goal."""
+        """Return the settings with the tests as their methods, and ``accuracy`` too if it has a goal."""
         has_goal = "accuracy.target" in self.options
         return replace(self, methods=("accuracy", *TEST_METHODS) if has_goal else TEST_METHODS)
 
     @property
     def kind(self) -> ModelKind:
-        """Until the data have been seen, the automatic model is the GLM."""
+        """The description of the model. Until the data have been seen, the automatic model is the GLM."""
         return model_kind("glm" if self.model == AUTO else self.model)
 
     @property
     def is_glm(self) -> bool:
+        """Whether the model is the generalised linear model (GLM), and not a scikit-learn estimator."""
         return self.kind.is_glm
 
     @property
@@ -114,6 +131,7 @@ class Settings(Keywords):
 
     @property
     def known_options(self) -> dict[str, Option]:
+        """The options that may be set, by name: those of every method and those of the chosen model."""
         return OPTIONS | {option.name: option for option in self.kind.options}
 
     @property
@@ -122,26 +140,34 @@ class Settings(Keywords):
         return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
 
     def option(self, name: str) -> Any:
+        """Return the value of a method's or the model's option, or its default if it is not set."""
         return self.options.get(name, self.known_options[name].default)
 
     @property
     def replicates(self) -> int:
+        """The number of samples drawn at each size: ``resamples``, or else the model's default."""
         return self.resamples or self.kind.resamples
 
     def largest_size(self, rows: int) -> int:
+        """Return the largest sample size to try, for a pilot of ``rows`` rows."""
         return self.max_size or default_max_size(rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """Roles, terms, attrition and dismissals are left out unless they are set."""
+        """Return the settings as a study saves them.
+
+        Roles, terms, attrition and dismissals are left out unless they are set. An estimator is saved as its
+        text.
+        """
         saved = {
             name: getattr(self, name)
-            for name, one in SETTINGS.items()
-            if (one.group not in (ROLE, TERMS) and name not in ("attrition", "dismiss"))
-            or getattr(self, name) != one.default
+            for name, setting in SETTINGS.items()
+            if (setting.group not in (ROLE, TERMS) and name not in ("attrition", "dismiss"))
+            or getattr(self, name) != setting.default
         }
         return saved | {"model": " ".join(str(self.model).split()), "resamples": self.replicates}
 
     def _check_together(self) -> None:
+        """Raise if settings that are valid one by one contradict each other, or ask for too many fits."""
         for group in ("test", "logistic-proportion"):
             check_power(f"{group}.power", self.option(f"{group}.power"), self.option(f"{group}.alpha"))
         effect_spec(self.option)
@@ -159,11 +185,12 @@ class Settings(Keywords):
             check_goal(metric, goal)
         if self.sizes and self.max_size and self.sizes[-1] > self.max_size:
             raise SettingError(f"sizes go up to {self.sizes[-1]:,}, past max_size. Leave one of the two out.")
-        draws = self.option("simulated-power.simulations") if "simulated-power" in self.methods else 0
-        check_fits(max(self.replicates, draws), len(self.sizes) if self.sizes else _USUAL_SIZES)
+        simulations = self.option("simulated-power.simulations") if "simulated-power" in self.methods else 0
+        check_fits(max(self.replicates, simulations), len(self.sizes) if self.sizes else _DEFAULT_GRID_SIZES)
 
 
 def check_fits(resamples: int, sizes: int) -> None:
+    """Raise ``LimitError`` if so many resamples at so many sizes would be more fits than the limit."""
     if resamples * sizes > limits.FITS:
         raise LimitError(
             f"{resamples:,} resamples at {sizes:,} sizes are more than the limit of {limits.FITS:,} fits. "
