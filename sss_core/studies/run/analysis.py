@@ -1,4 +1,4 @@
-"""From a clean table and checked settings to a study."""
+"""The whole of an analysis, from a clean table and checked settings to a study."""
 
 from dataclasses import replace
 from functools import cache, partial
@@ -37,9 +37,13 @@ def run_study(
     memory: FitCache | None = None,
     show: Show | None = None,
 ) -> Study:
-    """``analyze`` for a clean table and checked settings.
+    """Run the analysis that ``analyze`` describes, on a clean table with checked settings.
 
-    Runs with one ``memory`` share their fits. A long run gives ``show`` its provisional curves.
+    It builds the design matrix, evaluates each method, adds any pilot intervals that need the analysis
+    repeated, checks the data and measures the model's performance.
+
+    Runs that are given the same ``memory`` share their fits. A long run calls ``show`` now and then with its
+    provisional curves.
     """
     with single_threaded:
         context = context_for(table, settings, workers)
@@ -51,8 +55,8 @@ def run_study(
             if settings.pilot_interval and context.wants_pilot_interval
             else run.results
         )
-        checks = [*design.notes, *diagnose(design, run.shared_pass.glm, Evidence(table.frame, context))]
-        checks = answered(checks, settings.dismiss)
+        check_notes = [*design.notes, *diagnose(design, run.shared_pass.glm, Evidence(table.frame, context))]
+        check_notes = answered(check_notes, settings.dismiss)
         appraisal = measure_performance(run)
     pilot = Pilot(
         rows=design.rows_in_hand,
@@ -77,40 +81,55 @@ def run_study(
         assumed=_assumed(table, context.settings),
         outcome=TargetSummary.for_design(design, run.shared_pass.glm),
     )
-    notes, used = (*reading_notes(table, design), *checks, *run.notes), context.settings.to_dict()
-    return _without_needless_alarm(
-        Study(dict(pilot), used, results, notes, run.expected_loss, _versions(), appraisal)
+    notes = (*reading_notes(table, design), *check_notes, *run.notes)
+    saved_settings = context.settings.to_dict()
+    return _soften_heavy_tails_note(
+        Study(dict(pilot), saved_settings, results, notes, run.expected_loss, _versions(), appraisal)
     )
 
 
-def _without_needless_alarm(study: Study) -> Study:
-    """Heavy tails have been seen to double the need. With twice the rows in hand, they call for no action."""
-    tails = next((note for note in study.data_notes if note.code == "heavy-tails"), None)
-    if tails is None or study.verdict.status != "enough" or study.rests_on_plateau:
+def _soften_heavy_tails_note(study: Study) -> Study:
+    """Lower the warning about heavy tails to a plain note, if the pilot has rows enough to cover them.
+
+    Heavy tails have been seen to double the rows needed. With twice the need in hand, they call for no
+    action.
+    """
+    tails_note = next((note for note in study.data_notes if note.code == "heavy-tails"), None)
+    if tails_note is None or study.verdict.status != "enough" or study.rests_on_plateau:
         return study
     if HEAVY_TAILS_FACTOR * (study.verdict.rows or 0) > study.pilot.rows:
         return study
-    calm = replace(
-        tails, message=f"{tails.message} Twice the need would still be within your rows.", level="info"
+    softened = replace(
+        tails_note,
+        message=f"{tails_note.message} Twice the need would still be within your rows.",
+        level="info",
     )
-    return replace(study, data_notes=tuple(calm if note is tails else note for note in study.data_notes))
+    return replace(
+        study, data_notes=tuple(softened if note is tails_note else note for note in study.data_notes)
+    )
 
 
 def reading_notes(table: Table, design: Design) -> list[Note]:
-    """The reader's notes, without those on the cells of columns that the model does not use."""
+    """Return the file reader's notes, without those on the cells of columns that the model does not use."""
     return concerning(table.notes, {design.target, *design.selection.features, *design.roles.values()})
 
 
 def _assumed(table: Table, settings: Settings) -> str | None:
-    own, used = table.options.get("test.baseline"), settings.option("test.baseline")
-    changed = (
-        "" if None in (own, used) or own == used else f", except that test.baseline makes that level {used:g}"
+    """Describe the assumed population, noting if ``test.baseline`` overrules it. Return None for a pilot."""
+    assumed_baseline, baseline = table.options.get("test.baseline"), settings.option("test.baseline")
+    exception = (
+        ""
+        if None in (assumed_baseline, baseline) or assumed_baseline == baseline
+        else f", except that test.baseline makes that level {baseline:g}"
     )
-    return table.assumed + changed or None
+    return table.assumed + exception or None
 
 
 def data_notes(design: Design, settings: Settings, table: Table | None = None) -> list[Note]:
-    """What was done to the data, and what is wrong with them. The traps need the whole ``table``."""
+    """Return the notes on what was done to the data and what is wrong with them, without running any method.
+
+    The question checks, such as that for unnamed clusters, run only if the whole ``table`` is given.
+    """
     context = Context(design, as_decided(settings, design), Workers())
     evidence = Evidence(table.frame, context) if table else None
     return answered([*design.notes, *diagnose(design, pass_for(context).glm, evidence)], settings.dismiss)
@@ -119,7 +138,7 @@ def data_notes(design: Design, settings: Settings, table: Table | None = None) -
 def expected_seconds(
     table: Table, settings: Settings, workers: Workers, memory: FitCache | None = None
 ) -> float:
-    """About how long a scikit-learn model's study will take, from three trial fits."""
+    """Estimate how many seconds a scikit-learn model's study will take, from three trial fits."""
     with single_threaded:
         run = Run(context_for(table, settings, workers), memory=memory)
         for name in settings.methods:
@@ -129,5 +148,6 @@ def expected_seconds(
 
 @cache
 def _versions() -> dict[str, str]:
+    """Return the versions of this package and of the numerical libraries, for a study to record."""
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "scikit-learn")}
     return {"sufficient": __version__, **libraries}

@@ -1,4 +1,9 @@
-"""From a design to every method's result: plan them all, run one shared pass, read each curve."""
+"""Compute every method's result for one design: plan the methods, fit the samples, and read each curve.
+
+A method either answers at once, as a formula does, or gives a ``Criterion``, which names the statistics that
+it needs of each fit. One shared pass of fits over the sample sizes then serves all the criteria. A replicate
+is one random sample at each size, and m* is the smallest size from which a criterion holds.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -24,23 +29,39 @@ from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.run.passes import Pass, pass_for
 from sss_core.studies.run.provisional import ProvisionalReporter, Show
 
-_MOST_HELD_REPLICATES = 9_000
-_HELD_PAST_PILOT = 1.5
-_HELD_WITHIN_PILOT = 10
-"""The default grid stops once every criterion has held over such a range of sizes."""
+_MOST_CACHED_REPLICATES = 9_000
+"""The most replicates whose bootstrap weights are kept in memory, where they take about 14 MB.
+
+Beyond it the same weights are drawn again at each use. It was set by judgement, and changes no number.
+"""
+_SPAN_PAST_PILOT = 1.5
+"""A grid that has reached the pilot's size stops once its largest size is this many times every m*.
+
+It was set by judgement, to leave room for a criterion to fail again without fitting needlessly large samples.
+"""
+_SPAN_WITHIN_PILOT = 10
+"""The same ratio for a grid that is still short of the pilot's size, as with a large table.
+
+It too was set by judgement.
+"""
 
 
 @dataclass
 class Run:
-    """One analysis in progress. ``evaluate`` fills it."""
+    """The state of one analysis in progress, which ``evaluate`` fills in."""
 
     context: Context[Settings]
     results: dict[str, Result] = field(default_factory=dict)
     criteria: dict[str, Criterion] = field(default_factory=dict)
+    """The criterion of each method that needs the shared pass and has not failed."""
     notes: list[Note] = field(default_factory=list)
+    """The notes about the fits, such as that some did not converge."""
     expected_loss: Curve | None = None
+    """The mean loss at each size, if the method ``d`` or ``m`` was run."""
     memory: FitCache | None = None
+    """The fits kept from earlier runs, if there are any to share."""
     replicates: Replicates | None = None
+    """The statistics of every fit, or None if no method needed the shared pass."""
     _weights: list[Floats] = field(default_factory=list)
 
     @cached_property
@@ -49,20 +70,24 @@ class Run:
 
     @contextmanager
     def attempt(self, name: str) -> Iterator[None]:
-        """Whatever stops one method becomes its result; bad settings and cancellation stop the run."""
+        """Record an error within the block as the result of the method ``name``, so that the others go on.
+
+        A ``SufficientError``, such as a bad setting or a cancellation, still stops the whole run.
+        """
         try:
             yield
             return
         except SufficientError:
             raise
         except NoAnswer as error:
-            verdict = (error.status, str(error))
+            no_answer = (error.status, str(error))
         except Exception as error:
-            verdict = ("failed", f"The computation failed on this data ({type(error).__name__}: {error}).")
-        self.results[name] = Result(name, self.context.design.rows_in_hand, no_answer=verdict)
+            no_answer = ("failed", f"The computation failed on this data ({type(error).__name__}: {error}).")
+        self.results[name] = Result(name, self.context.design.rows_in_hand, no_answer=no_answer)
         self.criteria.pop(name, None)
 
     def plan(self, name: str) -> None:
+        """Ask a method what it needs, and store its criterion, or its result if it answers at once."""
         with self.attempt(name):
             self.shared_pass.check_roles(METHODS[name])
             planned = self.shared_pass.plan(METHODS[name])
@@ -72,7 +97,7 @@ class Run:
                 self.criteria[name] = planned
 
     def read(self, replicates: Replicates) -> None:
-        """Every criterion's result from the fits so far."""
+        """Compute the result of every criterion from the fits made so far."""
         for name, criterion in list(self.criteria.items()):
             self.context.workers.check()
             with self.attempt(name):
@@ -84,43 +109,61 @@ class Run:
             name, design.rows_in_hand, answer, SizeUnits.for_design(design, self.context.settings.attrition)
         )
 
-    def _versions(self, count: int) -> Iterable[Floats]:
-        """Made once, unless they are too many to hold."""
-        if count > _MOST_HELD_REPLICATES:
+    def _bootstrap_weights(self, count: int) -> Iterable[Floats]:
+        """Return the weights of the bootstrap resamples of ``count`` replicates, in chunks.
+
+        Each chunk is (resamples, replicates). The very first row is all ones, and gives the estimate itself.
+        The weights are drawn once, unless they are too many to keep.
+        """
+        if count > _MOST_CACHED_REPLICATES:
             return bootstrap_weights(count, self.context.settings.seed)
         self._weights = self._weights or list(bootstrap_weights(count, self.context.settings.seed))
         return self._weights
 
     def _answer(self, criterion: Criterion, replicates: Replicates) -> Answer:
+        """Turn the replicates into a criterion's curve, with its Monte Carlo error and its threshold.
+
+        The curve is computed for the replicates and for each bootstrap resample of them. Raises ``NoAnswer``
+        if one of its statistics failed, or if it has a gap.
+        """
         for key in criterion.statistics.keys() & replicates.errors.keys():
             raise NoAnswer(f"The computation failed on this data ({replicates.errors[key]}).", "failed")
-        weights = self._versions(len(replicates.values[FAILED]))
+        weights = self._bootstrap_weights(len(replicates.values[FAILED]))
         curves = np.concatenate([criterion.reduce(replicates, chunk) for chunk in weights])
-        known = np.isfinite(curves).all(axis=0)
+        is_finite = np.isfinite(curves).all(axis=0)
         # Small sizes may have no value. A gap further on would hide a size where the criterion might fail.
-        if not known.any() or not known[known.argmax() :].all():
+        if not is_finite.any() or not is_finite[is_finite.argmax() :].all():
             raise NoAnswer(
                 "The criterion has no finite value at some of the sizes. Try larger sizes.", "failed"
             )
         traits = {"rising": criterion.rising, "logarithmic": criterion.logarithmic}
         curve, details = criterion.finish(
-            curve_from_bootstrap(replicates.shown[known], curves[:, known], **traits), replicates
+            curve_from_bootstrap(replicates.shown[is_finite], curves[:, is_finite], **traits), replicates
         )
         threshold = criterion.threshold(replicates) if callable(criterion.threshold) else criterion.threshold
         return Answer(criterion.option, threshold, curve, details)
 
     def has_settled(self, largest: int) -> bool:
-        span = _HELD_PAST_PILOT if largest >= self.context.design.rows else _HELD_WITHIN_PILOT
+        """Return whether the grid may stop at the size ``largest``.
+
+        It may once each criterion is either unreachable, or has the upper end of the Monte Carlo interval of
+        its m* well below that size.
+        """
+        span = _SPAN_PAST_PILOT if largest >= self.context.design.rows else _SPAN_WITHIN_PILOT
 
         def settled(result: Result) -> bool:
-            last = result.interval[1] if result.interval else None
-            return result.status == "unreachable" or bool(last and last * span <= largest)
+            upper_end = result.interval[1] if result.interval else None
+            return result.status == "unreachable" or bool(upper_end and upper_end * span <= largest)
 
         return all(settled(self.results[name]) for name in self.criteria)
 
 
-def evaluate(context: Context[Settings], memory: FitCache | None = None, show: Show | None = None) -> Run:
-    run, methods = Run(context, memory=memory), context.settings.methods
+def evaluate(context: Context[Settings], cache: FitCache | None = None, show: Show | None = None) -> Run:
+    """Run every method in the settings, and return the run with its results in the methods' order.
+
+    ``cache`` holds the fits of earlier runs, and ``show`` is called now and then with provisional curves.
+    """
+    run, methods = Run(context, memory=cache), context.settings.methods
     # Planning checks a method's options against the data, and only the simulation's plan is real work.
     for name in sorted(methods, key=lambda name: name == "simulated-power"):
         run.plan(name)
@@ -131,26 +174,33 @@ def evaluate(context: Context[Settings], memory: FitCache | None = None, show: S
 
 
 def _sweep(run: Run, show: Show | None) -> None:
-    job, replicates = run.shared_pass.job(run.criteria), Replicates()
+    """Fit the samples in rounds of growing sizes, until every criterion has settled or the grid ends.
+
+    The replicates are fitted in blocks. As each block arrives, its fits are cached and may be shown.
+    """
+    job = run.shared_pass.job(run.criteria)
+    replicates = Replicates()
     measures_loss = run.criteria.keys() & {"d", "m"}
-    sketcher = (
+    reporter = (
         None
         if show is None
         else ProvisionalReporter(show, run.context.design.rows_in_hand, sum(job.task.blocks))
     )
 
-    def heard(now: Round, blocks: list[BlockResult]) -> None:
+    def on_block(current_round: Round, blocks: list[BlockResult]) -> None:
         run.shared_pass.keep(blocks[-1].to_cache)
-        if sketcher:
-            sketcher.update(run.criteria, replicates, now, blocks)
+        if reporter:
+            reporter.update(run.criteria, replicates, current_round, blocks)
 
-    with run.context.workers.open(job.task, name=job.name, processes=job.processes) as crew:
-        for one in job.rounds:
-            if one.fitted:
-                replicates.extend(one.fitted, crew.round(one.fitted, partial(heard, one)))
-            replicates.shown = one.shown
+    with run.context.workers.open(job.task, name=job.name, processes=job.processes) as runner:
+        for grid_round in job.rounds:
+            if grid_round.fitted:
+                replicates.extend(
+                    grid_round.fitted, runner.round(grid_round.fitted, partial(on_block, grid_round))
+                )
+            replicates.shown = grid_round.shown
             run.read(replicates)
-            if run.has_settled(one.shown[-1]):
+            if run.has_settled(grid_round.shown[-1]):
                 break
     run.replicates = replicates
     run.notes += [*job.notes, *CHECKS[run.shared_pass.check].notes(replicates)]
@@ -159,6 +209,6 @@ def _sweep(run: Run, show: Show | None) -> None:
 
 
 def holdout_task(run: Run) -> tuple[Task, list[int], float]:
-    """The pass that is planned, the sizes it fits first, and the seconds it should take on one core."""
+    """Return the planned task of fitting, the sizes that it fits first, and its seconds on one core."""
     job = run.shared_pass.job(run.criteria)
     return job.task, job.rounds[0].fitted, job.seconds

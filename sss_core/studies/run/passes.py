@@ -1,4 +1,9 @@
-"""The shared pass over sizes, in its two cases: fits of the GLM, and fits of a scikit-learn estimator."""
+"""The one pass of fits over the sample sizes that all the methods share.
+
+It has two cases: fits of the generalised linear model (GLM), and fits of an estimator, which is a
+scikit-learn model. The pilot is the sample in hand, and a replicate is one random sample from it at each
+size.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -28,33 +33,51 @@ from sss_core.studies.checks.table import exact_target
 from sss_core.studies.inputs.settings import Settings, check_fits
 
 Criteria = Mapping[str, Criterion]
+"""Each method's criterion, by the method's name."""
 _SMALL_PILOT = 5_000
+"""The largest pilot whose learning curve is always carried on to ``_GAIN_HORIZON`` times its rows.
+
+It was set by judgement: for a larger pilot, those fits are slow.
+"""
+_GAIN_HORIZON = 10
+"""The multiple of the pilot to which a curve in a metric is fitted: the largest whose gain is quoted."""
+_SHOWN_SIZES = 70
+"""The number of sizes at which an estimator's curve is reported, set by judgement to draw it smoothly."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """The fitting that a pass has planned: a task for the workers, and the rounds of sizes to run it on."""
+
     task: Task
     rounds: list[grid.Round]
     name: str = "Fitting samples"
+    """The name of the step in reports of progress."""
     processes: bool = False
-    """Whether the task holds the interpreter's lock, so that threads would not help."""
+    """Whether to use processes, as the task holds the interpreter's lock and threads would not help."""
     seconds: float = 0.0
-    """On one core, where a trial has measured it."""
+    """The time that it should take on one core, or 0 if no trial has measured that."""
     notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True)
 class Pass(ABC):
+    """The parts of an analysis that differ between the GLM and an estimator.
+
+    ``memory`` holds the fits of earlier runs, if there are any to share.
+    """
+
     context: Context[Settings]
     memory: FitCache | None = None
 
     needs_full_rank: ClassVar[bool]
+    """Whether the model needs a design matrix whose columns are linearly independent."""
     takes_repeated_rows: ClassVar[bool]
-    """Whether a pilot may hold a row twice. A flexible model would memorise it."""
+    """Whether a resampled pilot may hold a row twice. A flexible model would memorise such a row."""
     check: ClassVar[str]
-    """The code of the check on its fits."""
+    """The code of the check that reports on the pass's fits."""
     roles: ClassVar[frozenset[str]]
-    """Those that it honours."""
+    """The roles of columns, such as ``cluster``, that the pass allows for."""
 
     @property
     def settings(self) -> Settings:
@@ -63,54 +86,66 @@ class Pass(ABC):
     @property
     @abstractmethod
     def glm(self) -> GLM | None:
-        """The fit that the checks of the pilot look at."""
+        """The GLM fitted to the whole pilot, which the checks of the data examine. None for an estimator."""
 
     @abstractmethod
     def cache_settings(self) -> tuple[object, ...]:
-        """The settings that its fits depend on."""
+        """Return the settings, besides the design and the seed, on which the fits depend."""
 
     @cached_property
-    def _shelf(self) -> str:
+    def _cache_key(self) -> str:
         return repr((fingerprint(self.context.design), self.settings.seed, self.cache_settings()))
 
     @cached_property
     def kept(self) -> CachedFits | None:
-        return None if self.memory is None else self.memory.recall(self._shelf)
+        """The fits that earlier runs made of this design with these settings, or None with no cache."""
+        return None if self.memory is None else self.memory.recall(self._cache_key)
 
-    def keep(self, made: CachedFits) -> None:
+    def keep(self, fits: CachedFits) -> None:
+        """Add fits to the cache, if there is one."""
         if self.memory is not None:
-            self.memory.keep(self._shelf, made)
+            self.memory.keep(self._cache_key, fits)
 
     def check_roles(self, method: Method) -> None:
-        """No method may ignore a role."""
-        named = self.context.design.roles
-        for role, column in named.items():
-            what = f"{ROLES[role].what} ('{column}')"
+        """Raise ``NoAnswer`` if the model or the method would ignore a column's role, such as the cluster.
+
+        The message suggests the methods that answer the same question and allow for every role.
+        """
+        design_roles = self.context.design.roles
+        for role, column in design_roles.items():
+            description = f"{ROLES[role].what} ('{column}')"
             if role not in self.roles:
-                raise NoAnswer(f"A scikit-learn model is not fitted here to {what}. Choose the model 'glm'.")
+                raise NoAnswer(
+                    f"A scikit-learn model is not fitted here to {description}. Choose the model 'glm'."
+                )
             if role not in method.roles:
-                able = [
-                    one
-                    for one in METHODS.values()
-                    if one.question == method.question and named.keys() <= one.roles
+                capable = [
+                    other
+                    for other in METHODS.values()
+                    if other.question == method.question and design_roles.keys() <= other.roles
                 ]
-                instead = listing(one.name for one in able or [METHODS["m"]])
-                raise NoAnswer(f"It does not allow for {what}. Use {instead} instead.")
+                instead = listing(other.name for other in capable or [METHODS["m"]])
+                raise NoAnswer(f"It does not allow for {description}. Use {instead} instead.")
 
     @abstractmethod
-    def plan(self, method: Method) -> Criterion | Answer: ...
+    def plan(self, method: Method) -> Criterion | Answer:
+        """Return what the method needs of the fits, or its answer if it needs none, or raise ``NoAnswer``."""
 
     @abstractmethod
-    def job(self, criteria: Criteria) -> Job: ...
+    def job(self, criteria: Criteria) -> Job:
+        """Plan the fits that give every statistic that the criteria need."""
 
     @abstractmethod
-    def expected_loss(self, replicates: Replicates) -> Curve | None: ...
+    def expected_loss(self, replicates: Replicates) -> Curve | None:
+        """Return the mean loss against the sample size, or None if it could not be computed."""
 
 
 class GLMPass(Pass):
-    """Every size is fitted, in rounds, on rows drawn with replacement."""
+    """The pass of the GLM, which fits every size, in rounds, to rows drawn with replacement."""
 
-    needs_full_rank, takes_repeated_rows, check = True, True, "unconverged-fits"
+    needs_full_rank = True
+    takes_repeated_rows = True
+    check = "unconverged-fits"
     roles = EVERY_ROLE
 
     @property
@@ -118,15 +153,15 @@ class GLMPass(Pass):
         return self.context.glm
 
     def cache_settings(self) -> tuple[object, ...]:
-        own = self.settings
+        settings = self.settings
         return (
-            own.replicates,
-            own.draws,
-            own.prior_precision,
-            own.dispersion,
-            not own.sizes,
-            own.explore_to,
-            own.max_size,
+            settings.replicates,
+            settings.draws,
+            settings.prior_precision,
+            settings.dispersion,
+            not settings.sizes,
+            settings.explore_to,
+            settings.max_size,
             self.context.design.rows,
         )
 
@@ -137,14 +172,18 @@ class GLMPass(Pass):
 
     def job(self, criteria: Criteria) -> Job:
         settings, rounds = self.settings, self._rounds(criteria)
-        check_fits(settings.replicates, sum(len(one.fitted) for one in rounds))
-        measures = {
-            key: measure for one in criteria.values() for key, measure in one.statistics.items() if measure
+        check_fits(settings.replicates, sum(len(grid_round.fitted) for grid_round in rounds))
+        statistics = {
+            key: statistic
+            for criterion in criteria.values()
+            for key, statistic in criterion.statistics.items()
+            if statistic
         }
-        independent, skipped = settings.draws == "independent", self._skipped(criteria, rounds)
+        independent = settings.draws == "independent"
+        skipped = self._skipped(criteria, rounds)
         task = Sweep(
             self.glm,
-            measures,
+            statistics,
             settings.replicates,
             settings.seed,
             independent,
@@ -155,6 +194,11 @@ class GLMPass(Pass):
         return Job(task, rounds)
 
     def _rounds(self, criteria: Criteria) -> list[grid.Round]:
+        """Return the rounds of sizes to fit.
+
+        Sizes that the user chose make one round, with any neighbours that a criterion needs for a slope.
+        Otherwise the default grid starts at two more rows than the design has columns.
+        """
         design, settings = self.context.design, self.settings
         if sizes := self.context.sizes:
             support = [size for criterion in criteria.values() for size in criterion.support(sizes)]
@@ -165,20 +209,28 @@ class GLMPass(Pass):
                 f"max_size is {largest}, but this model needs at least {columns + 2} rows. Raise it."
             )
         # A curve in a metric is also asked what more rows would gain, however soon its goal is met.
-        has_goal = any(one.option == "accuracy.target" for one in criteria.values())
-        ahead = 10 * design.rows if has_goal and 0 < design.rows_in_hand <= _SMALL_PILOT else None
-        return grid.rounds_in_units(design.units, columns, largest, settings.explore_to or ahead)
+        has_goal = any(criterion.option == "accuracy.target" for criterion in criteria.values())
+        horizon = (
+            _GAIN_HORIZON * design.rows if has_goal and 0 < design.rows_in_hand <= _SMALL_PILOT else None
+        )
+        return grid.rounds_in_units(design.units, columns, largest, settings.explore_to or horizon)
 
     def _skipped(self, criteria: Criteria, rounds: list[grid.Round]) -> dict[str, set[int]]:
-        """Around sizes that the user chose, a method that asks for no others is measured at those alone."""
+        """Return, for each statistic, the fitted sizes at which it need not be computed.
+
+        These are the neighbours that were added to the user's sizes for the sake of another criterion.
+        """
         sizes = self.context.sizes
         if not sizes:
             return {}
-        everywhere = {key for one in criteria.values() if one.support(sizes) for key in one.statistics}
-        keys = {key for one in criteria.values() for key in one.statistics} - everywhere
+        needed_everywhere = {
+            key for criterion in criteria.values() if criterion.support(sizes) for key in criterion.statistics
+        }
+        keys = {key for criterion in criteria.values() for key in criterion.statistics} - needed_everywhere
         return dict.fromkeys(keys, set(rounds[0].fitted) - set(sizes))
 
     def expected_loss(self, replicates: Replicates) -> Curve | None:
+        """Return the mean loss over the replicates, whose limit is the loss of the whole pilot's fit."""
         loss = self.settings.loss
         if loss in replicates.errors or not np.isfinite(losses := replicates.at_shown(loss)).all():
             return None
@@ -188,9 +240,14 @@ class GLMPass(Pass):
 
 
 class EstimatorPass(Pass):
-    """A few sizes within the pilot are fitted, and their trend gives the others."""
+    """The pass of an estimator, which fits a few sizes within the pilot and scores them on held-out rows.
 
-    needs_full_rank, takes_repeated_rows, check = False, False, "failed-fits"
+    The trend of those fits gives the curve at the other sizes.
+    """
+
+    needs_full_rank = False
+    takes_repeated_rows = False
+    check = "failed-fits"
     roles = frozenset({"cluster", "weights"})
 
     @property
@@ -199,7 +256,10 @@ class EstimatorPass(Pass):
 
     @property
     def _options(self) -> dict[str, Any]:
-        return {one.name: self.settings.option(one.name) for one in model_kind(self.settings.model).options}
+        return {
+            option.name: self.settings.option(option.name)
+            for option in model_kind(self.settings.model).options
+        }
 
     def cache_settings(self) -> tuple[object, ...]:
         return self.settings.model, self._options, self.settings.score
@@ -212,12 +272,13 @@ class EstimatorPass(Pass):
         return method.plan_estimator(self.context)
 
     def job(self, criteria: Criteria) -> Job:
+        """Plan the fits, in pairs of samples that share no row, and time a trial of those not yet cached."""
         design, settings = self.context.design, self.settings
-        asked = [key for criterion in criteria.values() for key in criterion.statistics]
-        always = holdout.AGREEMENT, holdout.DISAGREEMENT, holdout.squared_loss(design)
+        requested_losses = [key for criterion in criteria.values() for key in criterion.statistics]
+        standard_losses = holdout.AGREEMENT, holdout.DISAGREEMENT, holdout.squared_loss(design)
         task = holdout.Holdout(
             Learner(design, settings.model, self._options),
-            tuple(dict.fromkeys([*asked, usual_metric(self.context).loss, *always])),
+            tuple(dict.fromkeys([*requested_losses, usual_metric(self.context).loss, *standard_losses])),
             pairs=-(-settings.replicates // 2),
             seed=settings.seed,
             score_whole=settings.score == "whole",
@@ -231,26 +292,37 @@ class EstimatorPass(Pass):
                 "rest being held out. Add smaller sizes, or leave the sizes out."
             )
         fits = 2 * task.pairs * len(sizes)
-        left = fits - 2 * task.count_kept(sizes)
-        task, seconds = task.after_trial_fit(sizes) if left else (task, 0.0)
-        seconds *= left / fits
-        wait = max(seconds / self.context.workers.count, 1)
+        fits_to_make = fits - 2 * task.count_kept(sizes)
+        task, seconds = task.after_trial_fit(sizes) if fits_to_make else (task, 0.0)
+        seconds *= fits_to_make / fits
+        wait_seconds = max(seconds / self.context.workers.count, 1)
         largest = max(settings.largest_size(design.rows), sizes[0])
-        shown = np.array(self.context.sizes or design.units.round_up(grid.geometric(sizes[0], largest, 70)))
-        name = f"Expect about {wait:,.0f} s. Fitting {left:,} models" if left else "Scoring models"
-        return Job(task, [grid.Round(sizes, shown)], name, left > 0, seconds, task.learner.notes())
+        shown = np.array(
+            self.context.sizes or design.units.round_up(grid.geometric(sizes[0], largest, _SHOWN_SIZES))
+        )
+        name = (
+            f"Expect about {wait_seconds:,.0f} s. Fitting {fits_to_make:,} models"
+            if fits_to_make
+            else "Scoring models"
+        )
+        return Job(task, [grid.Round(sizes, shown)], name, fits_to_make > 0, seconds, task.learner.notes())
 
     def expected_loss(self, replicates: Replicates) -> Curve | None:
+        """Return the mean loss that was measured at each fitted size, with no extrapolation."""
         try:
-            one = held_out_curve(self.context, replicates, self.settings.loss)
-            return replace(curve_from_bootstrap(one.size, one.observed(holdout.LOSS)), logarithmic=False)
+            held_out = held_out_curve(self.context, replicates, self.settings.loss)
+            return replace(
+                curve_from_bootstrap(held_out.size, held_out.observed(holdout.LOSS)), logarithmic=False
+            )
         except NoAnswer:  # The methods give the reason.
             return None
 
 
 def kind_of_pass(settings: Settings) -> type[Pass]:
+    """Return the class of pass that suits the chosen model."""
     return GLMPass if settings.is_glm else EstimatorPass
 
 
-def pass_for(context: Context[Settings], memory: FitCache | None = None) -> Pass:
-    return kind_of_pass(context.settings)(context, memory)
+def pass_for(context: Context[Settings], cache: FitCache | None = None) -> Pass:
+    """Return the pass for a design and its settings, which shares the fits in ``cache`` if one is given."""
+    return kind_of_pass(context.settings)(context, cache)

@@ -1,4 +1,4 @@
-"""Go on with the ridge model where the GLM cannot take the columns, and the user named no model."""
+"""The fallback to ridge, where the generalised linear model has too many columns and no model was named."""
 
 from dataclasses import replace
 
@@ -10,11 +10,17 @@ from sss_core.studies.inputs.keywords import AUTO
 from sss_core.studies.inputs.settings import Settings
 
 PENALISED = "ridge"
+"""The name of the model to fall back on."""
 _CODE = "penalised-model"
+"""The code of the note that records the fallback."""
 
 
 def can_be_penalised(selection: Selection, settings: Settings) -> bool:
-    """Whether ridge can answer what was asked: a prediction, with rows to hold out and no role it lacks."""
+    """Return whether ridge may take the place of the unpenalised model.
+
+    The model must have been left automatic, and the question must be one of prediction with a method that
+    works for ridge. The data must have enough rows to hold some out, and no role that ridge cannot allow for.
+    """
     return (
         settings.model == AUTO
         and settings.predicts
@@ -25,6 +31,7 @@ def can_be_penalised(selection: Selection, settings: Settings) -> bool:
 
 
 def penalised_design(selection: Selection, family: str, rows: int) -> Design:
+    """Build the design for ridge, with a note that says why it is used and how to undo that."""
     design = build_design(selection, family, for_glm=False, rows=rows)
     message = (
         f"Used the penalised linear model (ridge): the plain one cannot fit {design.parameters:,} parameters "
@@ -34,4 +41,5 @@ def penalised_design(selection: Selection, family: str, rows: int) -> Design:
 
 
 def is_penalised(design: Design) -> bool:
+    """Return whether ``penalised_design`` built this design."""
     return any(note.code == _CODE for note in design.notes)

@@ -1,4 +1,8 @@
-"""Measure how well the model of a finished run predicts, for the verdict."""
+"""Measure how well the model of a finished run predicts, for the verdict.
+
+The pilot is the sample in hand. The method ``accuracy`` asks that the model come near its best or, with the
+option ``accuracy.metric``, that it reach a goal in that metric.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +22,11 @@ from sss_core.studies.results.result import Result
 from sss_core.studies.run.engine import Run, evaluate
 
 
-def _excess(run: Run) -> Curve | None:
+def _excess_loss_curve(run: Run) -> Curve | None:
+    """Return the curve of how far a fit's loss lies above the best, or None if the run has none.
+
+    It is the curve of ``accuracy`` with no metric, or else the mean log-loss less its limit.
+    """
     if (result := run.results.get("accuracy")) and type(result.facts) is AssuredFacts:
         return result.curve
     loss = run.expected_loss
@@ -28,20 +36,27 @@ def _excess(run: Run) -> Curve | None:
 
 
 def _riley_rows(run: Run) -> int | None:
-    design, goal = run.context.design, run.results.get("accuracy")
+    """Return the minimum size by Riley's criteria, to quote beside a goal for classes or a time to event.
+
+    It is computed in a run of its own, so that it does not join the results. None if it does not apply.
+    """
+    design, accuracy = run.context.design, run.results.get("accuracy")
     if (
-        goal is None
-        or not isinstance(goal.facts, GoalFacts)
+        accuracy is None
+        or not isinstance(accuracy.facts, GoalFacts)
         or not (design.classes or "time" in design.roles)
     ):
         return None
-    aside = Run(run.context)
-    aside.plan("riley")
-    return aside.results["riley"].m_star
+    riley_run = Run(run.context)
+    riley_run.plan("riley")
+    return riley_run.results["riley"].m_star
 
 
 def _near_best(run: Run) -> Result | None:
-    """A metric says how to report the score. It sets no goal, so the verdict is that with no metric."""
+    """Return the result that ``accuracy`` gives with no metric, if the user chose a metric but no goal.
+
+    A metric only says how to report the score, so the verdict must be the one given without it.
+    """
     context, result = run.context, run.results.get("accuracy")
     options = dict(context.settings.options)
     if result is None or not isinstance(result.facts, GoalFacts) or "accuracy.target" in options:
@@ -54,23 +69,34 @@ def _near_best(run: Run) -> Result | None:
 
 
 def _plateau_rows(context: Context, scores: Scores, results: list[Result]) -> int | None:
-    """Measured only where the verdict may need it, as the methods might ask for more rows than there are."""
+    """Return the size from which fits to parts of the pilot score within a negligible gain of the best.
+
+    This takes more fits, so it is None unless the verdict may need it. That is when the score seems to have
+    levelled off and no goal is set, yet ``accuracy`` or ``skill`` may ask for more rows than there are, or
+    the classes are separable.
+    """
     rows = context.design.rows_in_hand
     plateau = plateau_of(scores, rows, NEGLIGIBLE_GAIN)
     if plateau is None or not plateau.is_reached or "accuracy.target" in context.settings.options:
         return None
-    ends = [(one.pilot_interval or (0, None))[1] for one in results if one.method in ("accuracy", "skill")]
-    if not ends or (all(end and end <= rows for end in ends) and not is_separable(context.glm)):
+    upper_ends = [
+        (result.pilot_interval or (0, None))[1]
+        for result in results
+        if result.method in ("accuracy", "skill")
+    ]
+    if not upper_ends or (all(end and end <= rows for end in upper_ends) and not is_separable(context.glm)):
         return None
     assert scores.best is not None
     return rows_reaching(context, scores.measure, scores.best - plateau.negligible_gain)
 
 
 def measure_performance(run: Run) -> PilotPerformance:
+    """Return the model's scores, and the other measurements that the verdict needs besides the results."""
     return replace(_appraisal(run), negligible_gain=NEGLIGIBLE_GAIN)
 
 
 def _appraisal(run: Run) -> PilotPerformance:
+    """Make the measurements. There are none if the linear model fits exactly or its algebra fails."""
     context = run.context
     if not context.settings.is_glm:
         return PilotPerformance(scores=estimator_scores(context, run.replicates) if run.replicates else None)
@@ -78,11 +104,13 @@ def _appraisal(run: Run) -> PilotPerformance:
         return PilotPerformance()
     with suppress(np.linalg.LinAlgError):  # The methods that meet it too will say so.
         near_best = _near_best(run)
-        scores = glm_scores(context, None if context.settings.sizes else _excess(run))
-        least = None if scores.signal or context.design.is_population else least_rows(context)
+        scores = glm_scores(context, None if context.settings.sizes else _excess_loss_curve(run))
+        rows_at_strongest_signal = (
+            None if scores.signal or context.design.is_population else least_rows(context)
+        )
         return PilotPerformance(
             scores=scores,
-            least_rows=least,
+            least_rows=rows_at_strongest_signal,
             riley_rows=_riley_rows(run),
             plateau_rows=_plateau_rows(context, scores, [*run.results.values(), *filter(None, [near_best])]),
             near_best=near_best.to_dict() if near_best else None,

@@ -1,4 +1,4 @@
-"""Whether pooling the rare levels of a feature would hide what more rows could teach the model.
+"""Find the features whose rare levels, if pooled, would hide what more rows could teach the model.
 
 A level stops being rare as rows arrive. If the rare levels differ in the target, a model that pools them
 seems to be near its best, though a larger sample would tell them apart and predict much better.
@@ -12,16 +12,23 @@ from sss_core.models.diagnostics.intraclass import intraclass_correlation
 from sss_core.studies.checks.evidence import Evidence, least_squares_residuals
 
 _SIGNIFICANCE_LEVEL = 0.05
-"""The usual level. A false finding only keeps the levels apart, and so asks for more rows."""
+"""The conventional level for the test that the rare levels differ.
+
+A false finding only keeps the levels apart, and so asks for more rows.
+"""
 _FEWEST_DF = 10
-"""The degrees of freedom, both between and within the levels, that an analysis of variance needs here."""
+"""The fewest degrees of freedom, both between and within the levels, for the analysis of variance.
+
+It was set by judgement: with fewer, the intraclass correlation is too noisy to act on.
+"""
 
 
 def informative_rare_levels(evidence: Evidence) -> list[str]:
     """Return the features whose pooled levels explain a share of the target's variance that matters.
 
     That share is the intraclass correlation of the residuals within the original levels, times the pooled
-    rows' residual sum of squares, over the target's total sum of squares.
+    rows' residual sum of squares, over the target's total sum of squares. It must be at least
+    ``NEGLIGIBLE_GAIN``, and the correlation must be significant.
     """
     selection, outcomes = evidence.design.selection, evidence.outcomes
     squared_residuals = (least_squares_residuals(evidence.columns(), outcomes) ** 2).sum(axis=1)
@@ -35,8 +42,8 @@ def informative_rare_levels(evidence: Evidence) -> list[str]:
         level_count = len(np.unique(levels))
         if min(level_count - 1, len(levels) - level_count) < _FEWEST_DF:
             continue
-        agreement = intraclass_correlation(evidence.residuals[is_pooled], levels)
-        share = agreement.correlation * squared_residuals[is_pooled].sum() / total_squares
-        if agreement.p_value < _SIGNIFICANCE_LEVEL and share >= NEGLIGIBLE_GAIN:
+        intraclass = intraclass_correlation(evidence.residuals[is_pooled], levels)
+        share = intraclass.correlation * squared_residuals[is_pooled].sum() / total_squares
+        if intraclass.p_value < _SIGNIFICANCE_LEVEL and share >= NEGLIGIBLE_GAIN:
             features.append(name)
     return features

@@ -1,4 +1,8 @@
-"""From a table and settings to a checked design."""
+"""Turn a table and settings into a design, which is the model's matrix, target and roles, and check it.
+
+A table's source, such as an example or an assumed population, may offer a target, roles (the cluster, the
+follow-up time and so on) and options. They fill in whatever the user leaves unset.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -32,9 +36,16 @@ from sss_core.studies.run.passes import kind_of_pass
 from sss_core.studies.run.penalised import PENALISED, can_be_penalised, is_penalised, penalised_design
 from sss_core.studies.run.pooling import informative_rare_levels
 
+_MOST_LISTED_COLUMNS = 30
+"""The most columns that a message offers as the target. It was set by judgement, to keep it short."""
+
 
 def offered_roles(table: Table, target: str) -> dict[str, str]:
-    """Those that the source gives. Its clusters and weights hold whichever the target is."""
+    """Return the column that the table's source gives each role, for a model of ``target``.
+
+    Its clusters and weights hold for any target. A role that implies a family, such as a follow-up time,
+    holds only for the source's own target.
+    """
     return {
         role: column
         for role, column in table.roles.items()
@@ -43,7 +54,7 @@ def offered_roles(table: Table, target: str) -> dict[str, str]:
 
 
 def _offered_options(table: Table, settings: Settings) -> dict[str, Any]:
-    """A shift takes no baseline."""
+    """Return the options that the source offers, less its baseline if the effect is a standardised shift."""
     return {
         name: value
         for name, value in table.options.items()
@@ -52,45 +63,57 @@ def _offered_options(table: Table, settings: Settings) -> dict[str, Any]:
 
 
 def completed(table: Table, settings: Settings) -> Settings:
-    """With the target and the roles that the source offers, and the metric that the family needs."""
+    """Return the settings with what the source and the family supply for those left unset.
+
+    The source gives the target, the roles and, if an effect is tested, its options. The family may need a
+    metric, and a metric may have a conventional goal. Raises ``SettingError`` if there is no target.
+    """
     if settings.target is None and table.target is None:
         raise SettingError(
-            f"The target is not set. Name the column to predict: {listing(table.frame.columns, 30)}."
+            f"The target is not set. Name the column to predict: "
+            f"{listing(table.frame.columns, _MOST_LISTED_COLUMNS)}."
         )
-    given = dict(vars(settings))
-    given["target"] = find_column(settings.target or table.target, table.frame.columns)
-    offered = offered_roles(table, given["target"])
-    given |= {role: column for role, column in offered.items() if given[role] is None}
+    values = dict(vars(settings))
+    values["target"] = find_column(settings.target or table.target, table.frame.columns)
+    offered = offered_roles(table, values["target"])
+    values |= {role: column for role, column in offered.items() if values[role] is None}
     if table.options and asks_for_effect(settings.options):
-        given["options"] = _offered_options(table, settings) | dict(settings.options)
+        values["options"] = _offered_options(table, settings) | dict(settings.options)
         if settings.methods == DEFAULT_METHODS:
-            given["methods"] = settings.testing().methods
-    family = FAMILIES.get(family_of(Settings(**given).roles, settings.family))
+            values["methods"] = settings.testing().methods
+    family = FAMILIES.get(family_of(Settings(**values).roles, settings.family))
     # The concordance is the AUC's form for times, so a goal in one carries over to the other.
     if family is not None and family.metric and settings.option("accuracy.metric") in (None, "auc"):
-        given["options"] = {**given["options"], "accuracy.metric": family.metric}
+        values["options"] = {**values["options"], "accuracy.metric": family.metric}
     metric = METRICS.get(settings.option("accuracy.metric"))
     if metric and metric.usual_goal and settings.option("accuracy.target") is None:
-        given["options"] = {**given["options"], "accuracy.target": metric.usual_goal}
-    return settings if given == vars(settings) else Settings.checked(**given)
+        values["options"] = {**values["options"], "accuracy.target": metric.usual_goal}
+    return settings if values == vars(settings) else Settings.checked(**values)
 
 
 def _natural_references(selection: Selection, settings: Settings) -> dict[str, str]:
-    """A tested feature is compared with its control, however few rows that has."""
-    features, named = selection.features, settings.option("test.features")
-    if not (named or asks_for_effect(settings.options)):
+    """Return the reference level of each tested factor that has a natural one, such as "control".
+
+    A tested factor is compared with its control, however few rows that has.
+    """
+    features, tested_features = selection.features, settings.option("test.features")
+    if not (tested_features or asks_for_effect(settings.options)):
         return {}
-    found = {}
-    for name in named or features.columns[:1]:
+    references = {}
+    for name in tested_features or features.columns[:1]:
         with suppress(DataError):  # A wrong name is refused later, with the choices.
             for factor in factors_of(str(name), list(features)):
                 if features[factor].dtype == "category" and (level := natural_reference(features[factor])):
-                    found[factor] = level
-    return found
+                    references[factor] = level
+    return references
 
 
 def _coding(selection: Selection, settings: Settings) -> Coding:
-    """To test an interaction is to ask for it."""
+    """Return how the columns are coded: the interactions, splines, reference levels and event.
+
+    An interaction that is tested joins the model without being listed again. Where an effect is stated in the
+    user's own units and nothing else fixes the event, it is inferred from the labels of the two classes.
+    """
     interactions = list(settings.interactions)
     for name in map(str, settings.option("test.features") or ()):
         try:
@@ -100,14 +123,19 @@ def _coding(selection: Selection, settings: Settings) -> Coding:
             raise SettingError(f"test.features: {error}") from error
     reference = _natural_references(selection, settings) | dict(settings.reference)
     event = settings.event
-    is_open = not (settings.time or any(fold(name) == fold(selection.target.name) for name in reference))
-    if event is None and is_open and NATURAL_EFFECT_OPTIONS & settings.options.keys():
+    may_infer_event = not (
+        settings.time or any(fold(name) == fold(selection.target.name) for name in reference)
+    )
+    if event is None and may_infer_event and NATURAL_EFFECT_OPTIONS & settings.options.keys():
         event = natural_event(selection.target)
     return Coding(interactions, settings.splines, reference, event)
 
 
-def _handling(settings: Settings) -> dict[str, Any]:
-    """Filled cells and pooled levels would misstate an effect, so only a prediction gets them unasked."""
+def _cleaning_keywords(settings: Settings) -> dict[str, Any]:
+    """Return the keywords of ``select`` that say what to do with missing cells and rare levels.
+
+    Filled cells and pooled levels would misstate an effect, so only a prediction gets them unasked.
+    """
     may_pool = settings.predicts and not settings.reference
     return {
         "missing": "drop" if settings.missing == AUTO and not settings.predicts else settings.missing,
@@ -116,7 +144,10 @@ def _handling(settings: Settings) -> dict[str, Any]:
 
 
 def prepare(table: Table, settings: Settings) -> Design:
-    """``table`` is clean. Raises for every setting that does not suit the data."""
+    """Return the design for a clean table, raising for any setting that does not suit the data.
+
+    Rare levels that were pooled automatically are set apart again if they clearly differ in the target.
+    """
     settings = completed(table, settings)
     design = _design(table, settings)
     if settings.pool_rare is None and (pool_rare := design.selection.pool_rare):
@@ -135,6 +166,11 @@ def prepare(table: Table, settings: Settings) -> Design:
 
 
 def _design(table: Table, settings: Settings) -> Design:
+    """Select the rows and columns, sample a large table down, and build and check the design.
+
+    If the generalised linear model cannot take so many columns, the design is for ridge where that is
+    allowed.
+    """
     check_dismissals(settings.dismiss)
     if table.assumed and not settings.is_glm:
         raise SettingError(
@@ -147,10 +183,11 @@ def _design(table: Table, settings: Settings) -> Design:
         features=settings.features,
         drop=settings.drop,
         ignored=table.ignored,
-        **_handling(settings),
+        **_cleaning_keywords(settings),
         roles=settings.roles,
     )
-    rows, selection = rows_of(selection), replace(selection, coding=_coding(selection, settings))
+    rows = rows_of(selection)
+    selection = replace(selection, coding=_coding(selection, settings))
     family = family_of(settings.roles, settings.family)
     if family == "auto" and settings.target == table.target:
         family = table.family
@@ -175,7 +212,7 @@ def _design(table: Table, settings: Settings) -> Design:
 
 
 def as_decided(settings: Settings, design: Design) -> Settings:
-    """The settings with what the data decided in the place of each that was left automatic."""
+    """Return the settings with each automatic choice replaced by what the data decided."""
     model = settings.model
     if model == AUTO:
         model = PENALISED if is_penalised(design) else "glm"
@@ -185,6 +222,7 @@ def as_decided(settings: Settings, design: Design) -> Settings:
 
 
 def context_for(table: Table, settings: Settings, workers: Workers) -> Context[Settings]:
+    """Return all that the methods need: the design, the settings as finally decided, and the workers."""
     settings = completed(table, settings)
     design = prepare(table, settings)
     return Context(design, as_decided(settings, design), workers)

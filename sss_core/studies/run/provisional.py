@@ -1,4 +1,8 @@
-"""Rough curves from the first resamples of a run, to show while it goes on. They carry no m*."""
+"""Rough curves from the first replicates of a run, to show while it goes on.
+
+A replicate is one random sample at each size, and replicates are fitted in blocks. These curves give no
+sample size and no standard error. The timings here were set by judgement, and change no result.
+"""
 
 import time
 from collections.abc import Callable, Mapping
@@ -14,55 +18,75 @@ from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.tasks import FAILED, BlockResult, concatenate_blocks
 
 FIRST_SECONDS = 1.5
+"""The wait before the first curves, so that a quick run shows only its final ones."""
 _LONGEST_PAUSE = 8.0
-"""Up to this, a pause is as long as the run so far: the curves move less, and drawing them is slow."""
+"""The cap, in seconds, on a pause that is otherwise as long as the run so far.
+
+Pauses grow because the curves move less and less, and drawing them is slow.
+"""
 _RESTING = 10
-"""Times as long as the last sketch took, so that sketching never slows a run much."""
+"""The least pause, as a multiple of the time that the last update took, so that updates cost little."""
 _FEWEST_REPLICATES = 2
+"""The fewest replicates from which to compute curves, as a variance needs two."""
 
 
 @dataclass(frozen=True)
 class ProvisionalCurves:
+    """The curves so far of a run on a pilot of ``rows`` rows."""
+
     rows: int
     curves: Mapping[str, Curve]
-    """By method."""
+    """Each method's curve, by the method's name."""
     share: float
-    """Of the resamples, which these rest on."""
+    """The share of the run's replicates on which the curves rest."""
 
 
 Show = Callable[[ProvisionalCurves], None]
+"""A function that displays provisional curves."""
 
 
 @dataclass
 class ProvisionalReporter:
-    """Tells ``show`` of the curves so far, now and then."""
+    """A timer that computes the curves so far, now and then, and passes them to ``show``."""
 
     show: Show
     rows: int
+    """The number of rows in the pilot."""
     replicates: int
+    """The number of replicates in the whole run."""
     due: float = field(default_factory=lambda: time.monotonic() + FIRST_SECONDS)
+    """The time of the next update, by ``time.monotonic``."""
     started: float = field(default_factory=time.monotonic)
 
     def update(
-        self, criteria: Mapping[str, Criterion], earlier: Replicates, now: Round, blocks: list[BlockResult]
+        self,
+        criteria: Mapping[str, Criterion],
+        earlier: Replicates,
+        current_round: Round,
+        blocks: list[BlockResult],
     ) -> None:
+        """Show the curves if an update is due, and set the time of the next.
+
+        ``earlier`` holds every replicate at the sizes of earlier rounds. ``blocks`` holds the replicates
+        finished so far at the sizes of ``current_round``, and only those replicates are used.
+        """
         begun, count = time.monotonic(), sum(len(block.values[FAILED]) for block in blocks)
         if begun < self.due or count < _FEWEST_REPLICATES:
             return
-        values = {key: whole[:count] for key, whole in earlier.values.items()}
-        so_far = Replicates(earlier.fitted, now.shown, values, dict(earlier.errors))
-        so_far.extend(now.fitted, concatenate_blocks(blocks))
+        values = {key: all_values[:count] for key, all_values in earlier.values.items()}
+        so_far = Replicates(earlier.fitted, current_round.shown, values, dict(earlier.errors))
+        so_far.extend(current_round.fitted, concatenate_blocks(blocks))
         curves = {}
         for name, criterion in criteria.items():
             # A few resamples may be too few for a method. The whole run will say if it fails.
             with suppress(NoAnswer, LookupError, ValueError, ArithmeticError), np.errstate(all="ignore"):
                 line = criterion.reduce(so_far, np.ones((1, count)))[0]
-                known = np.isfinite(line) & (line > 0 if criterion.logarithmic else True)
-                if known.sum() > 1:
+                is_drawable = np.isfinite(line) & (line > 0 if criterion.logarithmic else True)
+                if is_drawable.sum() > 1:
                     curves[name] = Curve(
-                        now.shown[known],
-                        line[known],
-                        0 * line[known],
+                        current_round.shown[is_drawable],
+                        line[is_drawable],
+                        0 * line[is_drawable],
                         criterion.rising,
                         criterion.logarithmic,
                     )
