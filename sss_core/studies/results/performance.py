@@ -1,4 +1,7 @@
-"""What the verdict needs to know of a pilot besides the methods' answers."""
+"""The model's scores, and what else the verdict needs to know of the pilot besides the methods' results.
+
+The pilot is the sample in hand, and an estimator is a scikit-learn model.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,39 +17,58 @@ from sss_core.studies.results.result import Result
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PilotPerformance(Record):
+    """The measurements of a model on the pilot. Each is None where it does not apply or was not made."""
+
     scores: Scores | None = None
+    """The model's scores in the default metric of its family."""
     least_rows: int | None = None
-    """With no clear signal: what ``skill`` would ask for if the signal were as strong as the pilot allows."""
+    """With no clear signal, the size that ``skill`` would ask for at the strongest plausible signal."""
     riley_rows: int | None = None
-    """Riley's minimum, beside a goal for classes or a time to event."""
+    """The minimum size by Riley's criteria, which is quoted beside a goal for classes or a time to event."""
     negligible_gain: float | None = None
-    """More rows are not asked for to gain less than this. An older study has none, and keeps its verdict."""
+    """The gain in score below which more rows are not asked for.
+
+    A study saved without one keeps the verdict that it was given.
+    """
     plateau_rows: int | None = None
-    """Where the score has levelled off: the size from which fits to parts of the pilot show that it has."""
+    """The size from which fits to parts of the pilot confirm that the score has levelled off."""
     near_best: dict[str, Any] | None = None
-    """Where a metric was chosen and no goal: the saved result that ``accuracy`` gives with no metric."""
+    """The saved result that ``accuracy`` gives with no metric, if the user chose a metric but no goal."""
 
 
-def scores_of_goal(result: Result, usual: Scores | None) -> Scores | None:
-    """In the metric that the user chose, from its own learning curve."""
+def scores_of_goal(result: Result, default_scores: Scores | None) -> Scores | None:
+    """Return the model's scores in the metric that the user chose, from the result's learning curve.
+
+    The value is None if ``result`` has no metric. The ceiling is the score with unlimited rows. The interval
+    of the present score is as wide as the curve's pilot interval, or failing that an estimator's
+    ``level_error``, or failing that the ceiling's interval.
+
+    ``default_scores`` are those in the family's default metric. If given, they say whether there is a signal,
+    and whether an estimator's curve levels off clearly enough to show its best.
+    """
     goal, curve = result.facts, result.curve
     if not isinstance(goal, GoalFacts):
         return None
-    size, (low, high), is_estimator = curve.size, goal.ceiling_interval, goal.observed is not None
-
+    size = curve.size
+    low, high = goal.ceiling_interval
+    is_estimator = goal.observed is not None
     rows = max(result.rows, 1)
 
-    def here(line: object) -> float:
+    def at_pilot_size(line: object) -> float:
         return float(np.interp(np.log(rows), np.log(size), np.asarray(line, float)))
 
     # Past the sizes evaluated, the distance from the ceiling falls as 1/k.
-    now = goal.ceiling + (here(goal.typical) - goal.ceiling) * min(size[-1] / rows, 1)
+    now = goal.ceiling + (at_pilot_size(goal.typical) - goal.ceiling) * min(size[-1] / rows, 1)
     below, above = (goal.level_error,) * 2 if goal.level_error else (goal.ceiling - low, high - goal.ceiling)
     if curve.pilot_early is not None:
-        least, most = sorted(here(line) - here(curve.value) for line in (curve.pilot_early, curve.pilot_late))
-        below, above = -least, most
+        lower_shift, upper_shift = sorted(
+            at_pilot_size(line) - at_pilot_size(curve.value) for line in (curve.pilot_early, curve.pilot_late)
+        )
+        below, above = -lower_shift, upper_shift
     is_slope = goal.measure.loss == SLOPE
-    shows_best = not is_estimator or (not is_slope and (usual is None or usual.best is not None))
+    shows_best = not is_estimator or (
+        not is_slope and (default_scores is None or default_scores.best is not None)
+    )
     return Scores(
         metric=goal.metric,
         specificity=goal.specificity,
@@ -55,7 +77,9 @@ def scores_of_goal(result: Result, usual: Scores | None) -> Scores | None:
         now_interval=[now - below, min(now + above, 1) if curve.rising and not is_slope else now + above],
         best=goal.ceiling if shows_best else None,
         best_interval=[low, high] if shows_best else None,
-        signal=goal.signal if usual is None or usual.signal is None else usual.signal,
+        signal=goal.signal
+        if default_scores is None or default_scores.signal is None
+        else default_scores.signal,
         size=size.tolist(),
         typical=goal.typical,
         gains=goal.gains if is_estimator else None,

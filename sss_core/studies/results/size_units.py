@@ -1,4 +1,7 @@
-"""What a number of rows amounts to in the units that a study recruits or waits for."""
+"""Convert a number of rows into what a study recruits or waits for: clusters, events, trials and groups.
+
+A unit is a cluster, or else a row. The pilot is the sample in hand.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,30 +14,44 @@ from sss_core.methods.facts import Effect
 from sss_core.records import Record
 
 
-def _up(value: float) -> int:
+def _ceiling(value: float) -> int:
+    """Round up, but do not let a floating-point error carry a whole number to the next."""
     return math.ceil(value * (1 - 1e-12))
 
 
-def _shared_out(total: int, shares: list[float]) -> list[int]:
-    """Halves go up, so that of two equal groups it is always the first that gets the odd one."""
+def _apportion(total: int, shares: list[float]) -> list[int]:
+    """Divide ``total`` into whole numbers in proportion to ``shares``, by rounding the cumulative sums.
+
+    Halves go up, so that of two equal groups it is always the first that gets the odd one.
+    """
     return np.diff(np.floor(total * np.cumsum([0, *shares]) / sum(shares) + 0.5)).astype(int).tolist()
 
 
 @dataclass(frozen=True, eq=False)
 class SizeUnits(Record):
-    """At the pilot's own rates, or those that a test plans for."""
+    """The rates that convert rows into other units: the pilot's own, or those that a test plans for.
+
+    Each field is None where it does not apply.
+    """
 
     cluster: str | None = None
-    """The column."""
+    """The name of the column that identifies the clusters."""
     rows_per_cluster: float | None = None
+    """The mean size of a cluster."""
     events_per_row: float | None = None
+    """The mean number of events in a row, for a time to event or a count with an exposure."""
     trials_per_row: float | None = None
+    """The mean number of binomial trials in a row."""
     attrition: float | None = None
+    """The share of the enrolled rows that is expected to be lost."""
     pilot_attrition: float | None = None
+    """The share of its rows that the pilot had to drop."""
     groups: dict[str, float] | None = None
+    """The planned share of each group that a test compares, with the reference group first."""
     groups_are_clusters: bool | None = None
+    """Whether each cluster lies wholly in one group."""
     allocation: float | None = None
-    """These three are those of a test's ``Effect``."""
+    """Where the design fixes the sizes of two groups, the other group's size over the reference group's."""
 
     def __post_init__(self) -> None:
         rates = (self.rows_per_cluster, self.events_per_row, self.trials_per_row, self.allocation)
@@ -45,20 +62,24 @@ class SizeUnits(Record):
 
     @classmethod
     def for_design(cls, design: Design, attrition: float | None = None) -> "SizeUnits | None":
-        """None where rows are all there is to count. ``attrition`` is by default the pilot's."""
+        """Return the pilot's rates, or None if rows are all that there is to count.
+
+        ``attrition`` is by default the share of its rows that the pilot dropped.
+        """
         roles, units, dropped = design.roles, design.units, design.selection.rows_dropped
-        lost = dropped / (design.rows + dropped)
+        dropped_share = dropped / (design.rows + dropped)
         tally = cls(
             roles.get("cluster"),
             units.mean_size if "cluster" in roles else None,
             float(design.y.mean()) if roles.keys() & {"time", "exposure"} else None,
             units.observations / units.rows if "trials" in roles else None,
-            (lost if attrition is None else attrition) or None,
-            lost or None,
+            (dropped_share if attrition is None else attrition) or None,
+            dropped_share or None,
         )
         return tally if len(tally) else None
 
     def planned(self, effect: Effect) -> "SizeUnits":
+        """Return a copy with the groups that a test plans for, and its rate of events if it has one."""
         return replace(
             self,
             events_per_row=effect.events_per_row or self.events_per_row,
@@ -68,51 +89,59 @@ class SizeUnits(Record):
         )
 
     def _units(self, rows: int) -> int:
+        """Return the fewest whole units that hold so many rows."""
         return int(whole_units(rows, self.rows_per_cluster or 1))
 
     def round_up(self, rows: int) -> int:
-        """Rounded up to whole clusters, and to whole groups where their sizes are fixed."""
+        """Round a number of rows up to whole clusters, and to whole groups where their sizes are fixed."""
         units = (
             sum(whole_groups(self._units(rows), self.allocation)) if self.allocation else self._units(rows)
         )
         return int(rows_in(units, self.rows_per_cluster or 1))
 
     def round_down(self, rows: int) -> int:
-        """Rounded down to whole clusters, but to no fewer than one."""
+        """Round a number of rows down to whole clusters, but to no fewer than one."""
         return int(rows_in(max(self._units(rows + 1) - 1, 1), self.rows_per_cluster or 1))
 
     def counts(self, rows: int) -> dict[str, int]:
+        """Return the ``clusters``, ``events`` and ``trials`` in so many rows, for those that apply."""
         counts = {"clusters": self._units(rows)} if self.rows_per_cluster else {}
         rates = {"events": self.events_per_row, "trials": self.trials_per_row}
         return counts | {name: round(rows * rate) for name, rate in rates.items() if rate}
 
     def split(self, number: int) -> dict[str, int]:
-        """A number of rows, or of clusters where each is in one group, by group."""
+        """Divide a number of rows, or of clusters where each lies in one group, among the groups.
+
+        The result is empty if there are no groups. With a fixed allocation, it may add up to a little more.
+        """
         names, shares = list(self.groups or ()), list((self.groups or {}).values())
         sizes = (
-            whole_groups(number, self.allocation) if self.allocation else _shared_out(number, shares or [1])
+            whole_groups(number, self.allocation) if self.allocation else _apportion(number, shares or [1])
         )
         return dict(zip(names, sizes, strict=False))
 
     def rows_by_group(self, rows: int) -> dict[str, int]:
+        """Divide a number of rows among the groups, keeping clusters whole where each lies in one group."""
         if not self.groups_are_clusters:
             return self.split(rows)
         clusters = self.split(self._units(rows))
-        return dict(zip(clusters, _shared_out(rows, list(clusters.values())), strict=True))
+        return dict(zip(clusters, _apportion(rows, list(clusters.values())), strict=True))
 
     def enrolled(self, rows: int) -> tuple[int, int]:
-        """The units and the rows to enrol, so that ``rows`` are left.
+        """Return the numbers of units and of rows to enrol, so that ``rows`` are left after attrition.
 
-        The pilot's clusters have lost its share already, and are enrolled at their full size. A greater loss
-        takes more of them, as it may be whole clusters that go.
+        Without clusters, each group is divided by 1 − attrition and rounded up. The pilot's clusters have
+        already lost the pilot's share of their rows, so up to that share is made good by enrolling them at
+        their full size. A greater loss takes more clusters, as it may be whole clusters that go.
         """
-        kept, each = 1 - (self.attrition or 0), self.rows_per_cluster
-        kept_within = max(kept, 1 - (self.pilot_attrition or 0)) if each else 1
-        is_split = self.groups and (self.groups_are_clusters or not each)
-        parts = self.split(self._units(rows)).values() if is_split else [self._units(rows)]
-        units = sum(_up(part * kept_within / kept) for part in parts)
+        retention = 1 - (self.attrition or 0)
+        cluster_size = self.rows_per_cluster
+        retention_within = max(retention, 1 - (self.pilot_attrition or 0)) if cluster_size else 1
+        is_split = self.groups and (self.groups_are_clusters or not cluster_size)
+        group_sizes = self.split(self._units(rows)).values() if is_split else [self._units(rows)]
+        units = sum(_ceiling(group_size * retention_within / retention) for group_size in group_sizes)
         if self.allocation:
             units = sum(whole_groups(units, self.allocation))
-        if not each:
+        if not cluster_size:
             return units, units
-        return units, _up(int(rows_in(units, each)) / kept_within)
+        return units, _ceiling(int(rows_in(units, cluster_size)) / retention_within)

@@ -1,4 +1,4 @@
-"""The few figures about a pilot's target that a protocol quotes."""
+"""The summary statistics of the target in the sample in hand, which a protocol quotes."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,18 @@ from sss_core.records import Record
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TargetSummary(Record):
+    """The ``mean`` and standard deviation ``sd`` of a numeric target, or the ``shares`` of its classes."""
+
     mean: float | None = None
     sd: float | None = None
     shares: dict[str, float] | None = None
-    """Of the classes. Of two, the event's is the second."""
+    """The proportion of observations in each class. With two classes, the second is the event."""
     icc: float | None = None
+    """The intraclass correlation of the residuals, for a generalised linear model of clustered rows."""
 
     @classmethod
     def for_design(cls, design: Design, glm: GLM | None) -> "TargetSummary":
+        """Summarise the design's target. ``glm`` is the fit to all its rows, or None for another model."""
         icc = None if glm is None else residual_intraclass_correlation(glm)
         if not design.classes:
             return cls(mean=float(design.y.mean()), sd=float(design.y.std(ddof=1)), icc=icc)
