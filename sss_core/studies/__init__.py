@@ -1,1 +1,1 @@
-"""From settings and a table to a study: the engine, its results, the checks and the saved form."""
+"""The making of a study from a table and settings, with its results, checks, verdict and saved form."""

@@ -16,14 +16,15 @@ from sss_core.studies.results.result import Result
 from sss_core.studies.study import FORMAT, Pilot, Study
 
 PROTOCOL = "protocol_format"
-"""The key that marks a saved protocol."""
+"""The key that marks a saved protocol, which is a plan made of several studies."""
 _REMEDY = "Choose a file that Sufficient saved, or run the analysis again."
 _NO_STUDY = f"The file is not a saved study, or is cut short. {_REMEDY}"
 _ALWAYS_SAVED = {"model": str, "loss": str, "methods": list, "options": dict, "resamples": int, "seed": int}
+"""The settings that every format holds, with their types in JSON."""
 
 
 def read_saved(source: str | os.PathLike[str] | bytes | IO[Any]) -> dict[str, Any]:
-    """The JSON of a study or a protocol, from a path, a stream, bytes or text."""
+    """Return the parsed JSON of a study or a protocol, from a path, a stream, bytes or text."""
     is_text = isinstance(source, str) and source.lstrip().startswith("{")
     content = source if is_text else read_bytes(source)[0]
     try:
@@ -36,7 +37,35 @@ def read_saved(source: str | os.PathLike[str] | bytes | IO[Any]) -> dict[str, An
 
 
 def load(source: str | os.PathLike[str] | bytes | IO[Any]) -> Study:
-    """Reopen a saved study from a path, a stream, or its JSON as bytes or text."""
+    """Reopen a study that ``Study.save`` or ``Study.to_json`` wrote.
+
+    A saved study holds its curves, so its thresholds can be moved without the data. Studies saved by earlier
+    releases open too.
+
+    Parameters
+    ----------
+    source : str, path, bytes or file object
+        The path of the file, an open stream, or the JSON itself as bytes or text.
+
+    Returns
+    -------
+    Study
+        The study. Its verdict and its performance are worked out again from the saved results.
+
+    Raises
+    ------
+    SufficientError
+        If the file cannot be read, is not a study, is damaged, or is in a newer format than this release
+        reads.
+
+    Examples
+    --------
+    >>> import sss_core as sss
+    >>> study = sss.analyze("example:diabetes", methods="d", resamples=100)
+    >>> reopened = sss.load(study.to_json())
+    >>> reopened["d"].m_star == study["d"].m_star
+    True
+    """
     if PROTOCOL in (saved := read_saved(source)):
         raise FileError(
             "The file is a saved protocol, not one study. Open it on the Protocol page, with 'sss "
@@ -46,6 +75,7 @@ def load(source: str | os.PathLike[str] | bytes | IO[Any]) -> Study:
 
 
 def study_from(saved: Any) -> Study:
+    """Build a study from its parsed JSON. Raise ``FileError`` if it is no study, too new, or damaged."""
     version = saved.get("format") if isinstance(saved, dict) else None
     if not isinstance(version, int) or version < 1:
         raise FileError(_NO_STUDY)
@@ -62,7 +92,10 @@ def study_from(saved: Any) -> Study:
 
 
 def _from_dict(saved: dict[str, Any]) -> Study:
-    """Every part is checked now, so that a gap does not show on some page later."""
+    """Build the study, checking every part now, so that damage does not surface later on some page.
+
+    Only the notes about the data are read, as those about the answers follow from the results.
+    """
     pilot = Pilot.of(saved["data"])
     if pilot.family not in FAMILIES or not isinstance(pilot.overrides.get("types", {}), dict):
         raise ValueError("its family or its columns' types are not known")
@@ -87,6 +120,7 @@ def _from_dict(saved: dict[str, Any]) -> Study:
 
 
 def _note(saved: dict[str, Any]) -> Note:
+    """Rebuild a note, checking that its ``fix`` and ``undo`` name only settings."""
     fix, undo = saved.get("fix"), saved.get("undo")
     if not all(keywords is None or keywords.keys() <= SETTINGS.keys() for keywords in (fix, undo)):
         raise ValueError("a note's fix is not made of settings")
@@ -102,7 +136,7 @@ def _expected_loss(saved: dict[str, Any] | None) -> Curve | None:
 
 
 def _checked_settings(saved: dict[str, Any]) -> dict[str, Any]:
-    """They stay as they were saved. A setting that is newer than the file is absent."""
+    """Check the saved settings, and return them unchanged. Any that is newer than the file is absent."""
     for name, kind in _ALWAYS_SAVED.items():
         if not isinstance(saved[name], kind):
             raise TypeError(f"'{name}' is not of the type {kind.__name__}")

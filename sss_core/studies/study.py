@@ -1,4 +1,7 @@
-"""A finished analysis, and its saved form: versioned JSON that holds curves and settings but no rows."""
+"""A finished analysis, and its saved form: versioned JSON that holds curves and settings but no rows.
+
+The pilot is the sample in hand, and m* is the smallest sample size from which a method's criterion holds.
+"""
 
 import html
 import json
@@ -39,68 +42,116 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 FORMAT = 2
+"""The version of the saved form that this release writes."""
 _FEW_ROWS_FOR_WIDE = 149
-"""The backtest does not show that a score from fewer rows than features holds below this."""
+"""The largest pilot for which a scikit-learn model with no fewer features than rows gets no firm verdict.
+
+The smallest pilots of ``python -m benchmarks.backtest`` have 150 rows, so nothing shows that a score from
+such wide data holds below that.
+"""
 
 
 class _NoSuchResult(SettingError, KeyError):
+    """The error for a method that was not run: a ``KeyError``, as a mapping needs, with a plain message."""
+
     __str__ = SettingError.__str__
 
 
 @dataclass(frozen=True, eq=False)
 class Pilot(Record):
-    """What a study keeps of its data."""
+    """The description of the data that a study keeps in place of the rows."""
 
     rows: int
+    """The number of usable rows in hand, which is 0 for an assumed population."""
     working_rows: int
-    """Those that were resampled: fewer than ``rows`` if the table was sampled down."""
+    """The number of rows that were resampled: fewer than ``rows`` if the table was sampled down."""
     rows_dropped: int
+    """The number of rows that could not be used, such as those with missing cells."""
     parameters: int
+    """The number of parameters in the model, the intercept included."""
     family: str
     target: str
     features: list[str]
     source: str
+    """The name of the file or of the data set."""
     overrides: dict[str, Any] = field(default_factory=dict)
-    """What the user told the reader."""
+    """The keywords with which the user overruled the file's reader."""
     roles: dict[str, str] | None = None
+    """The column that has each role, as in ``{"cluster": "patient"}``."""
     event: str | None = None
     """With a follow-up time, the level of the target that is the event."""
     tally: SizeUnits | None = None
+    """The conversion from rows to clusters, events, trials and the number to enrol."""
     splines: list[str] | None = None
+    """The features that enter the model as splines."""
     interactions: list[str] | None = None
-    """These stand among the ``features`` too."""
+    """The interactions in the model, which are listed among the ``features`` too."""
     logarithms: list[str] | None = None
+    """The columns that were put on a logarithmic scale."""
     assumed: str | None = None
-    """With no pilot, what was assumed. There are then no ``rows``, and ``working_rows`` stand for it."""
+    """With no pilot, what was assumed, in words. ``working_rows`` then counts the rows that stand for it."""
     outcome: TargetSummary | None = None
+    """Summary statistics of the target."""
 
     @property
     def logs_target(self) -> bool:
+        """Whether the model is of the target's logarithm."""
         return self.target in (self.logarithms or ())
 
     @property
     def columns(self) -> int:
-        """How many of the features are columns of the table."""
+        """The number of features that are columns of the table, and not interactions."""
         return len(self.features) - len(self.interactions or ())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Mapping[str, Result]):
-    """The results by method name, with what they were computed from."""
+    """A finished analysis: a mapping from each method's name to its ``Result``, with one overall verdict.
+
+    ``analyze`` and ``load`` make one. It holds none of the data's rows, and cannot be changed: the methods
+    named ``with_...`` return a copy. Start with ``verdict``, ``performance``, ``notes`` and ``to_frame``.
+
+    Attributes
+    ----------
+    data : dict
+        The description of the pilot, which is the sample in hand. ``pilot`` gives it with typed fields.
+    settings : dict
+        The keywords of ``analyze`` as they were used, with the automatic choices resolved.
+    results : dict of str to Result
+        Each method's result, in the order in which the methods were named.
+    data_notes : tuple of Note
+        The notes about the data and the fits. ``notes`` adds those about the answers.
+    expected_loss : Curve or None
+        The mean loss at each size, if the method ``d`` or ``m`` was run.
+    versions : dict of str to str
+        The versions of Sufficient and of the numerical libraries that computed the study.
+    appraisal : PilotPerformance
+        The measurements of the model that the verdict needs besides the results.
+    budget : Budget or None
+        What more rows would buy, if ``with_budget`` attached that.
+
+    Examples
+    --------
+    >>> import sss_core as sss
+    >>> study = sss.analyze("example:diabetes", methods=["d", "m"], resamples=100)
+    >>> study.to_frame()["status"].to_dict()
+    {'d': 'reached', 'm': 'reached'}
+    >>> stricter = study.with_thresholds({"d": 5e-5})
+    >>> stricter["d"].m_star > study["d"].m_star
+    True
+    """
 
     data: dict[str, Any]
-    """``pilot`` as a plain mapping."""
     settings: dict[str, Any]
     results: dict[str, Result]
     data_notes: tuple[Note, ...] = ()
     expected_loss: Curve | None = None
-    """The mean loss at each size, when ``d`` or ``m`` was run."""
     versions: dict[str, str] = field(default_factory=dict)
     appraisal: PilotPerformance = field(default_factory=PilotPerformance)
     budget: Budget | None = None
-    """What more rows would buy, if that was asked."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickled study, dropping its cached verdict so that this release works it out afresh."""
         vars(self).update({"appraisal": PilotPerformance()} | state)  # The first release's pickles have none.
         for derived in ("verdict_inputs", "verdict"):
             vars(self).pop(derived, None)
@@ -136,8 +187,14 @@ class Study(Mapping[str, Result]):
 
     @cached_property
     def _scores(self) -> Scores | None:
-        usual = self.appraisal.scores
-        scores = (scores_of_goal(self["accuracy"], usual) if "accuracy" in self else None) or usual
+        """The model's scores in the metric that the user chose, or else in the family's default metric.
+
+        An assumed population has no score at the pilot's size, and no uncertainty about its best.
+        """
+        default_scores = self.appraisal.scores
+        scores = (
+            scores_of_goal(self["accuracy"], default_scores) if "accuracy" in self else None
+        ) or default_scores
         return (
             replace(scores, now=None, now_interval=None, best_interval=None)
             if scores and self.pilot.assumed
@@ -146,15 +203,22 @@ class Study(Mapping[str, Result]):
 
     @property
     def _signal(self) -> bool | None:
+        """Whether the features clearly predict better than an intercept, or None if that is not known."""
         return self._scores.signal if self._scores else None
 
     @cached_property
     def verdict_inputs(self) -> VerdictInputs:
-        """What the verdict is made from."""
+        """The results, scores and notes from which the verdict is decided.
+
+        Where the user chose a metric but set no goal, ``accuracy`` is represented by its result with no
+        metric, so that the choice of a metric does not change the verdict.
+        """
         pilot, is_glm = self.pilot, model_kind(self.settings["model"]).is_glm
         is_too_wide = not is_glm and pilot.rows <= min(pilot.columns, _FEW_ROWS_FOR_WIDE)
-        known = (self._scores, self.appraisal.scores)
-        outlook = next((one for one in known if one and one.gain_at(MULTIPLES[-1] * pilot.rows)), None)
+        candidates = (self._scores, self.appraisal.scores)
+        estimator_scores = next(
+            (scores for scores in candidates if scores and scores.gain_at(MULTIPLES[-1] * pilot.rows)), None
+        )
         results, options, appraisal = self.results, self.settings["options"], self.appraisal
         if appraisal.near_best and "accuracy.target" not in options:
             near_best = Result.from_dict("accuracy", pilot.rows, _plain(appraisal.near_best), pilot.tally)
@@ -166,7 +230,7 @@ class Study(Mapping[str, Result]):
             self.notes,
             self._signal,
             is_too_wide,
-            outlook,
+            estimator_scores,
             plateau_of(appraisal.scores, pilot.rows, appraisal.negligible_gain, appraisal.plateau_rows),
             is_practical=appraisal.negligible_gain is not None,
             tally=pilot.tally,
@@ -174,10 +238,10 @@ class Study(Mapping[str, Result]):
 
     @cached_property
     def verdict(self) -> Verdict:
-        """The study's one answer."""
+        """The study's one answer: whether the rows in hand are enough, how many are needed, and why."""
         pilot = self.pilot
         is_estimated = bool(pilot.tally and pilot.tally.counts(1)) and pilot.working_rows < pilot.rows
-        holding = RowsInHand(
+        in_hand = RowsInHand(
             pilot.rows,
             pilot.rows_dropped,
             pilot.tally,
@@ -186,7 +250,7 @@ class Study(Mapping[str, Result]):
             pilot.target,
             self.is_planned,
         )
-        verdict = verdict_of(self.verdict_inputs, holding, self.appraisal)
+        verdict = verdict_of(self.verdict_inputs, in_hand, self.appraisal)
         if pilot.logs_target:
             return replace(
                 verdict, text=f"{verdict.text} All of this is for the logarithm of '{pilot.target}'."
@@ -205,23 +269,30 @@ class Study(Mapping[str, Result]):
 
     @property
     def is_planned(self) -> bool:
-        """Whether it plans a study, into which people will be enrolled, and does not just judge a table."""
+        """Whether the analysis plans a study that will enrol people, and does not just judge a table.
+
+        That is so if it assumes a population, tests an effect or allows for attrition.
+        """
         is_trial = self.verdict_inputs.asks_for_effect or self.leading_test is not None
         return bool(self.pilot.assumed or is_trial or self.settings.get("attrition"))
 
     @property
     def is_actionable(self) -> bool:
-        """Whether the verdict's size is one to act on: no guess, and no answer to the wrong question."""
+        """Whether the verdict's size can be acted on: it is firm, and no question about the data is open."""
         return self.verdict.status in ("enough", "collect_more") and not self.verdict_inputs.open_questions
 
     @property
     def leading_test(self) -> Result | None:
-        """The test whose size the verdict speaks of, if any has one."""
+        """The result of the hypothesis test whose size the verdict quotes, or None if no test has a size."""
         return leading_test(self.results)
 
     @cached_property
     def performance(self) -> Scores | None:
-        """How good the model is, in the goal's metric if there is one. None where that is not known."""
+        """The model's scores on new rows: now, at the verdict's size and with unlimited rows.
+
+        They are in the metric of ``accuracy.metric``, or else in the family's default. The value is None if
+        they were not measured, or if the features of an assumed population predict nothing.
+        """
         scores, size = self._scores, self.verdict.rows
         if self.pilot.assumed and not self._signal:
             return None
@@ -229,44 +300,68 @@ class Study(Mapping[str, Result]):
 
     @cached_property
     def pilot(self) -> Pilot:
+        """The description of the data, such as its ``rows``, ``target``, ``features`` and ``family``."""
         return Pilot.of(self.data)
 
     @property
     def pilot_rows(self) -> int:
-        """The rows that were resampled: fewer than the table's if it was sampled down."""
+        """The number of rows that were resampled: fewer than the table's if it was sampled down."""
         return self.pilot.working_rows
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
-        """What was done to the data, and every warning about it or about the answers."""
+        """The notes on what was done to the data, and every warning about the data or the answers."""
         rows = min(self.pilot_rows, self.pilot.rows)
-        on_answers = cautions(self.results, rows, self._signal, self.settings["options"])
-        return (*self.data_notes, *answered(on_answers, self.settings.get("dismiss", ())))
+        answer_notes = cautions(self.results, rows, self._signal, self.settings["options"])
+        return (*self.data_notes, *answered(answer_notes, self.settings.get("dismiss", ())))
 
     @property
     def dismissed(self) -> list[Note]:
-        """A note for each question that the user answered with "no, it is not so"."""
+        """The notes that record each question about the data that the user answered with "no"."""
         return [note for note in self.notes if note.code == DISMISSED]
 
     def with_thresholds(self, thresholds: Mapping[str, float | str]) -> "Study":
-        """The study with some methods' thresholds moved. Its settings say so, and nothing is resampled."""
+        """Return a copy of the study with some methods' thresholds moved. Nothing is resampled.
+
+        Parameters
+        ----------
+        thresholds : mapping of str to float or "half"
+            The new threshold for each method that is named, as ``Result.with_threshold`` takes it. The
+            hypothesis tests share one target power, so moving one moves them all.
+
+        Returns
+        -------
+        Study
+            The study with its sizes and its verdict read again. Its ``settings`` hold the new thresholds, so
+            that they reproduce it.
+        """
         moved = {method: self[method].with_threshold(threshold) for method, threshold in thresholds.items()}
         options = {result.option: result.option_value for result in moved.values() if result.option}
         for name, result in self.results.items():
             if name not in moved and result.option in options:  # The tests share their power.
                 moved[name] = result.with_threshold(options[result.option] or 0)
         settings = self.settings | {"options": {**self.settings["options"], **options}}
-        sampled = [
-            one.curve.size[-1]
-            for one in self.values()
-            if one.curve.late is not None and one.method != "simulated-power"
+        largest_sizes = [
+            result.curve.size[-1]
+            for result in self.values()
+            if result.curve.late is not None and result.method != "simulated-power"
         ]
-        if sampled and not settings.get("sizes"):
-            settings["explore_to"] = int(max(sampled))  # Run again, the grid must not stop any earlier.
+        if largest_sizes and not settings.get("sizes"):
+            settings["explore_to"] = int(max(largest_sizes))  # Run again, the grid must not stop any earlier.
         return replace(self, results=self.results | moved, settings=settings)
 
     def with_budget(self, budget: Budget | None) -> "Study":
-        """The study with a budget for its report and its saved form."""
+        """Return a copy of the study that shows a budget in its report and its saved form.
+
+        Parameters
+        ----------
+        budget : Budget or None
+            What the function ``budget`` returned, or None to remove the study's budget.
+
+        Returns
+        -------
+        Study
+        """
         return replace(self, budget=budget)
 
     def plot(self) -> "Figure":
@@ -288,33 +383,44 @@ class Study(Mapping[str, Result]):
         return plotting.backend().plot_study(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a method."""
+        """Return the results as a table with one row for each method.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``status``, ``m_star``, the ends of the Monte Carlo interval (``interval_low``,
+            ``interval_high``) and of the pilot interval (``pilot_low``, ``pilot_high``), ``threshold`` and
+            ``reason``. Where they apply, it also gives m* as ``clusters``, ``events``, ``trials`` and rows to
+            ``enrol``, and ``real_power``, the simulated power at a large-sample test's m*.
+        """
         ends = ["interval_low", "interval_high", "pilot_low", "pilot_high"]
         rows = [
             (
-                one.status,
-                one.m_star,
-                *(one.interval or (None, None)),
-                *(one.pilot_interval or (None, None)),
-                one.threshold,
+                result.status,
+                result.m_star,
+                *(result.interval or (None, None)),
+                *(result.pilot_interval or (None, None)),
+                result.threshold,
                 real_power(self.results, name),
-                one.reason,
+                result.reason,
             )
-            for name, one in self.results.items()
+            for name, result in self.results.items()
         ]
         columns = ["status", "m_star", *ends, "threshold", "real_power", "reason"]
         frame = pd.DataFrame(rows, pd.Index(self.results, name="method"), columns)
         frame = frame.astype(dict.fromkeys(["m_star", *ends], "Int64") | {"threshold": float})
         tally = self.pilot.tally or SizeUnits()
         for name in [*tally.counts(1), *(["enrol"] if tally.attrition else [])]:
-            counts = pd.array([one.counts.get(name) for one in self.values()], "Int64")
+            counts = pd.array([result.counts.get(name) for result in self.values()], "Int64")
             frame.insert(list(frame).index("interval_low"), name, counts)
         return frame if frame["real_power"].notna().any() else frame.drop(columns="real_power")
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the saved form as plain dicts and lists, with None for any number that is not finite."""
         saved = {
             "format": FORMAT,
-            "verdict": vars(self.verdict) | {"questions": [one.to_dict() for one in self.verdict.questions]},
+            "verdict": vars(self.verdict)
+            | {"questions": [question.to_dict() for question in self.verdict.questions]},
             "performance": self.performance,
             "data": self.data,
             "settings": self.settings,
@@ -330,13 +436,22 @@ class Study(Mapping[str, Result]):
         return _plain(saved if self.budget is None else saved | {"budget": self.budget})
 
     def to_json(self) -> str:
+        """Return the saved form as strict JSON, which ``load`` reopens."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the study to a JSON file, which ``load`` reopens.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An existing one is replaced.
+        """
         write_text(path, self.to_json())
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write text as UTF-8 with its line endings unchanged, or raise ``FileError`` with the reason."""
     try:
         Path(path).write_text(text, "utf-8", newline="")
     except OSError as error:
@@ -344,7 +459,7 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """Strict JSON's types alone: a number that is not finite becomes null."""
+    """Convert a value to the types of strict JSON, in which a number that is not finite becomes null."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
