@@ -1,6 +1,24 @@
-"""Sufficient: how many rows does this model need?
+"""Sufficient estimates, from a pilot sample, how many rows a statistical model needs.
+
+Start with ``analyze``, which returns a ``Study``. A study holds one ``Result`` for each method that was run,
+and a ``Verdict`` that sums them up. The sample size that a method asks for is called m* (``m_star``).
 
 Names are imported on first use, so that ``sss --help`` does not wait for the numerical libraries.
+
+Examples
+--------
+>>> import sss_core as sss
+>>> study = sss.analyze("example:diabetes", methods="d", resamples=100)
+>>> study["d"].m_star < study.pilot.rows
+True
+
+``sss.METHODS`` maps the name of each method to its description: its ``title``, the ``question`` that it
+answers, its ``formula``, its ``source`` and its ``options``.
+
+>>> sss.METHODS["d"].question
+'Are predictions stable?'
+>>> [option.name for option in sss.METHODS["d"].options]
+['d.epsilon']
 """
 
 from importlib import import_module
@@ -39,7 +57,7 @@ _HOMES = {
     "Curve": "methods.curves",
     "Note": "notes",
     "Protocol": "output.protocol",
-    "Result": "studies.results",
+    "Result": "studies.results.result",
     "Study": "studies.study",
     "SufficientError": "errors",
     "Table": "reading.table",
@@ -48,12 +66,13 @@ _HOMES = {
     "budget": "studies.budgets",
     "load": "studies.loading",
     "load_table": "sources.lookup",
-    "performance_at": "studies.planning",
+    "performance_at": "studies.results.learning_curves",
     "read_table": "reading.reader",
     "render_report": "output.report",
-    "stability": "studies.stability",
+    "stability": "studies.run.stability",
     "synthetic": "sources.synthetic",
 }
+"""The module that defines each exported name."""
 __all__ = [
     "METHODS",
     "Budget",
@@ -79,6 +98,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    """Import an exported name on first use, or a submodule by the path that an earlier release gave it."""
     if moved.is_moved(name):
         return import_module(f"sss_core.{name}")
     if name not in _HOMES:

@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Aliases for NumPy arrays, which tell the reader whether one holds floats, integers or booleans."""
 
 from typing import Any, TypeAlias
 

@@ -1,4 +1,4 @@
-"""A named setting that knows its valid values, its label and its help: flags and widgets derive from it."""
+"""The declaration of a setting or of a method's option, from which its flag and its widget are made."""
 
 import csv
 import math
@@ -7,26 +7,38 @@ from typing import Any
 
 from sss_core.errors import SettingError, listing
 
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_MOST_WORDS = 20
+"""The most valid words that a message lists. It was set by judgement, to keep messages short."""
 
 
 @dataclass(frozen=True)
 class Option:
+    """A named value that a user may set, with its default, its valid values and the text that explains it.
+
+    ``label`` is its title on screen, and ``help`` its explanation. A number must lie between ``low`` and
+    ``high``.
+    """
+
     name: str
     default: Any
     label: str
     help: str
     kind: type = float
-    """``float``, ``int``, ``bool``, ``str`` (one of ``words``) or ``tuple`` (of names or numbers)."""
+    """The type: ``float``, ``int``, ``bool``, ``str`` (one of ``words``) or ``tuple`` (of several values)."""
     low: float = -math.inf
     high: float = math.inf
     closed: bool = False
     """Whether a float may equal its bounds. A whole number always may."""
     words: tuple[str, ...] = ()
-    """Words that are valid in place of a number."""
+    """The valid values of a ``str``, or the words that are valid in place of a number."""
 
     def parse(self, value: Any) -> Any:
-        """The value as its own type, whether it came as that or as text."""
+        """Return the value as the option's own type, whether it came as that type or as text.
+
+        None gives the default. A value that is not valid raises ``SettingError``, with a hint if it looks
+        like a percentage given for a proportion.
+        """
         if value is None:
             return self.default
         if isinstance(value, str) and value.strip().lower() in self.words:
@@ -37,8 +49,8 @@ class Option:
             else:
                 parts = value if hasattr(value, "__iter__") else [value]
             return tuple(part.strip() if isinstance(part, str) else part for part in parts)
-        if self.kind is bool and str(value).lower() in _TRUTH:
-            return _TRUTH[str(value).lower()]
+        if self.kind is bool and str(value).lower() in _BOOLEANS:
+            return _BOOLEANS[str(value).lower()]
         if self.kind in (int, float) and not isinstance(value, bool):
             try:
                 number = float(value)
@@ -54,18 +66,21 @@ class Option:
 
     @property
     def rule(self) -> str:
+        """The valid values in words that follow "must be", such as "a number above 0 and below 1"."""
         if self.kind is str:
-            return f"one of {listing(self.words, 20)}"
+            return f"one of {listing(self.words, _MOST_WORDS)}"
         if self.kind is bool:
             return "true or false"
-        closed, spelled = self.closed or self.kind is int, ",.0f" if self.kind is int else "g"
+        closed = self.closed or self.kind is int
+        number_format = ",.0f" if self.kind is int else "g"
         bounds = []
         if math.isfinite(self.low):
-            bounds.append(f"{'at least' if closed else 'above'} {self.low:{spelled}}")
+            bounds.append(f"{'at least' if closed else 'above'} {self.low:{number_format}}")
         if math.isfinite(self.high):
-            bounds.append(f"{'at most' if closed else 'below'} {self.high:{spelled}}")
+            bounds.append(f"{'at most' if closed else 'below'} {self.high:{number_format}}")
         number = f"{'a whole number' if self.kind is int else 'a number'} {' and '.join(bounds)}".strip()
         return f"{number}, or {listing(self.words)}" if self.words else number
 
     def refusal(self, value: Any, rule: str) -> SettingError:
+        """Return the error that says that ``value`` breaks ``rule``."""
         return SettingError(f"{self.name} is '{value}', but must be {rule}.")

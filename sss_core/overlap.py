@@ -1,4 +1,8 @@
-"""Changes to the whole process, which runs in several threads make together."""
+"""Changes to the state of the whole process that are safe while analyses overlap in several threads.
+
+An ordinary context manager restores the state that it found. If two threads overlap, the second finds the
+first's change and restores that, so the change is never undone. Here the threads share one change.
+"""
 
 import threading
 import warnings
@@ -7,10 +11,16 @@ from contextlib import ExitStack, contextmanager
 
 
 class Shared:
-    """A context that the first thread to enter sets up and the last to leave undoes."""
+    """A context that the first thread to enter sets up and the last to leave undoes.
+
+    ``set_up`` makes the change, and registers how to undo it on the ``ExitStack`` that it is given.
+    """
 
     def __init__(self, set_up: Callable[[ExitStack], object]) -> None:
-        self._set_up, self._lock, self._inside, self._undo = set_up, threading.Lock(), 0, ExitStack()
+        self._set_up = set_up
+        self._lock = threading.Lock()
+        self._inside = 0  # How many entries have not yet left.
+        self._undo = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
@@ -29,12 +39,14 @@ _thread = threading.local()
 
 
 class _ByThread(type):
+    """A metaclass whose classes count every class as a subclass, but only in a thread within ``quiet``."""
+
     def __subclasscheck__(cls, subclass: type) -> bool:
         return getattr(_thread, "is_quiet", False)
 
 
 class AnyInAQuietThread(Warning, metaclass=_ByThread):
-    """As a filter's category, it matches every warning of a thread within ``quiet`` and none of another."""
+    """A category for a filter, which matches every warning of a thread within ``quiet`` and no other."""
 
 
 _filtered = Shared(
@@ -44,10 +56,13 @@ _filtered = Shared(
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """No warnings from this thread. ``catch_warnings`` alone would leave them off for good if two overlap."""
-    before, _thread.is_quiet = getattr(_thread, "is_quiet", False), True
+    """Suppress the warnings of this thread alone.
+
+    ``warnings.catch_warnings`` by itself would leave warnings off for good if two threads overlapped.
+    """
+    was_quiet, _thread.is_quiet = getattr(_thread, "is_quiet", False), True
     try:
         with _filtered:
             yield
     finally:
-        _thread.is_quiet = before
+        _thread.is_quiet = was_quiet

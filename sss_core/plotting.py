@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 
 
 class Backend(Protocol):
-    """What the module that draws must offer."""
+    """The functions that the module that draws must offer.
+
+    ``plot_study`` and ``plot_result`` serve ``Study.plot`` and ``Result.plot``. ``study_image`` returns a
+    study's chart as HTML for a notebook.
+    """
 
     def plot_study(self, study: Any) -> "Figure": ...
     def plot_result(self, result: Any, against: str) -> "Figure": ...
@@ -23,9 +27,11 @@ _backend_path = ""
 
 
 def register(module_path: str) -> None:
+    """Name the module that draws, without importing it."""
     global _backend_path
     _backend_path = module_path
 
 
 def backend() -> Backend:
+    """Return the module that draws, importing it on first use."""
     return import_module(_backend_path)

@@ -1,4 +1,4 @@
-"""Typed facts that also read as the plain mapping in which they are saved."""
+"""The base class of the typed records that also read as the plain mappings in which they are saved."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -55,15 +55,19 @@ class Record(Mapping[str, Any]):
 
 
 class _Field(NamedTuple):
+    """What is needed to read and write one field of a record."""
+
     name: str
     type: Any
     is_required: bool
+    """Whether it has no default, so that a saved mapping must hold it."""
     is_optional: bool
-    """Whether it defaults to None."""
+    """Whether it defaults to None, and so is left out of the mapping while it is None."""
 
 
 @cache
 def _fields_by_key(record: type[Record]) -> dict[str, _Field]:
+    """Return the fields of a record's class, by the keys under which they are saved."""
     hints = get_type_hints(record)
     return {
         item.metadata.get("key", item.name): _Field(
@@ -75,20 +79,28 @@ def _fields_by_key(record: type[Record]) -> dict[str, _Field]:
 
 @cache
 def _parts(kind: Any) -> tuple[Any, tuple[Any, ...]]:
+    """Split an annotation into its class and its arguments: ``list[int]`` gives ``(list, (int,))``."""
     return get_origin(kind) or kind, get_args(kind)
 
 
 def _plain(value: Any) -> Any:
+    """Return a value with each enumeration replaced by its value, and each nested record by a dict."""
     if isinstance(value, Enum):
         return value.value
     return {key: _plain(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
 def _read(kind: Any, value: Any, name: str) -> Any:
-    origin, inner = _parts(kind)
+    """Return a saved value as the annotated type ``kind``, or raise a ``TypeError`` that quotes ``name``.
+
+    A union must be of one type and None. An integer is accepted for a float.
+    """
+    origin, arguments = _parts(kind)
     if origin is UnionType:
         return (
-            None if value is None else _read(next(one for one in inner if one is not NoneType), value, name)
+            None
+            if value is None
+            else _read(next(member for member in arguments if member is not NoneType), value, name)
         )
     if origin is Any:
         return value
@@ -97,13 +109,14 @@ def _read(kind: Any, value: Any, name: str) -> Any:
     if issubclass(origin, Mapping) and isinstance(value, Mapping):
         if issubclass(origin, Record):
             return origin.of(value)
-        return {key: _read(inner[1], item, key) for key, item in value.items()} if inner else value
+        return {key: _read(arguments[1], item, key) for key, item in value.items()} if arguments else value
     if origin is list and isinstance(value, list | tuple):
-        if set(map(type, value)) <= {inner[0]}:
+        if set(map(type, value)) <= {arguments[0]}:
             return list(value)
         # Strict JSON holds a number that is not finite as null.
         return [
-            math.nan if one is None and inner[0] is float else _read(inner[0], one, name) for one in value
+            math.nan if item is None and arguments[0] is float else _read(arguments[0], item, name)
+            for item in value
         ]
     if isinstance(value, (int, float) if origin is float else origin):
         return value
