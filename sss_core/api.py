@@ -64,7 +64,9 @@ def _settings_entries() -> str:
     lines = []
     for declared in fields(Keywords):
         setting = SETTINGS[declared.name]
-        type_name = inspect.formatannotation(declared.type).replace("collections.abc.", "")
+        type_name = (
+            inspect.formatannotation(declared.type).removeprefix("collections.abc.").replace("typing.", "")
+        )
         if setting.words:
             type_name = "{" + ", ".join(map(repr, setting.words)) + "}"
         text = setting.python_help.replace("$help", setting.help)

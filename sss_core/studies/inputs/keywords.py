@@ -128,8 +128,8 @@ class Keywords:
         "The GLM (glm), or another that `sss methods` lists. Automatic takes the GLM, or ridge for a "
         "prediction from more columns than the GLM can take.",
         str, group=MODEL, metavar="NAME",
-        python_help="The model to fit: a name such as 'glm' (the generalised linear model) or "
-        "'random-forest', or an instance of any scikit-learn estimator or pipeline. $help",
+        python_help="$help GLM stands for the generalised linear model. In place of a name such as "
+        "'random-forest', you may pass an instance of any scikit-learn estimator or pipeline.",
     )
     methods: Sequence[str] = _setting(
         DEFAULT_METHODS, "Methods", "The ways of asking what is enough. Repeat the flag for more.",
@@ -149,6 +149,7 @@ class Keywords:
         "How D(k) and M(k) measure a model's error: log-loss, log-likelihood, mse, mae, brier, error-rate, "
         "auc or c-index.",
         str, group=MODEL, metavar="NAME",
+        python_help="The measure of a model's error that the methods 'd' and 'm' follow.",
     )
     sizes: Sequence[int] | None = _setting(
         None, "Sizes", "The sizes to try. By default a grid that extends itself.",
@@ -164,7 +165,8 @@ class Keywords:
         int, 4, limits.RESAMPLES, group=RESAMPLING, advanced="any",
     )
     seed: int = _setting(
-        0, "Seed", "The same seed gives the same numbers.", int, 0, 2**32, group=RESAMPLING, advanced="any"
+        0, "Seed", "The same seed gives the same numbers.", int, 0, 2**32, group=RESAMPLING, advanced="any",
+        python_help="The seed of the random draws. $help",
     )
     draws: str = _setting(
         "shared", "Draws",
