@@ -1,4 +1,8 @@
-"""Evidence in the answers, which changes with a threshold. Each finder yields what its wording needs."""
+"""Find reasons for caution in the methods' results. These change with a threshold, unlike the pilot's faults.
+
+Each finder yields the values that its check's wording needs, or nothing where all is well. m* is the sample
+size that a method gives. The thresholds were set by judgement.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -19,30 +23,44 @@ from sss_core.studies.checks.spec import Findings
 from sss_core.studies.results.result import Result, real_power
 
 FAR = 10
+"""A forecast is far if m* is more than this many times the pilot's rows."""
 FEW_DEGREES = 10
+"""A robust variance with fewer degrees of freedom than this is too uncertain to plan on."""
 FEW_EVENTS = 10
-_SHORTFALL = 0.02
-_NOISY = 1.5
+"""No model can be relied on at a size that holds fewer events than this."""
+_POWER_TOLERANCE = 0.02
+"""The simulated power may fall this far below the power asked for without a warning."""
+_NOISY_RATIO = 1.5
+"""m* is noisy if the upper end of its Monte Carlo interval is over this many times the lower end."""
+_NOISY_MARGIN_ROWS = 5
+"""The rows that are allowed on top of that ratio, so that a very small m* is not called noisy."""
+_ALPHA_EXCESS = 0.5
+"""A test's type I error rate is inflated if it passes the nominal level by over this share of that level."""
+_ALPHA_EXCESS_Z = 3
+"""The excess must also be over this many Monte Carlo standard errors."""
 
 
 @dataclass(frozen=True)
 class Answers:
+    """The results of a study, by method, with what the checks need to judge them."""
+
     results: Mapping[str, Result]
     pilot_rows: int
-    """Zero for an assumed population."""
+    """The number of rows in the pilot. It is zero for an assumed population."""
     signal: bool | None = None
-    """Whether the features clearly beat an intercept, where the study knows."""
+    """Whether the features clearly beat an intercept alone, or None if the study does not know."""
     options: Mapping[str, Any] = field(default_factory=dict)
 
-    def where(self, holds: Callable[[Result], object]) -> Findings:
-        """One finding that names all the methods whose result ``holds``."""
-        if names := [result.label for result in self.results.values() if holds(result)]:
+    def where(self, predicate: Callable[[Result], object]) -> Findings:
+        """Yield one finding that names all the methods whose result meets ``predicate``, if there are any."""
+        if names := [result.label for result in self.results.values() if predicate(result)]:
             yield {"methods": ", ".join(names)}
 
 
 def shortfall(results: Mapping[str, Result], method: str) -> str | None:
+    """Return a sentence on the simulated power at a test's m*, or None unless it is known to fall short."""
     power, result = real_power(results, method), results[method]
-    if power is None or result.threshold is None or power >= result.threshold - _SHORTFALL:
+    if power is None or result.threshold is None or power >= result.threshold - _POWER_TOLERANCE:
         return None
     return (
         f"At {result.m_star:,} rows the real test has {power:.0%} power, not the {result.threshold:.0%} "
@@ -51,27 +69,36 @@ def shortfall(results: Mapping[str, Result], method: str) -> str | None:
 
 
 def short_power(answers: Answers) -> Findings:
+    """Find each large-sample test whose simulated power at its m* is below the power asked for."""
     for name in answers.results:
         if text := shortfall(answers.results, name):
             yield {"method": answers.results[name].title, "shortfall": text}
 
 
 def far_forecast(answers: Answers) -> Findings:
-    for found in answers.where(lambda result: (result.m_star or 0) > FAR * answers.pilot_rows > 0):
-        yield found | {"times": FAR}
+    """Find the methods whose m* is more than ``FAR`` times the pilot."""
+    for finding in answers.where(lambda result: (result.m_star or 0) > FAR * answers.pilot_rows > 0):
+        yield finding | {"times": FAR}
 
 
 def noisy_answer(answers: Answers) -> Findings:
+    """Find the methods whose m* has a wide Monte Carlo interval, as there are too few resamples.
+
+    A result whose threshold was asked for as ``half`` is not checked.
+    """
+
     def is_noisy(result: Result) -> bool:
         if result.interval is None or result.half:
             return False
         low, high = result.interval
-        return high is not None and high > _NOISY * low + 5
+        return high is not None and high > _NOISY_RATIO * low + _NOISY_MARGIN_ROWS
 
     return answers.where(is_noisy)
 
 
 def sparse_sizes(answers: Answers) -> Findings:
+    """Find the methods whose m* is interpolated between two evaluated sizes that lie far apart."""
+
     def is_interpolated_far(result: Result) -> bool:
         return METHODS[result.method].solve is None and result.curve.is_sparse_at(result.m_star or 0)
 
@@ -79,48 +106,67 @@ def sparse_sizes(answers: Answers) -> Findings:
 
 
 def uncertain_effect(answers: Answers) -> Findings:
+    """Find the tests whose effect to detect is the pilot's own estimate."""
     return answers.where(lambda result: isinstance(result.facts, Effect) and result.facts.from_pilot)
 
 
-def _by_trend(answers: Answers, holds: Callable[[Result, ForecastCheck], bool]) -> Findings:
+def _where_extrapolated(answers: Answers, predicate: Callable[[Result, ForecastCheck], bool]) -> Findings:
+    """Name the methods that extrapolate a scikit-learn model's learning curve and meet ``predicate``.
+
+    The predicate takes the result, and the check of its trend against sizes that the trend was not fitted to.
+    """
     return answers.where(
-        lambda result: result.facts.forecast_check is not None and holds(result, result.facts.forecast_check)
+        lambda result: (
+            result.facts.forecast_check is not None and predicate(result, result.facts.forecast_check)
+        )
     )
 
 
 def missed_by_trend(answers: Answers) -> Findings:
-    return _by_trend(answers, lambda result, check: not check.passed)
+    """Find the methods whose trend, fitted without the largest sizes, failed to predict the loss at them."""
+    return _where_extrapolated(answers, lambda result, check: not check.passed)
 
 
 def past_the_sizes_fitted(answers: Answers) -> Findings:
-    return _by_trend(
+    """Find the methods whose m* is extrapolated past the sizes fitted, and has no pilot interval."""
+    return _where_extrapolated(
         answers,
         lambda result, check: (result.m_star or 0) > check.largest_fitted and not result.pilot_interval,
     )
 
 
 def unknown_best(answers: Answers) -> Findings:
-    return _by_trend(answers, lambda result, check: result.option in ("accuracy.tolerance", "skill.share"))
+    """Find the methods whose threshold is relative to a scikit-learn model's best, which no pilot shows."""
+    return _where_extrapolated(
+        answers, lambda result, check: result.option in ("accuracy.tolerance", "skill.share")
+    )
 
 
 def inflated_alpha(answers: Answers) -> Findings:
+    """Find each simulated test that rejects a true null hypothesis clearly more often than it should."""
     for result in answers.results.values():
         if isinstance(result.facts, SimulatedPower) and result.facts.real_alpha is not None:
-            real, alpha = result.facts.real_alpha, result.facts.alpha
-            if real.rate - alpha > max(alpha / 2, 3 * real.se):
-                yield {"size": real.size, "rate": real.rate, "alpha": alpha}
+            type_one_error, alpha = result.facts.real_alpha, result.facts.alpha
+            if type_one_error.rate - alpha > max(_ALPHA_EXCESS * alpha, _ALPHA_EXCESS_Z * type_one_error.se):
+                yield {"size": type_one_error.size, "rate": type_one_error.rate, "alpha": alpha}
 
 
 def no_signal(answers: Answers) -> Findings:
-    def rests_on_it(result: Result) -> bool:
+    """Find the methods that size a prediction although the features do not clearly beat an intercept."""
+
+    def needs_missing_signal(result: Result) -> bool:
         if isinstance(result.facts, GoalFacts) and result.facts.signal is False:
             return True
         return answers.signal is False and METHODS[result.method].question == STABLE
 
-    return answers.where(lambda result: result.rows and rests_on_it(result))
+    return answers.where(lambda result: result.rows and needs_missing_signal(result))
 
 
 def below_baseline(answers: Answers) -> Findings:
+    """Find a goal for ``accuracy`` that a model with no features already meets.
+
+    The fix clears the goal and, for some metrics, changes to the AUC or R², whose baseline is plain.
+    """
     result = answers.results.get("accuracy")
     if result is None or result.threshold is None or not isinstance(goal := result.facts, GoalFacts):
         return
@@ -128,10 +174,10 @@ def below_baseline(answers: Answers) -> Findings:
         goal.baseline is not None
         and (result.threshold - goal.baseline) * (1 if result.curve.rising else -1) <= 0
     ):
-        other = {"accuracy": "auc", "brier": "auc", "f1": "auc", "rmse": "r2", "mae": "r2"}.get(
+        other_metric = {"accuracy": "auc", "brier": "auc", "f1": "auc", "rmse": "r2", "mae": "r2"}.get(
             goal.metric, goal.metric
         )
-        fix = {"options": {**answers.options, "accuracy.metric": other, "accuracy.target": None}}
+        fix = {"options": {**answers.options, "accuracy.metric": other_metric, "accuracy.target": None}}
         # With no signal, no other goal would do either.
         yield {
             "metric": goal.measure.title,
@@ -141,18 +187,21 @@ def below_baseline(answers: Answers) -> Findings:
 
 
 def guessed_direction(answers: Answers) -> Findings:
+    """Find a test with a margin for which it had to be guessed that higher values are better."""
     if any(
-        isinstance(one.facts, PowerFacts) and one.facts.is_direction_guessed
-        for one in answers.results.values()
+        isinstance(result.facts, PowerFacts) and result.facts.is_direction_guessed
+        for result in answers.results.values()
     ):
         yield {"fix": {"options": {**answers.options, "test.direction": "higher"}}}
 
 
 def centred_target(answers: Answers) -> Findings:
+    """Find where Riley's criterion on the mean's relative error was left out, as the mean is near zero."""
     return answers.where(lambda result: isinstance(result.facts, RileyFacts) and result.facts.centred)
 
 
 def few_degrees(answers: Answers) -> Findings:
+    """Find the first test whose robust variance has too few degrees of freedom in the pilot."""
     for result in answers.results.values():
         units = result.facts.units if isinstance(result.facts, PowerFacts) else None
         if units is not None and units.pilot_df < FEW_DEGREES:
@@ -161,6 +210,7 @@ def few_degrees(answers: Answers) -> Findings:
 
 
 def uneven_risk_sets(answers: Answers) -> Findings:
+    """Find the first large-sample test for which the pilot's risk sets overrule Schoenfeld's formula."""
     for result in answers.results.values():
         if isinstance(result.facts, LargeSamplePower) and result.facts.risk_set_factor is not None:
             yield {"times": result.facts.risk_set_factor}
@@ -168,5 +218,6 @@ def uneven_risk_sets(answers: Answers) -> Findings:
 
 
 def few_events_at_size(answers: Answers) -> Findings:
-    for found in answers.where(lambda result: result.counts.get("events", FEW_EVENTS) < FEW_EVENTS):
-        yield found | {"events": FEW_EVENTS}
+    """Find the methods whose m* holds fewer than ``FEW_EVENTS`` events."""
+    for finding in answers.where(lambda result: result.counts.get("events", FEW_EVENTS) < FEW_EVENTS):
+        yield finding | {"events": FEW_EVENTS}

@@ -1,4 +1,4 @@
-"""Evidence that an effect is tested with the wrong variance, on cells that were filled in, or not at all."""
+"""Find an effect that is tested with the wrong variance, on cells that were filled in, or not at all."""
 
 from contextlib import suppress
 
@@ -14,43 +14,63 @@ from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.spec import Findings
 
 UNEQUAL = 1.2
+"""The ratio of the robust variance to the model's from which the model's counts as too small.
+
+It counts as too large only from the inverse of the square of this ratio. This threshold and the next two were
+set by hand against ``python -m benchmarks.verdicts`` and ``python -m benchmarks.ordinary``.
+"""
+_UNEQUAL_Z = 2.5
+"""The number of standard errors by which the logarithm of that ratio must differ from zero."""
+_OVERDISPERSION_ALPHA = 0.01
+"""The significance level of Pearson's χ² test, which may confirm a high ratio for counts."""
 
 
-def _differs(evidence: Evidence, pilot: RobustVariance) -> bool:
-    """Whether the robust variance is off the model's by more than its own noise allows."""
-    glm, ratio, shares = (
-        evidence.context.glm,
-        pilot.degrees_of_freedom.design_effect,
-        pilot.sandwich.unit_contributions[0],
-    )
-    error = np.sqrt(((shares - shares.mean()) ** 2).sum()) / shares.sum()
+def _variances_differ(evidence: Evidence, robust_variance: RobustVariance) -> bool:
+    """Return whether the robust variance differs from the model's by more than sampling variation allows.
+
+    The robust variance is a sum of contributions c, one from each unit (a cluster, or else a row). So the
+    standard error of its logarithm is about √Σ(c − mean(c))² / Σc. For counts, a high ratio is also believed
+    if Pearson's χ² shows overdispersion.
+    """
+    glm = evidence.context.glm
+    ratio = robust_variance.degrees_of_freedom.design_effect
+    contributions = robust_variance.sandwich.unit_contributions[0]
+    relative_se = np.sqrt(((contributions - contributions.mean()) ** 2).sum()) / contributions.sum()
     if 1 / UNEQUAL**2 < ratio < UNEQUAL:
         return False
-    statistic, degrees = glm.pearson if glm.family.is_count else (0, 1)
+    statistic, df = glm.pearson if glm.family.is_count else (0, 1)
     return bool(
-        abs(np.log(ratio)) > 2.5 * error
-        or (ratio > 1 and special.chdtrc(degrees, statistic / glm.dispersion) < 0.01)
+        abs(np.log(ratio)) > _UNEQUAL_Z * relative_se
+        or (ratio > 1 and special.chdtrc(df, statistic / glm.dispersion) < _OVERDISPERSION_ALPHA)
     )
 
 
 def unequal_variance(evidence: Evidence) -> Findings:
+    """Find a test that uses the model's variance although the pilot's robust variance clearly differs.
+
+    The finding gives their ratio, and the size that a robust Wald test needs. The fix chooses the robust
+    variance, and the Wald test too if none of the tests asked for can use that variance.
+    """
     context = evidence.context
     if not evidence.tests or context.glm.is_exact:
         return
     with suppress(NoAnswer, np.linalg.LinAlgError):
         hypothesis = build_hypothesis(context)
-        if robust_variance_for(context, hypothesis) is None and _differs(
-            evidence, pilot := RobustVariance(hypothesis)
+        if robust_variance_for(context, hypothesis) is None and _variances_differ(
+            evidence, robust_variance := RobustVariance(hypothesis)
         ):
             size = classical_tests.required_size(
-                classical_tests.describe_test("wald", hypothesis, context, pilot), context["test.power"]
+                classical_tests.describe_test("wald", hypothesis, context, robust_variance),
+                context["test.power"],
             )
-            able = [
+            robust_methods = [
                 name for name in evidence.settings.methods if name not in ("lagrange", "likelihood-ratio")
             ]
-            methods = {} if set(evidence.tests) & set(able) else {"methods": [*able, "wald"]}
+            methods = (
+                {} if set(evidence.tests) & set(robust_methods) else {"methods": [*robust_methods, "wald"]}
+            )
             yield {
-                "times": pilot.degrees_of_freedom.design_effect,
+                "times": robust_variance.degrees_of_freedom.design_effect,
                 "size": f"{size:,}" if size else "over a hundred million",
                 "power": context["test.power"],
                 "fix": evidence.options_with({"test.variance": "robust"}) | methods,
@@ -58,12 +78,14 @@ def unequal_variance(evidence: Evidence) -> Findings:
 
 
 def imputed_effect(evidence: Evidence) -> Findings:
+    """Find the first tested feature that has missing cells, which were filled in."""
     features = evidence.design.selection.features
-    if gaps := [name for name in evidence.tested if name in features and features[name].hasnans]:
-        yield {"column": gaps[0], "cells": int(features[gaps[0]].isna().sum())}
+    if incomplete := [name for name in evidence.tested if name in features and features[name].hasnans]:
+        yield {"column": incomplete[0], "cells": int(features[incomplete[0]].isna().sum())}
 
 
 def untested_effect(evidence: Evidence) -> Findings:
+    """Find a study that gives an effect to detect, but asks for no method that tests it."""
     settings = evidence.settings
     if settings.is_glm and not evidence.tests and asks_for_effect(settings.options):
         yield {"fix": {"methods": [*settings.methods, "simulated-power"]}}

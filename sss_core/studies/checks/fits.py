@@ -1,4 +1,4 @@
-"""Evidence in the resamples' fits."""
+"""Find faults in the fits to the resamples of the pilot. A replicate is one resample at each size."""
 
 from sss_core.methods.forecast.held_out import is_near_peak
 from sss_core.notes import count
@@ -10,18 +10,28 @@ from sss_core.studies.checks.spec import Findings
 
 
 def unconverged(replicates: Replicates) -> Findings:
-    failed = replicates.values[FAILED]
-    if failed.any():
-        yield {"fits": count(int(failed.sum()), "fit"), "largest": replicates.fitted[failed.any(axis=0)][-1]}
+    """Find the GLM's fits that stopped short of converging, and the largest size at which one did."""
+    is_unconverged = replicates.values[FAILED]
+    if is_unconverged.any():
+        yield {
+            "fits": count(int(is_unconverged.sum()), "fit"),
+            "largest": replicates.fitted[is_unconverged.any(axis=0)][-1],
+        }
 
 
 def failed(replicates: Replicates) -> Findings:
-    failed = replicates.values[FAILED]
-    if failed.any():
-        yield {"failed": int(failed.sum()), "pairs": failed.size, "error": replicates.errors["fit"]}
+    """Find the pairs of fits of a scikit-learn model that failed, and give the error that was recorded."""
+    has_failed = replicates.values[FAILED]
+    if has_failed.any():
+        yield {"failed": int(has_failed.sum()), "pairs": has_failed.size, "error": replicates.errors["fit"]}
 
 
 def near_the_peak(evidence: Evidence) -> Findings:
+    """Find a scikit-learn model that trains on so few rows for its columns that its error may be near a peak.
+
+    A linear model's error peaks where the rows equal the columns (double descent), so the learning curve near
+    that size says little of larger ones.
+    """
     settings, design = evidence.settings, evidence.design
     if not settings.is_glm and is_near_peak(evidence.context, rows := training_pool_rows(design.units)):
         yield {"columns": len(design.terms), "rows": rows}

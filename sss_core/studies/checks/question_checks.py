@@ -1,6 +1,8 @@
-"""The checks that find a wrong question behind a confident answer.
+"""The question checks, which find signs that a confident answer is to the wrong question.
 
-Each asks the user, and gives its evidence in the next sentence. Those two stand alone in the verdict.
+The data alone cannot prove such a fault, so the check asks the user and holds the verdict back. Each message
+has the question, then a sentence of evidence, and then the remedy. The verdict quotes the first two without
+the third, so they must make sense alone.
 """
 
 from functools import partial
@@ -12,11 +14,11 @@ from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.rows import clusters, oversampling, series
 from sss_core.studies.checks.spec import Check
 
-_trap = partial(Check, is_question=True)
+_question = partial(Check, is_question=True)
 _INDEPENDENT = "No, the rows are independent"
 
 QUESTION_CHECKS = (
-    _trap(
+    _question(
         "unnamed-weights",
         Evidence,
         roles.unnamed_weights,
@@ -25,7 +27,7 @@ QUESTION_CHECKS = (
         "and it sums to {total:,}, but every row is counted once. If so, name it as the weights.",
         denial="No, each row is one case",
     ),
-    _trap(
+    _question(
         "unnamed-trials",
         Evidence,
         roles.unnamed_trials,
@@ -34,7 +36,7 @@ QUESTION_CHECKS = (
         "modelled as a plain number. If so, name '{column}' as the trials.",
         denial="No, it is a plain number",
     ),
-    _trap(
+    _question(
         "oversampled-rows",
         Evidence,
         oversampling.oversampled_rows,
@@ -44,7 +46,7 @@ QUESTION_CHECKS = (
         "table as it was before the oversampling.",
         denial="No, every row is real",
     ),
-    _trap(
+    _question(
         "clustered-rows",
         Evidence,
         clusters.clustered_rows,
@@ -53,7 +55,7 @@ QUESTION_CHECKS = (
         "within which {what} agree (correlation {correlation:.2f}). If so, name it as the cluster.",
         denial=_INDEPENDENT,
     ),
-    _trap(
+    _question(
         "hidden-clusters",
         Evidence,
         clusters.hidden_clusters,
@@ -65,7 +67,7 @@ QUESTION_CHECKS = (
         unless=("clustered-rows", "oversampled-rows"),
         denial=_INDEPENDENT,
     ),
-    _trap(
+    _question(
         "time-to-event",
         Evidence,
         roles.time_to_event,
@@ -76,7 +78,7 @@ QUESTION_CHECKS = (
         unless=("unnamed-weights",),
         denial="No, it is no follow-up time",
     ),
-    _trap(
+    _question(
         "unnamed-exposure",
         Evidence,
         roles.unnamed_exposure,
@@ -86,7 +88,7 @@ QUESTION_CHECKS = (
         unless=("unnamed-trials", "time-to-event"),
         denial="No, it is no exposure",
     ),
-    _trap(
+    _question(
         "serial-rows",
         Evidence,
         series.serial_rows,
@@ -97,7 +99,7 @@ QUESTION_CHECKS = (
         unless=("clustered-rows", "hidden-clusters", "oversampled-rows"),
         denial=_INDEPENDENT,
     ),
-    _trap(
+    _question(
         "leak",
         Evidence,
         leaks.leak,
@@ -109,7 +111,7 @@ QUESTION_CHECKS = (
         unless=("time-to-event", "unnamed-weights"),
         denial="No, it is known beforehand",
     ),
-    _trap(
+    _question(
         "coded-classes",
         Evidence,
         codes.coded_classes,
@@ -120,7 +122,7 @@ QUESTION_CHECKS = (
         unless=("unnamed-trials", "unnamed-exposure", "time-to-event"),
         denial="No, they are amounts",
     ),
-    _trap(
+    _question(
         "coded-feature",
         Evidence,
         codes.coded_feature,
@@ -129,7 +131,7 @@ QUESTION_CHECKS = (
         "tested as one straight line. If so, make it a category.",
         denial="No, they are amounts",
     ),
-    _trap(
+    _question(
         "unequal-variance",
         Evidence,
         effects.unequal_variance,
@@ -147,7 +149,7 @@ QUESTION_CHECKS = (
         ),
         denial="No, keep the model's variance",
     ),
-    _trap(
+    _question(
         "untested-effect",
         Evidence,
         effects.untested_effect,
@@ -156,7 +158,7 @@ QUESTION_CHECKS = (
         "it. If so, add Simulated power (simulated-power).",
         denial="No, I want no test",
     ),
-    _trap(
+    _question(
         "guessed-direction",
         Answers,
         answers.guessed_direction,
@@ -165,7 +167,7 @@ QUESTION_CHECKS = (
         "far greater. Say which is better with test.direction.",
         denial="No, go on as it stands",
     ),
-    _trap(
+    _question(
         "below-baseline",
         Answers,
         answers.below_baseline,

@@ -1,4 +1,8 @@
-"""The notes that hold a verdict back, and the user's answer "no, it is not so"."""
+"""Recognise, word and dismiss the notes that are questions.
+
+A question is a warning of something that would make the answer wrong, but that the data alone cannot prove.
+It holds the verdict back until the user applies its fix, or answers "no" by giving its code in ``dismiss``.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,64 +13,73 @@ from sss_core.studies.checks.question_checks import QUESTION_CHECKS
 
 DISMISSED = "dismissed"
 """The code of the note that takes the place of a question which the user answered with no."""
-DENIALS = {trap.code: trap.denial for trap in QUESTION_CHECKS} | {"event": "No, that is the event"}
-"""The words for "no", by the code of each question. The event is in question where its level was guessed."""
+DENIALS = {check.code: check.denial for check in QUESTION_CHECKS} | {"event": "No, that is the event"}
+"""The words for "no", by the code of each question.
+
+"event" is asked where the level of the target that counts as the event had to be guessed.
+"""
 OF_THE_ROWS = frozenset({"clustered-rows", "hidden-clusters", "serial-rows", "unnamed-weights"})
-"""The questions whose answers hold whichever column is the target."""
+"""The codes of the questions about the rows, whose answers hold whichever column is the target."""
 
 _END_OF_SENTENCE = re.compile(r"(?<=[a-z)'%\d]\.) (?=[A-Z])(?=(?:[^']*'[^']*')*[^']*$)")
+"""The space between two sentences, unless it lies within a quoted name."""
 
 
 def is_question(note: Note) -> bool:
+    """Return whether a note is an open question, which holds the verdict back."""
     return note.level == "warning" and note.code in DENIALS
 
 
-is_trap = is_question
-"""Its name in the second release."""
-
-
 def label_of(note: Note) -> str:
-    """What to call a warning before its message."""
+    """Return the word that goes before a warning's message: "Question" or "Warning"."""
     return "Question" if is_question(note) else "Warning"
 
 
 def dismissal_of(note: Note) -> str:
-    """The entry of ``dismiss`` that answers this question and no other."""
+    """Return the entry of ``dismiss`` that answers this question and no other."""
     return note.code if note.subject is None else f"{note.code}:{note.subject}"
 
 
 def is_dismissal(entry: str) -> bool:
-    """Whether it is a question's code, or that of a leak with a column, as in ``leak:total``."""
+    """Return whether an entry is a question's code, or that of a leak with a column, as in ``leak:total``."""
     return entry in DENIALS or entry.startswith("leak:")
 
 
 def check_dismissals(codes: Iterable[str]) -> None:
+    """Raise an error that lists the valid codes if an entry of ``dismiss`` names no question."""
     for code in codes:
         if not is_dismissal(code):
             raise unknown("question to dismiss with the code", code, DENIALS)
 
 
 def first_sentence(note: Note) -> str:
-    """A message without its remedy. Of a question, that is the question and its evidence."""
+    """Return a note's message without its remedy. For a question, that is the question and its evidence.
+
+    A question mark does not end the "sentence": the first full stop does.
+    """
     if note.code == "event":
         return "Is another level of the target the event? Which one it is was guessed: name it."
     return _END_OF_SENTENCE.split(note.message, maxsplit=1)[0]
 
 
 def remedy_of(note: Note) -> str:
-    """What a message says after the question and its evidence."""
+    """Return the rest of a note's message, after the question and its evidence."""
     return note.message.removeprefix(first_sentence(note)).strip()
 
 
 def answered(notes: Iterable[Note], dismiss: Sequence[str]) -> list[Note]:
-    """The notes, with a record of the answer in the place of each question that is dismissed."""
+    """Return the notes, with a record of the answer in the place of each question that is dismissed.
+
+    A note that has a dismissed code but is no question, as its evidence was slight, is left out. The plain
+    note of "event" is kept, since it only says what is predicted.
+    """
     kept = []
     for note in notes:
-        own = {note.code, dismissal_of(note)}
-        if is_question(note) and own & set(dismiss):
+        entries = {note.code, dismissal_of(note)}
+        if is_question(note) and entries & set(dismiss):
             message = f'{first_sentence(note)} The answer given was "{DENIALS[note.code]}" ({note.code}).'
-            undo = {"dismiss": [code for code in dismiss if code not in own]}
+            undo = {"dismiss": [code for code in dismiss if code not in entries]}
             kept.append(Note(DISMISSED, message, undo=undo))
-        elif note.code not in dismiss or note.code == "event":  # Its plain note only says what is predicted.
+        elif note.code not in dismiss or note.code == "event":
             kept.append(note)
     return kept

@@ -1,4 +1,4 @@
-"""Warnings by how much they can change the answer, with those of one cause put together."""
+"""Rank warnings by how much they can change the answer, and group those that have one cause."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sss_core.notes import Note
 
 OPEN = 2
-"""How many stand open under the verdict."""
+"""The number of warnings that are shown at once under the verdict. The others are folded away."""
 
 _CAUSES = (
     ("unnamed-weights",),
@@ -43,11 +43,18 @@ _CAUSES = (
     ("repeated-rows",),
     ("noisy-answer", "sparse-sizes"),
 )
-_PLACES = {code: (rank, turn) for rank, codes in enumerate(_CAUSES) for turn, code in enumerate(codes or ())}
+"""The warnings' codes by cause, with the gravest cause first. The order was set by judgement.
+
+Within a cause, the code that says it best comes first.
+"""
+_RANKS = {
+    code: (rank, position) for rank, codes in enumerate(_CAUSES) for position, code in enumerate(codes or ())
+}
+"""For each code, the rank of its cause and its position within that cause."""
 
 
 def have_one_cause(first: str, second: str) -> bool:
-    """Whether the warnings with these two codes say the same thing of the data."""
+    """Return whether the warnings with these two codes say the same thing of the data."""
     return any(first in codes and second in codes for codes in _CAUSES if codes)
 
 
@@ -60,23 +67,23 @@ class WarningGroup:
 
 
 def group_warnings(notes: Iterable[Note]) -> list[WarningGroup]:
-    """The gravest first."""
+    """Return the warnings among the notes, grouped by cause, with the gravest group first."""
     groups: dict[tuple[int, str], list[Note]] = {}
-    other = _CAUSES.index(None), 0
-    for note in sorted(notes, key=lambda note: _PLACES.get(note.code, other)):
+    unlisted_rank = _CAUSES.index(None), 0
+    for note in sorted(notes, key=lambda note: _RANKS.get(note.code, unlisted_rank)):
         if note.level == "warning":
-            key = (_PLACES[note.code][0], "") if note.code in _PLACES else (other[0], note.code)
+            key = (_RANKS[note.code][0], "") if note.code in _RANKS else (unlisted_rank[0], note.code)
             groups.setdefault(key, []).append(note)
     return [WarningGroup(first, tuple(rest)) for first, *rest in groups.values()]
 
 
-def in_order(ranked: Iterable[WarningGroup]) -> list[Note]:
-    """Every warning, each beside the others of its cause."""
-    return [note for one in ranked for note in (one.note, *one.related)]
+def in_order(groups: Iterable[WarningGroup]) -> list[Note]:
+    """Return every warning of the groups in one list, each beside the others of its cause."""
+    return [note for group in groups for note in (group.note, *group.related)]
 
 
 def open_and_folded(notes: Iterable[Note]) -> tuple[list[Note], list[Note]]:
-    """The warnings to show at once, and all the others in their order."""
-    ranked = group_warnings(notes)
-    shown = [one.note for one in ranked[:OPEN]]
-    return shown, [note for note in in_order(ranked) if note not in shown]
+    """Return the warnings to show at once, which lead the gravest groups, and the others in order."""
+    groups = group_warnings(notes)
+    shown = [group.note for group in groups[:OPEN]]
+    return shown, [note for note in in_order(groups) if note not in shown]

@@ -1,4 +1,4 @@
-"""The one table of checks, in the order of their notes."""
+"""The table of all the checks, in the order of their notes, and the functions that run them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,8 +17,11 @@ from sss_core.studies.checks.rows import oversampling, series
 from sss_core.studies.checks.spec import Check
 from sss_core.studies.results.result import Result
 
-_TRAP_CODES = tuple(trap.code for trap in QUESTION_CHECKS)
-"""While the model answers the wrong question, that is the one thing to mend."""
+_QUESTION_CODES = tuple(check.code for check in QUESTION_CHECKS)
+"""The codes of the question checks, which silence lesser warnings.
+
+While the model answers the wrong question, that is the one thing to mend.
+"""
 
 CHECKS = {
     check.code: check
@@ -129,7 +132,7 @@ CHECKS = {
             "Far rows in a numeric feature or target widen the pilot interval.",
             "A few extreme values of {columns} drive the size. More rows may bring more extreme ones, so "
             "the need may be well above the forecast. {remedy}",
-            unless=("exact-target", *_TRAP_CODES),
+            unless=("exact-target", *_QUESTION_CODES),
         ),
         Check(
             "thin-levels",
@@ -139,7 +142,7 @@ CHECKS = {
             "exactly.",
             "Levels of {columns} with fewer than {rows} rows drive the size, and more rows may bring levels "
             "that the pilot lacks. Pooling them would steady it.",
-            unless=("exact-target", *_TRAP_CODES),
+            unless=("exact-target", *_QUESTION_CODES),
         ),
         Check(
             "rare-flags",
@@ -332,26 +335,35 @@ CHECKS = {
         ),
     )
 }
+"""Every check, by its code. A check's ``unless`` can name only checks that come before it."""
 
 
 def _run(*subjects: object, dismiss: Sequence[str] = ()) -> list[Note]:
-    """A question that is dismissed leaves the later checks to speak, except those of the same cause."""
+    """Run each check on those of the ``subjects`` that are of its type, and return the notes.
+
+    A check is skipped if a warning in its ``unless`` has been raised. A question that is dismissed no longer
+    silences later checks, except those of the same cause.
+    """
     notes: list[Note] = []
     for check in CHECKS.values():
-        is_said = any(
+        is_superseded = any(
             note.code in check.unless
             and note.level == "warning"
             and ({note.code, dismissal_of(note)}.isdisjoint(dismiss) or have_one_cause(note.code, check.code))
             for note in notes
         )
         for subject in subjects:
-            if isinstance(subject, check.subject) and not is_said:
+            if isinstance(subject, check.subject) and not is_superseded:
                 notes += check.notes(subject)
     return notes
 
 
 def diagnose(design: Design, glm: GLM | None, evidence: Evidence | None = None) -> list[Note]:
-    """``glm`` is None for a scikit-learn model, to which the checks of the fit do not apply."""
+    """Return the notes on a pilot and its fit, which do not depend on the methods' results.
+
+    ``glm`` is None for a scikit-learn model, to which the checks of the fit do not apply. The checks that
+    need ``evidence`` are skipped without it.
+    """
     if design.is_population:  # Its rows are made to order, and have no faults to find.
         return CHECKS["untested-effect"].notes(evidence) if evidence else []
     return _run(design, glm, evidence, dismiss=evidence.settings.dismiss if evidence else ())
@@ -363,8 +375,10 @@ def cautions(
     signal: bool | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> list[Note]:
+    """Return the notes on the methods' results. The arguments are the fields of ``Answers``."""
     return _run(Answers(results, pilot_rows, signal, options or {}))
 
 
 def exact_target(glm: GLM) -> str:
+    """Return the message for a target that the features determine exactly. ``glm.is_exact`` must be true."""
     return CHECKS["exact-target"].notes(glm)[0].message

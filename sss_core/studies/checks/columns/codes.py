@@ -1,4 +1,11 @@
-"""Traps in which whole numbers are the codes of classes or groups, but are modelled as amounts."""
+"""Find whole numbers that are the codes of classes or groups, but are modelled as amounts.
+
+Both checks split the differences between a column's values in two: the trend along the values, and all the
+other contrasts between them. Codes show much in the other contrasts, and amounts little.
+
+The thresholds were set by hand against ``python -m benchmarks.verdicts`` and
+``python -m benchmarks.ordinary``.
+"""
 
 import numpy as np
 import pandas as pd
@@ -15,47 +22,81 @@ from sss_core.studies.checks.evidence import (
 from sss_core.studies.checks.spec import Findings
 
 MOST_CODES = 30
+"""A column with more distinct values than this is not taken for codes."""
 ROWS_PER_CODE = 5
+"""A column's values can be treated as levels only if they have at least this many rows each, on average."""
+_FEWEST_CODES = 3
+"""With fewer values than this, codes and amounts give the same fit."""
+_LEAST_EXCESS_TRACE = 0.15
+"""Pillai's trace for the other contrasts must pass its expectation under no association by over this much."""
+_LEAST_SHARE_OF_TREND = 0.6
+"""For each dimension, that excess must also be over this share of the excess for the trend."""
+_CLASSES_ALPHA = 1e-5
+"""The significance level of the test that a target holds codes."""
+_FEATURE_ALPHA = 0.005
+"""The significance level of the test that a tested feature holds codes."""
 
 
 def _codes(column: pd.Series) -> Integers | None:
+    """Return each row's value as 0, 1, … in rising order, or None if the column cannot be one of codes."""
     if not is_number(column) or not is_whole(column) or column.hasnans:
         return None
     codes = pd.factorize(column, sort=True)[0]
-    return codes if 3 <= codes.max() + 1 <= min(MOST_CODES, len(codes) / ROWS_PER_CODE) else None
+    return codes if _FEWEST_CODES <= codes.max() + 1 <= min(MOST_CODES, len(codes) / ROWS_PER_CODE) else None
 
 
-def _axes(values: Floats) -> Floats:
-    """Orthonormal columns that span the same."""
-    left, lengths, _ = np.linalg.svd(values, full_matrices=False)
-    return left[:, lengths > 1e-8 * np.sqrt(len(values))]
+def _orthonormal_basis(values: Floats) -> Floats:
+    """Return an orthonormal basis of the column space of ``values``, with shape (rows, rank)."""
+    left_vectors, singular_values, _ = np.linalg.svd(values, full_matrices=False)
+    return left_vectors[:, singular_values > 1e-8 * np.sqrt(len(values))]
 
 
-def _beyond_order(codes: Integers, values: Floats, known: Floats) -> tuple[Floats, Floats]:
-    """Given ``known``: the direction of the codes as amounts, and all the other ways they differ."""
-    amount = _axes(least_squares_residuals(known, values))
-    return amount, _axes(
-        least_squares_residuals(np.column_stack([known, amount]), np.eye(codes.max() + 1)[codes])
+def _trend_and_contrasts(codes: Integers, values: Floats, covariates: Floats) -> tuple[Floats, Floats]:
+    """Return orthonormal bases of the trend in ``values``, and of all the other contrasts between the codes.
+
+    Both are orthogonal to the ``covariates``, and to each other.
+    """
+    trend = _orthonormal_basis(least_squares_residuals(covariates, values))
+    return trend, _orthonormal_basis(
+        least_squares_residuals(np.column_stack([covariates, trend]), np.eye(codes.max() + 1)[codes])
     )
 
 
 def coded_classes(evidence: Evidence) -> Findings:
-    """By Pillai's trace: the features tell the values apart in ways that their order does not follow."""
+    """Find a numeric target whose values the features tell apart in ways that their order does not follow.
+
+    Pillai's trace V, the sum of the squared canonical correlations, is taken between the features' normal
+    scores and each part of the target. With no association, n V is about χ² on p q degrees of freedom, for n
+    rows, p features and q contrasts. V for the other contrasts must be significant, large in itself, and
+    large beside V for the trend. A family that the user chose is not questioned.
+    """
     if evidence.settings.family != "auto" or not evidence.design.family.has_scale:
         return
     if (codes := _codes(evidence.target)) is None or (x := evidence.columns()).shape[1] == 1:
         return
-    features = _axes(least_squares_residuals(x[:, -1:], normal_scores(x[:, :-1])))
-    amount, others = _beyond_order(codes, normal_scores(evidence.outcomes), x[:, -1:])
-    along, across = (float(((features.T @ part) ** 2).sum()) for part in (amount, others))
-    degrees, rows = features.shape[1] * others.shape[1], len(codes)
-    beyond, ways = across - degrees / rows, min(features.shape[1], others.shape[1])
-    is_telling = beyond > 0.15 and beyond / ways > 0.6 * (along - features.shape[1] / rows)
-    if is_telling and special.chdtrc(degrees, rows * across) < 1e-5:
+    feature_basis = _orthonormal_basis(least_squares_residuals(x[:, -1:], normal_scores(x[:, :-1])))
+    trend, contrasts = _trend_and_contrasts(codes, normal_scores(evidence.outcomes), x[:, -1:])
+    trend_trace, contrast_trace = (
+        float(((feature_basis.T @ basis) ** 2).sum()) for basis in (trend, contrasts)
+    )
+    rows = len(codes)
+    df = feature_basis.shape[1] * contrasts.shape[1]
+    excess_trace = contrast_trace - df / rows
+    dimensions = min(feature_basis.shape[1], contrasts.shape[1])
+    is_large = excess_trace > _LEAST_EXCESS_TRACE and excess_trace / dimensions > _LEAST_SHARE_OF_TREND * (
+        trend_trace - feature_basis.shape[1] / rows
+    )
+    if is_large and special.chdtrc(df, rows * contrast_trace) < _CLASSES_ALPHA:
         yield {"target": evidence.design.target, "values": codes.max() + 1, "fix": {"family": "multinomial"}}
 
 
 def coded_feature(evidence: Evidence) -> Findings:
+    """Find each tested feature of whole numbers that fits far better as a factor than as a straight line.
+
+    This is the F test for lack of fit, on the residuals from the other features. The sum of squares for lack
+    of fit, less its expectation under a straight line, must also pass that of the line itself. The fix names
+    a reference level, which makes the feature a factor.
+    """
     for name in evidence.tested:
         terms = [term for term in evidence.design.terms if term.feature == name]
         if (
@@ -65,20 +106,25 @@ def coded_feature(evidence: Evidence) -> Findings:
             or (codes := _codes(evidence.rows[name])) is None
         ):
             continue
-        known = evidence.columns(name)
-        amount, others = _beyond_order(codes, evidence.rows[[name]].to_numpy(float), known)
-        outcome = evidence.residuals_without(name)[:, 0]
-        along, across = (float(((part.T @ outcome) ** 2).sum()) for part in (amount, others))
-        left, degrees = len(codes) - known.shape[1] - codes.max(), others.shape[1]
-        noise = max(outcome @ outcome - along - across, 1e-12) / max(left, 1)
+        covariates = evidence.columns(name)
+        trend, contrasts = _trend_and_contrasts(codes, evidence.rows[[name]].to_numpy(float), covariates)
+        residuals = evidence.residuals_without(name)[:, 0]
+        trend_squares, contrast_squares = (
+            float(((basis.T @ residuals) ** 2).sum()) for basis in (trend, contrasts)
+        )
+        df_denominator, df_numerator = len(codes) - covariates.shape[1] - codes.max(), contrasts.shape[1]
+        error_variance = max(residuals @ residuals - trend_squares - contrast_squares, 1e-12) / max(
+            df_denominator, 1
+        )
         if (
-            degrees
-            and special.fdtrc(degrees, left, across / degrees / noise) < 0.005
-            and across - degrees * noise > along
+            df_numerator
+            and special.fdtrc(df_numerator, df_denominator, contrast_squares / df_numerator / error_variance)
+            < _FEATURE_ALPHA
+            and contrast_squares - df_numerator * error_variance > trend_squares
         ):
-            first = f"{evidence.rows[name].min():g}"
+            lowest_level = f"{evidence.rows[name].min():g}"
             yield {
                 "column": name,
                 "values": codes.max() + 1,
-                "fix": {"reference": {**evidence.settings.reference, name: first}},
+                "fix": {"reference": {**evidence.settings.reference, name: lowest_level}},
             }

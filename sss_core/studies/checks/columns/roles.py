@@ -1,4 +1,11 @@
-"""Traps in which a column has a role that nobody named: a follow-up time, an exposure, trials or weights."""
+"""Find a column that has a role which nobody named: a follow-up time, an exposure, trials or weights.
+
+A follow-up time can be found from the data alone. The other roles also need a telling name in English. The
+patterns below are matched against each word of a column's name.
+
+The thresholds were set by hand against ``python -m benchmarks.verdicts`` and
+``python -m benchmarks.ordinary``.
+"""
 
 import math
 import re
@@ -19,164 +26,282 @@ _DURATION = re.compile(
     r"(days?|weeks?|months?|years?|yrs?|mos?)|\w+(days|months|years)|duration|dur|follow(up)?|fu|fup|"
     r"surv(ival)?|tenure|os|pfs|dfs|rfs|tte|t|stop"
 )
+"""The words that name a duration."""
 _AGES = {"age", "birth", "born", "built", "education", "educ", "school", "experience", "old"}
+"""The words that mark a duration as an age or a history, as in ``years_education``."""
 _FLAG = re.compile(
     r"\w*events?|status|stat|\w*death|dead|died|deceased|alive|mort(ality)?|cens\w*|rel|relapsed?|recur\w*|"
     r"progress(ed|ion)|fail(ed|ure)?|churn(ed)?|attrition|delta|observed"
 )
+"""The words that name an event indicator, or one of its levels."""
 _NO_EVENT = re.compile(r"0|0\.0|false|f|no|n|none|cens\w*|alive|living|survived|.*free")
+"""The levels of an event indicator that mean that there was no event."""
 _EXPOSURE = re.compile(r"exposure|expo|risk|person\w*|pyears?|py|service|population|pop|offset")
+"""The words that name a time or a population at risk."""
 _TRIALS = {"trials", "attempts", "n", "total", "size", "tested", "tries", "denominator", "visitors", "shown"}
+"""The words that end the name of a number of trials."""
 _WEIGHTS = {"n", "count", "counts", "freq", "frequency", "weight", "weights", "cases", "number", "total"}
+"""The words that name a number of cases."""
 _FEWEST_TIMES = 10
+"""A follow-up time has at least this many distinct values."""
 _FEWEST_EVENTS = 5
+"""A follow-up time is judged only with at least this many rows with the event, and as many without."""
 _MOST_OUTCOMES = 4
-_HEAP = 0.2
-_FORESEEN = 0.9
-_WIDEST_COUNTS = 1000
+"""An event indicator has at most this many levels, which allows for a few kinds of event."""
+_MOST_ZERO_TIMES = 0.05
+"""At most this share of follow-up times are zero."""
+_LATEST_START = 0.5
+"""The shortest follow-up time is at most this share of the longest."""
+_MOST_EVENTS_AT_END = 0.2
+"""At most this share of the events fall at the very longest time."""
+_EARLIER_IF_BOTH_NAMED, _EARLIER_IF_ONE_NAMED, _EARLIER_IF_UNNAMED = 0.35, 0.65, 0.8
+"""The probability that an event's time is below a censored time must pass one of these. Which one depends on
+whether both, one or neither of the two columns has a telling name.
+"""
+_EARLIER_Z = 3
+"""Unless both names are telling, that probability must pass 1/2 by over this many standard errors."""
+_LATE_QUANTILE = 0.9
+"""The quantile of all the times against which events count as early."""
+_EARLY, _VERY_EARLY = 0.15, 0.07
+"""The shares of that late time before which events are early, and very early.
+
+With one telling name, a tenth of the events must be early. With none, a quarter must be early and a tenth
+very early.
+"""
+_END_QUANTILE = 0.995
+"""The quantile of all the times that stands for the length of the study, so that an outlier does not."""
+_LEAST_CENSORED_MEDIAN = 0.25
+"""Unless both names are telling, the median censored time must pass this share of the study's length."""
+_HEAP_SHARE = 0.2
+"""The evidence is weak if over this share of the events fall at one time, at or past the median time."""
+_DETERMINED_R2 = 0.9
+"""A column is a measurement, and no follow-up time, if its R² on the other features is above this."""
+_LEAST_TRIALS_CORRELATION = 0.2
+"""Trials that vary must have a correlation above this with the count of successes."""
+_GREATEST_DISPERSION = 1000
 """A number that varies this many times as much as a Poisson count would is an amount, such as a cost."""
+_EXPOSURE_Z, _NAMED_EXPOSURE_Z = 3, 2
+"""The score statistic against a count's being unrelated to a column must pass the first of these. The second
+is enough where the column is named as an exposure, and not merely as a duration.
+"""
+_EXPOSURE_Z_RATIO = 2
+"""For a mere duration, it must also be over this many times the statistic against proportionality."""
+_MOST_CELLS_PER_ROW = 2
+"""A table of counts has at most this many cells for each row, as empty cells may be absent."""
 
 
-def _names(pattern: re.Pattern[str], name: str) -> bool:
+def _name_matches(pattern: re.Pattern[str], name: str) -> bool:
+    """Return whether any word of a column's name matches the pattern."""
     return any(pattern.fullmatch(word) for word in words(name))
 
 
 def _names_a_duration(name: str) -> bool:
-    return _names(_DURATION, name) and not _AGES & set(words(name))
+    return _name_matches(_DURATION, name) and not _AGES & set(words(name))
 
 
-class _Flag(NamedTuple):
+class _EventIndicator(NamedTuple):
+    """A column read as an event indicator."""
+
     ended: pd.Series
-    """The rows with any event."""
+    """Whether each row had an event of any kind."""
     is_named: bool
-    """Whether its name or its levels say that it is one."""
+    """Whether the column's name or its levels say that it is an event indicator."""
     event: str | None
-    """The level, where a model of time would have to guess it."""
+    """The level that is taken for the event where a survival model would have to guess it, and else None."""
 
 
-def _flag_of(column: pd.Series) -> _Flag | None:
+def _as_event_indicator(column: pd.Series) -> _EventIndicator | None:
+    """Read a column as an event indicator, or return None if it cannot be one.
+
+    The level that means no event is recognised by its spelling, or else is the first. Under a name such as
+    "censored" or "alive" the two levels are reversed, unless their own spelling says which is the event.
+    """
     if not 2 <= column.nunique() <= _MOST_OUTCOMES:
         return None
-    cells, name = as_levels(column).set_axis(column.index), str(column.name)
+    name = str(column.name)
+    cells = as_levels(column).set_axis(column.index)
     levels = sorted_levels(column)
-    is_spelled = any(_FLAG.fullmatch(fold(level)) for level in levels)
-    is_named = _names(_FLAG, name) or is_spelled
-    quiet = [one for one in levels if _NO_EVENT.fullmatch(fold(one))]
-    if (len(quiet) != 1 and not (is_named and len(levels) == 2)) or (len(levels) > 2 and not is_named):
+    has_telling_levels = any(_FLAG.fullmatch(fold(level)) for level in levels)
+    is_named = _name_matches(_FLAG, name) or has_telling_levels
+    no_event_levels = [level for level in levels if _NO_EVENT.fullmatch(fold(level))]
+    if (len(no_event_levels) != 1 and not (is_named and len(levels) == 2)) or (
+        len(levels) > 2 and not is_named
+    ):
         return None
-    is_turned = len(levels) == 2 and bool(NAMES_THE_OPPOSITE.search(fold(name))) and not is_spelled
-    events = [level for level in levels if (level == (quiet or levels)[0]) == is_turned]
-    is_plain = len(levels) == 2 and len(quiet) == 1 and not is_turned
-    return _Flag(
-        cells.isin(events), is_named, None if is_plain else str(cells[cells.isin(events)].mode().iloc[0])
+    is_reversed = len(levels) == 2 and bool(NAMES_THE_OPPOSITE.search(fold(name))) and not has_telling_levels
+    event_levels = [level for level in levels if (level == (no_event_levels or levels)[0]) == is_reversed]
+    is_unambiguous = len(levels) == 2 and len(no_event_levels) == 1 and not is_reversed
+    return _EventIndicator(
+        cells.isin(event_levels),
+        is_named,
+        None if is_unambiguous else str(cells[cells.isin(event_levels)].mode().iloc[0]),
     )
 
 
-def _is_follow_up(time: pd.Series, event: pd.Series, named: int, *, is_target: bool) -> float:
-    """How clearly, or 0. ``named`` is how many of the two columns have telling names."""
-    known = time.notna()
-    time, event = time[known].astype(float), event[known]
-    ended, lasted = time[event], time[~event]
-    if min(len(ended), len(lasted)) < _FEWEST_EVENTS or time.min() < 0 or time.nunique() < _FEWEST_TIMES:
+def _follow_up_score(time: pd.Series, event: pd.Series, telling_names: int, *, is_target: bool) -> float:
+    """Return how clearly ``time`` is the follow-up time of ``event``, or 0 if it does not seem to be.
+
+    ``telling_names`` is how many of the two columns have telling names, and ``is_target`` is whether the time
+    is the target. The score is ``telling_names`` plus P, the Mann-Whitney estimate of the probability that an
+    event's time is below a censored time. With a events and b censored rows, P has a standard error of about
+    √((a + b) / (12 a b)) under no difference. The fewer the names, the more the data must show.
+    """
+    is_present = time.notna()
+    time, event = time[is_present].astype(float), event[is_present]
+    event_times, censored_times = time[event], time[~event]
+    if (
+        min(len(event_times), len(censored_times)) < _FEWEST_EVENTS
+        or time.min() < 0
+        or time.nunique() < _FEWEST_TIMES
+    ):
         return 0
-    # The times of visits start with many at zero, and a calendar's do not start near it.
-    if (time == 0).mean() > 0.05 or time.min() > 0.5 * time.max() or (ended == time.max()).mean() > 0.2:
+    # Times of visits have many values at zero, and calendar times do not start near zero.
+    if (time == 0).mean() > _MOST_ZERO_TIMES or time.min() > _LATEST_START * time.max():
         return 0
-    earlier = 1 - (time.rank()[event].mean() - (len(ended) + 1) / 2) / len(lasted)
-    tenth, quarter = ended.quantile([0.1, 0.25]) / time.quantile(0.9)
+    if (event_times == time.max()).mean() > _MOST_EVENTS_AT_END:
+        return 0
+    p_earlier = 1 - (time.rank()[event].mean() - (len(event_times) + 1) / 2) / len(censored_times)
+    first_decile, first_quartile = event_times.quantile([0.1, 0.25]) / time.quantile(_LATE_QUANTILE)
     # Events begin at once, while those who never have one are followed for much of the study.
-    spread_out = lasted.median() > 0.25 * time.quantile(0.995)
-    clear = (earlier - 0.5) * math.sqrt(12 * len(ended) * len(lasted) / len(time)) > 3
-    if named == 2:
-        holds = earlier > 0.35
-    elif named == 1:
-        holds = clear and earlier > 0.65 and tenth < 0.15 and spread_out
+    is_followed_long = censored_times.median() > _LEAST_CENSORED_MEDIAN * time.quantile(_END_QUANTILE)
+    is_significant = (p_earlier - 0.5) * math.sqrt(
+        12 * len(event_times) * len(censored_times) / len(time)
+    ) > _EARLIER_Z
+    if telling_names == 2:
+        is_follow_up = p_earlier > _EARLIER_IF_BOTH_NAMED
+    elif telling_names == 1:
+        is_follow_up = (
+            is_significant
+            and p_earlier > _EARLIER_IF_ONE_NAMED
+            and first_decile < _EARLY
+            and is_followed_long
+        )
     else:
-        holds = not is_target and clear and earlier > 0.8 and quarter < 0.15 and tenth < 0.07 and spread_out
-    return named + earlier if holds else 0
+        starts_at_once = first_quartile < _EARLY and first_decile < _VERY_EARLY
+        is_follow_up = (
+            not is_target
+            and is_significant
+            and p_earlier > _EARLIER_IF_UNNAMED
+            and starts_at_once
+            and is_followed_long
+        )
+    return telling_names + p_earlier if is_follow_up else 0
 
 
-def _is_foreseen(evidence: Evidence, name: str) -> bool:
-    """Whether the other features all but determine it, as they may a measurement and never a follow-up."""
+def _is_determined(evidence: Evidence, name: str) -> bool:
+    """Return whether the other features all but determine a column, as they never do a follow-up time."""
     values = evidence.rows[name].fillna(evidence.rows[name].median()).to_numpy(float)
     return bool(
-        least_squares_residuals(evidence.columns(name), values).var() < (1 - _FORESEEN) * values.var()
+        least_squares_residuals(evidence.columns(name), values).var() < (1 - _DETERMINED_R2) * values.var()
     )
 
 
 def time_to_event(evidence: Evidence) -> Findings:
+    """Find the clearest pair of a follow-up time and an event indicator, one of which is the target.
+
+    A target of many values is tried as the time, against every other column. A target of few is tried as the
+    indicator, against each feature. The fix predicts the event with that follow-up time.
+    """
     design, rows = evidence.design, evidence.rows
     if design.structural_roles - {"cluster"}:
         return
     # A time that the user has left out cannot give the event away.
-    is_target = evidence.target.nunique() > _MOST_OUTCOMES
+    is_time_the_target = evidence.target.nunique() > _MOST_OUTCOMES
     pairs = (
         [(design.target, name) for name in evidence.other_columns]
-        if is_target
+        if is_time_the_target
         else [(name, design.target) for name in evidence.features]
     )
-    cases, flags = [], {name: _flag_of(rows[name]) for name in dict.fromkeys(name for _, name in pairs)}
+    candidates = []
+    flags = {name: _as_event_indicator(rows[name]) for name in dict.fromkeys(name for _, name in pairs)}
     for time, name in pairs:
         if is_number(rows[time]) and (flag := flags[name]):
-            named = [_names_a_duration(time), flag.is_named].count(True)
-            if named or not evidence.is_wide:
-                clarity = _is_follow_up(rows[time], flag.ended, named, is_target=is_target)
-                if clarity and not named and not is_target and _is_foreseen(evidence, time):
+            telling_names = [_names_a_duration(time), flag.is_named].count(True)
+            if telling_names or not evidence.is_wide:
+                clarity = _follow_up_score(
+                    rows[time], flag.ended, telling_names, is_target=is_time_the_target
+                )
+                if (
+                    clarity
+                    and not telling_names
+                    and not is_time_the_target
+                    and _is_determined(evidence, time)
+                ):
                     continue
-                cases.append((clarity, time, name, flag))
-    if cases and (best := max(cases, key=lambda case: case[0]))[0]:
+                candidates.append((clarity, time, name, flag))
+    if candidates and (best := max(candidates, key=lambda candidate: candidate[0]))[0]:
         _, time, name, flag = best
-        ended, lasted, event = rows[time][flag.ended], rows[time][~flag.ended], flag.event
+        event_times, censored_times, event = rows[time][flag.ended], rows[time][~flag.ended], flag.event
         fix = (
             {"target": name, "time": time}
             | ({} if event is None else {"event": event})
-            | _family(evidence, "cox")
+            | _family_fix(evidence, "cox")
         )
-        which = "" if event is None else f" The event is taken to be '{event}'; check that."
+        event_caveat = "" if event is None else f" The event is taken to be '{event}'; check that."
         # Events fall at all times. A term that was agreed beforehand, as a loan's is, heaps at round values.
-        is_term = (ended[ended >= rows[time].median()].value_counts() > _HEAP * len(ended)).any()
-        medians = {"ended": number(ended.median()), "lasted": number(lasted.median())}
-        yield {"time": time, "flag": name, "which": which, "fix": fix, "is_weak": is_term, **medians}
+        is_agreed_term = (
+            event_times[event_times >= rows[time].median()].value_counts() > _HEAP_SHARE * len(event_times)
+        ).any()
+        medians = {"ended": number(event_times.median()), "lasted": number(censored_times.median())}
+        yield {
+            "time": time,
+            "flag": name,
+            "which": event_caveat,
+            "fix": fix,
+            "is_weak": is_agreed_term,
+            **medians,
+        }
 
 
 def _is_count(column: pd.Series) -> bool:
+    """Return whether a column holds whole numbers, none negative, with more than two distinct values."""
     return is_number(column) and is_whole(column) and column.min() >= 0 and column.nunique() > 2
 
 
-def _family(evidence: Evidence, family: str) -> dict[str, str]:
+def _family_fix(evidence: Evidence, family: str) -> dict[str, str]:
+    """Return the part of a fix that changes the family. It is empty unless the user chose a different one."""
     return {} if evidence.settings.family in ("auto", family) else {"family": family}
 
 
 def unnamed_trials(evidence: Evidence) -> Findings:
+    """Find a column that is named like a number of trials, and that a count target never passes.
+
+    The column must also be constant, or correlated with the target.
+    """
     target = evidence.target
     if evidence.design.structural_roles - {"cluster"} or not _is_count(target):
         return
     for name in evidence.other_columns:
         column = evidence.rows[name]
-        bounds = (
+        may_be_trials = (
             _TRIALS & set(words(name)[-1:])
             and is_number(column)
             and is_whole(column)
             and (target <= column).all()
         )
-        if bounds and (column.nunique() == 1 or column.corr(target) > 0.2):
+        if may_be_trials and (column.nunique() == 1 or column.corr(target) > _LEAST_TRIALS_CORRELATION):
             yield {
                 "target": target.name,
                 "column": name,
-                "fix": {"trials": name} | _family(evidence, "binomial"),
+                "fix": {"trials": name} | _family_fix(evidence, "binomial"),
             }
             return
 
 
 def unnamed_exposure(evidence: Evidence) -> Findings:
-    """Where the count is about proportional to a time at risk."""
+    """Find a column that is named like a time at risk, and to which a count target is about proportional.
+
+    Let the mean count be proportional to the time raised to a power b. The Poisson score for b, over the root
+    of the sum of its rows' squared contributions, gives a robust z statistic at b = 1 and at b = 0. The
+    column is found if b is clearly above 0, and b = 1 fits better. No event may have a time of zero.
+    """
     target = evidence.target
     if evidence.design.structural_roles - {"cluster"} or not _is_count(target):
         return
     for name in evidence.other_columns:
         column = evidence.rows[name]
         if (
-            not (is_number(column) and (_names(_EXPOSURE, name) or _names_a_duration(name)))
+            not (is_number(column) and (_name_matches(_EXPOSURE, name) or _names_a_duration(name)))
             or not column.min() >= 0
         ):
             continue
@@ -184,37 +309,43 @@ def unnamed_exposure(evidence: Evidence) -> Findings:
         if events.sum() < target.sum() or np.ptp(time) == 0:
             continue
         expected = events.sum() * time / time.sum()
-        if np.mean((events - expected) ** 2 / expected) > _WIDEST_COUNTS:
+        if np.mean((events - expected) ** 2 / expected) > _GREATEST_DISPERSION:
             continue
-        # The scores for the power of the time in the mean, at 1 and at 0.
-        logs = np.log(time)
-        parts = [
-            (events - events.sum() * share / share.sum()) * (logs - np.average(logs, weights=share))
-            for share in (time, np.ones_like(time))
+        # Each row's contribution to the score for b, at b = 1 and at b = 0.
+        log_time = np.log(time)
+        scores = [
+            (events - events.sum() * weights / weights.sum())
+            * (log_time - np.average(log_time, weights=weights))
+            for weights in (time, np.ones_like(time))
         ]
-        at_one, at_none = (part.sum() / max(math.sqrt(part @ part), 1e-300) for part in parts)
-        if at_none > max(3, 2 * abs(at_one)) or (
-            at_none > 2 and _names(_EXPOSURE, name) and at_none > abs(at_one)
+        z_proportional, z_unrelated = (part.sum() / max(math.sqrt(part @ part), 1e-300) for part in scores)
+        if z_unrelated > max(_EXPOSURE_Z, _EXPOSURE_Z_RATIO * abs(z_proportional)) or (
+            z_unrelated > _NAMED_EXPOSURE_Z
+            and _name_matches(_EXPOSURE, name)
+            and z_unrelated > abs(z_proportional)
         ):
             yield {
                 "target": target.name,
                 "column": name,
-                "fix": {"exposure": name} | _family(evidence, "poisson"),
+                "fix": {"exposure": name} | _family_fix(evidence, "poisson"),
             }
             return
 
 
 def unnamed_weights(evidence: Evidence) -> Findings:
-    """Where the other columns lay out a table of few levels, with one row a cell."""
+    """Find a column that is named like a frequency, in what seems to be a contingency table.
+
+    In such a table the target and the other features have few levels, and each combination has one row.
+    """
     if evidence.design.roles or evidence.is_wide:
         return
     rows = evidence.rows
     for name in evidence.other_columns:
         if _WEIGHTS & set(words(name)) and _is_count(rows[name]):
-            rest = rows[[evidence.design.target, *(other for other in evidence.features if other != name)]]
+            cells = rows[[evidence.design.target, *(other for other in evidence.features if other != name)]]
             if (
-                math.prod(map(int, rest.nunique())) <= 2 * len(rows)
-                and not rest.duplicated().any()
+                math.prod(map(int, cells.nunique())) <= _MOST_CELLS_PER_ROW * len(rows)
+                and not cells.duplicated().any()
                 and evidence.target.nunique() <= len(rows) / 2
             ):
                 yield {"column": name, "total": int(rows[name].sum()), "fix": {"weights": name}}

@@ -1,4 +1,10 @@
-"""Traps in which the rows follow each other in time: as one series, or as one in each cluster."""
+"""Find rows that follow each other in time: as one series, or as a panel with one series in each cluster.
+
+The sign is a lag-1 autocorrelation of the residuals, in the order of a column of times or of the file.
+
+The thresholds were set by hand against ``python -m benchmarks.verdicts`` and
+``python -m benchmarks.ordinary``.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -16,10 +22,24 @@ from sss_core.studies.checks.rows.file_order import CLEAR_AUTOCORRELATION, CLEAR
 from sss_core.studies.checks.spec import Findings
 
 _PERIODS = {"date", "day", "week", "month", "quarter", "year", "period", "time", "t", "timestamp"}
+"""The words in a column's name that mark it as a time."""
 _FEWEST_TIMES = 20
-_IN_TURN = 0.9
+"""The fewest distinct values in a column of times, and the least mean length of a panel's series."""
+_IN_TURN_SHARE = 0.9
+"""Groups take turns if over this share of the rows keep to the cycle."""
 _THE_FILE = "the file"
-LEAST_AUTOCORRELATION, _LEAST_Z = 0.15, 3.1
+"""The words for the order of the rows where no column gives it."""
+LEAST_AUTOCORRELATION = 0.15
+"""The autocorrelation above which a series is reported.
+
+In the file's order, it takes ``CLEAR_AUTOCORRELATION`` to hold the verdict back.
+"""
+_LEAST_Z = 3.1
+"""The autocorrelation must also be over this many standard errors: a one-sided level of about 0.001."""
+_HIGHEST_AUTOCORRELATION = 0.999
+"""The cap on an autocorrelation that keeps the factor on the sample size finite."""
+_LARGEST_FACTOR_SHOWN = 20
+"""From this factor on the sample size, a message gives only a bound."""
 
 
 class _Panel(NamedTuple):
@@ -27,11 +47,19 @@ class _Panel(NamedTuple):
 
     column: str
     groups: Integers
+    """The series of each row, as a code from 0."""
     order: str
+    """The words for what orders each series: a column's name in quotes, or "the file"."""
     correlation: float
+    """The lag-1 autocorrelation of the residuals, pooled over the series."""
 
 
 def _times(name: str, column: pd.Series) -> pd.Series | None:
+    """Return a number for each row that puts the rows in order of time, or None if the column holds no times.
+
+    Whole numbers count under a name such as "year", and dates under any name. Other labels under such a name,
+    and dates that cannot be read in one way, are ordered by where each first appears in the file.
+    """
     is_named = bool(_PERIODS & set(words(name)))
     if is_number(column):
         return column if is_named and is_whole(column) else None
@@ -44,14 +72,21 @@ def _times(name: str, column: pd.Series) -> pd.Series | None:
         return in_file_order
 
 
-def _clocks(evidence: Evidence) -> dict[str, pd.Series]:
-    """The columns that may say when each row was observed."""
+def _time_columns(evidence: Evidence) -> dict[str, pd.Series]:
+    """Return the times of each column that may say when a row was observed, by the column's name."""
     times = {name: _times(name, evidence.rows[name]) for name in evidence.other_columns}
-    return {name: one for name, one in times.items() if one is not None and one.nunique() >= _FEWEST_TIMES}
+    return {
+        name: values
+        for name, values in times.items()
+        if values is not None and values.nunique() >= _FEWEST_TIMES
+    }
 
 
 def _autocorrelation(residuals: Floats, groups: Integers, times: Floats) -> float:
-    """At lag 1, pooled over the groups, each about its own mean."""
+    """Return the lag-1 autocorrelation of the residuals in order of time, pooled over the groups.
+
+    Each group is centred on its own mean, and no pair of neighbours spans two groups.
+    """
     order = np.lexsort([times, groups])
     centred = (residuals - (np.bincount(groups, residuals) / np.bincount(groups))[groups])[order]
     products = (centred[1:] * centred[:-1])[np.diff(groups[order]) == 0]
@@ -59,61 +94,86 @@ def _autocorrelation(residuals: Floats, groups: Integers, times: Floats) -> floa
 
 
 def _is_clear(correlation: float, rows: int, *, is_dated: bool = True) -> bool:
-    least, z = (LEAST_AUTOCORRELATION, _LEAST_Z) if is_dated else (CLEAR_AUTOCORRELATION, CLEAR_Z)
-    return correlation > max(least, z / np.sqrt(rows))
+    """Return whether an autocorrelation is both large and significant, with a standard error of 1 / √rows.
+
+    It takes more where the order is only that of the file, and so ``is_dated`` is false.
+    """
+    least_correlation, least_z = (
+        (LEAST_AUTOCORRELATION, _LEAST_Z) if is_dated else (CLEAR_AUTOCORRELATION, CLEAR_Z)
+    )
+    return correlation > max(least_correlation, least_z / np.sqrt(rows))
 
 
 def _panels(evidence: Evidence, names: list[str]) -> Iterator[_Panel]:
-    """Each way in which one of the columns ``names`` splits the rows into long, autocorrelated series."""
+    """Yield each way in which one of the columns ``names`` splits the rows into long, autocorrelated series.
+
+    A series is ordered by a column of times that never repeats within a group. Failing that, the file's order
+    is used if the groups take turns in it.
+    """
     rows, residuals = evidence.rows, evidence.residuals[:, 0]
-    clocks = {f"'{name}'": times.to_numpy(float) for name, times in _clocks(evidence).items()}
-    if "cluster" not in evidence.design.roles and any(len(set(one)) == len(one) for one in clocks.values()):
+    time_columns = {f"'{name}'": times.to_numpy(float) for name, times in _time_columns(evidence).items()}
+    if "cluster" not in evidence.design.roles and any(
+        len(set(times)) == len(times) for times in time_columns.values()
+    ):
         return  # Where no time comes twice, the rows are one series at most.
     for name in names:
         groups = pd.factorize(rows[name], use_na_sentinel=False)[0]
         if not 2 <= groups.max() + 1 <= len(groups) / _FEWEST_TIMES:
             continue
-        dated = {
+        unique_times = {
             order: times
-            for order, times in clocks.items()
+            for order, times in time_columns.items()
             if pd.MultiIndex.from_arrays([groups, times]).is_unique
         }
-        for order, times in dated.items():
+        for order, times in unique_times.items():
             if _is_clear(correlation := _autocorrelation(residuals, groups, times), len(groups)):
                 yield _Panel(name, groups, order, correlation)
-        if not dated and _take_turns(groups[np.argsort(rows.index)]):
+        if not unique_times and _take_turns(groups[np.argsort(rows.index)]):
             correlation = _autocorrelation(residuals, groups, rows.index.to_numpy(float))
             if _is_clear(correlation, len(groups), is_dated=False):
                 yield _Panel(name, groups, _THE_FILE, correlation)
 
 
 def _take_turns(groups: Integers) -> bool:
-    """Whether the groups come round in a fixed order, as they do in a file that is written day by day."""
+    """Return whether the groups come round in a fixed order, as in a file that is written day by day."""
     count = groups.max() + 1
-    return bool(min(np.mean(groups[count:] == groups[:-count]), np.mean(np.diff(groups) != 0)) > _IN_TURN)
+    return bool(
+        min(np.mean(groups[count:] == groups[:-count]), np.mean(np.diff(groups) != 0)) > _IN_TURN_SHARE
+    )
 
 
 def _strongest_panel(evidence: Evidence) -> _Panel | None:
+    """Return the panel with the highest autocorrelation, or None if there is none.
+
+    Only the cluster column is tried if one is named, and otherwise the columns of labels or whole numbers.
+    """
     cluster = evidence.design.roles.get("cluster")
-    labels = [
-        name for name in evidence.first_columns if not is_number(one := evidence.rows[name]) or is_whole(one)
-    ]
+    rows = evidence.rows
+    labels = [name for name in evidence.first_columns if not is_number(rows[name]) or is_whole(rows[name])]
     panels = _panels(evidence, [cluster] if cluster else labels)
     return max(panels, key=lambda panel: panel.correlation, default=None)
 
 
 def _finding(question: str, order: str, correlation: float) -> dict[str, Any]:
-    times = (1 + correlation) / (1 - min(correlation, 0.999))
-    spelled = f"{times:.1f}" if times < 20 else "over 20"
-    return {"question": question, "order": order, "correlation": correlation, "times": spelled}
+    """Return the finding for a series, with the factor by which it may raise the sample size.
+
+    That is (1 + ρ) / (1 − ρ), the variance inflation of the mean of an AR(1) series with autocorrelation ρ.
+    """
+    factor = (1 + correlation) / (1 - min(correlation, _HIGHEST_AUTOCORRELATION))
+    factor_words = f"{factor:.1f}" if factor < _LARGEST_FACTOR_SHOWN else f"over {_LARGEST_FACTOR_SHOWN}"
+    return {"question": question, "order": order, "correlation": correlation, "times": factor_words}
 
 
 def _dated_series(evidence: Evidence) -> Findings:
+    """Yield the strongest panel, and then each column of times along which the rows form one series.
+
+    The residuals of rows with the same date are averaged first.
+    """
     if panel := _strongest_panel(evidence):
         yield _finding(
             f"Do the rows with the same '{panel.column}' form a time series?", panel.order, panel.correlation
         )
-    for name, times in _clocks(evidence).items():
+    for name, times in _time_columns(evidence).items():
         if times.is_unique or is_date(evidence.rows[name]):
             means = pd.Series(evidence.residuals[:, 0]).groupby(times.to_numpy()).mean()
             correlation = _autocorrelation(
@@ -124,12 +184,21 @@ def _dated_series(evidence: Evidence) -> Findings:
 
 
 def _are_clusters_denied(evidence: Evidence) -> bool:
-    """Whether the user has said no to clusters, which would make neighbouring rows agree just as well."""
+    """Return whether clusters were found and the user said no to them.
+
+    Clusters would make neighbouring rows agree just as a series does, so that answer covers this evidence
+    too.
+    """
     finders = {"clustered-rows": clusters.clustered_rows, "hidden-clusters": clusters.hidden_clusters}
     return any(next(finders[code](evidence), None) for code in finders.keys() & evidence.settings.dismiss)
 
 
 def serial_rows(evidence: Evidence) -> Findings:
+    """Find rows that form a time series, in a study that names no cluster.
+
+    The columns of times are tried first, and then the order of the file. A finding from the file's order is
+    weak unless its autocorrelation is clear and the user has not already said no to clusters.
+    """
     if "cluster" in evidence.design.roles:
         return
     if dated := next(_dated_series(evidence), None):
@@ -143,15 +212,21 @@ def serial_rows(evidence: Evidence) -> Findings:
 
 
 def series_in_clusters(evidence: Evidence) -> Findings:
-    """Where each series is longer than the clusters are many, the user may well mean these same clusters."""
+    """Find a panel whose series are, on average, longer than its clusters are many.
+
+    The user may then want to predict these same clusters, and not new ones. For a numeric target, the finding
+    gives the R² of a fit with an intercept for each cluster.
+    """
     panel = _strongest_panel(evidence)
     if panel is None or (clusters := int(panel.groups.max()) + 1) ** 2 >= len(panel.groups):
         return
-    fit = ""
+    fit_sentence = ""
     if evidence.design.family.has_scale:
         outcomes = evidence.outcomes[:, 0]
         residuals = least_squares_residuals(
             np.column_stack([evidence.columns(), np.eye(clusters)[panel.groups]]), outcomes
         )
-        fit = f" With a level of their own, R² for them is about {1 - residuals.var() / outcomes.var():.2f}."
-    yield panel._asdict() | {"clusters": clusters, "fit": fit}
+        fit_sentence = (
+            f" With a level of their own, R² for them is about {1 - residuals.var() / outcomes.var():.2f}."
+        )
+    yield panel._asdict() | {"clusters": clusters, "fit": fit_sentence}
