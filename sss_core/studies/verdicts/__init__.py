@@ -1,1 +1,3 @@
-"""One answer for a study: which method decides, whether the pilot can tell, and the words."""
+"""A study's one answer, the verdict: which method decides, whether the pilot can tell, and the
+words.
+"""

@@ -1,4 +1,9 @@
-"""Which method decides, and whether the pilot can tell. No words are chosen here."""
+"""Decide which method gives the verdict's size, and whether the pilot can tell. No words are chosen here.
+
+The pilot is the data in hand, m* is the sample size that a method gives, and an estimator is a scikit-learn
+model. A study may have several aims: to predict, to test an effect, and to meet Riley's criteria. The size is
+the largest m* over its aims. The limits below were set by judgement.
+"""
 
 from dataclasses import replace
 
@@ -14,62 +19,78 @@ from sss_core.studies.verdicts.intervals import interval_of, joint_interval
 from sss_core.studies.verdicts.practice import in_practice
 
 DECIDING = ("accuracy", "skill", "riley", "simulated-power")
+"""The methods from which the verdict's size is taken, if any of them was run."""
 WIDEST_INTERVAL = 10
+"""The pilot cannot tell if the interval passes it, and the upper end is over this many times the lower."""
 FARTHEST_BEST = 2
+"""The multiple of the pilot past which an estimator's size to come near its best is no ground to act on."""
 FARTHEST_OTHER = 4
+"""The same multiple for an estimator's other criteria."""
 FARTHEST_GOAL = 10
-"""Times the pilot. Past these, an estimator's forecast is no ground to act on."""
-_OF_CLASSES = ("auc", "accuracy", "balanced-accuracy", "f1", "sensitivity")
+"""The same multiple for a goal in a metric, where the result has a pilot interval."""
+_CLASSIFICATION_METRICS = ("auc", "accuracy", "balanced-accuracy", "f1", "sensitivity")
 """The metrics that ask only which side of a boundary a row is on, and not for its probability."""
 
 
 def _predicts(result: Result) -> bool:
+    """Return whether a result is about how well the model predicts, other than by Riley's criteria."""
     return METHODS[result.method].question == STABLE and result.method != "riley"
 
 
 def _is_goal_for_classes(result: Result) -> bool:
-    return isinstance(result.facts, GoalFacts) and result.facts.metric in _OF_CLASSES
+    """Return whether a result's metric asks only for classes, and not for their probabilities."""
+    return isinstance(result.facts, GoalFacts) and result.facts.metric in _CLASSIFICATION_METRICS
 
 
 def _applies(result: Result) -> bool:
     return result.status != "not_applicable"
 
 
-def _questions(case: VerdictInputs) -> list[list[Result]]:
-    """The deciding results, by the question that they answer. Each question needs one of its own to apply."""
-    results = case.results
+def _groups_by_aim(inputs: VerdictInputs) -> list[list[Result]]:
+    """Return the deciding results, in one group for each aim. Each group needs a result that applies.
+
+    The large-sample tests stand in where the simulated power does not apply or was not run. An aim that the
+    user did not ask for counts only if one of its methods applies. If no aim is left, all the results make
+    one group.
+    """
+    results = inputs.results
     predicting = [results[name] for name in ("accuracy", "skill") if name in results]
     # No pilot shows how near an estimator comes to its best, nor a GLM whose classes separate.
-    has_no_best = case.estimator_scores or (case.is_practical and case.has("separable"))
-    if has_no_best and "accuracy" in results and "accuracy.target" in case.options:
+    has_no_best = inputs.estimator_scores or (inputs.is_practical and inputs.has("separable"))
+    if has_no_best and "accuracy" in results and "accuracy.target" in inputs.options:
         predicting = predicting[:1]
     # A goal that nobody set lies just under the ceiling, where no pilot can tell.
     if (
         len(predicting) == 2
         and isinstance(predicting[0].facts, GoalFacts)
-        and "accuracy.target" not in case.options
+        and "accuracy.target" not in inputs.options
         and _applies(predicting[1])
     ):
         predicting = predicting[1:]
     testing = [results[name] for name in ("simulated-power",) if name in results]
-    if not any(map(_applies, testing)) and (case.asks_for_effect or testing):
+    if not any(map(_applies, testing)) and (inputs.asks_for_effect or testing):
         testing = [results[name] for name in NONCENTRALITIES if name in results] or testing
     required = [predicting]
     optional = [[results["riley"]]] if "riley" in results else []
-    if case.asks_for_effect:
+    if inputs.asks_for_effect:
         required.append(testing)
     else:
         optional.append(testing)
-    questions = [one for one in required if one] + [one for one in optional if any(map(_applies, one))]
-    return questions or [list(results.values())]
+    groups = [group for group in required if group]
+    groups += [group for group in optional if any(map(_applies, group))]
+    return groups or [list(results.values())]
 
 
 def _is_a_guess(result: Result, rows: int) -> bool:
-    """Whether it rests on an estimator's trend further than that can be followed."""
+    """Return whether a result extrapolates an estimator's learning curve further than can be trusted.
+
+    ``rows`` is the pilot's size. A trend that failed its check is not trusted past the sizes fitted, unless
+    the result is for a goal and has a pilot interval.
+    """
     check = result.facts.forecast_check
     if check is None or (result.m_star or np.inf) <= check.largest_fitted:
         return False
-    if isinstance(result.facts, GoalFacts) and result.pilot_interval:  # It allows for the trend's doubt.
+    if isinstance(result.facts, GoalFacts) and result.pilot_interval:  # It covers the trend's uncertainty.
         return (result.m_star or 0) > FARTHEST_GOAL * rows
     if result.status == "unreachable":
         return not check.passed or not isinstance(result.facts, GoalFacts)
@@ -77,77 +98,97 @@ def _is_a_guess(result: Result, rows: int) -> bool:
     return not check.passed or (result.m_star or np.inf) > farthest * rows
 
 
-def _obstacle(case: VerdictInputs, result: Result) -> CannotTellReason | None:
-    """Why one deciding result gives no size to act on, and is not plainly out of reach."""
+def _obstacle(inputs: VerdictInputs, result: Result) -> CannotTellReason | None:
+    """Return why one deciding result gives no size to act on. None if it does, or is out of reach."""
     if result.status == "failed":
         return "no-answer"
     if result.status == "unreachable" and result.method == "skill":
         return "no-signal"
-    if _is_a_guess(result, case.rows):
+    if _is_a_guess(result, inputs.rows):
         return "power-law"
     if result.status == "unreachable" and result.is_near_ceiling:
         return "near-ceiling"
     if result.status == "not_reached":
         return "near-ceiling" if result.is_near_ceiling else "not-reached"
-    return "too-small" if result.is_upper_bound and result.status == "forecast" and case.rows else None
+    return "too-small" if result.is_upper_bound and result.status == "forecast" and inputs.rows else None
 
 
-def _decide(case: VerdictInputs, questions: list[list[Result]]) -> Decision:
-    results = [result for question in questions for result in question if _applies(result)]
+def _decide(inputs: VerdictInputs, groups: list[list[Result]]) -> Decision:
+    """Return the decision that the results give, before the plateau and the open questions are considered.
+
+    The faults of the whole pilot come first, then a goal that is out of reach, and then the obstacles of
+    single results. With none of those, the size is the largest m*. It is ``enough`` if the whole interval
+    lies within the rows that each method can use.
+    """
+    results = [result for group in groups for result in group if _applies(result)]
     sized = [result for result in results if result.m_star]
-    largest = max(sized, key=lambda result: result.m_star or 0, default=(results or questions[0])[0])
-    everything = [result for question in questions for result in question]
-    has_no_signal = case.signal is False and any(map(_predicts, everything))
-    only_classifies = "accuracy.target" in case.options and all(map(_is_goal_for_classes, everything))
-    if case.has("separable") and not (case.is_practical and (has_no_signal or only_classifies)):
+    largest = max(sized, key=lambda result: result.m_star or 0, default=(results or groups[0])[0])
+    all_results = [result for group in groups for result in group]
+    has_no_signal = inputs.signal is False and any(map(_predicts, all_results))
+    only_classifies = "accuracy.target" in inputs.options and all(map(_is_goal_for_classes, all_results))
+    if inputs.has("separable") and not (inputs.is_practical and (has_no_signal or only_classifies)):
         return Decision("cannot_tell", largest, reason="separable")
     if has_no_signal:
-        return Decision("cannot_tell", case.results.get("skill", largest), reason="no-signal")
-    nearness = [one for one in everything if one.method in ("accuracy", "skill")]
-    if case.estimator_scores and nearness and "accuracy.target" not in case.options:
-        return Decision("cannot_tell", nearness[0], reason="no-goal")
-    if unanswered := [question[0] for question in questions if not any(map(_applies, question))]:
+        return Decision("cannot_tell", inputs.results.get("skill", largest), reason="no-signal")
+    near_best_results = [result for result in all_results if result.method in ("accuracy", "skill")]
+    if inputs.estimator_scores and near_best_results and "accuracy.target" not in inputs.options:
+        return Decision("cannot_tell", near_best_results[0], reason="no-goal")
+    if unanswered := [group[0] for group in groups if not any(map(_applies, group))]:
         return Decision("cannot_tell", unanswered[0], reason="no-answer")
     if all(result.is_given for result in results):
         return Decision("cannot_tell", largest, reason="no-effect")
-    if case.is_too_wide:
+    if inputs.is_too_wide:
         return Decision("cannot_tell", largest, reason="too-wide")
-    obstacles = [(result, _obstacle(case, result)) for result in results]
-    for result, doubt in obstacles:
-        if result.status == "unreachable" and doubt is None:
+    obstacles = [(result, _obstacle(inputs, result)) for result in results]
+    for result, obstacle in obstacles:
+        if result.status == "unreachable" and obstacle is None:
             return Decision("out_of_reach", result)
-    for result, doubt in obstacles:
-        if doubt is not None:
-            return Decision("cannot_tell", result, reason=doubt)
-    size, interval = largest.m_star or 0, joint_interval(sized)
+    for result, obstacle in obstacles:
+        if obstacle is not None:
+            return Decision("cannot_tell", result, reason=obstacle)
+    size = largest.m_star or 0
+    interval = joint_interval(sized)
     low, high = interval or (size, size)
     for result in sized:
         if high is None and result is not largest and result.is_near_ceiling:
             return Decision("cannot_tell", result, reason="near-ceiling")
     # However wide an interval is, it settles the matter if all of it lies within the pilot.
-    if high is None or (high > WIDEST_INTERVAL * low and high > case.rows):
+    if high is None or (high > WIDEST_INTERVAL * low and high > inputs.rows):
         return Decision("cannot_tell", largest, size, interval, "open")
-    is_enough = all(((interval_of(one) or (0, 0))[1] or one.m_star or 0) <= one.usable_rows for one in sized)
-    return Decision("enough" if is_enough and high <= case.rows else "collect_more", largest, size, interval)
+    is_enough = all(
+        ((interval_of(result) or (0, 0))[1] or result.m_star or 0) <= result.usable_rows for result in sized
+    )
+    return Decision(
+        "enough" if is_enough and high <= inputs.rows else "collect_more", largest, size, interval
+    )
 
 
-def decide(case: VerdictInputs) -> Decision:
-    questions = _questions(case)
+def decide(inputs: VerdictInputs) -> Decision:
+    """Return the decision for a study.
+
+    If the user asks about an effect, sets no target for predictions, and the features show no signal, the
+    tests alone decide. An aim whose number of rows the user gave counts only if there is no other.
+    """
+    groups = _groups_by_aim(inputs)
     testing = [
-        one for one in questions if all(METHODS[result.method].question == DETECTABLE for result in one)
+        group for group in groups if all(METHODS[result.method].question == DETECTABLE for result in group)
     ]
     # A trial's features need not predict anything.
-    set_aside = case.signal is False and case.asks_for_effect and "accuracy.target" not in case.options
-    set_aside = set_aside and 0 < len(testing) < len(questions)
+    set_aside = inputs.signal is False and inputs.asks_for_effect and "accuracy.target" not in inputs.options
+    set_aside = set_aside and 0 < len(testing) < len(groups)
     if set_aside:
-        questions = testing
-    questions = [one for one in questions if not any(result.is_given for result in one)] or questions
-    return replace(decide_among(case, questions), set_aside=set_aside)
+        groups = testing
+    groups = [group for group in groups if not any(result.is_given for result in group)] or groups
+    return replace(decide_among(inputs, groups), set_aside=set_aside)
 
 
-def decide_among(case: VerdictInputs, questions: list[list[Result]]) -> Decision:
-    decision = in_practice(case, replace(_decide(case, questions), result_groups=questions))
+def decide_among(inputs: VerdictInputs, groups: list[list[Result]]) -> Decision:
+    """Return the decision from these results alone, which come in one group for each aim.
+
+    It allows for what is enough in practice, and is held back by any open question to the user.
+    """
+    decision = in_practice(inputs, replace(_decide(inputs, groups), result_groups=groups))
     # Nobody may stop collecting, or give up, on an answer to the wrong question.
-    if case.open_questions and decision.status in ("enough", "out_of_reach"):
+    if inputs.open_questions and decision.status in ("enough", "out_of_reach"):
         return replace(decision, status="cannot_tell", reason="trap")
     return decision

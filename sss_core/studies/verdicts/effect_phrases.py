@@ -1,4 +1,4 @@
-"""What a test tested, and what a given number of rows can detect, in plain words."""
+"""The words for the effect that a test tested, and for what a given number of rows can detect."""
 
 from sss_core.methods.facts import PowerFacts, ProportionPower
 from sss_core.notes import percent
@@ -7,7 +7,10 @@ from sss_core.studies.results.result import Result
 
 
 def effect_words(test: PowerFacts) -> str:
-    """A study saved in the first format holds only the names and the numbers."""
+    """Return the words for the effect to detect.
+
+    A study saved in the first format holds no such words, so they are made from its names and numbers.
+    """
     if test.words:
         return test.words
     if isinstance(test, ProportionPower):
@@ -19,22 +22,31 @@ def effect_words(test: PowerFacts) -> str:
 
 
 def sides_words(test: PowerFacts) -> str:
-    """To follow the effect. Nothing for the usual two-sided test."""
+    """Return the clause that follows the effect for a one-sided or non-inferiority test.
+
+    It starts with a semicolon, and is empty for a two-sided test.
+    """
     if test.direction is None:
         return ""
-    level = f"one-sided at {percent(test.alpha)}"
+    sidedness = f"one-sided at {percent(test.alpha)}"
     if test.margin is None:
-        return f"; {level}, for {test.direction} values"
+        return f"; {sidedness}, for {test.direction} values"
     margin = test.format_value(test.margin if test.is_ratio else abs(test.margin))
-    return f"; for non-inferiority within a margin of {margin}, where {test.direction} is better, {level}"
+    return f"; for non-inferiority within a margin of {margin}, where {test.direction} is better, {sidedness}"
 
 
 def tested_words(test: PowerFacts) -> str:
+    """Return the words for the effect to detect, with the test's direction and margin if it has them."""
     return effect_words(test) + sides_words(test)
 
 
 def detectable_doubt(result: Result) -> str:
-    """To follow the detectable effect, which goes as the root of the rows that any effect needs."""
+    """Return the 90% pilot interval of the detectable effect, in brackets, to follow that effect.
+
+    The pilot's uncertainty is held as two factors on the rows that any effect needs, and the detectable
+    effect scales with their square roots. The text is empty if there is no such interval, if its ends print
+    alike, or if the effect is the pilot's own estimate.
+    """
     test, factors = result.facts, result.curve.pilot_factors
     if not isinstance(test, PowerFacts) or test.from_pilot or not (test.at_rows and factors and factors[1]):
         return ""
@@ -44,21 +56,25 @@ def detectable_doubt(result: Result) -> str:
 
 
 def at_rows_words(result: Result) -> str:
-    """Nothing unless the rows were given."""
+    """Return the sentence on the power and the detectable effect at a number of rows that the user gave.
+
+    It is empty unless the result is a test's and the rows were given. The power is left out where the user
+    gave no effect, and asked only what can be detected.
+    """
     test = result.facts
     if not isinstance(test, PowerFacts) or test.at_rows is None or result.threshold is None:
         return ""
     lead = f"With {amounts.amount(result.tally, test.at_rows.rows)} analysed,"
     if not test.is_sought:
-        reached = test.power_at_rows or 0
-        lead += f" the power is {'over 99%' if reached > 0.99 else f'{reached:.0%}'}, and"
+        power_at_rows = test.power_at_rows or 0
+        lead += f" the power is {'over 99%' if power_at_rows > 0.99 else f'{power_at_rows:.0%}'}, and"
     power = f"{percent(result.threshold)} power"
     if test.detectable_effect is None:
         return f"{lead} no effect on that side has {power}."
-    what = (
+    effect_label = (
         "smallest effect that can be detected"
         if test.margin is None
         else "worst true effect that can be shown to be within the margin"
     )
     effect = test.describe(test.detectable_effect)
-    return f"{lead} the {what} with {power} is {effect}{detectable_doubt(result)}."
+    return f"{lead} the {effect_label} with {power} is {effect}{detectable_doubt(result)}."

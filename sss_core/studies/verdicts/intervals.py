@@ -1,4 +1,8 @@
-"""The interval that a verdict gives for one result, or for the largest of several."""
+"""The interval that a verdict gives for one method's sample size m*, or for the largest of several.
+
+A pilot interval says how far m* would move with another pilot, and a Monte Carlo interval how far it would
+move with more resamples. Both are 90% intervals, in rows. An upper end of None is open.
+"""
 
 from collections.abc import Sequence
 
@@ -7,28 +11,51 @@ from sss_core.studies.results.result import Interval, Result
 
 
 def interval_of(result: Result) -> Interval | None:
-    """The pilot's where there is one, and else the simulation's."""
-    goal, curve = result.facts, result.curve
-    if result.is_upper_bound and not isinstance(goal, GoalFacts):
+    """Return a result's pilot interval if it has one, and else its Monte Carlo interval, or None.
+
+    For a test, the interval covers both. For a scikit-learn model's goal with no pilot interval, the Monte
+    Carlo interval is widened to where the learning curve meets the goal when it is shifted up and down by the
+    uncertainty of its level. An m* that is only an upper bound has no interval, unless it is for a goal.
+    """
+    facts, curve = result.facts, result.curve
+    if result.is_upper_bound and not isinstance(facts, GoalFacts):
         return None
-    if isinstance(goal, PowerFacts) and result.pilot_interval and result.interval:  # Either may be the wider.
-        (first, last), (least, most) = result.pilot_interval, result.interval
-        return min(first, least), None if last is None else max(last, most or last)
-    if result.pilot_interval or not isinstance(goal, GoalFacts) or not goal.level_error or not result.m_star:
+    if (
+        isinstance(facts, PowerFacts) and result.pilot_interval and result.interval
+    ):  # Either may be the wider.
+        pilot_low, pilot_high = result.pilot_interval
+        simulation_low, simulation_high = result.interval
+        return min(pilot_low, simulation_low), None if pilot_high is None else max(
+            pilot_high, simulation_high or pilot_high
+        )
+    if (
+        result.pilot_interval
+        or not isinstance(facts, GoalFacts)
+        or not facts.level_error
+        or not result.m_star
+    ):
         return result.pilot_interval or result.interval
     assert result.threshold is not None
-    shift = goal.level_error * (1 if curve.rising else -1)
+    shift = facts.level_error * (1 if curve.rising else -1)
     low, high = (curve.crossing(result.threshold, curve.value + side * shift) for side in (1, -1))
-    own = result.interval or (result.m_star, result.m_star)
-    return min(low or own[0], own[0]), None if high is None or own[1] is None else max(high, own[1])
+    simulation = result.interval or (result.m_star, result.m_star)
+    return min(low or simulation[0], simulation[0]), None if high is None or simulation[1] is None else max(
+        high, simulation[1]
+    )
 
 
 def joint_interval(results: Sequence[Result]) -> Interval | None:
-    """For the largest of several sizes."""
-    own = [interval_of(result) for result in results]
-    if not any(own):
+    """Return the interval for the largest of the results' sizes: the largest lower end and upper end.
+
+    A result with no interval counts as its m* at both ends. The upper end is open if any is. The result is
+    None if no result has an interval, or if the two ends are equal.
+    """
+    intervals = [interval_of(result) for result in results]
+    if not any(intervals):
         return None
-    ends = [interval or (result.m_star or 0,) * 2 for interval, result in zip(own, results, strict=True)]
+    ends = [
+        interval or (result.m_star or 0,) * 2 for interval, result in zip(intervals, results, strict=True)
+    ]
     highs = [high for _, high in ends if high is not None]
     low, high = max(low for low, _ in ends), max(highs) if len(highs) == len(ends) else None
     return None if low == high else (low, high)

@@ -1,4 +1,7 @@
-"""Sizes, goals and scores in words, as the verdict, the reports and the dashboard share them."""
+"""Sizes, goals and scores in words, as the verdict, the reports and the dashboard share them.
+
+A ``tally`` converts rows to clusters, events or trials. m* is the sample size that a method gives.
+"""
 
 import math
 
@@ -11,8 +14,14 @@ from sss_core.studies.results import amounts
 from sss_core.studies.results.result import Interval, Result
 from sss_core.studies.results.size_units import SizeUnits
 
+_FAR_LARGER = 10
+"""An interval's upper end sets the digits of a gain once it is this many times the gain. Set by judgement."""
+_SMALLEST_GAIN_SHOWN = 1e-7
+"""A gain under this is written as 0, and not with a long run of decimals. Set by judgement."""
+
 
 def span(interval: Interval | None) -> str:
+    """Return an interval as "266 to 390", or as "266 or more" if it is open. None gives an empty string."""
     if interval is None:
         return ""
     low, high = interval
@@ -20,23 +29,26 @@ def span(interval: Interval | None) -> str:
 
 
 def span_in_units(interval: Interval, tally: SizeUnits | None) -> str:
-    """In clusters where the study counts in them, and otherwise in rows."""
+    """Return an interval of rows with its unit: clusters if the study counts in them, and else rows."""
     low, high = interval
     if tally is None or not tally.rows_per_cluster:
         return f"{low:,} rows or more" if high is None else f"{span(interval)} rows"
-    least = tally.counts(low)["clusters"]
+    fewest_clusters = tally.counts(low)["clusters"]
     if high is None:
-        return f"{amounts.clusters(tally, least)} or more"
-    return f"{least:,} to {amounts.clusters(tally, tally.counts(high)['clusters'])}"
+        return f"{amounts.clusters(tally, fewest_clusters)} or more"
+    return f"{fewest_clusters:,} to {amounts.clusters(tally, tally.counts(high)['clusters'])}"
 
 
 def goal_words(result: Result) -> str:
-    """What ``accuracy`` or ``skill`` asks the model to do."""
+    """Return what ``accuracy`` or ``skill`` asks the model to do, as in "come within 5% of its best"."""
     return result.facts.goal_words(result.threshold or 0)
 
 
 def need(result: Result, rows: int | None = None) -> str:
-    """``rows`` take the place of the result's m*."""
+    """Return the clause that gives a result's size and what that size achieves.
+
+    If ``rows`` is given, it takes the place of the result's m*.
+    """
     size = amounts.amount(result.tally, rows or result.m_star or 0)
     size = f"{size} or fewer" if result.is_upper_bound else f"about {size}"
     if isinstance(result.facts, PowerFacts):
@@ -47,6 +59,7 @@ def need(result: Result, rows: int | None = None) -> str:
 
 
 def plateau_words(plateau: Plateau) -> str:
+    """Return how near its best a model is on the plateau, as in "within 0.01 of its best AUC"."""
     title = plateau.scores.measure.title
     return (
         f"within {plateau.negligible_gain:.2g} of its best {title.lower() if title[1:2].islower() else title}"
@@ -54,13 +67,19 @@ def plateau_words(plateau: Plateau) -> str:
 
 
 def score(metric: str, value: float) -> str:
+    """Return a score as text: to three decimals if higher is better, and else to three significant digits.
+
+    An error of 1,000 or more is given as a whole number. Adding 0.0 turns a negative zero into zero.
+    """
     if not METRICS[metric].rising:
         return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
     return f"{round(value, 3) + 0.0:.3f}"
 
 
 def scores_cells(scores: Scores, size: int | None) -> dict[str, str]:
-    """Each label with its score: those that are known."""
+    """Return the known scores as text, by label: with no features, now, at ``size`` rows and at
+    best.
+    """
 
     def cell(value: float | None, interval: list[float] | None = None) -> str:
         ends = " ({} to {})".format(*(score(scores.metric, end) for end in interval)) if interval else ""
@@ -78,6 +97,7 @@ def scores_cells(scores: Scores, size: int | None) -> dict[str, str]:
 
 
 def scores_words(scores: Scores | None, size: int | None) -> str:
+    """Return the sentence that lists a model's scores on new rows, or an empty string if there are none."""
     if scores is None:
         return ""
     cells = "; ".join(f"{value} {label}" for label, value in scores_cells(scores, size).items())
@@ -85,7 +105,13 @@ def scores_words(scores: Scores | None, size: int | None) -> str:
 
 
 def gain_words(value: float, low: float, high: float) -> str:
-    """All three to two digits of the gain, or of the upper end where that is far larger."""
-    largest = max(abs(value), abs(high) / 10)
-    digits = max(1 - math.floor(math.log10(largest)), 0) if largest >= 1e-7 else 0
-    return "{} ({} to {})".format(*(f"{round(one, digits) + 0.0:,.{digits}f}" for one in (value, low, high)))
+    """Return a gain and its interval, as in "0.50 (0.24 to 0.86)".
+
+    All three have the decimals that show two significant digits of the gain, or of a tenth of the upper end
+    where that is larger.
+    """
+    largest = max(abs(value), abs(high) / _FAR_LARGER)
+    digits = max(1 - math.floor(math.log10(largest)), 0) if largest >= _SMALLEST_GAIN_SHOWN else 0
+    return "{} ({} to {})".format(
+        *(f"{round(number, digits) + 0.0:,.{digits}f}" for number in (value, low, high))
+    )

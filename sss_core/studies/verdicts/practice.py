@@ -1,4 +1,8 @@
-"""What is enough in practice, though the deciding methods would ask for more."""
+"""Decide whether the rows in hand are enough in practice, though the deciding methods would ask for more.
+
+The default goal is relative to the model's best, so on an easy problem it can take many rows for no visible
+gain. The plateau is the size from which more rows would add almost nothing to the model's score.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,62 +15,88 @@ from sss_core.studies.verdicts.intervals import interval_of
 
 HEAVY_TAILS_FACTOR = 2
 """In the backtests, heavy tails that a pilot had not seen made the need up to this many times greater."""
-_NEARLY = 1.05
-"""With the default goal, a need of up to this many times the rows in hand is as good as met."""
-_LUCK_MARGIN = 2
-"""Chosen on the generated populations of ``benchmarks.enough``."""
+_NEARLY_MET = 1.05
+"""With the default goal, a need of up to this many times the rows in hand is as good as met.
+
+It was set by judgement.
+"""
+_SEPARATION_MARGIN = 2
+"""With separable classes, a plateau is believed if the pilot has this many times the rows at which it starts.
+
+It was set by hand against the generated populations of ``python -m benchmarks.enough``.
+"""
 _TOO_LITTLE_SEEN = ("few-clusters", "small-class", "rare-flags", "forecast-check")
-"""With these warnings a pilot's score says too little of what more rows would add to it."""
+"""The codes of the warnings with which a pilot's score says too little of what more rows would add to it."""
 _ASKS_FOR_MORE = ("open", "not-reached", "near-ceiling", "no-goal", "separable")
+"""The reasons for ``cannot_tell`` that amount to asking for more rows, and that a plateau can overrule."""
 
 
-def _most_over_usual(results: Sequence[Result]) -> float:
-    """How many times its m* the need may be, by the first result that has both. What is left goes with it."""
+def _upper_end_ratio(results: Sequence[Result]) -> float:
+    """Return the upper end of the interval over the sample size m*, for the first result that has both.
+
+    The gain that is left scales with this ratio. It is infinite for an open interval, and 1 with no such
+    result.
+    """
     for result in results:
         if result.m_star and (interval := interval_of(result)):
             return (interval[1] or math.inf) / result.m_star
     return 1.0
 
 
-def _may_be_luck(plateau: Plateau, rows: int) -> bool:
-    """A small pilot whose classes separate may be an easy sample of a harder problem.
+def _may_separate_by_chance(plateau: Plateau, rows: int) -> bool:
+    """Return whether a pilot whose classes separate may have reached its plateau only by sampling variation.
 
-    Its plateau is believed if the score's whole interval is near 1, or if half the pilot reaches it.
+    A small pilot may be an easy sample of a harder problem. Its plateau is believed if the score's whole
+    interval is near 1, or if half the pilot reaches it.
     """
-    lowest = (plateau.scores.now_interval or [0])[0]
-    return plateau.is_reached and 1 - lowest >= plateau.negligible_gain and _LUCK_MARGIN * plateau.rows > rows
+    lowest_score = (plateau.scores.now_interval or [0])[0]
+    return (
+        plateau.is_reached
+        and 1 - lowest_score >= plateau.negligible_gain
+        and _SEPARATION_MARGIN * plateau.rows > rows
+    )
 
 
-def in_practice(case: VerdictInputs, decision: Decision) -> Decision:
-    """With the default goal, nobody is asked for rows that would add almost nothing to the model's score."""
-    results = [result for question in decision.result_groups for result in question]
+def in_practice(inputs: VerdictInputs, decision: Decision) -> Decision:
+    """Return the decision, revised so that it asks for no rows that would add almost nothing to the score.
+
+    This applies only to ``accuracy`` and ``skill`` with the default goal. The status becomes ``enough`` if
+    the interval barely passes the pilot. Otherwise it does so if the score has levelled off, and the gain
+    that is left would be small even at the upper end of its uncertainty. The size is then the plateau's, and
+    has no interval. Where the classes are separable, the plateau gives the size even if it lies past the
+    pilot.
+    """
+    results = [result for group in decision.result_groups for result in group]
     asks_for_more = decision.status == "collect_more" or decision.reason in _ASKS_FOR_MORE
-    is_usual = case.has_default_goal and all(result.method in ("accuracy", "skill") for result in results)
-    if not (case.is_practical and is_usual and asks_for_more):
+    is_default_prediction = inputs.has_default_goal and all(
+        result.method in ("accuracy", "skill") for result in results
+    )
+    if not (inputs.is_practical and is_default_prediction and asks_for_more):
         return decision
-    size, (_, high) = decision.rows or 0, decision.interval or (0, decision.rows)
+    size = decision.rows or 0
+    _, high = decision.interval or (0, decision.rows)
     if (
         decision.status == "collect_more"
         and high
-        and high <= _NEARLY * min(one.usable_rows for one in results)
+        and high <= _NEARLY_MET * min(result.usable_rows for result in results)
     ):
-        return replace(decision, status="enough", rows=min(size, case.rows))
-    plateau = case.plateau
-    if plateau is None or case.is_too_wide or any(map(case.has, _TOO_LITTLE_SEEN)):
+        return replace(decision, status="enough", rows=min(size, inputs.rows))
+    plateau = inputs.plateau
+    if plateau is None or inputs.is_too_wide or any(map(inputs.has, _TOO_LITTLE_SEEN)):
         return decision
     # One far row among new ones can wreck R², though not a score that only counts or ranks the rows.
-    is_fragile = case.has("heavy-tails") and plateau.scores.metric == "r2"
-    times = _most_over_usual(results) * (HEAVY_TAILS_FACTOR if is_fragile else 1)
-    if decision.reason not in ("separable", "no-goal") and not plateau.holds_at(times):
+    is_fragile = inputs.has("heavy-tails") and plateau.scores.metric == "r2"
+    gain_factor = _upper_end_ratio(results) * (HEAVY_TAILS_FACTOR if is_fragile else 1)
+    if decision.reason not in ("separable", "no-goal") and not plateau.holds_at(gain_factor):
         return decision
-    if decision.reason == "separable" and _may_be_luck(plateau, case.rows):
+    if decision.reason == "separable" and _may_separate_by_chance(plateau, inputs.rows):
         return replace(decision, reason="lucky-separation")
     # Where the classes separate, no method's size holds, and the plateau is the only one there is.
     if plateau.is_reached or decision.reason == "separable":
         status: Status = "enough" if plateau.is_reached else "collect_more"
         tally = decision.result.tally
-        size = plateau.rows if plateau.is_reached else max(plateau.rows, math.ceil(_NEARLY * case.rows))
+        size = plateau.rows if plateau.is_reached else max(plateau.rows, math.ceil(_NEARLY_MET * inputs.rows))
         size = tally.round_up(size) if tally else size
-        size = min(size, case.rows) if plateau.is_reached else size
+        size = min(size, inputs.rows) if plateau.is_reached else size
         return replace(decision, status=status, rows=size, interval=None, reason=None, plateau=plateau)
     return decision

@@ -1,4 +1,4 @@
-"""Why a pilot gives no size, and what to do then, in plain words."""
+"""The sentences that say why a pilot (the data in hand) gives no sample size, and what to do then."""
 
 from functools import partial
 
@@ -11,34 +11,44 @@ from sss_core.studies.verdicts.effect_phrases import at_rows_words
 from sss_core.studies.verdicts.inputs import Decision, VerdictInputs
 from sss_core.studies.verdicts.phrases import gain_words, goal_words, need, score, span_in_units
 
-_FARTHEST_LOOK = 5
+_NEAREST_LOOK, _FARTHEST_LOOK = 2, 5
+"""The advice is to look again at between these multiples of the pilot's size. They were set by judgement."""
 
 
 def _at_least(
-    size: int | None, rows: int, otherwise: str, lead: str = "It takes", *, tally: SizeUnits | None = None
+    lower_bound: int | None,
+    rows: int,
+    other_remedy: str,
+    lead: str = "It takes",
+    *,
+    tally: SizeUnits | None = None,
 ) -> tuple[str, str]:
-    """What is known of the need, and the advice: a size at which to look again, or ``otherwise``.
+    """Return a sentence on the least size needed, and the advice to look again or to try ``other_remedy``.
 
-    Both are in clusters where the study counts in them.
+    ``rows`` is the pilot's size. The first sentence starts with a space and ``lead``, and gives
+    ``lower_bound`` rounded down to two digits. It is empty unless that passes the pilot. Both sentences are
+    in clusters where the study counts in them.
     """
     unit = "rows"
     if tally and tally.rows_per_cluster:
-        size, rows = size and tally.counts(size)["clusters"], tally.counts(rows)["clusters"]
+        lower_bound = lower_bound and tally.counts(lower_bound)["clusters"]
+        rows = tally.counts(rows)["clusters"]
         unit = cluster_noun(tally)
-    step = 10 ** max(len(str(size or 0)) - 2, 0)
-    least = (size or 0) // step * step
-    look = float(f"{min(max(least, 2 * rows), _FARTHEST_LOOK * rows):.2g}")
-    known = f" {lead} at least {least:,} {unit}." if least > rows else ""
-    return (
-        known,
-        f"Look again {'on the way, ' if look < least else ''}at about {look:,.0f} {unit}, or {otherwise}.",
-    )
+    step = 10 ** max(len(str(lower_bound or 0)) - 2, 0)
+    rounded_bound = (lower_bound or 0) // step * step
+    next_look = float(f"{min(max(rounded_bound, _NEAREST_LOOK * rows), _FARTHEST_LOOK * rows):.2g}")
+    bound_sentence = f" {lead} at least {rounded_bound:,} {unit}." if rounded_bound > rows else ""
+    when = "on the way, " if next_look < rounded_bound else ""
+    return bound_sentence, f"Look again {when}at about {next_look:,.0f} {unit}, or {other_remedy}."
 
 
-def _why_not(decision: Decision, case: VerdictInputs, appraisal: PilotPerformance) -> tuple[str, str]:
-    """What goes on from "This pilot cannot tell how many rows are needed", and the advice."""
-    result, rows = decision.result, case.rows
-    at_least = partial(_at_least, tally=case.tally)
+def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerformance) -> tuple[str, str]:
+    """Return the words that follow "This pilot cannot tell how many are needed", and the advice.
+
+    The first starts with its own space or punctuation. The advice may be empty.
+    """
+    result, rows = decision.result, inputs.rows
+    at_least = partial(_at_least, tally=inputs.tally)
     if decision.reason == "separable":
         return (
             " for probabilities or a test: the features separate the classes perfectly, so such a size "
@@ -50,16 +60,19 @@ def _why_not(decision: Decision, case: VerdictInputs, appraisal: PilotPerformanc
             ": it may be enough to classify, but so few rows can separate the classes by luck.",
             at_least(None, rows, "use fewer features")[1],
         )
-    if decision.reason == "no-signal" and case.has("few-clusters") and case.tally:
+    if decision.reason == "no-signal" and inputs.has("few-clusters") and inputs.tally:
         return (
-            f": so few {cluster_noun(case.tally)} cannot show whether the features predict new ones.",
+            f": so few {cluster_noun(inputs.tally)} cannot show whether the features predict new ones.",
             at_least(None, rows, "try fewer features")[1],
         )
     if decision.reason == "no-signal":
-        known, advice = at_least(
-            appraisal.least_rows, rows, "try fewer or better features", "If there is one, it takes"
+        bound_sentence, advice = at_least(
+            performance.least_rows, rows, "try fewer or better features", "If there is one, it takes"
         )
-        return f": it shows no clear signal, as the features do not clearly beat having none.{known}", advice
+        return (
+            f": it shows no clear signal, as the features do not clearly beat having none.{bound_sentence}",
+            advice,
+        )
     if decision.reason == "too-wide":
         advice = at_least(None, rows, "use fewer features")[1]
         return ": it has fewer rows than the model has features, so its score may be luck.", advice
@@ -68,40 +81,45 @@ def _why_not(decision: Decision, case: VerdictInputs, appraisal: PilotPerformanc
         return ": a forecast so far past the sizes that can be measured would be a guess.", advice
     if decision.reason == "near-ceiling":
         low, high = result.goal.ceiling_interval
-        best, least = f"the model's best lies between {low:.3g} and {high:.3g}", None
+        best_words = f"the model's best lies between {low:.3g} and {high:.3g}"
+        lower_bound = None
+        scores = inputs.estimator_scores
         if (
-            case.estimator_scores
-            and case.estimator_scores.metric == result.goal.metric
-            and (far := case.estimator_scores.at(MULTIPLES[-1] * rows)) is not None
+            scores
+            and scores.metric == result.goal.metric
+            and (far_score := scores.at(MULTIPLES[-1] * rows)) is not None
         ):
-            best = (
-                f"{MULTIPLES[-1]} times the rows would give about {score(case.estimator_scores.metric, far)}"
-            )
+            best_words = f"{MULTIPLES[-1]} times the rows would give about {score(scores.metric, far_score)}"
         if result.curve.pilot_early is not None and result.threshold is not None:
-            least = result.curve.crossing(result.threshold, result.curve.pilot_early)
-        known, advice = at_least(least, rows, "ease the goal")
-        return f" to {goal_words(result)}, or whether any number would do: {best}.{known}", advice
+            lower_bound = result.curve.crossing(result.threshold, result.curve.pilot_early)
+        bound_sentence, advice = at_least(lower_bound, rows, "ease the goal")
+        return (
+            f" to {goal_words(result)}, or whether any number would do: {best_words}.{bound_sentence}",
+            advice,
+        )
     if decision.reason == "open":
         assert decision.interval is not None
-        least, most = decision.interval
+        lower_bound, upper_bound = decision.interval
         ends = span_in_units(decision.interval, result.tally)
-        upper = "far more, with no upper limit" if most is None else f"anything from {ends}"
+        range_words = "far more, with no upper limit" if upper_bound is None else f"anything from {ends}"
         remedy = "ease the goal" if isinstance(result.facts, GoalFacts) else "use a smaller model"
-        if any(note.code == "heavy-tails" and note.fix for note in case.notes):
+        if any(note.code == "heavy-tails" and note.fix for note in inputs.notes):
             remedy = "take the logarithm of the columns with extreme values"
         if isinstance(result.facts, PowerFacts):
             remedy = (
                 "give the effect to plan for" if result.facts.from_pilot else "plan from published values"
             )
-        known, advice = at_least(least, rows, remedy)
-        return f": at its best guess {need(result)}, but it could be {upper}.{known}", advice
+        bound_sentence, advice = at_least(lower_bound, rows, remedy)
+        return f": at its best guess {need(result)}, but it could be {range_words}.{bound_sentence}", advice
     if decision.reason == "too-small":
         return f": the smallest size tried, {result.m_star:,}, is enough already.", "Try smaller sizes."
     return f". {result.reason}", ""
 
 
 def _what_more_would_gain(scores: Scores, rows: int) -> str:
-    metric, gains = scores.measure, [scores.gain_at(times * rows) for times in MULTIPLES]
+    """Return the sentences on what 2, 5 and 10 times the pilot's ``rows`` would add to a model's score."""
+    metric = scores.measure
+    gains = [scores.gain_at(multiple * rows) for multiple in MULTIPLES]
     first, second, third = (gain_words(*gain) for gain in gains if gain)
     return (
         f"Twice as many would {'raise' if metric.rising else 'lower'} {metric.title} by about {first}, five "
@@ -110,24 +128,31 @@ def _what_more_would_gain(scores: Scores, rows: int) -> str:
 
 
 def why_no_size(
-    decision: Decision, case: VerdictInputs, appraisal: PilotPerformance, *, advises: bool = True
+    decision: Decision, inputs: VerdictInputs, performance: PilotPerformance, *, advises: bool = True
 ) -> str:
-    """Where it is out of reach, or cannot be told. A protocol has no place for advice."""
+    """Return the explanation of a decision whose status is ``out_of_reach`` or ``cannot_tell``.
+
+    With ``advises`` false the advice on what to try next is left out, as a protocol has no place for it.
+    """
     result = decision.result
     if decision.status == "out_of_reach":
         aim = f" for this model to {goal_words(result)}" if isinstance(result.facts, GoalFacts) else ""
         return f"No number of rows is enough{aim}. {result.reason}"
     if decision.reason == "no-effect":
         return f"{at_rows_words(result)} To get a size, give the effect that matters."
-    if decision.reason == "no-goal" and case.estimator_scores:
-        luck = "With fewer rows than features, this pilot cannot tell how much of its score is luck. "
-        missed = any(note.code == "forecast-check" for note in case.notes)
-        guess = "The trend so far missed the pilot's own largest sizes, so what follows is a guess. "
-        return (
-            luck * case.is_too_wide + guess * missed + _what_more_would_gain(case.estimator_scores, case.rows)
+    if decision.reason == "no-goal" and inputs.estimator_scores:
+        too_wide_caveat = (
+            "With fewer rows than features, this pilot cannot tell how much of its score is luck. "
         )
-    if case.rows:
-        why, advice = _why_not(decision, case, appraisal)
+        has_missed = any(note.code == "forecast-check" for note in inputs.notes)
+        trend_caveat = "The trend so far missed the pilot's own largest sizes, so what follows is a guess. "
+        return (
+            too_wide_caveat * inputs.is_too_wide
+            + trend_caveat * has_missed
+            + _what_more_would_gain(inputs.estimator_scores, inputs.rows)
+        )
+    if inputs.rows:
+        why, advice = _why_not(decision, inputs, performance)
         return f"This pilot cannot tell how many are needed{why} {advice if advises else ''}".strip()
     if decision.reason == "no-signal":
         return (

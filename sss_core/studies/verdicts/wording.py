@@ -1,11 +1,12 @@
-"""The verdict in plain words. The text is plain: whoever shows it must escape it.
+"""Put a decision into words: a headline and a text. Both are plain, so whoever shows them must escape them.
 
-A size is rounded in one place, ``Result.m_star``: up, to a whole row or cluster. Every sentence, table
-and chart shows that number. Only a bound, which is no answer, is rounded further.
+A method's sample size m* is rounded in one place, ``Result.m_star``: up, to a whole row or cluster. Every
+sentence, table and chart shows that number. Only a bound, which is no answer, is rounded further.
 """
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 from sss_core.methods.facts import PowerFacts
 from sss_core.methods.prediction.plateau import Plateau
@@ -17,185 +18,217 @@ from sss_core.studies.results.result import Result, leading_test
 from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.verdicts.effect_phrases import at_rows_words, sides_words, tested_words
 from sss_core.studies.verdicts.inputs import Decision, VerdictInputs
-from sss_core.studies.verdicts.phrases import (
-    need,
-    plateau_words,
-    score,
-    span_in_units,
-)
+from sss_core.studies.verdicts.phrases import need, plateau_words, score, span_in_units
 from sss_core.studies.verdicts.reasons import why_no_size
 
 _ONLY_CLASSES = "That is to classify: good probabilities need more rows."
-_MOST_TRAPS = 2
+_MOST_QUESTIONS = 2
+"""The text quotes at most this many open questions, to keep it short."""
 _MANY_LOST = 0.05
+"""The share of rows lost from which the text allows for the loss. It was set by judgement."""
 
 
 @dataclass(frozen=True)
 class RowsInHand:
-    """The rows in hand."""
+    """What the verdict's words need to know of the rows that the user has: the pilot."""
 
     rows: int
+    """The number of rows that the model uses. It is zero for an assumed population."""
     dropped: int
+    """The number of the table's rows that were dropped as incomplete."""
     tally: SizeUnits | None
+    """The conversion of rows to clusters, events or trials, or None where only rows are counted."""
     is_estimated: bool
-    """Whether the other units were counted in a working sample."""
+    """Whether the clusters, events or trials were counted in a sample of a large table, and so are rough."""
     assumed: str | None = None
+    """The words for the assumed population, or None if there is a pilot."""
     target: str = ""
+    """The name of the target column."""
     is_planned: bool = True
     """Whether a study is being planned, so that people will be enrolled. Otherwise rows are collected."""
 
     @property
     def attrition(self) -> float:
-        """A study that was saved before the setting came has only the pilot's."""
+        """The share of new rows that are expected to be lost.
+
+        A saved study whose ``tally`` holds no attrition has only the share that the pilot lost.
+        """
         if self.tally and (self.tally.attrition or self.tally.pilot_attrition):
             return self.tally.attrition or 0
         return self.dropped / max(self.rows + self.dropped, 1)
 
 
-def _short_in_groups(result: Result, size: int) -> int:
-    """With fixed groups, rows to spare in one make up for none in the other."""
+def _shortfall_in_groups(result: Result, size: int) -> int:
+    """Return the rows that the pilot's groups lack, in all, for a test of ``size`` rows.
+
+    With fixed groups, rows to spare in one make up for none in the other. It is 0 for a result with no
+    groups.
+    """
     facts = result.facts
     if not isinstance(facts, PowerFacts) or not facts.pilot_groups or result.tally is None:
         return 0
     needed = result.tally.rows_by_group(result.tally.round_up(size)).values()
     return sum(
-        max(need - round(result.rows * share), 0)
-        for need, share in zip(needed, facts.pilot_groups, strict=True)
+        max(group_rows - round(result.rows * share), 0)
+        for group_rows, share in zip(needed, facts.pilot_groups, strict=True)
     )
 
 
-def _more(holding: RowsInHand, size: int, decision: Decision) -> str:
-    results = [result for question in decision.result_groups for result in question if result.m_star]
-    own = {one: size if one is decision.result else one.m_star or 0 for one in results}
-    extra = max(size - holding.rows, *(_short_in_groups(one, need) for one, need in own.items()), 1)
-    words, lost = (
-        amounts.extra(holding.tally or SizeUnits(), holding.rows, holding.rows + extra),
-        holding.attrition,
+def _more_to_collect(in_hand: RowsInHand, size: int, decision: Decision) -> str:
+    """Return the words for what must be added to reach ``size`` rows, as in "120 more rows".
+
+    That is at least what any deciding test lacks in its groups. Where many rows are lost, the words ask for
+    complete ones and, for a planned study, give the number to enrol too.
+    """
+    results = [result for group in decision.result_groups for result in group if result.m_star]
+    sizes = {result: size if result is decision.result else result.m_star or 0 for result in results}
+    extra_rows = max(
+        size - in_hand.rows,
+        *(_shortfall_in_groups(result, result_size) for result, result_size in sizes.items()),
+        1,
     )
-    if not holding.is_planned:
-        return words.replace("more row", "more complete row") if lost >= _MANY_LOST else words
-    enrolled = math.ceil(extra / (1 - lost) - 1e-9)
-    if (tally := holding.tally) and tally.rows_per_cluster:
+    tally = in_hand.tally or SizeUnits()
+    attrition = in_hand.attrition
+    words = partial(amounts.extra, tally, in_hand.rows, in_hand.rows + extra_rows)
+    if not in_hand.is_planned:
+        return words(complete=attrition >= _MANY_LOST and not tally.rows_per_cluster)
+    enrolled = math.ceil(extra_rows / (1 - attrition) - 1e-9)
+    if tally.rows_per_cluster:
         # The pilot's clusters have lost its share of rows already, so only a greater loss takes more of them.
-        kept = (1 - lost) / (1 - (tally.pilot_attrition or 0))
-        enrolled = math.ceil(amounts.extra_clusters(tally, holding.rows, holding.rows + extra) / kept - 1e-9)
+        kept = (1 - attrition) / (1 - (tally.pilot_attrition or 0))
+        enrolled = math.ceil(
+            amounts.extra_clusters(tally, in_hand.rows, in_hand.rows + extra_rows) / kept - 1e-9
+        )
         if kept > 1 - _MANY_LOST + 1e-9:
-            return words
-    if lost < _MANY_LOST:
-        return words
-    return (
-        f"{words.replace('more', 'more complete')} ({enrolled:,} before the {percent(lost)} that are dropped)"
-    )
+            return words()
+    if attrition < _MANY_LOST:
+        return words()
+    return f"{words(complete=True)} ({enrolled:,} before the {percent(attrition)} that are dropped)"
 
 
 def _usable_rows(decision: Decision) -> int:
-    return min(one.usable_rows for question in decision.result_groups for one in question)
+    """Return the fewest rows in hand that any deciding method can use, given its planned proportions."""
+    return min(result.usable_rows for group in decision.result_groups for result in group)
 
 
 def _is_close(decision: Decision) -> bool:
-    """Whether the rows in hand may be enough already."""
+    """Return whether the rows in hand may be enough already, as they reach the interval's lower end."""
     return (decision.interval[0] if decision.interval else decision.rows or 0) <= _usable_rows(decision)
 
 
 def _safe_size(decision: Decision) -> int:
+    """Return the upper end of the interval, or the size itself if there is no upper end."""
     return (decision.interval or (0, None))[1] or decision.rows or 0
 
 
 def _levels_off(decision: Decision, plateau: Plateau) -> str:
-    """What the verdict's size means where it is that of the plateau."""
+    """Return the clause that gives the verdict's size where it is that at which the score levels off."""
     size = amounts.amount(decision.result.tally, decision.rows or 0)
     return f"this model needs about {size} to come {plateau_words(plateau)}"
 
 
-def _left_to_gain(plateau: Plateau, case: VerdictInputs) -> str:
-    scores, left = plateau.scores, round(plateau.remaining_gain, 3)
+def _left_to_gain(plateau: Plateau, inputs: VerdictInputs) -> str:
+    """Return the sentence on the model's score now, and on the little that more rows would add to it."""
+    scores = plateau.scores
+    remaining_gain = round(plateau.remaining_gain, 3)
     assert scores.now is not None
-    far = "ten times the rows" if scores.gains else "far more rows"
-    gain = "under 0.001" if not left else f"{'at most' if scores.gains else 'about'} {left:.3f}"
-    words = f"It is {score(scores.metric, scores.now)} now, and {far} would add {gain}."
-    if case.has("separable") or case.has("nearly-separable"):
+    more_rows = "ten times the rows" if scores.gains else "far more rows"
+    gain = (
+        "under 0.001"
+        if not remaining_gain
+        else f"{'at most' if scores.gains else 'about'} {remaining_gain:.3f}"
+    )
+    words = f"It is {score(scores.metric, scores.now)} now, and {more_rows} would add {gain}."
+    if inputs.has("separable") or inputs.has("nearly-separable"):
         return f"{words} {_ONLY_CLASSES}"
     return words
 
 
-def headline(decision: Decision, case: VerdictInputs, holding: RowsInHand) -> str:
+def headline(decision: Decision, inputs: VerdictInputs, in_hand: RowsInHand) -> str:
+    """Return what to do in a few words, such as "You have enough". An open question comes before all else."""
     size, tally = decision.rows or 0, decision.result.tally
-    if case.open_questions:
+    if inputs.open_questions:
         return (
             "One question first"
-            if len(case.open_questions) == 1
-            else f"{len(case.open_questions)} questions first"
+            if len(inputs.open_questions) == 1
+            else f"{len(inputs.open_questions)} questions first"
         )
     if decision.status == "out_of_reach":
         return "Out of reach"
     if decision.status == "cannot_tell":
         unasked = {"no-goal": "Set a goal to get a size", "no-effect": "What these rows can detect"}
         return unasked.get(
-            decision.reason or "", "This pilot cannot tell" if case.rows else "No size follows"
+            decision.reason or "", "This pilot cannot tell" if inputs.rows else "No size follows"
         )
-    if holding.assumed and tally and tally.attrition:
+    if in_hand.assumed and tally and tally.attrition:
         units, rows = tally.enrolled(size)
         enrol = amounts.clusters(tally, units) if tally.rows_per_cluster else f"{rows:,}"
         return f"Enrol {enrol}, to analyse {size:,} rows"
-    if holding.assumed:
+    if in_hand.assumed:
         return f"Plan for {amounts.amount(tally, size)}"
     if decision.status == "enough":
-        return "You have enough to classify" if case.has("separable") else "You have enough"
+        return "You have enough to classify" if inputs.has("separable") else "You have enough"
     if _is_close(decision):
-        return f"Too close to call: {_more(holding, _safe_size(decision), decision)} to be safe"
-    return f"Collect about {_more(holding, size, decision)}"
+        return f"Too close to call: {_more_to_collect(in_hand, _safe_size(decision), decision)} to be safe"
+    return f"Collect about {_more_to_collect(in_hand, size, decision)}"
 
 
-def _answer(decision: Decision, case: VerdictInputs, holding: RowsInHand, appraisal: PilotPerformance) -> str:
+def _answer(
+    decision: Decision, inputs: VerdictInputs, in_hand: RowsInHand, performance: PilotPerformance
+) -> str:
+    """Return the main sentences of the text: the size and what to do about it, or why there is no size."""
     result, size, plateau = decision.result, decision.rows or 0, decision.plateau
     needs = _levels_off(decision, plateau) if plateau else need(result, size)
-    if decision.reason == "trap" or (case.open_questions and size):
+    if decision.reason == "trap" or (inputs.open_questions and size):
         return f"Taken as it stands, {needs if size else 'it would be out of reach'}."
     if decision.status in ("cannot_tell", "out_of_reach"):
-        return why_no_size(decision, case, appraisal)
-    if holding.assumed:
+        return why_no_size(decision, inputs, performance)
+    if in_hand.assumed:
         return f"Then {needs}."
     if plateau:
-        needs = f"{needs}. {_left_to_gain(plateau, case)}"
+        needs = f"{needs}. {_left_to_gain(plateau, inputs)}"
     else:
         needs += (
             f" (90% interval: {span_in_units(decision.interval, result.tally)})."
             if decision.interval
             else "."
         )
-        if case.has("separable"):
+        if inputs.has("separable"):
             needs += f" {_ONLY_CLASSES}"
     if decision.status == "enough":
         return f"That is enough: {needs}"
     if _is_close(decision):
-        more = _more(holding, _safe_size(decision), decision)
+        more = _more_to_collect(in_hand, _safe_size(decision), decision)
         return (
             f"It is too close to call: {needs} Collect about {more} to be safe, which reaches the upper end."
         )
-    return f"Collect about {_more(holding, size, decision)}: {needs}"
+    return f"Collect about {_more_to_collect(in_hand, size, decision)}: {needs}"
 
 
-def _tests(decision: Decision, case: VerdictInputs) -> tuple[str, str]:
-    """What goes before the answer and what after it, if it is about an effect or one was asked about."""
+def _test_sentences(decision: Decision, inputs: VerdictInputs) -> tuple[str, str]:
+    """Return the sentences on the test that go before the answer, and those that go after it.
+
+    Both are empty unless a test decides, or the user asked about an effect and a test was run.
+    """
     result = decision.result
     if not isinstance(result.facts, PowerFacts):
-        if not case.asks_for_effect or (other := leading_test(case.results)) is None:
+        if not inputs.asks_for_effect or (other := leading_test(inputs.results)) is None:
             return "", ""
         result = other
     test = result.facts
     assert isinstance(test, PowerFacts)
     before, after = "", f"Tested: {tested_words(test)}."
-    if test.tested and "test.features" not in case.options:
+    if test.tested and "test.features" not in inputs.options:
         before = f"No feature was named, so the first, '{test.tested[0].partition(' = ')[0]}', was tested."
     if test.is_sought:
-        fixed = "" if decision.reason == "no-effect" else at_rows_words(result)
-        return before, f"Tested: {test.compared}{sides_words(test)}. {fixed}".strip()
+        at_rows = "" if decision.reason == "no-effect" else at_rows_words(result)
+        return before, f"Tested: {test.compared}{sides_words(test)}. {at_rows}".strip()
     alone = "" if result is decision.result else f"For that alone, {need(result)}."
     return before, " ".join(filter(None, [after, alone, at_rows_words(result)]))
 
 
-def _recruiting(decision: Decision, holding: RowsInHand) -> str:
-    """The size by group, and as the number to enrol."""
+def _recruiting(decision: Decision, in_hand: RowsInHand) -> str:
+    """Return the sentences that give the size by group, and the number to enrol, where those apply."""
     tally, size = decision.result.tally, decision.rows
     if tally is None or size is None or decision.status == "cannot_tell":
         return ""
@@ -204,44 +237,51 @@ def _recruiting(decision: Decision, holding: RowsInHand) -> str:
     if (
         isinstance(facts, PowerFacts)
         and facts.groups
-        and _short_in_groups(decision.result, size) > max(size - holding.rows, 0)
+        and _shortfall_in_groups(decision.result, size) > max(size - in_hand.rows, 0)
     ):
-        held = replace(
+        pilot_tally = replace(
             tally, allocation=None, groups=dict(zip(facts.groups, facts.pilot_groups or (), strict=True))
         )
-        parts.append(f"Your rows are {amounts.groups_of_rows(held, holding.rows)}.")
+        parts.append(f"Your rows are {amounts.groups_of_rows(pilot_tally, in_hand.rows)}.")
     is_typed = tally.attrition != tally.pilot_attrition
-    will_enrol = holding.is_planned and decision.status != "enough"
+    will_enrol = in_hand.is_planned and decision.status != "enough"
     if will_enrol and tally.attrition and (is_typed or tally.attrition >= _MANY_LOST):
         # Unless the pilot lost the same share, its rows and the further ones do not add up to this.
-        enrol = "a new study would enrol" if is_typed and not holding.assumed else "enrol"
+        enrol = "a new study would enrol" if is_typed and not in_hand.assumed else "enrol"
         enrolment = amounts.enrolment(tally, *tally.enrolled(size))
         parts.append(f"With {percent(tally.attrition)} lost{amounts.how_lost(tally)}, {enrol} {enrolment}.")
     return " ".join(parts)
 
 
-def _beside_a_goal(decision: Decision, case: VerdictInputs, riley_rows: int | None) -> list[str]:
-    parts, goal = [], case.results.get("accuracy")
+def _beside_a_goal(decision: Decision, inputs: VerdictInputs, riley_rows: int | None) -> list[str]:
+    """Return the sentences on the size for the user's goal and on Riley's minimum, unless they decide."""
+    parts = []
+    goal = inputs.results.get("accuracy")
     if goal is not None and goal is not decision.result and goal.m_star and decision.rows:
         parts.append(f"For your goal alone, {need(goal)}.")
     if riley_rows and decision.result.method != "riley":
-        more = ": follow that" if decision.rows and riley_rows > decision.rows else ""
+        remark = ": follow that" if decision.rows and riley_rows > decision.rows else ""
         if decision.status in ("cannot_tell", "out_of_reach"):
-            more = ", which says nothing of your goal"
-        parts.append(f"If this is a clinical prediction model, Riley's minimum is {riley_rows:,} rows{more}.")
+            remark = ", which says nothing of your goal"
+        parts.append(
+            f"If this is a clinical prediction model, Riley's minimum is {riley_rows:,} rows{remark}."
+        )
     return parts
 
 
-def text(decision: Decision, case: VerdictInputs, holding: RowsInHand, appraisal: PilotPerformance) -> str:
-    before, after = _tests(decision, case)
-    held = f"{'about ' if holding.is_estimated else ''}{amounts.amount(holding.tally, holding.rows)}"
-    have = f"You have {held} {'to study' if after else 'to predict'} '{holding.target}'."
-    parts = [before, f"With no pilot, assume {holding.assumed}." if holding.assumed else have]
-    if traps := [first_sentence(note) for note in case.open_questions[:_MOST_TRAPS]]:
-        parts += ["Do not act on this answer yet.", *traps]
-    parts += [_answer(decision, case, holding, appraisal), _recruiting(decision, holding), after]
-    if decision.set_aside and not holding.assumed:
+def text(
+    decision: Decision, inputs: VerdictInputs, in_hand: RowsInHand, performance: PilotPerformance
+) -> str:
+    """Return the verdict's text: the rows in hand, any open questions, the answer, and what goes with it."""
+    before, after = _test_sentences(decision, inputs)
+    pilot_size = f"{'about ' if in_hand.is_estimated else ''}{amounts.amount(in_hand.tally, in_hand.rows)}"
+    opening = f"You have {pilot_size} {'to study' if after else 'to predict'} '{in_hand.target}'."
+    parts = [before, f"With no pilot, assume {in_hand.assumed}." if in_hand.assumed else opening]
+    if questions := [first_sentence(note) for note in inputs.open_questions[:_MOST_QUESTIONS]]:
+        parts += ["Do not act on this answer yet.", *questions]
+    parts += [_answer(decision, inputs, in_hand, performance), _recruiting(decision, in_hand), after]
+    if decision.set_aside and not in_hand.assumed:
         parts.append("The features show no clear signal, so this says nothing of predictions.")
-    if "accuracy.target" in case.options and not case.open_questions:
-        parts += _beside_a_goal(decision, case, appraisal.riley_rows)
+    if "accuracy.target" in inputs.options and not inputs.open_questions:
+        parts += _beside_a_goal(decision, inputs, performance.riley_rows)
     return " ".join(filter(None, parts))
