@@ -1,1 +1,1 @@
-"""From the bytes of a file to a table: containers, encodings, layout and cells."""
+"""Turn the bytes of a file into a table: unpack them, decode them, find the layout and read the cells."""

@@ -1,4 +1,10 @@
-"""A column of text as numbers, if that is what it holds: with its marks, signs, units and magnitudes."""
+"""Read a column of text as numbers, if that is what it holds, with its marks, signs, units and magnitudes.
+
+A *plain* number is one that a program would write, such as ``-1.5e3``; all of those are converted at once.
+Any other cell, such as ``$1,200``, is parsed once for each *spelling*, which is a distinct text. A *bare*
+number has no unit. A *stray* is a cell that is neither a number nor a marker of a missing value. A column is
+*forced* if the user has set its type to number. The thresholds in this file were set by judgement.
+"""
 
 import re
 from collections import Counter
@@ -26,14 +32,48 @@ from sss_core.reading.numbers import (
 from sss_core.reading.table import tidy
 
 SAMPLE_CELLS = 300
+"""The number of cells, from the top of a column, that are examined for a first guess at what it holds."""
 _FEW_LEVELS = 10
+"""A column with no more distinct numbers than this may be a category with numeric levels."""
 _PLAIN = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
+"""Matches a plain number, such as ``12``, ``-0.5`` or ``1.5e3``."""
 _EITHER_MARK = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
+"""Matches a number such as ``1.234``, whose point may be a decimal mark or a mark between thousands."""
 _TOO_LONG = r"\d{16,}"
-"""For a float to tell apart, and so a code."""
+"""Matches 16 digits or more, as in a card number. A float cannot tell all of those apart, so they
+are codes.
+"""
 _DURATION = r"^(?:([0-9]+) days?,? )?(?:([0-9]+):)?([0-9]+):([0-5][0-9](?:\.[0-9]+)?)$"
+"""Matches ``4:05.2``, ``2:08:13`` or ``3 days, 2:08:13``. The groups are days, hours, minutes and seconds."""
 _CLOCK_NAME = re.compile(r"start|stamp|clock|date|arriv|depart|of.?day|uhrzeit", re.IGNORECASE)
+"""Matches in the name of a column that holds times of day, such as ``start_time`` or ``Arrival``."""
 _DURATION_NAME = re.compile(r"duration|elapsed|lap|pace|split|finish|length|dauer", re.IGNORECASE)
+"""Matches in the name of a column that holds durations, such as ``elapsed`` or ``lap_time``."""
+
+_DISTINCT_SAMPLE = 10_000
+"""Distinct numbers are counted among the first so many, which spares sorting a long column."""
+_BARE_TO_SUFFIXED = 3
+"""A lone suffix is a magnitude if the median bare number is over this many times the median suffixed one, as
+with 850 beside 1.2K. Numbers of a like size would suggest a unit that is sometimes left off.
+"""
+_NUMERIC_SHARE = 0.5
+"""A column with many distinct numbers is numeric if at least this share of its non-missing cells
+are numbers.
+"""
+_NUMERIC_SHARE_WITH_UNIT = 0.9
+"""The share that is needed where the numbers end in a word, as they may be labels such as ``12A``."""
+_NUMERIC_SHARE_FEW_LEVELS = 0.8
+"""The share that is needed where the column has few distinct numbers, as it may be a category."""
+_RARE_STRAY_COUNT = 2
+"""Among few distinct numbers, a stray that occurs no more often than this is a slip and not a level."""
+_RARE_STRAY_SHARE = 0.005
+"""In a long column, a stray is also a slip if its count is at most this share of the numbers' count."""
+_HOPELESS_SHARE = 0.2
+"""A column is taken for words, without parsing it all, if less than this share of its cells are plain numbers
+and less than this share of its first other spellings are numbers.
+"""
+_STRAYS_SHOWN = 6
+"""The most strays that a warning quotes, so that it stays short."""
 
 
 @dataclass(frozen=True)
@@ -41,24 +81,36 @@ class Marks:
     """What is known of a file's decimal mark."""
 
     given: str | None
+    """The decimal mark that the user set, or None."""
     usual: str | None
+    """The decimal mark that the file's columns suggest when taken together, or None if they do not tell."""
     separator: str
+    """The name of the separator between cells, such as ``comma``."""
 
 
 @dataclass
 class Amounts:
+    """A column that was read as numbers, with what the user should be told about the reading."""
+
     values: Floats
+    """One number for each row, which is NaN where the cell is missing or a stray."""
     findings: list[str] = field(default_factory=list)
-    """Codes for notes that columns share."""
+    """The codes of notes that several columns may share, such as ``per-cent``."""
     notes: list[Note] = field(default_factory=list)
+    """The warnings about this column alone."""
 
 
 def seconds(name: str, text: pd.Series, forced: bool) -> Floats | None:
-    """From h:mm:ss. Two parts may as well be a time of day, and need a sign that they are not."""
-    known = [cell for cell in text.iloc[:SAMPLE_CELLS] if not is_missing(cell, among_numbers=True)]
+    """Return a column of durations such as ``2:08:13`` in seconds, or None if it holds anything else.
+
+    Two parts are minutes and seconds. As ``8:13`` may equally be a time of day, such a column needs further
+    evidence: a cell with three parts, a first part over 24, a fraction of a second, a name that suggests a
+    duration, or being ``forced``. A column that is named as a time of day is read only if it is ``forced``.
+    """
+    sample = [cell for cell in text.iloc[:SAMPLE_CELLS] if not is_missing(cell, among_numbers=True)]
     if (
-        not known
-        or not all(re.match(_DURATION, cell) for cell in known)
+        not sample
+        or not all(re.match(_DURATION, cell) for cell in sample)
         or (_CLOCK_NAME.search(name) and not forced)
     ):
         return None
@@ -66,31 +118,40 @@ def seconds(name: str, text: pd.Series, forced: bool) -> Floats | None:
     parts = pd.Series(spellings).str.extract(_DURATION).replace("", None).astype(float)
     if not all(is_missing(word, among_numbers=True) for word in spellings[parts[3].isna()]):
         return None
-    is_sure = parts[1].notna().any() or (parts[2] > 24).any() or (parts[3] % 1 > 0).any()
-    if not (is_sure or forced or _DURATION_NAME.search(name)):
+    is_surely_duration = parts[1].notna().any() or (parts[2] > 24).any() or (parts[3] % 1 > 0).any()
+    if not (is_surely_duration or forced or _DURATION_NAME.search(name)):
         return None
     return (parts[[0, 1]].fillna(0) @ [86_400, 3_600] + 60 * parts[2] + parts[3]).to_numpy(float)[codes]
 
 
 def _size(number: Written) -> float:
+    """Return a number's absolute value, under the first decimal mark that its digits admit."""
     return abs(number.value(number.marks[0]) or 0)
 
 
 def _are_magnitudes(written: list[Written], bare: Floats) -> bool:
-    """Whether the K and M after numbers that have no currency are thousands and millions, and not units."""
+    """Return whether the K and M after numbers that have no currency are thousands and millions, and not
+    units.
+
+    ``written`` holds the parsed spellings and ``bare`` the column's plain numbers.
+    """
     worded = [number for number in written if not is_sign(number.unit)]
     powers = {MAGNITUDES.get(number.unit.casefold()) for number in worded}
     if not worded or None in powers or any(number.unit in ("mm", "mM", "t") for number in worded):
         return False
-    if len(powers) > 1:  # Flats 2B and 3M are too few, and whole.
+    if len(powers) > 1:  # A few whole numbers, such as 2B and 3M, may be the numbers of flats.
         return len(worded) > _FEW_LEVELS or any(set(number.digits) & set(".,") for number in worded)
     bare = np.append(np.abs(bare), [_size(number) for number in written if not number.unit])
-    return len(bare) > 0 and np.median(bare) > 3 * np.median(list(map(_size, worded)))
+    return len(bare) > 0 and np.median(bare) > _BARE_TO_SUFFIXED * np.median(list(map(_size, worded)))
 
 
-def _scaled(number: Written | None, by_unit: bool) -> Written | None:
-    """With any magnitude as an exponent. Any other word after an amount of money is part of its unit."""
-    if number is None or not (word := number.suffix or (number.unit if by_unit else "")):
+def _scaled(number: Written | None, unit_is_magnitude: bool) -> Written | None:
+    """Return the number with any magnitude, such as the M of $1.2M, moved into its exponent.
+
+    Any other word after an amount of money becomes part of its unit. The word after a number that has no
+    currency counts only if ``unit_is_magnitude``.
+    """
+    if number is None or not (word := number.suffix or (number.unit if unit_is_magnitude else "")):
         return number
     if word.casefold() not in MAGNITUDES:
         return number if is_sign(word) else replace(number, unit=f"{number.unit} {word}", suffix="")
@@ -98,31 +159,44 @@ def _scaled(number: Written | None, by_unit: bool) -> Written | None:
     return replace(number, exponent=f"e{power}", unit=number.unit if number.suffix else "", suffix=word)
 
 
-def _mostly_numbers(values: Floats, strays: Floats, *, wordy: bool) -> bool:
-    """Tell a numeric column with stray words from a category with numeric levels, such as 1, 2, 3+."""
+def _mostly_numbers(values: Floats, stray_counts: Floats, *, has_word_unit: bool) -> bool:
+    """Return whether a column is numeric with stray words, and not a category with levels such as 1, 2, 3+.
+
+    ``stray_counts`` holds the number of rows of each stray spelling. ``has_word_unit`` says that the
+    commonest unit is a word, and not a currency or per cent sign.
+    """
     numbers = values[~np.isnan(values)]
-    share = len(numbers) / max(len(numbers) + strays.sum(), 1)
-    if not len(strays):
+    share = len(numbers) / max(len(numbers) + stray_counts.sum(), 1)
+    if not len(stray_counts):
         return len(numbers) > 0
-    if len(np.unique(numbers[:10_000])) > _FEW_LEVELS:
-        return share >= (0.9 if wordy else 0.5)
-    return not wordy and share >= 0.8 and strays.max() <= max(2, 0.005 * len(numbers))
+    if len(np.unique(numbers[:_DISTINCT_SAMPLE])) > _FEW_LEVELS:
+        return share >= (_NUMERIC_SHARE_WITH_UNIT if has_word_unit else _NUMERIC_SHARE)
+    return (
+        not has_word_unit
+        and share >= _NUMERIC_SHARE_FEW_LEVELS
+        and stray_counts.max() <= max(_RARE_STRAY_COUNT, _RARE_STRAY_SHARE * len(numbers))
+    )
 
 
 def _settle_decimal(name: str, written: list[Written | None], marks: Marks, notes: list[Note]) -> str:
-    """The decimal mark of a column whose own numbers, such as 1,234, admit both."""
-    doubtful = next((n.digits for n in written if n and set(n.digits) & set(".,")), None)
-    if doubtful is None or marks.usual:
+    """Return the decimal mark of a column whose own numbers, such as 1,234, admit both marks.
+
+    The rest of the file decides, if it can. Otherwise a comma is taken to part thousands in a comma-separated
+    file, with a warning, and is refused in any other. A point is taken as the decimal mark, with a warning in
+    a semicolon-separated file.
+    """
+    ambiguous = next((number.digits for number in written if number and set(number.digits) & set(".,")), None)
+    if ambiguous is None or marks.usual:
         return marks.usual or "."
-    if "," in doubtful and marks.separator != "comma":
+    if "," in ambiguous and marks.separator != "comma":
         raise FileError(
-            f"In '{name}', '{doubtful}' could be {doubtful.replace(',', '')} or "
-            f"{doubtful.replace(',', '.')}, and nothing in the file says which. Set the decimal mark to "
+            f"In '{name}', '{ambiguous}' could be {ambiguous.replace(',', '')} or "
+            f"{ambiguous.replace(',', '.')}, and nothing in the file says which. Set the decimal mark to "
             "'.' or ','."
         )
-    if "," in doubtful or marks.separator == "semicolon":
+    if "," in ambiguous or marks.separator == "semicolon":
         message = (
-            f"In '{name}', '{doubtful}' was read as {doubtful.replace(',', '')}. If the comma is this "
+            f"In '{name}', '{ambiguous}' was read as {ambiguous.replace(',', '')}. If the comma is this "
             "file's decimal mark, set it."
         )
         notes.append(warning("ambiguous-number", message))
@@ -131,119 +205,146 @@ def _settle_decimal(name: str, written: list[Written | None], marks: Marks, note
 
 @dataclass(frozen=True, eq=False)
 class _Cells:
-    """A column's plain numbers, and each other spelling once."""
+    """A column split into its plain numbers and its other spellings, each of which is held once."""
 
     name: str
     values: Floats
+    """One number for each row. Those of the other spellings are filled in by ``with_others``."""
     plain: Flags
+    """For each row, whether its cell was converted as a plain number."""
     codes: Integers
+    """For each row that is not plain, the index of its spelling in ``words``."""
     words: list[str]
     has_point: bool
     """Whether the plain numbers show that the point is the decimal mark."""
 
     @classmethod
     def of(cls, name: str, text: pd.Series, decimal: str | None) -> "_Cells":
+        """Split the column ``text``. ``decimal`` is the decimal mark that the user set, or None."""
         cells = pa.array(text)
-        plain = np.asarray(pc.match_substring_regex(cells, _PLAIN))
+        is_plain = np.asarray(pc.match_substring_regex(cells, _PLAIN))
         values = np.full(len(text), np.nan)
-        values[plain] = pc.cast(cells.filter(plain), pa.float64())
-        pointed = plain & np.asarray(pc.match_substring(cells, "."))
-        settled = (
-            pointed.any()
-            and not pc.all(pc.match_substring_regex(cells.filter(pointed), _EITHER_MARK)).as_py()
+        values[is_plain] = pc.cast(cells.filter(is_plain), pa.float64())
+        has_point = is_plain & np.asarray(pc.match_substring(cells, "."))
+        point_is_decimal = (
+            has_point.any()
+            and not pc.all(pc.match_substring_regex(cells.filter(has_point), _EITHER_MARK)).as_py()
         )
-        # Plain numbers take the fast road unless their points may be marks between thousands.
-        if decimal == "," or not (settled or decimal) or (settled and pointed.sum() < (~plain).sum()):
-            plain, settled = plain & ~pointed, False
-        codes, spellings = pd.factorize(text[~plain])
-        return cls(name, values, plain, codes, spellings.tolist(), settled)
+        # Where a point may be a mark between thousands, its cell is parsed with the other spellings.
+        if (
+            decimal == ","
+            or not (point_is_decimal or decimal)
+            or (point_is_decimal and has_point.sum() < (~is_plain).sum())
+        ):
+            is_plain, point_is_decimal = is_plain & ~has_point, False
+        codes, spellings = pd.factorize(text[~is_plain])
+        return cls(name, values, is_plain, codes, spellings.tolist(), point_is_decimal)
 
     @property
-    def times(self) -> Integers:
+    def counts(self) -> Integers:
+        """The number of rows that have each spelling in ``words``."""
         return np.bincount(self.codes, minlength=len(self.words))
 
     def with_others(self, values: object) -> Floats:
-        """One for each spelling, put among the plain numbers."""
+        """Fill in ``values``, which holds one number for each spelling, and return the whole column's
+        numbers.
+        """
         self.values[~self.plain] = np.array(values, float)[self.codes]
         return self.values
 
     def written(self, forced: bool) -> tuple[list[Written | None], str]:
-        """Each spelling's number, if it is in the column's usual unit; and that unit."""
+        """Return each spelling's number, and the column's commonest unit ("" for none).
+
+        An entry is None if the spelling is no number, or if its unit is a word other than the commonest unit.
+        """
         written = [take_apart(word) for word in self.words]
-        distinct = len(np.unique(self.values[self.plain][:10_000])) + sum(map(bool, written))
+        distinct = len(np.unique(self.values[self.plain][:_DISTINCT_SAMPLE])) + sum(map(bool, written))
         if forced or distinct > _FEW_LEVELS:  # Among a few, "<5" is a band like any other.
             written = [
-                one or take_apart(bound_of(word) or "") for one, word in zip(written, self.words, strict=True)
+                parsed or take_apart(bound_of(word) or "")
+                for parsed, word in zip(written, self.words, strict=True)
             ]
-        by_unit = _are_magnitudes(list(filter(None, written)), self.values[self.plain])
-        written = [_scaled(number, by_unit) for number in written]
-        spelled = {number.unit for number in written if number}
+        unit_is_magnitude = _are_magnitudes(list(filter(None, written)), self.values[self.plain])
+        written = [_scaled(number, unit_is_magnitude) for number in written]
+        unit_spellings = {number.unit for number in written if number}
 
         def key(unit: str) -> str:
-            """Case is carelessness, except where it tells mega from milli."""
-            return unit if unit[1:] and unit[0] == "M" and f"m{unit[1:]}" in spelled else unit.casefold()
+            """Return a key under which a unit's case is ignored, except where it tells mega from milli."""
+            return (
+                unit if unit[1:] and unit[0] == "M" and f"m{unit[1:]}" in unit_spellings else unit.casefold()
+            )
 
         units: Counter[str] = Counter({"": int(self.plain.sum())})
-        for number, repeats in zip(written, self.times, strict=True):
+        for number, repeats in zip(written, self.counts, strict=True):
             if number:
                 units[key(number.unit)] += repeats
         unit = units.most_common(1)[0][0]
-        return [n if n and (is_sign(n.unit) or key(n.unit) == unit) else None for n in written], unit
+        return [
+            candidate if candidate and (is_sign(candidate.unit) or key(candidate.unit) == unit) else None
+            for candidate in written
+        ], unit
 
-    def describe(self, read: Amounts, written: list[Written | None], decimal: str) -> None:
+    def describe(self, amounts: Amounts, written: list[Written | None], decimal: str) -> None:
+        """Add to ``amounts`` the findings and warnings on how the spellings were read."""
         numbers = list(filter(None, written))
-        digits = "".join(one.digits for one in numbers)
-        units = {one.unit.casefold() for one in numbers} - {""}
+        digits = "".join(number.digits for number in numbers)
+        units = {number.unit.casefold() for number in numbers} - {""}
         findings = {
             "per-cent": "%" in units,
             "units-in-cells": units - {"%"},
-            "magnitudes": any(one.suffix.casefold() in MAGNITUDES for one in numbers),
+            "magnitudes": any(number.suffix.casefold() in MAGNITUDES for number in numbers),
             "brackets": any(
-                one and one.negative and "(" in word for one, word in zip(written, self.words, strict=True)
+                number and number.negative and "(" in word
+                for number, word in zip(written, self.words, strict=True)
             ),
             "decimal-comma": decimal == "," and "," in digits,
             "thousands-marks": set(digits) & set("', .") - {decimal},
             "missing-markers": any(word and is_missing(word, among_numbers=True) for word in self.words),
         }
-        read.findings += [code for code, found in findings.items() if found]
-        is_bare = self.plain.any() or not all(one.unit for one in numbers)
+        amounts.findings += [code for code, applies in findings.items() if applies]
+        is_bare = self.plain.any() or not all(number.unit for number in numbers)
         if len(units) > 1 or (is_bare and units & MAGNITUDES.keys()):
-            named = listing(sorted(units)) + (" and plain numbers" if len(units) == 1 else "")
-            message = f"'{self.name}' mixes {named}, and nothing was converted. Bring it to one unit."
-            read.notes.append(warning("mixed-units", message))
-        nothing = [word for word in self.words if word.casefold() in ("none", "nil")]
-        if nothing and np.nanmin(read.values) == 1:
+            unit_list = listing(sorted(units)) + (" and plain numbers" if len(units) == 1 else "")
+            message = f"'{self.name}' mixes {unit_list}, and nothing was converted. Bring it to one unit."
+            amounts.notes.append(warning("mixed-units", message))
+        none_words = [word for word in self.words if word.casefold() in ("none", "nil")]
+        if none_words and np.nanmin(amounts.values) == 1:
             message = (
-                f"'{nothing[0]}' in '{self.name}' was read as a missing cell, though it may mean 0. If it "
+                f"'{none_words[0]}' in '{self.name}' was read as a missing cell, though it may mean 0. If it "
                 "does, write 0 in the file, or make the column a category."
             )
-            read.notes.append(warning("none-or-zero", message))
+            amounts.notes.append(warning("none-or-zero", message))
         bounds = [place for place, word in enumerate(self.words) if written[place] and bound_of(word)]
         if bounds:
             message = (
-                f"'{self.name}' gives only a bound in {count(int(self.times[bounds].sum()), 'row')} "
+                f"'{self.name}' gives only a bound in {count(int(self.counts[bounds].sum()), 'row')} "
                 f"({listing((self.words[place] for place in bounds), 4)}), which was read as the bound "
                 "itself. That understates the spread. To drop those rows, give the text in na_values."
             )
-            read.notes.append(warning("detection-limit", message))
+            amounts.notes.append(warning("detection-limit", message))
 
-    def strays(self, stray: Flags) -> Note:
-        places = np.flatnonzero(stray[self.codes])
+    def strays(self, is_stray: Flags) -> Note:
+        """Return the warning that lists the rows with strays. ``is_stray`` has one flag for each spelling."""
+        places = np.flatnonzero(is_stray[self.codes])
         rows = np.flatnonzero(~self.plain)[places]
         shown = ", ".join(
             f"{row + 1:,} ('{tidy(self.words[self.codes[place]])[:30]}')"
-            for row, place in zip(rows[:6], places, strict=False)
+            for row, place in zip(rows[:_STRAYS_SHOWN], places, strict=False)
         )
         message = (
             f"'{self.name}' holds numbers, but not in {count(len(rows), 'data row')}: "
-            f"{shown}{', …' if len(rows) > 6 else ''}. They count as missing. Correct them, or make it a "
-            "category."
+            f"{shown}{', …' if len(rows) > _STRAYS_SHOWN else ''}. They count as missing. "
+            "Correct them, or make it a category."
         )
         return warning("stray-text", message)
 
 
 def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amounts | None:
-    """None if it is a column of words, unless the user has ``forced`` it to be numbers."""
+    """Return the column ``text`` as numbers, or None if it holds words or codes.
+
+    If the user has ``forced`` it to be numbers, every cell that is no number becomes missing, and a column
+    with no number at all raises ``DataError``. Percentages become fractions, and durations seconds.
+    """
     if (durations := seconds(name, text, forced)) is not None:
         return Amounts(durations, ["durations"])
     if not forced and text.iloc[:SAMPLE_CELLS].str.fullmatch(_TOO_LONG).mean() > 0.5:
@@ -256,32 +357,37 @@ def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amou
     ]
     if (
         not forced
-        and cells.plain.mean() < 0.2
-        and sum(map(bool, map(take_apart, sample))) < 0.2 * len(sample)
+        and cells.plain.mean() < _HOPELESS_SHARE
+        and sum(map(bool, map(take_apart, sample))) < _HOPELESS_SHARE * len(sample)
     ):
         return None
     written, unit = cells.written(forced)
     decimal = marks.given or ("." if cells.has_point else decimal_evidence(written))
-    parsed = np.array([n.value(decimal or ".") if n else None for n in written], float)
+    parsed = np.array([number.value(decimal or ".") if number else None for number in written], float)
     stray = np.isnan(parsed) & ~np.array([is_missing(word, among_numbers=True) for word in cells.words], bool)
-    read = Amounts(cells.with_others(parsed))
-    if not forced and not _mostly_numbers(read.values, cells.times[stray], wordy=not is_sign(unit.upper())):
+    amounts = Amounts(cells.with_others(parsed))
+    if not forced and not _mostly_numbers(
+        amounts.values, cells.counts[stray], has_word_unit=not is_sign(unit.upper())
+    ):
         return None
     strays = [word for word, is_stray in zip(cells.words, stray, strict=True) if is_stray]
     if strays and not forced and are_mixed_codes(text[cells.plain], strays):
         return None
-    if np.isnan(read.values).all():
+    if np.isnan(amounts.values).all():
         raise DataError(f"'{name}' holds no numbers, so its type cannot be number. Make it a category.")
-    decimal = decimal or _settle_decimal(name, written, marks, read.notes)
-    values = cells.with_others([n.value(decimal) if n else None for n in written])
-    marked = np.zeros(len(values), bool)
-    marked[~cells.plain] = np.array([bool(n and n.unit == "%") for n in written], bool)[cells.codes]
-    if marked.any():  # Beside 12%, a bare 15 is a percentage without its sign, and a bare 0.15 is a fraction.
-        bare = ~marked & ~np.isin(values, suspected_codes(values))
-        values[marked | (bare & (np.abs(values[bare]) > 1).any())] /= 100
+    decimal = decimal or _settle_decimal(name, written, marks, amounts.notes)
+    values = cells.with_others([number.value(decimal) if number else None for number in written])
+    is_percent = np.zeros(len(values), bool)
+    is_percent[~cells.plain] = np.array([bool(number and number.unit == "%") for number in written], bool)[
+        cells.codes
+    ]
+    # Beside 12%, a bare 15 is a percentage without its sign, and a bare 0.15 is a fraction.
+    if is_percent.any():
+        is_bare = ~is_percent & ~np.isin(values, suspected_codes(values))
+        values[is_percent | (is_bare & (np.abs(values[is_bare]) > 1).any())] /= 100
     if not forced:
-        read.notes += code_warnings(name, text, values)
-    cells.describe(read, written, decimal)
+        amounts.notes += code_warnings(name, text, values)
+    cells.describe(amounts, written, decimal)
     if stray.any():
-        read.notes.append(cells.strays(stray))
-    return read
+        amounts.notes.append(cells.strays(stray))
+    return amounts

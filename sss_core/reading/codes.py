@@ -1,4 +1,7 @@
-"""Cells that read as numbers, but whose spelling suggests that they are codes."""
+"""Recognise cells that read as numbers, but whose spelling suggests that they are codes.
+
+The thresholds in this file were set by judgement.
+"""
 
 import re
 from collections.abc import Sequence
@@ -10,16 +13,23 @@ from sss_core.arrays import Floats
 from sss_core.notes import Note, warning
 
 _SAMPLE = 10_000
+"""The number of cells, from the top of a column, whose spellings are examined. It bounds the time taken."""
 _PREFIXED = re.compile(r"[A-Z][A-Za-z\d./ _-]*\d")
+"""Matches a code that starts with a capital and ends with a digit, such as ``PC 17599`` or ``A/5 21171``."""
 _SUFFIXED = re.compile(r"\d+[A-Za-z]")
+"""Matches digits followed by one letter, such as ``012A``."""
 _FEWEST_PREFIXED = 5
 """Fewer spellings than this may be slips of the keyboard among amounts."""
 
+_PADDED_CODE_LENGTH = 3
+"""The length from which a zero-padded number suggests a code. Months and hours are padded to two digits."""
+
 
 def are_mixed_codes(digits: pd.Series, others: Sequence[str]) -> bool:
-    """Whether cells of plain ``digits`` and the ``others`` are codes of one kind, as 17599 and PC 17599 are.
+    """Return whether cells of plain ``digits`` and the ``others`` are codes of one kind, like 17599 and PC
+    17599.
 
-    A letter after the digits may be a unit, and so it counts only where zeros pad the numbers.
+    A letter after the digits may be a unit, and so it counts only where zeros pad the numbers, as in 012.
     """
     if digits.empty or not digits.iloc[:_SAMPLE].str.fullmatch(r"\d+").all():
         return False
@@ -30,20 +40,29 @@ def are_mixed_codes(digits: pd.Series, others: Sequence[str]) -> bool:
     return prefixed + suffixed > len(others) / 2 and bool(digits.iloc[:_SAMPLE].str.match(r"0\d\d").any())
 
 
-def _padded(text: pd.Series, values: Floats) -> str | None:
-    """Zeros in front are the mark of a code, unless they pad a month, an hour or the rows' numbers."""
+def _zero_padded_example(text: pd.Series, values: Floats) -> str | None:
+    """Return a cell whose leading zeros suggest a code, such as ``007`` or ``01.2``, or None if there is
+    none.
+
+    Zeros that pad a month, an hour or a rising row number are no such evidence.
+    """
     padded = text[text.str.startswith("0") & ~text.str.startswith("0.")]
     padded = padded[padded.str.fullmatch(r"0\d[\d.]*")]
     if padded.empty or (np.diff(values) > 0).all():
         return None
-    known = ~np.isnan(values)
-    if padded.str.len().max() < 3 and text[known].nunique() == len(np.unique(values[known])):
+    is_number = ~np.isnan(values)
+    if padded.str.len().max() < _PADDED_CODE_LENGTH and text[is_number].nunique() == len(
+        np.unique(values[is_number])
+    ):
         return None
     return str(padded.iloc[0])
 
 
-def _numbered(spellings: list[str]) -> str | None:
-    """Versions and sections go 3.1, 3.2 … 3.10. No zero leads the second part, as it would in 3.05."""
+def _version_example(spellings: list[str]) -> str | None:
+    """Return a cell such as ``3.10`` that stands beside ``3.1`` in a column of versions or sections, or None.
+
+    Every cell must look like 3, 3.1 or 3.10: no zero leads the second part, as it would in the decimal 3.05.
+    """
     if not all(re.fullmatch(r"\d+(\.(0|[1-9]\d{0,2}))?", cell) for cell in spellings):
         return None
     written = set(spellings)
@@ -52,8 +71,12 @@ def _numbered(spellings: list[str]) -> str | None:
     )
 
 
-def _choices(spellings: list[str]) -> str | None:
-    """The ticked answers to one question rise, as in 1,3 and 2,4, and each is also given first or alone."""
+def _answer_list_example(spellings: list[str]) -> str | None:
+    """Return a cell such as ``1,3`` that lists the ticked answers to one question, or None if they are
+    decimals.
+
+    Such answers rise, as in 1,3 and 2,4, and each second answer is also given first or alone in some cell.
+    """
     if not all(re.fullmatch(r"[1-9](,[1-9])?", cell) for cell in spellings):
         return None
     pairs = [cell for cell in spellings if "," in cell]
@@ -62,12 +85,15 @@ def _choices(spellings: list[str]) -> str | None:
 
 
 def code_warnings(name: str, text: pd.Series, values: Floats) -> list[Note]:
-    """``values`` is what the cells of ``text`` were read as."""
+    """Return a warning for each sign that a column which was read as numbers holds codes.
+
+    ``values`` holds the numbers that the cells of ``text`` were read as.
+    """
     spellings = text.iloc[:_SAMPLE][~np.isnan(values[:_SAMPLE])].unique().tolist()
     signs = (
-        ("leading-zeros", _padded(text, values), "codes"),
-        ("code-like", _numbered(spellings), "versions or sections, of which two became one number"),
-        ("code-like", _choices(spellings), "lists of answers"),
+        ("leading-zeros", _zero_padded_example(text, values), "codes"),
+        ("code-like", _version_example(spellings), "versions or sections, of which two became one number"),
+        ("code-like", _answer_list_example(spellings), "lists of answers"),
     )
     return [
         warning(

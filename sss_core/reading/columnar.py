@@ -1,4 +1,4 @@
-"""Parquet and Feather files to a frame."""
+"""Read a Parquet or Feather file into a data frame."""
 
 import pandas as pd
 import pyarrow as pa
@@ -18,27 +18,35 @@ _BINARY = (
     pa.types.is_fixed_size_binary,
     pa.types.is_binary_view,
 )
+"""The tests for Arrow's types that hold bytes, which may turn out to be text."""
 
 
-def _spelled_out(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Each repeat of a text takes room once it leaves the dictionary."""
-    values = column.type.value_type
-    if pa.types.is_primitive(values):
-        return column.cast(values)
+def _decode_dictionary(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return a dictionary-encoded column with its values written out in every row.
+
+    Each repeat of a text takes memory once it leaves the dictionary, so the size is checked first.
+    """
+    value_type = column.type.value_type
+    if pa.types.is_primitive(value_type):
+        return column.cast(value_type)
     size = sum(
         pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0 for part in column.chunks
     )
     if size > limits.UNPACKED_BYTES:
         raise too_large("The unpacked file", limits.UNPACKED_BYTES)
-    return column.cast(values)
+    return column.cast(value_type)
 
 
-def _plain(column: pa.ChunkedArray, is_declared: bool) -> pd.Series | None:
-    """None for what no model could use: lists, or bytes that are no text."""
-    is_coded = pa.types.is_dictionary(column.type)
-    is_category = is_coded and (is_declared or pa.types.is_primitive(column.type.value_type))
+def _to_series(column: pa.ChunkedArray, is_declared: bool) -> pd.Series | None:
+    """Return an Arrow column as a pandas one, or None if it holds lists, or bytes that are not text.
+
+    A dictionary-encoded column becomes a category if the file declares it one (``is_declared``), or if its
+    values are of a primitive type, such as numbers.
+    """
+    is_dictionary = pa.types.is_dictionary(column.type)
+    is_category = is_dictionary and (is_declared or pa.types.is_primitive(column.type.value_type))
     try:
-        column = _spelled_out(column) if is_coded else column
+        column = _decode_dictionary(column) if is_dictionary else column
         if any(test(column.type) for test in _BINARY):
             column = column.cast(pa.large_binary()).cast(pa.large_string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -49,8 +57,9 @@ def _plain(column: pa.ChunkedArray, is_declared: bool) -> pd.Series | None:
 
 
 def _frame(table: pa.Table, is_parquet: bool, notes: list[Note]) -> pd.DataFrame:
-    about = table.schema.pandas_metadata or {}
-    index = [name for name in about.get("index_columns", ()) if isinstance(name, str)]
+    """Return an Arrow table as a data frame, with nested records flattened and unusable columns left out."""
+    metadata = table.schema.pandas_metadata or {}
+    index = [name for name in metadata.get("index_columns", ()) if isinstance(name, str)]
     # pandas writes its index last, and a nameless one under a name of its own.
     order = sorted(range(table.num_columns), key=lambda place: table.column_names[place] not in index)
     table = table.select(
@@ -59,10 +68,12 @@ def _frame(table: pa.Table, is_parquet: bool, notes: list[Note]) -> pd.DataFrame
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
     # All of a Parquet file's text comes in dictionaries, so there they declare no category.
-    declared = {one["field_name"] for one in about.get("columns", ()) if one["pandas_type"] == "categorical"}
+    declared = {
+        entry["field_name"] for entry in metadata.get("columns", ()) if entry["pandas_type"] == "categorical"
+    }
     columns = {
-        name: _plain(column, stored in declared or not is_parquet)
-        for name, stored, column in zip(
+        name: _to_series(column, stored_name in declared or not is_parquet)
+        for name, stored_name, column in zip(
             unique_names(table.column_names), table.column_names, table.columns, strict=True
         )
     }
@@ -73,14 +84,17 @@ def _frame(table: pa.Table, is_parquet: bool, notes: list[Note]) -> pd.DataFrame
 
 
 def read_columnar(content: bytes, notes: list[Note]) -> pd.DataFrame:
-    parser, what = (
+    """Return the table in a Parquet or Feather file, and add a note to ``notes`` if any column is
+    left out.
+    """
+    parser, description = (
         (native.parquet, "Parquet file") if content.startswith(b"PAR1") else (native.feather, "Feather file")
     )
     # Runs of one value pack so well that the file's size says little.
-    table = parse(parser, what, content, room=2 * limits.UNPACKED_BYTES)
+    table = parse(parser, description, content, room=2 * limits.UNPACKED_BYTES)
     try:
         return _frame(table, parser is native.parquet, notes)
     except LimitError:
         raise
     except (pa.ArrowException, ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
-        raise FileError(f"The {what} cannot be read ({error}). Save or download it again.") from error
+        raise FileError(f"The {description} cannot be read ({error}). Save or download it again.") from error

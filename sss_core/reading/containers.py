@@ -1,4 +1,6 @@
-"""Get a table's bytes out of a path, a stream or an archive, within the size limits and in memory."""
+"""Get a table's bytes out of a path, a stream or an archive, within the size limits and without using the
+disk.
+"""
 
 import bz2
 import gzip
@@ -23,14 +25,16 @@ from sss_core.notes import Note
 
 @dataclass(frozen=True)
 class Held:
-    """Bytes that are no upload, and so may be as large as a file."""
+    """Bytes that are not an upload, and so are spared an upload's smaller limit on size."""
 
     content: bytes
 
 
 Source = str | os.PathLike[str] | bytes | IO[Any] | Held
+"""Anything that a table can be read from: a path, bytes or an open stream."""
 
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}
+"""The openers of gzip, bzip2 and xz, by a pattern for the file's first bytes, such as ``BZh91AY``."""
 _DAMAGE = (
     OSError,
     EOFError,
@@ -43,19 +47,25 @@ _DAMAGE = (
     OverflowError,
     struct.error,
 )
+"""The exceptions that the unpacking libraries raise on a damaged file."""
 _NOT_TABLES = {".md", ".pdf", ".names", ".doc", ".docx", ".png", ".jpg", ".html"}
+"""The suffixes of documents and pictures that often accompany a table in an archive."""
 _CHUNK = 2**24
+"""The bytes read at a time, so that an oversized stream is stopped soon after the limit. It is set by
+judgement.
+"""
 
 
-def too_large(what: str, limit: int) -> LimitError:
+def too_large(subject: str, limit: int) -> LimitError:
+    """Return the error that ``subject``, such as "The file", is larger than ``limit`` bytes."""
     return LimitError(
-        f"{what} is larger than the limit of {limit // 2**20:,} MB. "
+        f"{subject} is larger than the limit of {limit // 2**20:,} MB. "
         "Use a random part of the rows, or fewer columns: a pilot rarely needs more."
     )
 
 
 def read_bytes(source: Source) -> tuple[bytes, str]:
-    """The content, and the file's name where it has one."""
+    """Return the source's content, and its file name, which is empty if it has none."""
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         try:
@@ -70,13 +80,18 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
         return content, path.name
     if isinstance(source, Held):
         return source.content, ""
-    given = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
-    if len(given) > limits.FILE_BYTES:
+    uploaded = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
+    if len(uploaded) > limits.FILE_BYTES:
         raise too_large("The file", limits.FILE_BYTES)
-    return given.encode() if isinstance(given, str) else given, Path(str(getattr(source, "name", ""))).name
+    return uploaded.encode() if isinstance(uploaded, str) else uploaded, Path(
+        str(getattr(source, "name", ""))
+    ).name
 
 
 def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
+    """Yield a stream's bytes in pieces, and raise ``LimitError`` once they pass the limit for an unpacked
+    file.
+    """
     size = 0
     while chunk := stream.read(_CHUNK):
         size += len(chunk)
@@ -87,6 +102,7 @@ def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
 
 @contextmanager
 def reporting_damage() -> Iterator[None]:
+    """Turn the exceptions that a damaged file raises inside the block into a ``FileError`` with a remedy."""
     try:
         yield
     except SufficientError:
@@ -96,6 +112,7 @@ def reporting_damage() -> Iterator[None]:
 
 
 def _decompressed(content: bytes, notes: list[Note]) -> bytes:
+    """Return the content decompressed if it is gzip, bzip2 or xz, and otherwise unchanged."""
     for magic, opener in _STREAMS.items():
         if re.match(magic, content):
             # A stream does not declare its size, so it is measured first and kept only if it fits.
@@ -107,15 +124,19 @@ def _decompressed(content: bytes, notes: list[Note]) -> bytes:
 
 
 def _is_tar(content: bytes) -> bool:
+    """Return whether the content has tar's signature. The NUL before it rules out text that says "ustar"
+    there.
+    """
     return content[257:262] == b"ustar" and b"\0" in content[:257]
 
 
 def _is_archive(content: bytes) -> bool:
+    """Return whether the content is a tar file, or a zip file that is not a workbook."""
     return _is_tar(content) or (content.startswith(b"PK\x03\x04") and not _checked_workbook(content))
 
 
 def unpack(content: bytes, notes: list[Note]) -> bytes:
-    """The one table inside an archive, or the content itself."""
+    """Return the one table inside a compressed file or an archive, or the content itself if it is neither."""
     with reporting_damage():
         content = _decompressed(content, notes)
         if _is_archive(content):
@@ -126,6 +147,9 @@ def unpack(content: bytes, notes: list[Note]) -> bytes:
 
 
 def _checked_workbook(content: bytes) -> bool:
+    """Return whether a zip file is an xlsx or ods workbook. Raise ``LimitError`` if any zip would unpack too
+    large.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
             raise too_large("The unpacked file", limits.UNPACKED_BYTES)
@@ -133,6 +157,8 @@ def _checked_workbook(content: bytes) -> bool:
 
 
 def _only_table(files: Iterable[str], notes: list[Note]) -> str:
+    """Return the name of the one file in an archive that may be a table, or raise ``FileError``."""
+
     def is_table(name: str) -> bool:
         path = PurePosixPath(name.lower())
         hidden = path.name.startswith((".", "readme", "license")) or "__macosx" in path.parts
@@ -140,8 +166,8 @@ def _only_table(files: Iterable[str], notes: list[Note]) -> str:
 
     names = list(filter(is_table, files))
     if len(names) != 1:
-        found = f"several files ({listing(names)})" if names else "no table"
-        raise FileError(f"The archive holds {found}. Unpack it and use the one table you mean.")
+        contents = f"several files ({listing(names)})" if names else "no table"
+        raise FileError(f"The archive holds {contents}. Unpack it and use the one table you mean.")
     notes.append(Note("unpacked", f"Read '{names[0]}' from the archive."))
     return names[0]
 
@@ -158,5 +184,5 @@ def _from_zip(content: bytes, notes: list[Note]) -> bytes:
 
 def _from_tar(content: bytes, notes: list[Note]) -> bytes:
     with tarfile.open(fileobj=io.BytesIO(content), mode="r:", errors="replace") as archive:
-        member = archive.extractfile(_only_table((one.name for one in archive if one.isfile()), notes))
+        member = archive.extractfile(_only_table((entry.name for entry in archive if entry.isfile()), notes))
         return b"".join(_chunks(member)) if member else b""

@@ -1,4 +1,7 @@
-"""Decide how a text file's bytes spell its characters."""
+"""Detect a text file's character encoding, and convert the file to UTF-8.
+
+The thresholds in this file were set by judgement.
+"""
 
 import codecs
 import re
@@ -15,16 +18,42 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+"""The byte-order marks, with their encodings. UTF-32 comes first, as its mark can begin with that
+of UTF-16.
+"""
 _CODE_PAGES = [
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"),
     *("gb18030", "cp932", "cp949", "big5", "koi8_r"),
 ]
+"""The legacy encodings that a guess chooses among. The first, which is Western European, is the default."""
 _SAMPLE = 2**16
+"""The length of the start of a file that is examined for NUL bytes and control characters."""
 _AS_CP1252 = "sufficient-cp1252"
+"""The name under which ``_as_cp1252`` is registered as a handler of decoding errors."""
+
+_CONTROL_SHARE = 0.02
+"""A file with more than this share of control characters is binary, and not text."""
+_UTF16_BYTES_PER_NUL = 8
+"""A file is UTF-16 if the NULs at its even and odd places differ in number by over one in this many bytes."""
+_NON_ASCII_PER_STRAY = 4
+"""A file is UTF-8 with stray bytes if it has over this many non-ASCII characters for each invalid one."""
+_CODE_PAGE_BYTES = 2**20
+"""The length of the start of a file that is searched for non-ASCII words."""
+_CODE_PAGE_WORDS = 2000
+"""The most distinct words from which the code page is guessed, to bound the time."""
+_CODE_PAGE_TAIL = 200
+"""The number of bytes at the end of the file that are used instead if the start has no such word."""
+_HIGH_BYTES_PER_RUN = 12
+"""Text is taken as Western if it has over this many non-ASCII bytes for each run of three of them."""
+_HANGUL_PER_HANJA = 10
+"""Text is not taken as Korean if it has fewer than this many Korean syllables for each Chinese character."""
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    """A line typed in another editor is the usual source of stray bytes in a UTF-8 file."""
+    """Decode as cp1252 the bytes that are not valid UTF-8, and return them with the place at which to go on.
+
+    A line typed in another editor is the usual source of stray bytes in a UTF-8 file.
+    """
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -33,7 +62,10 @@ codecs.register_error(_AS_CP1252, _as_cp1252)
 
 
 def to_utf8(content: bytes, encoding: str | None, notes: list[Note]) -> tuple[bytes, str]:
-    """The content as UTF-8 with no byte-order mark, and the encoding that it had."""
+    """Return the content as UTF-8 with no byte-order mark, and the name of the encoding that it had.
+
+    The encoding is detected if ``encoding`` is None.
+    """
     if encoding is None and content.isascii() and b"\0" not in content:
         return content, "utf-8"
     errors = "strict"
@@ -49,26 +81,30 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[Note]) -> tuple[by
         raise FileError(
             f"The file is not valid {encoding} text. Choose another encoding, or save it again as UTF-8."
         ) from error
-    if len(re.findall("[\0-\x08\x0e-\x19]", text[:_SAMPLE])) > max(0.02 * len(text[:_SAMPLE]), 1):
+    # The pattern matches control characters that text does not use, such as NUL, but no tab or line end.
+    if len(re.findall("[\0-\x08\x0e-\x19]", text[:_SAMPLE])) > max(_CONTROL_SHARE * len(text[:_SAMPLE]), 1):
         raise FileError("The file is not a table in a known format. Save it as CSV, Excel or Parquet.")
     return text.removeprefix("\ufeff").replace("\0", "").encode(errors="replace"), encoding
 
 
 def _detect(content: bytes, notes: list[Note]) -> tuple[str, str]:
+    """Return the content's likely encoding, and the name of the error handler with which to decode it."""
     head = content[:_SAMPLE]
     marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if marked is None and abs(even - odd) > len(head) / 8:
-        marked = "utf-16-be" if even > odd else "utf-16-le"
+    even_nuls, odd_nuls = head[::2].count(0), head[1::2].count(0)
+    if marked is None and abs(even_nuls - odd_nuls) > len(head) / _UTF16_BYTES_PER_NUL:
+        marked = "utf-16-be" if even_nuls > odd_nuls else "utf-16-le"
     if marked and marked != "utf-8-sig":
         notes.append(Note("encoding", f"Read as {marked} text."))
         return marked, "strict"
     text = content.decode("utf-8", "replace")
-    broken = text.count("\ufffd") - content.count("\ufffd".encode())
-    if not broken:
+    invalid_count = text.count("\ufffd") - content.count("\ufffd".encode())
+    if not invalid_count:
         return "utf-8", "strict"
-    if marked or len(text) - len(text.encode("ascii", "ignore")) > 4 * broken:
-        message = f"Read as UTF-8, and {count(broken, 'stray byte')} as cp1252. Numbers are unaffected."
+    if marked or len(text) - len(text.encode("ascii", "ignore")) > _NON_ASCII_PER_STRAY * invalid_count:
+        message = (
+            f"Read as UTF-8, and {count(invalid_count, 'stray byte')} as cp1252. Numbers are unaffected."
+        )
         notes.append(warning("encoding", message))
         return "utf-8", _AS_CP1252
     encoding = _code_page(content)
@@ -81,18 +117,24 @@ def _detect(content: bytes, notes: list[Note]) -> tuple[str, str]:
 
 
 def _code_page(content: bytes) -> str:
-    words = re.findall(rb"[^\r\n,;\t]{0,40}[\x80-\xff][^\r\n,;\t]{0,40}", content[: 2**20]) or [
-        content[-200:]
+    """Return the legacy encoding, out of ``_CODE_PAGES``, that best fits the content's non-ASCII words."""
+    # A word is a non-ASCII byte with up to 40 bytes of its cell on either side, such as "Zürich".
+    words = re.findall(rb"[^\r\n,;\t]{0,40}[\x80-\xff][^\r\n,;\t]{0,40}", content[:_CODE_PAGE_BYTES]) or [
+        content[-_CODE_PAGE_TAIL:]
     ]
-    sample = b" ".join(list(dict.fromkeys(words))[:2000])
+    sample = b" ".join(list(dict.fromkeys(words))[:_CODE_PAGE_WORDS])
     # Western text has an accent here and there; other scripts have runs of high bytes.
-    if len(re.findall(rb"[\x80-\xff]{3}", sample)) * 12 < len(re.findall(rb"[\x80-\xff]", sample)):
+    if len(re.findall(rb"[\x80-\xff]{3}", sample)) * _HIGH_BYTES_PER_RUN < len(
+        re.findall(rb"[\x80-\xff]", sample)
+    ):
+        # These five bytes are undefined in cp1252.
         pages = _CODE_PAGES[:1] if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else _CODE_PAGES
     else:
         pages = _CODE_PAGES
     # Chinese bytes are valid Korean too, but then spell Chinese characters, which Korean tables seldom use.
+    # The first pattern matches a Chinese character, such as 中, and the second a Korean syllable, such as 한.
     korean = sample.decode("cp949", "ignore")
-    if 10 * len(re.findall("[\u4e00-\u9fff\uf900-\ufaff]", korean)) > len(
+    if _HANGUL_PER_HANJA * len(re.findall("[\u4e00-\u9fff\uf900-\ufaff]", korean)) > len(
         re.findall("[\uac00-\ud7a3]", korean)
     ):
         pages = [page for page in pages if page != "cp949"]

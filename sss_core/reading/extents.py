@@ -1,6 +1,7 @@
-"""How far each sheet of an xlsx or ods workbook reaches, found without laying its cells out.
+"""Measure how far each sheet of an xlsx or ods workbook reaches, without laying its cells out.
 
-One stray cell far from the table makes the library allocate every cell in between.
+One stray cell far from the table makes the workbook library allocate every cell in between, so the sheets are
+measured from their XML first.
 """
 
 import io
@@ -12,74 +13,96 @@ from typing import IO
 from xml.parsers import expat
 
 _ODS_PART = "content.xml"
+"""The member of an ods file's zip archive that holds all of its sheets."""
+
+_CHUNK_BYTES = 2**22
+"""The bytes of a sheet's XML that are scanned at a time. It is set by judgement, to keep memory small."""
+_OVERRUN_BYTES = 2**12
+"""The most bytes by which a chunk is extended to end at a line break. It is set by judgement."""
 
 
 @dataclass
 class Extent:
+    """The size of one sheet, and what is known of its formulas."""
+
     rows: int = 0
+    """The number of the last row that has a filled cell."""
     columns: int = 0
+    """The number of the last column that has a filled cell."""
     cells: int = 0
-    """Those that are filled."""
+    """The number of cells that are filled."""
     span: tuple[int, int] = (0, 0)
-    """In an ods file, the bytes that its rows take."""
+    """In an ods file, the byte offsets at which the sheet's contents start and stop in the XML."""
     formulas: int = 0
+    """In an xlsx file, the number of formulas."""
     has_results: bool = False
     """Whether any formula was saved with a result. A program that cannot work them out writes none, or 0."""
 
     @property
     def area(self) -> int:
+        """The number of cells, filled or not, in the rectangle from A1 to the last row and column."""
         return self.rows * self.columns
 
 
 def _elements(archive: zipfile.ZipFile, part: str, tag: str) -> list[dict[str, str]]:
-    """Their attributes, by name without any prefix."""
-    found, parser = [], expat.ParserCreate()
+    """Return the attributes of each ``tag`` element in the XML file ``part``, ignoring namespace prefixes."""
+    elements, parser = [], expat.ParserCreate()
 
     def start(name: str, attributes: dict[str, str]) -> None:
         if name.rpartition(":")[2] == tag:
-            found.append({key.rpartition(":")[2]: value for key, value in attributes.items()})
+            elements.append({key.rpartition(":")[2]: value for key, value in attributes.items()})
 
     parser.StartElementHandler = start
     parser.Parse(archive.read(part), True)
-    return found
+    return elements
 
 
 def _xlsx_extent(part: IO[bytes]) -> Extent:
+    """Return the extent of one xlsx sheet, from a scan of its XML."""
     extent, letters = Extent(), {b"A"}
-    while chunk := part.read(2**22) + part.readline(2**12):
+    while chunk := part.read(_CHUNK_BYTES) + part.readline(_OVERRUN_BYTES):
+        # Matches the address in <c r="AB12" s="1">, but not in the empty cell <c r="AB12"/>.
         cells = re.findall(rb' r="([A-Z]{1,3})(\d{1,10})"[^>/]*>', chunk)
         letters.update(column for column, _ in cells)
         extent.formulas += chunk.count(b"</f>")
+        # Matches a formula's result as in </f><v>42</v>, unless it is empty or 0.
         extent.has_results = extent.has_results or bool(re.search(rb"</f>\s*<v>(?!0?<)", chunk))
         extent.rows = max([extent.rows, *(int(row) for _, row in cells[-1:])])
         extent.cells += len(cells)
     widest = max(letters, key=lambda column: (len(column), column))
+    # Column letters are digits in base 26, with A (code 65) as 1.
     extent.columns = sum((code - 64) * 26**place for place, code in enumerate(widest[::-1]))
     return extent
 
 
 def _xlsx(archive: zipfile.ZipFile) -> dict[str, Extent]:
+    """Return the extent of each sheet of an xlsx workbook, by name."""
     links = _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
     parts = {link.get("Id"): f"xl/{link.get('Target', '').removeprefix('/xl/')}" for link in links}
-    found = {}
+    by_sheet = {}
     for sheet in _elements(archive, "xl/workbook.xml", "sheet"):
         if (name := parts.get(sheet.get("id"))) in archive.namelist():
             with archive.open(str(name)) as part:
-                found[sheet.get("name", "")] = _xlsx_extent(part)
-    return found
+                by_sheet[sheet.get("name", "")] = _xlsx_extent(part)
+    return by_sheet
 
 
 class _OdsReader:
+    """A streaming parser of an ods file's XML, which collects each sheet's extent in ``by_sheet``."""
+
     def __init__(self) -> None:
-        self.found: dict[str, Extent] = {}
+        self.by_sheet: dict[str, Extent] = {}
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
         self._sheet, self._row, self._height, self._column = Extent(), 0, 0, 0
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
+        """Take in an opening tag. A row or cell may stand for many, and a filled cell has an ``office:``
+        attribute.
+        """
         sheet = self._sheet
         if name == "table:table":
-            self._sheet = self.found[attributes.get("table:name", "")] = Extent()
+            self._sheet = self.by_sheet[attributes.get("table:name", "")] = Extent()
             self._row = 0
             return
         if not sheet.span[0]:
@@ -100,7 +123,11 @@ class _OdsReader:
 
 
 def extents(content: bytes) -> dict[str, Extent]:
-    """By sheet. Nothing for other formats, or for XML so broken that the library will say so itself."""
+    """Return the extent of each sheet, by name.
+
+    The result is empty for other formats, such as xls, and for XML so broken that the workbook library will
+    report it.
+    """
     if not content.startswith(b"PK"):
         return {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -110,13 +137,17 @@ def extents(content: bytes) -> dict[str, Extent]:
             reader = _OdsReader()
             with archive.open(_ODS_PART) as part:
                 reader.parser.ParseFile(part)
-            return reader.found
+            return reader.by_sheet
         except (expat.ExpatError, LookupError, ValueError):
             return {}
 
 
 def emptied(content: bytes, sheets: Collection[Extent]) -> bytes:
-    """With those sheets of an ods file made empty, as the library lays out all of them at once."""
+    """Return an ods file with the contents of ``sheets`` cut out, as the library lays out all its sheets at
+    once.
+
+    A file of another format comes back unchanged.
+    """
     spans = sorted((sheet.span for sheet in sheets if 0 < sheet.span[0] < sheet.span[1]), reverse=True)
     if not spans:
         return content

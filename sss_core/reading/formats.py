@@ -1,4 +1,4 @@
-"""Tell a file's format by its first bytes, and refuse those that are not read."""
+"""Tell a file's format by its first bytes, and refuse the formats that are not read."""
 
 import re
 
@@ -13,6 +13,12 @@ _MARKS = {
     "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
     "xport": rb"HEADER RECORD\*{7}LIB",
 }
+"""A pattern for the first bytes of each binary format, such as ``PAR1`` for Parquet or ``$FL2`` for SPSS.
+
+``columnar`` is Parquet or Feather, and ``workbook`` is a zip (xlsx, ods) or an OLE file (xls). The other keys
+are pyreadstat's names for the formats of SPSS, Stata and SAS. An older Stata file starts with its version
+(104 to 115), its byte order and a 1, and a SAS transport file with ``HEADER RECORD*******LIB``.
+"""
 _R_FILE = (
     'an R {}, which is not read. In R, run write.csv({}, "pilot.csv", row.names = FALSE), and use that file'
 )
@@ -25,11 +31,21 @@ _REFUSALS = {
     rb"%PDF": "a PDF document, which is not read. Save the table as CSV, Excel or Parquet",
     rb"(?i)\s*<(!doctype|html|\?xml|table)": "a web page or XML, which is not read. Save the table as CSV",
 }
+"""What the user is told of each format that is not read, by a pattern for its first bytes.
+
+In order, they match ``RDX3`` on a line, ``X`` on a line and then R's format version, ``FEA1``, ``%PDF``, and
+an opening tag such as ``<html`` or ``<?xml``.
+"""
+
+_HEAD_BYTES = 1000
+"""The number of leading bytes that are examined. It is set by judgement, to allow for leading white space."""
 
 
 def format_of(content: bytes) -> str:
-    """A key of ``_MARKS``, or ``text``."""
-    head = content[:1000].removeprefix(b"\xef\xbb\xbf")
+    """Return the file's format, as a key of ``_MARKS`` or as ``text``. Raise ``FileError`` for one that is
+    refused.
+    """
+    head = content[:_HEAD_BYTES].removeprefix(b"\xef\xbb\xbf")
     for pattern, kind in _REFUSALS.items():
         if re.match(pattern, head):
             raise FileError(f"The file is {kind}.")
@@ -37,4 +53,5 @@ def format_of(content: bytes) -> str:
 
 
 def is_json(text: bytes) -> bool:
-    return bool(re.match(rb'\s*(\{\s*"|\[\s*[\[{])', text[:1000]))
+    """Return whether text starts as JSON records do: with ``{"``, ``[{`` or ``[[``, white space aside."""
+    return bool(re.match(rb'\s*(\{\s*"|\[\s*[\[{])', text[:_HEAD_BYTES]))

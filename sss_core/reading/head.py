@@ -1,4 +1,8 @@
-"""The first rows of a grid, and the evidence in their values that one holds names and not data."""
+"""Judge from the values in a grid's first rows whether a row holds names or data.
+
+A grid is a data frame of a file's cells as text. Rows and columns are given here by position, from 0. The
+thresholds in this file were set by judgement.
+"""
 
 import re
 from dataclasses import dataclass
@@ -10,140 +14,230 @@ from sss_core.reading.grids import SAMPLE_ROWS
 from sss_core.reading.numbers import bound_of, is_missing, looks_numeric, take_apart
 
 UNIT = re.compile(r"[(\[].*[)\]]|.*[/%°].*|[^\W\d]{1,3}[23²³]?|units?|years?|days?|hours?|text|count|-")
+"""Matches a cell that looks like a unit, such as ``(kg)``, ``mg/dL``, ``%``, ``m2`` or ``years``."""
 _PLACEHOLDER = re.compile(r"(?i)n[./]?[dtr]\.?|b?[dq]l|b?l?lo[dq]|tb[acd]")
-"""Not detected, not tested and the like, which are as short as a unit."""
+"""Matches ``n.d.`` (not detected), ``NT``, ``LOD``, ``BQL``, ``tbd`` and the like, which are as short as a
+unit.
+"""
 YEAR = re.compile(r"(19|20)\d\d")
+"""Matches a year from 1900 to 2099."""
 _ROWS_PER_LEVEL = 3
+"""A column of text counts as a category if it has at least this many rows for each distinct value."""
+
+_UNSIGNED = re.compile(r"\d{1,15}(\.\d+)?")
+"""Matches a number that could serve as a column's name, such as ``2020`` or ``0.5``."""
+_TYPING_ROWS = 40
+"""The most rows, at the end of the sample and so away from any titles, that decide which columns
+are numeric.
+"""
+_NUMERIC_SHARE = 0.7
+"""A column is numeric if at least this share of its non-missing cells in those rows are numbers."""
+_FEWEST_BELOW = 5
+"""The fewest numbers below a cell from which it can be judged an outlier."""
+_OUTLIER_RANGES = 5
+"""An outlier lies more than this many times the range of the numbers below it from their median."""
+_OUTLIER_COLUMNS = 20
+"""The most numeric columns that are checked for outliers, to bound the time."""
+_YEARLIKE = (1800, 2200)
+"""The range of the numbers that may be years, in a column under a cell that is one."""
+_YEARLIKE_SHARE = 0.05
+"""A year is an outlier if less than this share of the numbers below it are in that range."""
+_FIRST_YEARS = (1900, 2100)
+"""A row of consecutive numbers that starts between these is a row of years."""
+_SHORT_RUN_STEPS = 2
+"""The steps of 1 that make a row of numbers a header if it starts at 0 or at a year, as in 0, 1, 2."""
+_LONG_RUN_STEPS = 4
+"""The steps of 1 that make a row of numbers a header wherever it starts."""
+_MISFITS_WITH_NUMBERS = 2
+"""The cells that must be no level of their column for a row to be labels, if its numeric columns
+are empty.
+"""
+_MISFITS_WITHOUT_NUMBERS = 3
+"""The same number for a table with no numeric column, where there is less other evidence."""
+_HEADER_ROWS = 6
+"""A word that recurs in its column this many rows further down, or more, is data and no part of a header."""
 
 
 def _shape(cell: str) -> str:
+    """Return a cell's form, with each run of letters as "a" and of digits as "0": ``AB-123`` gives
+    ``a-0``.
+    """
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell))
 
 
 @dataclass(frozen=True)
 class Head:
+    """The first rows of a grid, with the tests of whether one of them is a header."""
+
     rows: list[list[str]]
+    """The cells of each row as text. An empty or absent cell is an empty string."""
     numeric: list[int]
-    """The columns that hold numbers."""
+    """The positions of the columns that hold numbers."""
     after_gap: list[bool]
     """For each row, whether an empty line or a comment stands before it."""
 
     @classmethod
     def of(cls, grid: pd.DataFrame, after_gap: list[bool]) -> "Head":
+        """Return the head of ``grid``, judging from the later of its first rows which columns are numeric."""
         rows = grid.iloc[:SAMPLE_ROWS].fillna("").to_numpy().tolist()
         numeric = []
-        for column, cells in enumerate(zip(*rows[len(rows) // 2 :][-40:], strict=True)):
-            known = [cell for cell in cells if not is_missing(cell, among_numbers=True)]
-            if known and sum(bool(take_apart(bound_of(cell) or cell)) for cell in known) >= 0.7 * len(known):
+        for column, cells in enumerate(zip(*rows[len(rows) // 2 :][-_TYPING_ROWS:], strict=True)):
+            present = [cell for cell in cells if not is_missing(cell, among_numbers=True)]
+            if present and sum(
+                bool(take_apart(bound_of(cell) or cell)) for cell in present
+            ) >= _NUMERIC_SHARE * len(present):
                 numeric.append(column)
         return cls(rows, numeric, after_gap)
 
     def words_and_numbers(self, row: int) -> tuple[list[str], list[str]]:
-        """What a row holds in the numeric columns."""
+        """Return a row's cells in the numeric columns as two lists, the words and the numbers, without
+        missing cells.
+        """
         cells = [bound_of(self.rows[row][column]) or self.rows[row][column] for column in self.numeric]
         cells = [cell for cell in cells if not is_missing(cell, among_numbers=True)]
         return [cell for cell in cells if not take_apart(cell)], [cell for cell in cells if take_apart(cell)]
 
     def is_labels(self, row: int) -> bool:
+        """Return whether a row has more words than numbers in the numeric columns."""
         words, numbers = self.words_and_numbers(row)
         return len(words) > len(numbers)
 
     def _below(self, row: int, column: int) -> list[str]:
-        """Without the rows that are that one over again, as a repeated header is."""
+        """Return a column's filled cells below ``row``, skipping copies of that row, such as a repeated
+        header.
+        """
         return [cells[column] for cells in self.rows[row + 1 :] if cells[column] and cells != self.rows[row]]
 
-    def _strange_and_usual(self, row: int) -> tuple[int, int]:
-        """How many of a row's cells in columns of a few levels are none of them, and how many are one."""
-        strange = usual = 0
+    def _count_level_fits(self, row: int) -> tuple[int, int]:
+        """Count a row's cells in the categorical columns: those that are no level below it, and those that
+        are.
+        """
+        misfits = fits = 0
         for column, cell in enumerate(self.rows[row]):
             below = [] if column in self.numeric or is_missing(cell) else self._below(row, column)
             # A ticked box may hold its own column's name.
             if 1 < len(set(below)) <= len(below) / _ROWS_PER_LEVEL:
                 if cell in below:
-                    usual += 1
+                    fits += 1
                 else:
-                    strange += 1
-        return strange, usual
+                    misfits += 1
+        return misfits, fits
 
-    def _fits_its_text(self, row: int) -> tuple[int, int]:
-        """The same, counting also the codes that have, or lack, the one form of those below them."""
-        strange, usual = self._strange_and_usual(row)
+    def _count_text_fits(self, row: int) -> tuple[int, int]:
+        """Count a row's text cells that do not fit their columns, and those that do.
+
+        To the counts of ``_count_level_fits`` this adds the columns of codes that all have one form, such as
+        ``AB-123``, where a cell fits if it has that form too.
+        """
+        misfits, fits = self._count_level_fits(row)
         for column, cell in enumerate(self.rows[row]):
             shapes = (
                 set() if column in self.numeric or not cell else set(map(_shape, self._below(row, column)))
             )
             if len(shapes) == 1 and "0" in min(shapes):
                 if _shape(cell) in shapes:
-                    usual += 1
+                    fits += 1
                 else:
-                    strange += 1
-        return strange, usual
+                    misfits += 1
+        return misfits, fits
 
-    def _stands_apart(self, row: int, column: int) -> bool:
-        """Whether a number is far from those below it, or is a year and they are not."""
+    def _is_outlier(self, row: int, column: int) -> bool:
+        """Return whether a cell's number is far from those below it, or is a year when they are not."""
         cell, written = self.rows[row][column], filter(None, map(take_apart, self._below(row, column)))
-        below = np.array([one.value(one.marks[0]) for one in written], float)
-        if len(below) < 5 or not re.fullmatch(r"\d{1,15}(\.\d+)?", cell):
+        below = np.array([number.value(number.marks[0]) for number in written], float)
+        if len(below) < _FEWEST_BELOW or not _UNSIGNED.fullmatch(cell):
             return False
-        if YEAR.fullmatch(cell) and ((below >= 1800) & (below < 2200)).mean() < 0.05:
+        if (
+            YEAR.fullmatch(cell)
+            and ((below >= _YEARLIKE[0]) & (below < _YEARLIKE[1])).mean() < _YEARLIKE_SHARE
+        ):
             return True
-        return bool(abs(float(cell) - np.median(below)) > 5 * max(np.ptp(below), 1))
+        return bool(abs(float(cell) - np.median(below)) > _OUTLIER_RANGES * max(np.ptp(below), 1))
 
     def _has_numbers_as_names(self, row: int, numbers: list[str]) -> bool:
-        """Such as years, doses or wavelengths."""
-        gaps, (strange, usual) = np.diff([float(cell) for cell in numbers]), self._fits_its_text(row)
-        counted = len(gaps) >= 2 and (gaps == 1).all() and numbers[0] != self.rows[-1][self.numeric[0]]
-        if counted and (numbers[0] == "0" or len(gaps) >= 4 or 1900 < float(numbers[0]) < 2100):
+        """Return whether a row's ``numbers`` are the names of columns, such as years, doses or wavelengths.
+
+        They are if they count up by one. Otherwise no text cell may fit its column, and the numbers must be
+        either outliers that rise, are years or stand beside text that does not fit; or evenly spaced beside
+        such text.
+        """
+        steps = np.diff([float(cell) for cell in numbers])
+        misfits, fits = self._count_text_fits(row)
+        is_consecutive = (
+            len(steps) >= _SHORT_RUN_STEPS
+            and (steps == 1).all()
+            and numbers[0] != self.rows[-1][self.numeric[0]]
+        )
+        if is_consecutive and (
+            numbers[0] == "0"
+            or len(steps) >= _LONG_RUN_STEPS
+            or _FIRST_YEARS[0] < float(numbers[0]) < _FIRST_YEARS[1]
+        ):
             return True
-        if usual or (gaps == 0).any():
+        if fits or (steps == 0).any():
             return False
-        is_apart = all(
-            self._stands_apart(row, column) for column in self.numeric[:20] if self.rows[row][column]
+        are_outliers = all(
+            self._is_outlier(row, column)
+            for column in self.numeric[:_OUTLIER_COLUMNS]
+            if self.rows[row][column]
         )
         is_years = all(map(YEAR.fullmatch, numbers))
-        is_series = len(gaps) > 0 and bool((gaps > 0).all())
-        return (is_apart and bool(strange or is_years or is_series)) or (
-            strange > 0 and len(gaps) > 1 and np.ptp(gaps) == 0
+        is_rising = len(steps) > 0 and bool((steps > 0).all())
+        return (are_outliers and bool(misfits or is_years or is_rising)) or (
+            misfits > 0 and len(steps) > 1 and np.ptp(steps) == 0
         )
 
     def is_header(self, row: int) -> bool:
-        """For the table's first row."""
+        """Return whether ``row``, the first row of the table, holds the columns' names and not data."""
         words, numbers = self.words_and_numbers(row)
         if not self.numeric:
-            strange, usual = self._strange_and_usual(row)
-            if strange or usual:
-                return strange >= usual
+            misfits, fits = self._count_level_fits(row)
+            if misfits or fits:
+                return misfits >= fits
             return not any(cell in self._below(row, column) for column, cell in enumerate(self.rows[row]))
         if words and (len(words) >= len(numbers) or not all(map(looks_numeric, numbers))):
             return True
-        if not numbers or not all(re.fullmatch(r"\d{1,15}(\.\d+)?", cell) for cell in numbers):
+        if not numbers or not all(_UNSIGNED.fullmatch(cell) for cell in numbers):
             return False
         if words:
             return bool((np.diff([float(cell) for cell in numbers]) > 0).all())
         return self._has_numbers_as_names(row, numbers)
 
     def is_second_header(self, row: int) -> bool:
-        """Whether a row under the header holds units or labels. One with gaps or placeholders is data."""
-        if all(re.fullmatch("[-–—=:]*", cell) for cell in self.rows[row]):  # A rule, or a row of "no unit".
+        """Return whether a row under the header holds units or labels.
+
+        A row that only has missing cells or placeholders, such as n.d., in place of its numbers is data.
+        """
+        # Cells such as "---" or "===" are a ruled line, or say that there is no unit.
+        if all(re.fullmatch("[-–—=:]*", cell) for cell in self.rows[row]):
             return True
-        (words, numbers), (strange, usual) = self.words_and_numbers(row), self._fits_its_text(row)
-        if usual > strange or any(map(looks_numeric, numbers)):
+        words, numbers = self.words_and_numbers(row)
+        misfits, fits = self._count_text_fits(row)
+        if fits > misfits or any(map(looks_numeric, numbers)):
             return False
         if not words:
-            return not numbers and not usual and self._strange_and_usual(row)[0] >= (2 if self.numeric else 3)
-        further = [cells for cells in self.rows[row + 6 :] if cells != self.rows[row]]
-        own = {
+            return (
+                not numbers
+                and not fits
+                and self._count_level_fits(row)[0]
+                >= (_MISFITS_WITH_NUMBERS if self.numeric else _MISFITS_WITHOUT_NUMBERS)
+            )
+        later_rows = [cells for cells in self.rows[row + _HEADER_ROWS :] if cells != self.rows[row]]
+        recurring = {
             self.rows[row][column]
             for column in self.numeric
-            for cells in further
+            for cells in later_rows
             if cells[column] == self.rows[row][column]
         }
+        # A label has a letter or a unit's sign in it, as "kg" and "%" do and "***" does not.
         labels = [
             word
             for word in words
-            if word not in own and not _PLACEHOLDER.fullmatch(word) and re.search(r"[^\W\d_]|[%°$€£#]", word)
+            if word not in recurring
+            and not _PLACEHOLDER.fullmatch(word)
+            and re.search(r"[^\W\d_]|[%°$€£#]", word)
         ]
         is_one_word = (
-            len(labels) > 1 and len(set(labels)) == 1 and not UNIT.fullmatch(labels[0]) and not strange
+            len(labels) > 1 and len(set(labels)) == 1 and not UNIT.fullmatch(labels[0]) and not misfits
         )
         return len(labels) > len(numbers) + len(words) - len(labels) and not is_one_word

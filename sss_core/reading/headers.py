@@ -1,4 +1,9 @@
-"""Where a table starts among a grid's first rows, and what its columns are called."""
+"""Find where a table starts among a grid's first rows, and what its columns are called.
+
+A grid is a data frame of a file's cells as text, and its ``Head`` holds the first rows. Rows are given here
+by position, from 0. An export line is one that a program writes above the table, such as a date or an
+instrument's setting. The thresholds in this file were set by judgement.
+"""
 
 import numpy as np
 import pandas as pd
@@ -10,21 +15,36 @@ from sss_core.reading.head import UNIT, Head
 from sss_core.reading.numbers import looks_numeric, take_apart
 from sss_core.reading.table import tidy
 
+_FILLED_SHARE = 0.7
+"""A row is as wide as the table if it fills at least this share of the median number of filled cells."""
+_EXPORT_ROWS = 12
+"""A header under export lines is looked for less than this many rows below the first wide row."""
+_HEADER_ROWS = 6
+"""The most rows that a header may take, with its units and labels."""
+_UNIT_SHARE = 0.7
+"""A row holds units if more than this share of its filled cells look like units."""
+_TITLE_LENGTH = 60
+"""The most characters of a skipped title that a note quotes."""
+_MOST_DATA_LIKE_TITLES = 2
+"""Skipping more full rows with numbers than this gives a warning, as they may be the user's table."""
+
 
 def table_start(head: Head, grid: pd.DataFrame) -> int:
-    """The first row as wide as the table: titles and export lines are narrower."""
+    """Return the position of the first row that is as wide as the table. Titles and export lines are
+    narrower.
+    """
     filled = np.array([sum(map(bool, row)) for row in head.rows])
-    usual, width = np.median(filled[len(filled) // 2 :]), usual_width(grid)
+    median_filled, width = np.median(filled[len(filled) // 2 :]), usual_width(grid)
     lengths = grid.iloc[:SAMPLE_ROWS].count(axis=1).to_numpy()
-    wide = (filled >= max(0.7 * usual, min(usual, 2))) & (lengths >= width - 1)
+    is_wide = (filled >= max(_FILLED_SHARE * median_filled, min(median_filled, 2))) & (lengths >= width - 1)
     # A narrow table's header may lack the index's name; its export lines are no wider than that.
-    wide |= (filled == usual - 1) & (filled > 1) & np.array([not row[0] for row in head.rows])
-    start = int(wide.argmax())
+    is_wide |= (filled == median_filled - 1) & (filled > 1) & np.array([not row[0] for row in head.rows])
+    start = int(is_wide.argmax())
     # Export lines can be as wide as the table; then an empty line parts them from the header.
-    for row in range(start + 1, min(start + 12, len(filled) - 1)):
-        opens = head.after_gap[row] and not head.after_gap[row + 1] and wide[row]
+    for row in range(start + 1, min(start + _EXPORT_ROWS, len(filled) - 1)):
+        opens_block = head.after_gap[row] and not head.after_gap[row + 1] and is_wide[row]
         if (
-            opens
+            opens_block
             and head.is_labels(row)
             and not head.is_labels(row + 1)
             and head.rows[row] != head.rows[start]
@@ -34,7 +54,9 @@ def table_start(head: Head, grid: pd.DataFrame) -> int:
 
 
 def find_header(head: Head, grid: pd.DataFrame) -> tuple[int | None, int]:
-    """The header's place among the rows, and that of the first row of data."""
+    """Return the position of the header, which is None if there is none, and that of the first row
+    of data.
+    """
     start = table_start(head, grid)
     if len(head.rows) == start + 1 and not any(map(take_apart, head.rows[start])):
         return start, start + 1
@@ -44,29 +66,43 @@ def find_header(head: Head, grid: pd.DataFrame) -> tuple[int | None, int]:
             len(head.numeric) / 2, 1
         )
         # R leaves out the name of its row names.
-        lacks_one = start == 1 and 1 < grid.iloc[0].count() == usual_width(grid) - 1 and not head.after_gap[1]
-        if is_partial_header or (lacks_one and head.is_labels(0) and grid[0].iloc[1:].is_unique):
+        lacks_one_name = (
+            start == 1 and 1 < grid.iloc[0].count() == usual_width(grid) - 1 and not head.after_gap[1]
+        )
+        if is_partial_header or (lacks_one_name and head.is_labels(0) and grid[0].iloc[1:].is_unique):
             return above, start
         while start and head.words_and_numbers(start - 1)[1] and not head.words_and_numbers(start - 1)[0]:
             start -= 1  # A first row of data with many gaps is no title.
         return None, start
-    first = start + 1
-    while first < min(start + 6, len(head.rows) - 1) and head.is_second_header(first):
-        first += 1
+    first_data_row = start + 1
+    while first_data_row < min(start + _HEADER_ROWS, len(head.rows) - 1) and head.is_second_header(
+        first_data_row
+    ):
+        first_data_row += 1
 
-    if first == start + 2 and head.rows[start][0] and not head.rows[start + 1][0] and head.rows[start][1]:
-        return start, first  # Only some of the names have a part under them.
+    if (
+        first_data_row == start + 2
+        and head.rows[start][0]
+        and not head.rows[start + 1][0]
+        and head.rows[start][1]
+    ):
+        return start, first_data_row  # Only some of the names have a part under them.
 
     def merit(row: int) -> tuple[bool, int]:
+        """Rank a header's rows as the source of names: first by not being mere units, then by
+        distinct cells.
+        """
         cells = [cell for cell in head.rows[row] if cell.strip("-–—=:")]
-        units = row > start and sum(bool(UNIT.fullmatch(cell)) for cell in cells) > 0.7 * len(cells)
-        return not units or len(set(cells)) > len(set(head.rows[start]) - {""}), len(set(cells))
+        is_units = row > start and sum(bool(UNIT.fullmatch(cell)) for cell in cells) > _UNIT_SHARE * len(
+            cells
+        )
+        return not is_units or len(set(cells)) > len(set(head.rows[start]) - {""}), len(set(cells))
 
-    return max(range(start, first), key=merit), first
+    return max(range(start, first_data_row), key=merit), first_data_row
 
 
 def _names_parts(names: list[str], lower: list[str]) -> bool:
-    """Whether a name spans several columns, which the next row tells apart."""
+    """Return whether a name spans several columns, which the ``lower`` row tells apart."""
     return any(
         part and not name and not UNIT.fullmatch(part)
         for name, part in zip(names[1:], lower[1:], strict=True)
@@ -74,6 +110,10 @@ def _names_parts(names: list[str], lower: list[str]) -> bool:
 
 
 def _with_parts(names: list[str], lower: list[str]) -> list[str]:
+    """Return the names joined with the ``lower`` row, where a name spans the blank cells to its right.
+
+    "Weight" and a blank, over "before" and "after", give "Weight before" and "Weight after".
+    """
     groups = pd.Series(names).replace("", None).ffill().fillna("").tolist()
     return [
         f"{group} {part}".strip() if groups.count(group) > 1 else group or part
@@ -81,40 +121,50 @@ def _with_parts(names: list[str], lower: list[str]) -> list[str]:
     ]
 
 
-def names_of(head: Head, grid: pd.DataFrame, named: int | None, first: int, notes: list[Note]) -> list[str]:
-    above = first if named is None else named
-    names = [""] * grid.shape[1] if named is None else list(head.rows[named])
-    if named:
-        upper, given = head.rows[named - 1], [name for name in names if name]
-        lacking = len(set(given)) < len(given) or any(
+def names_of(
+    head: Head, grid: pd.DataFrame, header_row: int | None, first_data_row: int, notes: list[Note]
+) -> list[str]:
+    """Return the columns' names, and add notes on the rows around the header that were skipped or joined.
+
+    ``header_row`` is None if there is no header, and every name is then empty. Names that repeat or are blank
+    are completed from the row above, and a name that spans columns from the row below.
+    """
+    rows_above = first_data_row if header_row is None else header_row
+    names = [""] * grid.shape[1] if header_row is None else list(head.rows[header_row])
+    if header_row:
+        upper, filled_names = head.rows[header_row - 1], [name for name in names if name]
+        is_incomplete = len(set(filled_names)) < len(filled_names) or any(
             top and not name for top, name in zip(upper, names, strict=True)
         )
-        if lacking and any(upper[1:]) and not head.after_gap[named]:
+        if is_incomplete and any(upper[1:]) and not head.after_gap[header_row]:
             groups = pd.Series(upper).replace("", None).ffill().fillna("")
             names = [
-                f"{group} {name}" if given.count(name) > 1 else name or top
+                f"{group} {name}" if filled_names.count(name) > 1 else name or top
                 for group, top, name in zip(groups, upper, names, strict=True)
             ]
             notes.append(Note("two-row-header", "The header has two rows, which were joined into names."))
-            above -= 1
-    if above:
-        text = tidy(" ".join(head.rows[0]))[:60]
-        message = f"Skipped {count(above, 'line')} above the table, from '{text}'."
-        if sum(all(row) and any(map(looks_numeric, row)) for row in head.rows[:above]) > 2:
+            rows_above -= 1
+    if rows_above:
+        text = tidy(" ".join(head.rows[0]))[:_TITLE_LENGTH]
+        message = f"Skipped {count(rows_above, 'line')} above the table, from '{text}'."
+        if (
+            sum(all(row) and any(map(looks_numeric, row)) for row in head.rows[:rows_above])
+            > _MOST_DATA_LIKE_TITLES
+        ):
             notes.append(warning("title-lines", f"{message} If they are your table, set the header row."))
         else:
             notes.append(Note("title-lines", message))
-    if named is None:
+    if header_row is None:
         message = (
             "The first row looks like data, so the columns are numbered. If it holds names, set the header "
             "row."
         )
         notes.append(warning("no-header", message))
-    elif first > named + 1 and _names_parts(names, head.rows[named + 1]):
-        names = _with_parts(names, head.rows[named + 1])
+    elif first_data_row > header_row + 1 and _names_parts(names, head.rows[header_row + 1]):
+        names = _with_parts(names, head.rows[header_row + 1])
         notes.append(Note("two-row-header", "The header has two rows, which were joined into names."))
-    elif first > named + 1:
-        cells = listing(filter(None, head.rows[named + 1]), 4)
+    elif first_data_row > header_row + 1:
+        cells = listing(filter(None, head.rows[header_row + 1]), 4)
         notes.append(
             Note(
                 "units-row",

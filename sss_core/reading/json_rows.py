@@ -1,4 +1,4 @@
-"""JSON records, one a line or all in one list, to named columns of text."""
+"""Read JSON records, one on each line or all in one list, into named columns of text."""
 
 import json
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ _REMEDY = 'Give one record a line, as in {"age": 41, "y": 1}, or save the table 
 
 
 def _parsed(text: bytes, where: str) -> Any:
+    """Return the parsed JSON. ``where`` names this part of the file in the error, if it is not valid."""
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -21,6 +22,7 @@ def _parsed(text: bytes, where: str) -> Any:
 
 
 def _flat(record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield the name and value of each field in order, with a nested field named as in ``user.age``."""
     pending = list(record.items())[::-1]
     while pending:
         name, value = pending.pop()
@@ -31,7 +33,10 @@ def _flat(record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def read_json(content: bytes, notes: list[Note]) -> pd.DataFrame:
-    """A nested record's fields are columns such as ``user.age``."""
+    """Return the records as a data frame of text, with a column for each field that occurs.
+
+    A nested record's fields become columns such as ``user.age``. Lists are left out, with a note.
+    """
     if content.lstrip().startswith(b"["):
         records: Iterator[tuple[int, Any]] = enumerate(
             _parsed(content, "it is cut short, or a part of it"), 1
@@ -39,8 +44,8 @@ def read_json(content: bytes, notes: list[Note]) -> pd.DataFrame:
     else:
         lines = ((number, line) for number, line in enumerate(content.splitlines(), 1) if line.strip())
         records = ((number, _parsed(line, f"line {number:,}")) for number, line in lines)
-    places: dict[str, int] = {}
-    listed: dict[str, None] = {}
+    column_positions: dict[str, int] = {}
+    list_fields: dict[str, None] = {}
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         for number, record in records:
@@ -49,16 +54,20 @@ def read_json(content: bytes, notes: list[Note]) -> pd.DataFrame:
             cells = {}
             for name, value in _flat(record):
                 if isinstance(value, list):
-                    listed[name] = None
+                    list_fields[name] = None
                 else:
                     text = "" if value is None else cell_text(value).encode(errors="replace").decode()
-                    cells[places.setdefault(name.encode(errors="replace").decode(), len(places))] = text
-            check_shape(0, len(places))
-            yield number, [cells.get(place, "") for place in range(max(len(places), 1))]
+                    cells[
+                        column_positions.setdefault(
+                            name.encode(errors="replace").decode(), len(column_positions)
+                        )
+                    ] = text
+            check_shape(0, len(column_positions))
+            yield number, [cells.get(place, "") for place in range(max(len(column_positions), 1))]
 
     grid = build_grid(rows())
-    if len(places) < 2 or len(grid) < 2:
+    if len(column_positions) < 2 or len(grid) < 2:
         raise FileError(f"The file is JSON, but holds no table of records. {_REMEDY}")
-    if listed:
-        notes.append(Note("unusable-column", f"Left out the lists in {listing(listed)}."))
-    return grid.set_axis(list(places), axis=1)
+    if list_fields:
+        notes.append(Note("unusable-column", f"Left out the lists in {listing(list_fields)}."))
+    return grid.set_axis(list(column_positions), axis=1)

@@ -1,4 +1,6 @@
-"""SPSS, Stata and SAS files to a frame, with their value labels and their codes for missing values."""
+"""Read SPSS, Stata and SAS files into a data frame, with their value labels and their codes for missing
+values.
+"""
 
 import datetime
 from collections import Counter
@@ -15,10 +17,11 @@ from sss_core.reading.missing import by_column, matching
 from sss_core.reading.table import find_column, tidy, unique_names
 
 PROGRAMS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
-"""By pyreadstat's name for the format."""
+"""The program that writes each format, by pyreadstat's name for the format."""
 
 
 def _column(values: Any) -> pd.Series:
+    """Return the values as a series, with Python's dates converted to pandas' own type."""
     column = pd.Series(values)
     if column.dtype == object and isinstance(next(iter(column.dropna()), None), datetime.date):
         return pd.to_datetime(column, errors="coerce")
@@ -26,45 +29,61 @@ def _column(values: Any) -> pd.Series:
 
 
 def _declared_missing(column: pd.Series, ranges: list[dict[str, Any]]) -> pd.Series:
-    found = pd.Series(False, column.index)
-    for one in ranges:
-        if column.dtype.kind in "iuf" and not isinstance(one["lo"], str):
-            found |= column.between(one["lo"], one["hi"])
+    """Return, for each row, whether its value lies in one of the ``ranges`` that the file declares to be
+    missing.
+    """
+    is_missing = pd.Series(False, column.index)
+    for bounds in ranges:
+        if column.dtype.kind in "iuf" and not isinstance(bounds["lo"], str):
+            is_missing |= column.between(bounds["lo"], bounds["hi"])
         else:
-            found |= column.astype(object).eq(one["lo"])
-    return found
+            is_missing |= column.astype(object).eq(bounds["lo"])
+    return is_missing
 
 
 def _with_labels(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series | None:
-    """None unless every value has one: a scale that has only its ends labelled is still a number."""
+    """Return the column as a category of its value labels, or None if any value lacks a label.
+
+    A scale that has only its ends labelled is thus still a number. Values that share a label stay separate
+    levels, with the value in brackets.
+    """
     values = [value for value in column.dropna().unique() if value != ""]
     if not values or not all(tidy(labels.get(value, "")) for value in values):
         return None
-    times = Counter(tidy(labels[value]) for value in values)
+    label_counts = Counter(tidy(labels[value]) for value in values)
     names = {value: tidy(labels[value]) for value in values}
     return column.map(
-        {value: f"{name} ({value})" if times[name] > 1 else name for value, name in names.items()}
+        {value: f"{name} ({value})" if label_counts[name] > 1 else name for value, name in names.items()}
     ).astype("category")
 
 
-def read_labelled(content: bytes, kind: str, told: Mapping[str, Any], notes: list[Note]) -> pd.DataFrame:
-    """The type ``number`` keeps a column's codes, and ``verbatim`` those for missing values."""
-    found = parse(native.labelled, f"{PROGRAMS[kind]} file", content, kind, told.get("encoding"))
-    names = dict(zip(unique_names(found["columns"]), found["columns"], strict=True))
-    chosen = {find_column(name, names): own for name, own in told.get("types", {}).items()}
-    gaps = by_column(told.get("na_values", ()), list(names))
+def read_labelled(content: bytes, kind: str, overrides: Mapping[str, Any], notes: list[Note]) -> pd.DataFrame:
+    """Return the file's table, with value labels as levels and the declared missing values made missing.
+
+    ``kind`` is a key of ``PROGRAMS``, and ``overrides`` holds the keywords that the user gave ``read_table``.
+    A column whose type is set to ``number`` keeps its codes in place of the labels, and one set to
+    ``verbatim`` keeps the codes for missing values.
+    """
+    parsed = parse(native.labelled, f"{PROGRAMS[kind]} file", content, kind, overrides.get("encoding"))
+    names = dict(zip(unique_names(parsed["columns"]), parsed["columns"], strict=True))
+    user_types = {
+        find_column(name, names): column_type for name, column_type in overrides.get("types", {}).items()
+    }
+    na_by_column = by_column(overrides.get("na_values", ()), list(names))
     columns, labelled, masked = {}, [], []
-    for name, stored in names.items():
-        column = _column(found["columns"][stored])
-        missing = _declared_missing(column, found["missing"].get(stored, []))
-        if missing.any() and chosen.get(name) != "verbatim":
+    for name, stored_name in names.items():
+        column = _column(parsed["columns"][stored_name])
+        missing = _declared_missing(column, parsed["missing"].get(stored_name, []))
+        if missing.any() and user_types.get(name) != "verbatim":
             column = column.mask(missing)
             masked.append(name)
-        labels = found["labels"].get(stored) if chosen.get(name) != "number" else None
+        labels = parsed["labels"].get(stored_name) if user_types.get(name) != "number" else None
         if labels and (levels := _with_labels(column, labels)) is not None:
             # A code that the user names as missing takes its label's place, to be found as any other is.
-            named = matching(column, gaps[name])
-            column = levels.astype(object).mask(named, column).astype("category") if named.any() else levels
+            is_named = matching(column, na_by_column[name])
+            column = (
+                levels.astype(object).mask(is_named, column).astype("category") if is_named.any() else levels
+            )
             labelled.append(name)
         columns[name] = column
     if labelled:

@@ -1,4 +1,4 @@
-"""The column that a table is most likely meant to predict. It is only ever a suggestion."""
+"""Guess the column that a table is meant to predict. The guess is only ever offered as a suggestion."""
 
 from collections.abc import Sequence
 
@@ -6,22 +6,27 @@ from sss_core.reading.columns import Column
 from sss_core.reading.table import words
 
 _SAYS_TARGET = {"target", "label", "class", "outcome", "response"}
+"""The names that say outright that a column is the target."""
 _USUAL_TARGETS = {
     *("survived", "survive", "died", "death", "diagnosis", "event"),
     *("churn", "attrition", "default", "fraud", "converted"),
     *("price", "sales", "salary", "wage", "species"),
 }
+"""The words in which the names of targets often end."""
 _CALENDAR = {"year", "quarter", "month", "week", "weekday", "day", "hour"}
+"""The names of the parts of a date, which are seldom the target."""
 
 
 def likely_target(columns: Sequence[Column]) -> str:
-    """A column that is named as a target, or else one whose name ends as targets' do, or else the last.
+    """Return the name of the column that is most likely the target.
 
-    A part of a date is suggested only if there is nothing else.
+    Among the usable columns, it is one that is named as a target; or else one called y, or whose name ends as
+    targets' often do; or else the last. A part of a date is suggested only if there is nothing else.
     """
     usable = [column.name for column in columns if not column.unfit] or [column.name for column in columns]
 
     def likeness(name: str) -> int:
+        """Rank a name from −1 to 2 by how much it suggests a target. A y beside x and z is a coordinate."""
         parts = words(name) or [""]
         if "target" in parts or (len(parts) == 1 and parts[0] in _SAYS_TARGET):
             return 2

@@ -1,4 +1,7 @@
-"""Values that stand for a missing cell: those that the user names, and numbers that look as if they do."""
+"""Find the values that stand for a missing cell: those that the user names, and numbers that look like codes.
+
+The thresholds in this file were set by judgement.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -13,14 +16,40 @@ from sss_core.options import Option
 from sss_core.reading.table import find_column, tidy
 
 NaValues = Iterable[Any] | Mapping[str, Any] | float | None
+"""The values that a user says are missing: one, several, or a mapping from a column's name to its own."""
 
 _CODE = re.compile(r"-?(9*[789]|7+|8+|9+\.9+|9+\.0*9)|-1|-200|-1000|-9{2,}[0-6]")
+"""Matches a number that is spelled like a code for a missing value.
+
+Examples are ``9``, ``-99``, ``998``, ``77``, ``888``, ``99.9``, ``-1``, ``-200`` and ``-995``.
+"""
 _MOST_CODES = 5
+"""The most distinct codes that are looked for in one column."""
 _THIN_TAIL = 0.02
+"""Values from 0 whose largest is in less than this share of the rows are a count with a thin tail, not a
+scale.
+"""
+
+_DISTINCT_SAMPLE = 10_000
+"""Distinct values are counted among the first so many, which spares sorting a long column."""
+_SHORT_SCALE = 5
+"""The widest range of a short rating scale. On such a scale −1 may be an answer, and 8 or 9 a code."""
+_MINUS_ONES_PER_ZERO = 2
+"""To be a code, −1 must be over this many times as common as 0, or it may just be the next value down."""
+_MOST_STRAY_DIGITS = 2
+"""A single-digit code must occur more often than this."""
+_DIGIT_GAP = 3
+"""A single-digit code must lie at least this far outside the scale."""
+_TOP_ROWS_PER_CODE = 5
+"""A single-digit code must occur at least once for this many rows at the top of the scale."""
+_LONE_CODE_RANGES = 3
+"""A code that occurs only once must lie more than this many times the other values' range outside them."""
 
 
 def listed(na_values: NaValues) -> list[str]:
-    """As the command line and the dashboard take them: each a value, or ``column=value``."""
+    """Return ``na_values`` as the command line and the dashboard take them: each a value, or
+    ``column=value``.
+    """
 
     def each(values: Any) -> list[str]:
         parts = Option("na_values", (), "", "", tuple).parse(values)
@@ -32,66 +61,87 @@ def listed(na_values: NaValues) -> list[str]:
 
 
 def by_column(entries: Iterable[str], columns: list[str]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {name: [] for name in columns}
+    """Return the missing values of each column, from ``entries`` that are a value for all, or
+    ``column=value``.
+
+    An entry such as ``<=5`` is a value, and names no column.
+    """
+    values_by_column: dict[str, list[str]] = {name: [] for name in columns}
     for entry in entries:
         name, _, value = entry.rpartition("=")
         try:
-            is_own = bool(name.strip("<> "))
-            for column in [find_column(name, columns)] if is_own else columns:
-                found[column].append(tidy(value if is_own else entry))
+            names_column = bool(name.strip("<> "))
+            for column in [find_column(name, columns)] if names_column else columns:
+                values_by_column[column].append(tidy(value if names_column else entry))
         except DataError as error:
             raise DataError(f"na_values: {error}") from error
-    return found
+    return values_by_column
 
 
 def matching(column: pd.Series, values: list[str]) -> pd.Series:
-    """A number matches however it is written."""
+    """Return, for each row, whether its cell is one of ``values``. A number matches however it is written."""
     numbers = pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").dropna()
     if column.dtype.kind in "iuf":
         return column.isin(numbers)
     codes, spellings = pd.factorize(column)
-    text = pd.Series([tidy(one) for one in spellings], dtype=object)
-    found = text.isin(values) | pd.to_numeric(text, errors="coerce").isin(numbers)
-    return pd.Series(np.append(found, False)[codes], column.index)
+    text = pd.Series([tidy(spelling) for spelling in spellings], dtype=object)
+    is_match = text.isin(values) | pd.to_numeric(text, errors="coerce").isin(numbers)
+    return pd.Series(np.append(is_match, False)[codes], column.index)
 
 
 def _is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.15g}"))
 
 
-def _stands_apart(code: float, times: int, rest: Floats) -> bool:
-    low, high = rest.min(), rest.max()
+def _stands_apart(code: float, occurrences: int, others: Floats) -> bool:
+    """Return whether ``code``, which is in ``occurrences`` rows, lies too far outside the ``others`` to be
+    data.
+
+    A negative code other than −1 need only stand below values that vary and are never negative. Both −1 and a
+    single digit may belong to a scale, and have rules of their own. Any other code must be further from the
+    other values than their range is wide.
+    """
+    low, high = others.min(), others.max()
     gap = max(low - code, code - high)
     if code < 0 <= low and code != -1:
-        return gap > 0 and len(np.unique(rest[:10_000])) > 1
+        return gap > 0 and len(np.unique(others[:_DISTINCT_SAMPLE])) > 1
     if code == -1:  # It is a usual end of a scale, too.
-        return low >= 0 and high > 5 and times > max(2 * (rest == 0).sum(), 1)
+        return (
+            low >= 0
+            and high > _SHORT_SCALE
+            and occurrences > max(_MINUS_ONES_PER_ZERO * (others == 0).sum(), 1)
+        )
     if abs(code) < 10:
         # The top of a scale is in use. A count from zero thins out, and may well skip a value or two.
-        is_tail = low == 0 and (rest == high).mean() < _THIN_TAIL
+        is_tail = low == 0 and (others == high).mean() < _THIN_TAIL
         return (
-            times > 2
+            occurrences > _MOST_STRAY_DIGITS
             and not is_tail
-            and gap >= 3
-            and 1 <= high - low <= 5
-            and not (rest % 1).any()
-            and times >= (rest == high).sum() / 5
+            and gap >= _DIGIT_GAP
+            and 1 <= high - low <= _SHORT_SCALE
+            and not (others % 1).any()
+            and occurrences >= (others == high).sum() / _TOP_ROWS_PER_CODE
         )
-    return gap > high - low > 0 and (times > 1 or gap > 3 * (high - low))
+    return gap > high - low > 0 and (occurrences > 1 or gap > _LONE_CODE_RANGES * (high - low))
 
 
 def suspected_codes(values: Floats) -> list[float]:
-    """Such as −99 among ages: spelled like a code, and far outside all else."""
-    ends: dict[float, int] = {}
-    rest = values[~np.isnan(values)]
-    for end in (np.min, np.max):
-        while len(rest) and len(ends) < _MOST_CODES and _is_code(code := float(end(rest))):
-            ends[code], rest = int((rest == code).sum()), rest[rest != code]
+    """Return, in rising order, the numbers that look like codes for a missing value, such as −99 among ages.
+
+    Such a number is spelled like a code, and lies far outside all the other values.
+    """
+    candidates: dict[float, int] = {}
+    others = values[~np.isnan(values)]
+    for extreme in (np.min, np.max):
+        while len(others) and len(candidates) < _MOST_CODES and _is_code(code := float(extreme(others))):
+            candidates[code], others = int((others == code).sum()), others[others != code]
     # An end that is no code belongs to the rest, from which the others must still stand apart.
-    while ends and len(rest):
-        near = [code for code, times in ends.items() if not _stands_apart(code, times, rest)]
-        if not near:
-            return sorted(ends)
-        code = min(near, key=lambda code: abs(code - np.median(rest)))
-        rest = np.append(rest, np.full(ends.pop(code), code))
+    while candidates and len(others):
+        too_near = [
+            code for code, occurrences in candidates.items() if not _stands_apart(code, occurrences, others)
+        ]
+        if not too_near:
+            return sorted(candidates)
+        code = min(too_near, key=lambda code: abs(code - np.median(others)))
+        others = np.append(others, np.full(candidates.pop(code), code))
     return []

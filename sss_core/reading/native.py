@@ -1,6 +1,8 @@
-"""The calls into parsers that are written in C, C++ and Rust. ``isolated`` runs each in a process of its own.
+"""Call the parsers that are written in C, C++ and Rust. ``isolated`` runs this file as a process of its own.
 
-Each imports its library alone, to start quickly, and returns what pickles.
+Each function imports only its own library, so that the process starts quickly, and returns something that can
+be pickled. Each takes the file's ``content`` and ``size_limits``, which holds the most ``columns``, ``cells``
+and ``bytes`` that a table may have.
 """
 
 import contextlib
@@ -11,19 +13,26 @@ import sys
 from collections.abc import Collection
 from typing import Any
 
+_MESSAGE_LENGTH = 200
+"""The most characters of a parser's error that are passed on. It is set by judgement, for brevity."""
+
 
 class TooLarge(Exception):
-    """With the rows and the columns, or with nothing where it is the bytes that are too many."""
+    """The table is over a limit. The arguments are its rows and columns, or none if it has too many bytes."""
 
 
-def _check(rows: int, columns: int, most: dict[str, int], size: int = 0) -> None:
-    if columns > most["columns"] or rows * columns > most["cells"]:
+def _check(rows: int, columns: int, size_limits: dict[str, int], size: int = 0) -> None:
+    """Raise ``TooLarge`` if a table is over a limit. It takes ``size`` bytes, or 8 for each cell if that is
+    more.
+    """
+    if columns > size_limits["columns"] or rows * columns > size_limits["cells"]:
         raise TooLarge(rows, columns)
-    if max(size, 8 * rows * columns) > most["bytes"]:
+    if max(size, 8 * rows * columns) > size_limits["bytes"]:
         raise TooLarge
 
 
 def _filled_rows(sheet: Any) -> list[tuple[int, list[Any]]]:
+    """Return the number, from 1, and the cells of each row of a sheet that is not empty."""
     rows, number = [], 0
     try:
         for number, cells in enumerate(sheet.iter_rows() if sheet.height else (), 1):
@@ -38,38 +47,47 @@ def _filled_rows(sheet: Any) -> list[tuple[int, list[Any]]]:
 
 
 def workbook(
-    content: bytes, most: dict[str, int], sheet: str | None, skipped: Collection[str]
+    content: bytes, size_limits: dict[str, int], sheet: str | None, skipped: Collection[str]
 ) -> dict[str, Any]:
-    """The rows of that ``sheet``, or else of the visible one with most filled cells."""
+    """Read the named ``sheet``, or else the visible sheet with most filled cells, but none of those in
+    ``skipped``.
+
+    The result holds ``names``, of all sheets; ``used``, the visible sheets that were skipped or were loaded
+    and found not empty; ``name``, of the sheet that was read, or None; ``rows``, its filled rows with their
+    numbers, if one was read; and ``cells``, its count of filled cells less one for each row.
+    """
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-    names = [one.name for one in sheets]
-    visible = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible] or names
+    sheets = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
+    names = [entry.name for entry in sheets]
+    visible = [entry.name for entry in sheets if entry.visible == SheetVisibleEnum.Visible] or names
     wanted = visible if sheet is None else [name for name in names if name == sheet]
     loaded = [book.get_sheet_by_name(name) for name in wanted if name not in skipped]
     used = [
-        name for name in visible if name in skipped or any(one.name == name and one.height for one in loaded)
+        name
+        for name in visible
+        if name in skipped or any(worksheet.name == name and worksheet.height for worksheet in loaded)
     ]
-    found: dict[str, Any] = {"names": names, "used": used, "name": None, "cells": -1}
-    for one in sorted(loaded, key=lambda one: -one.height * one.width):
-        if one.height * one.width > found["cells"]:
-            _check(one.height, one.width, most | {"bytes": sys.maxsize})
-            rows = _filled_rows(one)
+    result: dict[str, Any] = {"names": names, "used": used, "name": None, "cells": -1}
+    for worksheet in sorted(loaded, key=lambda worksheet: -worksheet.height * worksheet.width):
+        if worksheet.height * worksheet.width > result["cells"]:
+            _check(worksheet.height, worksheet.width, size_limits | {"bytes": sys.maxsize})
+            rows = _filled_rows(worksheet)
             # A column of notes is no table, however long.
-            if (cells := sum(len(row) - row.count("") - 1 for _, row in rows)) > found["cells"]:
-                found |= {"name": one.name, "cells": cells, "rows": rows}
-    return found
+            if (cells := sum(len(row) - row.count("") - 1 for _, row in rows)) > result["cells"]:
+                result |= {"name": worksheet.name, "cells": cells, "rows": rows}
+    return result
 
 
-def parquet(content: bytes, most: dict[str, int]) -> Any:
+def parquet(content: bytes, size_limits: dict[str, int]) -> Any:
+    """Return a Parquet file as an Arrow table, with its text still dictionary-encoded."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     layout = pq.read_metadata(io.BytesIO(content))
     stored = sum(layout.row_group(index).total_byte_size for index in range(layout.num_row_groups))
-    _check(layout.num_rows, layout.num_columns, most, stored)
+    _check(layout.num_rows, layout.num_columns, size_limits, stored)
     # Repeated text is stored once, and must stay so, or a small file could unpack without bound.
     kinds = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
     texts = [item.name for item in layout.schema.to_arrow_schema() if item.type in kinds]
@@ -78,7 +96,10 @@ def parquet(content: bytes, most: dict[str, int]) -> Any:
     return table
 
 
-def feather(content: bytes, most: dict[str, int]) -> Any:
+def feather(content: bytes, size_limits: dict[str, int]) -> Any:
+    """Return a Feather file or an Arrow stream as an Arrow table, checking its size after each
+    batch of rows.
+    """
     import pyarrow as pa
 
     is_file = content.startswith(b"ARROW1")
@@ -87,28 +108,36 @@ def feather(content: bytes, most: dict[str, int]) -> Any:
     for batch in map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader:
         batch.validate(full=True)
         rows, size = rows + batch.num_rows, size + batch.nbytes
-        _check(rows, batch.num_columns, most, size)
+        _check(rows, batch.num_columns, size_limits, size)
         batches.append(batch)
     return pa.Table.from_batches(batches, reader.schema)
 
 
-def labelled(content: bytes, most: dict[str, int], kind: str, encoding: str | None) -> dict[str, Any]:
-    """``kind`` is pyreadstat's name for the format."""
+def labelled(content: bytes, size_limits: dict[str, int], kind: str, encoding: str | None) -> dict[str, Any]:
+    """Read an SPSS, Stata or SAS file. ``kind`` is pyreadstat's name for the format.
+
+    The result holds three mappings by column: ``columns``, the values; ``labels``, the value labels; and
+    ``missing``, the ranges that are declared to be missing.
+    """
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{kind}")
-    how = {"output_format": "dict"} | ({"encoding": encoding} if encoding and kind != "por" else {})
-    about = read(io.BytesIO(content), metadataonly=True, **how)[1]
-    _check(about.number_rows or 0, about.number_columns, most)
+    keywords = {"output_format": "dict"} | ({"encoding": encoding} if encoding and kind != "por" else {})
+    metadata = read(io.BytesIO(content), metadataonly=True, **keywords)[1]
+    _check(metadata.number_rows or 0, metadata.number_columns, size_limits)
     # Some formats do not say how many rows they hold.
-    limit = min(most["cells"], most["bytes"] // 8) // max(about.number_columns, 1) + 1
-    own = {"user_missing": True} if kind == "sav" else {}
-    columns, about = read(io.BytesIO(content), row_limit=limit, **how, **own)
-    _check(max(map(len, columns.values()), default=0), len(columns), most)
-    return {"columns": columns, "labels": about.variable_value_labels, "missing": about.missing_ranges}
+    row_limit = min(size_limits["cells"], size_limits["bytes"] // 8) // max(metadata.number_columns, 1) + 1
+    spss_keywords = {"user_missing": True} if kind == "sav" else {}
+    columns, metadata = read(io.BytesIO(content), row_limit=row_limit, **keywords, **spss_keywords)
+    _check(max(map(len, columns.values()), default=0), len(columns), size_limits)
+    return {"columns": columns, "labels": metadata.variable_value_labels, "missing": metadata.missing_ranges}
 
 
 def _main() -> None:
+    """Run the parser that a pickled request on standard input names, and pickle the reply to standard output.
+
+    The reply is None and the result, or else the name of the exception's class and its details.
+    """
     name, memory, arguments = pickle.load(sys.stdin.buffer)
     with contextlib.suppress(ImportError, ValueError, OSError):  # Not every system has such limits.
         import resource
@@ -120,7 +149,7 @@ def _main() -> None:
     except TooLarge as error:
         reply = "TooLarge", error.args
     except BaseException as error:  # A panic in Rust is no Exception.
-        reply = type(error).__name__, " ".join(str(error).split())[:200]
+        reply = type(error).__name__, " ".join(str(error).split())[:_MESSAGE_LENGTH]
     pickle.dump(reply, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
     sys.stdout.buffer.flush()
     os._exit(0)  # Arrow's threads can abort an orderly exit, which would pass for a damaged file.

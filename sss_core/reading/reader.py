@@ -1,4 +1,6 @@
-"""The one reader behind the dashboard, the command line and the API."""
+"""Read a file into a ``Table``. The dashboard, the command line and the Python API all use this one
+reader.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -25,50 +27,64 @@ from sss_core.reading.workbooks import read_workbook
 
 @dataclass
 class _Reading:
-    """One file on its way to named columns."""
+    """The state of reading one file, from its bytes as far as named columns whose cells are not yet
+    cleaned.
+    """
 
-    told: dict[str, Any]
+    overrides: dict[str, Any]
+    """The keywords of ``read_table`` that the user set."""
     name: str = ""
     notes: list[Note] = field(default_factory=list)
     used: dict[str, Any] = field(default_factory=dict)
+    """The encoding, separator, header row and sheet that were used, whether set or detected, and all sheets'
+    names.
+    """
     nominal: list[str] = field(default_factory=list)
+    """The names of the columns that the file declares to be categories."""
     roles: dict[str, str] = field(default_factory=dict)
+    """The columns to which the file gives a role, such as ``{"weights": "weight"}``."""
 
     def columns(self, source: containers.Source) -> pd.DataFrame:
-        told, notes, used = self.told.get, self.notes, self.used
+        """Return the source's data under their names, and record on this object how they were read."""
+        override, notes, used = self.overrides.get, self.notes, self.used
         content, self.name = containers.read_bytes(source)
         content = containers.unpack(content, notes)
         kind = format_of(content)
         if kind == "text":
-            content, used["encoding"] = to_utf8(content, told("encoding"), notes)
+            content, used["encoding"] = to_utf8(content, override("encoding"), notes)
             kind = "json" if is_json(content) else "arff" if arff.is_arff(content) else kind
         if kind == "text":
             grid, used["separator"] = read_delimited(
-                content, told("separator"), notes, told("keep_all", False)
+                content, override("separator"), notes, override("keep_all", False)
             )
         elif kind == "workbook":
-            grid, used["sheet"], used["sheets"] = read_workbook(content, told("sheet"), notes)
+            grid, used["sheet"], used["sheets"] = read_workbook(content, override("sheet"), notes)
         else:
             return self._declared(content, kind)
         del content
         frame, used["header"] = find_table(
-            grid, told("header"), notes, told("skip_rows", ()), told("keep_all", False)
+            grid, override("header"), notes, override("skip_rows", ()), override("keep_all", False)
         )
         return frame
 
     def _declared(self, content: bytes, kind: str) -> pd.DataFrame:
-        """Of a format that says itself what its rows and columns are."""
-        if "skip_rows" in self.told:
+        """Return the columns of a file whose format declares its rows and columns, so that no layout is
+        guessed.
+        """
+        if "skip_rows" in self.overrides:
             raise SettingError(
                 "skip_rows is for separated text and workbooks, whose rows have numbers. Leave it out."
             )
         if kind in PROGRAMS:
-            return read_labelled(content, kind, self.told, self.notes)
+            return read_labelled(content, kind, self.overrides, self.notes)
         if kind == "arff":
             return self._weighted(arff.read_relation(content))
         return (read_json if kind == "json" else read_columnar)(content, self.notes)
 
     def _weighted(self, relation: arff.Relation) -> pd.DataFrame:
+        """Return an ARFF file's cells, with a column of the rows' weights if those are whole and
+        not all 1.
+        """
         self.nominal, weights = relation.nominal, relation.weights
         if (weights == 1).all():
             return relation.cells
@@ -84,8 +100,9 @@ class _Reading:
 
 
 def _row_numbers(rows: Iterable[int] | str | None) -> list[int]:
-    one = Option("skip_rows", None, "", "", int, 1)
-    return sorted({one.parse(row) for row in Option("skip_rows", (), "", "", tuple).parse(rows)})
+    """Return the rows to skip, given as numbers or as text such as "3,7", sorted and without repeats."""
+    row_option = Option("skip_rows", None, "", "", int, 1)
+    return sorted({row_option.parse(row) for row in Option("skip_rows", (), "", "", tuple).parse(rows)})
 
 
 def read_table(
@@ -102,14 +119,58 @@ def read_table(
     skip_rows: Iterable[int] | str | None = None,
     keep_all: bool | None = None,
 ) -> Table:
-    """Read a table file, compressed or not, from a path, bytes or a stream.
+    r"""Read a table from a file, which may be compressed.
 
-    The format comes from the content. Whatever is left at None is detected and reported in the notes.
-    ``header`` is the header's row as a spreadsheet would number it, or 0 for none. ``skip_rows`` are numbered
-    likewise, and ``keep_all`` keeps what would be dropped under the header, such as totals. ``types`` maps a
-    column to one of ``cells.TYPES``. ``na_values`` mean missing: a list, or one for each column by name.
+    The format is found from the content: separated text, xlsx, xls, ods, Parquet, Feather, JSON, ARFF, SPSS,
+    Stata or SAS. Whatever is left at None is detected, and the table's notes report what was decided.
+
+    Parameters
+    ----------
+    source : str, path, bytes or stream
+        The file's path, its content, or an open file.
+    name : str, optional
+        The table's name. By default it is the file's name.
+    encoding : str, optional
+        The character encoding, such as ``"utf-8"`` or ``"cp1251"``.
+    separator : str, optional
+        ``"comma"``, ``"semicolon"``, ``"tab"``, ``"bar"``, ``"space"``, or one character.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    header : int, optional
+        The row that holds the names, numbered from 1 as in a spreadsheet, or 0 if there is none.
+    sheet : str, optional
+        The workbook's sheet. By default it is the visible one with most filled cells.
+    types : mapping of str to str, optional
+        The type of each named column: ``"number"``, ``"category"``, ``"verbatim"`` (a category with each cell
+        as written) or ``"caseless"`` (a category in which case never matters).
+    na_values : list or mapping, optional
+        Further values that mean a missing cell: a list for all columns, or a list for each column by name.
+    skip_rows : iterable of int or str, optional
+        The rows of a text file or a sheet to leave out, numbered as for ``header``: ``[3, 7]`` or ``"3,7"``.
+    keep_all : bool, optional
+        Whether to keep what would be dropped under the header, such as totals, footers and a saved index.
+
+    Returns
+    -------
+    Table
+        The data, with every column as numbers, dates or a category, and the notes on how they were read.
+
+    Raises
+    ------
+    SufficientError
+        If the file cannot be read, is ambiguous or is too large, or if a keyword's value is not valid.
+
+    Examples
+    --------
+    >>> import sss_core as sss
+    >>> content = b"dose;group\n1,5;a\n2,25;b\n-99;a\n4,0;b\n"
+    >>> table = sss.read_table(content, na_values=[-99])
+    >>> table.frame["dose"].tolist()
+    [1.5, 2.25, nan, 4.0]
+    >>> table.reading["separator"]
+    'semicolon'
     """
-    given = {
+    keywords = {
         "encoding": encoding,
         "separator": separator,
         "decimal": decimal,
@@ -120,7 +181,7 @@ def read_table(
         "skip_rows": _row_numbers(skip_rows) or None,
         "keep_all": keep_all or None,
     }
-    reading = _Reading({key: value for key, value in given.items() if value is not None})
+    reading = _Reading({key: value for key, value in keywords.items() if value is not None})
     frame = reading.columns(source)
     if frame.shape[1] < 2:
         raise FileError(
@@ -129,21 +190,21 @@ def read_table(
         )
     if frame.empty:
         raise FileError("The file has no rows of data. Choose one with a row for each observation.")
-    frame, found = clean(
+    frame, cell_notes = clean(
         frame,
         decimal=decimal,
         separator=reading.used.get("separator", "comma"),
         types=types,
         declared=reading.nominal,
         exact=reading.nominal,
-        na_values=reading.told.get("na_values"),
+        na_values=reading.overrides.get("na_values"),
     )
-    notes = tuple(replace(note, message=tidy(note.message)) for note in reading.notes + found)
+    notes = tuple(replace(note, message=tidy(note.message)) for note in reading.notes + cell_notes)
     return Table(
         frame,
         notes,
         tidy(name or reading.name),
         reading=reading.used,
-        overrides=reading.told,
+        overrides=reading.overrides,
         roles=reading.roles,
     )
