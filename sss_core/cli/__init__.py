@@ -1,1 +1,1 @@
-"""The ``sss`` command: its flags, what it prints, and starting the dashboard."""
+"""The ``sss`` command line: its commands and flags, what it prints, and how it starts the dashboard."""

@@ -1,4 +1,7 @@
-"""The ``sss`` command. The numerical libraries are imported only once a command runs."""
+"""Define the ``sss`` command and its subcommands, whose docstrings are the help that users see.
+
+The numerical libraries are imported only once a command runs, so that the help appears quickly.
+"""
 
 import atexit
 import codecs
@@ -39,9 +42,15 @@ app = typer.Typer(
     rich_markup_mode="markdown",
 )
 
+_GC_THRESHOLD = 100_000
+"""The number of new objects between garbage collections. It is set by judgement, far above Python's
+default.
+"""
 
-def _version(asked: bool) -> None:
-    if asked:
+
+def _version(is_requested: bool) -> None:
+    """Print the version and exit, if ``--version`` was given."""
+    if is_requested:
         print(sss.__version__)
         raise typer.Exit
 
@@ -52,7 +61,7 @@ def _before(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    pass  # This callback exists only to declare --version, which comes before any subcommand.
 
 
 @app.command()
@@ -100,8 +109,8 @@ def estimate(
     from sss_core.cli import terminal
     from sss_core.studies.inputs.settings import Settings
 
-    given = keywords(settings)
-    Settings.checked(**given)  # A bad setting is refused before a large file is read.
+    arguments = keywords(settings)
+    Settings.checked(**arguments)  # A bad setting is refused before a large file is read.
     _check_folders(report, curves)
     if stability and (json or report or curves or charts or code):
         raise SettingError(
@@ -121,14 +130,18 @@ def estimate(
             keep_all=keep_all or None,
             progress=progress,
         )
-        given |= {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+        arguments |= {"jobs": jobs, "scheduler": scheduler, "progress": progress}
         if stability:
-            found = sss.stability(table, method=",".join(given.pop("methods", ["accuracy"])), **given)
+            stability_result = sss.stability(
+                table, method=",".join(arguments.pop("methods", ["accuracy"])), **arguments
+            )
         else:
-            study = sss.analyze(table, **given)
+            study = sss.analyze(table, **arguments)
     if stability:
-        terminal.say(found.conclusion, "bold")
-        terminal.print_frame(found.frame.round({"mean": 0, "sd": 0, "answered": 2}).convert_dtypes())
+        terminal.say(stability_result.conclusion, "bold")
+        terminal.print_frame(
+            stability_result.frame.round({"mean": 0, "sd": 0, "answered": 2}).convert_dtypes()
+        )
     else:
         _deliver(study, json, report, curves, charts, code)
 
@@ -243,19 +256,21 @@ def reproduce(
     shelf = Shelf(data)
     for exhibit in choose_exhibits(exhibits):
         with terminal.progress() as progress:
-            found = exhibit.compute(shelf, choose_workers(jobs, None, progress, None))
+            reproduction = exhibit.compute(shelf, choose_workers(jobs, None, progress, None))
         terminal.say(f"{exhibit.name}: {exhibit.title}", "bold")
-        terminal.print_frame(found.table)
-        for line in (*found.missing, exhibit.explanation, ""):
+        terminal.print_frame(reproduction.table)
+        for line in (*reproduction.missing, exhibit.explanation, ""):
             terminal.say(line)
         if charts:
             images = {
-                f"{exhibit.name}-{place}.png": image(chart) for place, chart in enumerate(found.charts, 1)
+                f"{exhibit.name}-{number}.png": image(chart)
+                for number, chart in enumerate(reproduction.charts, 1)
             }
             terminal.write_images(charts, images)
 
 
 def _check_folders(*files: Path | None) -> None:
+    """Raise ``SettingError`` if the folder of an output file does not exist, before any long work is done."""
     for file in files:
         if file and not file.parent.is_dir():
             raise SettingError(
@@ -266,7 +281,11 @@ def _check_folders(*files: Path | None) -> None:
 def _deliver(
     study: "Study", json: bool, report: Path | None, curves: Path | None, charts: Path | None, code: bool
 ) -> None:
-    """The answer is printed first, so that a file that cannot be written does not lose it."""
+    """Print a study as text or JSON, and write the other outputs that were asked for.
+
+    The answer is printed first, so that a file that cannot be written does not lose it. Beside JSON, the code
+    goes to standard error, so that standard output stays valid JSON.
+    """
     from sss_core.cli import terminal
     from sss_core.output import export
     from sss_core.studies.study import write_text
@@ -293,9 +312,10 @@ def _deliver(
 
 
 def main() -> None:
+    """Run the ``sss`` command. One of the library's own errors is printed on one line, with exit status 2."""
     # Importing the numerical libraries makes a great many objects and no garbage. Looking for some at every
     # 700 of them, and again on the way out, would be much of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_GC_THRESHOLD)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -303,5 +323,9 @@ def main() -> None:
     try:
         app(prog_name="sss")
     except SufficientError as error:
-        print("Error:", "".join(mark if mark.isprintable() else " " for mark in str(error)), file=sys.stderr)
+        print(
+            "Error:",
+            "".join(character if character.isprintable() else " " for character in str(error)),
+            file=sys.stderr,
+        )
         sys.exit(2)

@@ -1,4 +1,4 @@
-"""The flags that commands share, and those that derive from the settings."""
+"""Declare the flags that several commands share, and derive a flag from each of a study's settings."""
 
 import inspect
 from collections.abc import Callable
@@ -10,15 +10,28 @@ import typer
 from sss_core.errors import SettingError
 from sss_core.studies.inputs.keywords import DECLARED, GROUPS, RESAMPLING, Setting
 
-FILE, OUTPUT = "Reading a file", "Output"
+FILE = "Reading a file"
+"""The title of the help's panel of flags for reading a file."""
+OUTPUT = "Output"
+"""The title of the help's panel of flags for output."""
 _TYPED_AS: dict[type, Any] = {tuple: str, list: list[str], dict: list[str]}
+"""How a collection is typed: a tuple as one comma-separated value, and a list or a dict by repeating the
+flag.
+"""
 
 
 def flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+    """Return a Typer option with the help ``text``, shown in the help's ``panel``.
+
+    ``metavar`` stands for the value in the help. With no ``names``, the flag is named after its parameter.
+    """
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
 def _annotation(setting: Setting) -> Any:
+    """Return the annotated type from which Typer makes a setting's flag, with the default stated in
+    its help.
+    """
     kind = _TYPED_AS.get(setting.kind, setting.kind)
     metavar = setting.metavar or "|".join(setting.words) or "N"
     text = setting.help
@@ -47,32 +60,42 @@ Data = Annotated[
 
 
 def with_settings(command: Any) -> Callable[..., None]:
-    """Puts a flag for each setting after a command's first parameter, in place of its ``**settings``."""
-    first, *own, _ = inspect.signature(command).parameters.values()
+    """Give a command a flag for each setting, after its first parameter and in place of its ``**settings``.
+
+    Only the signature that Typer reads is changed, so the values still arrive in ``settings``.
+    """
+    first, *explicit, _ = inspect.signature(command).parameters.values()
     derived = [
-        inspect.Parameter(one.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_annotation(one))
-        for one in sorted(DECLARED.values(), key=lambda one: GROUPS.index(one.group))
+        inspect.Parameter(
+            setting.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_annotation(setting)
+        )
+        for setting in sorted(DECLARED.values(), key=lambda setting: GROUPS.index(setting.group))
     ]
-    command.__signature__ = inspect.Signature([first, *derived, *own])
-    command.__annotations__ = {one.name: one.annotation for one in (first, *derived, *own)}
+    command.__signature__ = inspect.Signature([first, *derived, *explicit])
+    command.__annotations__ = {
+        parameter.name: parameter.annotation for parameter in (first, *derived, *explicit)
+    }
     return command
 
 
 def keywords(flags: dict[str, Any]) -> dict[str, Any]:
-    """The values of the settings' flags as ``analyze`` takes them."""
-    given = {name: value for name, value in flags.items() if value not in (None, [])}
+    """Return the settings' flags that the user set, as the keywords that ``analyze`` takes."""
+    set_flags = {name: value for name, value in flags.items() if value not in (None, [])}
     return {
         name: pairs(DECLARED[name].flag, value) if DECLARED[name].kind is dict else value
-        for name, value in given.items()
+        for name, value in set_flags.items()
     }
 
 
 def pairs(flag: str, entries: list[str] | None) -> dict[str, str]:
-    pairs = {}
+    """Return the ``NAME=VALUE`` entries of a repeated flag as a dict. ``flag`` is its name, such as
+    ``--type``.
+    """
+    values_by_name = {}
     for entry in entries or []:
         # A column's name may hold "=", and so may a list of features; types and options' names do not.
-        name, mark, value = entry.rpartition("=") if flag == "--type" else entry.partition("=")
-        if not mark:
+        name, equals_sign, value = entry.rpartition("=") if flag == "--type" else entry.partition("=")
+        if not equals_sign:
             raise SettingError(f"{flag} takes NAME=VALUE, but was given '{entry}'.")
-        pairs[name.strip()] = value
-    return pairs
+        values_by_name[name.strip()] = value
+    return values_by_name

@@ -7,10 +7,15 @@ from pathlib import Path
 from sss_core.errors import SettingError
 
 _USUAL_PORT = 8501
+"""Streamlit's default port."""
 _REACHED_AS_LOCALHOST = ("127.0.0.1", "0.0.0.0", "::")
+"""The listening addresses for which the browser can be sent to localhost, as Streamlit does by default."""
 
 
 def app_script() -> Path:
+    """Return the path of the dashboard's script: the checkout's ``app.py``, or else the copy inside the
+    package.
+    """
     package = Path(__file__).resolve().parents[1]
     checkout = package.parent / "app.py"
     return (
@@ -21,6 +26,7 @@ def app_script() -> Path:
 
 
 def _check_free(host: str, port: int) -> None:
+    """Raise ``SettingError`` if the dashboard could not listen on this host and port."""
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
@@ -31,7 +37,11 @@ def _check_free(host: str, port: int) -> None:
 
 
 def launch(*, port: int | None, host: str, browser: bool, data: Path | None) -> None:
-    """Serve until interrupted. With no ``port``, Streamlit takes the first free one from 8501."""
+    """Serve the dashboard on ``host`` until it is interrupted.
+
+    With no ``port``, Streamlit takes the first free one from 8501. ``browser`` says whether to open a
+    browser, and ``data`` is the folder of the papers' data sets. The compiled fits are loaded first.
+    """
     from streamlit.web import cli
 
     from sss_core.kernels import machine_code

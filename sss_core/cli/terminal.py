@@ -1,4 +1,8 @@
-"""What the command line prints. Text from a file goes through ``say``, which keeps it text."""
+"""Print studies, protocols, lists and progress on the command line.
+
+Text from a user's file goes through ``say`` or ``print_frame``, so that it is never taken for markup or for a
+terminal's control codes.
+"""
 
 import sys
 from collections.abc import Iterator, Mapping
@@ -29,17 +33,23 @@ from sss_core.studies.checks.table import CHECKS
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts.phrases import scores_words
 
+_PIPED_WIDTH = 1000
+"""The width of output to a pipe or a file, where wrapping would hinder searching. It is set by judgement."""
+
 
 def _console() -> Console:
-    # In a pipe or a file, wrapping would only get in the way of searching.
-    return Console(highlight=False, width=None if sys.stdout.isatty() else 1000)
+    return Console(highlight=False, width=None if sys.stdout.isatty() else _PIPED_WIDTH)
 
 
 def say(text: str = "", style: str = "") -> None:
+    """Print one paragraph in a Rich ``style``, without control characters and without reading any markup in
+    it.
+    """
     _console().print(Text(tidy(text), style))
 
 
 def print_frame(frame: pd.DataFrame) -> None:
+    """Print a data frame as a table, without its index and with missing cells left blank."""
     table = Table(*(str(name) for name in frame.columns), box=box.SIMPLE_HEAD, pad_edge=False)
     for row in frame.itertuples(index=False):
         table.add_row(*(Text("" if pd.isna(cell) else tidy(cell)) for cell in row))
@@ -48,28 +58,34 @@ def print_frame(frame: pd.DataFrame) -> None:
 
 @contextmanager
 def progress() -> Iterator[Report]:
-    """On standard error: a bar in a terminal, else a line for each step."""
+    """Yield a function that takes the share of the work done and the step's name, and shows them on standard
+    error.
+
+    A terminal gets a bar, and anything else one line for each step.
+    """
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task, seen = bar.add_task("Reading"), set()
+        task, printed_steps = bar.add_task("Reading"), set()
 
         def report(share: float, step: str) -> None:
             bar.update(task, completed=100 * share, description=step)
-            if not console.is_terminal and step not in seen:
-                seen.add(step)
+            if not console.is_terminal and step not in printed_steps:
+                printed_steps.add(step)
                 print(step, file=sys.stderr)
 
         yield report
 
 
 def _warn(study: Study, note: Note) -> None:
+    """Print a warning or a question, followed by the ways to answer it."""
     say(f"{label_of(note)}: {note.message}", "yellow")
     for way in export.ways_to_answer(study, note):
         say(f"  {way}", "bold")
 
 
 def print_study(study: Study) -> None:
+    """Print a study: its verdict, the main warnings, each method's sample size, and then the lesser notes."""
     shown, folded = open_and_folded(study.notes)
     say(study.verdict.text, "bold")
     if study.performance:
@@ -94,31 +110,42 @@ def print_study(study: Study) -> None:
 
 
 def print_protocol(protocol: Protocol) -> None:
+    """Print a protocol: its headline, its table of aims, its paragraph with references, and its warnings."""
     say(protocol.headline, "bold")
     print_frame(protocol.to_frame())
     say(protocol.text)
     say()
-    for place, reference in enumerate(protocol.references, 1):
-        say(f"[{place}] {reference}")
-    for doubt in protocol.doubts:
-        say(f"Warning: {doubt}", "yellow")
+    for number, reference in enumerate(protocol.references, 1):
+        say(f"[{number}] {reference}")
+    for caveat in protocol.doubts:
+        say(f"Warning: {caveat}", "yellow")
 
 
 def _meaning(option: Option) -> str:
+    """Return an option's label and help, with its choices if its value is a word."""
     choices = f" It is {option.rule}." if option.kind is str else ""
     return f"{option.label}. {option.help}{choices}"
 
 
 def _option_rows(options: tuple[Option, ...]) -> pd.DataFrame:
-    rows = [(one.name, "" if one.default is None else one.default, _meaning(one)) for one in options]
+    """Return a table of the options, with each one's default and meaning."""
+    rows = [
+        (option.name, "" if option.default is None else option.default, _meaning(option))
+        for option in options
+    ]
     return pd.DataFrame(rows, columns=["Option", "Default", "Meaning"], dtype=object)
 
 
 def _roles(method: Method) -> str:
+    """Return the roles of columns, such as clusters or weights, that a method honours, joined by commas."""
     return ", ".join(role for role in ROLES if role in method.roles)
 
 
 def print_methods(name: str | None) -> None:
+    """Print the options of the method or model ``name``, or, if it is None, every method under its question.
+
+    In what is printed, m* is the sufficient sample size.
+    """
     if name in METHODS:
         say(f"{METHODS[name].title}: m* is the size from which {METHODS[name].summary}.", "bold")
         print_frame(_option_rows(METHODS[name].options))
@@ -131,23 +158,29 @@ def print_methods(name: str | None) -> None:
     else:
         for question in QUESTIONS:
             say(question, "bold")
-            asked = [one for one in METHODS.values() if one.question == question]
-            rows = [(one.name, one.summary, _roles(one)) for one in asked]
+            answering = [method for method in METHODS.values() if method.question == question]
+            rows = [(method.name, method.summary, _roles(method)) for method in answering]
             print_frame(pd.DataFrame(rows, columns=["Method", "m* is the size from which", "Roles honoured"]))
         say(f"Models: {', '.join(MODEL_KINDS)}. 'sss methods NAME' lists a method's or a model's options.")
 
 
 def print_checks() -> None:
-    for is_trap, heading in (
+    """Print every check with its code and when it is raised: first the questions, and then the others."""
+    for is_question, heading in (
         (True, "Questions, which hold the verdict back until they are mended or given in --dismiss"),
         (False, "Other checks"),
     ):
         say(heading, "bold")
-        rows = [(one.code, one.level, one.when) for one in CHECKS.values() if one.is_question == is_trap]
+        rows = [
+            (check.code, check.level, check.when)
+            for check in CHECKS.values()
+            if check.is_question == is_question
+        ]
         print_frame(pd.DataFrame(rows, columns=["Code", "Level", "Raised when"]))
 
 
 def write_images(folder: Path, images: Mapping[str, bytes]) -> None:
+    """Write each image into ``folder`` under its file name, and create the folder if need be."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in images.items():
