@@ -1,1 +1,1 @@
-"""A study for people: sentences, charts, the report and the exports."""
+"""The ways of presenting a study to people: sentences, charts, the protocol, the report and exports."""

@@ -1,4 +1,7 @@
-"""A study as things to take away: curves, images, and the code and command that give the same numbers."""
+"""Export a study as tables, as images, and as the code and the command that reproduce its numbers.
+
+The pilot is the data in hand, and m* is the sample size that a method finds sufficient.
+"""
 
 import csv
 import io
@@ -24,7 +27,11 @@ from sss_core.studies.study import Study
 
 
 def curves_csv(study: Study) -> str:
-    """Numbers and the methods' names only. With no text from a file, no cell can be a formula."""
+    """Return every curve of the study as one CSV table, with a row for each method and size.
+
+    The table holds only numbers, flags and the methods' names. As no text comes from the user's file, no cell
+    can be taken for a formula by a spreadsheet.
+    """
     curves = {name: result.curve for name, result in study.items()}
     if study.expected_loss:
         curves["expected-loss"] = study.expected_loss
@@ -34,7 +41,7 @@ def curves_csv(study: Study) -> str:
 
 
 def chart_images(study: Study, kind: str = "png") -> dict[str, bytes]:
-    """By file name. ``kind`` is ``png`` or ``svg``."""
+    """Return every chart of the study as an image, by file name. ``kind`` is ``png`` or ``svg``."""
     from sss_core.output.charts.still import image
     from sss_core.output.charts.studies import all_charts
 
@@ -42,6 +49,7 @@ def chart_images(study: Study, kind: str = "png") -> dict[str, bytes]:
 
 
 def charts_zip(study: Study) -> bytes:
+    """Return a ZIP archive that holds every chart of the study, as both PNG and SVG."""
     output = io.BytesIO()
     with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in (chart_images(study, "png") | chart_images(study, "svg")).items():
@@ -50,9 +58,9 @@ def charts_zip(study: Study) -> bytes:
 
 
 def summary(study: Study, *, titled: bool = False) -> pd.DataFrame:
-    """The results as text for people; a column that no method fills is left out.
+    """Return a table of text with a row for each method, leaving out any column that no method fills.
 
-    A terminal has no room for the methods' titles.
+    With ``titled``, a method is shown by its title as well as its name. A terminal has no room for titles.
     """
     rows = []
     for name, result in study.items():
@@ -78,18 +86,21 @@ def summary(study: Study, *, titled: bool = False) -> pd.DataFrame:
 
 
 def sensitivity_table(result: Result) -> pd.DataFrame:
-    """As text for people. Empty unless the result is a test's, of a typed effect."""
-    table, test = result.sensitivity, result.facts
-    if table.empty or not isinstance(test, PowerFacts):
+    """Return a table of text that gives the size needed for each effect (row) and power (column).
+
+    It is empty unless the result is that of a test whose effect the user stated.
+    """
+    table, facts = result.sensitivity, result.facts
+    if table.empty or not isinstance(facts, PowerFacts):
         return pd.DataFrame()
     effects = [
-        test.format_value(effect) + (" (planned)" if effect in (test.effect or ()) else "")
+        facts.format_value(effect) + (" (planned)" if effect in (facts.effect or ()) else "")
         for effect in table.index
     ]
-    columns = {(test.effect_scale or "").capitalize(): effects}
+    columns = {(facts.effect_scale or "").capitalize(): effects}
     tallies = [result.tally] * len(table)
-    if result.tally and test.sensitivity and test.sensitivity.events_per_row:
-        tallies = [replace(result.tally, events_per_row=rate) for rate in test.sensitivity.events_per_row]
+    if result.tally and facts.sensitivity and facts.sensitivity.events_per_row:
+        tallies = [replace(result.tally, events_per_row=rate) for rate in facts.sensitivity.events_per_row]
     for power, sizes in table.items():
         columns[f"For {percent(power)} power"] = [
             "none found" if pd.isna(size) else amount(tally, size)
@@ -99,60 +110,72 @@ def sensitivity_table(result: Result) -> pd.DataFrame:
 
 
 def _changed_settings(study: Study) -> dict[str, Any]:
-    """Those that differ from the defaults, and the seed, which is worth seeing."""
+    """Return the settings that differ from their defaults, and always the seed, which is worth seeing."""
     defaults, model = asdict(Settings()) | {"methods": None, "seed": None}, study.settings["model"]
     if model in MODEL_KINDS:
         defaults["resamples"] = MODEL_KINDS[model].resamples
-    # A study holds what was done. That needs saying only where the automatic choice might be another.
+    # A study records what each automatic choice came to. That needs stating only where leaving the choice
+    # automatic might give something else.
     defaults["model"] = "glm"
     if not study.verdict_inputs.has("rows-dropped"):
         defaults["missing"] = "drop"
     if not study.verdict_inputs.has("rare-level"):
         defaults["pool_rare"] = 0
-    given = {name: study.settings.get(name, default) for name, default in defaults.items()}
-    listed = {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
-    return {name: value for name, value in listed.items() if value not in (defaults[name], [], None)}
+    settings = {name: study.settings.get(name, default) for name, default in defaults.items()}
+    comparable = {
+        name: list(value) if isinstance(value, tuple) else value for name, value in settings.items()
+    }
+    return {name: value for name, value in comparable.items() if value not in (defaults[name], [], None)}
 
 
 def _call(name: str, keywords: Mapping[str, str]) -> list[str]:
-    given = (f"    {keyword}={value}," for keyword, value in keywords.items())
-    return [f"{name} = sss.analyze(", "    table,", *given, ")"]
+    """Return the lines of a call of ``analyze`` whose result is assigned to the variable ``name``."""
+    arguments = (f"    {keyword}={value}," for keyword, value in keywords.items())
+    return [f"{name} = sss.analyze(", "    table,", *arguments, ")"]
 
 
 def snippet(study: Study, *, escaped: bool = False) -> str:
-    """``escaped`` keeps it to ASCII, for a stream that cannot hold every name."""
+    """Return Python code that reproduces the study, and its budget of further rows if it has one.
+
+    ``escaped`` keeps the code to ASCII, for a stream that cannot encode every column's name.
+    """
     settings, source = _changed_settings(study), study.pilot.source
     overrides = "".join(
         f", {name}={value!r}" for name, value in study.pilot.overrides.items() if name.isidentifier()
     )
-    spelled = {name: repr(value) for name, value in settings.items()}
+    literals = {name: repr(value) for name, value in settings.items()}
     lines = ["import sss_core as sss", ""]
     lines.append(
         f"table = sss.load_table({source!r}{overrides})" if source else "table = ...  # your data frame"
     )
     if study.settings["model"] not in MODEL_KINDS:
-        lines.append(f"model = ...  # {spelled['model']}")
-        spelled["model"] = "model"
-    lines += _call("study", spelled)
+        lines.append(f"model = ...  # {literals['model']}")
+        literals["model"] = "model"
+    lines += _call("study", literals)
     if budget := study.budget:
-        asked = {"accuracy.metric": budget.metric, "accuracy.specificity": budget.specificity}
-        options = settings.get("options", {}) | {name: value for name, value in asked.items() if value}
-        own = {"methods": ["accuracy"], "options": options}
-        own["explore_to"] = max(settings.get("explore_to", 0), budget.total)
-        lines += _call("learning", spelled | {name: repr(value) for name, value in own.items()})
+        metric_options = {"accuracy.metric": budget.metric, "accuracy.specificity": budget.specificity}
+        options = settings.get("options", {}) | {
+            name: value for name, value in metric_options.items() if value
+        }
+        budget_settings = {"methods": ["accuracy"], "options": options}
+        budget_settings["explore_to"] = max(settings.get("explore_to", 0), budget.total)
+        lines += _call("learning", literals | {name: repr(value) for name, value in budget_settings.items()})
         lines.append(f"print(sss.budget(learning['accuracy'], {budget.more}, cost={budget.cost}).text)")
     code = "\n".join([*lines, "print(study.to_frame())", ""])
     return code.encode("ascii", "backslashreplace").decode() if escaped else code
 
 
 def protocol_snippet(studies: Iterable[Study], attrition: float | None) -> str:
+    """Return Python code that reproduces each study, and then prints the protocol that joins them."""
     lines = ["import sss_core as sss", "", "studies = []"]
     for study in studies:
+        # Leave out each snippet's import and its last print.
         lines += [*snippet(study).splitlines()[2:-1], "studies.append(study)"]
     return "\n".join([*lines, f"print(sss.Protocol(studies, attrition={attrition}))", ""])
 
 
-def _joined(values: Any) -> str:
+def _flag_value(values: Any) -> str:
+    """Write a value as a flag takes it: a single value as it is, and several as one line of CSV."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         return str(values)
     output = io.StringIO()
@@ -161,7 +184,11 @@ def _joined(values: Any) -> str:
 
 
 def command(study: Study, *, escaped: bool = False) -> str | None:
-    """For a POSIX shell. None where the data or the model came from Python, and so has no name to give."""
+    """Return the command for a POSIX shell that reproduces the study.
+
+    Return None if the data or the model was a Python object, which has no name to put in a command.
+    ``escaped`` keeps the command to ASCII.
+    """
     settings, source = _changed_settings(study), study.pilot.source
     if not source or study.settings["model"] not in MODEL_KINDS:
         return None
@@ -169,21 +196,22 @@ def command(study: Study, *, escaped: bool = False) -> str | None:
     types = overrides.pop("types", {})
     words = ["sss", "estimate", f"./{source}" if source.startswith("-") else source, *_flags(settings)]
     for name, value in overrides.items():
-        words += [f"--{name.replace('_', '-')}", *([] if value is True else [_joined(value)])]
+        words += [f"--{name.replace('_', '-')}", *([] if value is True else [_flag_value(value)])]
     for name, kind in types.items():
         words += ["--type", f"{name}={kind}"]
     return " ".join(shlex.quote(word) if word.isascii() or not escaped else _in_octal(word) for word in words)
 
 
 def _in_octal(word: str) -> str:
-    """For the shell to put together from its UTF-8 bytes."""
-    spelled = "".join(
+    """Write a word in ASCII, as a ``printf`` from which the shell rebuilds its UTF-8 bytes."""
+    escapes = "".join(
         chr(byte) if chr(byte).isalnum() and byte < 128 else f"\\{byte:03o}" for byte in word.encode()
     )
-    return f"\"$(printf '{spelled}')\""
+    return f"\"$(printf '{escapes}')\""
 
 
 def _flags(settings: Mapping[str, Any]) -> list[str]:
+    """Return the command-line words that give these settings: switches, single flags, then repeated ones."""
     switches, single, repeated = [], [], []
     for name, value in settings.items():
         flag, kind = DECLARED[name].flag, DECLARED[name].kind
@@ -192,14 +220,14 @@ def _flags(settings: Mapping[str, Any]) -> list[str]:
         elif kind is list:
             repeated += [(flag, entry) for entry in value]
         elif kind is dict:
-            repeated += [(flag, f"{key}={_joined(entry)}") for key, entry in value.items()]
+            repeated += [(flag, f"{key}={_flag_value(entry)}") for key, entry in value.items()]
         else:
             single.append((flag, value))
-    return [*switches, *(word for flag, value in (*single, *repeated) for word in (flag, _joined(value)))]
+    return [*switches, *(word for flag, value in (*single, *repeated) for word in (flag, _flag_value(value)))]
 
 
 def ways_to_answer(study: Study, note: Note) -> list[str]:
-    """What to type in order to mend a warning, and to answer a question with no."""
+    """Return lines that say what to type to apply a warning's fix, and to answer its question with no."""
     ways = [f"To mend it: {fix_flags(study, note)}"] if note.fix else []
     if is_question(note):
         ways.append(f"If it is not so: --dismiss {shlex.quote(dismissal_of(note))}")
@@ -207,16 +235,16 @@ def ways_to_answer(study: Study, note: Note) -> list[str]:
 
 
 def fix_flags(study: Study, note: Note) -> str:
-    """What to type in order to mend it, or nothing."""
+    """Return the flags that apply a note's fix, and name any options to leave out; empty with no fix."""
     changes, unset = {}, []
     for name, value in (note.fix or {}).items():
         if isinstance(value, Mapping):
-            held = study.settings.get(name) or {}
-            unset += [key for key, entry in value.items() if entry is None and key in held]
+            current = study.settings.get(name) or {}
+            unset += [key for key, entry in value.items() if entry is None and key in current]
             value = {
                 key: entry
                 for key, entry in value.items()
-                if entry is not None and _joined(entry) != _joined(held.get(key))
+                if entry is not None and _flag_value(entry) != _flag_value(current.get(key))
             }
         changes[name] = value
     return shlex.join(_flags(changes)) + "".join(f", and leave out {key}" for key in unset)

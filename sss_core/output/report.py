@@ -1,4 +1,4 @@
-"""One HTML file that opens offline and prints well: no script, and every chart inside it."""
+"""Render a study or a protocol as one HTML file, with no script and with every chart inside it."""
 
 import base64
 
@@ -21,16 +21,38 @@ _TEMPLATES.globals.update(words=sentences, export=export, methods=METHODS, quest
 _TEMPLATES.filters["svg"] = lambda chart: base64.b64encode(image(chart, "svg")).decode()
 
 
-def _of_protocol(protocol: Protocol) -> str:
+def _protocol_report(protocol: Protocol) -> str:
     return _TEMPLATES.get_template("protocol.html").render(
         protocol=protocol, purpose=purpose, needs=needs, all_charts=all_charts, scores_words=scores_words
     )
 
 
 def render_report(study: Study | Protocol, *, aside: str = "") -> str:
-    """``aside`` stands under a study's verdict."""
+    """Return a report as one HTML page that opens offline and prints well.
+
+    Parameters
+    ----------
+    study : Study or Protocol
+        What to report. A study's report has its verdict, its warnings, and each method's size and charts. A
+        protocol's has its paragraph, and each aim with its charts. Both end with code that reproduces them.
+    aside : str, default ""
+        Plain text to show under a study's verdict. A protocol's report ignores it.
+
+    Returns
+    -------
+    str
+        The HTML, to be saved as UTF-8.
+
+    Examples
+    --------
+    >>> import sss_core as sss
+    >>> study = sss.analyze("example:diabetes", methods="d", resamples=100)
+    >>> page = sss.render_report(study)
+    >>> "<title>Sample size for progression</title>" in page
+    True
+    """
     if isinstance(study, Protocol):
-        return _of_protocol(study)
+        return _protocol_report(study)
     shown, folded = open_and_folded(study.notes)
     return _TEMPLATES.get_template("report.html").render(
         study=study,

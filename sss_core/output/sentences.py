@@ -1,4 +1,9 @@
-"""A study's answers in plain words. The text is plain: whoever shows it must escape it."""
+"""Put a study's results into sentences and phrases, as plain text that whoever shows it must escape.
+
+The pilot is the data in hand, and m* is the sample size that a method finds sufficient. A pilot interval says
+how far a figure would move with another pilot of the same size. The simulation error says how far it might
+move with unlimited resamples.
+"""
 
 import math
 from collections.abc import Mapping
@@ -46,6 +51,7 @@ goal_words, span = phrases.goal_words, phrases.span
 
 
 def intervals_words(study: Study) -> str:
+    """Explain the kinds of interval in the study's results. With no pilot there is only one kind."""
     if not study.pilot.assumed:
         return INTERVALS
     return (
@@ -55,34 +61,40 @@ def intervals_words(study: Study) -> str:
 
 
 def about(size: float) -> int:
-    """Rounded up to two digits, for a size that is no answer, such as where one model overtakes another."""
+    """Round a size up to two significant digits.
+
+    This is for a size that is not itself an answer, such as where one model overtakes another.
+    """
     step = 10 ** max(len(str(int(size))) - 2, 0)
     return math.ceil(size / step) * step
 
 
 def size_words(result: Result) -> str:
+    """Write m* as a bare number, with "at most" if it is only an upper bound, or "none"."""
     if result.m_star is None:
         return "none"
     return f"{'at most ' if result.is_upper_bound else ''}{result.m_star:,}"
 
 
 def amount_words(result: Result) -> str:
-    """m* in every unit that applies."""
+    """Write m* in every unit that applies, such as rows, clusters and events, or "none"."""
     if result.m_star is None:
         return "none"
     return f"{'at most ' if result.is_upper_bound else ''}{amounts.amount(result.tally, result.m_star)}"
 
 
 def status_words(result: Result) -> str:
+    """Return a short phrase for the result's status, such as "within your rows" or "out of reach"."""
     if result.status == "unreachable" and result.is_near_ceiling:
         return "may be out of reach"
     if not result.rows and result.m_star:
         return "on your assumptions"
-    unknown = result.is_upper_bound and result.status == "forecast"
-    return "try smaller sizes" if unknown else _STATUS_WORDS[result.status]
+    is_untried_below = result.is_upper_bound and result.status == "forecast"
+    return "try smaller sizes" if is_untried_below else _STATUS_WORDS[result.status]
 
 
 def model_words(study: Study) -> str:
+    """Name the study's model as it would stand in a sentence, such as "linear regression"."""
     model = study.settings["model"]
     if model_kind(model).is_glm:
         return FAMILIES[study.pilot.family].title
@@ -90,7 +102,7 @@ def model_words(study: Study) -> str:
 
 
 def sentence(study: Study, method: str) -> str:
-    """What one method says by itself. Only ``study.verdict`` says what to do."""
+    """Say what one method finds by itself. Only ``study.verdict`` says what to do."""
     result = study[method]
     if result.m_star is None:
         return str(result.reason)
@@ -101,11 +113,12 @@ def sentence(study: Study, method: str) -> str:
 
 
 def tested(result: Result) -> str:
-    """To follow a sentence about a test."""
+    """Return " Tested: …" to append to a sentence about a test, or nothing if the result is not a test's."""
     return f" Tested: {tested_words(result.facts)}." if isinstance(result.facts, PowerFacts) else ""
 
 
 def _span_in_clusters(result: Result) -> str:
+    """Write the pilot interval as numbers of clusters, ending in "; ", or nothing if that does not apply."""
     tally = result.tally
     if tally is None or not tally.rows_per_cluster or result.pilot_interval is None:
         return ""
@@ -116,7 +129,7 @@ def _span_in_clusters(result: Result) -> str:
 
 
 def interval_words(result: Result) -> str:
-    """The one interval to show beside m*: the pilot's, or the simulation's where that matters."""
+    """Write the one interval to show beside m*: the pilot's, or else the simulation's if that matters."""
     if result.pilot_interval:
         is_clustered = result.tally and result.tally.rows_per_cluster
         return f"90% interval: {span(result.pilot_interval)}{' rows' if is_clustered else ''}"
@@ -124,16 +137,18 @@ def interval_words(result: Result) -> str:
 
 
 def certainty(result: Result) -> str:
-    """How far to trust one m*."""
+    """Say how far m* can be trusted: the terms on which it holds, and its two intervals."""
     parts = []
     if result.m_star and isinstance(result.facts, AssuredFacts):
         parts.append(f"That holds for {result.facts.assurance:.0%} of samples of that size.")
     if (
         result.m_star
         and isinstance(result.facts, GoalFacts)
-        and (chance := METRICS[result.facts.metric].chance_level)
+        and (chance_level := METRICS[result.facts.metric].chance_level)
     ):
-        parts.append(f"Unlimited rows would give about {result.facts.ceiling:.3g}, and guessing {chance:g}.")
+        parts.append(
+            f"Unlimited rows would give about {result.facts.ceiling:.3g}, and guessing {chance_level:g}."
+        )
     if result.m_star and isinstance(result.facts, PowerFacts) and result.facts.variance == "robust":
         parts.append(f"That is for a test with {robust_words(result)}.")
     if result.pilot_interval:
@@ -146,6 +161,7 @@ def certainty(result: Result) -> str:
 
 
 def budget_words(result: Result, expected: Performance) -> str:
+    """Say what score a typical sample of ``expected.rows`` rows would give."""
     metric = result.goal.measure
     return (
         f"With {amounts.amount(result.tally, expected.rows)}, expect {metric.title} of about "
@@ -154,6 +170,10 @@ def budget_words(result: Result, expected: Performance) -> str:
 
 
 def budget_doubt(result: Result, expected: Performance) -> str:
+    """Say how uncertain the score at ``expected.rows`` rows is, and what it gains over the rows in hand.
+
+    The uncertainty is given both between samples of that size and between pilots.
+    """
     text = f"{result.goal.assurance:.0%} of samples of that size would give {expected.assured:.4g} or better."
     if expected.pilot_interval:
         text += " Allowing for the luck of this pilot, that is {:.3g} to {:.3g} (90% interval).".format(
@@ -166,6 +186,7 @@ def budget_doubt(result: Result, expected: Performance) -> str:
 
 
 def cost_words(extra_rows: int, cost: float | None) -> str:
+    """Say what the extra rows cost at ``cost`` each, or nothing if no cost is given."""
     if not cost:
         return ""
     if extra_rows <= 0:
@@ -174,18 +195,23 @@ def cost_words(extra_rows: int, cost: float | None) -> str:
 
 
 def verdict_cost(study: Study, cost: float | None) -> str:
-    """Of the rows that the verdict asks for: where it is too close to call, those that make it safe."""
-    verdict, held = study.verdict, study.pilot.rows
+    """Say what the rows that the verdict asks for would cost, or nothing if it gives no size to act on.
+
+    If the rows in hand reach the lower end of the verdict's interval, the call is too close, and the price is
+    that of reaching the upper end.
+    """
+    verdict, rows_in_hand = study.verdict, study.pilot.rows
     if not study.is_actionable:
         return ""
     if verdict.status == "enough":
         return cost_words(0, cost)
     low, high = verdict.interval or (verdict.rows or 0, verdict.rows)
-    size = (high if low <= held else verdict.rows) or 0
-    return cost_words(size - held, cost) if size > held else ""
+    size = (high if low <= rows_in_hand else verdict.rows) or 0
+    return cost_words(size - rows_in_hand, cost) if size > rows_in_hand else ""
 
 
 def ceiling_words(result: Result) -> str:
+    """Say what the model's best score with unlimited rows is, and how well the pilot shows it."""
     goal = result.goal
     if goal.observed is not None:
         return (
@@ -202,7 +228,7 @@ def ceiling_words(result: Result) -> str:
 
 
 def budget_caution(study: Study) -> str:
-    """Why what more rows would buy cannot be taken at its word, or nothing."""
+    """Say why the forecast of what more rows would buy cannot be trusted, or nothing if it can."""
     codes = {note.code for note in study.notes if note.level == "warning"}
     if study.verdict_inputs.open_questions:
         return "Do not act on this until the question is answered."
@@ -216,7 +242,10 @@ def budget_caution(study: Study) -> str:
 
 
 def leader_words(results: Mapping[str, Result]) -> str:
-    """Where one model is ahead by more than the pilot's luck could put it."""
+    """Say over which sizes one model is ahead by more than the pilot's sampling variation can explain.
+
+    ``results`` holds each model's learning curve, by the model's title.
+    """
     leads = clear_leads(results)
     if not leads:
         return (
@@ -233,6 +262,10 @@ def leader_words(results: Mapping[str, Result]) -> str:
 
 
 def role_words(study: Study) -> str:
+    """Return a clause ", with …" that names the columns with special roles and the transformed terms.
+
+    It is empty if the model has neither.
+    """
     roles = study.pilot.roles or {}
     wordings = {
         "time": "follow-up time '{column}' and the event '{event}'",
@@ -242,8 +275,8 @@ def role_words(study: Study) -> str:
         "weights": "each row counted '{column}' times",
     }
     named = [
-        one.format(column=roles[role], event=study.pilot.event)
-        for role, one in wordings.items()
+        wording.format(column=roles[role], event=study.pilot.event)
+        for role, wording in wordings.items()
         if role in roles
     ]
     if study.pilot.logarithms:
@@ -256,6 +289,7 @@ def role_words(study: Study) -> str:
 
 
 def robust_words(result: Result) -> str:
+    """Name the robust standard errors and the degrees of freedom that the result's test uses."""
     if result.tally is not None and result.tally.cluster:
         return (
             "cluster-robust standard errors (CR2), and degrees of freedom from the clusters (Satterthwaite)"
@@ -264,6 +298,7 @@ def robust_words(result: Result) -> str:
 
 
 def data_words(study: Study) -> str:
+    """Say what is predicted from how many features, by which model, and from how many rows."""
     data = study.pilot
     return (
         f"Predicting '{data.target}' from {count(study.pilot.columns, 'feature')} by "

@@ -1,1 +1,1 @@
-"""Charts are described once, in ``spec``, and drawn by Plotly on screen and by Matplotlib in files."""
+"""Charts, which ``spec`` describes once, for Plotly to draw on screen and Matplotlib to draw in files."""

@@ -1,4 +1,7 @@
-"""A test at other effects: the rows that each needs, and the power of a given size against each."""
+"""Chart a test at other effects: the rows that each needs, and the power that a fixed size has for each.
+
+m* is the sample size that the test needs at the planned effect.
+"""
 
 import numpy as np
 
@@ -8,19 +11,27 @@ from sss_core.notes import percent
 from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, Axis, Chart, Series
 from sss_core.studies.results.result import Result
 
+_HIGHEST_POWER = 0.99
+"""The power at which a curve stops, as it is nearly flat from there on. It was set by judgement."""
+_CURVE_POINTS = 60
+"""The number of points on a power curve, set by judgement so that it looks smooth."""
+
 
 def effect_title(test: PowerFacts) -> str:
+    """Return the title of an axis of effects, such as "Odds ratio"."""
     title = (test.effect_scale or "standardised shift").capitalize()
     return f"{title}, in points" if test.effect_scale == EffectScale.RISK_DIFFERENCE else title
 
 
-def _shown(test: PowerFacts, effects: object) -> np.ndarray:
+def _in_axis_units(test: PowerFacts, effects: object) -> np.ndarray:
+    """Return the effects as they are drawn: risk differences in percentage points, and others unchanged."""
     return np.asarray(effects, float) * (100 if test.effect_scale == EffectScale.RISK_DIFFERENCE else 1)
 
 
 def _sensitivity_chart(result: Result, test: PowerFacts) -> Chart:
+    """Chart the rows needed against the effect, with a line for each power and m* marked."""
     table = result.sensitivity.astype(float)
-    effects, series = _shown(test, table.index), []
+    effects, series = _in_axis_units(test, table.index), []
     for power, colour in zip(table, (BLUE, GREEN), strict=False):
         sizes = table[power].to_numpy()
         beyond = sizes > (result.rows or np.inf)
@@ -29,10 +40,16 @@ def _sensitivity_chart(result: Result, test: PowerFacts) -> Chart:
             Series("", effects[~beyond], sizes[~beyond], colour, "points"),
             Series("", effects[beyond], sizes[beyond], colour, "hollow"),
         ]
-    own = [effect for effect in table.index if effect in (test.effect or ())]
-    if result.m_star and own:
+    planned_effects = [effect for effect in table.index if effect in (test.effect or ())]
+    if result.m_star and planned_effects:
         series.append(
-            Series(f"m* = {result.m_star:,}", _shown(test, own[:1]), [result.m_star], ORANGE, "marker")
+            Series(
+                f"m* = {result.m_star:,}",
+                _in_axis_units(test, planned_effects[:1]),
+                [result.m_star],
+                ORANGE,
+                "marker",
+            )
         )
     y = Axis.around(
         "Rows needed, m*",
@@ -44,7 +61,7 @@ def _sensitivity_chart(result: Result, test: PowerFacts) -> Chart:
         "Rows needed for smaller and larger effects",
         Axis.around(effect_title(test), effects),
         y,
-        tuple(one for one in series if len(one.x)),
+        tuple(line for line in series if len(line.x)),
     )
     return (
         chart.level(f"Your {result.rows:,} rows", result.rows, GREY)
@@ -53,17 +70,20 @@ def _sensitivity_chart(result: Result, test: PowerFacts) -> Chart:
     )
 
 
-def _detectable_chart(result: Result, test: PowerFacts, found: PowerAtFixedSize) -> Chart:
-    powers = np.linspace(found.power[0], min(found.power[-1], 0.99), 60)[1:]
-    effects = _shown(test, [found.effect[0], *(found.detectable(power) for power in powers)])
-    series = [Series(f"With {found.rows:,} rows", effects, [found.power[0], *powers])]
+def _detectable_chart(result: Result, test: PowerFacts, fixed_size: PowerAtFixedSize) -> Chart:
+    """Chart the power of a fixed number of rows against the effect, and mark the least detectable effect."""
+    powers = np.linspace(fixed_size.power[0], min(fixed_size.power[-1], _HIGHEST_POWER), _CURVE_POINTS)[1:]
+    effects = _in_axis_units(
+        test, [fixed_size.effect[0], *(fixed_size.detectable(power) for power in powers)]
+    )
+    series = [Series(f"With {fixed_size.rows:,} rows", effects, [fixed_size.power[0], *powers])]
     if test.detectable_effect is not None:
         name = f"Detectable: {test.format_value(test.detectable_effect)}"
         series.append(
-            Series(name, _shown(test, [test.detectable_effect]), [result.threshold], ORANGE, "marker")
+            Series(name, _in_axis_units(test, [test.detectable_effect]), [result.threshold], ORANGE, "marker")
         )
     chart = Chart(
-        f"Power with {found.rows:,} rows",
+        f"Power with {fixed_size.rows:,} rows",
         Axis.around(effect_title(test), effects),
         Axis("Power", 0, 1.02),
         tuple(series),
@@ -72,7 +92,7 @@ def _detectable_chart(result: Result, test: PowerFacts, found: PowerAtFixedSize)
 
 
 def effect_charts(result: Result) -> dict[str, Chart]:
-    """Those of ``sensitivity`` and ``detectable`` that the result has."""
+    """Return whichever of the charts ``sensitivity`` and ``detectable`` the result has the figures for."""
     test, charts = result.facts, {}
     if isinstance(test, PowerFacts) and result.sensitivity.notna().any(axis=None):
         charts["sensitivity"] = _sensitivity_chart(result, test)

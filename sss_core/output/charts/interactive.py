@@ -1,4 +1,4 @@
-"""A chart as a Plotly figure."""
+"""Draw a ``Chart`` as an interactive Plotly figure."""
 
 import html
 import textwrap
@@ -16,26 +16,33 @@ _LINES = {
     "faint": ("solid", 1),
     "whisker": ("solid", 2),
 }
+"""Plotly's dash pattern and width in pixels, for each style of line."""
 _MARKERS = {"points": ("circle", 7), "hollow": ("circle-open", 10), "marker": ("diamond", 13)}
+"""Plotly's symbol and size in pixels, for each style of point."""
 
 
-def _literal(text: str) -> str:
-    """Plotly draws some HTML tags, and takes ``%{`` as a field."""
+def _escape(text: str) -> str:
+    """Escape text, since Plotly would render some HTML tags and take ``%{`` as the start of a field."""
     return html.escape(text, quote=False).replace("%{", "%&#123;")
 
 
 def _translucent(colour: str, opacity: float) -> str:
-    return f"rgba({','.join(str(int(colour[place : place + 2], 16)) for place in (1, 3, 5))},{opacity})"
+    """Turn a colour written as ``#rrggbb`` into ``rgba(…)`` with this opacity."""
+    return f"rgba({','.join(str(int(colour[start : start + 2], 16)) for start in (1, 3, 5))},{opacity})"
 
 
 def _trace(chart: Chart, series: Series) -> dict[str, Any]:
+    """Return the Plotly trace that draws one series."""
     x, y = np.asarray(series.x, float), chart.visible(series.y)
-    look: dict[str, Any] = {"hovertemplate": "%{x:,.4~g}: %{y:,.4~g}<extra>%{fullData.name}</extra>"}
+    trace: dict[str, Any] = {"hovertemplate": "%{x:,.4~g}: %{y:,.4~g}<extra>%{fullData.name}</extra>"}
     if series.style == "band":
         top = chart.visible(series.top)
-        known = np.isfinite(y + top)
-        x, y = np.concatenate([x[known], x[known][::-1]]), np.concatenate([y[known], top[known][::-1]])
-        look = {
+        is_finite = np.isfinite(y + top)
+        x, y = (
+            np.concatenate([x[is_finite], x[is_finite][::-1]]),
+            np.concatenate([y[is_finite], top[is_finite][::-1]]),
+        )
+        trace = {
             "mode": "none",
             "fill": "toself",
             "fillcolor": _translucent(series.colour, 0.2),
@@ -43,28 +50,29 @@ def _trace(chart: Chart, series: Series) -> dict[str, Any]:
         }
     elif series.style in _MARKERS:
         symbol, size = _MARKERS[series.style]
-        look |= {"mode": "markers", "marker": {"color": series.colour, "symbol": symbol, "size": size}}
-        look["marker"]["line"] = {"width": 2 if series.style == "hollow" else 0}
+        trace |= {"mode": "markers", "marker": {"color": series.colour, "symbol": symbol, "size": size}}
+        trace["marker"]["line"] = {"width": 2 if series.style == "hollow" else 0}
     else:
         dash, width = _LINES[series.style]
         colour = _translucent(series.colour, 0.3) if series.style == "faint" else series.colour
-        look |= {"mode": "lines", "line": {"color": colour, "dash": dash, "width": width}}
+        trace |= {"mode": "lines", "line": {"color": colour, "dash": dash, "width": width}}
     if chart.y.names and series.style != "band":
-        look["hovertemplate"] = "%{x:,.0f} rows<extra>%{fullData.name}</extra>"
-    return look | {
+        trace["hovertemplate"] = "%{x:,.0f} rows<extra>%{fullData.name}</extra>"
+    return trace | {
         "type": "scatter",
         "x": x.tolist(),
         "y": y.tolist(),
-        "name": _literal(series.name),
+        "name": _escape(series.name),
         "showlegend": bool(series.name),
     }
 
 
-def _axis(axis: Axis, text_size: int, letters: int = 80) -> dict[str, Any]:
+def _axis(axis: Axis, text_size: int, title_width: int = 80) -> dict[str, Any]:
+    """Return the Plotly layout of one axis, whose title wraps at ``title_width`` characters."""
     ends = [axis.low, axis.high]
-    look = {
+    layout = {
         "title": {
-            "text": "<br>".join(map(_literal, textwrap.wrap(axis.title, letters))),
+            "text": "<br>".join(map(_escape, textwrap.wrap(axis.title, title_width))),
             "font": {"size": text_size + 1},
             "standoff": 10,
         },
@@ -77,19 +85,22 @@ def _axis(axis: Axis, text_size: int, letters: int = 80) -> dict[str, Any]:
         "automargin": True,
     }
     if (ticks := axis.ticks) is not None:
-        look |= {"tickvals": list(ticks), "ticktext": [_literal(text) for text in ticks.values()]}
-    return look
+        layout |= {"tickvals": list(ticks), "ticktext": [_escape(text) for text in ticks.values()]}
+    return layout
 
 
 def figure(chart: Chart, *, height: int = 430, text_size: int = 12) -> go.Figure:
-    """A chart of named rows grows past ``height`` to hold them."""
+    """Return the chart as a Plotly figure, without its title. ``height`` and ``text_size`` are in pixels.
+
+    A chart whose vertical axis lists names grows past ``height`` if it must, to hold them.
+    """
     shade = {"type": "rect", "fillcolor": _translucent(GREY, 0.12), "line": {"width": 0}, "layer": "below"}
     shapes = []
     if ends := chart.x.shaded:
         shapes.append(shade | {"x0": ends[0], "x1": ends[1], "yref": "paper", "y0": 0, "y1": 1})
     if ends := chart.y.shaded:
         shapes.append(shade | {"y0": ends[0], "y1": ends[1], "xref": "paper", "x0": 0, "x1": 1})
-    below = {
+    legend_position = {
         "orientation": "h",
         "xref": "container",
         "x": 0,
@@ -97,13 +108,13 @@ def figure(chart: Chart, *, height: int = 430, text_size: int = 12) -> go.Figure
         "y": 0,
         "yanchor": "bottom",
     }
-    # All at once: Plotly is slow to change a figure that it has made.
+    # The layout is given all at once, because Plotly is slow to change a figure that it has made.
     layout = {
         "xaxis": _axis(chart.x, text_size),
         "yaxis": _axis(chart.y, text_size, max(2 * (height - 110) // text_size, 12)),
         "height": max(height, 150 + 30 * len(chart.y.names)),
         "margin": {"l": 10, "r": 10, "t": 8, "b": 10},
-        "legend": below | {"font": {"size": text_size}},
+        "legend": legend_position | {"font": {"size": text_size}},
         "shapes": shapes,
         "hovermode": "closest",
     }

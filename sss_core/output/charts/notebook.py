@@ -1,4 +1,7 @@
-"""The charts that a study and a result draw of themselves. This is the backend of ``sss_core.plotting``."""
+"""Draw the charts that a study and a result show of themselves, as the backend of ``sss_core.plotting``.
+
+m* is the sample size that a method finds sufficient, and the verdict is the study's overall answer.
+"""
 
 import base64
 import html
@@ -58,11 +61,12 @@ def main_chart(study: Study) -> Chart | None:
 
 
 def _titled_figure(chart: Chart) -> go.Figure:
-    """A page writes a chart's title above it, but in a notebook the figure must carry its own."""
+    """Return the chart as a figure with its title, which in a notebook no page writes above it."""
     return figure(chart).update_layout(title={"text": html.escape(chart.title)}, margin={"t": 50})
 
 
 def plot_study(study: Study) -> go.Figure:
+    """Return the chart that the verdict rests on as a figure, or raise ``SettingError`` if there is none."""
     if (chart := main_chart(study)) is None:
         raise SettingError(
             f"No method of this study has a curve to plot. {study[study.verdict.method].reason}"
@@ -71,6 +75,7 @@ def plot_study(study: Study) -> go.Figure:
 
 
 def plot_result(result: Result, against: str) -> go.Figure:
+    """Plot a method's curve if ``against`` is ``"size"``, or its m* if ``against`` is ``"threshold"``."""
     if against not in _RESULT_CHARTS:
         raise unknown("axis to plot against named", against, _RESULT_CHARTS)
     if not len(result.curve.size):

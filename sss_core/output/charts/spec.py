@@ -1,6 +1,6 @@
-"""What a chart shows, whichever library draws it.
+"""Describe what a chart shows, apart from the library that draws it.
 
-Every rule and marker is a series named in the legend, so no label can land on another.
+Every reference line and marker is a series that is named in the legend, so no label can land on another.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ import numpy as np
 from sss_core.arrays import Floats
 
 # After Okabe and Ito's colours, which colour-blind readers can tell apart. Each has a contrast of 3 or more
-# on both themes' grounds.
+# on the backgrounds of both the light and the dark theme.
 BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = (
     "#1a82c4",
     "#c28400",
@@ -24,14 +24,23 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = (
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY)
 
 _TICKS = ((0.9, (1, 1.5, 2, 3, 5, 7)), (1.9, (1, 2, 5)), (3.2, (1, 3)), (np.inf, (1,)))
-"""The leading digits of a log axis's ticks, by the decades that it spans."""
+"""The leading digits of a log axis's ticks, as pairs (decades, digits), set by judgement.
+
+The first pair whose number of decades exceeds the axis's span applies.
+"""
+_NARROWEST_LOG_RATIO = 2.5
+"""A log axis whose ends have a smaller ratio holds too few round ticks. It was set by judgement."""
+_MOST_TICKED_DECADES = 6
+"""From this span on, a log axis skips decades so that its labels do not crowd. It was set by judgement."""
+_AXIS_MARGIN = 0.04
+"""The room at each end of an axis, as a share of the values' range. It was set by judgement."""
 
 Style = Literal["solid", "dashed", "dotted", "faint", "points", "hollow", "marker", "band", "whisker"]
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A NaN breaks a line. A series with no name stays out of the legend."""
+    """One line, band or set of points. A NaN breaks a line, and an unnamed series is not in the legend."""
 
     name: str
     x: Any
@@ -39,48 +48,60 @@ class Series:
     colour: str = BLUE
     style: Style = "solid"
     top: Any = None
-    """For a band, its upper edge; ``y`` is the lower."""
+    """The upper edge of a band, whose lower edge is ``y``."""
 
 
 @dataclass(frozen=True)
 class Axis:
+    """An axis that runs from ``low`` to ``high``, both in the data's units even on a log scale."""
+
     title: str
     low: float
     high: float
     log: bool = False
     forecast_from: float | None = None
-    """The part of the axis beyond this is shaded."""
+    """The value beyond which the axis is shaded as a forecast, or None for no shading."""
     names: tuple[str, ...] = ()
-    """Labels for the positions 0, 1, 2 and so on."""
+    """The labels of the positions 0, 1, 2 and so on, for an axis of categories."""
 
     @classmethod
     def around(
         cls, title: str, values: Any, *, log: bool = False, forecast_from: float | None = None
     ) -> "Axis":
-        """An axis that holds ``values`` with a little room."""
+        """Return an axis that holds ``values`` with a small margin, ignoring any that it cannot show."""
         values = np.asarray(values, float)
         values = values[np.isfinite(values) & ((values > 0) | (not log))]
         scaled = (np.log(values) if log else values) if len(values) else np.zeros(1)
-        room = 0.04 * np.ptp(scaled) or 0.1 * abs(scaled[0]) or 0.5
-        ends = np.array([scaled.min() - room, scaled.max() + room])
+        margin = _AXIS_MARGIN * np.ptp(scaled) or 0.1 * abs(scaled[0]) or 0.5
+        ends = np.array([scaled.min() - margin, scaled.max() + margin])
         low, high = (np.exp(ends) if log else ends).tolist()
         return cls(title, low, high, log, forecast_from or None)
 
     @property
     def ticks(self) -> dict[float, str] | None:
-        """Few and fully spelled on a log axis; None leaves a plain one to the library."""
+        """The ticks' labels by position: the names, or a few round numbers on a log axis.
+
+        It is None on a linear or a narrow axis, whose ticks are left to the code that draws it.
+        """
         if self.names:
             return dict(enumerate(self.names))
-        if not self.log or self.high < 2.5 * self.low:
+        if not self.log or self.high < _NARROWEST_LOG_RATIO * self.low:
             return None
         decades = np.log10(self.high / self.low)
-        powers = range(int(np.floor(np.log10(self.low))), int(np.log10(self.high)) + 1, int(decades / 6) + 1)
-        leads = next(leads for most, leads in _TICKS if decades < most)
-        values = (float(f"{lead}e{power}") for power in powers for lead in leads)
+        powers = range(
+            int(np.floor(np.log10(self.low))),
+            int(np.log10(self.high)) + 1,
+            int(decades / _MOST_TICKED_DECADES) + 1,
+        )
+        leading_digits = next(
+            leading_digits for max_decades, leading_digits in _TICKS if decades < max_decades
+        )
+        values = (float(f"{digit}e{power}") for power in powers for digit in leading_digits)
         return {value: number(value) for value in values if self.low <= value <= self.high}
 
     @property
     def shaded(self) -> tuple[float, float] | None:
+        """The ends of the part that is shaded as a forecast, or None if there is no such part."""
         if self.forecast_from is None or self.forecast_from >= self.high:
             return None
         return max(self.forecast_from, self.low), self.high
@@ -88,27 +109,34 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
+    """A titled chart of some series on two axes. The methods that alter it return a new chart."""
+
     title: str
     x: Axis
     y: Axis
     series: tuple[Series, ...]
     point: str = ""
-    """What it shows, where the course of its first line does not say that."""
+    """What the chart shows, in a sentence, for a chart that the course of its first line does not sum up."""
 
     @property
     def words(self) -> str:
-        """For a reader who cannot see it."""
-        marks = [one.name for one in self.series if one.name and one.style in ("marker", "dotted")]
+        """A description of the chart for a reader who cannot see it."""
+        marks = [
+            series.name for series in self.series if series.name and series.style in ("marker", "dotted")
+        ]
         marked = f"Marked: {'; '.join(marks)}." if marks else ""
-        return " ".join(filter(None, [f"{self.title}.", self.point or self._course(), marked]))
+        return " ".join(filter(None, [f"{self.title}.", self.point or self._describe_first_line(), marked]))
 
-    def _course(self) -> str:
-        drawn = [one for one in self.series if one.style in ("solid", "dashed")]
-        if not drawn:
+    def _describe_first_line(self) -> str:
+        """Say where the first line starts and ends within the chart, or nothing if there is no line."""
+        curves = [series for series in self.series if series.style in ("solid", "dashed")]
+        if not curves:
             return ""
-        # A line goes on as a dashed one of its colour.
-        own = [one for one in drawn if one.colour == drawn[0].colour]
-        x, y = (np.concatenate([np.asarray(getattr(one, axis), float) for one in own]) for axis in "xy")
+        # A line's forecast is a separate, dashed series of the same colour.
+        pieces = [line for line in curves if line.colour == curves[0].colour]
+        x, y = (
+            np.concatenate([np.asarray(getattr(piece, axis), float) for piece in pieces]) for axis in "xy"
+        )
         shown = np.flatnonzero((self.y.low <= y) & (y <= self.y.high))
         if not len(shown):
             return ""
@@ -119,62 +147,75 @@ class Chart:
         )
 
     def without(self, name: str) -> "Chart":
-        return replace(self, series=tuple(one for one in self.series if one.name != name))
+        """Return the chart without the series of this name."""
+        return replace(self, series=tuple(series for series in self.series if series.name != name))
 
     def unnamed(self, name: str) -> "Chart":
-        """The series stays, and leaves the legend."""
+        """Return the chart with the series of this name still drawn, but left out of the legend."""
         return replace(
-            self, series=tuple(replace(one, name="") if one.name == name else one for one in self.series)
+            self,
+            series=tuple(
+                replace(series, name="") if series.name == name else series for series in self.series
+            ),
         )
 
     def beyond(self, first: float) -> "Chart":
-        """Only the part to the right of ``first``, with the heights that it holds."""
+        """Return the part of the chart to the right of x = ``first``, with the y axis fitted to that part."""
         heights: list[float] = []
-        for one in self.series:
-            x = np.asarray(one.x, float)
-            if np.ptp(x):  # An upright line is as tall as the chart was.
-                for line in (one.y, one.top) if one.top is not None else (one.y,):
+        for series in self.series:
+            x = np.asarray(series.x, float)
+            if np.ptp(x):  # Skip vertical lines, which span the whole of the old y axis.
+                for line in (series.y, series.top) if series.top is not None else (series.y,):
                     heights += np.asarray(line, float)[x >= first].tolist()
-            elif one.style == "marker":
-                heights += list(one.y)
+            elif series.style == "marker":
+                heights += list(series.y)
         y = Axis.around(self.y.title, np.clip(heights, self.y.low, self.y.high), log=self.y.log)
         return replace(self, x=replace(self.x, low=max(first, self.x.low)), y=y)
 
     def plus(self, *series: Series) -> "Chart":
+        """Return the chart with these series added."""
         return replace(self, series=self.series + series)
 
     def level(self, name: str, value: float, colour: str = RED) -> "Chart":
+        """Return the chart with a dotted horizontal line at y = ``value``."""
         return self.plus(Series(name, [self.x.low, self.x.high], [value, value], colour, "dotted"))
 
     def upright(self, name: str, value: float, colour: str = GREY) -> "Chart":
+        """Return the chart with a dotted vertical line at x = ``value``."""
         return self.plus(Series(name, [value, value], [self.y.low, self.y.high], colour, "dotted"))
 
     def visible(self, values: Any) -> Floats:
-        """Heights far off the chart are brought near its edge: libraries draw them wrongly, or not at all."""
-        room = self.y.high - self.y.low
+        """Clip y values that lie very far off the chart, which the libraries draw wrongly or not at all.
+
+        The clipped values still lie well outside the axis, so a line still leaves the chart steeply.
+        """
+        axis_range = self.y.high - self.y.low
         low, high = (
             (self.y.low / 1e3, self.y.high * 1e3)
             if self.y.log
-            else (self.y.low - 99 * room, self.y.high + 99 * room)
+            else (self.y.low - 99 * axis_range, self.y.high + 99 * axis_range)
         )
         return np.clip(np.asarray(values, float), low, high)
 
 
 def number(value: float) -> str:
-    """Three digits, with separators for sizes and a power of ten for the very small or large."""
+    """Write a number to three significant digits, or in whole units with separators from 1,000 on.
+
+    A very small or very large number is written with a power of ten, as in 2.5×10⁻⁶.
+    """
     if value and not 1e-4 <= abs(value) < 1e7:
-        lead, power = f"{value:.2e}".split("e")
-        raised = str(int(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-        return f"{float(lead):g}×10{raised}".removeprefix("1×")
+        mantissa, power = f"{value:.2e}".split("e")
+        superscript = str(int(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        return f"{float(mantissa):g}×10{superscript}".removeprefix("1×")
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
 def lines(
     title: str, x_title: str, y_title: str, *series: Series, log_x: bool = True, log_y: bool = True
 ) -> Chart:
-    """A chart whose axes hold all of its series."""
-    x = np.concatenate([np.asarray(one.x, float) for one in series])
+    """Return a chart whose axes hold all of its series."""
+    x = np.concatenate([np.asarray(line.x, float) for line in series])
     y = np.concatenate(
-        [np.asarray(part, float) for one in series for part in (one.y, one.top) if part is not None]
+        [np.asarray(part, float) for line in series for part in (line.y, line.top) if part is not None]
     )
     return Chart(title, Axis.around(x_title, x, log=log_x), Axis.around(y_title, y, log=log_y), series)

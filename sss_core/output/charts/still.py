@@ -1,4 +1,4 @@
-"""A chart as an SVG or PNG image, drawn with no browser and no display."""
+"""Draw a ``Chart`` as an SVG or PNG image with Matplotlib, which needs no browser and no display."""
 
 import io
 import threading
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from sss_core.output.charts.spec import GREY, Axis, Chart
 from sss_core.overlap import quiet
 
-_LOOKS: dict[str, dict[str, Any]] = {
+_SERIES_STYLES: dict[str, dict[str, Any]] = {
     "solid": {"linewidth": 2},
     "dashed": {"linewidth": 2, "linestyle": "--"},
     "dotted": {"linewidth": 1.5, "linestyle": ":"},
@@ -21,20 +21,22 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "hollow": {"linestyle": "", "marker": "o", "markersize": 6, "markerfacecolor": "none"},
     "marker": {"linestyle": "", "marker": "D", "markersize": 8},
 }
+"""Matplotlib's keywords for each style of series but the band."""
 # A dollar sign in a column's name is not the start of a formula.
 _STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 _DRAWING = threading.Lock()
-"""Matplotlib's settings are global."""
+"""The lock that lets one thread draw at a time, since Matplotlib's settings are global."""
 
 
 def _set_axis(axes: Any, which: str, axis: Axis) -> None:
+    """Set the scale, limits, title, ticks and shading of the axis ``which``, which is "x" or "y"."""
     axes.set(**{f"{which}scale": "log" if axis.log else "linear"})
     axes.set(**{f"{which}lim": (axis.low, axis.high), f"{which}label": axis.title})
-    own = getattr(axes, f"{which}axis")
+    matplotlib_axis = getattr(axes, f"{which}axis")
     if (ticks := axis.ticks) is not None:
-        own.set_ticks(list(ticks), list(ticks.values()))
+        matplotlib_axis.set_ticks(list(ticks), list(ticks.values()))
     elif axis.log:
-        own.set_ticks(
+        matplotlib_axis.set_ticks(
             values := np.linspace(axis.low, axis.high, 6)[1:-1], [f"{value:.3g}" for value in values]
         )
     if axis.shaded:
@@ -42,7 +44,7 @@ def _set_axis(axes: Any, which: str, axis: Axis) -> None:
 
 
 def image(chart: Chart, kind: str = "png") -> bytes:
-    """``kind`` is ``png`` or ``svg``."""
+    """Return the chart as the bytes of an image file. ``kind`` is ``png`` or ``svg``."""
     # A name in a script that the font lacks is drawn as boxes, which is no reason to warn.
     with _DRAWING, rc_context(_STYLE), quiet():
         figure = Figure(
@@ -55,7 +57,7 @@ def image(chart: Chart, kind: str = "png") -> bytes:
             if series.style == "band":
                 axes.fill_between(x, y, chart.visible(series.top), alpha=0.2, linewidth=0, **shared)
             else:
-                axes.plot(x, y, **shared, **_LOOKS[series.style])
+                axes.plot(x, y, **shared, **_SERIES_STYLES[series.style])
         _set_axis(axes, "x", chart.x)
         _set_axis(axes, "y", chart.y)
         axes.minorticks_off()

@@ -1,4 +1,9 @@
-"""The charts of a study. On each, the part beyond the pilot is dashed or hollow, on a shaded ground."""
+"""Build the charts of a study.
+
+The pilot is the data in hand, and m* is the sample size from which a method's curve meets its threshold. On
+each chart, the part beyond the pilot's size is a forecast, drawn dashed or hollow on a shaded ground. An
+estimator is a scikit-learn model, whose curve is measured within the pilot and extrapolated beyond it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -36,13 +41,30 @@ from sss_core.studies.study import Study
 ROWS = "Rows in the sample, k"
 SIMULATION_ERROR = "90% simulation error"
 WITHIN = "Within the pilot"
-_Z = 1.645
+_Z_90 = 1.645
+"""The standard normal distribution's 95% point: a 90% interval is this many standard errors each way."""
+_SETTLED_MULTIPLE = 3
+"""Sizes under this multiple of a curve's smallest do not set its y axis. It was set by judgement."""
+_WILD_MULTIPLE = 10
+"""How many typical distances from a curve's end a value may lie and still set the axis, by judgement."""
+_LOG_AXIS_RATIO = 1e5
+"""A log axis goes up to at most this multiple of the curve's end or its threshold, by judgement."""
+_UTILITY_MULTIPLE = 5
+"""A utility's y axis is fitted to the sizes from half of m* to this multiple of it, by judgement."""
+_BUDGET_LEAD_IN = 2.5
+"""A budget's chart starts at the smallest marked size divided by this. It was set by judgement."""
+_MOST_CLASSES = 20
+"""The number of the commonest classes that a chart of the target shows. It was set by judgement."""
+_WIDEST_WHOLE_RANGE = 100
+"""Whole numbers whose range is no wider than this get a bar each. It was set by judgement."""
+_HISTOGRAM_BINS = 30
+"""The number of bins for any other numeric target. It was set by judgement."""
 
 
 def split(
     name: str, size: Floats, value: Floats, last: float, colour: str = BLUE, later: str = "Forecast"
 ) -> list[Series]:
-    """A curve as a solid line up to the size ``last``, and a dashed one beyond."""
+    """Return a curve as a solid line up to the size ``last``, and a dashed one, named ``later``, beyond."""
     size, value = np.asarray(size), np.asarray(value, float)
     within = int(np.searchsorted(size, last, "right"))
     parts = [Series(name, size[:within], value[:within], colour)] if within else []
@@ -53,43 +75,55 @@ def split(
 
 
 def _error_band(curve: Curve) -> Series:
-    low, high = curve.value - _Z * curve.se, curve.value + _Z * curve.se
+    """Return the pointwise 90% band for the curve's simulation error: its value ± 1.645 standard errors."""
+    low, high = curve.value - _Z_90 * curve.se, curve.value + _Z_90 * curve.se
     return Series(SIMULATION_ERROR, curve.size, low, BLUE, "band", high)
 
 
 def _last_observed(result: Result) -> float:
+    """Return the size past which the curve is a forecast.
+
+    That is the largest size fitted for an estimator, and otherwise the pilot's, or infinity with no pilot.
+    """
     check = result.facts.forecast_check
     return result.rows or np.inf if check is None else check.largest_fitted
 
 
 def _observed_name(rows: int) -> str:
+    """Return the legend's name for what is not a forecast. ``rows`` is 0 if there is no pilot."""
     return WITHIN if rows else "On your assumptions"
 
 
-def _with_pilot(chart: Chart, rows: int) -> Chart:
+def _with_pilot_line(chart: Chart, rows: int) -> Chart:
+    """Add a vertical line at the pilot's size, if that lies within the x axis."""
     return chart.upright(f"Your {rows:,} rows", rows) if chart.x.low < rows < chart.x.high else chart
 
 
-def _tame(size: Floats, value: Floats) -> Floats:
-    """The values that an axis should hold: the smallest samples can be wilder by many powers of ten."""
-    settled = size >= min(3 * size[0], size[len(size) // 2])
+def _values_to_show(size: Floats, value: Floats) -> Floats:
+    """Return those of a curve's values that its y axis should hold.
+
+    The smallest samples can be wilder than the rest by many powers of ten. So the first sizes are left out,
+    and so is any value whose distance from the last is many times that of the value a third of the way along.
+    """
+    settled = size >= min(_SETTLED_MULTIPLE * size[0], size[len(size) // 2])
     last = np.asarray(value)[-1]
-    typical = np.abs(np.asarray(value)[len(size) // 3] - last)
-    return np.asarray(value)[settled & (np.abs(value - last) <= 10 * typical)]
+    typical_distance = np.abs(np.asarray(value)[len(size) // 3] - last)
+    return np.asarray(value)[settled & (np.abs(value - last) <= _WILD_MULTIPLE * typical_distance)]
 
 
 def curve_chart(result: Result) -> Chart:
-    """The criterion against size, with its threshold and m*."""
+    """Chart a method's criterion against the sample size, with its threshold and m*."""
     if isinstance(result.facts, GoalFacts):
         return learning_chart(result)
     curve, method, threshold = result.curve, METHODS[result.method], result.threshold or 0.0
     if curve.marginal is not None:
         near = curve.value[
-            (curve.size <= 5 * (result.m_star or curve.size[-1])) & (curve.size >= (result.m_star or 0) / 2)
+            (curve.size <= _UTILITY_MULTIPLE * (result.m_star or curve.size[-1]))
+            & (curve.size >= (result.m_star or 0) / 2)
         ]
         y = Axis.around(method.quantity, near)
     elif curve.logarithmic:
-        shown = curve.value[curve.value <= 1e5 * max(threshold, curve.value[-1])]
+        shown = curve.value[curve.value <= _LOG_AXIS_RATIO * max(threshold, curve.value[-1])]
         y = Axis.around(method.quantity, [*shown, threshold], log=True)
     else:
         y = Axis.around(method.quantity, [*curve.value, threshold, 1])
@@ -98,11 +132,11 @@ def curve_chart(result: Result) -> Chart:
     series = split(name, curve.size, curve.value, _last_observed(result))
     if curve.se.any():
         series.insert(0, _error_band(curve))
-    chart = _with_pilot(Chart(method.title, x, y, tuple(series)), result.rows)
+    chart = _with_pilot_line(Chart(method.title, x, y, tuple(series)), result.rows)
     if curve.marginal is None:
-        level = f"{_threshold_name(result)} = {number(threshold)}"
+        label = f"{_threshold_name(result)} = {number(threshold)}"
         chart = chart.level(
-            f"Within {percent(threshold)}" if result.option == "accuracy.tolerance" else level, threshold
+            f"Within {percent(threshold)}" if result.option == "accuracy.tolerance" else label, threshold
         )
     if isinstance(facts := result.facts, PowerFacts) and facts.at_rows and not facts.is_sought:
         rows, power = facts.at_rows.rows, facts.power_at_rows or 0.0
@@ -116,10 +150,11 @@ def curve_chart(result: Result) -> Chart:
         return chart
     on_line = curve.marginal is None and result.method != "riley" and not result.is_upper_bound
     height = threshold if on_line else curve.at(result.m_star) or threshold
-    return chart.plus(_answer(result, result.m_star, height))
+    return chart.plus(_m_star_marker(result, result.m_star, height))
 
 
-def _answer(result: Result, x: float, y: float) -> Series:
+def _m_star_marker(result: Result, x: float, y: float) -> Series:
+    """Return a marker at (x, y) whose name gives m*, and also its count of clusters, events or trials."""
     name = f"m* {'≤' if result.is_upper_bound else '='} {result.m_star:,}"
     if others := other_units(result.tally, result.m_star or 0):
         name += f" ({others[0]})"
@@ -127,28 +162,28 @@ def _answer(result: Result, x: float, y: float) -> Series:
 
 
 def _threshold_name(result: Result) -> str:
+    """Return the name that a chart gives to the result's threshold, such as "ε" or "Power"."""
     word = (result.option or "").rpartition(".")[2]
     return {"epsilon": "ε", "alpha": "Coverage", "target": "Goal"}.get(word, word.capitalize())
 
 
 def threshold_chart(result: Result) -> Chart:
-    """m* against the threshold."""
+    """Chart m* against the threshold, with its simulation error."""
     table, name = result.against_threshold(), _threshold_name(result)
     threshold, size = table["threshold"].to_numpy(), table["m_star"].to_numpy()
     if METHODS[result.method].solve is None:
-        size = np.where(
-            size > result.curve.size[0], size, np.nan
-        )  # The first size is a bound, not an answer.
+        # An m* at the curve's first size is only an upper bound, so it is not drawn.
+        size = np.where(size > result.curve.size[0], size, np.nan)
     beyond = size > (result.rows or np.inf)
-    joined = beyond | np.append(beyond[1:], False) | np.append(False, beyond[:-1])
+    is_dashed = beyond | np.append(beyond[1:], False) | np.append(False, beyond[:-1])
     series = [
         Series(SIMULATION_ERROR, threshold, table["low"], BLUE, "band", table["high"]),
         Series(_observed_name(result.rows), threshold, np.where(beyond, np.nan, size)),
-        Series("Forecast", threshold, np.where(joined, size, np.nan), BLUE, "dashed"),
+        Series("Forecast", threshold, np.where(is_dashed, size, np.nan), BLUE, "dashed"),
     ]
-    series = [one for one in series if np.isfinite(one.y).any()]
+    series = [line for line in series if np.isfinite(line.y).any()]
     if result.m_star:
-        series.append(_answer(result, result.threshold or 0, result.m_star))
+        series.append(_m_star_marker(result, result.threshold or 0, result.m_star))
     x = Axis.around(f"Threshold: {name.lower()}", threshold, log=result.curve.logarithmic)
     y = Axis.around(
         "Rows needed, m*", [*size, result.rows, result.m_star or np.nan], log=True, forecast_from=result.rows
@@ -159,15 +194,16 @@ def threshold_chart(result: Result) -> Chart:
 
 
 def loss_chart(study: Study) -> Chart:
-    """The expected loss against size."""
+    """Chart the expected loss against the sample size. The study must have that curve."""
     curve, rows = study.expected_loss, study.pilot.rows
     assert curve is not None
     title = LOSSES[study.settings["loss"]].title
     y = Axis.around(
-        title[0].upper() + title[1:], [*_tame(curve.size, curve.value), curve.limit or curve.value[-1]]
+        title[0].upper() + title[1:],
+        [*_values_to_show(curve.size, curve.value), curve.limit or curve.value[-1]],
     )
     x = Axis.around(ROWS, curve.size, log=True, forecast_from=rows)
-    chart = _with_pilot(
+    chart = _with_pilot_line(
         Chart(
             "Expected loss",
             x,
@@ -180,7 +216,11 @@ def loss_chart(study: Study) -> Chart:
 
 
 def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
-    """A metric on new rows against size, with its band, the model's best and the goal."""
+    """Chart a metric on new rows against the sample size, with the model's best and the goal.
+
+    The line is the score that a stated share of samples beat. One band holds four samples in five, and the
+    other shows how far the line would move with another pilot.
+    """
     curve, facts, goal = result.curve, result.goal, result.threshold or 0.0
     metric, last = facts.measure, _last_observed(result)
     series = [Series("4 samples in 5", curve.size, facts.unlucky, BLUE, "band", facts.lucky)]
@@ -191,96 +231,111 @@ def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
     series += split(f"{facts.assurance:.0%} of samples do better", curve.size, curve.value, last)
     if facts.observed is not None:
         series.append(Series("Measured mean", facts.observed.size, facts.observed.value, BLUE, "points"))
-    doubt = [] if curve.pilot_early is None else facts.ceiling_interval
+    uncertainty_ends = [] if curve.pilot_early is None else facts.ceiling_interval
     if facts.observed is not None:
-        doubt = [line[-1] for line in (curve.pilot_early, curve.pilot_late) if line is not None]
-    held = [*_tame(curve.size, curve.value), facts.ceiling, *doubt, goal if with_goal else np.nan]
-    y = Axis.around(f"{metric.title} on new rows", held)
+        uncertainty_ends = [line[-1] for line in (curve.pilot_early, curve.pilot_late) if line is not None]
+    axis_values = [
+        *_values_to_show(curve.size, curve.value),
+        facts.ceiling,
+        *uncertainty_ends,
+        goal if with_goal else np.nan,
+    ]
+    y = Axis.around(f"{metric.title} on new rows", axis_values)
     chart = Chart(
         "Learning curve", Axis.around(ROWS, curve.size, log=True, forecast_from=result.rows), y, tuple(series)
     )
-    chart = _with_pilot(chart, result.rows)
-    if facts.observed is None:  # An estimator's is no more than the end of a trend.
+    chart = _with_pilot_line(chart, result.rows)
+    if facts.observed is None:  # An estimator's best is only the end of a trend, so it is not drawn.
         chart = chart.level(f"At best ≈ {number(facts.ceiling)}", facts.ceiling, GREEN)
     if not with_goal:
         return chart
     chart = chart.level(f"Goal = {goal:.4g}", goal)
-    return chart.plus(_answer(result, result.m_star, goal)) if result.m_star else chart
+    return chart.plus(_m_star_marker(result, result.m_star, goal)) if result.m_star else chart
 
 
 def with_size(chart: Chart, result: Result, name: str, rows: int) -> Chart:
-    """A learning curve, with a size that another criterion asks for."""
+    """Mark on ``result``'s learning curve a size that another criterion asks for, if the curve reaches it."""
     height = result.curve.at(rows)
     return chart if height is None else chart.plus(Series(name, [rows], [height], ORANGE, "marker"))
 
 
 def with_budget(chart: Chart, budget: Budget) -> Chart:
-    """A learning curve in the budget's metric, with the rows that it buys."""
+    """Mark the rows that a budget buys on a learning curve in its metric, and crop the smallest sizes."""
     name = f"Budget: {budget.total:,} rows (typical)"
     chart = chart.upright("", budget.total, PINK).plus(
         Series(name, [budget.total], [budget.then], PINK, "marker")
     )
-    marked = [one.x[0] for one in chart.series if one.style == "marker"]
-    return chart.beyond(min(*marked, budget.rows or budget.total) / 2.5)
+    marked = [series.x[0] for series in chart.series if series.style == "marker"]
+    return chart.beyond(min(*marked, budget.rows or budget.total) / _BUDGET_LEAD_IN)
 
 
 def models_chart(results: Mapping[str, Result]) -> Chart:
-    """Several models' typical learning curves, by the models' titles."""
+    """Chart several models' median learning curves, each with its 90% pilot interval.
+
+    ``results`` holds each model's result, by the model's title.
+    """
     series, heights, first = [], [], next(iter(results.values()))
     for (name, result), colour in zip(results.items(), PALETTE, strict=False):
         size, typical = result.curve.size, np.array(result.goal.typical)
         series += split(name, size, typical, _last_observed(result), colour, later="")
-        heights += _tame(size, typical).tolist()
+        heights += _values_to_show(size, typical).tolist()
         if (early := result.curve.pilot_early) is not None and (late := result.curve.pilot_late) is not None:
             shift = typical - result.curve.value
             series.insert(0, Series("", size, early + shift, colour, "band", late + shift))
-    x = Axis.around(ROWS, np.concatenate([one.x for one in series]), log=True, forecast_from=first.rows)
+    x = Axis.around(ROWS, np.concatenate([line.x for line in series]), log=True, forecast_from=first.rows)
     y = Axis.around(f"Typical {first.goal.measure.title} on new rows", heights)
-    return _with_pilot(
+    return _with_pilot_line(
         Chart("Models compared (dashed: forecast; shaded: 90% interval)", x, y, tuple(series)), first.rows
     )
 
 
 def comparison_chart(study: Study) -> Chart:
-    """Every method's m* with its interval, against the rows in hand."""
+    """Chart every method's m* and its two intervals, against the rows in hand."""
     rows, results = study.pilot.rows, list(study.values())[::-1]
     sizes = np.array([result.m_star or np.nan for result in results])
-    ends = [end for one in results for end in (*(one.interval or ()), *(one.pilot_interval or ())) if end]
+    ends = [
+        end for result in results for end in (*(result.interval or ()), *(result.pilot_interval or ())) if end
+    ]
     x = Axis.around("Rows needed, m*", [*sizes, *ends, rows * 0.8, rows * 1.25], log=True, forecast_from=rows)
     series = []
-    for name, kind, colour, lift in (
+    for name, attribute, colour, offset in (
         ("90% pilot interval", "pilot_interval", ORANGE, -0.2),
         (SIMULATION_ERROR, "interval", BLUE, 0),
     ):
         spans = [
-            (getattr(one, kind), place + lift) for place, one in enumerate(results) if getattr(one, kind)
+            (getattr(result, attribute), position + offset)
+            for position, result in enumerate(results)
+            if getattr(result, attribute)
         ]
         if spans:
-            across = [end for (low, high), _ in spans for end in (low, high or x.high, np.nan)]
+            whisker_x = [end for (low, high), _ in spans for end in (low, high or x.high, np.nan)]
             series.append(
-                Series(name, across, np.repeat([place for _, place in spans], 3), colour, "whisker")
+                Series(name, whisker_x, np.repeat([position for _, position in spans], 3), colour, "whisker")
             )
-    places = np.arange(len(results))
+    positions = np.arange(len(results))
     within, beyond = sizes <= (rows or np.inf), sizes > (rows or np.inf)
-    series.append(Series(_observed_name(rows), sizes[within], places[within], BLUE, "points"))
-    series.append(Series("Forecast", sizes[beyond], places[beyond], RED, "hollow"))
-    names = tuple(one.title if one.m_star else f"{one.title} (no m*)" for one in results)
-    point = "; ".join(f"{one.title}: {one.m_star:,}" for one in study.values() if one.m_star)
+    series.append(Series(_observed_name(rows), sizes[within], positions[within], BLUE, "points"))
+    series.append(Series("Forecast", sizes[beyond], positions[beyond], RED, "hollow"))
+    names = tuple(result.title if result.m_star else f"{result.title} (no m*)" for result in results)
+    description = "; ".join(
+        f"{result.title}: {result.m_star:,}" for result in study.values() if result.m_star
+    )
     y = Axis("", -0.7, len(results) - 0.3, names=names)
-    return _with_pilot(
+    return _with_pilot_line(
         Chart(
             "Rows needed, by method",
             x,
             y,
-            tuple(one for one in series if len(one.x)),
-            f"{point or 'None has an answer'}.",
+            tuple(line for line in series if len(line.x)),
+            f"{description or 'None has an answer'}.",
         ),
         rows,
     )
 
 
-def stability_chart(found: Stability) -> Chart:
-    frame, result = found.frame, found.result
+def stability_chart(stability: Stability) -> Chart:
+    """Chart the median and spread of the estimates of m* against the rows that each was made from."""
+    frame, result = stability.frame, stability.result
     values = [*frame[["median", "low", "high"]].to_numpy().ravel(), result.m_star or np.nan]
     y = Axis.around("Estimated m*", values, forecast_from=result.rows)
     series = (
@@ -296,38 +351,39 @@ def stability_chart(found: Stability) -> Chart:
 
 
 def distribution_chart(column: pd.Series, *, classes: bool) -> Chart:
-    """How a target's values are spread."""
+    """Chart a target's distribution: the count of each class if ``classes``, and otherwise a histogram."""
     if classes:
-        counts = column.value_counts().head(20)[::-1]
-        places = np.arange(len(counts))
-        across = np.column_stack([0 * places, counts, np.full(len(counts), np.nan)]).ravel()
+        counts = column.value_counts().head(_MOST_CLASSES)[::-1]
+        positions = np.arange(len(counts))
+        whisker_x = np.column_stack([0 * positions, counts, np.full(len(counts), np.nan)]).ravel()
         series = (
-            Series("", across, np.repeat(places, 3), BLUE, "whisker"),
-            Series("", counts, places, BLUE, "marker"),
+            Series("", whisker_x, np.repeat(positions, 3), BLUE, "whisker"),
+            Series("", counts, positions, BLUE, "marker"),
         )
         y = Axis("", -0.7, len(counts) - 0.3, names=tuple(str(name)[:30] for name in counts.index))
-        point = "; ".join(f"{name}: {rows:,}" for name, rows in counts[::-1].items())
-        return Chart("Rows in each class", Axis("Rows", 0, 1.05 * counts.max()), y, series, f"{point}.")
+        description = "; ".join(f"{name}: {rows:,}" for name, rows in counts[::-1].items())
+        return Chart("Rows in each class", Axis("Rows", 0, 1.05 * counts.max()), y, series, f"{description}.")
     values = column.dropna().to_numpy(float)
-    whole = (values % 1 == 0).all() and np.ptp(values) <= 100
+    has_bar_per_value = (values % 1 == 0).all() and np.ptp(values) <= _WIDEST_WHOLE_RANGE
     return histogram(
         "Values of the target",
         str(column.name),
         values,
-        np.arange(values.min(), values.max() + 2) - 0.5 if whole else 30,
+        np.arange(values.min(), values.max() + 2) - 0.5 if has_bar_per_value else _HISTOGRAM_BINS,
     )
 
 
 def histogram(title: str, label: str, values: Floats, bins: Floats | int, unit: str = "Rows") -> Chart:
+    """Return a histogram of ``values``. ``label`` titles the x axis, and ``unit`` names what is counted."""
     counts, edges = np.histogram(values, bins)
     x, y = np.repeat(edges, 2), np.concatenate([[0], np.repeat(counts, 2), [0]])
     series = (Series("", x, 0 * y, BLUE, "band", y), Series("", x, y, BLUE, "whisker"))
-    point = "From {} to {}, with a median of {}.".format(*map(number, np.quantile(values, [0, 1, 0.5])))
-    return Chart(title, Axis.around(label, edges), Axis(unit, 0, 1.05 * counts.max()), series, point)
+    description = "From {} to {}, with a median of {}.".format(*map(number, np.quantile(values, [0, 1, 0.5])))
+    return Chart(title, Axis.around(label, edges), Axis(unit, 0, 1.05 * counts.max()), series, description)
 
 
 def all_charts(study: Study) -> dict[str, Chart]:
-    """Every chart of a study, by a name fit for a file."""
+    """Return every chart of a study, each under a name that suits a file."""
     charts = {"comparison": comparison_chart(study)} if len(study) > 1 else {}
     for name, result in study.items():
         if len(result.curve.size):
@@ -340,15 +396,19 @@ def all_charts(study: Study) -> dict[str, Chart]:
 
 
 def provisional_charts(provisional: ProvisionalCurves) -> list[Chart]:
-    """With no threshold and no m*, so that nothing on them reads as an answer."""
+    """Chart the curves of a study that is still running.
+
+    They have no threshold and no m*, so that nothing on them reads as an answer.
+    """
     charts = []
     for name, curve in provisional.curves.items():
         shown = (
-            curve.value[curve.value <= 1e5 * curve.value[-1]]
+            curve.value[curve.value <= _LOG_AXIS_RATIO * curve.value[-1]]
             if curve.logarithmic
-            else _tame(curve.size, curve.value)
+            else _values_to_show(curve.size, curve.value)
         )
-        # A goal's curve is in its metric, and a utility's is its slope.
+        # The method's usual label would be wrong for a goal, whose curve is in its own metric, and for
+        # a utility, whose curve here is its slope.
         label = METHODS[name].quantity if curve.logarithmic and name != "utility" else ""
         x = Axis.around(ROWS, curve.size, log=True, forecast_from=provisional.rows)
         y, line = (
@@ -356,6 +416,6 @@ def provisional_charts(provisional: ProvisionalCurves) -> list[Chart]:
             Series("Provisional", curve.size, curve.value, GREY),
         )
         charts.append(
-            _with_pilot(Chart(f"{METHODS[name].title} (provisional)", x, y, (line,)), provisional.rows)
+            _with_pilot_line(Chart(f"{METHODS[name].title} (provisional)", x, y, (line,)), provisional.rows)
         )
     return charts

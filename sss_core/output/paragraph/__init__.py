@@ -1,1 +1,1 @@
-"""The parts of a protocol's paragraph. The text is plain: whoever shows it must escape it."""
+"""The parts of a protocol's paragraph on sample size, as plain text that whoever shows it must escape."""

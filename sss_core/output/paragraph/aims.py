@@ -1,4 +1,8 @@
-"""A study as the aims that it sets a protocol: one for each question that its verdict weighs."""
+"""Split a study into the aims of a protocol: one for each question that its verdict weighs.
+
+The pilot is the data from which sizes are estimated. Attrition is the share of those enrolled who are lost
+before the analysis.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,28 +17,36 @@ from sss_core.studies.verdicts.inputs import Decision
 
 @dataclass(frozen=True, eq=False)
 class Aim:
+    """One question that a planned study must answer, with the decision on how many rows it needs."""
+
     study: Study
     decision: Decision
     attrition: float | None = None
-    """In place of the study's own."""
+    """The attrition that replaces the study's own, or None to keep that."""
 
     @property
     def result(self) -> Result:
+        """The result of the method that decides this aim's size."""
         return self.decision.result
 
     @property
     def results(self) -> list[Result]:
-        return [result for question in self.decision.result_groups for result in question]
+        """The results of all the methods that were weighed for this aim."""
+        return [result for group in self.decision.result_groups for result in group]
 
     @property
     def test(self) -> PowerFacts | None:
-        """None for any aim but an effect's, and for one whose test has no answer."""
+        """The facts of the aim's hypothesis test, or None if it is not a test or the test has no answer."""
         facts = self.result.facts
         return facts if isinstance(facts, LargeSamplePower | SimulatedPower) and facts.tested else None
 
     @property
     def rows(self) -> int | None:
-        """To analyse. None where the study gives no size to act on."""
+        """The number of rows to analyse, or None if the study gives no size to act on.
+
+        There is none while a question from the checks of the pilot is unanswered. If the user fixed the rows
+        and asked which effect they can detect, it is those rows.
+        """
         if self.study.verdict_inputs.open_questions:
             return None
         if self.decision.reason == "no-effect":
@@ -43,7 +55,7 @@ class Aim:
 
     @property
     def guess(self) -> int | None:
-        """Where only the width of its interval keeps the pilot from telling."""
+        """The best guess at the size if only its wide interval keeps the pilot from telling, or else None."""
         return (
             self.decision.rows
             if self.decision.reason == "open" and not self.study.verdict_inputs.open_questions
@@ -52,32 +64,49 @@ class Aim:
 
     @property
     def riley_rows(self) -> int | None:
-        """Beside a goal, where the study does not weigh Riley's minimum itself."""
+        """Riley's minimum size for a clinical prediction model, to be mentioned beside a goal for a score.
+
+        It is None for any other aim, and if the study already weighs Riley's criteria as a method.
+        """
         study = self.study
-        is_aside = not self.test and "riley" not in study and "accuracy.target" in study.settings["options"]
-        return study.appraisal.riley_rows if is_aside else None
+        is_mentioned = (
+            not self.test and "riley" not in study and "accuracy.target" in study.settings["options"]
+        )
+        return study.appraisal.riley_rows if is_mentioned else None
 
     @property
     def interval(self) -> Interval | None:
-        """For the pilot's luck, and not for the simulation's alone."""
-        return self.decision.interval if any(one.pilot_interval for one in self.results) else None
+        """The size's 90% interval, or None unless it allows for the pilot's sampling variation.
+
+        An interval for simulation error alone is not given.
+        """
+        return self.decision.interval if any(result.pilot_interval for result in self.results) else None
 
     @cached_property
     def tally(self) -> SizeUnits:
-        own, pilot = self.result.tally or SizeUnits(), self.study.pilot
-        lost = pilot.rows_dropped / max(pilot.rows + pilot.rows_dropped, 1)
-        given = self.study.settings.get("attrition") if self.attrition is None else self.attrition
+        """The rates that turn rows into clusters, events and enrolments, at this aim's attrition.
+
+        That is the protocol's attrition, or else the study's, or else the share of the pilot's rows that were
+        dropped.
+        """
+        tally, pilot = self.result.tally or SizeUnits(), self.study.pilot
+        pilot_attrition = pilot.rows_dropped / max(pilot.rows + pilot.rows_dropped, 1)
+        stated_attrition = self.study.settings.get("attrition") if self.attrition is None else self.attrition
         return replace(
-            own, attrition=(lost if given is None else given) or None, pilot_attrition=lost or None
+            tally,
+            attrition=(pilot_attrition if stated_attrition is None else stated_attrition) or None,
+            pilot_attrition=pilot_attrition or None,
         )
 
     @property
     def enrol(self) -> int | None:
+        """The number of rows to enrol for this aim alone, or None if it has no size."""
         return self.tally.enrolled(self.rows)[1] if self.rows else None
 
 
 def aims_of(study: Study, attrition: float | None = None) -> list[Aim]:
-    questions = decide(study.verdict_inputs).result_groups
+    """Return an aim for each question that the study's verdict weighs, each decided by itself."""
+    result_groups = decide(study.verdict_inputs).result_groups
     return [
-        Aim(study, decide_among(study.verdict_inputs, [list(question)]), attrition) for question in questions
+        Aim(study, decide_among(study.verdict_inputs, [list(group)]), attrition) for group in result_groups
     ]

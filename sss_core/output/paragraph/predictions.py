@@ -1,4 +1,8 @@
-"""An aim for a model: what it should reach, what the pilot shows of it, and the size."""
+"""Write a protocol's sentences on an aim to build a model.
+
+They say what the model should achieve, what the pilot (the data in hand) shows of it, and what size that
+takes. ``pilot.assumed`` means that there are no data, only assumptions.
+"""
 
 from sss_core.methods.facts import AssuredFacts, GoalFacts, SkillFacts
 from sss_core.methods.prediction.riley_criteria import CRITERIA, RileyFacts
@@ -14,7 +18,7 @@ from sss_core.studies.verdicts.phrases import plateau_words, score
 
 
 def _criterion(result: Result) -> str:
-    """Completes "a model that"."""
+    """Return the words that complete "a model that" with the result's criterion."""
     facts, threshold = result.facts, result.threshold or 0
     if isinstance(facts, GoalFacts):
         title = facts.measure.title
@@ -38,14 +42,18 @@ def _criterion(result: Result) -> str:
     )
 
 
-def _answered(aim: Aim) -> list[Result]:
+def _results_with_curves(aim: Aim) -> list[Result]:
+    """Return the aim's results whose methods gave a curve, and so have a threshold."""
     return [result for result in aim.results if result.threshold is not None]
 
 
 def purpose(aim: Aim) -> str:
-    """Completes "The aim is to"."""
+    """Return the words that complete "The aim is to".
+
+    An aim to detect an effect comes here too if its test gave no answer.
+    """
     pilot, options = aim.study.pilot, aim.study.settings["options"]
-    if not _answered(aim) and METHODS[aim.result.method].threshold == "test.power":
+    if not _results_with_curves(aim) and METHODS[aim.result.method].threshold == "test.power":
         return (
             f"detect an effect on '{pilot.target}' of "
             f"{joined([f'{name!r}' for name in options.get('test.features') or pilot.features[:1]])}"
@@ -55,8 +63,8 @@ def purpose(aim: Aim) -> str:
     parameters = f" ({count(pilot.parameters, 'parameter')})" if aim.study.settings["model"] == "glm" else ""
     roles = role_words(aim.study)
     criteria = (
-        f"{',' if roles else ''} that {joined(list(map(_criterion, _answered(aim))))}"
-        if _answered(aim)
+        f"{',' if roles else ''} that {joined(list(map(_criterion, _results_with_curves(aim))))}"
+        if _results_with_curves(aim)
         else ""
     )
     if plateau := aim.decision.plateau:
@@ -68,30 +76,35 @@ def purpose(aim: Aim) -> str:
 
 
 def _performance(aim: Aim) -> str:
+    """Write the sentence on the model's score, or nothing if there is no pilot or no score.
+
+    It gives the score with unlimited data if that is known, and otherwise the score on held-out rows.
+    """
     scores, pilot = aim.study.performance, aim.study.pilot
     if scores is None or pilot.assumed or scores.now is None:
         return ""
 
-    def spelled(value: float, ends: list[float] | None) -> str:
-        doubt = (
+    def with_interval(value: float, ends: list[float] | None) -> str:
+        interval = (
             " (90% interval: {} to {})".format(*(score(scores.metric, end) for end in ends)) if ends else ""
         )
-        return score(scores.metric, value) + doubt
+        return score(scores.metric, value) + interval
 
     if scores.best is None:
         return (
             f"On held-out observations, the pilot puts the model's {scores.measure.title} at "
-            f"{spelled(scores.now, scores.now_interval)}."
+            f"{with_interval(scores.now, scores.now_interval)}."
         )
     return (
         f"Corrected for optimism, the pilot puts the model's {scores.measure.title} with unlimited data at "
-        f"{spelled(scores.best, scores.best_interval)}."
+        f"{with_interval(scores.best, scores.best_interval)}."
     )
 
 
 def _clusters(aim: Aim) -> str:
-    each, outcome = aim.tally.rows_per_cluster, aim.study.pilot.outcome
-    if not each:
+    """Write the sentence on what is assumed of the clusters, or nothing if there are none."""
+    cluster_size, outcome = aim.tally.rows_per_cluster, aim.study.pilot.outcome
+    if not cluster_size:
         return ""
     icc = (
         f", with an intracluster correlation of {outcome.icc:.2g}"
@@ -99,36 +112,41 @@ def _clusters(aim: Aim) -> str:
         else ""
     )
     return (
-        f"Clusters were resampled whole, and are taken to be like the pilot's: a mean of {number(each)} "
-        f"observations{icc}."
+        f"Clusters were resampled whole, and are taken to be like the pilot's: a mean of "
+        f"{number(cluster_size)} observations{icc}."
     )
 
 
 def _riley(aim: Aim, facts: RileyFacts, references: References) -> str:
-    typed = aim.study.settings["options"]
+    """Write the sentence on the inputs to Riley's criteria, and on the size that each criterion asks for."""
+    options = aim.study.settings["options"]
 
     def source(option: str) -> str:
-        if f"riley.{option}" in typed:
+        if f"riley.{option}" in options:
             return "assumed"
         return "from those assumptions" if aim.study.pilot.assumed else "from the pilot"
 
-    kind = "an" if facts.sd else "a Cox–Snell"
-    given = [count(facts.predictors, "predictor parameter"), f"{kind} R² of {facts.r2:.3g} ({source('r2')})"]
+    r2_kind = "an" if facts.sd else "a Cox–Snell"
+    inputs = [
+        count(facts.predictors, "predictor parameter"),
+        f"{r2_kind} R² of {facts.r2:.3g} ({source('r2')})",
+    ]
     if share := facts.prevalence or facts.events_per_row:
-        given.append(f"the event in {percent(share)} ({source('prevalence')})")
+        inputs.append(f"the event in {percent(share)} ({source('prevalence')})")
     if facts.sd and not facts.centred:
-        given.append(
+        inputs.append(
             f"a mean of {number(facts.mean or 0)} ({source('mean')}) with a standard deviation of "
             f"{number(facts.sd)} ({source('sd')})"
         )
     sizes = [f"{size:,} for {CRITERIA[name]}" for name, size in (facts.criteria or {}).items()]
     return (
-        f"With {joined(given)}, the criteria{references.cite(METHODS['riley'].source)} ask for "
+        f"With {joined(inputs)}, the criteria{references.cite(METHODS['riley'].source)} ask for "
         f"{joined(sizes)}."
     )
 
 
 def _size(aim: Aim, references: References) -> str:
+    """Write the sentence on the size and on how it was found, or nothing if the aim has no size."""
     result, settings, pilot = aim.result, aim.study.settings, aim.study.pilot
     if aim.rows is None:
         return ""
@@ -140,15 +158,23 @@ def _size(aim: Aim, references: References) -> str:
         )
     if METHODS[result.method].solve:
         return f"That takes {size}."
-    drawn = "the assumed population" if pilot.assumed else "the pilot"
-    how = (
+    population = "the assumed population" if pilot.assumed else "the pilot"
+    method = (
         f"Refitting the model to {settings['resamples']:,} samples of each size from "
-        f"{drawn}{references.cite(METHODS[result.method].source)}"
+        f"{population}{references.cite(METHODS[result.method].source)}"
     )
     if settings["model"] != "glm":
-        how = f"Following the trend of {settings['resamples']:,} held-out fits at each size within the pilot"
-    that = "both" if len(_answered(aim)) == 2 else "that" if len(_answered(aim)) == 1 else "all of these"
-    share = (
+        method = (
+            f"Following the trend of {settings['resamples']:,} held-out fits at each size within the pilot"
+        )
+    criteria = (
+        "both"
+        if len(_results_with_curves(aim)) == 2
+        else "that"
+        if len(_results_with_curves(aim)) == 1
+        else "all of these"
+    )
+    assurance = (
         f" in {percent(result.facts.assurance)} of samples" if isinstance(result.facts, AssuredFacts) else ""
     )
     forecast = (
@@ -156,16 +182,17 @@ def _size(aim: Aim, references: References) -> str:
         if 0 < pilot.rows < aim.rows
         else ""
     )
-    return f"{how} showed that achieving {that}{share} needs {size}.{forecast}"
+    return f"{method} showed that achieving {criteria}{assurance} needs {size}.{forecast}"
 
 
 def sentences(aim: Aim, references: References) -> list[str]:
+    """Return the sentences that follow the aim's purpose in the paragraph. Some may be empty."""
     if isinstance(aim.result.facts, RileyFacts):
         return [_riley(aim, aim.result.facts, references), _size(aim, references)]
     parts = [_performance(aim), _clusters(aim), _size(aim, references)]
-    if riley := aim.riley_rows:
+    if riley_rows := aim.riley_rows:
         parts.append(
             "Riley's minimum for a clinical prediction "
-            f"model{references.cite(METHODS['riley'].source)} is {observations(None, riley)}."
+            f"model{references.cite(METHODS['riley'].source)} is {observations(None, riley_rows)}."
         )
     return parts

@@ -18,10 +18,12 @@ ROBUST = (
 
 @dataclass
 class References:
+    """The list of works that one paragraph has cited so far."""
+
     works: list[str] = field(default_factory=list)
 
     def cite(self, work: str) -> str:
-        """To follow a word."""
+        """Add the work if it is new, and return its marker, such as " [2]"; nothing for an empty ``work``."""
         if work and work not in self.works:
             self.works.append(work)
         return f" [{self.works.index(work) + 1}]" if work else ""

@@ -1,11 +1,15 @@
-"""Where a paragraph's numbers come from: the pilot, or the assumptions."""
+"""Say where a protocol's numbers come from: a pilot, which is the data in hand, or assumptions."""
 
 from sss_core.notes import count, number, percent
 from sss_core.output.paragraph.phrases import joined, observations, target_words
 from sss_core.studies.study import Study
 
+_MOST_CLASSES_NAMED = 6
+"""The most classes whose shares a sentence lists one by one. It was set by judgement."""
+
 
 def _outcome(study: Study) -> str:
+    """Return a clause ", in which …" that sums up the pilot's outcome, or nothing for a time to event."""
     pilot, outcome = study.pilot, study.pilot.outcome
     target = target_words(study)
     if outcome is None or pilot.event is not None:
@@ -23,12 +27,13 @@ def _outcome(study: Study) -> str:
         return f", in which {target} was {shares[1]} ({count(round(events), 'event')})"
     return (
         f", in which {target} was {joined(shares)}"
-        if len(shares) <= 6
+        if len(shares) <= _MOST_CLASSES_NAMED
         else f", in which {target} had {len(shares)} classes"
     )
 
 
 def source_words(study: Study) -> str:
+    """Describe the pilot, with any dropping, imputing or subsampling of rows, or else the assumptions."""
     pilot = study.pilot
     if pilot.assumed:
         return f"There is no pilot, and we assume {pilot.assumed}."
