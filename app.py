@@ -1,4 +1,7 @@
-"""The home page: the verdict, and the curves behind it."""
+"""The home page, which gives the verdict on whether the data suffice, and the curves behind it.
+
+m* is the sample size from which a method's curve meets its threshold.
+"""
 
 from functools import partial
 
@@ -18,6 +21,7 @@ ASIDE = "Other measures of “enough”. Each m\\* follows its own threshold, an
 
 
 def offer_assumptions() -> None:
+    """Draw the buttons that start a study from assumptions, for a visitor with no data."""
     if st.button("I will compare two groups, as in a trial"):
         source.use(source.ASSUMED, assumptions.TWO_GROUPS)
         st.switch_page("pages/Effect.py")
@@ -28,11 +32,13 @@ def offer_assumptions() -> None:
 
 
 def against_threshold(method: str, study: Study) -> None:
+    """Draw one method's m* against its threshold, and say what that m* means."""
     answers.against_threshold(study[method], titled=True)
     answers.meaning(study[method])
 
 
 def expected_loss(study: Study) -> None:
+    """Draw the expected loss in an expander, building the chart only while that is open."""
     box = st.expander("The expected loss, which D(k) and M(k) come from", key="loss", on_change="rerun")
     if box.open:
         with box:
@@ -40,6 +46,7 @@ def expected_loss(study: Study) -> None:
 
 
 def grounds(study: Study) -> None:
+    """Draw the size and the curve of each criterion that the verdict rests on, side by side."""
     if not study.is_actionable:
         text.quiet("The verdict gives no size to act on, so any size here is only a best guess.")
     elif study.rests_on_plateau:

@@ -1,4 +1,4 @@
-"""Every method side by side."""
+"""The Compare page, which runs the methods that the visitor ticks and shows their sizes side by side."""
 
 from functools import partial
 
@@ -23,21 +23,21 @@ with layout.page("What do all the methods say?"):
     st.header("The questions to ask", anchor=False)
     st.markdown("“Enough” depends on the question. Tick the methods that ask yours.")
     methods, options = choose_methods(scenario)
-    everywhere = widgets.tick(
+    wants_pilot_intervals = widgets.tick(
         Choice("pilot_interval"),
         "Give every method a pilot interval (repeats the analysis 40 times)",
         help="How far each answer would move with another pilot of the same size.",
     )
     st.header("Rows needed", anchor=False)
-    live = LiveStudy(scenario.study(methods, options, pilot_interval=everywhere or None))
+    live = LiveStudy(scenario.study(methods, options, pilot_interval=wants_pilot_intervals or None))
     with top:
         answers.overview(live)
         study = live.study
-        is_outdone = study.is_actionable and any(
-            (one.m_star or 0) > (study.verdict.rows or 0) for one in study.values()
+        some_method_needs_more = study.is_actionable and any(
+            (result.m_star or 0) > (study.verdict.rows or 0) for result in study.values()
         )
         loses_rows = study.pilot.rows < scenario.design().rows_in_hand
-        aside = WITH_TESTS if loses_rows else ASIDE if is_outdone else ""
+        aside = WITH_TESTS if loses_rows else ASIDE if some_method_needs_more else ""
         lead.lead(live, partial(fixes.mend, scenario), aside=aside)
     answers.comparison(live)
     live.part("downloads", downloads.take_away, thresholds_of())

@@ -1,4 +1,4 @@
-"""The data as they were read, each column's type and role, and what is wrong with them."""
+"""The Data page, which shows the table as it was read, each column's type and role, and any warnings."""
 
 from functools import partial
 
@@ -15,7 +15,9 @@ from sss_core.output.charts.studies import distribution_chart
 from sss_core.reading.column_notes import concerning
 from sss_core.studies.run.analysis import data_notes
 
+# The most rows and cells of the preview that are sent to the browser. Both were set by judgement.
 PREVIEW_ROWS = 5000
+PREVIEW_CELLS = 500_000
 
 with layout.page(
     "The data", "Check that the table was read as you meant it. A misread gives a confident wrong answer."
@@ -23,7 +25,7 @@ with layout.page(
     source = choose_source()
     if source.is_file or source.identity.startswith("uci:"):
         editing.reading_editor(source)
-    scenario = choose_scenario(source)
+    scenario = choose_scenario(source, on_data_page=True)
     table, frame = scenario.table, scenario.table.frame
 
     text.heading(f"{table.name}: {count(len(frame), 'row')}, {count(frame.shape[1], 'column')}")
@@ -31,7 +33,7 @@ with layout.page(
     if table.citation:
         text.quiet(f"Cite as: {table.citation}")
     text.quiet(", ".join(f"{name}: {value}" for name, value in table.reading.items() if name != "sheets"))
-    preview = frame.iloc[: min(PREVIEW_ROWS, 500_000 // frame.shape[1])]
+    preview = frame.iloc[: min(PREVIEW_ROWS, PREVIEW_CELLS // frame.shape[1])]
     st.dataframe(preview.set_axis(preview.index + 1), height=250, placeholder="(missing)")
     if len(preview) < len(frame):
         st.caption(f"The first {len(preview):,} rows.")
@@ -48,17 +50,17 @@ with layout.page(
     left, right = st.columns(2, gap="large")
     with right:
         st.header("Notes", anchor=False)
-        used = {scenario.given["target"], *scenario.features, *scenario.roles.values()}
-        text.notes(on_reading := concerning(table.notes, used))
+        used_columns = {scenario.given["target"], *scenario.features, *scenario.roles.values()}
+        text.notes(reading_notes := concerning(table.notes, used_columns))
         design, settings = scenario.design(), scenario.settings()
-        found = jobs.run(
+        check_notes = jobs.run(
             scenario.key("notes", settings),
             lambda _: data_notes(design, settings, table),
             "Checking the data",
         )
-        lead.warnings(found, partial(fixes.mend, scenario))
-        text.notes(found, "info")
-        if not (on_reading or found):
+        lead.warnings(check_notes, partial(fixes.mend, scenario))
+        text.notes(check_notes, "info")
+        if not (reading_notes or check_notes):
             text.callout("The table was used as it came, and no check raised a warning.")
     with left:
         st.header("The target", anchor=False)

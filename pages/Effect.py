@@ -1,4 +1,8 @@
-"""How many rows detect an effect, with a pilot or without."""
+"""The Effect page, which finds how many rows a test needs to detect an effect.
+
+It works from a pilot, which is data already in hand, or from assumptions alone. Nothing is computed until the
+visitor presses Calculate.
+"""
 
 from functools import partial
 
@@ -12,7 +16,9 @@ from pages.ui.state.address import Choice
 from pages.ui.views import aims, answers, card, downloads, lead
 from sss_core.notes import Note
 
+# The flag in the address that says that Calculate was pressed.
 ASKED = Choice("calculate")
+# Each worked example's choices, by the names that they have in a link.
 WORKED: dict[str, dict[str, object]] = {
     "Two means": {"assumed.sd": 10, "effect.difference": 5},
     "Two risks": {"outcome": "rate", "effect.other": 0.2},
@@ -22,10 +28,12 @@ WORKED: dict[str, dict[str, object]] = {
 
 
 def ask() -> None:
+    """Have the next run of the page calculate whatever question is then on screen."""
     st.session_state["is-asking"] = True
 
 
 def mend_and_ask(scenario: Scenario, note: Note) -> None:
+    """Apply a warning's fix, and calculate again without waiting for the button."""
     fixes.mend(scenario, note)
     ask()
 
@@ -47,23 +55,24 @@ with layout.page("Can I detect an effect?"):
             horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"
         )
         heading.header("1. What is compared", anchor=False, width="content")
-        chosen = source.choose_source(st.container(gap="xsmall"))
+        data_source = source.choose_source(st.container(gap="xsmall"))
         if choices.SOURCE.value == source.ASSUMED:
             heading.button("Use a pilot instead", on_click=source.use, args=(source.UPLOAD,))
         else:
             heading.button(
                 "I have no pilot", on_click=source.use, args=(source.ASSUMED, assumptions.TWO_GROUPS)
             )
-        scenario = choose_scenario(chosen, {"attrition"})
+        scenario = choose_scenario(data_source, {"attrition"})
         compared = effects.what_is_compared(scenario)
         st.header("2. How large a difference matters", anchor=False)
-        effect = effects.how_large(compared, scenario)
+        effect_options = effects.how_large(compared, scenario)
         st.header("3. The design", anchor=False)
-        design, attrition = effects.the_design(compared, scenario, effect)
+        design_options, attrition = effects.the_design(compared, scenario, effect_options)
 
-    options = {"test.features": [compared.feature], **effect, **design}
+    options = {"test.features": [compared.feature], **effect_options, **design_options}
     question = scenario.key(scenario.given, options, attrition)
-    # A link that was calculated is calculated again. Later, the address only says whether this view is.
+    # A link that was shared after Calculate is calculated on arrival. From then on, the flag in the address
+    # only records whether the question on screen has been calculated.
     is_linked = "asked" not in st.session_state or not ASKED.is_chosen
     if (ASKED.offer(False, widgets.read_flag) and is_linked) or st.session_state.pop("is-asking", False):
         st.session_state["asked"] = question
@@ -75,7 +84,7 @@ with layout.page("Can I detect an effect?"):
         if not is_asked:
             offer_worked_examples()
             st.stop()
-        if lacking := effects.lacking(effect):
+        if lacking := effects.lacking(effect_options):
             text.callout(f"Step 2 is not complete: {lacking}.", "error")
             st.stop()
         consent.give()

@@ -1,4 +1,4 @@
-"""Lessons for a class, each on one screen."""
+"""The Learn page, which shows lessons for a class, each an experiment that fits on one screen."""
 
 import streamlit as st
 
@@ -22,10 +22,10 @@ with layout.page("Learn", sidebar=False) as beside_title:
             label_visibility="collapsed",
             width=360,
         )
-        for label, place in (("Back", names.index(name) - 1), ("Next", names.index(name) + 1)):
-            is_there = 0 <= place < len(names)
+        for label, index in (("Back", names.index(name) - 1), ("Next", names.index(name) + 1)):
+            exists = 0 <= index < len(names)
             st.button(
-                label, on_click=LESSON.set, args=(names[place] if is_there else name,), disabled=not is_there
+                label, on_click=LESSON.set, args=(names[index] if exists else name,), disabled=not exists
             )
     lesson, values = LESSONS[name], {}
     text.plain(lesson.idea)
@@ -39,11 +39,11 @@ with layout.page("Learn", sidebar=False) as beside_title:
                 title="{:g}".format,
                 widget=st.select_slider,
             )
-    outcome = jobs.run(
+    lesson_result = jobs.run(
         f"lesson:{name}:{values}", lambda workers: lesson.run(workers, **values), "Running the experiment"
     )
-    text.answer(outcome.finding)
-    answers.gallery(outcome.charts, name, abreast=3)
+    text.answer(lesson_result.finding)
+    answers.gallery(lesson_result.charts, name, abreast=3)
     with st.container(horizontal=True, vertical_alignment="center", key="exercise"):
         st.markdown(f"**Try it.** {lesson.question}", width="stretch")
         with st.popover("The answer", key=f"answer:{name}"):

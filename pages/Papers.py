@@ -1,4 +1,4 @@
-"""The papers' tables and figures, computed live."""
+"""The Papers page, which recomputes the two papers' tables and figures beside the published values."""
 
 import os
 from pathlib import Path
@@ -18,7 +18,7 @@ with layout.page(
     "Each table and figure is computed now, and shown beside what was published.",
     sidebar=False,
 ):
-    titles = {name: one.title for name, one in EXHIBITS.items()}
+    titles = {name: exhibit.title for name, exhibit in EXHIBITS.items()}
     exhibit = EXHIBITS[
         widgets.select(
             Choice("exhibit"), "Table or figure", titles, next(iter(titles)), title=titles.__getitem__
@@ -27,14 +27,14 @@ with layout.page(
     text.plain(exhibit.explanation)
     shelf = Shelf(Path(os.environ["SSS_DATA_DIR"]) if os.environ.get("SSS_DATA_DIR") else None)
     attempt = st.session_state.get("attempt", 0)
-    found = jobs.run(
+    computed = jobs.run(
         f"exhibit:{exhibit.name}:{attempt}", lambda workers: exhibit.compute(shelf, workers), "Computing"
     )
-    for line in found.missing:
+    for line in computed.missing:
         text.callout(line, "warning")
-    if found.missing:
+    if computed.missing:
         st.button("Try again", on_click=st.session_state.update, kwargs={"attempt": attempt + 1})
         st.caption("To use a folder of these data sets, start the dashboard with `sss app --data FOLDER`.")
-    text.table(found.table)
-    answers.gallery(found.charts, exhibit.name)
+    text.table(computed.table)
+    answers.gallery(computed.charts, exhibit.name)
     text.quiet(LB_PAPER if exhibit.name.startswith("lb") else GLM_PAPER)

@@ -1,4 +1,4 @@
-"""What more rows would buy, and how many a goal takes."""
+"""The Plan page, which says what score more rows would buy, and how many rows a goal takes."""
 
 from functools import partial
 
@@ -20,17 +20,17 @@ with layout.page("What would more rows buy?"):
     lead.send_trials_to_effect(scenario.table)
     plan = plans.choose_plan(scenario)
     mend = partial(fixes.mend, scenario)
-    learning = scenario.study(plan.methods, plan.options, reach=plan.reach)
-    if learning["accuracy"].threshold is None:
-        lead.lead(LiveStudy(learning), mend)
+    learning_study = scenario.study(plan.methods, plan.options, explore_to=plan.explore_to)
+    if learning_study["accuracy"].threshold is None:
+        lead.lead(LiveStudy(learning_study), mend)
         st.stop()
     if plan.goal is not None:
-        study = learning = learning.with_thresholds({"accuracy": plan.goal})
-    elif learning.settings["model"] == "glm":  # With no goal of the visitor's, it is the home page's.
+        study = learning_study = learning_study.with_thresholds({"accuracy": plan.goal})
+    elif learning_study.settings["model"] == "glm":  # With no goal, give the home page's verdict.
         study = LiveStudy(scenario.study(choose_methods(shown=False))).study
     else:
-        study = learning
-    result, verdict = learning["accuracy"], study.verdict
+        study = learning_study
+    result, verdict = learning_study["accuracy"], study.verdict
     chart = studies.learning_chart(result, with_goal=plan.goal is not None)
     if plan.goal is None and verdict.rows and study.is_actionable:
         chart = studies.with_size(chart, result, f"Enough: {verdict.rows:,} rows", verdict.rows)
@@ -38,9 +38,9 @@ with layout.page("What would more rows buy?"):
     left, right = st.columns(2, gap="medium")
     with left, st.container(gap="xsmall"):
         with layout.refusals():
-            bought = budget(result, plan.more, plan.cost)
-            study, chart = study.with_budget(bought), studies.with_budget(chart, bought)
-            card.budget(learning, bought)
+            budget_forecast = budget(result, plan.more, plan.cost)
+            study, chart = study.with_budget(budget_forecast), studies.with_budget(chart, budget_forecast)
+            card.budget(learning_study, budget_forecast)
         card.verdict(study, with_scores=False)
         text.quiet(sentences.verdict_cost(study, plan.cost))
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -57,7 +57,7 @@ with layout.page("What would more rows buy?"):
 
     st.header("The details", anchor=False)
     details = [
-        sentences.data_words(learning),
+        sentences.data_words(learning_study),
         f"{result.goal.measure.title} is {result.goal.measure.meaning}.",
     ]
     details.append(sentences.ceiling_words(result))
@@ -72,5 +72,5 @@ with layout.page("What would more rows buy?"):
     for line in details:
         text.quiet(line)
     if not study.pilot.assumed:
-        plans.other_models(scenario, plan, learning)
+        plans.other_models(scenario, plan, learning_study)
     downloads.take_away(study)

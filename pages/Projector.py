@@ -1,4 +1,7 @@
-"""One curve, its slider and its m* against the threshold, large enough for a room."""
+"""The Projector page, which shows one method large enough for a room.
+
+It has the method's curve, its threshold's slider, and m*, the sufficient size, against the threshold.
+"""
 
 from functools import partial
 
@@ -19,6 +22,7 @@ TEXT_SIZE = 16
 
 
 def draw(study: Study) -> None:
+    """Draw the chosen method's size, slider and two charts. It is called again when the slider moves."""
     left, right = st.columns(2, gap="medium", vertical_alignment="center")
     with left:
         answers.size(study[method])
@@ -46,8 +50,8 @@ with layout.page("The threshold decides the size", sidebar=False) as beside_titl
             label_visibility="collapsed",
             width=320,
         )
-    usual = choose_methods(shown=False)
-    live = LiveStudy(scenario.study(usual if method in usual else [method]))
+    home_methods = choose_methods(shown=False)
+    live = LiveStudy(scenario.study(home_methods if method in home_methods else [method]))
     with st.container(key="projector"):
         live.part("projector", draw, thresholds_of(method))
     text.quiet(f"{sentences.data_words(live.study)} The sidebar (» at the top left) changes the data.")

@@ -1,4 +1,4 @@
-"""The aims from the other pages together: one number, and the paragraph that justifies it."""
+"""The Protocol page, which joins the aims added on other pages into one size and a paragraph."""
 
 import streamlit as st
 
@@ -15,6 +15,7 @@ ATTRITION = Choice("protocol.attrition")
 
 
 def reopen() -> None:
+    """Add the aims and the attrition of the uploaded file, or keep the error for the page to show."""
     if file := st.session_state["protocol-file"]:
         try:
             saved = Protocol.load(file.getvalue())
@@ -60,22 +61,22 @@ with layout.page("What do I write in the application?", sidebar=False):
         text.table(protocol.to_frame())
     st.header("The paragraph", anchor=False)
     downloads.paragraph(protocol)
-    for doubt in protocol.doubts:
-        text.callout(doubt, "warning")
+    for warning in protocol.doubts:
+        text.callout(warning, "warning")
 
-    for place, aim in enumerate(protocol.aims, 1):
-        st.header(f"Aim {place}", anchor=False)
+    for number, aim in enumerate(protocol.aims, 1):
+        st.header(f"Aim {number}", anchor=False)
         text.plain(f"To {purpose(aim)}.")
-        st.button(f"Remove aim {place}", on_click=aims.remove, args=(aim.study,))
+        st.button(f"Remove aim {number}", on_click=aims.remove, args=(aim.study,))
         if aim.decision.plateau:
             st.caption(
                 "The size is that from which the score levels off. The charts show the methods' stricter "
                 "criteria, which ask for more rows to gain almost nothing."
             )
         answers.gallery(
-            [curve_chart(one) for one in aim.results if one.threshold is not None], f"aim-{place}"
+            [curve_chart(result) for result in aim.results if result.threshold is not None], f"aim-{number}"
         )
-        answers.other_effects(aim.result, f"aim-{place}")
+        answers.other_effects(aim.result, f"aim-{number}")
     st.header("More", anchor=False)
     offer_to_reopen()
     with st.expander("The same numbers from Python"):

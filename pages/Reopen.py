@@ -1,4 +1,4 @@
-"""Open a saved study, without its data."""
+"""The Reopen page, which shows a saved study without needing its data."""
 
 import hashlib
 
@@ -11,11 +11,12 @@ from pages.ui.state.live import LiveStudy, thresholds_of
 from pages.ui.views import answers, card, downloads, lead
 from sss_core.studies.loading import load
 
+# The start of the saved file's digest, by which a link's thresholds are tied to that file.
 SAVED = Choice("saved")
 LEAD = "A saved study keeps its curves, so its thresholds still move. It holds none of the data's rows."
 
 with layout.page("Reopen a study", LEAD, sidebar=False):
-    is_gone = SAVED.offer(None, widgets.read_text) is not None
+    link_names_study = SAVED.offer(None, widgets.read_text) is not None
     file = st.file_uploader("A study saved as JSON")
     if file:
         st.session_state["saved"] = (
@@ -23,15 +24,15 @@ with layout.page("Reopen a study", LEAD, sidebar=False):
             load(file.getvalue()),
         )
     if "saved" not in st.session_state:
-        if is_gone:
+        if link_names_study:
             text.callout(
                 "The study is gone, as an upload is never stored. Give it again, and its thresholds come "
                 "back."
             )
         layout.link("Home", "To save one, press “Study” at the foot of a page with an answer")
         st.stop()
-    mark, original = st.session_state["saved"]
-    SAVED.set(mark)
+    short_digest, original = st.session_state["saved"]
+    SAVED.set(short_digest)
     live = LiveStudy(original, SAVED)
     lead.lead(live)
     if original.budget:

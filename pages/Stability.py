@@ -1,4 +1,7 @@
-"""Has the answer settled?"""
+"""The Stability page, which shows whether a method's answer has settled.
+
+It estimates m*, the sufficient size, from random samples of growing size drawn from the data in hand.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -22,34 +25,36 @@ LEAD = (
 
 with layout.page("Has the answer settled?", LEAD):
     scenario = choose_scenario()
-    deciding, moved = "accuracy", {}
-    if scenario.is_glm and not scenario.table.assumed:  # It starts on the verdict's own size.
+    default_method, home_options = "accuracy", {}
+    if scenario.is_glm and not scenario.table.assumed:  # Start with the verdict's method and thresholds.
         study = LiveStudy(scenario.study(choose_methods(shown=False))).study
-        deciding, moved = study.verdict.method, study.settings["options"]
+        default_method, home_options = study.verdict.method, study.settings["options"]
     with st.container(horizontal=True):
         name = widgets.select(
-            Choice("stability"), "Method", METHODS, deciding, title=lambda name: METHODS[name].label
+            Choice("stability"), "Method", METHODS, default_method, title=lambda name: METHODS[name].label
         )
         repeats = REPEATS.parse(widgets.option_input(REPEATS))
     st.caption(f"m\\* is the number of rows from which {METHODS[name].summary}.")
     with st.expander("The method's options"):
-        own = [
-            replace(one, default=moved[one.name]) if isinstance(moved.get(one.name), float) else one
-            for one in METHODS[name].options
-            if one.kind is not tuple
+        method_options = [
+            replace(option, default=home_options[option.name])
+            if isinstance(home_options.get(option.name), float)
+            else option
+            for option in METHODS[name].options
+            if option.kind is not tuple
         ]
         options = {
-            one.name: widgets.option_input(one, Choice(f"stability.{one.name}"))
-            for one in own
-            if one.name not in ("accuracy.metric", "accuracy.target")
+            option.name: widgets.option_input(option, Choice(f"stability.{option.name}"))
+            for option in method_options
+            if option.name not in ("accuracy.metric", "accuracy.target")
         }
-        if any(one.name == "test.features" for one in METHODS[name].options):
+        if any(option.name == "test.features" for option in METHODS[name].options):
             features, tested = scenario.design().features, Choice("stability.features", (choices.TARGET,))
             options["test.features"] = (
                 widgets.several(tested, "Features to test", features, features[:1]) or None
             )
     settings = scenario.settings(
-        moved | {name: value for name, value in options.items() if value is not None}, methods=[name]
+        home_options | {name: value for name, value in options.items() if value is not None}, methods=[name]
     )
     key = scenario.key("stability", settings, repeats)
     with st.container():
@@ -59,16 +64,16 @@ with layout.page("Has the answer settled?", LEAD):
             consent.ask(
                 f"This repeats the analysis many times, and will take {consent.duration(seconds)}.", "Start"
             )
-    found = jobs.run(
+    stability = jobs.run(
         key,
         lambda workers: follow(scenario.table, settings, workers, repeats),
         "Starting",
         scheduler=SCHEDULER,
     )
 
-    text.answer(found.conclusion)
-    answers.chart(stability_chart(found), "stability")
-    shown = found.frame.assign(answered=100 * found.frame["answered"]).map(
+    text.answer(stability.conclusion)
+    answers.chart(stability_chart(stability), "stability")
+    shown = stability.frame.assign(answered=100 * stability.frame["answered"]).map(
         "{:,.0f}".format, na_action="ignore"
     )
     text.table(

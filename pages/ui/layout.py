@@ -1,4 +1,7 @@
-"""What every page does first. A cold link runs its page alone, so nothing may rely on the home page."""
+"""The frame that every page sets up first, and the links between pages.
+
+A link opened in a new session runs its page alone, so nothing may rely on the home page having run.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,7 +29,7 @@ PAGES = {
     "Papers": "article",
     "Reopen": "folder_open",
 }
-"""With their icons."""
+"""The name of each page's Material icon, with the pages in the order of the menu."""
 
 # The web server would spool any upload over 1 MB to a temporary file.
 MultiPartParser.spool_max_size = 2 * limits.FILE_BYTES
@@ -35,7 +38,7 @@ _STYLE = f"<style>{Path(__file__).with_name('style.css').read_text('utf-8')}</st
 
 
 def link(page: str, label: str | None = None, query: address.Query | None = None) -> None:
-    """It takes the choices along, so that it opens the same view in a new tab."""
+    """Draw a link to a page. It carries the visitor's choices, so that a new tab opens the same view."""
     st.page_link(
         "app.py" if page == "Home" else f"pages/{page}.py",
         label=label or page,
@@ -46,9 +49,10 @@ def link(page: str, label: str | None = None, query: address.Query | None = None
 
 @contextmanager
 def page(title: str, lead: str = "", *, sidebar: bool = True) -> Iterator[DeltaGenerator]:
-    """The frame of a page. Bad input anywhere inside ends it with a message, and every choice stays.
+    """Draw a page's menu and title, read the choices in its address, and write them back at the end.
 
-    It gives the title's row, which has room for a few buttons.
+    Bad input anywhere inside the block ends the page with a message, and every choice is kept. The block is
+    given the title's row, which has room for a few buttons.
     """
     st.set_page_config(f"Sufficient: {title}", "📈", "wide", "auto" if sidebar else "collapsed")
     departure.watch()
@@ -82,6 +86,7 @@ def page(title: str, lead: str = "", *, sidebar: bool = True) -> Iterator[DeltaG
 
 @contextmanager
 def refusals() -> Iterator[None]:
+    """Show a ``SufficientError`` from the block as a message, and offer to undo a fix that led to it."""
     try:
         yield
     except SufficientError as error:

@@ -1,7 +1,7 @@
 """Show text that may come from a user's file.
 
-Streamlit's own text elements render Markdown, and link addresses even when it is escaped. So such text
-goes out as escaped HTML, and never into a label, an alert or a metric.
+Streamlit's own text elements render Markdown, and turn web addresses into links even when they are escaped.
+So such text goes out as escaped HTML, and never into a label, an alert or a metric.
 """
 
 import html
@@ -20,10 +20,12 @@ _OPTION_NAMES = re.compile(rf"(?<![\w'.-])({'|'.join(map(re.escape, OPTIONS))})(
 
 
 def _show(kind: str, message: str, lead: str = "", role: str = "note") -> None:
+    """Draw escaped text in the CSS class of its ``kind``. ``lead`` is trusted HTML that goes before it."""
     st.html(f'<div class="sss sss-{kind}" role="{role}">{lead}{html.escape(message)}</div>')
 
 
 def answer(message: str) -> None:
+    """Show a page's main answer, which a screen reader announces when it changes."""
     _show("answer", message, role="status")
 
 
@@ -36,40 +38,46 @@ def plain(message: str) -> None:
 
 
 def quiet(message: str) -> None:
+    """Show a remark in subdued type, unless it is empty."""
     if message:
         _show("quiet", message)
 
 
 def point(message: str) -> None:
-    """A chart in words. It is the chart's one tab stop, and shows while it has the focus."""
+    """Show a chart's description, which is the chart's one tab stop and is visible while it has the focus."""
     st.html(f'<div class="sss sss-point" role="note" tabindex="0">{html.escape(message)}</div>')
 
 
 def labelled(message: str) -> str:
-    """With each option by its label. The core calls it by its name, which no control shows."""
-    name, refused, rest = message.partition(" is '")
-    if refused and name in SETTINGS:
-        message = f"“{SETTINGS[name].label}”{refused}{rest}"
+    """Replace the options' names in a message from the core by their labels, which the controls show.
+
+    A setting's name is replaced too, if the message opens by refusing its value.
+    """
+    name, separator, rest = message.partition(" is '")
+    if separator and name in SETTINGS:
+        message = f"“{SETTINGS[name].label}”{separator}{rest}"
     return _OPTION_NAMES.sub(lambda name: f"“{OPTIONS[name[0]].label}”", message)
 
 
 def callout(message: str, level: str = "info") -> None:
+    """Show a message in a box. ``level`` is "info", "warning" or "error"."""
     lead = {"warning": "<b>Warning.</b> ", "error": "<b>That did not work.</b> "}.get(level, "")
     _show(level, message, lead, "alert" if level == "error" else "note")
 
 
-def note(one: Note) -> None:
-    if is_question(one):
-        _show("warning", labelled(one.message), "<b>Question.</b> ")
+def note(study_note: Note) -> None:
+    """Show one note from the checks, as a question or at its own level."""
+    if is_question(study_note):
+        _show("warning", labelled(study_note.message), "<b>Question.</b> ")
     else:
-        callout(labelled(one.message), one.level)
+        callout(labelled(study_note.message), study_note.level)
 
 
-def notes(found: Iterable[Note], level: str | None = None) -> None:
-    """Warnings first."""
-    for one in sorted(found, key=lambda one: one.level != "warning"):
-        if level in (None, one.level):
-            note(one)
+def notes(study_notes: Iterable[Note], level: str | None = None) -> None:
+    """Show the notes with the warnings first, or only those of ``level`` if it is given."""
+    for study_note in sorted(study_notes, key=lambda study_note: study_note.level != "warning"):
+        if level in (None, study_note.level):
+            note(study_note)
 
 
 def table(frame: pd.DataFrame) -> None:

@@ -1,4 +1,8 @@
-"""Widgets whose values are choices: they last across pages, stand in the address, and code can set them."""
+"""Widgets that are bound to a ``Choice``.
+
+A choice's value lasts across pages, is kept in the page's address, and can be set by code. Each widget
+returns its current value, and passes ``widget_options`` on to Streamlit.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,14 +15,15 @@ from pages.ui.state.address import Choice, Reader, spell
 from sss_core.options import Option
 
 _LARGEST_WHOLE = 2**53 - 1
-"""That a browser's number box holds."""
+"""The largest whole number that a browser's number box holds exactly."""
 
 
-def _bound(choice: Choice, value: Any, store: Callable[[Any], None] | None = None) -> dict[str, Any]:
+def _bind(choice: Choice, value: Any, store: Callable[[Any], None] | None = None) -> dict[str, Any]:
+    """Set a widget's value, and return the keywords that make it store the visitor's edits in ``choice``."""
     key = choice.key
 
     def remember() -> None:
-        if choice.key == key:  # Or else a choice above it changed in the same run.
+        if choice.key == key:  # They differ if a choice that it depends on changed in the same run.
             (store or choice.set)(st.session_state[key])
         address.count_edit()
 
@@ -27,12 +32,12 @@ def _bound(choice: Choice, value: Any, store: Callable[[Any], None] | None = Non
 
 
 def among(options: Iterable[Any], title: Callable[[Any], str] = str) -> Reader:
-    """A link may name an option by its title too."""
+    """Return a reader that takes one of the options from a link, by its value or by its title."""
 
     def read(words: list[str]) -> Any:
-        for one in options:
-            if words[-1:] in (spell(one), [title(one) if one is not None else ""]):
-                return one
+        for option in options:
+            if words[-1:] in (spell(option), [title(option) if option is not None else ""]):
+                return option
         raise ValueError(words)
 
     return read
@@ -46,6 +51,8 @@ def read_text(words: list[str]) -> str | None:
 
 
 def read_number(kind: type = float, low: float = -math.inf) -> Reader:
+    """Return a reader that takes a number of at least ``low`` from a link, or None from an empty word."""
+
     def read(words: list[str]) -> Any:
         value = kind(words[-1]) if words[-1] else None
         if value is not None and not (low <= value and abs(value) <= _LARGEST_WHOLE):
@@ -65,11 +72,11 @@ def select(
     optional: bool = False,
     widget: Callable[..., Any] = st.selectbox,
     store: Callable[[Any], None] | None = None,
-    **look: Any,
+    **widget_options: Any,
 ) -> Any:
-    """One of the options. With no default, or if ``optional``, it may be none.
+    """Draw a choice of one of the options. With no default, or if ``optional``, the value may be None.
 
-    ``store`` sets the choice, where a change must do more than that.
+    ``store`` is called to set the choice, where a change must do more than that.
     """
     offered, optional = list(options), optional or default is None
     allowed = [*offered, None] if optional else offered
@@ -77,39 +84,43 @@ def select(
     if value not in allowed:
         choice.forget()
         value = default
-    look |= {"index": None} if optional else {}
-    return widget(label, offered, format_func=title, **_bound(choice, value, store), **look)
+    widget_options |= {"index": None} if optional else {}
+    return widget(label, offered, format_func=title, **_bind(choice, value, store), **widget_options)
 
 
-def select_or_type(choice: Choice, label: str, titles: Mapping[Any, str], **look: Any) -> Any:
-    known = {str(one): one for one in titles}
-    value = choice.offer(None, lambda words: known.get(words[-1], read_text(words)))
+def select_or_type(choice: Choice, label: str, titles: Mapping[Any, str], **widget_options: Any) -> Any:
+    """Draw a list of the keys of ``titles``, into which the visitor may also type a value of their own."""
+    options_by_text = {str(option): option for option in titles}
+    value = choice.offer(None, lambda words: options_by_text.get(words[-1], read_text(words)))
     return st.selectbox(
         label,
         list(titles) if value is None else list(dict.fromkeys([*titles, value])),
         None,
-        lambda one: titles.get(one, str(one)),
+        lambda option: titles.get(option, str(option)),
         accept_new_options=True,
-        **_bound(choice, value),
-        **look,
+        **_bind(choice, value),
+        **widget_options,
     )
 
 
 def held(
     choice: Choice, options: Sequence[str], default: Sequence[str], typed: Callable[[str], bool] | None = None
 ) -> list[str]:
-    """Each lasts for as long as it is on offer, or for as long as ``typed`` lets a typed one stand."""
+    """Return the items of a multiple choice without drawing it, and drop those that are no longer valid.
 
-    def stands(one: str) -> bool:
-        return one in options or (typed is not None and typed(one))
+    An item is valid if it is among ``options``, or if it was typed and ``typed`` accepts it.
+    """
+
+    def is_valid(item: str) -> bool:
+        return item in options or (typed is not None and typed(item))
 
     def read(words: list[str]) -> list[str]:
-        if not all(stands(word) for word in words if word):
+        if not all(is_valid(word) for word in words if word):
             raise ValueError(words)
         return list(dict.fromkeys(filter(None, words)))
 
     value = choice.offer(list(default), read)
-    if (kept := list(filter(stands, value))) != value:
+    if (kept := list(filter(is_valid, value))) != value:
         choice.set(kept)
     return kept
 
@@ -122,34 +133,43 @@ def several(
     *,
     title: Callable[[Any], str] = str,
     typed: Callable[[str], bool] | None = None,
-    **look: Any,
+    **widget_options: Any,
 ) -> list[str]:
+    """Draw a choice of any number of the options, and of typed items that ``typed`` accepts."""
     value = held(choice, options, default, typed)
     return st.multiselect(
         label,
         list(dict.fromkeys([*options, *value])),
         format_func=title,
         accept_new_options=typed is not None,
-        **_bound(choice, value),
-        **look,
+        **_bind(choice, value),
+        **widget_options,
     )
 
 
 def number(
-    choice: Choice, label: str, default: Any = None, *, kind: type = float, low: Any = None, **look: Any
+    choice: Choice,
+    label: str,
+    default: Any = None,
+    *,
+    kind: type = float,
+    low: Any = None,
+    **widget_options: Any,
 ) -> Any:
-    """None if the box was emptied."""
+    """Draw a box for a number. Its value is None if the box is empty."""
     value = choice.offer(default, read_number(kind, -math.inf if low is None else low))
-    look = ({"step": 1} if kind is int else {"step": 0.01, "format": "%g"}) | look
-    return st.number_input(label, low, value=None, **_bound(choice, value), **look)
+    widget_options = ({"step": 1} if kind is int else {"step": 0.01, "format": "%g"}) | widget_options
+    return st.number_input(label, low, value=None, **_bind(choice, value), **widget_options)
 
 
-def tick(choice: Choice, label: str, default: bool = False, **look: Any) -> bool:
-    return st.checkbox(label, **_bound(choice, choice.offer(default, read_flag)), **look)
+def tick(choice: Choice, label: str, default: bool = False, **widget_options: Any) -> bool:
+    """Draw a checkbox."""
+    return st.checkbox(label, **_bind(choice, choice.offer(default, read_flag)), **widget_options)
 
 
-def line(choice: Choice, label: str, **look: Any) -> str:
-    return st.text_input(label, **_bound(choice, choice.offer(None, read_text) or ""), **look)
+def line(choice: Choice, label: str, **widget_options: Any) -> str:
+    """Draw a box for one line of text."""
+    return st.text_input(label, **_bind(choice, choice.offer(None, read_text) or ""), **widget_options)
 
 
 def option_input(
@@ -159,9 +179,12 @@ def option_input(
     titles: Mapping[str, str] | None = None,
     placeholder: str = "automatic",
 ) -> Any:
-    """The value, or None while it is the default. The core checks it, and words the refusal."""
+    """Draw the widget that suits an option's type, and return its value, or None while that is the default.
+
+    The value is not checked here: the core does that, and words the error.
+    """
     choice, label, default = choice or Choice(option.name), option.label, option.default
-    look: dict[str, Any] = {
+    widget_options: dict[str, Any] = {
         "placeholder": placeholder if default is None else spell(default)[0],
         "help": option.help,
     }
@@ -171,16 +194,18 @@ def option_input(
     elif option.kind is str:
         names = titles or {word: word for word in option.words}
         first = next(iter(names)) if titles or default else None
-        value = select(choice, label, names, first, title=names.__getitem__, **look)
+        value = select(choice, label, names, first, title=names.__getitem__, **widget_options)
     elif option.kind is int:
-        value = number(choice, label, default, kind=int, **look)
+        value = number(choice, label, default, kind=int, **widget_options)
     else:
         step = 10 ** math.floor(math.log10(default) - 0.5) if default else 0.01
-        value = number(choice, label, None if default is None else float(default), step=float(step), **look)
+        value = number(
+            choice, label, None if default is None else float(default), step=float(step), **widget_options
+        )
     return None if value == default else value
 
 
 def option_inputs(options: Iterable[Option]) -> dict[str, Any]:
-    """Those that the visitor changed, by name."""
+    """Draw a widget for each option, and return the values that the visitor changed, by name."""
     values = {option.name: option_input(option) for option in options}
     return {name: value for name, value in values.items() if value is not None}

@@ -1,4 +1,7 @@
-"""The controls of a study with no pilot. They make the name of an assumed source."""
+"""Draw the controls of a study that has no data, only assumptions.
+
+Their values are written into the name of a source, such as ``assumed:two-groups,sd=1.0``.
+"""
 
 from dataclasses import replace
 
@@ -17,37 +20,43 @@ _OUTCOMES = {
     "count": ("A count", 2.0),
     "events": ("The time to an event", 0.5),
 }
+"""Each kind of outcome's label and starting value, by the option that describes it."""
 _CLUSTERS = {"cluster_size": 20, "icc": 0.05}
+"""The starting values of the options for clusters, which are only examples for the visitor to change."""
 
 
-def _stated(option: Option, default: float | None = None) -> str:
+def _ask_assumption(option: Option, default: float | None = None) -> str:
+    """Draw one assumption's control, and return its part of the source's name: ",name=value"."""
     option = option if default is None else replace(option, default=default)
     value = widgets.option_input(option, Choice(f"assumed.{option.name}", (choices.ASSUMED,)))
     return f",{option.name}={option.default if value is None else value}"
 
 
 def choose_kind() -> str:
+    """Ask what kind of study is planned, and return that kind's name."""
     return widgets.select(
         choices.ASSUMED, "What you plan", KINDS, TWO_GROUPS, title=lambda kind: KINDS[kind].title
     )
 
 
 def _two_groups() -> str:
+    """Ask for the outcome and any clusters of a two-group trial, and return their part of the name."""
     options = {option.name: option for option in KINDS[TWO_GROUPS].options}
     with st.container(horizontal=True, vertical_alignment="bottom"):
         outcome = widgets.select(
             choices.OUTCOME, "The outcome is", _OUTCOMES, "sd", title=lambda name: _OUTCOMES[name][0]
         )
-        stated = _stated(options[outcome], _OUTCOMES[outcome][1])
+        stated = _ask_assumption(options[outcome], _OUTCOMES[outcome][1])
     if outcome in ("sd", "rate") and widgets.tick(
         Choice("assumed.clusters", (choices.ASSUMED,)),
         "Whole clusters are assigned, such as schools or clinics",
     ):
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            stated += "".join(_stated(options[name], usual) for name, usual in _CLUSTERS.items())
+            stated += "".join(_ask_assumption(options[name], default) for name, default in _CLUSTERS.items())
     return stated
 
 
 def name_of(kind: str) -> str:
-    stated = _two_groups() if kind == TWO_GROUPS else "".join(map(_stated, KINDS[kind].options))
+    """Draw the controls for this kind of study, and return the name of the source that they describe."""
+    stated = _two_groups() if kind == TWO_GROUPS else "".join(map(_ask_assumption, KINDS[kind].options))
     return f"assumed:{kind}{stated}"

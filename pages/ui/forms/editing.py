@@ -1,4 +1,4 @@
-"""The Data page's editors: how a file is read, and each column's type and role."""
+"""Draw the Data page's editors, for how a file is read and for each column's type and role."""
 
 from typing import Any
 
@@ -32,14 +32,17 @@ _ENCODINGS = (
     "cp949",
     "big5",
 )
-_MARKS = {".": "point: 1.5", ",": "comma: 1,5"}
+_DECIMAL_MARKS = {".": "point: 1.5", ",": "comma: 1,5"}
 _TARGET, _FEATURE, _LEFT_OUT = "target", "feature", "left out"
 
 
 def reading_editor(source: Source) -> None:
-    """Drawn before the file is read, so that it is there when the reading fails."""
-    held = st.session_state.get("table")
-    sheets = held[1].reading.get("sheets", []) if held and held[0].startswith(source.identity) else []
+    """Draw the controls for how the source is read.
+
+    They are drawn before the file is read, so that they are there to use when the reading fails.
+    """
+    cached = st.session_state.get("table")
+    sheets = cached[1].reading.get("sheets", []) if cached and cached[0].startswith(source.identity) else []
 
     cells, layout, automatic = choices.CELLS, choices.LAYOUT, dict[str, Any](placeholder="automatic")
     box = st.expander("How the file is read", expanded=True)
@@ -60,12 +63,24 @@ def reading_editor(source: Source) -> None:
             hint = "Change it if names look garbled."
             widgets.select(layout["encoding"], "Encoding", _ENCODINGS, None, help=hint, **automatic)
             widgets.select(layout["separator"], "Separator", SEPARATORS, None, **automatic)
-        widgets.select(layout["decimal"], "Decimal mark", _MARKS, None, title=_MARKS.__getitem__, **automatic)
+        widgets.select(
+            layout["decimal"],
+            "Decimal mark",
+            _DECIMAL_MARKS,
+            None,
+            title=_DECIMAL_MARKS.__getitem__,
+            **automatic,
+        )
         hint = "The row that holds the names; 0 if none does."
         widgets.number(layout["header"], "Header row", kind=int, low=0, help=hint, **automatic)
 
 
-def _apply(scenario: Scenario, key: str) -> None:
+def _apply_edits(scenario: Scenario, key: str) -> None:
+    """Turn the edits in the column editor with this key into the visitor's choices.
+
+    An edit that would leave no target, or give a column a type that it cannot take, is refused with a message
+    on the next run.
+    """
     state, target, features = st.session_state, scenario.given["target"], set(scenario.features)
     types, roles = dict(scenario.source.overrides.get("types", {})), scenario.roles
     new_target = target
@@ -87,7 +102,7 @@ def _apply(scenario: Scenario, key: str) -> None:
         elif "Role" in edits:
             (features.add if edits["Role"] == _FEATURE else features.discard)(name)
     address.count_edit()
-    set_columns(target, roles, [one.name for one in scenario.columns if one.name in features])
+    set_columns(target, roles, [column.name for column in scenario.columns if column.name in features])
     if new_target != target:
         targets.change(scenario.table, new_target)
     if types != scenario.source.overrides.get("types", {}):
@@ -101,13 +116,17 @@ def _apply(scenario: Scenario, key: str) -> None:
 
 
 def column_editor(scenario: Scenario) -> None:
+    """Draw the table of columns, in which the visitor can change each one's type and role."""
     types, key = scenario.source.overrides.get("types", {}), f"editor:{address.edits()}"
-    rows, uses = [], dict.fromkeys(scenario.features, _FEATURE) | {scenario.given["target"]: _TARGET}
-    uses |= {column: role for role, column in scenario.roles.items()}
-    for one in scenario.columns:
-        role = uses.get(one.name, _LEFT_OUT)
-        why = REASONS[one.unfit] if one.unfit and role == _LEFT_OUT else ""
-        rows.append((one.name, types.get(one.name, one.type), role, one.distinct, one.missing, why))
+    rows = []
+    role_by_column = dict.fromkeys(scenario.features, _FEATURE) | {scenario.given["target"]: _TARGET}
+    role_by_column |= {column: role for role, column in scenario.roles.items()}
+    for column in scenario.columns:
+        role = role_by_column.get(column.name, _LEFT_OUT)
+        reason = REASONS[column.unfit] if column.unfit and role == _LEFT_OUT else ""
+        rows.append(
+            (column.name, types.get(column.name, column.type), role, column.distinct, column.missing, reason)
+        )
     names = ["Column", "Type", "Role", "Different values", "Missing cells", "Why it is left out"]
     st.data_editor(
         pd.DataFrame(rows, columns=names),
@@ -116,7 +135,7 @@ def column_editor(scenario: Scenario) -> None:
         disabled=[name for name in names if name not in ("Type", "Role")],
         column_config={
             "Type": st.column_config.SelectboxColumn(
-                options=[*TYPES, *{one.type for one in scenario.columns} & {"date"}],
+                options=[*TYPES, *{column.type for column in scenario.columns} & {"date"}],
                 required=True,
                 help="Make numeric codes a category. Verbatim is as written, and caseless ignores case.",
             ),
@@ -124,7 +143,7 @@ def column_editor(scenario: Scenario) -> None:
                 options=[_TARGET, _FEATURE, _LEFT_OUT, *ROLES], required=True
             ),
         },
-        on_change=_apply,
+        on_change=_apply_edits,
         args=(scenario, key),
     )
     if refusal := st.session_state.pop("refused-edit", None):

@@ -1,4 +1,9 @@
-"""The Effect page's questions, in the order that a planner meets them. Each step gives the tests' options."""
+"""Ask the Effect page's questions, in the order in which a planner meets them.
+
+The three steps are ``what_is_compared``, ``how_large`` and ``the_design``. The last two return options of the
+tests, by name. The pilot is the data in hand. A table has ``options`` of its own only if it stands for two
+assumed groups, with no pilot.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -33,11 +38,14 @@ _AIMS = {
 }
 _LEVELS, _DIFFERENCE, _RATIO = "levels", "difference", "ratio"
 _COMPARED = Choice("compared", choices.TABLE)
-_ARM = re.compile(r"arm|group|treat|interven|condition|variant|expos", re.IGNORECASE)
+_ARM_NAME = re.compile(r"arm|group|treat|interven|condition|variant|expos", re.IGNORECASE)
+"""The start of a column's name that suggests that it holds a trial's arms."""
 
 
 @dataclass(frozen=True)
 class Compared:
+    """The feature whose effect is tested, the design that holds it, and its groups if it forms any."""
+
     feature: str
     design: Design
     groups: Groups | None
@@ -52,55 +60,69 @@ class Compared:
 
     @property
     def has_level(self) -> bool:
-        """Whether there is one reference, whose risk or rate the size depends on."""
-        is_plain = not any(
+        """Whether there is one reference risk or rate on which the size depends.
+
+        There is none for a numeric outcome, for several classes, or if the feature has derived terms such as
+        interactions.
+        """
+        has_no_derived_terms = not any(
             self.feature in (term.feature, *term.source_features)
             for term in self.design.terms
             if term.source_features
         )
-        return is_plain and self.design.outputs == 1 and not self.family.has_scale
+        return has_no_derived_terms and self.design.outputs == 1 and not self.family.has_scale
 
 
-def _own(name: str) -> Choice:
-    """A choice whose number is in this comparison's units."""
+def _effect_choice(name: str) -> Choice:
+    """Return a choice whose value is in this comparison's units, and so is kept for this comparison alone."""
     return Choice(f"effect.{name}", (_COMPARED, *choices.MODELLED))
 
 
-def _likeliest(scenario: Scenario) -> str:
-    two = [one.name for one in scenario.columns if one.name in scenario.features and one.distinct == 2]
-    return next(iter([*filter(_ARM.match, scenario.features), *two, *scenario.features]), "")
+def _default_feature(scenario: Scenario) -> str:
+    """Guess the feature to test: one named like a trial's arm, else a two-valued one, else the first."""
+    two_valued = [
+        column.name
+        for column in scenario.columns
+        if column.name in scenario.features and column.distinct == 2
+    ]
+    return next(iter([*filter(_ARM_NAME.match, scenario.features), *two_valued, *scenario.features]), "")
 
 
-def _coded(scenario: Scenario, feature: str) -> tuple[Design, Groups | None]:
-    # Any difference codes the reference and the event as the study will.
+def _design_and_groups(scenario: Scenario, feature: str) -> tuple[Design, Groups | None]:
+    """Return the design for a test of ``feature``, and the groups that it forms, or None if it forms none."""
+    # Giving a difference, of any size, makes the design code the reference and the event as the study will.
     options = {"test.features": [feature] if feature else None, "test.difference": 0}
     try:
         design = scenario.design(options, model="glm")
         return design, groups_of(design, tested_columns(design, [feature]))
-    except SettingError:  # A trap's fix may be the way out.
+    except SettingError:  # The fix offered by a question check may be the way out.
         notes = data_notes(scenario.design(model="glm"), scenario.settings(model="glm"), scenario.table)
         lead.warnings(filter(is_question, notes), partial(fixes.mend, scenario))
         raise
 
 
 def what_is_compared(scenario: Scenario) -> Compared:
-    offered, feature = [*scenario.features, *scenario.given.get("interactions", ())], _likeliest(scenario)
+    """Ask which feature is tested (step 1), and say what it is compared with."""
+    offered, feature = (
+        [*scenario.features, *scenario.given.get("interactions", ())],
+        _default_feature(scenario),
+    )
     if offered and not scenario.table.options:
         feature = widgets.select(
             _COMPARED, "The groups, or the feature whose effect you test", offered, feature
         )
-    design, groups = _coded(scenario, feature)
+    design, groups = _design_and_groups(scenario, feature)
     if not scenario.table.options:
-        against = (
+        comparison = (
             f"{', '.join(groups.names[1:])} against {groups.names[0]}"
             if groups
             else f"one unit more of '{feature}'"
         )
-        others = len(design.features) - 1
+        covariate_count = len(design.features) - 1
         event = f" being '{design.classes[1]}'," if len(design.classes) == 2 else ""
         text.quiet(
-            f"'{design.target}'{event} by {design.family.title}: {against}"
-            + (f", adjusted for {count(others, 'other feature')}" if others else "")
+            f"'{design.target}'{event} by {design.family.title}: {comparison}"
+            + (f", adjusted for {count(covariate_count, 'other feature')}" if covariate_count else "")
             + ". The sidebar changes the outcome, the features and the reference level."
         )
     if (
@@ -118,11 +140,11 @@ def what_is_compared(scenario: Scenario) -> Compared:
 
 
 def _number(name: str, label: str, hint: str, help: str | None = None) -> float | None:
-    return widgets.number(_own(name), label, placeholder=hint, help=help)
+    return widgets.number(_effect_choice(name), label, placeholder=hint, help=help)
 
 
-def _own_level(compared: Compared, scenario: Scenario) -> float | None:
-    """The reference group's plain mean, where that is its risk or rate."""
+def _reference_mean(compared: Compared, scenario: Scenario) -> float | None:
+    """Return the reference group's unadjusted mean, or None unless that is its risk or rate."""
     design, groups = compared.design, compared.groups
     if scenario.table.options:
         return scenario.table.options.get("test.baseline")
@@ -132,20 +154,22 @@ def _own_level(compared: Compared, scenario: Scenario) -> float | None:
 
 
 def _baseline(compared: Compared, scenario: Scenario) -> float | None:
+    """Ask for the reference's risk or rate, if that applies. None leaves it to the pilot or the source."""
     if not compared.has_level or scenario.table.options:
         return None
-    own, spell = _own_level(compared, scenario), compared.family.format_mean
+    pilot_mean, format_mean = _reference_mean(compared, scenario), compared.family.format_mean
     return _number(
         "baseline",
         f"{compared.family.mean_name.capitalize()} "
         f"{'in the reference group' if compared.groups else 'at the mean'}",
-        "the pilot's" if own is None else f"the pilot's {spell(own)}",
+        "the pilot's" if pilot_mean is None else f"the pilot's {format_mean(pilot_mean)}",
         ("For one unit of any exposure." if compared.family.is_count else "A share: 0.1 is 10%.")
         + " Left empty, it is the pilot's, with its doubt. What you type is taken as known.",
     )
 
 
 def _scale(compared: Compared, offers_levels: bool) -> str:
+    """Return how the effect is given, asking if there is a choice: as two means, a difference or a ratio."""
     family = compared.family
     if family.has_scale or not compared.has_level or "time" in compared.design.roles:
         return _DIFFERENCE if family.has_scale else _RATIO
@@ -156,7 +180,7 @@ def _scale(compared: Compared, offers_levels: bool) -> str:
     }
     offered = [scale for scale in titles if offers_levels or scale != _LEVELS]
     return widgets.select(
-        _own("as"),
+        _effect_choice("as"),
         "Given as",
         offered,
         offered[0],
@@ -167,6 +191,7 @@ def _scale(compared: Compared, offers_levels: bool) -> str:
 
 
 def _effect(compared: Compared, scenario: Scenario, scale: str, baseline: float | None) -> dict[str, Any]:
+    """Ask for the smallest effect that matters, and return it as the option of a ratio or a difference."""
     family = compared.family
     if scale == _RATIO:
         return {
@@ -178,11 +203,12 @@ def _effect(compared: Compared, scenario: Scenario, scale: str, baseline: float 
         return {"test.difference": _number("difference", f"Smallest difference that matters{sign}", hint)}
     hint = "0.2 is 20%" if compared.design.classes else "a mean count"
     other = _number("other", f"{family.mean_name.capitalize()} in the other group", hint)
-    reference = _own_level(compared, scenario) if baseline is None else baseline
+    reference = _reference_mean(compared, scenario) if baseline is None else baseline
     return {"test.difference": None if other is None else round(other - (reference or 0), 12)}
 
 
 def _margin(compared: Compared, scale: str) -> dict[str, Any]:
+    """Ask for the non-inferiority margin and the expected effect, which by default is no effect."""
     is_ratio = scale == _RATIO
     hint = (
         "such as 1.3"
@@ -204,8 +230,9 @@ def _margin(compared: Compared, scale: str) -> dict[str, Any]:
 
 
 def _direction(label: str, name: str, default: str | None) -> dict[str, Any]:
+    """Ask for "higher" or "lower", and return it as the option ``test.direction``."""
     chosen = widgets.select(
-        _own(name),
+        _effect_choice(name),
         label,
         ["higher", "lower"],
         default,
@@ -217,9 +244,14 @@ def _direction(label: str, name: str, default: str | None) -> dict[str, Any]:
 
 
 def how_large(compared: Compared, scenario: Scenario) -> dict[str, Any]:
-    """A value of None is one that the visitor has yet to give."""
+    """Ask for the aim and for the effect, margin or rows that it needs (step 2), and return the options.
+
+    An option whose value is None is one that the visitor has yet to give.
+    """
     aim = widgets.select(Choice("effect.aim"), "I want to", _AIMS, _DETECT, title=_AIMS.__getitem__)
-    offers_levels = aim == _DETECT and compared.has_two_groups and _own_level(compared, scenario) is not None
+    offers_levels = (
+        aim == _DETECT and compared.has_two_groups and _reference_mean(compared, scenario) is not None
+    )
     scale = _DIFFERENCE if aim == _FIXED else _scale(compared, offers_levels)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         baseline = _baseline(compared, scenario)
@@ -243,7 +275,7 @@ def how_large(compared: Compared, scenario: Scenario) -> dict[str, Any]:
 
 
 def lacking(options: dict[str, Any]) -> str:
-    """What the visitor has yet to give of ``how_large``'s options, or nothing."""
+    """Say which of the options from ``how_large`` the visitor has yet to give, or nothing if none."""
     words = {
         "test.margin": "give the margin",
         "test.direction": "say whether higher or lower is better",
@@ -256,10 +288,13 @@ def lacking(options: dict[str, Any]) -> str:
 def the_design(
     compared: Compared, scenario: Scenario, options: dict[str, Any]
 ) -> tuple[dict[str, Any], float | None]:
-    """The other options, and the attrition."""
-    own: dict[str, Any] = {}
+    """Ask for the power, significance level, allocation and the like (step 3).
+
+    ``options`` are those from step 2. Return the further options, and the attrition, or None for its default.
+    """
+    design_options: dict[str, Any] = {}
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        own |= {
+        design_options |= {
             name: option_input(OPTIONS[name], Choice(name.replace("test", "effect")))
             for name in ("test.power", "test.alpha")
         }
@@ -267,8 +302,8 @@ def the_design(
         is_assumed = compared.design.is_population
         if compared.has_two_groups and compared.groups and compared.groups.group_of_unit is not None:
             option = replace(OPTIONS["test.allocation"], label="Treated for each control")
-            own["test.allocation"] = option_input(
-                option, _own("allocation"), placeholder="1" if is_assumed else "as in the pilot"
+            design_options["test.allocation"] = option_input(
+                option, _effect_choice("allocation"), placeholder="1" if is_assumed else "as in the pilot"
             )
         attrition = option_input(
             SETTINGS["attrition"],
@@ -279,8 +314,10 @@ def the_design(
         if "test.margin" not in options and widgets.tick(
             Choice("effect.one-sided"), "A one-sided test", help=OPTIONS["test.sides"].help
         ):
-            own["test.sides"] = 1
-        own["test.variance"] = option_input(OPTIONS["test.variance"])
+            design_options["test.sides"] = 1
+        design_options["test.variance"] = option_input(OPTIONS["test.variance"])
         if "test.rows" not in options:
-            own["test.rows"] = option_input(OPTIONS["test.rows"], Choice("effect.at"), placeholder="none")
-    return own, attrition
+            design_options["test.rows"] = option_input(
+                OPTIONS["test.rows"], Choice("effect.at"), placeholder="none"
+            )
+    return design_options, attrition

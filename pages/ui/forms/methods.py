@@ -1,4 +1,4 @@
-"""The Compare page's form: methods by the question they answer, and their options in plain words."""
+"""Draw the Compare page's form: the methods, grouped by the question they answer, and their options."""
 
 from typing import Any
 
@@ -20,8 +20,8 @@ from sss_core.methods.spec import DETECTABLE, QUESTIONS
 from sss_core.methods.table import METHODS, OPTIONS
 from sss_core.models.diagnostics.coefficients import coefficient_table
 
-_AT_FIRST = {"accuracy", "d", "m", "skill", "bootstrap", "wald", "simulated-power", "utility"}
-_ELSEWHERE = {
+_TICKED_AT_FIRST = {"accuracy", "d", "m", "skill", "bootstrap", "wald", "simulated-power", "utility"}
+_ASKED_ELSEWHERE = {
     "test.features",
     *EFFECT_OPTIONS,
     *NATURAL_EFFECT_OPTIONS,
@@ -31,8 +31,9 @@ _ELSEWHERE = {
     "accuracy.target",
     "accuracy.specificity",
 }
+"""The options that a method's own box leaves out, as the hypothesis form or another page asks for them."""
 _SHIFT, _TYPED, _PILOT = "shift", "typed", "pilot"
-_SIZES = {
+_EFFECT_SIZE_TITLES = {
     _SHIFT: "A standardised shift",
     _TYPED: "An effect in my own units",
     _PILOT: "The pilot's own estimate",
@@ -41,7 +42,10 @@ _TESTED = Choice("test.features", choices.MODELLED)
 
 
 def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
-    """The chosen methods and their options. Thresholds need no new run, and sit beside each curve."""
+    """Draw the form, and return the names of the ticked methods and the options that were set.
+
+    Thresholds are not asked for here: they need no new run, and so sit beside each curve.
+    """
     chosen: list[str] = []
     options: dict[str, Any] = {}
     columns = [*st.columns(2), *st.columns(2)]
@@ -55,23 +59,28 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
                 and widgets.tick(
                     choices.use(name),
                     method.label,
-                    name in _AT_FIRST,
+                    name in _TICKED_AT_FIRST,
                     help=f"The size from which {method.summary}.",
                 )
             ]
-            skipped = _ELSEWHERE | {METHODS[name].threshold for name in names}
+            skipped = _ASKED_ELSEWHERE | {METHODS[name].threshold for name in names}
             shown = {
-                name: [one for one in METHODS[name].options if one.name not in skipped] for name in names
+                name: [option for option in METHODS[name].options if option.name not in skipped]
+                for name in names
             }
             if any(shown.values()):
                 with st.expander("Options"):
-                    for name, own in shown.items():
-                        if new := [one for one in own if one.name not in skipped]:
+                    for name, method_options in shown.items():
+                        if not_yet_shown := [
+                            option for option in method_options if option.name not in skipped
+                        ]:
                             st.caption(
-                                "All the tests" if new[0].name.startswith("test.") else METHODS[name].title
+                                "All the tests"
+                                if not_yet_shown[0].name.startswith("test.")
+                                else METHODS[name].title
                             )
-                            options |= widgets.option_inputs(new)
-                            skipped |= {one.name for one in new}
+                            options |= widgets.option_inputs(not_yet_shown)
+                            skipped |= {option.name for option in not_yet_shown}
         chosen += names
     if any(METHODS[name].question == DETECTABLE for name in chosen) and scenario.settings().is_glm:
         with st.container(border=True):
@@ -79,7 +88,8 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
     return chosen, options
 
 
-def _one_unit(term: Term, reference: str | None) -> str:
+def _effect_prompt(term: Term, reference: str | None) -> str:
+    """Say which change in a term the effect that the visitor types refers to."""
     if len(term.source_features) > 1:
         return f"For {term.name}, by how much one feature changes the other's effect:"
     if term.level is None:
@@ -88,6 +98,10 @@ def _one_unit(term: Term, reference: str | None) -> str:
 
 
 def _hypothesis(scenario: Scenario) -> dict[str, Any]:
+    """Ask which features are tested and how large an effect to detect, and return the tests' options.
+
+    The pilot's own estimates are shown beside the controls.
+    """
     design = scenario.design()
     scale = design.family.effect
     st.markdown("**Which effect should the tests detect?**")
@@ -97,32 +111,34 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
             _TESTED, FEATURES.label, design.features, design.features[:1], help=FEATURES.help
         )
         options: dict[str, Any] = {"test.features": tested if _TESTED.is_chosen and tested else None}
-        how = widgets.select(
+        given_as = widgets.select(
             Choice("test.size"),
             "Size of the effect",
-            _SIZES,
+            _EFFECT_SIZE_TITLES,
             _SHIFT,
-            title=_SIZES.__getitem__,
+            title=_EFFECT_SIZE_TITLES.__getitem__,
             widget=st.radio,
         )
-        if how == _SHIFT:
+        if given_as == _SHIFT:
             hint = OPTIONS["test.shift"].help
             options["test.shift"] = widgets.number(
                 Choice("test.shift"), "Shift, in standard deviations", DEFAULT_SHIFT, step=0.05, help=hint
             )
-        elif how == _PILOT:
+        elif given_as == _PILOT:
             options["test.effect"] = "pilot"
         else:
-            coded = scenario.design({"test.features": tested or design.features[:1]})
-            terms = [term for term in coded.terms if term.feature in (tested or design.features[:1])]
+            tested_design = scenario.design({"test.features": tested or design.features[:1]})
+            terms = [term for term in tested_design.terms if term.feature in (tested or design.features[:1])]
             options["test.effect"] = []
             for term in terms:
-                text.quiet(_one_unit(term, coded.selection.coding.reference.get(term.feature)))
-                usual = float(f"{DEFAULT_SHIFT * design.y_scale / term.scale:.2g}")
-                usual = usual if scale == "slope" else 1 + usual
+                text.quiet(_effect_prompt(term, tested_design.selection.coding.reference.get(term.feature)))
+                default_effect = float(f"{DEFAULT_SHIFT * design.y_scale / term.scale:.2g}")
+                default_effect = default_effect if scale == "slope" else 1 + default_effect
                 choice = Choice(f"test.effect.{term.name}", choices.MODELLED)
-                typed = widgets.number(choice, scale.capitalize(), usual, step=usual / 10)
-                options["test.effect"].append(usual if typed is None else typed)
+                typed_effect = widgets.number(
+                    choice, scale.capitalize(), default_effect, step=default_effect / 10
+                )
+                options["test.effect"].append(default_effect if typed_effect is None else typed_effect)
         st.caption(
             "An effect estimated from a small pilot is itself uncertain, and half the effect needs four "
             "times the rows. Plan for the smallest effect that would matter to you."

@@ -1,4 +1,4 @@
-"""The Plan page's questions, and its overlay of other models."""
+"""Ask the Plan page's questions, and draw its comparison with other models' learning curves."""
 
 import math
 from dataclasses import dataclass
@@ -20,31 +20,39 @@ from sss_core.output.charts import studies
 from sss_core.studies.budgets import COST, MORE
 from sss_core.studies.study import Study
 
-_WITH_NO_PILOT = 1000
+_DEFAULT_BUDGET_ROWS = 1000
+"""The number of rows that the budget starts at if there are none in hand. It was set by judgement."""
 _CLINICAL = Choice("plan.clinical", choices.MODELLED)
+_CURVE_MARGIN = 1.5
+"""The learning curve goes to at least this multiple of the budget's total rows. It was set by judgement."""
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What the visitor asked on the Plan page, with the methods and options that answer it."""
+
     methods: list[str]
     options: dict[str, Any]
     goal: float | None
+    """The score to reach, or None if the visitor set none."""
     more: int
+    """The number of further rows that the visitor could collect."""
     cost: float | None
-    reach: int
-    """The size up to which the curve is needed. It is rounded up, so that few budgets need a new run."""
+    """The cost of one row, or None if it was not given."""
+    explore_to: int
+    """The size up to which the curve is needed, rounded up to a power of 2 so that few budgets need a run."""
 
 
 def _metrics(scenario: Scenario) -> tuple[list[str], str]:
-    """Those on offer, and the one to start with."""
-    offered, usual = metrics_for(scenario.family), FAMILIES[scenario.family].usual_metric
-    return offered, usual if usual in offered else offered[0]
+    """Return the names of the metrics that suit the target, and the one to start with."""
+    offered, default = metrics_for(scenario.family), FAMILIES[scenario.family].usual_metric
+    return offered, default if default in offered else offered[0]
 
 
 def goal_reminder(scenario: Scenario) -> str:
-    """For a page whose verdict is not about the visitor's goal. Nothing if there is none."""
-    offered, usual = _metrics(scenario)
-    metric = METRICS[choices.METRIC.offer(usual, widgets.among(offered))]
+    """Return a reminder that a page's verdict is not about the visitor's goal, or nothing with no goal."""
+    offered, default_metric = _metrics(scenario)
+    metric = METRICS[choices.METRIC.offer(default_metric, widgets.among(offered))]
     goal = choices.goal(metric.name, logged=scenario.logs_target).offer(None, widgets.read_number())
     if goal is None:
         return ""
@@ -55,23 +63,25 @@ def goal_reminder(scenario: Scenario) -> str:
 
 
 def choose_plan(scenario: Scenario) -> Plan:
-    (offered, usual), rows = _metrics(scenario), scenario.design().rows_in_hand
+    """Ask for the metric, the rows that could be added, their cost and a goal."""
+    offered, default_metric = _metrics(scenario)
+    rows = scenario.design().rows_in_hand
     with st.container(horizontal=True, vertical_alignment="bottom"):
         name = widgets.select(
             choices.METRIC,
             "Measure performance by",
             offered,
-            usual,
+            default_metric,
             title=lambda name: METRICS[name].title,
         )
         metric, options = METRICS[name], dict[str, Any]({"accuracy.metric": name})
         if name == "sensitivity":
             options["accuracy.specificity"] = widgets.option_input(OPTIONS["accuracy.specificity"])
-        first = int(float(f"{rows:.1g}")) or _WITH_NO_PILOT
+        default_more = int(float(f"{rows:.1g}")) or _DEFAULT_BUDGET_ROWS
         more = widgets.number(
             Choice("more", choices.TABLE),
             MORE.label if rows else "Rows that you could collect",
-            first,
+            default_more,
             kind=int,
             low=1,
             step=100,
@@ -88,19 +98,21 @@ def choose_plan(scenario: Scenario) -> Plan:
             options["accuracy.assurance"] = widgets.option_input(
                 OPTIONS["accuracy.assurance"], Choice("plan.assurance")
             )
-    more = more or first
-    reach = min(2 ** math.ceil(math.log2(1.5 * (rows + more))), limits.SIZE)
+    more = more or default_more
+    explore_to = min(2 ** math.ceil(math.log2(_CURVE_MARGIN * (rows + more))), limits.SIZE)
     is_clinical = _CLINICAL.offer(False, widgets.read_flag) and goal is not None
-    return Plan(["accuracy", "riley"] if is_clinical else ["accuracy"], options, goal, more, cost, reach)
+    return Plan(["accuracy", "riley"] if is_clinical else ["accuracy"], options, goal, more, cost, explore_to)
 
 
 def offer_riley(plan: Plan, study: Study) -> None:
+    """Offer to require Riley's minimum size too, if there is a goal and that minimum is known."""
     if plan.goal is not None and (study.appraisal.riley_rows or ("riley" in study and study["riley"].m_star)):
         widgets.tick(_CLINICAL, "A clinical model: meet Riley's minimum too")
 
 
 def other_models(scenario: Scenario, plan: Plan, learning: Study) -> None:
-    own, in_use = learning["accuracy"], learning.settings["model"]
+    """Let the visitor pick other models, and draw their learning curves beside that of ``learning``."""
+    current_result, in_use = learning["accuracy"], learning.settings["model"]
     st.header("Would another model do better?", anchor=False)
     title = MODEL_TITLES[in_use]
     others = widgets.several(
@@ -110,9 +122,9 @@ def other_models(scenario: Scenario, plan: Plan, learning: Study) -> None:
         title=MODEL_TITLES.__getitem__,
         help="Each with its default settings.",
     )
-    curves = {title: own}
+    curves = {title: current_result}
     for model in others:
-        other = scenario.study(["accuracy"], plan.options, reach=plan.reach, model=model)
+        other = scenario.study(["accuracy"], plan.options, explore_to=plan.explore_to, model=model)
         if other["accuracy"].threshold is None:
             text.callout(f"{MODEL_TITLES[model]}: {other['accuracy'].reason}")
         else:

@@ -1,4 +1,7 @@
-"""The sidebar's choices as one scenario, and the studies that pages ask of it."""
+"""Gather the sidebar's choices into one scenario, and run the studies that pages ask of it.
+
+The pilot is the data in hand. An estimator is a scikit-learn model, as opposed to the GLM.
+"""
 
 import os
 from collections.abc import Collection, Mapping, Sequence
@@ -38,31 +41,44 @@ from sss_core.studies.study import Study
 MODEL_TITLES = {name: kind.title for name, kind in MODEL_KINDS.items()}
 SCHEDULER = os.environ.get("SSS_SCHEDULER") or None
 
-_FAMILY_TITLES = {"auto": "Automatic"} | {name: f"{one.target} ({name})" for name, one in FAMILIES.items()}
+_FAMILY_TITLES = {"auto": "Automatic"} | {
+    name: f"{family.target} ({name})" for name, family in FAMILIES.items()
+}
 _MODELS = {AUTO: "Automatic"} | MODEL_TITLES
 _ASK_FIRST_SECONDS = 3
+"""An estimator's study that is expected to take longer than this asks first. It was set by judgement."""
 _START_SECONDS = 3
-"""Of the workers that an estimator needs."""
+"""The time that is allowed for starting an estimator's worker processes. It was set by judgement."""
 _MOST_NAMED = 8
+"""The most left-out columns that the sidebar names. It was set by judgement."""
+_SMALL_PILOT_ROWS = 5_000
+"""A pilot of up to this many rows has cheap curves, which are taken further. It was set by judgement."""
+_EXPLORE_MULTIPLE = 20
+"""A small pilot's curves go to this multiple of its rows. It was set by judgement."""
+_EXPLORE_MOST_ROWS = 20_000
+"""The cap on the size that a small pilot's curves go to unasked. It was set by judgement."""
 
 
-def _memory() -> FitCache:
-    """The visitor's fits, which every page shares."""
+def _fit_cache() -> FitCache:
+    """Return the cache of the visitor's fits, which every page shares."""
     return st.session_state.setdefault("fits", FitCache())
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """The table that the visitor chose, and how it is to be modelled."""
+
     source: Source
     table: Table
     columns: list[Column]
     family: str
     features: list[str]
     given: dict[str, Any]
-    """Keywords of ``analyze``."""
+    """The sidebar's choices, as keywords of ``analyze``."""
 
     @property
     def roles(self) -> dict[str, str]:
+        """The column that has each role in use, such as the cluster or the follow-up time."""
         return {role: self.given[role] for role in ROLES if self.given[role]}
 
     @property
@@ -73,59 +89,84 @@ class Scenario:
     def left_out(self) -> list[Note]:
         """The notes on the columns that are not features, whether by default or by the visitor's choice."""
         taken = (self.given["target"], *self.roles.values())
-        columns = [] if self.table.assumed else [one for one in self.columns if one.name not in taken]
+        columns = (
+            [] if self.table.assumed else [column for column in self.columns if column.name not in taken]
+        )
         notes = left_out_notes(columns, self.table.ignored, self.features)
-        usual = default_features(columns, self.given["target"], self.table.ignored)
-        if dropped := [name for name in usual if name not in self.features]:
+        defaults = default_features(columns, self.given["target"], self.table.ignored)
+        if dropped := [name for name in defaults if name not in self.features]:
             message = f"Left out {listing(dropped)}, as you chose."
             notes.append(Note("dropped-column", message, undo={"features": [*self.features, *dropped]}))
         return notes
 
     @property
     def is_glm(self) -> bool:
-        """Once the data have decided an automatic model."""
+        """Whether the model is the GLM, once the data have decided an automatic choice of model."""
         settings = self.settings()
         return (as_decided(settings, self.design()) if settings.model == AUTO else settings).is_glm
 
     def settings(self, options: Mapping[str, Any] | None = None, **changes: Any) -> Settings:
-        given = self.given | changes
-        own = self.given["options"] if given["model"] == self.given["model"] else {}
-        return Settings.checked(**given | {"options": {**own, **(options or {})}})
+        """Return the checked settings, with these options added and these keywords changed.
+
+        The sidebar's options belong to its model, and so are dropped if ``changes`` names another.
+        """
+        keywords = self.given | changes
+        model_options = self.given["options"] if keywords["model"] == self.given["model"] else {}
+        return Settings.checked(**keywords | {"options": {**model_options, **(options or {})}})
 
     def key(self, *parts: object) -> str:
+        """Return a cache key for something that depends on this table and on ``parts``."""
         return repr((self.source.key, *parts))
 
     def design(self, options: Mapping[str, Any] | None = None, **changes: Any) -> Design:
-        """The last two are kept, as a page may need one with a tested feature and one without."""
-        settings, held = self.settings(options, **changes), st.session_state.setdefault("designs", {})
-        if (key := self.key(settings)) not in held:
-            held[key] = prepare(self.table, settings)
-            for old in list(held)[:-2]:
-                del held[old]
-        return held[key]
+        """Return the design matrix for these settings.
+
+        The last two are cached, as a page may need one with a tested feature and one without.
+        """
+        settings, designs = self.settings(options, **changes), st.session_state.setdefault("designs", {})
+        if (key := self.key(settings)) not in designs:
+            designs[key] = prepare(self.table, settings)
+            for old in list(designs)[:-2]:
+                del designs[old]
+        return designs[key]
 
     def study(
         self,
         methods: Sequence[str],
         options: Mapping[str, Any] | None = None,
         *,
-        reach: int = 0,
+        explore_to: int = 0,
         **changes: Any,
     ) -> Study:
-        """Its curves go as far as ``reach`` rows at least."""
+        """Run the methods as a background job, or fetch the kept result, and return the study.
+
+        Its curves go to at least ``explore_to`` rows, unless the visitor set the largest size. If the run
+        would be slow, the page ends by asking for consent.
+        """
         rows = len(self.table.frame)
         # A small pilot's curves are cheap, so they go far enough for most thresholds on a slider.
-        room = self.given["max_size"] or max(min(20 * rows, 20_000) if rows <= 5_000 else 0, reach) or None
-        settings = self.settings(options, methods=methods, explore_to=room, **changes)
+        largest_size = (
+            self.given["max_size"]
+            or max(
+                min(_EXPLORE_MULTIPLE * rows, _EXPLORE_MOST_ROWS) if rows <= _SMALL_PILOT_ROWS else 0,
+                explore_to,
+            )
+            or None
+        )
+        settings = self.settings(options, methods=methods, explore_to=largest_size, **changes)
         key, series = self.key(settings), f"{self.source.identity}:{st.session_state['page']}:{not options}"
         with st.container():
             if consent.is_needed(key):
                 self._ask_if_slow(key, settings, jobs.pace(series))
-        pad = Sketchpad()
-        work = partial(run_study, self.table, settings, memory=_memory(), show=pad.show)
-        return jobs.run(key, work, "Starting", scheduler=SCHEDULER, series=series, meanwhile=pad.draw)
+        sketchpad = Sketchpad()
+        work = partial(run_study, self.table, settings, memory=_fit_cache(), show=sketchpad.show)
+        return jobs.run(key, work, "Starting", scheduler=SCHEDULER, series=series, meanwhile=sketchpad.draw)
 
     def _ask_if_slow(self, key: str, settings: Settings, last_seconds: float) -> None:
+        """End the page with a request for consent if the run would be slow.
+
+        That is judged by the last run's time for the GLM, and by a trial fit for an estimator.
+        """
         if settings.is_glm:
             if last_seconds > consent.SLOW_SECONDS:
                 consent.ask(
@@ -134,7 +175,7 @@ class Scenario:
                     "Apply the changes",
                 )
             return
-        trial = partial(expected_seconds, self.table, settings, memory=_memory())
+        trial = partial(expected_seconds, self.table, settings, memory=_fit_cache())
         if (seconds := jobs.run(f"time:{key}", trial, "Timing a trial fit")) > _ASK_FIRST_SECONDS:
             consent.ask(
                 f"{MODEL_TITLES[settings.model]} will take {consent.duration(seconds + _START_SECONDS)}. "
@@ -144,36 +185,42 @@ class Scenario:
 
 
 def _columns(source: Source, table: Table, weights: str | None = None) -> list[Column]:
+    """Return a cached description of each column, counting each row by the column ``weights`` if given."""
     if st.session_state.get("columns", (None,))[0] != source.key:
         st.session_state["columns"] = (source.key, {})
-    held: dict[str | None, list[Column]] = st.session_state["columns"][1]
-    if weights not in held:
+    cached: dict[str | None, list[Column]] = st.session_state["columns"][1]
+    if weights not in cached:
         counts = table.frame[weights] if weights and table.frame[weights].dtype.kind in "iuf" else None
-        held[weights] = describe(table.frame, None if counts is None else counts.clip(0).fillna(1))
-    return held[weights]
+        cached[weights] = describe(table.frame, None if counts is None else counts.clip(0).fillna(1))
+    return cached[weights]
 
 
 def setting_choice(name: str) -> Choice:
+    """Return the choice that holds a setting. One that belongs to a table is kept apart for each pilot."""
     return Choice(name, choices.PILOT if SETTINGS[name].per_table else ())
 
 
 def _advanced(kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
+    """Draw the advanced settings for this kind of model, but for those in ``elsewhere``, and return them."""
     offered = [
-        one for one in SETTINGS.values() if one.advanced in ("any", kind) and one.name not in elsewhere
+        setting
+        for setting in SETTINGS.values()
+        if setting.advanced in ("any", kind) and setting.name not in elsewhere
     ]
     return {
-        one.name: widgets.option_input(one, setting_choice(one.name))
-        for one in sorted(offered, key=lambda one: GROUPS.index(one.group))
+        setting.name: widgets.option_input(setting, setting_choice(setting.name))
+        for setting in sorted(offered, key=lambda setting: GROUPS.index(setting.group))
     }
 
 
 def _dismissed() -> dict[str, Any]:
+    """Return the questions that the visitor has dismissed, as a keyword of ``analyze``."""
     return {"dismiss": widgets.held(choices.DISMISS, (), (), is_dismissal)}
 
 
 def _assumed(source: Source, table: Table, elsewhere: Collection[str]) -> Scenario:
-    """Its target, features and roles are what they were built to be."""
-    given: dict[str, Any] = dict.fromkeys(ROLES) | {
+    """Return the scenario of an assumed population, whose target, features and roles are fixed."""
+    keywords: dict[str, Any] = dict.fromkeys(ROLES) | {
         "target": table.target,
         "model": "glm",
         "options": {},
@@ -181,18 +228,19 @@ def _assumed(source: Source, table: Table, elsewhere: Collection[str]) -> Scenar
         **_dismissed(),
     }
     with st.sidebar.expander("Advanced"):
-        given |= _advanced("glm", {"missing", "pool_rare", "dispersion", *elsewhere})
+        keywords |= _advanced("glm", {"missing", "pool_rare", "dispersion", *elsewhere})
     features = [name for name in table.frame if name not in (table.target, *table.roles.values())]
-    return Scenario(source, table, _columns(source, table), table.family, features, given)
+    return Scenario(source, table, _columns(source, table), table.family, features, keywords)
 
 
-def _choose_features(offered: list[str], usual: list[str]) -> list[str]:
+def _choose_features(offered: list[str], defaults: list[str]) -> list[str]:
+    """Ask for the features, and return them in the table's order."""
     summary = st.container()  # Above the list, which may run past the screen.
     chosen = widgets.several(
         choices.FEATURES,
         "Features: the columns to predict from",
         offered,
-        usual,
+        defaults,
         help="Identifiers, free text, dates and mostly empty columns start left out.",
     )
     left_out = [name for name in offered if name not in chosen]
@@ -203,57 +251,72 @@ def _choose_features(offered: list[str], usual: list[str]) -> list[str]:
 
 
 def _choose_model() -> dict[str, Any]:
+    """Ask for the model and its options, and return them as keywords of ``analyze``."""
     hint = (
         "Automatic takes the GLM, or ridge where there are too many columns for it. The GLM is fast and "
         "suits every method. The others are slower, and their forecasts rougher."
     )
     model = widgets.select(choices.MODEL, "Model", _MODELS, AUTO, title=_MODELS.__getitem__, help=hint)
-    own = Settings(model=model).kind.options
+    model_options = Settings(model=model).kind.options
     with st.container():  # Always there, so that "Advanced" keeps its place and stays open.
-        values = {one.name: widgets.option_input(one, Choice(one.name, (choices.MODEL,))) for one in own}
+        values = {
+            option.name: widgets.option_input(option, Choice(option.name, (choices.MODEL,)))
+            for option in model_options
+        }
     return {"model": model, "options": {name: value for name, value in values.items() if value is not None}}
 
 
-def choose_scenario(source: Source | None = None, elsewhere: Collection[str] = ()) -> Scenario:
-    """``elsewhere`` are the advanced settings that the page asks for itself."""
+def choose_scenario(
+    source: Source | None = None, elsewhere: Collection[str] = (), *, on_data_page: bool = False
+) -> Scenario:
+    """Draw the sidebar, and return the scenario that it describes.
+
+    The source is asked for too, unless it is given. ``elsewhere`` names the advanced settings that the page
+    asks for itself. ``on_data_page`` leaves out the link to the Data page. The page ends here if there is no
+    table or no target yet.
+    """
     source = source or choose_source()
     table = current_table(source)
     columns, names = _columns(source, table), list(table.frame.columns)
     if table.assumed:
         return _assumed(source, table, elsewhere)
-    target = targets.choose(table, columns)
+    target = targets.choose(table, columns, on_data_page=on_data_page)
     with st.sidebar:
-        given: dict[str, Any] = {"target": target, **choose_roles(table, columns, target), **_dismissed()}
-        roles = {role: given[role] for role in ROLES if given[role]}
+        keywords: dict[str, Any] = {"target": target, **choose_roles(table, columns, target), **_dismissed()}
+        roles = {role: keywords[role] for role in ROLES if keywords[role]}
         if "weights" in roles:
             columns = _columns(source, table, roles["weights"])
         offered = [name for name in names if name not in (target, *roles.values())]
-        usual = [name for name in default_features(columns, target, table.ignored) if name in offered]
-        features = _choose_features(offered, usual)
-        targets.remember(columns, usual, features)
-        if set(features) <= set(usual) and features:
-            given["drop"] = [name for name in usual if name not in features]
+        defaults = [name for name in default_features(columns, target, table.ignored) if name in offered]
+        features = _choose_features(offered, defaults)
+        targets.remember(columns, defaults, features)
+        if set(features) <= set(defaults) and features:
+            keywords["drop"] = [name for name in defaults if name not in features]
         else:
-            given["features"] = features
-        given |= choose_terms(table, [one for one in columns if one.name in features], target)
-        given |= _choose_model()
+            keywords["features"] = features
+        keywords |= choose_terms(table, [column for column in columns if column.name in features], target)
+        keywords |= _choose_model()
         with st.expander("Advanced"):
-            given["family"] = widgets.option_input(SETTINGS["family"], choices.FAMILY, titles=_FAMILY_TITLES)
-            hinted = table.family if target == table.target else "auto"
-            needed = [ROLES[role].family for role in roles if ROLES[role].family]
+            keywords["family"] = widgets.option_input(
+                SETTINGS["family"], choices.FAMILY, titles=_FAMILY_TITLES
+            )
+            source_family = table.family if target == table.target else "auto"
+            implied_families = [ROLES[role].family for role in roles if ROLES[role].family]
             family = choose_family(
-                table.frame[target], next(iter(needed), None) or given["family"] or hinted
+                table.frame[target], next(iter(implied_families), None) or keywords["family"] or source_family
             ).name
             titles = {name: LOSSES[name].title for name in losses_for(family)}
-            given["loss"] = widgets.option_input(
+            keywords["loss"] = widgets.option_input(
                 SETTINGS["loss"], Choice("loss", choices.MODELLED), titles=titles
             )
-            given |= _advanced("glm" if Settings(model=given["model"]).is_glm else "estimator", elsewhere)
-    return Scenario(source, table, columns, family, features, given)
+            keywords |= _advanced(
+                "glm" if Settings(model=keywords["model"]).is_glm else "estimator", elsewhere
+            )
+    return Scenario(source, table, columns, family, features, keywords)
 
 
 def choose_methods(*, shown: bool = True) -> list[str]:
-    """Those of the home page, whose verdict the Plan page gives too."""
+    """Return the home page's methods, whose verdict other pages give too. Draw their list if ``shown``."""
     if shown:
         with st.sidebar:
             hint = (

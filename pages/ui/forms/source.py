@@ -1,4 +1,4 @@
-"""Choose the data. No path or address that a visitor types is ever opened."""
+"""Let the visitor choose the data, and load them. No path or address that a visitor types is ever opened."""
 
 import hashlib
 from collections.abc import Callable
@@ -29,7 +29,8 @@ _TITLES = {
     ASSUMED: "No pilot: assumptions",
 }
 _READERS = {"header": widgets.read_number(int, 0), "keep_all": widgets.read_flag}
-_GONE = (
+"""How a link's words are read, for the reading options that are not text."""
+_FILE_IS_GONE = (
     "Your file is gone: an upload is never stored, so a reload forgets it and a link does not carry it. "
     "Upload the same file again, and your choices come back with it."
 )
@@ -37,28 +38,36 @@ _GONE = (
 
 @dataclass(frozen=True)
 class Source:
+    """A table that has been chosen, but not necessarily read yet."""
+
     identity: str
+    """The source's name, such as ``example:diabetes``. An upload's holds its digest."""
     load: Callable[..., Table]
-    """Takes the reader's overrides, and ``progress``."""
+    """The function that reads the table. It takes ``progress`` and the ``overrides`` as keywords."""
     is_file: bool = False
 
     @property
     def overrides(self) -> dict[str, Any]:
-        """They hold on every page, though only the Data page has their controls."""
-        told = {
+        """The visitor's choices for how the table is read, as keywords of ``load``.
+
+        They hold on every page, though only the Data page has their controls.
+        """
+        values = {
             name: choice.offer(False if name == "keep_all" else None, _READERS.get(name, widgets.read_text))
             for name, choice in (choices.LAYOUT | choices.CELLS).items()
         }
         types = choices.TYPES.offer([], lambda words: list(filter(None, words)))
-        told["types"] = dict(one.rpartition("=")[::2] for one in types)
-        return {name: value for name, value in told.items() if value or (name == "header" and value == 0)}
+        values["types"] = dict(entry.rpartition("=")[::2] for entry in types)
+        return {name: value for name, value in values.items() if value or (name == "header" and value == 0)}
 
     @property
     def key(self) -> str:
+        """A cache key for the table, made of the source and how it is read."""
         return f"{self.identity}:{self.overrides!r}"
 
 
 def set_types(types: dict[str, str]) -> None:
+    """Set the types, by column, that replace those that the reader would infer."""
     choices.TYPES.set([f"{name}={kind}" for name, kind in types.items()])
 
 
@@ -67,31 +76,37 @@ def _named(name: str) -> Source:
 
 
 def _keep_upload() -> None:
-    """The widget forgets its file on a change of page, so the bytes are kept, in memory, with the session."""
+    """Keep a new upload in the session's memory, since its widget forgets it on a change of page.
+
+    The choices for the previous file are saved too, so that the visitor can apply them to this one.
+    """
     file = st.session_state["uploader"]
     digest = hashlib.sha256(file.getvalue()).hexdigest() if file else ""
     st.session_state["upload"] = (file.name, file.getvalue(), digest) if file else None
-    if choices.FILE.value and not _set_aside():
+    if choices.FILE.value and not _choices_set_aside():
         st.session_state["for-last-file"] = address.query()
-    mark = digest[: choices.MARK_LENGTH]
-    if mark and st.session_state.get("for-last-file", {}).get(choices.FILE.name, [mark]) != [mark]:
+    short_digest = digest[: choices.MARK_LENGTH]
+    if short_digest and st.session_state.get("for-last-file", {}).get(choices.FILE.name, [short_digest]) != [
+        short_digest
+    ]:
         for choice in choices.PREPARATION:
             choice.forget()
     address.anchor_link(choices.FILE)
-    choices.FILE.set(mark or None)
+    choices.FILE.set(short_digest or None)
     address.count_edit()
     st.session_state["uploaded-at"] = address.edits()
 
 
-def _set_aside() -> set[str]:
-    """The names of the choices for the last file that this one lacks, until the visitor makes another."""
+def _choices_set_aside() -> set[str]:
+    """Return the names of the previous file's choices that the new file lacks; none after the next edit."""
     if st.session_state.get("uploaded-at") != address.edits():
         return set()
     return st.session_state.get("for-last-file", {}).keys() - address.query().keys() - {choices.FILE.name}
 
 
 def _offer_last_choices() -> None:
-    if lost := _set_aside():
+    """Say which choices a new upload has set aside, if any, and offer to apply them to it."""
+    if lost := _choices_set_aside():
         with st.container(horizontal=True, vertical_alignment="center"):
             text.callout(
                 "This is another file, so the choices for the last one are set aside: "
@@ -113,10 +128,13 @@ def _drop_zone(label: str) -> None:
 
 
 def _upload() -> Source | None:
-    """Until there is a file, the drop zone is in the main area, where a phone shows it too."""
-    mark = choices.FILE.offer(None, widgets.read_text)
+    """Return the uploaded file as a source, or None if there is none or the link names another file.
+
+    Until there is a file, ``choose_source`` draws the drop zone in the main area, where a phone shows it too.
+    """
+    short_digest = choices.FILE.offer(None, widgets.read_text)
     name, content, digest = st.session_state.get("upload") or ("", b"", "")
-    if not digest or mark not in (None, digest[: choices.MARK_LENGTH]):
+    if not digest or short_digest not in (None, digest[: choices.MARK_LENGTH]):
         return None
     choices.FILE.set(digest[: choices.MARK_LENGTH])
     _drop_zone("Your file, or another in its place")
@@ -130,6 +148,7 @@ def _upload() -> Source | None:
 
 
 def _uci() -> Source | None:
+    """Ask for a UCI data set, and return it as a source, or None until one is chosen."""
     choice = widgets.select_or_type(
         choices.UCI,
         "Data set",
@@ -160,25 +179,30 @@ def _generator() -> Source:
 
 
 def _example() -> Source:
-    titles = {name: one.title for name, one in EXAMPLES.items()}
+    titles = {name: example.title for name, example in EXAMPLES.items()}
     name = widgets.select(choices.EXAMPLE, "Example", titles, next(iter(titles)), title=titles.__getitem__)
     return _named(f"example:{name}")
 
 
 def _assumed(place: DeltaGenerator | None) -> Source:
+    """Ask for the assumptions of a study with no data. Those of two groups go in ``place`` if given."""
     kind = assumptions.choose_kind()
     with place if place is not None and kind == assumptions.TWO_GROUPS else st.container():
         return _named(assumptions.name_of(kind))
 
 
 def use(source: str, assumed: str | None = None) -> None:
+    """Switch to this kind of source, and to this kind of assumed study if one is given."""
     choices.SOURCE.set(source)
     if assumed:
         choices.ASSUMED.set(assumed)
 
 
 def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
-    """What is assumed of two groups is asked in the sidebar, unless the page has a place for it."""
+    """Draw the choice of data and return the source, or end the page with a prompt if there is none yet.
+
+    The assumptions about two groups are asked for in the sidebar, unless ``assume_in`` gives another place.
+    """
     choosers: dict[str, Callable[[], Source | None]] = {
         EXAMPLE: _example,
         UPLOAD: _upload,
@@ -193,7 +217,7 @@ def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
         source = choosers[kind]()
     if source is None:
         if kind == UPLOAD and choices.FILE.value:
-            text.callout(_GONE)
+            text.callout(_FILE_IS_GONE)
         if kind == UPLOAD:
             with st.container(key="drop-zone"):
                 _drop_zone("Drop your table here: one row for each observation, one column for each variable")
@@ -214,10 +238,13 @@ def _offer_examples() -> None:
 
 
 def current_table(source: Source) -> Table:
-    """One table is kept at a time, as it may be large."""
-    place, held = st.container(), st.session_state.get("table")
-    if held and held[0] == source.key:
-        return held[1]
+    """Return the source's table, reading it if need be, or end the page with the reason why that failed.
+
+    Only one table is kept at a time, as it may be large.
+    """
+    place, cached = st.container(), st.session_state.get("table")
+    if cached and cached[0] == source.key:
+        return cached[1]
     overrides = source.overrides
     with place:
         try:

@@ -1,4 +1,4 @@
-"""Which column to predict: the question that a new table asks, and what outlasts a change of the answer."""
+"""Ask which column to predict, and carry the visitor's other choices over when the answer changes."""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,6 +18,7 @@ from sss_core.studies.checks.questions import OF_THE_ROWS
 QUESTION = "Which column do you want to predict?"
 _PREVIEW_ROWS, _PREVIEW_HEIGHT = 100, 215
 _MOST_OUTCOMES = 4
+"""The most different values that a target may have to be taken for an event's status. Set by judgement."""
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,19 @@ class ColumnChoices:
     roles: dict[str, str] = field(default_factory=dict)
 
 
-def remember(columns: list[Column], usual: list[str], features: list[str]) -> None:
-    roles = {role: one.value for role, one in choices.ROLE.items() if one.is_chosen and one.value}
+def remember(columns: list[Column], default_names: list[str], features: list[str]) -> None:
+    """Record the roles, and how the features differ from the defaults, for ``change`` to carry over."""
+    roles = {role: choice.value for role, choice in choices.ROLE.items() if choice.is_chosen and choice.value}
     st.session_state["kept"] = ColumnChoices(
-        columns, set(usual) - set(features), set(features) - set(usual), roles
+        columns, set(default_names) - set(features), set(features) - set(default_names), roles
     )
 
 
-def _suits(table: Table, target: str, role: str) -> bool:
-    """A follow-up time needs an event to predict, and an exposure or trials need a count."""
+def _role_suits_target(table: Table, target: str, role: str) -> bool:
+    """Return whether a role still makes sense with this target.
+
+    A follow-up time needs an event to predict, and an exposure or trials need a count.
+    """
     cells = table.frame[target].dropna()
     if role == "time":
         return cells.nunique() <= _MOST_OUTCOMES
@@ -47,18 +52,21 @@ def _suits(table: Table, target: str, role: str) -> bool:
 
 def change(table: Table, target: str | None) -> None:
     """Set the target, and keep every other choice that still has its meaning."""
-    kept: ColumnChoices = st.session_state.get("kept", ColumnChoices())
+    previous: ColumnChoices = st.session_state.get("kept", ColumnChoices())
     had_target, dismissed = choices.TARGET.value is not None, choices.DISMISS.value or []
     choices.TARGET.set(target)
-    if target is None or not had_target or [one.name for one in kept.columns] != list(table.frame):
+    if target is None or not had_target or [column.name for column in previous.columns] != list(table.frame):
         return
     roles: dict[str, str] = {}
-    for role, column in kept.roles.items():
-        if column != target and (not ROLES[role].family or _suits(table, target, role)):
+    for role, column in previous.roles.items():
+        if column != target and (not ROLES[role].family or _role_suits_target(table, target, role)):
             choices.ROLE[role].set(roles.setdefault(role, column))
     choices.FEATURES.forget()
-    if kept.left_out or kept.added:
-        wanted = {*default_features(kept.columns, target, table.ignored), *kept.added} - kept.left_out
+    if previous.left_out or previous.added:
+        wanted = {
+            *default_features(previous.columns, target, table.ignored),
+            *previous.added,
+        } - previous.left_out
         taken = {target, *roles.values()}
         choices.FEATURES.set([name for name in table.frame if name in wanted - taken])
     choices.DISMISS.set(list(dict.fromkeys([*(choices.DISMISS.value or []), *OF_THE_ROWS & set(dismissed)])))
@@ -69,12 +77,15 @@ def _answer(target: str | None) -> None:
     address.count_edit()
 
 
-def _ask(table: Table, columns: list[Column]) -> None:
+def _ask(table: Table, columns: list[Column], on_data_page: bool) -> None:
+    """Show a preview of the table, and ask for the target with a suggestion."""
     frame = table.frame
     text.heading(f"{table.name}: {count(len(frame), 'row')}, {count(frame.shape[1], 'column')}")
     preview = frame.head(_PREVIEW_ROWS)
     st.dataframe(preview.set_axis(preview.index + 1), height=_PREVIEW_HEIGHT, placeholder="(missing)")
-    likely = likely_target([one for one in columns if one.name not in table.roles.values()] or columns)
+    likely = likely_target(
+        [column for column in columns if column.name not in table.roles.values()] or columns
+    )
     with st.container(border=True, key="target-question"):
         key = f"ask:{choices.TARGET.key}"
         st.selectbox(
@@ -90,12 +101,15 @@ def _ask(table: Table, columns: list[Column]) -> None:
             text.plain(f"Suggested: '{likely}'. That is a guess from the columns' names and order.")
     # A warning on one column's cells waits until it is known that the column is used.
     text.notes([note for note in table.notes if note.columns is None], "warning")
-    if st.session_state["page"] != "The data":
+    if not on_data_page:
         layout.link("Data", "Not as you meant it? Change how the file is read")
 
 
-def choose(table: Table, columns: list[Column]) -> str:
-    """The source's own target, or the visitor's. With neither, the page asks for one and ends."""
+def choose(table: Table, columns: list[Column], *, on_data_page: bool = False) -> str:
+    """Return the visitor's target, or else the source's own. With neither, ask for one and end the page.
+
+    ``on_data_page`` leaves out the link to the Data page that goes with the question.
+    """
     with st.sidebar:
         target = widgets.select(
             choices.TARGET,
@@ -106,6 +120,6 @@ def choose(table: Table, columns: list[Column]) -> str:
             placeholder="Choose a column",
         )
     if target is None:
-        _ask(table, columns)
+        _ask(table, columns, on_data_page)
         st.stop()
     return target

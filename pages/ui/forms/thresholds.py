@@ -1,4 +1,4 @@
-"""The slider that moves a method's threshold."""
+"""Draw the slider that moves a method's threshold, which is the value that its curve must meet."""
 
 import math
 from collections.abc import Iterable
@@ -14,32 +14,46 @@ from sss_core.methods.table import METHODS, OPTIONS
 from sss_core.output.charts.spec import number
 from sss_core.studies.results.result import Result
 
-_LEADS = (1, 1.5, 2, 3, 5, 7)
-_SHARES = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
+_LEADING_DIGITS = (1, 1.5, 2, 3, 5, 7)
+"""The round steps within each decade of a logarithmic slider, which are about evenly spaced on it."""
+_COMPLEMENT_STEPS = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
+"""The steps for an option, such as an error rate, whose threshold is one minus its value."""
+_PROBABILITIES = (0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99)
+"""The customary steps for an option that is a probability or a share, such as power."""
+_LINEAR_STEPS = 40
+"""The number of steps on a slider whose scale is linear. It was set by judgement."""
 
 
 def _steps(result: Result) -> Iterable[float]:
-    """Round values of the option over the range where the curve gives an answer."""
+    """Return round values of the threshold's option, over the range in which the curve gives an answer."""
     option = OPTIONS[result.option or ""]
     low, high = result.threshold_range()
     if METHODS[result.method].complement:
-        return _SHARES
+        return _COMPLEMENT_STEPS
     if option.high == 1:
-        return [share for share in (0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99) if share >= low]
+        return [share for share in _PROBABILITIES if share >= low]
     if not result.curve.logarithmic:
-        return [float(f"{value:.3g}") for value in np.linspace(low, high, 40)]
+        return [float(f"{value:.3g}") for value in np.linspace(low, high, _LINEAR_STEPS)]
     high = min(high, 1.0) if result.method == "accuracy" else high
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     return [
-        value for power in powers for lead in _LEADS if low <= (value := float(f"{lead}e{power}")) <= high
+        value
+        for power in powers
+        for digit in _LEADING_DIGITS
+        if low <= (value := float(f"{digit}e{power}")) <= high
     ]
 
 
 def _lasting_steps(key: str, original: Result, current: float) -> list[float]:
-    """A step stays once it has been offered: Streamlit takes one that has gone for the first of all."""
-    usual = list(_steps(original))
-    if st.session_state.get(key, (None,))[0] != usual:
-        st.session_state[key] = (usual, set(usual))
+    """Return the slider's steps: the round values, the current one, and every one offered before.
+
+    A step stays once it has been offered, because Streamlit takes a value that has gone for the first step.
+    At the top of a scale with no upper bound, twice the current value is added, so that the slider can go
+    further.
+    """
+    round_steps = list(_steps(original))
+    if st.session_state.get(key, (None,))[0] != round_steps:
+        st.session_state[key] = (round_steps, set(round_steps))
     steps = st.session_state[key][1]
     is_share = OPTIONS[original.option or ""].high <= 1 or (
         isinstance(original.facts, GoalFacts) and original.curve.rising
@@ -51,7 +65,11 @@ def _lasting_steps(key: str, original: Result, current: float) -> list[float]:
 
 
 def control(live: LiveStudy, method: str, *, in_popover: bool = False) -> None:
-    """A slider of round values, with an exact value and the paper's 'half' one click away."""
+    """Draw a method's slider of round values, with a box for an exact value one click away.
+
+    Where the method allows it, the threshold can also be half the curve's first value, as in the paper.
+    ``in_popover`` draws only the slider and the box, side by side, for use inside a popover.
+    """
     original, moved = live.original[method], live.study[method]
     if original.option is None:
         return
@@ -62,27 +80,27 @@ def control(live: LiveStudy, method: str, *, in_popover: bool = False) -> None:
     current = float((moved.threshold if moved.half else moved.option_value) or 0)
     state[slider], state[exact], state[half] = current, current, moved.half
     steps = _lasting_steps(f"steps:{slider}", original, current)
-    spell = (
+    format_step = (
         (lambda value: f"{100 * value:.3g}%")
         if method in ("accuracy", "skill") and not isinstance(original.facts, GoalFacts)
         else number
     )
 
-    def take(widget: str) -> None:
+    def on_change(widget: str) -> None:
         try:
             live.move(method, ("half" if state[half] else None) if widget == half else state[widget])
         except ValueError as error:
             state[f"refused:{slider}"] = str(error)
 
-    def tell(widget: str) -> dict[str, Any]:
-        return {"key": widget, "on_change": take, "args": (widget,)}
+    def bind(widget: str) -> dict[str, Any]:
+        return {"key": widget, "on_change": on_change, "args": (widget,)}
 
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        st.select_slider(option.label, steps, format_func=spell, help=option.help, **tell(slider))
+        st.select_slider(option.label, steps, format_func=format_step, help=option.help, **bind(slider))
         with st.container(width=130) if in_popover else st.popover("Exact", type="tertiary"):
-            st.number_input("Exact value", format="%g", step=abs(current) / 10 or 0.1, **tell(exact))
+            st.number_input("Exact value", format="%g", step=abs(current) / 10 or 0.1, **bind(exact))
             if "half" in option.words and not in_popover:
-                st.checkbox("Half the curve's first value, as in the paper's Table 1", **tell(half))
+                st.checkbox("Half the curve's first value, as in the paper's Table 1", **bind(half))
             if not in_popover:
                 st.button(
                     "Back to the default", key=f"reset:{slider}", on_click=live.move, args=(method, None)

@@ -1,4 +1,4 @@
-"""Set the sidebar's and the pages' controls as a note says, or as the answer to its question does."""
+"""Change the visitor's choices to apply a warning's fix, undo an automatic step or dismiss a question."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +13,7 @@ from sss_core.studies.checks.questions import dismissal_of
 
 
 def set_columns(target: str, roles: Mapping[str, str], features: list[str]) -> None:
+    """Set the target, each role's column, and the features, less any that is the target or has a role."""
     choices.TARGET.set(target)
     for role, choice in choices.ROLE.items():
         choice.set(roles.get(role))
@@ -20,6 +21,7 @@ def set_columns(target: str, roles: Mapping[str, str], features: list[str]) -> N
 
 
 def _set_options(scenario: Scenario, options: Mapping[str, Any]) -> None:
+    """Apply a fix's options: the test's variance, or another metric in place of the visitor's goal."""
     if "test.variance" in options:
         Choice("test.variance").set(options["test.variance"])
     if options.get("accuracy.target", 0) is None:
@@ -28,14 +30,14 @@ def _set_options(scenario: Scenario, options: Mapping[str, Any]) -> None:
 
 
 def dismiss(note: Note) -> None:
-    """Answer a question with "no, it is not so"."""
+    """Answer a note's question with "no, it is not so"."""
     choices.DISMISS.set([*(choices.DISMISS.value or []), dismissal_of(note)])
     address.count_edit()
     consent.give()
 
 
 def mend(scenario: Scenario, note: Note) -> None:
-    """Apply a note's fix, or else take back what it says was done."""
+    """Apply a note's fix, or if it has none, undo what the note says was done."""
     address.keep_way_back()
     fix, dismissed = note.fix or note.undo or {}, scenario.given["dismiss"]
     set_columns(
@@ -43,7 +45,7 @@ def mend(scenario: Scenario, note: Note) -> None:
         scenario.roles | {role: fix[role] for role in ROLES if role in fix},
         [name for name in fix.get("features", scenario.features) if name not in fix.get("drop", ())],
     )
-    plain = {
+    choice_by_setting = {
         "event": choices.EVENT,
         "family": choices.FAMILY,
         "logarithms": choices.TERM["logarithms"],
@@ -52,11 +54,11 @@ def mend(scenario: Scenario, note: Note) -> None:
         "pool_rare": setting_choice("pool_rare"),
     }
     choices.DISMISS.set(fix.get("dismiss", dismissed))
-    for name in plain.keys() & fix.keys():
-        plain[name].set(fix[name])
-    # The sidebar's way to give a number levels is its type.
-    if coded := fix.get("reference", {}).keys() - scenario.given["reference"].keys():
-        set_types(scenario.source.overrides.get("types", {}) | dict.fromkeys(coded, "category"))
+    for name in choice_by_setting.keys() & fix.keys():
+        choice_by_setting[name].set(fix[name])
+    # A fix gives a numeric column levels by naming a reference. The dashboard does so by its type.
+    if new_categories := fix.get("reference", {}).keys() - scenario.given["reference"].keys():
+        set_types(scenario.source.overrides.get("types", {}) | dict.fromkeys(new_categories, "category"))
     for name in fix.get("methods", ()):
         choices.use(name).set(True)
     _set_options(scenario, fix.get("options", {}))

@@ -1,4 +1,7 @@
-"""Long work in a background thread, with progress and a Cancel button. Results stay in the session."""
+"""Run long work in a background thread, with a progress bar and a Cancel button.
+
+A visitor has one job at a time, and its result is kept in the session.
+"""
 
 import logging
 import os
@@ -19,23 +22,36 @@ from sss_core.resampling.workers import Workers
 T = TypeVar("T")
 
 _KEPT_RESULTS = 16
+"""The number of most recently used results that a session keeps. It was set by judgement."""
 _NICENESS = 4
+"""How far a job's scheduling priority is lowered, as a Unix niceness. It was set by judgement."""
 _ABANDONED_SECONDS = 5
-"""A job that no page has asked about for this long has lost its visitor."""
+"""A job that no page has polled for this long has lost its visitor, and is cancelled. Set by judgement."""
+_WATCH_SECONDS = 0.5
+"""The time between checks of whether a job has been abandoned. It was set by judgement."""
+_QUIET_SECONDS = 0.3
+"""A job that ends within this time shows no progress bar, which would only flicker. Set by judgement."""
+_REDRAW_SECONDS = 0.15
+"""The time between updates of the progress bar. It was set by judgement."""
 
 
 Meanwhile = Callable[[DeltaGenerator], None]
-"""Called again and again while a job runs, with a place to draw in."""
+"""A function that is called repeatedly while a job runs, and is given a place on the page to draw in."""
 
 
-def _step_aside() -> None:
-    """Let pages go first. On Linux a priority is a thread's own, and passes to the workers that it starts."""
+def _lower_priority() -> None:
+    """Lower this thread's priority, so that drawing pages goes first.
+
+    Only on Linux is a priority a thread's own. It passes to the workers that the thread starts.
+    """
     if sys.platform == "linux":
         with suppress(OSError):
             os.nice(_NICENESS)
 
 
 class _Job:
+    """Work that starts at once in a thread of its own. ``share`` and ``step`` hold its latest progress."""
+
     def __init__(
         self,
         key: str,
@@ -46,7 +62,7 @@ class _Job:
     ) -> None:
         self.meanwhile, self.started = meanwhile, time.monotonic()
         self.ended: float | None = None
-        self.key, self.share, self.step, self.asked = key, 0.0, step, time.monotonic()
+        self.key, self.share, self.step, self.last_polled = key, 0.0, step, time.monotonic()
         self.future: Future[Any] = Future()
         self.future.add_done_callback(self._end)
         self.workers = Workers(scheduler=scheduler, progress=self._report)
@@ -60,7 +76,7 @@ class _Job:
         self.share, self.step = share, step
 
     def _work(self, work: Callable[[Workers], Any]) -> None:
-        _step_aside()
+        _lower_priority()
         try:
             self.future.set_result(work(self.workers))
         except SufficientError as error:  # Raised again in the page that waits for it.
@@ -75,8 +91,9 @@ class _Job:
             self.future.set_exception(WorkerError(message))
 
     def _watch(self) -> None:
-        while not wait([self.future], 0.5).done:
-            if time.monotonic() - self.asked > _ABANDONED_SECONDS:
+        """Cancel the work if no page polls it any longer."""
+        while not wait([self.future], _WATCH_SECONDS).done:
+            if time.monotonic() - self.last_polled > _ABANDONED_SECONDS:
                 self.workers.cancel.set()
 
 
@@ -85,16 +102,18 @@ def _results() -> dict[str, Any]:
 
 
 def is_started(key: str) -> bool:
+    """Return whether the job with this key is the current one, or has a result that is still kept."""
     job = st.session_state.get("job")
     return key in _results() or (job is not None and job.key == key)
 
 
 def pace(series: str) -> float:
-    """The seconds that the last job of a series took, or has taken so far."""
+    """Return the seconds that the last job of a series took or has taken so far, or 0 if there was none."""
     return st.session_state.get("pace", {}).get(series, 0.0)
 
 
 def abandon() -> None:
+    """Cancel the visitor's current job, if there is one."""
     if job := st.session_state.pop("job", None):
         job.workers.cancel.set()
 
@@ -114,15 +133,23 @@ def run(
     series: str = "",
     meanwhile: Meanwhile | None = None,
 ) -> T:
-    """The result of ``work``, which runs once for each ``key``. It cancels the visitor's other job."""
+    """Return the result of ``work``, showing its progress while the page waits for it.
+
+    The work runs once for each ``key``, and starting it cancels the visitor's other job. If the visitor
+    cancels it, the page ends with an offer to run it again.
+
+    ``step`` is the progress bar's first label, and ``scheduler`` is passed to the workers. ``keep`` says
+    whether to keep the result for later calls. ``series`` names the group of like jobs under which ``pace``
+    reports the time taken.
+    """
     results, state = _results(), st.session_state
     # The place is taken on every run, so that what follows keeps its position and its state.
-    place = st.empty()
+    placeholder = st.empty()
     if key in results:
         results[key] = results.pop(key)
         return results[key]
     if state.get("cancelled") == key:
-        with place.container():
+        with placeholder.container():
             st.info("Cancelled. Change a choice, or run it again as it is.")
             st.button("Run again", on_click=state.pop, args=("cancelled", None), type="primary")
         st.stop()
@@ -132,25 +159,25 @@ def run(
             job.workers.cancel.set()
         job = state["job"] = _Job(key, work, step, scheduler, meanwhile)
         state.pop("cancelled", None)
-    job.asked, paces = time.monotonic(), state.setdefault("pace", {})
-    if not wait([job.future], 0.3).done:
-        with place.container():
+    job.last_polled, paces = time.monotonic(), state.setdefault("pace", {})
+    if not wait([job.future], _QUIET_SECONDS).done:
+        with placeholder.container():
             bar = st.progress(0.0, step)
             st.button("Cancel", key=f"cancel:{hash(key)}", on_click=_cancel, args=(job,))
-            below, drawn = st.empty(), (0.0, step)
-        while not wait([job.future], 0.15).done:
-            job.asked = time.monotonic()
+            below, drawn_progress = st.empty(), (0.0, step)
+        while not wait([job.future], _REDRAW_SECONDS).done:
+            job.last_polled = time.monotonic()
             # Reading the session's state also lets Streamlit stop this run, as drawing does.
-            state["pace"][series] = max(paces.get(series, 0.0), job.asked - job.started)
-            if (progress := (round(min(job.share, 1.0), 2), job.step)) != drawn:
-                bar.progress(*(drawn := progress))
+            state["pace"][series] = max(paces.get(series, 0.0), job.last_polled - job.started)
+            if (progress := (round(min(job.share, 1.0), 2), job.step)) != drawn_progress:
+                bar.progress(*(drawn_progress := progress))
             if job.meanwhile:
                 job.meanwhile(below)
-        place.empty()
+        placeholder.empty()
     if isinstance(job.future.exception(), Cancelled):
         st.rerun()
     del state["job"]
-    paces[series] = (job.ended or job.asked) - job.started
+    paces[series] = (job.ended or job.last_polled) - job.started
     result = job.future.result()
     if keep:
         results[key] = result

@@ -1,4 +1,4 @@
-"""The aims that a visitor has put into the protocol. They last as long as the session."""
+"""Keep the studies that a visitor has added to the protocol as aims, for as long as the session lasts."""
 
 from collections.abc import Callable
 
@@ -14,6 +14,7 @@ def _key(study: Study) -> str:
 
 
 def held() -> dict[str, Study]:
+    """Return the studies in the protocol, each under a key made from its data and its settings."""
     return st.session_state.setdefault("aims", {})
 
 
@@ -30,13 +31,17 @@ def is_held(study: Study) -> bool:
 
 
 def offer(current: Callable[[], Study]) -> None:
-    """A threshold may move without redrawing the button, so it asks for the study when it is pressed."""
-    has = is_held(current())
+    """Draw the button that adds a study to the protocol or takes it out, and a link to the protocol.
+
+    A threshold may move without the button being redrawn, so ``current`` is called for the study when the
+    button is pressed.
+    """
+    is_added = is_held(current())
     st.button(
-        "Take out of the protocol" if has else "Add to the protocol",
-        on_click=lambda: (remove if has else add)(current()),
+        "Take out of the protocol" if is_added else "Add to the protocol",
+        on_click=lambda: (remove if is_added else add)(current()),
         type="tertiary",
-        icon=":material/playlist_remove:" if has else ":material/playlist_add:",
+        icon=":material/playlist_remove:" if is_added else ":material/playlist_add:",
     )
     if held():
         layout.link("Protocol", f"See {count(len(held()), 'aim')}")

@@ -1,4 +1,7 @@
-"""How a study's charts and its methods' answers are shown."""
+"""Draw a study's charts and each method's answer.
+
+A method's answer is m*, the sample size from which its curve meets its threshold.
+"""
 
 from collections.abc import Sequence
 
@@ -25,10 +28,11 @@ READING_CHARTS = (
     "grey ground is a forecast, past the rows you have."
 )
 SHORT, USUAL, TALL = 230, 340, 430
-"""A chart's height. Two short ones fit a laptop's screen, one above the other."""
+"""The heights of charts in pixels. Two short ones fit a laptop's screen, one above the other."""
 
 
 def chart(drawn: Chart, key: str, height: int = USUAL, *, titled: bool = False, text_size: int = 12) -> None:
+    """Draw a chart with its description in words. ``key`` must be unique on the page."""
     if titled:
         text.heading(drawn.title)
     config = {
@@ -37,19 +41,20 @@ def chart(drawn: Chart, key: str, height: int = USUAL, *, titled: bool = False, 
         "toImageButtonOptions": {"filename": key, "scale": 2},
         "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
     }
-    shown = figure(drawn, height=height, text_size=text_size)
+    plotly_figure = figure(drawn, height=height, text_size=text_size)
     with st.container(key=f"figure-{key}", gap=None):
-        st.plotly_chart(shown, key=f"chart-{key}", config=config, alt=drawn.title)
+        st.plotly_chart(plotly_figure, key=f"chart-{key}", config=config, alt=drawn.title)
         text.point(drawn.words)
 
 
-def _calm(drawn: Chart, result: Result) -> Chart:
+def _without_negligible_error(drawn: Chart, result: Result) -> Chart:
+    """Remove the band of simulation error from the chart, unless that error matters to the result."""
     return drawn if result.is_noisy else drawn.without(studies.SIMULATION_ERROR)
 
 
 def curve(result: Result, key: str, height: int = USUAL, text_size: int = 12) -> None:
-    """The simulation's error is drawn only where it matters."""
-    drawn = _calm(studies.curve_chart(result), result)
+    """Draw a method's curve against the sample size, with its simulation error only if that matters."""
+    drawn = _without_negligible_error(studies.curve_chart(result), result)
     # A short chart has room for one line of legend.
     chart(
         drawn.unnamed(studies.WITHIN) if height == SHORT else drawn,
@@ -62,20 +67,22 @@ def curve(result: Result, key: str, height: int = USUAL, text_size: int = 12) ->
 def against_threshold(
     result: Result, height: int = USUAL, text_size: int = 12, *, titled: bool = False
 ) -> None:
-    drawn = _calm(studies.threshold_chart(result), result)
+    """Draw a method's m* against its threshold."""
+    drawn = _without_negligible_error(studies.threshold_chart(result), result)
     chart(drawn, f"{result.method}-threshold", height, titled=titled, text_size=text_size)
 
 
 def gallery(charts: Sequence[Chart], key: str, height: int = USUAL, abreast: int = 2) -> None:
+    """Draw titled charts in a grid, with ``abreast`` of them in each row."""
     for first in range(0, len(charts), abreast):
         columns = st.columns(min(len(charts), abreast), gap="medium")
-        for place, column in zip(range(first, len(charts)), columns, strict=False):
+        for index, column in zip(range(first, len(charts)), columns, strict=False):
             with column, st.container(gap="xsmall"):
-                chart(charts[place], f"{key}-{place}", height, titled=True)
+                chart(charts[index], f"{key}-{index}", height, titled=True)
 
 
 def size(result: Result, *, with_status: bool = True) -> None:
-    """One method's m*, with one interval at most."""
+    """Show one method's m* with at most one interval, or the reason why it has none."""
     with st.container(key=f"verdict-{result.method}", gap=None):
         text.heading(result.label)
         if result.m_star is None:
@@ -87,12 +94,13 @@ def size(result: Result, *, with_status: bool = True) -> None:
 
 
 def meaning(result: Result) -> None:
+    """Say what holds from m* on, if the method has an m*."""
     if result.m_star is not None:
         text.quiet(f"From m* on, {METHODS[result.method].summary}.{sentences.tested(result)}")
 
 
 def panel(live: LiveStudy, method: str) -> None:
-    """A method's m* and its slider, above its curve."""
+    """Draw a method's m* and its threshold's slider, above its curve."""
 
     def draw(study: Study) -> None:
         with st.container(gap="xxsmall"):
@@ -110,24 +118,28 @@ def panel(live: LiveStudy, method: str) -> None:
 
 
 def table(study: Study) -> None:
+    """Show the table of every method's m*, and explain its intervals."""
     text.table(export.summary(study, titled=True))
     st.caption(sentences.intervals_words(study))
 
 
 def _in_full(live: LiveStudy, method: str) -> None:
-    """A method's answer, its threshold, its curve, and its m* against the threshold."""
+    """Draw all of one method: its answer, its threshold's slider, its charts and its formula."""
     study = live.study
     result = study[method]
     size(result)
     meaning(result)
     text.quiet(sentences.certainty(result))
-    if short := shortfall(study.results, method):
-        text.callout(short, "warning")
+    if power_warning := shortfall(study.results, method):
+        text.callout(power_warning, "warning")
     if isinstance(result.facts, RileyFacts):
         for name, rows in (result.facts.criteria or {}).items():
             text.quiet(f"{rows:,} rows for {CRITERIA[name]}.")
-    if isinstance(result.facts, SimulatedPower) and (real := result.facts.real_alpha):
-        text.quiet(f"With no effect, the test rejects in {real.rate:.1%} of studies of {real.size:,} rows.")
+    if isinstance(result.facts, SimulatedPower) and (type_one_error := result.facts.real_alpha):
+        text.quiet(
+            f"With no effect, the test rejects in {type_one_error.rate:.1%} of studies of "
+            f"{type_one_error.size:,} rows."
+        )
     if result.threshold is None:
         return
     thresholds.control(live, method)
@@ -142,7 +154,7 @@ def _in_full(live: LiveStudy, method: str) -> None:
 
 
 def overview(live: LiveStudy) -> None:
-    """All the m* in one chart."""
+    """Draw every method's m* in one chart, if there are several methods."""
 
     def draw(study: Study) -> None:
         if len(study) > 1:
@@ -152,7 +164,7 @@ def overview(live: LiveStudy) -> None:
 
 
 def comparison(live: LiveStudy) -> None:
-    """All the m* in one table, then each method."""
+    """Show every method's m* in one table, and then in full the method that the visitor picks."""
     names = list(live.original)
     live.part("table", table, thresholds_of())
     if len(names) > 1:
@@ -165,7 +177,7 @@ def comparison(live: LiveStudy) -> None:
 
 
 def other_effects(result: Result, key: str) -> None:
-    """A test's sizes at other effects, and the effects that its given rows can detect."""
+    """Show a test's sizes at other effects, and the effects that a fixed number of rows can detect."""
     charts = effect_charts(result)
     if not (sizes := export.sensitivity_table(result)).empty:
         text.heading("If the effect is smaller or larger")

@@ -1,4 +1,4 @@
-"""What a visitor takes away: files, a paragraph, and the code that gives the same numbers."""
+"""Offer what a visitor can take away: files, a protocol's paragraph, and code that gives the same numbers."""
 
 from collections.abc import Callable
 
@@ -13,19 +13,21 @@ _MEDIA = {"html": "text/html", "csv": "text/csv", "zip": "application/zip", "jso
 
 
 def report(subject: Study | Protocol, aside: str = "") -> str:
+    """Return the HTML report. Its module loads Matplotlib, and so is imported only when one is asked for."""
     from sss_core.output.report import render_report
 
     return render_report(subject, aside=aside)
 
 
 def paragraph(protocol: Protocol) -> None:
+    """Show a protocol's paragraph and its numbered references."""
     text.plain(protocol.text)
-    for place, reference in enumerate(protocol.references, 1):
-        text.quiet(f"[{place}] {reference}")
+    for number, reference in enumerate(protocol.references, 1):
+        text.quiet(f"[{number}] {reference}")
 
 
 def download(label: str, make: Callable[[], str | bytes], name: str, hint: str) -> None:
-    """The file is made only when its button is pressed."""
+    """Draw a download button. ``make`` is called for the file's content only when the button is pressed."""
     kind = name.rpartition(".")[2]
     st.download_button(
         f"{label} ({kind.upper()})",
@@ -40,7 +42,10 @@ def download(label: str, make: Callable[[], str | bytes], name: str, hint: str) 
 
 @st.fragment
 def _code(study: Study) -> None:
-    """Drawn only when it is open, since colouring code takes the browser a tenth of a page's time."""
+    """Show the code and the command that reproduce the study, in an expander.
+
+    They are drawn only while it is open, since colouring code takes the browser a tenth of a page's time.
+    """
     box = st.expander("The same numbers from Python or the command line", key="code", on_change="rerun")
     if box.open:
         box.code(export.snippet(study), "python", wrap_lines=True)
@@ -49,6 +54,7 @@ def _code(study: Study) -> None:
 
 
 def take_away(study: Study, aside: str = "") -> None:
+    """Draw the section with the study's downloads, paragraph and code. ``aside`` goes into the report."""
     st.header("Take it away", anchor=False)
     with st.container(horizontal=True):
         download(

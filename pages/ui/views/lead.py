@@ -1,4 +1,4 @@
-"""What every page with a study leads with: the verdict, and the gravest warnings with their fixes."""
+"""Draw what every page with a study leads with: the verdict, and the gravest warnings with their fixes."""
 
 from collections.abc import Callable, Iterable
 
@@ -17,8 +17,9 @@ from sss_core.studies.checks.ranking import open_and_folded
 from sss_core.studies.study import Study
 
 Mend = Callable[[Note], None]
+"""A function that changes the visitor's choices as a note's fix says, or undoes what the note reports."""
 
-_FIXES = {
+_FIX_LABELS = {
     "clustered-rows": "Use it as the cluster",
     "time-to-event": "Model the time to the event",
     "unnamed-exposure": "Use it as the exposure",
@@ -33,9 +34,13 @@ _FIXES = {
     "heavy-tails": "Take the logarithm",
     "thin-levels": "Pool the rare levels",
 }
-"""No name from a file may stand on a button, which renders Markdown."""
+"""The label of each fix's button, by the note's code.
+
+The labels are fixed, because a button renders Markdown and so must not hold a name from a file.
+"""
 _NO_FIX = "Then the size shown here does not hold, and no setting can mend it."
 _ON_THE_DATA_PAGE = ("missing-code", "detection-limit", "case-levels", "doubtful-summary", "no-header")
+"""The codes of the warnings that are mended by changing how the file is read."""
 
 
 def _then_redraw(act: Mend, note: Note) -> None:
@@ -44,6 +49,7 @@ def _then_redraw(act: Mend, note: Note) -> None:
 
 
 def _warning(note: Note, mend: Mend | None, key: str) -> None:
+    """Show a warning or a question, with buttons to mend or dismiss it unless ``mend`` is None."""
     with st.container(key=f"warning-{key}", gap="xsmall"):
         text.note(note)
         if mend is None:
@@ -54,7 +60,7 @@ def _warning(note: Note, mend: Mend | None, key: str) -> None:
             return
         with st.container(horizontal=True, gap="xsmall"):
             if note.fix:
-                label, args = _FIXES.get(note.code, "Mend it"), (mend, note)
+                label, args = _FIX_LABELS.get(note.code, "Mend it"), (mend, note)
                 st.button(label, key=f"fix:{key}", type="primary", on_click=_then_redraw, args=args)
             else:
                 with st.popover("Yes", key=f"yes:{key}"):
@@ -65,38 +71,47 @@ def _warning(note: Note, mend: Mend | None, key: str) -> None:
 
 
 def what_was_done(notes: Iterable[Note], mend: Mend | None) -> None:
-    """Each thing that was decided for the visitor, or dismissed, with a button that takes it back."""
+    """List what was decided for the visitor or was dismissed, each with a button that undoes it."""
     if not (done := [note for note in notes if note.undo]):
         return
     with st.container(key="done", gap=None):
         st.caption("What was done")
-        for place, note in enumerate(done):
+        for index, note in enumerate(done):
             with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
                 text.quiet(note.message if note.code == DISMISSED else first_sentence(note))
                 if mend:
-                    key = f"undo:{note.code}-{place}"
+                    key = f"undo:{note.code}-{index}"
                     st.button("Undo", key=key, type="tertiary", on_click=_then_redraw, args=(mend, note))
 
 
 def warnings(notes: Iterable[Note], mend: Mend | None = None) -> None:
+    """Show the gravest warnings, and fold the rest into an expander."""
     shown, folded = open_and_folded(notes)
     with st.container(gap="xsmall"):  # Always there, so that what follows keeps its place and its state.
-        for place, note in enumerate(shown):
-            _warning(note, mend, f"{place}-{note.code}")
+        for index, note in enumerate(shown):
+            _warning(note, mend, f"{index}-{note.code}")
         if folded:
             with st.expander(count(len(folded), "more warning")):
-                for place, note in enumerate(folded):
-                    _warning(note, mend, f"folded-{place}-{note.code}")
+                for index, note in enumerate(folded):
+                    _warning(note, mend, f"folded-{index}-{note.code}")
 
 
 def drawn_beside(study: Study) -> str | None:
-    """The method whose curve stands beside the verdict. Warnings, or what was done, take its place."""
+    """Return the method whose curve is drawn beside the verdict, or None if no curve is.
+
+    Warnings, or the list of what was done, take the curve's place. Nor is there one if the verdict has no
+    size, or takes it from where the score levels off.
+    """
     is_taken = any(note.level == "warning" or note.undo for note in study.notes)
     return study.verdict.method if study.verdict.rows and not (is_taken or study.rests_on_plateau) else None
 
 
 def criteria(study: Study) -> list[str]:
-    """The methods whose thresholds say what is enough. No pilot shows an estimator's best."""
+    """Return the names of the methods whose thresholds say what is enough.
+
+    There are none if the verdict goes by a scikit-learn model's scores, as no pilot shows such a model's
+    best.
+    """
     return [
         name
         for name in ("accuracy", "skill")
@@ -105,7 +120,10 @@ def criteria(study: Study) -> list[str]:
 
 
 def send_trials_to_effect(table: Table) -> None:
-    """Two assumed groups have no model of predictions to speak of."""
+    """End the page with a link to the Effect page if the source is two assumed groups.
+
+    Such a source has no prediction model to speak of.
+    """
     if table.options:
         text.callout("You are comparing two groups with no pilot. The Effect page answers that.")
         layout.link("Effect", "Go to the Effect page")
@@ -120,9 +138,10 @@ def lead(
     aside: str = "",
     left_out: list[Note] | None = None,
 ) -> None:
-    """The card, and beside it the warnings, or else what was done, or else the verdict's own curve.
+    """Draw the verdict's card, and beside it the warnings, or else what was done, or else its curve.
 
-    ``left_out`` takes the place of the study's notes on columns, which it lacks once features are named.
+    ``adjustable`` adds sliders for what counts as enough, and ``aside`` is a remark under the verdict.
+    ``left_out`` replaces the study's notes on the columns left out, which it lacks once features are named.
     """
 
     def draw(study: Study) -> None:
@@ -147,7 +166,7 @@ def lead(
             what_was_done([*(left_out or ()), *others], mend)
 
     def shown(study: Study) -> object:
-        levels = [study[name].threshold for name in (*criteria(study), study.verdict.method)]
-        return study.verdict, study.notes, aims.is_held(study), levels
+        thresholds_shown = [study[name].threshold for name in (*criteria(study), study.verdict.method)]
+        return study.verdict, study.notes, aims.is_held(study), thresholds_shown
 
     live.part("lead", draw, shown)

@@ -1,4 +1,4 @@
-"""What a page shows of a study that is still running."""
+"""Show the provisional curves of a study that is still running."""
 
 from itertools import count
 
@@ -10,26 +10,32 @@ from sss_core.output.charts.studies import provisional_charts
 from sss_core.studies.run.provisional import ProvisionalCurves
 
 _MOST_CHARTS = 4
+"""The most provisional charts that are drawn at once. It was set by judgement."""
 _DRAWINGS = count()
-"""Each needs a key of its own, and one page may wait for several studies."""
+"""A counter that gives each drawing a key of its own, since one page may wait for several studies."""
 _HIDE_THE_LAST_ANSWER = (
     '<style>[data-testid="stMain"] :is([data-stale="true"], [data-testid="stPopover"]) { display: none; }'
     "</style><i></i>"
 )
-"""Streamlit leaves it on the page, faded. With a tag beside it, the style goes when these curves do."""
+"""A style that hides the previous answer, which Streamlit would leave on the page, faded.
+
+The empty tag beside it makes the style go when the provisional curves do.
+"""
 
 
 class Sketchpad:
-    """The job's thread calls ``show``, and the page's calls ``draw``."""
+    """Passes provisional curves from the job's thread, which calls ``show``, to the page's, which draws."""
 
     def __init__(self) -> None:
         self._latest: ProvisionalCurves | None = None
         self._drawn: tuple[ProvisionalCurves | None, DeltaGenerator | None] = None, None
 
     def show(self, provisional: ProvisionalCurves) -> None:
+        """Keep these curves for the next call of ``draw``."""
         self._latest = provisional
 
     def draw(self, place: DeltaGenerator) -> None:
+        """Draw the latest curves in ``place``, unless there are none or they are already there."""
         latest = self._latest
         if latest is None or (latest is self._drawn[0] and place is self._drawn[1]):
             return
