@@ -15,7 +15,7 @@ from pages.ui.state.live import LiveStudy, thresholds_of
 from pages.ui.views import answers, downloads, lead
 from sss_core.output.charts import studies
 from sss_core.studies.study import Study
-from sss_core.studies.verdicts.deciding import DECIDING
+from sss_core.studies.verdicts.deciding import DECIDING_METHODS
 
 ASIDE = "Other measures of “enough”. Each m\\* follows its own threshold, and does not change the verdict."
 
@@ -82,7 +82,7 @@ with layout.page("Do I have enough data?") as beside_title:
     )
 
     others = [name for name in study if name not in ("accuracy", "skill")]
-    if others and not {*DECIDING, study.verdict.method} & set(others):
+    if others and not {*DECIDING_METHODS, study.verdict.method} & set(others):
         st.caption(ASIDE)
     for first in range(0, len(others), 2):
         for name, column in zip(others[first:], st.columns(2, gap="medium"), strict=False):

@@ -22,7 +22,7 @@ from sss_core.sources.lookup import as_table
 from sss_core.studies.checks.questions import is_question
 from sss_core.studies.inputs.settings import Settings
 from sss_core.studies.run.analysis import data_notes
-from sss_core.studies.run.preparation import completed, prepare
+from sss_core.studies.run.preparation import complete_settings, prepare
 
 _SAMPLES = 10
 _NOISE_PILOTS = 200
@@ -52,7 +52,7 @@ OWN_TRAPS = {
 
 def traps(frame: pd.DataFrame, target: str) -> list[sss.Note]:
     table = as_table(frame)
-    settings = completed(table, Settings.checked(target=target))
+    settings = complete_settings(table, Settings.checked(target=target))
     notes = data_notes(prepare(table, settings), settings, table)
     return [note for note in notes if is_question(note) and note.code != "event"]
 

@@ -12,7 +12,7 @@ from pages.ui.state import fixes, jobs
 from pages.ui.views import answers, lead
 from sss_core.notes import count
 from sss_core.output.charts.studies import distribution_chart
-from sss_core.reading.column_notes import concerning
+from sss_core.reading.column_notes import notes_on_used_columns
 from sss_core.studies.run.analysis import data_notes
 
 # The most rows and cells of the preview that are sent to the browser. Both were set by judgement.
@@ -50,8 +50,8 @@ with layout.page(
     left, right = st.columns(2, gap="large")
     with right:
         st.header("Notes", anchor=False)
-        used_columns = {scenario.given["target"], *scenario.features, *scenario.roles.values()}
-        text.notes(reading_notes := concerning(table.notes, used_columns))
+        used_columns = {scenario.keywords["target"], *scenario.features, *scenario.roles.values()}
+        text.notes(reading_notes := notes_on_used_columns(table.notes, used_columns))
         design, settings = scenario.design(), scenario.settings()
         check_notes = jobs.run(
             scenario.key("notes", settings),

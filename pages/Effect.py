@@ -70,11 +70,11 @@ with layout.page("Can I detect an effect?"):
         design_options, attrition = effects.the_design(compared, scenario, effect_options)
 
     options = {"test.features": [compared.feature], **effect_options, **design_options}
-    question = scenario.key(scenario.given, options, attrition)
+    question = scenario.key(scenario.keywords, options, attrition)
     # A link that was shared after Calculate is calculated on arrival. From then on, the flag in the address
     # only records whether the question on screen has been calculated.
     is_linked = "asked" not in st.session_state or not ASKED.is_chosen
-    if (ASKED.offer(False, widgets.read_flag) and is_linked) or st.session_state.pop("is-asking", False):
+    if (ASKED.resolve(False, widgets.read_flag) and is_linked) or st.session_state.pop("is-asking", False):
         st.session_state["asked"] = question
     ASKED.set(is_asked := st.session_state.setdefault("asked", None) == question)
     address.write()

@@ -11,7 +11,7 @@ from pages.ui.state.address import Choice
 from pages.ui.views import answers
 from sss_core.methods.spec import GLM_PAPER, LB_PAPER
 from sss_core.teaching.papers.exhibits import EXHIBITS
-from sss_core.teaching.papers.shelf import Shelf
+from sss_core.teaching.papers.shelf import PaperData
 
 with layout.page(
     "The papers, reproduced",
@@ -25,7 +25,7 @@ with layout.page(
         )
     ]
     text.plain(exhibit.explanation)
-    shelf = Shelf(Path(os.environ["SSS_DATA_DIR"]) if os.environ.get("SSS_DATA_DIR") else None)
+    shelf = PaperData(Path(os.environ["SSS_DATA_DIR"]) if os.environ.get("SSS_DATA_DIR") else None)
     attempt = st.session_state.get("attempt", 0)
     computed = jobs.run(
         f"exhibit:{exhibit.name}:{attempt}", lambda workers: exhibit.compute(shelf, workers), "Computing"

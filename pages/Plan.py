@@ -66,7 +66,7 @@ with layout.page("What would more rows buy?"):
     if study.budget:
         expected = performance_at(result, study.budget.total)
         details.append(
-            f"{sentences.budget_words(result, expected)} {sentences.budget_doubt(result, expected)}"
+            f"{sentences.budget_words(result, expected)} {sentences.budget_uncertainty(result, expected)}"
         )
     details.append("The scores come from simulation, so their last digit can differ from the home page's.")
     for line in details:

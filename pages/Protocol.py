@@ -36,7 +36,7 @@ def offer_to_reopen() -> None:
 
 
 with layout.page("What do I write in the application?", sidebar=False):
-    if not aims.held():
+    if not aims.added_studies():
         st.markdown(
             "There is no aim yet. Get an answer on another page, and press **Add to the protocol** under it. "
             "Aims last until a reload, so save the protocol to keep them."
@@ -50,7 +50,7 @@ with layout.page("What do I write in the application?", sidebar=False):
         attrition = widgets.number(
             ATTRITION, setting.label, step=0.05, placeholder="each aim's own", help=setting.help, width=220
         )
-        protocol = Protocol(aims.held().values(), attrition=attrition)
+        protocol = Protocol(aims.added_studies().values(), attrition=attrition)
         downloads.download(
             "Report", lambda: downloads.report(protocol), "protocol.html", "With every table and chart."
         )

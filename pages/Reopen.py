@@ -16,7 +16,7 @@ SAVED = Choice("saved")
 LEAD = "A saved study keeps its curves, so its thresholds still move. It holds none of the data's rows."
 
 with layout.page("Reopen a study", LEAD, sidebar=False):
-    link_names_study = SAVED.offer(None, widgets.read_text) is not None
+    link_names_study = SAVED.resolve(None, widgets.read_text) is not None
     file = st.file_uploader("A study saved as JSON")
     if file:
         st.session_state["saved"] = (

@@ -16,7 +16,7 @@ from pages.ui.state.live import LiveStudy
 from pages.ui.views import answers
 from sss_core.methods.table import METHODS
 from sss_core.output.charts.studies import stability_chart
-from sss_core.studies.run.stability import REPEATS, expected_seconds, follow
+from sss_core.studies.run.stability import REPEATS, expected_seconds, run_stability
 
 LEAD = (
     "The same question is put to random samples of growing size. If the answers level off and stop "
@@ -51,7 +51,7 @@ with layout.page("Has the answer settled?", LEAD):
         if any(option.name == "test.features" for option in METHODS[name].options):
             features, tested = scenario.design().features, Choice("stability.features", (choices.TARGET,))
             options["test.features"] = (
-                widgets.several(tested, "Features to test", features, features[:1]) or None
+                widgets.multiselect(tested, "Features to test", features, features[:1]) or None
             )
     settings = scenario.settings(
         home_options | {name: value for name, value in options.items() if value is not None}, methods=[name]
@@ -66,7 +66,7 @@ with layout.page("Has the answer settled?", LEAD):
             )
     stability = jobs.run(
         key,
-        lambda workers: follow(scenario.table, settings, workers, repeats),
+        lambda workers: run_stability(scenario.table, settings, workers, repeats),
         "Starting",
         scheduler=SCHEDULER,
     )

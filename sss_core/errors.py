@@ -98,14 +98,14 @@ class Cancelled(SufficientError):
     """
 
 
-def listing(names: Iterable[object], limit: int = 8) -> str:
+def quote_names(names: Iterable[object], limit: int = 8) -> str:
     """Quote the first ``limit`` names and count the rest, as in "'age', 'sex' and 3 more"."""
     quoted = [f"'{str(name)[:_LONGEST_NAME]}'" for name in names]
     rest = f" and {len(quoted) - limit:,} more" if len(quoted) > limit else ""
     return ", ".join(quoted[:limit]) + rest
 
 
-def unknown(kind: str, value: object, choices: Iterable[str]) -> SettingError:
+def unknown_name_error(kind: str, value: object, choices: Iterable[str]) -> SettingError:
     """Return the error for a name that is not among ``choices``, suggesting the nearest of them.
 
     ``kind`` is the noun for what was being named, such as "method".
@@ -113,4 +113,6 @@ def unknown(kind: str, value: object, choices: Iterable[str]) -> SettingError:
     valid = list(choices)
     nearest = difflib.get_close_matches(str(value), valid, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
-    return SettingError(f"There is no {kind} '{value}'.{hint} Choose from {listing(valid, _MOST_CHOICES)}.")
+    return SettingError(
+        f"There is no {kind} '{value}'.{hint} Choose from {quote_names(valid, _MOST_CHOICES)}."
+    )

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from sss_core.errors import SettingError, listing
+from sss_core.errors import SettingError, quote_names
 
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _MOST_WORDS = 20
@@ -68,7 +68,7 @@ class Option:
     def rule(self) -> str:
         """The valid values in words that follow "must be", such as "a number above 0 and below 1"."""
         if self.kind is str:
-            return f"one of {listing(self.words, _MOST_WORDS)}"
+            return f"one of {quote_names(self.words, _MOST_WORDS)}"
         if self.kind is bool:
             return "true or false"
         closed = self.closed or self.kind is int
@@ -79,7 +79,7 @@ class Option:
         if math.isfinite(self.high):
             bounds.append(f"{'at most' if closed else 'below'} {self.high:{number_format}}")
         number = f"{'a whole number' if self.kind is int else 'a number'} {' and '.join(bounds)}".strip()
-        return f"{number}, or {listing(self.words)}" if self.words else number
+        return f"{number}, or {quote_names(self.words)}" if self.words else number
 
     def refusal(self, value: Any, rule: str) -> SettingError:
         """Return the error that says that ``value`` breaks ``rule``."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 
-class Shared:
+class SharedContext:
     """A context that the first thread to enter sets up and the last to leave undoes.
 
     ``set_up`` makes the change, and registers how to undo it on the ``ExitStack`` that it is given.
@@ -49,7 +49,7 @@ class AnyInAQuietThread(Warning, metaclass=_ByThread):
     """A category for a filter, which matches every warning of a thread within ``quiet`` and no other."""
 
 
-_filtered = Shared(
+_filtered = SharedContext(
     lambda undo: undo.enter_context(warnings.catch_warnings(action="ignore", category=AnyInAQuietThread))
 )
 

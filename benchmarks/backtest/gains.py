@@ -61,7 +61,7 @@ def forecasts(model: str, group: str, name: str, rows: int, turn: int) -> list[R
     settings = Settings.checked(**pilot.settings, model=model, methods="accuracy", options=options, seed=turn)
     memory = ledger.SavedFits(group, name, model, rows, turn)
     try:
-        study = run_study(as_table(pilot.frame, None), settings, Workers(1), memory=memory)
+        study = run_study(as_table(pilot.frame, None), settings, Workers(1), fit_cache=memory)
     except sss.SufficientError:
         return None
     result, found = study["accuracy"], []

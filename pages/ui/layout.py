@@ -90,6 +90,6 @@ def refusals() -> Iterator[None]:
     try:
         yield
     except SufficientError as error:
-        text.callout(text.labelled(str(error)), "error")
+        text.callout(text.with_option_labels(str(error)), "error")
         if address.can_go_back():
             st.button("Take back the last change", key=f"back:{error}", on_click=address.go_back)

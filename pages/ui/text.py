@@ -43,12 +43,12 @@ def quiet(message: str) -> None:
         _show("quiet", message)
 
 
-def point(message: str) -> None:
+def chart_description(message: str) -> None:
     """Show a chart's description, which is the chart's one tab stop and is visible while it has the focus."""
     st.html(f'<div class="sss sss-point" role="note" tabindex="0">{html.escape(message)}</div>')
 
 
-def labelled(message: str) -> str:
+def with_option_labels(message: str) -> str:
     """Replace the options' names in a message from the core by their labels, which the controls show.
 
     A setting's name is replaced too, if the message opens by refusing its value.
@@ -68,9 +68,9 @@ def callout(message: str, level: str = "info") -> None:
 def note(study_note: Note) -> None:
     """Show one note from the checks, as a question or at its own level."""
     if is_question(study_note):
-        _show("warning", labelled(study_note.message), "<b>Question.</b> ")
+        _show("warning", with_option_labels(study_note.message), "<b>Question.</b> ")
     else:
-        callout(labelled(study_note.message), study_note.level)
+        callout(with_option_labels(study_note.message), study_note.level)
 
 
 def notes(study_notes: Iterable[Note], level: str | None = None) -> None:

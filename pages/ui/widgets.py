@@ -11,7 +11,7 @@ from typing import Any
 import streamlit as st
 
 from pages.ui.state import address
-from pages.ui.state.address import Choice, Reader, spell
+from pages.ui.state.address import Choice, Reader, to_query_words
 from sss_core.options import Option
 
 _LARGEST_WHOLE = 2**53 - 1
@@ -31,19 +31,19 @@ def _bind(choice: Choice, value: Any, store: Callable[[Any], None] | None = None
     return {"key": key, "on_change": remember}
 
 
-def among(options: Iterable[Any], title: Callable[[Any], str] = str) -> Reader:
+def read_one_of(options: Iterable[Any], title: Callable[[Any], str] = str) -> Reader:
     """Return a reader that takes one of the options from a link, by its value or by its title."""
 
     def read(words: list[str]) -> Any:
         for option in options:
-            if words[-1:] in (spell(option), [title(option) if option is not None else ""]):
+            if words[-1:] in (to_query_words(option), [title(option) if option is not None else ""]):
                 return option
         raise ValueError(words)
 
     return read
 
 
-read_flag = among([True, False])
+read_flag = read_one_of([True, False])
 
 
 def read_text(words: list[str]) -> str | None:
@@ -80,7 +80,7 @@ def select(
     """
     offered, optional = list(options), optional or default is None
     allowed = [*offered, None] if optional else offered
-    value = choice.offer(default, among(allowed, title))
+    value = choice.resolve(default, read_one_of(allowed, title))
     if value not in allowed:
         choice.forget()
         value = default
@@ -91,7 +91,7 @@ def select(
 def select_or_type(choice: Choice, label: str, titles: Mapping[Any, str], **widget_options: Any) -> Any:
     """Draw a list of the keys of ``titles``, into which the visitor may also type a value of their own."""
     options_by_text = {str(option): option for option in titles}
-    value = choice.offer(None, lambda words: options_by_text.get(words[-1], read_text(words)))
+    value = choice.resolve(None, lambda words: options_by_text.get(words[-1], read_text(words)))
     return st.selectbox(
         label,
         list(titles) if value is None else list(dict.fromkeys([*titles, value])),
@@ -103,7 +103,7 @@ def select_or_type(choice: Choice, label: str, titles: Mapping[Any, str], **widg
     )
 
 
-def held(
+def valid_items(
     choice: Choice, options: Sequence[str], default: Sequence[str], typed: Callable[[str], bool] | None = None
 ) -> list[str]:
     """Return the items of a multiple choice without drawing it, and drop those that are no longer valid.
@@ -119,13 +119,13 @@ def held(
             raise ValueError(words)
         return list(dict.fromkeys(filter(None, words)))
 
-    value = choice.offer(list(default), read)
+    value = choice.resolve(list(default), read)
     if (kept := list(filter(is_valid, value))) != value:
         choice.set(kept)
     return kept
 
 
-def several(
+def multiselect(
     choice: Choice,
     label: str,
     options: Sequence[str],
@@ -136,7 +136,7 @@ def several(
     **widget_options: Any,
 ) -> list[str]:
     """Draw a choice of any number of the options, and of typed items that ``typed`` accepts."""
-    value = held(choice, options, default, typed)
+    value = valid_items(choice, options, default, typed)
     return st.multiselect(
         label,
         list(dict.fromkeys([*options, *value])),
@@ -157,19 +157,19 @@ def number(
     **widget_options: Any,
 ) -> Any:
     """Draw a box for a number. Its value is None if the box is empty."""
-    value = choice.offer(default, read_number(kind, -math.inf if low is None else low))
+    value = choice.resolve(default, read_number(kind, -math.inf if low is None else low))
     widget_options = ({"step": 1} if kind is int else {"step": 0.01, "format": "%g"}) | widget_options
     return st.number_input(label, low, value=None, **_bind(choice, value), **widget_options)
 
 
 def tick(choice: Choice, label: str, default: bool = False, **widget_options: Any) -> bool:
     """Draw a checkbox."""
-    return st.checkbox(label, **_bind(choice, choice.offer(default, read_flag)), **widget_options)
+    return st.checkbox(label, **_bind(choice, choice.resolve(default, read_flag)), **widget_options)
 
 
 def line(choice: Choice, label: str, **widget_options: Any) -> str:
     """Draw a box for one line of text."""
-    return st.text_input(label, **_bind(choice, choice.offer(None, read_text) or ""), **widget_options)
+    return st.text_input(label, **_bind(choice, choice.resolve(None, read_text) or ""), **widget_options)
 
 
 def option_input(
@@ -185,7 +185,7 @@ def option_input(
     """
     choice, label, default = choice or Choice(option.name), option.label, option.default
     widget_options: dict[str, Any] = {
-        "placeholder": placeholder if default is None else spell(default)[0],
+        "placeholder": placeholder if default is None else to_query_words(default)[0],
         "help": option.help,
     }
     value: Any

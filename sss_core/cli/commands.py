@@ -251,9 +251,9 @@ def reproduce(
     from sss_core.output.charts.still import image
     from sss_core.resampling.workers import choose_workers
     from sss_core.teaching.papers.exhibits import choose_exhibits
-    from sss_core.teaching.papers.shelf import Shelf
+    from sss_core.teaching.papers.shelf import PaperData
 
-    shelf = Shelf(data)
+    shelf = PaperData(data)
     for exhibit in choose_exhibits(exhibits):
         with terminal.progress() as progress:
             reproduction = exhibit.compute(shelf, choose_workers(jobs, None, progress, None))

@@ -17,7 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sss_core.design.roles import ROLES
-from sss_core.errors import FileError, unknown
+from sss_core.errors import FileError, unknown_name_error
 from sss_core.methods.spec import QUESTIONS, Method
 from sss_core.methods.table import METHODS
 from sss_core.models.table import MODEL_KINDS
@@ -28,7 +28,7 @@ from sss_core.output.protocol import Protocol
 from sss_core.reading.table import tidy
 from sss_core.resampling.workers import Progress as Report
 from sss_core.studies.checks.questions import label_of
-from sss_core.studies.checks.ranking import open_and_folded
+from sss_core.studies.checks.ranking import shown_and_folded
 from sss_core.studies.checks.table import CHECKS
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts.phrases import scores_words
@@ -86,7 +86,7 @@ def _warn(study: Study, note: Note) -> None:
 
 def print_study(study: Study) -> None:
     """Print a study: its verdict, the main warnings, each method's sample size, and then the lesser notes."""
-    shown, folded = open_and_folded(study.notes)
+    shown, folded = shown_and_folded(study.notes)
     say(study.verdict.text, "bold")
     if study.performance:
         say(scores_words(study.performance, study.verdict.rows))
@@ -99,7 +99,7 @@ def print_study(study: Study) -> None:
     for name, result in study.items():
         if result.reason and result.reason not in study.verdict.text:
             say(f"{name}: {result.reason}")
-    for tested in dict.fromkeys(sentences.tested(result).strip() for result in study.values()):
+    for tested in dict.fromkeys(sentences.tested_sentence(result).strip() for result in study.values()):
         if tested not in study.verdict.text:
             say(tested)
     for note in folded:
@@ -154,7 +154,7 @@ def print_methods(name: str | None) -> None:
         if MODEL_KINDS[name].options:
             print_frame(_option_rows(MODEL_KINDS[name].options))
     elif name is not None:
-        raise unknown("method or model", name, [*METHODS, *MODEL_KINDS])
+        raise unknown_name_error("method or model", name, [*METHODS, *MODEL_KINDS])
     else:
         for question in QUESTIONS:
             say(question, "bold")

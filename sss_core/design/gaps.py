@@ -5,9 +5,9 @@ import pandas as pd
 from sss_core.errors import DataError
 from sss_core.notes import Level, Note, columns_words, count
 
-MOST_DROPPED = 0.05
+MAX_DROPPED_SHARE = 0.05
 """The largest share of the rows that ``missing="auto"`` drops; beyond it, it imputes. Set by judgement."""
-MANY_DROPPED = 0.1
+DROPPED_SHARE_FOR_WARNING = 0.1
 """Dropping a greater share of the rows than this raises a warning. Set by judgement."""
 _MAX_COLUMNS_NAMED = 6
 """The most columns that a note lists, so that it stays short."""
@@ -20,8 +20,8 @@ def usable_rows(
 
     Rows with no target are always dropped. Rows with a missing feature are dropped under ``drop`` and kept
     under ``impute``; their cells are filled later, when the features are encoded. ``auto`` chooses by
-    ``MOST_DROPPED``. ``weights`` says how many rows each row stands for, and what was done is appended to
-    ``notes``.
+    ``MAX_DROPPED_SHARE``. ``weights`` says how many rows each row stands for, and what was done is appended
+    to ``notes``.
     """
     has_target = target.notna()
     if not has_target.any():
@@ -36,7 +36,7 @@ def usable_rows(
     incomplete_rows = int(weights[has_target][incomplete].sum())
     share = incomplete_rows / weights[has_target].sum()
     if missing == "auto":
-        missing = "impute" if share > MOST_DROPPED else "drop"
+        missing = "impute" if share > MAX_DROPPED_SHARE else "drop"
     if not incomplete_rows:
         return has_target, missing
     missing_by_column = is_missing.apply(weights[has_target].dot).sort_values(ascending=False, kind="stable")
@@ -61,6 +61,6 @@ def usable_rows(
         f"Dropped {count(incomplete_rows, 'row')} ({share_text}) with missing cells in "
         f"{columns_text}. Sizes count complete rows. {remedy}"
     )
-    severity: Level = "warning" if share > MANY_DROPPED else "info"
+    severity: Level = "warning" if share > DROPPED_SHARE_FOR_WARNING else "info"
     notes.append(Note("rows-dropped", message, severity, undo={"missing": "impute"}))
     return has_target & ~incomplete.reindex(has_target.index, fill_value=False), missing

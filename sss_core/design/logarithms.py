@@ -8,7 +8,7 @@ import pandas as pd
 
 from sss_core.arrays import Floats
 from sss_core.design.selection import Selection
-from sss_core.errors import DataError, SettingError, listing
+from sss_core.errors import DataError, SettingError, quote_names
 from sss_core.notes import Note
 from sss_core.reading.table import find_column
 
@@ -52,10 +52,13 @@ def with_logarithms(selection: Selection, names: Sequence[str], *, target_is_num
             target = values
         else:
             features[name] = values
-    message = f"The model takes the logarithm of {listing(names, 12)}. Effects and scores are on that scale."
+    message = (
+        f"The model takes the logarithm of {quote_names(names, 12)}. Effects and scores are on that scale."
+    )
     if not_positive:
         message += (
-            f" For {listing(not_positive)}, with values of zero or less, that is asinh of the value over its "
+            f" For {quote_names(not_positive)}, with values of zero or less, that is asinh of the value over "
+            "its "
             "median size."
         )
     return replace(

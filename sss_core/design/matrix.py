@@ -20,10 +20,10 @@ from sss_core.design.selection import Selection, take
 from sss_core.design.target import centre_and_scale, encode_target
 from sss_core.design.terms import Term, encode_features, find_feature
 from sss_core.design.units import Units
-from sss_core.errors import DataError, TooFewRows, listing
+from sss_core.errors import DataError, TooFewRows, quote_names
 from sss_core.notes import Note, count, warning
 
-FEWEST_FOR_ESTIMATORS = 40
+MIN_ESTIMATOR_ROWS = 40
 """The fewest rows for an estimator, which is a scikit-learn model. Set by judgement.
 
 An estimator is scored on held-out rows, and a smaller pilot leaves too few to train on or to score.
@@ -220,7 +220,8 @@ def _check_clusters(selection: Selection) -> None:
     if cluster is not None and cluster.nunique() < _MIN_CLUSTERS:
         raise DataError(
             f"The {count(len(cluster), 'usable row')} fall into only {count(cluster.nunique(), 'cluster')} "
-            f"of '{cluster.name}' ({listing(cluster.unique())}), which cannot show how clusters differ. It "
+            f"of '{cluster.name}' ({quote_names(cluster.unique())}), which cannot show how clusters differ. "
+            "It "
             f"takes at least {_MIN_CLUSTERS}, and better 20. Choose the column that names each cluster; "
             "or, to speak of these alone, leave the cluster out."
         )
@@ -286,9 +287,9 @@ def _remedy_for_few_rows(rows: int, terms: int, needs_glm: bool) -> str:
     fewer = f"Choose fewer features, so that they make at most {count(rows - SPARE_ROWS, 'column')}"
     if needs_glm:
         return f"{fewer}, or collect at least {terms + SPARE_ROWS} rows."
-    if rows >= FEWEST_FOR_ESTIMATORS:
+    if rows >= MIN_ESTIMATOR_ROWS:
         return f"It needs at least {terms + SPARE_ROWS} rows. {fewer}, or use the ridge or lasso model."
-    return f"{fewer}, or collect at least {min(terms + SPARE_ROWS, FEWEST_FOR_ESTIMATORS)} rows."
+    return f"{fewer}, or collect at least {min(terms + SPARE_ROWS, MIN_ESTIMATOR_ROWS)} rows."
 
 
 def _drop_aliased(
@@ -317,7 +318,7 @@ def _drop_aliased(
         return x, terms
     aliased = [term.name for term, keep in zip(terms, independent, strict=False) if not keep]
     message = (
-        f"Left out {listing(aliased)}: earlier columns determine each exactly, so no information is lost."
+        f"Left out {quote_names(aliased)}: earlier columns determine each exactly, so no information is lost."
     )
     notes.append(Note("aliased-column", message))
     kept = tuple(term for term, keep in zip(terms, independent, strict=False) if keep)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.notes import Note, columns_words, warning
 
 RARE_ROWS = 5
@@ -24,7 +24,7 @@ def _level_rows(column: pd.Series, weights: pd.Series) -> pd.Series:
     return weights.groupby(column, observed=True).sum().sort_values(ascending=False, kind="stable")
 
 
-def usual_pooling(features: pd.DataFrame, weights: pd.Series) -> int:
+def default_pooling_threshold(features: pd.DataFrame, weights: pd.Series) -> int:
     """Return the default pooling threshold: ``RARE_ROWS`` if rare levels would swamp the model, or else 0.
 
     A threshold of 0 pools nothing.
@@ -35,7 +35,9 @@ def usual_pooling(features: pd.DataFrame, weights: pd.Series) -> int:
     return RARE_ROWS if rare_levels >= max(_MIN_SWAMPING_LEVELS, _SWAMPING_SHARE * columns) else 0
 
 
-def pooled(features: pd.DataFrame, weights: pd.Series, min_rows: int, notes: list[Note]) -> pd.DataFrame:
+def pool_rare_levels(
+    features: pd.DataFrame, weights: pd.Series, min_rows: int, notes: list[Note]
+) -> pd.DataFrame:
     """Merge each factor's levels of under ``min_rows`` rows into one, in place, and return ``features``.
 
     A pool that would itself be that small joins the most frequent level. ``notes`` gains a note of what was
@@ -54,7 +56,7 @@ def pooled(features: pd.DataFrame, weights: pd.Series, min_rows: int, notes: lis
                 made_constant.append(name)
             pooled_by_column[name] = f"{len(small_levels)} of '{name}' into '{pool}'"
         if len(small_levels := counts.index[counts < RARE_ROWS]):
-            still_rare.append(f"'{name}' ({listing(np.sort(small_levels.astype(str)), 4)})")
+            still_rare.append(f"'{name}' ({quote_names(np.sort(small_levels.astype(str)), 4)})")
         features[name] = column
     if pooled_by_column:
         more = (
@@ -62,7 +64,7 @@ def pooled(features: pd.DataFrame, weights: pd.Series, min_rows: int, notes: lis
             if len(pooled_by_column) > _MAX_COLUMNS_NAMED
             else ""
         )
-        unused = f", which leaves nothing of {listing(made_constant)} to use" if made_constant else ""
+        unused = f", which leaves nothing of {quote_names(made_constant)} to use" if made_constant else ""
         message = (
             f"Pooled levels with fewer than {min_rows} rows in {columns_words(pooled_by_column)}{unused}. "
             f"That put {', '.join(list(pooled_by_column.values())[:_MAX_COLUMNS_NAMED])}{more}."

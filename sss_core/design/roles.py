@@ -27,7 +27,7 @@ class Role:
     """One role that a column can play, with the check of that column."""
 
     name: str
-    what: str
+    description: str
     """A description of the role that completes the sentence "It does not allow for …"."""
     empty_rows: Callable[[pd.Series, pd.Series], pd.Series]
     """A function of the role's column and the target that marks the rows which observed nothing.

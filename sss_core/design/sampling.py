@@ -34,7 +34,7 @@ def _weights(selection: Selection) -> Integers:
     return np.ones(len(selection.target), int) if weights is None else weights.to_numpy(int)
 
 
-def rows_of(selection: Selection) -> int:
+def weighted_row_count(selection: Selection) -> int:
     """Return the number of rows, counting each as often as its frequency weight says."""
     return int(_weights(selection).sum())
 
@@ -46,7 +46,7 @@ def working_sample(selection: Selection, max_rows: int, rng: np.random.Generator
     built. A table within the limit is kept whole. With clusters the sample may exceed the limit, in order to
     keep enough of them.
     """
-    weights, rows = _weights(selection), rows_of(selection)
+    weights, rows = _weights(selection), weighted_row_count(selection)
     if rows <= max_rows:
         chosen = np.repeat(np.arange(len(weights)), weights)
     elif "cluster" in selection.roles:

@@ -11,15 +11,15 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from sss_core.arrays import Integers
-from sss_core.design.gaps import MANY_DROPPED, usable_rows
-from sss_core.design.rare_levels import pooled, usual_pooling
+from sss_core.design.gaps import DROPPED_SHARE_FOR_WARNING, usable_rows
+from sss_core.design.rare_levels import default_pooling_threshold, pool_rare_levels
 from sss_core.design.roles import ROLES, role_columns
-from sss_core.errors import DataError, listing
+from sss_core.errors import DataError, quote_names
 from sss_core.notes import Level, Note, count
-from sss_core.reading.columns import REASONS, Column, days, describe
+from sss_core.reading.columns import EXCLUSION_REASONS, Column, days_since_1970, describe
 from sss_core.reading.table import find_column
 
-_REASONS_FOR_ONE = REASONS | {"ignored": "the source does not list it as a feature"}
+_REASONS_FOR_ONE = EXCLUSION_REASONS | {"ignored": "the source does not list it as a feature"}
 """Why a column is left out by default, for each kind of unsuitable column."""
 _REASONS_FOR_SEVERAL = _REASONS_FOR_ONE | {
     "identifier": "each names rows and does not describe them",
@@ -73,7 +73,7 @@ def default_features(columns: Sequence[Column], target: str, ignored: Sequence[s
     return [
         column.name
         for column in columns
-        if not column.unfit and column.name != target and column.name not in ignored
+        if not column.exclusion_reason and column.name != target and column.name not in ignored
     ]
 
 
@@ -122,7 +122,7 @@ def select(
             f"No feature is left to predict '{target}' from. Choose at least one. {explanation}".strip()
         )
     dates = {
-        column.name: days(column.name, frame[column.name])
+        column.name: days_since_1970(column.name, frame[column.name])
         for column in columns
         if column.type == "date" and column.name in names
     }
@@ -131,8 +131,10 @@ def select(
         feature_frame[name] = values
     kept, missing = usable_rows(feature_frame, frame[target], weights, missing, notes)
     feature_frame = feature_frame if kept.all() else feature_frame[kept]
-    min_level_rows = usual_pooling(feature_frame, weights[kept]) if pool_rare == "auto" else int(pool_rare)
-    feature_frame = pooled(feature_frame, weights[kept], min_level_rows, notes)
+    min_level_rows = (
+        default_pooling_threshold(feature_frame, weights[kept]) if pool_rare == "auto" else int(pool_rare)
+    )
+    feature_frame = pool_rare_levels(feature_frame, weights[kept], min_level_rows, notes)
     columns_by_role = {role: frame[column.name][kept] for role, column in columns_by_role.items()}
     rows_dropped += int(weights[~kept].sum())
     return Selection(
@@ -166,12 +168,12 @@ def _observed_rows(
             (empty[role], "empty-role", f"in which '{column.name}' is 0, as they observed nothing"),
         ):
             if dropped := int(weights[kept & rows].sum()):
-                severity: Level = "warning" if dropped > MANY_DROPPED * weights.sum() else "info"
+                severity: Level = "warning" if dropped > DROPPED_SHARE_FOR_WARNING * weights.sum() else "info"
                 notes.append(Note(code, f"Dropped {count(dropped, 'row')} {reason}.", severity))
                 kept &= ~rows
     if not kept.any():
         raise DataError(
-            f"No row is left, as {listing(column.name for column in columns_by_role.values())} is 0 or "
+            f"No row is left, as {quote_names(column.name for column in columns_by_role.values())} is 0 or "
             "missing in all. Choose other columns for the roles."
         )
     return frame if kept.all() else frame[kept], weights[kept], int(weights[~kept].sum())
@@ -185,12 +187,12 @@ def left_out_notes(columns: Sequence[Column], ignored: Sequence[str], features: 
     """Return one note for each reason why some of ``columns`` were left out of the default ``features``."""
     names_by_kind = defaultdict(list)
     for column in columns:
-        if (column.unfit or column.name in ignored) and column.name not in features:
-            names_by_kind[column.unfit or "ignored"].append(column.name)
+        if (column.exclusion_reason or column.name in ignored) and column.name not in features:
+            names_by_kind[column.exclusion_reason or "ignored"].append(column.name)
     return [
         Note(
             f"{kind}-column",
-            f"Left out {listing(names)}: {_reason(kind, len(names))}."
+            f"Left out {quote_names(names)}: {_reason(kind, len(names))}."
             + ("" if kind == "constant" else " To use a column, name it among the features."),
             undo=None if kind == "constant" else {"features": [*features, *names]},
         )

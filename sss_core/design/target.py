@@ -12,7 +12,7 @@ from sss_core.design.families.spec import Family
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.roles import family_of
 from sss_core.design.selection import Selection
-from sss_core.errors import DataError, SettingError, listing
+from sss_core.errors import DataError, SettingError, quote_names
 from sss_core.notes import Note, count, warning
 from sss_core.reading.cells import as_levels
 from sss_core.reading.columns import is_date
@@ -256,14 +256,15 @@ def _guess_event(name: str, levels: list[str], time: str) -> tuple[str, bool]:
     if len(levels) > 2:
         raise DataError(
             f"With a follow-up time, the target says whether the event happened, but '{name}' has "
-            f"{len(levels):,} values ({listing(levels, 4)}). Name the one that is the event with 'event'. If "
+            f"{len(levels):,} values ({quote_names(levels, 4)}). Name the one that is the event with "
+            "'event'. If "
             f"'{name}' is the length of follow-up, swap it with '{time}'."
         )
     happened = [level for level in levels if _EVENT_WORDS.fullmatch(fold(level))]
     uncensored = [level for level in levels if not _NO_EVENT_WORDS.fullmatch(fold(level))]
     if not uncensored:
         raise DataError(
-            f"'{name}' is {listing(levels)} in every usable row, so no event happened. Choose another "
+            f"'{name}' is {quote_names(levels)} in every usable row, so no event happened. Choose another "
             "target, or name the level that is the event with 'event'."
         )
     is_flag = fold(uncensored[-1]) in ("1", "2", "true", "t", "yes", "y")

@@ -12,7 +12,7 @@ from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.design.selection import Selection
 from sss_core.design.target import centre_and_scale, find_level
-from sss_core.errors import DataError, LimitError, SettingError, TooManyParameters, listing
+from sss_core.errors import DataError, LimitError, SettingError, TooManyParameters, quote_names
 from sss_core.notes import Note
 from sss_core.reading.cells import as_levels
 from sss_core.reading.table import find_column
@@ -191,7 +191,7 @@ def _check_width(
     if columns * (outputs or 1) <= (limits.PARAMETERS if outputs else max_columns):
         return
     widest = sorted(widths, key=widths.__getitem__, reverse=True)[:3]
-    widest_text = f" The most levels are in {listing(widest)}." if widest else ""
+    widest_text = f" The most levels are in {quote_names(widest)}." if widest else ""
     if outputs:
         alternative = ", or use the ridge or lasso model, which take thousands"
         alternative = alternative if columns <= max_columns and not needs_glm else ""
@@ -244,10 +244,12 @@ def encode_features(
     constant = [name for name, _, _ in groups if name not in varying]
     if not terms:
         raise DataError(
-            f"Every feature is constant in the usable rows ({listing(constant)}). Choose one that varies."
+            f"Every feature is constant in the usable rows ({quote_names(constant)}). Choose one that varies."
         )
     if constant:
-        notes.append(Note("constant-column", f"Left out {listing(constant)}: one value in all usable rows."))
+        notes.append(
+            Note("constant-column", f"Left out {quote_names(constant)}: one value in all usable rows.")
+        )
     notes += _added_term_notes(splines, interactions)
     return np.column_stack(columns), tuple(terms)
 
@@ -257,13 +259,14 @@ def _added_term_notes(splines: list[str], interactions: list[tuple[str, ...]]) -
     notes = []
     if splines:
         message = (
-            f"The effect of {listing(splines)} may bend: a restricted cubic spline with "
+            f"The effect of {quote_names(splines)} may bend: a restricted cubic spline with "
             f"{len(_KNOT_QUANTILES)} knots."
         )
         notes.append(Note("splines", message))
     if interactions:
         message = (
-            f"Added the interaction {listing(':'.join(factors) for factors in interactions)}. A feature's "
+            f"Added the interaction {quote_names(':'.join(factors) for factors in interactions)}. A "
+            "feature's "
             "own effect is now that at the other's reference level, at the lower of its two values, or at "
             "its mean."
         )

@@ -32,7 +32,7 @@ def zeros(*shape: int, dtype: Any = float) -> Floats:
     return buffer[first : first + cells].reshape(shape)
 
 
-def carved(*lengths: int) -> list[Floats]:
+def zeros_of_lengths(*lengths: int) -> list[Floats]:
     """Return an array of zeros for each of ``lengths``, each padded, and all cut from one allocation."""
     starts = list(accumulate(map(padded, lengths), initial=0))
     buffer = zeros(starts[-1])

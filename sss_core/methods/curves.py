@@ -238,7 +238,7 @@ NO_CURVE = Curve(np.zeros(0, int), np.zeros(0), np.zeros(0))
 """The empty curve of a method that has no answer."""
 
 
-def interval_lines(versions: Floats, *, rising: bool) -> tuple[Floats, Floats]:
+def interval_curves(versions: Floats, *, rising: bool) -> tuple[Floats, Floats]:
     """Return the two curves whose crossings are the 5% and 95% quantiles of m* over resampled curves.
 
     ``versions`` has shape (versions, sizes), and each curve returned has shape (sizes,). A curve's m* is at
@@ -258,13 +258,13 @@ def curve_from_bootstrap(size: Integers, versions: Floats, *, rising: bool = Fal
     falling curve with a positive first value also gets the interval for the threshold ``half``, for which
     each version is divided by its own first value.
     """
-    early, late = interval_lines(versions[1:], rising=rising)
+    early, late = interval_curves(versions[1:], rising=rising)
     scale = np.maximum(np.abs(versions).max(axis=0), 1e-300)  # Squares of a wild loss would overflow.
     se = (versions[1:] / scale).std(axis=0, ddof=1) * scale
     curve = Curve(size, versions[0], se, rising=rising, early=early, late=late, **traits)
     if rising or not (versions[:, 0] > 0).all():
         return curve
     low, high = (
-        curve.crossing(0.5, line) for line in interval_lines(versions[1:] / versions[1:, :1], rising=False)
+        curve.crossing(0.5, line) for line in interval_curves(versions[1:] / versions[1:, :1], rising=False)
     )
     return curve if low is None else replace(curve, half_interval=(low, high))

@@ -112,7 +112,9 @@ def _plan_d(context: Context) -> Criterion:
         lambda replicates, weights: over.variance(replicates.at_shown(loss), weights),
         finish=_with_pilot_factors(
             context,
-            lambda loss_per_deviance: loss_per_deviance * np.sqrt(context.outer_bootstrap.excess.squares),
+            lambda loss_per_deviance: (
+                loss_per_deviance * np.sqrt(context.outer_bootstrap.excess.squared_eigenvalue_sum)
+            ),
         ),
     )
 
@@ -148,7 +150,9 @@ def _plan_m(context: Context) -> Criterion:
         support=lambda sizes: slope_support(sizes, columns) if by_slope else [k + 1 for k in sizes],
         finish=_with_pilot_factors(
             context,
-            lambda loss_per_deviance: np.sqrt(loss_per_deviance * context.outer_bootstrap.excess.total),
+            lambda loss_per_deviance: np.sqrt(
+                loss_per_deviance * context.outer_bootstrap.excess.eigenvalue_sum
+            ),
             0.5,
         ),
     )

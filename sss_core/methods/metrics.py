@@ -14,10 +14,10 @@ from sss_core.arrays import Floats
 from sss_core.design.families.spec import Family
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.matrix import Design
-from sss_core.errors import SettingError, listing
+from sss_core.errors import SettingError, quote_names
 from sss_core.models.scores.losses import MISS_RATE, SLOPE, decision_loss, loss_rows
 
-USUAL_SPECIFICITY = 0.9
+DEFAULT_SPECIFICITY = 0.9
 """The specificity at which sensitivity is read unless the user states another. It was set by judgement."""
 _LEAST_GAIN_OVER_CHANCE = 0.01
 """The least by which a default goal exceeds the score of guessing. It was set by judgement."""
@@ -63,7 +63,7 @@ class Metric:
     """The inverse of ``to_additive_scale``."""
     chance_level: float | None = None
     """The score of guessing. If it is set, the default goal keeps a share of the ceiling's gain over it."""
-    usual_goal: float | None = None
+    conventional_goal: float | None = None
     """The conventional goal, if the metric has one. It is then the default, whatever the ceiling."""
     applies_to: Callable[[Family], bool] | None = None
     """The test of whether the metric suits a family. With None, it suits those that list its loss."""
@@ -210,7 +210,7 @@ METRICS = {
             _complement,
             np.asarray,
             np.asarray,
-            usual_goal=0.9,
+            conventional_goal=0.9,
             applies_to=lambda family: family.has_one_output,
         ),
     )
@@ -228,12 +228,12 @@ def metrics_for(family: str) -> list[str]:
     ]
 
 
-def choose_metric(name: str, family: str, specificity: float = USUAL_SPECIFICITY) -> Metric:
+def choose_metric(name: str, family: str, specificity: float = DEFAULT_SPECIFICITY) -> Metric:
     """Return the metric called ``name``, or raise ``SettingError`` if it does not apply to the family."""
     if name not in metrics_for(family):
         raise SettingError(
             f"accuracy.metric is '{name}', which does not apply to the {family} family. "
-            f"Choose from {listing(metrics_for(family))}."
+            f"Choose from {quote_names(metrics_for(family))}."
         )
     return METRICS[name].with_specificity(specificity)
 
@@ -245,8 +245,8 @@ def default_goal(metric: Metric, ceiling: float, tolerance: float) -> float:
     a ``chance_level`` must instead keep 1 − ``tolerance`` of the ceiling's gain over it, and one with a
     conventional goal uses that.
     """
-    if metric.usual_goal is not None:
-        return metric.usual_goal
+    if metric.conventional_goal is not None:
+        return metric.conventional_goal
     if metric.chance_level is not None:  # Never a goal that guessing meets.
         return round(
             metric.chance_level

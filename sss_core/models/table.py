@@ -5,7 +5,7 @@ from typing import Any
 
 from sss_core.design.matrix import Design
 from sss_core.models.estimators import MODELS
-from sss_core.models.regression.cox import CoxModel, RiskSets
+from sss_core.models.regression.cox import CoxModel, GrowingCoxSamples
 from sss_core.models.regression.glm import GLM
 from sss_core.models.regression.growing import GrowingSamples
 from sss_core.models.regression.linear import LinearModel, RunningSums
@@ -28,7 +28,7 @@ class Solver:
 SOLVERS = {
     "newton": Solver(GLM, GrowingSamples),
     "least-squares": Solver(LinearModel, RunningSums),
-    "partial-likelihood": Solver(CoxModel, RiskSets),
+    "partial-likelihood": Solver(CoxModel, GrowingCoxSamples),
 }
 """The solvers, by the name that a family gives as its ``solver``."""
 

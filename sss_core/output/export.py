@@ -117,9 +117,9 @@ def _changed_settings(study: Study) -> dict[str, Any]:
     # A study records what each automatic choice came to. That needs stating only where leaving the choice
     # automatic might give something else.
     defaults["model"] = "glm"
-    if not study.verdict_inputs.has("rows-dropped"):
+    if not study.verdict_inputs.has_note("rows-dropped"):
         defaults["missing"] = "drop"
-    if not study.verdict_inputs.has("rare-level"):
+    if not study.verdict_inputs.has_note("rare-level"):
         defaults["pool_rare"] = 0
     settings = {name: study.settings.get(name, default) for name, default in defaults.items()}
     comparable = {

@@ -23,9 +23,9 @@ from sss_core.output.paragraph.references import References
 from sss_core.output.paragraph.sources import source_words
 from sss_core.output.sentences import span
 from sss_core.studies.checks.questions import first_sentence
-from sss_core.studies.checks.ranking import group_warnings, in_order
+from sss_core.studies.checks.ranking import flatten_groups, group_warnings
 from sss_core.studies.inputs.settings import SETTINGS
-from sss_core.studies.loading import PROTOCOL, read_saved, study_from
+from sss_core.studies.loading import PROTOCOL_KEY, read_saved, study_from
 from sss_core.studies.results import amounts
 from sss_core.studies.study import Study, write_text
 from sss_core.studies.verdicts.reasons import why_no_size
@@ -142,7 +142,7 @@ class Protocol:
 
     @cached_property
     def _warnings(self) -> list[Note]:
-        return [note for study in self.studies for note in in_order(group_warnings(study.notes))]
+        return [note for study in self.studies for note in flatten_groups(group_warnings(study.notes))]
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -230,7 +230,8 @@ class Protocol:
         derived = {name: getattr(self, name) for name in ("enrol", "rows", "text", "references", "doubts")}
         studies = [study.to_dict() for study in self.studies]
         return json.dumps(
-            {PROTOCOL: FORMAT, **derived, "attrition": self.attrition, "studies": studies}, allow_nan=False
+            {PROTOCOL_KEY: FORMAT, **derived, "attrition": self.attrition, "studies": studies},
+            allow_nan=False,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -262,10 +263,10 @@ class Protocol:
         """
         studies, saved_attritions = [], set()
         for saved in map(read_saved, sources):
-            if PROTOCOL not in saved:
+            if PROTOCOL_KEY not in saved:
                 studies.append(study_from(saved))
                 continue
-            if saved[PROTOCOL] != FORMAT:
+            if saved[PROTOCOL_KEY] != FORMAT:
                 raise FileError(
                     "The protocol was saved by a newer Sufficient. Upgrade Sufficient to open it."
                 )

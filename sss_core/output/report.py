@@ -10,7 +10,7 @@ from sss_core.output.charts.still import image
 from sss_core.output.charts.studies import all_charts
 from sss_core.output.protocol import Protocol, needs, purpose
 from sss_core.studies.checks import questions
-from sss_core.studies.checks.ranking import open_and_folded
+from sss_core.studies.checks.ranking import shown_and_folded
 from sss_core.studies.study import Study
 from sss_core.studies.verdicts.phrases import scores_words
 
@@ -53,7 +53,7 @@ def render_report(study: Study | Protocol, *, aside: str = "") -> str:
     """
     if isinstance(study, Protocol):
         return _protocol_report(study)
-    shown, folded = open_and_folded(study.notes)
+    shown, folded = shown_and_folded(study.notes)
     return _TEMPLATES.get_template("report.html").render(
         study=study,
         aside=aside,

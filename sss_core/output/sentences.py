@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 
 from sss_core.design.families.table import FAMILIES
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.methods.facts import AssuredFacts, GoalFacts, PowerFacts
 from sss_core.methods.metrics import METRICS
 from sss_core.models.estimators import MODELS
@@ -47,7 +47,7 @@ OTHER_EFFECTS = (
 )
 
 
-goal_words, span = phrases.goal_words, phrases.span
+goal_words, span = phrases.goal_words, phrases.format_interval
 
 
 def intervals_words(study: Study) -> str:
@@ -60,7 +60,7 @@ def intervals_words(study: Study) -> str:
     )
 
 
-def about(size: float) -> int:
+def round_up_roughly(size: float) -> int:
     """Round a size up to two significant digits.
 
     This is for a size that is not itself an answer, such as where one model overtakes another.
@@ -108,11 +108,11 @@ def sentence(study: Study, method: str) -> str:
         return str(result.reason)
     if result.is_upper_bound and result.status == "forecast":
         return f"The smallest size tried, {result.m_star:,}, is enough already. Try smaller sizes."
-    need = phrases.need(result)
-    return f"{need[0].upper()}{need[1:]}.{tested(result)} {at_rows_words(result)}".strip()
+    need = phrases.need_words(result)
+    return f"{need[0].upper()}{need[1:]}.{tested_sentence(result)} {at_rows_words(result)}".strip()
 
 
-def tested(result: Result) -> str:
+def tested_sentence(result: Result) -> str:
     """Return " Tested: …" to append to a sentence about a test, or nothing if the result is not a test's."""
     return f" Tested: {tested_words(result.facts)}." if isinstance(result.facts, PowerFacts) else ""
 
@@ -169,7 +169,7 @@ def budget_words(result: Result, expected: Performance) -> str:
     )
 
 
-def budget_doubt(result: Result, expected: Performance) -> str:
+def budget_uncertainty(result: Result, expected: Performance) -> str:
     """Say how uncertain the score at ``expected.rows`` rows is, and what it gains over the rows in hand.
 
     The uncertainty is given both between samples of that size and between pilots.
@@ -254,7 +254,7 @@ def leader_words(results: Mapping[str, Result]) -> str:
         )
     rows = next(iter(results.values())).rows
     parts = [
-        f"{name} is clearly ahead from about {about(first):,} to {about(last):,} rows"
+        f"{name} is clearly ahead from about {round_up_roughly(first):,} to {round_up_roughly(last):,} rows"
         + (" (past your rows, a forecast)" if last > rows else "")
         for name, first, last in leads
     ]
@@ -280,11 +280,11 @@ def role_words(study: Study) -> str:
         if role in roles
     ]
     if study.pilot.logarithms:
-        named.append(f"the logarithm of {listing(study.pilot.logarithms)}")
+        named.append(f"the logarithm of {quote_names(study.pilot.logarithms)}")
     if study.pilot.splines:
-        named.append(f"a restricted cubic spline in {listing(study.pilot.splines)}")
+        named.append(f"a restricted cubic spline in {quote_names(study.pilot.splines)}")
     if study.pilot.interactions:
-        named.append(f"the interaction {listing(study.pilot.interactions)}")
+        named.append(f"the interaction {quote_names(study.pilot.interactions)}")
     return f", with {', and '.join(named)}" if named else ""
 
 

@@ -16,18 +16,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sss_core.arrays import Flags, Floats, Integers
-from sss_core.errors import DataError, FileError, listing
+from sss_core.errors import DataError, FileError, quote_names
 from sss_core.notes import Note, count, warning
 from sss_core.reading.codes import are_mixed_codes, code_warnings
 from sss_core.reading.missing import suspected_codes
 from sss_core.reading.numbers import (
     MAGNITUDES,
-    Written,
+    WrittenNumber,
     bound_of,
     decimal_evidence,
     is_missing,
-    is_sign,
-    take_apart,
+    is_symbol_unit,
+    parse_number,
 )
 from sss_core.reading.table import tidy
 
@@ -77,12 +77,12 @@ _STRAYS_SHOWN = 6
 
 
 @dataclass(frozen=True)
-class Marks:
+class DecimalMarks:
     """What is known of a file's decimal mark."""
 
-    given: str | None
+    user_mark: str | None
     """The decimal mark that the user set, or None."""
-    usual: str | None
+    file_mark: str | None
     """The decimal mark that the file's columns suggest when taken together, or None if they do not tell."""
     separator: str
     """The name of the separator between cells, such as ``comma``."""
@@ -100,7 +100,7 @@ class Amounts:
     """The warnings about this column alone."""
 
 
-def seconds(name: str, text: pd.Series, forced: bool) -> Floats | None:
+def duration_seconds(name: str, text: pd.Series, forced: bool) -> Floats | None:
     """Return a column of durations such as ``2:08:13`` in seconds, or None if it holds anything else.
 
     Two parts are minutes and seconds. As ``8:13`` may equally be a time of day, such a column needs further
@@ -124,18 +124,18 @@ def seconds(name: str, text: pd.Series, forced: bool) -> Floats | None:
     return (parts[[0, 1]].fillna(0) @ [86_400, 3_600] + 60 * parts[2] + parts[3]).to_numpy(float)[codes]
 
 
-def _size(number: Written) -> float:
+def _size(number: WrittenNumber) -> float:
     """Return a number's absolute value, under the first decimal mark that its digits admit."""
     return abs(number.value(number.marks[0]) or 0)
 
 
-def _are_magnitudes(written: list[Written], bare: Floats) -> bool:
+def _are_magnitudes(written: list[WrittenNumber], bare: Floats) -> bool:
     """Return whether the K and M after numbers that have no currency are thousands and millions, and not
     units.
 
     ``written`` holds the parsed spellings and ``bare`` the column's plain numbers.
     """
-    worded = [number for number in written if not is_sign(number.unit)]
+    worded = [number for number in written if not is_symbol_unit(number.unit)]
     powers = {MAGNITUDES.get(number.unit.casefold()) for number in worded}
     if not worded or None in powers or any(number.unit in ("mm", "mM", "t") for number in worded):
         return False
@@ -145,7 +145,7 @@ def _are_magnitudes(written: list[Written], bare: Floats) -> bool:
     return len(bare) > 0 and np.median(bare) > _BARE_TO_SUFFIXED * np.median(list(map(_size, worded)))
 
 
-def _scaled(number: Written | None, unit_is_magnitude: bool) -> Written | None:
+def _scaled(number: WrittenNumber | None, unit_is_magnitude: bool) -> WrittenNumber | None:
     """Return the number with any magnitude, such as the M of $1.2M, moved into its exponent.
 
     Any other word after an amount of money becomes part of its unit. The word after a number that has no
@@ -154,7 +154,7 @@ def _scaled(number: Written | None, unit_is_magnitude: bool) -> Written | None:
     if number is None or not (word := number.suffix or (number.unit if unit_is_magnitude else "")):
         return number
     if word.casefold() not in MAGNITUDES:
-        return number if is_sign(word) else replace(number, unit=f"{number.unit} {word}", suffix="")
+        return number if is_symbol_unit(word) else replace(number, unit=f"{number.unit} {word}", suffix="")
     power = MAGNITUDES[word.casefold()] + int(number.exponent[1:] or 0)
     return replace(number, exponent=f"e{power}", unit=number.unit if number.suffix else "", suffix=word)
 
@@ -178,7 +178,9 @@ def _mostly_numbers(values: Floats, stray_counts: Floats, *, has_word_unit: bool
     )
 
 
-def _settle_decimal(name: str, written: list[Written | None], marks: Marks, notes: list[Note]) -> str:
+def _settle_decimal(
+    name: str, written: list[WrittenNumber | None], marks: DecimalMarks, notes: list[Note]
+) -> str:
     """Return the decimal mark of a column whose own numbers, such as 1,234, admit both marks.
 
     The rest of the file decides, if it can. Otherwise a comma is taken to part thousands in a comma-separated
@@ -186,8 +188,8 @@ def _settle_decimal(name: str, written: list[Written | None], marks: Marks, note
     a semicolon-separated file.
     """
     ambiguous = next((number.digits for number in written if number and set(number.digits) & set(".,")), None)
-    if ambiguous is None or marks.usual:
-        return marks.usual or "."
+    if ambiguous is None or marks.file_mark:
+        return marks.file_mark or "."
     if "," in ambiguous and marks.separator != "comma":
         raise FileError(
             f"In '{name}', '{ambiguous}' could be {ambiguous.replace(',', '')} or "
@@ -252,16 +254,16 @@ class _Cells:
         self.values[~self.plain] = np.array(values, float)[self.codes]
         return self.values
 
-    def written(self, forced: bool) -> tuple[list[Written | None], str]:
+    def written(self, forced: bool) -> tuple[list[WrittenNumber | None], str]:
         """Return each spelling's number, and the column's commonest unit ("" for none).
 
         An entry is None if the spelling is no number, or if its unit is a word other than the commonest unit.
         """
-        written = [take_apart(word) for word in self.words]
+        written = [parse_number(word) for word in self.words]
         distinct = len(np.unique(self.values[self.plain][:_DISTINCT_SAMPLE])) + sum(map(bool, written))
         if forced or distinct > _FEW_LEVELS:  # Among a few, "<5" is a band like any other.
             written = [
-                parsed or take_apart(bound_of(word) or "")
+                parsed or parse_number(bound_of(word) or "")
                 for parsed, word in zip(written, self.words, strict=True)
             ]
         unit_is_magnitude = _are_magnitudes(list(filter(None, written)), self.values[self.plain])
@@ -280,11 +282,13 @@ class _Cells:
                 units[key(number.unit)] += repeats
         unit = units.most_common(1)[0][0]
         return [
-            candidate if candidate and (is_sign(candidate.unit) or key(candidate.unit) == unit) else None
+            candidate
+            if candidate and (is_symbol_unit(candidate.unit) or key(candidate.unit) == unit)
+            else None
             for candidate in written
         ], unit
 
-    def describe(self, amounts: Amounts, written: list[Written | None], decimal: str) -> None:
+    def describe(self, amounts: Amounts, written: list[WrittenNumber | None], decimal: str) -> None:
         """Add to ``amounts`` the findings and warnings on how the spellings were read."""
         numbers = list(filter(None, written))
         digits = "".join(number.digits for number in numbers)
@@ -304,7 +308,7 @@ class _Cells:
         amounts.findings += [code for code, applies in findings.items() if applies]
         is_bare = self.plain.any() or not all(number.unit for number in numbers)
         if len(units) > 1 or (is_bare and units & MAGNITUDES.keys()):
-            unit_list = listing(sorted(units)) + (" and plain numbers" if len(units) == 1 else "")
+            unit_list = quote_names(sorted(units)) + (" and plain numbers" if len(units) == 1 else "")
             message = f"'{self.name}' mixes {unit_list}, and nothing was converted. Bring it to one unit."
             amounts.notes.append(warning("mixed-units", message))
         none_words = [word for word in self.words if word.casefold() in ("none", "nil")]
@@ -318,7 +322,7 @@ class _Cells:
         if bounds:
             message = (
                 f"'{self.name}' gives only a bound in {count(int(self.counts[bounds].sum()), 'row')} "
-                f"({listing((self.words[place] for place in bounds), 4)}), which was read as the bound "
+                f"({quote_names((self.words[place] for place in bounds), 4)}), which was read as the bound "
                 "itself. That understates the spread. To drop those rows, give the text in na_values."
             )
             amounts.notes.append(warning("detection-limit", message))
@@ -339,17 +343,17 @@ class _Cells:
         return warning("stray-text", message)
 
 
-def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amounts | None:
+def read_amounts(name: str, text: pd.Series, marks: DecimalMarks, forced: bool) -> Amounts | None:
     """Return the column ``text`` as numbers, or None if it holds words or codes.
 
     If the user has ``forced`` it to be numbers, every cell that is no number becomes missing, and a column
     with no number at all raises ``DataError``. Percentages become fractions, and durations seconds.
     """
-    if (durations := seconds(name, text, forced)) is not None:
+    if (durations := duration_seconds(name, text, forced)) is not None:
         return Amounts(durations, ["durations"])
     if not forced and text.iloc[:SAMPLE_CELLS].str.fullmatch(_TOO_LONG).mean() > 0.5:
         return None
-    cells = _Cells.of(name, text, marks.given)
+    cells = _Cells.of(name, text, marks.user_mark)
     sample = [
         bound_of(word) or word
         for word in cells.words[:SAMPLE_CELLS]
@@ -358,16 +362,16 @@ def read_amounts(name: str, text: pd.Series, marks: Marks, forced: bool) -> Amou
     if (
         not forced
         and cells.plain.mean() < _HOPELESS_SHARE
-        and sum(map(bool, map(take_apart, sample))) < _HOPELESS_SHARE * len(sample)
+        and sum(map(bool, map(parse_number, sample))) < _HOPELESS_SHARE * len(sample)
     ):
         return None
     written, unit = cells.written(forced)
-    decimal = marks.given or ("." if cells.has_point else decimal_evidence(written))
+    decimal = marks.user_mark or ("." if cells.has_point else decimal_evidence(written))
     parsed = np.array([number.value(decimal or ".") if number else None for number in written], float)
     stray = np.isnan(parsed) & ~np.array([is_missing(word, among_numbers=True) for word in cells.words], bool)
     amounts = Amounts(cells.with_others(parsed))
     if not forced and not _mostly_numbers(
-        amounts.values, cells.counts[stray], has_word_unit=not is_sign(unit.upper())
+        amounts.values, cells.counts[stray], has_word_unit=not is_symbol_unit(unit.upper())
     ):
         return None
     strays = [word for word, is_stray in zip(cells.words, stray, strict=True) if is_stray]

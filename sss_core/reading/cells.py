@@ -11,14 +11,20 @@ import numpy as np
 import pandas as pd
 
 from sss_core.arrays import Floats
-from sss_core.errors import SettingError, listing, unknown
+from sss_core.errors import SettingError, quote_names, unknown_name_error
 from sss_core.notes import Note, warning
-from sss_core.reading.amounts import SAMPLE_CELLS, Marks, read_amounts
-from sss_core.reading.column_notes import about, code_warning, merged_levels
+from sss_core.reading.amounts import SAMPLE_CELLS, DecimalMarks, read_amounts
+from sss_core.reading.column_notes import about_column, code_warning, merged_levels
 from sss_core.reading.columns import ID_NAME
-from sss_core.reading.levels import UNTICKED, is_na_a_code, is_ticked, level_keys, markers
-from sss_core.reading.missing import NaValues, by_column, listed, matching, suspected_codes
-from sss_core.reading.numbers import decimal_evidence, is_missing, looks_numeric, take_apart
+from sss_core.reading.levels import UNTICKED, is_na_a_code, is_ticked, level_keys, missing_markers
+from sss_core.reading.missing import (
+    NaValues,
+    matches_na_values,
+    na_entries,
+    na_values_by_column,
+    suspected_codes,
+)
+from sss_core.reading.numbers import decimal_evidence, is_missing, looks_numeric, parse_number
 from sss_core.reading.table import find_column, fold, tidy, unique_names
 
 TYPES = ("number", "category", "verbatim", "caseless")
@@ -77,19 +83,21 @@ def clean(
     frame = frame.set_axis(unique_names(frame.columns), axis=1).reset_index(drop=True)
     user_types = {find_column(name, frame.columns): kind for name, kind in (types or {}).items()}
     for kind in set(user_types.values()) - set(TYPES):
-        raise unknown("column type", kind, TYPES)
+        raise unknown_name_error("column type", kind, TYPES)
     texts = (frame[name].iloc[:SAMPLE_CELLS].dropna() for name in frame if _is_text(frame[name]))
     samples = [column.astype(str).unique() for column in texts]
     table_decimal = decimal_evidence(
-        take_apart(str(cell)) for cells in samples for cell in cells[:_SAMPLE_SPELLINGS]
+        parse_number(str(cell)) for cells in samples for cell in cells[:_SAMPLE_SPELLINGS]
     )
     uses_na = any("NA" in cells and any(map(looks_numeric, cells[:_SAMPLE_SPELLINGS])) for cells in samples)
-    cleaner = _Cleaner(Marks(decimal, table_decimal, separator), uses_na, exact)
-    na_by_column = by_column(listed(na_values), list(frame))
+    cleaner = _Cleaner(DecimalMarks(decimal, table_decimal, separator), uses_na, exact)
+    na_by_column = na_values_by_column(na_entries(na_values), list(frame))
     columns = {
         name: cleaner.column(name, frame[name], user_types.get(name), na_by_column[name]) for name in frame
     }
-    notes = [Note(code, _FINDINGS[code].format(listing(names))) for code, names in cleaner.findings.items()]
+    notes = [
+        Note(code, _FINDINGS[code].format(quote_names(names))) for code, names in cleaner.findings.items()
+    ]
     if cleaner.merged:
         notes.append(merged_levels(cleaner.merged))
     frame, category_notes = with_categories(
@@ -119,7 +127,7 @@ def with_categories(frame: pd.DataFrame, declared: Iterable[str]) -> tuple[pd.Da
     if not (coded := [name for name in declared if _holds_codes(frame[name])]):
         return frame, []
     message = (
-        f"The source declares the numbers in {listing(coded)} to be categories. You can change the type."
+        f"The source declares the numbers in {quote_names(coded)} to be categories. You can change the type."
     )
     return frame.assign(**{name: as_levels(frame[name]) for name in coded}), [
         Note("declared-category", message)
@@ -175,7 +183,7 @@ def _numbers(values: Floats) -> pd.Series:
 class _Cleaner:
     """Cleans a table's columns one at a time, and collects what the notes will say about them."""
 
-    marks: Marks
+    marks: DecimalMarks
     uses_na: bool
     """Whether NA stands for a missing value among numbers somewhere in this table."""
     exact: Collection[str]
@@ -192,7 +200,11 @@ class _Cleaner:
 
     def _mask_na_values(self, name: str, column: pd.Series, na_values: list[str]) -> pd.Series:
         """Return the column with the user's ``na_values`` made missing."""
-        if not na_values or column.dtype.kind in "mM" or not (is_named := matching(column, na_values)).any():
+        if (
+            not na_values
+            or column.dtype.kind in "mM"
+            or not (is_named := matches_na_values(column, na_values)).any()
+        ):
             return column
         self._record("na-values", name)
         return column.astype(object).mask(is_named) if column.dtype.kind == "b" else column.mask(is_named)
@@ -218,7 +230,7 @@ class _Cleaner:
         if kind in (None, "number") and (amounts := read_amounts(name, text, self.marks, kind == "number")):
             for code in amounts.findings:
                 self._record(code, name)
-            self.notes += [about(name, note) for note in amounts.notes]
+            self.notes += [about_column(name, note) for note in amounts.notes]
             values = self._finite(name, amounts.values)
             if (
                 may_tick
@@ -263,7 +275,7 @@ class _Cleaner:
             return _levels(codes, (word or None for word in words))
         for word, rows in zip(words, np.bincount(codes).tolist(), strict=True):
             counts[word] += rows
-        missing_words = markers(counts)
+        missing_words = missing_markers(counts)
         if "NA" in missing_words and is_na_a_code(set(counts) - missing_words - {""}, self.uses_na):
             missing_words.remove("NA")
             self._record("na-level", name)
@@ -280,8 +292,8 @@ class _Cleaner:
             )
         if case_variants and len(present) <= len(text) / 2:  # Among identifiers it is no surprise.
             message = (
-                f"The levels {listing(case_variants, 6)} of '{name}' differ only in case, and were "
+                f"The levels {quote_names(case_variants, 6)} of '{name}' differ only in case, and were "
                 "kept apart. If case means nothing there, set the type to caseless."
             )
-            self.notes.append(about(name, warning("case-levels", message)))
+            self.notes.append(about_column(name, warning("case-levels", message)))
         return _levels(codes, (commonest_spelling[keys[word]] if word in keys else None for word in words))

@@ -5,7 +5,7 @@ study uses.
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.notes import Note
 
 _MOST_CODED = 6
@@ -14,7 +14,7 @@ _MOST_MERGED = 3
 """The most examples that the note on merged levels gives. It is set by judgement, for brevity."""
 
 
-def about(column: str, note: Note) -> Note:
+def about_column(column: str, note: Note) -> Note:
     """Return the note marked as being about ``column``, so that it is dropped if that column is not used."""
     return replace(note, columns={column: ""})
 
@@ -44,7 +44,7 @@ def _missing_codes(codes: Mapping[str, str]) -> Note:
 def merged_levels(examples: Mapping[str, str]) -> Note:
     """Return the note that spellings were merged. ``examples`` holds one merged pair for each column."""
     message = (
-        f"Spellings of one level were merged in {listing(examples)}, such as "
+        f"Spellings of one level were merged in {quote_names(examples)}, such as "
         f"{', and '.join(list(examples.values())[:_MOST_MERGED])}. To keep them apart, set the type to "
         "verbatim."
     )
@@ -55,7 +55,7 @@ _REWORDED = {"missing-code": _missing_codes, "merged-levels": merged_levels}
 """For each note that can cover several columns, the function that writes it again for fewer of them."""
 
 
-def concerning(notes: Iterable[Note], used: Collection[str]) -> list[Note]:
+def notes_on_used_columns(notes: Iterable[Note], used: Collection[str]) -> list[Note]:
     """Return the notes without anything that they say of columns that are not ``used``."""
     kept = []
     for note in notes:

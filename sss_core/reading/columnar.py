@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sss_core import limits
-from sss_core.errors import FileError, LimitError, listing
+from sss_core.errors import FileError, LimitError, quote_names
 from sss_core.notes import Note
 from sss_core.reading import native
 from sss_core.reading.containers import too_large
@@ -78,7 +78,7 @@ def _frame(table: pa.Table, is_parquet: bool, notes: list[Note]) -> pd.DataFrame
         )
     }
     if unusable := [name for name, column in columns.items() if column is None]:
-        message = f"Left out {listing(unusable)}: the cells hold lists, or bytes that are no text."
+        message = f"Left out {quote_names(unusable)}: the cells hold lists, or bytes that are no text."
         notes.append(Note("unusable-column", message))
     return pd.DataFrame({name: column for name, column in columns.items() if column is not None}, copy=False)
 

@@ -56,7 +56,7 @@ _DATE_NUMBERS = ((7_000, 60_000), (19_000_101, 21_001_231), (5e8, 3e9), (5e11, 3
 milliseconds.
 """
 
-REASONS = {
+EXCLUSION_REASONS = {
     "identifier": "it names rows and does not describe them",
     "free-text": "nearly every cell is different text",
     "date": "dates and times are not used unless you ask",
@@ -94,8 +94,9 @@ class Column:
     """The number of distinct values, missing ones aside."""
     missing: int
     """The number of rows in which the cell is missing."""
-    unfit: str | None
-    """The key in ``REASONS`` for why the column is not a feature by default, or None if it is one."""
+    exclusion_reason: str | None
+    """The key in ``EXCLUSION_REASONS`` for why the column is not a feature by default, or None if it is
+    one."""
 
 
 def describe(frame: pd.DataFrame, weights: pd.Series | None = None) -> list[Column]:
@@ -181,7 +182,7 @@ def is_date(column: pd.Series) -> bool:
     )
 
 
-def days(name: str, column: pd.Series) -> pd.Series:
+def days_since_1970(name: str, column: pd.Series) -> pd.Series:
     """Return a column of dates as days since 1 January 1970, for use as a feature.
 
     Text must be in ISO 8601 form, or else give the same dates whichever of day and month is tried first, if

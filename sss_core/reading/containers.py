@@ -19,18 +19,18 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from sss_core import limits
-from sss_core.errors import FileError, LimitError, SufficientError, listing
+from sss_core.errors import FileError, LimitError, SufficientError, quote_names
 from sss_core.notes import Note
 
 
 @dataclass(frozen=True)
-class Held:
+class LocalBytes:
     """Bytes that are not an upload, and so are spared an upload's smaller limit on size."""
 
     content: bytes
 
 
-Source = str | os.PathLike[str] | bytes | IO[Any] | Held
+Source = str | os.PathLike[str] | bytes | IO[Any] | LocalBytes
 """Anything that a table can be read from: a path, bytes or an open stream."""
 
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -78,7 +78,7 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
                 f"'{source}' cannot be opened: {error.strerror}. Give the path of a table file."
             ) from error
         return content, path.name
-    if isinstance(source, Held):
+    if isinstance(source, LocalBytes):
         return source.content, ""
     uploaded = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
     if len(uploaded) > limits.FILE_BYTES:
@@ -166,7 +166,7 @@ def _only_table(files: Iterable[str], notes: list[Note]) -> str:
 
     names = list(filter(is_table, files))
     if len(names) != 1:
-        contents = f"several files ({listing(names)})" if names else "no table"
+        contents = f"several files ({quote_names(names)})" if names else "no table"
         raise FileError(f"The archive holds {contents}. Unpack it and use the one table you mean.")
     notes.append(Note("unpacked", f"Read '{names[0]}' from the archive."))
     return names[0]

@@ -142,7 +142,7 @@ def extents(content: bytes) -> dict[str, Extent]:
             return {}
 
 
-def emptied(content: bytes, sheets: Collection[Extent]) -> bytes:
+def with_sheets_emptied(content: bytes, sheets: Collection[Extent]) -> bytes:
     """Return an ods file with the contents of ``sheets`` cut out, as the library lays out all its sheets at
     once.
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sss_core.reading.grids import SAMPLE_ROWS
-from sss_core.reading.numbers import bound_of, is_missing, looks_numeric, take_apart
+from sss_core.reading.numbers import bound_of, is_missing, looks_numeric, parse_number
 
 UNIT = re.compile(r"[(\[].*[)\]]|.*[/%°].*|[^\W\d]{1,3}[23²³]?|units?|years?|days?|hours?|text|count|-")
 """Matches a cell that looks like a unit, such as ``(kg)``, ``mg/dL``, ``%``, ``m2`` or ``years``."""
@@ -84,7 +84,7 @@ class Head:
         for column, cells in enumerate(zip(*rows[len(rows) // 2 :][-_TYPING_ROWS:], strict=True)):
             present = [cell for cell in cells if not is_missing(cell, among_numbers=True)]
             if present and sum(
-                bool(take_apart(bound_of(cell) or cell)) for cell in present
+                bool(parse_number(bound_of(cell) or cell)) for cell in present
             ) >= _NUMERIC_SHARE * len(present):
                 numeric.append(column)
         return cls(rows, numeric, after_gap)
@@ -95,7 +95,9 @@ class Head:
         """
         cells = [bound_of(self.rows[row][column]) or self.rows[row][column] for column in self.numeric]
         cells = [cell for cell in cells if not is_missing(cell, among_numbers=True)]
-        return [cell for cell in cells if not take_apart(cell)], [cell for cell in cells if take_apart(cell)]
+        return [cell for cell in cells if not parse_number(cell)], [
+            cell for cell in cells if parse_number(cell)
+        ]
 
     def is_labels(self, row: int) -> bool:
         """Return whether a row has more words than numbers in the numeric columns."""
@@ -143,7 +145,7 @@ class Head:
 
     def _is_outlier(self, row: int, column: int) -> bool:
         """Return whether a cell's number is far from those below it, or is a year when they are not."""
-        cell, written = self.rows[row][column], filter(None, map(take_apart, self._below(row, column)))
+        cell, written = self.rows[row][column], filter(None, map(parse_number, self._below(row, column)))
         below = np.array([number.value(number.marks[0]) for number in written], float)
         if len(below) < _FEWEST_BELOW or not _UNSIGNED.fullmatch(cell):
             return False

@@ -8,11 +8,11 @@ instrument's setting. The thresholds in this file were set by judgement.
 import numpy as np
 import pandas as pd
 
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.notes import Note, count, warning
 from sss_core.reading.grids import SAMPLE_ROWS, usual_width
 from sss_core.reading.head import UNIT, Head
-from sss_core.reading.numbers import looks_numeric, take_apart
+from sss_core.reading.numbers import looks_numeric, parse_number
 from sss_core.reading.table import tidy
 
 _FILLED_SHARE = 0.7
@@ -58,7 +58,7 @@ def find_header(head: Head, grid: pd.DataFrame) -> tuple[int | None, int]:
     of data.
     """
     start = table_start(head, grid)
-    if len(head.rows) == start + 1 and not any(map(take_apart, head.rows[start])):
+    if len(head.rows) == start + 1 and not any(map(parse_number, head.rows[start])):
         return start, start + 1
     if not head.is_header(start):
         above = start - 1
@@ -164,7 +164,7 @@ def names_of(
         names = _with_parts(names, head.rows[header_row + 1])
         notes.append(Note("two-row-header", "The header has two rows, which were joined into names."))
     elif first_data_row > header_row + 1:
-        cells = listing(filter(None, head.rows[header_row + 1]), 4)
+        cells = quote_names(filter(None, head.rows[header_row + 1]), 4)
         notes.append(
             Note(
                 "units-row",

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sss_core.errors import FileError, listing
+from sss_core.errors import FileError, quote_names
 from sss_core.notes import Note
 from sss_core.reading.grids import build_grid, cell_text, check_shape
 
@@ -69,5 +69,5 @@ def read_json(content: bytes, notes: list[Note]) -> pd.DataFrame:
     if len(column_positions) < 2 or len(grid) < 2:
         raise FileError(f"The file is JSON, but holds no table of records. {_REMEDY}")
     if list_fields:
-        notes.append(Note("unusable-column", f"Left out the lists in {listing(list_fields)}."))
+        notes.append(Note("unusable-column", f"Left out the lists in {quote_names(list_fields)}."))
     return grid.set_axis(list(column_positions), axis=1)

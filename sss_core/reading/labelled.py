@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.notes import Note
 from sss_core.reading import native
 from sss_core.reading.isolated import parse
-from sss_core.reading.missing import by_column, matching
+from sss_core.reading.missing import matches_na_values, na_values_by_column
 from sss_core.reading.table import find_column, tidy, unique_names
 
 PROGRAMS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
@@ -69,7 +69,7 @@ def read_labelled(content: bytes, kind: str, overrides: Mapping[str, Any], notes
     user_types = {
         find_column(name, names): column_type for name, column_type in overrides.get("types", {}).items()
     }
-    na_by_column = by_column(overrides.get("na_values", ()), list(names))
+    na_by_column = na_values_by_column(overrides.get("na_values", ()), list(names))
     columns, labelled, masked = {}, [], []
     for name, stored_name in names.items():
         column = _column(parsed["columns"][stored_name])
@@ -80,21 +80,20 @@ def read_labelled(content: bytes, kind: str, overrides: Mapping[str, Any], notes
         labels = parsed["labels"].get(stored_name) if user_types.get(name) != "number" else None
         if labels and (levels := _with_labels(column, labels)) is not None:
             # A code that the user names as missing takes its label's place, to be found as any other is.
-            is_named = matching(column, na_by_column[name])
+            is_named = matches_na_values(column, na_by_column[name])
             column = (
                 levels.astype(object).mask(is_named, column).astype("category") if is_named.any() else levels
             )
             labelled.append(name)
         columns[name] = column
     if labelled:
-        message = (
-            f"The value labels are the levels of {listing(labelled)}. For the codes, set the type to number."
-        )
+        message = f"The value labels are the levels of {quote_names(labelled)}. For the codes, set the type to number."
         notes.append(Note("value-labels", message))
     if masked:
         notes.append(
             Note(
-                "declared-missing", f"The values that the file declares missing are so in {listing(masked)}."
+                "declared-missing",
+                f"The values that the file declares missing are so in {quote_names(masked)}.",
             )
         )
     return pd.DataFrame(columns, copy=False)

@@ -11,7 +11,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from sss_core.errors import FileError, SettingError, listing
+from sss_core.errors import FileError, SettingError, quote_names
 from sss_core.notes import Note, count, warning
 from sss_core.reading.grids import SAMPLE_ROWS, usual_width
 from sss_core.reading.head import YEAR, Head
@@ -205,7 +205,7 @@ def _name_columns(
     """
     kept = [place for place in body if body[place].ne("").any()]
     if empty := [names[place] for place in body if place not in kept and names[place]]:
-        notes.append(Note("empty-column", f"Left out {listing(empty)}: no cell holds anything."))
+        notes.append(Note("empty-column", f"Left out {quote_names(empty)}: no cell holds anything."))
     if may_have_index and len(kept) > 2 and is_saved_index(names[kept[0]], body[kept[0]]):
         notes.append(
             Note("index-column", "Left out the first column, which is a saved row index. keep_all keeps it.")
@@ -214,7 +214,7 @@ def _name_columns(
     kept_names = [tidy(names[place]) for place in kept]
     if repeated := [name for name, uses in Counter(kept_names).items() if name and uses > 1]:
         notes.append(
-            Note("repeated-name", f"Several columns are named {listing(repeated)}; repeats are numbered.")
+            Note("repeated-name", f"Several columns are named {quote_names(repeated)}; repeats are numbered.")
         )
     return body[kept].set_axis(unique_names(kept_names), axis=1)
 

@@ -69,7 +69,7 @@ def is_na_a_code(others: set[str], is_used_for_gaps: bool) -> bool:
     )
 
 
-def markers(counts: Counts) -> set[str]:
+def missing_markers(counts: Counts) -> set[str]:
     """Return the spellings in a column that stand for a missing value.
 
     A dash is a level beside + or ++. A dash or "null" is also a level if it is common and the column has only

@@ -23,7 +23,9 @@ def likely_target(columns: Sequence[Column]) -> str:
     Among the usable columns, it is one that is named as a target; or else one called y, or whose name ends as
     targets' often do; or else the last. A part of a date is suggested only if there is nothing else.
     """
-    usable = [column.name for column in columns if not column.unfit] or [column.name for column in columns]
+    usable = [column.name for column in columns if not column.exclusion_reason] or [
+        column.name for column in columns
+    ]
 
     def likeness(name: str) -> int:
         """Rank a name from −1 to 2 by how much it suggests a target. A y beside x and z is a coordinate."""

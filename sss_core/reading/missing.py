@@ -46,7 +46,7 @@ _LONE_CODE_RANGES = 3
 """A code that occurs only once must lie more than this many times the other values' range outside them."""
 
 
-def listed(na_values: NaValues) -> list[str]:
+def na_entries(na_values: NaValues) -> list[str]:
     """Return ``na_values`` as the command line and the dashboard take them: each a value, or
     ``column=value``.
     """
@@ -60,7 +60,7 @@ def listed(na_values: NaValues) -> list[str]:
     return each(na_values)
 
 
-def by_column(entries: Iterable[str], columns: list[str]) -> dict[str, list[str]]:
+def na_values_by_column(entries: Iterable[str], columns: list[str]) -> dict[str, list[str]]:
     """Return the missing values of each column, from ``entries`` that are a value for all, or
     ``column=value``.
 
@@ -78,7 +78,7 @@ def by_column(entries: Iterable[str], columns: list[str]) -> dict[str, list[str]
     return values_by_column
 
 
-def matching(column: pd.Series, values: list[str]) -> pd.Series:
+def matches_na_values(column: pd.Series, values: list[str]) -> pd.Series:
     """Return, for each row, whether its cell is one of ``values``. A number matches however it is written."""
     numbers = pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").dropna()
     if column.dtype.kind in "iuf":

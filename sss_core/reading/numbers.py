@@ -65,7 +65,7 @@ _LONGEST_NUMBER = 400
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenNumber:
     """A number as it was written, split into its parts, with its decimal mark still undecided."""
 
     digits: str
@@ -104,7 +104,7 @@ def is_missing(cell: str, *, among_numbers: bool = False) -> bool:
     )
 
 
-def take_apart(cell: str) -> Written | None:
+def parse_number(cell: str) -> WrittenNumber | None:
     """Return the parts of the number in a cell, or None if it holds no number. Brackets make a number
     negative.
     """
@@ -119,28 +119,28 @@ def take_apart(cell: str) -> Written | None:
     unit, suffix = (parts["currency"], parts["unit"]) if parts["currency"] else (parts["unit"], None)
     if not suffix and (money := _SCALED_MONEY.fullmatch(unit or "")):
         suffix, unit = money.groups()
-    written = Written(parts["digits"], parts["exponent"] or "", negative, unit or "", suffix or "")
+    written = WrittenNumber(parts["digits"], parts["exponent"] or "", negative, unit or "", suffix or "")
     return written if written.marks else None
 
 
 def bound_of(cell: str) -> str | None:
     """Return the text of the number in a cell such as ``<0.5``, or None if the cell is not a bound."""
     match = _BOUND.fullmatch(cell)
-    return match[1] if match and take_apart(match[1]) else None
+    return match[1] if match and parse_number(match[1]) else None
 
 
-def is_sign(unit: str) -> bool:
+def is_symbol_unit(unit: str) -> bool:
     """Return whether a unit is empty, a per cent sign or a currency, and so not an ordinary word."""
     return unit in ("", "%") or bool(re.fullmatch(_CURRENCY, unit))
 
 
 def looks_numeric(cell: str) -> bool:
     """Return whether a cell is a number with no unit other than a per cent sign or a currency."""
-    written = take_apart(cell)
-    return written is not None and is_sign(written.unit)
+    written = parse_number(cell)
+    return written is not None and is_symbol_unit(written.unit)
 
 
-def decimal_evidence(numbers: Iterable[Written | None]) -> str | None:
+def decimal_evidence(numbers: Iterable[WrittenNumber | None]) -> str | None:
     """Return the commoner decimal mark among the numbers that admit only one, or None if there are no such
     numbers.
     """

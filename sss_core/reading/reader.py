@@ -20,7 +20,7 @@ from sss_core.reading.formats import format_of, is_json
 from sss_core.reading.json_rows import read_json
 from sss_core.reading.labelled import PROGRAMS, read_labelled
 from sss_core.reading.layout import find_table
-from sss_core.reading.missing import NaValues, listed
+from sss_core.reading.missing import NaValues, na_entries
 from sss_core.reading.table import Table, tidy, unique_names
 from sss_core.reading.workbooks import read_workbook
 
@@ -177,7 +177,7 @@ def read_table(
         "header": header,
         "sheet": sheet,
         "types": dict(types or {}) or None,
-        "na_values": listed(na_values) or None,
+        "na_values": na_entries(na_values) or None,
         "skip_rows": _row_numbers(skip_rows) or None,
         "keep_all": keep_all or None,
     }

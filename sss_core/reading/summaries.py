@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from sss_core.arrays import Floats, Integers
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.notes import Note, warning
-from sss_core.reading.numbers import Written, decimal_evidence, take_apart
+from sss_core.reading.numbers import WrittenNumber, decimal_evidence, parse_number
 from sss_core.reading.table import tidy
 
 _TOTAL = (
@@ -127,9 +127,9 @@ class _Column:
     @cached_property
     def decimal(self) -> str:
         """The column's decimal mark."""
-        return decimal_evidence(map(take_apart, self.cells.iloc[-_DECIMAL_SAMPLE:])) or "."
+        return decimal_evidence(map(parse_number, self.cells.iloc[-_DECIMAL_SAMPLE:])) or "."
 
-    def _value(self, written: Written | None) -> float:
+    def _value(self, written: WrittenNumber | None) -> float:
         value = written.value(self.decimal) if written else None
         return np.nan if value is None else value
 
@@ -139,7 +139,7 @@ class _Column:
         codes, spellings = pd.factorize(self.cells)
         values = pd.to_numeric(spellings, errors="coerce").to_numpy(float, copy=True)
         for place in np.flatnonzero(np.isnan(values) | (self.decimal == ",")):
-            values[place] = self._value(take_apart(spellings[place]))
+            values[place] = self._value(parse_number(spellings[place]))
         return np.where(np.isfinite(values), values, np.nan)[codes]
 
     @cached_property
@@ -149,7 +149,7 @@ class _Column:
 
     def stated(self, row: int) -> tuple[float, float]:
         """Return a cell's number, or NaN, and the tolerance within which rounding may have moved it."""
-        written = take_apart(self.cells.iloc[row])
+        written = parse_number(self.cells.iloc[row])
         decimals = len(written.digits.partition(self.decimal)[2]) if written else 0
         value = self._value(written)
         return value, max(_ROUNDING * 10.0**-decimals, _RELATIVE_TOLERANCE * abs(value))
@@ -285,7 +285,7 @@ class _Body:
 
         A row with other text beside Min or Max is not: somebody holds the maximum, and may be called Max.
         """
-        words = sum(bool(cell) and not take_apart(cell) for cell in self.cells.iloc[row])
+        words = sum(bool(cell) and not parse_number(cell) for cell in self.cells.iloc[row])
         return self._has_precise_cell(row) and not (
             words > 1 and re.search(r"(?i)\bm(in|ax)", self.labels[row])
         )
@@ -336,7 +336,7 @@ class _Body:
         separators, so that its other cells are absent and not just empty.
         """
         filled = [(column, cell) for column, cell in self.cells.iloc[row].items() if cell]
-        if len(filled) != 1 or take_apart(filled[0][1]) or not (self.cells.shape[1] > 2 or lacks_cells):
+        if len(filled) != 1 or parse_number(filled[0][1]) or not (self.cells.shape[1] > 2 or lacks_cells):
             return False
         column, cell = filled[0]
         above = self.cells[column].iloc[max(row - _RECENT_ROWS, 0) : row]
@@ -379,7 +379,7 @@ class _Body:
         no level.
         """
         texts = {
-            column: cell for column, cell in self.cells.iloc[row].items() if cell and not take_apart(cell)
+            column: cell for column, cell in self.cells.iloc[row].items() if cell and not parse_number(cell)
         }
         if not texts or any(
             self.cells[column].iloc[data_rows].eq(cell).any() for column, cell in texts.items()
@@ -440,7 +440,7 @@ def drop_summaries(
     table.find_at_foot(end, gap)
     if sums := sorted(table.sums):
         dropped_labels = dict.fromkeys(table.labels[row] for row in sums if row in table.labels)
-        labels = f" ({listing(dropped_labels, 3)})" if dropped_labels else ""
+        labels = f" ({quote_names(dropped_labels, 3)})" if dropped_labels else ""
         verb = "sums" if len(sums) == 1 else "sum"
         notes.append(
             Note(
@@ -462,7 +462,8 @@ def drop_summaries(
     if unconfirmed:
         message = (
             f"Kept {_lines(body, unconfirmed)} as data: the label "
-            f"({listing(dict.fromkeys(table.labels[row] for row in unconfirmed), 3)}) suggests a summary, "
+            f"({quote_names(dict.fromkeys(table.labels[row] for row in unconfirmed), 3)}) suggests a "
+            "summary, "
             "but the numbers do not show it. If it is one, give it in skip_rows."
         )
         notes.append(warning("doubtful-summary", message))

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from sss_core.errors import DataError, listing, unknown
+from sss_core.errors import DataError, quote_names, unknown_name_error
 from sss_core.notes import Note
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ufeff]")
@@ -139,5 +139,5 @@ def find_column(name: object, columns: Iterable[str], kind: str = "column") -> s
         if len(matches) == 1:
             return matches[0]
         if matches:
-            raise DataError(f"'{name}' could mean any of {listing(matches)}. Spell the name exactly.")
-    raise DataError(str(unknown(kind, name, names)))
+            raise DataError(f"'{name}' could mean any of {quote_names(matches)}. Spell the name exactly.")
+    raise DataError(str(unknown_name_error(kind, name, names)))

@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from sss_core.errors import FileError, LimitError, listing
+from sss_core.errors import FileError, LimitError, quote_names
 from sss_core.notes import Note, warning
 from sss_core.reading import native
 from sss_core.reading.containers import reporting_damage
-from sss_core.reading.extents import Extent, emptied, extents
+from sss_core.reading.extents import Extent, extents, with_sheets_emptied
 from sss_core.reading.grids import build_grid, cell_text, check_shape
 from sss_core.reading.isolated import parse
 from sss_core.reading.table import find_column
@@ -53,7 +53,7 @@ def _read(content: bytes, sheet: str | None, sheet_extents: dict[str, Extent]) -
         name: extent for name, extent in sheet_extents.items() if name != sheet and _is_sprawling(extent)
     }
     with reporting_damage():
-        content = emptied(content, skipped.values())
+        content = with_sheets_emptied(content, skipped.values())
     room = _BYTES_PER_CELL * sum(extent.area for name, extent in sheet_extents.items() if name not in skipped)
     return parse(native.workbook, "workbook", content, sheet, list(skipped), room=room)
 
@@ -104,7 +104,9 @@ def read_workbook(
         raise FileError("The workbook has no sheet of cells. Choose a file with a table.")
     if sheet is None and (others := [name for name in used_sheets if name != parsed["name"]]):
         notes.append(
-            Note("sheet", f"Read the largest sheet, '{parsed['name']}'. You can choose {listing(others)}.")
+            Note(
+                "sheet", f"Read the largest sheet, '{parsed['name']}'. You can choose {quote_names(others)}."
+            )
         )
     if (extent := sheet_extents.get(parsed["name"], Extent())).formulas > 1 and not extent.has_results:
         message = (

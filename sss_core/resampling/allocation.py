@@ -45,7 +45,7 @@ class Allocation:
         """A weight for each unit, with a mean of 1, that gives the two groups their planned shares."""
         return len(self.groups) * (self.shares @ self.draw_probabilities)
 
-    def others(self, units: Integers) -> Integers:
+    def other_group_size(self, units: Integers) -> Integers:
         """Return how many of a stream's first ``units`` positions belong to the non-reference group."""
         smaller = in_smaller_group(units, self.ratio)
         return smaller if self.ratio < 1 else units - smaller
@@ -55,7 +55,7 @@ class Allocation:
 
         The last axis of ``uniforms`` runs over a stream's positions from ``start``. The result has its shape.
         """
-        group = np.diff(self.others(start + np.arange(uniforms.shape[-1] + 1)))
+        group = np.diff(self.other_group_size(start + np.arange(uniforms.shape[-1] + 1)))
         members = np.argsort(self.groups, kind="stable")
         bounds = np.cumsum(self.draw_probabilities.sum(axis=0)[members])
         last_of_group = np.array([(self.groups == 0).sum(), len(members)]) - 1
@@ -81,7 +81,7 @@ class AllocatedStreams(Streams):
         if stop - start <= self.rows:
             return count_rows(self.indices(start, stop), self.rows)
         rng = generator(self.seed, "groups", self.block, start, stop)
-        others = int(np.diff(self.allocation.others(np.array([start, stop])))[0])
+        others = int(np.diff(self.allocation.other_group_size(np.array([start, stop])))[0])
         counts = np.zeros((self.replicates, self.rows))
         for group_size, probabilities in zip(
             (stop - start - others, others), self.allocation.draw_probabilities, strict=True

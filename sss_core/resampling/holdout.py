@@ -21,7 +21,7 @@ import numpy as np
 
 from sss_core.arrays import Floats, Integers
 from sss_core.design.copies import duplicate_groups
-from sss_core.design.matrix import FEWEST_FOR_ESTIMATORS, SPARE_ROWS, Design
+from sss_core.design.matrix import MIN_ESTIMATOR_ROWS, SPARE_ROWS, Design
 from sss_core.design.units import Units, members, rows_in
 from sss_core.errors import Cancelled, DataError, SettingError
 from sss_core.models.learner import Learner
@@ -34,7 +34,7 @@ from sss_core.resampling.memory import CachedFits
 from sss_core.resampling.tasks import FAILED, BlockResult, Checkpoint
 from sss_core.resampling.workers import one_thread_for
 
-FEWEST_ROWS = FEWEST_FOR_ESTIMATORS
+FEWEST_ROWS = MIN_ESTIMATOR_ROWS
 """The fewest rows in a pilot that leave enough both to train on and to hold out."""
 _MIN_CLUSTERS = 10
 """The fewest clusters in a pilot, which lets two be held out."""
@@ -122,7 +122,7 @@ class Holdout:
     """Whether to score on the whole pilot, training rows included, in place of the held-out rows."""
     score_training: bool = False
     """Whether also to score each fit on its own training rows."""
-    kept: CachedFits | None = None
+    cached: CachedFits | None = None
     """The predictions cached by earlier runs. If it is None, this run caches none either."""
     config: Mapping[str, Any] = field(default_factory=_callers_config)
 
@@ -169,9 +169,9 @@ class Holdout:
             return self.units.round_up(geometric(smallest, self.pool, 2 * _MIN_STEPS))
         return self.units.round_up(np.floor(self.pool / 2 ** (np.arange(steps + 1) / 2)))
 
-    def count_kept(self, sizes: Sequence[int]) -> int:
+    def count_cached(self, sizes: Sequence[int]) -> int:
         """Return how many combinations of a pair and one of ``sizes`` have their predictions cached."""
-        return sum((block, size) in (self.kept or ()) for block in range(self.pairs) for size in sizes)
+        return sum((block, size) in (self.cached or ()) for block in range(self.pairs) for size in sizes)
 
     def _row_losses(self, predicted: Floats, rows: Integers, partner: Floats | None = None) -> list[Floats]:
         """Return each row's contribution to each of ``losses``, from predictions (1, outputs, rows).
@@ -261,7 +261,7 @@ class Holdout:
             predictions[f"test {partner}"] = self.learner.predict(
                 fitted, self._rows_of(order) if self.score_whole else held_out
             )
-            if self.score_training or self.kept is not None:
+            if self.score_training or self.cached is not None:
                 predictions[f"training {partner}"] = self.learner.predict(fitted, rows[:_MAX_SCORED_ROWS])
         return predictions
 
@@ -327,9 +327,9 @@ class Holdout:
         with _fitting(self.config):
             for index, size in enumerate(sizes):
                 try:
-                    if not (predicted := (self.kept or {}).get((block, size))):
+                    if not (predicted := (self.cached or {}).get((block, size))):
                         predicted = self._predictions(order, size, 2 * block + self.seed % 2**31, checkpoint)
-                        if self.kept is not None:
+                        if self.cached is not None:
                             to_cache[block, size] = predicted
                     values[:, 0, index] = self._pair_statistics(order, size, predicted)
                 except Cancelled:

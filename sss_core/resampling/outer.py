@@ -55,15 +55,15 @@ Done = TypeVar("Done")
 
 
 @dataclass(frozen=True)
-class ExcessDevianceLaw:
+class ExcessDevianceDistribution:
     """The large-sample distribution, Σ λⱼχ²₁, of the sample size times the excess deviance per row.
 
     In each array, entry 0 is the pilot's and the rest are its resamples'.
     """
 
-    total: Floats
+    eigenvalue_sum: Floats
     """The sum of the eigenvalues, Σλ, which is the distribution's mean."""
-    squares: Floats
+    squared_eigenvalue_sum: Floats
     """The sum of their squares, Σλ², which is half of its variance."""
     deviance: Floats
     """The fit's deviance per row on its own sample."""
@@ -76,7 +76,11 @@ class ExcessDevianceLaw:
         It uses Satterthwaite's approximation: Σλ²/Σλ times a χ² on (Σλ)²/Σλ² degrees of freedom. That is
         accurate enough for a ratio of two such quantiles.
         """
-        return self.squares / self.total * special.chdtri(self.total**2 / self.squares, 1 - probability)
+        return (
+            self.squared_eigenvalue_sum
+            / self.eigenvalue_sum
+            * special.chdtri(self.eigenvalue_sum**2 / self.squared_eigenvalue_sum, 1 - probability)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +190,7 @@ class OuterBootstrap:
         return np.concatenate([grouping.squares(scores) for scores, grouping in scores_by_fit])
 
     @cached_property
-    def excess(self) -> ExcessDevianceLaw:
+    def excess(self) -> ExcessDevianceDistribution:
         """The large-sample distribution of the excess deviance, for the pilot and for each resample."""
         glm = self.glm
 
@@ -202,7 +206,7 @@ class OuterBootstrap:
 
         parts = self._map_blocks(summarise, self._fits)
         total, squares, deviance = np.maximum(np.concatenate(parts, axis=1), 1e-100)
-        return ExcessDevianceLaw(
+        return ExcessDevianceDistribution(
             total, squares, deviance, deviance if glm.estimates_dispersion else np.ones_like(deviance)
         )
 
@@ -222,7 +226,7 @@ class OuterBootstrap:
         return float(np.exp(-down)), float(np.exp(up))
 
     @cached_property
-    def unseen(self) -> dict[str, float]:
+    def tail_allowances(self) -> dict[str, float]:
         """The rise in the interval's upper end, in log size, for rows that the pilot lacks, by cause.
 
         No resample holds such a row, but the pilot shows signs of them. Rows of high leverage (``far rows``),
@@ -235,7 +239,9 @@ class OuterBootstrap:
                 "far rows": _LEVERAGE_WEIGHT * tails.excess_leverage,
                 "top row": _INFLUENCE_WEIGHT * tails.largest_influence_share**2,
             }
-        log_shortfall = np.clip(np.log(design.parameters / self.excess.total[0]), 0, _MAX_LOG_SHORTFALL)
+        log_shortfall = np.clip(
+            np.log(design.parameters / self.excess.eigenvalue_sum[0]), 0, _MAX_LOG_SHORTFALL
+        )
         return {
             "far rows": _LEVERAGE_WEIGHT_FOR_CLASSES * tails.excess_leverage,
             "exact": _EXACT_FIT_WEIGHT * float(log_shortfall),

@@ -72,12 +72,12 @@ class Fits:
         return np.linalg.inv(self.precision)
 
     @cached_property
-    def variances(self) -> Floats:
+    def covariance_eigenvalues(self) -> Floats:
         """The eigenvalues of each posterior covariance, capped at the prior's largest variance."""
         min_precision = np.linalg.eigvalsh(self.glm.penalty)[0] / self.glm.dispersion
         return 1 / np.maximum(np.linalg.eigvalsh(self.precision), min_precision)
 
-    def coming(self, number: int) -> ListedSamples:
+    def next_rows(self, number: int) -> ListedSamples:
         """Return the next ``number`` rows of each replicate's stream, which its fit has not yet used."""
         return ListedSamples(self.glm.basis, self.streams.indices(self.state.size, self.state.size + number))
 
@@ -110,13 +110,13 @@ class Sweep:
     """Whether each size is drawn and fitted afresh, in place of growing from the size before."""
     skipped: Mapping[str, Set[int]] = field(default_factory=dict)
     """The sizes that each statistic skips, as only other methods need them. Its values there are NaN."""
-    by_law: bool = False
+    allow_approximation: bool = False
     """Whether the large-sample approximation may replace a block's fits, once it agrees with them."""
-    kept: CachedFits | None = None
+    cached: CachedFits | None = None
     """The fits cached by earlier runs. If it is None, this run caches none either."""
 
     @cached_property
-    def law(self) -> large_samples.LargeSampleApproximation | None:
+    def approximation(self) -> large_samples.LargeSampleApproximation | None:
         """The large-sample approximation to the fits, or None if it is not allowed, valid or worth using.
 
         It saves no time for a small pilot, or for a model whose fit has a closed form.
@@ -127,9 +127,9 @@ class Sweep:
         approximation = large_samples.LargeSampleApproximation(self.glm)
         return (
             approximation
-            if self.by_law
+            if self.allow_approximation
             and saves_time
-            and empty_samples(self.glm).follows_paths
+            and empty_samples(self.glm).can_fit_in_stages
             and approximation.has_a_limit
             else None
         )
@@ -150,7 +150,7 @@ class Sweep:
     ) -> Iterator[tuple[Floats, Flags]]:
         """Yield the coefficients, and which replicates converged, at each size after those ``done``."""
         empty, sizes = empty_samples(self.glm), grower.sizes[len(done) :]
-        if self.independent or not empty.follows_paths:
+        if self.independent or not empty.can_fit_in_stages:
             for size in sizes:
                 coefficients, converged = grower.at(size).fit(start, checkpoint)
                 start = start if self.independent else coefficients
@@ -168,14 +168,18 @@ class Sweep:
         sizes. The approximation then gives the rest of the run.
         """
         while run.sizes:
-            if self.law and run.before and run.low >= large_samples.FEWEST_ROWS:
+            if self.approximation and run.before and run.low >= large_samples.FEWEST_ROWS:
                 stages, sizes = [run.before, *run.increments], [run.low, *run.sizes]
-                if (coefficients := self.law.extend_fits(stages, sizes, start, checkpoint)) is not None:
+                if (
+                    coefficients := self.approximation.extend_fits(stages, sizes, start, checkpoint)
+                ) is not None:
                     yield coefficients, np.ones(coefficients.shape[:2], bool)
                     return
             small_sizes = sum(size < large_samples.FEWEST_ROWS for size in run.sizes)
-            head, run = run.split(small_sizes + _SIZES_BETWEEN_TRIES if self.law else len(run.sizes))
-            coefficients, converged = empty_samples(self.glm).fit_along(
+            head, run = run.split(
+                small_sizes + _SIZES_BETWEEN_TRIES if self.approximation else len(run.sizes)
+            )
+            coefficients, converged = empty_samples(self.glm).fit_in_stages(
                 head.stages, head.sizes, start, checkpoint
             )
             start = coefficients[-1]
@@ -189,7 +193,7 @@ class Sweep:
         The key covers every size so far, as a fit's last digits depend on the fit that it started from.
         """
         cache_key = block, hash((tuple(done), tuple(sizes)))
-        return cache_key, (self.kept or {}).get(cache_key, {})
+        return cache_key, (self.cached or {}).get(cache_key, {})
 
     def fits(
         self,
@@ -242,12 +246,12 @@ class Sweep:
                 except Exception as error:  # One method's failure must not lose the others' results.
                     errors[key] = f"{type(error).__name__}: {error}"
             carry = fits.coefficients.copy()
-            if self.kept is not None:
+            if self.cached is not None:
                 path.append(carry)
             checkpoint(len(carry))
         stacked = {key: self._stack(key, parts, sizes) for key, parts in values.items() if key not in errors}
         stacked |= {key: cached[key] for key in self.statistics if key in cached}
-        if self.kept is None:
+        if self.cached is None:
             return BlockResult(stacked, errors, carry)
         cacheable = {
             key: stacked[key] for key in stacked.keys() & _CACHED_STATISTICS if not self.skipped.get(key)

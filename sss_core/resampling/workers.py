@@ -20,7 +20,7 @@ from threadpoolctl import ThreadpoolController
 
 from sss_core.errors import Cancelled, WorkerError
 from sss_core.options import Option
-from sss_core.overlap import Shared
+from sss_core.overlap import SharedContext
 from sss_core.resampling.tasks import BlockResult, Task, concatenate_blocks
 
 Progress = Callable[[float, str], None]
@@ -94,7 +94,7 @@ def _hold_to_one_thread(undo: ExitStack) -> None:
     np.empty(_WARM_UP_BYTES, np.uint8)
 
 
-single_threaded = Shared(_hold_to_one_thread)
+single_threaded = SharedContext(_hold_to_one_thread)
 """A context that holds BLAS to one thread for as long as any run is inside it."""
 
 

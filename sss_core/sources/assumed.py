@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from sss_core import limits
-from sss_core.errors import LimitError, SettingError, listing, unknown
+from sss_core.errors import LimitError, SettingError, quote_names, unknown_name_error
 from sss_core.notes import count, percent
 from sss_core.options import Option
 from sss_core.reading.table import Table
@@ -121,7 +121,8 @@ def _outcome_of(stated: set[str]) -> str:
     named = [name for name in OUTCOMES if name in stated]
     if len(named) > 1 or ("mean" in stated and named != ["sd"]):
         raise SettingError(
-            f"{listing([*named, *(['mean'] if 'mean' in stated else [])])} cannot say what the outcome is. "
+            f"{quote_names([*named, *(['mean'] if 'mean' in stated else [])])} cannot say what the outcome "
+            "is. "
             "Give one of sd (for a number, with its mean if you like), rate (for yes or no), count (for a "
             "mean count) and events (for a time to event)."
         )
@@ -278,10 +279,10 @@ def assumed(kind: str, assumptions: Mapping[str, Any]) -> Table:
     ``assumptions`` holds the stated options' values, which may be text. The others take their defaults.
     """
     if kind not in KINDS:
-        raise unknown("kind of assumed population", kind, KINDS)
+        raise unknown_name_error("kind of assumed population", kind, KINDS)
     options = {option.name: option for option in KINDS[kind].options}
     for name in assumptions.keys() - options.keys():
-        raise unknown("assumption", name, options)
+        raise unknown_name_error("assumption", name, options)
     values = {name: _parse_with_help(option, assumptions.get(name)) for name, option in options.items()}
     population = KINDS[kind].build(values, set(assumptions))
     return Table(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sss_core.errors import unknown
+from sss_core.errors import unknown_name_error
 from sss_core.reading.cells import clean
 from sss_core.reading.table import Table
 
@@ -134,7 +134,7 @@ EXAMPLES = {
 def load_example(name: str) -> Table:
     """Return the table of the example with that ``name``, one of ``EXAMPLES``."""
     if name not in EXAMPLES:
-        raise unknown("example", name, EXAMPLES)
+        raise unknown_name_error("example", name, EXAMPLES)
     example = EXAMPLES[name]
     return Table(
         clean(example.load())[0],

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sss_core.errors import DataError, SettingError, listing, unknown
+from sss_core.errors import DataError, SettingError, quote_names, unknown_name_error
 from sss_core.reading.cells import clean
 from sss_core.reading.grids import check_shape
-from sss_core.reading.missing import NaValues, listed
+from sss_core.reading.missing import NaValues, na_entries
 from sss_core.reading.table import Table, unique_names
 from sss_core.sources.examples import load_example
 from sss_core.sources.synthetic import OPTIONS, synthetic
@@ -77,9 +77,9 @@ def load_table(
         return read_table(source, types=types, na_values=na_values, **reading)
     if file_settings := [name for name, value in reading.items() if value is not None]:
         raise SettingError(
-            f"{listing(file_settings)} can be set for a file only, not for '{source}'. Leave it out."
+            f"{quote_names(file_settings)} can be set for a file only, not for '{source}'. Leave it out."
         )
-    overrides: dict[str, Any] = {"types": dict(types or {}), "na_values": listed(na_values)}
+    overrides: dict[str, Any] = {"types": dict(types or {}), "na_values": na_entries(na_values)}
     overrides = {name: value for name, value in overrides.items() if value}
     if scheme == "uci":
         from sss_core.sources.uci import load_uci
@@ -106,7 +106,7 @@ def _assume(recipe: str) -> Table:
 def _generate(recipe: str) -> Table:
     kind, settings = _parse_recipe(recipe)
     for name in settings.keys() - OPTIONS.keys():
-        raise unknown("generator setting", name, OPTIONS)
+        raise unknown_name_error("generator setting", name, OPTIONS)
     return synthetic(kind, **settings)
 
 

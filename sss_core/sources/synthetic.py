@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from sss_core import limits
-from sss_core.errors import unknown
+from sss_core.errors import unknown_name_error
 from sss_core.options import Option
 from sss_core.reading.table import Table
 
@@ -84,7 +84,7 @@ def synthetic(
     'synthetic:classification,rows=200,features=3'
     """
     if kind not in KINDS:
-        raise unknown("generator", kind, KINDS)
+        raise unknown_name_error("generator", kind, KINDS)
     settings = dict(zip(OPTIONS, (rows, features, noise, correlation, balance, seed), strict=True))
     rows, features, noise, correlation, balance, seed = (
         OPTIONS[key].parse(settings[key]) for key in settings

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from sss_core import folders
-from sss_core.errors import DataError, UCIError, listing
+from sss_core.errors import DataError, UCIError, quote_names
 from sss_core.notes import Note, warning
 from sss_core.reading.cells import with_categories
-from sss_core.reading.containers import Held
+from sss_core.reading.containers import LocalBytes
 from sss_core.reading.missing import NaValues
 from sss_core.reading.reader import read_table
 from sss_core.reading.table import Table, find_column, fold, tidy
@@ -179,11 +179,11 @@ def _variables(metadata: dict[str, Any], columns: list[str], notes: list[Note]) 
     undescribed = [name for name in columns if name not in {variable["name"] for variable in matched}]
     if len(listed) == len(columns) and [columns[position] for position, _ in unmatched] == undescribed:
         matched += [variable | {"name": columns[position]} for position, variable in unmatched]
-        advice = f"Going by their places, they are {listing(undescribed)}."
+        advice = f"Going by their places, they are {quote_names(undescribed)}."
     else:
         advice = "Check the target and the features."
     if unmatched:
-        names = listing(variable["name"] for _, variable in unmatched)
+        names = quote_names(variable["name"] for _, variable in unmatched)
         notes.append(
             warning("unknown-variables", f"UCI describes {names}, which the file does not name. {advice}")
         )
@@ -202,9 +202,9 @@ def uci_table(
     ``types`` overrides the metadata. ``notes`` come first among the table's notes.
     """
     content = csv.encode(errors="surrogateescape")
-    table = read_table(Held(content), types=types, na_values=na_values)
+    table = read_table(LocalBytes(content), types=types, na_values=na_values)
     if table.reading.get("header") == 0:  # The reader saw no header, but every UCI file has one.
-        table = read_table(Held(content), types=types, na_values=na_values, header=1)
+        table = read_table(LocalBytes(content), types=types, na_values=na_values, header=1)
     metadata_notes: list[Note] = []
     variables = _variables(metadata, list(table.frame), metadata_notes)
     targets = [variable["name"] for variable in variables if variable["role"] == "Target"]
@@ -220,7 +220,7 @@ def uci_table(
     )
     if len(targets) > 1:
         message = (
-            f"The data set has several targets: {listing(targets)}. Those you do not choose are left out."
+            f"The data set has several targets: {quote_names(targets)}. Those you do not choose are left out."
         )
         metadata_notes.append(Note("several-targets", message))
     creators = ", ".join(map(str, metadata.get("creators") or []))

@@ -13,7 +13,7 @@ from sss_core.studies.results.learning_curves import performance_at
 from sss_core.studies.results.performance import scores_of_goal
 from sss_core.studies.results.result import Result
 from sss_core.studies.results.size_units import SizeUnits
-from sss_core.studies.verdicts.phrases import gain_words, score
+from sss_core.studies.verdicts.phrases import gain_figures, score
 
 MORE = Option("more", None, "More rows", "How many you could add to those in hand.", int, 1, limits.SIZE)
 COST = Option("cost", None, "Cost of one row", "In any currency, or in hours.", float, 0, closed=True)
@@ -120,8 +120,8 @@ class Budget(Record):
         if self.gain_interval is None:
             return f"{change}."
         caveat = "" if self.gain_interval[0] > 0 else " That is no sure gain."
-        gain = gain_words(self.gain, *self.gain_interval).replace("(", "(90% interval: ")
-        return f"{change}, a gain of {gain}.{caveat}"
+        gain, interval = gain_figures(self.gain, *self.gain_interval)
+        return f"{change}, a gain of {gain} (90% interval: {interval}).{caveat}"
 
     def _best_sentence(self) -> str:
         return (

@@ -15,7 +15,7 @@ from sss_core.studies.results.performance import PilotPerformance
 from sss_core.studies.results.result import Result
 from sss_core.studies.study import FORMAT, Pilot, Study
 
-PROTOCOL = "protocol_format"
+PROTOCOL_KEY = "protocol_format"
 """The key that marks a saved protocol, which is a plan made of several studies."""
 _REMEDY = "Choose a file that Sufficient saved, or run the analysis again."
 _NO_STUDY = f"The file is not a saved study, or is cut short. {_REMEDY}"
@@ -66,7 +66,7 @@ def load(source: str | os.PathLike[str] | bytes | IO[Any]) -> Study:
     >>> reopened["d"].m_star == study["d"].m_star
     True
     """
-    if PROTOCOL in (saved := read_saved(source)):
+    if PROTOCOL_KEY in (saved := read_saved(source)):
         raise FileError(
             "The file is a saved protocol, not one study. Open it on the Protocol page, with 'sss "
             "protocol', or with Protocol.load."

@@ -17,16 +17,16 @@ import numpy as np
 import pandas as pd
 
 from sss_core import plotting
-from sss_core.errors import FileError, SettingError, unknown
+from sss_core.errors import FileError, SettingError, unknown_name_error
 from sss_core.methods.curves import Curve
 from sss_core.methods.prediction.plateau import plateau_of
-from sss_core.methods.prediction.scores import MULTIPLES, Scores
+from sss_core.methods.prediction.scores import PILOT_MULTIPLES, Scores
 from sss_core.models.table import model_kind
 from sss_core.notes import Note
 from sss_core.records import Record
 from sss_core.studies.budgets import Budget
-from sss_core.studies.checks.questions import DISMISSED, answered, label_of
-from sss_core.studies.checks.ranking import open_and_folded
+from sss_core.studies.checks.questions import DISMISSED, apply_dismissals, label_of
+from sss_core.studies.checks.ranking import shown_and_folded
 from sss_core.studies.checks.table import cautions
 from sss_core.studies.results.performance import PilotPerformance, scores_of_goal
 from sss_core.studies.results.result import Result, leading_test, real_power
@@ -158,7 +158,7 @@ class Study(Mapping[str, Result]):
 
     def __getitem__(self, method: str) -> Result:
         if method not in self.results:
-            raise _NoSuchResult(str(unknown("result in this study for", method, self.results)))
+            raise _NoSuchResult(str(unknown_name_error("result in this study for", method, self.results)))
         return self.results[method]
 
     def __iter__(self) -> Iterator[str]:
@@ -180,7 +180,7 @@ class Study(Mapping[str, Result]):
     @property
     def lead(self) -> list[str]:
         """The verdict, the performance and the gravest warnings, as lines of plain text."""
-        warnings = [f"{label_of(note)}: {note.message}" for note in open_and_folded(self.notes)[0]]
+        warnings = [f"{label_of(note)}: {note.message}" for note in shown_and_folded(self.notes)[0]]
         return list(
             filter(None, [self.verdict.text, scores_words(self.performance, self.verdict.rows), *warnings])
         )
@@ -217,7 +217,8 @@ class Study(Mapping[str, Result]):
         is_too_wide = not is_glm and pilot.rows <= min(pilot.columns, _FEW_ROWS_FOR_WIDE)
         candidates = (self._scores, self.appraisal.scores)
         estimator_scores = next(
-            (scores for scores in candidates if scores and scores.gain_at(MULTIPLES[-1] * pilot.rows)), None
+            (scores for scores in candidates if scores and scores.gain_at(PILOT_MULTIPLES[-1] * pilot.rows)),
+            None,
         )
         results, options, appraisal = self.results, self.settings["options"], self.appraisal
         if appraisal.near_best and "accuracy.target" not in options:
@@ -313,7 +314,7 @@ class Study(Mapping[str, Result]):
         """The notes on what was done to the data, and every warning about the data or the answers."""
         rows = min(self.pilot_rows, self.pilot.rows)
         answer_notes = cautions(self.results, rows, self._signal, self.settings["options"])
-        return (*self.data_notes, *answered(answer_notes, self.settings.get("dismiss", ())))
+        return (*self.data_notes, *apply_dismissals(answer_notes, self.settings.get("dismiss", ())))
 
     @property
     def dismissed(self) -> list[Note]:

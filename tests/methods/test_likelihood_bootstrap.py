@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sss_core as sss
-from sss_core.teaching.papers.shelf import Shelf
+from sss_core.teaching.papers.shelf import PaperData
 from tests.support import FAMILIES, answers, pilot, run
 
 LIVER_SIZES = [50, 100, 200, 345]
@@ -12,7 +12,9 @@ LIVER_SIZES = [50, 100, 200, 345]
 
 def test_liver_disorders_reference_values(data):
     """From an independent run of 60,000 replicates, good to 2% for D and 7% for M."""
-    study = sss.analyze(Shelf(data).uci(60), methods="d,m", loss="mse", sizes=LIVER_SIZES, resamples=60_000)
+    study = sss.analyze(
+        PaperData(data).uci(60), methods="d,m", loss="mse", sizes=LIVER_SIZES, resamples=60_000
+    )
     assert study.expected_loss.value == pytest.approx([11.12, 10.00, 9.479, 9.276], rel=0.002)
     for name, wanted, own_error in (
         ("d", np.array([3.30, 0.607, 0.121, 0.0353]), 0.02),
@@ -26,7 +28,7 @@ def test_liver_disorders_reference_values(data):
 @pytest.mark.slow
 def test_default_d_reference_values(data, number, size):
     """Given to ±10%. Heavy tails make D noisy, so more resamples than usual are drawn."""
-    study = sss.analyze(Shelf(data).uci(number), methods="d", family="gaussian", resamples=8000)
+    study = sss.analyze(PaperData(data).uci(number), methods="d", family="gaussian", resamples=8000)
     assert study["d"].m_star == pytest.approx(size, rel=0.1)
 
 

@@ -71,8 +71,10 @@ def test_saved_study_reopens_the_same(case):
 
 
 def test_methods_share_one_pass_and_one_not_asked_for_costs_nothing(monkeypatch):
-    fitted, fit = [], GrowingSamples.fit_along
-    monkeypatch.setattr(GrowingSamples, "fit_along", lambda *given: fitted.extend(given[2]) or fit(*given))
+    fitted, fit = [], GrowingSamples.fit_in_stages
+    monkeypatch.setattr(
+        GrowingSamples, "fit_in_stages", lambda *given: fitted.extend(given[2]) or fit(*given)
+    )
     settings = {"target": "y", "sizes": [50, 100], "resamples": 20}
     sss.analyze(pilot("binomial"), methods="d,accuracy,bootstrap,apvc,acc,alc", **settings)
     together, fitted[:] = sorted(fitted), []
@@ -85,7 +87,7 @@ def test_methods_share_one_pass_and_one_not_asked_for_costs_nothing(monkeypatch)
 
 
 def test_one_failure_loses_no_other_result(monkeypatch):
-    monkeypatch.setattr(bayesian, "mass_within", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(bayesian, "ball_probability", lambda *arguments: 1 / 0)
     study = sss.analyze(pilot("gaussian"), methods="d,acc,alc", **QUICK)
     assert (study["acc"].status, study["acc"].m_star) == ("failed", None)
     assert "ZeroDivisionError" in study["acc"].reason
@@ -116,7 +118,7 @@ def test_one_failure_loses_no_other_result(monkeypatch):
 )
 def test_bad_option_is_refused_before_any_work(monkeypatch, settings, words):
     monkeypatch.setattr(
-        "sss_core.resampling.workers.Crew.round", lambda *arguments: pytest.fail("It worked.")
+        "sss_core.resampling.workers.TaskRunner.round", lambda *arguments: pytest.fail("It worked.")
     )
     with pytest.raises(sss.SufficientError, match=words):
         sss.analyze(pilot("gaussian"), **{"target": "y", "methods": "all"} | settings)

@@ -58,7 +58,7 @@ def test_a_budget_under_a_trap_is_not_to_be_acted_on(session):
 
 def test_plan_reads_the_fits_that_home_made(session, monkeypatch):
     session.open()
-    monkeypatch.setattr(RunningSums, "fit_along", lambda *arguments: pytest.fail("It fitted again."))
+    monkeypatch.setattr(RunningSums, "fit_in_stages", lambda *arguments: pytest.fail("It fitted again."))
     session.go("Plan").expect("You have 442 rows")
 
 

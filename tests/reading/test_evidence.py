@@ -18,7 +18,7 @@ def case(name):
 
 
 def features(table):
-    return [one.name for one in describe(table.frame) if not one.unfit]
+    return [one.name for one in describe(table.frame) if not one.exclusion_reason]
 
 
 def levels(table, name):

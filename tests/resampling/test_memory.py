@@ -20,7 +20,7 @@ FRAME = pilot("binomial")
 def study(memory, frame=FRAME, workers=None, **settings):
     given = {"target": "y", "resamples": 20, "explore_to": 6000} | settings
     return run_study(
-        as_table(frame), Settings.checked(**given), workers or Workers(1), memory=memory
+        as_table(frame), Settings.checked(**given), workers or Workers(1), fit_cache=memory
     ).to_json()
 
 
@@ -31,7 +31,7 @@ def fitted(monkeypatch):
     def counting(real):
         return lambda *given: calls.append(1) or real(*given)
 
-    monkeypatch.setattr(GrowingSamples, "fit_along", counting(GrowingSamples.fit_along))
+    monkeypatch.setattr(GrowingSamples, "fit_in_stages", counting(GrowingSamples.fit_in_stages))
     monkeypatch.setattr(Learner, "fit", counting(Learner.fit))
     return calls
 

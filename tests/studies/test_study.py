@@ -53,7 +53,7 @@ def test_arrays_give_what_a_frame_gives(study):
 
 def test_a_moved_threshold_resamples_nothing_and_gives_what_a_new_run_would(study, monkeypatch):
     fresh = sss.analyze(pilot("gaussian"), target="y", methods="d", options={"d.epsilon": 1e-3})["d"]
-    monkeypatch.delattr("sss_core.resampling.workers.Crew")
+    monkeypatch.delattr("sss_core.resampling.workers.TaskRunner")
     moved = study["d"].with_threshold(1e-3)
     assert (moved.m_star, moved.interval, moved.pilot_interval) == (
         fresh.m_star,

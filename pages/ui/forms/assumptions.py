@@ -56,7 +56,7 @@ def _two_groups() -> str:
     return stated
 
 
-def name_of(kind: str) -> str:
+def choose_source_name(kind: str) -> str:
     """Draw the controls for this kind of study, and return the name of the source that they describe."""
     stated = _two_groups() if kind == TWO_GROUPS else "".join(map(_ask_assumption, KINDS[kind].options))
     return f"assumed:{kind}{stated}"

@@ -14,7 +14,7 @@ from pages.ui.state.fixes import set_columns
 from sss_core.design.roles import ROLES
 from sss_core.errors import SufficientError
 from sss_core.reading.cells import TYPES
-from sss_core.reading.columns import REASONS
+from sss_core.reading.columns import EXCLUSION_REASONS
 from sss_core.reading.delimited import SEPARATORS
 
 _ENCODINGS = (
@@ -81,7 +81,7 @@ def _apply_edits(scenario: Scenario, key: str) -> None:
     An edit that would leave no target, or give a column a type that it cannot take, is refused with a message
     on the next run.
     """
-    state, target, features = st.session_state, scenario.given["target"], set(scenario.features)
+    state, target, features = st.session_state, scenario.keywords["target"], set(scenario.features)
     types, roles = dict(scenario.source.overrides.get("types", {})), scenario.roles
     new_target = target
     for row, edits in state[key]["edited_rows"].items():
@@ -119,11 +119,15 @@ def column_editor(scenario: Scenario) -> None:
     """Draw the table of columns, in which the visitor can change each one's type and role."""
     types, key = scenario.source.overrides.get("types", {}), f"editor:{address.edits()}"
     rows = []
-    role_by_column = dict.fromkeys(scenario.features, _FEATURE) | {scenario.given["target"]: _TARGET}
+    role_by_column = dict.fromkeys(scenario.features, _FEATURE) | {scenario.keywords["target"]: _TARGET}
     role_by_column |= {column: role for role, column in scenario.roles.items()}
     for column in scenario.columns:
         role = role_by_column.get(column.name, _LEFT_OUT)
-        reason = REASONS[column.unfit] if column.unfit and role == _LEFT_OUT else ""
+        reason = (
+            EXCLUSION_REASONS[column.exclusion_reason]
+            if column.exclusion_reason and role == _LEFT_OUT
+            else ""
+        )
         rows.append(
             (column.name, types.get(column.name, column.type), role, column.distinct, column.missing, reason)
         )

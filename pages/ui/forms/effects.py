@@ -59,7 +59,7 @@ class Compared:
         return self.groups is not None and len(self.groups.names) == 2
 
     @property
-    def has_level(self) -> bool:
+    def has_baseline(self) -> bool:
         """Whether there is one reference risk or rate on which the size depends.
 
         There is none for a numeric outcome, for several classes, or if the feature has derived terms such as
@@ -104,7 +104,7 @@ def _design_and_groups(scenario: Scenario, feature: str) -> tuple[Design, Groups
 def what_is_compared(scenario: Scenario) -> Compared:
     """Ask which feature is tested (step 1), and say what it is compared with."""
     offered, feature = (
-        [*scenario.features, *scenario.given.get("interactions", ())],
+        [*scenario.features, *scenario.keywords.get("interactions", ())],
         _default_feature(scenario),
     )
     if offered and not scenario.table.options:
@@ -155,7 +155,7 @@ def _reference_mean(compared: Compared, scenario: Scenario) -> float | None:
 
 def _baseline(compared: Compared, scenario: Scenario) -> float | None:
     """Ask for the reference's risk or rate, if that applies. None leaves it to the pilot or the source."""
-    if not compared.has_level or scenario.table.options:
+    if not compared.has_baseline or scenario.table.options:
         return None
     pilot_mean, format_mean = _reference_mean(compared, scenario), compared.family.format_mean
     return _number(
@@ -171,7 +171,7 @@ def _baseline(compared: Compared, scenario: Scenario) -> float | None:
 def _scale(compared: Compared, offers_levels: bool) -> str:
     """Return how the effect is given, asking if there is a choice: as two means, a difference or a ratio."""
     family = compared.family
-    if family.has_scale or not compared.has_level or "time" in compared.design.roles:
+    if family.has_scale or not compared.has_baseline or "time" in compared.design.roles:
         return _DIFFERENCE if family.has_scale else _RATIO
     titles = {
         _LEVELS: f"Two {family.mean_name}s",

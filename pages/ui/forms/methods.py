@@ -107,7 +107,7 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
     st.markdown("**Which effect should the tests detect?**")
     left, right = st.columns(2, gap="large")
     with left:
-        tested = widgets.several(
+        tested = widgets.multiselect(
             _TESTED, FEATURES.label, design.features, design.features[:1], help=FEATURES.help
         )
         options: dict[str, Any] = {"test.features": tested if _TESTED.is_chosen and tested else None}

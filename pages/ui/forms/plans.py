@@ -45,15 +45,15 @@ class Plan:
 
 def _metrics(scenario: Scenario) -> tuple[list[str], str]:
     """Return the names of the metrics that suit the target, and the one to start with."""
-    offered, default = metrics_for(scenario.family), FAMILIES[scenario.family].usual_metric
+    offered, default = metrics_for(scenario.family), FAMILIES[scenario.family].reported_metric
     return offered, default if default in offered else offered[0]
 
 
 def goal_reminder(scenario: Scenario) -> str:
     """Return a reminder that a page's verdict is not about the visitor's goal, or nothing with no goal."""
     offered, default_metric = _metrics(scenario)
-    metric = METRICS[choices.METRIC.offer(default_metric, widgets.among(offered))]
-    goal = choices.goal(metric.name, logged=scenario.logs_target).offer(None, widgets.read_number())
+    metric = METRICS[choices.METRIC.resolve(default_metric, widgets.read_one_of(offered))]
+    goal = choices.goal(metric.name, logged=scenario.logs_target).resolve(None, widgets.read_number())
     if goal is None:
         return ""
     return (
@@ -100,7 +100,7 @@ def choose_plan(scenario: Scenario) -> Plan:
             )
     more = more or default_more
     explore_to = min(2 ** math.ceil(math.log2(_CURVE_MARGIN * (rows + more))), limits.SIZE)
-    is_clinical = _CLINICAL.offer(False, widgets.read_flag) and goal is not None
+    is_clinical = _CLINICAL.resolve(False, widgets.read_flag) and goal is not None
     return Plan(["accuracy", "riley"] if is_clinical else ["accuracy"], options, goal, more, cost, explore_to)
 
 
@@ -115,7 +115,7 @@ def other_models(scenario: Scenario, plan: Plan, learning: Study) -> None:
     current_result, in_use = learning["accuracy"], learning.settings["model"]
     st.header("Would another model do better?", anchor=False)
     title = MODEL_TITLES[in_use]
-    others = widgets.several(
+    others = widgets.multiselect(
         Choice("overlay"),
         "Models to overlay",
         [model for model in MODEL_TITLES if model != in_use],

@@ -42,7 +42,7 @@ def choose_roles(table: Table, columns: list[Column], target: str) -> dict[str, 
     in_use, others = st.container(), st.expander("Cluster, time, exposure, weights")
     for role, choice in choices.ROLE.items():
         setting, default = SETTINGS[role], default_roles.get(role)
-        with in_use if choice.offer(default, widgets.among([*names, None])) in names else others:
+        with in_use if choice.resolve(default, widgets.read_one_of([*names, None])) in names else others:
             chosen = widgets.select(
                 choice, setting.label, names, default, optional=True, placeholder="None", help=setting.help
             )
@@ -95,14 +95,14 @@ def choose_terms(table: Table, features: list[Column], target: str) -> dict[str,
     }
     validators = {"interactions": partial(_has_its_features, table, names)}
     current = {
-        name: widgets.held(choice, offered[name], (), validators.get(name))
+        name: widgets.valid_items(choice, offered[name], (), validators.get(name))
         for name, choice in choices.TERM.items()
     }
     # A column has one reference: the last that was chosen.
     choices.TERM["reference"].set(list({levels[label][0]: label for label in current["reference"]}.values()))
     with st.expander("Interactions, splines, logarithms, reference levels", expanded=any(current.values())):
         keywords = {
-            name: widgets.several(
+            name: widgets.multiselect(
                 choice,
                 SETTINGS[name].label,
                 offered[name],

@@ -23,7 +23,7 @@ from sss_core.design.matrix import Design
 from sss_core.design.roles import ROLES
 from sss_core.design.selection import default_features, left_out_notes
 from sss_core.design.target import choose_family
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.methods.table import METHODS
 from sss_core.models.scores.losses import LOSSES, losses_for
 from sss_core.models.table import MODEL_KINDS
@@ -35,7 +35,7 @@ from sss_core.studies.checks.questions import is_dismissal
 from sss_core.studies.inputs.keywords import AUTO, DEFAULT_METHODS, GROUPS
 from sss_core.studies.inputs.settings import SETTINGS, Settings
 from sss_core.studies.run.analysis import expected_seconds, run_study
-from sss_core.studies.run.preparation import as_decided, prepare
+from sss_core.studies.run.preparation import prepare, resolve_automatic_settings
 from sss_core.studies.study import Study
 
 MODEL_TITLES = {name: kind.title for name, kind in MODEL_KINDS.items()}
@@ -73,29 +73,29 @@ class Scenario:
     columns: list[Column]
     family: str
     features: list[str]
-    given: dict[str, Any]
+    keywords: dict[str, Any]
     """The sidebar's choices, as keywords of ``analyze``."""
 
     @property
     def roles(self) -> dict[str, str]:
         """The column that has each role in use, such as the cluster or the follow-up time."""
-        return {role: self.given[role] for role in ROLES if self.given[role]}
+        return {role: self.keywords[role] for role in ROLES if self.keywords[role]}
 
     @property
     def logs_target(self) -> bool:
-        return self.given["target"] in self.given.get("logarithms", ())
+        return self.keywords["target"] in self.keywords.get("logarithms", ())
 
     @property
     def left_out(self) -> list[Note]:
         """The notes on the columns that are not features, whether by default or by the visitor's choice."""
-        taken = (self.given["target"], *self.roles.values())
+        taken = (self.keywords["target"], *self.roles.values())
         columns = (
             [] if self.table.assumed else [column for column in self.columns if column.name not in taken]
         )
         notes = left_out_notes(columns, self.table.ignored, self.features)
-        defaults = default_features(columns, self.given["target"], self.table.ignored)
+        defaults = default_features(columns, self.keywords["target"], self.table.ignored)
         if dropped := [name for name in defaults if name not in self.features]:
-            message = f"Left out {listing(dropped)}, as you chose."
+            message = f"Left out {quote_names(dropped)}, as you chose."
             notes.append(Note("dropped-column", message, undo={"features": [*self.features, *dropped]}))
         return notes
 
@@ -103,15 +103,17 @@ class Scenario:
     def is_glm(self) -> bool:
         """Whether the model is the GLM, once the data have decided an automatic choice of model."""
         settings = self.settings()
-        return (as_decided(settings, self.design()) if settings.model == AUTO else settings).is_glm
+        return (
+            resolve_automatic_settings(settings, self.design()) if settings.model == AUTO else settings
+        ).is_glm
 
     def settings(self, options: Mapping[str, Any] | None = None, **changes: Any) -> Settings:
         """Return the checked settings, with these options added and these keywords changed.
 
         The sidebar's options belong to its model, and so are dropped if ``changes`` names another.
         """
-        keywords = self.given | changes
-        model_options = self.given["options"] if keywords["model"] == self.given["model"] else {}
+        keywords = self.keywords | changes
+        model_options = self.keywords["options"] if keywords["model"] == self.keywords["model"] else {}
         return Settings.checked(**keywords | {"options": {**model_options, **(options or {})}})
 
     def key(self, *parts: object) -> str:
@@ -146,7 +148,7 @@ class Scenario:
         rows = len(self.table.frame)
         # A small pilot's curves are cheap, so they go far enough for most thresholds on a slider.
         largest_size = (
-            self.given["max_size"]
+            self.keywords["max_size"]
             or max(
                 min(_EXPLORE_MULTIPLE * rows, _EXPLORE_MOST_ROWS) if rows <= _SMALL_PILOT_ROWS else 0,
                 explore_to,
@@ -157,9 +159,9 @@ class Scenario:
         key, series = self.key(settings), f"{self.source.identity}:{st.session_state['page']}:{not options}"
         with st.container():
             if consent.is_needed(key):
-                self._ask_if_slow(key, settings, jobs.pace(series))
+                self._ask_if_slow(key, settings, jobs.last_seconds(series))
         sketchpad = Sketchpad()
-        work = partial(run_study, self.table, settings, memory=_fit_cache(), show=sketchpad.show)
+        work = partial(run_study, self.table, settings, fit_cache=_fit_cache(), show=sketchpad.show)
         return jobs.run(key, work, "Starting", scheduler=SCHEDULER, series=series, meanwhile=sketchpad.draw)
 
     def _ask_if_slow(self, key: str, settings: Settings, last_seconds: float) -> None:
@@ -175,7 +177,7 @@ class Scenario:
                     "Apply the changes",
                 )
             return
-        trial = partial(expected_seconds, self.table, settings, memory=_fit_cache())
+        trial = partial(expected_seconds, self.table, settings, fit_cache=_fit_cache())
         if (seconds := jobs.run(f"time:{key}", trial, "Timing a trial fit")) > _ASK_FIRST_SECONDS:
             consent.ask(
                 f"{MODEL_TITLES[settings.model]} will take {consent.duration(seconds + _START_SECONDS)}. "
@@ -215,7 +217,7 @@ def _advanced(kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
 
 def _dismissed() -> dict[str, Any]:
     """Return the questions that the visitor has dismissed, as a keyword of ``analyze``."""
-    return {"dismiss": widgets.held(choices.DISMISS, (), (), is_dismissal)}
+    return {"dismiss": widgets.valid_items(choices.DISMISS, (), (), is_dismissal)}
 
 
 def _assumed(source: Source, table: Table, elsewhere: Collection[str]) -> Scenario:
@@ -236,7 +238,7 @@ def _assumed(source: Source, table: Table, elsewhere: Collection[str]) -> Scenar
 def _choose_features(offered: list[str], defaults: list[str]) -> list[str]:
     """Ask for the features, and return them in the table's order."""
     summary = st.container()  # Above the list, which may run past the screen.
-    chosen = widgets.several(
+    chosen = widgets.multiselect(
         choices.FEATURES,
         "Features: the columns to predict from",
         offered,
@@ -244,7 +246,7 @@ def _choose_features(offered: list[str], defaults: list[str]) -> list[str]:
         help="Identifiers, free text, dates and mostly empty columns start left out.",
     )
     left_out = [name for name in offered if name not in chosen]
-    rest = f"Left out: {listing(left_out, _MOST_NAMED)}." if left_out else "None is left out."
+    rest = f"Left out: {quote_names(left_out, _MOST_NAMED)}." if left_out else "None is left out."
     with summary:
         text.quiet(f"{count(len(chosen), 'feature')} chosen. {rest}")
     return [name for name in offered if name in chosen]
@@ -323,7 +325,7 @@ def choose_methods(*, shown: bool = True) -> list[str]:
                 "The ways of asking what is enough. The Compare page explains them all, and has their "
                 "options."
             )
-            widgets.several(
+            widgets.multiselect(
                 choices.METHODS,
                 "Methods",
                 list(METHODS),
@@ -331,5 +333,5 @@ def choose_methods(*, shown: bool = True) -> list[str]:
                 title=lambda name: METHODS[name].label,
                 help=hint,
             )
-    chosen = widgets.held(choices.METHODS, list(METHODS), DEFAULT_METHODS)
+    chosen = widgets.valid_items(choices.METHODS, list(METHODS), DEFAULT_METHODS)
     return [name for name in METHODS if name in chosen]

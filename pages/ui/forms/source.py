@@ -12,7 +12,7 @@ from streamlit.delta_generator import DeltaGenerator
 from pages.ui import layout, text, widgets
 from pages.ui.forms import assumptions
 from pages.ui.state import address, choices, jobs
-from sss_core.errors import SufficientError, UCIError, listing
+from sss_core.errors import SufficientError, UCIError, quote_names
 from sss_core.reading.reader import read_table
 from sss_core.reading.table import Table
 from sss_core.sources import uci
@@ -53,10 +53,10 @@ class Source:
         They hold on every page, though only the Data page has their controls.
         """
         values = {
-            name: choice.offer(False if name == "keep_all" else None, _READERS.get(name, widgets.read_text))
+            name: choice.resolve(False if name == "keep_all" else None, _READERS.get(name, widgets.read_text))
             for name, choice in (choices.LAYOUT | choices.CELLS).items()
         }
-        types = choices.TYPES.offer([], lambda words: list(filter(None, words)))
+        types = choices.TYPES.resolve([], lambda words: list(filter(None, words)))
         values["types"] = dict(entry.rpartition("=")[::2] for entry in types)
         return {name: value for name, value in values.items() if value or (name == "header" and value == 0)}
 
@@ -110,7 +110,7 @@ def _offer_last_choices() -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             text.callout(
                 "This is another file, so the choices for the last one are set aside: "
-                f"{listing(sorted(lost))}.",
+                f"{quote_names(sorted(lost))}.",
                 "warning",
             )
             link = st.session_state["for-last-file"] | {choices.FILE.name: choices.FILE.value}
@@ -132,7 +132,7 @@ def _upload() -> Source | None:
 
     Until there is a file, ``choose_source`` draws the drop zone in the main area, where a phone shows it too.
     """
-    short_digest = choices.FILE.offer(None, widgets.read_text)
+    short_digest = choices.FILE.resolve(None, widgets.read_text)
     name, content, digest = st.session_state.get("upload") or ("", b"", "")
     if not digest or short_digest not in (None, digest[: choices.MARK_LENGTH]):
         return None
@@ -188,7 +188,7 @@ def _assumed(place: DeltaGenerator | None) -> Source:
     """Ask for the assumptions of a study with no data. Those of two groups go in ``place`` if given."""
     kind = assumptions.choose_kind()
     with place if place is not None and kind == assumptions.TWO_GROUPS else st.container():
-        return _named(assumptions.name_of(kind))
+        return _named(assumptions.choose_source_name(kind))
 
 
 def use(source: str, assumed: str | None = None) -> None:

@@ -13,7 +13,7 @@ from sss_core.notes import count
 from sss_core.reading.columns import Column
 from sss_core.reading.likely_target import likely_target
 from sss_core.reading.table import Table
-from sss_core.studies.checks.questions import OF_THE_ROWS
+from sss_core.studies.checks.questions import QUESTIONS_ABOUT_ROWS
 
 QUESTION = "Which column do you want to predict?"
 _PREVIEW_ROWS, _PREVIEW_HEIGHT = 100, 215
@@ -69,7 +69,9 @@ def change(table: Table, target: str | None) -> None:
         } - previous.left_out
         taken = {target, *roles.values()}
         choices.FEATURES.set([name for name in table.frame if name in wanted - taken])
-    choices.DISMISS.set(list(dict.fromkeys([*(choices.DISMISS.value or []), *OF_THE_ROWS & set(dismissed)])))
+    choices.DISMISS.set(
+        list(dict.fromkeys([*(choices.DISMISS.value or []), *QUESTIONS_ABOUT_ROWS & set(dismissed)]))
+    )
 
 
 def _answer(target: str | None) -> None:

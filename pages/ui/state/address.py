@@ -1,7 +1,7 @@
 """Keep the visitor's choices in the session, and in the page's address (its URL), which outlives that.
 
-A choice may depend on others, which are listed in its ``under``, as the features depend on the target. It
-then has a separate value for each combination of their values. So nothing that was chosen for one table
+A choice may depend on others, which are listed in its ``depends_on``, as the features depend on the target.
+It then has a separate value for each combination of their values. So nothing that was chosen for one table
 reaches another, whether from a widget or from a link.
 """
 
@@ -19,10 +19,10 @@ Reader = Callable[[list[str]], Any]
 """A function that turns a link's words into a choice's value, and raises ``ValueError`` for bad words."""
 
 
-def spell(value: Any) -> list[str]:
+def to_query_words(value: Any) -> list[str]:
     """Return the words that stand for a value in an address."""
     if isinstance(value, list):
-        return [word for item in value for word in spell(item)] or [""]
+        return [word for item in value for word in to_query_words(item)] or [""]
     if isinstance(value, bool):
         return ["yes" if value else "no"]
     if isinstance(value, float):
@@ -36,15 +36,17 @@ class Choice:
 
     name: str
     """The choice's name in the address. Links depend on it, so it must not change."""
-    under: tuple["Choice", ...] = ()
+    depends_on: tuple["Choice", ...] = ()
     """The choices that this one directly depends on."""
 
     @cached_property
-    def above(self) -> tuple["Choice", ...]:
+    def ancestors(self) -> tuple["Choice", ...]:
         """All the choices that this one depends on, directly or not, each after those that it depends on."""
         return tuple(
             {
-                ancestor.name: ancestor for parent in self.under for ancestor in (*parent.above, parent)
+                ancestor.name: ancestor
+                for parent in self.depends_on
+                for ancestor in (*parent.ancestors, parent)
             }.values()
         )
 
@@ -71,7 +73,7 @@ class Choice:
         """Drop the value that was chosen, so that the default applies."""
         _store().chosen.pop(self.key, None)
 
-    def offer(self, default: Any, read: Reader) -> Any:
+    def resolve(self, default: Any, read: Reader) -> Any:
         """Record the default, and return the chosen value, or else the link's, or else the default."""
         store = _store()
         key = store.key(self)
@@ -106,8 +108,8 @@ class _ChoiceStore:
     def _keys(self, choice: Choice) -> dict[str, str]:
         """Return the keys of a choice and of all those that it depends on, by name."""
         keys: dict[str, str] = {}
-        for member in (*choice.above, choice):
-            values = (self._value_at(keys[ancestor.name]) for ancestor in member.above)
+        for member in (*choice.ancestors, choice):
+            values = (self._value_at(keys[ancestor.name]) for ancestor in member.ancestors)
             keys[member.name] = "|".join(
                 [member.name, *("" if value is None else repr(value) for value in values)]
             )
@@ -127,7 +129,9 @@ class _ChoiceStore:
         key = self.key(choice)
         if key not in self.chosen and key not in self.defaults:
             return True  # No page has asked for it under these choices.
-        return spell(self._value_at(key)) == self.link.get(choice.name, spell(self.defaults.get(key)))
+        return to_query_words(self._value_at(key)) == self.link.get(
+            choice.name, to_query_words(self.defaults.get(key))
+        )
 
     def awaits(self, choice: Choice) -> bool:
         """Return whether the link has an unread value for the choice that still applies.
@@ -136,11 +140,11 @@ class _ChoiceStore:
         """
         if choice.name not in self.link or (key := self.key(choice)) in self.chosen or key in self.defaults:
             return False
-        return all(map(self._is_as_linked, filter(None, (*choice.above, self.anchor))))
+        return all(map(self._is_as_linked, filter(None, (*choice.ancestors, self.anchor))))
 
     def query(self) -> Query:
         """Return the query for the current view: the choices that are not defaults, and the unread link."""
-        above = {ancestor.name: ancestor for choice in self.by_name.values() for ancestor in choice.above}
+        above = {ancestor.name: ancestor for choice in self.by_name.values() for ancestor in choice.ancestors}
         # The unread part of the link may depend on any of these, so it is dropped once one changes.
         unread = self.link if all(map(self._is_as_linked, above.values())) else {}
         query = {}
@@ -148,7 +152,7 @@ class _ChoiceStore:
             if self.awaits(choice):
                 query[name] = self.link[name]
             elif (key := self.key(choice)) in self.chosen and self.chosen[key] != self.defaults.get(key):
-                query[name] = spell(self.chosen[key])
+                query[name] = to_query_words(self.chosen[key])
         return query | {name: words for name, words in unread.items() if name not in self.by_name}
 
 
@@ -162,7 +166,7 @@ def _query_in_browser() -> Query:
 
 def follow(link: Mapping[str, Any]) -> None:
     """Discard every choice, and start again as if the visitor had arrived with this link."""
-    st.session_state["choices"] = _ChoiceStore({name: spell(value) for name, value in link.items()})
+    st.session_state["choices"] = _ChoiceStore({name: to_query_words(value) for name, value in link.items()})
 
 
 def anchor_link(choice: Choice) -> None:

@@ -39,9 +39,9 @@ def dismiss(note: Note) -> None:
 def mend(scenario: Scenario, note: Note) -> None:
     """Apply a note's fix, or if it has none, undo what the note says was done."""
     address.keep_way_back()
-    fix, dismissed = note.fix or note.undo or {}, scenario.given["dismiss"]
+    fix, dismissed = note.fix or note.undo or {}, scenario.keywords["dismiss"]
     set_columns(
-        fix.get("target", scenario.given["target"]),
+        fix.get("target", scenario.keywords["target"]),
         scenario.roles | {role: fix[role] for role in ROLES if role in fix},
         [name for name in fix.get("features", scenario.features) if name not in fix.get("drop", ())],
     )
@@ -57,7 +57,7 @@ def mend(scenario: Scenario, note: Note) -> None:
     for name in choice_by_setting.keys() & fix.keys():
         choice_by_setting[name].set(fix[name])
     # A fix gives a numeric column levels by naming a reference. The dashboard does so by its type.
-    if new_categories := fix.get("reference", {}).keys() - scenario.given["reference"].keys():
+    if new_categories := fix.get("reference", {}).keys() - scenario.keywords["reference"].keys():
         set_types(scenario.source.overrides.get("types", {}) | dict.fromkeys(new_categories, "category"))
     for name in fix.get("methods", ()):
         choices.use(name).set(True)

@@ -35,7 +35,7 @@ _REDRAW_SECONDS = 0.15
 """The time between updates of the progress bar. It was set by judgement."""
 
 
-Meanwhile = Callable[[DeltaGenerator], None]
+DrawWhileWaiting = Callable[[DeltaGenerator], None]
 """A function that is called repeatedly while a job runs, and is given a place on the page to draw in."""
 
 
@@ -58,7 +58,7 @@ class _Job:
         work: Callable[[Workers], Any],
         step: str,
         scheduler: str | None,
-        meanwhile: Meanwhile | None,
+        meanwhile: DrawWhileWaiting | None,
     ) -> None:
         self.meanwhile, self.started = meanwhile, time.monotonic()
         self.ended: float | None = None
@@ -107,7 +107,7 @@ def is_started(key: str) -> bool:
     return key in _results() or (job is not None and job.key == key)
 
 
-def pace(series: str) -> float:
+def last_seconds(series: str) -> float:
     """Return the seconds that the last job of a series took or has taken so far, or 0 if there was none."""
     return st.session_state.get("pace", {}).get(series, 0.0)
 
@@ -131,7 +131,7 @@ def run(
     scheduler: str | None = None,
     keep: bool = True,
     series: str = "",
-    meanwhile: Meanwhile | None = None,
+    meanwhile: DrawWhileWaiting | None = None,
 ) -> T:
     """Return the result of ``work``, showing its progress while the page waits for it.
 
@@ -139,8 +139,8 @@ def run(
     cancels it, the page ends with an offer to run it again.
 
     ``step`` is the progress bar's first label, and ``scheduler`` is passed to the workers. ``keep`` says
-    whether to keep the result for later calls. ``series`` names the group of like jobs under which ``pace``
-    reports the time taken.
+    whether to keep the result for later calls. ``series`` names the group of like jobs under which
+    ``last_seconds`` reports the time taken.
     """
     results, state = _results(), st.session_state
     # The place is taken on every run, so that what follows keeps its position and its state.

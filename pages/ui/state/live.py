@@ -15,7 +15,7 @@ from sss_core.methods.table import METHODS
 from sss_core.studies.results.result import Result
 from sss_core.studies.study import Study
 
-Shown = Callable[[Study], object]
+PartState = Callable[[Study], object]
 """A function that returns all that a part of a page shows of a study, to tell whether it must be redrawn."""
 
 
@@ -24,8 +24,8 @@ def _as_threshold(result: Result, value: float | str) -> float | str:
     return 1 - float(value) if METHODS[result.method].complement else value
 
 
-def thresholds_of(*methods: str) -> Shown:
-    """Return the ``Shown`` of a part that depends on these methods' thresholds, or by default on all."""
+def thresholds_of(*methods: str) -> PartState:
+    """Return the ``PartState`` of a part that depends on these methods' thresholds, or by default on all."""
     return lambda study: [(study[name].threshold, study[name].half) for name in methods or study]
 
 
@@ -38,7 +38,7 @@ class LiveStudy:
 
     def __init__(self, original: Study, saved: Choice | None = None) -> None:
         self.original, self._saved = original, saved
-        self._parts: dict[str, Shown] = {}
+        self._parts: dict[str, PartState] = {}
         self._cached_study: tuple[dict[str, float | str], Study] = {}, original
 
     def choice(self, method: str) -> Choice:
@@ -63,7 +63,7 @@ class LiveStudy:
         def read(words: list[str]) -> float | str:
             return self._checked(method, "half" if words[-1] == "half" else float(words[-1]))
 
-        return self.choice(method).offer(None, read)
+        return self.choice(method).resolve(None, read)
 
     @property
     def study(self) -> Study:
@@ -80,7 +80,7 @@ class LiveStudy:
             )
         return self._cached_study[1]
 
-    def part(self, name: str, draw: Callable[[Study], None], shown: Shown) -> None:
+    def part(self, name: str, draw: Callable[[Study], None], shown: PartState) -> None:
         """Draw a part of the page, which is redrawn alone when a move changes what ``shown`` returns."""
         self._parts[name] = shown
 

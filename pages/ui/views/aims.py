@@ -13,21 +13,21 @@ def _key(study: Study) -> str:
     return repr((study.data, study.settings))
 
 
-def held() -> dict[str, Study]:
+def added_studies() -> dict[str, Study]:
     """Return the studies in the protocol, each under a key made from its data and its settings."""
     return st.session_state.setdefault("aims", {})
 
 
 def add(*studies: Study) -> None:
-    held().update({_key(study): study for study in studies})
+    added_studies().update({_key(study): study for study in studies})
 
 
 def remove(study: Study) -> None:
-    held().pop(_key(study), None)
+    added_studies().pop(_key(study), None)
 
 
-def is_held(study: Study) -> bool:
-    return _key(study) in held()
+def is_added(study: Study) -> bool:
+    return _key(study) in added_studies()
 
 
 def offer(current: Callable[[], Study]) -> None:
@@ -36,12 +36,12 @@ def offer(current: Callable[[], Study]) -> None:
     A threshold may move without the button being redrawn, so ``current`` is called for the study when the
     button is pressed.
     """
-    is_added = is_held(current())
+    is_in_protocol = is_added(current())
     st.button(
-        "Take out of the protocol" if is_added else "Add to the protocol",
-        on_click=lambda: (remove if is_added else add)(current()),
+        "Take out of the protocol" if is_in_protocol else "Add to the protocol",
+        on_click=lambda: (remove if is_in_protocol else add)(current()),
         type="tertiary",
-        icon=":material/playlist_remove:" if is_added else ":material/playlist_add:",
+        icon=":material/playlist_remove:" if is_in_protocol else ":material/playlist_add:",
     )
-    if held():
-        layout.link("Protocol", f"See {count(len(held()), 'aim')}")
+    if added_studies():
+        layout.link("Protocol", f"See {count(len(added_studies()), 'aim')}")

@@ -44,7 +44,7 @@ def chart(drawn: Chart, key: str, height: int = USUAL, *, titled: bool = False, 
     plotly_figure = figure(drawn, height=height, text_size=text_size)
     with st.container(key=f"figure-{key}", gap=None):
         st.plotly_chart(plotly_figure, key=f"chart-{key}", config=config, alt=drawn.title)
-        text.point(drawn.words)
+        text.chart_description(drawn.words)
 
 
 def _without_negligible_error(drawn: Chart, result: Result) -> Chart:
@@ -57,7 +57,7 @@ def curve(result: Result, key: str, height: int = USUAL, text_size: int = 12) ->
     drawn = _without_negligible_error(studies.curve_chart(result), result)
     # A short chart has room for one line of legend.
     chart(
-        drawn.unnamed(studies.WITHIN) if height == SHORT else drawn,
+        drawn.without_legend_entry(studies.WITHIN) if height == SHORT else drawn,
         f"{key}-curve",
         height,
         text_size=text_size,
@@ -96,7 +96,7 @@ def size(result: Result, *, with_status: bool = True) -> None:
 def meaning(result: Result) -> None:
     """Say what holds from m* on, if the method has an m*."""
     if result.m_star is not None:
-        text.quiet(f"From m* on, {METHODS[result.method].summary}.{sentences.tested(result)}")
+        text.quiet(f"From m* on, {METHODS[result.method].summary}.{sentences.tested_sentence(result)}")
 
 
 def panel(live: LiveStudy, method: str) -> None:

@@ -12,7 +12,7 @@ from sss_core.output import sentences
 from sss_core.studies.budgets import Budget, money
 from sss_core.studies.results import amounts
 from sss_core.studies.study import Study
-from sss_core.studies.verdicts.phrases import gain_words, score, span
+from sss_core.studies.verdicts.phrases import format_interval, gain_figures, score
 
 Tile = tuple[str, str, str]
 """A tile's label, its figure, and a remark to go under the figure."""
@@ -79,7 +79,7 @@ def _bars(study: Study) -> str:
         unit, high = amounts.cluster_noun(tally), high and tally.counts(high)["clusters"]
     rows = [
         ("In hand", in_hand_bar, rows_in_hand, unit),
-        ("Needed", needed_bar, rows_needed, f"({span((low, high))})" if interval else unit),
+        ("Needed", needed_bar, rows_needed, f"({format_interval((low, high))})" if interval else unit),
     ]
     line = '<span>{}</span><div class="sss-track">{}</div><span><b>{:,}</b> {}</span>'
     return f'<div class="sss-bars">{"".join(line.format(*row) for row in rows)}</div>'
@@ -128,8 +128,7 @@ def budget(study: Study, bought: Budget) -> None:
             ),
         )
     if bought.gain is not None and bought.gain_interval:
-        gain, _, ends = gain_words(bought.gain, *bought.gain_interval).partition(" ")
-        tiles.append(("Gain", gain, ends.strip("()")))
+        tiles.append(("Gain", *gain_figures(bought.gain, *bought.gain_interval)))
     if bought.price:
         tiles.append(("Cost", money(bought.price), ""))
     _card(

@@ -13,7 +13,7 @@ from sss_core.notes import Note, count
 from sss_core.output import sentences
 from sss_core.reading.table import Table
 from sss_core.studies.checks.questions import DENIALS, DISMISSED, first_sentence, is_question, remedy_of
-from sss_core.studies.checks.ranking import open_and_folded
+from sss_core.studies.checks.ranking import shown_and_folded
 from sss_core.studies.study import Study
 
 Mend = Callable[[Note], None]
@@ -64,7 +64,7 @@ def _warning(note: Note, mend: Mend | None, key: str) -> None:
                 st.button(label, key=f"fix:{key}", type="primary", on_click=_then_redraw, args=args)
             else:
                 with st.popover("Yes", key=f"yes:{key}"):
-                    text.plain(f"{_NO_FIX} {text.labelled(remedy_of(note))}")
+                    text.plain(f"{_NO_FIX} {text.with_option_labels(remedy_of(note))}")
             if is_question(note):
                 args = (fixes.dismiss, note)
                 st.button(DENIALS[note.code], key=f"dismiss:{key}", on_click=_then_redraw, args=args)
@@ -86,7 +86,7 @@ def what_was_done(notes: Iterable[Note], mend: Mend | None) -> None:
 
 def warnings(notes: Iterable[Note], mend: Mend | None = None) -> None:
     """Show the gravest warnings, and fold the rest into an expander."""
-    shown, folded = open_and_folded(notes)
+    shown, folded = shown_and_folded(notes)
     with st.container(gap="xsmall"):  # Always there, so that what follows keeps its place and its state.
         for index, note in enumerate(shown):
             _warning(note, mend, f"{index}-{note.code}")
@@ -167,6 +167,6 @@ def lead(
 
     def shown(study: Study) -> object:
         thresholds_shown = [study[name].threshold for name in (*criteria(study), study.verdict.method)]
-        return study.verdict, study.notes, aims.is_held(study), thresholds_shown
+        return study.verdict, study.notes, aims.is_added(study), thresholds_shown
 
     live.part("lead", draw, shown)

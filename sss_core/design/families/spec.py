@@ -77,7 +77,7 @@ class Family:
 
     A family needs one if the level of its deviance is arbitrary, as a partial likelihood's is.
     """
-    usual_metric: str = "r2"
+    reported_metric: str = "r2"
     """The metric in which a study reports how good its model is."""
     has_intercept: bool = True
     effect_is_ratio: bool = True

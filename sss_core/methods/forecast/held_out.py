@@ -18,7 +18,7 @@ from scipy import special
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.methods.facts import ForecastCheck
 from sss_core.methods.forecast.power_law import BlendedPowerLaws, PowerLaw, fit_power_law
-from sss_core.methods.forecast.trend import PARAMETRIC_RATE, USUAL_RATE, Trend, decay_rate, fit_trend
+from sss_core.methods.forecast.trend import FLEXIBLE_RATE, PARAMETRIC_RATE, Trend, decay_rate, fit_trend
 from sss_core.methods.spec import Context, NoAnswer
 from sss_core.models.estimators import can_interpolate, gives_probabilities
 from sss_core.models.scores.losses import is_likelihood
@@ -36,7 +36,7 @@ from sss_core.resampling.holdout import (
 )
 from sss_core.resampling.replicates import Z90, Replicates
 
-LEARNING_RATES = (0.4, 1.1)
+POWER_LAW_RATES = (0.4, 1.1)
 """The range of the rate in the power laws, floor + scale·k^(−rate), within the pilot. It is tuned."""
 _VARIANCE_RATES = (1.3, 2.2)
 """The range of the rate in the power law of the variance between samples. It is tuned."""
@@ -184,7 +184,7 @@ class HeldOutCurve:
             size = self.size[window]
             power_laws.append(
                 fit_power_law(
-                    size, values[:, window], size.astype(float), rates=LEARNING_RATES, free_floor=True
+                    size, values[:, window], size.astype(float), rates=POWER_LAW_RATES, free_floor=True
                 )
             )
             centres.append(np.log(size).mean())
@@ -296,7 +296,7 @@ class HeldOutCurve:
         # Slowness runs from 0 for a linear model to 1 for trees. Near the peak of its error a linear model's
         # fits converge slowly too, but not for long.
         slowness = (
-            0 if self.is_near_peak else np.interp(self._decay_rate, [USUAL_RATE, PARAMETRIC_RATE], [1, 0])
+            0 if self.is_near_peak else np.interp(self._decay_rate, [FLEXIBLE_RATE, PARAMETRIC_RATE], [1, 0])
         )
         noise = (
             self.unweighted(DIFFERENCE)[self._is_disjoint][-1]

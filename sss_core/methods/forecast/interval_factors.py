@@ -41,7 +41,7 @@ def pilot_interval_factors(context: Context, sizes: Floats, power: float = 1.0) 
     proportional to the excess deviance raised to ``power``, which scales the allowance for rows that the
     pilot lacks.
     """
-    unseen = power * sum(context.outer_bootstrap.unseen.values())
+    unseen = power * sum(context.outer_bootstrap.tail_allowances.values())
     return IntervalFactors(*context.outer_bootstrap.factors(sizes), (unseen, context.design.units.rows))
 
 

@@ -100,7 +100,7 @@ class OptimismCorrectedLoss:
     """The loss on new rows of a fit to unlimited rows: the apparent loss plus the optimism."""
     best: float
     """The ``estimate``, but no better than a model with no features unless there is a ``signal``."""
-    signal: bool
+    has_signal: bool
     """Whether the features clearly beat a model that has none."""
     half_width: float
     """The half-width of the ``estimate``'s 90% interval, on the metric's variance-stabilising scale."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from sss_core.arrays import Floats, Integers
 
-USUAL_RATE = 0.3
+FLEXIBLE_RATE = 0.3
 """The rate of a flexible model, and the lowest that is estimated. It is near the median of tree ensembles'
 curves in LCDB 1.1 (Yan, Mohr and Viering, CC BY 4.0).
 """
@@ -64,7 +64,7 @@ class Trend:
 
     size: int
     """The largest size fitted, k₀."""
-    level: Floats
+    loss: Floats
     """The loss at k₀: (versions, 1)."""
     slope: Floats
     """How fast log loss falls with log size at k₀, positive for a falling loss: (versions, 1)."""
@@ -74,12 +74,12 @@ class Trend:
     def __call__(self, size: Integers) -> Floats:
         """Return the loss at each ``size``: (versions, sizes)."""
         fall = self.slope * (1 - (size / self.size) ** -self.rate) / self.rate
-        return self.level * np.exp(np.minimum(-fall, 50))
+        return self.loss * np.exp(np.minimum(-fall, 50))
 
     @property
     def floor(self) -> Floats:
         """The loss with unlimited rows: (versions, 1)."""
-        return self.level * np.exp(-self.slope / self.rate)
+        return self.loss * np.exp(-self.slope / self.rate)
 
     def bounds(self, level_error: float) -> tuple["Trend", "Trend"]:
         """Return the slowest and the fastest trend of the 90% interval, for the observed curve alone.
@@ -88,11 +88,11 @@ class Trend:
         loss's interval. It steepens the fastest trend, because a pilot that leaves the loss uncertain may
         lack the rows from which most is to be learnt.
         """
-        slope, level = self.slope[:1], self.level[:1]
+        slope, level = self.slope[:1], self.loss[:1]
         fastest_slope = _FAST_SLOPE_FACTOR * slope + _LEVEL_ERROR_WEIGHT * np.minimum(level_error / level, 1)
         return (
-            replace(self, level=level, slope=_SLOW_SLOPE_FACTOR * slope, rate=2 * self.rate),
-            replace(self, level=level, slope=fastest_slope, rate=self.rate - _FAST_RATE_REDUCTION),
+            replace(self, loss=level, slope=_SLOW_SLOPE_FACTOR * slope, rate=2 * self.rate),
+            replace(self, loss=level, slope=fastest_slope, rate=self.rate - _FAST_RATE_REDUCTION),
         )
 
     def open_bounds(self, *, may_rise: bool) -> tuple["Trend", "Trend"]:
@@ -101,16 +101,19 @@ class Trend:
         That is so near the peak of a linear model's error. The slowest trend is flat, or rises if
         ``may_rise``. The fastest takes away nearly all of the loss.
         """
-        level = self.level[:1]
+        level = self.loss[:1]
         return (
             replace(
                 self,
-                level=level,
+                loss=level,
                 slope=np.full((1, 1), _PEAK_RISING_SLOPE if may_rise else 0),
                 rate=_PEAK_RISING_RATE,
             ),
             replace(
-                self, level=level, slope=np.maximum(2 * self.slope[:1], _PEAK_FALLING_SLOPE), rate=USUAL_RATE
+                self,
+                loss=level,
+                slope=np.maximum(2 * self.slope[:1], _PEAK_FALLING_SLOPE),
+                rate=FLEXIBLE_RATE,
             ),
         )
 
@@ -121,7 +124,7 @@ def decay_rate(size: Integers, disagreement: Floats) -> float:
     The disagreement is the variance of the predictions between fits to separate samples. If it falls as
     k^(−c) over the largest sizes, the rate is 3c − 2, clipped to its allowed range. Fits with a fixed number
     of parameters have c = 1, and their loss levels off at that same rate. With too few sizes, or no
-    disagreement, the result is ``USUAL_RATE``.
+    disagreement, the result is ``FLEXIBLE_RATE``.
     """
     first = (
         max(min(int(disagreement.argmax()), len(size) - _FEWEST_RATE_SIZES), len(size) - _MOST_RATE_SIZES, 0)
@@ -129,9 +132,9 @@ def decay_rate(size: Integers, disagreement: Floats) -> float:
         else 0
     )
     if len(size) < _FEWEST_RATE_SIZES or not (disagreement[first:] > 0).all():
-        return USUAL_RATE
+        return FLEXIBLE_RATE
     convergence_rate = -np.polyfit(np.log(size[first:]), np.log(disagreement[first:]), 1)[0]
-    return float(np.clip(3 * convergence_rate - 2, USUAL_RATE, _FASTEST_RATE))
+    return float(np.clip(3 * convergence_rate - 2, FLEXIBLE_RATE, _FASTEST_RATE))
 
 
 def fit_trend(size: Integers, losses: Floats, unweighted: Floats, rate: float, disagreement: float) -> Trend:

@@ -69,12 +69,12 @@ def total_variance(fits: Fits) -> Floats:
 
 def _coverage(radius: float, fits: Fits) -> Floats:
     """Return the posterior probability that the coefficients lie within ``radius`` of their estimate."""
-    return ball_probability(fits.variances, radius)
+    return ball_probability(fits.covariance_eigenvalues, radius)
 
 
 def _radius(mass: float, fits: Fits) -> Floats:
     """Return the radius of the ball about the estimate that has the posterior probability ``mass``."""
-    return ball_radius(fits.variances, mass)
+    return ball_radius(fits.covariance_eigenvalues, mass)
 
 
 def _plan_acc(context: Context) -> Criterion:
@@ -196,7 +196,7 @@ def _with_control_variate(statistic: Statistic, multiplier: float, fits: Fits) -
     glm = fits.glm
     if glm.design.units.unit_of_row is not None or not glm.has_outcome_distribution:
         return statistic(fits)  # A row of the design has no score of its own to serve as a control.
-    next_rows = glm.objective(fits.coming(_CONTROL_ROWS))
+    next_rows = glm.objective(fits.next_rows(_CONTROL_ROWS))
     scores = next_rows.scores(
         next_rows.mean(next_rows.linear(fits.coefficients)), glm.response, glm.dispersion
     )

@@ -318,7 +318,7 @@ class LargeSampleTest:
     name: str
     context: Context
 
-    def test(self, hypothesis: Hypothesis) -> LargeSamplePower:
+    def describe(self, hypothesis: Hypothesis) -> LargeSamplePower:
         """Describe the test of ``hypothesis``, with the robust variance if the settings call for it."""
         return describe_test(
             self.name, hypothesis, self.context, robust_variance_for(self.context, hypothesis)
@@ -326,7 +326,7 @@ class LargeSampleTest:
 
     def sizes(self, hypothesis: Hypothesis) -> list[float]:
         """Return the rows needed for each of ``POWERS``, with NaN where there is no such size."""
-        test = self.test(hypothesis)
+        test = self.describe(hypothesis)
         return [
             (required_size(test, power) or math.nan) if power > test.alpha else math.nan for power in POWERS
         ]
@@ -342,7 +342,7 @@ class LargeSampleTest:
         hypothesis, units = build_hypothesis(self.context), self.context.design.units
         if (rows := hypothesis.spec.rows) is None:
             return hypothesis, {}
-        test = self.test(hypothesis)
+        test = self.describe(hypothesis)
         if rows < test.fewest_rows:
             raise SettingError(
                 f"test.rows is {rows:,}, but this test needs at least {test.fewest_rows:,}. Raise it."
@@ -353,7 +353,7 @@ class LargeSampleTest:
             rows,
             test.alpha,
             self.context["test.power"],
-            lambda candidate: self.test(candidate).noncentrality_per_row,
+            lambda candidate: self.describe(candidate).noncentrality_per_row,
             lambda candidate: power(candidate, rows),
         )
         if hypothesis.description.is_sought:
@@ -372,7 +372,7 @@ class LargeSampleTest:
         ``sizes`` gives a hypothesis's size at each of ``POWERS``. The pilot interval says how far m* would
         move with another pilot.
         """
-        context, noncentrality = self.context, self.test(hypothesis).noncentrality_per_row
+        context, noncentrality = self.context, self.describe(hypothesis).noncentrality_per_row
         if context.wants_pilot_interval:
             curve = with_pilot_interval(curve, hypothesis, robust_variance_for(context, hypothesis))
         facts = replace(
@@ -391,9 +391,9 @@ def _plan(name: str) -> Callable[[Context], Answer]:
     def plan(context: Context) -> Answer:
         large_sample_test = LargeSampleTest(name, context)
         hypothesis, fixed_rows_facts = large_sample_test.for_fixed_rows(
-            lambda candidate, rows: float(power_at(large_sample_test.test(candidate), np.array(rows)))
+            lambda candidate, rows: float(power_at(large_sample_test.describe(candidate), np.array(rows)))
         )
-        test = replace(large_sample_test.test(hypothesis), **fixed_rows_facts)
+        test = replace(large_sample_test.describe(hypothesis), **fixed_rows_facts)
         size = formula_sizes(
             context, test.fewest_rows, required_size(test, max(HIGHEST_POWER_DRAWN, context["test.power"]))
         )

@@ -39,7 +39,7 @@ Only the widest few intervals can be the widest in a resample. The number was se
 """
 
 
-def overfit(fits: Fits) -> Floats:
+def overfitting_gap(fits: Fits) -> Floats:
     """Return each fit's log-loss on fresh rows less that on its training rows, per observation.
 
     Two steps remove noise and keep the mean. The loss on fresh rows has the whole pilot's loss as its mean,
@@ -78,7 +78,7 @@ def _plan_cross_validation(context: Context) -> Criterion:
     return Criterion(
         "cross-validation.epsilon",
         context["cross-validation.epsilon"],
-        {"overfit": overfit},
+        {"overfit": overfitting_gap},
         reduce,
         support=lambda sizes: estimator_criteria.training_rows(np.array(sizes)).tolist(),
     )

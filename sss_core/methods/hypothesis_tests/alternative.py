@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sss_core.arrays import Floats
-from sss_core.errors import SettingError, listing
+from sss_core.errors import SettingError, quote_names
 from sss_core.methods.hypothesis_tests.contrast import Contrast
 from sss_core.methods.hypothesis_tests.options import DEFAULT_SHIFT, EffectSpec
 from sss_core.methods.hypothesis_tests.tested_terms import TestedTerms
@@ -102,7 +102,7 @@ def _check_scale(tested_terms: TestedTerms, spec: EffectSpec) -> None:
     if (spec.sides == 1 or spec.margin is not None) and len(tested_terms.tested) * design.outputs > 1:
         raise SettingError(
             "A one-sided test or a margin is for one coefficient, but "
-            f"{listing(term.name for term in tested_terms.terms)} make "
+            f"{quote_names(term.name for term in tested_terms.terms)} make "
             f"{len(tested_terms.tested) * design.outputs}. "
             "Compare two groups in one outcome, or test both sides."
         )
@@ -209,7 +209,9 @@ def _effect_values(tested_terms: TestedTerms, spec: EffectSpec) -> Floats:
             f"{design.family.effect}; or leave the spline out",
         )
     if len(spec.values) not in (1, len(terms), len(terms) * design.outputs):
-        raise option.refusal(typed, f"one number, or one for each of {listing(term.name for term in terms)}")
+        raise option.refusal(
+            typed, f"one number, or one for each of {quote_names(term.name for term in terms)}"
+        )
     return np.resize([option.parse(value) for value in spec.values], (design.outputs, len(terms)))
 
 
@@ -272,7 +274,7 @@ def _by_means(tested_terms: TestedTerms, spec: EffectSpec, values: Floats) -> Al
     contrast = _require_contrast(tested_terms, spec, "test.difference" if by_difference else "test.baseline")
     baseline = _baseline(tested_terms, spec, contrast)
     start = contrast.with_baseline(tested_terms.estimate, baseline)
-    null = np.full(values.shape, spec.null(not by_difference))
+    null = np.full(values.shape, spec.null_effect(not by_difference))
     if not by_difference:
         true_coefficients = contrast.with_slopes(start, _slopes(tested_terms, spec, values)[0])
         return Alternative(
@@ -299,7 +301,7 @@ def _by_coefficients(tested_terms: TestedTerms, spec: EffectSpec, true_coefficie
     """
     family = tested_terms.design.family
     shape = true_coefficients[0][:, tested_terms.tested].shape
-    null = _slopes(tested_terms, spec, np.full(shape, spec.null(is_ratio(tested_terms, spec))))
+    null = _slopes(tested_terms, spec, np.full(shape, spec.null_effect(is_ratio(tested_terms, spec))))
     contrast = tested_terms.contrast(_between_groups(spec))
     if family.has_scale:
         means = None if spec.baseline is None else spec.baseline + np.append(0, spec.values)

@@ -65,14 +65,16 @@ class Contrast:
     """How far each tested column moves from the reference to its own level, in standardised units."""
     rows: Integers
     """The indices of the design's rows that are averaged over."""
-    starts: Floats
+    reference_values: Floats
     """The value of each tested column at the reference."""
 
     @cached_property
     def _x(self) -> Floats:
         """The averaged rows with the feature set to each level in turn: (levels, rows, columns)."""
         x = np.repeat(self.glm.design.x[None, self.rows], 1 + len(self.tested), axis=0)
-        x[..., self.tested] = self.starts + np.vstack([0 * self.steps, np.diag(self.steps)])[:, None]
+        x[..., self.tested] = (
+            self.reference_values + np.vstack([0 * self.steps, np.diag(self.steps)])[:, None]
+        )
         return x
 
     @cached_property
@@ -115,7 +117,9 @@ class Contrast:
         alike = self.glm.design.offset is None and not np.ptp(self._x[0], axis=0).any()
         return replace(self, rows=self.rows[:: len(self.rows) if alike else -(-len(self.rows) // max_rows)])
 
-    def fit_at(self, objective: Objective, start: Floats, difference: float, tolerance: float) -> Floats:
+    def constrained_fit(
+        self, objective: Objective, start: Floats, difference: float, tolerance: float
+    ) -> Floats:
         """Minimise ``objective`` for each fit, subject to the two means differing by ``difference``.
 
         From ``start``, each Newton step d = −H⁻¹g gains λH⁻¹a. Here g and H are the objective's gradient and
@@ -157,7 +161,7 @@ class Contrast:
         moved = coefficients.copy()
         moved[0, 0, self.tested] = slopes
         if self.glm.family.has_intercept:
-            moved[0, 0, -1] += (coefficients[0, 0, self.tested] - slopes) @ self.starts
+            moved[0, 0, -1] += (coefficients[0, 0, self.tested] - slopes) @ self.reference_values
         return moved
 
     def with_means(self, coefficients: Floats, means: Floats) -> Floats:

@@ -86,7 +86,7 @@ class Hypothesis:
     def distance(self, coefficients: Floats) -> Floats:
         """Return the tested quantities at ``coefficients`` less their values under H0: (df_tested,)."""
         if self.mean_contrast is not None:
-            return self.mean_contrast.difference(coefficients)[0] - self.spec.null(False)
+            return self.mean_contrast.difference(coefficients)[0] - self.spec.null_effect(False)
         return (coefficients[0][:, self.tested] - self.null_values).ravel()
 
     @property
@@ -117,8 +117,8 @@ class Hypothesis:
         if self.mean_contrast is None or mean is None:
             return maximum_likelihood(glm, response=mean, held=self.tested, values=self.null_values)
         objective = glm.objective(glm.whole_pilot, moment(glm.whole_pilot, mean)).penalised(VANISHING_PENALTY)
-        return self.mean_contrast.fit_at(
-            objective, self.true_coefficients, self.spec.null(False), _FIT_TOLERANCE
+        return self.mean_contrast.constrained_fit(
+            objective, self.true_coefficients, self.spec.null_effect(False), _FIT_TOLERANCE
         )
 
     def mean(self, coefficients: Floats) -> Floats:
@@ -240,7 +240,7 @@ def _effect(tested_terms: TestedTerms, alternative: Alternative) -> Effect:
     if spec.margin is None:
         return effect
     is_guessed = spec.direction is None and not as_ratio and spec.values[0] > 0
-    return replace(effect, margin=spec.null(as_ratio), is_direction_guessed=is_guessed or None)
+    return replace(effect, margin=spec.null_effect(as_ratio), is_direction_guessed=is_guessed or None)
 
 
 def _with_groups(effect: Effect, tested_terms: TestedTerms, allocation: Allocation | None) -> Effect:

@@ -178,7 +178,7 @@ class EffectSpec:
             return -1 if is_ratio and (self.margin or 0) > 1 else 1
         return 1 if self.direction == "higher" else -1
 
-    def null(self, is_ratio: bool) -> float:
+    def null_effect(self, is_ratio: bool) -> float:
         """Return the effect under H0: no effect, or with a margin the effect that is worse by the margin."""
         if self.margin is None:
             return 1.0 if is_ratio else 0.0
@@ -194,7 +194,7 @@ class EffectSpec:
 
     def check_side(self, is_ratio: bool) -> None:
         """Refuse an effect on the side of H0 where the test does not look, as no size could detect it."""
-        null, side = self.null(is_ratio), self.side(is_ratio)
+        null, side = self.null_effect(is_ratio), self.side(is_ratio)
         name = "The pilot's own estimate" if self.from_pilot else f"test.{self.given_as}"
         on_wrong_side = [value for value in self.values if side * (value - null) <= 1e-12 * abs(null)]
         if on_wrong_side and self.margin is not None:
@@ -213,7 +213,7 @@ class EffectSpec:
 
     def scaled(self, multiple: float, is_ratio: bool) -> "EffectSpec":
         """Return a copy whose effect is ``multiple`` times as far from H0, on the log scale for a ratio."""
-        null, values = self.null(is_ratio), np.array(self.values)
+        null, values = self.null_effect(is_ratio), np.array(self.values)
         if is_ratio:
             moved = null * np.exp(np.clip(multiple * np.log(values / null), -600, 600))
         else:

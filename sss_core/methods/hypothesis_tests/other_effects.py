@@ -41,7 +41,7 @@ HypothesisFunction = Callable[[Hypothesis], float]
 
 
 def _null(hypothesis: Hypothesis) -> float:
-    return hypothesis.spec.null(hypothesis.description.is_ratio)
+    return hypothesis.spec.null_effect(hypothesis.description.is_ratio)
 
 
 def _distance(hypothesis: Hypothesis, effect: float) -> float:

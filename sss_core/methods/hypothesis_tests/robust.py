@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from sss_core.arrays import Floats
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.methods.facts import RobustDegreesOfFreedom
 from sss_core.methods.hypothesis_tests.hypothesis import Hypothesis
 from sss_core.methods.hypothesis_tests.tested_terms import TestedTerms
@@ -64,7 +64,7 @@ class RobustVariance:
         glm = self.hypothesis.tested_terms.glm
         indices = self.hypothesis.parameter_indices
         estimate = self.hypothesis.tested_terms.sandwich
-        floor = 1e-12 * estimate.model.max() * glm.dispersion
+        floor = 1e-12 * estimate.model_based.max() * glm.dispersion
         if (
             not estimate.estimable[0]
             or estimate.df[0] <= len(indices) - 1
@@ -73,7 +73,7 @@ class RobustVariance:
             unit = "cluster" if "cluster" in glm.design.roles else "row"
             raise NoAnswer(
                 "The pilot cannot show how the effect of "
-                f"{listing(self.hypothesis.description.tested or ())} varies from {unit} to {unit}: it "
+                f"{quote_names(self.hypothesis.description.tested or ())} varies from {unit} to {unit}: it "
                 "rests on too few of them, or some level goes with one outcome only. Test fewer terms, "
                 f"pool rare levels, or collect more {unit}s."
             )
@@ -108,7 +108,7 @@ class RobustVariance:
     def _pilot_inflation(self) -> float:
         """The pilot's robust variance R over the model's variance M for φ = 1, as tr(M⁻¹R)/q."""
         return (
-            float(np.trace(np.linalg.solve(self.sandwich.model[0], self.sandwich.robust[0])))
+            float(np.trace(np.linalg.solve(self.sandwich.model_based[0], self.sandwich.robust[0])))
             / self.hypothesis.df_tested
         )
 
@@ -159,7 +159,7 @@ class RobustVariance:
         planned = self.hypothesis.covariance(self.hypothesis.true_coefficients) / (
             glm.design.units.rows * self.hypothesis.glm.dispersion
         )
-        transform = matrix_power(planned, 0.5) @ matrix_power(self.sandwich.model[0], -0.5)
+        transform = matrix_power(planned, 0.5) @ matrix_power(self.sandwich.model_based[0], -0.5)
         # A fit may shrink a true effect, such as a typed one. The pilot's estimate is already shrunk.
         attenuation = 1.0 if self.hypothesis.description.from_pilot else glm.attenuation
         return (

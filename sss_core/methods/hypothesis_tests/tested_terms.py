@@ -8,7 +8,7 @@ import numpy as np
 from sss_core.arrays import Floats, Integers
 from sss_core.design.matrix import Design
 from sss_core.design.terms import Term
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.methods.hypothesis_tests.contrast import Contrast, contrast_of
 from sss_core.methods.hypothesis_tests.groups import Groups, groups_of
 from sss_core.methods.spec import NoAnswer
@@ -68,7 +68,7 @@ class TestedTerms:
         """Raise ``NoAnswer`` unless the tested coefficients have a finite estimate."""
         if not self.has_estimate:
             raise NoAnswer(
-                f"The pilot has no finite estimate for {listing(term.name for term in self.terms)}: some "
+                f"The pilot has no finite estimate for {quote_names(term.name for term in self.terms)}: some "
                 "level goes with one outcome only. Type the effect, pool rare levels, or test another "
                 "feature."
             )

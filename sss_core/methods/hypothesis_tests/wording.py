@@ -6,7 +6,7 @@ import numpy as np
 
 from sss_core.design.matrix import Design
 from sss_core.design.terms import Term
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.methods.facts import Effect
 from sss_core.methods.hypothesis_tests.alternative import Alternative
 from sss_core.methods.hypothesis_tests.groups import groups_of
@@ -78,7 +78,7 @@ def with_words(effect: Effect, tested_terms: TestedTerms, alternative: Alternati
     design, terms = tested_terms.design, tested_terms.terms
     if effect.effect is None:
         start = "its assumed value" if design.is_population else "the pilot's own estimate"
-        features = listing(dict.fromkeys(term.feature for term in terms))
+        features = quote_names(dict.fromkeys(term.feature for term in terms))
         words = (
             f"a shift of {effect.shift:g} from {start}, in the standardised coefficient of "
             f"{features}, by {design.family.title}"

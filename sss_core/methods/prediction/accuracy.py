@@ -10,7 +10,7 @@ from sss_core.methods.curves import Curve
 from sss_core.methods.facts import AssuredFacts, Facts, GoalFacts
 from sss_core.methods.forecast import estimator_criteria
 from sss_core.methods.forecast.interval_factors import excess_interval_factors
-from sss_core.methods.metrics import METRICS, USUAL_SPECIFICITY, Metric, choose_metric
+from sss_core.methods.metrics import DEFAULT_SPECIFICITY, METRICS, Metric, choose_metric
 from sss_core.methods.prediction.goals import plan_goal
 from sss_core.methods.spec import (
     EVERY_ROLE,
@@ -105,7 +105,7 @@ ACCURACY = Method(
         ),
         share_option(
             "accuracy.specificity",
-            USUAL_SPECIFICITY,
+            DEFAULT_SPECIFICITY,
             "Specificity",
             "For a goal in sensitivity: the share of rows without the event that must be cleared.",
         ),

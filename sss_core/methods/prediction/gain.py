@@ -56,7 +56,7 @@ def deviance_gain(context: Context) -> DevianceGain:
         return DevianceGain(exact_gain, exact_gain, exact_gain)
     excess = context.outer_bootstrap.excess
     # Σλ is raised because residuals are smaller than errors, and those of a separated level are zero.
-    trace = excess.total[0] * design.units.rows / max(design.units.rows - design.x.shape[1], 1)
+    trace = excess.eigenvalue_sum[0] * design.units.rows / max(design.units.rows - design.x.shape[1], 1)
     if design.classes and not design.structural_roles:
         trace = max(trace, design.parameters)
     optimism = max(trace - _intercept_optimism(glm), 0) / design.units.observations

@@ -227,7 +227,7 @@ def plan_goal(context: Context, metric: Metric) -> Criterion:
         corrected.on_new_rows,
         lambda losses, size, share: corrected.interval_on_new_rows(losses, size, factors, share),
         factors,
-        corrected.signal,
+        corrected.has_signal,
         (high - low) / 2,
     )
     return _goal_criterion(

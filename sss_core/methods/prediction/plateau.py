@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sss_core.methods.prediction.scores import MULTIPLES, Scores
+from sss_core.methods.prediction.scores import PILOT_MULTIPLES, Scores
 
 NEGLIGIBLE_GAIN = 0.01
 """The gain in a score, such as R² or the AUC, under which more rows are said to add almost nothing."""
@@ -35,7 +35,7 @@ class Plateau:
     is_reached: bool
     """Whether the rows in hand are already on the plateau."""
 
-    def holds_at(self, multiple: float) -> bool:
+    def stays_small_at(self, multiple: float) -> bool:
         """Return whether the remaining gain would still be small if it were ``multiple`` times its estimate.
 
         No score passes 1, which caps that gain.
@@ -51,7 +51,8 @@ def plateau_of(
 
     They show none without a clear signal, a lead over the model with no features, and an estimate of the
     remaining gain. That gain runs to the model's best, or for an estimator to its forecast for the largest of
-    ``MULTIPLES`` of the rows. ``negligible`` is the largest gain to ignore, and None turns the rule off.
+    ``PILOT_MULTIPLES`` of the rows. ``negligible`` is the largest gain to ignore, and None turns the rule
+    off.
 
     ``measured_rows`` is the size from which fits to parts of the pilot were seen to reach the plateau, which
     starts no earlier. If it is the whole pilot, so that no part did, the curve alone is believed only where
@@ -64,7 +65,7 @@ def plateau_of(
     negligible = min(negligible, _SHARE_OF_LEAD * (scores.now - scores.baseline))
     if scores.gains is None and scores.best is not None:
         remaining_gain = max(scores.best - scores.now, 0)
-    elif gain := scores.gain_at(MULTIPLES[-1] * rows):
+    elif gain := scores.gain_at(PILOT_MULTIPLES[-1] * rows):
         remaining_gain = max(gain[2], 0)
     else:
         return None

@@ -24,8 +24,8 @@ from sss_core.methods.prediction.riley_criteria import (
     RileyFacts,
     continuous_shrinkage,
     criteria,
-    largest_r2,
-    largest_survival_r2,
+    max_cox_snell_r2,
+    max_survival_r2,
 )
 from sss_core.methods.spec import STABLE, Answer, Context, Details, Method, NoAnswer, share_option
 from sss_core.options import Option
@@ -150,7 +150,7 @@ def _binary(context: Context) -> tuple[RileyFacts, Floats, Floats]:
         context,
         _shrunk_r2(context.glm.explained_deviance, _pilot_rows(context), len(design.terms), planned_gain),
     )
-    _check_r2(r2, largest_r2(prevalence, 1 - prevalence), prevalence)
+    _check_r2(r2, max_cox_snell_r2(prevalence, 1 - prevalence), prevalence)
     facts = RileyFacts(r2=r2, predictors=_predictors(context), prevalence=prevalence)
     size = _curve_sizes(context, facts)
     return facts, size, _shrinkage_at(size, facts.predictors, r2)
@@ -168,8 +168,8 @@ def _survival(context: Context) -> tuple[RileyFacts, Floats, Floats]:
         _shrunk_r2(gain, _pilot_rows(context), len(design.terms), gain * events_per_row / design.y.mean()),
     )
     if context["riley.r2"]:
-        _check_r2(r2, largest_survival_r2(events_per_row), events_per_row)
-    elif r2 >= largest_survival_r2(events_per_row):
+        _check_r2(r2, max_survival_r2(events_per_row), events_per_row)
+    elif r2 >= max_survival_r2(events_per_row):
         raise NoAnswer(
             f"The pilot's R² of {r2:.2f} is past the most that these criteria allow for. Check that no "
             "feature gives the time away, or type the R² that you expect."
@@ -209,8 +209,8 @@ def _multinomial(context: Context) -> tuple[RileyFacts, Floats, Floats]:
     shares = (design.class_counts / len(design.y)).tolist()
     pairs = list(combinations(shares, 2))
     if nagelkerke_r2:
-        r2 = nagelkerke_r2 * largest_r2(*shares)
-        pair_r2 = [nagelkerke_r2 * largest_r2(a / (a + b), b / (a + b)) for a, b in pairs]
+        r2 = nagelkerke_r2 * max_cox_snell_r2(*shares)
+        pair_r2 = [nagelkerke_r2 * max_cox_snell_r2(a / (a + b), b / (a + b)) for a, b in pairs]
     else:
         r2 = _expected_r2(
             context,

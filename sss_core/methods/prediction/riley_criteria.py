@@ -51,12 +51,12 @@ def _smallest_size(start: int, holds: Callable[[int], bool]) -> int:
     return start if holds(start) else start + bisect_left(range(start, 10 * limits.SIZE), True, key=holds)
 
 
-def largest_r2(*shares: float) -> float:
+def max_cox_snell_r2(*shares: float) -> float:
     """Return R²max = 1 − (Π πⱼ^πⱼ)², which is that of a perfect prediction of classes with the shares πⱼ."""
     return 1 - math.prod(share**share for share in shares) ** 2
 
 
-def largest_survival_r2(events: float) -> float:
+def max_survival_r2(events: float) -> float:
     """Return R²max = 1 − exp(2e(ln e − 1)) for a time to event, with e ``events`` a row."""
     return -math.expm1(2 * events * (math.log(events) - 1))
 
@@ -134,7 +134,7 @@ def _binary_criteria(facts: RileyFacts, prevalence: float, shrinkage: float) -> 
     That one is (1.96/0.05)²·π(1 − π), which estimates the prevalence π to ±0.05 with 95% confidence.
     """
     risk_size = _round_up((1.96 / _MARGIN) ** 2 * prevalence * (1 - prevalence))
-    return _fit_criteria(facts, largest_r2(prevalence, 1 - prevalence), shrinkage) | {
+    return _fit_criteria(facts, max_cox_snell_r2(prevalence, 1 - prevalence), shrinkage) | {
         "overall_risk": risk_size
     }
 
@@ -149,7 +149,7 @@ def _class_criteria(facts: RileyFacts, shares: list[float], shrinkage: float) ->
     pairs = zip(combinations(shares, 2), facts.pair_r2 or (), strict=True)
     overall = replace(facts, predictors=facts.predictors * (len(shares) - 1))
     critical = special.chdtri(1, 0.05 / len(shares))
-    return _fit_criteria(overall, largest_r2(*shares), shrinkage) | {
+    return _fit_criteria(overall, max_cox_snell_r2(*shares), shrinkage) | {
         "shrinkage": max(_shrinkage_size(facts.predictors / sum(pair), r2, shrinkage) for pair, r2 in pairs),
         "overall_risk": max(_round_up(critical * share * (1 - share) / _MARGIN**2) for share in shares),
     }
@@ -183,7 +183,7 @@ def criteria(details: Details, shrinkage: float) -> dict[str, int]:
     """Return the size that each criterion asks for, by its key, from a ``RileyFacts`` or its saved form."""
     facts = RileyFacts.of(details)
     if facts.events_per_row is not None:
-        return _fit_criteria(facts, largest_survival_r2(facts.events_per_row), shrinkage)
+        return _fit_criteria(facts, max_survival_r2(facts.events_per_row), shrinkage)
     if facts.class_shares is not None:
         return _class_criteria(facts, facts.class_shares, shrinkage)
     if facts.prevalence is None:

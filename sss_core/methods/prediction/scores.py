@@ -27,7 +27,7 @@ from sss_core.resampling.grid import geometric
 from sss_core.resampling.holdout import LOSS
 from sss_core.resampling.replicates import Replicates
 
-MULTIPLES = (2, 5, 10)
+PILOT_MULTIPLES = (2, 5, 10)
 """The multiples of the pilot's size at which an estimator's gains are reported."""
 _SCORED_FITS = 40
 """The number of bootstrap fits whose median loss gives a GLM's curve its height, set by judgement."""
@@ -109,7 +109,7 @@ class Scores(Record):
 
 def usual_metric(context: Context) -> Metric:
     """Return the family's usual metric, with accuracy in place of an AUC that cannot be computed."""
-    name, design = context.design.family.usual_metric, context.design
+    name, design = context.design.family.reported_metric, context.design
     model = context.settings.model
     # Held-out clusters may be all of one class, and then have no AUC.
     can_rank = model_kind(model).is_glm or (gives_probabilities(model) and "cluster" not in design.roles)
@@ -164,10 +164,10 @@ def glm_scores(context: Context, measured: Curve | None) -> Scores:
         now_interval=sorted(metric.from_loss(loss_ends[:, pilot_index], design).tolist()),
         best=best_score,
         best_interval=[
-            min(max(low, baseline_score) if corrected.signal else baseline_score, best_score),
+            min(max(low, baseline_score) if corrected.has_signal else baseline_score, best_score),
             high,
         ],
-        signal=corrected.signal,
+        signal=corrected.has_signal,
         size=size.tolist(),
         typical=typical.tolist(),
     )
@@ -191,7 +191,7 @@ def estimator_scores(context: Context, replicates: Replicates) -> Scores | None:
     with suppress(NoAnswer):
         forecast_sizes = np.union1d(
             geometric(size[0], _FURTHEST_MULTIPLE * design.rows, _POINTS),
-            design.rows * np.array([1, *MULTIPLES]),
+            design.rows * np.array([1, *PILOT_MULTIPLES]),
         )
         size, losses, forecast_fields["gains"] = (
             forecast_sizes,

@@ -213,7 +213,7 @@ def _plan(context: Context) -> Answer:
     hypothesis, fixed_size_facts = theory.for_fixed_rows(partial(_power_at, context))
     simulator = _simulator_for(context, hypothesis)
     test_names = ["wald"] if is_robust else list(classical_tests.NONCENTRALITIES)
-    tests = {name: classical_tests.LargeSampleTest(name, context).test(hypothesis) for name in test_names}
+    tests = {name: classical_tests.LargeSampleTest(name, context).describe(hypothesis) for name in test_names}
     theory_sizes = {name: classical_tests.required_size(test, goal) for name, test in tests.items()}
     # The sizes do not depend on the goal, so that moving it gives what a new run would.
     guide_sizes = {

@@ -205,7 +205,7 @@ class PowerSimulator:
                 size_run.sizes[-1] * glm.design.units.observations
                 <= _MAX_SINGLE_PRECISION_ROWS * glm.design.units.rows
             )
-            yield from self.ratio_tests(
+            yield from self.likelihood_ratio_tests(
                 glm.objective(first_samples, moments[0]), later_rows, moments, checkpoint, single_precision
             )
 
@@ -221,7 +221,7 @@ class PowerSimulator:
         )
         return (is_significant & (side * distance >= 0)).astype(float)
 
-    def ratio_tests(
+    def likelihood_ratio_tests(
         self,
         objective: Objective,
         increments: Sequence[Samples],
@@ -254,7 +254,7 @@ class PowerSimulator:
             null_offset = hypothesis.null_values @ objective.samples.basis.x[:, hypothesis.tested].T
             basis, nuisance_moments = self.nuisance_basis, moments[..., self.nuisance]
             null = fit(
-                objective.holding(basis, nuisance_moments[0], null_offset),
+                objective.with_fixed_columns(basis, nuisance_moments[0], null_offset),
                 [rows.on(basis) for rows in increments],
                 nuisance_moments,
                 hypothesis.restricted[..., self.nuisance],
@@ -277,7 +277,7 @@ class MarginSimulator(PowerSimulator):
     cost: ClassVar[int | None] = 3
     """The time that a cell of the design takes, relative to ``PowerSimulator``. It is a rough figure."""
 
-    def ratio_tests(
+    def likelihood_ratio_tests(
         self,
         objective: Objective,
         increments: Sequence[Samples],
@@ -287,7 +287,8 @@ class MarginSimulator(PowerSimulator):
     ) -> Floats:
         """Return the rejections (stages, studies), with each fit under H0 constrained to the margin.
 
-        The arguments are those of ``PowerSimulator.ratio_tests``, but ``single_precision`` is ignored.
+        The arguments are those of ``PowerSimulator.likelihood_ratio_tests``, but ``single_precision`` is
+        ignored.
         """
         hypothesis, studies, rejected = self.hypothesis, len(objective.moment), []
         assert hypothesis.mean_contrast is not None
@@ -303,7 +304,7 @@ class MarginSimulator(PowerSimulator):
                 gap=_MARGIN_GAP,
                 checkpoint=checkpoint,
             )[0]
-            null_fit = contrast.fit_at(
+            null_fit = contrast.constrained_fit(
                 stage_objective,
                 np.repeat(hypothesis.restricted, studies, axis=0),
                 null_difference,

@@ -100,7 +100,7 @@ class SurvivalSimulator(PowerSimulator):
             rejected.append(
                 np.concatenate(
                     [
-                        self.ratio_tests(objective, [], objective.moment[None], checkpoint)[0]
+                        self.likelihood_ratio_tests(objective, [], objective.moment[None], checkpoint)[0]
                         for objective in objectives
                     ]
                 )

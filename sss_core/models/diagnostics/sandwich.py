@@ -52,7 +52,7 @@ class UnitGrouping:
     """How often each sample holds each of its units (fits, units), which is zero in the padding."""
     slots: Integers | None = None
     """The index of each row's unit among all the batch's units (fits, rows); None if each row is a unit."""
-    adding: sparse.csr_array | None = None
+    summing_matrix: sparse.csr_array | None = None
     """The sparse matrix (fits·units, fits·rows) that sums rows into units; None if each row is a unit."""
 
     @classmethod
@@ -82,13 +82,13 @@ class UnitGrouping:
 
     def total(self, values: Floats) -> Floats:
         """Sum ``values`` (fits, rows, ...) over one copy of each unit, to give (fits, units, ...)."""
-        if self.adding is None:
+        if self.summing_matrix is None:
             return values
-        return (self.adding @ values.reshape(self.adding.shape[1], -1)).reshape(
+        return (self.summing_matrix @ values.reshape(self.summing_matrix.shape[1], -1)).reshape(
             *self.multiplicity.shape, *values.shape[2:]
         )
 
-    def spread(self, values: Floats) -> Floats:
+    def to_rows(self, values: Floats) -> Floats:
         """Give each row its unit's entry of ``values`` (fits, units, ...), to give (fits, rows, ...)."""
         return values if self.slots is None else values.reshape(-1, *values.shape[2:]).take(self.slots, 0)
 
@@ -119,7 +119,7 @@ class Sandwich:
     """The CR2 covariance."""
     uncorrected: Floats
     """The CR0 covariance, with no adjustment for leverage: that among large samples of these very units."""
-    model: Floats
+    model_based: Floats
     """The model's own covariance, which is the inverse information, for φ = 1."""
     df: Floats
     """The degrees of freedom of each fit's robust covariance."""
@@ -170,7 +170,7 @@ def _adjusted_contrasts(roots: Floats, grouping: UnitGrouping, contrasts: Floats
         ), projection * adjustment
 
     def multiply_by_share(vectors: Floats) -> Floats:
-        projection = np.einsum("frkp,frqp->frqk", roots, grouping.spread(vectors))
+        projection = np.einsum("frkp,frqp->frqk", roots, grouping.to_rows(vectors))
         return grouping.total(np.einsum("frqk,frkp->frqp", projection, roots))
 
     is_heavy, is_light = (
@@ -202,9 +202,9 @@ def _information_shares(roots: Floats, grouping: UnitGrouping, is_heavy: Flags) 
     It is built a column at a time to spare memory. The leverages add up to the number of parameters, so few
     units are heavy.
     """
-    if grouping.adding is None:
+    if grouping.summing_matrix is None:
         return roots[is_heavy].swapaxes(1, 2) @ roots[is_heavy]
-    adding = grouping.adding[np.flatnonzero(is_heavy)]
+    adding = grouping.summing_matrix[np.flatnonzero(is_heavy)]
     rows = np.unique(adding.indices)
     adding, roots = adding[:, rows], roots.reshape(-1, *roots.shape[2:])[rows]
     columns = [

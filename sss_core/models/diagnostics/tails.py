@@ -28,7 +28,7 @@ class TailDiagnostics:
     glm: GLM
 
     @cached_property
-    def measured(self) -> list[int]:
+    def amount_columns(self) -> list[int]:
         """The indices of the columns that hold amounts: not indicators, and with more than two values."""
         x = self.glm.design.x
         return [
@@ -41,7 +41,7 @@ class TailDiagnostics:
     @cached_property
     def excess_leverage(self) -> float:
         """The excess leverage of those columns, which is near zero if they are normal."""
-        return excess_leverage(self.glm.design.x[:, self.measured])
+        return excess_leverage(self.glm.design.x[:, self.amount_columns])
 
     @cached_property
     def largest_influence_share(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sss_core.arrays import Floats
 from sss_core.kernels import layout
-from sss_core.kernels.calls import carved, run, zeros
+from sss_core.kernels.calls import run, zeros, zeros_of_lengths
 from sss_core.kernels.layout import LANES, LIKELIHOODS, PANEL, padded
 from sss_core.models.fitting.samples import DesignMatrix, Samples
 
@@ -66,7 +66,7 @@ def cumulants(likelihood: str, eta: Floats, counts: Floats, deaths: Floats | Non
     return out
 
 
-def rough_cumulants(
+def single_precision_cumulants(
     likelihood: str, basis: DesignMatrix, coefficients: Floats, counts: Floats, offset: Floats | None
 ) -> Floats:
     """Return the sums of ``cumulants`` on the rows of ``basis``, with η computed in single precision.
@@ -81,7 +81,7 @@ def rough_cumulants(
     ):
         raise ValueError("The coefficients, the counts and the offset do not fit the design.")
     out, pitch = np.zeros(fits), max(_CACHED_CELLS // (PANEL * columns), 1) * PANEL
-    eta, mean = carved(outputs * pitch, (outputs + 2) * pitch)
+    eta, mean = zeros_of_lengths(outputs * pitch, (outputs + 2) * pitch)
     sample = layout.Sample(LIKELIHOODS.index(likelihood), outputs, pitch, counts, counts, mean)
     offset_fields = (NO_NUMBERS, False) if offset is None else (offset, True)
     run(
@@ -102,7 +102,7 @@ def rough_cumulants(
 
 def _lists(growth: layout.Growth) -> layout.Lists:
     """Allocate the working lists, each long enough for the largest stage."""
-    rows, kept, *counts_and_weights = carved(
+    rows, kept, *counts_and_weights = zeros_of_lengths(
         *[max(growth.width, *(batch.entries for batch in growth.batches)) + LANES] * 4
     )
     return layout.Lists(rows.view(np.int64), kept.view(np.int64), *counts_and_weights)
@@ -141,5 +141,5 @@ def regressions(sums: Floats, stages: Sequence[Samples]) -> Floats:
     squares = _squares(sums, stages)
     growth, width = squares.growth, squares.growth.width
     out = zeros(growth.stages, growth.fits, width)
-    run(layout.Regressions(out, squares, *carved(width * width, 11 * width)))
+    run(layout.Regressions(out, squares, *zeros_of_lengths(width * width, 11 * width)))
     return out[..., : growth.columns - 1].copy()

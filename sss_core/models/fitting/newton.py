@@ -53,7 +53,7 @@ class Objective:
         """Return the expected response at ``eta``, in the form that the other methods take as ``mean``."""
         return self.family.mean(eta)
 
-    def holding(self, free: DesignMatrix, sums: Floats, fixed_eta: Floats) -> "Objective":
+    def with_fixed_columns(self, free: DesignMatrix, sums: Floats, fixed_eta: Floats) -> "Objective":
         """Return the objective of the columns ``free`` alone, with the other coefficients fixed.
 
         ``sums`` is Xᵀy of the free columns, and ``fixed_eta`` (outputs, rows) is what the others add to η.
@@ -70,19 +70,21 @@ class Objective:
         """Return the same objective with the penalty P = ``precision``·I in place of its own."""
         return replace(self, penalty=precision * np.eye(self.moment[0].size))
 
-    def shrink(self, coefficients: Floats) -> Floats:
+    def penalty_gradient(self, coefficients: Floats) -> Floats:
         """Return Pw, the gradient of the penalty, in the shape of ``coefficients``."""
         return (coefficients.reshape(len(coefficients), -1) @ self.penalty).reshape(coefficients.shape)
 
     def value(self, coefficients: Floats, eta: Floats | None = None) -> Floats:
         """Return each fit's objective at ``coefficients``. Pass ``eta`` if it is already known."""
         eta = self.linear(coefficients) if eta is None else eta
-        other_terms = coefficients * (self.shrink(coefficients) / 2 - self.moment)
+        other_terms = coefficients * (self.penalty_gradient(coefficients) / 2 - self.moment)
         return self.samples.total(self.family.cumulant(eta)) + other_terms.sum(axis=(1, 2))
 
     def gradient(self, coefficients: Floats, mean: Floats) -> Floats:
         """Return Xᵀ(mean − y) + Pw for each fit, in the shape of ``coefficients``."""
-        return self.samples.project(self.samples.weigh(mean)) - self.moment + self.shrink(coefficients)
+        return (
+            self.samples.project(self.samples.weigh(mean)) - self.moment + self.penalty_gradient(coefficients)
+        )
 
     def hessian(self, mean: Floats) -> Floats:
         """Return XᵀWX + P for each fit, where W holds the variances at ``mean``."""

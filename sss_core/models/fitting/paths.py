@@ -13,7 +13,7 @@ import numpy as np
 
 from sss_core.arrays import Flags, Floats
 from sss_core.kernels import layout
-from sss_core.kernels.calls import carved, kinds, run, with_padding
+from sss_core.kernels.calls import kinds, run, with_padding, zeros_of_lengths
 from sss_core.kernels.layout import CENTRES, LANES, LIKELIHOODS, MEMORY, PANEL, padded
 from sss_core.models.fitting import compiled
 from sss_core.models.fitting.compiled import NO_NUMBERS, NO_SINGLES, growth_of, strided
@@ -63,7 +63,7 @@ def _working_space(
         "shares": 2 * MEMORY,
         "history": 2 * MEMORY * span,
     }
-    *parts, counts, deaths, mean = carved(*lengths.values(), pitch, pitch, (outputs + 2) * pitch)
+    *parts, counts, deaths, mean = zeros_of_lengths(*lengths.values(), pitch, pitch, (outputs + 2) * pitch)
     scratch = layout.Scratch(
         *(part.view(kind) for part, kind in zip(parts, kinds(layout.Scratch), strict=True))
     )

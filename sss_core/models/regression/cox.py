@@ -116,7 +116,7 @@ class PartialLikelihood(Objective):
 
     def value(self, coefficients: Floats, eta: Floats | None = None) -> Floats:
         eta = self.linear(coefficients) if eta is None else eta
-        other_terms = coefficients * (self.shrink(coefficients) / 2 - self.moment)
+        other_terms = coefficients * (self.penalty_gradient(coefficients) / 2 - self.moment)
         return self.follow_up.log_denominators(eta[:, 0]) + other_terms.sum(axis=(1, 2))
 
     def gradient(self, coefficients: Floats, mean: Floats) -> Floats:
@@ -277,7 +277,7 @@ class CoxModel(GLM):
 
 
 @dataclass(frozen=True)
-class RiskSets(GrowingSamples):
+class GrowingCoxSamples(GrowingSamples):
     def cells(self) -> int:
         """The Hessian takes a running sum of every column."""
         return self.glm.basis.x.size

@@ -274,7 +274,9 @@ class GLM:
             return self.whole_pilot.total(self.family.cumulant(self.linear(coefficients)))
         basis, (row_counts, offset) = self.basis, self._padded
         if coefficients.dtype == np.float32 and deaths is None:
-            return compiled.rough_cumulants(self.family.likelihood, basis, coefficients, row_counts, offset)
+            return compiled.single_precision_cumulants(
+                self.family.likelihood, basis, coefficients, row_counts, offset
+            )
         eta = (coefficients.reshape(-1, basis.columns) @ basis.padded_columns).reshape(
             *coefficients.shape[:2], -1
         )

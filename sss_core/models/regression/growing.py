@@ -88,11 +88,11 @@ class GrowingSamples:
         return self.glm.problem.minima(stages, np.zeros(1), start, tolerances, 0.0, checkpoint)[:2]
 
     @property
-    def follows_paths(self) -> bool:
-        """Whether ``fit_along`` can be used: the family has a compiled likelihood, and is not Cox's."""
+    def can_fit_in_stages(self) -> bool:
+        """Whether ``fit_in_stages`` can be used: the family has a compiled likelihood, and is not Cox's."""
         return self.glm.has_outcome_distribution and self.glm.family.likelihood is not None
 
-    def fit_along(
+    def fit_in_stages(
         self, stages: Sequence[Samples], sizes: Sequence[int], start: Floats, checkpoint: Callable[[], None]
     ) -> tuple[Floats, Flags]:
         """Fit, at several ``sizes`` in one call, samples that start empty and gain each of ``stages``.
@@ -110,7 +110,7 @@ class GrowingSamples:
         ``exactly`` asks for the tight tolerance. ``checkpoint`` may raise to cancel the work.
         """
         tolerance = _TIGHT_TOLERANCE if exactly else self._tolerance(self.size)
-        if not self.follows_paths:
+        if not self.can_fit_in_stages:
             return minimise(self.objective, start, tolerance=tolerance, checkpoint=checkpoint)
         coefficients, converged = self._fit_stages([self.objective.samples], [tolerance], start, checkpoint)
         return coefficients[0], converged[0]

@@ -38,7 +38,7 @@ def maximum_likelihood(
     objective = glm.objective(glm.whole_pilot.on(basis), sums).penalised(penalty)
     if held is not None and values is not None:
         coefficients[0][:, held] = values
-        objective = objective.holding(basis, sums, values @ x[:, held].T)
+        objective = objective.with_fixed_columns(basis, sums, values @ x[:, held].T)
     coefficients[..., free] = minimise(
         objective, coefficients[..., free], tolerance=_TOLERANCE, gap=_OBJECTIVE_GAP
     )[0]

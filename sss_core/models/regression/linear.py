@@ -81,7 +81,7 @@ class RunningSums(GrowingSamples):
         sums = compiled.add_squares(self.glm.penalty if self.sums is None else self.sums, rows)
         return replace(self, size=self.size + number, sums=sums)
 
-    def fit_along(
+    def fit_in_stages(
         self, stages: Sequence[Samples], sizes: Sequence[int], start: Floats, checkpoint: Callable[[], None]
     ) -> tuple[Floats, Flags]:
         """Solve the normal equations after each of ``stages``. No start is needed, and all fits converge."""
@@ -92,7 +92,7 @@ class RunningSums(GrowingSamples):
         self, start: Floats, checkpoint: Callable[[], None], *, exactly: bool = False
     ) -> tuple[Floats, Flags]:
         no_rows = ListedSamples(self.drawn_from(), np.zeros((len(start), 0), int))
-        coefficients, converged = self.fit_along([no_rows], [self.size], start, checkpoint)
+        coefficients, converged = self.fit_in_stages([no_rows], [self.size], start, checkpoint)
         return coefficients[0], converged[0]
 
     def precision(self, coefficients: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sss_core.arrays import Flags, Floats, Integers
 from sss_core.kernels import layout
-from sss_core.kernels.calls import carved, run
+from sss_core.kernels.calls import run, zeros_of_lengths
 from sss_core.models.fitting.compiled import strided
 
 _FEWEST_INDEX_BITS = 20
@@ -51,7 +51,7 @@ def _concordance(risk: Floats, stages: Integers, counts: Floats | None) -> Float
         raise ValueError(f"There are {rows:,} risks for {len(stages):,} rows.")
     index_bits, (concordant, pairs, tree) = (
         max(rows.bit_length(), _FEWEST_INDEX_BITS),
-        carved(fits, fits, last_stage + 2),
+        zeros_of_lengths(fits, fits, last_stage + 2),
     )
     keys = _sorted_keys(np.ascontiguousarray(risk, float), index_bits)
     weights = strided(np.ones((1, rows)) if counts is None else np.atleast_2d(counts), fits, rows)

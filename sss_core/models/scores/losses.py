@@ -13,7 +13,7 @@ import numpy as np
 from sss_core.arrays import Floats
 from sss_core.design.families.spec import LIKELIHOOD_LOSSES, Family
 from sss_core.design.families.table import FAMILIES
-from sss_core.errors import SettingError, listing, unknown
+from sss_core.errors import SettingError, quote_names, unknown_name_error
 from sss_core.models.scores import calibration, decisions
 
 
@@ -152,11 +152,11 @@ def losses_for(family: str) -> list[str]:
 def check_loss(name: str, family: Family) -> None:
     """Raise ``SettingError`` if the loss is unknown, or does not apply to the family."""
     if name not in LOSSES:
-        raise unknown("loss", name, LOSSES)
+        raise unknown_name_error("loss", name, LOSSES)
     if name not in family.losses:
         raise SettingError(
             f"The loss '{name}' does not apply to the {family.name} family. "
-            f"Choose from {listing(losses_for(family.name))}."
+            f"Choose from {quote_names(losses_for(family.name))}."
         )
 
 

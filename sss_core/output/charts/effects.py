@@ -64,7 +64,7 @@ def _sensitivity_chart(result: Result, test: PowerFacts) -> Chart:
         tuple(line for line in series if len(line.x)),
     )
     return (
-        chart.level(f"Your {result.rows:,} rows", result.rows, GREY)
+        chart.with_horizontal_line(f"Your {result.rows:,} rows", result.rows, GREY)
         if y.low < result.rows < y.high
         else chart
     )
@@ -88,7 +88,7 @@ def _detectable_chart(result: Result, test: PowerFacts, fixed_size: PowerAtFixed
         Axis("Power", 0, 1.02),
         tuple(series),
     )
-    return chart.level(f"Power = {result.threshold:g}", result.threshold or 0)
+    return chart.with_horizontal_line(f"Power = {result.threshold:g}", result.threshold or 0)
 
 
 def effect_charts(result: Result) -> dict[str, Chart]:

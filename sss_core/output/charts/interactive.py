@@ -33,10 +33,10 @@ def _translucent(colour: str, opacity: float) -> str:
 
 def _trace(chart: Chart, series: Series) -> dict[str, Any]:
     """Return the Plotly trace that draws one series."""
-    x, y = np.asarray(series.x, float), chart.visible(series.y)
+    x, y = np.asarray(series.x, float), chart.clip_y(series.y)
     trace: dict[str, Any] = {"hovertemplate": "%{x:,.4~g}: %{y:,.4~g}<extra>%{fullData.name}</extra>"}
     if series.style == "band":
-        top = chart.visible(series.top)
+        top = chart.clip_y(series.top)
         is_finite = np.isfinite(y + top)
         x, y = (
             np.concatenate([x[is_finite], x[is_finite][::-1]]),

@@ -9,12 +9,12 @@ import html
 import numpy as np
 import plotly.graph_objects as go
 
-from sss_core.errors import SettingError, unknown
+from sss_core.errors import SettingError, unknown_name_error
 from sss_core.methods.prediction.scores import Scores
 from sss_core.output.charts.interactive import figure
 from sss_core.output.charts.spec import GREEN, ORANGE, Axis, Chart, Series, number
 from sss_core.output.charts.still import image
-from sss_core.output.charts.studies import ROWS, curve_chart, split, threshold_chart
+from sss_core.output.charts.studies import ROWS, curve_chart, split_at_forecast, threshold_chart
 from sss_core.studies.results.result import Result
 from sss_core.studies.study import Study
 
@@ -32,10 +32,10 @@ def _score_chart(scores: Scores, rows: int, verdict_rows: int | None) -> Chart:
         "Learning curve",
         Axis.around(ROWS, sizes, log=True, forecast_from=rows),
         Axis.around(f"{scores.measure.title} on new rows", [*typical, scores.best or typical[-1]]),
-        tuple(split("A typical sample", sizes, typical, rows)),
-    ).upright(f"Your {rows:,} rows", rows)
+        tuple(split_at_forecast("A typical sample", sizes, typical, rows)),
+    ).with_vertical_line(f"Your {rows:,} rows", rows)
     if scores.best is not None:
-        chart = chart.level(f"At best ≈ {number(scores.best)}", scores.best, GREEN)
+        chart = chart.with_horizontal_line(f"At best ≈ {number(scores.best)}", scores.best, GREEN)
     if verdict_rows is None or scores.recommended is None:
         return chart
     return chart.plus(
@@ -77,7 +77,7 @@ def plot_study(study: Study) -> go.Figure:
 def plot_result(result: Result, against: str) -> go.Figure:
     """Plot a method's curve if ``against`` is ``"size"``, or its m* if ``against`` is ``"threshold"``."""
     if against not in _RESULT_CHARTS:
-        raise unknown("axis to plot against named", against, _RESULT_CHARTS)
+        raise unknown_name_error("axis to plot against named", against, _RESULT_CHARTS)
     if not len(result.curve.size):
         raise SettingError(f"The method '{result.method}' has no curve to plot. {result.reason}")
     return _titled_figure(_RESULT_CHARTS[against](result))

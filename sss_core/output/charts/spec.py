@@ -115,7 +115,7 @@ class Chart:
     x: Axis
     y: Axis
     series: tuple[Series, ...]
-    point: str = ""
+    takeaway: str = ""
     """What the chart shows, in a sentence, for a chart that the course of its first line does not sum up."""
 
     @property
@@ -125,7 +125,9 @@ class Chart:
             series.name for series in self.series if series.name and series.style in ("marker", "dotted")
         ]
         marked = f"Marked: {'; '.join(marks)}." if marks else ""
-        return " ".join(filter(None, [f"{self.title}.", self.point or self._describe_first_line(), marked]))
+        return " ".join(
+            filter(None, [f"{self.title}.", self.takeaway or self._describe_first_line(), marked])
+        )
 
     def _describe_first_line(self) -> str:
         """Say where the first line starts and ends within the chart, or nothing if there is no line."""
@@ -150,7 +152,7 @@ class Chart:
         """Return the chart without the series of this name."""
         return replace(self, series=tuple(series for series in self.series if series.name != name))
 
-    def unnamed(self, name: str) -> "Chart":
+    def without_legend_entry(self, name: str) -> "Chart":
         """Return the chart with the series of this name still drawn, but left out of the legend."""
         return replace(
             self,
@@ -159,7 +161,7 @@ class Chart:
             ),
         )
 
-    def beyond(self, first: float) -> "Chart":
+    def cropped_from(self, first: float) -> "Chart":
         """Return the part of the chart to the right of x = ``first``, with the y axis fitted to that part."""
         heights: list[float] = []
         for series in self.series:
@@ -176,15 +178,15 @@ class Chart:
         """Return the chart with these series added."""
         return replace(self, series=self.series + series)
 
-    def level(self, name: str, value: float, colour: str = RED) -> "Chart":
+    def with_horizontal_line(self, name: str, value: float, colour: str = RED) -> "Chart":
         """Return the chart with a dotted horizontal line at y = ``value``."""
         return self.plus(Series(name, [self.x.low, self.x.high], [value, value], colour, "dotted"))
 
-    def upright(self, name: str, value: float, colour: str = GREY) -> "Chart":
+    def with_vertical_line(self, name: str, value: float, colour: str = GREY) -> "Chart":
         """Return the chart with a dotted vertical line at x = ``value``."""
         return self.plus(Series(name, [value, value], [self.y.low, self.y.high], colour, "dotted"))
 
-    def visible(self, values: Any) -> Floats:
+    def clip_y(self, values: Any) -> Floats:
         """Clip y values that lie very far off the chart, which the libraries draw wrongly or not at all.
 
         The clipped values still lie well outside the axis, so a line still leaves the chart steeply.

@@ -52,10 +52,10 @@ def image(chart: Chart, kind: str = "png") -> bytes:
         )
         axes = figure.add_subplot(title=chart.title)
         for series in chart.series:
-            x, y = np.asarray(series.x, float), chart.visible(series.y)
+            x, y = np.asarray(series.x, float), chart.clip_y(series.y)
             shared: dict[str, Any] = {"color": series.colour, "label": series.name or None}
             if series.style == "band":
-                axes.fill_between(x, y, chart.visible(series.top), alpha=0.2, linewidth=0, **shared)
+                axes.fill_between(x, y, chart.clip_y(series.top), alpha=0.2, linewidth=0, **shared)
             else:
                 axes.plot(x, y, **shared, **_SERIES_STYLES[series.style])
         _set_axis(axes, "x", chart.x)

@@ -61,7 +61,7 @@ _HISTOGRAM_BINS = 30
 """The number of bins for any other numeric target. It was set by judgement."""
 
 
-def split(
+def split_at_forecast(
     name: str, size: Floats, value: Floats, last: float, colour: str = BLUE, later: str = "Forecast"
 ) -> list[Series]:
     """Return a curve as a solid line up to the size ``last``, and a dashed one, named ``later``, beyond."""
@@ -96,7 +96,9 @@ def _observed_name(rows: int) -> str:
 
 def _with_pilot_line(chart: Chart, rows: int) -> Chart:
     """Add a vertical line at the pilot's size, if that lies within the x axis."""
-    return chart.upright(f"Your {rows:,} rows", rows) if chart.x.low < rows < chart.x.high else chart
+    return (
+        chart.with_vertical_line(f"Your {rows:,} rows", rows) if chart.x.low < rows < chart.x.high else chart
+    )
 
 
 def _values_to_show(size: Floats, value: Floats) -> Floats:
@@ -129,13 +131,13 @@ def curve_chart(result: Result) -> Chart:
         y = Axis.around(method.quantity, [*curve.value, threshold, 1])
     x = Axis.around(ROWS, [*curve.size, result.m_star or curve.size[0]], log=True, forecast_from=result.rows)
     name = _observed_name(result.rows) if curve.size[0] <= (result.rows or np.inf) else "Forecast"
-    series = split(name, curve.size, curve.value, _last_observed(result))
+    series = split_at_forecast(name, curve.size, curve.value, _last_observed(result))
     if curve.se.any():
         series.insert(0, _error_band(curve))
     chart = _with_pilot_line(Chart(method.title, x, y, tuple(series)), result.rows)
     if curve.marginal is None:
         label = f"{_threshold_name(result)} = {number(threshold)}"
-        chart = chart.level(
+        chart = chart.with_horizontal_line(
             f"Within {percent(threshold)}" if result.option == "accuracy.tolerance" else label, threshold
         )
     if isinstance(facts := result.facts, PowerFacts) and facts.at_rows and not facts.is_sought:
@@ -190,7 +192,9 @@ def threshold_chart(result: Result) -> Chart:
     )
     title = f"{result.title}: m* against {name.lower()}"
     chart = Chart(title, x, y, tuple(series))
-    return chart.level(f"Your {result.rows:,} rows", result.rows, GREY) if result.rows else chart
+    return (
+        chart.with_horizontal_line(f"Your {result.rows:,} rows", result.rows, GREY) if result.rows else chart
+    )
 
 
 def loss_chart(study: Study) -> Chart:
@@ -208,11 +212,18 @@ def loss_chart(study: Study) -> Chart:
             "Expected loss",
             x,
             y,
-            (_error_band(curve), *split(_observed_name(rows), curve.size, curve.value, rows or np.inf)),
+            (
+                _error_band(curve),
+                *split_at_forecast(_observed_name(rows), curve.size, curve.value, rows or np.inf),
+            ),
         ),
         rows,
     )
-    return chart if curve.limit is None else chart.level("Fit to the whole pilot", curve.limit, GREEN)
+    return (
+        chart
+        if curve.limit is None
+        else chart.with_horizontal_line("Fit to the whole pilot", curve.limit, GREEN)
+    )
 
 
 def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
@@ -228,7 +239,7 @@ def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
         series.insert(
             0, Series("Doubt from the pilot", curve.size, curve.pilot_early, GREY, "band", curve.pilot_late)
         )
-    series += split(f"{facts.assurance:.0%} of samples do better", curve.size, curve.value, last)
+    series += split_at_forecast(f"{facts.assurance:.0%} of samples do better", curve.size, curve.value, last)
     if facts.observed is not None:
         series.append(Series("Measured mean", facts.observed.size, facts.observed.value, BLUE, "points"))
     uncertainty_ends = [] if curve.pilot_early is None else facts.ceiling_interval
@@ -246,10 +257,10 @@ def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
     )
     chart = _with_pilot_line(chart, result.rows)
     if facts.observed is None:  # An estimator's best is only the end of a trend, so it is not drawn.
-        chart = chart.level(f"At best ≈ {number(facts.ceiling)}", facts.ceiling, GREEN)
+        chart = chart.with_horizontal_line(f"At best ≈ {number(facts.ceiling)}", facts.ceiling, GREEN)
     if not with_goal:
         return chart
-    chart = chart.level(f"Goal = {goal:.4g}", goal)
+    chart = chart.with_horizontal_line(f"Goal = {goal:.4g}", goal)
     return chart.plus(_m_star_marker(result, result.m_star, goal)) if result.m_star else chart
 
 
@@ -262,11 +273,11 @@ def with_size(chart: Chart, result: Result, name: str, rows: int) -> Chart:
 def with_budget(chart: Chart, budget: Budget) -> Chart:
     """Mark the rows that a budget buys on a learning curve in its metric, and crop the smallest sizes."""
     name = f"Budget: {budget.total:,} rows (typical)"
-    chart = chart.upright("", budget.total, PINK).plus(
+    chart = chart.with_vertical_line("", budget.total, PINK).plus(
         Series(name, [budget.total], [budget.then], PINK, "marker")
     )
     marked = [series.x[0] for series in chart.series if series.style == "marker"]
-    return chart.beyond(min(*marked, budget.rows or budget.total) / _BUDGET_LEAD_IN)
+    return chart.cropped_from(min(*marked, budget.rows or budget.total) / _BUDGET_LEAD_IN)
 
 
 def models_chart(results: Mapping[str, Result]) -> Chart:
@@ -277,7 +288,7 @@ def models_chart(results: Mapping[str, Result]) -> Chart:
     series, heights, first = [], [], next(iter(results.values()))
     for (name, result), colour in zip(results.items(), PALETTE, strict=False):
         size, typical = result.curve.size, np.array(result.goal.typical)
-        series += split(name, size, typical, _last_observed(result), colour, later="")
+        series += split_at_forecast(name, size, typical, _last_observed(result), colour, later="")
         heights += _values_to_show(size, typical).tolist()
         if (early := result.curve.pilot_early) is not None and (late := result.curve.pilot_late) is not None:
             shift = typical - result.curve.value
@@ -346,8 +357,12 @@ def stability_chart(stability: Stability) -> Chart:
     x = Axis.around("Rows that the estimate was made from", frame["rows"])
     chart = Chart(result.title, x, replace(y, low=0, high=1.1 * y.high), series)
     if result.rows < chart.y.high:
-        chart = chart.level(f"Your {result.rows:,} rows", result.rows, GREY)
-    return chart.level(f"From all rows: {result.m_star:,}", result.m_star, ORANGE) if result.m_star else chart
+        chart = chart.with_horizontal_line(f"Your {result.rows:,} rows", result.rows, GREY)
+    return (
+        chart.with_horizontal_line(f"From all rows: {result.m_star:,}", result.m_star, ORANGE)
+        if result.m_star
+        else chart
+    )
 
 
 def distribution_chart(column: pd.Series, *, classes: bool) -> Chart:

@@ -54,7 +54,7 @@ class Aim:
         return self.decision.rows if self.decision.status in ("enough", "collect_more") else None
 
     @property
-    def guess(self) -> int | None:
+    def best_guess(self) -> int | None:
         """The best guess at the size if only its wide interval keeps the pilot from telling, or else None."""
         return (
             self.decision.rows

@@ -120,7 +120,7 @@ def conclude(aims: Sequence[Aim]) -> Conclusion:
     """
     unsized = [index for index, aim in enumerate(aims) if aim.rows is None]
     largest_size = max(aim.rows or 0 for aim in aims)
-    if not all(0 < (aims[index].guess or 0) <= largest_size for index in unsized):
+    if not all(0 < (aims[index].best_guess or 0) <= largest_size for index in unsized):
         return _no_final_number(aims, unsized)
     if conflict := _design_conflict(aims):
         why = f"{conflict}, so no one sample size follows."

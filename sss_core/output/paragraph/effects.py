@@ -14,11 +14,11 @@ from sss_core.methods.facts import Assumptions, LargeSamplePower, PowerFacts, Si
 from sss_core.methods.table import METHODS
 from sss_core.notes import count, number, percent
 from sss_core.output.paragraph.aims import Aim
-from sss_core.output.paragraph.phrases import article, joined, needed, observations, target_words
+from sss_core.output.paragraph.phrases import article, joined, observations, size_with_interval, target_words
 from sss_core.output.paragraph.references import ROBUST, SCHOENFELD, SIMULATION, References
 from sss_core.output.sentences import model_words, robust_words, role_words
 from sss_core.studies.results import amounts
-from sss_core.studies.verdicts.effect_phrases import detectable_doubt, effect_words
+from sss_core.studies.verdicts.effect_phrases import detectable_interval_words, effect_words
 
 _MOST_NAMED = 6
 """The most covariates or groups that a sentence lists one by one. It was set by judgement."""
@@ -268,13 +268,13 @@ def _size(aim: Aim, test: PowerFacts, references: References) -> str:
     """Write the sentence on the size that gives the power, and on what a fixed size would give or detect."""
     result, power, parts = aim.result, percent(aim.result.threshold or 0), []
     if result.m_star and not test.is_sought and aim.rows:
-        parts.append(f"{power} power needs {needed(aim, aim.rows)}")
+        parts.append(f"{power} power needs {size_with_interval(aim, aim.rows)}")
     if test.at_rows and test.is_sought and test.detectable_effect is not None:
         groups = amounts.groups_of_rows(aim.tally, test.at_rows.rows)
         feasible_size = observations(aim.tally, test.at_rows.rows) + (f" ({groups})" if groups else "")
         parts.append(
             f"the {feasible_size} that are feasible give {power} power for "
-            f"{article(_effect_of(test, test.detectable_effect))}{detectable_doubt(result)}"
+            f"{article(_effect_of(test, test.detectable_effect))}{detectable_interval_words(result)}"
         )
     elif test.at_rows and not test.is_sought:
         parts.append(

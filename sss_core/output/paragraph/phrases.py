@@ -37,7 +37,7 @@ def observations(tally: SizeUnits | None, rows: int) -> str:
     return rows_phrase + clusters_phrase + (f" with {joined(others)}" if others else "")
 
 
-def needed(aim: Aim, rows: int) -> str:
+def size_with_interval(aim: Aim, rows: int) -> str:
     """Write an aim's size in observations, with its groups and its 90% pilot interval in brackets.
 
     The pilot interval says how far the size would move if it were estimated from another pilot sample.

@@ -10,7 +10,7 @@ from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
 from sss_core.notes import count, number, percent
 from sss_core.output.paragraph.aims import Aim
-from sss_core.output.paragraph.phrases import article, joined, needed, observations
+from sss_core.output.paragraph.phrases import article, joined, observations, size_with_interval
 from sss_core.output.paragraph.references import References
 from sss_core.output.sentences import model_words, role_words
 from sss_core.studies.results.result import Result
@@ -150,7 +150,7 @@ def _size(aim: Aim, references: References) -> str:
     result, settings, pilot = aim.result, aim.study.settings, aim.study.pilot
     if aim.rows is None:
         return ""
-    size = needed(aim, aim.rows)
+    size = size_with_interval(aim, aim.rows)
     if plateau := aim.decision.plateau:
         return (
             f"By the model's learning curve on the pilot, that takes {size}. Far more data than the pilot's "

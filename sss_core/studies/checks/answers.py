@@ -22,9 +22,9 @@ from sss_core.methods.table import METHODS
 from sss_core.studies.checks.spec import Findings
 from sss_core.studies.results.result import Result, real_power
 
-FAR = 10
+FAR_FORECAST_RATIO = 10
 """A forecast is far if m* is more than this many times the pilot's rows."""
-FEW_DEGREES = 10
+FEW_DEGREES_OF_FREEDOM = 10
 """A robust variance with fewer degrees of freedom than this is too uncertain to plan on."""
 FEW_EVENTS = 10
 """No model can be relied on at a size that holds fewer events than this."""
@@ -76,9 +76,11 @@ def short_power(answers: Answers) -> Findings:
 
 
 def far_forecast(answers: Answers) -> Findings:
-    """Find the methods whose m* is more than ``FAR`` times the pilot."""
-    for finding in answers.where(lambda result: (result.m_star or 0) > FAR * answers.pilot_rows > 0):
-        yield finding | {"times": FAR}
+    """Find the methods whose m* is more than ``FAR_FORECAST_RATIO`` times the pilot."""
+    for finding in answers.where(
+        lambda result: (result.m_star or 0) > FAR_FORECAST_RATIO * answers.pilot_rows > 0
+    ):
+        yield finding | {"times": FAR_FORECAST_RATIO}
 
 
 def noisy_answer(answers: Answers) -> Findings:
@@ -122,7 +124,7 @@ def _where_extrapolated(answers: Answers, predicate: Callable[[Result, ForecastC
     )
 
 
-def missed_by_trend(answers: Answers) -> Findings:
+def failed_forecast_check(answers: Answers) -> Findings:
     """Find the methods whose trend, fitted without the largest sizes, failed to predict the loss at them."""
     return _where_extrapolated(answers, lambda result, check: not check.passed)
 
@@ -204,7 +206,7 @@ def few_degrees(answers: Answers) -> Findings:
     """Find the first test whose robust variance has too few degrees of freedom in the pilot."""
     for result in answers.results.values():
         units = result.facts.units if isinstance(result.facts, PowerFacts) else None
-        if units is not None and units.pilot_df < FEW_DEGREES:
+        if units is not None and units.pilot_df < FEW_DEGREES_OF_FREEDOM:
             yield {"degrees": units.pilot_df}
             return
 

@@ -13,7 +13,7 @@ from sss_core.methods.spec import NoAnswer
 from sss_core.studies.checks.evidence import Evidence
 from sss_core.studies.checks.spec import Findings
 
-UNEQUAL = 1.2
+UNEQUAL_VARIANCE_RATIO = 1.2
 """The ratio of the robust variance to the model's from which the model's counts as too small.
 
 It counts as too large only from the inverse of the square of this ratio. This threshold and the next two were
@@ -36,7 +36,7 @@ def _variances_differ(evidence: Evidence, robust_variance: RobustVariance) -> bo
     ratio = robust_variance.degrees_of_freedom.design_effect
     contributions = robust_variance.sandwich.unit_contributions[0]
     relative_se = np.sqrt(((contributions - contributions.mean()) ** 2).sum()) / contributions.sum()
-    if 1 / UNEQUAL**2 < ratio < UNEQUAL:
+    if 1 / UNEQUAL_VARIANCE_RATIO**2 < ratio < UNEQUAL_VARIANCE_RATIO:
         return False
     statistic, df = glm.pearson if glm.family.is_count else (0, 1)
     return bool(
@@ -52,7 +52,7 @@ def unequal_variance(evidence: Evidence) -> Findings:
     variance, and the Wald test too if none of the tests asked for can use that variance.
     """
     context = evidence.context
-    if not evidence.tests or context.glm.is_exact:
+    if not evidence.test_methods or context.glm.is_exact:
         return
     with suppress(NoAnswer, np.linalg.LinAlgError):
         hypothesis = build_hypothesis(context)
@@ -67,7 +67,9 @@ def unequal_variance(evidence: Evidence) -> Findings:
                 name for name in evidence.settings.methods if name not in ("lagrange", "likelihood-ratio")
             ]
             methods = (
-                {} if set(evidence.tests) & set(robust_methods) else {"methods": [*robust_methods, "wald"]}
+                {}
+                if set(evidence.test_methods) & set(robust_methods)
+                else {"methods": [*robust_methods, "wald"]}
             )
             yield {
                 "times": robust_variance.degrees_of_freedom.design_effect,
@@ -80,12 +82,14 @@ def unequal_variance(evidence: Evidence) -> Findings:
 def imputed_effect(evidence: Evidence) -> Findings:
     """Find the first tested feature that has missing cells, which were filled in."""
     features = evidence.design.selection.features
-    if incomplete := [name for name in evidence.tested if name in features and features[name].hasnans]:
+    if incomplete := [
+        name for name in evidence.tested_features if name in features and features[name].hasnans
+    ]:
         yield {"column": incomplete[0], "cells": int(features[incomplete[0]].isna().sum())}
 
 
 def untested_effect(evidence: Evidence) -> Findings:
     """Find a study that gives an effect to detect, but asks for no method that tests it."""
     settings = evidence.settings
-    if settings.is_glm and not evidence.tests and asks_for_effect(settings.options):
+    if settings.is_glm and not evidence.test_methods and asks_for_effect(settings.options):
         yield {"fix": {"methods": [*settings.methods, "simulated-power"]}}

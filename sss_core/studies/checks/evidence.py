@@ -112,7 +112,7 @@ class Evidence:
         return self.other_columns[:_MOST_COLUMNS]
 
     @cached_property
-    def tests(self) -> list[str]:
+    def test_methods(self) -> list[str]:
         """The names of the methods asked for that give the power of a test of a GLM's coefficient."""
         asked = [METHODS[name] for name in self.settings.methods if METHODS[name].question == DETECTABLE]
         return [method.name for method in asked if method.threshold == "test.power" and self.settings.is_glm]
@@ -124,9 +124,9 @@ class Evidence:
         return list(dict.fromkeys(self.design.terms[column].feature for column in columns))
 
     @property
-    def tested(self) -> list[str]:
+    def tested_features(self) -> list[str]:
         """The features that are tested. The list is empty if no test is asked for."""
-        return self.features_to_test if self.tests else []
+        return self.features_to_test if self.test_methods else []
 
     @cached_property
     def outcomes(self) -> Floats:

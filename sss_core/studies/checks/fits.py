@@ -26,7 +26,7 @@ def failed(replicates: Replicates) -> Findings:
         yield {"failed": int(has_failed.sum()), "pairs": has_failed.size, "error": replicates.errors["fit"]}
 
 
-def near_the_peak(evidence: Evidence) -> Findings:
+def few_rows_for_columns(evidence: Evidence) -> Findings:
     """Find a scikit-learn model that trains on so few rows for its columns that its error may be near a peak.
 
     A linear model's error peaks where the rows equal the columns (double descent), so the learning curve near

@@ -8,7 +8,7 @@ import numpy as np
 
 from sss_core.design.matrix import Design
 from sss_core.design.rare_levels import RARE_ROWS
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.methods.hypothesis_tests.robust import is_overdispersed
 from sss_core.models.regression.glm import GLM
 from sss_core.models.regression.likelihood import is_separable
@@ -19,11 +19,11 @@ ROWS_PER_PARAMETER = 8
 """With fewer rows than this for each parameter, a forecast is called rough."""
 EVENTS_PER_PARAMETER = 4
 """With fewer events, or rows of a class, than this for each predictor, a forecast is called rough."""
-HANDFUL = 10
+SMALL_CLASS_ROWS = 10
 """A class with fewer rows than this is too small for the pilot to show how it varies."""
 FEW_CLUSTERS = 20
 """With fewer clusters than this, the pilot barely shows how much they differ."""
-TIED = 0.9
+TIED_TIMES_ATTENUATION = 0.9
 """Tied times are reported if Breslow's rule leaves less than this share of a log hazard ratio."""
 NEARLY_SEPARABLE = 0.85
 """The classes are nearly separable if the features explain over this share of the null deviance."""
@@ -56,7 +56,7 @@ def exact_features(glm: GLM) -> Findings:
             for term, magnitude in zip(design.terms, magnitudes, strict=True)
             if magnitude > _NEGLIGIBLE_COEFFICIENT
         )
-        yield {"target": design.target, "features": listing(dict.fromkeys(used))}
+        yield {"target": design.target, "features": quote_names(dict.fromkeys(used))}
 
 
 def nearly_exact(glm: GLM) -> Findings:
@@ -84,7 +84,9 @@ def _class_counts(design: Design) -> dict[str, int]:
 
 def small_class(design: Design) -> Findings:
     """Find the classes that have only a handful of rows."""
-    if small := [f"'{name}' ({rows})" for name, rows in _class_counts(design).items() if rows < HANDFUL]:
+    if small := [
+        f"'{name}' ({rows})" for name, rows in _class_counts(design).items() if rows < SMALL_CLASS_ROWS
+    ]:
         yield {"target": design.target, "classes": ", ".join(small[:_CLASSES_LISTED])}
 
 
@@ -100,7 +102,7 @@ def rare_flags(design: Design) -> Findings:
     is_set = flags.notna() & (flags != flags.mode().iloc[0])
     rare = is_set.loc[:, is_set.sum() < RARE_ROWS]
     if rare.shape[1] > 1 and (share := rare.any(axis=1).mean()) >= RARE_FLAG_SHARE:
-        yield {"columns": listing(rare.columns), "rows": RARE_ROWS, "share": share}
+        yield {"columns": quote_names(rare.columns), "rows": RARE_ROWS, "share": share}
 
 
 def few_events(glm: GLM) -> Findings:
@@ -118,7 +120,7 @@ def _separation_finding(glm: GLM) -> dict[str, str]:
     """Return the finding for separation: the target, and the features with the largest coefficients."""
     strongest = np.argsort(-np.abs(glm.coefficients[0, :, :-1]).max(axis=0))[:_TERMS_LISTED]
     features = dict.fromkeys(glm.design.terms[column].feature for column in strongest)
-    return {"target": glm.design.target, "features": listing(features)}
+    return {"target": glm.design.target, "features": quote_names(features)}
 
 
 def separable(glm: GLM) -> Findings:
@@ -213,5 +215,5 @@ def few_clusters(design: Design) -> Findings:
 
 def tied_times(glm: GLM) -> Findings:
     """Find tied event times that clearly shrink a Cox model's coefficients under Breslow's rule."""
-    if glm.attenuation < TIED:
+    if glm.attenuation < TIED_TIMES_ATTENUATION:
         yield {"column": glm.design.roles["time"], "shrunk": 1 - glm.attenuation}

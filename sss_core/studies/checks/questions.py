@@ -7,7 +7,7 @@ It holds the verdict back until the user applies its fix, or answers "no" by giv
 import re
 from collections.abc import Iterable, Sequence
 
-from sss_core.errors import unknown
+from sss_core.errors import unknown_name_error
 from sss_core.notes import Note
 from sss_core.studies.checks.question_checks import QUESTION_CHECKS
 
@@ -18,7 +18,7 @@ DENIALS = {check.code: check.denial for check in QUESTION_CHECKS} | {"event": "N
 
 "event" is asked where the level of the target that counts as the event had to be guessed.
 """
-OF_THE_ROWS = frozenset({"clustered-rows", "hidden-clusters", "serial-rows", "unnamed-weights"})
+QUESTIONS_ABOUT_ROWS = frozenset({"clustered-rows", "hidden-clusters", "serial-rows", "unnamed-weights"})
 """The codes of the questions about the rows, whose answers hold whichever column is the target."""
 
 _END_OF_SENTENCE = re.compile(r"(?<=[a-z)'%\d]\.) (?=[A-Z])(?=(?:[^']*'[^']*')*[^']*$)")
@@ -49,7 +49,7 @@ def check_dismissals(codes: Iterable[str]) -> None:
     """Raise an error that lists the valid codes if an entry of ``dismiss`` names no question."""
     for code in codes:
         if not is_dismissal(code):
-            raise unknown("question to dismiss with the code", code, DENIALS)
+            raise unknown_name_error("question to dismiss with the code", code, DENIALS)
 
 
 def first_sentence(note: Note) -> str:
@@ -67,7 +67,7 @@ def remedy_of(note: Note) -> str:
     return note.message.removeprefix(first_sentence(note)).strip()
 
 
-def answered(notes: Iterable[Note], dismiss: Sequence[str]) -> list[Note]:
+def apply_dismissals(notes: Iterable[Note], dismiss: Sequence[str]) -> list[Note]:
     """Return the notes, with a record of the answer in the place of each question that is dismissed.
 
     A note that has a dismissed code but is no question, as its evidence was slight, is left out. The plain

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sss_core.notes import Note
 
-OPEN = 2
+WARNINGS_SHOWN = 2
 """The number of warnings that are shown at once under the verdict. The others are folded away."""
 
 _CAUSES = (
@@ -77,13 +77,13 @@ def group_warnings(notes: Iterable[Note]) -> list[WarningGroup]:
     return [WarningGroup(first, tuple(rest)) for first, *rest in groups.values()]
 
 
-def in_order(groups: Iterable[WarningGroup]) -> list[Note]:
+def flatten_groups(groups: Iterable[WarningGroup]) -> list[Note]:
     """Return every warning of the groups in one list, each beside the others of its cause."""
     return [note for group in groups for note in (group.note, *group.related)]
 
 
-def open_and_folded(notes: Iterable[Note]) -> tuple[list[Note], list[Note]]:
+def shown_and_folded(notes: Iterable[Note]) -> tuple[list[Note], list[Note]]:
     """Return the warnings to show at once, which lead the gravest groups, and the others in order."""
     groups = group_warnings(notes)
-    shown = [group.note for group in groups[:OPEN]]
-    return shown, [note for note in in_order(groups) if note not in shown]
+    shown = [group.note for group in groups[:WARNINGS_SHOWN]]
+    return shown, [note for note in flatten_groups(groups) if note not in shown]

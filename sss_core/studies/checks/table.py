@@ -41,7 +41,7 @@ CHECKS = {
             "small-class",
             Design,
             pilot.small_class,
-            f"A class has fewer than {pilot.HANDFUL} rows.",
+            f"A class has fewer than {pilot.SMALL_CLASS_ROWS} rows.",
             "Some classes of '{target}' have only a handful of rows: {classes}. The pilot cannot show how "
             "they vary. Merge them with others, or collect more of them first.",
         ),
@@ -119,7 +119,7 @@ CHECKS = {
         Check(
             "few-rows-for-columns",
             Evidence,
-            fits.near_the_peak,
+            fits.few_rows_for_columns,
             "A scikit-learn model other than trees or neighbours trains on under three rows a column.",
             "The model has {columns:,} columns for {rows:,} training rows. Its error can peak where the "
             "two are equal and fall steeply after, so the pilot's curve says little of what more rows "
@@ -197,7 +197,7 @@ CHECKS = {
             "tied-times",
             GLM,
             pilot.tied_times,
-            f"Tied times shrink a Cox model's coefficients by over {1 - pilot.TIED:.0%}.",
+            f"Tied times shrink a Cox model's coefficients by over {1 - pilot.TIED_TIMES_ATTENUATION:.0%}.",
             "So many events share a time in '{column}' that Breslow's rule, which is used here, shrinks "
             "the log hazard ratios by about {shrunk:.0%}. Analyse the study with Efron's rule, the "
             "log-rank test or robust errors, as Breslow's own test would have less power than planned. "
@@ -230,7 +230,7 @@ CHECKS = {
             "far-forecast",
             Answers,
             answers.far_forecast,
-            f"m* is more than {answers.FAR} times the pilot.",
+            f"m* is more than {answers.FAR_FORECAST_RATIO} times the pilot.",
             "The size for {methods} is more than {times} times the pilot. A forecast knows only what the "
             "pilot has seen, so collect part of the rows and estimate again.",
         ),
@@ -261,7 +261,8 @@ CHECKS = {
             "few-degrees",
             Answers,
             answers.few_degrees,
-            f"The pilot's robust variance has fewer than {answers.FEW_DEGREES} degrees of freedom.",
+            f"The pilot's robust variance has fewer than {answers.FEW_DEGREES_OF_FREEDOM} degrees of "
+            "freedom.",
             "The robust variance of the effect rests on only {degrees:.1f} degrees of freedom, as when an "
             "arm has few clusters, so the size may be several times too low. Plan with the upper end of "
             "the pilot interval.",
@@ -287,7 +288,7 @@ CHECKS = {
         Check(
             "forecast-check",
             Answers,
-            answers.missed_by_trend,
+            answers.failed_forecast_check,
             "A scikit-learn model's trend missed the sizes that it did not see.",
             "The trend behind {methods} did not foresee the loss at the largest sizes when fitted "
             "without them, so do not rely on it past the pilot.",

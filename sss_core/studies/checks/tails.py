@@ -8,7 +8,7 @@ import numpy as np
 from sss_core.arrays import Floats
 from sss_core.design.logarithms import has_logarithm, logarithm
 from sss_core.design.rare_levels import RARE_ROWS
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.methods.hypothesis_tests.options import effect_spec
 from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS
@@ -48,7 +48,9 @@ def _heavy_columns(evidence: Evidence) -> list[str]:
     diagnostics, kurtoses = TailDiagnostics(glm), {}
     threshold = _HIGH_EXCESS_LEVERAGE_FOR_CLASSES if design.classes else _HIGH_EXCESS_LEVERAGE
     if diagnostics.excess_leverage >= threshold:
-        main_effects = [column for column in diagnostics.measured if not design.terms[column].source_features]
+        main_effects = [
+            column for column in diagnostics.amount_columns if not design.terms[column].source_features
+        ]
         kurtoses = {design.terms[column].feature: _kurtosis(design.x[:, column]) for column in main_effects}
     if design.family.has_scale and diagnostics.largest_influence_share >= _HIGH_INFLUENCE_SHARE:
         kurtoses[design.target] = _kurtosis(glm.residuals[0][0])
@@ -88,8 +90,8 @@ def thin_levels(evidence: Evidence) -> Findings:
     # Levels that are rare only in the working sample of a large table, or that were made from numbers, leave
     # no such note, and pooling would find nothing to pool.
     can_pool = any(note.code == "rare-level" for note in design.notes)
-    if names and can_pool and not set(names) & set(evidence.tested):
-        yield {"columns": listing(names), "rows": RARE_ROWS, "fix": {"pool_rare": RARE_ROWS}}
+    if names and can_pool and not set(names) & set(evidence.tested_features):
+        yield {"columns": quote_names(names), "rows": RARE_ROWS, "fix": {"pool_rare": RARE_ROWS}}
 
 
 def heavy_tails(evidence: Evidence) -> Findings:
@@ -110,12 +112,12 @@ def heavy_tails(evidence: Evidence) -> Findings:
                 to_log.append(name)
     remedy = "Check those rows for errors."
     if to_log:
-        which = "each" if to_log == names and len(names) > 1 else listing(to_log)
+        which = "each" if to_log == names and len(names) > 1 else quote_names(to_log)
         remedy = f"The logarithm of {which} would draw them in."
     if selection.target.name in to_log:
         remedy += " For the target, that asks about relative errors in place of absolute ones."
     yield {
-        "columns": listing(names),
+        "columns": quote_names(names),
         "remedy": remedy,
         "fix": {"logarithms": [*logged, *to_log]} if to_log else None,
     }

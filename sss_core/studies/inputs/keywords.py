@@ -36,7 +36,7 @@ class Setting(Option):
     group: str = DATA
     metavar: str | None = None
     """The placeholder that ``--help`` shows for the value. By default it shows the valid ``words``."""
-    own_flag: str | None = None
+    custom_flag: str | None = None
     """The flag, where it is not simply the name with hyphens."""
     read: Callable[[Any], Any] | None = None
     """A function that checks and converts a value in place of ``Option.parse``."""
@@ -50,7 +50,7 @@ class Setting(Option):
     @property
     def flag(self) -> str:
         """The flag on the command line, such as ``--max-size``."""
-        return self.own_flag or f"--{self.name.replace('_', '-')}"
+        return self.custom_flag or f"--{self.name.replace('_', '-')}"
 
     def parse(self, value: Any) -> Any:
         return super().parse(value) if self.read is None or value is None else self.read(value)
@@ -133,14 +133,14 @@ class Keywords:
     )
     methods: Sequence[str] = _setting(
         DEFAULT_METHODS, "Methods", "The ways of asking what is enough. Repeat the flag for more.",
-        list, group=MODEL, metavar="NAME|all", own_flag="--method",
+        list, group=MODEL, metavar="NAME|all", custom_flag="--method",
         python_help="The methods to run, as one or more keys of ``sss.METHODS``, or 'all'. If ``options`` "
         "state an effect as a difference, a ratio, a margin or a number of rows, the default is instead "
         f"{TEST_METHODS}.",
     )
     options: Mapping[str, Any] = _setting(
         {}, "Options", "The methods' and the model's own, such as d.epsilon=1e-4; see `sss methods NAME`.",
-        dict, group=MODEL, metavar="OPTION=VALUE", own_flag="--set", read=dict,
+        dict, group=MODEL, metavar="OPTION=VALUE", custom_flag="--set", read=dict,
         python_help="The methods' and the model's own options by name, such as ``{'d.epsilon': 1e-4}``. "
         "``sss.METHODS[name].options`` lists those of a method.",
     )

@@ -7,7 +7,7 @@ from typing import Any
 from sss_core import limits
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.roles import ROLES, family_of
-from sss_core.errors import LimitError, SettingError, unknown
+from sss_core.errors import LimitError, SettingError, unknown_name_error
 from sss_core.methods.facts import check_power
 from sss_core.methods.hypothesis_tests.options import (
     NATURAL_EFFECT_OPTIONS,
@@ -35,7 +35,7 @@ def _methods(value: Any) -> tuple[str, ...]:
     chosen = [name.strip().lower() for entry in names(value) for name in entry.split(",")]
     for name in chosen:
         if name not in METHODS and name != "all":
-            raise unknown("method", name, [*METHODS, "all"])
+            raise unknown_name_error("method", name, [*METHODS, "all"])
     if not chosen:
         raise SettingError("No method is chosen. Choose at least one, such as 'accuracy'.")
     return tuple(METHODS if "all" in chosen else dict.fromkeys(chosen))
@@ -45,7 +45,7 @@ def _model(value: Any) -> Any:
     """Return the model unchanged, once it is known to be a model's name or a scikit-learn estimator."""
     if isinstance(value, str):
         if value not in (AUTO, *MODEL_KINDS):
-            raise unknown("model", value, MODEL_KINDS)
+            raise unknown_name_error("model", value, MODEL_KINDS)
     elif isinstance(value, type) or not all(
         hasattr(value, name) for name in ("fit", "predict", "get_params")
     ):
@@ -59,7 +59,7 @@ def _unknown_option(name: str, valid_options: Mapping[str, Option]) -> SettingEr
     """Return the error for an unknown option, listing those of the same method or prefix if there are any."""
     group = str(name).partition(".")[0]
     siblings = [option.name for option in METHODS[group].options] if group in METHODS else None
-    return unknown(
+    return unknown_name_error(
         "option",
         name,
         siblings or [other for other in valid_options if other.startswith(f"{group}.")] or valid_options,
@@ -89,7 +89,7 @@ class Settings(Keywords):
         state an effect in the user's own units, the methods are the hypothesis tests.
         """
         for name in keywords.keys() - SETTINGS.keys():
-            raise unknown("setting", name, SETTINGS)
+            raise unknown_name_error("setting", name, SETTINGS)
         settings = cls(
             **{name: SETTINGS[name].parse(value) for name, value in keywords.items() if value is not None}
         )
@@ -103,11 +103,11 @@ class Settings(Keywords):
         }
         settings = replace(settings, options=options)
         if keywords.get("methods") is None and NATURAL_EFFECT_OPTIONS & options.keys():
-            settings = settings.testing()
+            settings = settings.with_test_methods()
         settings._check_together()
         return settings
 
-    def testing(self) -> "Settings":
+    def with_test_methods(self) -> "Settings":
         """Return the settings with the tests as their methods, and ``accuracy`` too if it has a goal."""
         has_goal = "accuracy.target" in self.options
         return replace(self, methods=("accuracy", *TEST_METHODS) if has_goal else TEST_METHODS)

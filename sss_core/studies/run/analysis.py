@@ -8,12 +8,12 @@ from sss_core.design.matrix import Design
 from sss_core.kernels import machine_code
 from sss_core.methods.spec import Context
 from sss_core.notes import Note
-from sss_core.reading.column_notes import concerning
+from sss_core.reading.column_notes import notes_on_used_columns
 from sss_core.reading.table import Table
 from sss_core.resampling.memory import FitCache
 from sss_core.resampling.workers import Workers, single_threaded
 from sss_core.studies.checks.evidence import Evidence
-from sss_core.studies.checks.questions import answered
+from sss_core.studies.checks.questions import apply_dismissals
 from sss_core.studies.checks.table import diagnose
 from sss_core.studies.inputs.settings import Settings
 from sss_core.studies.results.size_units import SizeUnits
@@ -21,8 +21,8 @@ from sss_core.studies.results.target_summary import TargetSummary
 from sss_core.studies.run.engine import Run, evaluate, holdout_task
 from sss_core.studies.run.passes import pass_for
 from sss_core.studies.run.performance import measure_performance
-from sss_core.studies.run.preparation import as_decided, context_for
-from sss_core.studies.run.provisional import Show
+from sss_core.studies.run.preparation import context_for, resolve_automatic_settings
+from sss_core.studies.run.provisional import ShowCurves
 from sss_core.studies.run.repeats import add_pilot_intervals
 from sss_core.studies.study import Pilot, Study
 from sss_core.studies.verdicts.practice import HEAVY_TAILS_FACTOR
@@ -34,29 +34,29 @@ def run_study(
     settings: Settings,
     workers: Workers,
     *,
-    memory: FitCache | None = None,
-    show: Show | None = None,
+    fit_cache: FitCache | None = None,
+    show: ShowCurves | None = None,
 ) -> Study:
     """Run the analysis that ``analyze`` describes, on a clean table with checked settings.
 
     It builds the design matrix, evaluates each method, adds any pilot intervals that need the analysis
     repeated, checks the data and measures the model's performance.
 
-    Runs that are given the same ``memory`` share their fits. A long run calls ``show`` now and then with its
-    provisional curves.
+    Runs that are given the same ``fit_cache`` share their fits. A long run calls ``show`` now and then with
+    its provisional curves.
     """
     with single_threaded:
         context = context_for(table, settings, workers)
         if context.settings.is_glm:
             machine_code.load(partial(workers.report, 0.0) if workers.progress else None)
-        run, design = evaluate(context, memory, show), context.design
+        run, design = evaluate(context, fit_cache, show), context.design
         results = (
             add_pilot_intervals(context, run.results)
             if settings.pilot_interval and context.wants_pilot_interval
             else run.results
         )
         check_notes = [*design.notes, *diagnose(design, run.shared_pass.glm, Evidence(table.frame, context))]
-        check_notes = answered(check_notes, settings.dismiss)
+        check_notes = apply_dismissals(check_notes, settings.dismiss)
         appraisal = measure_performance(run)
     pilot = Pilot(
         rows=design.rows_in_hand,
@@ -111,7 +111,9 @@ def _soften_heavy_tails_note(study: Study) -> Study:
 
 def reading_notes(table: Table, design: Design) -> list[Note]:
     """Return the file reader's notes, without those on the cells of columns that the model does not use."""
-    return concerning(table.notes, {design.target, *design.selection.features, *design.roles.values()})
+    return notes_on_used_columns(
+        table.notes, {design.target, *design.selection.features, *design.roles.values()}
+    )
 
 
 def _assumed(table: Table, settings: Settings) -> str | None:
@@ -130,17 +132,19 @@ def data_notes(design: Design, settings: Settings, table: Table | None = None) -
 
     The question checks, such as that for unnamed clusters, run only if the whole ``table`` is given.
     """
-    context = Context(design, as_decided(settings, design), Workers())
+    context = Context(design, resolve_automatic_settings(settings, design), Workers())
     evidence = Evidence(table.frame, context) if table else None
-    return answered([*design.notes, *diagnose(design, pass_for(context).glm, evidence)], settings.dismiss)
+    return apply_dismissals(
+        [*design.notes, *diagnose(design, pass_for(context).glm, evidence)], settings.dismiss
+    )
 
 
 def expected_seconds(
-    table: Table, settings: Settings, workers: Workers, memory: FitCache | None = None
+    table: Table, settings: Settings, workers: Workers, fit_cache: FitCache | None = None
 ) -> float:
     """Estimate how many seconds a scikit-learn model's study will take, from three trial fits."""
     with single_threaded:
-        run = Run(context_for(table, settings, workers), memory=memory)
+        run = Run(context_for(table, settings, workers), cache=fit_cache)
         for name in settings.methods:
             run.plan(name)
         return holdout_task(run)[2] / workers.count if run.criteria else 0.0

@@ -27,7 +27,7 @@ from sss_core.studies.inputs.settings import Settings
 from sss_core.studies.results.result import Result
 from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.run.passes import Pass, pass_for
-from sss_core.studies.run.provisional import ProvisionalReporter, Show
+from sss_core.studies.run.provisional import ProvisionalReporter, ShowCurves
 
 _MOST_CACHED_REPLICATES = 9_000
 """The most replicates whose bootstrap weights are kept in memory, where they take about 14 MB.
@@ -58,7 +58,7 @@ class Run:
     """The notes about the fits, such as that some did not converge."""
     expected_loss: Curve | None = None
     """The mean loss at each size, if the method ``d`` or ``m`` was run."""
-    memory: FitCache | None = None
+    cache: FitCache | None = None
     """The fits kept from earlier runs, if there are any to share."""
     replicates: Replicates | None = None
     """The statistics of every fit, or None if no method needed the shared pass."""
@@ -66,7 +66,7 @@ class Run:
 
     @cached_property
     def shared_pass(self) -> Pass:
-        return pass_for(self.context, self.memory)
+        return pass_for(self.context, self.cache)
 
     @contextmanager
     def attempt(self, name: str) -> Iterator[None]:
@@ -158,12 +158,14 @@ class Run:
         return all(settled(self.results[name]) for name in self.criteria)
 
 
-def evaluate(context: Context[Settings], cache: FitCache | None = None, show: Show | None = None) -> Run:
+def evaluate(
+    context: Context[Settings], cache: FitCache | None = None, show: ShowCurves | None = None
+) -> Run:
     """Run every method in the settings, and return the run with its results in the methods' order.
 
     ``cache`` holds the fits of earlier runs, and ``show`` is called now and then with provisional curves.
     """
-    run, methods = Run(context, memory=cache), context.settings.methods
+    run, methods = Run(context, cache=cache), context.settings.methods
     # Planning checks a method's options against the data, and only the simulation's plan is real work.
     for name in sorted(methods, key=lambda name: name == "simulated-power"):
         run.plan(name)
@@ -173,7 +175,7 @@ def evaluate(context: Context[Settings], cache: FitCache | None = None, show: Sh
     return run
 
 
-def _sweep(run: Run, show: Show | None) -> None:
+def _sweep(run: Run, show: ShowCurves | None) -> None:
     """Fit the samples in rounds of growing sizes, until every criterion has settled or the grid ends.
 
     The replicates are fitted in blocks. As each block arrives, its fits are cached and may be shown.
@@ -188,7 +190,7 @@ def _sweep(run: Run, show: Show | None) -> None:
     )
 
     def on_block(current_round: Round, blocks: list[BlockResult]) -> None:
-        run.shared_pass.keep(blocks[-1].to_cache)
+        run.shared_pass.cache_fits(blocks[-1].to_cache)
         if reporter:
             reporter.update(run.criteria, replicates, current_round, blocks)
 

@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sss_core.design.roles import ROLES
-from sss_core.errors import SettingError, listing
+from sss_core.errors import SettingError, quote_names
 from sss_core.methods.curves import Curve, curve_from_bootstrap
 from sss_core.methods.forecast.held_out import FEWEST_SIZES, held_out_curve
 from sss_core.methods.prediction.scores import usual_metric
@@ -64,11 +64,11 @@ class Job:
 class Pass(ABC):
     """The parts of an analysis that differ between the GLM and an estimator.
 
-    ``memory`` holds the fits of earlier runs, if there are any to share.
+    ``cache`` holds the fits of earlier runs, if there are any to share.
     """
 
     context: Context[Settings]
-    memory: FitCache | None = None
+    cache: FitCache | None = None
 
     needs_full_rank: ClassVar[bool]
     """Whether the model needs a design matrix whose columns are linearly independent."""
@@ -97,14 +97,14 @@ class Pass(ABC):
         return repr((fingerprint(self.context.design), self.settings.seed, self.cache_settings()))
 
     @cached_property
-    def kept(self) -> CachedFits | None:
+    def cached_fits(self) -> CachedFits | None:
         """The fits that earlier runs made of this design with these settings, or None with no cache."""
-        return None if self.memory is None else self.memory.recall(self._cache_key)
+        return None if self.cache is None else self.cache.recall(self._cache_key)
 
-    def keep(self, fits: CachedFits) -> None:
+    def cache_fits(self, fits: CachedFits) -> None:
         """Add fits to the cache, if there is one."""
-        if self.memory is not None:
-            self.memory.keep(self._cache_key, fits)
+        if self.cache is not None:
+            self.cache.keep(self._cache_key, fits)
 
     def check_roles(self, method: Method) -> None:
         """Raise ``NoAnswer`` if the model or the method would ignore a column's role, such as the cluster.
@@ -113,7 +113,7 @@ class Pass(ABC):
         """
         design_roles = self.context.design.roles
         for role, column in design_roles.items():
-            description = f"{ROLES[role].what} ('{column}')"
+            description = f"{ROLES[role].description} ('{column}')"
             if role not in self.roles:
                 raise NoAnswer(
                     f"A scikit-learn model is not fitted here to {description}. Choose the model 'glm'."
@@ -124,7 +124,7 @@ class Pass(ABC):
                     for other in METHODS.values()
                     if other.question == method.question and design_roles.keys() <= other.roles
                 ]
-                instead = listing(other.name for other in capable or [METHODS["m"]])
+                instead = quote_names(other.name for other in capable or [METHODS["m"]])
                 raise NoAnswer(f"It does not allow for {description}. Use {instead} instead.")
 
     @abstractmethod
@@ -189,7 +189,7 @@ class GLMPass(Pass):
             independent,
             skipped,
             not settings.sizes,
-            self.kept,
+            self.cached_fits,
         )
         return Job(task, rounds)
 
@@ -283,7 +283,9 @@ class EstimatorPass(Pass):
             seed=settings.seed,
             score_whole=settings.score == "whole",
             score_training="cross-validation" in criteria,
-            kept=self.kept if isinstance(settings.model, str) else None,  # An object can change unseen.
+            cached=self.cached_fits
+            if isinstance(settings.model, str)
+            else None,  # An object can change unseen.
         )
         sizes = [size for size in self.context.sizes or task.default_sizes() if size <= task.pool]
         if len(sizes) < FEWEST_SIZES:
@@ -292,7 +294,7 @@ class EstimatorPass(Pass):
                 "rest being held out. Add smaller sizes, or leave the sizes out."
             )
         fits = 2 * task.pairs * len(sizes)
-        fits_to_make = fits - 2 * task.count_kept(sizes)
+        fits_to_make = fits - 2 * task.count_cached(sizes)
         task, seconds = task.after_trial_fit(sizes) if fits_to_make else (task, 0.0)
         seconds *= fits_to_make / fits
         wait_seconds = max(seconds / self.context.workers.count, 1)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sss_core.design.matrix import FEWEST_FOR_ESTIMATORS, Design, build_design
+from sss_core.design.matrix import MIN_ESTIMATOR_ROWS, Design, build_design
 from sss_core.design.selection import Selection
 from sss_core.methods.table import METHODS
 from sss_core.notes import Note
@@ -26,7 +26,7 @@ def can_be_penalised(selection: Selection, settings: Settings) -> bool:
         and settings.predicts
         and any(METHODS[name].plan_estimator for name in settings.methods)
         and not selection.needs_glm
-        and len(selection.target) >= FEWEST_FOR_ESTIMATORS
+        and len(selection.target) >= MIN_ESTIMATOR_ROWS
     )
 
 

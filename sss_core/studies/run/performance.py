@@ -65,7 +65,7 @@ def _near_best(run: Run) -> Result | None:
         return None
     del options["accuracy.metric"]
     settings = replace(context.settings, methods=("accuracy",), options=options)
-    return evaluate(replace(context, settings=settings), run.memory).results["accuracy"]
+    return evaluate(replace(context, settings=settings), run.cache).results["accuracy"]
 
 
 def _plateau_rows(context: Context, scores: Scores, results: list[Result]) -> int | None:

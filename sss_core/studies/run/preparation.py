@@ -12,11 +12,11 @@ from sss_core.design.families.table import FAMILIES
 from sss_core.design.logarithms import with_logarithms
 from sss_core.design.matrix import Design, build_design
 from sss_core.design.roles import ROLES, family_of
-from sss_core.design.sampling import rows_of, working_sample
+from sss_core.design.sampling import weighted_row_count, working_sample
 from sss_core.design.selection import Coding, Selection, select
 from sss_core.design.target import choose_family, natural_event
 from sss_core.design.terms import factors_of
-from sss_core.errors import DataError, LimitError, SettingError, TooWide, listing
+from sss_core.errors import DataError, LimitError, SettingError, TooWide, quote_names
 from sss_core.methods.hypothesis_tests.groups import natural_reference
 from sss_core.methods.hypothesis_tests.hypothesis import tested_columns
 from sss_core.methods.hypothesis_tests.options import NATURAL_EFFECT_OPTIONS, asks_for_effect
@@ -62,7 +62,7 @@ def _offered_options(table: Table, settings: Settings) -> dict[str, Any]:
     }
 
 
-def completed(table: Table, settings: Settings) -> Settings:
+def complete_settings(table: Table, settings: Settings) -> Settings:
     """Return the settings with what the source and the family supply for those left unset.
 
     The source gives the target, the roles and, if an effect is tested, its options. The family may need a
@@ -71,7 +71,7 @@ def completed(table: Table, settings: Settings) -> Settings:
     if settings.target is None and table.target is None:
         raise SettingError(
             f"The target is not set. Name the column to predict: "
-            f"{listing(table.frame.columns, _MOST_LISTED_COLUMNS)}."
+            f"{quote_names(table.frame.columns, _MOST_LISTED_COLUMNS)}."
         )
     values = dict(vars(settings))
     values["target"] = find_column(settings.target or table.target, table.frame.columns)
@@ -80,14 +80,14 @@ def completed(table: Table, settings: Settings) -> Settings:
     if table.options and asks_for_effect(settings.options):
         values["options"] = _offered_options(table, settings) | dict(settings.options)
         if settings.methods == DEFAULT_METHODS:
-            values["methods"] = settings.testing().methods
+            values["methods"] = settings.with_test_methods().methods
     family = FAMILIES.get(family_of(Settings(**values).roles, settings.family))
     # The concordance is the AUC's form for times, so a goal in one carries over to the other.
     if family is not None and family.metric and settings.option("accuracy.metric") in (None, "auc"):
         values["options"] = {**values["options"], "accuracy.metric": family.metric}
     metric = METRICS.get(settings.option("accuracy.metric"))
-    if metric and metric.usual_goal and settings.option("accuracy.target") is None:
-        values["options"] = {**values["options"], "accuracy.target": metric.usual_goal}
+    if metric and metric.conventional_goal and settings.option("accuracy.target") is None:
+        values["options"] = {**values["options"], "accuracy.target": metric.conventional_goal}
     return settings if values == vars(settings) else Settings.checked(**values)
 
 
@@ -148,13 +148,16 @@ def prepare(table: Table, settings: Settings) -> Design:
 
     Rare levels that were pooled automatically are set apart again if they clearly differ in the target.
     """
-    settings = completed(table, settings)
+    settings = complete_settings(table, settings)
     design = _design(table, settings)
     if settings.pool_rare is None and (pool_rare := design.selection.pool_rare):
-        evidence = Evidence(table.frame, Context(design, as_decided(settings, design), Workers()))
+        evidence = Evidence(
+            table.frame, Context(design, resolve_automatic_settings(settings, design), Workers())
+        )
         if features := informative_rare_levels(evidence):
             message = (
-                f"Kept the rare levels of {listing(features)} apart, as they clearly differ in the target. "
+                f"Kept the rare levels of {quote_names(features)} apart, as they clearly differ in the "
+                "target. "
                 "More rows would teach the model about them, which pooling would hide."
             )
             with suppress(TooWide, LimitError):  # No model can take the levels, so they stay pooled.
@@ -186,7 +189,7 @@ def _design(table: Table, settings: Settings) -> Design:
         **_cleaning_keywords(settings),
         roles=settings.roles,
     )
-    rows = rows_of(selection)
+    rows = weighted_row_count(selection)
     selection = replace(selection, coding=_coding(selection, settings))
     family = family_of(settings.roles, settings.family)
     if family == "auto" and settings.target == table.target:
@@ -211,7 +214,7 @@ def _design(table: Table, settings: Settings) -> Design:
     return design
 
 
-def as_decided(settings: Settings, design: Design) -> Settings:
+def resolve_automatic_settings(settings: Settings, design: Design) -> Settings:
     """Return the settings with each automatic choice replaced by what the data decided."""
     model = settings.model
     if model == AUTO:
@@ -223,6 +226,6 @@ def as_decided(settings: Settings, design: Design) -> Settings:
 
 def context_for(table: Table, settings: Settings, workers: Workers) -> Context[Settings]:
     """Return all that the methods need: the design, the settings as finally decided, and the workers."""
-    settings = completed(table, settings)
+    settings = complete_settings(table, settings)
     design = prepare(table, settings)
-    return Context(design, as_decided(settings, design), workers)
+    return Context(design, resolve_automatic_settings(settings, design), workers)

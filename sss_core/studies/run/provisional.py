@@ -41,7 +41,7 @@ class ProvisionalCurves:
     """The share of the run's replicates on which the curves rest."""
 
 
-Show = Callable[[ProvisionalCurves], None]
+ShowCurves = Callable[[ProvisionalCurves], None]
 """A function that displays provisional curves."""
 
 
@@ -49,7 +49,7 @@ Show = Callable[[ProvisionalCurves], None]
 class ProvisionalReporter:
     """A timer that computes the curves so far, now and then, and passes them to ``show``."""
 
-    show: Show
+    show: ShowCurves
     rows: int
     """The number of rows in the pilot."""
     replicates: int

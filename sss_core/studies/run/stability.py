@@ -169,12 +169,12 @@ def stability(
     repeat_count = REPEATS.parse(repeats)
     if len(checked.methods) != 1:
         raise SettingError("Stability follows one method at a time. Name one, such as 'accuracy'.")
-    return follow(
+    return run_stability(
         as_table(data, y), checked, choose_workers(jobs, scheduler, progress, cancel), repeat_count, parts
     )
 
 
-def follow(
+def run_stability(
     table: Table, settings: Settings, workers: Workers, repeats: int, parts: Sequence[int] | None = None
 ) -> Stability:
     """Do the work of ``stability``, for a clean table and checked settings that name one method."""
@@ -198,7 +198,7 @@ def follow(
 
 
 def expected_seconds(table: Table, settings: Settings, workers: Workers, times: int) -> float:
-    """Estimate how many seconds ``follow`` will take with ``times`` samples of each part.
+    """Estimate how many seconds ``run_stability`` will take with ``times`` samples of each part.
 
     For the generalised linear model, it times the whole pilot and one sample each of the smallest and the
     largest part. For an estimator, it scales the expected time of the whole study.

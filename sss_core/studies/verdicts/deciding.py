@@ -18,9 +18,9 @@ from sss_core.studies.verdicts.inputs import CannotTellReason, Decision, Verdict
 from sss_core.studies.verdicts.intervals import interval_of, joint_interval
 from sss_core.studies.verdicts.practice import in_practice
 
-DECIDING = ("accuracy", "skill", "riley", "simulated-power")
+DECIDING_METHODS = ("accuracy", "skill", "riley", "simulated-power")
 """The methods from which the verdict's size is taken, if any of them was run."""
-WIDEST_INTERVAL = 10
+WIDEST_INTERVAL_RATIO = 10
 """The pilot cannot tell if the interval passes it, and the upper end is over this many times the lower."""
 FARTHEST_BEST = 2
 """The multiple of the pilot past which an estimator's size to come near its best is no ground to act on."""
@@ -56,7 +56,7 @@ def _groups_by_aim(inputs: VerdictInputs) -> list[list[Result]]:
     results = inputs.results
     predicting = [results[name] for name in ("accuracy", "skill") if name in results]
     # No pilot shows how near an estimator comes to its best, nor a GLM whose classes separate.
-    has_no_best = inputs.estimator_scores or (inputs.is_practical and inputs.has("separable"))
+    has_no_best = inputs.estimator_scores or (inputs.is_practical and inputs.has_note("separable"))
     if has_no_best and "accuracy" in results and "accuracy.target" in inputs.options:
         predicting = predicting[:1]
     # A goal that nobody set lies just under the ceiling, where no pilot can tell.
@@ -126,7 +126,7 @@ def _decide(inputs: VerdictInputs, groups: list[list[Result]]) -> Decision:
     all_results = [result for group in groups for result in group]
     has_no_signal = inputs.signal is False and any(map(_predicts, all_results))
     only_classifies = "accuracy.target" in inputs.options and all(map(_is_goal_for_classes, all_results))
-    if inputs.has("separable") and not (inputs.is_practical and (has_no_signal or only_classifies)):
+    if inputs.has_note("separable") and not (inputs.is_practical and (has_no_signal or only_classifies)):
         return Decision("cannot_tell", largest, reason="separable")
     if has_no_signal:
         return Decision("cannot_tell", inputs.results.get("skill", largest), reason="no-signal")
@@ -153,7 +153,7 @@ def _decide(inputs: VerdictInputs, groups: list[list[Result]]) -> Decision:
         if high is None and result is not largest and result.is_near_ceiling:
             return Decision("cannot_tell", result, reason="near-ceiling")
     # However wide an interval is, it settles the matter if all of it lies within the pilot.
-    if high is None or (high > WIDEST_INTERVAL * low and high > inputs.rows):
+    if high is None or (high > WIDEST_INTERVAL_RATIO * low and high > inputs.rows):
         return Decision("cannot_tell", largest, size, interval, "open")
     is_enough = all(
         ((interval_of(result) or (0, 0))[1] or result.m_star or 0) <= result.usable_rows for result in sized
@@ -179,7 +179,7 @@ def decide(inputs: VerdictInputs) -> Decision:
     if set_aside:
         groups = testing
     groups = [group for group in groups if not any(result.is_given for result in group)] or groups
-    return replace(decide_among(inputs, groups), set_aside=set_aside)
+    return replace(decide_among(inputs, groups), predictions_set_aside=set_aside)
 
 
 def decide_among(inputs: VerdictInputs, groups: list[list[Result]]) -> Decision:

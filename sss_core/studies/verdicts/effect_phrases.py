@@ -40,7 +40,7 @@ def tested_words(test: PowerFacts) -> str:
     return effect_words(test) + sides_words(test)
 
 
-def detectable_doubt(result: Result) -> str:
+def detectable_interval_words(result: Result) -> str:
     """Return the 90% pilot interval of the detectable effect, in brackets, to follow that effect.
 
     The pilot's uncertainty is held as two factors on the rows that any effect needs, and the detectable
@@ -77,4 +77,4 @@ def at_rows_words(result: Result) -> str:
         else "worst true effect that can be shown to be within the margin"
     )
     effect = test.describe(test.detectable_effect)
-    return f"{lead} the {effect_label} with {power} is {effect}{detectable_doubt(result)}."
+    return f"{lead} the {effect_label} with {power} is {effect}{detectable_interval_words(result)}."

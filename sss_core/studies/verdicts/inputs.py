@@ -71,7 +71,7 @@ class VerdictInputs:
         """Whether the user set no goal for predictions."""
         return not _GOAL_OPTIONS & self.options.keys()
 
-    def has(self, code: str) -> bool:
+    def has_note(self, code: str) -> bool:
         """Return whether the study has a note with this code."""
         return any(note.code == code for note in self.notes)
 
@@ -94,7 +94,7 @@ class Decision:
     """The 90% interval for that size, or None if there is none. An upper end of None is open."""
     reason: CannotTellReason | None = None
     """Why the pilot cannot tell. It is None with any other status."""
-    set_aside: bool = False
+    predictions_set_aside: bool = False
     """Whether predictions were left out for want of a signal, as the question is an effect."""
     result_groups: Sequence[Sequence[Result]] = ()
     """The results that were weighed, grouped by the aim that they serve, such as to predict or to test."""

@@ -20,7 +20,7 @@ _SMALLEST_GAIN_SHOWN = 1e-7
 """A gain under this is written as 0, and not with a long run of decimals. Set by judgement."""
 
 
-def span(interval: Interval | None) -> str:
+def format_interval(interval: Interval | None) -> str:
     """Return an interval as "266 to 390", or as "266 or more" if it is open. None gives an empty string."""
     if interval is None:
         return ""
@@ -28,11 +28,11 @@ def span(interval: Interval | None) -> str:
     return f"{low:,} or more" if high is None else f"{low:,} to {high:,}"
 
 
-def span_in_units(interval: Interval, tally: SizeUnits | None) -> str:
+def format_interval_in_units(interval: Interval, tally: SizeUnits | None) -> str:
     """Return an interval of rows with its unit: clusters if the study counts in them, and else rows."""
     low, high = interval
     if tally is None or not tally.rows_per_cluster:
-        return f"{low:,} rows or more" if high is None else f"{span(interval)} rows"
+        return f"{low:,} rows or more" if high is None else f"{format_interval(interval)} rows"
     fewest_clusters = tally.counts(low)["clusters"]
     if high is None:
         return f"{amounts.clusters(tally, fewest_clusters)} or more"
@@ -44,7 +44,7 @@ def goal_words(result: Result) -> str:
     return result.facts.goal_words(result.threshold or 0)
 
 
-def need(result: Result, rows: int | None = None) -> str:
+def need_words(result: Result, rows: int | None = None) -> str:
     """Return the clause that gives a result's size and what that size achieves.
 
     If ``rows`` is given, it takes the place of the result's m*.
@@ -104,14 +104,17 @@ def scores_words(scores: Scores | None, size: int | None) -> str:
     return f"{scores.measure.title} on new rows: {cells}."
 
 
-def gain_words(value: float, low: float, high: float) -> str:
-    """Return a gain and its interval, as in "0.50 (0.24 to 0.86)".
+def gain_figures(value: float, low: float, high: float) -> tuple[str, str]:
+    """Return a gain and its interval as text, as in "0.50" and "0.24 to 0.86".
 
     All three have the decimals that show two significant digits of the gain, or of a tenth of the upper end
     where that is larger.
     """
     largest = max(abs(value), abs(high) / _FAR_LARGER)
     digits = max(1 - math.floor(math.log10(largest)), 0) if largest >= _SMALLEST_GAIN_SHOWN else 0
-    return "{} ({} to {})".format(
-        *(f"{round(number, digits) + 0.0:,.{digits}f}" for number in (value, low, high))
-    )
+    gain, *ends = (f"{round(number, digits) + 0.0:,.{digits}f}" for number in (value, low, high))
+    return gain, " to ".join(ends)
+
+
+def gain_words(value: float, low: float, high: float) -> str:
+    return "{} ({})".format(*gain_figures(value, low, high))

@@ -82,12 +82,12 @@ def in_practice(inputs: VerdictInputs, decision: Decision) -> Decision:
     ):
         return replace(decision, status="enough", rows=min(size, inputs.rows))
     plateau = inputs.plateau
-    if plateau is None or inputs.is_too_wide or any(map(inputs.has, _TOO_LITTLE_SEEN)):
+    if plateau is None or inputs.is_too_wide or any(map(inputs.has_note, _TOO_LITTLE_SEEN)):
         return decision
     # One far row among new ones can wreck R², though not a score that only counts or ranks the rows.
-    is_fragile = inputs.has("heavy-tails") and plateau.scores.metric == "r2"
+    is_fragile = inputs.has_note("heavy-tails") and plateau.scores.metric == "r2"
     gain_factor = _upper_end_ratio(results) * (HEAVY_TAILS_FACTOR if is_fragile else 1)
-    if decision.reason not in ("separable", "no-goal") and not plateau.holds_at(gain_factor):
+    if decision.reason not in ("separable", "no-goal") and not plateau.stays_small_at(gain_factor):
         return decision
     if decision.reason == "separable" and _may_separate_by_chance(plateau, inputs.rows):
         return replace(decision, reason="lucky-separation")

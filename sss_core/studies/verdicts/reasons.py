@@ -3,13 +3,19 @@
 from functools import partial
 
 from sss_core.methods.facts import GoalFacts, PowerFacts
-from sss_core.methods.prediction.scores import MULTIPLES, Scores
+from sss_core.methods.prediction.scores import PILOT_MULTIPLES, Scores
 from sss_core.studies.results.amounts import cluster_noun
 from sss_core.studies.results.performance import PilotPerformance
 from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.verdicts.effect_phrases import at_rows_words
 from sss_core.studies.verdicts.inputs import Decision, VerdictInputs
-from sss_core.studies.verdicts.phrases import gain_words, goal_words, need, score, span_in_units
+from sss_core.studies.verdicts.phrases import (
+    format_interval_in_units,
+    gain_words,
+    goal_words,
+    need_words,
+    score,
+)
 
 _NEAREST_LOOK, _FARTHEST_LOOK = 2, 5
 """The advice is to look again at between these multiples of the pilot's size. They were set by judgement."""
@@ -60,7 +66,7 @@ def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerfor
             ": it may be enough to classify, but so few rows can separate the classes by luck.",
             at_least(None, rows, "use fewer features")[1],
         )
-    if decision.reason == "no-signal" and inputs.has("few-clusters") and inputs.tally:
+    if decision.reason == "no-signal" and inputs.has_note("few-clusters") and inputs.tally:
         return (
             f": so few {cluster_noun(inputs.tally)} cannot show whether the features predict new ones.",
             at_least(None, rows, "try fewer features")[1],
@@ -87,9 +93,11 @@ def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerfor
         if (
             scores
             and scores.metric == result.goal.metric
-            and (far_score := scores.at(MULTIPLES[-1] * rows)) is not None
+            and (far_score := scores.at(PILOT_MULTIPLES[-1] * rows)) is not None
         ):
-            best_words = f"{MULTIPLES[-1]} times the rows would give about {score(scores.metric, far_score)}"
+            best_words = (
+                f"{PILOT_MULTIPLES[-1]} times the rows would give about {score(scores.metric, far_score)}"
+            )
         if result.curve.pilot_early is not None and result.threshold is not None:
             lower_bound = result.curve.crossing(result.threshold, result.curve.pilot_early)
         bound_sentence, advice = at_least(lower_bound, rows, "ease the goal")
@@ -100,7 +108,7 @@ def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerfor
     if decision.reason == "open":
         assert decision.interval is not None
         lower_bound, upper_bound = decision.interval
-        ends = span_in_units(decision.interval, result.tally)
+        ends = format_interval_in_units(decision.interval, result.tally)
         range_words = "far more, with no upper limit" if upper_bound is None else f"anything from {ends}"
         remedy = "ease the goal" if isinstance(result.facts, GoalFacts) else "use a smaller model"
         if any(note.code == "heavy-tails" and note.fix for note in inputs.notes):
@@ -110,7 +118,10 @@ def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerfor
                 "give the effect to plan for" if result.facts.from_pilot else "plan from published values"
             )
         bound_sentence, advice = at_least(lower_bound, rows, remedy)
-        return f": at its best guess {need(result)}, but it could be {range_words}.{bound_sentence}", advice
+        return (
+            f": at its best guess {need_words(result)}, but it could be {range_words}.{bound_sentence}",
+            advice,
+        )
     if decision.reason == "too-small":
         return f": the smallest size tried, {result.m_star:,}, is enough already.", "Try smaller sizes."
     return f". {result.reason}", ""
@@ -119,7 +130,7 @@ def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerfor
 def _what_more_would_gain(scores: Scores, rows: int) -> str:
     """Return the sentences on what 2, 5 and 10 times the pilot's ``rows`` would add to a model's score."""
     metric = scores.measure
-    gains = [scores.gain_at(multiple * rows) for multiple in MULTIPLES]
+    gains = [scores.gain_at(multiple * rows) for multiple in PILOT_MULTIPLES]
     first, second, third = (gain_words(*gain) for gain in gains if gain)
     return (
         f"Twice as many would {'raise' if metric.rising else 'lower'} {metric.title} by about {first}, five "

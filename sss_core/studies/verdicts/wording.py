@@ -18,7 +18,7 @@ from sss_core.studies.results.result import Result, leading_test
 from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.verdicts.effect_phrases import at_rows_words, sides_words, tested_words
 from sss_core.studies.verdicts.inputs import Decision, VerdictInputs
-from sss_core.studies.verdicts.phrases import need, plateau_words, score, span_in_units
+from sss_core.studies.verdicts.phrases import format_interval_in_units, need_words, plateau_words, score
 from sss_core.studies.verdicts.reasons import why_no_size
 
 _ONLY_CLASSES = "That is to classify: good probabilities need more rows."
@@ -139,7 +139,7 @@ def _left_to_gain(plateau: Plateau, inputs: VerdictInputs) -> str:
         else f"{'at most' if scores.gains else 'about'} {remaining_gain:.3f}"
     )
     words = f"It is {score(scores.metric, scores.now)} now, and {more_rows} would add {gain}."
-    if inputs.has("separable") or inputs.has("nearly-separable"):
+    if inputs.has_note("separable") or inputs.has_note("nearly-separable"):
         return f"{words} {_ONLY_CLASSES}"
     return words
 
@@ -167,7 +167,7 @@ def headline(decision: Decision, inputs: VerdictInputs, in_hand: RowsInHand) -> 
     if in_hand.assumed:
         return f"Plan for {amounts.amount(tally, size)}"
     if decision.status == "enough":
-        return "You have enough to classify" if inputs.has("separable") else "You have enough"
+        return "You have enough to classify" if inputs.has_note("separable") else "You have enough"
     if _is_close(decision):
         return f"Too close to call: {_more_to_collect(in_hand, _safe_size(decision), decision)} to be safe"
     return f"Collect about {_more_to_collect(in_hand, size, decision)}"
@@ -178,7 +178,7 @@ def _answer(
 ) -> str:
     """Return the main sentences of the text: the size and what to do about it, or why there is no size."""
     result, size, plateau = decision.result, decision.rows or 0, decision.plateau
-    needs = _levels_off(decision, plateau) if plateau else need(result, size)
+    needs = _levels_off(decision, plateau) if plateau else need_words(result, size)
     if decision.reason == "trap" or (inputs.open_questions and size):
         return f"Taken as it stands, {needs if size else 'it would be out of reach'}."
     if decision.status in ("cannot_tell", "out_of_reach"):
@@ -189,11 +189,11 @@ def _answer(
         needs = f"{needs}. {_left_to_gain(plateau, inputs)}"
     else:
         needs += (
-            f" (90% interval: {span_in_units(decision.interval, result.tally)})."
+            f" (90% interval: {format_interval_in_units(decision.interval, result.tally)})."
             if decision.interval
             else "."
         )
-        if inputs.has("separable"):
+        if inputs.has_note("separable"):
             needs += f" {_ONLY_CLASSES}"
     if decision.status == "enough":
         return f"That is enough: {needs}"
@@ -223,7 +223,7 @@ def _test_sentences(decision: Decision, inputs: VerdictInputs) -> tuple[str, str
     if test.is_sought:
         at_rows = "" if decision.reason == "no-effect" else at_rows_words(result)
         return before, f"Tested: {test.compared}{sides_words(test)}. {at_rows}".strip()
-    alone = "" if result is decision.result else f"For that alone, {need(result)}."
+    alone = "" if result is decision.result else f"For that alone, {need_words(result)}."
     return before, " ".join(filter(None, [after, alone, at_rows_words(result)]))
 
 
@@ -258,7 +258,7 @@ def _beside_a_goal(decision: Decision, inputs: VerdictInputs, riley_rows: int | 
     parts = []
     goal = inputs.results.get("accuracy")
     if goal is not None and goal is not decision.result and goal.m_star and decision.rows:
-        parts.append(f"For your goal alone, {need(goal)}.")
+        parts.append(f"For your goal alone, {need_words(goal)}.")
     if riley_rows and decision.result.method != "riley":
         remark = ": follow that" if decision.rows and riley_rows > decision.rows else ""
         if decision.status in ("cannot_tell", "out_of_reach"):
@@ -280,7 +280,7 @@ def text(
     if questions := [first_sentence(note) for note in inputs.open_questions[:_MOST_QUESTIONS]]:
         parts += ["Do not act on this answer yet.", *questions]
     parts += [_answer(decision, inputs, in_hand, performance), _recruiting(decision, in_hand), after]
-    if decision.set_aside and not in_hand.assumed:
+    if decision.predictions_set_aside and not in_hand.assumed:
         parts.append("The features show no clear signal, so this says nothing of predictions.")
     if "accuracy.target" in inputs.options and not inputs.open_questions:
         parts += _beside_a_goal(decision, inputs, performance.riley_rows)

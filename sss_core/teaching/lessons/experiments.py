@@ -121,7 +121,7 @@ def cloud(workers: Workers, size: int, features: int) -> LessonResult:
     return LessonResult(
         f"At k = {size} the cloud's variance is D(k) = {number(values['d'])}, and one more row moves its "
         f"mean by M(k) = {number(values['m'])}.",
-        (loss_histogram.upright(f"Mean = {losses.mean():.3f}", losses.mean(), ORANGE), *marked),
+        (loss_histogram.with_vertical_line(f"Mean = {losses.mean():.3f}", losses.mean(), ORANGE), *marked),
     )
 
 
@@ -320,5 +320,5 @@ def power(workers: Workers, features: int, tested: int, shift: float) -> LessonR
     return LessonResult(
         f"For 80% power the paper's code asks for {phrases[0]}, and theory for {phrases[1]}. It takes "
         f"{size_words(simulated)}.",
-        (chart.level("80%", 0.8, GREY),),
+        (chart.with_horizontal_line("80%", 0.8, GREY),),
     )

@@ -103,8 +103,10 @@ def clusters(workers: Workers, size: int, icc: float) -> LessonResult:
         f"{clustered_rows[chosen] // size} clusters of {size}. With no effect, a 5% test that ignores the "
         f"clusters finds one in {rate_on_rows[chosen]:.1%} of simulated trials.",
         (
-            _from_zero(size_chart).level(f"Independent rows: {independent_rows:,}", independent_rows, GREY),
-            _from_zero(alarm_chart).level("5%", 0.05, GREY),
+            _from_zero(size_chart).with_horizontal_line(
+                f"Independent rows: {independent_rows:,}", independent_rows, GREY
+            ),
+            _from_zero(alarm_chart).with_horizontal_line("5%", 0.05, GREY),
         ),
     )
 

@@ -24,7 +24,7 @@ from sss_core.sources.uci import PAPER_SETS
 from sss_core.studies.inputs.settings import Settings
 from sss_core.studies.run.analysis import run_study
 from sss_core.studies.study import Study
-from sss_core.teaching.papers.shelf import Findings, Shelf, absences
+from sss_core.teaching.papers.shelf import PaperData, Reproduction, missing_data_notes
 
 PUBLISHED = {
     1: (96, 96),
@@ -47,7 +47,7 @@ _ABALONE = 1
 """The UCI id of the Abalone data set."""
 _SEEDS = 5
 """The number of seeds with which Table 1 is repeated, to show its noise. The columns' titles say five."""
-_FIGURES: dict[int, tuple[str, Callable[[Shelf], Table]]] = {
+_FIGURES: dict[int, tuple[str, Callable[[PaperData], Table]]] = {
     1: ("Synthetic regression", lambda shelf: synthetic("regression")),
     2: ("Synthetic classification", lambda shelf: synthetic("classification")),
     3: ("Liver Disorders", lambda shelf: shelf.uci(60)),
@@ -117,7 +117,7 @@ def _why_d_differs(uci_id: int, sizes_by_seed: list[int | None]) -> str:
     )
 
 
-def table_1(shelf: Shelf, workers: Workers) -> Findings:
+def table_1(shelf: PaperData, workers: Workers) -> Reproduction:
     """Return Table 1: the published sizes, ours by the same procedure, and ours with the default settings."""
     rows, errors = [], {}
     for index, (uci_id, (published_d, published_m)) in enumerate(PUBLISHED.items()):
@@ -154,7 +154,7 @@ def table_1(shelf: Shelf, workers: Workers) -> Findings:
         "M, ours",
     ]
     frame = pd.DataFrame(rows, columns=[*order, "M, five seeds", "Default d", "Default m"], dtype=object)
-    return Findings(frame.fillna(""), missing=absences(errors))
+    return Reproduction(frame.fillna(""), missing=missing_data_notes(errors))
 
 
 def _figure_sizes(table: Table) -> Integers:
@@ -162,7 +162,7 @@ def _figure_sizes(table: Table) -> Integers:
     return np.linspace(len(_features(table)) + 3, len(table.frame), 50).astype(int)
 
 
-def convergence(figure: int) -> Callable[[Shelf, Workers], Findings]:
+def convergence(figure: int) -> Callable[[PaperData, Workers], Reproduction]:
     """Return the function that computes Figure 1, 2 or 3, in which D(k) and M(k) fall towards zero.
 
     It draws our curves, with the paper's estimates as points. Those come from independent draws at each size,
@@ -170,13 +170,14 @@ def convergence(figure: int) -> Callable[[Shelf, Workers], Findings]:
     size.
     """
 
-    def compute(shelf: Shelf, workers: Workers) -> Findings:
+    def compute(shelf: PaperData, workers: Workers) -> Reproduction:
         name, load = _FIGURES[figure]
         try:
             table = load(shelf)
         except SufficientError as error:
-            return Findings(
-                pd.DataFrame({"Data set": [name], "Ours": "not available"}), missing=absences({name: error})
+            return Reproduction(
+                pd.DataFrame({"Data set": [name], "Ours": "not available"}),
+                missing=missing_data_notes({name: error}),
             )
         ours = _run(table, workers, sizes=_figure_sizes(table))
         as_published = _run(
@@ -203,12 +204,12 @@ def convergence(figure: int) -> Callable[[Shelf, Workers], Findings]:
                 }
                 for index in (5, 20, -1)
             ]
-        return Findings(pd.DataFrame(rows), tuple(charts))
+        return Reproduction(pd.DataFrame(rows), tuple(charts))
 
     return compute
 
 
-def figure_4(shelf: Shelf, workers: Workers) -> Findings:
+def figure_4(shelf: PaperData, workers: Workers) -> Reproduction:
     """Return Figure 4: m* against the threshold ε, by D and by M, for the data of Figures 1 to 3."""
     charts, rows, errors = [], [], {}
     for name, load in _FIGURES.values():
@@ -224,4 +225,4 @@ def figure_4(shelf: Shelf, workers: Workers) -> Findings:
                 for epsilon in (1e-5, 1e-4, 1e-3, 1e-2)
             }
             rows.append({"Data set": name, "Method": method, "Published": "falls as ε rises", **sizes})
-    return Findings(pd.DataFrame(rows), tuple(charts), absences(errors))
+    return Reproduction(pd.DataFrame(rows), tuple(charts), missing_data_notes(errors))

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from sss_core.errors import unknown
+from sss_core.errors import unknown_name_error
 from sss_core.resampling.workers import Workers
 from sss_core.teaching.papers import bootstrapping, glm
-from sss_core.teaching.papers.shelf import Findings, Shelf
+from sss_core.teaching.papers.shelf import PaperData, Reproduction
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Exhibit:
     title: str
     explanation: str
     """The text that says how our version was computed, and why it may differ from the paper's."""
-    compute: Callable[[Shelf, Workers], Findings]
+    compute: Callable[[PaperData, Workers], Reproduction]
 
 
 _CONVERGENCE = (
@@ -92,5 +92,5 @@ EXHIBITS = {
 def choose_exhibits(names: Sequence[str] | None) -> list[Exhibit]:
     """Return the exhibits with these names, or all if none is named. An unknown name raises an error."""
     for name in set(names or ()) - EXHIBITS.keys():
-        raise unknown("table or figure", name, EXHIBITS)
+        raise unknown_name_error("table or figure", name, EXHIBITS)
     return [EXHIBITS[name] for name in names or EXHIBITS]

@@ -19,7 +19,7 @@ from sss_core.resampling.workers import Workers
 from sss_core.studies.inputs.settings import Settings
 from sss_core.studies.run.analysis import run_study
 from sss_core.studies.run.stability import stability
-from sss_core.teaching.papers.shelf import Findings, Shelf, absences
+from sss_core.teaching.papers.shelf import PaperData, Reproduction, missing_data_notes
 
 DATA_SETS = ("boston", "diabetes", "forestfires", "servo", "nba")
 """The paper's data sets, in the order of Table 3's columns."""
@@ -77,7 +77,7 @@ def _dash(size: int | None) -> str:
     return "—" if size is None else str(size)
 
 
-def table_3(shelf: Shelf, workers: Workers) -> Findings:
+def table_3(shelf: PaperData, workers: Workers) -> Reproduction:
     """Return Table 3, with each published size beside ours.
 
     Two rows are added: the size by simulated power, and the simulated power at the published size of the
@@ -105,10 +105,12 @@ def table_3(shelf: Shelf, workers: Workers) -> Findings:
         columns[name]["real power at the published lagrange size"] = "" if power is None else f"{power:.0%}"
     reasons = {method: reason for method, (_, reason) in PUBLISHED.items()}
     frame = pd.DataFrame(columns).assign(**{"Why they differ": pd.Series(reasons)}).astype(object).fillna("")
-    return Findings(frame.rename_axis("Published → ours").reset_index(), missing=absences(errors))
+    return Reproduction(
+        frame.rename_axis("Published → ours").reset_index(), missing=missing_data_notes(errors)
+    )
 
 
-def _boston_or_diabetes(shelf: Shelf) -> tuple[Table, int, tuple[str, ...]]:
+def _boston_or_diabetes(shelf: PaperData) -> tuple[Table, int, tuple[str, ...]]:
     """Return the figures' data, their index in ``DATA_SETS``, and any sentences on what is missing.
 
     The paper uses the Boston data. If those cannot be had, its diabetes data stand in.
@@ -119,11 +121,11 @@ def _boston_or_diabetes(shelf: Shelf) -> tuple[Table, int, tuple[str, ...]]:
         return (
             shelf.glm("diabetes"),
             1,
-            (*absences({"boston": error}), "The paper's diabetes data are shown instead."),
+            (*missing_data_notes({"boston": error}), "The paper's diabetes data are shown instead."),
         )
 
 
-def figure_1(shelf: Shelf, workers: Workers) -> Findings:
+def figure_1(shelf: PaperData, workers: Workers) -> Reproduction:
     """Return Figure 1: each method's criterion against the size, with the published m* and ours."""
     table, index, missing = _boston_or_diabetes(shelf)
     study = run_study(table, _settings(table), workers)
@@ -131,10 +133,10 @@ def figure_1(shelf: Shelf, workers: Workers) -> Findings:
         (method, _dash(PUBLISHED[method][0][index]), size_words(result)) for method, result in study.items()
     ]
     charts = tuple(curve_chart(result) for result in study.values() if len(result.curve.size))
-    return Findings(pd.DataFrame(rows, columns=["Method", "m*, published", "m*, ours"]), charts, missing)
+    return Reproduction(pd.DataFrame(rows, columns=["Method", "m*, published", "m*, ours"]), charts, missing)
 
 
-def figure_2(shelf: Shelf, workers: Workers) -> Findings:
+def figure_2(shelf: PaperData, workers: Workers) -> Reproduction:
     """Return Figure 2: each method's m* against the rows available, as medians of 8 samples."""
     table, index, missing = _boston_or_diabetes(shelf)
     charts, rows = [], []
@@ -151,4 +153,4 @@ def figure_2(shelf: Shelf, workers: Workers) -> Findings:
             for part in method_stability.frame.itertuples()
         }
         rows.append({"Method": method, "Published, all rows": _dash(PUBLISHED[method][0][index]), **medians})
-    return Findings(pd.DataFrame(rows), tuple(charts), missing)
+    return Reproduction(pd.DataFrame(rows), tuple(charts), missing)

@@ -24,7 +24,7 @@ _CALENDAR = {
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class Reproduction:
     """A table or figure of a paper as computed here: a table of numbers, and any charts."""
 
     table: pd.DataFrame
@@ -34,7 +34,7 @@ class Findings:
 
 
 @dataclass
-class Shelf:
+class PaperData:
     """A loader of the papers' data sets, which remembers when UCI cannot be reached."""
 
     folder: Path | None = None
@@ -88,7 +88,7 @@ class Shelf:
         return replace(table, frame=table.frame.assign(**coded))
 
 
-def absences(errors: dict[str, SufficientError]) -> tuple[str, ...]:
+def missing_data_notes(errors: dict[str, SufficientError]) -> tuple[str, ...]:
     """Return one line for each distinct error, naming the data sets that it kept from loading."""
     reasons = dict.fromkeys(map(str, errors.values()))
     return tuple(

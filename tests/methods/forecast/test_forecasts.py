@@ -7,7 +7,7 @@ from scipy import special, stats
 from sklearn import datasets, linear_model, metrics, tree
 
 import sss_core as sss
-from sss_core.methods.forecast.trend import USUAL_RATE, decay_rate, fit_trend
+from sss_core.methods.forecast.trend import FLEXIBLE_RATE, decay_rate, fit_trend
 from sss_core.output.sentences import leader_words
 from sss_core.studies.results.learning_curves import clear_leads
 from tests.support import codes, message, pilot, run
@@ -171,10 +171,10 @@ def test_a_trend_recovers_its_own_law_and_its_band_widens():
     size = np.geomspace(50, 400, 7)
     loss = 0.3 * np.exp(-0.2 * (1 - (size / 400) ** -0.3) / 0.3)
     trend = fit_trend(size, loss[None], loss, 0.3, 0.2 * 0.2 / 0.15)  # At which the slope is not moved.
-    assert (trend.level[0, 0], trend.slope[0, 0]) == pytest.approx((0.3, 0.2))
+    assert (trend.loss[0, 0], trend.slope[0, 0]) == pytest.approx((0.3, 0.2))
     slowest, fastest = (end(np.geomspace(400, 40_000, 9))[0] for end in trend.bounds(0.02))
     assert (np.diff(slowest - fastest) > 0).all()
-    assert (decay_rate(size, 1 / size), decay_rate(size, size**-0.4)) == pytest.approx((1, USUAL_RATE))
+    assert (decay_rate(size, 1 / size), decay_rate(size, size**-0.4)) == pytest.approx((1, FLEXIBLE_RATE))
 
 
 @pytest.mark.slow

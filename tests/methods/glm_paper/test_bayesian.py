@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import sss_core as sss
 from sss_core.methods import chi_squares
 from sss_core.methods.glm_paper import bayesian
-from sss_core.teaching.papers.shelf import Shelf
+from sss_core.teaching.papers.shelf import PaperData
 from tests.support import FAMILIES, fits_of, glm_of, pilot, run
 
 # At 100 and 160 rows, from an independent run of 4,000 replicates.
@@ -28,7 +28,7 @@ SETTINGS = {"sizes": [100, 160], "options": {"acc.radius": 0.75}, "resamples": 4
 def test_reference_values(data, name):
     """Both runs have the same Monte Carlo error; the reference's ball mass is good to 0.01."""
     for method, result in sss.analyze(
-        Shelf(data).glm(name), methods=list(REFERENCE[name]), **SETTINGS
+        PaperData(data).glm(name), methods=list(REFERENCE[name]), **SETTINGS
     ).items():
         wanted = np.array(REFERENCE[name][method])
         assert (np.abs(result.curve.value - wanted) <= 0.01 * wanted + 3 * result.curve.se).all(), method
@@ -37,7 +37,7 @@ def test_reference_values(data, name):
 @pytest.mark.slow
 def test_ball_criteria_on_correlated_features_against_sampling_each_posterior(data):
     """One direction holds most of the variance here, which is where approximations of the mass go wrong."""
-    table, source = Shelf(data).glm("diabetes"), np.random.default_rng(0)
+    table, source = PaperData(data).glm("diabetes"), np.random.default_rng(0)
     study, glm = sss.analyze(table, methods="acc,alc", **SETTINGS), glm_of(table, target=None)
     for place, size in enumerate(SETTINGS["sizes"]):
         posteriors = (literal_posterior(glm, rows)[1] for rows in source.integers(442, size=(1000, size)))

@@ -11,7 +11,7 @@ from scipy import special, stats
 import sss_core as sss
 from sss_core.methods.glm_paper.classical_tests import needed_noncentrality
 from sss_core.teaching.papers.glm import paper_options
-from sss_core.teaching.papers.shelf import Shelf
+from sss_core.teaching.papers.shelf import PaperData
 from tests.support import FAMILIES, codes, message, pilot, run
 
 TESTS = ["lagrange", "likelihood-ratio", "wald"]
@@ -26,7 +26,7 @@ REFERENCE = {
 
 
 def paper_study(data, name, methods, options=None, **settings):
-    table = Shelf(data).glm(name)
+    table = PaperData(data).glm(name)
     return table, sss.analyze(
         table, methods=methods, options=paper_options(table) | (options or {}), **settings
     )

@@ -43,7 +43,7 @@ NUMBERS, RISKS = designs.unequal_variances(), arms((10, 20), (100, 100))
 )
 def test_bad_input_is_refused_before_any_work(monkeypatch, frame, settings, test, words):
     monkeypatch.setattr(
-        "sss_core.resampling.workers.Crew.round", lambda *arguments: pytest.fail("It worked.")
+        "sss_core.resampling.workers.TaskRunner.round", lambda *arguments: pytest.fail("It worked.")
     )
     with pytest.raises(sss.SufficientError, match=words):
         asked(frame, "d,simulated-power", settings, **test)

@@ -15,7 +15,9 @@ SIZES = np.geomspace(3000, 60_000, 16).astype(int).tolist()
 
 
 def excess(glm, by_law):
-    with Workers().open(Sweep(glm, {"loss": PilotLoss("log-loss")}, 64, 0, by_law=by_law)) as crew:
+    with Workers().open(
+        Sweep(glm, {"loss": PilotLoss("log-loss")}, 64, 0, allow_approximation=by_law)
+    ) as crew:
         return crew.round(SIZES).values["loss"] - glm.loss("log-loss", glm.coefficients)
 
 

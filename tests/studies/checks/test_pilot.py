@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sss_core as sss
-from sss_core.teaching.papers.shelf import Shelf
+from sss_core.teaching.papers.shelf import PaperData
 from tests.support import FAMILIES, codes, message, pilot
 
 
@@ -52,7 +52,7 @@ def test_far_forecast_follows_the_threshold():
 
 
 def test_facebooks_exact_target_and_abalones_outlier(data):
-    facebook = study(Shelf(data).uci(368), target=None)
+    facebook = study(PaperData(data).uci(368), target=None)
     assert facebook["m"].status == "not_applicable"
     assert "'comment', 'like', 'share'" in facebook["m"].reason
-    assert "2,052 ('Height')" in message(study(Shelf(data).uci(1), target=None), "influential-rows")
+    assert "2,052 ('Height')" in message(study(PaperData(data).uci(1), target=None), "influential-rows")

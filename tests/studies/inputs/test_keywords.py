@@ -29,7 +29,7 @@ def test_the_help_names_every_family_and_loss():
 @pytest.mark.slow
 def test_one_new_field_is_checked_saved_and_exported(tmp_path):
     shutil.copytree(PROJECT / "sss_core", tmp_path / "sss_core")
-    file = tmp_path / "sss_core" / "studies" / "keywords.py"
+    file = tmp_path / "sss_core" / "studies" / "inputs" / "keywords.py"
     new = '    spare_rows: int = _setting(0, "Spare rows", "Some.", int, 0, 9)\n# fmt: on'
     file.write_text(file.read_text("utf-8").replace("# fmt: on", new), "utf-8")
     line = "python -m sss_core estimate synthetic:regression --method wald --json --code --spare-rows"

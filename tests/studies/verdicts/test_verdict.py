@@ -13,7 +13,7 @@ from sss_core.output import export
 from sss_core.output.charts.studies import all_charts
 from sss_core.output.protocol import protocol
 from sss_core.output.report import render_report
-from sss_core.studies.checks.ranking import open_and_folded
+from sss_core.studies.checks.ranking import shown_and_folded
 from tests import designs
 from tests.support import PROJECT, codes, pilot
 
@@ -158,7 +158,7 @@ def test_a_format_1_study_has_a_verdict_from_what_it_holds(name):
 
 def test_two_warnings_stand_open_and_none_is_lost():
     given = ["rare-level", "few-rows", "unknown-best", "separable", "leak", "few-events"]
-    shown, folded = open_and_folded([Note("event", ""), *(Note(code, code, "warning") for code in given)])
+    shown, folded = shown_and_folded([Note("event", ""), *(Note(code, code, "warning") for code in given)])
     assert [note.code for note in shown] == ["leak", "few-events"]
     assert [note.code for note in folded] == ["separable", "few-rows", "unknown-best", "rare-level"]
 

@@ -97,7 +97,7 @@ def coded_feature(evidence: Evidence) -> Findings:
     of fit, less its expectation under a straight line, must also pass that of the line itself. The fix names
     a reference level, which makes the feature a factor.
     """
-    for name in evidence.tested:
+    for name in evidence.tested_features:
         terms = [term for term in evidence.design.terms if term.feature == name]
         if (
             len(terms) > 1

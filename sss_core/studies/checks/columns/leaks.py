@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sss_core.arrays import Floats, Integers
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.studies.checks.columns.codes import MOST_CODES, ROWS_PER_CODE
 from sss_core.studies.checks.evidence import Evidence, is_number
 from sss_core.studies.checks.spec import Findings
@@ -182,11 +182,11 @@ def leak(evidence: Evidence) -> Findings:
         candidates = [
             name
             for name in evidence.first_columns
-            if name in evidence.features and name not in evidence.tested
+            if name in evidence.features and name not in evidence.tested_features
         ]
         banded = [name for name in candidates if _bands_the_target(evidence.rows[name], target)]
         suspects += [(0.0, name, "gives, with no error, the band of") for name in banded]
-    for name in sorted(_screen_features(evidence, classes) - set(evidence.tested)):
+    for name in sorted(_screen_features(evidence, classes) - set(evidence.tested_features)):
         column = evidence.rows[name]
         if classes is None:
             if (share := _explained_share(column, target)) >= LEAK_SHARE and len(target) >= 2 * fewest_rows:
@@ -220,7 +220,7 @@ def _findings_in_turn(evidence: Evidence, scored: list[tuple[float, str, str]]) 
     dismissed = [name for name in descriptions if f"leak:{name}" in evidence.settings.dismiss]
     suspects = [name for name in descriptions if name not in dismissed]
     fix = {"drop": [*evidence.settings.drop, *suspects]} if len(suspects) < len(evidence.features) else None
-    others = f", and {listing(suspects[1:])} too, of which the same can be said" if suspects[1:] else ""
+    others = f", and {quote_names(suspects[1:])} too, of which the same can be said" if suspects[1:] else ""
     for name in (*dismissed, *suspects[:1]):
         yield {
             "subject": name,

@@ -21,7 +21,7 @@ from sss_core.arrays import Flags, Floats, Integers
 from sss_core.design.copies import duplicate_groups
 from sss_core.design.matrix import Design
 from sss_core.design.near_copies import near_copies
-from sss_core.errors import listing
+from sss_core.errors import quote_names
 from sss_core.models.diagnostics.intraclass import IntraclassCorrelation, intraclass_correlation
 from sss_core.reading.columns import is_date
 from sss_core.reading.table import words
@@ -270,7 +270,7 @@ def _sign_from_feature(evidence: Evidence, candidate: _Candidate) -> _Sign | Non
         return None
     feature, correlation = shared
     # It matters to a test of that feature, to a model that can memorise it, or if the outcomes agree.
-    matters = candidate.is_identifier or feature in evidence.tested or not evidence.settings.is_glm
+    matters = candidate.is_identifier or feature in evidence.tested_features or not evidence.settings.is_glm
     matters = matters or candidate.agreement(evidence.outcomes, rough=False).p_value < _UNMARKED_ALPHA
     return _Sign(feature, correlation, is_weak=not matters)
 
@@ -389,7 +389,7 @@ def _people_behind_a_trait(evidence: Evidence) -> Iterator[_Grouping]:
     """Yield the grouping into people, if the likeliest cluster column is only a trait of theirs."""
     if (strongest := _strongest_candidate(evidence)) and (people := _trait_groups(evidence, strongest[0])):
         groups, traits = people
-        description = f"{groups.max() + 1:,} groups with the same {listing(traits, _FEATURES_LISTED)}"
+        description = f"{groups.max() + 1:,} groups with the same {quote_names(traits, _FEATURES_LISTED)}"
         yield _Grouping(np.arange(len(groups)), groups, description)
 
 
@@ -450,7 +450,7 @@ def _balanced_panel(evidence: Evidence) -> Iterator[_Grouping]:
     size = int(np.bincount(sizes).argmax())
     is_balanced = np.mean(sizes == size) >= _BALANCED_SHARE and len(sizes) >= _FEWEST_UNMARKED
     if is_balanced and len(sizes) < _SPARSE_SHARE * combinations:
-        description = f"groups of {size} rows with the same {listing(shared, _FEATURES_LISTED)}"
+        description = f"groups of {size} rows with the same {quote_names(shared, _FEATURES_LISTED)}"
         yield _Grouping(np.arange(len(groups)), groups, description)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from sss_core.arrays import Floats, Integers
 from sss_core.errors import DataError
-from sss_core.reading.columns import days, is_date
+from sss_core.reading.columns import days_since_1970, is_date
 from sss_core.reading.table import words
 from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, least_squares_residuals
 from sss_core.studies.checks.rows import clusters, file_order
@@ -67,7 +67,7 @@ def _times(name: str, column: pd.Series) -> pd.Series | None:
         return None
     in_file_order = column.index.to_series().groupby(column, observed=True).transform("min")
     try:
-        return days(name, column) if is_date(column) else in_file_order
+        return days_since_1970(name, column) if is_date(column) else in_file_order
     except DataError:  # Whichever way the dates are meant, a file is most often in their order.
         return in_file_order
 
