@@ -87,7 +87,10 @@ def read_labelled(content: bytes, kind: str, overrides: Mapping[str, Any], notes
             labelled.append(name)
         columns[name] = column
     if labelled:
-        message = f"The value labels are the levels of {quote_names(labelled)}. For the codes, set the type to number."
+        message = (
+            f"The value labels are the levels of {quote_names(labelled)}. For the codes, set the type to "
+            "number."
+        )
         notes.append(Note("value-labels", message))
     if masked:
         notes.append(
