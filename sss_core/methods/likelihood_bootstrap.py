@@ -28,7 +28,7 @@ from sss_core.methods.forecast.interval_factors import pilot_interval_factors
 from sss_core.methods.spec import EVERY_ROLE, LB_PAPER, STABLE, Context, Criterion, Method, threshold_option
 from sss_core.models.scores.losses import loss_unit
 from sss_core.options import Option
-from sss_core.resampling import replicates as over
+from sss_core.resampling import replicates as over_replicates
 from sss_core.resampling.grid import slope_support
 from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Fits
@@ -109,7 +109,7 @@ def _plan_d(context: Context) -> Criterion:
         "d.epsilon",
         context["d.epsilon"] or EPSILON * _threshold_unit(context) ** 2,
         {loss: PilotLoss(loss)},
-        lambda replicates, weights: over.variance(replicates.at_shown(loss), weights),
+        lambda replicates, weights: over_replicates.variance(replicates.at_shown(loss), weights),
         finish=_with_pilot_factors(
             context,
             lambda loss_per_deviance: (
@@ -133,9 +133,9 @@ def _plan_m(context: Context) -> Criterion:
     by_slope, best_loss = context["m.estimator"] == "slope", least_loss(context, loss)
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        means = over.mean(replicates.values[loss], weights)
+        means = over_replicates.mean(replicates.values[loss], weights)
         if by_slope:
-            return np.abs(over.one_row_gain(means, replicates, columns, best_loss))
+            return np.abs(over_replicates.one_row_gain(means, replicates, columns, best_loss))
         shown_indices = np.searchsorted(replicates.fitted, replicates.shown)
         return (
             np.abs(means[:, shown_indices + 1] - means[:, shown_indices])

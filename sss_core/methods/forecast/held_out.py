@@ -22,7 +22,7 @@ from sss_core.methods.forecast.trend import FLEXIBLE_RATE, PARAMETRIC_RATE, Tren
 from sss_core.methods.spec import Context, NoAnswer
 from sss_core.models.estimators import can_interpolate, gives_probabilities
 from sss_core.models.scores.losses import is_likelihood
-from sss_core.resampling import replicates as over
+from sss_core.resampling import replicates as over_replicates
 from sss_core.resampling.holdout import (
     AGREEMENT,
     DIFFERENCE,
@@ -352,7 +352,9 @@ class HeldOutCurve:
 def held_out_curve(context: Context, replicates: Replicates, loss: str) -> HeldOutCurve:
     """Return the curve of ``loss``, with equal weights as version 0 and bootstrap resamples after it."""
     pairs = len(replicates.values[loss_key(context, loss)])
-    return HeldOutCurve(context, replicates, loss, next(over.bootstrap_weights(pairs, context.settings.seed)))
+    return HeldOutCurve(
+        context, replicates, loss, next(over_replicates.bootstrap_weights(pairs, context.settings.seed))
+    )
 
 
 def estimator_shows_signal(context: Context, replicates: Replicates) -> bool:

@@ -34,7 +34,7 @@ from sss_core.methods.spec import (
     threshold_option,
 )
 from sss_core.options import Option
-from sss_core.resampling import replicates as over
+from sss_core.resampling import replicates as over_replicates
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import slope_support
 from sss_core.resampling.replicates import Replicates
@@ -50,7 +50,7 @@ def _mean_criterion(option: str, threshold: float | str, statistic: Statistic) -
         option,
         threshold,
         {option: statistic},
-        lambda replicates, weights: over.mean(replicates.at_shown(option), weights),
+        lambda replicates, weights: over_replicates.mean(replicates.at_shown(option), weights),
     )
 
 
@@ -130,8 +130,8 @@ def _plan_utility(context: Context) -> Criterion:
     best_loss = least_loss(context, "log-loss")
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        gains = over.one_row_gain(
-            over.mean(replicates.values["utility"], weights), replicates, columns, best_loss
+        gains = over_replicates.one_row_gain(
+            over_replicates.mean(replicates.values["utility"], weights), replicates, columns, best_loss
         )
         widths = np.gradient(replicates.shown) if len(replicates.shown) > 1 else None
         return np.array(

@@ -23,7 +23,7 @@ from sss_core.methods.spec import (
     share_option,
     threshold_option,
 )
-from sss_core.resampling import replicates as over
+from sss_core.resampling import replicates as over_replicates
 from sss_core.resampling.replicates import Replicates
 from sss_core.resampling.sweep import Fits
 
@@ -68,7 +68,7 @@ def _plan_cross_validation(context: Context) -> Criterion:
     """
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        log_gaps = np.log(np.maximum(over.mean(replicates.values["overfit"], weights), 1e-300))
+        log_gaps = np.log(np.maximum(over_replicates.mean(replicates.values["overfit"], weights), 1e-300))
         log_training, log_fitted = (
             np.log(estimator_criteria.training_rows(replicates.shown)),
             np.log(replicates.fitted),
@@ -112,7 +112,7 @@ def _plan_bootstrap(context: Context) -> Criterion:
         low, high = np.quantile(coefficients, tail_probabilities, axis=0)
         widest = np.argsort(low - high, axis=1)[:, :_CANDIDATES]
         candidates = np.take_along_axis(coefficients, widest[None], axis=2).reshape(len(coefficients), -1)
-        low, high = over.quantiles(candidates, weights, tail_probabilities)
+        low, high = over_replicates.quantiles(candidates, weights, tail_probabilities)
         return (high - low).reshape(len(weights), *widest.shape).max(axis=2)
 
     return Criterion("bootstrap.length", context["bootstrap.length"], {"coefficients": _coefficients}, reduce)

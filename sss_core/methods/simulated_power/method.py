@@ -27,7 +27,7 @@ from sss_core.methods.simulated_power.simulators import LinearSimulator, MarginS
 from sss_core.methods.simulated_power.survival import SurvivalSimulator
 from sss_core.methods.spec import DETECTABLE, EVERY_ROLE, Answer, Context, Method, NoAnswer
 from sss_core.options import Option
-from sss_core.resampling import replicates as over
+from sss_core.resampling import replicates as over_replicates
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.replicates import Replicates
 
@@ -87,7 +87,8 @@ def _power_curve(context: Context, simulator: PowerSimulator, sizes: list[int], 
                 break
             sizes = next_sizes(sizes[-1])
     versions = [
-        over.mean(rejected, weights) for weights in over.bootstrap_weights(len(rejected), simulator.seed)
+        over_replicates.mean(rejected, weights)
+        for weights in over_replicates.bootstrap_weights(len(rejected), simulator.seed)
     ]
     return curve_from_bootstrap(replicates.fitted, np.concatenate(versions), rising=True, logarithmic=False)
 

@@ -195,10 +195,6 @@ def minimise(
     return minima.coefficients[0], minima.converged[0]
 
 
-minimise_quickly = minimise
-"""Another name for ``minimise``, which programs may use."""
-
-
 def _minimise_with_scipy(objective: Objective, start: Floats, checkpoint: Callable[[], None]) -> Minima:
     """Minimise each objective in turn by SciPy's trust-region method, which is slow.
 
