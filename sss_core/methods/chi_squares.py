@@ -18,7 +18,7 @@ _TERMS_PER_ROOT = 1.5
 A sum of many variables is concentrated, and takes more terms to resolve. The value was set by judgement.
 """
 _MOST_DIGITS = 9
-"""The most digits asked of the inversion, whose rounding error grows with them. It was set by judgement."""
+"""The most digits that ``ball_radius`` asks for, as rounding error grows with them. Set by judgement."""
 _NEWTON_STEPS = 12
 """The most Newton steps that ``ball_radius`` takes. It was set by judgement."""
 _LONGEST_STEP = 0.7
@@ -42,7 +42,8 @@ def weighted_chi_square_cdf(weights: Floats, x: Floats, digits: int = 4) -> tupl
         index <= whole_terms, 1, special.bdtrc(np.maximum(index - whole_terms - 1, 0), averaged_terms, 0.5)
     )
     series_weights = series_weights * (-1.0) ** index * np.where(index, 1, 0.5) * np.exp(damping / 2)
-    # Each factor 1 + 2λs of the transform is kept as its real part and the tangent of its argument.
+    # Term j needs the transform at s = (damping/2 + iπj)/x. Each factor 1 + 2λs is kept as its real part and
+    # the tangent of its argument, on the axes (sums, terms, variables).
     scaled = (weights / x[:, None])[:, None]
     real = 1 + damping * scaled
     tangent = 2 * np.pi * index[:, None] * (scaled / real)
@@ -87,8 +88,8 @@ def exact_power(
     """Return the power of the F test at significance level ``alpha``, or that of the one-sided t test.
 
     The statistic is non-central F on ``df_tested`` and ``df_denominator`` degrees of freedom. For a one-sided
-    test it is non-central t on ``df_denominator``, with the square root of ``noncentrality`` as its own. The
-    first three arguments may be arrays that broadcast together.
+    test it is non-central t on ``df_denominator``, with the non-centrality √``noncentrality``. The first
+    three arguments may be arrays that broadcast together.
     """
     if is_one_sided:
         type_two_error = special.nctdtr(

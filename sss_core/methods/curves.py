@@ -51,7 +51,8 @@ class Curve:
     marginal : ndarray of float or None
         For a utility, the gain from one more row. The threshold then applies to this, and not to ``value``.
     early, late : ndarray of float or None
-        The curves whose crossings are the lower and upper ends of the Monte Carlo interval.
+        The optimistic and pessimistic curves, which cross a threshold at the lower and upper ends of the
+        Monte Carlo interval.
     half_interval : tuple or None
         The ends of the Monte Carlo interval under the threshold ``half``, which is half the first value and
         so is itself random. An upper end of None is open.
@@ -119,7 +120,8 @@ class Curve:
         -------
         int or None
             The size, interpolated in log size after the last one that fails, and rounded up. It is the first
-            size if none fails, and None if the largest does.
+            size if none fails, and None if the largest does. Next to a value that is not finite, it is the
+            next size, with no interpolation.
         """
         values = self.decisive if values is None else values
         holds = values >= threshold if self.rising else values <= threshold
@@ -128,17 +130,16 @@ class Curve:
         if holds.all():
             return int(self.size[0])
         last_failing = np.flatnonzero(~holds)[-1]
+        smaller, larger = self.size[last_failing], self.size[last_failing + 1]
         heights = np.array([values[last_failing], values[last_failing + 1], threshold])
         if not np.isfinite(heights).all():
-            return int(self.size[last_failing + 1])
+            return int(larger)
         if self.logarithmic and (heights > 0).all():
             heights = np.log(heights)
         fraction = (heights[2] - heights[0]) / (heights[1] - heights[0])
-        size = self.size[last_failing] * (self.size[last_failing + 1] / self.size[last_failing]) ** fraction
+        size = smaller * (larger / smaller) ** fraction
         # The allowance keeps a crossing that lies exactly on a size from rounding up past it.
-        return int(
-            min(max(np.ceil(size * (1 - 1e-12)), self.size[last_failing] + 1), self.size[last_failing + 1])
-        )
+        return int(min(max(np.ceil(size * (1 - 1e-12)), smaller + 1), larger))
 
     def beyond_limit(self, threshold: float) -> bool:
         """Return whether ``threshold`` is at or past ``limit``, so that no size can meet it.
@@ -176,10 +177,8 @@ class Curve:
         above = int(np.searchsorted(self.size, size))
         if not 0 < above < len(self.size) or self.size[above] == size:
             return False
-        return bool(
-            self.size[above]
-            > (_WIDEST_LOG_GAP if self.logarithmic else _WIDEST_LINEAR_GAP) * self.size[above - 1]
-        )
+        widest_gap = _WIDEST_LOG_GAP if self.logarithmic else _WIDEST_LINEAR_GAP
+        return bool(self.size[above] > widest_gap * self.size[above - 1])
 
     def to_frame(self) -> pd.DataFrame:
         """Return a data frame with one row for each size, and the columns ``size``, ``value`` and ``se``."""
@@ -255,8 +254,8 @@ def curve_from_bootstrap(size: Integers, versions: Floats, *, rising: bool = Fal
     """Return the curve in the first row of ``versions``, with the Monte Carlo error that the others show.
 
     ``versions`` has shape (versions, sizes), and ``traits`` are further attributes of the ``Curve``. A
-    falling curve with a positive first value also gets the interval for the threshold ``half``, for which
-    each version is divided by its own first value.
+    falling curve whose versions all start above zero also gets ``half_interval``, for which each version is
+    divided by its own first value. It gets none if even the optimistic curve does not halve.
     """
     early, late = interval_curves(versions[1:], rising=rising)
     scale = np.maximum(np.abs(versions).max(axis=0), 1e-300)  # Squares of a wild loss would overflow.

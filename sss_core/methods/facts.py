@@ -3,7 +3,8 @@
 Each record is also that result's ``details``, with one key for each field, and is saved in that form. The
 pilot is the data in hand, and m* is the sufficient sample size. An estimator is a scikit-learn model that
 takes the place of the generalised linear model (GLM). A model's ceiling, or best, is its score with unlimited
-rows. H0 is a test's null hypothesis.
+rows, and a goal is a score that it is to reach. The threshold is the value that a result's curve must meet.
+H0 is a test's null hypothesis.
 """
 
 import math
@@ -137,7 +138,7 @@ class ScoreGains(Record):
 
     def validate(self, sizes: int) -> None:
         """Raise ``ValueError`` unless each list has that length, and both ends or neither are set."""
-        lengths = {len(line) for line in self.values()}
+        lengths = {len(line) for line in self.values()}  # A record's values leave out those that are None.
         if lengths != {sizes} or (self.low is None) != (self.high is None):
             raise ValueError("the gains do not match their sizes")
 
@@ -161,7 +162,7 @@ class GoalFacts(AssuredFacts):
     baseline: float | None = None
     """The score of a model with no features."""
     level_error: float | None = None
-    """For an estimator, how far sampling variation in the pilot may have shifted the whole curve (90%)."""
+    """For an estimator, the 90% margin of error of the whole curve's height, from the pilot's sampling."""
     typical: list[float]
     """The median score over samples, at each size of the curve."""
     lucky: list[float]
@@ -202,6 +203,11 @@ class GoalFacts(AssuredFacts):
         return bool(low < threshold < high)
 
     def why_out_of_reach(self, threshold: float, limit: float | None) -> str:
+        """Return the first explanation that applies, or else that more rows will not help.
+
+        In order: the pilot shows no signal; the metric depends on a cut-off; the ceiling is extrapolated from
+        an estimator's trend; the goal lies within the ceiling's interval.
+        """
         beyond_best = _beyond_best_sentence(limit)
         if self.signal is False:
             if self.measure.chance_level is not None:  # Its default goal is not one that the user set.
@@ -350,7 +356,7 @@ class PowerAtFixedSize(Record):
     def detectable(self, power: float, rows_needed: float = 1.0) -> float | None:
         """Return the effect nearest to H0 that has ``power``, or None if no effect listed does, or H0 does.
 
-        The effect, or a ratio's logarithm, is interpolated against the normal quantile of the power. If every
+        The effect, or a ratio's logarithm, is interpolated linearly against the probit of the power. If every
         effect is taken to need ``rows_needed`` times the rows, its distance from H0 grows by the square root
         of that factor.
         """
@@ -375,7 +381,7 @@ class RobustDegreesOfFreedom(Record):
     rows_per_unit: float = saved_as("rows_each")
     """The mean number of rows in a unit."""
     df_used: int = saved_as("spent")
-    """The degrees of freedom that the fit uses up: one for each column that is constant within the units."""
+    """The degrees of freedom that the fit uses up: the intercept, and each column constant within units."""
     df_per_unit: float = saved_as("degrees_each")
     """The degrees of freedom that each further unit adds."""
     pilot_df: float = saved_as("pilot_degrees")
@@ -439,11 +445,11 @@ class LargeSamplePower(PowerFacts):
     noncentrality_per_row: float
     """What each row adds to the non-centrality of the test's χ² statistic."""
     effective_alpha: float
-    """The significance level in the formula, which is ``alpha`` unless Wald's correction changes it."""
+    """The level in the formula: ``alpha``, unless corrected for the Wald variance differing under H0."""
     fewest_rows: int
     """The fewest rows on which the model can be fitted and the test run."""
     risk_set_factor: float | None = None
-    """Where the pilot's risk sets overrule Schoenfeld's formula, their size divided by the formula's."""
+    """In Cox's model, if the pilot's risk sets overrule Schoenfeld's formula, the factor on m*."""
 
     def validate(self, sizes: int) -> None:
         super().validate(sizes)

@@ -8,7 +8,8 @@ stays at or under a threshold ε (the paper's Definition 1).
 
 The paper states both criteria for the likelihood, and allows its logarithm or any loss instead. The default
 here is the log-loss per row, so that one ε suits any data. A replicate is one sequence of ever larger
-samples, and ``weights`` count the replicates in each bootstrap resample of them, or version.
+samples, and ``weights`` (versions, replicates) count the replicates in each bootstrap resample of them, or
+version. The curve reports the ``shown`` sizes, and the ``fitted`` sizes add those that a slope needs.
 
 In the large-sample formulas, p is the number of coefficients, φ is the dispersion, and λ are the eigenvalues
 of H⁻¹J, for the information H and the covariance J of the scores. Under a correct model each λ is φ, and both
@@ -65,7 +66,7 @@ def least_loss(context: Context, name: str) -> float | None:
 
 
 def _threshold_unit(context: Context) -> float:
-    """Return about how far the chosen loss moves when the log-loss moves by one."""
+    """Return the approximate derivative of the chosen loss with respect to the log-loss, to rescale ε."""
     glm, loss = context.glm, context.settings.loss
     return loss_unit(loss, float(glm.loss(loss, glm.coefficients)[0]), context.design.observations)
 
@@ -77,20 +78,20 @@ def _with_pilot_factors(
 
     That interval says how far m* would move with another pilot. It comes from the large-sample formula for
     m*, evaluated on the pilot and on bootstrap resamples of it. ``relative_size`` is that formula up to a
-    constant: it takes each one's loss per unit of deviance, and returns something proportional to its m*. m*
-    grows as the excess deviance to the power ``exponent``.
+    constant: it takes each one's loss per unit of deviance, and returns something proportional to its m*.
+    That loss per unit is taken as 1/φ, except for the squared and absolute errors, where it is measured. m*
+    grows as the λ to the power ``exponent``.
     """
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         loss = context.settings.loss
         if context.wants_pilot_interval:
-            excess = context.outer_bootstrap.excess
+            excess = context.outer_bootstrap.excess  # Σλ, Σλ², φ and the deviance of each resample.
             loss_per_deviance = 1 / excess.dispersion
             if loss in ("mse", "mae"):
                 loss_per_deviance = context.outer_bootstrap.apparent_loss(loss) / excess.deviance
-            curve = pilot_interval_factors(context, relative_size(loss_per_deviance), exponent).apply_to(
-                curve
-            )
+            factors = pilot_interval_factors(context, relative_size(loss_per_deviance), exponent)
+            curve = factors.apply_to(curve)
         return curve, Facts(loss=loss)
 
     return finish
@@ -136,11 +137,8 @@ def _plan_m(context: Context) -> Criterion:
         means = over_replicates.mean(replicates.values[loss], weights)
         if by_slope:
             return np.abs(over_replicates.one_row_gain(means, replicates, columns, best_loss))
-        shown_indices = np.searchsorted(replicates.fitted, replicates.shown)
-        return (
-            np.abs(means[:, shown_indices + 1] - means[:, shown_indices])
-            / np.diff(replicates.fitted)[shown_indices]
-        )
+        shown = np.searchsorted(replicates.fitted, replicates.shown)
+        return np.abs(means[:, shown + 1] - means[:, shown]) / np.diff(replicates.fitted)[shown]
 
     return Criterion(
         "m.epsilon",
@@ -153,7 +151,7 @@ def _plan_m(context: Context) -> Criterion:
             lambda loss_per_deviance: np.sqrt(
                 loss_per_deviance * context.outer_bootstrap.excess.eigenvalue_sum
             ),
-            0.5,
+            exponent=0.5,
         ),
     )
 

@@ -28,7 +28,7 @@ def _log(loss: Floats) -> Floats:
 
 
 def _to_log_gain(loss: Floats) -> Floats:
-    """Return −log(AUC − ½) from the loss 1 − AUC.
+    """Return −log(AUC − ½) from the loss 1 − AUC, and likewise for the concordance.
 
     On this scale optimism takes a share of what the AUC gains over ½, so no correction takes it below ½.
     """
@@ -72,7 +72,7 @@ class Metric:
 
     @property
     def is_proportion(self) -> bool:
-        """Whether the loss lies between 0 and 1, and has no unit."""
+        """Whether the loss has no unit, and is treated as lying between 0 and 1, as 1 − slope need not."""
         return self.loss not in ("mse", "mae")
 
     def variance_stabilise(self, loss: Floats) -> Floats:
@@ -84,11 +84,9 @@ class Metric:
 
     def undo_stabilising(self, value: Floats) -> Floats:
         """Return the loss that ``variance_stabilise`` takes to ``value``, kept within its range."""
-        return (
-            np.sin(np.clip(value, 0, np.pi / 2)) ** 2
-            if self.is_proportion
-            else np.exp(np.minimum(value, 600))
-        )
+        if self.is_proportion:
+            return np.sin(np.clip(value, 0, np.pi / 2)) ** 2
+        return np.exp(np.minimum(value, 600))  # The cap prevents overflow.
 
     def with_specificity(self, specificity: float | None) -> "Metric":
         """Return sensitivity as read at ``specificity``. Any other metric is returned as it is."""
@@ -106,6 +104,8 @@ def _identity(loss: Floats, design: Design) -> Floats:
     return loss
 
 
+# The positional arguments are the name, title, meaning, loss, rising and from_loss, and then the functions to
+# and from the additive scale. ``np.asarray`` serves there as the identity.
 METRICS = {
     metric.name: metric
     for metric in (
@@ -242,17 +242,14 @@ def default_goal(metric: Metric, ceiling: float, tolerance: float) -> float:
     """Return the goal for a user who sets none: a score that falls short of ``ceiling`` by ``tolerance``.
 
     An error, or a rising score's distance from 1, may be 1 + ``tolerance`` times the ceiling's. A metric with
-    a ``chance_level`` must instead keep 1 − ``tolerance`` of the ceiling's gain over it, and one with a
-    conventional goal uses that.
+    a ``chance_level`` must instead keep 1 − ``tolerance`` of the ceiling's gain over it, but gain at least
+    ``_LEAST_GAIN_OVER_CHANCE``, and its goal is rounded. One with a conventional goal uses that.
     """
     if metric.conventional_goal is not None:
         return metric.conventional_goal
     if metric.chance_level is not None:  # Never a goal that guessing meets.
-        return round(
-            metric.chance_level
-            + max((ceiling - metric.chance_level) * (1 - tolerance), _LEAST_GAIN_OVER_CHANCE),
-            3,
-        )
+        gain = max((ceiling - metric.chance_level) * (1 - tolerance), _LEAST_GAIN_OVER_CHANCE)
+        return round(metric.chance_level + gain, 3)
     return 1 - (1 - ceiling) * (1 + tolerance) if metric.rising else ceiling * (1 + tolerance)
 
 
@@ -267,9 +264,9 @@ def check_goal(metric: str, goal: float) -> None:
 def baseline_loss(design: Design, loss: str) -> float:
     """Return the loss on new rows of a model with no features.
 
-    That model predicts the target's mean, or the classes' shares. Its squared error is multiplied by
-    n/(n − 1) for n rows, which makes it the unbiased variance. The loss ``deviance`` is on the scale that is
-    used for scikit-learn models.
+    That model predicts the target's mean, scaled by any exposure, or the classes' shares. It is scored on the
+    pilot's n rows, and only a squared error is corrected for that, by n/(n − 1). The loss ``deviance`` is on
+    the scale that is used for scikit-learn models. Predictions have the axes (fits, outputs, rows).
     """
     if loss in ("auc", "c-index"):
         return 0.5
@@ -280,19 +277,17 @@ def baseline_loss(design: Design, loss: str) -> float:
             return float(1 - 2 * counts[1] / (counts.sum() + counts[1]))
         predicted = np.repeat(counts[None, :, None] / counts.sum(), len(y), axis=2)
     else:
-        predicted = np.full((1, 1, len(y)), y.mean()) * (
-            1 if design.offset is None else np.exp(design.offset)
-        )
-    loss_of_decisions = decision_loss(loss)
+        exposure = 1 if design.offset is None else np.exp(design.offset)
+        predicted = np.full((1, 1, len(y)), y.mean()) * exposure
+    loss_of_decisions = decision_loss(loss)  # None unless the loss needs a cut-off, as F1 does.
     row_losses = (
         loss_of_decisions(predicted, y, design.frequencies)
         if loss_of_decisions
         else loss_rows(loss, design.family, predicted, y)
     )
     is_variance = loss == "mse" or (loss == "deviance" and design.family.has_scale)
-    return float(np.average(row_losses[0], weights=design.frequencies)) * (
-        len(y) / (len(y) - 1) if is_variance else 1
-    )
+    correction = len(y) / (len(y) - 1) if is_variance else 1
+    return float(np.average(row_losses[0], weights=design.frequencies)) * correction
 
 
 def baseline(design: Design, metric: Metric) -> float | None:

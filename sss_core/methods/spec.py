@@ -96,7 +96,7 @@ Chosen = TypeVar("Chosen", bound=MethodSettings, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Context(Generic[Chosen]):
-    """What a method works from: one design under one set of settings, and the workers that compute.
+    """What a method works from: the pilot's design matrix, the settings, and the workers that compute.
 
     ``context[name]`` is the value of the option of that name. Nothing is computed until a method asks for it.
     """
@@ -132,14 +132,14 @@ class Context(Generic[Chosen]):
         return self.settings.pilot_interval is not False and not self.design.is_population
 
     @cached_property
-    def _made(self) -> dict[Any, Any]:
+    def _cache(self) -> dict[Any, Any]:
         return {}
 
     def cached(self, make: Callable[..., Made], *arguments: Hashable) -> Made:
         """Return ``make(self, *arguments)``, computed only once however many methods or checks ask."""
-        if (make, arguments) not in self._made:
-            self._made[make, arguments] = make(self, *arguments)
-        return self._made[make, arguments]
+        if (make, arguments) not in self._cache:
+            self._cache[make, arguments] = make(self, *arguments)
+        return self._cache[make, arguments]
 
 
 @dataclass(frozen=True)
@@ -170,8 +170,8 @@ class Criterion:
     reduce: Callable[[Replicates, Floats], Floats]
     """The function that computes the criterion from the replicates and their weights in each version.
 
-    The weights have shape (versions, replicates). The result has shape (versions, shown sizes), with NaN
-    where the criterion has no value.
+    The weights have shape (versions, replicates), and their first row is all ones. The result has a row for
+    each version and a column for each size that the curve shows, with NaN where the criterion has no value.
     """
     rising: bool = False
     """Whether the criterion holds above its threshold. Otherwise it holds below."""
@@ -225,7 +225,7 @@ class Method:
 
 
 def threshold_option(name: str, default: float | None, label: str, help: str) -> Option:
-    """Return an option for a falling curve's upper bound: a number, or ``half`` for half its first value."""
+    """Return an option for a falling curve's threshold: a positive number, or ``half`` its first value."""
     return Option(name, default, label, help, float, 0, words=("half",))
 
 

@@ -7,7 +7,8 @@ Samples of k rows are drawn with replacement from the pilot, which is the data i
 them. Each gives the standardised coefficients w the posterior N(ŵₖ, Σₖ), which is exact for a linear model
 and Laplace's approximation otherwise. The sufficient size m* is the smallest from which a criterion holds at
 every larger size. A function of ``Fits`` is given the fits to many samples of one size, and returns one
-number for each.
+number for each. A replicate is one sequence of ever larger samples, and ``weights`` count the replicates in
+each bootstrap resample of them, which shows the Monte Carlo error.
 """
 
 from collections.abc import Callable
@@ -103,7 +104,7 @@ def _plan_alc(context: Context) -> Criterion:
 def posterior_loss(fits: Fits) -> Floats:
     """Return an estimate of the posterior mean of the log-loss per row on the whole pilot.
 
-    It comes from one antithetic pair of draws from each posterior.
+    It is exact for a linear model, and otherwise comes from one antithetic pair of draws from each posterior.
     """
     # The same draw at every size keeps the curve smooth.
     normal_draws = generator(fits.streams.seed, "posterior", fits.streams.block).normal(
@@ -133,6 +134,7 @@ def _plan_utility(context: Context) -> Criterion:
         gains = over_replicates.one_row_gain(
             over_replicates.mean(replicates.values["utility"], weights), replicates, columns, best_loss
         )
+        # Each size is weighted by the stretch of sizes that it stands for.
         widths = np.gradient(replicates.shown) if len(replicates.shown) > 1 else None
         return np.array(
             [optimize.isotonic_regression(gain, weights=widths, increasing=False).x for gain in gains]
@@ -191,15 +193,16 @@ def _with_control_variate(statistic: Statistic, multiplier: float, fits: Fits) -
     The statistic is nearly ``multiplier``·gᵀΣₖg, where g is the new row's score. That needs no refit, so it
     serves as a control variate: its value for the next row is subtracted, and its mean over many rows is
     added. The expectation stays the same, and the noise falls. Capping gᵀΣₖg at 1 keeps an outlying row from
-    adding noise.
+    adding noise. With clusters, or in Cox's model, a row has no score of its own, and no control is used.
     """
     glm = fits.glm
     if glm.design.units.unit_of_row is not None or not glm.has_outcome_distribution:
-        return statistic(fits)  # A row of the design has no score of its own to serve as a control.
+        return statistic(fits)
     next_rows = glm.objective(fits.next_rows(_CONTROL_ROWS))
     scores = next_rows.scores(
         next_rows.mean(next_rows.linear(fits.coefficients)), glm.response, glm.dispersion
     )
+    # The control has shape (fits, rows), and column 0 is for the row that the statistic adds.
     control = multiplier * np.clip(((scores @ fits.covariance) * scores).sum(axis=2), 0, 1)
     return statistic(fits) - control[:, 0] + control.mean(axis=1)
 

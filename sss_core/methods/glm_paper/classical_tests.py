@@ -8,8 +8,8 @@ sufficient size is
 
 where γ* is the non-centrality at which the test has the wanted power. The tests differ in δ, the
 non-centrality per row. Expectations are taken over the rows of the pilot, which is the data in hand. H0 is
-the null hypothesis, and the truth is the alternative at which the power is wanted. A unit is a cluster, or
-else a row.
+the null hypothesis, and the truth is the alternative at which the power is wanted. A hypothesis's
+``restricted`` coefficients are the fit under H0. A unit is a cluster, or else a row.
 """
 
 import math
@@ -87,23 +87,15 @@ def lagrange_noncentrality(hypothesis: Hypothesis) -> float:
     The score is evaluated at the fit under H0.
     """
     glm, null_fit = hypothesis.glm, hypothesis.restricted
-    mean_residuals = hypothesis.mean(hypothesis.true_coefficients) - hypothesis.mean(hypothesis.restricted)
+    mean_residuals = hypothesis.mean(hypothesis.true_coefficients) - hypothesis.mean(null_fit)
     # Fitting the other coefficients takes their part out of the score. Multiplying by these rows of the
     # inverse information does that, up to a matrix factor that cancels in the quadratic form.
-    projection = hypothesis.gradient(null_fit) @ np.linalg.pinv(
-        hypothesis.information(null_fit), hermitian=True
-    )
-    mean_score = (
-        projection
-        @ glm.whole_pilot.project(glm.whole_pilot.weigh(mean_residuals)).ravel()
-        / (glm.design.units.rows * glm.dispersion)
-    )
-    return float(
-        mean_score
-        @ np.linalg.solve(
-            projection @ hypothesis.information(hypothesis.true_coefficients) @ projection.T, mean_score
-        )
-    )
+    inverse_information = np.linalg.pinv(hypothesis.information(null_fit), hermitian=True)
+    projection = hypothesis.gradient(null_fit) @ inverse_information
+    score_sum = glm.whole_pilot.project(glm.whole_pilot.weigh(mean_residuals)).ravel()  # Xᵀ·residuals
+    mean_score = projection @ score_sum / (glm.design.units.rows * glm.dispersion)
+    score_covariance = projection @ hypothesis.information(hypothesis.true_coefficients) @ projection.T
+    return float(mean_score @ np.linalg.solve(score_covariance, mean_score))
 
 
 def likelihood_ratio_noncentrality(hypothesis: Hypothesis) -> float:
@@ -116,6 +108,7 @@ def likelihood_ratio_noncentrality(hypothesis: Hypothesis) -> float:
     """
     glm = hypothesis.glm
     true_theta, null_theta = glm.linear(hypothesis.true_coefficients), glm.linear(hypothesis.restricted)
+    # Each θ has the axes (fits, outputs, rows), with one fit.
     divergence = (
         ((true_theta - null_theta) * glm.family.mean(true_theta)).sum(axis=1)
         - glm.family.cumulant(true_theta)
@@ -142,8 +135,8 @@ def survival_noncentrality(hypothesis: Hypothesis) -> tuple[float, float | None]
     distance from H0, and V is the covariance of the tested features given the others.
 
     The formula takes the features of those at risk to vary as the whole sample's do. Where Wald's δ from the
-    pilot's own risk sets asks for clearly more rows, that δ is returned instead, and the factor is its size
-    over Schoenfeld's. Otherwise the factor is None.
+    pilot's own risk sets asks for over ``RISK_SET_MARGIN`` times the rows, that δ is returned instead, and
+    the factor is its size over Schoenfeld's. Otherwise the factor is None.
     """
     glm, indices, difference = hypothesis.glm, hypothesis.parameter_indices, hypothesis.difference
     centre = glm.average(glm.basis.x.T)
@@ -154,11 +147,9 @@ def survival_noncentrality(hypothesis: Hypothesis) -> tuple[float, float | None]
         / glm.dispersion
     )
     from_risk_sets = max(wald_noncentrality(hypothesis), 1e-300)
-    return (
-        (from_risk_sets, schoenfeld / from_risk_sets)
-        if schoenfeld > RISK_SET_MARGIN * from_risk_sets
-        else (schoenfeld, None)
-    )
+    if schoenfeld > RISK_SET_MARGIN * from_risk_sets:
+        return from_risk_sets, schoenfeld / from_risk_sets
+    return schoenfeld, None
 
 
 def corrected_alpha(hypothesis: Hypothesis, alpha: float) -> float:
@@ -169,13 +160,10 @@ def corrected_alpha(hypothesis: Hypothesis, alpha: float) -> float:
     Σ is the estimate's covariance under the truth, Σ₀ is that under H0, and c is the χ² critical value at
     level ``alpha``. So α* allows for the two covariances differing, and is ``alpha`` where they agree. The
     quadratic form is a sum of χ²₁ variables weighted by the eigenvalues of Σ₀⁻¹Σ. A one-sided test uses the
-    normal tail in the same way.
+    normal tail in the same way. A corrected level is at least 1e-8.
     """
-    true_covariance, null_covariance = (
-        hypothesis.covariance(coefficients)
-        for coefficients in (hypothesis.true_coefficients, hypothesis.restricted)
-    )
-    variance_ratios = linalg.eigvalsh(true_covariance, null_covariance)
+    true_covariance = hypothesis.covariance(hypothesis.true_coefficients)
+    variance_ratios = linalg.eigvalsh(true_covariance, hypothesis.covariance(hypothesis.restricted))
     if np.allclose(variance_ratios, 1):
         return alpha
     if hypothesis.side:
@@ -197,7 +185,9 @@ def describe_test(
 ) -> LargeSamplePower:
     """Return all that the power of the test called ``name`` depends on, besides the size.
 
-    With a ``robust_variance`` the test uses that sandwich variance, and otherwise the model's.
+    With a ``robust_variance`` the test uses that sandwich variance, and otherwise the model's. Cox's model,
+    which has no outcome distribution, takes ``survival_noncentrality`` for every test and never corrects α.
+    A test of non-inferiority runs at half of ``test.alpha``.
     """
     alpha = hypothesis.test_alpha(context["test.alpha"])
     if robust_variance is not None:
@@ -231,7 +221,8 @@ def _describe_robust(name: str, robust_variance: RobustVariance, alpha: float) -
         )
     hypothesis = robust_variance.hypothesis
     robust_df, parameters = robust_variance.degrees_of_freedom, hypothesis.glm.design.parameters
-    fewest_units = robust_df.df_used + math.ceil(hypothesis.df_tested / robust_df.df_per_unit - 1e-6)
+    units_for_df = robust_df.df_used + math.ceil(hypothesis.df_tested / robust_df.df_per_unit - 1e-6)
+    units_for_fit = whole_units(parameters + 1, robust_df.rows_per_unit)
     return LargeSamplePower(
         **hypothesis.description,
         variance="robust",
@@ -239,12 +230,7 @@ def _describe_robust(name: str, robust_variance: RobustVariance, alpha: float) -
         noncentrality_per_row=max(robust_variance.noncentrality, 1e-300),
         alpha=alpha,
         effective_alpha=alpha,
-        fewest_rows=int(
-            rows_in(
-                max(fewest_units, whole_units(parameters + 1, robust_df.rows_per_unit)),
-                robust_df.rows_per_unit,
-            )
-        ),
+        fewest_rows=int(rows_in(max(units_for_df, units_for_fit), robust_df.rows_per_unit)),
         units=robust_df,
     )
 
@@ -259,20 +245,14 @@ def power_at(test: LargeSamplePower, size: Floats) -> Floats:
     """
     df_tested = test.degrees_of_freedom
     noncentrality = np.minimum(size * test.noncentrality_per_row, 1e5)
-    if test.units is None:
+    if test.units is None:  # The test is not robust.
         if test.direction:
             return special.ndtr(np.sqrt(noncentrality) + special.ndtri(test.effective_alpha))
         return 1 - special.chndtr(special.chdtri(df_tested, test.effective_alpha), df_tested, noncentrality)
-    df_denominator = (
-        test.units.df_per_unit * (size / test.units.rows_per_unit - test.units.df_used) - df_tested + 1
-    )
-    df_denominator = np.clip(df_denominator, 0.5, 1e7)
-    is_testable = size >= test.fewest_rows
-    return np.where(
-        is_testable,
-        exact_power(df_tested, df_denominator, noncentrality, test.alpha, bool(test.direction)),
-        0.0,
-    )
+    df_variance = test.units.df_per_unit * (size / test.units.rows_per_unit - test.units.df_used)
+    df_denominator = np.clip(df_variance - df_tested + 1, 0.5, 1e7)
+    power = exact_power(df_tested, df_denominator, noncentrality, test.alpha, bool(test.direction))
+    return np.where(size >= test.fewest_rows, power, 0.0)
 
 
 def required_size(details: Details, power: float) -> int | None:
@@ -304,8 +284,8 @@ def required_size(details: Details, power: float) -> int | None:
 def formula_sizes(context: Context, fewest: int, largest: int | None) -> Floats:
     """Return the sizes at which to draw a curve that a formula gives.
 
-    They are the user's, or else a geometric grid in whole units from ``fewest`` to ``largest`` rows. A
-    ``largest`` of None stands for the largest size allowed.
+    They are the user's, or else a geometric grid in whole units from ``fewest`` to ``largest`` rows, or to
+    ``_LEAST_CURVE_SPAN`` times ``fewest`` if that is more. None stands for the largest size allowed.
     """
     grid = geometric(fewest, max(largest or limits.SIZE, _LEAST_CURVE_SPAN * fewest), _CURVE_POINTS)
     return np.array(context.sizes or context.design.units.round_up(grid))
@@ -325,7 +305,7 @@ class LargeSampleTest:
         )
 
     def sizes(self, hypothesis: Hypothesis) -> list[float]:
-        """Return the rows needed for each of ``POWERS``, with NaN where there is no such size."""
+        """Return the rows needed for each of ``POWERS``, or NaN if it is not above α or needs too many."""
         test = self.describe(hypothesis)
         return [
             (required_size(test, power) or math.nan) if power > test.alpha else math.nan for power in POWERS
@@ -337,7 +317,7 @@ class LargeSampleTest:
         ``power`` gives the power for a hypothesis and a number of rows. If the user has not fixed the rows,
         there are no such fields. Otherwise the rows are rounded down to whole units, and their power is found
         over a range of effects. If the effect is what the user seeks, the hypothesis returned has the effect
-        that those rows can detect.
+        that those rows can detect. Raise ``SettingError`` if they are too few to run the test.
         """
         hypothesis, units = build_hypothesis(self.context), self.context.design.units
         if (rows := hypothesis.spec.rows) is None:
@@ -367,7 +347,7 @@ class LargeSampleTest:
         facts: PowerFacts,
         sizes: Callable[[Hypothesis], list[float]],
     ) -> Answer:
-        """Return the answer, with the pilot interval, the assumptions and the sizes at other effects.
+        """Return the answer, with any pilot interval, the assumptions and the sizes at other effects.
 
         ``sizes`` gives a hypothesis's size at each of ``POWERS``. The pilot interval says how far m* would
         move with another pilot.

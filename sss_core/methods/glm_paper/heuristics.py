@@ -3,7 +3,8 @@
 They are from Sections 4.2 and 4.3 of Grabovoy, Gadaev, Motrenko and Strijov (2022), whose equation numbers
 are cited here, and whose Table 4 gives the defaults. Samples of k rows are drawn with replacement from the
 pilot, which is the data in hand. A replicate is one sequence of ever larger samples, and ``weights`` count
-the replicates in each bootstrap resample of them, which shows the Monte Carlo error.
+the replicates in each bootstrap resample of them, which shows the Monte Carlo error. A curve reports the
+``shown`` sizes, which are among the ``fitted`` ones.
 """
 
 import numpy as np
@@ -35,7 +36,8 @@ It was set by judgement: the grid has about 50 within the pilot, and may go on p
 _CANDIDATES = 6
 """The number of coefficients whose intervals are recomputed for each resample of the replicates.
 
-Only the widest few intervals can be the widest in a resample. The number was set by judgement.
+They are those with the widest intervals, as another is unlikely to be the widest in a resample. The number
+was set by judgement.
 """
 
 
@@ -50,6 +52,7 @@ def overfitting_gap(fits: Fits) -> Floats:
     """
     glm = fits.glm
     pilot_fit = np.repeat(glm.coefficients, len(fits.coefficients), axis=0)
+    # ``fits.state`` holds the training samples. A row of binomial trials counts as several observations.
     observations = fits.state.size * (glm.design.units.observations / glm.design.units.rows)
     training_gain = (
         fits.state.half_deviance(pilot_fit) - fits.state.half_deviance(fits.coefficients)
@@ -69,10 +72,8 @@ def _plan_cross_validation(context: Context) -> Criterion:
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
         log_gaps = np.log(np.maximum(over_replicates.mean(replicates.values["overfit"], weights), 1e-300))
-        log_training, log_fitted = (
-            np.log(estimator_criteria.training_rows(replicates.shown)),
-            np.log(replicates.fitted),
-        )
+        log_training = np.log(estimator_criteria.training_rows(replicates.shown))
+        log_fitted = np.log(replicates.fitted)
         return np.exp([np.interp(log_training, log_fitted, log_gap, left=np.nan) for log_gap in log_gaps])
 
     return Criterion(
@@ -95,22 +96,21 @@ def _plan_bootstrap(context: Context) -> Criterion:
         max over j of (bⱼ − aⱼ) < l
 
     Here aⱼ and bⱼ are the α/2 and 1 − α/2 quantiles of the j-th standardised coefficient over samples of k
-    rows. The length l is ``bootstrap.length``, and α is ``bootstrap.alpha``.
+    rows. The length l is ``bootstrap.length``, and α is ``bootstrap.alpha``. Raise ``NoAnswer`` if there
+    would be too many coefficients to keep in memory.
     """
     settings = context.settings
     tail_probabilities = context["bootstrap.alpha"] / 2, 1 - context["bootstrap.alpha"] / 2
-    if (
-        settings.replicates * len(settings.sizes or range(_ASSUMED_SIZES)) * context.design.parameters
-        > limits.KEPT_COEFFICIENTS
-    ):
+    size_count = len(settings.sizes or ()) or _ASSUMED_SIZES
+    if settings.replicates * size_count * context.design.parameters > limits.KEPT_COEFFICIENTS:
         raise NoAnswer(
             "This method keeps every fit, and there would be too many. Use fewer resamples or sizes."
         )
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        coefficients = replicates.at_shown("coefficients")
+        coefficients = replicates.at_shown("coefficients")  # (replicates, sizes, parameters)
         low, high = np.quantile(coefficients, tail_probabilities, axis=0)
-        widest = np.argsort(low - high, axis=1)[:, :_CANDIDATES]
+        widest = np.argsort(low - high, axis=1)[:, :_CANDIDATES]  # (sizes, candidates)
         candidates = np.take_along_axis(coefficients, widest[None], axis=2).reshape(len(coefficients), -1)
         low, high = over_replicates.quantiles(candidates, weights, tail_probabilities)
         return (high - low).reshape(len(weights), *widest.shape).max(axis=2)

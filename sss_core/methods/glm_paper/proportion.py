@@ -42,9 +42,8 @@ def _youden_complement(context: Context, coefficients: Floats) -> float:
     """
     from sklearn.metrics import roc_curve
 
-    false_positive_rate, true_positive_rate, cutoffs = roc_curve(
-        context.design.y, context.glm.predict(coefficients)[0, 1]
-    )
+    risk = context.glm.predict(coefficients)[0, 1]  # The only fit's probabilities of the second class.
+    false_positive_rate, true_positive_rate, cutoffs = roc_curve(context.design.y, risk)
     return float(1 - cutoffs[1:][np.argmax((true_positive_rate - false_positive_rate)[1:].round(12))])
 
 
@@ -63,7 +62,11 @@ def _solve(details: Details, power: float) -> int | None:
 
 
 def _plan(context: Context) -> Answer:
-    """Return the power curve that equation 30 inverts, with any missing proportion taken from the data."""
+    """Return the power curve that equation 30 inverts, with any missing proportion taken from the data.
+
+    Raise ``NoAnswer`` unless there are two classes and p₀ ≠ p₁, or if cut-offs are needed and the classes
+    are separable.
+    """
     glm, design = context.glm, context.design
     if len(design.classes) != 2:
         raise NoAnswer(
@@ -85,14 +88,10 @@ def _plan(context: Context) -> Answer:
         raise NoAnswer("p0 equals p1, and no number of rows can detect a difference of zero.", "unreachable")
     test = ProportionPower(alpha=context["logistic-proportion.alpha"], tested=tested_names, p0=p0, p1=p1)
     critical, alternative_sd, distance = _formula_terms(test)
-    size = formula_sizes(context, 2, _solve(test, max(HIGHEST_POWER_DRAWN, wanted_power)))
+    size = formula_sizes(context, fewest=2, largest=_solve(test, max(HIGHEST_POWER_DRAWN, wanted_power)))
     power = special.ndtr((np.sqrt(size) * distance - critical) / max(alternative_sd, 1e-12))
-    return Answer(
-        "logistic-proportion.power",
-        wanted_power,
-        Curve(size, power, np.zeros(len(size)), rising=True, logarithmic=False),
-        test,
-    )
+    curve = Curve(size, power, np.zeros(len(size)), rising=True, logarithmic=False)
+    return Answer("logistic-proportion.power", wanted_power, curve, test)
 
 
 _CUTOFF = "By default one minus the best ROC cut-off of the model {} the tested features."

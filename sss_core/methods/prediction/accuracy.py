@@ -2,7 +2,8 @@
 
 Samples of k rows are drawn with replacement from the pilot, which is the data in hand, and each one's fit ŵₖ
 is scored on the whole pilot. With no metric, the fit must come near the best that this model can do, however
-poor that is. With a metric it must meet a goal, which ``goals`` works out. The method is this project's own.
+poor that is. With a metric it must meet a goal, such as an AUC of 0.85, which ``goals`` handles. The method
+is this project's own. The pilot interval says how far the size would move with another pilot.
 """
 
 from sss_core.arrays import Floats
@@ -56,12 +57,9 @@ def _plan_near_best(context: Context) -> Criterion:
 
 def _metric(context: Context) -> Metric | None:
     """Return the metric in which the user wants a goal, or None if none was named."""
-    name = context["accuracy.metric"]
-    return (
-        None
-        if name is None
-        else choose_metric(name, context.design.family.name, context["accuracy.specificity"])
-    )
+    if (name := context["accuracy.metric"]) is None:
+        return None
+    return choose_metric(name, context.design.family.name, context["accuracy.specificity"])
 
 
 def _plan(context: Context) -> Criterion:

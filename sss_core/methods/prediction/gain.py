@@ -47,16 +47,18 @@ def deviance_gain(context: Context) -> DevianceGain:
     On its own rows, a fit beats the population's best coefficients by Σλ/m in deviance, and the model with no
     features does so too, by its own Σλ/m. The difference of the two is taken off the apparent gain.
 
-    The interval is normal on the scale of √G, with the standard deviation over bootstrap resamples of the
-    pilot. An assumed population has no optimism and no uncertainty.
+    The interval is normal on the scale of the apparent gain's square root, with the standard deviation s over
+    bootstrap resamples of the pilot. Each end is squared, raised by s² and corrected for optimism, and the
+    lower is kept at or under G. An assumed population has no optimism and no uncertainty.
     """
     glm, design = context.glm, context.design
     if design.is_population:
         exact_gain = glm.explained_deviance if shows_signal(glm) else 0.0
         return DevianceGain(exact_gain, exact_gain, exact_gain)
-    excess = context.outer_bootstrap.excess
-    # Σλ is raised because residuals are smaller than errors, and those of a separated level are zero.
+    excess = context.outer_bootstrap.excess  # In its arrays, and in ``roots``, entry 0 is the pilot's own.
+    # Residuals are smaller than errors, so Σλ gets a degrees-of-freedom correction.
     trace = excess.eigenvalue_sum[0] * design.units.rows / max(design.units.rows - design.x.shape[1], 1)
+    # Those of a separated level are zero, so for classes in plain independent rows Σλ has a lower bound.
     if design.classes and not design.structural_roles:
         trace = max(trace, design.parameters)
     optimism = max(trace - _intercept_optimism(glm), 0) / design.units.observations
@@ -71,16 +73,15 @@ def deviance_gain(context: Context) -> DevianceGain:
 
 
 def skill_interval_factors(context: Context, gain: DevianceGain) -> IntervalFactors:
-    """Return the ends of the pilot interval, as multiples of a size that goes as the excess deviance over G.
+    """Return the ends of the pilot interval, as multiples of a size proportional to excess deviance / G.
 
-    The pilot interval says how far the size would move with another pilot. The uncertainties of the excess
-    deviance and of G add in squares on the log scale. There is no upper end if G may be 0. ``gain.value``
-    must be positive.
+    The pilot interval says how far the size would move with another pilot. The excess deviance is how far a
+    fit's deviance lies above the best. Its uncertainty and G's add in quadrature on the log scale. There is
+    no upper end if G may be 0, or if the excess has none. ``gain.value`` must be positive.
     """
     factors = excess_interval_factors(context)
     low = float(np.exp(-np.hypot(np.log(factors.low), np.log(gain.high / gain.value))))
     if gain.low <= 0 or factors.high is None:
         return replace(factors, low=low, high=None)
-    return replace(
-        factors, low=low, high=float(np.exp(np.hypot(np.log(factors.high), np.log(gain.value / gain.low))))
-    )
+    high = float(np.exp(np.hypot(np.log(factors.high), np.log(gain.value / gain.low))))
+    return replace(factors, low=low, high=high)

@@ -2,8 +2,9 @@
 
 Samples of k rows are drawn with replacement from the pilot, which is the m rows in hand, and each one's fit
 is scored on the whole pilot. Those scores are optimistic, since the fits have seen the pilot's rows, so they
-are corrected to scores on new rows. The work is done in the metric's loss, which is better when lower. The
-pilot interval says how far an answer would move with another pilot.
+are corrected to scores on new rows. The work is done in the metric's loss, which is better when lower. A
+goal is a score to reach, such as an AUC of 0.85, and the ceiling is the score with unlimited rows. The pilot
+interval says how far an answer would move with another pilot.
 """
 
 from collections.abc import Callable
@@ -63,8 +64,8 @@ class _OptimismCorrection:
     """The multiples of a gap from the best loss that are the ends of its pilot interval."""
     signal: bool
     """Whether the features clearly beat a model that has none."""
-    level_error: float = 0.0
-    """Half the width of the 90% interval of the ceiling, which is the score with unlimited rows."""
+    ceiling_error: float = 0.0
+    """Half the width of the ceiling's 90% interval."""
 
 
 def _score_gains(
@@ -80,34 +81,30 @@ def _score_gains(
     ``median_losses`` are on new rows, and ``score_sd`` is the scores' standard deviation over samples. If the
     pilot's size is outside those evaluated, the gap from the best loss is taken to fall as 1/k.
 
-    Three errors add in squares: that of the gap's scale; a share of the ceiling's, which vanishes at the
-    pilot's size; and the Monte Carlo error of two medians. With no clear signal, each interval includes 0.
+    There are intervals only if the pilot interval is wanted. Three errors add in quadrature: that of the
+    gap's scale; a share of the ceiling's, which vanishes at the pilot's size; and the Monte Carlo error of
+    two medians. With no clear signal, each interval includes 0.
     """
-    design = context.design
+    design, replicates = context.design, context.settings.replicates
     gap = np.maximum(median_losses - correction.best, 0)
     pilot_gap = np.interp(np.log(design.rows), np.log(size), gap * size) / design.rows
 
     def gains_at(multiple: float) -> Floats:
         """Return the gains if every gap from the best loss were ``multiple`` times its estimate."""
-        scores = metric.from_loss(
-            np.minimum(
-                correction.best + multiple * np.append(gap, pilot_gap), 1 if metric.is_proportion else np.inf
-            ),
-            design,
-        )
+        losses = correction.best + multiple * np.append(gap, pilot_gap)
+        scores = metric.from_loss(np.minimum(losses, 1 if metric.is_proportion else np.inf), design)
         return (scores[:-1] - scores[-1]) * (1 if metric.rising else -1)
 
     value = gains_at(1)
     if not context.wants_pilot_interval:
         return ScoreGains(value=value.tolist())
+    # The upper factor's allowance for extreme rows that the pilot lacks applies in full at twice its size.
     high_factor = min(float(correction.factors.high_at(np.array(2 * design.rows))), _WIDEST_GAIN)
     noise_share = _SMOOTH_NOISE if metric.loss in ("mse", "mae", "brier") else _STEPPED_NOISE
-    noise = noise_share * correction.level_error * np.minimum(np.abs(1 - design.rows / size), 1)
+    noise = noise_share * correction.ceiling_error * np.minimum(np.abs(1 - design.rows / size), 1)
     pilot_score_sd = np.interp(np.log(design.rows), np.log(size), score_sd)
-    noise = np.hypot(
-        noise,
-        _Z * _MEDIAN_SE_RATIO * np.hypot(score_sd, pilot_score_sd) / np.sqrt(context.settings.replicates),
-    )
+    monte_carlo = _Z * _MEDIAN_SE_RATIO * np.hypot(score_sd, pilot_score_sd) / np.sqrt(replicates)
+    noise = np.hypot(noise, monte_carlo)
     down, up = (
         np.hypot(end - value, noise)
         for end in np.sort([gains_at(correction.factors.low), gains_at(high_factor)], axis=0)
@@ -132,26 +129,21 @@ def _goal_criterion(
         return metric.from_loss(loss, context.design)
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        return score(
-            correction.losses(
-                replicates.quantile(metric.loss, weights, assurance), replicates.shown, assurance
-            )
-        )
+        losses = replicates.quantile(metric.loss, weights, assurance)
+        return score(correction.losses(losses, replicates.shown, assurance))
 
     ceiling = float(score(np.array(correction.best)))
     near_best = default_goal(metric, ceiling, context["accuracy.tolerance"])
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
-        losses = replicates.at_shown(metric.loss)[:, -len(curve.size) :]
+        losses = replicates.at_shown(metric.loss)[:, -len(curve.size) :]  # (samples, the curve's sizes)
         lucky, typical, unlucky = (
             correction.losses(np.quantile(losses, share, axis=0), curve.size, share)
             for share in (0.1, 0.5, 0.9)
         )
         if context.wants_pilot_interval:
-            early, late = map(
-                score, correction.ends(np.quantile(losses, assurance, axis=0), curve.size, assurance)
-            )
-            curve = replace(curve, pilot_early=early, pilot_late=late)
+            better, worse = correction.ends(np.quantile(losses, assurance, axis=0), curve.size, assurance)
+            curve = replace(curve, pilot_early=score(better), pilot_late=score(worse))
         score_sd = np.abs(score(unlucky) - score(lucky)) / _INTERDECILE_SDS
         gains = None
         if not context.design.is_population:
@@ -187,7 +179,8 @@ def _plan_slope(context: Context, metric: Metric) -> Criterion:
 
     A fit's 1/slope − 1 is about its excess deviance divided by the deviance that the features gain. The pilot
     overstates that gain, so 1/slope − 1 is multiplied by the apparent gain over the corrected one. The part
-    of a loss that lies outside 0 to 1 is left as it is.
+    of a loss that lies outside 0 to 1 is left as it is. Raise ``NoAnswer`` if the classes are separable, or
+    if no gain is left once corrected.
     """
     if is_separable(context.glm):
         raise NoAnswer("The features separate the classes, so the pilot has no calibration slope.")
@@ -204,14 +197,14 @@ def _plan_slope(context: Context, metric: Metric) -> Criterion:
         return losses - shortfall + multiple * shortfall / (1 - shortfall + multiple * shortfall)
 
     correction = _OptimismCorrection(
-        0.0,
-        lambda losses, size, share: corrected(losses, 1.0),
-        lambda losses, size, share: (
+        best=0.0,
+        losses=lambda losses, size, share: corrected(losses, 1.0),
+        ends=lambda losses, size, share: (
             corrected(losses, factors.low),
             corrected(losses, factors.high_at(size)),
         ),
-        factors,
-        shows_signal(context.glm),
+        factors=factors,
+        signal=shows_signal(context.glm),
     )
     return _goal_criterion(context, metric, correction, ceiling_interval=[1.0, 1.0])
 

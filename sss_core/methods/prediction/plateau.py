@@ -25,7 +25,7 @@ class Plateau:
     """Where a model's score levels off, and how much is still to gain."""
 
     scores: Scores
-    """The model's scores in its family's usual metric, which is better when higher and is at most 1."""
+    """The model's scores in a metric such as R² or the AUC, which is better when higher and at most 1."""
     negligible_gain: float
     """The gain under which more rows count as adding almost nothing, for this model."""
     remaining_gain: float
@@ -54,9 +54,14 @@ def plateau_of(
     ``PILOT_MULTIPLES`` of the rows. ``negligible`` is the largest gain to ignore, and None turns the rule
     off.
 
-    ``measured_rows`` is the size from which fits to parts of the pilot were seen to reach the plateau, which
-    starts no earlier. If it is the whole pilot, so that no part did, the curve alone is believed only where
-    it leaves under half the negligible gain.
+    The limit is the lesser of that gain and ``_SHARE_OF_LEAD`` of the lead. The plateau starts where the
+    curve comes within it of the final score, by interpolation in log size, and there is none if the curve
+    ends first. It is reached if the remaining gain is under the limit. Its start is then at most ``rows``,
+    and otherwise more.
+
+    ``measured_rows`` is the size from which fits to parts of the pilot were seen to reach the plateau, and a
+    plateau that is reached starts no earlier. If it is the whole pilot, so that no part did, the remaining
+    gain must be under half the limit.
     """
     if negligible is None or scores is None or not scores.signal or not rows:
         return None
@@ -66,7 +71,7 @@ def plateau_of(
     if scores.gains is None and scores.best is not None:
         remaining_gain = max(scores.best - scores.now, 0)
     elif gain := scores.gain_at(PILOT_MULTIPLES[-1] * rows):
-        remaining_gain = max(gain[2], 0)
+        remaining_gain = max(gain[2], 0)  # The upper end of the gain's interval.
     else:
         return None
     shortfall = scores.now + remaining_gain - np.array(scores.typical)

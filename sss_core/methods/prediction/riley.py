@@ -31,7 +31,7 @@ from sss_core.methods.spec import STABLE, Answer, Context, Details, Method, NoAn
 from sss_core.options import Option
 
 _CENTRED = 0.25
-"""A target of both signs counts as centred if its mean is within this many standard deviations of zero.
+"""A mean within this many standard deviations of zero is centred, if stated or of a target with both signs.
 
 A relative error in such a mean has no meaning, so that criterion is left out. The value was set by judgement.
 """
@@ -70,6 +70,7 @@ def _gain_at_prevalence(context: Context, prevalence: float) -> float:
     The intercept moves by the change in the prevalence's log-odds, and the two classes are reweighted.
     """
     y, glm = context.design.y, context.glm
+    # The linear predictor has the axes (fits, outputs, rows), with one fit and one output.
     log_odds = glm.basis.linear(glm.coefficients)[0, 0] + special.logit(prevalence) - special.logit(y.mean())
     losses = np.logaddexp(0, log_odds) - y * log_odds
     model_loss = prevalence * losses[y == 1].mean() + (1 - prevalence) * losses[y == 0].mean()
@@ -77,25 +78,23 @@ def _gain_at_prevalence(context: Context, prevalence: float) -> float:
 
 
 def _curve_sizes(context: Context, facts: RileyFacts) -> Floats:
-    """Return the sizes at which to draw the curve, which start at P + 2."""
-    size = formula_sizes(
-        context,
-        facts.predictors + 2,
-        _solve(facts, max(context["riley.shrinkage"], _HIGHEST_SHRINKAGE_DRAWN)),
-    )
+    """Return the sizes at which to draw the curve: the user's or a geometric grid, with none under P + 2."""
+    largest = _solve(facts, max(context["riley.shrinkage"], _HIGHEST_SHRINKAGE_DRAWN))
+    size = formula_sizes(context, facts.predictors + 2, largest)
     return size[size >= facts.predictors + 2]
 
 
 def _continuous(context: Context) -> tuple[RileyFacts, Floats, Floats]:
     """Return a continuous target's inputs, the curve's sizes, and the expected shrinkage at each.
 
-    The pilot gives its adjusted R². The target is standardised, so its total sum of squares is the number of
-    rows.
+    Unless the user states R², it is the pilot's adjusted R², or an assumed population's plain one. The target
+    is standardised, so its total sum of squares is the number of rows.
     """
     design, stated_mean = context.design, context["riley.mean"]
     rows, columns = design.x.shape
     adjustment = 1 if design.is_population else (rows - 1) / (rows - columns)
-    r2 = _expected_r2(context, round(1 - adjustment * context.glm.least_squares[1] / rows, 14))
+    _, residual_sum_of_squares = context.glm.least_squares
+    r2 = _expected_r2(context, round(1 - adjustment * residual_sum_of_squares / rows, 14))
     mean = design.y_centre if stated_mean is None else stated_mean
     sd = context["riley.sd"] or float(design.y.std(ddof=1))
     may_be_centred = stated_mean is not None or design.y.min() < 0 < design.y.max()
@@ -146,10 +145,8 @@ def _binary(context: Context) -> tuple[RileyFacts, Floats, Floats]:
     design, stated_prevalence = context.design, context["riley.prevalence"]
     prevalence = stated_prevalence or float(design.y.mean())
     planned_gain = _gain_at_prevalence(context, stated_prevalence) if stated_prevalence else None
-    r2 = _expected_r2(
-        context,
-        _shrunk_r2(context.glm.explained_deviance, _pilot_rows(context), len(design.terms), planned_gain),
-    )
+    gain = context.glm.explained_deviance
+    r2 = _expected_r2(context, _shrunk_r2(gain, _pilot_rows(context), len(design.terms), planned_gain))
     _check_r2(r2, max_cox_snell_r2(prevalence, 1 - prevalence), prevalence)
     facts = RileyFacts(r2=r2, predictors=_predictors(context), prevalence=prevalence)
     size = _curve_sizes(context, facts)
@@ -159,14 +156,13 @@ def _binary(context: Context) -> tuple[RileyFacts, Floats, Floats]:
 def _survival(context: Context) -> tuple[RileyFacts, Floats, Floats]:
     """Return the inputs for a time to event, the curve's sizes, and the expected shrinkage at each.
 
-    If the user states another share of events, the deviance that the features explain grows in proportion.
+    If the user states another share of events, the deviance that the features explain changes in proportion.
+    An R² at or above its maximum raises ``SettingError`` if it is the user's, and otherwise ``NoAnswer``.
     """
     design, gain = context.design, context.glm.explained_deviance
     events_per_row = context["riley.prevalence"] or float(design.y.mean())
-    r2 = _expected_r2(
-        context,
-        _shrunk_r2(gain, _pilot_rows(context), len(design.terms), gain * events_per_row / design.y.mean()),
-    )
+    planned_gain = gain * events_per_row / design.y.mean()
+    r2 = _expected_r2(context, _shrunk_r2(gain, _pilot_rows(context), len(design.terms), planned_gain))
     if context["riley.r2"]:
         _check_r2(r2, max_survival_r2(events_per_row), events_per_row)
     elif r2 >= max_survival_r2(events_per_row):
@@ -180,16 +176,16 @@ def _survival(context: Context) -> tuple[RileyFacts, Floats, Floats]:
 
 
 def _pair_r2(context: Context, first: int, second: int) -> float:
-    """Return the shrunk Cox and Snell R² of the multinomial fit's log-odds of two classes, on their rows."""
+    """Return the shrunk Cox and Snell R² of the multinomial fit's log-odds of two classes, on their rows.
+
+    Raise ``NoAnswer`` if it is not above zero.
+    """
     design, glm = context.design, context.glm
     in_pair = np.isin(design.y, (first, second))
     eta = np.pad(glm.linear(glm.coefficients)[0], ((1, 0), (0, 0)))  # The reference class's is zero.
     log_odds, y = (eta[second] - eta[first])[in_pair], design.y[in_pair] == second
-    gain = 2 * (
-        special.entr(y.mean())
-        + special.entr(1 - y.mean())
-        - (np.logaddexp(0, log_odds) - y * log_odds).mean()
-    )
+    null_loss = special.entr(y.mean()) + special.entr(1 - y.mean())
+    gain = 2 * (null_loss - (np.logaddexp(0, log_odds) - y * log_odds).mean())
     if (r2 := _shrunk_r2(float(gain), len(y), len(design.terms))) <= 0:
         raise NoAnswer(
             f"Once corrected for optimism, the pilot's R² between '{design.classes[first]}' and "
@@ -212,10 +208,8 @@ def _multinomial(context: Context) -> tuple[RileyFacts, Floats, Floats]:
         r2 = nagelkerke_r2 * max_cox_snell_r2(*shares)
         pair_r2 = [nagelkerke_r2 * max_cox_snell_r2(a / (a + b), b / (a + b)) for a, b in pairs]
     else:
-        r2 = _expected_r2(
-            context,
-            _shrunk_r2(context.glm.explained_deviance, len(design.y), len(design.terms) * design.outputs),
-        )
+        parameters = len(design.terms) * design.outputs
+        r2 = _expected_r2(context, _shrunk_r2(context.glm.explained_deviance, len(design.y), parameters))
         pair_r2 = [_pair_r2(context, *pair) for pair in combinations(range(len(shares)), 2)]
     facts = RileyFacts(r2=r2, predictors=_predictors(context), class_shares=shares, pair_r2=pair_r2)
     size = _curve_sizes(context, facts)

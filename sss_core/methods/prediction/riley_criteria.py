@@ -46,7 +46,8 @@ def _round_up(size: float) -> int:
 def _smallest_size(start: int, holds: Callable[[int], bool]) -> int:
     """Return the smallest size from ``start`` at which ``holds`` is true.
 
-    It must be true either at ``start``, or at every size from some larger one onwards.
+    Unless it is true at ``start``, the search is by bisection, so it must stay true once it is. If it never
+    is, the result lies past the largest size allowed.
     """
     return start if holds(start) else start + bisect_left(range(start, 10 * limits.SIZE), True, key=holds)
 
@@ -134,9 +135,8 @@ def _binary_criteria(facts: RileyFacts, prevalence: float, shrinkage: float) -> 
     That one is (1.96/0.05)²·π(1 − π), which estimates the prevalence π to ±0.05 with 95% confidence.
     """
     risk_size = _round_up((1.96 / _MARGIN) ** 2 * prevalence * (1 - prevalence))
-    return _fit_criteria(facts, max_cox_snell_r2(prevalence, 1 - prevalence), shrinkage) | {
-        "overall_risk": risk_size
-    }
+    r2_max = max_cox_snell_r2(prevalence, 1 - prevalence)
+    return _fit_criteria(facts, r2_max, shrinkage) | {"overall_risk": risk_size}
 
 
 def _class_criteria(facts: RileyFacts, shares: list[float], shrinkage: float) -> dict[str, int]:

@@ -60,7 +60,7 @@ class Scores(Record):
     """The score with unlimited rows, or None where an estimator's curve does not show it."""
     best_interval: list[float] | None = None
     recommended: float | None = None
-    """The score at the size that the study's verdict recommends."""
+    """The score at the size that the study recommends."""
     signal: bool | None = None
     """Whether the features clearly beat having none."""
     size: list[int]
@@ -108,7 +108,10 @@ class Scores(Record):
 
 
 def usual_metric(context: Context) -> Metric:
-    """Return the family's usual metric, with accuracy in place of an AUC that cannot be computed."""
+    """Return the metric that the family reports, such as R² or the AUC.
+
+    Accuracy replaces the AUC for an estimator that gives no probabilities, or whose rows are clustered.
+    """
     name, design = context.design.family.reported_metric, context.design
     model = context.settings.model
     # Held-out clusters may be all of one class, and then have no AUC.
@@ -135,16 +138,15 @@ def glm_scores(context: Context, measured: Curve | None) -> Scores:
 
     The curve takes its shape from ``measured``, which is any curve proportional to the excess deviance, or
     None. Its height comes from the bootstrap: a resample's fit falls short on the pilot by as much as the
-    pilot's fit does on new rows.
+    pilot's fit does on new rows. The interval of the best score starts at the score with no features, or
+    above it if the signal is clear, but always holds the best score.
     """
     design, metric = context.design, usual_metric(context)
     corrected, baseline_score = correct_for_optimism(context, metric), baseline(design, metric)
-    # An unclear signal must not meet a goal, but here it is only reported, so the estimate stands.
+    # With no clear signal, ``best`` is no better than having no features. A report wants the plain estimate.
     corrected = replace(corrected, best=corrected.estimate)
-    pilot_excess = max(
-        float(np.median(context.outer_bootstrap.pilot_loss(metric.loss, _SCORED_FITS))) - corrected.apparent,
-        0,
-    )
+    resample_losses = context.outer_bootstrap.pilot_loss(metric.loss, _SCORED_FITS)
+    pilot_excess = max(float(np.median(resample_losses)) - corrected.apparent, 0)
     rows, columns = design.units.rows, design.x.shape[1]
     size = np.union1d(
         geometric(min(_FIRST_ROWS_PER_COLUMN * columns, rows), max(limits.SIZE, design.rows), _POINTS),
@@ -176,7 +178,9 @@ def glm_scores(context: Context, measured: Curve | None) -> Scores:
 def estimator_scores(context: Context, replicates: Replicates) -> Scores | None:
     """Return an estimator's scores, or None if too few of its fits worked.
 
-    Within the pilot they come from held-out rows, and past it from the trend of those losses.
+    They come from a smooth curve through the mean losses on held-out rows, extended past the pilot. If the
+    loss has no falling trend, the measured means stand, with no gains or best, and the last counts as the
+    score at the pilot's size. The best score is given only where the curve clearly levels off.
     """
     design, metric = context.design, usual_metric(context)
     held_out = held_out_curve(context, replicates, metric.loss)
@@ -185,10 +189,10 @@ def estimator_scores(context: Context, replicates: Replicates) -> Scores | None:
     except NoAnswer:
         return None
     extrapolated = ExtrapolatedScores(held_out, metric)
+    # The margin of error of the curve's height, on the variance-stabilising scale.
     half_width = stabilised_half_width(design, metric, float(losses[-1]), held_out.level_error)
     forecast_fields: dict[str, Any] = {}
-    # A rising loss has no trend to follow. The measured points then stand, with the last as the score now.
-    with suppress(NoAnswer):
+    with suppress(NoAnswer):  # Raised if there is no trend. A fitted curve's row 0 is the estimate itself.
         forecast_sizes = np.union1d(
             geometric(size[0], _FURTHEST_MULTIPLE * design.rows, _POINTS),
             design.rows * np.array([1, *PILOT_MULTIPLES]),
@@ -204,15 +208,12 @@ def estimator_scores(context: Context, replicates: Replicates) -> Scores | None:
                 "best_interval": extrapolated.best_interval,
             }
     loss_now = losses[np.searchsorted(size, [design.rows])]
+    loss_ends = np.concatenate(loss_interval(metric, loss_now, half_width, loss_now, loss_now))
     return Scores(
         metric=metric.name,
         baseline=baseline(design, metric),
         now=float(extrapolated.score(loss_now)[0]),
-        now_interval=sorted(
-            extrapolated.score(
-                np.concatenate(loss_interval(metric, loss_now, half_width, loss_now, loss_now))
-            ).tolist()
-        ),
+        now_interval=sorted(extrapolated.score(loss_ends).tolist()),
         signal=estimator_shows_signal(context, replicates),
         size=size.tolist(),
         typical=extrapolated.score(losses).tolist(),

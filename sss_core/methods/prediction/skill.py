@@ -30,24 +30,21 @@ from sss_core.resampling.replicates import INTERVAL_ENDS, Replicates
 def least_rows(context: Context) -> int | None:
     """Return a lower bound on the size by large-sample theory, with G at the upper end of its interval.
 
+    The bound is the ``assurance`` quantile of k times the excess deviance, over the excess that is allowed.
     Return None if the pilot allows no gain, or so little that the bound is past the largest size allowed.
     """
     units = context.design.units
     allowed_excess = (1 - context["skill.share"]) * deviance_gain(context).high
-    excess_times_rows = (
-        context.outer_bootstrap.excess.quantile(context["accuracy.assurance"])[0]
-        * units.rows
-        / units.observations
-    )
-    return (
-        int(excess_times_rows / allowed_excess) if allowed_excess * limits.SIZE > excess_times_rows else None
-    )
+    quantile = context.outer_bootstrap.excess.quantile(context["accuracy.assurance"])[0]  # The pilot's own.
+    scaled_excess = quantile * units.rows / units.observations
+    return int(scaled_excess / allowed_excess) if allowed_excess * limits.SIZE > scaled_excess else None
 
 
 def _plan(context: Context) -> Criterion:
     """Return the criterion for a generalised linear model.
 
-    Its curve is the share of G that a share ``assurance`` of samples keep, and is never below 0.
+    Its curve is the share of G that a share ``assurance`` of samples keep, and is never below 0. Raise
+    ``NoAnswer`` if G, corrected for optimism, is not positive.
     """
     glm, assurance, gain = context.glm, context["accuracy.assurance"], deviance_gain(context)
     if gain.value <= 0:
@@ -55,9 +52,8 @@ def _plan(context: Context) -> Criterion:
     best_deviance = float(glm.deviance(glm.coefficients)[0])
 
     def reduce(replicates: Replicates, weights: Floats) -> Floats:
-        return np.maximum(
-            1 - (replicates.quantile("deviance", weights, assurance) - best_deviance) / gain.value, 0
-        )
+        excess = replicates.quantile("deviance", weights, assurance) - best_deviance
+        return np.maximum(1 - excess / gain.value, 0)
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         if context.wants_pilot_interval:
@@ -81,7 +77,8 @@ def _plan_estimator(context: Context) -> Criterion:
     """Return the criterion for a scikit-learn model, whose best is the floor of its held-out deviance curve.
 
     That curve is a power law through the deviances on held-out rows. G is the deviance with no features less
-    the floor, and its interval comes from bootstrap resamples of the held-out results.
+    the floor, and its interval comes from bootstrap resamples of the held-out results. The last step raises
+    ``NoAnswer`` if the curve has no floor above zero, or G is not positive.
     """
     assurance, null_deviance = context["accuracy.assurance"], baseline_loss(context.design, "deviance")
 
@@ -93,7 +90,7 @@ def _plan_estimator(context: Context) -> Criterion:
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         held_out = held_out_curve(context, replicates, "deviance")
         estimator_criteria.require_floor(held_out)
-        gains = null_deviance - held_out.mean.floor[:, 0]
+        gains = null_deviance - held_out.mean.floor[:, 0]  # The estimate, and then each resample's.
         if gains[0] <= 0:
             raise NoAnswer(NO_GAIN, "unreachable")
         gain_interval = np.maximum(np.quantile(gains[1:], INTERVAL_ENDS), 0).tolist()

@@ -28,19 +28,20 @@ _FEWEST_UNITS = 10
 """The fewest units in a part that is tried. It was set by judgement."""
 
 
-def _held_out_score(context: Context, metric: Metric, units: int) -> float:
-    """Return the score of fits to parts of ``units`` units, or −∞ if none of them could be scored.
+def _held_out_score(context: Context, metric: Metric, unit_count: int) -> float:
+    """Return the score of fits to parts of ``unit_count`` units, or −∞ if none of them could be scored.
 
     Each fit's loss on its held-out rows is set against that of the whole pilot's fit on the same rows, which
-    cancels how hard those rows happen to be. The mean of these gaps is added to the loss of the pilot's fit
-    on the whole pilot, and the sum is turned into a score.
+    cancels how hard those rows happen to be. The mean of the finite gaps is added to the loss of the pilot's
+    fit on the whole pilot, and the sum is turned into a score.
     """
     glm, design = context.glm, context.design
     rng = generator(context.settings.seed, "working")
+    first_units = np.arange(design.units.count) < unit_count
     gaps = []
     for fit_count in block_sizes(_FITS, max(glm.basis.rows, design.parameters**2)):
         context.workers.check()
-        in_training = rng.permuted(np.tile(np.arange(design.units.count) < units, (fit_count, 1)), axis=1)
+        in_training = rng.permuted(np.tile(first_units, (fit_count, 1)), axis=1)
         training_counts, test_counts = (
             design.units.row_counts(mask.astype(float)) for mask in (in_training, ~in_training)
         )
@@ -59,8 +60,9 @@ def _held_out_score(context: Context, metric: Metric, units: int) -> float:
 def rows_reaching(context: Context, metric: Metric, wanted_score: float) -> int:
     """Return the fewest rows from which the score is at least ``wanted_score``, or all if no part will do.
 
-    The search goes down from the largest part, and stops at the first size that falls short, or that has no
-    more than two rows for each column. The metric must be better when higher.
+    The search goes down from the largest part, and stops at the first size that falls short, or that has
+    under ``_FEWEST_UNITS`` units or no more than two rows for each column. The metric must be better when
+    higher.
     """
     units, columns = context.design.units, context.design.x.shape[1]
     sufficient_units, trial_units = units.count, int(_LARGEST_SHARE * units.count)

@@ -45,6 +45,7 @@ from sss_core.teaching.papers.glm import central_noncentrality
 
 _DRIVER_STEPS = 25
 """The number of sizes that ``drivers`` asks for, by which it measures its progress."""
+ROWS_NEEDED = "Rows needed, m*"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +61,19 @@ def lesson_study(table: Table, workers: Workers, **settings: Any) -> Study:
     return run_study(table, Settings.checked(pilot_interval=False, **settings), workers)
 
 
+def from_zero(chart: Chart) -> Chart:
+    """Return the chart with its vertical axis starting at zero."""
+    return replace(chart, y=Axis(chart.y.title, 0, chart.y.high))
+
+
 def _resampled_fits(table: Table, sizes: list[int], resamples: int, workers: Workers) -> tuple[GLM, Floats]:
-    """Return the pilot's model, and the resamples' coefficients with shape (resamples, sizes, columns)."""
+    """Return the pilot's model, and the resamples' coefficients with shape (resamples, sizes, columns).
+
+    The coefficients are for the standardised features and target, with the intercept last.
+    """
     glm = build_glm(prepare(table, Settings()))
-    with workers.open(Sweep(glm, {"fit": lambda fits: fits.coefficients[:, 0]}, resamples, 0)) as runner:
+    # A fit has a row of coefficients for each output, and a linear model has one output.
+    with workers.open(Sweep(glm, {"fit": lambda fits: fits.coefficients[:, 0]}, resamples, seed=0)) as runner:
         return glm, runner.round(sizes).values["fit"]
 
 
@@ -82,6 +92,7 @@ def fanning(workers: Workers, size: int, noise: float) -> LessonResult:
     design = glm.design
     (term,) = design.terms
     x_ends = np.array([design.x[:, 0].min(), design.x[:, 0].max()])
+    # Each (slope, intercept) gives a line's heights at the two ends, which go back to the target's units.
     y_ends = fits[:60, sizes.index(size)] @ [x_ends, [1, 1]] * design.y_scale + design.y_centre
     # The lines are drawn as one series, with a NaN after each to break it.
     x = np.tile([*(x_ends * term.scale + term.centre), np.nan], len(y_ends))
@@ -104,7 +115,10 @@ def fanning(workers: Workers, size: int, noise: float) -> LessonResult:
 
 
 def cloud(workers: Workers, size: int, features: int) -> LessonResult:
-    """Show the losses of 1,000 fits to ``size`` rows, and mark that size on the curves of D(k) and M(k)."""
+    """Show the losses of 1,000 fits to ``size`` rows, and mark that size on the curves of D(k) and M(k).
+
+    The histogram's bins end at the 99th percentile. The curves come from a separate study of the same pilot.
+    """
     table = synthetic(features=features)
     glm, fits = _resampled_fits(table, [size], 1000, workers)
     losses = glm.loss("log-loss", fits)
@@ -128,16 +142,11 @@ def cloud(workers: Workers, size: int, features: int) -> LessonResult:
 def threshold(workers: Workers, epsilon: float, resamples: int) -> LessonResult:
     """Show where a noisy D(k) first dips under ``epsilon``, and m*, from which it stays under.
 
-    Each size has its own independent draws, so that the curve is as rough as ``resamples`` leaves it.
+    Each size has its own independent draws, so that Monte Carlo error makes the curve jagged.
     """
     sizes = np.linspace(20, 1000, 99).astype(int)
-    settings = {
-        "sizes": sizes,
-        "resamples": resamples,
-        "draws": "independent",
-        "options": {"d.epsilon": epsilon},
-    }
-    result = lesson_study(synthetic(features=5), workers, methods=["d"], **settings)["d"]
+    settings = {"sizes": sizes, "resamples": resamples, "options": {"d.epsilon": epsilon}}
+    result = lesson_study(synthetic(features=5), workers, methods=["d"], draws="independent", **settings)["d"]
     chart, sizes_under = curve_chart(result), result.curve.size[result.curve.value <= epsilon]
     if not len(sizes_under):
         return LessonResult(
@@ -159,7 +168,8 @@ def theorem(workers: Workers, features: int, resamples: int) -> LessonResult:
 
     In a linear model, M(k) falls to zero if the estimates' mean and covariance settle. The first chart shows
     their distances from the limits w and (kI)⁻¹ of the paper's Corollary 1, where w is the pilot's fit and I
-    is one row's information. The second sets the simulated M(k) beside its closed form.
+    is one row's information. The second sets the simulated M(k) beside its closed form, and the finding
+    quotes its largest relative error where there are at least three rows for each coefficient.
     """
     table, columns = synthetic(rows=5000, features=features), features + 1
     sizes = geometric(2 * columns + 2, 2000, 25)
@@ -201,13 +211,8 @@ def draws(workers: Workers, resamples: int, features: int) -> LessonResult:
         ("Shared draws, slope", "shared", "slope", BLUE, "solid"),
     )
     for name, draw_scheme, estimator, colour, style in variants:
-        settings = {
-            "sizes": sizes,
-            "resamples": resamples,
-            "draws": draw_scheme,
-            "options": {"m.estimator": estimator},
-        }
-        value = lesson_study(table, workers, methods=["m"], **settings)["m"].curve.value
+        settings = {"sizes": sizes, "resamples": resamples, "options": {"m.estimator": estimator}}
+        value = lesson_study(table, workers, methods=["m"], draws=draw_scheme, **settings)["m"].curve.value
         series.append(Series(name, sizes, value, colour, style))
         errors.append(f"{np.median(np.abs(value / exact.y - 1)):.0%}")
     return LessonResult(
@@ -221,7 +226,9 @@ def draws(workers: Workers, resamples: int, features: int) -> LessonResult:
 def _near_best_size(kind: str, **recipe: Any) -> float:
     """Return the rows that bring a model of generated data within 5% of its best deviance, or NaN if none do.
 
-    The answer is cached, since a move of one slider asks for a third of the same data again.
+    This is the method ``accuracy`` with its defaults: a tolerance of 5%, met by 80% of samples. ``recipe``
+    holds the arguments of ``synthetic``. The answer is cached, since a move of one slider asks for a third of
+    the same data again.
     """
     study = lesson_study(
         synthetic(kind, rows=2000, **recipe),
@@ -245,19 +252,18 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Le
         "balance": [0.05, 0.1, 0.25, 0.5],
     }
     titles = {"features": "Features", "noise": "Noise", "balance": "Share of class 1"}
+    kinds = ("classification", BLUE), ("regression", ORANGE)
     steps = count(1)
 
     def rows_needed(kind: str, changed: dict[str, float]) -> float:
-        workers.check()
+        workers.check()  # Raises if the run was cancelled.
         workers.report(min(next(steps) / _DRIVER_STEPS, 1), "Trying other data")
         return _near_best_size(kind, **chosen | changed)
 
     charts = []
     for name, values in tried.items():
         series = []
-        for kind, colour in (("classification", BLUE), ("regression", ORANGE))[
-            : 1 if name == "balance" else 2
-        ]:
+        for kind, colour in kinds[:1] if name == "balance" else kinds:
             sizes = [rows_needed(kind, {name: value}) for value in values]
             series += [
                 Series(kind.capitalize(), values, sizes, colour),
@@ -266,15 +272,8 @@ def drivers(workers: Workers, features: int, noise: float, balance: float) -> Le
         series.append(
             Series("Your choice", [chosen[name]], [rows_needed("classification", {})], GREEN, "marker")
         )
-        chart = lines(
-            f"m* against {titles[name].lower()}",
-            titles[name],
-            "Rows needed, m*",
-            *series,
-            log_x=False,
-            log_y=False,
-        )
-        charts.append(replace(chart, y=Axis(chart.y.title, 0, chart.y.high)))
+        title = f"m* against {titles[name].lower()}"
+        charts.append(from_zero(lines(title, titles[name], ROWS_NEEDED, *series, log_x=False, log_y=False)))
     return LessonResult(
         f"To come within 5% of its best, the classifier needs about "
         f"{number(rows_needed('classification', {}))} rows and the regression about "
@@ -288,10 +287,13 @@ def power(workers: Workers, features: int, tested: int, shift: float) -> LessonR
 
     The first ``tested`` standardised coefficients lie ``shift`` from the null hypothesis. Two sizes for 80%
     power at the 5% level are marked: the Lagrange multiplier test's, and the one that the code of Grabovoy
-    and others (2022) would give.
+    and others (2022) would give. That code takes the non-centrality needed to be the distance between two
+    quantiles of the central χ² (``central_noncentrality``), which is too small. Neither mark is put below
+    ``features`` + 2 rows, the fewest that allow a test.
     """
     tested = min(tested, features)
     options = {"test.features": [f"x{index + 1}" for index in range(tested)], "test.shift": shift}
+    # The signal's variance is about ``features``, so this noise keeps R² near ½ however many there are.
     table = synthetic(features=features, noise=float(np.sqrt(features)))
     study = lesson_study(
         table,
@@ -301,7 +303,8 @@ def power(workers: Workers, features: int, tested: int, shift: float) -> LessonR
         sizes=geometric(features + 2, 4000, 60),
     )
     theory, simulated = study["lagrange"], study["simulated-power"]
-    authors_size = central_noncentrality(tested, 0.05, 0.8) / theory.details["noncentrality_per_row"]
+    noncentrality = central_noncentrality(tested, alpha=0.05, power=0.8)
+    authors_size = noncentrality / theory.details["noncentrality_per_row"]
     marks = [
         ("The paper's code", max(int(authors_size), features + 2), PINK),
         ("Theory", max(theory.m_star or 0, features + 2), ORANGE),

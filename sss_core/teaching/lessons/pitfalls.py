@@ -11,14 +11,14 @@ from functools import cache
 import numpy as np
 from scipy import stats
 
-from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, RED, Axis, Chart, Series, lines
+from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, RED, Series, lines
 from sss_core.output.charts.studies import curve_chart
 from sss_core.resampling.draws import generator
 from sss_core.resampling.grid import geometric
 from sss_core.resampling.workers import Workers
 from sss_core.sources.assumed import assumed
 from sss_core.studies.study import Study
-from sss_core.teaching.lessons.experiments import LessonResult, lesson_study
+from sss_core.teaching.lessons.experiments import ROWS_NEEDED, LessonResult, from_zero, lesson_study
 
 CLUSTER_SIZES = (2, 5, 10, 20, 50, 100)
 """The numbers of rows in a cluster that the lesson on clusters offers."""
@@ -30,12 +30,6 @@ _TRIALS = 4000
 """The number of simulated trials with no effect. A rate of 5% then has a standard error of 0.34 points."""
 _CLUSTERS_IN_AN_ARM = 10
 """The number of clusters in each arm of those simulated trials."""
-_ROWS_NEEDED_LABEL = "Rows needed, m*"
-
-
-def _from_zero(chart: Chart) -> Chart:
-    """Return the chart with its vertical axis starting at zero."""
-    return replace(chart, y=Axis(chart.y.title, 0, chart.y.high))
 
 
 @cache
@@ -45,7 +39,7 @@ def _false_alarms(size: int, icc: float) -> tuple[float, float]:
     Each cluster has ``size`` normal rows, whose intracluster correlation is ``icc``.
     """
     rng = generator(0, "false alarms", size)
-    shape = (2, _TRIALS, _CLUSTERS_IN_AN_ARM)
+    shape = (2, _TRIALS, _CLUSTERS_IN_AN_ARM)  # The first axis is the two arms.
     cluster_effects = np.sqrt(icc) * rng.standard_normal((*shape, 1))
     rows = cluster_effects + np.sqrt(1 - icc) * rng.standard_normal((*shape, size))
     rate_on_rows, rate_on_means = (
@@ -57,7 +51,7 @@ def _false_alarms(size: int, icc: float) -> tuple[float, float]:
 
 @cache
 def _trial_size(test: str, **clustering: float) -> int:
-    """Return the rows that the method ``test`` asks of a two-arm trial for 80% power, or else 0."""
+    """Return the rows that the method ``test`` asks of a two-arm trial for 80% power, or 0 if none do."""
     table, options = assumed("two-groups", {"sd": 1, **clustering}), {"test.difference": _DIFFERENCE}
     return lesson_study(table, Workers(), methods=[test], options=options)[test].m_star or 0
 
@@ -65,7 +59,8 @@ def _trial_size(test: str, **clustering: float) -> int:
 def clusters(workers: Workers, size: int, icc: float) -> LessonResult:
     """Show the rows that a trial in clusters needs, and the false alarms of a test that ignores them.
 
-    The size is set beside that for independent rows times the design effect, 1 + (``size`` − 1)·``icc``.
+    The rows are those of the cluster-robust Wald test, for clusters of ``size``. They are set beside the
+    simulated size for independent rows times the design effect, 1 + (``size`` − 1)·``icc``.
     """
     independent_rows, sizes = _trial_size("simulated-power"), np.array(CLUSTER_SIZES)
     clustered_rows = [
@@ -75,19 +70,14 @@ def clusters(workers: Workers, size: int, icc: float) -> LessonResult:
         [_false_alarms(cluster_size, icc) for cluster_size in CLUSTER_SIZES]
     )
     chosen, x_label = CLUSTER_SIZES.index(size), "Rows in each cluster"
+    rows_needed = clustered_rows[chosen]
     size_chart = lines(
         f"Rows for 80% power, at a difference of {_DIFFERENCE:g} standard deviations",
         x_label,
-        _ROWS_NEEDED_LABEL,
+        ROWS_NEEDED,
         Series("Whole clusters", sizes, clustered_rows),
         Series("By the design effect", sizes, independent_rows * (1 + (sizes - 1) * icc), GREEN, "dashed"),
-        Series(
-            f"Clusters of {size}: {clustered_rows[chosen]:,} rows",
-            [size],
-            [clustered_rows[chosen]],
-            ORANGE,
-            "marker",
-        ),
+        Series(f"Clusters of {size}: {rows_needed:,} rows", [size], [rows_needed], ORANGE, "marker"),
         log_y=False,
     )
     alarm_chart = lines(
@@ -99,21 +89,21 @@ def clusters(workers: Workers, size: int, icc: float) -> LessonResult:
         log_y=False,
     )
     return LessonResult(
-        f"A trial of {independent_rows:,} independent rows needs {clustered_rows[chosen]:,} in "
-        f"{clustered_rows[chosen] // size} clusters of {size}. With no effect, a 5% test that ignores the "
+        f"A trial of {independent_rows:,} independent rows needs {rows_needed:,} in "
+        f"{rows_needed // size} clusters of {size}. With no effect, a 5% test that ignores the "
         f"clusters finds one in {rate_on_rows[chosen]:.1%} of simulated trials.",
         (
-            _from_zero(size_chart).with_horizontal_line(
+            from_zero(size_chart).with_horizontal_line(
                 f"Independent rows: {independent_rows:,}", independent_rows, GREY
             ),
-            _from_zero(alarm_chart).with_horizontal_line("5%", 0.05, GREY),
+            from_zero(alarm_chart).with_horizontal_line("5%", 0.05, GREY),
         ),
     )
 
 
 @cache
 def _weak_study(r2: float, features: int) -> Study:
-    """Return the study by ``skill`` and ``accuracy`` of an assumed linear model with that R²."""
+    """Return the study by ``skill`` and ``accuracy`` of a linear model's population with that R²."""
     table = assumed("regression", {"r2": r2, "features": features})
     sizes = geometric(2 * features + 4, 25_000, 16)
     return lesson_study(table, Workers(), methods=["skill", "accuracy"], resamples=500, sizes=sizes)
@@ -122,7 +112,8 @@ def _weak_study(r2: float, features: int) -> Study:
 def weak_signal(workers: Workers, r2: float, features: int) -> LessonResult:
     """Show how two sizes respond as R² falls.
 
-    The size that keeps 90% of the features' gain grows, and the size that comes near the model's best stays.
+    The size by ``skill``, which keeps 90% of what the features gain over a model with none, grows. The size
+    by ``accuracy``, which comes within 5% of the model's best error, stays.
 
     The closed form is χ²ₚ(0.8)·(1 − R²)/(0.1·R²) for p coefficients, where χ²ₚ(0.8) is a quantile. Its 0.8 is
     the default share of samples that must succeed, and its 0.1 the share of the gain that may be lost.
@@ -136,7 +127,7 @@ def weak_signal(workers: Workers, r2: float, features: int) -> LessonResult:
     size_chart = lines(
         "Rows needed against the strength of the signal",
         "R² with unlimited rows",
-        _ROWS_NEEDED_LABEL,
+        ROWS_NEEDED,
         Series("To keep 90% of the gain", signals, skill_sizes),
         Series("Closed form", signals, closed_form, GREEN, "dotted"),
         Series("To come within 5% of the best", signals, near_best_sizes, GREY, "dashed"),

@@ -67,7 +67,10 @@ def _run(table: Table, workers: Workers, **settings: object) -> Study:
 
 
 def _halving_size(size: Integers, value: Floats) -> int | None:
-    """Return the first grid point from which the curve stays at or under half its first value, or None."""
+    """Return the first size from which the curve stays at or under half its first value.
+
+    Return None if it ends above that, or is never above it. ``value`` may be one shorter than ``size``.
+    """
     above = np.flatnonzero(value > value[0] / 2)
     return int(size[above[-1] + 1]) if len(above) and above[-1] + 1 < len(value) else None
 
@@ -75,9 +78,9 @@ def _halving_size(size: Integers, value: Floats) -> int | None:
 def paper_protocol(table: Table, workers: Workers, seed: int = 0) -> tuple[int | None, int | None]:
     """Return the sizes by D and by M under Table 1's procedure, with None for a curve that does not halve.
 
-    That procedure takes 50 evenly spaced sizes from the number of features plus one, and 100 fresh resamples
-    at each. It fits linear models and scores their squared error. M is the difference between the mean losses
-    at neighbouring grid points, and each threshold is half its curve's first value.
+    That procedure takes 50 evenly spaced sizes from the number of features plus one to the number of complete
+    rows, and 100 fresh resamples at each. It fits linear models and scores their squared error. M is the
+    difference between the mean losses at neighbouring sizes. Each threshold is half its curve's first value.
     """
     features = _features(table)
     rows = len(table.frame[[*features, table.target]].dropna())
@@ -89,9 +92,8 @@ def paper_protocol(table: Table, workers: Workers, seed: int = 0) -> tuple[int |
     )  # fmt: skip
     assert study.expected_loss is not None
     curve = study["d"].curve
-    return _halving_size(curve.size, curve.value), _halving_size(
-        curve.size, np.abs(np.diff(study.expected_loss.value))
-    )
+    m_values = np.abs(np.diff(study.expected_loss.value))
+    return _halving_size(curve.size, curve.value), _halving_size(curve.size, m_values)
 
 
 def _cell(size: int | None) -> str:
@@ -110,15 +112,16 @@ def _why_d_differs(uci_id: int, sizes_by_seed: list[int | None]) -> str:
         return "the same"
     if uci_id == _ABALONE:
         return "counting Sex as three features moves the second grid point to 96"
-    return (
-        "varies with the seed"
-        if len(set(sizes_by_seed)) > 1
-        else "steady over our seeds; perhaps the columns used"
-    )
+    if len(set(sizes_by_seed)) > 1:
+        return "varies with the seed"
+    return "steady over our seeds; perhaps the columns used"
 
 
 def table_1(shelf: PaperData, workers: Workers) -> Reproduction:
-    """Return Table 1: the published sizes, ours by the same procedure, and ours with the default settings."""
+    """Return Table 1: the published sizes, ours by the same procedure, and ours with the default settings.
+
+    The models are linear throughout. A data set that cannot be loaded keeps only its published sizes.
+    """
     rows, errors = [], {}
     for index, (uci_id, (published_d, published_m)) in enumerate(PUBLISHED.items()):
         name = PAPER_SETS[uci_id]
@@ -144,30 +147,18 @@ def table_1(shelf: PaperData, workers: Workers) -> Reproduction:
         rows.append(
             row | {f"Default {method}": size_words(default_study[method]) for method in default_study}
         )
-    order = [
-        "Data set",
-        "D, published",
-        "D, ours",
-        "D, five seeds",
-        "D differs because",
-        "M, published",
-        "M, ours",
-    ]
-    frame = pd.DataFrame(rows, columns=[*order, "M, five seeds", "Default d", "Default m"], dtype=object)
+    order = ["Data set", "D, published", "D, ours", "D, five seeds", "D differs because"]
+    order += ["M, published", "M, ours", "M, five seeds", "Default d", "Default m"]
+    frame = pd.DataFrame(rows, columns=order, dtype=object)
     return Reproduction(frame.fillna(""), missing=missing_data_notes(errors))
-
-
-def _figure_sizes(table: Table) -> Integers:
-    """Return 50 evenly spaced sizes, from two more than the number of coefficients to the whole table."""
-    return np.linspace(len(_features(table)) + 3, len(table.frame), 50).astype(int)
 
 
 def convergence(figure: int) -> Callable[[PaperData, Workers], Reproduction]:
     """Return the function that computes Figure 1, 2 or 3, in which D(k) and M(k) fall towards zero.
 
     It draws our curves, with the paper's estimates as points. Those come from independent draws at each size,
-    and take M(k) as a difference of means. Its table compares the two at a small, a middle and the largest
-    size.
+    and take M(k) as a difference of means. There are 50 evenly spaced sizes, from two more than the number of
+    coefficients to the whole table, and its table compares the two at the 6th, the 21st and the last.
     """
 
     def compute(shelf: PaperData, workers: Workers) -> Reproduction:
@@ -179,14 +170,10 @@ def convergence(figure: int) -> Callable[[PaperData, Workers], Reproduction]:
                 pd.DataFrame({"Data set": [name], "Ours": "not available"}),
                 missing=missing_data_notes({name: error}),
             )
-        ours = _run(table, workers, sizes=_figure_sizes(table))
-        as_published = _run(
-            table,
-            workers,
-            sizes=_figure_sizes(table),
-            draws="independent",
-            options={"m.estimator": "difference"},
-        )
+        sizes = np.linspace(len(_features(table)) + 3, len(table.frame), 50).astype(int)
+        ours = _run(table, workers, sizes=sizes)
+        options = {"m.estimator": "difference"}
+        as_published = _run(table, workers, sizes=sizes, draws="independent", options=options)
         charts, rows = [], []
         for method in ours:
             curve, paper_curve = ours[method].curve, as_published[method].curve

@@ -58,7 +58,7 @@ def central_noncentrality(degrees: int, alpha: float, power: float) -> float:
 
 
 def paper_options(table: Table) -> dict[str, Any]:
-    """Return the options that test the first half of the design's columns, as the authors do.
+    """Return the options that test the first half of the design's columns, rounded down, as the authors do.
 
     The intercept counts as a column, and comes last.
     """
@@ -137,7 +137,10 @@ def figure_1(shelf: PaperData, workers: Workers) -> Reproduction:
 
 
 def figure_2(shelf: PaperData, workers: Workers) -> Reproduction:
-    """Return Figure 2: each method's m* against the rows available, as medians of 8 samples."""
+    """Return Figure 2: each method's m* against the rows available.
+
+    Each is the median over 8 random parts of the data of that size, each analysed as if it were all there is.
+    """
     table, index, missing = _boston_or_diabetes(shelf)
     charts, rows = [], []
     for method_index, method in enumerate(PUBLISHED):

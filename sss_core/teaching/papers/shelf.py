@@ -63,13 +63,15 @@ class PaperData:
         try:
             return load_uci(number)
         except UCIError as error:
+            # These two causes concern one data set, and are no outage.
             self._outage = error if error.cause not in ("unknown", "not-importable") else None
             raise
 
     def glm(self, name: str) -> Table:
         """Return one of the GLM paper's data sets, or raise ``FileError`` if it has no source here.
 
-        The paper's authors coded each text column as one number, so that is done here too.
+        A file in the folder is read as it stands. Otherwise diabetes is an example, and servo and forestfires
+        come from UCI, with each text column coded as one number, as the paper's authors coded it.
         """
         if self.folder and (file := self.folder / "glm-paper" / f"{name}.csv").is_file():
             return replace(read_table(file), targets=("answer",))
