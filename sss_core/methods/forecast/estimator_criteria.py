@@ -4,7 +4,8 @@ Each ``plan_…`` function returns a ``Criterion``: a curve against the sample s
 sufficient size m* is the size from which the curve meets the threshold. Every curve is read from a
 ``HeldOutCurve``, which smooths and extrapolates the estimator's losses on rows held out of the pilot (the
 data in hand). Curves are arrays (versions, sizes), where version 0 uses the fits as they are and each later
-version is a bootstrap resample of them.
+version is a bootstrap resample of them. The fits are called replicates, and their losses are kept in
+``Replicates``. A goal is a score to reach in a metric, such as an AUC of 0.8.
 """
 
 from collections.abc import Callable
@@ -29,13 +30,13 @@ _LEAST_FLOOR = 1e-3
 size fitted. A lower floor means that the curve has not levelled off. It was set by judgement.
 """
 _DEFAULT_GOAL_PILOTS = 10
-"""The default goal starts from the score at this many times the pilot's rows, because the best score may be
-very far off. It was set by judgement.
+"""The default goal falls short, by the tolerance, of the score at this many times the pilot's rows, because
+the best score may be very far off. It was set by judgement.
 """
 
 
 def training_rows(size: Integers) -> Integers:
-    """Return the rows that train the model when a sample of each ``size`` is split: two thirds of them."""
+    """Return how many rows train the model when a sample of each ``size`` is split: two thirds of them."""
     return np.maximum(np.rint(2 * size / 3), 1).astype(int)
 
 
@@ -69,6 +70,7 @@ def _scaled_default(context: Context, epsilon: float, exponent: int) -> Callable
     """Return a function that converts ``epsilon``, a threshold for the log-loss, to the chosen loss's scale.
 
     ``exponent`` is 1 for a threshold on a difference of losses, and 2 for one on their variance.
+    ``loss_unit`` is roughly the loss's derivative with respect to the log-loss per row.
     """
 
     def threshold(replicates: Replicates) -> float:
@@ -83,7 +85,8 @@ def plan_d(context: Context, epsilon: float) -> Criterion:
     """Return the criterion D(k) = Var loss(k) ≤ ε, where the variance is between training samples of size k.
 
     This is Definition 2 of Kiselev and Grabovoy (2025). ``epsilon`` is the default ε on the scale of the
-    log-loss, and is used where ``d.epsilon`` is not set.
+    log-loss, and is used where ``d.epsilon`` is not set. The curve raises ``NoAnswer`` if the fitted variance
+    is zero.
     """
 
     def variance(held_out: HeldOutCurve, size: Integers) -> Floats:
@@ -93,7 +96,7 @@ def plan_d(context: Context, epsilon: float) -> Criterion:
             )
         return held_out.variance_at(size)
 
-    threshold = context["d.epsilon"] or _scaled_default(context, epsilon, 2)
+    threshold = context["d.epsilon"] or _scaled_default(context, epsilon, exponent=2)
     return estimator_criterion(context, "d.epsilon", threshold, context.settings.loss, variance)
 
 
@@ -101,14 +104,15 @@ def plan_m(context: Context, epsilon: float) -> Criterion:
     """Return the criterion M(k) = E loss(k) − E loss(k + 1) ≤ ε, the expected gain from one more row.
 
     This is Definition 3 of Kiselev and Grabovoy (2025). ``epsilon`` is the default ε on the scale of the
-    log-loss, and is used where ``m.epsilon`` is not set.
+    log-loss, and is used where ``m.epsilon`` is not set. The curve raises ``NoAnswer`` if the loss is highest
+    at the largest size fitted.
     """
 
     def gain(held_out: HeldOutCurve, size: Integers) -> Floats:
         held_out.require_decrease()
-        return held_out.mean(size) - held_out.mean(size, 1)
+        return held_out.mean(size) - held_out.mean(size, ahead=1)
 
-    threshold = context["m.epsilon"] or _scaled_default(context, epsilon, 1)
+    threshold = context["m.epsilon"] or _scaled_default(context, epsilon, exponent=1)
     return estimator_criterion(context, "m.epsilon", threshold, context.settings.loss, gain)
 
 
@@ -119,11 +123,8 @@ def plan_cross_validation(context: Context) -> Criterion:
     log-loss, or the error rate for a classifier that predicts no probabilities.
     """
     option = "cross-validation.epsilon"
-    loss = (
-        "log-loss"
-        if not context.design.classes or gives_probabilities(context.settings.model)
-        else "error-rate"
-    )
+    has_likelihood = not context.design.classes or gives_probabilities(context.settings.model)
+    loss = "log-loss" if has_likelihood else "error-rate"
     return estimator_criterion(
         context, option, context[option], loss, lambda held_out, size: held_out.gap(training_rows(size))
     )
@@ -144,14 +145,14 @@ def plan_accuracy(context: Context, metric: Metric | None) -> Criterion:
 
     With no metric the criterion is (q(k) − floor)/floor ≤ tolerance. Here q(k) is the held-out deviance that
     a share ``accuracy.assurance`` of samples of size k would beat, and the floor is the deviance with
-    unlimited rows.
+    unlimited rows. The last step raises ``NoAnswer`` if the curve shows no such floor.
     """
     assurance = context["accuracy.assurance"]
     if metric:
         return _plan_goal(context, metric, assurance)
 
     def excess(held_out: HeldOutCurve, size: Integers) -> Floats:
-        # A curve whose floor is zero shows no best loss to come near, so its relative excess stays huge.
+        # The divisor is kept above zero, so a version with no floor gets a huge but finite excess.
         floor = np.maximum(held_out.mean.floor, _LEAST_FLOOR * held_out.unweighted(LOSS)[-1])
         return held_out.quantile(assurance, size) / floor - (held_out.mean.floor / floor)
 
@@ -160,10 +161,8 @@ def plan_accuracy(context: Context, metric: Metric | None) -> Criterion:
         require_floor(held_out)
         return curve, AssuredFacts(assurance=assurance, forecast_check=held_out.forecast_check())
 
-    criterion = estimator_criterion(
-        context, "accuracy.tolerance", context["accuracy.tolerance"], "deviance", excess
-    )
-    return replace(criterion, finish=finish)
+    option = "accuracy.tolerance"
+    return replace(estimator_criterion(context, option, context[option], "deviance", excess), finish=finish)
 
 
 def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
@@ -171,7 +170,8 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
 
     The goal is ``accuracy.target`` if that is set. The result also reports the ceiling (the score with
     unlimited rows), the scores of a lucky, a typical and an unlucky sample (at the 10%, 50% and 90% points of
-    the loss), and the gains from more rows.
+    the loss), and the gains from more rows. ``NoAnswer`` is raised for a calibration slope that is clearly
+    above 1.
     """
 
     def score(loss: Floats) -> Floats:
@@ -179,13 +179,12 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
 
     def goal(replicates: Replicates) -> float:
         held_out = held_out_curve(context, replicates, metric.loss)
-        large_sample_loss = held_out.quantile(
-            assurance, np.array([_DEFAULT_GOAL_PILOTS * context.design.rows])
-        )
-        return default_goal(metric, float(score(large_sample_loss)[0, 0]), context["accuracy.tolerance"])
+        loss = held_out.quantile(assurance, np.array([_DEFAULT_GOAL_PILOTS * context.design.rows]))
+        return default_goal(metric, float(score(loss)[0, 0]), context["accuracy.tolerance"])
 
     def finish(curve: Curve, replicates: Replicates) -> tuple[Curve, Facts]:
         held_out = held_out_curve(context, replicates, metric.loss)
+        # The calibration slope's loss is 1 − slope, and ``level_error`` is half of a loss's 90% interval.
         if metric.loss == SLOPE and (slope := 1 - held_out.unweighted(LOSS)[-1]) - held_out.level_error > 1:
             raise NoAnswer(
                 f"The model's calibration slope is {slope:.2f}: its predictions are too timid, not too "
@@ -197,6 +196,7 @@ def _plan_goal(context: Context, metric: Metric, assurance: float) -> Criterion:
             score(held_out.quantile(share, size)[0]).tolist() for share in (0.1, 0.5, 0.9)
         )
         if context.wants_pilot_interval:
+            # Over other pilots, the lower loss meets the goal at a smaller size (early), the higher later.
             early, late = map(score, extrapolated.loss_bounds(size, held_out.quantile(assurance, size)[0]))
             curve = replace(curve, pilot_early=early, pilot_late=late)
         last_loss = held_out.unweighted(LOSS)[-1:]

@@ -1,7 +1,8 @@
 """The scores that an estimator (a scikit-learn model) would reach with more rows, with 90% intervals.
 
 Scores, gains and the best score all come from one ``Trend``, the extrapolation of the held-out loss past the
-largest size that was fitted within the pilot.
+largest size that was fitted within the pilot (the data in hand). Its floor is the loss with unlimited rows. A
+curve's first axis runs over bootstrap resamples of the fits, and ``[0]`` picks the observed curve.
 """
 
 from dataclasses import dataclass
@@ -37,19 +38,14 @@ class ExtrapolatedScores:
     def _interval_around(self, loss: Floats, better: Floats, worse: Floats) -> tuple[Floats, Floats]:
         """Return the lower and upper ends of the 90% interval of ``loss``.
 
-        Two uncertainties add in squares: the sampling error of the loss measured on the pilot, and that of
-        the trend, which alone would move the loss down to ``better`` or up to ``worse``.
+        Two uncertainties add in quadrature: the sampling error of the loss on the pilot (``level_error``),
+        and that of the trend, which alone would move the loss down to ``better`` or up to ``worse``.
         """
-        held_out = self.curve
+        held_out, error = self.curve, self.curve.level_error
         if self.metric.loss == SLOPE:  # The calibration slope is unbounded, so it needs no transform.
-            down, up = (
-                np.hypot(loss - better, held_out.level_error),
-                np.hypot(worse - loss, held_out.level_error),
-            )
-            return loss - down, loss + up
-        half_width = stabilised_half_width(
-            held_out.context.design, self.metric, float(held_out.unweighted(LOSS)[-1]), held_out.level_error
-        )
+            return loss - np.hypot(loss - better, error), loss + np.hypot(worse - loss, error)
+        last_loss = float(held_out.unweighted(LOSS)[-1])
+        half_width = stabilised_half_width(held_out.context.design, self.metric, last_loss, error)
         return loss_interval(self.metric, loss, half_width, better, worse)
 
     def loss_bounds(self, size: Integers, loss: Floats) -> tuple[Floats, Floats]:
@@ -66,8 +62,10 @@ class ExtrapolatedScores:
 
     @property
     def shows_best(self) -> bool:
-        """Whether the best score can be estimated, which needs a curve that levels off as a linear model's
-        does and is not near the peak of its error.
+        """Whether the score with unlimited rows can be estimated.
+
+        The curve must level off as fast as a linear model's, and not be near the double-descent peak of its
+        error.
         """
         return self.curve.trend.rate >= PARAMETRIC_RATE and not self.curve.is_near_peak
 
@@ -81,13 +79,14 @@ class ExtrapolatedScores:
     def gains(self, size: Integers) -> ScoreGains:
         """Return how much better the score is at each ``size`` than at the pilot's size, with a 90% interval.
 
-        Past the sizes fitted, the interval comes from the slowest and the fastest trend. Within them the gain
-        is negative, and is taken to be known to within half of itself. The interval includes zero if the
-        estimator shows no clear signal.
+        Past the sizes fitted, the interval comes from the slowest and the fastest trend. Within them it is
+        0.5 to 1.5 times the gain, which is then normally negative. Near the double-descent peak it is widened
+        to a gain from the slowest trend at the pilot's size to the fastest at the larger size. It is widened
+        to include zero unless the predictions clearly covary with the outcomes.
         """
         held_out = self.curve
         sign = 1 if self.metric.rising else -1
-        size = np.append(size, held_out.context.design.rows)
+        size = np.append(size, held_out.context.design.rows)  # From here on, [-1] is the pilot's size.
         mean_loss = held_out.mean(size)[0]
         is_extrapolated = size >= held_out.trend.size
 
@@ -101,7 +100,7 @@ class ExtrapolatedScores:
                 gain_over_pilot(np.where(is_extrapolated, bound(size)[0], mean_loss)),
                 factor * gain,
             )
-            for bound, factor in zip(self.curve.trend_bounds, _GAIN_FACTORS, strict=True)
+            for bound, factor in zip(held_out.trend_bounds, _GAIN_FACTORS, strict=True)
         ]
         if held_out.is_near_peak:  # The pilot's own size may lie on the peak, and a larger one past it.
             slowest, fastest = (bound(size)[0] for bound in held_out.trend_bounds)

@@ -1,8 +1,10 @@
 """The learning curve of an estimator (a scikit-learn model): one held-out loss against the sample size k.
 
-The estimator is fitted in pairs. Each pair holds the same rows of the pilot out, and trains on two samples of
-size k that share no row while k is at most half of the rest. There are few pairs, so within the pilot the
-curve is smoothed by power laws. Past the pilot it follows a ``Trend``.
+The estimator is fitted in pairs. The two fits of a pair hold out the same rows of the pilot (the data in
+hand), and train on two samples of size k that share no row while k is at most half of the rest. There are few
+pairs, so within the pilot the curve is smoothed by power laws. Past the largest size fitted it follows a
+``Trend``, whose log–log slope fades with size. A floor is the loss with unlimited rows. A pair's disagreement
+is the variance between its two fits' predictions.
 
 A version is one weighting of the pairs: version 0 weighs them equally, and the later ones are bootstrap
 resamples of them, which show the simulation error. The constants called tuned were set by hand against the
@@ -47,10 +49,10 @@ _LEAST_VARIANCE = 0.4
 scoring it on as many rows as it was fitted to. It is tuned.
 """
 _SPAN = 6
-"""Each local power law is fitted to sizes within this factor of each other. It is tuned."""
+"""A local power law is fitted to sizes within this factor of each other, if there are enough. It is tuned."""
 _ROWS_PER_COLUMN_PAST_PEAK = 3
 """The training rows for each column from which a model is past the peak of its error, set by judgement."""
-_CLEAR_AGREEMENT = 3.3
+_SIGNAL_Z = 3.3
 """The standard errors by which predictions must covary with outcomes to show a signal.
 
 It is the normal distribution's upper 1% point times √2, because each row both trains and scores, which can
@@ -60,7 +62,7 @@ _CLEAR_RISE = 3
 """The standard errors by which the loss must rise for its curve to be refused, set by judgement."""
 _FEWEST_VARIANCE_SIZES = 3
 """The fewest sizes for the variance's power law: one more than its two parameters."""
-_UNSEEN_SIZES = 2
+_SIZES_LEFT_OUT = 2
 """How many of the largest sizes the check of the forecast leaves out, set by judgement."""
 FEWEST_SIZES = 4
 """The fewest sizes for a learning curve: one more than a power law's three parameters."""
@@ -100,9 +102,8 @@ def is_near_peak(context: Context, rows: int) -> bool:
     The error of a model that can interpolate, as a linear one can, peaks where the rows equal the columns and
     falls steeply after that (double descent).
     """
-    return can_interpolate(context.settings.model) and rows < _ROWS_PER_COLUMN_PAST_PEAK * len(
-        context.design.terms
-    )
+    columns = len(context.design.terms)
+    return can_interpolate(context.settings.model) and rows < _ROWS_PER_COLUMN_PAST_PEAK * columns
 
 
 @dataclass(frozen=True)
@@ -117,12 +118,12 @@ class HeldOutCurve:
 
     @cached_property
     def _values(self) -> Floats:
-        """The stored values (pairs, fitted sizes, parts), which are NaN where a fit failed."""
+        """The stored values (pairs, fitted sizes, parts), NaN where a fit failed. See ``observed``."""
         return self.replicates.values[loss_key(self.context, self.loss)]
 
     @cached_property
-    def _usable(self) -> Floats:
-        """A mask of the fitted sizes at which enough of the fits worked."""
+    def _usable(self) -> Flags:
+        """A mask of the fitted sizes at which enough of the fits worked. Too few raise ``NoAnswer``."""
         usable = np.isfinite(self._values[..., LOSS]).mean(axis=0) >= _USABLE_SHARE
         if usable.sum() < FEWEST_SIZES:
             raise NoAnswer(
@@ -147,17 +148,16 @@ class HeldOutCurve:
             return 1.0
         design, dispersion = self.context.design, self.context.settings.dispersion
         if dispersion is None and design.family.has_scale:
-            dispersion = max(
-                float(np.nanmean(self._values[:, self._usable, LOSS][:, -1])), 1e-12 * design.y_scale**2
-            )
+            squared_error = float(np.nanmean(self._values[:, self._usable, LOSS][:, -1]))
+            dispersion = max(squared_error, 1e-12 * design.y_scale**2)
         return (design.rows if self.loss == "log-likelihood" else 1) / (2 * (dispersion or 1))
 
     def observed(self, part: int, weights: Floats | None = None) -> Floats:
         """Return the weighted mean of one ``part`` over the pairs whose fits worked: (versions, sizes).
 
         ``part`` is ``LOSS`` or ``TRAINING`` for the held-out or the training loss, ``VARIANCE`` for the
-        variance between samples, ``DIFFERENCE`` for that with the held-out rows' noise left in, or
-        ``ROW_VARIANCE`` for the variance between held-out rows.
+        variance between samples, ``DIFFERENCE`` for that with the held-out rows' noise left in (half the
+        squared difference of a pair's losses), or ``ROW_VARIANCE`` for the variance between held-out rows.
         """
         values = self._values[:, self._usable, part]
         weights = self.weights if weights is None else weights
@@ -171,15 +171,14 @@ class HeldOutCurve:
     def _fit_local_curves(self, values: Floats, unweighted: Floats) -> BlendedPowerLaws:
         """Fit power laws to ``values`` (versions, sizes) in overlapping windows of sizes, and blend them.
 
-        Some models are flat or get worse on tiny samples, so no window starts before the peak of the
-        ``unweighted`` curve, unless it would then hold too few sizes.
+        Each window ends one size later than the last, and weights its sizes in proportion to k. Some models
+        are flat or get worse on tiny samples, so no window starts before the peak of the ``unweighted``
+        curve, unless it would then hold too few sizes.
         """
-        size_count, centres = len(self.size), []
+        size_count, peak, centres = len(self.size), int(unweighted.argmax()), []
         power_laws: list[PowerLaw | Trend] = []
-        for stop in range(min(int(unweighted.argmax()) + FEWEST_SIZES, size_count), size_count + 1):
-            start = max(
-                int(unweighted.argmax()), int(np.searchsorted(self.size, self.size[stop - 1] / _SPAN))
-            )
+        for stop in range(min(peak + FEWEST_SIZES, size_count), size_count + 1):
+            start = max(peak, int(np.searchsorted(self.size, self.size[stop - 1] / _SPAN)))
             window = slice(min(start, max(stop - FEWEST_SIZES, 0)), stop)
             size = self.size[window]
             power_laws.append(
@@ -201,7 +200,7 @@ class HeldOutCurve:
 
     @cached_property
     def _decay_rate(self) -> float:
-        """The rate at which the trend's slope fades, judged by how fast a pair's predictions converge."""
+        """The rate at which the trend's slope fades, estimated from how fast the disagreement falls."""
         return decay_rate(self.size[self._is_disjoint], self._mean_where_disjoint(DISAGREEMENT))
 
     def _fit_trend(self, sizes_left_out: int = 0) -> Trend:
@@ -223,7 +222,11 @@ class HeldOutCurve:
 
     @cached_property
     def trend(self) -> Trend:
-        """The extrapolation of the loss. ``NoAnswer`` is raised if the loss clearly rises at the end."""
+        """The extrapolation of the loss.
+
+        ``NoAnswer`` is raised if a paired z test shows that the loss rises over the last ``FEWEST_SIZES``
+        sizes.
+        """
         # A curve that has levelled off rises half the time by sampling variation, and is still usable.
         rises = np.diff(self._values[:, self._usable, LOSS][:, [-FEWEST_SIZES, -1]])
         if np.nanmean(rises) > _CLEAR_RISE * np.nanstd(rises) / np.sqrt(len(rises) - 1):
@@ -245,7 +248,8 @@ class HeldOutCurve:
     def trend_bounds(self) -> tuple[Trend, Trend]:
         """The slowest and the fastest trend, which bound the 90% interval of the extrapolation."""
         if self.is_near_peak:
-            design = self.context.design  # The peak of a classifier's error is slight.
+            # Short of the peak the loss may yet rise, but a classifier's peak is slight.
+            design = self.context.design
             return self.trend.open_bounds(may_rise=not design.classes and self.size[-1] < len(design.terms))
         return self.trend.bounds(self.level_error)
 
@@ -268,8 +272,9 @@ class HeldOutCurve:
     def variance(self) -> PowerLaw:
         """The power law, with no floor, of the variance of the loss between training samples.
 
-        It is fitted at the sizes where a pair shares no row. Each is weighted by the inverse square of the
-        noise in its estimate, which is smoothed by a straight line on log–log axes.
+        It is fitted at the sizes where a pair shares no row. Each is weighted by the inverse square of its
+        mean ``DIFFERENCE``, which measures the estimate's noise and is first smoothed by a straight line on
+        log–log axes. ``NoAnswer`` is raised if there are too few such sizes, or the noise is zero at any.
         """
         is_disjoint = self._is_disjoint
         size, noise = self.size[is_disjoint], self.unweighted(DIFFERENCE)[is_disjoint]
@@ -298,11 +303,9 @@ class HeldOutCurve:
         slowness = (
             0 if self.is_near_peak else np.interp(self._decay_rate, [FLEXIBLE_RATE, PARAMETRIC_RATE], [1, 0])
         )
-        noise = (
-            self.unweighted(DIFFERENCE)[self._is_disjoint][-1]
-            * (units.rows - training_pool_rows(units))
-            / last_size
-        )
+        held_out_rows = units.rows - training_pool_rows(units)
+        # The variance of the loss if it were scored on ``last_size`` rows in place of the held-out ones.
+        noise = self.unweighted(DIFFERENCE)[self._is_disjoint][-1] * held_out_rows / last_size
         last_variance = np.maximum(power_law(last_size), slowness * _LEAST_VARIANCE * noise)
         rate = power_law.rate + slowness * (_SLOWEST_VARIANCE_RATE - power_law.rate)
         return np.maximum(power_law(size), last_variance * (size / last_size) ** -rate)
@@ -314,10 +317,8 @@ class HeldOutCurve:
         It allows for which rows are in the pilot, and for how the pairs happened to split them.
         """
         pair_losses = self._values[:, self._usable, LOSS][:, -1] * self._scale
-        variance = self.unweighted(ROW_VARIANCE)[-1] / len(self.context.design.y) + np.nanvar(
-            pair_losses
-        ) / len(pair_losses)
-        return float(Z90 * np.sqrt(variance))
+        sampling_variance = self.unweighted(ROW_VARIANCE)[-1] / len(self.context.design.y)
+        return float(Z90 * np.sqrt(sampling_variance + np.nanvar(pair_losses) / len(pair_losses)))
 
     def quantile(self, share: float, size: Integers) -> Floats:
         """Return the loss that a ``share`` of training samples of each ``size`` beat: (versions, sizes).
@@ -335,9 +336,9 @@ class HeldOutCurve:
         """
         observed, unweighted = self.observed(LOSS), self.unweighted(LOSS)
         largest = int(self.size[-1])
-        if len(self.size) - _UNSEEN_SIZES < FEWEST_SIZES:
+        if len(self.size) - _SIZES_LEFT_OUT < FEWEST_SIZES:
             return ForecastCheck(largest_fitted=largest, passed=False)
-        trend = self._fit_trend(_UNSEEN_SIZES)
+        trend = self._fit_trend(_SIZES_LEFT_OUT)
         error = (trend(self.size) - observed)[:, -1]
         slowest, fastest = (float(bound(self.size)[0, -1]) for bound in trend.bounds(self.level_error))
         passed = fastest - 2 * error[1:].std() <= unweighted[-1] <= slowest + 2 * error[1:].std()
@@ -358,10 +359,14 @@ def held_out_curve(context: Context, replicates: Replicates, loss: str) -> HeldO
 
 
 def estimator_shows_signal(context: Context, replicates: Replicates) -> bool:
-    """Return whether held-out predictions clearly covary with the outcomes, at the largest size fitted."""
+    """Return whether a one-sided z test finds the held-out predictions to covary with the outcomes.
+
+    It uses the largest size at which any pair's fits worked, and is False if there is none. The covariance is
+    stored like a loss, under the key ``AGREEMENT``.
+    """
     values = replicates.values[AGREEMENT]
     usable = np.flatnonzero(np.isfinite(values[..., LOSS]).any(axis=0))
     if not len(usable):
         return False
     mean, variance = np.nanmean(values[:, usable[-1]][:, [LOSS, ROW_VARIANCE]], axis=0)
-    return bool(mean > _CLEAR_AGREEMENT * np.sqrt(variance / len(context.design.y)))
+    return bool(mean > _SIGNAL_Z * np.sqrt(variance / len(context.design.y)))

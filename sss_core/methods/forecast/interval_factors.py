@@ -1,7 +1,8 @@
 """The pilot interval of a size that depends on a GLM's excess deviance.
 
-The pilot interval is the 90% range of sizes that other pilots like this one would give. The excess deviance
-is how far the deviance of a fit to k rows lies above that of the best coefficients.
+The pilot interval is the 90% range of sizes that other pilots like this one would give. A pilot is the data
+in hand. The excess deviance is how far the deviance of a fit to k rows lies above that of the best
+coefficients.
 """
 
 from dataclasses import dataclass, replace
@@ -30,7 +31,7 @@ class IntervalFactors:
         return replace(curve, pilot_factors=(self.low, self.high), unseen=self.unseen)
 
     def high_at(self, size: Integers) -> Floats:
-        """Return the upper multiple at each ``size``, with the allowance for rows that the pilot lacks."""
+        """Return the upper multiple at each ``size``, with the ``unseen`` allowance. It may be infinite."""
         return (self.high or np.inf) * unseen_factor(*self.unseen, size)
 
 
@@ -39,7 +40,8 @@ def pilot_interval_factors(context: Context, sizes: Floats, power: float = 1.0) 
 
     ``sizes`` holds the pilot's own size and then each resample's; a common factor does not matter. They are
     proportional to the excess deviance raised to ``power``, which scales the allowance for rows that the
-    pilot lacks.
+    pilot lacks. In log size the interval extends each way by half of the resamples' 5% to 95% range, widened
+    for the terms that large-sample theory neglects.
     """
     unseen = power * sum(context.outer_bootstrap.tail_allowances.values())
     return IntervalFactors(*context.outer_bootstrap.factors(sizes), (unseen, context.design.units.rows))

@@ -3,7 +3,11 @@
 Suppose that, on the pilot's own rows, the pilot's fit beats the best coefficients by a, the optimism. On new
 rows that fit falls short of the best by a, and the fit to a bootstrap resample by 2a. So on the rows that a
 resample lacks (its out-of-bag rows) the two fits differ by 3a, and a third of that gap estimates a. The gap
-stays finite even where the classes separate.
+stays finite even where the classes separate. This arithmetic is done on the metric's additive scale, on which
+the optimism is a constant shift (the log scale by default).
+
+The pilot is the data in hand. An assumed population is a table built from the user's assumptions in its
+place. The variance-stabilising scale is arcsin√loss for a proportion, and else the loss's logarithm.
 
 The constants called tuned were set by hand, for 90% coverage, against the figures of
 ``python -m benchmarks.backtest goals --tuning``.
@@ -35,7 +39,7 @@ _INTERVAL_Z = 1.05 * Z90
 _OPTIMISM_ERROR = 0.36
 """The standard error of the estimated optimism, as a share of it. It is tuned."""
 _SMALL_COUNT_ERROR = 1.5
-"""This over the rows that a score rests on is added in squares to a proportion's half-width. It is tuned."""
+"""The c of an allowance c/n, added in quadrature to the half-width of a proportion of n rows. It is tuned."""
 _SKEW = 2.0
 """An interval of half-width h reaches h·(1 + ``_SKEW``·h) towards worse losses. It is tuned."""
 _WIDEST_SKEWED = 0.5
@@ -69,18 +73,17 @@ def loss_interval(
 ) -> tuple[Floats, Floats]:
     """Return the lower and upper ends of the 90% interval of ``loss``.
 
-    Two uncertainties add in squares on the metric's variance-stabilising scale. One is ``half_width``, which
-    is on that scale already and is stretched towards worse losses. The other would by itself move the loss
-    down to ``better`` or up to ``worse``.
+    Two uncertainties add in quadrature on the metric's variance-stabilising scale. One is ``half_width``,
+    which is on that scale already and is stretched towards worse losses. The other would by itself move the
+    loss down to ``better`` or up to ``worse``.
     """
     centre = metric.variance_stabilise(loss)
     down = np.hypot(half_width, centre - metric.variance_stabilise(better))
     up = np.hypot(
         half_width * (1 + _SKEW * min(half_width, _WIDEST_SKEWED)), metric.variance_stabilise(worse) - centre
     )
-    return np.minimum(metric.undo_stabilising(centre - down), loss), np.maximum(
-        metric.undo_stabilising(centre + up), loss
-    )
+    low, high = metric.undo_stabilising(centre - down), metric.undo_stabilising(centre + up)
+    return np.minimum(low, loss), np.maximum(high, loss)
 
 
 @dataclass(frozen=True)
@@ -99,9 +102,9 @@ class OptimismCorrectedLoss:
     estimate: float
     """The loss on new rows of a fit to unlimited rows: the apparent loss plus the optimism."""
     best: float
-    """The ``estimate``, but no better than a model with no features unless there is a ``signal``."""
+    """The ``estimate``, but no better than a model with no features unless ``has_signal``."""
     has_signal: bool
-    """Whether the features clearly beat a model that has none."""
+    """Whether a score test finds that the features beat a model that has none."""
     half_width: float
     """The half-width of the ``estimate``'s 90% interval, on the metric's variance-stabilising scale."""
 
@@ -113,11 +116,11 @@ class OptimismCorrectedLoss:
         )
 
     def _corrected(self, losses: Floats, size: Integers, share: float) -> Floats:
-        """Add the optimism to ``losses``, and keep them at least as far from the best as it implies.
+        """Add the optimism to ``losses``, and raise them if need be to the lower bound that it implies.
 
-        The pilot's rows are too easy for fits to its own resamples. So the loss at a size k is at least
-        estimate + a·min(m/k, 1)·χ²ₚ(share)/p, where a is the optimism, m the pilot's rows, p the parameters
-        and χ²ₚ(share) a quantile.
+        The pilot's rows are too easy for fits to its own resamples. So the ``share`` quantile of the loss at
+        a size k is at least estimate + a·min(m/k, 1)·χ²ₚ(share)/p, where a is the optimism, m the pilot's
+        rows, p the parameters and χ²ₚ(share) a quantile.
         """
         quantile_factor = special.chdtri(self.parameters, 1 - share) / self.parameters
         lower_bound = (
@@ -160,7 +163,8 @@ class OptimismCorrectedLoss:
     ) -> tuple[Floats, Floats]:
         """Return the lower and upper ends of the 90% interval of ``on_new_rows`` at each ``size``.
 
-        ``factors`` say by what multiples another pilot might change the gap from the best loss.
+        ``factors`` say by what multiples another pilot might change the gap from ``estimate``. The other
+        arguments are those of ``on_new_rows``.
         """
         low, high = self.interval(self._corrected(losses, size, share), factors.low, factors.high_at(size))
         return low, np.maximum(high, self.on_new_rows(losses, size, share))
@@ -186,10 +190,13 @@ def correct_for_optimism(context: Context, metric: Metric) -> OptimismCorrectedL
     apparent_losses = outer.apparent_loss(metric.loss)  # The pilot's, and then each resample's.
     null_loss = baseline_loss(design, metric.loss)
     apparent = float(apparent_losses[0])
-    gaps = np.subtract(*outer.out_of_bag_loss(metric.loss))
+    gaps = np.subtract(*outer.out_of_bag_loss(metric.loss))  # Each resample's fit less the pilot's.
 
     def optimism_of(gap: float) -> float:
-        """Return a third of an out-of-bag ``gap`` on the additive scale, capped by the apparent gain."""
+        """Return the rise in loss that is a third of an out-of-bag ``gap`` on the additive scale.
+
+        It is at least 0, and is capped by the apparent gain over the null model if there is any gain.
+        """
         in_bag, out_of_bag = metric.to_additive_scale(np.array([apparent, apparent + max(gap, 0)]))
         third_of_gap = max(
             float(metric.from_additive_scale(in_bag + (out_of_bag - in_bag) / 3)) - apparent, 0

@@ -31,7 +31,7 @@ class PowerLaw:
 class BlendedPowerLaws:
     """A curve made of local fits to overlapping ranges of sizes, blended linearly in log size.
 
-    The first fit holds alone below its centre, and the last above its centre, so the last one extrapolates.
+    Only the first fit counts below its centre, and only the last above its centre, so the last extrapolates.
     """
 
     laws: list[PowerLaw | Trend]
@@ -69,14 +69,13 @@ def fit_power_law(
     weights = weights / weights.sum()
     shape_mean, value_mean = shape @ weights, (values @ weights)[:, None]
     products, squares = (values * weights) @ shape.T, shape**2 @ weights
+    # Regress through the origin (versions, rates), or with an intercept where that is allowed and at least 0.
     scale, floor = np.maximum(products / squares, 0), np.zeros(products.shape)
     if free_floor:
         slope = np.maximum((products - value_mean * shape_mean) / (squares - shape_mean**2), 0)
         has_valid_floor = value_mean >= slope * shape_mean
-        scale, floor = (
-            np.where(has_valid_floor, slope, scale),
-            np.where(has_valid_floor, value_mean - slope * shape_mean, 0),
-        )
+        scale = np.where(has_valid_floor, slope, scale)
+        floor = np.where(has_valid_floor, value_mean - slope * shape_mean, 0)
     # The weighted sum of squared residuals, less a term that is the same at every rate.
     misfit = floor * (floor + 2 * scale * shape_mean - 2 * value_mean) + scale * (
         scale * squares - 2 * products

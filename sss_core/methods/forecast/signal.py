@@ -1,6 +1,8 @@
 """Tests of whether the features of a pilot (the data in hand) clearly beat a model that has none.
 
-A unit is what was sampled independently: a cluster if there are clusters, and else a row.
+A unit is what was sampled independently: a cluster if there are clusters, and else a row. A role is a
+column's special part in the design, such as cluster, trials, exposure or time. The outputs are the linear
+predictors: one for each class but the first, or else just one.
 """
 
 import numpy as np
@@ -16,9 +18,9 @@ _ALPHA = 0.01
 _NEGLIGIBLE_DEVIANCE = 1e-9
 """The explained deviance that is put down to rounding in an assumed population."""
 _FEW_CLUSTERS = 30
-"""With fewer clusters than this, the split-plot tests are always tried. It was set by judgement."""
+"""With fewer clusters than this, the split-plot tests may show a signal. It was set by judgement."""
 _CLUSTERS_PER_PARAMETER = 5
-"""They are also tried with fewer clusters than this for each parameter. It was set by judgement."""
+"""So they may with fewer clusters than this for each parameter. It was set by judgement."""
 _MANY_CLUSTERS = 200
 """From this many clusters on, they are never tried. It was set by judgement."""
 _DIGITS = 10
@@ -29,9 +31,9 @@ def shows_signal(glm: GLM) -> bool:
     """Return whether a score test rejects, at 1%, the hypothesis that every slope is zero.
 
     The likelihood-ratio test is not used, as on a small pilot it rejects a true hypothesis twice as often as
-    it should. Plain independent rows take Pillai's test. Designs with more structure, such as clusters, take
-    Hotelling's test of the units' scores, and few clusters also take a split-plot analysis. An assumed
-    population has no sampling error, so any explained deviance counts.
+    it should. A design with no role but weights takes Pillai's test. Others take Hotelling's test of the
+    units' scores, and with few clusters a split-plot analysis may reject in its place. A population built
+    from assumptions has no sampling error, so any explained deviance counts.
     """
     if glm.design.is_population:
         return glm.explained_deviance > _NEGLIGIBLE_DEVIANCE
@@ -59,7 +61,7 @@ def _pillai_p_value(x: Floats, response: Floats, df_used: int = 1) -> float:
 
 
 def _predicts_new_clusters(x: Floats, response: Floats, clusters: Integers) -> bool:
-    """Return whether least squares beats the overall mean on clusters that are left out one at a time."""
+    """Return whether least squares beats the overall mean in leave-one-cluster-out cross-validation."""
     x = np.column_stack([x, np.ones(len(x))])
     gram, moment, squared_error = x.T @ x, x.T @ response, 0.0
     for cluster in range(clusters.max() + 1):
@@ -82,7 +84,7 @@ def _split_plot_p_value(glm: GLM) -> float:
     )
     if "cluster" not in design.roles or units.unit_of_row is None or not is_few:
         return 1.0
-    # With trials, each of the table's rows is taken once, by its mean residual.
+    # With trials a row of the table can make two of the design. It is taken once, by its mean residual.
     first_rows = design.first_of_table_rows
     weights = np.ones(len(design.y)) if design.frequencies is None else design.frequencies
     residuals = (glm.response - glm.mean(glm.null_coefficients)[0]) * weights
@@ -107,21 +109,19 @@ def null_model_scores(glm: GLM) -> tuple[Floats, Floats, Integers]:
     of the intercepts among the parameters.
     """
     null, objective = glm.null_coefficients, glm.objective(glm.whole_pilot)
-    scores = unit_scores(glm, objective, null)[0][0]
+    scores = unit_scores(glm, objective, null)[0][0]  # The scores, of the one fit in the batch.
     hessian = objective.hessian(objective.mean(objective.linear(null)))[0]
-    return (
-        scores,
-        hessian,
-        np.setdiff1d(np.arange(null.size), glm.design.parameter_indices(glm.design.slopes)),
-    )
+    slopes = glm.design.parameter_indices(glm.design.slopes)
+    return scores, hessian, np.setdiff1d(np.arange(null.size), slopes)
 
 
 def _hotelling_p_value(glm: GLM) -> float:
     """Return the p-value of Hotelling's test that the units' scores for the slopes have mean zero.
 
-    The intercepts' part is first taken out of the scores. With n units and scores of rank r, the uncentred R²
-    from regressing a column of ones on the scores is referred to Beta(r/2, (n − r)/2). The result is 1 unless
-    0 < r < n.
+    It uses the efficient scores, from which the intercepts' scores are projected out.
+
+    With n units and scores of rank r, the uncentred R² from regressing a column of ones on the scores is
+    referred to Beta(r/2, (n − r)/2). The result is 1 unless 0 < r < n.
     """
     scores, hessian, intercepts = null_model_scores(glm)
     slopes = glm.design.parameter_indices(glm.design.slopes)
@@ -131,8 +131,5 @@ def _hotelling_p_value(glm: GLM) -> float:
     solution, _, rank, _ = np.linalg.lstsq(efficient_scores, np.ones(len(efficient_scores)))
     if not 0 < rank < len(efficient_scores):
         return 1.0
-    return float(
-        special.betaincc(
-            rank / 2, (len(efficient_scores) - rank) / 2, np.clip((efficient_scores @ solution).mean(), 0, 1)
-        )
-    )
+    r_squared = np.clip((efficient_scores @ solution).mean(), 0, 1)
+    return float(special.betaincc(rank / 2, (len(efficient_scores) - rank) / 2, r_squared))

@@ -1,13 +1,14 @@
 """The extrapolation of the loss of an estimator (a scikit-learn model) past the sizes that were fitted.
 
-A pilot cannot show a flexible model's floor, which is its loss with unlimited rows. It does show how steeply
-the loss falls on log–log axes. That slope is taken to fade as k^(−rate) with the sample size k, so that, from
-the largest size fitted, k₀,
+A pilot (the data in hand) cannot show a flexible model's floor, which is its loss with unlimited rows. It
+does show how steeply the loss falls on log–log axes. That slope is taken to fade as k^(−rate) with the sample
+size k, so that, from the largest size fitted, k₀,
 
     log loss(k) = log loss(k₀) − slope·(1 − (k/k₀)^(−rate))/rate.
 
-The constants called tuned were set by hand against the figures of
-``python -m benchmarks.backtest gains --tuning``.
+The disagreement is the variance of the predictions between fits to separate samples. The peak is that of
+double descent, where a linear model's rows equal its columns. The constants called tuned were set by hand
+against the figures of ``python -m benchmarks.backtest gains --tuning``.
 """
 
 from dataclasses import dataclass, replace
@@ -84,15 +85,16 @@ class Trend:
     def bounds(self, level_error: float) -> tuple["Trend", "Trend"]:
         """Return the slowest and the fastest trend of the 90% interval, for the observed curve alone.
 
-        They start from the same loss and part further with size. ``level_error`` is the half-width of that
+        They start from the same loss. The slowest has a smaller slope that fades twice as fast, and the
+        fastest a larger slope that fades more slowly. ``level_error`` is the half-width of the starting
         loss's interval. It steepens the fastest trend, because a pilot that leaves the loss uncertain may
         lack the rows from which most is to be learnt.
         """
-        slope, level = self.slope[:1], self.loss[:1]
-        fastest_slope = _FAST_SLOPE_FACTOR * slope + _LEVEL_ERROR_WEIGHT * np.minimum(level_error / level, 1)
+        slope, loss = self.slope[:1], self.loss[:1]
+        fastest_slope = _FAST_SLOPE_FACTOR * slope + _LEVEL_ERROR_WEIGHT * np.minimum(level_error / loss, 1)
         return (
-            replace(self, loss=level, slope=_SLOW_SLOPE_FACTOR * slope, rate=2 * self.rate),
-            replace(self, loss=level, slope=fastest_slope, rate=self.rate - _FAST_RATE_REDUCTION),
+            replace(self, loss=loss, slope=_SLOW_SLOPE_FACTOR * slope, rate=2 * self.rate),
+            replace(self, loss=loss, slope=fastest_slope, rate=self.rate - _FAST_RATE_REDUCTION),
         )
 
     def open_bounds(self, *, may_rise: bool) -> tuple["Trend", "Trend"]:
@@ -101,37 +103,24 @@ class Trend:
         That is so near the peak of a linear model's error. The slowest trend is flat, or rises if
         ``may_rise``. The fastest takes away nearly all of the loss.
         """
-        level = self.loss[:1]
+        size, loss = self.size, self.loss[:1]
         return (
-            replace(
-                self,
-                loss=level,
-                slope=np.full((1, 1), _PEAK_RISING_SLOPE if may_rise else 0),
-                rate=_PEAK_RISING_RATE,
-            ),
-            replace(
-                self,
-                loss=level,
-                slope=np.maximum(2 * self.slope[:1], _PEAK_FALLING_SLOPE),
-                rate=FLEXIBLE_RATE,
-            ),
+            Trend(size, loss, np.full((1, 1), _PEAK_RISING_SLOPE if may_rise else 0), _PEAK_RISING_RATE),
+            Trend(size, loss, np.maximum(2 * self.slope[:1], _PEAK_FALLING_SLOPE), FLEXIBLE_RATE),
         )
 
 
 def decay_rate(size: Integers, disagreement: Floats) -> float:
     """Estimate a trend's rate from how fast the ``disagreement`` between fits falls with ``size``.
 
-    The disagreement is the variance of the predictions between fits to separate samples. If it falls as
-    k^(−c) over the largest sizes, the rate is 3c − 2, clipped to its allowed range. Fits with a fixed number
-    of parameters have c = 1, and their loss levels off at that same rate. With too few sizes, or no
-    disagreement, the result is ``FLEXIBLE_RATE``.
+    If it falls as k^(−c) over the largest three or four sizes, the rate is 3c − 2, clipped to its allowed
+    range. Fits with a fixed number of parameters have c = 1, and their loss levels off at that same rate.
+    With too few sizes, or no disagreement at one of them, the result is ``FLEXIBLE_RATE``.
     """
-    first = (
-        max(min(int(disagreement.argmax()), len(size) - _FEWEST_RATE_SIZES), len(size) - _MOST_RATE_SIZES, 0)
-        if len(size)
-        else 0
-    )
-    if len(size) < _FEWEST_RATE_SIZES or not (disagreement[first:] > 0).all():
+    if len(size) < _FEWEST_RATE_SIZES:
+        return FLEXIBLE_RATE
+    first = max(min(int(disagreement.argmax()), len(size) - _FEWEST_RATE_SIZES), len(size) - _MOST_RATE_SIZES)
+    if not (disagreement[first:] > 0).all():
         return FLEXIBLE_RATE
     convergence_rate = -np.polyfit(np.log(size[first:]), np.log(disagreement[first:]), 1)[0]
     return float(np.clip(3 * convergence_rate - 2, FLEXIBLE_RATE, _FASTEST_RATE))
@@ -140,16 +129,18 @@ def decay_rate(size: Integers, disagreement: Floats) -> float:
 def fit_trend(size: Integers, losses: Floats, unweighted: Floats, rate: float, disagreement: float) -> Trend:
     """Fit a trend with the given ``rate`` to each row of ``losses`` (versions, sizes).
 
-    The fit is by least squares on the log loss, weighted by size. It uses the largest sizes, from the peak of
-    the observed curve ``unweighted`` on. A small pilot's slope is noisy, so it is blended with
-    ``disagreement``: the share of the squared error that is variance between fits. More rows take that share
-    away, and the sampling variation of the held-out outcomes hardly moves it.
+    The fit is by least squares on the log loss, weighted by size. It uses the sizes within a factor ``_SPAN``
+    of the largest, from where the observed curve ``unweighted`` is highest among them, but no fewer than
+    ``_FEWEST_SIZES``. A small pilot's slope is noisy, so it is blended with ``disagreement``: the share of
+    the squared error that is variance between fits. More rows take that share away, and the sampling
+    variation of the held-out outcomes hardly moves it. The slope is never negative, so the trend never rises.
     """
     first_in_span = int(np.searchsorted(size, size[-1] / _SPAN))
     used = slice(
         max(min(first_in_span + int(unweighted[first_in_span:].argmax()), len(size) - _FEWEST_SIZES), 0), None
     )
     log_losses = np.log(np.maximum(losses[:, used], _LEAST_LOSS * max(unweighted[used].max(), 1e-100)))
+    # This regression's coefficient is negative for a falling loss, unlike ``Trend.slope``.
     observed_slope, log_level = np.polyfit(
         (1 - (size[used] / size[-1]) ** -rate) / rate, log_losses.T, 1, w=np.sqrt(size[used])
     )

@@ -4,6 +4,11 @@ The user states an effect as a difference, a ratio, a slope or a shift (an ``Eff
 it into a GLM's coefficients for the standardised design, whose intercept comes last. Whatever the user does
 not state is taken from the pilot, the data in hand. The baseline is the mean, risk or rate of the reference
 group, with which the other groups are compared.
+
+A shift is a distance from the pilot's estimate in standardised coefficients, and a margin is a
+non-inferiority margin. The outputs are the linear predictors: one for each class but the first, or else just
+one. Coefficients are (1, outputs, columns), a batch of one fit. Only a gaussian family ``has_scale``, and
+only Cox's model lacks ``has_outcome_distribution``.
 """
 
 from dataclasses import dataclass, replace
@@ -25,7 +30,7 @@ suggests that the ratio was not meant for one unit of the feature.
 """
 _NEAREST_BOUND = 1e-6
 """How near a risk may come to 0 or 1, or a rate to 0, so that its link is finite. It was set by judgement."""
-_SAME_HAZARD = 0.02
+_LEAST_HAZARD_FALL = 0.02
 """A fall in the log baseline hazard smaller than this, about 2%, is ignored. It was set by judgement."""
 _FIRST_SLOPE = 0.1
 """The standardised coefficient from which the search for a detectable effect starts, set by judgement."""
@@ -109,7 +114,7 @@ def _check_scale(tested_terms: TestedTerms, spec: EffectSpec) -> None:
 
 
 def _with_pilot_effect(tested_terms: TestedTerms, spec: EffectSpec) -> EffectSpec:
-    """Return ``spec`` with the pilot's estimate of the effect as its values, on the scale that it names."""
+    """Return ``spec`` with the pilot's estimate as its values: ratios, slopes, or differences of means."""
     design = tested_terms.design
     pilot_effect = (
         tested_terms.estimate[0][:, tested_terms.tested]
@@ -133,11 +138,12 @@ def _on_margin_scale(tested_terms: TestedTerms, spec: EffectSpec) -> EffectSpec:
 def _first_guess(tested_terms: TestedTerms, spec: EffectSpec) -> EffectSpec:
     """Return a small effect from which to start the search for the one that a fixed size can detect.
 
-    Unless a direction is set, it is an increase, or for a time to event a lower hazard.
+    Unless a direction is set, it is an increase, or for a time to event a lower hazard. It is a difference
+    for a gaussian outcome and for risks in groups with one reference, and otherwise a ratio.
     """
-    design, contrast = tested_terms.design, tested_terms.contrast(True)
-    side = spec.side(False) if spec.direction or tested_terms.glm.has_outcome_distribution else -1
-    link_changes = side * _FIRST_SLOPE * tested_terms.steps(True)
+    design, contrast = tested_terms.design, tested_terms.contrast(between_groups=True)
+    side = spec.side(is_ratio=False) if spec.direction or tested_terms.glm.has_outcome_distribution else -1
+    link_changes = side * _FIRST_SLOPE * tested_terms.steps(between_groups=True)
     if design.family.has_scale:
         return replace(spec, given_as="difference", values=(float(link_changes[0] * design.y_scale),))
     if contrast is None or not design.classes or tested_terms.groups is None:
@@ -151,9 +157,9 @@ def _first_guess(tested_terms: TestedTerms, spec: EffectSpec) -> EffectSpec:
 def _filled_in(tested_terms: TestedTerms, spec: EffectSpec) -> EffectSpec:
     """Return ``spec`` with a definite scale and definite values, where the user left them open.
 
-    The word 'pilot' becomes the pilot's estimate. With no effect given, a fixed number of rows starts from a
-    first guess; a margin plans for no effect, or for the pilot's estimate if that is worse; and otherwise the
-    default shift applies.
+    The word 'pilot' becomes the pilot's estimate. A ratio of 0 becomes 1. With no effect given, a fixed
+    number of rows starts from a first guess; a margin plans for no effect, or for the pilot's estimate if
+    that is finite and worse (but is refused for counts); and otherwise the default shift applies.
     """
     if spec.given_as == "pilot":
         tested_terms.check_estimate()
@@ -176,31 +182,22 @@ def _filled_in(tested_terms: TestedTerms, spec: EffectSpec) -> EffectSpec:
         )
     # No effect is the usual hope, but not one to plan on where the pilot shows a worse one.
     pilot_spec = _with_pilot_effect(tested_terms, _on_margin_scale(tested_terms, spec))
-    no_effect = 1.0 if pilot_spec.given_as == "ratio" else 0.0
-    is_worse = (
-        pilot_spec.side(pilot_spec.given_as == "ratio") * (pilot_spec.values[0] - no_effect)
-        < -1e-6 * spec.margin
-    )
-    return (
-        pilot_spec
-        if is_worse and tested_terms.has_estimate
-        else replace(pilot_spec, values=(no_effect,), from_pilot=False)
-    )
+    as_ratio = pilot_spec.given_as == "ratio"
+    no_effect = 1.0 if as_ratio else 0.0
+    is_worse = pilot_spec.side(as_ratio) * (pilot_spec.values[0] - no_effect) < -1e-6 * spec.margin
+    if is_worse and tested_terms.has_estimate:
+        return pilot_spec
+    return replace(pilot_spec, values=(no_effect,), from_pilot=False)
 
 
 def _effect_values(tested_terms: TestedTerms, spec: EffectSpec) -> Floats:
-    """Check the effect's values, and return them in the user's units as an array (outputs, tested)."""
+    """Return the effect's values in the user's units, repeated to fill an array (outputs, tested).
+
+    A value for a spline is refused, and so are a negative ratio and the wrong number of values.
+    """
     design, terms, are_ratios = tested_terms.design, tested_terms.terms, is_ratio(tested_terms, spec)
-    option = Option(
-        f"test.{spec.given_as}",
-        None,
-        "",
-        "",
-        float,
-        0 if are_ratios else -np.inf,
-        closed=True,
-        words=("pilot",),
-    )
+    low = 0 if are_ratios else -np.inf
+    option = Option(f"test.{spec.given_as}", None, label="", help="", low=low, closed=True, words=("pilot",))
     typed = ",".join(f"{value:g}" for value in spec.values)
     if spline_features := [term.feature for term in terms if len(term.source_features) == 1]:
         raise option.refusal(
@@ -216,7 +213,10 @@ def _effect_values(tested_terms: TestedTerms, spec: EffectSpec) -> Floats:
 
 
 def _slopes(tested_terms: TestedTerms, spec: EffectSpec, values: Floats) -> Floats:
-    """Convert ``values`` (outputs, tested), which are slopes or ratios, to standardised coefficients."""
+    """Convert ``values`` (outputs, tested), which are slopes or ratios, to standardised coefficients.
+
+    A ratio that implies an absurdly large coefficient is refused.
+    """
     design, steps = tested_terms.design, tested_terms.steps(_between_groups(spec))
     if not is_ratio(tested_terms, spec):
         return values / (steps * design.y_scale)
@@ -235,7 +235,10 @@ def _is_possible(tested_terms: TestedTerms, mean: float) -> bool:
 
 
 def _baseline(tested_terms: TestedTerms, spec: EffectSpec, contrast: Contrast) -> float:
-    """Return the reference group's risk or rate: ``test.baseline`` if that is set, and else the pilot's."""
+    """Return the reference group's risk or rate: ``test.baseline`` if that is set, and else the pilot's.
+
+    An impossible one raises ``SettingError`` if it is the user's, and ``NoAnswer`` if it is the pilot's.
+    """
     family = tested_terms.design.family
     if spec.baseline is None:
         if _is_possible(tested_terms, pilot_baseline := float(contrast.means(tested_terms.estimate)[0, 0])):
@@ -268,36 +271,30 @@ def _by_means(tested_terms: TestedTerms, spec: EffectSpec, values: Floats) -> Al
     """Build the alternative for risks or rates by holding the reference group at its baseline.
 
     The other groups differ from it by ``values``, as differences or ratios. The covariates keep the pilot's
-    coefficients.
+    coefficients. A margin on a difference is turned into the tested coefficients that would give it.
     """
     by_difference = spec.given_as == "difference"
     contrast = _require_contrast(tested_terms, spec, "test.difference" if by_difference else "test.baseline")
     baseline = _baseline(tested_terms, spec, contrast)
     start = contrast.with_baseline(tested_terms.estimate, baseline)
     null = np.full(values.shape, spec.null_effect(not by_difference))
-    if not by_difference:
-        true_coefficients = contrast.with_slopes(start, _slopes(tested_terms, spec, values)[0])
-        return Alternative(
-            spec,
-            true_coefficients,
-            _slopes(tested_terms, spec, null),
-            contrast,
-            contrast.means(true_coefficients)[0],
-        )
-    true_coefficients = contrast.with_means(
-        start, _means_after(tested_terms, baseline, values[0], "test.difference")
-    )
-    if spec.margin is not None:
-        at_margin = contrast.with_means(start, _means_after(tested_terms, baseline, null[0], "test.margin"))
-        null = at_margin[0][:, tested_terms.tested]
-    return Alternative(spec, true_coefficients, null, contrast, contrast.means(true_coefficients)[0])
+    if by_difference:
+        truth = contrast.with_means(start, _means_after(tested_terms, baseline, values[0], "test.difference"))
+        if spec.margin is not None:
+            margin_means = _means_after(tested_terms, baseline, null[0], "test.margin")
+            null = contrast.with_means(start, margin_means)[0][:, tested_terms.tested]
+    else:
+        truth = contrast.with_slopes(start, _slopes(tested_terms, spec, values)[0])
+        null = _slopes(tested_terms, spec, null)
+    return Alternative(spec, truth, null, contrast, contrast.means(truth)[0])
 
 
 def _by_coefficients(tested_terms: TestedTerms, spec: EffectSpec, true_coefficients: Floats) -> Alternative:
     """Build the alternative from coefficients fitted to the pilot, which keep its overall mean.
 
-    For a time to event the baseline hazard may then be shifted, to give the reference group a typed share of
-    events or the share that it has in the pilot.
+    A gaussian baseline only sets the means that are reported. For a time to event, a baseline is the
+    reference group's share with the event, and the baseline hazard is shifted to give it. With none, and a
+    ratio between groups, that group keeps its share in the pilot, but only if this lowers the hazard.
     """
     family = tested_terms.design.family
     shape = true_coefficients[0][:, tested_terms.tested].shape
@@ -307,19 +304,13 @@ def _by_coefficients(tested_terms: TestedTerms, spec: EffectSpec, true_coefficie
         means = None if spec.baseline is None else spec.baseline + np.append(0, spec.values)
         return Alternative(spec, true_coefficients, null, contrast, means)
     if tested_terms.glm.has_outcome_distribution:
-        return Alternative(
-            spec,
-            true_coefficients,
-            null,
-            contrast,
-            contrast.means(true_coefficients)[0] if contrast else None,
-        )
+        means = contrast.means(true_coefficients)[0] if contrast else None
+        return Alternative(spec, true_coefficients, null, contrast, means)
     if spec.baseline is not None:
         contrast = _require_contrast(tested_terms, spec, "test.baseline")
         log_hazard, shares = contrast.event_shares(true_coefficients, _baseline(tested_terms, spec, contrast))
         return Alternative(spec, true_coefficients, null, contrast, shares, log_hazard)
-    # A treatment that works leaves fewer events than a pilot without it has. So the reference group keeps
-    # its own share with the event, if that lowers the hazard.
+    # A treatment that works leaves fewer events than a pilot without it has.
     if (
         spec.given_as == "ratio"
         and contrast
@@ -327,7 +318,7 @@ def _by_coefficients(tested_terms: TestedTerms, spec: EffectSpec, true_coefficie
         and _is_possible(tested_terms, reference_share := tested_terms.design.y[contrast.rows].mean())
     ):
         log_hazard, shares = contrast.event_shares(true_coefficients, reference_share)
-        if log_hazard < -_SAME_HAZARD:
+        if log_hazard < -_LEAST_HAZARD_FALL:
             return Alternative(spec, true_coefficients, null, contrast, shares, log_hazard)
     return Alternative(spec, true_coefficients, null, contrast)
 
@@ -336,9 +327,10 @@ def alternative_for(tested_terms: TestedTerms, requested: EffectSpec) -> Alterna
     """Return the true coefficients, and the values under H0, for the ``requested`` effect.
 
     For a shift, the truth is the pilot's fit, and H0 lies that far above it in each tested standardised
-    coefficient. For risks or rates with a baseline, a difference or a ratio between groups, the reference
-    group is held at its baseline. Otherwise the tested coefficients are fixed at the effect, and the rest are
-    fitted to the pilot again.
+    coefficient. For ``test.effect=pilot`` with no margin or baseline, the truth is that fit too. For risks or
+    rates with a baseline, a difference or a ratio between groups, the reference group is held at its
+    baseline. Otherwise the tested coefficients are fixed at the effect, and the rest are fitted to the pilot
+    again.
     """
     _check_scale(tested_terms, requested)
     glm, spec = tested_terms.glm, _filled_in(tested_terms, requested)
@@ -351,7 +343,7 @@ def alternative_for(tested_terms: TestedTerms, requested: EffectSpec) -> Alterna
     if requested.given_as == "pilot" and spec.given_as == "effect" and spec.baseline is None:
         return _by_coefficients(tested_terms, spec, tested_terms.estimate)
     values = _effect_values(tested_terms, spec)
-    has_groups = tested_terms.groups is not None and tested_terms.contrast(True) is not None
+    has_groups = tested_terms.groups is not None and tested_terms.contrast(between_groups=True) is not None
     holds_reference = (
         spec.baseline is not None
         or spec.given_as == "difference"

@@ -15,15 +15,16 @@ def assumptions_of(
 ) -> Assumptions:
     """Return what the size rests on besides the effect, with None for whatever does not apply.
 
-    ``dispersion`` is the planned study's, for the standardised target. ``distance`` runs from H0 to the
-    effect, as a difference or a log ratio, and is None unless that is one number. ``noncentrality`` is the
-    test's for one row, so |distance|/√noncentrality is the effect's standard error times √rows. The overlap
-    is the tested column's R² on the other columns, and the clusters' spread is the coefficient of variation
-    of their sizes.
+    The pilot is the data in hand. ``dispersion`` is the planned study's, for the standardised target.
+    ``distance`` runs from H0 to the effect, as a difference or a log ratio, and is None unless that is one
+    number. ``noncentrality`` is the test's for one row, so |distance|/√noncentrality is the effect's standard
+    error times √rows. In the result, that is ``error``; ``overlap`` is the tested column's R² on the other
+    columns; ``cluster_spread`` is the coefficient of variation of the clusters' sizes; and ``icc`` is the
+    residuals' intraclass correlation.
     """
     glm, design = tested_terms.glm, tested_terms.design
     term, *others = tested_terms.terms
-    is_single_term = not others and not term.source_features
+    is_single_term = not others and not term.source_features  # One column, and no spline or interaction.
     has_covariates = len(design.terms) > len(tested_terms.tested)
     exposure = design.selection.roles.get("exposure")
     cluster = design.selection.roles.get("cluster")

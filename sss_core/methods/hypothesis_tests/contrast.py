@@ -2,12 +2,14 @@
 
 Each is an average over the reference group's rows with only the tested feature changed (standardisation). So
 the first is that group's own mean, and a difference compares like with like, whatever the covariates. For a
-feature that makes no groups, all rows are put at its mean, and then one unit higher.
+feature that makes no groups, all the rows of the pilot (the data in hand) are put at its mean, and then one
+unit higher.
 
 Coefficients have the shape (fits, 1, columns), for the standardised design with the intercept last. η is the
 linear predictor. The levels are the reference and then each other group.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,15 +26,15 @@ _LINK_BRACKET = 60.0
 """Roots are sought within this distance of 0 on the link's scale, ample for any real risk or rate."""
 _MAX_NEWTON_STEPS = 50
 """The limit on the steps of a constrained fit, set by judgement."""
-_ENDS_OF_FOLLOW_UP = 200
+_CENSORING_POINTS = 200
 """The number of quantiles that stand for the distribution of censoring times, set by judgement."""
 
 
-def _root(increasing: Callable[[float], float], goal: float) -> float:
-    """Return the point at which an ``increasing`` function equals ``goal``, by Brent's method."""
+def _root(increasing: Callable[[float], float], value: float) -> float:
+    """Return the point at which an ``increasing`` function equals ``value``, by Brent's method."""
     from scipy import optimize
 
-    return optimize.brentq(lambda point: increasing(point) - goal, -_LINK_BRACKET, _LINK_BRACKET, xtol=1e-13)
+    return optimize.brentq(lambda point: increasing(point) - value, -_LINK_BRACKET, _LINK_BRACKET, xtol=1e-13)
 
 
 def event_probabilities(glm: CoxModel, coefficients: Floats) -> Callable[[Floats], Floats]:
@@ -40,11 +42,12 @@ def event_probabilities(glm: CoxModel, coefficients: Floats) -> Callable[[Floats
 
     The probability is the mean of 1 − exp(−H₀(c)·e^η) over censoring times c, where H₀ is Breslow's
     cumulative baseline hazard under ``coefficients``. The times c are evenly spaced quantiles of the pilot's
-    censoring distribution, by the Nelson–Aalen estimate. The design holds the longest time first.
+    censoring distribution, by the Nelson–Aalen estimate. The design holds the longest time first, so a row's
+    position counts its risk set, and ``y`` marks the events.
     """
     hazard, design = glm.baseline_hazard(coefficients)[::-1], glm.design
     censoring_hazard = np.cumsum(((1 - design.y) / np.arange(1, len(hazard) + 1))[::-1])
-    exponential_quantiles = -np.log1p(-(np.arange(_ENDS_OF_FOLLOW_UP) + 0.5) / _ENDS_OF_FOLLOW_UP)
+    exponential_quantiles = -np.log1p(-(np.arange(_CENSORING_POINTS) + 0.5) / _CENSORING_POINTS)
     hazard_at_end, counts = np.unique(
         hazard[np.minimum(np.searchsorted(censoring_hazard, exponential_quantiles), len(hazard) - 1)],
         return_counts=True,
@@ -115,7 +118,8 @@ class Contrast:
     def thinned(self, max_rows: int) -> "Contrast":
         """Return this contrast over at most ``max_rows`` evenly spaced rows, or over one if all are alike."""
         alike = self.glm.design.offset is None and not np.ptp(self._x[0], axis=0).any()
-        return replace(self, rows=self.rows[:: len(self.rows) if alike else -(-len(self.rows) // max_rows)])
+        stride = len(self.rows) if alike else math.ceil(len(self.rows) / max_rows)
+        return replace(self, rows=self.rows[::stride])
 
     def constrained_fit(
         self, objective: Objective, start: Floats, difference: float, tolerance: float
@@ -125,15 +129,14 @@ class Contrast:
         From ``start``, each Newton step d = −H⁻¹g gains λH⁻¹a. Here g and H are the objective's gradient and
         Hessian, a is the difference's gradient, and the Lagrange multiplier λ makes the step meet the
         linearised constraint. No coefficient moves by more than 1 in a step, and a fit stops once none moves
-        by more than ``tolerance``.
+        by more than ``tolerance``. A fit that has not stopped by the limit on steps is returned as it stands.
         """
         fits, is_active = start.copy(), np.ones(len(start), bool)
         for _ in range(_MAX_NEWTON_STEPS):
             active, current = objective.take(is_active), fits[is_active]
-            mean, (current_difference, constraint_gradient) = (
-                active.mean(active.linear(current)),
-                self.difference(current),
-            )
+            mean = active.mean(active.linear(current))
+            current_difference, constraint_gradient = self.difference(current)
+            # One solve with two right-hand sides gives −H⁻¹g and H⁻¹a, each (fits, columns).
             newton_step, correction = solve(
                 active.hessian(mean),
                 np.stack([-active.gradient(current, mean)[:, 0], constraint_gradient], axis=2),
@@ -150,14 +153,14 @@ class Contrast:
         return fits
 
     def with_baseline(self, coefficients: Floats, baseline: float) -> Floats:
-        """Shift the intercept so that the reference group's mean is ``baseline``."""
+        """Shift one fit's intercept so that the reference group's mean is ``baseline``."""
         intercept = np.eye(coefficients.size)[-1]
         return coefficients + intercept * _root(
             lambda shift: self.means(coefficients + shift * intercept)[0, 0], baseline
         )
 
     def with_slopes(self, coefficients: Floats, slopes: Floats) -> Floats:
-        """Replace the tested coefficients by ``slopes``, and move the intercept to keep the reference's η."""
+        """Set one fit's tested coefficients to ``slopes``; any intercept moves to keep the reference's η."""
         moved = coefficients.copy()
         moved[0, 0, self.tested] = slopes
         if self.glm.family.has_intercept:
@@ -165,7 +168,7 @@ class Contrast:
         return moved
 
     def with_means(self, coefficients: Floats, means: Floats) -> Floats:
-        """Set the tested coefficients so that the levels other than the reference have these ``means``."""
+        """Set one fit's tested coefficients so that the levels after the reference have these ``means``."""
 
         def slope(level: int) -> float:
             def mean(link_change: float) -> float:

@@ -1,7 +1,7 @@
 """The groups that a tested feature makes, which of them is the reference, and their planned sizes.
 
-The reference is the group with which the others are compared. A unit is what is sampled independently: a
-cluster if there are clusters, and else a row.
+The pilot is the data in hand. The reference is the group with which the others are compared. A unit is what
+is sampled independently: a cluster if there are clusters, and else a row.
 """
 
 import re
@@ -60,15 +60,13 @@ class Groups:
         """The group of each unit, or None if some cluster holds rows of several groups."""
         units = self.design.units
         first_row_group = self.group_of_row[units.first_rows]
-        return (
-            first_row_group
-            if units.unit_of_row is None or (first_row_group[units.unit_of_row] == self.group_of_row).all()
-            else None
-        )
+        if units.unit_of_row is None or (first_row_group[units.unit_of_row] == self.group_of_row).all():
+            return first_row_group
+        return None
 
     @property
     def shares(self) -> dict[str, float]:
-        """Each group's share of the pilot's clusters if each lies in one group, and else of its rows."""
+        """Each group's share of the pilot's units, or of the table's rows if a cluster spans groups."""
         codes = self.group_of_row[self.design.first_of_table_rows]
         counts = np.bincount(
             codes if self.group_of_unit is None else self.group_of_unit, minlength=len(self.names)
@@ -101,6 +99,7 @@ def groups_of(design: Design, tested: Integers) -> Groups | None:
             " and ".join(str(level) for level in levels if str(level) not in coded_levels) or "the rest",
             *coded_levels,
         ]
+    # At most one indicator column is high in a row, so the product is that column's number, or 0.
     return Groups(design, name, tuple(names), is_high @ np.arange(1, len(terms) + 1))
 
 

@@ -1,9 +1,11 @@
 """The hypothesis that all the tests share: which coefficients are tested, their true values, and H0.
 
-Coefficients have the shape (1, outputs, columns), for the standardised design. The planned study draws its
-rows from a population like the pilot, the data in hand. Equation numbers are those of Grabovoy, Gadaev,
-Motrenko and Strijov (2022), "Numerical methods of sufficient sample size estimation for generalised linear
-models".
+Coefficients have the shape (1, outputs, columns), for the standardised design. The outputs are the linear
+predictors: one for each class but the first, or else just one. The planned study draws its rows from a
+population like the pilot, the data in hand. A margin is a non-inferiority margin, and a role is a column's
+special part, such as cluster or exposure. Only Cox's model lacks ``has_outcome_distribution``. Equation
+numbers are those of Grabovoy, Gadaev, Motrenko and Strijov (2022), "Numerical methods of sufficient sample
+size estimation for generalised linear models".
 """
 
 from collections.abc import Sequence
@@ -62,7 +64,7 @@ class Hypothesis:
     log_hazard: float = 0.0
     """For a time to event, what the planned study adds to the pilot's log baseline hazard."""
     pilot_terms: TestedTerms | None = None
-    """The tested terms in the pilot as it is, before any weighting. None if ``glm`` is the pilot's model."""
+    """The tested terms in the pilot as it is, before any weighting. With None they come from ``glm``."""
 
     @cached_property
     def tested_terms(self) -> TestedTerms:
@@ -86,7 +88,7 @@ class Hypothesis:
     def distance(self, coefficients: Floats) -> Floats:
         """Return the tested quantities at ``coefficients`` less their values under H0: (df_tested,)."""
         if self.mean_contrast is not None:
-            return self.mean_contrast.difference(coefficients)[0] - self.spec.null_effect(False)
+            return self.mean_contrast.difference(coefficients)[0] - self.spec.null_effect(is_ratio=False)
         return (coefficients[0][:, self.tested] - self.null_values).ravel()
 
     @property
@@ -110,7 +112,8 @@ class Hypothesis:
         """The coefficients to which the fit under H0 converges when the truth holds (equation 18).
 
         They maximise the likelihood under H0 with each outcome replaced by its true mean. Cox's model has no
-        such mean, so it is fitted to the pilot's own outcomes.
+        such mean, so it is fitted to the pilot's own outcomes. With a ``mean_contrast``, H0 is a constraint
+        on the means, and no coefficient is fixed.
         """
         glm = self.glm
         mean = self.mean(self.true_coefficients)[0] if glm.has_outcome_distribution else None
@@ -118,7 +121,7 @@ class Hypothesis:
             return maximum_likelihood(glm, response=mean, held=self.tested, values=self.null_values)
         objective = glm.objective(glm.whole_pilot, moment(glm.whole_pilot, mean)).penalised(VANISHING_PENALTY)
         return self.mean_contrast.constrained_fit(
-            objective, self.true_coefficients, self.spec.null_effect(False), _FIT_TOLERANCE
+            objective, self.true_coefficients, self.spec.null_effect(is_ratio=False), _FIT_TOLERANCE
         )
 
     def mean(self, coefficients: Floats) -> Floats:
@@ -172,7 +175,10 @@ class Hypothesis:
 
 
 def _tested_feature(design: Design, name: str) -> str:
-    """Return the design's name for the feature ``name``, which may be an interaction written as a:b."""
+    """Return the design's name for the feature ``name``, which may be an interaction written as a:b.
+
+    ``DataError`` is raised if it is unknown, or was dropped from the design as constant or collinear.
+    """
     factors = set(factors_of(name, list(design.selection.features))) if ":" in name else set()
     if name in design.selection.features and name not in design.features:
         raise DataError(
@@ -206,7 +212,8 @@ def _events_per_row(pilot: GLM, planned: GLM, alternative: Alternative) -> float
     """Return the expected events for each row of the planned study, with an exposure or a time to event.
 
     The result is None for other outcomes, and where a time to event keeps the pilot's own share. Where the
-    alternative sets no shares, the probabilities are calibrated to the pilot's observed share of events.
+    alternative gives no group its share with the event (``means``), the probabilities are calibrated to the
+    pilot's observed share of events.
     """
     if "exposure" in pilot.design.roles:
         return float(planned.average(planned.mean(alternative.coefficients))[0, 0])
@@ -220,7 +227,10 @@ def _events_per_row(pilot: GLM, planned: GLM, alternative: Alternative) -> float
 
 
 def _effect(tested_terms: TestedTerms, alternative: Alternative) -> Effect:
-    """Describe the alternative in the user's terms: the tested terms, the effect, its side and any margin."""
+    """Describe the alternative in the user's terms: the tested terms, the effect, its side and any margin.
+
+    The direction counts as guessed where none is set, and a margin comes with a positive difference or slope.
+    """
     design, spec, as_ratio = tested_terms.design, alternative.spec, is_ratio(tested_terms, alternative.spec)
     names, side = [term.name for term in tested_terms.terms], None
     if spec.sides == 1 or spec.margin is not None:
@@ -244,7 +254,7 @@ def _effect(tested_terms: TestedTerms, alternative: Alternative) -> Effect:
 
 
 def _with_groups(effect: Effect, tested_terms: TestedTerms, allocation: Allocation | None) -> Effect:
-    """Add the groups' shares to ``effect``: the pilot's, or with an allocation the planned ones as well."""
+    """Add any groups' shares to ``effect``: the pilot's, and with an allocation the planned ones as well."""
     if (groups := tested_terms.groups) is None:
         return effect
     are_clusters = "cluster" in tested_terms.design.roles and groups.group_of_unit is not None
@@ -285,10 +295,8 @@ def _hypothesis(
         alternative.log_hazard,
         tested_terms,
     )
-    if (
-        np.abs(alternative.coefficients[0][:, tested_terms.tested] - alternative.null_values).max()
-        < _ZERO_EFFECT
-    ):
+    true_values = alternative.coefficients[0][:, tested_terms.tested]
+    if np.abs(true_values - alternative.null_values).max() < _ZERO_EFFECT:
         raise NoAnswer(
             "The effect is zero, and no number of rows can detect an effect of zero. Give the smallest that "
             "matters; or, to show that one group is no worse, a margin.",
@@ -306,7 +314,8 @@ def _allocated(glm: GLM, allocation: Allocation) -> GLM:
     planned = replace(glm, unit_weights=allocation.weights)
     if not glm.estimates_dispersion:
         return planned
-    squares = glm.residuals[0][0] ** 2 / np.maximum(1 - glm.leverage, 1e-6)
+    residuals = glm.residuals[0][0]  # y − μ, of the one output.
+    squares = residuals**2 / np.maximum(1 - glm.leverage, 1e-6)
     variance = glm.dispersion * glm.design.y_scale**2 * planned.average(squares) / squares.mean()
     return replace(planned, given_dispersion=float(variance))
 
@@ -326,5 +335,8 @@ def _build(context: Context) -> Hypothesis:
 
 
 def build_hypothesis(context: Context) -> Hypothesis:
-    """Return the hypothesis that the ``test.*`` options describe. It is built once for each context."""
+    """Return the hypothesis that the ``test.*`` options describe. It is built once for each context.
+
+    ``NoAnswer`` is raised if the features separate the pilot's classes completely, or the effect is zero.
+    """
     return context.cached(_build)

@@ -137,7 +137,7 @@ TEST_OPTIONS = (
 EFFECT_OPTIONS = ("test.effect", "test.shift", "test.difference", "test.ratio")
 """The options that each state the effect to detect. At most one may be set."""
 NATURAL_EFFECT_OPTIONS = frozenset({"test.difference", "test.ratio", "test.margin", "test.rows"})
-"""The options that pose the question in the user's own units. Any of them makes the tests the default."""
+"""The options that pose the question in the user's units. Any of them makes tests the default methods."""
 
 EffectOption = Literal["shift", "pilot", "effect", "difference", "ratio"]
 
@@ -179,21 +179,24 @@ class EffectSpec:
         return 1 if self.direction == "higher" else -1
 
     def null_effect(self, is_ratio: bool) -> float:
-        """Return the effect under H0: no effect, or with a margin the effect that is worse by the margin."""
+        """Return the effect under H0: no effect, or with a margin the effect that is worse by the margin.
+
+        A ratio's margin may be given either way up, as 1.25 or 0.8. One of 1, or below 0.5, is refused.
+        """
         if self.margin is None:
             return 1.0 if is_ratio else 0.0
         if not is_ratio:
-            return -self.side(False) * self.margin
+            return -self.side(is_ratio) * self.margin
         if self.margin < _LEAST_RATIO_MARGIN or self.margin == 1:
             raise SettingError(
                 f"test.margin is {self.margin:g}, but here it is a ratio: the worst that you would accept, "
                 f"such as 1.3 or 0.8, and no less than {_LEAST_RATIO_MARGIN}. For a margin in the target's "
                 "units, give the effect as test.difference."
             )
-        return math.exp(-self.side(True) * abs(math.log(self.margin)))
+        return math.exp(-self.side(is_ratio) * abs(math.log(self.margin)))
 
     def check_side(self, is_ratio: bool) -> None:
-        """Refuse an effect on the side of H0 where the test does not look, as no size could detect it."""
+        """Refuse an effect that no size could detect: one at or past a margin, or against a ``direction``."""
         null, side = self.null_effect(is_ratio), self.side(is_ratio)
         name = "The pilot's own estimate" if self.from_pilot else f"test.{self.given_as}"
         on_wrong_side = [value for value in self.values if side * (value - null) <= 1e-12 * abs(null)]
@@ -231,7 +234,7 @@ def _numbers(name: str, typed: Any) -> tuple[float, ...]:
     if name == "test.shift":
         return (typed,)
     words = ("pilot",) if name == "test.effect" else ()
-    option = Option(name, None, "", "", float, 0 if name == "test.ratio" else -math.inf, words=words)
+    option = Option(name, None, label="", help="", low=0 if name == "test.ratio" else -math.inf, words=words)
     values = tuple(option.parse(value) for value in typed)
     if not values or "pilot" in values:
         raise option.refusal(",".join(map(str, typed)), option.rule)

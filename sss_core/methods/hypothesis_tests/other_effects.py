@@ -1,7 +1,8 @@
 """A test at effects other than the one asked about: the sizes they need, and which a fixed size detects.
 
 Other effects are written as multiples of the stated effect's distance from H0, which for a ratio is measured
-on the log scale. A multiple may be impossible, as when it takes a risk past 0 or 1.
+on the log scale. A multiple may be impossible, as when it takes a risk past 0 or 1. A shift is an effect
+given as a distance from the pilot's estimate in standardised coefficients, and not in the user's units.
 """
 
 import math
@@ -84,8 +85,9 @@ def _rounded(hypothesis: Hypothesis, multiple: float) -> Hypothesis | None:
 def sensitivity(hypothesis: Hypothesis, sizes: Callable[[Hypothesis], list[float]]) -> Sensitivity | None:
     """Return the table of the sizes that 0.5 to 1.5 times the effect would need.
 
-    ``sizes`` gives a hypothesis's size for each of ``POWERS``. The result is None for a shift, for an effect
-    that was solved for and not stated, and where no other multiple is possible.
+    ``sizes`` gives a hypothesis's size for each of ``POWERS``. The other effects are rounded, and impossible
+    ones are left out. The result is None for a shift, for an effect that was solved for and not stated, and
+    where no other multiple is possible.
     """
     if hypothesis.spec.given_as == "shift" or hypothesis.description.is_sought:
         return None
@@ -128,6 +130,7 @@ def _detectable_multiple(hypothesis: Hypothesis, rows: int, noncentrality: Hypot
     """Return the multiple of the effect at which ``rows`` give about 80% power, or the nearest possible.
 
     The non-centrality is not exactly quadratic in the effect, so the effect is rescaled several times.
+    ``SettingError`` is raised if even half of the effect is impossible, as for a spline.
     """
     if hypothesis.scaled(0.5) is None:
         raise SettingError(
@@ -153,15 +156,16 @@ def power_at_fixed_size(
     """Return the power of a study of ``rows`` rows, at effects ever further from H0.
 
     ``noncentrality`` gives a hypothesis's non-centrality for one row, which only guides where to look.
-    ``power`` gives its power with ``rows`` rows, and is taken to be ``alpha`` at H0. Points are added near
-    the effects whose power is ``goal`` or one of ``POWERS``.
+    ``power`` gives its power with ``rows`` rows, and is taken to be ``alpha`` at H0. The effects follow
+    ``_LADDER`` until the power is nearly 1 or the effect becomes impossible. Points are then added where
+    interpolation (``detectable``) puts the power at ``goal`` or at one of ``POWERS``.
     """
     multiple, last_possible = _detectable_multiple(hypothesis, rows, noncentrality), 0.0
     stated_distance = _distance(hypothesis, leading_effect(hypothesis))
     points = {0.0: (_null(hypothesis), alpha)}  # The effect and its power, by multiple.
 
     def measure(multiple: float, scaled: Hypothesis | None) -> float:
-        """Record and return the power at a multiple. An impossible one is not recorded, and gives 0."""
+        """Record the power of ``scaled``, if any, and return that on record at ``multiple``, or else 0."""
         if scaled is not None:
             points[multiple] = leading_effect(scaled), power(scaled)
         return points.get(multiple, (0, 0))[1]
@@ -192,12 +196,10 @@ def power_at_fixed_size(
 def detectable_hypothesis(hypothesis: Hypothesis, power_curve: PowerAtFixedSize, goal: float) -> Hypothesis:
     """Return the hypothesis at the effect whose power is ``goal``, for a user who fixed only the size.
 
-    If no effect on ``power_curve`` has that power, the furthest one is taken.
+    If no effect on ``power_curve`` has that power, the furthest one is taken. If the effect is impossible,
+    that of ``hypothesis`` is kept.
     """
     effect = power_curve.detectable(goal)
-    detectable = hypothesis.with_spec(
-        replace(hypothesis.spec, values=(power_curve.effect[-1] if effect is None else effect,))
-    )
-    return replace(
-        detectable or hypothesis, description=replace((detectable or hypothesis).description, is_sought=True)
-    )
+    spec = replace(hypothesis.spec, values=(power_curve.effect[-1] if effect is None else effect,))
+    detectable = hypothesis.with_spec(spec) or hypothesis
+    return replace(detectable, description=replace(detectable.description, is_sought=True))

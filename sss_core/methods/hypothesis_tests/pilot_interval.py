@@ -2,7 +2,8 @@
 
 What the user typed is taken as known. Each quantity that the pilot (the data in hand) supplied is uncertain,
 and each ``_of_…`` function returns the resulting 90% range of log m*, as the changes [down, up]. The ranges
-are taken to be independent, so they add in squares at each end.
+are taken to be independent, so they add in quadrature at each end. The baseline is the risk or rate of the
+reference group, with which the others are compared.
 """
 
 import math
@@ -46,7 +47,8 @@ def _of_variance(squares: Floats, df: float) -> Floats:
 def _of_feature_spread(hypothesis: Hypothesis) -> Floats:
     """Return the range of log m* due to the tested feature's variance given the other features.
 
-    The size is inversely proportional to that variance.
+    The size is inversely proportional to that variance, whose interval is the normal one for a mean of
+    squares. Several tested columns are combined by the first output's distances from H0.
     """
     slopes = (hypothesis.true_coefficients[0][:, hypothesis.tested] - hypothesis.null_values)[0]
     squares = (hypothesis.tested_terms.residual_columns @ slopes) ** 2
@@ -62,11 +64,8 @@ def _with_shifted_baseline(hypothesis: Hypothesis, shift: float) -> Hypothesis |
     """
     spec, means = hypothesis.spec, hypothesis.description.means
     if spec.given_as != "difference" or means is None:
-        return replace(
-            hypothesis,
-            true_coefficients=hypothesis.true_coefficients
-            + shift * np.eye(hypothesis.true_coefficients.size)[-1],
-        )
+        intercept = np.eye(hypothesis.true_coefficients.size)[-1]
+        return replace(hypothesis, true_coefficients=hypothesis.true_coefficients + shift * intercept)
     family = hypothesis.glm.family
     baseline = family.mean(family.link(np.array(means[:1])) + shift)
     return hypothesis.with_spec(replace(spec, baseline=float(baseline[0])))
@@ -76,11 +75,13 @@ def _of_baseline(hypothesis: Hypothesis) -> Floats:
     """Return the range of log m* due to the baseline risk or rate, whose precision depends on the events.
 
     For a time to event or several classes, the size is taken to be inversely proportional to the share s with
-    the event, or in the rarest class; log s has the variance (1 − s)/(n·s) in n observations. Otherwise the
-    baseline is moved to each end of its interval on the link's scale, and the non-centrality is recomputed.
+    the event, or in the rarest class; log s has the variance (1 − s)/(n·s) in n observations. Only the
+    reference group counts where its share has set the baseline hazard. Otherwise the baseline is moved to
+    each end of its interval on the link's scale, and the non-centrality is recomputed. An end at which the
+    effect is impossible is left out.
     """
     tested_terms, glm = hypothesis.tested_terms, hypothesis.tested_terms.glm
-    if hypothesis.log_hazard and (contrast := tested_terms.contrast(True)):  # The reference's events alone.
+    if hypothesis.log_hazard and (contrast := tested_terms.contrast(between_groups=True)):
         events = glm.design.y[contrast.rows]
         return _SIDES * Z90 * math.sqrt((1 - events.mean()) / events.sum())
     if glm.design.outputs > 1 or not glm.has_outcome_distribution:
@@ -108,7 +109,13 @@ def _of_estimate(hypothesis: Hypothesis, robust_variance: RobustVariance | None)
 
 
 def _uncertainties(hypothesis: Hypothesis, robust_variance: RobustVariance | None) -> Iterator[Floats]:
-    """Yield the range of log m* for each quantity that the size takes from the pilot."""
+    """Yield the range of log m* for each quantity that the size takes from the pilot.
+
+    The effect counts if it is the pilot's estimate. A robust test adds only its sandwich variance. A
+    model-based test adds the dispersion if that is estimated, or else any baseline that the user did not set,
+    and the tested feature's variance unless the groups' sizes are planned. It adds none of these for a
+    standardised shift.
+    """
     glm, spec = hypothesis.tested_terms.glm, hypothesis.spec
     if spec.from_pilot:
         yield _of_estimate(hypothesis, robust_variance)
@@ -116,10 +123,8 @@ def _uncertainties(hypothesis: Hypothesis, robust_variance: RobustVariance | Non
         yield _of_variance(robust_variance.unit_contributions, float(robust_variance.sandwich.df[0]))
     elif spec.given_as != "shift":
         if glm.estimates_dispersion:
-            yield _of_variance(
-                hypothesis.glm.whole_pilot.counts[0] * glm.residuals[0][0] ** 2,
-                glm.basis.rows - glm.basis.columns,
-            )
+            weights, residuals = hypothesis.glm.whole_pilot.counts[0], glm.residuals[0][0]
+            yield _of_variance(weights * residuals**2, df=glm.basis.rows - glm.basis.columns)
         elif not glm.family.has_scale and spec.baseline is None:
             yield _of_baseline(hypothesis)
         if hypothesis.allocation is None:

@@ -2,7 +2,9 @@
 
 The pilot, which is the data in hand, shows by what factor the model's variance is wrong: the design effect.
 The model says how the variance changes with the effect to detect. A unit is a cluster if there are clusters,
-and else a row. φ is the dispersion, and q the number of tested coefficients.
+and else a row. φ is the dispersion, and q the number of tested coefficients. An allocation is the planned
+ratio of two groups' sizes. A ``Sandwich`` holds a batch of fits, so ``[0]`` picks the pilot's, which is the
+only one.
 """
 
 from dataclasses import dataclass
@@ -20,7 +22,7 @@ from sss_core.methods.spec import Context, NoAnswer
 from sss_core.models.diagnostics.sandwich import Sandwich, matrix_power
 from sss_core.models.regression.glm import GLM
 
-_OVERDISPERSION_LEVEL = 0.05
+_OVERDISPERSION_ALPHA = 0.05
 """The significance level of each test for overdispersion: the conventional 5%."""
 
 
@@ -38,7 +40,7 @@ def is_overdispersed(glm: GLM) -> bool:
     expected = variance * np.maximum(1 - leverage, 1e-9)
     scale = (2 * expected**2 + expected).sum() / (2 * expected.sum())
     p_values = special.chdtrc([df, expected.sum() / scale], [statistic, (residual**2).sum() / scale])
-    return bool(p_values.min() < _OVERDISPERSION_LEVEL)
+    return bool(p_values.min() < _OVERDISPERSION_ALPHA)
 
 
 def _df_per_unit(shares: Floats) -> float:
@@ -57,7 +59,7 @@ class RobustVariance:
 
     @cached_property
     def sandwich(self) -> Sandwich:
-        """The pilot's sandwich estimate for the tested coefficients.
+        """The pilot's bias-reduced (CR2) sandwich estimate for the tested coefficients.
 
         ``NoAnswer`` is raised if it rests on too few units, or is singular.
         """
@@ -114,14 +116,19 @@ class RobustVariance:
 
     @cached_property
     def inflation(self) -> float:
-        """The robust variance over the model's variance for φ = 1, in the planned study."""
+        """The robust variance over the model's variance for φ = 1, in the planned study.
+
+        It is the pilot's ratio, reweighted to any allocation. For counts with a baseline rate set by the
+        user, its excess over φ grows in proportion to any rise in the mean count. Where whole clusters are
+        assigned to groups, it is at least φ.
+        """
         hypothesis, tested_terms = self.hypothesis, self.hypothesis.tested_terms
         glm, dispersion = tested_terms.glm, hypothesis.glm.dispersion
         inflation = self._pilot_inflation * float(
             self.unit_contributions.sum() / self.sandwich.unit_contributions[0].sum()
         )
         if glm.family.is_count and hypothesis.spec.baseline is not None:
-            # Rows that differ by a factor add a variance that grows with the square of their mean.
+            # As in the negative binomial model, the extra variance grows with the square of the mean.
             mean_ratio = float(
                 hypothesis.glm.average(hypothesis.mean(hypothesis.true_coefficients))[0, 0]
                 / glm.response.mean()
@@ -133,9 +140,7 @@ class RobustVariance:
 
     @cached_property
     def _resampled(self) -> tuple[Floats, Floats]:
-        """The limit of fits to large samples of the pilot's own units, drawn in the planned allocation, and
-        the uncorrected (CR0) covariance (q, q) of its tested coefficients.
-        """
+        """The ``fit``, and the uncorrected (CR0) covariance (q, q) of its tested coefficients."""
         hypothesis, glm = self.hypothesis, self.hypothesis.glm
         if hypothesis.allocation is None:
             return hypothesis.tested_terms.estimate, self.sandwich.uncorrected[0]
@@ -144,7 +149,7 @@ class RobustVariance:
 
     @property
     def fit(self) -> Floats:
-        """The coefficients to which fits to large samples of the pilot's own units converge."""
+        """The limit of fits to large resamples of the pilot's units, drawn in any planned allocation."""
         return self._resampled[0]
 
     @cached_property
@@ -153,7 +158,7 @@ class RobustVariance:
 
         It is ARAᵀ with A = P^½·M^(−½). R and M are the pilot's robust and model-based covariances, and P is
         the model-based one under the truth. It is then rescaled to the planned study's ``inflation``, and for
-        any attenuation of the effect by the fit.
+        the attenuation of a typed effect by Breslow's rule for ties in Cox's model.
         """
         glm = self.hypothesis.tested_terms.glm
         planned = self.hypothesis.covariance(self.hypothesis.true_coefficients) / (
@@ -172,8 +177,9 @@ class RobustVariance:
 
     @property
     def noncentrality(self) -> float:
-        """The non-centrality for one row: dᵀV⁻¹d over the pilot's rows, where d is the truth's distance from
-        H0 and V is ``covariance``.
+        """The non-centrality for one row, dᵀV⁻¹d/m.
+
+        Here d is the truth's distance from H0, V is ``covariance``, and m is the number of the pilot's rows.
         """
         difference, rows = self.hypothesis.difference, self.hypothesis.glm.design.units.rows
         return float(difference @ np.linalg.solve(self.covariance, difference)) / rows
@@ -205,8 +211,9 @@ class RobustVariance:
         )
 
     def resampled_difference(self, difference: Floats) -> Floats:
-        """Return the distance from H0 that is as hard to detect in samples of the pilot's own units as
-        ``difference`` is in the planned study.
+        """Convert ``difference``, a distance from H0 in the planned study, to one in resamples of the pilot.
+
+        The result has the same non-centrality in resamples of the pilot's units, so it is as hard to detect.
         """
         return matrix_power(self._resampled[1], 0.5) @ matrix_power(self.covariance, -0.5) @ difference
 
@@ -214,7 +221,8 @@ class RobustVariance:
 def robust_variance_for(context: Context, hypothesis: Hypothesis) -> RobustVariance | None:
     """Return the robust variance if the test uses one, or None if it takes its variance from the model.
 
-    With ``test.variance`` at 'auto', the test is robust where there are clusters or overdispersion.
+    With ``test.variance`` at 'auto', the test is robust where there are clusters or overdispersion. At
+    'model', clusters raise ``NoAnswer``.
     """
     choice, cluster = context["test.variance"], context.design.roles.get("cluster")
     if cluster and choice == "model":

@@ -40,9 +40,7 @@ class TestedTerms:
 
     @cached_property
     def groups(self) -> Groups | None:
-        """The groups that the tested feature makes, or None unless it is one feature with levels or two
-        values.
-        """
+        """The groups compared, or None unless one plain feature is tested, with levels or two values."""
         return groups_of(self.design, self.tested)
 
     @cached_property
@@ -52,7 +50,7 @@ class TestedTerms:
 
     @cached_property
     def is_separable(self) -> bool:
-        """Whether the fit classifies every row of the pilot correctly (complete separation)."""
+        """Whether the target has classes, and the fit misclassifies no row (complete separation)."""
         return self.glm.family.classifies and self.glm.loss("error-rate", self.estimate)[0] == 0
 
     @cached_property
@@ -83,11 +81,9 @@ class TestedTerms:
     def residual_columns(self) -> Floats:
         """The residuals of the tested columns from least squares on the other columns: (rows, tested)."""
         others, tested_x = np.delete(self.design.x, self.tested, axis=1), self.design.x[:, self.tested]
-        return (
-            tested_x - others @ np.linalg.lstsq(others.T @ others, others.T @ tested_x)[0]
-            if others.size
-            else tested_x
-        )
+        if not others.size:
+            return tested_x
+        return tested_x - others @ np.linalg.lstsq(others.T @ others, others.T @ tested_x)[0]
 
     def steps(self, between_groups: bool) -> Floats:
         """Return the change in each standardised tested column that the effect refers to.

@@ -25,7 +25,11 @@ def _named(design: Design, column: str) -> str:
 
 
 def _compared(design: Design, term: Term, between_groups: bool) -> str:
-    """Return what a term's coefficient compares, as in "'arm' treated against control"."""
+    """Return what a term's coefficient compares, as in "'arm' treated against control".
+
+    An interaction or a spline's term is only named. A number with two values is described as two groups if
+    the effect is ``between_groups`` or the values are 1 apart. Other numbers are described by one unit more.
+    """
     if term.source_features:
         return f"the {'interaction' if len(term.source_features) > 1 else 'curve in'} '{term.name}'"
     columns = [
@@ -73,7 +77,8 @@ def with_words(effect: Effect, tested_terms: TestedTerms, alternative: Alternati
     """Return ``effect`` with its two descriptions filled in.
 
     ``compared`` says what is compared, as in "'arm' treated against control". ``words`` goes on to the size
-    of the effect and what it means. A standardised shift has only ``words``.
+    of the effect and what it means. Only the first few terms are described. An effect given as a shift in
+    standardised coefficients has only ``words``.
     """
     design, terms = tested_terms.design, tested_terms.terms
     if effect.effect is None:
@@ -87,16 +92,12 @@ def with_words(effect: Effect, tested_terms: TestedTerms, alternative: Alternati
     between_groups = alternative.spec.given_as in ("difference", "ratio")
     parts = []
     compared = [_compared(design, term, between_groups) for term in terms[:_MAX_TERMS_DESCRIBED]]
-    for term_index, values in enumerate(
-        np.reshape(effect.effect, (design.outputs, -1)).T[:_MAX_TERMS_DESCRIBED]
-    ):
-        against = f" (each class against '{design.classes[0]}')" if design.outputs > 1 else ""
+    against = f" (each class against '{design.classes[0]}')" if design.outputs > 1 else ""
+    values_by_term = np.reshape(effect.effect, (design.outputs, -1)).T
+    for term_index, values in enumerate(values_by_term[:_MAX_TERMS_DESCRIBED]):
         meaning = _meaning(design, alternative, term_index, float(values[0]))
         parts.append(f"{compared[term_index]}, {effect.describe(*values)}{against}{meaning}")
-    more = (
-        [f"and {len(terms) - _MAX_TERMS_DESCRIBED} more, all tested together"]
-        if len(terms) > _MAX_TERMS_DESCRIBED
-        else []
-    )
+    undescribed = len(terms) - len(compared)
+    more = [f"and {undescribed} more, all tested together"] if undescribed else []
     origin = " (the pilot's own estimate)" if effect.from_pilot else ""
     return replace(effect, compared="; ".join(compared + more), words="; ".join(parts + more) + origin)

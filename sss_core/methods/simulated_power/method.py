@@ -1,9 +1,10 @@
 """The method ``simulated-power``: the size at which the real test rejects H0 in enough simulated studies.
 
 Each study draws its rows with replacement from the pilot (the data in hand), and its outcomes from the
-coefficients that are taken to be true. The power at a size k is the share of studies of k rows that reject
-H0, and m* is the size from which it is at least ``test.power``. Large-sample theory only chooses the sizes to
-simulate, and carries the answer over to other effects.
+coefficients that are taken to be true. For the robust test it draws whole units (clusters, or else rows) with
+their own outcomes. The power at a size k is the share of studies of k rows that reject H0, and m* is the size
+from which it is at least ``test.power``. Large-sample theory only chooses the sizes to simulate, and carries
+the answer over to other effects. A goal is a power to reach.
 """
 
 from collections.abc import Callable, Iterable
@@ -64,10 +65,10 @@ _HIGH_POWER = 0.96
 
 
 def _power_curve(context: Context, simulator: PowerSimulator, sizes: list[int], goal: float) -> Curve:
-    """Return the power curve over ``sizes``, and over larger ones until the power is past ``goal``.
+    """Return the power curve over ``sizes``, and over larger ones until the power reaches ``goal``.
 
-    No sizes are added if the user chose them. The curve's simulation error comes from versions of it, which
-    are bootstrap resamples of the studies.
+    No sizes are added if the user chose them, and none past the largest size. The curve's simulation error
+    comes from bootstrap resamples of the studies. ``crew.round`` simulates every study at the sizes given.
     """
     largest, replicates = _largest_size(context, simulator), Replicates()
 
@@ -109,7 +110,8 @@ def _simulator_for(context: Context, hypothesis: Hypothesis) -> PowerSimulator:
     """Return the simulator that suits the hypothesis, its family and its variance.
 
     If the user posed the question in natural units (a difference, a ratio, a margin or a fixed size) and did
-    not set the number of studies, that number is raised as far as is cheap.
+    not set the number of studies, that number is raised as far as is cheap, unless the simulator has no
+    ``cost``. ``NoAnswer`` is raised for a model-based test of counts or classes whose dispersion is not 1.
     """
     simulations = context["simulated-power.simulations"]
     robust_variance = robust_variance_for(context, hypothesis)
@@ -137,19 +139,17 @@ def _simulator_for(context: Context, hypothesis: Hypothesis) -> PowerSimulator:
         return simulator
     # 2,000 studies leave m* an error of 2%, which is much for a number that goes into a protocol.
     affordable = round(_CHEAP_CELLS // (simulator.cost * simulator.cells), -3)
-    return replace(
-        simulator,
-        simulations=min(
-            max(affordable, simulations if robust_variance else _FEWEST_SIMULATIONS), _MOST_SIMULATIONS
-        ),
-    )
+    fewest = simulations if robust_variance else _FEWEST_SIMULATIONS
+    return replace(simulator, simulations=min(max(affordable, fewest), _MOST_SIMULATIONS))
 
 
 def _largest_size(context: Context, simulator: PowerSimulator) -> int:
     """Return the largest size to simulate.
 
-    A typed effect may need any number of rows, so unless ``max_size`` is set, it may go to the library's
-    limit. Times to an event keep the usual bound, as only they cost more to simulate as the size grows.
+    It is ``max_size`` if that is set. Otherwise it is the library's limit for a question in natural units or
+    a population built from assumptions, which may need any number of rows, and else the usual bound for the
+    pilot's size. Times to an event always keep that bound, as only they cost more to simulate as the size
+    grows. Where the effect is solved for, it is at most a few times ``test.rows``.
     """
     is_typed = context.design.is_population or bool(NATURAL_EFFECT_OPTIONS & context.settings.options.keys())
     is_unlimited = is_typed and not isinstance(simulator, SurvivalSimulator)
@@ -161,7 +161,7 @@ def _largest_size(context: Context, simulator: PowerSimulator) -> int:
 
 
 def _in_whole_units(simulator: PowerSimulator, sizes: Iterable[float]) -> list[int]:
-    """Round ``sizes`` up to whole clusters, and to whole groups in any planned allocation."""
+    """Round ``sizes`` up to whole clusters and to whole groups of any allocation, sorted and distinct."""
     units, allocation = simulator.hypothesis.glm.design.units, simulator.hypothesis.allocation
     if allocation is not None:
         sizes = [
@@ -172,7 +172,7 @@ def _in_whole_units(simulator: PowerSimulator, sizes: Iterable[float]) -> list[i
 
 
 def _power_at(context: Context, hypothesis: Hypothesis, rows: int) -> float:
-    """Return the simulated power of a study of ``rows`` rows."""
+    """Return the simulated power of a study of ``rows`` rows, or refuse a size past the largest."""
     simulator = _simulator_for(context, hypothesis)
     if rows > (largest := _largest_size(context, simulator)):
         raise SettingError(
@@ -190,7 +190,7 @@ def _sizes_at_other_effects(
     They are theory's sizes, scaled to match the simulated ``curve`` at this hypothesis. A real test needs
     about one row more than theory for each column, and what remains is mostly a constant factor. No rows are
     added for the robust Wald test, whose theory already counts its degrees of freedom. A size is NaN where
-    the curve does not cross that power.
+    the curve starts at or above that power, or does not reach it.
     """
     extra_rows = 0 if theory.name == "wald" else hypothesis.glm.design.x.shape[1]
     simulated = np.array(
@@ -211,6 +211,7 @@ def _plan(context: Context) -> Answer:
     is_robust = robust_variance_for(context, build_hypothesis(context)) is not None
     goal = context["test.power"]
     theory = classical_tests.LargeSampleTest("wald" if is_robust else "likelihood-ratio", context)
+    # With ``test.rows`` and no effect given, the hypothesis becomes the one that those rows can detect.
     hypothesis, fixed_size_facts = theory.for_fixed_rows(partial(_power_at, context))
     simulator = _simulator_for(context, hypothesis)
     test_names = ["wald"] if is_robust else list(classical_tests.NONCENTRALITIES)
@@ -221,7 +222,8 @@ def _plan(context: Context) -> Answer:
         name: classical_tests.required_size(test, max(_GUIDE_POWER, (1 + test.alpha) / 2))
         for name, test in tests.items()
     }
-    largest, fewest = _largest_size(context, simulator), context.design.x.shape[1] + 2
+    largest = _largest_size(context, simulator)
+    fewest = context.design.x.shape[1] + 2  # This leaves two residual degrees of freedom.
     if is_robust:
         fewest = max(fewest, tests["wald"].fewest_rows)
     guide = min(guide_sizes[theory.name] or limits.SIZE, largest)

@@ -1,6 +1,7 @@
 """Simulated studies for the robust Wald test, which uses a sandwich variance.
 
-Studies are drawn from the units of the pilot (the data in hand): its clusters, or else its rows.
+Studies are drawn from the units of the pilot (the data in hand): its clusters, or else its rows. A role is a
+column's special part in the design, such as cluster, trials or exposure.
 """
 
 from collections.abc import Iterator, Sequence
@@ -34,7 +35,8 @@ def _merged(design: Design) -> Design:
     """Return the design with each cluster's indistinguishable rows merged into one weighted row.
 
     Such rows have the same features, and for classes the same class. Merging them saves time, and changes no
-    fit and no cluster's score. A design with no clusters, or with other structure too, is unchanged.
+    fit and no cluster's score. A design with no clusters, or with another role too (weights aside), is
+    unchanged.
     """
     if design.structural_roles != {"cluster"} or design.units.unit_of_row is None:
         return design
@@ -93,7 +95,12 @@ class RobustSimulator(PowerSimulator):
     def rejections(
         self, streams: Streams, sizes: Sequence[int], first_size: int, checkpoint: Checkpoint
     ) -> Iterator[Floats]:
-        """Yield 1 for each study that rejects H0 and 0 for the rest, at each size from ``first_size`` on."""
+        """Yield 1 for each study that rejects H0 and 0 for the rest, at each size from ``first_size`` on.
+
+        Each study grows through all of ``sizes``. H0 is put at the distance from the pilot's fit that gives
+        the planned non-centrality. A one-sided test compares the two-sided p-value with 2α, and rejects only
+        on its own side.
+        """
         hypothesis, glm, samples = self.hypothesis, self._glm, None
         effect, side = hypothesis.distance(self.true_coefficients), hypothesis.side
         true_values = self.robust_variance.fit.ravel()[hypothesis.parameter_indices]

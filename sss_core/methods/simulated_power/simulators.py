@@ -3,7 +3,9 @@
 A study draws its rows with replacement from the pilot (the data in hand). Its sample at one size is the start
 of its sample at the next, so the sizes share their noise. Studies are simulated in blocks: batches that each
 have their own random streams, and so can run on any worker. A basis is a design matrix, and a moment is Xᵀy,
-which is all that a GLM's fit needs of the outcomes.
+which is all that a GLM's fit needs of the outcomes. An objective is the negative log-likelihood of a batch of
+studies. The outputs are the linear predictors: one for each class but the first, or else just one. An
+allocation is the planned ratio of two groups' sizes.
 """
 
 from collections.abc import Iterator, Sequence
@@ -81,9 +83,9 @@ class PowerSimulator:
         """The number of studies in each block."""
         design = self.hypothesis.glm.design
         cells = max(self._basis.rows * design.outputs, design.parameters**2)
-        if self.hypothesis.allocation is not None:  # Its rows may be so few that only Python's time counts.
+        if self.hypothesis.allocation is not None:  # With few distinct rows, Python's overhead dominates.
             return block_sizes(self.simulations, cells, _LARGEST_BLOCK)
-        # The kernels take one study at a time, so a block need not fit the cache; a larger one costs less.
+        # Compiled fits take one study at a time, so a block need not fit the cache; a larger one costs less.
         return block_sizes(
             self.simulations,
             min(cells, max(cells // _KERNEL_BLOCK_FACTOR, _KERNEL_LEAST_CELLS)) if design.classes else cells,
@@ -101,10 +103,10 @@ class PowerSimulator:
 
     @cached_property
     def drawn_from(self) -> tuple[Integers | slice, Allocation | None]:
-        """The design's rows that studies draw from, and the allocation over those rows (None if there is
-        none).
+        """The indices of the design's rows that studies draw from, and any allocation over those rows.
 
-        With an allocation and plain independent rows, one row stands for all that are identical to it.
+        With an allocation and no clusters, trials or other structure, one row stands for all that are
+        identical to it.
         """
         allocation, design = self.hypothesis.allocation, self.hypothesis.glm.design
         if allocation is None or design.structural_roles:
@@ -170,7 +172,9 @@ class PowerSimulator:
     def _drawn(self, streams: Streams, previous_size: int, size: int) -> tuple[Samples, Floats]:
         """Draw the rows that take each study from ``previous_size`` to ``size``, and their outcomes.
 
-        Where one entry stands for several draws of a row, its outcome is the sum of theirs.
+        The outcomes are (studies, outputs, entries), where an entry is a row with the number of times that it
+        was drawn, and its outcome is the sum over those draws. Classes are drawn together with their rows
+        where the streams can do so.
         """
         family = self.hypothesis.glm.family
         if family.classifies and (
@@ -187,9 +191,10 @@ class PowerSimulator:
     ) -> Iterator[Floats]:
         """Yield each study's probability of rejecting H0, at each size from ``first_size`` on.
 
-        It is 0 or 1 where outcomes are drawn, as they are here.
+        It is 0 or 1 where outcomes are drawn, as they are here. Each study grows through all of ``sizes``,
+        which are fitted in runs that bound the memory used.
         """
-        glm, sums = self.hypothesis.glm, {0: np.zeros(1)}
+        glm, sums = self.hypothesis.glm, {0: np.zeros(1)}  # Each study's Xᵀy, by size.
 
         def increments() -> Increments:
             for previous_size, size in steps(sizes):
@@ -232,9 +237,9 @@ class PowerSimulator:
         """Run the likelihood-ratio test at several sizes, and return the rejections (stages, studies).
 
         The first stage is the samples of ``objective``, and each later one adds the rows of one of
-        ``increments``. ``moments`` holds Xᵀy at every stage. The statistic is 2·(l(ŵ) − l(ŵ⁰)), where l is
-        the log-likelihood, ŵ the full fit and ŵ⁰ the fit under H0: equation 16 of Grabovoy, Gadaev, Motrenko
-        and Strijov (2022).
+        ``increments``. ``moments`` holds Xᵀy at every stage, as (stages, studies, outputs, columns). The
+        statistic is 2·(l(ŵ) − l(ŵ⁰)), where l is the log-likelihood, ŵ the full fit and ŵ⁰ the fit under H0:
+        equation 16 of Grabovoy, Gadaev, Motrenko and Strijov (2022).
         """
         hypothesis, studies = self.hypothesis, len(objective.moment)
 
@@ -259,8 +264,9 @@ class PowerSimulator:
                 nuisance_moments,
                 hypothesis.restricted[..., self.nuisance],
             ).values
+            # The objective lacks the fixed columns' part of −yᵀη, so it is put back.
             null -= (moments[..., hypothesis.tested] * hypothesis.null_values).sum(axis=(2, 3))
-        else:  # With no intercept, every column may be held.
+        else:  # With no intercept, every column may be tested, and H0 leaves nothing to fit.
             null = objective.penalised(0).value(np.repeat(hypothesis.restricted, studies, axis=0))[None]
         full = fit(objective, increments, moments, self.true_coefficients)
         distance = full.coefficients[..., 0, hypothesis.tested[0]] - hypothesis.null_values[0, 0]
@@ -288,7 +294,8 @@ class MarginSimulator(PowerSimulator):
         """Return the rejections (stages, studies), with each fit under H0 constrained to the margin.
 
         The arguments are those of ``PowerSimulator.likelihood_ratio_tests``, but ``single_precision`` is
-        ignored.
+        ignored. To save time the means are averaged over a subset of the rows, and the margin is the
+        difference that H0's coefficients give on that subset.
         """
         hypothesis, studies, rejected = self.hypothesis, len(objective.moment), []
         assert hypothesis.mean_contrast is not None
@@ -347,16 +354,14 @@ class LinearSimulator(PowerSimulator):
         hypothesis, nuisance_count = self.hypothesis, len(self.nuisance)
         order = np.concatenate([self.nuisance, hypothesis.tested])
         grams = grams[:, order[:, None], order]
-        independent = eliminate(grams, len(order))[0]
-        partial_gram = eliminate(grams, nuisance_count)[1]
+        independent = eliminate(grams, len(order))[0]  # Flags the columns that add to each study's rank.
+        partial_gram = eliminate(grams, nuisance_count)[1]  # S, a Schur complement.
         difference = self.true_coefficients[0, 0, hypothesis.tested] - hypothesis.null_values[0]
         noncentrality = (partial_gram @ difference @ difference / hypothesis.glm.dispersion).clip(
             0, _LARGEST_NONCENTRALITY
         )
-        df_numerator, df_denominator = (
-            independent[:, nuisance_count:].sum(axis=1),
-            size - independent.sum(axis=1),
-        )
+        df_numerator = independent[:, nuisance_count:].sum(axis=1)
+        df_denominator = size - independent.sum(axis=1)
         is_testable = (df_numerator > 0) & (df_denominator > 0)
         df_numerator, df_denominator = np.maximum(df_numerator, 1), np.maximum(df_denominator, 1)
         power = exact_power(df_numerator, df_denominator, noncentrality, self.alpha, bool(hypothesis.side))

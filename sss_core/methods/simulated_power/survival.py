@@ -1,4 +1,7 @@
-"""Simulated studies of a time to event, which are analysed by the likelihood-ratio test in Cox's model."""
+"""Simulated studies of a time to event, which are analysed by the likelihood-ratio test in Cox's model.
+
+Rows are drawn from the pilot, the data in hand. A block is a batch of studies that one worker simulates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -35,10 +38,9 @@ class SurvivalSimulator(PowerSimulator):
 
     @cached_property
     def _follow_up(self) -> tuple[Floats, Floats, Floats]:
-        """Three arrays over the pilot's rows, from the shortest time to the longest.
+        """The cumulative baseline hazards of the event and of censoring, and censoring's relative hazard.
 
-        They are the cumulative baseline hazard of the event, that of censoring, and each row's relative
-        hazard of censoring.
+        Each runs over the pilot's rows from the shortest time to the longest, so its index is a time's rank.
         """
         glm = self.hypothesis.tested_terms.glm
         assert isinstance(glm, CoxModel)
@@ -57,6 +59,7 @@ class SurvivalSimulator(PowerSimulator):
         """
         glm = self.hypothesis.glm
         hazard, censoring_hazard, censoring_risk = self._follow_up
+        # Each drawn row takes three uniform variates: for which row it is, its event and its censoring.
         uniforms = [
             generator(self.seed, "follow-up", block, int(study)).random((size, 3)) for study in studies
         ]
@@ -65,6 +68,7 @@ class SurvivalSimulator(PowerSimulator):
         if self.hypothesis.allocation is not None:
             time_ranks = len(hazard) - 1 - self.hypothesis.allocation.pick(row_uniform)
         rows = len(hazard) - 1 - time_ranks  # The design holds the longest time first.
+        # Draw by inversion a censoring time later than the row's own time. ``y`` marks the events.
         censoring_ranks = np.searchsorted(
             censoring_hazard,
             censoring_hazard[time_ranks] - np.log1p(-censoring_uniform) / censoring_risk[time_ranks],
@@ -79,7 +83,7 @@ class SurvivalSimulator(PowerSimulator):
         order = np.argsort(-np.minimum(event_time, end), axis=1)
         rows, event_time, end = (np.take_along_axis(part, order, axis=1) for part in (rows, event_time, end))
         samples, events = ListedSamples(self._basis, rows), (event_time < end).astype(float)
-        follow_up = FollowUp(np.minimum(event_time, end), events, samples.entries[1])
+        follow_up = FollowUp(np.minimum(event_time, end), events, weights=samples.entries[1])
         return PartialLikelihood(
             glm.family, samples, samples.project(events[:, None]), glm.penalty, follow_up=follow_up
         )
@@ -89,7 +93,8 @@ class SurvivalSimulator(PowerSimulator):
     ) -> BlockResult:
         """Simulate one block of studies, and return its rejections (studies, sizes) under "rejected".
 
-        New rows change the risk sets, so each size is fitted afresh, and ``done`` and ``carry`` are not used.
+        New rows change the risk sets, so each size is fitted afresh as a single stage, and ``done`` and
+        ``carry`` are not used.
         """
         studies, rejected = np.arange(self.blocks[block]), []
         for size in sizes:
@@ -97,13 +102,10 @@ class SurvivalSimulator(PowerSimulator):
                 studies, min(1 + len(studies) * size * self.true_coefficients.size // _CELLS, len(studies))
             )
             objectives = (self._objective(block, part, size) for part in parts)
-            rejected.append(
-                np.concatenate(
-                    [
-                        self.likelihood_ratio_tests(objective, [], objective.moment[None], checkpoint)[0]
-                        for objective in objectives
-                    ]
-                )
-            )
+            rejected_by_part = [
+                self.likelihood_ratio_tests(objective, [], objective.moment[None], checkpoint)[0]
+                for objective in objectives
+            ]
+            rejected.append(np.concatenate(rejected_by_part))
             checkpoint(len(studies))
         return BlockResult({"rejected": np.stack(rejected, axis=1)})
