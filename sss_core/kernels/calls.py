@@ -28,7 +28,7 @@ def zeros(*shape: int, dtype: Any = float) -> Floats:
     """
     cells = math.prod(shape)
     buffer = np.zeros(cells + 4 * LANES, dtype)
-    first = -buffer.ctypes.data % _CACHE_LINE_BYTES // buffer.itemsize
+    first = -buffer.ctypes.data % _CACHE_LINE_BYTES // buffer.itemsize  # The numbers before a line starts.
     return buffer[first : first + cells].reshape(shape)
 
 
@@ -41,13 +41,9 @@ def zeros_of_lengths(*lengths: int) -> list[Floats]:
 
 def with_padding(matrix: Floats, *, square: bool = False) -> Floats:
     """Return an aligned copy of ``matrix`` with its last axis padded, or its last two if ``square``."""
-    *leading_axes, height, width = matrix.shape
-    result = zeros(
-        *leading_axes,
-        padded(height) if square else height,
-        padded(width),
-        dtype=np.result_type(matrix, np.float32),
-    )
+    *leading, height, width = matrix.shape
+    dtype = np.result_type(matrix, np.float32)
+    result = zeros(*leading, padded(height) if square else height, padded(width), dtype=dtype)
     result[..., :height, :width] = matrix
     return result
 
@@ -56,7 +52,8 @@ def with_padding(matrix: Floats, *, square: bool = False) -> Floats:
 def kinds(record: type) -> list[Any]:
     """Return the kind of each field of a record type.
 
-    A kind is ``int``, ``float``, a record type, ``list`` for several records, or the dtype of an array.
+    A kind is ``int``, ``float``, a record type, ``list`` for several records, or the dtype of an array. An
+    array's hint is ``Annotated`` with a dtype's name, and a list's with a record type.
     """
     field_kinds = []
     for hint in get_type_hints(record, include_extras=True).values():
@@ -71,7 +68,7 @@ def _words(record: Any, tables: list[Any]) -> bytes:
     """Pack a record into eight-byte words: numbers by value, arrays by address, and inner records in line.
 
     A list of records is packed into a new array, which is appended to ``tables`` so that it outlives the
-    call.
+    call. Raise ``TypeError`` if an array is not contiguous or has the wrong dtype.
     """
     words = []
     for kind, value in zip(kinds(record.__class__), record, strict=True):

@@ -1,12 +1,13 @@
 """What the compiled kernels and their callers agree on: a record for each kind of call, and its padding.
 
 An array arrives as a bare address, so the caller answers for its length. A matrix is stored row by row, with
-zeros past its last column up to a multiple of ``LANES``. A line is one row of such an array.
+zeros past its last column up to a multiple of ``LANES``. A line is one row of such an array, and a stride is
+the distance from one sample's line to the next's.
 
 Samples are drawn from the pilot, which is the data in hand, and ``fits`` is their number. They gain rows in
 stages. η is the linear predictor, of which there are ``outputs``: one, or one for each class but the first. b
-is the likelihood's cumulant function. "Rough" means in single precision. A field named ``out`` takes the
-result.
+is the likelihood's cumulant function. "Rough" in a name means single precision. A row's count is how many
+times a sample holds it. A field named ``out`` takes the result.
 """
 
 from typing import Annotated, Any, NamedTuple
@@ -29,10 +30,10 @@ LIKELIHOODS = ("normal", "logistic", "softmax", "poisson", "partial")
 NORMAL, LOGISTIC, SOFTMAX, POISSON, PARTIAL = range(len(LIKELIHOODS))
 
 MEMORY = 12
-"""The most steps that one factorisation of the Hessian serves. It was set by judgement."""
+"""The most steps that BFGS stores before the Hessian is factored again. It was set by judgement."""
 
 CENTRES = 64
-"""How many risk sets' mean rows are stored before they are taken off the Hessian. It affects only speed."""
+"""How many risk sets' mean rows Cox's Hessian stores before it subtracts their squares, for speed."""
 
 DRAWS_AT_ONCE = 256
 """How many random rows are drawn before they are counted. It affects only speed."""
@@ -47,6 +48,7 @@ class Sample(NamedTuple):
     """One sample's rows as a likelihood sees them."""
 
     likelihood: int
+    """An index into ``LIKELIHOODS``."""
     outputs: int
     pitch: int
     """The length of the line that each output has in η and in ``mean``."""
@@ -57,7 +59,8 @@ class Sample(NamedTuple):
     mean: Reals
     """Each row's expected response, in a line for each output, followed by two more lines.
 
-    Those hold the first class's probability, or each row's relative risk and its risk set's total.
+    For classes, the first of those holds the first class's probability. For the partial likelihood, they hold
+    each row's relative risk and the running total of the risks.
     """
 
 
@@ -122,6 +125,7 @@ class Lists(NamedTuple):
 
     rows: Places
     kept: Places
+    """The starts in ``x`` of the rows whose response is not zero, which ``weights`` multiplies."""
     counts: Reals
     weights: Reals
 
@@ -185,7 +189,10 @@ class Model(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """The working space of one sample, which lasts from stage to stage."""
+    """The working space of one sample, which lasts from stage to stage.
+
+    The sample stores each distinct row once, and a row's place is its position in that store.
+    """
 
     slots: Places
     """For each of the pilot's rows, one more than its place in the sample, or 0."""
@@ -236,23 +243,25 @@ class Scratch(NamedTuple):
     history: Reals
     """The past steps, each followed by the change that it made in the gradient."""
     peak: Reals
-    """The largest size of the rows' part of the objective since the Hessian was rebuilt.
+    """The largest absolute value of the rows' part of the objective since the Hessian was rebuilt.
 
     It is infinite if there is no Hessian to update.
     """
     cursor: Places
-    """Where a paused call resumes: the sample, its stage, the rows that it holds, and the steps taken."""
+    """Where a paused call resumes: the sample's index, its stage, its number of rows, and the steps taken."""
 
 
 class Minima(NamedTuple):
     """A call for the penalised fit of each sample at each stage, each started from the stage before."""
 
     out: Reals
+    """The coefficients: (stages, fits, size)."""
     converged: Places
     values: Reals
     """The value of each objective at its minimum, without the penalty."""
     growth: Growth
     starts: Reals
+    """The coefficients from which each sample's first stage starts: (fits, size)."""
     moments: Reals
     """Xᵀy of all the rows up to each stage: (stages, fits, size)."""
     response: Reals
@@ -266,7 +275,7 @@ class Minima(NamedTuple):
     offset_lines: int
     """The number of lines in ``offset``, or 0 if there is none."""
     wild: float
-    """The largest η that a start may give. One that exceeds it is replaced by the coefficients ``home``."""
+    """The limit on η at a stage's start. A start that exceeds it is replaced by the coefficients ``home``."""
     home: Reals
     time: Reals
     """Each entry's follow-up time, for the partial likelihood, which has only one stage."""
@@ -307,17 +316,17 @@ class Classes(NamedTuple):
 
 
 class Concordances(NamedTuple):
-    """A call to count each fit's concordant pairs of rows, in ``agreeing``, and comparable ``pairs``."""
+    """A call to count each fit's concordant pairs of rows (``agreeing``) and comparable ones (``pairs``)."""
 
     agreeing: Reals
     pairs: Reals
     fits: int
     rows: int
     keys: Places
-    """Sorted integers (fits, rows) whose high bits are a risk, and whose lowest ``digits`` are its row."""
+    """Sorted integers (fits, rows): a risk in the high bits, and its row in the lowest ``digits`` bits."""
     digits: int
     stages: Places
-    """Each row's rank in time, odd for an event. An event is comparable with the rows of a higher rank."""
+    """Each row's rank in time (not a stage of growth), from 0 to ``last_stage``, and odd for an event."""
     last_stage: int
     counts: Reals
     counts_stride: int

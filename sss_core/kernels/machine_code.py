@@ -113,7 +113,7 @@ def _compile() -> bytes:
 
 
 def _code(announce: Callable[[str], None]) -> bytes:
-    """Return the stored object code. If there is none, announce a compilation, compile it and store it."""
+    """Return the stored object code, or else announce a compilation, compile it and try to store it."""
     files = _files()
     if code := next(filter(None, map(_read, files)), None):
         return code

@@ -29,7 +29,11 @@ class NamedEstimator:
 
 
 def _linear(lasso: bool) -> Callable[[Family, Options, int], Any]:
-    """Return the builder of a linear model with an L1 penalty if ``lasso``, and otherwise an L2 penalty."""
+    """Return the builder of a linear model with an L1 penalty if ``lasso``, and otherwise an L2 penalty.
+
+    Classes get logistic regression, and counts with the L2 penalty get Poisson regression. Any other target,
+    counts with the lasso included, is fitted by least squares.
+    """
 
     def build(family: Family, option: Options, rows: int) -> Any:
         from sklearn import linear_model
@@ -41,7 +45,7 @@ def _linear(lasso: bool) -> Callable[[Family, Options, int], Any]:
             )
         if family.classifies:
             return linear_model.LogisticRegression(C=1 / penalty, max_iter=300)
-        # These two average their loss over the rows, so the penalty must fade as ridge's does.
+        # PoissonRegressor and Lasso average their loss, where Ridge sums it, so their penalty is divided.
         if family.regressor_loss == "poisson" and not lasso:
             return linear_model.PoissonRegressor(alpha=penalty / rows, solver="newton-cholesky")
         return linear_model.Lasso(penalty / rows, max_iter=3000) if lasso else linear_model.Ridge(penalty)
@@ -174,10 +178,11 @@ def check_estimator(model: Any, family: Family) -> None:
 
 
 def can_interpolate(model: Any) -> bool:
-    """Return whether the model's error may peak where the training rows equal the columns in number.
+    """Return whether the error may peak where the training rows equal the columns (double descent).
 
-    A linear model or a network can then just fit every row, and predicts badly. Trees and neighbours have no
-    such peak. ``model`` is a name or an estimator; a pipeline is judged by its last step.
+    A linear model or a network can then just fit every row, and predicts badly. Only scikit-learn's trees,
+    ensembles and neighbours are taken to have no such peak. ``model`` is a name or an estimator; a pipeline
+    is judged by its last step.
     """
     if isinstance(model, str):
         return model not in ("random-forest", "gradient-boosting", "k-neighbours")

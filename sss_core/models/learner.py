@@ -1,7 +1,9 @@
 """Fit a scikit-learn model (an estimator) to some rows of a design, and predict other rows with it.
 
 This module decides the form in which the estimator gets its features and class labels, and puts its
-predictions into the form that the losses take.
+predictions into the form that the losses take. A design is the table as a standardised numeric matrix, whose
+columns are its terms. A term with ``source_features`` is an interaction or a spline, and one with only a
+``level`` is an indicator. ``rows`` always lists indices into the design.
 """
 
 from collections.abc import Iterator, Mapping
@@ -80,22 +82,17 @@ class Learner:
         """Return a learner for each way of giving the model its data, the most faithful way first.
 
         A model that refuses one way may accept the next. A pipeline is offered the table's own columns first,
-        and a bare estimator the numeric matrix.
+        and a bare estimator the numeric matrix. A design with interactions or splines offers only the matrix,
+        and a named model has only one way.
         """
         if isinstance(self.model, str):
             return [self]
         has_steps = any(hasattr(part, "steps") for part in _components(self.model))
         # The table's own columns would leave out the interactions and splines that were asked for.
-        raw_choices = (
-            (False,)
-            if any(term.source_features for term in self.design.terms)
-            else (has_steps, not has_steps)
-        )
+        has_derived = any(term.source_features for term in self.design.terms)
+        raw_choices = (False,) if has_derived else (has_steps, not has_steps)
         label_forms = ("values", "text", "codes") if self.design.classes else ("codes",)
-        return [
-            replace(self, raw=is_raw, labels=label_form)
-            for label_form, is_raw in product(label_forms, raw_choices)
-        ]
+        return [replace(self, raw=raw, labels=labels) for labels, raw in product(label_forms, raw_choices)]
 
     def notes(self) -> tuple[Note, ...]:
         """Return a warning if the model has class weights keyed by label but was given codes.
@@ -120,13 +117,10 @@ class Learner:
     @cached_property
     def _labels(self) -> np.ndarray:
         """The label that the model sees for each class, in the design's order of classes."""
+        classes = self.design.classes
         if self.labels == "codes":
-            return np.arange(len(self.design.classes))
-        return (
-            _original_labels(self.design.classes)
-            if self.labels == "values"
-            else np.array(self.design.classes, object)
-        )
+            return np.arange(len(classes))
+        return _original_labels(classes) if self.labels == "values" else np.array(classes, object)
 
     @cached_property
     def _matrix(self) -> Floats:
@@ -136,9 +130,8 @@ class Learner:
         sample. Interactions and splines keep their imputed values.
         """
         design, features = self.design, self.design.selection.features
-        values = design.x[:, design.slopes] * [term.scale for term in design.terms] + [
-            term.centre for term in design.terms
-        ]
+        scales, centres = [term.scale for term in design.terms], [term.centre for term in design.terms]
+        values = design.x[:, design.slopes] * scales + centres
         for column, term in enumerate(design.terms):
             if term.source_features:
                 continue
@@ -151,8 +144,8 @@ class Learner:
     def _inputs(self, rows: Integers) -> Any:
         return self.design.selection.features.iloc[rows] if self.raw else self._matrix[rows]
 
-    def _unfitted(self, rows: int, seed: int) -> Any:
-        """Build a fresh, seeded estimator for a training sample of ``rows`` rows, with its preprocessing.
+    def _unfitted(self, size: int, seed: int) -> Any:
+        """Build a fresh, seeded estimator for a training sample of ``size`` rows, with its preprocessing.
 
         Gaps in the numeric matrix are filled with medians. A named model also has its features standardised,
         and its target too if that is gaussian. All of this is learnt from the training sample alone.
@@ -164,11 +157,8 @@ class Learner:
         from sklearn.preprocessing import StandardScaler
 
         family, is_named = self.design.family, isinstance(self.model, str)
-        model = (
-            MODELS[self.model].build(family, self.options.__getitem__, rows)
-            if is_named
-            else clone(self.model)
-        )
+        option = self.options.__getitem__
+        model = MODELS[self.model].build(family, option, size) if is_named else clone(self.model)
         model = _seeded(model, seed)
         preprocessing = [StandardScaler()] if is_named else []
         if not self.raw and np.isnan(self._matrix).any():
@@ -189,8 +179,8 @@ class Learner:
         """Return the predictions of ``fitted`` for ``rows``, as (1, outputs, rows), which the losses take.
 
         The outputs are the mean of a numeric target, or the probability of every class. A class that training
-        never saw has probability 0, and a model without probabilities gives 1 to the class that it predicts.
-        Raise ``ValueError`` if a prediction is not finite.
+        never saw has probability 0, and a model that has no probabilities, or saw only one class, gives 1 to
+        the class that it predicts. Raise ``ValueError`` if a prediction is not finite.
         """
         inputs, classes = self._inputs(rows), len(self.design.classes)
         if not classes:

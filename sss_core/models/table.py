@@ -19,7 +19,7 @@ OWN_MODEL_RESAMPLES = 40
 
 @dataclass(frozen=True)
 class Solver:
-    """The two classes that fit a family: one to the whole pilot, and one to samples that gain rows."""
+    """The two classes that fit a family: one to all the data in hand, and one to samples that gain rows."""
 
     model: type[GLM]
     growing: type[GrowingSamples]
@@ -63,7 +63,7 @@ MODEL_KINDS = {"glm": ModelKind("Linear or logistic (GLM), or Cox", GLM_RESAMPLE
 
 
 def model_kind(model: Any) -> ModelKind:
-    """Return the description of a model, which is a general one for a user's own estimator.
+    """Return the description of a named model, or a generic one for anything else.
 
     ``model`` is a name, a user's estimator, or the text that a saved study keeps of one.
     """

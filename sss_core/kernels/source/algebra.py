@@ -1,8 +1,13 @@
 """Compiled products over some of a matrix's rows.
 
-A matrix's rows are ``width`` numbers apart, and ``rows`` lists where the ``count`` wanted ones start. Most
-loops take whole vectors of eight numbers, so arrays and lists must be padded to a multiple of eight. A tile
-is an 8 × 8 block of a matrix.
+Arrays are bare addresses, so ``x + j`` is ``x`` from its number j on. ``Reals`` are in double precision, and
+``Places`` are integers. A matrix's rows are ``width`` numbers apart, and ``rows`` lists where the ``count``
+wanted ones start. A tile is an 8 × 8 block of a matrix.
+
+``load`` and ``store`` move a vector of ``LANES`` = 8 numbers, so a loop that uses them runs on to the next
+multiple of eight. The caller pads that far: numbers and weights with zeros, and ``rows`` with any valid row.
+``spread(0.0)`` is a vector of zeros in double precision, and ``like(x, 0.0)`` one in the precision of ``x``,
+for the functions that also serve single-precision matrices.
 """
 
 from sss_core.kernels import layout
@@ -24,14 +29,17 @@ def clear(out: Reals, count: int) -> None:
 
 @kernel
 def fetch(row: Reals, width: int) -> None:
-    """Prefetch a row. A sample's rows lie anywhere in the matrix, so the processor cannot foresee them."""
+    """Prefetch a row, as the processor cannot foresee which rows a sample holds.
+
+    Sixteen numbers are one cache line in single precision, and a pair of lines in double.
+    """
     for j in range(0, width, 2 * LANES):
         prefetch(row + j)
 
 
 @kernel
 def dot(a: Reals, b: Reals, count: int) -> float:
-    """Return the inner product of the first ``count`` numbers of ``a`` and ``b``."""
+    """Return the inner product of ``a`` and ``b`` over ``count`` numbers, rounded up to whole vectors."""
     sums = spread(0.0)
     for i in range(0, count, LANES):
         sums += load(a + i) * load(b + i)
@@ -40,7 +48,7 @@ def dot(a: Reals, b: Reals, count: int) -> float:
 
 @kernel
 def combine(out: Reals, a: Reals, scale: float, b: Reals, count: int) -> None:
-    """Set ``out`` to a + scale·b. With a scale of zero, this copies ``a``."""
+    """Set ``out`` to a + scale·b, in whole vectors. A scale of zero copies ``a`` wherever ``b`` is finite."""
     for i in range(0, count, LANES):
         store(out + i, load(a + i) + scale * load(b + i))
 
@@ -80,6 +88,7 @@ def add_rows(out: Reals, x: Reals, width: int, rows: Places, weights: Reals, cou
 @kernel
 def _add_line(out: Reals, left: Reals, right: Reals, rows: Places, weights: Reals, count: int) -> None:
     """Add Σ weight·left[0]·right to eight numbers of ``out``: one row of what ``add_tile`` adds."""
+    # Two sums take turns, so that an addition need not wait for the one before.
     even = odd = like(right, 0.0)
     for i in range(count):
         even, odd = odd, even + weights[i] * left[rows[i]] * load(right + rows[i])
@@ -116,11 +125,8 @@ def add_squares(out: Reals, x: Reals, columns: int, rows: Places, weights: Reals
     width, tiled_columns = padded(columns), padded(columns - 3)
     prefetches = count > 2 * _ROWS_PER_PASS
     for first in range(0, count, _ROWS_PER_PASS):
-        pass_count, pass_rows, pass_weights = (
-            min(_ROWS_PER_PASS, count - first),
-            rows + first,
-            weights + first,
-        )
+        pass_count = min(_ROWS_PER_PASS, count - first)
+        pass_rows, pass_weights = rows + first, weights + first
         for i in range(first + _ROWS_PER_PASS, min(first + 2 * _ROWS_PER_PASS, count) if prefetches else 0):
             fetch(x + rows[i], width)
         for i in range(0, tiled_columns, LANES):
@@ -142,16 +148,15 @@ def mirror(matrix: Reals, columns: int) -> None:
 
 @kernel
 def gather(batch: Batch, fit: int, scale: int, lists: Lists) -> int:
-    """List the entries of sample ``fit`` whose count is not zero, and return how many there are.
+    """List the rows that sample number ``fit`` gains in ``batch``, and return how many there are.
 
-    ``lists.rows`` takes each one's row index times ``scale``, and ``lists.counts`` its count.
+    A batch has entries, each a row's index (``listed``) with how often it was drawn. Those drawn at least
+    once go to ``lists.counts`` and, times ``scale``, to ``lists.rows``: a scale of 1 gives indices, and the
+    width gives where the rows start. The lists are not padded.
     """
-    listed, counts, gathered = (
-        batch.listed + fit * batch.listed_stride,
-        batch.counts + fit * batch.counts_stride,
-        0,
-    )
+    listed, counts = batch.listed + fit * batch.listed_stride, batch.counts + fit * batch.counts_stride
+    gathered = 0
     for entry in range(batch.entries):
         lists.rows[gathered], lists.counts[gathered] = listed[entry] * scale, counts[entry]
-        gathered += counts[entry] != 0
+        gathered += counts[entry] != 0  # Otherwise the next entry overwrites it, which saves a branch.
     return gathered

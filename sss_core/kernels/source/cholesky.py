@@ -3,7 +3,7 @@
 The matrix becomes (I − U)ᵀ·D·(I − U), with D diagonal and U strictly upper triangular, eight rows at a time.
 Its rows are ``width`` numbers apart, and a tile is an 8 × 8 block of it. ``scales`` has three lines of
 ``width`` numbers, for −D, 1/D and working space, and then each diagonal tile of U transposed: 11 × ``width``
-numbers in all.
+numbers in all. Arrays are bare addresses, and ``load`` and ``store`` move eight numbers at once.
 """
 
 from sss_core.kernels.layout import LANES, Places, Reals
@@ -15,36 +15,36 @@ _LEAST_PIVOT = 1e-14
 
 
 @kernel
-def _factor_tile(tile: Reals, width: int, count: int, scales: Reals, turned: Reals) -> None:
-    """Factor ``count`` rows of a diagonal tile, leaving its part of U there and the transpose in ``turned``.
+def _factor_tile(tile: Reals, width: int, count: int, scales: Reals, transposed: Reals) -> None:
+    """Factor ``count`` rows of a diagonal tile, leaving its part of U there and in ``transposed``.
 
-    On entry, ``scales`` holds each row's least pivot. A pivot that rounding has wiped out is raised to that,
-    so that the solution is all but unmoved in its direction.
+    On entry, ``scales`` holds each row's least pivot. A pivot is taken in absolute value and raised to that,
+    so a matrix that rounding has made singular or indefinite still has a factorisation.
     """
-    clear(turned, LANES * LANES)
+    clear(transposed, LANES * LANES)
     for i in range(count):
         row = tile + i * width
         pivot, line = max(abs(row[i]), scales[i]), load(row)
         scales[i], scales[width + i] = -pivot, 1 / pivot
         for k in range(i + 1, count):
-            turned[k * LANES + i] = multiplier = -row[k] * scales[width + i]
+            transposed[k * LANES + i] = multiplier = -row[k] * scales[width + i]
             store(tile + k * width, load(tile + k * width) + multiplier * line)
     for i in range(LANES):
         for k in range(LANES):
-            tile[i * width + k] = turned[k * LANES + i]
+            tile[i * width + k] = transposed[k * LANES + i]
 
 
 @kernel
-def _eliminate(tile: Reals, width: int, turned: Reals, inverses: Reals) -> None:
+def _eliminate(tile: Reals, width: int, transposed: Reals, inverses: Reals) -> None:
     """Turn a tile to the right of the diagonal into its part of U.
 
-    It gets the diagonal tile's row operations, whose multipliers are ``turned``, and each row is then scaled
-    by minus its entry of ``inverses``, which is 1/D.
+    It gets the diagonal tile's row operations, whose multipliers are ``transposed``, and each row is then
+    scaled by minus its entry of ``inverses``, which is 1/D.
     """
     for k in range(1, LANES):
         line = load(tile + k * width)
         for i in range(k):
-            line += turned[k * LANES + i] * load(tile + i * width)
+            line += transposed[k * LANES + i] * load(tile + i * width)
         store(tile + k * width, line)
     for k in range(LANES):
         store(tile + k * width, -inverses[k] * load(tile + k * width))
@@ -62,6 +62,7 @@ def factor(matrix: Reals, width: int, size: int, scales: Reals, rows: Places) ->
         rows[i], scales[i] = i * width, _LEAST_PIVOT * abs(matrix[i * width + i]) + 1e-300
     for first in range(0, size, LANES):
         panel, transposed_tile = matrix + first * width, scales + (3 * width + first * LANES)
+        # Subtract the rows that are already factored: ``add_tile`` adds Σ −D·rowᵀ·row over them.
         for j in range(first, end if first else 0, LANES):
             add_tile(panel + j, width, matrix + first, matrix + j, rows, scales, first)
         _factor_tile(panel + first, width, min(size - first, LANES), scales + first, transposed_tile)
@@ -71,7 +72,10 @@ def factor(matrix: Reals, width: int, size: int, scales: Reals, rows: Places) ->
 
 @kernel
 def _substitute(part: Vector, lines: Reals, width: int, backwards: bool) -> Vector:
-    """Solve one diagonal tile's triangular system for ``part``, by forward or backward substitution."""
+    """Solve a diagonal tile's triangular system, whose right-hand side is ``part``, by substitution.
+
+    ``lines`` is the tile of U, or to go ``backwards`` its transpose.
+    """
     for step in range(LANES - 1):
         i = LANES - 1 - step if backwards else step
         part += numbers(part)[i] * load(lines + i * width)
@@ -82,7 +86,8 @@ def _substitute(part: Vector, lines: Reals, width: int, backwards: bool) -> Vect
 def solve(factored: Reals, width: int, size: int, scales: Reals, rows: Places, vector: Reals) -> None:
     """Overwrite ``vector`` with the solution of the system that ``factor`` has factored.
 
-    It comes out with zeros past ``size``. ``rows`` is working space.
+    A forward substitution, scaled by 1/D, is followed by a backward one. The vector comes out with zeros past
+    ``size``. ``rows`` is working space.
     """
     end, sums = padded(size), scales + 2 * width
     for first in range(0, end, LANES):

@@ -1,4 +1,4 @@
-"""Compiled loops that count rows drawn with replacement."""
+"""Compiled loops that count rows drawn with replacement. Their arrays are flat, and stored row by row."""
 
 from typing import Any
 
@@ -34,7 +34,9 @@ def _random_bits(seed: int, number: int) -> Any:
 def classes(call: Classes) -> int:
     """Draw each sample's rows and a class for each, and count them by class and row. Return 1 for done.
 
-    The high 32 bits of a draw pick the row, and the low 32 bits its class.
+    The high 32 bits of a draw pick the row, and the low 32 bits its class: ``code`` is how many of the row's
+    cumulative probabilities (``bounds``, times 2³²) they reach. A class and a row are counted in the cell
+    code·rows + row.
     """
     rows, low_bits = call.rows, (1 << 32) - 1
     for sample in range(call.samples):

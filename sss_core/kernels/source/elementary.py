@@ -1,4 +1,8 @@
-"""Compiled exp and log of a vector of eight numbers, by series that are as long as its precision needs."""
+"""Compiled exp and log of a vector of eight numbers, by series that are as long as its precision needs.
+
+``as_exponent(a)`` is the power of two whose biased exponent is in the lowest bits of ``a``, and
+``exponent_into(a, b)`` puts the biased exponent of ``a`` into the lowest bits of ``b``.
+"""
 
 import math
 
@@ -7,7 +11,7 @@ from sss_core.kernels.source.lanes import Vector, as_exponent, exponent_into, is
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 """The Taylor coefficients of exp, from the power 12 down. Single precision skips the first five."""
 _LOG_SERIES = tuple(2 / power for power in range(19, 0, -2))
-"""The coefficients of 2·artanh(z)/z in powers of z², highest first. Single precision skips the first few."""
+"""The coefficients of 2·artanh(z)/z in powers of z², highest first. Single precision skips five or three."""
 
 
 @kernel
@@ -29,9 +33,10 @@ def _series(x: Vector, terms: tuple[float, ...], first: int) -> Vector:
 
 @kernel
 def _rounding(x: Vector) -> tuple[float, float]:
-    """Return a number that rounds to an integer whatever is added to it, and the bias of the exponent.
+    """Return the rounding constant and the bias of the exponent, for the precision of ``x``.
 
-    Both are for the precision of ``x``. The number is so large that its last digit is a unit.
+    The constant's last bit is worth 1, so adding it to a number rounds that to an integer, which then stands
+    in the lowest bits of the sum.
     """
     return (1.5 * 2**23, 127.0) if is_single(x) else (1.5 * 2**52, 1023.0)
 
@@ -50,7 +55,7 @@ def exp(x: Vector) -> Vector:
 
 @kernel
 def log(x: Vector) -> Vector:
-    """Return ln x, for x > 0, as n·ln 2 + 2·artanh((x − 2ⁿ)/(x + 2ⁿ)), with 2ⁿ the power nearest to x."""
+    """Return ln x, for x > 0, as n·ln 2 + 2·artanh((x − 2ⁿ)/(x + 2ⁿ)), with 2ⁿ within a factor √2 of x."""
     rounder, bias = _rounding(x)
     rounded = exponent_into(x * math.sqrt(2), rounder)
     power = as_exponent(rounded)

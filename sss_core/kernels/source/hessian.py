@@ -3,7 +3,9 @@
 As a fit moves, most rows' weights in W hardly change: it is the few rows of a rare level that go far. So only
 the rows whose weight has changed by more than some share are added again, with the difference.
 
-Throughout, ``held`` is the number of rows that the sample holds, and ``own`` is its working space.
+``n_rows`` is the number of distinct rows in the sample, and ``work`` is its working space. An output is a
+linear predictor: there is one, or one for each class but the first. ``model.rough`` means single precision,
+and ``model.mends`` that the weights in the Hessian are stored, so that it can be updated.
 """
 
 from sss_core.kernels.layout import CENTRES, LANES, PARTIAL, Model, Reals, Sample, Scratch
@@ -20,94 +22,95 @@ It was set by judgement.
 
 
 @kernel
-def _changes(own: Scratch, held: int, standing: Reals, lag: float, least: float) -> int:
-    """List the rows whose weight has changed by more than ``lag``·weight + ``least``, and return how many.
+def _changes(work: Scratch, n_rows: int, old_weights: Reals, lag: float, least_change: float) -> int:
+    """List the rows whose weight has changed by over ``lag``·weight + ``least_change``; return how many.
 
-    ``own.weights`` holds the new weights, and ``standing`` those that are in the Hessian. For the listed
-    rows, ``standing`` is updated, ``own.kept`` takes where they start, and ``own.weights`` takes the
+    ``work.weights`` holds the new weights, and ``old_weights`` those that are in the Hessian. For the listed
+    rows, ``old_weights`` is updated, ``work.kept`` takes where they start, and ``work.weights`` takes the
     differences.
     """
     count = 0
-    for i in range(0, held, LANES):
-        new, old = load(own.weights + i), load(standing + i)
-        excess = larger(new - old, old - new) - (lag * new + least)
-        store(standing + i, if_positive(excess, new, old))
-        store(own.weights + i, new - old)
+    for i in range(0, n_rows, LANES):
+        new, old = load(work.weights + i), load(old_weights + i)
+        excess = larger(new - old, old - new) - (lag * new + least_change)
+        store(old_weights + i, if_positive(excess, new, old))
+        store(work.weights + i, new - old)
         changed_lanes = positives(excess)
-        while changed_lanes:
+        while changed_lanes:  # It has a bit for each changed row. Take the lowest, and clear it.
             k, changed_lanes = i + lowest_bit(changed_lanes), changed_lanes & (changed_lanes - 1)
-            own.kept[count], own.weights[count] = own.rows[k], own.weights[k]
+            work.kept[count], work.weights[count] = work.rows[k], work.weights[k]
             count += 1
     return count
 
 
 @kernel
-def _subtract_centres(model: Model, sample: Sample, held: int, own: Scratch) -> None:
-    """Subtract Σ x̄ᵀx̄ over events from ``own.square``, where x̄ is the risk set's risk-weighted mean row.
+def _subtract_centres(model: Model, sample: Sample, n_rows: int, work: Scratch) -> None:
+    """Subtract Σ x̄ᵀx̄ over events from ``work.square``, where x̄ is the risk set's risk-weighted mean row.
 
-    This turns a Poisson model's Hessian into that of Cox's partial likelihood.
+    This turns a Poisson model's Hessian into that of Cox's partial likelihood. The rows stand with the
+    longest follow-up first, so a risk set is all the rows so far. ``risk`` holds their relative risks and,
+    ``sample.pitch`` further on, the running totals of those.
     """
     width, risk, count = model.width, sample.mean + sample.pitch, 0
-    running_sum = own.centres + CENTRES * width
+    running_sum = work.centres + CENTRES * width
     clear(running_sum, width)
-    for i in range(held):
-        combine(running_sum, running_sum, sample.counts[i] * risk[i], model.x + own.rows[i], width)
+    for i in range(n_rows):
+        combine(running_sum, running_sum, sample.counts[i] * risk[i], model.x + work.rows[i], width)
         if sample.deaths[i] > 0:
-            own.kept[count], own.weights[count], inverse_total_risk = (
-                count * width,
-                -sample.deaths[i],
-                1 / risk[sample.pitch + i],
-            )
+            work.kept[count], work.weights[count] = count * width, -sample.deaths[i]
+            inverse_total_risk = 1 / risk[sample.pitch + i]
             for j in range(0, width, LANES):
-                store(own.centres + (count * width + j), inverse_total_risk * load(running_sum + j))
+                store(work.centres + (count * width + j), inverse_total_risk * load(running_sum + j))
             count += 1
-        if count == CENTRES or i == held - 1:
-            add_squares(own.square, own.centres, model.columns, own.kept, own.weights, count)
+        if count == CENTRES or i == n_rows - 1:
+            add_squares(work.square, work.centres, model.columns, work.kept, work.weights, count)
             count = 0
 
 
 @kernel
-def _add_block(model: Model, own: Scratch, a: int, b: int, sign: float) -> None:
-    """Add ``sign`` times ``own.square`` to the Hessian's block for the outputs ``a`` and ``b``."""
+def _add_block(model: Model, work: Scratch, a: int, b: int, sign: float) -> None:
+    """Add ``sign`` times ``work.square`` to the Hessian's block for the outputs ``a`` and ``b``."""
     for i in range(model.columns):
-        line = own.hessian + ((a * model.columns + i) * model.span + b * model.columns)
-        combine(line, line, sign, own.square + i * model.width, model.width)
+        line = work.hessian + ((a * model.columns + i) * model.span + b * model.columns)
+        combine(line, line, sign, work.square + i * model.width, model.width)
 
 
 @kernel
-def renew(model: Model, sample: Sample, held: int, own: Scratch, anew: bool, lag: float) -> float:
+def renew(model: Model, sample: Sample, n_rows: int, work: Scratch, anew: bool, lag: float) -> float:
     """Bring the Hessian to within the share ``lag`` of that at ``sample.mean``, and factor it.
 
-    With ``anew`` it is rebuilt from the penalty. Return the last coefficient's curvature, which is about the
-    rows' total weight.
+    With ``anew`` it is rebuilt from the penalty. Each pair of classes a < b adds its own XᵀWX, with the first
+    class numbered last; a single output has one pair. Only the blocks on and above the diagonal are filled.
+
+    Return the last diagonal entry, which for an intercept is about the rows' total weight.
     """
-    cells, standing_weights = model.span * model.span, own.curvatures
-    least_change = _NEGLIGIBLE_SHARE * model.least_penalty / max(held, 1)
+    cells, old_weights = model.span * model.span, work.curvatures
+    least_change = _NEGLIGIBLE_SHARE * model.least_penalty / max(n_rows, 1)
     if anew:
-        combine(own.hessian, model.penalty, 0.0, model.penalty, cells)
+        combine(work.hessian, model.penalty, 0.0, model.penalty, cells)
     for a in range(sample.outputs):
         for b in range(a + 1, sample.outputs + 1):
             if anew:
-                clear(standing_weights, sample.pitch)
-            curvatures(own.weights, sample, held, a, b)
-            count = _changes(own, held, standing_weights, lag, least_change)
-            standing_weights = standing_weights + model.mends * sample.pitch
+                clear(old_weights, sample.pitch)
+            curvatures(work.weights, sample, n_rows, a, b)
+            count = _changes(work, n_rows, old_weights, lag, least_change)
+            old_weights = old_weights + model.mends * sample.pitch
             if not count:
                 continue
-            clear(own.square, model.width * model.width)
+            clear(work.square, model.width * model.width)
             if model.rough:
                 for i in range(0, count, LANES):
-                    store(own.rough_weights + i, load(own.weights + i))
-                add_squares(own.square, model.rough_x, model.columns, own.kept, own.rough_weights, count)
+                    store(work.rough_weights + i, load(work.weights + i))
+                add_squares(work.square, model.rough_x, model.columns, work.kept, work.rough_weights, count)
             else:
-                add_squares(own.square, model.x, model.columns, own.kept, own.weights, count)
+                add_squares(work.square, model.x, model.columns, work.kept, work.weights, count)
             if sample.likelihood == PARTIAL:
-                _subtract_centres(model, sample, held, own)
-            mirror(own.square, model.columns)
-            _add_block(model, own, a, a, 1.0)
+                _subtract_centres(model, sample, n_rows, work)
+            mirror(work.square, model.columns)
+            _add_block(model, work, a, a, 1.0)
             if b < sample.outputs:  # The first class has no coefficients.
-                _add_block(model, own, b, b, 1.0)
-                _add_block(model, own, a, b, -1.0)
-    combine(own.factored, own.hessian, 0.0, own.hessian, cells)
-    factor(own.factored, model.span, model.size, own.scales, own.kept)
-    return abs(own.hessian[(model.size - 1) * (model.span + 1)])
+                _add_block(model, work, b, b, 1.0)
+                _add_block(model, work, a, b, -1.0)
+    combine(work.factored, work.hessian, 0.0, work.hessian, cells)  # A copy.
+    factor(work.factored, model.span, model.size, work.scales, work.kept)
+    return abs(work.hessian[(model.size - 1) * (model.span + 1)])

@@ -3,6 +3,10 @@
 Each position in a vector is a lane, and arithmetic works lane by lane. The kernels' loops use vectors
 explicitly, because left to itself the compiler keeps too little of a small matrix in registers. Arrays are
 bare addresses: ``reals + 8`` is the array from its ninth number on.
+
+To "emit" is to write LLVM instructions through ``builder``, at compile time. An ``@intrinsic`` function is
+given its arguments' Numba types, and returns a signature and an emitter. Its docstring says what a call does
+in compiled code, where ``typing`` is not passed.
 """
 
 import operator
@@ -90,6 +94,7 @@ def _instruction(emit: Callable[..., Any]) -> Any:
     def stand_in(*vectors: Vector) -> Vector:
         raise NotImplementedError("Only compiled code can call this.")
 
+    # Numba reads the typer's signature, so it must have as many parameters as ``emit`` has after ``builder``.
     arity = emit.__code__.co_argcount - 1
     typer = (lambda a: _widest(a), lambda a, b: _widest(a, b), lambda a, b, c: _widest(a, b, c))[arity - 1]
     type_callable(stand_in)(lambda context: typer)
@@ -109,6 +114,7 @@ for _symbol, _name in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("true
     _arithmetic(getattr(operator, _symbol), _name)
     _arithmetic(getattr(operator, f"i{_symbol}"), _name)
 
+# An array plus an integer is pointer arithmetic, as in C.
 type_callable(operator.add)(lambda context: lambda a, b: a if isinstance(a, types.CPointer) else None)
 lower_builtin(operator.add, types.CPointer, types.Integer)(
     lambda context, builder, signature, values: builder.gep(values[0], [values[1]])
@@ -130,6 +136,7 @@ def _either(builder: Any, a: Any, b: Any) -> Any:
 
 larger = _instruction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 smaller = _instruction(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+"""``larger(a, b)`` and ``smaller(a, b)`` are the maximum and minimum in each lane, or ``b`` beside a NaN."""
 if_positive = _instruction(
     lambda builder, test, a, b: builder.select(builder.fcmp_ordered(">", test, test.type(None)), a, b)
 )
@@ -203,11 +210,9 @@ def prefetch(typing: Any, reals: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         int32, address = ir.IntType(32), builder.bitcast(values[0], cgutils.voidptr_t)
         function_type = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
-        to_read, of_data = [int32(0), int32(3)], [int32(1)]
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0"),
-            [address, *to_read, *of_data],
-        )
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        # LLVM's flags: for reading (0), to be kept in every level of cache (3), and as data (1).
+        builder.call(function, [address, int32(0), int32(3), int32(1)])
 
     return types.void(reals), emit
 

@@ -1,7 +1,9 @@
 """Compiled products over a single-precision copy of one sample's rows.
 
 The copy is cut into panels of 32 rows, and stored column by column within each panel. It is less than half
-the size of the rows themselves, and its products need no sums across a vector.
+the size of the rows themselves, and its products need no sums across a vector. Arrays are bare addresses, and
+``load`` and ``store`` move a vector of ``LANES`` = 8 numbers. Loops run to the end of the last panel, whose
+spare rows are zero.
 """
 
 from sss_core.kernels.layout import LANES, PANEL, Reals, Singles

@@ -1,8 +1,9 @@
 """The compiled loop that fits samples which gain rows in stages.
 
 It takes one sample after another, each through all its stages while its rows are still in the cache. A sample
-holds each distinct row once, with a count, and ``held`` is the number of those rows. ``fit`` is the index of
-a sample, and η is the linear predictor.
+holds each distinct row once, with a count, and ``n_rows`` is the number of those rows. ``fit`` is the index
+of a sample, η is the linear predictor, and a rough model works in single precision. ``kernels.layout``
+describes the fields of ``call`` and of its working space, ``work``.
 """
 
 import math
@@ -17,78 +18,83 @@ _WORK_PER_CALL = 2e8
 
 
 @kernel
-def _begin(call: Minima, fit: int, held: int) -> None:
-    """Clear the ``held`` rows of the last sample, and set the starting coefficients of the sample ``fit``."""
-    scratch, size = call.scratch, call.model.size
-    for i in range(held):
-        scratch.slots[scratch.origins[i]], call.sample.counts[i], call.sample.deaths[i] = 0, 0.0, 0.0
+def _begin(call: Minima, fit: int, n_rows: int) -> None:
+    """Clear the previous sample's ``n_rows`` rows, and set the starting coefficients of sample ``fit``."""
+    work, size = call.scratch, call.model.size
+    for i in range(n_rows):
+        work.slots[work.origins[i]], call.sample.counts[i], call.sample.deaths[i] = 0, 0.0, 0.0
     for a in range(call.response_lines):
-        clear(scratch.outcomes + a * call.sample.pitch, held)
+        clear(work.outcomes + a * call.sample.pitch, n_rows)
     for i in range(size):
-        scratch.current[i] = call.starts[fit * size + i]
-    scratch.peak[0] = math.inf
+        work.current[i] = call.starts[fit * size + i]
+    work.peak[0] = math.inf
 
 
 @kernel
-def _gain(call: Minima, fit: int, stage: int, held: int) -> int:
-    """Add a stage's rows to the sample, with their responses and offsets. Return how many it then holds."""
-    model, sample, scratch, batch = call.model, call.sample, call.scratch, call.growth.batches[stage]
+def _gain(call: Minima, fit: int, stage: int, n_rows: int) -> int:
+    """Add a stage's rows to the sample, with their responses and offsets, and return its new ``n_rows``.
+
+    ``work.kept`` takes the stage's entries whose count is not zero. ``work.slots`` maps a row of the data to
+    one more than its place in the sample, or to 0 if it is new. The padding repeats the sample's first row,
+    with a count of zero.
+    """
+    model, sample, work, batch = call.model, call.sample, call.scratch, call.growth.batches[stage]
     listed, counts = batch.listed + fit * batch.listed_stride, batch.counts + fit * batch.counts_stride
-    gained, held_before = 0, held
+    gained, n_before = 0, n_rows
     for entry in range(batch.entries):
-        scratch.kept[gained] = entry
+        work.kept[gained] = entry
         gained += counts[entry] != 0
     for i in range(gained):
-        row = listed[scratch.kept[i]]
+        row = listed[work.kept[i]]
         # A row that is drawn twice in a simulation of survival has two times.
-        if not scratch.slots[row] or sample.likelihood == PARTIAL:
-            scratch.origins[held], scratch.rows[held] = row, row * model.width
-            scratch.slots[row] = held = held + 1
-        scratch.gaining[i] = scratch.slots[row] - 1
+        if not work.slots[row] or sample.likelihood == PARTIAL:
+            work.origins[n_rows], work.rows[n_rows] = row, row * model.width
+            work.slots[row] = n_rows = n_rows + 1
+        work.gaining[i] = work.slots[row] - 1
     for i in range(gained):
-        sample.counts[scratch.gaining[i]] += counts[scratch.kept[i]]
+        sample.counts[work.gaining[i]] += counts[work.kept[i]]
     for a in range(call.response_lines):
-        outcomes, response = scratch.outcomes + a * sample.pitch, call.response + a * call.growth.rows
-        for i in range(held_before, held):
-            scratch.responses[a * sample.pitch + i] = response[scratch.origins[i]]
-        for i in range(0, held, LANES):
-            store(outcomes + i, load(sample.counts + i) * load(scratch.responses + (a * sample.pitch + i)))
-    for i in range(held_before, held if model.rough else 0):
-        fetch(model.rough_x + scratch.rows[min(i + 8, held - 1)], model.width)
-        panels.append(scratch.panels, model.columns, i, model.rough_x + scratch.rows[i])
+        outcomes, response = work.outcomes + a * sample.pitch, call.response + a * call.growth.rows
+        for i in range(n_before, n_rows):
+            work.responses[a * sample.pitch + i] = response[work.origins[i]]
+        for i in range(0, n_rows, LANES):
+            store(outcomes + i, load(sample.counts + i) * load(work.responses + (a * sample.pitch + i)))
+    for i in range(n_before, n_rows if model.rough else 0):
+        fetch(model.rough_x + work.rows[min(i + 8, n_rows - 1)], model.width)  # Prefetch eight rows ahead.
+        panels.append(work.panels, model.columns, i, model.rough_x + work.rows[i])
     for a in range(call.offset_lines):
-        for i in range(held_before, held):
-            scratch.offsets[a * sample.pitch + i] = call.offset[a * call.growth.rows + scratch.origins[i]]
-    for i in range(held, padded(held)):
-        scratch.rows[i] = scratch.rows[0]
+        for i in range(n_before, n_rows):
+            work.offsets[a * sample.pitch + i] = call.offset[a * call.growth.rows + work.origins[i]]
+    for i in range(n_rows, padded(n_rows)):
+        work.rows[i] = work.rows[0]
         for a in range(call.offset_lines):
-            scratch.offsets[a * sample.pitch + i] = scratch.offsets[a * sample.pitch]
-    return held
+            work.offsets[a * sample.pitch + i] = work.offsets[a * sample.pitch]
+    return n_rows
 
 
 @kernel
-def _count_deaths(call: Minima, fit: int, held: int) -> None:
+def _count_deaths(call: Minima, fit: int, n_rows: int) -> None:
     """Store the number of events at each time at that time's last row, for Cox's partial likelihood."""
     sample, entries, deaths = call.sample, call.scratch.kept, 0.0
     time, events = call.time + fit * call.time_stride, call.events + fit * call.events_stride
-    for i in range(held):
+    for i in range(n_rows):
         deaths += sample.counts[i] * events[entries[i]]
-        if i + 1 == held or time[entries[i + 1]] != time[entries[i]]:
+        if i + 1 == n_rows or time[entries[i + 1]] != time[entries[i]]:
             sample.deaths[i], deaths = deaths, 0.0
 
 
 @kernel
-def _place(call: Minima, held: int) -> float:
+def _set_eta(call: Minima, n_rows: int) -> float:
     """Set η from the current coefficients and the offset, and return the first output's largest η.
 
     Return −∞ if the call sets no limit on η, as the largest is then not needed.
     """
-    scratch, pitch, lane_maxima = call.scratch, call.sample.pitch, spread(-math.inf)
-    newton.linear(scratch.eta, call.model, call.sample, held, scratch, scratch.current)
+    work, pitch, lane_maxima = call.scratch, call.sample.pitch, spread(-math.inf)
+    newton.linear(work.eta, call.model, call.sample, n_rows, work, work.current)
     for a in range(call.offset_lines):
-        combine(scratch.eta + a * pitch, scratch.eta + a * pitch, 1.0, scratch.offsets + a * pitch, held)
-    for i in range(0, held if call.wild < math.inf else 0, LANES):
-        lane_maxima = larger(lane_maxima, load(scratch.eta + i))
+        combine(work.eta + a * pitch, work.eta + a * pitch, 1.0, work.offsets + a * pitch, n_rows)
+    for i in range(0, n_rows if call.wild < math.inf else 0, LANES):
+        lane_maxima = larger(lane_maxima, load(work.eta + i))
     return largest(lane_maxima)
 
 
@@ -96,34 +102,36 @@ def _place(call: Minima, held: int) -> float:
 def minima(call: Minima) -> int:
     """Fit each sample at each stage, from where the cursor stands, and store the results in ``call``.
 
-    Return 1 at the end, or 0 after some tens of milliseconds, to be called again.
+    Return 1 at the end, or 0 after some tens of milliseconds, to be called again. The cursor holds [0] the
+    sample, [1] its stage, [2] its ``n_rows`` and [3] the Newton steps taken, which is 0 for a new stage. A
+    stage starts from the last one's fit, or from ``call.home`` if that puts some η above ``call.wild``.
     """
-    model, scratch, cursor, budget = call.model, call.scratch, call.scratch.cursor, _WORK_PER_CALL
+    model, work, cursor, budget = call.model, call.scratch, call.scratch.cursor, _WORK_PER_CALL
     while cursor[0] < call.growth.fits and budget > 0:
         fit, stage, is_new = cursor[0], cursor[1], cursor[3] == 0
         if is_new and not stage:
             _begin(call, fit, cursor[2])
         if is_new:
             cursor[2] = _gain(call, fit, stage, cursor[2] if stage else 0)
-        rows_held, result_index = cursor[2], stage * call.growth.fits + fit
+        n_rows, result_index = cursor[2], stage * call.growth.fits + fit
         if is_new and call.sample.likelihood == PARTIAL:
-            _count_deaths(call, fit, rows_held)
-        if _place(call, rows_held) > call.wild and is_new:
+            _count_deaths(call, fit, n_rows)
+        if _set_eta(call, n_rows) > call.wild and is_new:
             for i in range(model.size):
-                scratch.current[i] = call.home[i]
-            _place(call, rows_held)
+                work.current[i] = call.home[i]
+            _set_eta(call, n_rows)
         moment = call.moments + result_index * model.size
         ending, value, budget = newton.fit(
-            model, call.sample, rows_held, scratch, moment, call.tolerances[stage], budget
+            model, call.sample, n_rows, work, moment, call.tolerances[stage], budget
         )
         if ending == newton.UNFINISHED:
             break
         for i in range(model.size):
-            call.out[result_index * model.size + i] = scratch.current[i]
-            value -= scratch.current[i] * moment[i]
+            call.out[result_index * model.size + i] = work.current[i]
+            value -= work.current[i] * moment[i]
         call.converged[result_index], call.values[result_index] = ending, value
         if ending == newton.FAILED:
-            scratch.peak[0] = math.inf
+            work.peak[0] = math.inf
         is_last = stage + 1 == call.growth.stages
         cursor[0], cursor[1], cursor[3] = fit + is_last, 0 if is_last else stage + 1, 0
     return cursor[0] == call.growth.fits

@@ -1,6 +1,9 @@
 """Compiled sums of products over samples that gain rows in stages, and the regressions that they give.
 
-Each public kernel writes its results into its record, and returns 1 to say that it has finished.
+A stage is a batch of rows that the samples gain at once, and ``fit`` is a sample's index. ``gather`` lists a
+sample's new rows and their counts in ``lists``. Arrays are bare addresses, and
+``combine(out, a, scale, b, length)`` sets ``out`` to a + scale·b. Each public kernel writes its results into
+its record, and returns 1 to say that it has finished.
 """
 
 from sss_core.kernels.layout import Moments, Regressions, Squares
@@ -15,21 +18,17 @@ def moments(call: Moments) -> int:
     growth, lists, cells = call.growth, call.lists, call.outputs * call.growth.width
     for stage in range(growth.stages):
         for fit in range(growth.fits):
-            out, gathered = (
-                call.out + (stage * growth.fits + fit) * cells,
-                gather(growth.batches[stage], fit, 1, lists),
-            )
-            if stage:
+            out = call.out + (stage * growth.fits + fit) * cells
+            gathered = gather(growth.batches[stage], fit, 1, lists)
+            if stage:  # Start from the same sample's sums at the stage before.
                 combine(out, out, 1.0, out + -growth.fits * cells, cells)
             for a in range(call.outputs):
                 response, count = call.response + a * growth.rows, 0
                 for i in range(gathered):
                     row = lists.rows[i]
-                    lists.kept[count], lists.weights[count] = (
-                        row * growth.width,
-                        lists.counts[i] * response[row],
-                    )
-                    count += response[row] != 0
+                    lists.kept[count] = row * growth.width
+                    lists.weights[count] = lists.counts[i] * response[row]
+                    count += response[row] != 0  # A row whose response is zero is overwritten.
                 for i in range(count, padded(count)):
                     lists.kept[i], lists.weights[i] = 0, 0.0
                 add_rows(out + a * growth.width, growth.x, growth.width, lists.kept, lists.weights, count)
@@ -40,10 +39,8 @@ def moments(call: Moments) -> int:
 def _add_stage(call: Squares, fit: int, stage: int) -> None:
     """Add XᵀX of the rows that the sample ``fit`` gains in one stage to its matrix in ``call.sums``."""
     growth, lists = call.growth, call.lists
-    sums, gathered = (
-        call.sums + fit * growth.width * growth.width,
-        gather(growth.batches[stage], fit, growth.width, lists),
-    )
+    sums = call.sums + fit * growth.width * growth.width
+    gathered = gather(growth.batches[stage], fit, growth.width, lists)
     add_squares(sums, growth.x, growth.columns, lists.rows, lists.counts, gathered)
     mirror(sums, growth.columns)
 
@@ -59,7 +56,10 @@ def squares(call: Squares) -> int:
 
 @kernel
 def regressions(call: Regressions) -> int:
-    """Regress the last column on the others after each stage, by solving the normal equations."""
+    """Regress the last column on the others after each stage, by solving the normal equations.
+
+    The last row of the sums is their right-hand side, Xᵀy. ``call.out`` must start as zeros.
+    """
     growth, rows = call.squares.growth, call.squares.lists.rows
     width, size = growth.width, growth.columns - 1
     for fit in range(growth.fits):

@@ -1,6 +1,8 @@
 """The table of coefficients fitted to the pilot (the data in hand), in the features' own units.
 
-The estimates come from statsmodels. So do the standard errors, unless there are clusters.
+The estimates come from statsmodels. So do the standard errors, unless the user named a column of clusters. A
+term is a column of the design other than the intercept. An output is a linear predictor: there is one, or one
+for each class but the first.
 """
 
 import numpy as np
@@ -18,25 +20,18 @@ from sss_core.overlap import quiet
 
 
 def _by_cluster(glm: GLM, estimate: Floats) -> tuple[Floats, Floats]:
-    """Return cluster-robust 95% intervals (outputs, terms, 2) and p-values (outputs, terms) for ``estimate``.
+    """Return cluster-robust 95% intervals (outputs, terms, 2) and p-values for ``estimate`` (outputs, terms).
 
     They come from the test that a study with clusters plans for: t, with the CR2 variance and Satterthwaite's
-    degrees of freedom. Both are NaN for a term whose variance the clusters cannot show.
+    degrees of freedom. Both are NaN for a term whose variance the clusters cannot show. Each term has its own
+    ``sandwich``, of one fit and one coefficient, so the zero indices pick its only entry.
     """
     fit, objective = maximum_likelihood(glm), glm.objective(glm.whole_pilot).penalised(VANISHING_PENALTY)
     term_indices = glm.design.parameter_indices(glm.design.slopes)[:, None]
     sandwiches = [sandwich(glm, objective, fit, indices) for indices in term_indices]
-    standard_error = np.reshape(
-        [
-            np.sqrt(covariance.robust[0, 0, 0]) if covariance.estimable[0] else np.nan
-            for covariance in sandwiches
-        ],
-        estimate.shape,
-    )
-    standard_error, df = (
-        standard_error * glm.design.y_scale,
-        np.reshape([covariance.df[0] for covariance in sandwiches], estimate.shape),
-    )
+    errors = [np.sqrt(term.robust[0, 0, 0]) if term.estimable[0] else np.nan for term in sandwiches]
+    standard_error = np.reshape(errors, estimate.shape) * glm.design.y_scale
+    df = np.reshape([term.df[0] for term in sandwiches], estimate.shape)
     half_width = special.stdtrit(df, 0.975) * standard_error
     intervals = np.stack([estimate - half_width, estimate + half_width], axis=2)
     return intervals, 2 * special.stdtr(df, -np.abs(estimate) / standard_error)
@@ -72,7 +67,7 @@ def coefficient_table(design: Design) -> pd.DataFrame:
         names = [
             f"{name} ({label} against {design.classes[0]})" for label in design.classes[1:] for name in names
         ]
-    columns = (design.family.effect, "95% low", "95% high")
+    columns = (family.effect, "95% low", "95% high")
     return pd.DataFrame(
         {"term": names, **dict(zip(columns, effects, strict=True)), "p-value": p_values.ravel()}
     )

@@ -10,6 +10,9 @@ where the factor (I − B)^(−½) undoes the fit's pull towards the unit's own 
 The degrees of freedom are Satterthwaite's, or for several coefficients those of Pustejovsky and Tipton's
 Hotelling approximation. All of it needs only each row's score and information, so one computation serves
 every family.
+
+A batch has many samples, with one fit each, and a sample may hold several copies of a unit. In ``einsum``, f
+is a fit, r a row, u a unit, k an output (a linear predictor), p a parameter, and q, s and t are contrasts.
 """
 
 from dataclasses import dataclass
@@ -31,7 +34,7 @@ It was set by judgement, for speed: the series then needs at most ten terms.
 _SERIES_ERROR = 1e-5
 """The size of the term at which that series is cut off. It was set by judgement."""
 _FULL_LEVERAGE = 1 - 1e-4
-"""From this leverage on, which is 1 but for the penalty, a unit alone decides some coefficient.
+"""From this eigenvalue of B on, which is 1 but for the penalty, a unit alone decides some coefficient.
 
 It then has no residual to show in that direction, which is left out of the variance.
 """
@@ -41,7 +44,7 @@ _LARGEST_VARIANCE = 1e3
 It was set by judgement.
 """
 _LEAST_EXPECTED_SHARE = 0.5
-"""The share of the true variance that the robust one must exceed on average. It was set by judgement."""
+"""A robust variance is used only if its mean is over this share of the true one. It was set by judgement."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,12 @@ class UnitGrouping:
 
     @classmethod
     def of(cls, samples: Samples, units: Units) -> "UnitGrouping":
-        """Group the rows of each sample by the unit that they belong to."""
+        """Group the rows of each sample by the unit that they belong to.
+
+        ``rows`` is each entry's index in the design, ``weights`` its count in the sample, and ``copies`` its
+        count in one copy of its unit. A slot is fit·most_units + the unit's rank among those in that fit's
+        sample.
+        """
         rows = samples.pick(np.arange(samples.basis.rows)[None])
         weights = samples.weigh(np.ones(rows.shape))[:, 0]
         if units.unit_of_row is None:
@@ -74,19 +82,18 @@ class UnitGrouping:
         )
         multiplicity = np.zeros(len(weights) * most_units)
         multiplicity[slots[in_sample]] = weights[in_sample] / copies[in_sample]
-        adding = sparse.csr_array(
+        summing = sparse.csr_array(
             (copies[in_sample], (slots[in_sample], np.flatnonzero(in_sample))),
             (len(multiplicity), in_sample.size),
         )
-        return cls(multiplicity.reshape(-1, most_units), slots, adding)
+        return cls(multiplicity.reshape(-1, most_units), slots, summing)
 
     def total(self, values: Floats) -> Floats:
         """Sum ``values`` (fits, rows, ...) over one copy of each unit, to give (fits, units, ...)."""
         if self.summing_matrix is None:
             return values
-        return (self.summing_matrix @ values.reshape(self.summing_matrix.shape[1], -1)).reshape(
-            *self.multiplicity.shape, *values.shape[2:]
-        )
+        sums = self.summing_matrix @ values.reshape(self.summing_matrix.shape[1], -1)
+        return sums.reshape(*self.multiplicity.shape, *values.shape[2:])
 
     def to_rows(self, values: Floats) -> Floats:
         """Give each row its unit's entry of ``values`` (fits, units, ...), to give (fits, rows, ...)."""
@@ -98,7 +105,7 @@ class UnitGrouping:
 
 
 def matrix_power(matrices: Floats, power: float) -> Floats:
-    """Raise symmetric matrices, which are positive definite but for rounding, to ``power``."""
+    """Raise symmetric matrices to ``power``, taking each eigenvalue as at least 10⁻¹⁵ of the largest."""
     eigenvalues, eigenvectors = np.linalg.eigh(matrices)
     eigenvalues = np.maximum(eigenvalues, np.maximum(1e-15 * eigenvalues[..., -1:], 1e-150))
     return (eigenvectors * eigenvalues[..., None, :] ** power) @ eigenvectors.swapaxes(-1, -2)
@@ -118,7 +125,7 @@ class Sandwich:
     robust: Floats
     """The CR2 covariance."""
     uncorrected: Floats
-    """The CR0 covariance, with no adjustment for leverage: that among large samples of these very units."""
+    """The CR0 covariance, with no adjustment for leverage, which suits large resamples of these units."""
     model_based: Floats
     """The model's own covariance, which is the inverse information, for φ = 1."""
     df: Floats
@@ -139,15 +146,8 @@ class Sandwich:
         statistic = ((matrix_power(self.robust, -0.5) @ difference[..., None]) ** 2).sum(axis=(1, 2))
         usable = self.estimable & (df_denominator > 0)
         df_denominator = np.where(usable, df_denominator, 1)
-        return np.where(
-            usable,
-            special.fdtrc(
-                df_numerator,
-                df_denominator,
-                statistic * df_denominator / ((df_denominator + df_numerator - 1) * df_numerator),
-            ),
-            1,
-        )
+        f_ratio = statistic * df_denominator / ((df_denominator + df_numerator - 1) * df_numerator)
+        return np.where(usable, special.fdtrc(df_numerator, df_denominator, f_ratio), 1)
 
 
 def _cr2_factor(leverage: Floats) -> Floats:
@@ -159,29 +159,27 @@ def _adjusted_contrasts(roots: Floats, grouping: UnitGrouping, contrasts: Floats
     """Return a = (I − B)^(−½)c and b = Ba for each unit and contrast c, each (fits, units, q, parameters).
 
     ``roots`` holds each row's Z (fits, rows, outputs, parameters), where B is the sum of ZᵀZ over a unit's
-    rows. ``contrasts`` is (fits, q, parameters).
+    rows. ``contrasts`` is (fits, q, parameters). Where each unit is one row with one output, there is a
+    closed form. Otherwise light units, of leverage up to ``_SERIES_LEVERAGE``, take the binomial series, and
+    heavy ones an eigendecomposition of B.
     """
     leverage = grouping.total(np.einsum("frkp,frkp->fr", roots, roots)) * (grouping.multiplicity > 0)
     if grouping.slots is None and roots.shape[2] == 1:  # B has rank one.
         projection = (roots[:, :, 0] @ contrasts.swapaxes(1, 2))[..., None] * roots
         adjustment, leverage = _cr2_factor(leverage)[..., None, None], leverage[..., None, None]
-        return contrasts[:, None] + projection * (adjustment - 1) / np.maximum(
-            leverage, 1e-300
-        ), projection * adjustment
+        a = contrasts[:, None] + projection * (adjustment - 1) / np.maximum(leverage, 1e-300)
+        return a, projection * adjustment
 
     def multiply_by_share(vectors: Floats) -> Floats:
         projection = np.einsum("frkp,frqp->frqk", roots, grouping.to_rows(vectors))
         return grouping.total(np.einsum("frqk,frkp->frqp", projection, roots))
 
-    is_heavy, is_light = (
-        leverage > _SERIES_LEVERAGE,
-        ((leverage <= _SERIES_LEVERAGE) & (grouping.multiplicity > 0))[..., None, None],
-    )
+    is_heavy = leverage > _SERIES_LEVERAGE
+    is_light = ((leverage <= _SERIES_LEVERAGE) & (grouping.multiplicity > 0))[..., None, None]
     power = contrasts[:, None] * is_light
     a, b, series_coefficient = np.zeros(power.shape), np.zeros(power.shape), 1.0
-    for order in range(
-        1, 2 + int(np.log(_SERIES_ERROR) / np.log(max(leverage[~is_heavy].max(initial=0), 1e-9)))
-    ):
+    largest_light = max(leverage[~is_heavy].max(initial=0), 1e-9)
+    for order in range(1, 2 + int(np.log(_SERIES_ERROR) / np.log(largest_light))):
         a += series_coefficient * power
         power = multiply_by_share(power)
         b += series_coefficient * power
@@ -189,10 +187,8 @@ def _adjusted_contrasts(roots: Floats, grouping: UnitGrouping, contrasts: Floats
     if is_heavy.any():
         eigenvalues, eigenvectors = np.linalg.eigh(_information_shares(roots, grouping, is_heavy))
         projection = contrasts[np.nonzero(is_heavy)[0]] @ eigenvectors * _cr2_factor(eigenvalues)[:, None]
-        a[is_heavy], b[is_heavy] = (
-            projection @ eigenvectors.swapaxes(1, 2),
-            (projection * eigenvalues[:, None]) @ eigenvectors.swapaxes(1, 2),
-        )
+        a[is_heavy] = projection @ eigenvectors.swapaxes(1, 2)
+        b[is_heavy] = (projection * eigenvalues[:, None]) @ eigenvectors.swapaxes(1, 2)
     return a, b
 
 
@@ -204,11 +200,11 @@ def _information_shares(roots: Floats, grouping: UnitGrouping, is_heavy: Flags) 
     """
     if grouping.summing_matrix is None:
         return roots[is_heavy].swapaxes(1, 2) @ roots[is_heavy]
-    adding = grouping.summing_matrix[np.flatnonzero(is_heavy)]
-    rows = np.unique(adding.indices)
-    adding, roots = adding[:, rows], roots.reshape(-1, *roots.shape[2:])[rows]
+    summing = grouping.summing_matrix[np.flatnonzero(is_heavy)]
+    rows = np.unique(summing.indices)
+    summing, roots = summing[:, rows], roots.reshape(-1, *roots.shape[2:])[rows]
     columns = [
-        adding @ np.einsum("rk,rkp->rp", roots[..., column], roots) for column in range(roots.shape[2])
+        summing @ np.einsum("rk,rkp->rp", roots[..., column], roots) for column in range(roots.shape[2])
     ]
     return np.stack(columns, axis=1)
 
@@ -219,7 +215,8 @@ def _degrees_of_freedom(a: Floats, b: Floats, grouping: UnitGrouping) -> tuple[F
     Both assume that the model is right, and the mean is 1 where CR2 is unbiased. The degrees of freedom are
     those of the Wishart distribution with the same mean and total variance: q(q + 1)·mean²/variance for q
     contrasts. ``a`` and ``b`` come from ``_adjusted_contrasts``; ``ab`` and ``bb`` are each unit's (q, q)
-    inner products of them.
+    inner products of them. The variance has a part from each unit with itself (``within``), and one from all
+    pairs of units (``between``).
     """
     fits, units, q, parameters = a.shape
     ab, bb = np.einsum("fusp,futp->fust", a, b), np.einsum("fusp,futp->fust", b, b)
@@ -236,15 +233,14 @@ def sandwich(glm: GLM, objective: Objective, coefficients: Floats, indices: Inte
     """Return the covariances of the parameters at ``indices``, for each fit of a batch.
 
     ``coefficients`` (fits, outputs, columns) must minimise ``objective``. ``indices`` count along the
-    parameters, which are each output's columns in turn.
+    parameters, which are each output's columns in turn. The work is done on contrasts whose model-based
+    covariance is I, and ``scale`` turns the results back.
     """
     mean = objective.mean(objective.linear(coefficients))
     whitening = matrix_power(objective.hessian(mean), -0.5)
     model_covariance = whitening[:, indices] @ whitening[:, :, indices]
-    contrasts, scale = (
-        matrix_power(model_covariance, -0.5) @ whitening[:, indices],
-        matrix_power(model_covariance, 0.5),
-    )
+    contrasts = matrix_power(model_covariance, -0.5) @ whitening[:, indices]
+    scale = matrix_power(model_covariance, 0.5)
     grouping = UnitGrouping.of(objective.samples, glm.design.units)
     scores = grouping.total(objective.scores(mean, glm.response)) @ whitening
     roots = objective.information_roots(mean)
@@ -254,9 +250,8 @@ def sandwich(glm: GLM, objective: Objective, coefficients: Floats, indices: Inte
     robust, contributions = grouping.squares(adjusted_scores), (adjusted_scores**2).sum(axis=2)
     uncorrected = grouping.squares(scores @ contrasts.swapaxes(1, 2))
     df, expected_share = _degrees_of_freedom(a, b, grouping)
-    estimable = (expected_share > _LEAST_EXPECTED_SHARE) & (
-        np.einsum("fii->fi", model_covariance).max(axis=1) < _LARGEST_VARIANCE
-    )
+    largest_variance = np.einsum("fii->fi", model_covariance).max(axis=1)
+    estimable = (expected_share > _LEAST_EXPECTED_SHARE) & (largest_variance < _LARGEST_VARIANCE)
     return Sandwich(
         scale @ robust @ scale, scale @ uncorrected @ scale, model_covariance, df, contributions, estimable
     )

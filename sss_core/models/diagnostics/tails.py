@@ -29,7 +29,7 @@ class TailDiagnostics:
 
     @cached_property
     def amount_columns(self) -> list[int]:
-        """The indices of the columns that hold amounts: not indicators, and with more than two values."""
+        """The indices of the columns with over two values that are numbers, their products or splines."""
         x = self.glm.design.x
         return [
             column
@@ -48,7 +48,7 @@ class TailDiagnostics:
         """The share of the fit's robust variance that its most influential row brings.
 
         A row's influence is rᵀCr, where r is its residual and C the covariance of its fitted linear
-        predictor.
+        predictor. With trials, r is summed over the trials of the table's row.
         """
         design = self.glm.design
         residual = self.glm.residuals[0].T[design.table_rows]

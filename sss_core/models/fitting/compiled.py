@@ -1,8 +1,9 @@
 """Sums over a batch of samples, computed by the compiled kernels.
 
 The kernels check no bounds, so the functions here check every shape and allocate all the working space. A
-stage is a batch of rows that the samples gain at once. "Padded" means filled with zeros up to a multiple of
-``LANES`` numbers.
+stage is a batch of rows that the samples gain at once, and an entry is a row with its count. In shapes,
+"fits" is the number of samples, and "outputs" that of linear predictors η. "Padded" means filled with zeros
+up to a multiple of ``LANES`` numbers.
 """
 
 from collections.abc import Sequence
@@ -34,12 +35,14 @@ def strided(lines: Floats, fits: int, entries: int, dtype: type = float) -> tupl
 def growth_of(stages: Sequence[Samples], fits: int | None = None) -> layout.Growth:
     """Describe to the kernels samples that gain the rows of each of ``stages`` in turn.
 
-    ``fits`` is the number of samples, by default that of the first stage.
+    ``fits`` is the number of samples, by default that of the first stage. Raise ``IndexError`` if a sample
+    lists a row that the matrix lacks.
     """
     basis, batches = stages[0].basis, []
     fits = fits or max(map(len, stages[0].entries))
     for listed, counts in (stage.entries for stage in stages):
         entries, listed_and_stride = listed.shape[1], strided(listed, fits, listed.shape[1], np.int64)
+        # Read as unsigned, a negative index is too large as well.
         if entries and listed_and_stride[0].view(np.uint64).max() >= basis.rows:
             raise IndexError(f"A sample lists a row that is not among the {basis.rows:,}.")
         batches.append(layout.Batch(entries, *listed_and_stride, *strided(counts, fits, entries)))
@@ -74,38 +77,23 @@ def single_precision_cumulants(
     ``coefficients`` is (fits, outputs, columns), in single precision. ``counts`` and ``offset`` are padded.
     """
     (fits, outputs, columns), rows = coefficients.shape, padded(basis.rows)
-    if (
-        columns != basis.columns
-        or counts.size != rows
-        or (offset is not None and offset.size != outputs * rows)
-    ):
+    offset_fits = offset is None or offset.size == outputs * rows
+    if columns != basis.columns or counts.size != rows or not offset_fits:
         raise ValueError("The coefficients, the counts and the offset do not fit the design.")
     out, pitch = np.zeros(fits), max(_CACHED_CELLS // (PANEL * columns), 1) * PANEL
     eta, mean = zeros_of_lengths(outputs * pitch, (outputs + 2) * pitch)
     sample = layout.Sample(LIKELIHOODS.index(likelihood), outputs, pitch, counts, counts, mean)
     offset_fields = (NO_NUMBERS, False) if offset is None else (offset, True)
-    run(
-        layout.RoughCumulants(
-            out,
-            fits,
-            sample,
-            eta,
-            basis.rows,
-            columns,
-            basis.panels,
-            np.ascontiguousarray(coefficients),
-            *offset_fields,
-        )
-    )
+    matrices = basis.panels, np.ascontiguousarray(coefficients)
+    run(layout.RoughCumulants(out, fits, sample, eta, basis.rows, columns, *matrices, *offset_fields))
     return out
 
 
 def _lists(growth: layout.Growth) -> layout.Lists:
     """Allocate the working lists, each long enough for the largest stage."""
-    rows, kept, *counts_and_weights = zeros_of_lengths(
-        *[max(growth.width, *(batch.entries for batch in growth.batches)) + LANES] * 4
-    )
-    return layout.Lists(rows.view(np.int64), kept.view(np.int64), *counts_and_weights)
+    length = max(growth.width, *(batch.entries for batch in growth.batches)) + LANES
+    rows, kept, counts, weights = zeros_of_lengths(*[length] * 4)
+    return layout.Lists(rows.view(np.int64), kept.view(np.int64), counts, weights)
 
 
 def moments(stages: Sequence[Samples], response: Floats) -> Floats:
@@ -141,5 +129,6 @@ def regressions(sums: Floats, stages: Sequence[Samples]) -> Floats:
     squares = _squares(sums, stages)
     growth, width = squares.growth, squares.growth.width
     out = zeros(growth.stages, growth.fits, width)
+    # The Cholesky factorisation needs a square, and 11 lines for its pivots and diagonal blocks.
     run(layout.Regressions(out, squares, *zeros_of_lengths(width * width, 11 * width)))
     return out[..., : growth.columns - 1].copy()

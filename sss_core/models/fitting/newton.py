@@ -4,10 +4,11 @@ Each fit minimises
 
     Σ b(η) − wᵀXᵀy + wᵀPw/2,
 
-where w is its coefficients, η = Xw + offset, b the family's cumulant function and P the penalty matrix. This
-is strictly convex, so it has one finite minimum whether its sample is singular, separated or of one class.
-Coefficients are (fits, outputs, columns), and the parameters are the outputs times the columns. The samples
-are drawn from the pilot, which is the data in hand.
+where w is its coefficients, η = Xw + offset, b the family's cumulant function and P the penalty matrix. With
+P positive definite this is strictly convex, so it has one finite minimum whether its sample is singular,
+separated or of one class. Coefficients are (fits, outputs, columns), with one fit for each sample and one
+output for each linear predictor. The parameters are the outputs times the columns, and φ is the dispersion.
+The samples are drawn from the pilot, which is the data in hand.
 """
 
 from collections.abc import Callable, Sequence
@@ -57,6 +58,7 @@ class Objective:
         """Return the objective of the columns ``free`` alone, with the other coefficients fixed.
 
         ``sums`` is Xᵀy of the free columns, and ``fixed_eta`` (outputs, rows) is what the others add to η.
+        The penalty is kept, so it must already be that of the free columns.
         """
         offset = fixed_eta if self.offset is None else self.offset + fixed_eta
         return replace(self, samples=self.samples.on(free), moment=sums, offset=offset)
@@ -107,7 +109,7 @@ def information(family: Family, samples: Samples, mean: Floats) -> Floats:
 
 
 def assemble(blocks: Floats, outputs: int) -> Floats:
-    """Lay ``blocks`` (fits, pairs of outputs, columns, columns) out as one symmetric matrix for each fit."""
+    """Lay ``blocks`` (fits, pairs of outputs a ≤ b, columns, columns) out as each fit's symmetric matrix."""
     if outputs == 1:
         return blocks[:, 0]
     fits, _, columns, _ = blocks.shape
@@ -143,23 +145,17 @@ def minimise_in_stages(
     """Minimise as ``minimise`` does: on the samples as they are, and again after each of ``gains`` is added.
 
     ``moments`` (stages, fits, outputs, columns) is Xᵀy of all the rows held at each stage. ``roughly`` allows
-    single precision, to which the design must have been rounded before Xᵀy was taken.
+    single precision, to which the design must have been rounded before Xᵀy was taken. A family with no
+    compiled likelihood is fitted by SciPy, from ``start`` at every stage, and ignores ``tolerance``, ``gap``
+    and ``roughly``.
     """
     if objective.family.likelihood is None:
-        cumulative_samples = accumulate(gains, join, initial=objective.samples)
-        stage_objectives = (
-            replace(objective, samples=samples, moment=sums)
-            for samples, sums in zip(cumulative_samples, moments, strict=True)
-        )
-        return Minima(
-            *map(
-                np.stack,
-                zip(
-                    *(_minimise_with_scipy(stage, start, checkpoint) for stage in stage_objectives),
-                    strict=True,
-                ),
-            )
-        )
+        grown = accumulate(gains, join, initial=objective.samples)
+        minima = [
+            _minimise_with_scipy(replace(objective, samples=samples, moment=sums), start, checkpoint)
+            for samples, sums in zip(grown, moments, strict=True)
+        ]
+        return Minima(*map(np.stack, zip(*minima, strict=True)))
     problem = StagedProblem(
         objective.family.likelihood,
         objective.penalty,
@@ -167,12 +163,10 @@ def minimise_in_stages(
         follow_up=objective.times_and_events,
     )
     if roughly:
-        problem = replace(
-            problem, is_rounded=True, least_penalty=float(np.linalg.eigvalsh(objective.penalty)[0])
-        )
-    return problem.minima(
-        [objective.samples, *gains], moments, start, [tolerance] * len(moments), gap, checkpoint
-    )
+        least_eigenvalue = float(np.linalg.eigvalsh(objective.penalty)[0])
+        problem = replace(problem, is_rounded=True, least_penalty=least_eigenvalue)
+    stages = [objective.samples, *gains]
+    return problem.minima(stages, moments, start, [tolerance] * len(moments), gap, checkpoint)
 
 
 def minimise(
@@ -225,8 +219,5 @@ def _minimise_with_scipy(objective: Objective, start: Floats, checkpoint: Callab
         fit(objective.take(np.arange(len(start)) == index), initial) for index, initial in enumerate(start)
     ]
     coefficients = np.reshape([result.x for result in results], start.shape)
-    return Minima(
-        coefficients,
-        np.array([result.success for result in results]),
-        objective.penalised(0).value(coefficients),
-    )
+    converged = np.array([result.success for result in results])
+    return Minima(coefficients, converged, objective.penalised(0).value(coefficients))

@@ -1,8 +1,9 @@
 """Penalised fits of samples that grow in stages, computed by the compiled Newton solver.
 
 A stage is a batch of rows, drawn from the pilot (the data in hand), that the samples gain at once. Each
-stage's fit starts from the last one's. The kernels check no bounds, so this module checks every shape and
-allocates all the working space; ``kernels.layout`` describes each field.
+stage's fit starts from the last one's. In shapes, "fits" is the number of samples, and "outputs" that of
+linear predictors η. The kernels' word for single precision is "rough". The kernels check no bounds, so this
+module checks every shape and allocates all the working space; ``kernels.layout`` describes each field.
 """
 
 from collections.abc import Callable, Sequence
@@ -43,7 +44,11 @@ class Minima(NamedTuple):
 def _working_space(
     likelihood: str, outputs: int, model: layout.Model, growth: layout.Growth
 ) -> tuple[layout.Sample, layout.Scratch]:
-    """Allocate the arrays in which the solver holds one sample at a time, sized for the last stage."""
+    """Allocate the arrays in which the solver holds one sample at a time, sized for the last stage.
+
+    Lengths count doubles, so single-precision ``panels`` need half as many. ``pitch`` is the room for one
+    number for each row, and a field that is not listed gets room for one set of coefficients.
+    """
     entries = [batch.entries for batch in growth.batches]
     most_rows = sum(entries) if likelihood == "partial" else min(sum(entries), growth.rows)
     width, span, pairs = model.width, model.span, outputs * (outputs + 1) // 2 if model.mends else 1
@@ -93,7 +98,12 @@ class StagedProblem:
     """Whether the design was rounded to single precision before its Xᵀy was taken."""
 
     def _model(self, stages: Sequence[Samples], outputs: int, tolerance: float, gap: float) -> layout.Model:
-        """Describe the model to the kernel, choosing its precision and whether it updates its Hessian."""
+        """Describe the model to the kernel, choosing its precision and whether it updates its Hessian.
+
+        Single precision serves only classes, at a loose tolerance and a firm penalty, and only if Xᵀy comes
+        from the rounded rows. The Hessian is updated (``mends``) unless it is Cox's or its weights would take
+        too much memory.
+        """
         basis, penalty = stages[0].basis, self.penalty
         size = outputs * basis.columns
         most_rows = min(sum(stage.entries[0].shape[1] for stage in stages), basis.rows)

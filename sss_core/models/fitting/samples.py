@@ -2,8 +2,9 @@
 
 The matrix holds the rows of the pilot, which is the data in hand. A small sample is held as a list of its
 rows. A large one is held as a count for each of the pilot's rows, so its cost stops growing with its size and
-the whole batch shares one matrix product. An entry is a row with its count. In shapes, "fits" is the number
-of samples, and "outputs" that of linear predictors: one, or one for each class but the first.
+the whole batch shares one matrix product. An entry is a row with its count, and ``basis`` is the matrix that
+the rows come from. In shapes, "fits" is the number of samples, and "outputs" that of linear predictors: one,
+or one for each class but the first.
 """
 
 from collections.abc import Sequence
@@ -20,8 +21,7 @@ from sss_core.kernels.layout import PANEL
 _PAIR_TABLE_CELLS = 8_000_000
 """The most products of pairs of columns that are stored (64 MB). It was set by judgement, to bound memory."""
 LISTED_SHARE = 0.2
-"""Up to this share of the pilot's rows, a list is faster to compute on than counts. It was set by judgement.
-"""
+"""Up to this share of the pilot's rows, a list is faster than counts. It was set by judgement."""
 
 
 class DesignMatrix:
@@ -81,7 +81,7 @@ class DesignMatrix:
     def cross(self, weights: Floats) -> Floats:
         """Return XᵀWX (..., columns, columns) for each diagonal W in ``weights`` (..., rows)."""
         flat = weights.reshape(-1, self.rows)
-        if len(flat) > 2 and self._pairs is not None:
+        if len(flat) > 2 and self._pairs is not None:  # The table of pairs repays only several matrices.
             products, pair_index = self._pairs
             result = (flat @ products).take(pair_index, axis=1)
         else:
@@ -150,7 +150,8 @@ class CountedSamples:
     def compact(self) -> "Samples":
         """Return the samples as lists in the pilot's order if each holds few rows, and otherwise as they are.
 
-        Shorter lists are filled up with rows whose count is zero.
+        "Few" is at most ``LISTED_SHARE`` of the pilot's rows, without repeats. Shorter lists are filled up
+        with rows whose count is zero.
         """
         most_distinct = int(np.count_nonzero(self.counts, axis=1).max())
         if most_distinct > LISTED_SHARE * self.basis.rows:
@@ -220,6 +221,7 @@ def count_rows(indices: Integers, rows: int, weights: Floats | None = None) -> F
 
     ``indices`` (fits, entries) lists each sample's rows. An entry counts once, or by its ``weights``.
     """
+    # A row is coded as fit·rows + index, so that one ``bincount`` serves all the samples.
     shifted = indices + rows * np.arange(len(indices))[:, None]
     return np.bincount(
         shifted.ravel(), np.ones(shifted.size) if weights is None else weights.ravel(), len(indices) * rows

@@ -6,6 +6,9 @@ is over the risk set: the rows that are still followed at the event's time.
 Breslow's rule counts a row that was drawn twice as a weight of two, so fits to ever larger samples of the
 pilot (the data in hand) settle on the pilot's own fit. Rows are ordered with the longest follow-up first. A
 risk set is then all the rows so far, and every sum over risk sets is one running sum.
+
+A batch has one fit for each sample. Coefficients are (fits, 1, columns) and η is (fits, 1, rows), so
+``[:, 0]`` drops the axis that other families use for several linear predictors.
 """
 
 from dataclasses import dataclass, field, replace
@@ -73,8 +76,9 @@ class FollowUp:
     def risks(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the relative risks, their weighted running sums, and each sample's largest η (fits, 1).
 
-        A relative risk is exp(η − largest η), which cannot overflow, and is zero for a row that the sample
-        lacks. At the last row of a time, the running sum is the total risk of that time's risk set.
+        A relative risk is exp(η − largest η), which cannot overflow and is kept from underflow. It is zero
+        for a row that the sample lacks. At the last row of a time, the running sum is the total risk of that
+        time's risk set.
         """
         in_sample = self.weights > 0
         largest_eta = np.where(in_sample, eta, -np.inf).max(axis=1, keepdims=True)
@@ -109,7 +113,8 @@ class PartialLikelihood(Objective):
         """Return (fits, 3, rows): each row's expected events, its relative risk, and the running total risk.
 
         The expected events are the relative risk times Breslow's cumulative hazard at the row's time. The
-        other methods take this whole array as their ``mean``.
+        other methods take this whole array as their ``mean``, and read the three parts at 0, 1 and 2 on its
+        second axis.
         """
         risk, at_risk, _ = self.follow_up.risks(eta[:, 0])
         return np.stack([risk * _reverse_cumsum(self.follow_up.deaths / at_risk), risk, at_risk], axis=1)
@@ -145,13 +150,10 @@ class PartialLikelihood(Objective):
         The first takes x̄ at the row's own time. The second averages x̄ over the row's whole follow-up,
         weighted by the increments of the baseline hazard.
         """
-        risk_set_means, hazard = (
-            self._risk_sums(mean) / mean[:, 2:],
-            (self.follow_up.deaths / mean[:, 2])[:, None],
-        )
-        over_follow_up = _reverse_cumsum(risk_set_means * hazard) / np.maximum(
-            _reverse_cumsum(hazard), 1e-300
-        )
+        risk_set_means = self._risk_sums(mean) / mean[:, 2:]
+        hazard = (self.follow_up.deaths / mean[:, 2])[:, None]
+        cumulative_hazard = np.maximum(_reverse_cumsum(hazard), 1e-300)
+        over_follow_up = _reverse_cumsum(risk_set_means * hazard) / cumulative_hazard
         at_own_time = np.take_along_axis(risk_set_means, self.follow_up.ends[:, None], axis=2)
         return self.samples.x - at_own_time.swapaxes(1, 2), self.samples.x - over_follow_up.swapaxes(1, 2)
 
@@ -162,9 +164,8 @@ class PartialLikelihood(Objective):
         is the risk set's mean. ``response`` is unused, as the follow-up holds the events.
         """
         at_own_time, over_follow_up = self._centred(mean)
-        return (
-            self.follow_up.events[..., None] * at_own_time - mean[:, 0, :, None] * over_follow_up
-        ) / dispersion
+        events, expected = self.follow_up.events[..., None], mean[:, 0, :, None]
+        return (events * at_own_time - expected * over_follow_up) / dispersion
 
     def information_roots(self, mean: Floats) -> Floats:
         """Return Z (fits, rows, 1, parameters), where ZᵀZ is about a row's information.
@@ -186,11 +187,15 @@ class CoxModel(GLM):
     has_outcome_distribution: ClassVar[bool] = False
 
     def objective(self, samples: Samples, sums: Floats | None = None) -> PartialLikelihood:
-        """Return the penalised partial likelihood of ``samples``, with their rows in order of follow-up."""
+        """Return the penalised partial likelihood of ``samples``. ``sums`` is their Xᵀ·events, if known.
+
+        The design's rows are in order of follow-up, so sorting a list of indices puts it in that order. A
+        list that has counts must be sorted already.
+        """
         if isinstance(samples, ListedSamples) and samples.counts is None:
             samples = ListedSamples(samples.basis, np.sort(samples.indices, axis=1))
-        time, events = samples.pick(self.design.time[None])[:, 0], samples.pick(self.response)
-        follow_up = FollowUp(time, events[:, 0], samples.entries[1])
+        time, events = samples.pick(self.design.time[None])[:, 0], samples.pick(self.response)[:, 0]
+        follow_up = FollowUp(time, events, weights=samples.entries[1])
         sums = moment(samples, self.response) if sums is None else sums
         return PartialLikelihood(self.family, samples, sums, self.penalty, follow_up=follow_up)
 
@@ -236,7 +241,7 @@ class CoxModel(GLM):
         each unit of the log hazard. This is the mean of that factor over the events.
         """
         deaths = self._pilot.follow_up.deaths[0]
-        share = (deaths / np.arange(1, len(deaths) + 1))[deaths > 0]
+        share = (deaths / np.arange(1, len(deaths) + 1))[deaths > 0]  # A risk set is all the rows so far.
         return float(np.average(special.entr(1 - share) / share, weights=deaths[deaths > 0]))
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
@@ -259,7 +264,8 @@ class CoxModel(GLM):
         """Return each fit's calibration slope: the coefficient of its η alone in a Cox model.
 
         The rows are weighted by ``counts``. The slope is found by Newton's method from zero, in steps that
-        are capped at 1 for each standard deviation of η.
+        are capped at 1 for each standard deviation of η. One that has not converged after
+        ``_MOST_SLOPE_STEPS`` is returned as it stands.
         """
         eta = self.linear(coefficients)[:, 0]
         follow_up = self.objective(CountedSamples(self.basis, counts)).follow_up
@@ -278,6 +284,8 @@ class CoxModel(GLM):
 
 @dataclass(frozen=True)
 class GrowingCoxSamples(GrowingSamples):
+    """Samples that gain rows, for a Cox model, whose fits need more memory."""
+
     def cells(self) -> int:
-        """The Hessian takes a running sum of every column."""
+        """Return the cells of the design, as the Hessian takes a running sum of every column."""
         return self.glm.basis.x.size

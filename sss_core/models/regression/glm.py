@@ -37,8 +37,7 @@ It was set by judgement, and allows a mean of about 20 times the largest count.
 _EXACT_FIT_VARIANCE = 1e-12
 """A residual variance below this share of the target's variance is taken to be rounding error."""
 _PILOT_TOLERANCE = 1e-7
-"""The tolerance of the whole pilot's fit. It is tight, because every other fit is measured against that one.
-"""
+"""The tolerance of the whole pilot's fit, which is tight because every other fit is measured against it."""
 _LARGE_MEAN_SQUARE = 1e3
 """The mean squared response from which the deviance needs double precision. It was set by judgement."""
 _SMALL_DEVIANCE = 0.02
@@ -49,9 +48,10 @@ _SMALL_DEVIANCE = 0.02
 class GLM:
     """A penalised generalised linear model of one pilot, for any family with a canonical link.
 
-    Coefficients come in batches of the shape (fits, outputs, columns), on the standardised design. There is
-    one output, or for a multinomial target one for each class but the first. An observation is a row, or one
-    trial of a row with trials. A unit is a cluster, or else a row of the table.
+    Coefficients come in batches of the shape (fits, outputs, columns), on the standardised design, with the
+    intercept last. An output is a linear predictor. There is one, or for a multinomial target one for each
+    class but the first. An observation is a row, or one trial of a row with trials. A unit is a cluster, or
+    else a row of the table.
 
     ``table.build_glm`` picks a subclass where the family has a better way to be fitted.
     """
@@ -106,7 +106,7 @@ class GLM:
 
     @cached_property
     def response(self) -> Floats:
-        """The response y (outputs, rows): a standardised target, a count, or indicators of later classes."""
+        """The response y (outputs, rows): a standardised target, a count, or indicators of classes 1 on."""
         design = self.design
         if self.family.classifies:
             return (design.y == np.arange(1, len(design.classes))[:, None]).astype(float)
@@ -142,16 +142,14 @@ class GLM:
         # From a start that overshoots a count, Newton lowers η by only one a step.
         eta_limit = np.log(self.response.max()) + _START_LOG_MARGIN if self.family.is_count else np.inf
         least_eigenvalue = self.prior_precision / (self.design.outputs + 1 if self.design.outputs > 1 else 1)
-        likelihood = str(self.family.likelihood)
         return StagedProblem(
-            likelihood,
+            str(self.family.likelihood),
             self.penalty,
             self.response,
             self.design.offset,
-            None,
-            least_eigenvalue,
-            eta_limit,
-            self.coefficients,
+            least_penalty=least_eigenvalue,
+            eta_limit=eta_limit,
+            fallback_start=self.coefficients,
         )
 
     def refit(self, samples: Samples, fits: int) -> Floats:
@@ -161,9 +159,8 @@ class GLM:
     @cached_property
     def coefficients(self) -> Floats:
         """The coefficients fitted to the whole pilot, as a batch of one: (1, outputs, columns)."""
-        return minimise(self.objective(self.whole_pilot), self.null_coefficients, tolerance=_PILOT_TOLERANCE)[
-            0
-        ]
+        objective = self.objective(self.whole_pilot)
+        return minimise(objective, self.null_coefficients, tolerance=_PILOT_TOLERANCE)[0]
 
     @cached_property
     def null_coefficients(self) -> Floats:
@@ -266,9 +263,10 @@ class GLM:
         return with_padding(self.whole_pilot.counts), None if offset is None else with_padding(offset)
 
     def cumulants(self, coefficients: Floats, deaths: Floats | None = None) -> Floats:
-        """Return Σ b(η) over the pilot for each fit, with η in the precision of ``coefficients``.
+        """Return Σ b(η) over the pilot for each fit.
 
-        ``deaths`` is for the partial likelihood alone: the padded numbers of events at each time.
+        ``deaths`` is for the partial likelihood alone: the padded numbers of events at each time. Without it,
+        a compiled likelihood computes η in the precision of ``coefficients``.
         """
         if self.family.likelihood is None:
             return self.whole_pilot.total(self.family.cumulant(self.linear(coefficients)))
@@ -277,9 +275,8 @@ class GLM:
             return compiled.single_precision_cumulants(
                 self.family.likelihood, basis, coefficients, row_counts, offset
             )
-        eta = (coefficients.reshape(-1, basis.columns) @ basis.padded_columns).reshape(
-            *coefficients.shape[:2], -1
-        )
+        eta = coefficients.reshape(-1, basis.columns) @ basis.padded_columns
+        eta = eta.reshape(*coefficients.shape[:2], -1)
         if offset is not None:
             eta += offset
         return compiled.cumulants(self.family.likelihood, eta, row_counts, deaths)
@@ -298,11 +295,8 @@ class GLM:
         if quickly and self.suits_single_precision:
             coefficients = coefficients.astype(np.float32)
         response_term = coefficients.reshape(len(coefficients), -1) @ self.pilot_moment.ravel()
-        return (
-            2
-            * (self.cumulants(coefficients) - response_term - self._deviance_constant)
-            / self.design.units.observations
-        )
+        half_deviance = self.cumulants(coefficients) - response_term - self._deviance_constant
+        return 2 * half_deviance / self.design.units.observations
 
     def mean_deviance(self, coefficients: Floats, covariance: Floats, normal: Floats) -> Floats:
         """Estimate the mean deviance over a normal distribution of coefficients about each fit.
@@ -341,23 +335,20 @@ class GLM:
         """Return each fit's loss ``name`` on the whole pilot, or on its sample of ``counts`` (fits, rows).
 
         Lower is better, so a score such as the AUC or the calibration slope is returned as one minus itself.
+        A loss of predicted classes, such as 1 − F1, is computed from η. One with no function in ``LOSSES`` is
+        the log-loss, which for ``log-likelihood`` is multiplied by the pilot's observations. With more than
+        two classes, the AUC is the mean over each class against the rest.
         """
         if name == SLOPE:
-            return 1 - self.calibration_slope(
-                coefficients, self.whole_pilot.counts if counts is None else counts
-            )
+            counts = self.whole_pilot.counts if counts is None else counts
+            return 1 - self.calibration_slope(coefficients, counts)
         if score_decisions := decision_loss(name):
             counts = self.design.frequencies if counts is None else counts
             # η orders the classes as their probabilities do, and unlike those it never rounds to a tie at 1.
-            eta = self.linear(coefficients)
-            contributions = score_decisions(
-                np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1), self.design.y, counts
-            )
-            return np.average(
-                contributions,
-                axis=1,
-                weights=None if counts is None else np.broadcast_to(counts, contributions.shape),
-            )
+            eta = _with_first_class(self.linear(coefficients))
+            contributions = score_decisions(eta, self.design.y, counts)
+            weights = None if counts is None else np.broadcast_to(counts, contributions.shape)
+            return np.average(contributions, axis=1, weights=weights)
         row_losses = LOSSES[name].rows
         if row_losses is None:
             deviance = (
@@ -380,7 +371,8 @@ class GLM:
     def calibration_slope(self, coefficients: Floats, counts: Floats) -> Floats:
         """Return each fit's calibration slope: the coefficient of its η as the outcome's only predictor.
 
-        The pilot's rows are weighted by ``counts``, which is (fits, rows) or (1, rows).
+        The pilot's rows are weighted by ``counts``, which is (fits, rows) or (1, rows). Only the first output
+        is used, and any offset keeps the coefficient 1.
         """
         eta = self.basis.linear(coefficients)[:, 0]
         return calibration.slopes(self.family, eta, self.response[0], counts, self.design.offset)
@@ -412,12 +404,17 @@ class GLM:
         return np.clip(trace / self.design.outputs, 0, 1)
 
 
+def _with_first_class(eta: Floats) -> Floats:
+    """Put the first class's η, which is zero, before those of the others: (fits, classes, rows)."""
+    return np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1)
+
+
 def _log_odds(eta: Floats) -> Floats:
     """Return each class's log-odds against all the others, which rank rows as its probability does.
 
     ``eta`` is (fits, classes − 1, rows), and the result is (fits, classes, rows).
     """
-    all_classes = np.concatenate([np.zeros_like(eta[:, :1]), eta], axis=1)
+    all_classes = _with_first_class(eta)
     all_classes -= all_classes.max(axis=1, keepdims=True)
     # Summing the others, and not taking one from the total, keeps the digits of a class that is near certain.
     return all_classes - np.log(np.maximum((1 - np.eye(all_classes.shape[1])) @ np.exp(all_classes), 1e-300))

@@ -2,7 +2,8 @@
 
 A replicate is one stream of rows drawn from the pilot (the data in hand), and its sample of size k is its
 first k rows. A block is a batch of replicates that are fitted together. Coefficients have the shape
-(fits, outputs, columns), with one fit for each replicate.
+(fits, outputs, columns), with one fit for each replicate and one output for each linear predictor η. P is the
+penalty matrix, and φ the dispersion.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,21 +20,24 @@ from sss_core.models.fitting.samples import CountedSamples, DesignMatrix, Sample
 from sss_core.models.regression.glm import GLM
 
 _FEW_ROWS_PER_COLUMN = 8
-"""A sample of counts with fewer rows for each column than this is fitted to the tight tolerance.
+"""For a count target, a sample with fewer rows for each column than this gets the tight tolerance.
 
 It was set by judgement, to keep the losses of small Poisson samples within 10⁻⁴ of an exact fit's.
 """
 _TIGHT_TOLERANCE = 0.001
 """The tolerance of a fit that must be all but exact. The error left in η is about a tolerance squared."""
 _ROLE_TOLERANCE = 0.004
-"""The tolerance with a role such as clusters, where coefficients, and not only losses, are held to 10⁻⁴."""
+"""The tolerance if a column has a role other than weights, such as naming clusters or giving exposure.
+
+The coefficients, and not only the losses, are then held to 10⁻⁴.
+"""
 _DEFAULT_TOLERANCE = 0.01
 """The tolerance of any other fit, which leaves an error of about 10⁻⁴ in η."""
 
 
 @dataclass(frozen=True)
 class GrowingSamples:
-    """A block's samples at one size, in rows, which are fitted by Newton's method."""
+    """A block's samples, of ``size`` rows each, which are fitted by Newton's method."""
 
     glm: GLM
     size: int = 0
@@ -64,11 +68,9 @@ class GrowingSamples:
         """The penalised objective of the samples as they stand."""
         assert self.samples is not None
         has_grouped_rows = self.glm.design.units.unit_of_row is not None
-        samples = (
-            self.samples.compact()
-            if isinstance(self.samples, CountedSamples) and has_grouped_rows
-            else self.samples
-        )
+        samples = self.samples
+        if isinstance(samples, CountedSamples) and has_grouped_rows:
+            samples = samples.compact()  # As lists, if they hold few distinct rows.
         return self.glm.objective(samples, self.sums)
 
     def _tolerance(self, size: int) -> float:
@@ -85,6 +87,7 @@ class GrowingSamples:
         start: Floats,
         checkpoint: Callable[[], None],
     ) -> tuple[Floats, Flags]:
+        # The problem takes Xᵀy from the pilot's response, so ``moments`` is zero. The ``gap`` is zero too.
         return self.glm.problem.minima(stages, np.zeros(1), start, tolerances, 0.0, checkpoint)[:2]
 
     @property

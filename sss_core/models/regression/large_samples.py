@@ -1,9 +1,11 @@
 """A cheap approximation to the fits of large samples from a large pilot (the data in hand).
 
 For a large sample, the fit is about ŵ + H⁻¹s, where ŵ is the pilot's fit, s the sample's score at ŵ, and H
-the information that a sample of its size has on average. This is slow to hold for the few rows that a fit can
-bend to, such as those of a rare level. So those rows keep their exact likelihood, and only the rest are
-replaced by a quadratic about ŵ. The approximation is used only where it agrees with real fits.
+the information that a sample of its size has on average. This one-step estimate is poor for the few rows of
+high leverage, such as those of a rare level. So those rows keep their exact likelihood, and only the rest are
+replaced by a quadratic about ŵ. The approximation is used only where it agrees with real (fully iterated)
+fits. Coefficients are (fits, outputs, columns), with one fit for each sample and one output for each linear
+predictor η.
 """
 
 from collections.abc import Callable, Sequence
@@ -53,8 +55,8 @@ class LargeSampleApproximation:
     def has_a_limit(self) -> bool:
         """Whether fits to ever larger samples settle at the pilot's fit.
 
-        They do not if the penalty holds that fit back, as it does for separable classes. With g = Pŵ the
-        penalty's gradient, the shift is gᵀ(XᵀWX + P)⁻¹g squared standard errors.
+        They do not if the penalty P shrinks that fit noticeably, as it does for separable classes. With g =
+        Pŵ the penalty's gradient, the shift is gᵀ(XᵀWX + P)⁻¹g squared standard errors.
         """
         glm = self.glm
         penalty_gradient = glm.penalty @ glm.coefficients.ravel()
@@ -67,7 +69,8 @@ class LargeSampleApproximation:
     def _exact_rows(self) -> Integers:
         """The indices of the rows for which a quadratic is worst, and which keep their exact likelihood.
 
-        They have the largest cubic term: the row's curvature times the cube of the standard error of its η.
+        They have the largest cubic term: the row's curvature times the cube of the standard error of its η,
+        which is its leverage times that standard error.
         """
         glm = self.glm
         cubic_term = (
@@ -80,18 +83,16 @@ class LargeSampleApproximation:
         """The design matrix and the fitting problem of the exact rows alone."""
         problem, rows = self.glm.problem, self._exact_rows
         offset = None if problem.offset is None else problem.offset[:, rows]
-        return DesignMatrix(self.glm.basis.x[rows]), replace(
-            problem, response=self.glm.response[:, rows], offset=offset
-        )
+        problem = replace(problem, response=self.glm.response[:, rows], offset=offset)
+        return DesignMatrix(self.glm.basis.x[rows]), problem
 
     @cached_property
     def _quadratic_part(self) -> tuple[Floats, Floats]:
         """The other rows' scores (rows, parameters), zero for exact rows, and their total information."""
         glm, is_quadratic = self.glm, np.ones(self.glm.basis.rows)
         is_quadratic[self._exact_rows] = 0
-        curvature = information(
-            glm.family, CountedSamples(glm.basis, glm.whole_pilot.counts * is_quadratic), glm.fitted
-        )[0]
+        other_rows = CountedSamples(glm.basis, glm.whole_pilot.counts * is_quadratic)
+        curvature = information(glm.family, other_rows, glm.fitted)[0]
         residuals = ((glm.response - glm.fitted[0]) * is_quadratic).T.astype(np.float32)
         return (residuals[:, :, None] * glm.basis.single.x[:, None]).reshape(len(is_quadratic), -1), curvature
 
@@ -102,6 +103,7 @@ class LargeSampleApproximation:
         other rows, C their expected information and ŵ the pilot's fit. A fit that does not converge is NaN.
         """
         glm, (scores, curvature), (basis, problem) = self.glm, self._quadratic_part, self._exact_part
+        # Scale by the sample's clusters, or else its rows, over the pilot's.
         curvature = curvature * (glm.design.units.count_for(size) / glm.design.units.count)
         chunks = (
             slice(first, first + _ROWS_PER_PRODUCT) for first in range(0, len(scores), _ROWS_PER_PRODUCT)
@@ -119,7 +121,8 @@ class LargeSampleApproximation:
         """Return whether the differences ``gap`` in coefficients are small beside the scatter of ``fits``.
 
         Both are measured as mean squares in the metric of the pilot's information, and then for each
-        coefficient. The scatter is about the fits' own mean: where classes are separable, they all drift away
+        coefficient. The first may be ``allowed_share`` of the scatter, and the second ``_COEFFICIENT_SLACK``
+        times that. The scatter is about the fits' own mean: where classes are separable, they all drift away
         from the pilot's fit.
         """
         gap, scatter = (part.reshape(len(part), -1) for part in (gap, fits - fits.mean(axis=0)))
@@ -157,8 +160,5 @@ class LargeSampleApproximation:
         real_fit = self.glm.problem.minima(
             [first_sample], np.zeros(1), last_fits[:1], [_CHECK_TOLERANCE], 0.0, checkpoint
         ).coefficients[0]
-        return (
-            np.stack(extended)
-            if self._agrees(real_fit - last_fits[:1], last_fits, 2 * _LARGEST_DISCREPANCY)
-            else None
-        )
+        still_agrees = self._agrees(real_fit - last_fits[:1], last_fits, 2 * _LARGEST_DISCREPANCY)
+        return np.stack(extended) if still_agrees else None

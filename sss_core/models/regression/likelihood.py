@@ -26,7 +26,8 @@ def maximum_likelihood(
     """Return the maximum-likelihood coefficients of the pilot: (1, outputs, columns).
 
     The coefficients of the columns ``held`` are fixed at ``values`` (outputs, held), as under a null
-    hypothesis, and the others are fitted. ``response`` (outputs, rows) replaces the pilot's own. It may be a
+    hypothesis, and the others are fitted with the ridge ``penalty``. Give ``held`` and ``values`` together.
+    An output is one linear predictor η. ``response`` (outputs, rows) replaces the pilot's own. It may be a
     mean in place of an outcome: the result is then the limit of fits to ever more outcomes with that mean.
     """
     x, coefficients = glm.basis.x, glm.coefficients.copy()
@@ -46,5 +47,5 @@ def maximum_likelihood(
 
 
 def is_separable(glm: GLM) -> bool:
-    """Return whether the maximum-likelihood fit classifies every row of the pilot correctly."""
+    """Return whether there is complete separation: the maximum-likelihood fit misclassifies no row."""
     return glm.family.classifies and glm.loss("error-rate", maximum_likelihood(glm))[0] == 0

@@ -1,7 +1,8 @@
 """The gaussian linear model, fitted by penalised least squares.
 
-Its deviance is quadratic in the coefficients, so a fit and its loss need only the sums of products [X y]ᵀ[X
-y].
+Its deviance is quadratic in the coefficients, so a fit and its loss need only the sums of products
+[X y]ᵀ[X y]. The pilot is the data in hand, from which samples are drawn. Coefficients are (fits, 1, columns),
+so ``[:, 0]`` drops the axis of the single linear predictor η.
 """
 
 from collections.abc import Callable, Sequence
@@ -84,7 +85,7 @@ class RunningSums(GrowingSamples):
     def fit_in_stages(
         self, stages: Sequence[Samples], sizes: Sequence[int], start: Floats, checkpoint: Callable[[], None]
     ) -> tuple[Floats, Flags]:
-        """Solve the normal equations after each of ``stages``. No start is needed, and all fits converge."""
+        """Solve the normal equations after gaining each of ``stages``. No start is needed, and none fails."""
         coefficients = compiled.regressions(self.glm.penalty if self.sums is None else self.sums, stages)
         return coefficients[:, :, None], np.ones(coefficients.shape[:2], bool)
 
@@ -97,11 +98,12 @@ class RunningSums(GrowingSamples):
 
     def precision(self, coefficients: Floats) -> Floats:
         assert self.sums is not None
-        return self.sums[:, :-1, :-1]
+        return self.sums[:, :-1, :-1]  # XᵀX plus the penalty: the last row and column are y's.
 
     def half_deviance(self, coefficients: Floats) -> Floats:
         """Return half of each sample's residual sum of squares at ``coefficients``, without the penalty."""
         assert self.sums is not None
+        # The residuals are [X y]·(w, −1).
         extended = np.concatenate([coefficients, -np.ones((len(coefficients), 1, 1))], axis=2)
         penalty = ((coefficients @ self.glm.penalty) * coefficients).sum(axis=(1, 2))
         return (((extended @ self.sums) * extended).sum(axis=(1, 2)) - penalty) / 2

@@ -1,6 +1,7 @@
 """The calibration slope: the coefficient of a model's linear predictor η as the outcome's only predictor.
 
-It is 1 where predictions can be taken at face value, and less where they are too extreme.
+It is 1 where predictions can be taken at face value, and less where they are too extreme. A row's influence
+is its value of the empirical influence function, and ``family.has_scale`` means a gaussian target.
 """
 
 import numpy as np
@@ -23,7 +24,8 @@ def _regress(
 
     Return each fit's slope (fits), and each row's influence on it (fits, rows), which has mean zero.
     ``firth`` applies Firth's correction of bias: with h a row's leverage and μ its mean, its residual gains
-    h·(½ − μ) for two classes, or h/2 for counts.
+    h·(½ − μ) for two classes, or h/2 for counts. A constant η has the slope 0, and a fit that has not
+    converged after ``_MOST_STEPS`` is returned as it stands.
     """
     shares = weights / weights.sum(axis=-1, keepdims=True)
     x = eta - (eta * shares).sum(axis=1, keepdims=True)
@@ -53,15 +55,14 @@ def _regress(
             break
     # A model that gives every row the same prediction has no slope, and is scored as having learnt nothing.
     inverse_sd = np.where(eta_sd > 1e-9, 1 / np.maximum(eta_sd, 1e-9), 0.0)
-    return (slope * inverse_sd)[:, 0], (residual * slope_weights - slope_step / x.shape[1]) * x.shape[
-        1
-    ] * inverse_sd
+    influence = (residual * slope_weights - slope_step / x.shape[1]) * x.shape[1] * inverse_sd
+    return (slope * inverse_sd)[:, 0], influence
 
 
 def slopes(family: Family, eta: Floats, y: Floats, weights: Floats, offset: Floats | None) -> Floats:
     """Return the calibration slope of each fit's ``eta`` (fits, rows), with the rows weighted by ``weights``.
 
-    It is found by maximum likelihood, so that a fit has the slope 1 on its own rows.
+    It is found by maximum likelihood, so that an unpenalised fit has the slope 1 on its own rows.
     """
     return _regress(family, eta, y, weights, 0.0 if offset is None else offset, firth=False)[0]
 
@@ -70,8 +71,9 @@ def shortfall_rows(family: Family, predicted: Floats, y: Floats) -> Floats:
     """Return 1 − slope plus each row's influence on that (fits, rows), for a scikit-learn model.
 
     The mean over the rows is 1 − slope, and their scatter gives its standard error. ``predicted``
-    (fits, outputs, rows) holds means or class probabilities, which the link turns into η. Classes and counts
-    get Firth's correction, which suits few held-out rows.
+    (fits, outputs, rows) holds means or class probabilities, which the link turns into η: for classes, the
+    log-odds of the last against the first. Classes and counts get Firth's correction, which suits few
+    held-out rows.
     """
     eta = predicted[:, -1]
     if not family.has_scale:

@@ -19,10 +19,11 @@ It was set by judgement: risks that agree to about ten digits then tie.
 """
 
 
-def _stages(time: Floats, event: Flags) -> Integers:
-    """Return each row's stage: its rank in time, odd for events and even for rows censored between them.
+def _time_ranks(time: Floats, event: Flags) -> Integers:
+    """Return each row's rank in time: odd for events, and even for rows censored between them.
 
-    An event is then comparable with just the rows of a later stage.
+    An event is then comparable with just the rows of a higher rank, among them those censored at its own
+    time.
     """
     event_times = np.unique(time[event])
     return np.where(
@@ -38,43 +39,32 @@ def _sorted_keys(risk: Floats, index_bits: int) -> Integers:
     # Adding 0.0 turns −0.0 into 0.0. Flipping a negative float's bits then makes integers order as floats do.
     keys = (risk + 0.0).view(np.int64)
     keys ^= (keys >> 63) & np.iinfo(np.int64).max
-    keys += 1 << (index_bits - 1)
+    keys += 1 << (index_bits - 1)  # With the next line, this rounds the lowest bits away.
     keys &= -1 << index_bits
     keys |= np.arange(risk.shape[1])
     keys.sort(axis=1)
     return keys
 
 
-def _concordance(risk: Floats, stages: Integers, counts: Floats | None) -> Floats:
-    (fits, rows), last_stage = risk.shape, int(stages.max())
-    if stages.shape != (rows,):
-        raise ValueError(f"There are {rows:,} risks for {len(stages):,} rows.")
-    index_bits, (concordant, pairs, tree) = (
-        max(rows.bit_length(), _FEWEST_INDEX_BITS),
-        zeros_of_lengths(fits, fits, last_stage + 2),
-    )
+def _concordance(risk: Floats, ranks: Integers, counts: Floats | None) -> Floats:
+    """Return each fit's index, for ``ranks`` as in ``_time_ranks``. A compiled kernel counts the pairs."""
+    (fits, rows), last_rank = risk.shape, int(ranks.max())
+    if ranks.shape != (rows,):
+        raise ValueError(f"There are {rows:,} risks for {len(ranks):,} rows.")
+    index_bits = max(rows.bit_length(), _FEWEST_INDEX_BITS)
+    concordant, pairs, tree = zeros_of_lengths(fits, fits, last_rank + 2)
     keys = _sorted_keys(np.ascontiguousarray(risk, float), index_bits)
     weights = strided(np.ones((1, rows)) if counts is None else np.atleast_2d(counts), fits, rows)
+    ranks = ranks.astype(np.int64)
     run(
-        layout.Concordances(
-            concordant,
-            pairs,
-            fits,
-            rows,
-            keys,
-            index_bits,
-            stages.astype(np.int64),
-            last_stage,
-            *weights,
-            tree,
-        )
+        layout.Concordances(concordant, pairs, fits, rows, keys, index_bits, ranks, last_rank, *weights, tree)
     )
     return np.where(pairs[:fits] > 0, concordant[:fits] / np.maximum(pairs[:fits], 1e-300), 0.5)
 
 
 def concordance(risk: Floats, time: Floats, event: Flags, counts: Floats | None = None) -> Floats:
     """Return Harrell's index for each fit's ``risk`` (fits, rows), with rows weighted by any ``counts``."""
-    return _concordance(risk, _stages(time, event), counts)
+    return _concordance(risk, _time_ranks(time, event), counts)
 
 
 def area_under_curve(scores: Floats, positive: Flags, counts: Floats | None = None) -> Floats:

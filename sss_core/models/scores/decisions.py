@@ -1,7 +1,7 @@
 """Losses of the classes that a model predicts, which are ratios over all rows and not means of a row's loss.
 
-Each function returns, as (fits, rows), the loss plus each row's influence on it, by the delta method. So the
-rows' weighted mean is the loss, and their variance over their number is the variance of the loss.
+Each public function returns, as (fits, rows), the loss plus each row's influence on it, by the delta method.
+So the rows' weighted mean is the loss, and their variance over their number is the variance of the loss.
 ``predicted`` is (fits, classes, rows), with higher values for likelier classes. ``y`` holds class codes, of
 which 1 is the event. ``weights`` is (fits, rows) or (rows), or None for equal weights.
 """
@@ -33,7 +33,7 @@ def _ratio(numerator: Floats | Flags, denominator: Floats | Flags, shares: Float
 
 
 def balanced_error(predicted: Floats, y: Floats, weights: Floats | None = None) -> Floats:
-    """Return the balanced error by row: the mean, over the classes that occur, of the share misclassified."""
+    """Return the balanced error by row: the mean, over the classes with weight, of the share missed."""
     wrong = predicted.argmax(axis=1) != y
     shares = _shares(weights, wrong.shape)
     classes = [y == code for code in np.unique(y)]
@@ -44,26 +44,24 @@ def balanced_error(predicted: Floats, y: Floats, weights: Floats | None = None) 
 def f1_shortfall(predicted: Floats, y: Floats, weights: Floats | None = None) -> Floats:
     """Return 1 − F1 by row, where F1 = 2·true positives/(predicted positives + actual positives).
 
-    For two classes F1 is the event's. For more, it is the mean over the classes that occur.
+    For two classes F1 is the event's. For more, it is the mean over the classes in ``y`` (macro F1), even
+    those with no weight.
     """
     predicted_class = predicted.argmax(axis=1)
     shares, codes = _shares(weights, predicted_class.shape), [1] if predicted.shape[1] == 2 else np.unique(y)
-    scores = (
-        _ratio(
-            2.0 * ((predicted_class == code) & (y == code)),
-            (predicted_class == code).astype(float) + (y == code),
-            shares,
-        )
-        for code in codes
-    )
-    return 1 - np.mean(list(scores), axis=0)
+    indicators = ((predicted_class == code, y == code) for code in codes)
+    scores = [
+        _ratio(2.0 * (called & true), called.astype(float) + true, shares) for called, true in indicators
+    ]
+    return 1 - np.mean(scores, axis=0)
 
 
 def miss_rate(specificity: float, predicted: Floats, y: Floats, weights: Floats | None = None) -> Floats:
     """Return 1 − sensitivity by row, at the cut-off where the ROC curve meets ``specificity``.
 
-    Rows that tie at the cut-off all count as partly negative, by the share that gives that specificity
-    exactly. Raise ``ValueError`` if the rows are all of one class.
+    There must be two classes, and the rows are ranked by the event's value. Rows that tie at the cut-off all
+    count as partly negative, by the share that gives that specificity exactly. Raise ``ValueError`` if the
+    rows are all of one class.
     """
     scores, event = predicted[:, -1], y == 1
     if event.all() or not event.any():

@@ -1,7 +1,8 @@
 """Losses of predictions. Lower is better for every one.
 
 Predictions are (fits, outputs, rows): the mean for a numeric target, and every class's probability for a
-classification. ``y`` holds the numbers or the class codes.
+classification. ``y`` holds the numbers or the class codes. So ``[:, 0]`` is a numeric target's mean, for each
+fit and row.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from sss_core.arrays import Floats
+from sss_core.arrays import Flags, Floats
 from sss_core.design.families.spec import LIKELIHOOD_LOSSES, Family
 from sss_core.design.families.table import FAMILIES
 from sss_core.errors import SettingError, quote_names, unknown_name_error
@@ -40,7 +41,8 @@ DECISIONS: dict[str, Callable[..., Floats]] = {
 }
 """The losses of predicted classes, by name.
 
-Like the two above, they serve only to measure a goal, and cannot be chosen as a study's loss.
+Like ``SLOPE`` and ``MISS_RATE``, they only measure a score that the user wants to reach, such as an F1 of
+0.8. They are not in ``LOSSES``, so they cannot be chosen as a study's loss.
 """
 
 
@@ -51,7 +53,7 @@ def _brier(predicted: Floats, y: Floats) -> Floats:
     return squares / 2 if classes == 2 else squares
 
 
-def _misranked(scores: Floats, positive: Floats, weights: Floats) -> Floats:
+def _misranked(scores: Floats, positive: Flags, weights: Floats) -> Floats:
     """Return, for each row, the weighted share of the other class that it is ranked wrongly against.
 
     Ties count half. ``scores`` and the result are (fits, rows).
@@ -85,7 +87,8 @@ def auc_rows(predicted: Floats, y: Floats, weights: Floats | None = None) -> Flo
 
     With L = 1 − AUC, a row's value is L + (v − L)/s, where v is the share of the other class that it is
     ranked wrongly against, and s is its own class's share of the rows. With more than two classes, the result
-    is the mean over each class against the rest.
+    is the mean over each class against the rest. Only the classes in ``y`` count. ``weights``, which is
+    (rows) or (fits, rows), weighs the rows in every share; None weighs them equally.
     """
     weights = np.ones(len(y)) if weights is None else weights
     present_classes = np.unique(y)
@@ -102,9 +105,8 @@ def auc_rows(predicted: Floats, y: Floats, weights: Floats | None = None) -> Flo
 
 
 def _loss(name: str, title: str, rows: Callable[[Floats, Floats], Floats] | None = None) -> Loss:
-    return Loss(
-        name, title, tuple(family.name for family in FAMILIES.values() if name in family.losses), rows
-    )
+    families = tuple(family.name for family in FAMILIES.values() if name in family.losses)
+    return Loss(name, title, families, rows)
 
 
 LOSSES = {
@@ -137,7 +139,11 @@ def is_likelihood(name: str) -> bool:
 
 
 def loss_rows(name: str, family: Family, predicted: Floats, y: Floats) -> Floats:
-    """Return each row's part (fits, rows) of the loss ``name``, or the deviance for a likelihood loss."""
+    """Return each row's part (fits, rows) of the loss ``name``, whose mean over the rows is the loss.
+
+    Any name that has no function for its rows gets the deviance. That is meant for the likelihood losses, but
+    ``c-index`` and unknown names are not refused.
+    """
     if name == SLOPE:
         return calibration.shortfall_rows(family, predicted, y)
     score = LOSSES[name].rows if name in LOSSES else decision_loss(name)
@@ -171,5 +177,7 @@ def loss_unit(name: str, value: float, rows: float) -> float:
     This puts a default threshold on the loss's own scale. The total log-likelihood moves by the number of
     ``rows``. A gaussian log-loss is MSE/(2φ) plus a constant, with φ near the MSE, so the MSE moves by twice
     its value and the MAE by once its value. The Brier score moves by about half, as it does near even odds.
+    Any other loss gets 1: exactly so for the log-loss, and for want of a conversion for the error rate, the
+    AUC and the concordance.
     """
     return {"log-likelihood": float(rows), "mse": 2 * value, "mae": value, "brier": 0.5}.get(name, 1.0)
