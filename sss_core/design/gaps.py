@@ -21,16 +21,15 @@ def usable_rows(
     Rows with no target are always dropped. Rows with a missing feature are dropped under ``drop`` and kept
     under ``impute``; their cells are filled later, when the features are encoded. ``auto`` chooses by
     ``MAX_DROPPED_SHARE``. ``weights`` says how many rows each row stands for, and what was done is appended
-    to ``notes``.
+    to ``notes``. Raises ``DataError`` if no row would be left.
     """
     has_target = target.notna()
     if not has_target.any():
         raise DataError(f"The target '{target.name}' has no values. Choose another column.")
     if not has_target.all():
         dropped_text = count(int(weights[~has_target].sum()), "row")
-        notes.append(
-            Note("missing-target", f"Dropped {dropped_text} with no value of the target '{target.name}'.")
-        )
+        message = f"Dropped {dropped_text} with no value of the target '{target.name}'."
+        notes.append(Note("missing-target", message))
     is_missing = features.isna()[has_target]
     incomplete = is_missing.any(axis=1)
     incomplete_rows = int(weights[has_target][incomplete].sum())
@@ -39,15 +38,13 @@ def usable_rows(
         missing = "impute" if share > MAX_DROPPED_SHARE else "drop"
     if not incomplete_rows:
         return has_target, missing
-    missing_by_column = is_missing.apply(weights[has_target].dot).sort_values(ascending=False, kind="stable")
-    columns_text = ", ".join(
-        f"'{name}' ({cells:,})"
-        for name, cells in missing_by_column[missing_by_column > 0].head(_MAX_COLUMNS_NAMED).items()
-    )
+    # Each column's weighted number of missing cells, with the largest first.
+    gaps = is_missing.apply(weights[has_target].dot).sort_values(ascending=False, kind="stable")
+    gaps = gaps[gaps > 0]
+    columns_text = ", ".join(f"'{name}' ({cells:,})" for name, cells in gaps.head(_MAX_COLUMNS_NAMED).items())
     if missing == "impute":
-        columns = columns_words(missing_by_column.index[missing_by_column > 0])
         message = (
-            f"Filled {count(int(missing_by_column.sum()), 'missing cell')} in {columns}, which keeps "
+            f"Filled {count(int(gaps.sum()), 'missing cell')} in {columns_words(gaps.index)}, which keeps "
             f"{count(incomplete_rows, 'row')}. Each took the median or the most frequent level: "
             f"{columns_text}. The answer is for data with the same gaps."
         )

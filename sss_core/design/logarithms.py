@@ -28,7 +28,8 @@ def has_logarithm(column: pd.Series) -> bool:
 def with_logarithms(selection: Selection, names: Sequence[str], *, target_is_number: bool) -> Selection:
     """Return the selection with the named features, or target, on a log scale, and with a note of that.
 
-    The target may be named only if ``target_is_number``, which means that it is modelled as continuous.
+    A column with a value of zero or less takes asinh, as in ``logarithm``. The target may be named only if
+    ``target_is_number``, which means that it is modelled as continuous.
     """
     features, target = selection.features.copy(deep=False), selection.target
     try:
@@ -58,8 +59,7 @@ def with_logarithms(selection: Selection, names: Sequence[str], *, target_is_num
     if not_positive:
         message += (
             f" For {quote_names(not_positive)}, with values of zero or less, that is asinh of the value over "
-            "its "
-            "median size."
+            "its median size."
         )
     return replace(
         selection,

@@ -1,7 +1,8 @@
 """Build the design matrix: standardised columns with the intercept last, and an encoded target.
 
 The pilot is the data in hand, from which a larger study is planned. A role is a column that says how its rows
-came about (cluster, time, exposure, trials or weights), and is never a feature.
+came about (cluster, time, exposure, trials or weights), and is never a feature. A term is one column of the
+matrix, other than the intercept.
 """
 
 from dataclasses import dataclass, replace
@@ -53,7 +54,7 @@ class Design:
     y_scale: float
     """The target's standard deviation if the family standardises the target, and otherwise 1."""
     rows: int
-    """The number of usable rows in the table. ``x`` holds fewer if it is a random working sample."""
+    """The number of usable rows in the table. ``x`` may hold only a random working sample of them."""
     selection: Selection
     """The table's cells before encoding, which match ``x`` row for row unless there is an ``origin``."""
     notes: tuple[Note, ...]
@@ -137,7 +138,7 @@ class Design:
         return slice(len(self.terms))
 
     def parameter_indices(self, columns: Integers | slice) -> Integers:
-        """Return the positions of some columns' coefficients among all the parameters, output by output."""
+        """Return the positions of some columns' coefficients in the flattened (outputs, columns) array."""
         return np.arange(self.parameters).reshape(self.outputs, -1)[:, columns].ravel()
 
     @property
@@ -166,8 +167,9 @@ def build_design(
 ) -> Design:
     """Encode a selection's target and features, with the rows in an order that depends on their content.
 
-    ``for_glm`` drops aliased columns and requires more rows than columns; a scikit-learn model needs neither.
-    If the selection is a working sample, ``rows`` is the number of usable rows in the whole table.
+    ``for_glm`` drops aliased columns and requires ``SPARE_ROWS`` more rows than terms; a scikit-learn model
+    needs neither. If the selection is only a random sample of the table, ``rows`` is the number of usable
+    rows in the whole table; 0 means that the selection is all of it.
     """
     target = selection.target
     if len(target) < _MIN_ROWS:
@@ -179,30 +181,30 @@ def build_design(
     max_classes = limits.CLASSES if for_glm else limits.ESTIMATOR_CLASSES
     encoded = encode_target(selection, family, reference.pop(str(target.name), None), max_classes)
     order = _canonical_order(selection, encoded.y)
-    # A pilot drawn from this one must keep its event, whatever levels it holds.
+    # Record which level is the event, so that a resample keeps it whatever levels that happens to hold.
     selection = replace(take(selection, order), coding=replace(selection.coding, event=encoded.event))
-    chosen_family = encoded.family
-    y = encoded.y[order]
-    notes = list(selection.notes)
-    x, terms = encode_features(
-        selection, reference, max(len(encoded.classes) - 1, 1) if for_glm else None, notes
-    )
-    if chosen_family.has_intercept:
+    y, rows, notes = encoded.y[order], rows or len(order), list(selection.notes)
+    outputs = max(len(encoded.classes) - 1, 1) if for_glm else None
+    x, terms = encode_features(selection, reference, outputs, notes)
+    if encoded.family.has_intercept:
         x = np.column_stack([x, np.ones(len(x))])
     if for_glm:
         x, terms = _drop_aliased(x, terms, notes, selection.needs_glm)
-    notes += [*encoded.notes, *_role_notes(selection, rows or len(y))]
-    centre, scale = centre_and_scale(y) if chosen_family.has_scale else (0.0, 1.0)
+    notes += [*encoded.notes, *_role_notes(selection, rows)]
+    centre, scale = centre_and_scale(y) if encoded.family.has_scale else (0.0, 1.0)
     design = Design(
-        x, y, chosen_family, terms, encoded.classes, centre, scale, rows or len(y), selection, tuple(notes)
+        x, y, encoded.family, terms, encoded.classes, centre, scale, rows, selection, tuple(notes)
     )
     return _split_trials(design) if "trials" in selection.roles else design
 
 
 def _split_trials(design: Design) -> Design:
-    """Split each row into its failures and its successes, so that every loss for two classes applies."""
+    """Split each row into its failures and its successes, so that every loss for two classes applies.
+
+    A part with a count of zero gets no row.
+    """
     frequencies = np.column_stack([design.selection.roles["trials"].to_numpy(float) - design.y, design.y])
-    origin, y = np.nonzero(frequencies)
+    origin, y = np.nonzero(frequencies)  # Column 0 holds the failures, so a column's index is the outcome.
     return replace(
         design, x=design.x[origin], y=y.astype(float), origin=origin, frequencies=frequencies[origin, y]
     )
@@ -221,8 +223,7 @@ def _check_clusters(selection: Selection) -> None:
         raise DataError(
             f"The {count(len(cluster), 'usable row')} fall into only {count(cluster.nunique(), 'cluster')} "
             f"of '{cluster.name}' ({quote_names(cluster.unique())}), which cannot show how clusters differ. "
-            "It "
-            f"takes at least {_MIN_CLUSTERS}, and better 20. Choose the column that names each cluster; "
+            f"It takes at least {_MIN_CLUSTERS}, and better 20. Choose the column that names each cluster; "
             "or, to speak of these alone, leave the cluster out."
         )
 
@@ -267,11 +268,14 @@ def _role_notes(selection: Selection, rows: int) -> list[Note]:
 def _canonical_order(selection: Selection, y: Floats) -> Integers:
     """Return an order of the rows that depends on their content, and not on scales or the columns' order.
 
-    With it, the same seed draws the same rows from a sorted, shuffled or rescaled copy of a table.
+    With it, the same seed draws the same rows from a sorted, shuffled or rescaled copy of a table. Rows are
+    sorted by follow-up (longest first), then by the target, the features and the other roles, each through
+    its ranks.
     """
     features, roles = selection.features, selection.roles
     target_rank = np.unique(y, return_inverse=True)[1]
     ranks = [pd.factorize(features[name], sort=True)[0] for name in features]
+    # These sums mean nothing in themselves. They order the features without regard to name or position.
     ranks.sort(key=lambda rank: (int(rank @ target_rank), int(rank @ rank), int(rank**2 @ target_rank)))
     role_ranks = [pd.factorize(roles[name], sort=True)[0] for name in sorted(roles.keys() - {"weights"})]
     # With the longest follow-up first, those at risk at any time are the rows so far.
@@ -282,7 +286,8 @@ def _canonical_order(selection: Selection, y: Floats) -> Integers:
 def _remedy_for_few_rows(rows: int, terms: int, needs_glm: bool) -> str:
     """Return advice for a pilot with too few rows for its terms.
 
-    A penalised model is suggested only where there are enough rows to hold some out for it.
+    A penalised model is suggested only where there are enough rows to hold some out for it, and never if
+    ``needs_glm``, which means that there are follow-up times, exposures or trials.
     """
     fewer = f"Choose fewer features, so that they make at most {count(rows - SPARE_ROWS, 'column')}"
     if needs_glm:
@@ -308,6 +313,8 @@ def _drop_aliased(
     }
     order = np.argsort([term.feature not in in_interactions for term in terms], kind="stable")
     independent: Flags = np.ones(x.shape[1], bool)
+    # ``eliminate`` takes a batch of Gram matrices, here of one, and first returns each one's flags. The terms
+    # are centred, so the intercept need not be among them.
     independent[order] = eliminate((x.T @ x)[np.ix_(order, order)][None], len(terms))[0][0]
     if len(x) < independent[order].sum() + SPARE_ROWS:
         raise TooFewRows(

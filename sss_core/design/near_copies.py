@@ -66,7 +66,7 @@ def _tight_groups(x: Floats, probes: Integers, jump: float) -> list[_Group]:
     """Return the tight group of each probe that has one.
 
     A group ends at the last of the probe's nearest neighbours after which the distance grows by a factor of
-    at least ``jump``.
+    at least ``jump``. It holds the probe and at least one other row.
     """
     squared_norms = (x**2).sum(axis=1)
     neighbours = min(_MAX_GROUP_ROWS, len(x) // _MIN_GROUPS)
@@ -76,6 +76,7 @@ def _tight_groups(x: Floats, probes: Integers, jump: float) -> list[_Group]:
         nearest = np.argpartition(squared_distances, neighbours)[: neighbours + 1]
         nearest = nearest[np.argsort(squared_distances[nearest])]
         distances = np.sqrt(np.maximum(squared_distances[nearest], 1e-6))
+        # ``distances[0]`` is the probe's own, so the first ratio is of its second neighbour to its first.
         if len(jumps := np.flatnonzero(distances[2:] >= jump * distances[1:-1])):
             size = jumps[-1] + 2
             groups.append(_Group(nearest[:size], distances[size - 1], distances[size]))
@@ -86,7 +87,8 @@ def _confirmed_groups(x: Floats, probes: Integers, jump: float) -> list[_Group]:
     """Return the probes' tight groups if they are convincing, and otherwise an empty list.
 
     They are convincing if over half of the probes have one, if they are all on one scale, and if shuffling
-    each column on its own removes most of them.
+    each column on its own removes most of them. The first few probes are tried alone beforehand, and end the
+    search if too few have a group, or if shuffling leaves over half as many.
     """
     if (screening_hits := len(_tight_groups(x, probes[:_SCREENING_PROBES], jump))) < _SCREENING_HITS:
         return []
@@ -102,9 +104,11 @@ def _confirmed_groups(x: Floats, probes: Integers, jump: float) -> list[_Group]:
 
 
 def near_copies(design: Design) -> NearCopies | None:
-    """Return a sample of the tight groups in the continuous features, or None unless most rows are in one.
+    """Return a sample of the tight groups in the continuous features, or None if there are none to trust.
 
-    Distances are Euclidean, after each of those features is standardised.
+    Distances are Euclidean, after each of those features is standardised. The result is None with fewer than
+    ``_MIN_COLUMNS`` such features, or if ``_confirmed_groups`` accepts neither ratio as a jump. A probe's
+    group that overlaps an earlier one is left out of the sample.
     """
     probes = np.random.default_rng(0).choice(len(design.x), min(_PROBES, len(design.x)), replace=False)
     numeric = [

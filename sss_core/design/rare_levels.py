@@ -31,6 +31,7 @@ def default_pooling_threshold(features: pd.DataFrame, weights: pd.Series) -> int
     """
     counts = [_level_rows(features[name], weights) for name in features.select_dtypes("category")]
     rare_levels = sum(int((rows < RARE_ROWS).sum()) for rows in counts)
+    # A factor of L levels makes L − 1 columns, of which the frame's width has counted one.
     columns = features.shape[1] + sum(len(rows) - 2 for rows in counts)
     return RARE_ROWS if rare_levels >= max(_MIN_SWAMPING_LEVELS, _SWAMPING_SHARE * columns) else 0
 
@@ -41,14 +42,14 @@ def pool_rare_levels(
     """Merge each factor's levels of under ``min_rows`` rows into one, in place, and return ``features``.
 
     A pool that would itself be that small joins the most frequent level. ``notes`` gains a note of what was
-    pooled, and a warning of any levels that are still rare.
+    pooled, and a warning of any levels that still have under ``RARE_ROWS`` rows. Rows count by their
+    frequency ``weights``.
     """
     pooled_by_column, still_rare, made_constant = {}, [], []
     for name in features.select_dtypes("category"):
         column = features[name].cat.remove_unused_categories()
         counts = _level_rows(column, weights)
         if len(small_levels := counts.index[counts < min_rows]):
-            # A pool that is itself rare joins the most frequent level.
             pool = POOLED_LEVEL if counts[small_levels].sum() >= min_rows else counts.index[0]
             column = column.astype("str").mask(column.isin(small_levels), pool).astype("category")
             counts = _level_rows(column, weights)
@@ -59,11 +60,8 @@ def pool_rare_levels(
             still_rare.append(f"'{name}' ({quote_names(np.sort(small_levels.astype(str)), 4)})")
         features[name] = column
     if pooled_by_column:
-        more = (
-            f", and some in {len(pooled_by_column) - _MAX_COLUMNS_NAMED} more"
-            if len(pooled_by_column) > _MAX_COLUMNS_NAMED
-            else ""
-        )
+        unlisted = len(pooled_by_column) - _MAX_COLUMNS_NAMED
+        more = f", and some in {unlisted} more" if unlisted > 0 else ""
         unused = f", which leaves nothing of {quote_names(made_constant)} to use" if made_constant else ""
         message = (
             f"Pooled levels with fewer than {min_rows} rows in {columns_words(pooled_by_column)}{unused}. "

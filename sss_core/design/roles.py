@@ -42,10 +42,9 @@ class Role:
 def _refuse_rows(invalid: pd.Series, cause: str, remedy: str) -> None:
     """Raise a ``DataError`` that names the first rows marked ``invalid``, if there are any."""
     if invalid.any():
-        rows = invalid.index[invalid] + 1
-        shown = ", ".join(f"{row:,}" for row in rows[:_MAX_ROWS_NAMED]) + (
-            ", …" if len(rows) > _MAX_ROWS_NAMED else ""
-        )
+        rows = invalid.index[invalid] + 1  # The index holds each row's position in the table, from 0.
+        shown = ", ".join(f"{row:,}" for row in rows[:_MAX_ROWS_NAMED])
+        shown += ", …" if len(rows) > _MAX_ROWS_NAMED else ""
         raise DataError(f"{cause} in {count(len(rows), 'row')} (data row {shown}). {remedy}")
 
 
@@ -60,7 +59,6 @@ def _require_non_negative(column: pd.Series, role: str, remedy: str, *, whole: b
 
 
 def _no_rows(column: pd.Series) -> pd.Series:
-    """Return a mask that marks none of the rows."""
     return pd.Series(False, column.index)
 
 
@@ -76,9 +74,10 @@ def _check_cluster(cluster: pd.Series, target: pd.Series) -> pd.Series:
 
 
 def _check_time(time: pd.Series, target: pd.Series) -> pd.Series:
-    """Refuse invalid times, and times that are missing for most rows of one status.
+    """Refuse times that are negative or not numbers, or are missing for most rows of one status.
 
-    No row is marked empty.
+    The status is the target, which says whether the event happened. Missing times are not checked if it has
+    over ``_MAX_STATUS_LEVELS`` values. No row is marked empty.
     """
     _require_non_negative(
         time, "time", "Give each row's length of follow-up, such as the days from entry to exit."

@@ -1,7 +1,8 @@
 """Take samples of the pilot's rows to serve as pilots themselves. A cluster is always taken whole.
 
 The pilot is the data in hand. A working sample is a random part of a large pilot, which stands in for it to
-save time.
+save time. A selection is a table's usable rows, as features, a target and roles, which are columns such as
+the cluster or the weights.
 """
 
 from dataclasses import replace
@@ -52,15 +53,16 @@ def working_sample(selection: Selection, max_rows: int, rng: np.random.Generator
     elif "cluster" in selection.roles:
         chosen = _sample_clusters(selection.roles["cluster"], weights, max_rows, rng)
     else:
+        # Draw positions in the expanded table, and find the row that each position repeats.
         chosen = np.searchsorted(np.cumsum(weights), rng.choice(rows, max_rows, replace=False), "right")
+    sample = take(selection, chosen)
     if len(chosen) == rows:
-        return take(selection, chosen)
+        return sample
     message = (
         f"A random working sample of {len(chosen):,} of the {rows:,} rows stands in for the "
         "pilot, to save time. The pilot interval is that of the sample. Raise working_rows if rare "
         "rows matter."
     )
-    sample = take(selection, chosen)
     notes = (*selection.notes, Note("working-sample", message), *_rare_outcome_warning(selection, sample))
     return replace(sample, notes=notes)
 
@@ -68,7 +70,8 @@ def working_sample(selection: Selection, max_rows: int, rng: np.random.Generator
 def _rare_outcome_warning(full: Selection, sample: Selection) -> list[Note]:
     """Return a warning if the sample of a weighted table holds too few of the target's rarest value.
 
-    Only weighted tables are checked: a table of counts often exists because its outcome is rare.
+    Too few is under ``_RELIABLE_COUNT``, unless the sample holds them all. Only weighted tables whose target
+    has few values are checked: a table of counts often exists because its outcome is rare.
     """
     if "weights" not in full.roles or full.target.nunique() > _MAX_TARGET_LEVELS:
         return []
@@ -89,13 +92,16 @@ def _rare_outcome_warning(full: Selection, sample: Selection) -> list[Note]:
 def _sample_clusters(
     cluster: pd.Series, weights: Integers, max_rows: int, rng: np.random.Generator
 ) -> Integers:
-    """Return the positions of the rows in a random sample of whole clusters, repeated by their weights."""
+    """Return the positions of the rows in a random sample of whole clusters, repeated by their weights.
+
+    Clusters are taken in random order while their rows fit in ``max_rows``, but never fewer than
+    ``_MIN_CLUSTERS`` if there are so many. Raises ``LimitError`` if those have too many rows.
+    """
     codes = cluster_codes(cluster)
     order = rng.permutation(codes.max() + 1)
     cumulative_rows = np.cumsum(np.bincount(codes, weights)[order])
-    kept = np.isin(
-        codes, order[: max(int(np.searchsorted(cumulative_rows, max_rows, "right")), _MIN_CLUSTERS)]
-    )
+    clusters = max(int(np.searchsorted(cumulative_rows, max_rows, "right")), _MIN_CLUSTERS)
+    kept = np.isin(codes, order[:clusters])
     if weights[kept].sum() > max(limits.CLUSTERED_ROWS, max_rows):
         raise LimitError(
             f"The clusters in '{cluster.name}' are too large to resample: even a sample of them has "
@@ -112,8 +118,8 @@ def take_units(selection: Selection, units: Integers) -> Selection:
     """
     if "cluster" not in selection.roles:
         return take(selection, units)
-    rows = members(cluster_codes(selection.roles["cluster"]))
-    taken = take(selection, np.concatenate([rows[unit] for unit in units]))
-    labels = np.repeat(np.arange(len(units)), [len(rows[unit]) for unit in units])
+    rows_of = members(cluster_codes(selection.roles["cluster"]))
+    taken = take(selection, np.concatenate([rows_of[unit] for unit in units]))
+    labels = np.repeat(np.arange(len(units)), [len(rows_of[unit]) for unit in units])
     cluster = pd.Series(labels, taken.target.index, name=selection.roles["cluster"].name)
     return replace(taken, roles={**taken.roles, "cluster": cluster})

@@ -64,7 +64,7 @@ class Selection:
 
     @property
     def needs_glm(self) -> bool:
-        """Whether there is a role, such as a follow-up time, that a scikit-learn model cannot allow for."""
+        """Whether there are follow-up times, exposures or trials, which a scikit-learn model cannot take."""
         return any(ROLES[role].family for role in self.roles)
 
 
@@ -88,11 +88,11 @@ def select(
     pool_rare: int | str = 0,
     roles: Mapping[str, str] | None = None,
 ) -> Selection:
-    """Choose the features and the usable rows of ``frame``, which has been through ``cells.clean``.
+    """Choose the features and the usable rows of ``frame``, which holds numbers, dates and categories.
 
     Named ``features`` are used even where they would be left out by default, and a date becomes a number of
-    days. Columns in ``drop`` are never used. ``ignored`` are those that the table's source does not list as
-    features, which are left out by default.
+    days. Columns in ``drop``, and those with a role, are never features, even if named. ``ignored`` are those
+    that the table's source does not list as features, which are left out by default.
 
     ``missing`` is ``drop``, ``impute`` or ``auto``. ``pool_rare`` is the number of rows under which a level
     is pooled, or ``auto``. ``roles`` gives the name of each role's column.
@@ -101,9 +101,8 @@ def select(
     target = find_column(target, frame.columns)
     columns_by_role = role_columns(frame, target, roles or {})
     frame, weights, rows_dropped = _observed_rows(frame, target, columns_by_role, notes)
-    dropped = {find_column(name, frame.columns) for name in drop} | {
-        column.name for column in columns_by_role.values()
-    }
+    dropped = {find_column(name, frame.columns) for name in drop}
+    dropped |= {column.name for column in columns_by_role.values()}
     if features is None:
         columns = describe(
             frame.drop(columns=[target, *dropped]), weights if "weights" in columns_by_role else None
@@ -121,14 +120,10 @@ def select(
         raise DataError(
             f"No feature is left to predict '{target}' from. Choose at least one. {explanation}".strip()
         )
-    dates = {
-        column.name: days_since_1970(column.name, frame[column.name])
-        for column in columns
-        if column.type == "date" and column.name in names
-    }
     feature_frame = frame[names].copy(deep=False)
-    for name, values in dates.items():
-        feature_frame[name] = values
+    for column in columns:
+        if column.type == "date" and column.name in names:
+            feature_frame[column.name] = days_since_1970(column.name, frame[column.name])
     kept, missing = usable_rows(feature_frame, frame[target], weights, missing, notes)
     feature_frame = feature_frame if kept.all() else feature_frame[kept]
     min_level_rows = (
@@ -153,7 +148,8 @@ def _observed_rows(
 ) -> tuple[pd.DataFrame, pd.Series, int]:
     """Drop the rows in which a role is missing, or the exposure, trials or weight is zero.
 
-    Returns the remaining rows, their frequency weights, and the weighted number of rows dropped.
+    Returns the remaining rows, their frequency weights, and the weighted number of rows dropped. A row whose
+    weight is missing counts as one. Each role first checks its column, and may raise ``DataError``.
     """
     empty = {role: ROLES[role].empty_rows(column, frame[target]) for role, column in columns_by_role.items()}
     weights = (
@@ -163,14 +159,14 @@ def _observed_rows(
     )
     kept = weights > 0
     for role, column in columns_by_role.items():
-        for rows, code, reason in (
+        for is_unusable, code, reason in (
             (column.isna(), "missing-role", f"with no value of the {role} '{column.name}'"),
             (empty[role], "empty-role", f"in which '{column.name}' is 0, as they observed nothing"),
         ):
-            if dropped := int(weights[kept & rows].sum()):
+            if dropped := int(weights[kept & is_unusable].sum()):
                 severity: Level = "warning" if dropped > DROPPED_SHARE_FOR_WARNING * weights.sum() else "info"
                 notes.append(Note(code, f"Dropped {count(dropped, 'row')} {reason}.", severity))
-                kept &= ~rows
+                kept &= ~is_unusable
     if not kept.any():
         raise DataError(
             f"No row is left, as {quote_names(column.name for column in columns_by_role.values())} is 0 or "
@@ -179,8 +175,8 @@ def _observed_rows(
     return frame if kept.all() else frame[kept], weights[kept], int(weights[~kept].sum())
 
 
-def _reason(kind: str, columns: int) -> str:
-    return (_REASONS_FOR_SEVERAL if columns > 1 else _REASONS_FOR_ONE)[kind]
+def _reason(kind: str, column_count: int) -> str:
+    return (_REASONS_FOR_SEVERAL if column_count > 1 else _REASONS_FOR_ONE)[kind]
 
 
 def left_out_notes(columns: Sequence[Column], ignored: Sequence[str], features: list[str]) -> list[Note]:

@@ -1,4 +1,8 @@
-"""Choose the family for a target column, and encode the column as the response that the family models."""
+"""Choose the family for a target column, and encode the column as the response that the family models.
+
+The family is the distribution of the response in a GLM, or else Cox's model. A role is a column, such as a
+follow-up time or a number of trials, that says how the rows came about.
+"""
 
 import re
 from dataclasses import dataclass
@@ -89,18 +93,18 @@ def encode_target(
     target, event = selection.target, selection.coding.event
     if is_date(target):
         raise DataError(f"The target '{target.name}' holds dates. Choose a column of numbers or classes.")
-    chosen_family = choose_family(target, family_of(selection.roles, family))
-    if chosen_family.needs_role and chosen_family.needs_role not in selection.roles:
+    chosen = choose_family(target, family_of(selection.roles, family))
+    if chosen.needs_role and chosen.needs_role not in selection.roles:
         raise SettingError(
-            f"The {chosen_family.name} family needs the setting {chosen_family.needs_role}. "
+            f"The {chosen.name} family needs the setting {chosen.needs_role}. "
             "Name that column, or choose another family."
         )
     if "time" in selection.roles:
-        return _encode_events(chosen_family, target, selection.roles["time"], event, reference)
+        return _encode_events(chosen, target, selection.roles["time"], event, reference)
     if "trials" in selection.roles:
-        encoded = _encode_successes(chosen_family, target, selection.roles["trials"])
+        encoded = _encode_successes(chosen, target, selection.roles["trials"])
     else:
-        encoded = _encode_without_roles(chosen_family, target, event, reference, max_classes)
+        encoded = _encode_classes_or_numbers(chosen, target, event, reference, max_classes)
     if (event is not None and encoded.event is None) or (reference is not None and not _has_levels(encoded)):
         raise SettingError(
             f"The target '{target.name}' has no level to be the {'reference' if event is None else 'event'}: "
@@ -114,10 +118,10 @@ def _has_levels(encoded: Target) -> bool:
     return encoded.event is not None or len(encoded.classes) > 2
 
 
-def _encode_without_roles(
+def _encode_classes_or_numbers(
     family: Family, target: pd.Series, event: str | None, reference: str | None, max_classes: int
 ) -> Target:
-    """Encode a target that has neither trials nor a follow-up time, as classes or as numbers."""
+    """Encode a target that has neither trials nor a follow-up time, if it varies and suits the family."""
     name = target.name
     if target.nunique() < 2:
         raise DataError(
@@ -146,9 +150,7 @@ def _named_event(
 
     The result is None if the user did neither.
     """
-    others = (
-        levels if reference is None else [level for level in levels if level != find_level(reference, target)]
-    )
+    others = [level for level in levels if reference is None or level != find_level(reference, target)]
     if event is None:
         return others[0] if reference is not None and len(others) == 1 else None
     if find_level(event, target) not in others:
@@ -162,7 +164,8 @@ def _encode_classes(
     """Encode classes as indices, with the reference class as 0.
 
     By default, the event of two classes is the later in sorted order, and the reference of more classes is
-    the most frequent. Two classes are always binomial.
+    the most frequent. Two classes are always binomial. Raises ``DataError`` for over ``max_classes`` classes,
+    or for over three if they average under two rows each.
     """
     name = target.name
     distinct = target.nunique()
@@ -188,6 +191,7 @@ def _encode_classes(
         int(np.bincount(codes).argmax()) if reference is None else labels.index(find_level(reference, target))
     )
     order = [reference_code, *(code for code in range(distinct) if code != reference_code)]
+    # The argsort inverts ``order``, and so maps each old code to its new one.
     return Target(family, np.argsort(order)[codes].astype(float), tuple(labels[code] for code in order))
 
 
@@ -208,13 +212,16 @@ def _encode_successes(family: Family, target: pd.Series, trials: pd.Series) -> T
 def _encode_events(
     family: Family, target: pd.Series, time: pd.Series, event: str | None, reference: str | None
 ) -> Target:
-    """Encode a survival status as 1 for the event and 0 for censoring, with a warning if that is a guess."""
-    cells = as_levels(target)
+    """Encode a survival status as 1 for the event and 0 for censoring, with a warning if that is a guess.
+
+    Raises ``DataError`` if there are too few events, or if no row is still at risk after the first, which
+    leaves nothing to rank. A row censored at that same time counts as at risk.
+    """
     levels = sorted_levels(target)
     event, is_clear = _named_event(target, levels, event, reference), True
     if event is None:
         event, is_clear = _guess_event(str(target.name), levels, str(time.name))
-    y = (cells == event).to_numpy(float)
+    y = (as_levels(target) == event).to_numpy(float)
     if y.sum() < _MIN_EVENTS:
         raise DataError(
             f"'{target.name}' is '{event}' in only {count(int(y.sum()), 'row')}, and a Cox model learns "
@@ -222,7 +229,8 @@ def _encode_events(
             "more rows, or for longer."
         )
     times = time.to_numpy(float)
-    if not ((times > times[y == 1].min()) | ((times == times[y == 1].min()) & (y == 0))).any():
+    first_event = times[y == 1].min()
+    if not ((times > first_event) | ((times == first_event) & (y == 0))).any():
         raise DataError(
             f"No row of '{time.name}' outlasts an event, so there is no order of events to predict. Check "
             "that it is the length of follow-up."
@@ -251,15 +259,20 @@ def natural_event(target: pd.Series) -> str | None:
 def _guess_event(name: str, levels: list[str], time: str) -> tuple[str, bool]:
     """Return the level that seems to be the event, and whether the wording makes that clear.
 
+    The event is the only level that says so ("died"), or else the only one that does not deny it. That is
+    clear unless it is a mere flag ("1", "yes") in a column with a name such as "censored". Otherwise, and for
+    the codes 1 and 2, the later of the sorted ``levels`` is taken as a guess. Raises ``DataError`` for over
+    two levels, or if every level denies the event.
+
     ``name`` and ``time`` are the names of the status column and of the follow-up column.
     """
     if len(levels) > 2:
         raise DataError(
             f"With a follow-up time, the target says whether the event happened, but '{name}' has "
             f"{len(levels):,} values ({quote_names(levels, 4)}). Name the one that is the event with "
-            "'event'. If "
-            f"'{name}' is the length of follow-up, swap it with '{time}'."
+            f"'event'. If '{name}' is the length of follow-up, swap it with '{time}'."
         )
+    # ``fold`` takes out differences of case and spacing.
     happened = [level for level in levels if _EVENT_WORDS.fullmatch(fold(level))]
     uncensored = [level for level in levels if not _NO_EVENT_WORDS.fullmatch(fold(level))]
     if not uncensored:

@@ -132,7 +132,8 @@ def _spline_columns(name: str, parts: Parts) -> Parts:
     """Return the non-linear columns of a restricted cubic spline, which is linear beyond its outer knots.
 
     With x standardised and knots t₁ < … < t₄, let dⱼ = ((x − tⱼ)₊³ − (x − t₄)₊³)/(t₄ − tⱼ). The columns are
-    d₁ − d₃ and d₂ − d₃. The linear part is the feature's own column.
+    d₁ − d₃ and d₂ − d₃. The linear part is the feature's own column. The knots are quantiles of x or, if any
+    of those are tied, of its distinct values.
     """
     if None not in parts or len(np.unique(parts[None])) < len(_KNOT_QUANTILES):
         raise SettingError(
@@ -142,7 +143,7 @@ def _spline_columns(name: str, parts: Parts) -> Parts:
     centre, scale = centre_and_scale(parts[None])
     x = (parts[None] - centre) / scale
     knots = np.quantile(x, _KNOT_QUANTILES)
-    if len(np.unique(knots)) < len(knots):  # Many rows share a value.
+    if len(np.unique(knots)) < len(knots):
         knots = np.quantile(np.unique(x), _KNOT_QUANTILES)
     cubes = np.maximum(x - knots[:, None], 0) ** 3
     differences = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
@@ -160,15 +161,18 @@ def _interaction_origin(values: Floats) -> float:
 
 
 def _interaction_columns(factors: Sequence[Parts]) -> Parts:
-    """Return an interaction's columns: every product of one column from each of its features."""
+    """Return an interaction's columns: every product of one column from each of its features.
+
+    A number is first centred on its ``_interaction_origin``. A product's key joins the levels in it, and is
+    None if all its features are numbers.
+    """
     products: Parts = {}
     for combination in itertools.product(*(parts.items() for parts in factors)):
         columns = [
             values - _interaction_origin(values) if level is None else values for level, values in combination
         ]
-        products[", ".join(level for level, _ in combination if level is not None) or None] = np.prod(
-            columns, axis=0
-        )
+        label = ", ".join(level for level, _ in combination if level is not None)
+        products[label or None] = np.prod(columns, axis=0)
     return products
 
 
@@ -182,7 +186,8 @@ def _check_width(
     """Raise an error if the design would be wider than the limits allow, before any column is built.
 
     ``extra_columns`` counts the intercept and the splines' non-linear columns. ``outputs`` is as in
-    ``encode_features``.
+    ``encode_features``: a GLM is limited in its parameters, and a scikit-learn model in its columns.
+    ``needs_glm`` only keeps the error from suggesting another model.
     """
     widths = {name: features[name].nunique() - 1 for name in features.select_dtypes("category")}
     products = sum(math.prod(widths.get(name, 1) for name in factors) for factors in interactions)
@@ -210,9 +215,9 @@ def encode_features(
 ) -> tuple[Floats, tuple[Term, ...]]:
     """Return the standardised columns (rows, terms), with no intercept, and the ``Term`` for each.
 
-    ``reference`` gives reference levels by the features' exact names. ``outputs`` is the number of
-    coefficients that the GLM has for each column, or None for a scikit-learn model. Constant columns are left
-    out, and what was done is appended to ``notes``.
+    ``reference`` gives reference levels by the features' exact names, and makes a factor of a numeric feature
+    that it names. ``outputs`` is the number of coefficients that the GLM has for each column, or None for a
+    scikit-learn model. Constant columns are left out, and what was done is appended to ``notes``.
     """
     features, coding = selection.features.copy(deep=False), selection.coding
     for name in reference:
@@ -220,9 +225,8 @@ def encode_features(
             features[name] = _as_category(features[name], notes)
     splines = list(dict.fromkeys(find_feature("splines", name, features) for name in coding.splines))
     interactions = _interactions(coding.interactions, list(features))
-    _check_width(
-        features, 1 + (len(_KNOT_QUANTILES) - 2) * len(splines), interactions, outputs, selection.needs_glm
-    )
+    extra_columns = 1 + (len(_KNOT_QUANTILES) - 2) * len(splines)
+    _check_width(features, extra_columns, interactions, outputs, selection.needs_glm)
     parts = {name: _feature_columns(features[name], reference.get(name)) for name in features}
     groups: list[tuple[str, Parts, tuple[str, ...]]] = []
     for name in features:
@@ -266,9 +270,8 @@ def _added_term_notes(splines: list[str], interactions: list[tuple[str, ...]]) -
     if interactions:
         message = (
             f"Added the interaction {quote_names(':'.join(factors) for factors in interactions)}. A "
-            "feature's "
-            "own effect is now that at the other's reference level, at the lower of its two values, or at "
-            "its mean."
+            "feature's own effect is now that at the other's reference level, at the lower of its two "
+            "values, or at its mean."
         )
         notes.append(Note("interactions", message))
     return notes

@@ -14,7 +14,10 @@ from sss_core.arrays import Floats, Integers
 
 
 def whole_units(size: Any, rows_each: float) -> Any:
-    """Return the fewest units of ``rows_each`` rows whose total, once rounded, reaches ``size`` rows."""
+    """Return the fewest units of ``rows_each`` rows whose total, once rounded, reaches ``size`` rows.
+
+    The result is at least 1. ``size`` may be an array.
+    """
     return np.maximum(np.ceil((np.asarray(size) - 0.5) / rows_each), 1).astype(int)
 
 
@@ -75,14 +78,12 @@ class Units:
     @cached_property
     def first_rows(self) -> Integers:
         """The position in the design of each unit's first row."""
-        return (
-            np.arange(self.count)
-            if self.unit_of_row is None
-            else np.unique(self.unit_of_row, return_index=True)[1]
-        )
+        if self.unit_of_row is None:
+            return np.arange(self.count)
+        return np.unique(self.unit_of_row, return_index=True)[1]
 
     def count_for(self, size: int) -> int:
-        """Return the number of units in a sample of ``size`` rows."""
+        """Return the number of units in a sample of ``size`` rows, rounded up as in ``whole_units``."""
         return int(whole_units(size, self.mean_size)) if size else 0
 
     def round_up(self, sizes: Any) -> list[int]:

@@ -35,9 +35,8 @@ class Allocation:
     @cached_property
     def draw_probabilities(self) -> Floats:
         """The probability of drawing each unit, for the reference group and for the other: (2, units)."""
-        membership = (self.groups == np.arange(2)[:, None]) * (
-            1 if self.multiplicity is None else self.multiplicity
-        )
+        multiplicity = 1 if self.multiplicity is None else self.multiplicity
+        membership = (self.groups == np.arange(2)[:, None]) * multiplicity
         return membership / membership.sum(axis=1, keepdims=True)
 
     @property
@@ -56,6 +55,8 @@ class Allocation:
         The last axis of ``uniforms`` runs over a stream's positions from ``start``. The result has its shape.
         """
         group = np.diff(self.other_group_size(start + np.arange(uniforms.shape[-1] + 1)))
+        # With the reference group first, the cumulative probabilities run from 0 to 1 over it and from 1 to 2
+        # over the other, so group + uniform inverts the right one. The clip guards against rounding at 1.
         members = np.argsort(self.groups, kind="stable")
         bounds = np.cumsum(self.draw_probabilities.sum(axis=0)[members])
         last_of_group = np.array([(self.groups == 0).sum(), len(members)]) - 1
@@ -65,7 +66,10 @@ class Allocation:
 
 @dataclass(frozen=True)
 class AllocatedStreams(Streams):
-    """The streams of a block of replicates, drawn within two groups in a planned ratio."""
+    """A batch of streams, one for each replicate, drawn within two groups in a planned ratio.
+
+    The inherited ``rows`` is the number of units that are drawn from.
+    """
 
     allocation: Allocation = field(kw_only=True)
 
@@ -83,12 +87,10 @@ class AllocatedStreams(Streams):
         rng = generator(self.seed, "groups", self.block, start, stop)
         others = int(np.diff(self.allocation.other_group_size(np.array([start, stop])))[0])
         counts = np.zeros((self.replicates, self.rows))
-        for group_size, probabilities in zip(
-            (stop - start - others, others), self.allocation.draw_probabilities, strict=True
-        ):
-            counts[:, probabilities > 0] = rng.multinomial(
-                group_size, probabilities[probabilities > 0], self.replicates
-            )
+        group_sizes = stop - start - others, others
+        for size, probabilities in zip(group_sizes, self.allocation.draw_probabilities, strict=True):
+            in_group = probabilities > 0
+            counts[:, in_group] = rng.multinomial(size, probabilities[in_group], self.replicates)
         return counts
 
     def with_classes(self, basis: DesignMatrix, start: int, stop: int, probabilities: Floats) -> None:

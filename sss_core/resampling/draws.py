@@ -49,7 +49,8 @@ def generator(seed: int, purpose: str, *key: int) -> np.random.Generator:
 def block_sizes(replicates: int, cells: int, largest: int = _MAX_BLOCK_REPLICATES) -> list[int]:
     """Return the number of replicates in each block, chosen so that a block fits in a core's cache.
 
-    ``cells`` is how many numbers one replicate needs, and ``largest`` is the most replicates in a block.
+    ``cells`` is how many numbers one replicate needs, and ``largest`` is the most replicates in a block. The
+    blocks are as equal as they can be, and even in number if there are replicates enough.
     """
     smallest = min(max(_MAX_BLOCK_CELLS // cells, 1), _MIN_BLOCK_REPLICATES)
     per_block = int(np.clip(_BLOCK_CELLS // cells, smallest, largest))
@@ -92,12 +93,15 @@ class Streams:
 
         A larger one may not be, as ``counts`` replaces a long step with a multinomial draw.
         """
-        return (
-            size if self.units is None else self.units.count_for(size)
-        ) <= _MAX_STREAMED_PILOTS * self.rows
+        draws = size if self.units is None else self.units.count_for(size)
+        return draws <= _MAX_STREAMED_PILOTS * self.rows
 
     def counts(self, start: int, stop: int) -> Floats:
-        """Return how often each unit is drawn between two positions: (replicates, units)."""
+        """Return how often each unit is drawn between two positions: (replicates, units).
+
+        A step of over ``_MAX_STREAMED_PILOTS`` times the units is one multinomial draw, which has the same
+        distribution as the stream but not the same units.
+        """
         if stop - start > _MAX_STREAMED_PILOTS * self.rows:
             rng = generator(self.seed, "counts", self.block, self.restart, start, stop)
             probabilities = np.full(self.rows, 1 / self.rows)
@@ -106,6 +110,7 @@ class Streams:
         stride = max(_UNIFORMS_AT_ONCE // self.replicates, 1)
         for first in range(start, stop, stride):
             uniforms = self._uniforms(first, min(first + stride, stop))
+            # This compiled kernel adds one to the count of the unit that each variate picks.
             run(Tallies(counts, *counts.shape, uniforms, len(uniforms)))
         return counts
 
@@ -116,44 +121,37 @@ class Streams:
 
         ``probabilities`` (outputs, rows) are those of every class but the first. Returns the samples of new
         rows, and how often each of their entries falls in each of those classes: (replicates, outputs,
-        entries). These draws come from a generator of their own, so the rows are not those of ``indices``.
+        entries). An entry is one draw for a short step, and one of the pilot's rows for a longer one. These
+        draws come from a generator of their own, so the rows are not those of ``indices``.
 
-        The result is None if rows cannot be drawn one by one: with clusters or trials, or for a long step.
+        The result is None if rows cannot be drawn one by one: with clusters or trials, or for a step of over
+        ``_MAX_PILOTS_WITH_CLASSES`` times the pilot.
         """
         if self.units is not None or stop - start > _MAX_PILOTS_WITH_CLASSES * self.rows:
             return None
         rng = generator(self.seed, "classes", self.block, start)
         if stop - start > LISTED_SHARE * self.rows:
-            bounds = np.ascontiguousarray(
-                np.rint(np.cumsum(probabilities.reshape(-1, self.rows), axis=0) * 2**32), np.int64
-            )
+            # A compiled kernel draws each row, and then its class by comparing 32 random bits with
+            # ``bounds``. It counts them in ``tallies`` (replicates, classes, rows), the first class last.
+            cumulative = np.cumsum(probabilities.reshape(-1, self.rows), axis=0)
+            bounds = np.ascontiguousarray(np.rint(cumulative * 2**32), np.int64)
             tallies = np.zeros((self.replicates, len(bounds) + 1, self.rows))
-            seed = int(rng.integers(2**63))
-            run(
-                Classes(
-                    tallies,
-                    self.replicates,
-                    len(bounds),
-                    self.rows,
-                    bounds,
-                    stop - start,
-                    seed,
-                    np.empty(DRAWS_AT_ONCE, np.int64),
-                )
-            )
+            seed, space = int(rng.integers(2**63)), np.empty(DRAWS_AT_ONCE, np.int64)
+            run(Classes(tallies, self.replicates, len(bounds), self.rows, bounds, stop - start, seed, space))
             return CountedSamples(basis, tallies.sum(axis=1)), tallies[:, :-1]
         variates = rng.random((self.replicates, stop - start)) * self.rows
-        rows = ListedSamples(basis, variates.astype(np.intp))
+        samples = ListedSamples(basis, variates.astype(np.intp))
         # The whole part of each variate chose the row. Its fractional part is uniform, and chooses the class.
-        fraction = (variates - rows.indices)[:, None]
-        probabilities = rows.pick(probabilities)
+        fraction = (variates - samples.indices)[:, None]
+        probabilities = samples.pick(probabilities)  # Now (replicates, outputs, draws).
         cumulative = probabilities if probabilities.shape[1] == 1 else np.cumsum(probabilities, axis=1)
-        return rows, ((fraction < cumulative) & (fraction >= cumulative - probabilities)).astype(float)
+        return samples, ((fraction < cumulative) & (fraction >= cumulative - probabilities)).astype(float)
 
     def between(self, basis: DesignMatrix, start: int, stop: int) -> Samples:
-        """Return the rows of ``basis`` that each sample gains as it grows from ``start`` to ``stop`` rows.
+        """Return the rows that each sample gains as it grows from ``start`` to ``stop`` rows.
 
-        They come as a list of rows or as a count for every row, whichever is faster to compute on.
+        ``basis`` is the design matrix that they are rows of. They come as a list for a short step, and as a
+        count for every row for a long step or with clusters or trials.
         """
         if self.units is not None:
             first, last = self.units.count_for(start), self.units.count_for(stop)

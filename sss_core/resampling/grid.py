@@ -1,8 +1,9 @@
 """Choose the sample sizes at which models are fitted, and split them into rounds.
 
 The sizes are fitted a round at a time, so that a run can stop once its answers are clear. Here k is a sample
-size, p is the number of the design's columns, and the pilot is the data in hand. The constants were set by
-judgement, to balance the curves' resolution against the time to fit them.
+size, p is the number of the design's columns, the pilot is the data in hand, and a forecast is for sizes
+beyond the pilot's. The constants were set by judgement, to balance the curves' resolution against the time to
+fit them.
 """
 
 import math
@@ -56,8 +57,9 @@ def default_max_size(rows: int) -> int:
 def default_rounds(columns: int, rows: int, max_size: int, at_least: int | None) -> list[Round]:
     """Return rounds that cover about 50 sizes from p + 2 to the pilot's ``rows``, and on to ``max_size``.
 
-    The first round ends at ``at_least``, if that is given. The sizes do not depend on where a run stops, so a
-    longer run only adds to a shorter one.
+    The first round ends at ``at_least``, or else at the pilot's size or ``_FIRST_ROUND`` if that is less.
+    Each later one ends at ``_ROUND_RATIO`` times the last, and none ends beyond ``max_size``. The sizes do
+    not depend on where a run stops, so a longer run only adds to a shorter one.
     """
     first = columns + 2
     forecast_steps = np.log(max(2 * max_size / rows, 2)) / np.log(_FORECAST_RATIO)
@@ -69,6 +71,7 @@ def default_rounds(columns: int, rows: int, max_size: int, at_least: int | None)
     sizes = np.union1d(sizes, [max_size])
     rounds, start = [], 0
     for end in ends:
+        # Fit through the slope's window round the end, and at least one size past the end.
         support = columns + (end - columns) * np.exp(WINDOW)
         stop = max(
             int(np.searchsorted(sizes, support, "right")), int(np.searchsorted(sizes, end, "right")) + 1
@@ -86,18 +89,16 @@ def rounds_in_units(units: Units, columns: int, max_size: int, at_least: int | N
     min_units = max(units.count_for(columns + 2), 2)
     first_round_units = units.count_for(at_least or min(units.rows, _FIRST_ROUND))
     max_units = math.floor(max_size / units.mean_size)
+    # ``default_rounds`` starts at 2 more than its first argument.
+    rounds = default_rounds(min_units - 2, units.count, max(max_units, min_units), first_round_units)
     return [
-        Round(
-            rows_in(unit_round.fitted, units.mean_size).tolist(), rows_in(unit_round.shown, units.mean_size)
-        )
-        for unit_round in default_rounds(
-            min_units - 2, units.count, max(max_units, min_units), first_round_units
-        )
+        Round(rows_in(part.fitted, units.mean_size).tolist(), rows_in(part.shown, units.mean_size))
+        for part in rounds
     ]
 
 
 def slope_origin(columns: int, first: int) -> int:
-    """Return the c for which the excess loss is nearly a power of k − c.
+    """Return the c for which the loss above its minimum is nearly a power of k − c.
 
     It is p, lowered if need be to stay below the ``first`` size.
     """

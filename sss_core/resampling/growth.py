@@ -25,8 +25,10 @@ Increments = Iterable[tuple[int, Samples]]
 class SampleGrower:
     """A builder of one block's samples at any of ``sizes``.
 
-    It keeps the last samples that it built, so sizes are cheapest in increasing order. If ``independent``,
-    each size is drawn afresh. ``checkpoint`` is called between steps, and raises if the run is cancelled.
+    ``empty`` is the samples with no rows yet, whose ``drawn_from`` gives the matrix to draw rows of. The
+    builder keeps the last samples that it built, so sizes are cheapest in increasing order. If
+    ``independent``, each size is drawn afresh. ``checkpoint`` is called between steps, and raises if the run
+    is cancelled.
     """
 
     def __init__(
@@ -50,7 +52,8 @@ class SampleGrower:
     def increments(self, beyond: int = 0, wanted: int = 0) -> Increments:
         """Yield each size above ``beyond`` with its increment.
 
-        The sizes below ``wanted`` are merged into one step, as far as that draws the same rows.
+        Sizes below ``wanted`` are skipped, all but the last, whose increment then starts from no rows. That
+        is done only up to the size at which one long step would draw other rows than several short ones.
         """
         merged = sum(size < wanted and self._streams.is_streamed(size) for size in self.sizes)
         for previous, size in steps(self.sizes[max(merged - 1, 0) :]):
@@ -59,13 +62,15 @@ class SampleGrower:
                 yield size, self._streams.between(self._empty.drawn_from(), previous, size)
 
     def at(self, size: int) -> GrowingSamples:
-        """Return the samples of ``size``, grown from the last ones built if those were smaller."""
+        """Return the samples of ``size``, which must be one of ``sizes``.
+
+        Unless sizes are independent, they are grown from the last ones built, if those were smaller.
+        """
         if self._state.size == size:
             return self._state
         if self._independent:
-            self._state = self._empty.add(
-                self.streams_at(size).between(self._empty.drawn_from(), 0, size), size
-            )
+            rows = self.streams_at(size).between(self._empty.drawn_from(), 0, size)
+            self._state = self._empty.add(rows, size)
             return self._state
         state = self._state if self._state.size < size else self._empty
         for reached, rows in self.increments(state.size):
@@ -125,7 +130,8 @@ class SizeRun:
 def size_runs(increments: Increments, first: int, cells: int) -> Iterator[SizeRun]:
     """Yield the sizes from ``first`` on, in runs of bounded memory.
 
-    ``cells`` is how many numbers the results at one size take.
+    ``cells`` is how many numbers the results at one size take. The increments of smaller sizes are merged
+    into the first run's ``before``.
     """
     run, run_cells = SizeRun(), 0
     for size, rows in increments:

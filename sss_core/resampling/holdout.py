@@ -2,9 +2,9 @@
 
 A flexible model would memorise rows that are drawn twice, so samples are drawn without replacement from the
 pilot, which is the data in hand. Replicates come in pairs. Each pair shuffles the pilot and holds the last
-fifth out; the other rows are the pool. One replicate trains on the first k rows of the pool and its partner
-on the last k. While k is at most half of the pool the two samples share no row, so the difference of their
-losses shows how much the loss varies between independent samples.
+fifth out, up to a cap; the other rows are the pool. One replicate trains on the first k rows of the pool and
+its partner on the last k. While k is at most half of the pool the two samples share no row, so the difference
+of their losses shows how much the loss varies between independent samples.
 
 What is shuffled, held out and trained on is a unit: a cluster, or else a row. The constants here were set by
 judgement.
@@ -38,8 +38,10 @@ FEWEST_ROWS = MIN_ESTIMATOR_ROWS
 """The fewest rows in a pilot that leave enough both to train on and to hold out."""
 _MIN_CLUSTERS = 10
 """The fewest clusters in a pilot, which lets two be held out."""
-_MAX_SCORED_ROWS = 2_000
-"""The cap on the rows that are held out, and on the training rows that are scored, to bound the work."""
+_MAX_HELD_OUT_ROWS, _MAX_SCORED_ROWS = 2_000, 2_000
+"""The caps on the rows that are held out, and on the training rows that are scored, to bound the work."""
+_ENOUGH_HELD_OUT_CLUSTERS = 20
+"""The cap on held-out rows gives way until this many clusters are held out, to show the loss on new ones."""
 _MIN_STEPS, _MAX_STEPS = 5, 9
 """The range of the number of steps of √2 between the default sizes: enough for a curve, yet quick to fit."""
 _ONE_HELD_OUT_IN = 5
@@ -64,13 +66,11 @@ LOSS, VARIANCE, DIFFERENCE, TRAINING, ROW_VARIANCE = range(5)
 - ``ROW_VARIANCE`` is the variance of the loss between scored rows, allowing for clusters.
 """
 
-
 AGREEMENT = "agreement"
 """The name of a score: the covariance of the predictions with the outcomes.
 
 It is computed alongside the losses, though more is better. It is zero for a model that has learnt nothing.
 """
-
 
 DISAGREEMENT = "disagreement"
 """The name of a score: the variance between partners' predictions, on the scale of the squared loss."""
@@ -82,7 +82,11 @@ def squared_loss(design: Design) -> str:
 
 
 def _agreement(predicted: Floats, y: Floats) -> Floats:
-    """Return each row's contribution to the covariance of the predictions with the outcomes: (fits, rows)."""
+    """Return each row's contribution to the covariance of the predictions with the outcomes: (fits, rows).
+
+    ``predicted`` is (fits, outputs, rows). With several outputs, the covariances of each class's probability
+    with its indicator are summed.
+    """
     outputs = predicted.shape[1]
     outcomes = y[None] if outputs == 1 else (y == np.arange(outputs)[:, None]).astype(float)
     centred = predicted - predicted.mean(axis=2, keepdims=True)
@@ -162,7 +166,11 @@ class Holdout:
         return [1] * self.pairs
 
     def default_sizes(self) -> list[int]:
-        """Return sizes that fall from the pool in steps of √2, or in finer steps if that gives too few."""
+        """Return increasing sizes that reach the pool in at most ``_MAX_STEPS`` steps of √2.
+
+        If there is room for fewer than ``_MIN_STEPS``, twice that many sizes are spaced geometrically
+        instead. All are rounded up to whole units.
+        """
         smallest = max(min(_SMALLEST_SIZE, self.pool // _MIN_SIZE_RANGE), 2 * self.units.mean_size)
         steps = min(int(2 * np.log2(self.pool / smallest) + 1e-9), _MAX_STEPS)
         if steps < _MIN_STEPS:
@@ -184,6 +192,7 @@ class Holdout:
         def parts(name: str) -> Floats:
             if name == DISAGREEMENT:
                 difference = predicted - (predicted if partner is None else partner)
+                # Half the squared difference estimates a variance. The Brier score halves it for two classes.
                 return (difference**2).sum(axis=1) / (4 if len(design.classes) == 2 else 2)
             if name == AGREEMENT:
                 return _agreement(predicted, y)
@@ -199,8 +208,10 @@ class Holdout:
     def _order(self, block: int) -> Integers:
         """Return a pair's order of the units: the pool first, and then the held-out units.
 
-        A row's duplicates stay on its side of the split, so that no row is scored by a model that has seen
-        it. A group that would take over half of the held-out rows is the last choice to be held out.
+        If the pilot has duplicate rows, they are held out by whole groups, and no longer strictly by class,
+        so that no row is scored by a model that has seen it. Only the last group may straddle the split,
+        which ``_split`` allows for. A group that would take over half of the held-out rows is the last
+        choice.
         """
         order, groups = self._shuffled(block), self._duplicate_groups
         if groups is None:
@@ -211,34 +222,32 @@ class Holdout:
         ranks = ranks[np.unique(groups, return_index=True)[1][groups]]
         group_sizes = np.bincount(groups)[groups]
         held_out_count = len(order) - self.pool
-        held_out = np.argsort(
-            np.where(group_sizes > held_out_count / 2, len(order) + ranks, ranks), kind="stable"
-        )[:held_out_count]
+        ranks = np.where(group_sizes > held_out_count / 2, len(order) + ranks, ranks)
+        held_out = np.argsort(ranks, kind="stable")[:held_out_count]
         return np.concatenate([order[~np.isin(order, held_out)], held_out])
 
     def _shuffled(self, block: int) -> Integers:
         """Return a random order of the units, with the held-out end stratified by class, if any."""
         rng = generator(self.seed, "holdout", block)
-        design, units = self.learner.design, self.units.count
+        units = self.units.count
         order = rng.permutation(units)
-        if not design.classes:
+        if not self.learner.design.classes:
             return order
-        # The held-out rows keep the classes' shares, so that none is absent by chance; training rows do not.
+        # A systematic sample of the units, sorted by class, keeps the classes' shares among those held out.
         order = order[np.argsort(self._strata[order], kind="stable")]
         held_out_count = units - self.units.count_for(self.pool)
         positions = ((np.arange(held_out_count) + rng.random()) * units / held_out_count).astype(int)
         return np.concatenate([rng.permutation(np.delete(order, positions)), order[positions]])
 
     def _split(self, order: Integers, size: int) -> tuple[Integers, Integers, Integers]:
-        """Return the rows of a pair's first sample of ``size``, of its second, and of its held-out set."""
+        """Return the rows of a pair's first sample of ``size``, of its second, and of its held-out set.
+
+        A held-out row that has a duplicate in the pool is left out.
+        """
         pool_units, sample_units = self.units.count_for(self.pool), self.units.count_for(size)
         held_out = order[pool_units:]
-        if (
-            self._duplicate_groups is not None
-        ):  # A group may straddle the split, and its held-out part is not scored.
-            held_out = held_out[
-                ~np.isin(self._duplicate_groups[held_out], self._duplicate_groups[order[:pool_units]])
-            ]
+        if (groups := self._duplicate_groups) is not None:
+            held_out = held_out[~np.isin(groups[held_out], groups[order[:pool_units]])]
         return (
             self._rows_of(order[:sample_units]),
             self._rows_of(order[pool_units - sample_units : pool_units]),
@@ -251,16 +260,16 @@ class Holdout:
         """Fit both partners at one size, and return their predictions (1, outputs, rows) by name.
 
         ``test 0`` and ``test 1`` are for the scored rows. ``training 0`` and ``training 1`` are for each
-        partner's own rows, and are made if they are needed now or may be needed later from the cache.
+        partner's own rows, up to ``_MAX_SCORED_ROWS``, and are made if they are needed now or may be needed
+        later from the cache.
         """
         *samples, held_out = self._split(order, size)
+        scored = self._rows_of(order) if self.score_whole else held_out
         predictions = {}
         for partner, rows in enumerate(samples):
             checkpoint()
             fitted = self.learner.fit(rows, seed + partner)
-            predictions[f"test {partner}"] = self.learner.predict(
-                fitted, self._rows_of(order) if self.score_whole else held_out
-            )
+            predictions[f"test {partner}"] = self.learner.predict(fitted, scored)
             if self.score_training or self.cached is not None:
                 predictions[f"training {partner}"] = self.learner.predict(fitted, rows[:_MAX_SCORED_ROWS])
         return predictions
@@ -278,12 +287,9 @@ class Holdout:
                 self._row_losses(predicted[f"test {partner}"], scored, predicted[f"test {1 - partner}"])
             )
             if self.score_training:
-                training_losses.append(
-                    np.mean(
-                        self._row_losses(predicted[f"training {partner}"], rows[:_MAX_SCORED_ROWS]), axis=1
-                    )
-                )
-        first, second = np.array(test_losses)
+                row_losses = self._row_losses(predicted[f"training {partner}"], rows[:_MAX_SCORED_ROWS])
+                training_losses.append(np.mean(row_losses, axis=1))
+        first, second = np.array(test_losses)  # Each partner's is (losses, scored rows).
         difference = (first - second).mean(axis=1) ** 2 / 2
         noise = 0 if self.score_whole else self._row_variance(first - second, scored) / (2 * len(scored))
         training = np.mean(training_losses, axis=0) if training_losses else np.zeros(len(first))
@@ -319,10 +325,12 @@ class Holdout:
     ) -> BlockResult:
         """Fit and score the pair ``block`` at each of ``sizes``. A failure is recorded, and not raised.
 
-        ``done`` and ``carry`` are unused, as no fit starts from an earlier one.
+        A size that fails has NaN, and the last failure's message is kept under ``fit``. ``done`` and
+        ``carry`` are unused, as no fit starts from an earlier one.
         """
         order, errors = self._order(block), {}
         to_cache: dict[tuple[int, int], Mapping[str, Floats]] = {}
+        # The axes are losses, this one pair, sizes and statistics.
         values = np.full((len(self.losses), 1, len(sizes), 5), np.nan)
         with _fitting(self.config):
             for index, size in enumerate(sizes):
@@ -335,9 +343,8 @@ class Holdout:
                 except Cancelled:
                     raise
                 except Exception as error:  # A model's library may raise any class of exception.
-                    errors["fit"] = (
-                        f"{type(error).__name__}: {' '.join(str(error).split())[:_MAX_ERROR_LENGTH]}"
-                    )
+                    message = " ".join(str(error).split())[:_MAX_ERROR_LENGTH]
+                    errors["fit"] = f"{type(error).__name__}: {message}"
                 checkpoint(1)
         return BlockResult(
             {FAILED: np.isnan(values[0, ..., LOSS]), **dict(zip(self.losses, values, strict=True))},
@@ -348,24 +355,24 @@ class Holdout:
     def after_trial_fit(self, sizes: Sequence[int]) -> tuple["Holdout", float]:
         """Return a task whose model has passed a trial fit, and an estimate of its seconds on one core.
 
-        Each form of input is tried in turn until the model accepts one, and ``SettingError`` is raised if it
-        accepts none. The estimate takes a fit's time to be linear in its rows.
+        Each form of input, such as the table's own columns or the numeric matrix, is tried in turn until the
+        model accepts one, and ``SettingError`` is raised if it accepts none. The estimate takes a fit's time
+        to be linear in its rows.
         """
         order, failure = self._order(0), None
-        small, large = sizes[0], max(sizes[0], min(sizes[-1], _MAX_TRIAL_ROWS))
+        large = max(sizes[0], min(sizes[-1], _MAX_TRIAL_ROWS))
+        middle = (sizes[0] + large) // 2
         for learner in self.learner.input_variants():
             task = replace(self, learner=learner)
             try:
                 with _fitting(self.config):
-                    # The first fit also pays for imports, so only the later ones are timed.
-                    seconds = [
-                        task._time_one_fit(order, size) for size in (large, (small + large) // 2, large)
-                    ][1:]
+                    task._time_one_fit(order, large)  # The first fit also pays for imports.
+                    middle_time, large_time = [task._time_one_fit(order, size) for size in (middle, large)]
             except Exception as error:  # The model is the user's code, and may raise anything.
                 failure = failure or error
                 continue
-            per_row = max(seconds[1] - seconds[0], 0) / max(large - (small + large) // 2, 1)
-            fixed = max(seconds[1] - per_row * large, seconds[0] / _MAX_TIMING_RATIO)
+            per_row = max(large_time - middle_time, 0) / max(large - middle, 1)
+            fixed = max(large_time - per_row * large, middle_time / _MAX_TIMING_RATIO)
             return task, 2 * self.pairs * sum(fixed + per_row * size for size in sizes)
         raise SettingError(
             f"The model cannot be fitted to {large:,} rows of this data ({type(failure).__name__}: "
@@ -388,7 +395,7 @@ def training_pool(rows: int) -> int:
             f"Collect at least {FEWEST_ROWS} rows, or use the default linear model with at most "
             f"{count(max(rows - SPARE_ROWS, 1), 'feature')}."
         )
-    return rows - min(rows // _ONE_HELD_OUT_IN, _MAX_SCORED_ROWS)
+    return rows - min(rows // _ONE_HELD_OUT_IN, _MAX_HELD_OUT_ROWS)
 
 
 def training_pool_rows(units: Units) -> int:
@@ -401,8 +408,6 @@ def training_pool_rows(units: Units) -> int:
             f"{units.count} clusters are too few to hold some out for this model: it needs "
             f"{_MIN_CLUSTERS}. Use the default linear model, or collect more clusters."
         )
-    # However large the clusters are, it takes several to show a model's loss on new ones.
-    held_out_units = max(
-        int((units.rows - pool) / units.mean_size), min(units.count // _ONE_HELD_OUT_IN, 2 * _MIN_CLUSTERS)
-    )
+    min_held_out = min(units.count // _ONE_HELD_OUT_IN, _ENOUGH_HELD_OUT_CLUSTERS)
+    held_out_units = max(int((units.rows - pool) / units.mean_size), min_held_out)
     return int(rows_in(units.count - held_out_units, units.mean_size))

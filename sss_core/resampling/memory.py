@@ -1,6 +1,8 @@
 """Cache fits between runs, so that another question about the same design need not refit everything.
 
-A cached fit is the very one that a new run would make, so no result depends on what is in the cache.
+A cached fit is the very one that a new run would make, so no result depends on what is in the cache. A task
+is one model's fitting on one design, under a key that the caller makes. A block is a batch of its replicates,
+and a round is a list of sample sizes that are fitted together.
 """
 
 import hashlib
@@ -21,20 +23,11 @@ _DEFAULT_BYTES = 150 * 2**20
 
 def fingerprint(design: Design) -> str:
     """Return a hash of everything in the design that a fit depends on."""
-    digest = hashlib.sha256(
-        repr((design.family.name, design.x.shape, design.terms, design.units.rows)).encode()
-    )
+    layout = design.family.name, design.x.shape, design.terms, design.units.rows
+    digest = hashlib.sha256(repr(layout).encode())
     time = design.time if "time" in design.roles else None
-    is_missing = design.selection.features.isna().to_numpy()
-    for part in (
-        design.x,
-        design.y,
-        design.offset,
-        design.frequencies,
-        design.units.unit_of_row,
-        time,
-        is_missing,
-    ):
+    gaps = design.selection.features.isna().to_numpy()
+    for part in (design.x, design.y, design.offset, design.frequencies, design.units.unit_of_row, time, gaps):
         digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     return digest.hexdigest()
 
@@ -61,18 +54,14 @@ class FitCache:
             return dict(self._fits_by_task[task])
 
     def keep(self, task: Hashable, new_fits: CachedFits) -> None:
-        """Add fits under the key ``task``, evicting other tasks for room.
-
-        Any that still do not fit are lost.
-        """
+        """Add fits under the key ``task``, evicting other tasks for room, or losing any that cannot fit."""
         with self._lock:
             cached = self._fits_by_task[task] = self._fits_by_task.pop(task, {})
             for step, arrays in new_fits.items():
                 merged = {**cached.get(step, {}), **arrays}
                 added_bytes = _bytes(merged) - _bytes(cached.get(step, {}))
                 while self.bytes + added_bytes > self._max_bytes and len(self._fits_by_task) > 1:
-                    self.bytes -= sum(
-                        map(_bytes, self._fits_by_task.pop(next(iter(self._fits_by_task))).values())
-                    )
+                    oldest = next(iter(self._fits_by_task))  # Each use moves a task to the dict's end.
+                    self.bytes -= sum(map(_bytes, self._fits_by_task.pop(oldest).values()))
                 if self.bytes + added_bytes <= self._max_bytes:
                     cached[step], self.bytes = merged, self.bytes + added_bytes

@@ -1,7 +1,8 @@
 """Estimate how much an answer depends on which pilot happened to be drawn, by an outer bootstrap.
 
 The pilot is the data in hand, and m* is the sample size that a method finds sufficient. The outer bootstrap
-resamples the pilot's units (its clusters, or else its rows) at the pilot's own size.
+resamples the pilot's units (its clusters, or else its rows) at the pilot's own size. The resamples are fitted
+in batches, called blocks.
 
 Repeating the whole analysis on each resample would cost a hundred times as much. But at a large size k, a
 fit's excess deviance per row, over that of the best coefficients, is distributed as Σ λⱼχ²₁/k. The λ are the
@@ -76,11 +77,8 @@ class ExcessDevianceDistribution:
         It uses Satterthwaite's approximation: Σλ²/Σλ times a χ² on (Σλ)²/Σλ² degrees of freedom. That is
         accurate enough for a ratio of two such quantiles.
         """
-        return (
-            self.squared_eigenvalue_sum
-            / self.eigenvalue_sum
-            * special.chdtri(self.eigenvalue_sum**2 / self.squared_eigenvalue_sum, 1 - probability)
-        )
+        df = self.eigenvalue_sum**2 / self.squared_eigenvalue_sum
+        return self.squared_eigenvalue_sum / self.eigenvalue_sum * special.chdtri(df, 1 - probability)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +119,7 @@ class OuterBootstrap:
             self.checkpoint()
             return samples, self.glm.refit(samples, len(samples.counts))
 
-        return self._map_blocks(fitted, zip(self._samples()))
+        return self._map_blocks(fitted, ((samples,) for samples in self._samples()))
 
     def apparent_loss(self, name: str) -> Floats:
         """Return the named loss of each fit on its own sample: the pilot's first, then its resamples'."""
@@ -157,14 +155,8 @@ class OuterBootstrap:
             usable = (counts @ ~at_median > 0) & ((counts @ at_median > 0) | (not design.classes))
             if usable.any():
                 pilot_fit = np.repeat(glm.coefficients, usable.sum(), axis=0)
-                losses.append(
-                    np.array(
-                        [
-                            glm.loss(name, coefficients, counts[usable])
-                            for coefficients in (fit[usable], pilot_fit)
-                        ]
-                    )
-                )
+                both_fits = fit[usable], pilot_fit
+                losses.append(np.array([glm.loss(name, fits, counts[usable]) for fits in both_fits]))
         resample_loss, pilot_loss = np.hstack(losses)
         return resample_loss, pilot_loss
 
@@ -183,6 +175,7 @@ class OuterBootstrap:
             and isinstance(samples, CountedSamples)
         ):
             return glm.score_outer_products(samples, mean)  # Without holding every row's score.
+        # Take one fit at a time, to bound memory. ``grouping.squares`` sums the scores' outer products.
         scores_by_fit = (
             unit_scores(glm, objective.take(is_this_fit), fit[is_this_fit])
             for is_this_fit in np.eye(len(fit), dtype=bool)
@@ -202,6 +195,7 @@ class OuterBootstrap:
                 objective.hessian(mean), self._score_outer_products(objective, fit, mean)
             )
             deviance = glm.sample_deviance(fit, samples.counts)
+            # The traces of H⁻¹J and of its square are Σλ and Σλ².
             return [np.einsum("fii->f", sandwich), np.einsum("fij,fji->f", sandwich, sandwich), deviance]
 
         parts = self._map_blocks(summarise, self._fits)
@@ -211,17 +205,16 @@ class OuterBootstrap:
         )
 
     def factors(self, sizes: Floats) -> tuple[float, float]:
-        """Return the lower and upper ends of the 90% pilot interval, as multiples of m*.
+        """Return the ends of a 90% interval for m* over pilots, as multiples of m*.
 
         ``sizes`` holds the large-sample m*, up to a constant factor, for the pilot and then for each
         resample. In log size the interval extends each way by half of the resamples' 5% to 95% range. It is
-        then widened by ``_NEGLECTED_TERMS``, because the large-sample formula leaves out terms that grow
-        with the parameters per unit.
+        then widened by ``_NEGLECTED_TERMS``, because the large-sample formula leaves out terms that grow with
+        the parameters per unit. Neither end is more than a factor of ``limits.SIZE`` away.
         """
         low, high = np.quantile(np.log(np.maximum(sizes[1:], 1e-300)), INTERVAL_ENDS)
-        neglected = np.array(_NEGLECTED_TERMS) * np.sqrt(
-            self.glm.design.parameters / self.glm.design.units.count
-        )
+        design = self.glm.design
+        neglected = np.array(_NEGLECTED_TERMS) * np.sqrt(design.parameters / design.units.count)
         down, up = np.minimum((high - low) / 2 + neglected, np.log(limits.SIZE))
         return float(np.exp(-down)), float(np.exp(up))
 
@@ -230,8 +223,10 @@ class OuterBootstrap:
         """The rise in the interval's upper end, in log size, for rows that the pilot lacks, by cause.
 
         No resample holds such a row, but the pilot shows signs of them. Rows of high leverage (``far rows``),
-        and one row that dominates the fit (``top row``), suggest a heavy tail. For classes, Σλ falls short of
-        the number of parameters where rare levels or separated rows are fitted exactly (``exact``).
+        and for a numeric target one row that dominates the fit (``top row``), suggest a heavy tail. Excess
+        leverage is how much more unequal the leverages are than for normal features, on a log scale. For
+        classes, Σλ falls short of the number of parameters where rare levels or separated rows are fitted
+        exactly (``exact``).
         """
         tails, design = TailDiagnostics(self.glm), self.glm.design
         if not design.classes:

@@ -106,7 +106,9 @@ def variance(values: Floats, weights: Floats) -> Floats:
 def quantiles(values: Floats, weights: Floats, probabilities: Sequence[float]) -> Floats:
     """Return each version's quantiles of ``values`` (replicates, sizes): (probabilities, versions, sizes).
 
-    They are interpolated linearly between order statistics, as NumPy's are by default.
+    They are interpolated linearly between order statistics, as NumPy's are by default. Only ranks near the
+    original quantile's are searched, and a version whose quantile lies beyond them, which is very rare, gets
+    the nearest.
     """
     replicates = len(values)
     order = np.argsort(values.T, axis=1)
@@ -114,20 +116,17 @@ def quantiles(values: Floats, weights: Floats, probabilities: Sequence[float]) -
     result = np.empty((len(probabilities), len(weights), len(order)))
     for probability, quantile in zip(probabilities, result, strict=True):
         position = probability * (replicates - 1)
-        # Only nearby order statistics can be a version's quantile. Those below them are just counted.
+        # The order statistics from ``low`` to ``high`` are searched. Those below them are just counted.
         margin = _SEARCH_SDS * np.sqrt(replicates * probability * (1 - probability)) + _SEARCH_EXTRA_RANKS
         low, high = max(int(position - margin), 0), min(int(position + margin) + 1, replicates)
         below = np.zeros(order.shape, np.float32)
         np.put_along_axis(below, order[:, :low], 1, axis=1)
-        for column, (count_below, candidates) in enumerate(
-            zip(below @ by_replicate, order[:, low:high], strict=True)
-        ):
-            cumulative_count = count_below + np.cumsum(by_replicate[candidates], axis=0)
+        for column, count_below in enumerate(below @ by_replicate):
+            candidates = order[column, low:high]
+            # A version's order statistic of a given rank is the first candidate whose count exceeds the rank.
+            cumulative = count_below + np.cumsum(by_replicate[candidates], axis=0)
             lower, upper = (
-                values[
-                    candidates[np.minimum((cumulative_count <= rank).sum(axis=0), len(candidates) - 1)],
-                    column,
-                ]
+                values[candidates[np.minimum((cumulative <= rank).sum(axis=0), len(candidates) - 1)], column]
                 for rank in (int(position), min(int(position) + 1, replicates - 1))
             )
             quantile[:, column] = lower + (position % 1) * (upper - lower)
@@ -143,8 +142,9 @@ def one_row_gain(means: Floats, replicates: Replicates, columns: int, best: floa
     None if that is unknown.
 
     The difference of two neighbouring means is mostly noise. So a local quadratic in log(k − p), with
-    Epanechnikov weights, is fitted around each k. It is fitted to log(mean − best), which is nearly straight,
-    or to the mean itself if ``best`` is unknown or any mean fails to exceed it.
+    Epanechnikov weights, is fitted around each k (a line, if only two sizes have been fitted). It is fitted
+    to log(mean − best), which is nearly straight, or to the mean itself if ``best`` is unknown or any mean
+    fails to exceed it.
     """
     origin = slope_origin(columns, replicates.fitted[0])
     position = np.log(replicates.fitted - origin)
@@ -156,6 +156,8 @@ def one_row_gain(means: Floats, replicates: Replicates, columns: int, best: floa
     gaps = np.minimum(np.gradient(position), WINDOW / 2)
     root_weights = np.sqrt(np.maximum(1 - (distance / width) ** 2, 0) * gaps)
     powers = distance[..., None] ** np.arange(degree + 1)
+    # ``smoother`` (shown sizes, powers, fitted sizes) maps the values to each local polynomial's
+    # coefficients. Power 0 gives the value at k, and the others give the change to k + 1.
     smoother = np.linalg.pinv(root_weights[..., None] * powers) * root_weights[:, None]
     change = np.einsum("sd,sdf->sf", (at_next - at_k)[:, None] ** np.arange(1, degree + 1), smoother[:, 1:])
     if best is None or not (means > best).all():

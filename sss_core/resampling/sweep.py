@@ -2,7 +2,9 @@
 
 A replicate is a stream of rows drawn with replacement from the pilot, which is the data in hand, and its
 sample of size k is the first k of them. A block is a batch of replicates that are fitted together. The sizes
-come in rounds, and each fit starts from the same replicate's fit at the size before.
+come in batches, called rounds, and by default each fit starts from the same replicate's fit at the size
+before. ``empty_samples(glm)`` gives samples with no rows yet, of the class that can grow and fit them for
+that GLM.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
@@ -63,7 +65,10 @@ class Fits:
 
     @cached_property
     def precision(self) -> Floats:
-        """The inverse of each fit's posterior covariance: (replicates, parameters, parameters)."""
+        """The inverse of each fit's posterior covariance: (replicates, parameters, parameters).
+
+        It is the information plus the ridge penalty, which acts as a normal prior, over the dispersion.
+        """
         return self.state.precision(self.coefficients) / self.glm.dispersion
 
     @cached_property
@@ -119,20 +124,13 @@ class Sweep:
     def approximation(self) -> large_samples.LargeSampleApproximation | None:
         """The large-sample approximation to the fits, or None if it is not allowed, valid or worth using.
 
-        It saves no time for a small pilot, or for a model whose fit has a closed form.
+        It saves no time for a small pilot, or for a model whose fit has a closed form. It is not valid unless
+        fits to ever larger samples settle at the pilot's fit, which they do not for separable classes.
         """
-        saves_time = (
-            self.glm.basis.rows >= large_samples.FEWEST_ROWS and not empty_samples(self.glm).always_exact
-        )
-        approximation = large_samples.LargeSampleApproximation(self.glm)
-        return (
-            approximation
-            if self.allow_approximation
-            and saves_time
-            and empty_samples(self.glm).can_fit_in_stages
-            and approximation.has_a_limit
-            else None
-        )
+        empty, approximation = empty_samples(self.glm), large_samples.LargeSampleApproximation(self.glm)
+        saves_time = self.glm.basis.rows >= large_samples.FEWEST_ROWS and not empty.always_exact
+        is_wanted = self.allow_approximation and saves_time and empty.can_fit_in_stages
+        return approximation if is_wanted and approximation.has_a_limit else None
 
     @cached_property
     def basis(self) -> DesignMatrix:
@@ -148,7 +146,11 @@ class Sweep:
     def _fit_sizes(
         self, grower: SampleGrower, done: Sequence[int], start: Floats, checkpoint: Checkpoint
     ) -> Iterator[tuple[Floats, Flags]]:
-        """Yield the coefficients, and which replicates converged, at each size after those ``done``."""
+        """Yield the coefficients, and which replicates converged, at each size after those ``done``.
+
+        Where the family has compiled code and the sizes are not independent, a run of consecutive sizes is
+        fitted in one call.
+        """
         empty, sizes = empty_samples(self.glm), grower.sizes[len(done) :]
         if self.independent or not empty.can_fit_in_stages:
             for size in sizes:
@@ -164,15 +166,16 @@ class Sweep:
     def _fit_run(self, run: SizeRun, start: Floats, checkpoint: Checkpoint) -> Iterator[tuple[Floats, Flags]]:
         """Yield the coefficients and convergence flags for a run of sizes, with several sizes in each array.
 
-        The fits are real until the large-sample approximation agrees with them, which is tried every few
-        sizes. The approximation then gives the rest of the run.
+        ``run.low`` is the size before the run, ``run.before`` the samples at it, and ``start`` their fits.
+        The fits are real until the large-sample approximation, if there is one, agrees with them. That is
+        tried every few sizes, once the samples are large enough. The approximation then gives the rest of the
+        run.
         """
         while run.sizes:
             if self.approximation and run.before and run.low >= large_samples.FEWEST_ROWS:
                 stages, sizes = [run.before, *run.increments], [run.low, *run.sizes]
-                if (
-                    coefficients := self.approximation.extend_fits(stages, sizes, start, checkpoint)
-                ) is not None:
+                coefficients = self.approximation.extend_fits(stages, sizes, start, checkpoint)
+                if coefficients is not None:  # It is None if the approximation disagrees with real fits.
                     yield coefficients, np.ones(coefficients.shape[:2], bool)
                     return
             small_sizes = sum(size < large_samples.FEWEST_ROWS for size in run.sizes)
@@ -206,7 +209,8 @@ class Sweep:
         """Yield a block's fits at each of ``sizes``, and flags for the replicates that converged.
 
         ``done`` are the sizes of earlier rounds, and ``start`` holds the coefficients at the last of them. If
-        it is None, the first fit starts from the pilot's.
+        it is None, the first fit starts from the pilot's, as every fit does if ``independent``. Cached
+        coefficients are used without refitting.
         """
         streams = Streams.over(self.glm.design.units, self.seed, block, self.blocks[block])
         grower = SampleGrower(empty_samples(self.glm), streams, [*done, *sizes], self.independent, checkpoint)
@@ -227,7 +231,8 @@ class Sweep:
     ) -> BlockResult:
         """Fit one block at ``sizes``, and compute every statistic that is not already cached.
 
-        ``carry`` holds the coefficients at the last of the sizes ``done``, or is None in the first round.
+        ``carry`` holds the coefficients at the last of the sizes ``done``, or is None in the first round. A
+        statistic that raises has its message in the result's ``errors``, and no values.
         """
         cache_key, cached = self._cache_entry(block, done, sizes)
         statistics = {key: statistic for key, statistic in self.statistics.items() if key not in cached}
@@ -256,12 +261,9 @@ class Sweep:
         cacheable = {
             key: stacked[key] for key in stacked.keys() & _CACHED_STATISTICS if not self.skipped.get(key)
         }
-        return BlockResult(
-            stacked,
-            errors,
-            carry,
-            {cache_key: cacheable | {_COEFFICIENTS: np.stack(path), FAILED: stacked[FAILED].T}},
-        )
+        # These two are cached with the sizes first, as ``fits`` reads them a size at a time.
+        cacheable |= {_COEFFICIENTS: np.stack(path), FAILED: stacked[FAILED].T}
+        return BlockResult(stacked, errors, carry, {cache_key: cacheable})
 
     def _stack(self, key: str, parts: list[Floats], sizes: Sequence[int]) -> Floats:
         """Stack one statistic's values as (replicates, sizes, ...), with NaN at the sizes that it skipped."""

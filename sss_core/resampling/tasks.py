@@ -1,7 +1,8 @@
 """Define the interface of work that splits into blocks, whatever the model and wherever it runs.
 
 A replicate is one simulated sample, followed as it grows through the sizes. A block is a batch of replicates
-that one worker computes together.
+that one worker computes together. A round is a list of sizes that every block is taken through before any
+goes further.
 """
 
 from collections.abc import Sequence

@@ -1,8 +1,8 @@
 """Run a task's blocks on threads, processes or a Dask cluster, with progress and cancellation.
 
-A block is a batch of replicates, or simulated samples, that are computed together. Threads hand out the
-blocks in every case. A block's result depends on its arguments alone and linear algebra is held to one
-thread, so the choice of workers never changes a number.
+A block is a batch of replicates, or simulated samples, that are computed together. A round takes every block
+through a list of sample sizes. Threads hand out the blocks in every case. A block's result depends on its
+arguments alone and linear algebra is held to one thread, so the choice of workers never changes a number.
 """
 
 import sys
@@ -149,7 +149,8 @@ class Workers:
     ) -> Iterator["TaskRunner"]:
         """Send ``task`` to the workers once, and yield a runner for any number of rounds of sizes.
 
-        ``name`` labels the progress. With no scheduler, blocks run on threads unless ``processes`` is set.
+        ``name`` labels the progress. With no scheduler, blocks run on threads unless ``processes`` is set and
+        there are several cores to use.
         """
         with ExitStack() as stack:
             stack.enter_context(single_threaded)
@@ -231,6 +232,7 @@ class Workers:
                 "The Dask cluster keeps losing its workers. Restart them and run again."
             ) from failure
 
+        # With two blocks for each thread, none waits for its next to arrive.
         return run, 2 * sum(client.nthreads().values())
 
 
@@ -240,6 +242,7 @@ class TaskRunner:
     def __init__(self, workers: Workers, task: Task, name: str, remote: Runner | None, threads: int) -> None:
         self._workers, self._task, self._name = workers, task, name
         self._remote, self._threads = remote, threads
+        # What each block needs to go on from its last round, such as its coefficients.
         self._carries: list[Any] = [None] * len(task.blocks)
         self._done: list[int] = []
 
@@ -249,7 +252,8 @@ class TaskRunner:
         """Return every replicate's values at ``sizes``, which must lie above those of earlier rounds.
 
         Each time there is one more block's result, ``on_block`` is called with all those so far, in order. It
-        must take any fits to be cached from the newest, as they are then discarded.
+        must take any fits to be cached from the newest, as they are then discarded. If a block raises, the
+        others are abandoned and the error is raised.
         """
         workers, blocks = self._workers, self._task.blocks
         step = f"{self._name} of up to {sizes[-1]:,} rows"

@@ -1,7 +1,7 @@
 """Plan a study with no pilot data, from assumptions written as ``assumed:KIND,name=value,…``.
 
-This module validates the assumptions and puts them into words. ``populations`` builds a table that has just
-those properties, and the table is then analysed as if it were the whole population.
+This module validates the assumptions and puts them into words. ``populations`` builds a table that has those
+properties, and the table is then analysed as if it were the whole population.
 """
 
 from collections.abc import Callable, Mapping
@@ -29,6 +29,8 @@ _MAX_MEAN_IN_SDS = 1e8
 """The largest mean, in standard deviations, which leaves about half of a float's digits for the spread."""
 
 
+# An ``Option`` takes its name, default, label, help, type, and lower and upper bounds, which are themselves
+# allowed if ``closed``.
 def _share_option(name: str, default: float | None, label: str, help: str) -> Option:
     return Option(name, default, label, help, float, _MIN_SHARE, 1 - _MIN_SHARE, closed=True)
 
@@ -62,6 +64,7 @@ class _Population:
     """The assumptions in words that complete the sentence "Assuming …"."""
     family: str
     roles: dict[str, str] = field(default_factory=dict)
+    """The name of the column that holds the ``cluster`` or the follow-up ``time``, if there is one."""
     options: dict[str, Any] = field(default_factory=dict)
 
 
@@ -117,14 +120,16 @@ def _regression(values: dict[str, Any], stated: set[str]) -> _Population:
 
 
 def _outcome_of(stated: set[str]) -> str:
-    """Return which of ``OUTCOMES`` was stated, by default ``sd``, and refuse assumptions that conflict."""
+    """Return which of ``OUTCOMES`` was stated, by default ``sd``, and refuse assumptions that conflict.
+
+    ``mean`` needs ``sd``. ``icc`` and ``cluster_size`` need each other, and suit only ``sd`` or ``rate``.
+    """
     named = [name for name in OUTCOMES if name in stated]
     if len(named) > 1 or ("mean" in stated and named != ["sd"]):
         raise SettingError(
             f"{quote_names([*named, *(['mean'] if 'mean' in stated else [])])} cannot say what the outcome "
-            "is. "
-            "Give one of sd (for a number, with its mean if you like), rate (for yes or no), count (for a "
-            "mean count) and events (for a time to event)."
+            "is. Give one of sd (for a number, with its mean if you like), rate (for yes or no), count (for "
+            "a mean count) and events (for a time to event)."
         )
     if len(stated & {"icc", "cluster_size"}) == 1:
         raise SettingError("Clusters need both icc and cluster_size. Give the other too, or neither.")
@@ -155,7 +160,7 @@ def _two_groups(values: dict[str, Any], stated: set[str]) -> _Population:
     The table holds no effect. The study names the effect to detect separately.
     """
     outcome = _outcome_of(stated)
-    value, roles = values[outcome], {}
+    value = values[outcome]
     _check_spread(values)
     family, description, build = {
         "sd": (
@@ -184,9 +189,8 @@ def _two_groups(values: dict[str, Any], stated: set[str]) -> _Population:
         )
     else:
         frame, roles = build(value), {"time": "time"} if outcome == "events" else {}
-    options = {"test.features": "group", "test.allocation": 1} | (
-        {} if outcome == "sd" else {"test.baseline": value}
-    )
+    baseline = {} if outcome == "sd" else {"test.baseline": value}
+    options = {"test.features": "group", "test.allocation": 1} | baseline
     return _Population(frame, description, family, roles, options)
 
 

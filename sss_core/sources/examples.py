@@ -24,7 +24,7 @@ class Example:
     ignored: tuple[str, ...] = ()
     """The columns that are not features by default."""
     roles: Mapping[str, str] = field(default_factory=dict, hash=False)
-    """The name of the column that plays each role, such as ``{"cluster": "country"}``."""
+    """The columns that say how the rows came about, such as ``{"cluster": "country"}``."""
 
 
 def _from_scikit_learn(name: str, target: str, **options: bool) -> pd.DataFrame:
@@ -44,7 +44,10 @@ def _from_statsmodels(name: str) -> pd.DataFrame:
 
 
 def _fertility() -> pd.DataFrame:
-    """Return births per woman, with one row for each country in every fifth year from 1970 to 2010."""
+    """Return births per woman, with one row for each country in every fifth year from 1970 to 2010.
+
+    A country is left out if it lacks any of those years, or 1960, whose rate is a feature.
+    """
     years = [str(year) for year in range(1970, 2011, 5)]
     wide = _from_statsmodels("fertility").dropna(subset=["1960", *years])
     long = wide.melt(["Country Name", "1960"], years, "year", "births")
@@ -61,10 +64,8 @@ def _simulated_trial() -> pd.DataFrame:
     arm, stage = np.resize(["drug", "placebo"], rows), rng.choice(3, rows, p=[0.4, 0.35, 0.25])
     age = rng.normal(62, 9, rows).round()
     hazard_ratio = np.where(arm == "drug", 0.7, 1) * np.exp(0.03 * (age - 62) + 0.5 * stage)
-    death, censoring = (
-        40 * (rng.exponential(size=rows) / hazard_ratio) ** (1 / 1.2),
-        rng.uniform(12, 36, rows),
-    )
+    death = 40 * (rng.exponential(size=rows) / hazard_ratio) ** (1 / 1.2)  # Scale 40 and shape 1.2.
+    censoring = rng.uniform(12, 36, rows)
     features = {"arm": arm, "age": age, "stage": np.array(["I", "II", "III"])[stage]}
     outcome = {
         "months": np.minimum(death, censoring).round(1),
@@ -132,7 +133,10 @@ EXAMPLES = {
 
 
 def load_example(name: str) -> Table:
-    """Return the table of the example with that ``name``, one of ``EXAMPLES``."""
+    """Return the table of the example with that ``name``, one of ``EXAMPLES``.
+
+    Its columns are cleaned into numbers, dates and categories, and the notes on that are discarded.
+    """
     if name not in EXAMPLES:
         raise unknown_name_error("example", name, EXAMPLES)
     example = EXAMPLES[name]

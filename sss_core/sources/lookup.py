@@ -49,8 +49,8 @@ def load_table(
     Returns
     -------
     Table
-        The cleaned data in ``frame``, with ``notes`` on how they were read, and any targets and roles that
-        the source suggests.
+        The cleaned data in ``frame``, with ``notes`` on how they were read, and any targets and roles
+        (columns such as a cluster or a follow-up time) that the source suggests.
 
     Raises
     ------
@@ -113,7 +113,8 @@ def _generate(recipe: str) -> Table:
 def as_table(data: Any, y: Any = None, progress: Callable[[float, str], None] | None = None) -> Table:
     """Return a cleaned table from a ``Table``, a data frame, a source's name or path, or arrays.
 
-    ``y`` holds the target's values, which become the last column and the table's target. ``data`` may also be
+    Cleaning turns every column into numbers, dates or categories. ``y`` holds the target's values, which are
+    matched to the rows by position and become the last column and the table's target. ``data`` may also be
     the pair ``(X, y)``.
     """
     if isinstance(data, tuple) and len(data) == 2 and y is None:

@@ -1,4 +1,4 @@
-"""Build tables that have stated properties exactly, where a random sample would only come near them.
+"""Build tables that have stated properties exactly, or as nearly as whole numbers of events allow.
 
 Each table stands for a population, so that a study can be planned with no pilot data. Its target is the
 column ``y``. A table of two groups holds the same rows twice, with no effect between them. The constants were
@@ -50,7 +50,10 @@ def _normal_scores(number: int) -> Floats:
 
 
 def _rows_for(share: float, min_rows: float) -> int:
-    """Return the fewest rows, from ``min_rows`` up, of which ``share`` is a whole number."""
+    """Return the fewest rows, from ``min_rows`` up, of which ``share`` is a whole number.
+
+    The share is first taken as the nearest fraction whose denominator is at most ``_MAX_DENOMINATOR``.
+    """
     denominator = Fraction(share).limit_denominator(_MAX_DENOMINATOR).denominator
     return math.ceil(min_rows / denominator) * denominator
 
@@ -77,6 +80,7 @@ def regression(r2: float, features: int, mean: float, sd: float) -> pd.DataFrame
     """Return uncorrelated, equally strong normal features, and a target with that R², mean and SD."""
     rows = max(_MIN_ROWS, _ROWS_PER_FEATURE * features)
     axes = _orthogonal_noise(np.ones((rows, 1)), features + 1, np.random.default_rng(0))
+    # Column 0 is the signal, column 1 the error, and the rest the features' noise.
     y = math.sqrt(r2) * axes[:, 0] + math.sqrt(1 - r2) * axes[:, 1]
     return _equal_features(axes[:, 0], axes[:, 2:]).assign(y=mean + sd * y / y.std(ddof=1))
 
@@ -91,9 +95,7 @@ def rows_for_classes(prevalence: float, features: int) -> int:
 def _event_probabilities(signal: Floats, slope: float, events: int) -> Floats:
     """Return logistic probabilities for a sorted ``signal``, shifted so that they sum to ``events``."""
     bound = slope * signal[-1] + _BRACKET_MARGIN
-    intercept = optimize.brentq(
-        lambda trial_intercept: special.expit(trial_intercept + slope * signal).sum() - events, -bound, bound
-    )
+    intercept = optimize.brentq(lambda b: special.expit(b + slope * signal).sum() - events, -bound, bound)
     return special.expit(intercept + slope * signal)
 
 
@@ -113,12 +115,12 @@ def classification(prevalence: float, auc: float, features: int) -> pd.DataFrame
     signal, events = _normal_scores(rows), round(prevalence * rows)
 
     def area(slope: float) -> float:
+        """Return the AUC as the Mann–Whitney statistic. The signal is sorted, so positions are ranks."""
         ranks = np.flatnonzero(_place_events(_event_probabilities(signal, slope, events)))
         return (ranks.mean() - (events - 1) / 2) / (rows - events)
 
-    probabilities = _event_probabilities(
-        signal, optimize.brentq(lambda slope: area(slope) - auc, 0, _MAX_SLOPE, xtol=1e-9), events
-    )
+    slope = optimize.brentq(lambda slope: area(slope) - auc, 0, _MAX_SLOPE, xtol=1e-9)
+    probabilities = _event_probabilities(signal, slope, events)
     y = _place_events(probabilities)
     noise = np.empty((rows, features - 1))
     rng = np.random.default_rng(0)
@@ -143,7 +145,7 @@ def numbers(mean: float, sd: float) -> pd.DataFrame:
 
 
 def _binary_outcomes(share: float) -> Integers:
-    """Return ones and then zeros, in enough rows for the ones to be exactly that ``share``."""
+    """Return ones and then zeros, in as many rows as ``_rows_for`` needs for that ``share`` of ones."""
     rows = _rows_for(share, _GROUP_ROWS)
     return (np.arange(rows) < round(share * rows)).astype(int)
 
@@ -159,6 +161,7 @@ def follow_up(events: float) -> pd.DataFrame:
     The hazard is constant, and everybody who has no event is censored after one unit of time.
     """
     y = _binary_outcomes(events)
+    # These are evenly spaced exponential quantiles, at the hazard that puts that share below 1.
     time = np.log1p(-_midpoints(len(y))) / math.log1p(-min(y.mean(), 1 - _MIN_SURVIVORS / len(y)))
     return _two_groups(pd.DataFrame({"time": np.minimum(time, 1), "y": y}))
 
@@ -172,6 +175,7 @@ def _with_moments(counts: Integers, total: int, variance: float, max_count: floa
     each, rest = divmod(total - int(counts.sum()), len(counts))
     counts = np.sort(counts) + each
     counts[len(counts) - rest :] += 1
+    # Bring each count within range, at the expense of the largest or the smallest, which keeps the sum.
     while len(out_of_range := np.flatnonzero((counts < 0) | (counts > max_count))):
         step = 1 if counts[out_of_range[0]] < 0 else -1
         counts[out_of_range[0]] += step
@@ -179,7 +183,8 @@ def _with_moments(counts: Integers, total: int, variance: float, max_count: floa
     while True:
         gap = (variance - counts.var(ddof=1)) * (len(counts) - 1)
         values, first, frequencies = np.unique(counts, return_index=True, return_counts=True)
-        # Moving one from a count of a to a count of b adds 2(b − a + 1) to the sum of squares.
+        # Moving one from a count of a to a count of b adds 2(b − a + 1) to the sum of squares. Rows are a,
+        # and columns are b.
         remaining_gap = np.abs(gap - 2 * (values - values[:, None] + 1)).astype(float)
         remaining_gap[(values[:, None] == 0) | (values >= max_count) | np.diag(frequencies < 2)] = np.inf
         giver, taker = np.unravel_index(remaining_gap.argmin(), remaining_gap.shape)
@@ -192,7 +197,7 @@ def _with_moments(counts: Integers, total: int, variance: float, max_count: floa
 def counts(mean: float) -> pd.DataFrame:
     """Return two identical groups of Poisson counts, with that mean and very nearly that variance."""
     rows = _rows_for(mean, max(_GROUP_ROWS, 1 / mean))
-    start = np.ceil(special.pdtrik(_midpoints(rows), mean)).astype(int)
+    start = np.ceil(special.pdtrik(_midpoints(rows), mean)).astype(int)  # Evenly spaced Poisson quantiles.
     return _two_groups(pd.DataFrame({"y": _with_moments(start, round(mean * rows), mean)}))
 
 

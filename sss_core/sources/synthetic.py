@@ -17,6 +17,7 @@ _BRACKET_MARGIN = 50
 """How far past the largest log odds the intercept is sought. Probabilities there are all but 0 or 1."""
 
 KINDS = ("regression", "classification")
+# Each option has its name, default, label, help, type, and lower and upper bounds.
 OPTIONS = {
     option.name: option
     for option in (
@@ -89,7 +90,7 @@ def synthetic(
     rows, features, noise, correlation, balance, seed = (
         OPTIONS[key].parse(settings[key]) for key in settings
     )
-    if 8 * rows * features > limits.UNPACKED_BYTES:
+    if 8 * rows * features > limits.UNPACKED_BYTES:  # A float takes 8 bytes.
         raise OPTIONS["rows"].refusal(
             rows, f"at most {limits.UNPACKED_BYTES // (8 * features):,} for so many features"
         )

@@ -2,7 +2,8 @@
 
 The cache holds one JSON file for each data set, ``uci/<id>.json``, with the keys ``format``, ``metadata`` and
 ``csv``, which is the table as text. If ``is_original`` is set, that text is UCI's own file; otherwise it is
-pandas' reading of the file. Each is written whole or not at all.
+pandas' reading of the file. Beside them, ``catalogue.json`` holds the ``names`` by id. Each file is written
+whole or not at all.
 """
 
 import json
@@ -53,7 +54,7 @@ def cache_folder() -> Path:
 
 
 def _read_cache(name: str) -> dict[str, Any] | None:
-    """Return a cache file's content, or None if it is absent or damaged and so must be fetched again."""
+    """Return a cache file's content, or None if it is absent, damaged or of another ``CACHE_FORMAT``."""
     with suppress(OSError, ValueError):
         saved = json.loads((cache_folder() / f"{name}.json").read_text("utf-8"))
         if isinstance(saved, dict) and saved.get("format") == CACHE_FORMAT:
@@ -83,7 +84,7 @@ def catalogue(search: str = "", *, refresh: bool = False) -> dict[int, str]:
     """Return the names, by id, of the data sets whose name or id contains ``search``.
 
     ``PAPER_SETS`` come first, and then the other cached names in alphabetical order. ``refresh`` first asks
-    UCI for its full list.
+    UCI for its full list. Case and spacing are ignored in the search.
     """
     cached_names = _cached_names()
     if refresh:
@@ -129,7 +130,8 @@ def load_uci(
     """Return the UCI data set with that id or name, from the cache if it is there.
 
     A cache entry that is pandas' reading of the file may have lost levels such as "None". If it shows signs
-    of that, it is fetched again, or returned with a warning if UCI cannot be reached.
+    of that (a factor with missing cells, or a column read as a tick box with blanks), it is fetched again, or
+    returned with a warning if that fails.
     """
     key = int(key) if str(key).strip().isdecimal() else str(key).strip()
     if not key:
@@ -160,10 +162,11 @@ def load_uci(
 
 
 def _variables(metadata: dict[str, Any], columns: list[str], notes: list[Note]) -> list[dict[str, Any]]:
-    """Return the metadata's variables, each with its name, role and type, under the file's column names.
+    """Return the metadata's variables that the file holds, under the file's column names.
 
-    A data set may list no variables, or spell a name differently from its file. Such names are matched by
-    position where that is unambiguous, and raise a warning either way.
+    Each has a name, and UCI's role (such as ``Target`` or ``ID``) and type. If the metadata list no
+    variables, their target and index columns serve. A name that the file lacks is matched by position where
+    that is unambiguous, and is otherwise left out. ``notes`` gains a warning either way.
     """
     listed = metadata.get("variables") or [
         {"name": name, "role": role, "type": ""}
@@ -199,7 +202,8 @@ def uci_table(
 ) -> Table:
     """Read a data set's text as any other file, and take its targets and categories from the metadata.
 
-    ``types`` overrides the metadata. ``notes`` come first among the table's notes.
+    Variables whose role is ``Target``, ``ID`` or ``Other`` are not features by default. ``types`` overrides
+    the metadata. ``notes`` come first among the table's notes.
     """
     content = csv.encode(errors="surrogateescape")
     table = read_table(LocalBytes(content), types=types, na_values=na_values)
@@ -210,14 +214,8 @@ def uci_table(
     targets = [variable["name"] for variable in variables if variable["role"] == "Target"]
     targets.sort(key=lambda name: name != _USUAL_TARGETS.get(metadata["uci_id"]))
     typed = {find_column(name, table.frame.columns) for name in types or ()}
-    frame, category_notes = with_categories(
-        table.frame,
-        [
-            variable["name"]
-            for variable in variables
-            if variable["type"] == "Categorical" and variable["name"] not in typed
-        ],
-    )
+    factors = [variable["name"] for variable in variables if variable["type"] == "Categorical"]
+    frame, category_notes = with_categories(table.frame, [name for name in factors if name not in typed])
     if len(targets) > 1:
         message = (
             f"The data set has several targets: {quote_names(targets)}. Those you do not choose are left out."

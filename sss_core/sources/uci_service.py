@@ -1,7 +1,8 @@
 """Download data sets and their metadata from the UCI repository, at the addresses in ``ucimlrepo``.
 
 That package's own download has no time-out, trusts only certifi, and hands back pandas' reading of a file in
-place of its bytes. So the requests are made here.
+place of its bytes. So the requests are made here. A ``ValueError`` marks a reply that makes no sense, which
+``_with_retries`` takes for a failing service.
 """
 
 import http.client
@@ -138,7 +139,8 @@ def fetch_catalogue() -> dict[int, str]:
 def _with_retries(call: Callable[[], T], key: int | str, attempts: int) -> T:
     """Return ``call()``, trying up to ``attempts`` times while the service is failing.
 
-    Any other failure, such as being offline, is raised at once as a ``UCIError``.
+    Any other failure, such as being offline or a time-out, is raised at once as a ``UCIError``. The package's
+    own errors pass through as they are. ``key`` names what was sought, for the message.
     """
     attempt = 1
     while True:
@@ -166,7 +168,11 @@ def _unknown_set_error(key: int | str) -> UCIError:
 
 
 def _as_uci_error(error: Exception, key: int | str) -> UCIError:
-    """Return a ``UCIError`` that says why a request failed and what to do about it."""
+    """Return a ``UCIError`` that says why a request failed and what to do about it.
+
+    The causes are tried in order: an unknown data set, a certificate, a time-out and no connection. Anything
+    else is a failing service, whose ``cause`` is ``service``.
+    """
     cause = getattr(error, "reason", error) if isinstance(error, urllib.error.URLError) else error
     status = None
     if isinstance(error, urllib.error.HTTPError):

@@ -1,7 +1,8 @@
 """The binomial and multinomial families: logistic regression for two classes or more.
 
 The first class is the reference, and η holds the log odds of each other class against it. Both η and the
-mean, which holds those classes' probabilities, have shape (fits, classes − 1, rows).
+mean, which holds those classes' probabilities, have shape (fits, classes − 1, rows). With two classes,
+``eta[:, 0]`` is the only output.
 """
 
 from dataclasses import replace
@@ -98,16 +99,18 @@ def class_probabilities(mean: Floats) -> Floats:
 
 
 def _draw_class_counts(mean: Floats, frequencies: Floats, rng: np.random.Generator) -> Floats:
-    """Draw a class for each of a row's ``frequencies``, and return the counts of all but the reference."""
+    """Draw as many classes for each row as ``frequencies`` says, and count all but the reference."""
     unnormalised = class_probabilities(mean)
     probabilities = (unnormalised / unnormalised.sum(axis=1, keepdims=True)).transpose(0, 2, 1)
-    return (
-        rng.multinomial(frequencies[:, 0].astype(int), probabilities).transpose(0, 2, 1)[:, 1:].astype(float)
-    )
+    counts = rng.multinomial(frequencies[:, 0].astype(int), probabilities)  # (fits, rows, classes)
+    return counts.transpose(0, 2, 1)[:, 1:].astype(float)
 
 
 def _predicted_deviance(predicted: Floats, y: Floats) -> Floats:
-    """Return −2 log of the probability that ``predicted`` (fits, classes, rows) gives each row's class."""
+    """Return −2 log of the probability that ``predicted`` (fits, classes, rows) gives each row's class.
+
+    That probability is floored at ``SMALLEST_PREDICTION``.
+    """
     probability = predicted[:, y.astype(int), np.arange(len(y))]
     return -2 * np.log(np.maximum(probability, SMALLEST_PREDICTION))
 

@@ -1,4 +1,8 @@
-"""The gaussian family: linear regression of a number with normal errors."""
+"""The gaussian family: linear regression of a number with normal errors.
+
+``Family`` defines each field. There is one output, which ``[:, 0]`` takes from η or a prediction (fits,
+outputs, rows), and ``[0]`` from the response (outputs, rows).
+"""
 
 import numpy as np
 

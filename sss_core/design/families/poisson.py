@@ -1,4 +1,8 @@
-"""The Poisson family: log-linear regression of a count."""
+"""The Poisson family: log-linear regression of a count.
+
+``Family`` defines each field. There is one output, which ``[:, 0]`` takes from η or a prediction (fits,
+outputs, rows), and ``[0]`` from the response (outputs, rows).
+"""
 
 import numpy as np
 import pandas as pd
@@ -22,7 +26,10 @@ def _target_problem(target: pd.Series) -> str | None:
 
 
 def _predicted_deviance(predicted: Floats, y: Floats) -> Floats:
-    """Return each row's Poisson deviance, 2(y·log(y/μ) − y + μ), where μ is the predicted mean."""
+    """Return each row's Poisson deviance, 2(y·log(y/μ) − y + μ), where μ is the predicted mean.
+
+    That mean is floored at ``SMALLEST_PREDICTION``.
+    """
     return 2 * special.kl_div(y, np.maximum(predicted[:, 0], SMALLEST_PREDICTION))
 
 
@@ -45,6 +52,7 @@ POISSON = Family(
     likelihood="poisson",
     is_count=True,
     events="rows with a count above zero",
+    # The cap keeps the mean within what NumPy's generator accepts.
     draw=lambda mean, frequencies, rng: rng.poisson(np.minimum(frequencies * mean, 1e15)).astype(float),
     predicted_deviance=_predicted_deviance,
     regressor_loss="poisson",

@@ -71,7 +71,7 @@ class Family:
     likelihood: str | None = None
     """The compiled likelihood, one of ``kernels.layout.LIKELIHOODS``. With None, SciPy fits it, slowly."""
     needs_role: str | None = None
-    """The role that some column must have, such as ``time`` for a Cox model, or None."""
+    """The setting that must name a further column, such as ``time`` for a Cox model, or None."""
     metric: str | None = None
     """The default metric of the ``accuracy`` method, or None for the deviance.
 
@@ -87,7 +87,7 @@ class Family:
     is_count: bool = False
     """Whether the target is an unbounded count, whose mean fixes a variance that real data may exceed."""
     events: str = ""
-    """What to call the rows with a target above zero, or empty unless a fit depends on their number."""
+    """What to call the rows with a target above zero, or empty if a fit does not depend on their number."""
     draw: Callable[[Floats, Floats, np.random.Generator], Floats] = _undeclared
     """A function that simulates each row's outcomes, and returns their sum (fits, outputs, rows).
 
