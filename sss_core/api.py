@@ -30,7 +30,9 @@ class _Data:
 class _Call(Keywords, _Data):
     """All the arguments of ``analyze``: the data, every setting, and those that say how to run it.
 
-    The fields declared here are not saved with a study, and, ``method`` aside, change no number.
+    The fields declared here are not saved with a study, and, ``method`` aside, change no number. Only they
+    have ``kw_only`` set, as inherited fields do not take it on. That is how ``analyze`` tells them from the
+    settings.
     """
 
     jobs: int | None = None
@@ -67,9 +69,9 @@ def _settings_entries() -> str:
         type_name = (
             inspect.formatannotation(declared.type).removeprefix("collections.abc.").replace("typing.", "")
         )
-        if setting.words:
+        if setting.words:  # The valid choices.
             type_name = "{" + ", ".join(map(repr, setting.words)) + "}"
-        text = setting.python_help.replace("$help", setting.help)
+        text = setting.python_help or setting.help
         if setting.kind in (int, float):
             text += f" It must be {setting.rule}."
         lines.append(f"{setting.name} : {type_name}, default {setting.default!r}")
@@ -83,8 +85,9 @@ def _settings_entries() -> str:
 def analyze(data: Any, y: Any = None, **given: Any) -> Study:
     """Estimate, from a pilot sample, how many rows a model needs.
 
-    The pilot is the data in hand. The model is refitted to many samples of each size drawn from it, and each
-    method finds m*, the smallest size from which its criterion holds. Sizes beyond the pilot's are forecast.
+    The pilot is the data in hand. Each method finds m*, the smallest size from which its criterion holds,
+    either by a formula or by refitting the model to many samples of each size drawn from the pilot. Sizes
+    beyond the pilot's are forecast. GLM stands for the generalised linear model.
 
     For any keyword, None stands for the default. A number may be given as text, and a sequence as one string
     with commas.
@@ -93,7 +96,8 @@ def analyze(data: Any, y: Any = None, **given: Any) -> Study:
     ----------
     data : DataFrame, Table, str, path or array of shape (rows, features)
         The pilot. A string is the path of a file, or a source such as ``"example:diabetes"``, ``"uci:60"``,
-        ``"synthetic:regression"`` or, where there is no pilot, ``"assumed:two-groups"``.
+        ``"synthetic:regression"`` or, where there is no pilot, ``"assumed:two-groups"``. A source may
+        supply the target and columns such as the ``cluster``. Pass ``cluster=""``, say, to do without one.
     y : array of shape (rows,), optional
         The values of the target, where ``data`` holds only the features. To name a column, use ``target``.
     $settings

@@ -1,4 +1,4 @@
-"""Every error that the library raises on purpose. A message gives the cause and the remedy."""
+"""The errors that the library raises on purpose, and helpers that word their messages."""
 
 import difflib
 from collections.abc import Iterable
@@ -106,7 +106,7 @@ def quote_names(names: Iterable[object], limit: int = 8) -> str:
 
 
 def unknown_name_error(kind: str, value: object, choices: Iterable[str]) -> SettingError:
-    """Return the error for a name that is not among ``choices``, suggesting the nearest of them.
+    """Return the error for a name that is not among ``choices``, suggesting the nearest if any is close.
 
     ``kind`` is the noun for what was being named, such as "method".
     """

@@ -32,7 +32,7 @@ FITS = 5_000_000
 """The most fits in one run, counted as resamples × sizes."""
 
 KEPT_COEFFICIENTS = 60_000_000
-"""The most coefficients, resamples × sizes × parameters, for ``bootstrap``, which keeps every fit."""
+"""The most coefficients, resamples × sizes × parameters, that the method ``bootstrap`` may keep."""
 
 SIZES = 1_000
 """The most candidate sample sizes that a user may list."""

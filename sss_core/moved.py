@@ -2,6 +2,7 @@
 
 An old module path imports as the module that took its place, so pickles and patches reach the real thing.
 When a module is loaded, it is given the old names of its contents, of their members and of their keywords.
+Every path in the table leaves out ``sss_core.``.
 """
 
 import inspect
@@ -21,18 +22,20 @@ Renames = Mapping[str, str]
 _TABLE = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
 MODULES: Renames = _TABLE["modules"]
 NAMES: Mapping[str, Renames] = _TABLE["names"]
+"""The renamed contents of each module. A new name is written ``module:name`` if it is in another module."""
 MEMBERS: Mapping[str, Mapping[str, Renames]] = _TABLE["members"]
+"""The renamed members, by module and then by class."""
 KEYWORDS: Mapping[str, Mapping[str, Renames]] = _TABLE["keywords"]
+"""The renamed parameters, by module and then by function."""
 _EMPTIED: Sequence[str] = _TABLE["emptied"]
-_CHANGED = {*NAMES, *MEMBERS, *KEYWORDS, *(path.rpartition(".")[0] for path in MODULES)} - {
-    *MODULES,
-    *_EMPTIED,
-}
-"""The modules of today that need some old name."""
+"""The old packages whose modules went several ways, so that no one package takes their place."""
+_OLD_PARENTS = {path.rpartition(".")[0] for path in MODULES}
+_CHANGED = {*NAMES, *MEMBERS, *KEYWORDS, *_OLD_PARENTS} - {*MODULES, *_EMPTIED}
+"""The present modules that must answer to some old name."""
 
 
 def new_path(path: str) -> str | None:
-    """Return where a module went, or None if it has not moved. Both paths leave out ``sss_core.``."""
+    """Return where a module went, or None if it has not moved."""
     return MODULES.get(path)
 
 
@@ -70,7 +73,10 @@ class _MemberAlias:
 
 
 def _with_new_keys(values: Mapping[str, Any], renames: Renames) -> dict[str, Any]:
-    """An old key wins over its new one, as ``dataclasses.replace`` passes both."""
+    """Return ``values`` with old keys renamed.
+
+    If both are present, as when ``dataclasses.replace`` is given an old keyword, the old key's value wins.
+    """
     kept = {key: value for key, value in values.items() if key not in renames}
     return kept | {renames[key]: value for key, value in values.items() if key in renames}
 
@@ -84,7 +90,7 @@ def _add_old_members(owner: Any, renames: Renames) -> None:
 
 
 def _taking_old_keywords(function: Callable[..., Any], renames: Renames) -> Callable[..., Any]:
-    """Wrap a function so that it takes its old keywords as well, and reports the signature it had."""
+    """Wrap a function so that it takes its old keywords as well, and shows those in its signature."""
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
@@ -97,6 +103,7 @@ def _taking_old_keywords(function: Callable[..., Any], renames: Renames) -> Call
 
 
 def _add_old_keywords(module: ModuleType, qualified_name: str, renames: Renames) -> None:
+    """Replace a function, or a method named as ``Class.method``, by one that takes its old keywords too."""
     *classes, name = qualified_name.split(".")
     owner = reduce(getattr, classes, module)
     member = inspect.getattr_static(owner, name)
@@ -107,6 +114,8 @@ def _add_old_keywords(module: ModuleType, qualified_name: str, renames: Renames)
 
 
 class _LoaderWithOldNames(SourceFileLoader):
+    """A loader that runs a present module as usual, and then adds its old names."""
+
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         path = module.__name__.removeprefix("sss_core.")
@@ -118,7 +127,7 @@ class _LoaderWithOldNames(SourceFileLoader):
 
 
 class _ImportHook:
-    """Finds the modules in the table, and loads those at old paths."""
+    """The finder of every module in the table, which is also the loader of those at old paths."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
         package, _, inner_path = name.partition(".")
@@ -143,4 +152,5 @@ class _ImportHook:
 
 
 def install() -> None:
+    """Put the hook ahead of Python's own finders. It affects only modules that are imported afterwards."""
     sys.meta_path.insert(0, _ImportHook())

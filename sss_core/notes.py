@@ -64,22 +64,18 @@ def count(number: int, noun: str) -> str:
 
 def number(value: float) -> str:
     """Write a number to three significant digits, or from 1,000 on as a whole number."""
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value + 0.0:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value + 0.0:.3g}"  # Adding 0 turns −0 into 0.
 
 
 def percent(share: float) -> str:
     """Write a proportion as a percentage, with about three digits of its distance from 0% or 100%.
 
-    So 0.99987 becomes "99.987%", and is not rounded to 100%.
+    So 0.99987 becomes "99.987%", and is not rounded to 100%. No more than six digits are written in all.
     """
-    distance_from_end = min(share, 1 - share)
-    decimals = (
-        2 - math.floor(math.log10(100 * distance_from_end))
-        if 0 < distance_from_end < 0.01
-        else 2
-        if distance_from_end < 0.1
-        else 1
-    )
+    distance = min(share, 1 - share)
+    decimals = 2 if distance < 0.1 else 1
+    if 0 < distance < 0.01:
+        decimals = 2 - math.floor(math.log10(100 * distance))
     return f"{round(100 * share, decimals):g}%"
 
 

@@ -37,7 +37,7 @@ class Option:
         """Return the value as the option's own type, whether it came as that type or as text.
 
         None gives the default. A value that is not valid raises ``SettingError``, with a hint if it looks
-        like a percentage given for a proportion.
+        like a percentage given for a proportion. The items of a ``tuple`` are not checked.
         """
         if value is None:
             return self.default
@@ -60,7 +60,7 @@ class Option:
             inside = self.low <= number <= self.high if closed else self.low < number < self.high
             if inside and math.isfinite(number) and (self.kind is float or number.is_integer()):
                 return self.kind(number)
-            if self.low == 0 and number / 100 < self.high <= 1 < number:
+            if self.low == 0 and number / 100 < self.high <= 1 < number:  # Such as 80 for 0.8.
                 raise self.refusal(value, f"{self.rule}. Write {number:g}% as {number / 100:g}")
         raise self.refusal(value, self.rule)
 

@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 class Backend(Protocol):
     """The functions that the module that draws must offer.
 
-    ``plot_study`` and ``plot_result`` serve ``Study.plot`` and ``Result.plot``. ``study_image`` returns a
-    study's chart as HTML for a notebook.
+    ``plot_study`` draws the chart that a study's verdict rests on, and ``study_image`` returns it as HTML for
+    a notebook. ``plot_result`` draws one method's criterion against the sample size if ``against`` is
+    ``"size"``, or the size that it asks for against its threshold if that is ``"threshold"``.
     """
 
     def plot_study(self, study: Any) -> "Figure": ...

@@ -23,9 +23,10 @@ class Record(Mapping[str, Any]):
 
     @classmethod
     def of(cls, saved: Mapping[str, Any]) -> Self:
-        """Build the record from its saved mapping.
+        """Build the record from its saved mapping, ignoring any key that it does not declare.
 
-        Raises ``KeyError`` for a missing field and ``TypeError`` for one of the wrong type.
+        Raises ``KeyError`` for a missing field that has no default, ``TypeError`` for one of the wrong type,
+        and ``ValueError`` for a value that its enumeration lacks.
         """
         if isinstance(saved, cls):
             return saved
@@ -40,7 +41,7 @@ class Record(Mapping[str, Any]):
 
     def _has(self, key: str) -> bool:
         declared = _fields_by_key(type(self)).get(key)
-        return declared is not None and not (declared.is_optional and getattr(self, declared.name) is None)
+        return declared is not None and not (declared.omits_none and getattr(self, declared.name) is None)
 
     def __iter__(self) -> Iterator[str]:
         return filter(self._has, _fields_by_key(type(self)))
@@ -61,7 +62,7 @@ class _Field(NamedTuple):
     type: Any
     is_required: bool
     """Whether it has no default, so that a saved mapping must hold it."""
-    is_optional: bool
+    omits_none: bool
     """Whether it defaults to None, and so is left out of the mapping while it is None."""
 
 
@@ -84,24 +85,26 @@ def _parts(kind: Any) -> tuple[Any, tuple[Any, ...]]:
 
 
 def _plain(value: Any) -> Any:
-    """Return a value with each enumeration replaced by its value, and each nested record by a dict."""
+    """Turn an enumeration into its value, and a record or other mapping into a dict of plain values.
+
+    Anything else is returned as it is, so the items of a list are not converted.
+    """
     if isinstance(value, Enum):
         return value.value
     return {key: _plain(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
 def _read(kind: Any, value: Any, name: str) -> Any:
-    """Return a saved value as the annotated type ``kind``, or raise a ``TypeError`` that quotes ``name``.
+    """Return a saved value as the annotated type ``kind``, checking the items of lists and dicts too.
 
-    A union must be of one type and None. An integer is accepted for a float.
+    A value of the wrong type raises a ``TypeError`` that quotes ``name``, or its key within a dict. A value
+    that an enumeration lacks raises ``ValueError``. A union must be of one type and None. An integer is
+    accepted for a float, and None in a list of floats becomes NaN.
     """
     origin, arguments = _parts(kind)
     if origin is UnionType:
-        return (
-            None
-            if value is None
-            else _read(next(member for member in arguments if member is not NoneType), value, name)
-        )
+        other_type = next(member for member in arguments if member is not NoneType)
+        return None if value is None else _read(other_type, value, name)
     if origin is Any:
         return value
     if issubclass(origin, Enum):
@@ -111,7 +114,7 @@ def _read(kind: Any, value: Any, name: str) -> Any:
             return origin.of(value)
         return {key: _read(arguments[1], item, key) for key, item in value.items()} if arguments else value
     if origin is list and isinstance(value, list | tuple):
-        if set(map(type, value)) <= {arguments[0]}:
+        if set(map(type, value)) <= {arguments[0]}:  # A short cut: every item has the right type already.
             return list(value)
         # Strict JSON holds a number that is not finite as null.
         return [

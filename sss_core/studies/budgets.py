@@ -1,4 +1,8 @@
-"""What more rows would buy: the score now and with them, the gain with its interval, and the price."""
+"""What more rows would buy: the score now and with them, the gain with its interval, and the price.
+
+The pilot is the sample in hand. The figures come from a learning curve, which is the model's score on new
+rows against the size of its training sample.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +22,7 @@ from sss_core.studies.verdicts.phrases import gain_figures, score
 MORE = Option("more", None, "More rows", "How many you could add to those in hand.", int, 1, limits.SIZE)
 COST = Option("cost", None, "Cost of one row", "In any currency, or in hours.", float, 0, closed=True)
 _PRICED_GAIN = 0.01
-"""The gain whose price is quoted for a score such as R² or the AUC: one point, as a matter of convention."""
+"""The gain whose price is quoted where higher is better, as for R² or the AUC: one point, by convention."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,7 +102,10 @@ class Budget(Record):
 
     @property
     def bought(self) -> str:
-        """The purchase in words, such as "2,000 more rows" or "15 more patients (150 rows)"."""
+        """The purchase in words, such as "2,000 more rows" or "15 more patients (150 rows)".
+
+        With no rows in hand, it leaves out "more".
+        """
         tally = self.tally or SizeUnits()
         if not self.rows:
             return amounts.amount(tally, self.more)
@@ -107,7 +114,7 @@ class Budget(Record):
 
     @property
     def text(self) -> str:
-        """A few sentences that give the change in the score, the best score possible and the price."""
+        """A few sentences on the change in the score and, where known, the best score and the price."""
         return " ".join(filter(None, [self._gain_sentence(), self._best_sentence(), self._price_sentence()]))
 
     def _gain_sentence(self) -> str:
@@ -124,14 +131,15 @@ class Budget(Record):
         return f"{change}, a gain of {gain} (90% interval: {interval}).{caveat}"
 
     def _best_sentence(self) -> str:
-        return (
-            "" if self.best is None else f"Unlimited rows would give about {score(self.metric, self.best)}."
-        )
+        if self.best is None:
+            return ""
+        return f"Unlimited rows would give about {score(self.metric, self.best)}."
 
     def _price_sentence(self) -> str:
         """Give the total price and, if there is a gain, the price of one step of the metric.
 
-        For an error such as the RMSE, the step is the unit of the present score's third significant digit.
+        The step is ``_PRICED_GAIN`` or, for an error such as the RMSE, the unit of the present score's third
+        significant digit. The sentence is empty if the rows cost nothing, or no cost was given.
         """
         if not self.price:
             return ""
@@ -188,7 +196,7 @@ def budget(result: Result, more: int, cost: float | None = None) -> Budget:
     >>> print(plan.text)
     With 500 more rows, expect R² to go from ...
     """
-    goal, rows, tally = result.goal, result.rows, result.tally
+    facts, rows, tally = result.goal, result.rows, result.tally  # ``goal`` raises if there is no metric.
     if more is None:
         raise MORE.refusal(more, MORE.rule)
     total = rows + MORE.parse(more)
@@ -196,8 +204,8 @@ def budget(result: Result, more: int, cost: float | None = None) -> Budget:
         total = max(tally.round_down(total), tally.round_up(rows + 1))
     expected, scores = performance_at(result, total), scores_of_goal(result, None)
     return Budget(
-        metric=goal.metric,
-        specificity=goal.specificity,
+        metric=facts.metric,
+        specificity=facts.specificity,
         rows=rows,
         more=total - rows,
         cost=COST.parse(cost),
@@ -206,6 +214,6 @@ def budget(result: Result, more: int, cost: float | None = None) -> Budget:
         then=expected.typical,
         gain=expected.gain if rows else None,
         gain_interval=list(expected.gain_interval) if rows and expected.gain_interval else None,
-        best=goal.ceiling if goal.observed is None else None,
+        best=facts.ceiling if facts.observed is None else None,  # Only scikit-learn models have ``observed``.
         tally=tally,
     )

@@ -24,7 +24,11 @@ _ALWAYS_SAVED = {"model": str, "loss": str, "methods": list, "options": dict, "r
 
 
 def read_saved(source: str | os.PathLike[str] | bytes | IO[Any]) -> dict[str, Any]:
-    """Return the parsed JSON of a study or a protocol, from a path, a stream, bytes or text."""
+    """Return the parsed JSON of a study or a protocol, from a path, a stream, bytes or text.
+
+    A string that starts with "{" is the JSON itself, and any other is a path. Raises ``FileError`` unless the
+    content is a JSON object.
+    """
     is_text = isinstance(source, str) and source.lstrip().startswith("{")
     content = source if is_text else read_bytes(source)[0]
     try:
@@ -99,6 +103,7 @@ def _from_dict(saved: dict[str, Any]) -> Study:
     pilot = Pilot.of(saved["data"])
     if pilot.family not in FAMILIES or not isinstance(pilot.overrides.get("types", {}), dict):
         raise ValueError("its family or its columns' types are not known")
+    # Only an assumed population may have no rows in hand.
     if min(pilot.rows + bool(pilot.assumed), pilot.working_rows) < 1 or not saved["results"]:
         raise ValueError("it has no rows or no results")
     study = Study(
@@ -114,13 +119,13 @@ def _from_dict(saved: dict[str, Any]) -> Study:
         PilotPerformance.of(saved["appraisal"] if saved["format"] > 1 else {}),
         Budget.of(saved["budget"]) if saved.get("budget") else None,
     )
-    if not study.verdict.text:
+    if not study.verdict.text:  # Working the verdict out exercises the other parts.
         raise ValueError("it gives no verdict")
     return study
 
 
 def _note(saved: dict[str, Any]) -> Note:
-    """Rebuild a note, checking that its ``fix`` and ``undo`` name only settings."""
+    """Rebuild a note, checking that ``fix`` and ``undo``, the keywords that it suggests, are settings."""
     fix, undo = saved.get("fix"), saved.get("undo")
     if not all(keywords is None or keywords.keys() <= SETTINGS.keys() for keywords in (fix, undo)):
         raise ValueError("a note's fix is not made of settings")
@@ -136,7 +141,7 @@ def _expected_loss(saved: dict[str, Any] | None) -> Curve | None:
 
 
 def _checked_settings(saved: dict[str, Any]) -> dict[str, Any]:
-    """Check the saved settings, and return them unchanged. Any that is newer than the file is absent."""
+    """Check each saved setting on its own, and return them unchanged. An older file may lack some."""
     for name, kind in _ALWAYS_SAVED.items():
         if not isinstance(saved[name], kind):
             raise TypeError(f"'{name}' is not of the type {kind.__name__}")

@@ -1,6 +1,9 @@
 """A finished analysis, and its saved form: versioned JSON that holds curves and settings but no rows.
 
 The pilot is the sample in hand, and m* is the smallest sample size from which a method's criterion holds.
+An assumed population takes the pilot's place where there are no data. An estimator is a scikit-learn model. A
+goal is a score to reach, which the option ``accuracy.target`` sets. A question is a warning about the data
+that the user must answer before acting on the verdict.
 """
 
 import html
@@ -77,7 +80,7 @@ class Pilot(Record):
     overrides: dict[str, Any] = field(default_factory=dict)
     """The keywords with which the user overruled the file's reader."""
     roles: dict[str, str] | None = None
-    """The column that has each role, as in ``{"cluster": "patient"}``."""
+    """The column in each special role of the analysis, as in ``{"cluster": "patient"}``."""
     event: str | None = None
     """With a follow-up time, the level of the target that is the event."""
     tally: SizeUnits | None = None
@@ -173,17 +176,16 @@ class Study(Mapping[str, Result]):
     def _repr_html_(self) -> str:
         first, *rest = map(html.escape, self.lead)
         lines = "".join(f"<p>{line}</p>" for line in (f"<strong>{first}</strong>", *rest))
-        return (
-            lines + plotting.backend().study_image(self) + self.to_frame().astype(object).fillna("").to_html()
-        )
+        chart = plotting.backend().study_image(self)
+        return lines + chart + self.to_frame().astype(object).fillna("").to_html()
 
     @property
     def lead(self) -> list[str]:
         """The verdict, the performance and the gravest warnings, as lines of plain text."""
-        warnings = [f"{label_of(note)}: {note.message}" for note in shown_and_folded(self.notes)[0]]
-        return list(
-            filter(None, [self.verdict.text, scores_words(self.performance, self.verdict.rows), *warnings])
-        )
+        gravest, _ = shown_and_folded(self.notes)
+        warnings = [f"{label_of(note)}: {note.message}" for note in gravest]
+        lines = [self.verdict.text, scores_words(self.performance, self.verdict.rows), *warnings]
+        return list(filter(None, lines))
 
     @cached_property
     def _scores(self) -> Scores | None:
@@ -191,15 +193,12 @@ class Study(Mapping[str, Result]):
 
         An assumed population has no score at the pilot's size, and no uncertainty about its best.
         """
-        default_scores = self.appraisal.scores
-        scores = (
-            scores_of_goal(self["accuracy"], default_scores) if "accuracy" in self else None
-        ) or default_scores
-        return (
-            replace(scores, now=None, now_interval=None, best_interval=None)
-            if scores and self.pilot.assumed
-            else scores
-        )
+        scores = self.appraisal.scores
+        if "accuracy" in self:
+            scores = scores_of_goal(self["accuracy"], scores) or scores
+        if scores and self.pilot.assumed:
+            return replace(scores, now=None, now_interval=None, best_interval=None)
+        return scores
 
     @property
     def _signal(self) -> bool | None:
@@ -211,10 +210,12 @@ class Study(Mapping[str, Result]):
         """The results, scores and notes from which the verdict is decided.
 
         Where the user chose a metric but set no goal, ``accuracy`` is represented by its result with no
-        metric, so that the choice of a metric does not change the verdict.
+        metric, if the run kept one, so that the choice of a metric does not change the verdict. The plateau
+        is the size from which more rows add a negligible gain to the score.
         """
         pilot, is_glm = self.pilot, model_kind(self.settings["model"]).is_glm
         is_too_wide = not is_glm and pilot.rows <= min(pilot.columns, _FEW_ROWS_FOR_WIDE)
+        # Only an estimator's scores have gains. Take the first whose gains reach the furthest size quoted.
         candidates = (self._scores, self.appraisal.scores)
         estimator_scores = next(
             (scores for scores in candidates if scores and scores.gain_at(PILOT_MULTIPLES[-1] * pilot.rows)),
@@ -241,6 +242,7 @@ class Study(Mapping[str, Result]):
     def verdict(self) -> Verdict:
         """The study's one answer: whether the rows in hand are enough, how many are needed, and why."""
         pilot = self.pilot
+        # Clusters, events and trials are only estimated if they were counted in a sample of the table.
         is_estimated = bool(pilot.tally and pilot.tally.counts(1)) and pilot.working_rows < pilot.rows
         in_hand = RowsInHand(
             pilot.rows,
@@ -252,11 +254,9 @@ class Study(Mapping[str, Result]):
             self.is_planned,
         )
         verdict = verdict_of(self.verdict_inputs, in_hand, self.appraisal)
-        if pilot.logs_target:
-            return replace(
-                verdict, text=f"{verdict.text} All of this is for the logarithm of '{pilot.target}'."
-            )
-        return verdict
+        if not pilot.logs_target:
+            return verdict
+        return replace(verdict, text=f"{verdict.text} All of this is for the logarithm of '{pilot.target}'.")
 
     @cached_property
     def rests_on_plateau(self) -> bool:
@@ -272,14 +272,17 @@ class Study(Mapping[str, Result]):
     def is_planned(self) -> bool:
         """Whether the analysis plans a study that will enrol people, and does not just judge a table.
 
-        That is so if it assumes a population, tests an effect or allows for attrition.
+        That is so if it assumes a population or tests an effect, or if the user set an attrition above zero.
         """
         is_trial = self.verdict_inputs.asks_for_effect or self.leading_test is not None
         return bool(self.pilot.assumed or is_trial or self.settings.get("attrition"))
 
     @property
     def is_actionable(self) -> bool:
-        """Whether the verdict's size can be acted on: it is firm, and no question about the data is open."""
+        """Whether the verdict's size can be acted on: it is firm, and no question about the data is open.
+
+        A verdict is firm if its status is ``"enough"`` or ``"collect_more"``.
+        """
         return self.verdict.status in ("enough", "collect_more") and not self.verdict_inputs.open_questions
 
     @property
@@ -342,7 +345,7 @@ class Study(Mapping[str, Result]):
             if name not in moved and result.option in options:  # The tests share their power.
                 moved[name] = result.with_threshold(options[result.option] or 0)
         settings = self.settings | {"options": {**self.settings["options"], **options}}
-        largest_sizes = [
+        largest_sizes = [  # Of the curves from the shared grid. Only a resampled curve has a ``late`` bound.
             result.curve.size[-1]
             for result in self.values()
             if result.curve.late is not None and result.method != "simulated-power"
@@ -411,6 +414,7 @@ class Study(Mapping[str, Result]):
         frame = pd.DataFrame(rows, pd.Index(self.results, name="method"), columns)
         frame = frame.astype(dict.fromkeys(["m_star", *ends], "Int64") | {"threshold": float})
         tally = self.pilot.tally or SizeUnits()
+        # The keys of ``counts``, at any size, name the units that the study has.
         for name in [*tally.counts(1), *(["enrol"] if tally.attrition else [])]:
             counts = pd.array([result.counts.get(name) for result in self.values()], "Int64")
             frame.insert(list(frame).index("interval_low"), name, counts)

@@ -1,4 +1,9 @@
-"""The settings that decide a study's numbers, checked alone and together before any work is done."""
+"""The settings that decide a study's numbers, checked alone and together before any work is done.
+
+A setting is a keyword of ``analyze``. An option belongs to one method or model, and is given in the setting
+``options``. A goal is a score to reach, which the option ``accuracy.target`` sets. A role is a special use of
+a column, such as the cluster or the follow-up time.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -86,7 +91,7 @@ class Settings(Keywords):
         """Parse and check the keywords, and return the settings.
 
         None stands for the default, and any value may come as text. If no method is named and the options
-        state an effect in the user's own units, the methods are the hypothesis tests.
+        state an effect in the user's own units, the methods are those of ``with_test_methods``.
         """
         for name in keywords.keys() - SETTINGS.keys():
             raise unknown_name_error("setting", name, SETTINGS)
@@ -124,7 +129,7 @@ class Settings(Keywords):
 
     @property
     def predicts(self) -> bool:
-        """Whether the study is of predictions, and tests no effect."""
+        """Whether some method asks about predictions, and no method or option asks to test an effect."""
         questions = {METHODS[name].question for name in self.methods}
         names_an_effect = "test.features" in self.options or asks_for_effect(self.options)
         return STABLE in questions and DETECTABLE not in questions and not names_an_effect
@@ -136,7 +141,7 @@ class Settings(Keywords):
 
     @property
     def roles(self) -> dict[str, str]:
-        """The column of each role that has one. An empty name takes back a role that the source gives."""
+        """The column of each role, leaving out those that are unset or were turned off by an empty name."""
         return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
 
     def option(self, name: str) -> Any:
@@ -170,9 +175,9 @@ class Settings(Keywords):
         """Raise if settings that are valid one by one contradict each other, or ask for too many fits."""
         for group in ("test", "logistic-proportion"):
             check_power(f"{group}.power", self.option(f"{group}.power"), self.option(f"{group}.alpha"))
-        effect_spec(self.option)
+        effect_spec(self.option)  # It raises if the ``test.*`` options conflict.
         metric, goal = self.option("accuracy.metric"), self.option("accuracy.target")
-        family = FAMILIES.get(family_of(self.roles, self.family))
+        family = FAMILIES.get(family_of(self.roles, self.family))  # None while it is still automatic.
         if metric is None and family is not None:
             metric = family.metric
         if goal is not None and metric is None:

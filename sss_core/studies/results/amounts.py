@@ -65,7 +65,11 @@ CLUSTER_NOUNS = frozenset(_PLURALS)
 
 
 def cluster_noun(tally: SizeUnits, *, plural: bool = True) -> str:
-    """Return the noun for the clusters: "patients" for a column like ``patient_id``, or else "clusters"."""
+    """Return the noun for the clusters: "patients" for a column like ``patient_id``, or else "clusters".
+
+    The name is split at capitals and non-letters. Its last word, ignoring those such as "id", must be one of
+    ``CLUSTER_NOUNS``.
+    """
     words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", tally.cluster or "")]
     nouns = [
         word.removesuffix("id") for word in words if word not in ("id", "no", "nr", "number", "code", "name")
@@ -115,7 +119,9 @@ def extra(tally: SizeUnits, have: int, needed: int, *, complete: bool = False) -
 def by_group(tally: SizeUnits | None, number: int) -> str:
     """Return how a total splits into a test's groups, as in "64 in each group", or "" if there are no groups.
 
-    ``number`` counts clusters where each lies wholly in one group, and otherwise rows.
+    ``number`` counts clusters where each lies wholly in one group, and otherwise rows. Equal groups get one
+    size. So do groups of rows that differ by one, with "about", unless they are small or the design fixes
+    them. Other groups are listed by name, or by the range of their sizes if they are many.
     """
     if tally is None or not tally.groups:
         return ""
@@ -151,8 +157,8 @@ def how_lost(tally: SizeUnits) -> str:
 def enrolment(tally: SizeUnits, units: int, rows: int, noun: str = "row") -> str:
     """Return the words for the number to enrol, in all and by group.
 
-    ``units`` counts the clusters, where there are any, and ``noun`` is the word for a row. The groups' sizes
-    are only expected, unless the design fixes them.
+    ``units`` counts the clusters, where there are any, and ``noun`` is the word for a row within them. The
+    groups' sizes are only expected, unless the design fixes them (``tally.allocation``).
     """
     total = (
         f"{clusters(tally, units)} ({count(rows, noun)})" if tally.rows_per_cluster else f"{rows:,} in all"

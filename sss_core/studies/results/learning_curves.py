@@ -2,6 +2,12 @@
 
 A learning curve is a model's score on new rows against the size of its training sample. It is the result of
 the method ``accuracy`` with the option ``accuracy.metric``. The pilot is the sample in hand.
+
+Such a result's ``curve.value`` is the assured score, which a stated share of training samples reach. Its
+``curve.pilot_early`` and ``curve.pilot_late`` are the better and the worse end of the 90% interval for how
+far that would move with another pilot. ``result.goal`` holds the other lines: the median score (``typical``),
+the scores that cut off the best and worst tenth of samples (``lucky``, ``unlucky``), and the ``gains`` over
+the pilot's size. It raises ``SettingError`` for a result that has no metric.
 """
 
 from collections.abc import Mapping
@@ -83,35 +89,36 @@ def performance_at(result: Result, rows: int) -> Performance:
         )
 
     def read(values: object) -> float:
+        """Interpolate a line at ``rows``, which is within the curve, so that ``at`` never gives None."""
         return curve.at(rows, np.asarray(values, float)) or 0.0
 
     def between(first: object, second: object) -> tuple[float, float]:
         return min(read(first), read(second)), max(read(first), read(second))
-
-    pilot_interval = None if curve.pilot_early is None else between(curve.pilot_early, curve.pilot_late)
-    spread = between(goal.lucky, goal.unlucky)
-    gains = goal.gains
-    now = curve.at(result.rows, np.array(goal.typical))
-    typical = read(goal.typical)
-    if gains is None:  # The study was saved without them.
-        gain = None if now is None else (typical - now if curve.rising else now - typical)
-        return Performance(rows, typical, spread, read(curve.value), pilot_interval, gain)
 
     def gained(line: list[float]) -> float:
         """Interpolate a line of gains at ``rows``, adding the point of no gain at the pilot's size."""
         sizes, order = np.log([*curve.size, result.rows]), np.argsort([*curve.size, result.rows])
         return float(np.interp(np.log(rows), sizes[order], np.append(line, 0)[order]))
 
-    gain_interval = (
-        None if gains.low is None or gains.high is None else (gained(gains.low), gained(gains.high))
-    )
-    return Performance(
-        rows, typical, spread, read(curve.value), pilot_interval, gained(gains.value), gain_interval
-    )
+    typical, spread, gains = read(goal.typical), between(goal.lucky, goal.unlucky), goal.gains
+    pilot_interval = None if curve.pilot_early is None else between(curve.pilot_early, curve.pilot_late)
+    gain_interval = None
+    if gains is None:  # The study was saved without them.
+        now = curve.at(result.rows, np.array(goal.typical))
+        gain = None if now is None else (typical - now if curve.rising else now - typical)
+    else:
+        gain = gained(gains.value)
+        if gains.low is not None and gains.high is not None:
+            gain_interval = gained(gains.low), gained(gains.high)
+    return Performance(rows, typical, spread, read(curve.value), pilot_interval, gain, gain_interval)
 
 
 def _shared_sizes(results: Mapping[str, Result]) -> Integers:
-    """Return a geometric grid over the sizes that all the curves cover."""
+    """Return a geometric grid over the sizes that all the curves cover.
+
+    If they have none in common, every point is the largest of their first sizes, and ``_merit`` holds a curve
+    that ends sooner at its last value.
+    """
     curves = [result.curve for result in results.values()]
     first, last = max(curve.size[0] for curve in curves), min(curve.size[-1] for curve in curves)
     return np.rint(np.geomspace(first, max(last, first), _COMPARED_SIZES)).astype(int)
@@ -140,11 +147,13 @@ def leaders(results: Mapping[str, Result]) -> list[tuple[str, int]]:
 
 
 def clear_leads(results: Mapping[str, Result]) -> list[tuple[str, int, int]]:
-    """Return (model, first size, last size) for each stretch over which one model clearly beats all others.
+    """Return (model, first size, last size) for the long stretches over which one model beats all others.
+
+    A stretch is left out unless its last size is at least ``_SHORTEST_LEAD`` times its first.
 
     Model i beats model j where its median score is better by more than √(lᵢ² + uⱼ²). Here l and u are the
-    distances from a curve to the worse and the better end of its pilot interval, which allows for which rows
-    happened to be in the pilot. A model with no such interval neither beats nor is beaten.
+    distances from the assured score to the worse and the better end of its pilot interval. The median has no
+    interval of its own, so it borrows those. A model with no such interval neither beats nor is beaten.
     """
     sizes = _shared_sizes(results)
     typical = np.array([_merit(result, sizes, result.goal.typical) for result in results.values()])
@@ -156,9 +165,9 @@ def clear_leads(results: Mapping[str, Result]) -> list[tuple[str, int, int]]:
 
     upper_margins = np.array([margin(result, result.curve.pilot_early) for result in results.values()])
     lower_margins = np.array([margin(result, result.curve.pilot_late) for result in results.values()])
-    beats = typical[:, None] - typical > np.hypot(lower_margins[:, None], upper_margins)
+    beats = typical[:, None] - typical > np.hypot(lower_margins[:, None], upper_margins)  # (i, j, sizes)
     leads = beats.sum(axis=1) == len(results) - 1
-    best = np.where(leads.any(axis=0), leads.argmax(axis=0), -1)
+    best = np.where(leads.any(axis=0), leads.argmax(axis=0), -1)  # The leader at each size, or −1 for none.
     turns = _turns(best)
     return [
         (list(results)[best[first]], int(sizes[first]), int(sizes[end - 1]))

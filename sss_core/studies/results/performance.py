@@ -1,6 +1,8 @@
 """The model's scores, and what else the verdict needs to know of the pilot besides the methods' results.
 
-The pilot is the sample in hand, and an estimator is a scikit-learn model.
+The pilot is the sample in hand, and an estimator is a scikit-learn model. A goal is a score to reach in a
+metric that the user chose. There is a signal if the features clearly predict better than an intercept. The
+ceiling is the score with unlimited rows.
 """
 
 from dataclasses import dataclass
@@ -39,48 +41,51 @@ class PilotPerformance(Record):
 def scores_of_goal(result: Result, default_scores: Scores | None) -> Scores | None:
     """Return the model's scores in the metric that the user chose, from the result's learning curve.
 
-    The value is None if ``result`` has no metric. The ceiling is the score with unlimited rows. The interval
-    of the present score is as wide as the curve's pilot interval, or failing that an estimator's
-    ``level_error``, or failing that the ceiling's interval.
+    The value is None if ``result`` has no metric. The present score is the median at the pilot's size. Its
+    interval is as wide as the curve's pilot interval (between ``pilot_early`` and ``pilot_late``), or failing
+    that an estimator's ``level_error``, the sampling error of its whole curve, or failing that the ceiling's
+    interval. It is capped at 1 where higher is better, except for the calibration slope.
 
     ``default_scores`` are those in the family's default metric. If given, they say whether there is a signal,
-    and whether an estimator's curve levels off clearly enough to show its best.
+    and whether an estimator's curve levels off clearly enough to show its best. An estimator's best
+    calibration slope is never shown.
     """
-    goal, curve = result.facts, result.curve
-    if not isinstance(goal, GoalFacts):
+    facts, curve = result.facts, result.curve
+    if not isinstance(facts, GoalFacts):
         return None
     size = curve.size
-    low, high = goal.ceiling_interval
-    is_estimator = goal.observed is not None
+    low, high = facts.ceiling_interval
+    is_estimator = facts.observed is not None
     rows = max(result.rows, 1)
 
     def at_pilot_size(line: object) -> float:
         return float(np.interp(np.log(rows), np.log(size), np.asarray(line, float)))
 
     # Past the sizes evaluated, the distance from the ceiling falls as 1/k.
-    now = goal.ceiling + (at_pilot_size(goal.typical) - goal.ceiling) * min(size[-1] / rows, 1)
-    below, above = (goal.level_error,) * 2 if goal.level_error else (goal.ceiling - low, high - goal.ceiling)
+    now = facts.ceiling + (at_pilot_size(facts.typical) - facts.ceiling) * min(size[-1] / rows, 1)
+    below, above = facts.ceiling - low, high - facts.ceiling
+    if facts.level_error:
+        below = above = facts.level_error
     if curve.pilot_early is not None:
         lower_shift, upper_shift = sorted(
             at_pilot_size(line) - at_pilot_size(curve.value) for line in (curve.pilot_early, curve.pilot_late)
         )
         below, above = -lower_shift, upper_shift
-    is_slope = goal.measure.loss == SLOPE
+    is_slope = facts.measure.loss == SLOPE
     shows_best = not is_estimator or (
         not is_slope and (default_scores is None or default_scores.best is not None)
     )
+    default_signal = None if default_scores is None else default_scores.signal
     return Scores(
-        metric=goal.metric,
-        specificity=goal.specificity,
-        baseline={"auc": 0.5, "r2": 0.0}.get(goal.metric) if goal.baseline is None else goal.baseline,
+        metric=facts.metric,
+        specificity=facts.specificity,
+        baseline={"auc": 0.5, "r2": 0.0}.get(facts.metric) if facts.baseline is None else facts.baseline,
         now=float(now),
         now_interval=[now - below, min(now + above, 1) if curve.rising and not is_slope else now + above],
-        best=goal.ceiling if shows_best else None,
+        best=facts.ceiling if shows_best else None,
         best_interval=[low, high] if shows_best else None,
-        signal=goal.signal
-        if default_scores is None or default_scores.signal is None
-        else default_scores.signal,
+        signal=facts.signal if default_signal is None else default_signal,
         size=size.tolist(),
-        typical=goal.typical,
-        gains=goal.gains if is_estimator else None,
+        typical=facts.typical,
+        gains=facts.gains if is_estimator else None,
     )

@@ -1,4 +1,10 @@
-"""One method's answer, which is read off its curve, so that another threshold takes no resampling."""
+"""One method's answer, which is read off its curve, so that another threshold takes no resampling.
+
+The answer is m*, the sample size that the method asks for. A goal is a threshold in a metric, such as an AUC
+of 0.8, and the ceiling is the model's score with unlimited rows. A curve's ``early`` and ``late`` lines bound
+it, and cross the threshold at the lower and the upper end of the Monte Carlo interval. ``pilot_early`` and
+``pilot_late`` do the same for the pilot interval.
+"""
 
 import math
 from collections.abc import Mapping
@@ -97,8 +103,8 @@ class Result:
     tally: SizeUnits | None = None
 
     def __post_init__(self) -> None:
+        """Put the groups and the rate of events that the method planned for in place of the pilot's."""
         if self.tally is not None and isinstance(self.facts, RileyFacts) and self.facts.events_per_row:
-            # A typed share of events takes the place of the pilot's.
             object.__setattr__(self, "tally", replace(self.tally, events_per_row=self.facts.events_per_row))
         if isinstance(self.facts, PowerFacts) and (self.facts.groups or self.facts.events_per_row):
             object.__setattr__(self, "tally", (self.tally or SizeUnits()).planned(self.facts))
@@ -122,10 +128,9 @@ class Result:
         -------
         Result
         """
-        unset = cls(
-            method, rows, answer.curve, None, answer.option, details=dict(answer.details), tally=tally
-        )
-        return unset._at(answer.threshold)
+        details = dict(answer.details)
+        result = cls(method, rows, answer.curve, option=answer.option, details=details, tally=tally)
+        return result._at(answer.threshold)
 
     def __repr__(self) -> str:
         return (
@@ -164,7 +169,8 @@ class Result:
     def m_star(self) -> int | None:
         """The sample size that the method asks for, in rows, or None if there is none (see ``reason``).
 
-        It is rounded up to whole clusters and groups. Where the user fixed the number of rows and asked what
+        It comes from the method's formula if it has one, or else from where the curve crosses the threshold,
+        and is rounded up to whole clusters and groups. Where the user fixed the number of rows and asked what
         effect they can detect, it is that number.
         """
         if self.threshold is None or self.curve.beyond_limit(self.threshold):
@@ -173,14 +179,14 @@ class Result:
             return self.facts.fixed_rows
         solve = METHODS[self.method].solve
         size = solve(self.facts, self.threshold) if solve else self.curve.crossing(self.threshold)
-        return None if size is None else self._whole(size)
+        return None if size is None else self._round_up(size)
 
     @property
     def is_given(self) -> bool:
         """Whether m* is the user's own number of rows, for which the detectable effect was found."""
         return self.facts.fixed_rows is not None
 
-    def _whole(self, size: int) -> int:
+    def _round_up(self, size: int) -> int:
         """Round a size up to whole clusters and groups."""
         return size if self.tally is None else self.tally.round_up(size)
 
@@ -216,7 +222,7 @@ class Result:
         if table is None:
             return pd.DataFrame()
         sizes = [
-            [None if math.isnan(size) else self._whole(int(size)) for size in line] for line in table.size
+            [None if math.isnan(size) else self._round_up(int(size)) for size in line] for line in table.size
         ]
         return pd.DataFrame(sizes, pd.Index(table.effect, name="effect"), table.power, dtype="Int64")
 
@@ -240,7 +246,10 @@ class Result:
 
     @property
     def is_upper_bound(self) -> bool:
-        """Whether the criterion already holds at the smallest size evaluated, so that fewer rows may do."""
+        """Whether the criterion already holds at the smallest size evaluated, so that fewer rows may do.
+
+        It is False where a formula gives m*.
+        """
         return (
             METHODS[self.method].solve is None
             and self.m_star is not None
@@ -249,7 +258,7 @@ class Result:
 
     @property
     def is_near_ceiling(self) -> bool:
-        """Whether the pilot leaves it open that the goal can be reached at all."""
+        """Whether the goal lies within the interval of the model's best score, so it may be out of reach."""
         return self.threshold is not None and self.facts.is_near_ceiling(self.threshold)
 
     @property
@@ -277,17 +286,20 @@ class Result:
         )
 
     def _around(self, low: int | None, high: int | None) -> Interval:
-        """Return an interval that is rounded up to whole clusters and groups, and widened to hold m*."""
+        """Return an interval that is rounded up to whole clusters and groups, and widened to hold m*.
+
+        A missing lower end becomes m*, and a missing upper end stays open.
+        """
         assert self.m_star is not None
-        low = min(self._whole(low or self.m_star), self.m_star)
-        return low, None if high is None else max(self._whole(high), self.m_star)
+        low = min(self._round_up(low or self.m_star), self.m_star)
+        return low, None if high is None else max(self._round_up(high), self.m_star)
 
     @property
     def interval(self) -> Interval | None:
         """The 90% Monte Carlo interval (low, high) for where unlimited resamples would put m*.
 
         More resamples narrow it. An upper end of None lies beyond the largest size tried. The interval is
-        None if there is no m*, or if m* involves no simulation.
+        None if there is no m*, or if m* involves no simulation or was fixed by the user.
         """
         if self.is_given:
             return None
@@ -306,8 +318,8 @@ class Result:
         if self.is_upper_bound or self.is_given:
             return None
         if self.m_star and self.curve.pilot_factors:
-            low, high = self.curve.pilot_factors
-            if high and self.curve.unseen:
+            low, high = self.curve.pilot_factors  # The ends as multiples of m*.
+            if high and self.curve.unseen:  # The allowance for extreme rows.
                 high *= unseen_factor(*self.curve.unseen, high * self.m_star)
             upper_rows = math.ceil(high * self.m_star) if high and high < limits.SIZE / 2 else None
             return self._around(max(math.floor(low * self.m_star), 1), upper_rows)
@@ -317,8 +329,8 @@ class Result:
     def is_noisy(self) -> bool:
         """Whether the Monte Carlo error of m* is large enough to call for more resamples.
 
-        It is if the interval is open or wide, or if it leaves open whether the rows in hand suffice and there
-        is no pilot interval to decide that.
+        It is if the interval is open or its ends differ by over a quarter, or if it leaves open whether the
+        rows in hand suffice and there is no pilot interval to decide that. An upper bound is never noisy.
         """
         if self.interval is None or self.is_upper_bound:
             return False
@@ -369,8 +381,8 @@ class Result:
     def _at(self, threshold: float | str) -> "Result":
         """Return the result at another threshold, without checking that it is valid.
 
-        For a utility, the threshold is the cost c of a row. The curve holds the term −c·k at size k, so it
-        moves too.
+        For a utility, which is a curve with a ``marginal`` gain, the threshold is the cost c of a row. The
+        curve holds the term −c·k at size k, so it moves too.
         """
         curve = self.curve
         new_threshold = float(curve.value[0] / 2 if threshold == "half" else threshold)
@@ -383,23 +395,23 @@ class Result:
     def threshold_range(self) -> tuple[float, float]:
         """Return the lowest and the highest threshold worth exploring.
 
-        For a share, such as a power, that is about 0.5 to 0.99. Otherwise it is the range of thresholds that
-        give an m* on the curve. It always includes the present threshold.
+        For a share, such as a power, that is about 0.5 to 0.99. Otherwise it is the range of the curve's
+        values past the first fifth of its sizes, and on a log scale it stays between 1e-6 and 1e4 times the
+        present threshold. It always includes the present threshold.
         """
         assert self.threshold is not None
         values, option = self.curve.decisive, OPTIONS[self.option or ""]
-        if option.high == 1:
+        if option.high == 1:  # The threshold is a share.
             alpha = self.facts.alpha if isinstance(self.facts, PowerFacts) else 0
             low, high = max(_LOWEST_SHARE, alpha + _LEAST_OVER_ALPHA), _HIGHEST_SHARE
         else:
             # The smallest samples can be wilder by many powers of ten than any threshold worth setting.
             moderate = values[min(len(values) // _WILD_SIZES_DIVISOR, len(values) - 1) :]
             moderate = moderate[moderate > 0] if self.curve.logarithmic else moderate
-            low, high = (
-                (moderate.min(), moderate.max()) if len(moderate) else (self.threshold, self.threshold)
-            )
-            high = min(high, self.threshold * _GREATEST_MULTIPLE) if self.curve.logarithmic else high
-            low = max(low, self.threshold * _LEAST_MULTIPLE) if self.curve.logarithmic else low
+            low, high = (moderate.min(), moderate.max()) if len(moderate) else (self.threshold,) * 2
+            if self.curve.logarithmic:
+                low = max(low, self.threshold * _LEAST_MULTIPLE)
+                high = min(high, self.threshold * _GREATEST_MULTIPLE)
         return float(min(low, self.threshold)), float(max(high, self.threshold))
 
     def against_threshold(self, thresholds: Any = None) -> pd.DataFrame:
@@ -515,7 +527,8 @@ class Result:
 def real_power(results: Mapping[str, Result], method: str) -> float | None:
     """Return the simulated power at the m* of the large-sample test ``method``.
 
-    It is None unless both were run, and the simulation tried sizes near enough to interpolate.
+    It is None unless ``method`` is the Wald, likelihood-ratio or Lagrange test (the keys of
+    ``NONCENTRALITIES``) and has an m*, and the simulation tried sizes near enough to it to interpolate.
     """
     size = results[method].m_star
     if method not in NONCENTRALITIES or size is None or "simulated-power" not in results:
@@ -533,10 +546,6 @@ def leading_test(results: Mapping[str, Result]) -> Result | None:
     tests = [result for result in results.values() if isinstance(result.facts, PowerFacts) and result.m_star]
     return max(
         tests,
-        key=lambda result: (
-            result.method == "simulated-power",
-            result.method in NONCENTRALITIES,
-            result.m_star,
-        ),
+        key=lambda test: (test.method == "simulated-power", test.method in NONCENTRALITIES, test.m_star),
         default=None,
     )

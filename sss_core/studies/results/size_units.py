@@ -1,6 +1,7 @@
 """Convert a number of rows into what a study recruits or waits for: clusters, events, trials and groups.
 
-A unit is a cluster, or else a row. The pilot is the sample in hand.
+A unit is a cluster, or else a row. Groups are those that a test compares, such as a trial's arms. The pilot
+is the sample in hand.
 """
 
 import math
@@ -29,7 +30,7 @@ def _apportion(total: int, shares: list[float]) -> list[int]:
 
 @dataclass(frozen=True, eq=False)
 class SizeUnits(Record):
-    """The rates that convert rows into other units: the pilot's own, or those that a test plans for.
+    """The rates that convert rows into other counts: the pilot's own, or those that a test plans for.
 
     Each field is None where it does not apply.
     """
@@ -76,7 +77,7 @@ class SizeUnits(Record):
             (dropped_share if attrition is None else attrition) or None,
             dropped_share or None,
         )
-        return tally if len(tally) else None
+        return tally if len(tally) else None  # A record's length counts the fields that are not None.
 
     def planned(self, effect: Effect) -> "SizeUnits":
         """Return a copy with the groups that a test plans for, and its rate of events if it has one."""
@@ -94,13 +95,14 @@ class SizeUnits(Record):
 
     def round_up(self, rows: int) -> int:
         """Round a number of rows up to whole clusters, and to whole groups where their sizes are fixed."""
-        units = (
-            sum(whole_groups(self._units(rows), self.allocation)) if self.allocation else self._units(rows)
-        )
+        units = self._units(rows)
+        if self.allocation:  # ``whole_groups`` gives the least two sizes in that ratio that hold the units.
+            units = sum(whole_groups(units, self.allocation))
         return int(rows_in(units, self.rows_per_cluster or 1))
 
     def round_down(self, rows: int) -> int:
         """Round a number of rows down to whole clusters, but to no fewer than one."""
+        # One unit fewer than it takes to exceed ``rows`` is the most that fit within it.
         return int(rows_in(max(self._units(rows + 1) - 1, 1), self.rows_per_cluster or 1))
 
     def counts(self, rows: int) -> dict[str, int]:
@@ -114,11 +116,11 @@ class SizeUnits(Record):
 
         The result is empty if there are no groups. With a fixed allocation, it may add up to a little more.
         """
-        names, shares = list(self.groups or ()), list((self.groups or {}).values())
-        sizes = (
-            whole_groups(number, self.allocation) if self.allocation else _apportion(number, shares or [1])
-        )
-        return dict(zip(names, sizes, strict=False))
+        if not self.groups:
+            return {}
+        shares = list(self.groups.values())
+        sizes = whole_groups(number, self.allocation) if self.allocation else _apportion(number, shares)
+        return dict(zip(self.groups, sizes, strict=False))
 
     def rows_by_group(self, rows: int) -> dict[str, int]:
         """Divide a number of rows among the groups, keeping clusters whole where each lies in one group."""

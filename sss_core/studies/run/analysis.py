@@ -1,4 +1,8 @@
-"""The whole of an analysis, from a clean table and checked settings to a study."""
+"""The whole of an analysis, from a clean table and checked settings to a study.
+
+The pilot is the sample in hand, and the design is the model's matrix and target made from it. A pilot
+interval says how far a sample size would move with another pilot.
+"""
 
 from dataclasses import replace
 from functools import cache, partial
@@ -48,6 +52,7 @@ def run_study(
     with single_threaded:
         context = context_for(table, settings, workers)
         if context.settings.is_glm:
+            # Compile the fitting kernels, or load them from the cache.
             machine_code.load(partial(workers.report, 0.0) if workers.progress else None)
         run, design = evaluate(context, fit_cache, show), context.design
         results = (
@@ -58,6 +63,9 @@ def run_study(
         check_notes = [*design.notes, *diagnose(design, run.shared_pass.glm, Evidence(table.frame, context))]
         check_notes = apply_dismissals(check_notes, settings.dismiss)
         appraisal = measure_performance(run)
+    # A spline's terms are made from one feature, an interaction's from several, and a plain term lists none.
+    splines = (term.feature for term in design.terms if len(term.source_features) == 1)
+    interactions = (term.feature for term in design.terms if len(term.source_features) > 1)
     pilot = Pilot(
         rows=design.rows_in_hand,
         working_rows=design.units.rows,
@@ -71,12 +79,8 @@ def run_study(
         roles=design.roles or None,
         event=design.selection.coding.event if "time" in design.roles else None,
         tally=SizeUnits.for_design(design, settings.attrition),
-        splines=list(dict.fromkeys(term.feature for term in design.terms if len(term.source_features) == 1))
-        or None,
-        interactions=list(
-            dict.fromkeys(term.feature for term in design.terms if len(term.source_features) > 1)
-        )
-        or None,
+        splines=list(dict.fromkeys(splines)) or None,
+        interactions=list(dict.fromkeys(interactions)) or None,
         logarithms=list(design.selection.coding.logarithms) or None,
         assumed=_assumed(table, context.settings),
         outcome=TargetSummary.for_design(design, run.shared_pass.glm),
@@ -91,22 +95,18 @@ def run_study(
 def _soften_heavy_tails_note(study: Study) -> Study:
     """Lower the warning about heavy tails to a plain note, if the pilot has rows enough to cover them.
 
-    Heavy tails have been seen to double the rows needed. With twice the need in hand, they call for no
-    action.
+    Heavy tails have been seen to double the rows needed. So they call for no action if the verdict is
+    "enough" with twice its size in hand. That does not hold for a size at which the score merely levels off.
     """
     tails_note = next((note for note in study.data_notes if note.code == "heavy-tails"), None)
     if tails_note is None or study.verdict.status != "enough" or study.rests_on_plateau:
         return study
     if HEAVY_TAILS_FACTOR * (study.verdict.rows or 0) > study.pilot.rows:
         return study
-    softened = replace(
-        tails_note,
-        message=f"{tails_note.message} Twice the need would still be within your rows.",
-        level="info",
-    )
-    return replace(
-        study, data_notes=tuple(softened if note is tails_note else note for note in study.data_notes)
-    )
+    message = f"{tails_note.message} Twice the need would still be within your rows."
+    softened = replace(tails_note, message=message, level="info")
+    notes = tuple(softened if note is tails_note else note for note in study.data_notes)
+    return replace(study, data_notes=notes)
 
 
 def reading_notes(table: Table, design: Design) -> list[Note]:
@@ -119,18 +119,15 @@ def reading_notes(table: Table, design: Design) -> list[Note]:
 def _assumed(table: Table, settings: Settings) -> str | None:
     """Describe the assumed population, noting if ``test.baseline`` overrules it. Return None for a pilot."""
     assumed_baseline, baseline = table.options.get("test.baseline"), settings.option("test.baseline")
-    exception = (
-        ""
-        if None in (assumed_baseline, baseline) or assumed_baseline == baseline
-        else f", except that test.baseline makes that level {baseline:g}"
-    )
-    return table.assumed + exception or None
+    if None in (assumed_baseline, baseline) or assumed_baseline == baseline:
+        return table.assumed or None
+    return f"{table.assumed}, except that test.baseline makes that level {baseline:g}"
 
 
 def data_notes(design: Design, settings: Settings, table: Table | None = None) -> list[Note]:
     """Return the notes on what was done to the data and what is wrong with them, without running any method.
 
-    The question checks, such as that for unnamed clusters, run only if the whole ``table`` is given.
+    The checks that ask the user a question, as of unnamed clusters, run only if the whole ``table`` is given.
     """
     context = Context(design, resolve_automatic_settings(settings, design), Workers())
     evidence = Evidence(table.frame, context) if table else None
@@ -142,7 +139,10 @@ def data_notes(design: Design, settings: Settings, table: Table | None = None) -
 def expected_seconds(
     table: Table, settings: Settings, workers: Workers, fit_cache: FitCache | None = None
 ) -> float:
-    """Estimate how many seconds a scikit-learn model's study will take, from three trial fits."""
+    """Estimate how many seconds a scikit-learn model's study will take, from a few trial fits.
+
+    It is 0 if no method needs fits, or if they are all in ``fit_cache``.
+    """
     with single_threaded:
         run = Run(context_for(table, settings, workers), cache=fit_cache)
         for name in settings.methods:

@@ -2,7 +2,11 @@
 
 A method either answers at once, as a formula does, or gives a ``Criterion``, which names the statistics that
 it needs of each fit. One shared pass of fits over the sample sizes then serves all the criteria. A replicate
-is one random sample at each size, and m* is the smallest size from which a criterion holds.
+is one random sample at each size, and m* is the smallest size from which a criterion holds. The pilot is the
+sample in hand, and the design is the model's matrix and target made from it.
+
+The grid of sizes is fitted in rounds, so that it can stop early. Each round has the new sizes that are
+``fitted``, and all those at which curves can then be ``shown``.
 """
 
 from collections.abc import Iterable, Iterator
@@ -35,7 +39,7 @@ _MOST_CACHED_REPLICATES = 9_000
 Beyond it the same weights are drawn again at each use. It was set by judgement, and changes no number.
 """
 _SPAN_PAST_PILOT = 1.5
-"""A grid that has reached the pilot's size stops once its largest size is this many times every m*.
+"""A grid that has reached the pilot's size stops at this multiple of the upper end of every m*'s interval.
 
 It was set by judgement, to leave room for a criterion to fail again without fitting needlessly large samples.
 """
@@ -66,6 +70,7 @@ class Run:
 
     @cached_property
     def shared_pass(self) -> Pass:
+        """The pass of fits that suits the model: a generalised linear model or one from scikit-learn."""
         return pass_for(self.context, self.cache)
 
     @contextmanager
@@ -99,15 +104,13 @@ class Run:
     def read(self, replicates: Replicates) -> None:
         """Compute the result of every criterion from the fits made so far."""
         for name, criterion in list(self.criteria.items()):
-            self.context.workers.check()
+            self.context.workers.check()  # It raises if the run was cancelled.
             with self.attempt(name):
                 self.results[name] = self._result(name, self._answer(criterion, replicates))
 
     def _result(self, name: str, answer: Answer) -> Result:
-        design = self.context.design
-        return Result.of(
-            name, design.rows_in_hand, answer, SizeUnits.for_design(design, self.context.settings.attrition)
-        )
+        design, attrition = self.context.design, self.context.settings.attrition
+        return Result.of(name, design.rows_in_hand, answer, SizeUnits.for_design(design, attrition))
 
     def _bootstrap_weights(self, count: int) -> Iterable[Floats]:
         """Return the weights of the bootstrap resamples of ``count`` replicates, in chunks.
@@ -123,12 +126,14 @@ class Run:
     def _answer(self, criterion: Criterion, replicates: Replicates) -> Answer:
         """Turn the replicates into a criterion's curve, with its Monte Carlo error and its threshold.
 
-        The curve is computed for the replicates and for each bootstrap resample of them. Raises ``NoAnswer``
-        if one of its statistics failed, or if it has a gap.
+        The curve is computed for the replicates and for each bootstrap resample of them. It starts at the
+        first size where all of those are finite. Raises ``NoAnswer`` if one of its statistics failed, or if
+        there is no such size, or if a later size is not finite.
         """
         for key in criterion.statistics.keys() & replicates.errors.keys():
             raise NoAnswer(f"The computation failed on this data ({replicates.errors[key]}).", "failed")
-        weights = self._bootstrap_weights(len(replicates.values[FAILED]))
+        weights = self._bootstrap_weights(len(replicates.values[FAILED]))  # Every replicate has this flag.
+        # The shape is (1 + bootstrap resamples, sizes).
         curves = np.concatenate([criterion.reduce(replicates, chunk) for chunk in weights])
         is_finite = np.isfinite(curves).all(axis=0)
         # Small sizes may have no value. A gap further on would hide a size where the criterion might fail.
@@ -147,7 +152,7 @@ class Run:
         """Return whether the grid may stop at the size ``largest``.
 
         It may once each criterion is either unreachable, or has the upper end of the Monte Carlo interval of
-        its m* well below that size.
+        its m* below that size by the factor ``_SPAN_PAST_PILOT`` or ``_SPAN_WITHIN_PILOT``.
         """
         span = _SPAN_PAST_PILOT if largest >= self.context.design.rows else _SPAN_WITHIN_PILOT
 
@@ -166,7 +171,7 @@ def evaluate(
     ``cache`` holds the fits of earlier runs, and ``show`` is called now and then with provisional curves.
     """
     run, methods = Run(context, cache=cache), context.settings.methods
-    # Planning checks a method's options against the data, and only the simulation's plan is real work.
+    # The simulation does its work as it is planned, so it goes last, once the others' options have passed.
     for name in sorted(methods, key=lambda name: name == "simulated-power"):
         run.plan(name)
     if run.criteria:
@@ -178,16 +183,14 @@ def evaluate(
 def _sweep(run: Run, show: ShowCurves | None) -> None:
     """Fit the samples in rounds of growing sizes, until every criterion has settled or the grid ends.
 
-    The replicates are fitted in blocks. As each block arrives, its fits are cached and may be shown.
+    The replicates are fitted in blocks. As each block arrives, its fits are cached and may be shown. The
+    results, the replicates, the notes on failed fits and the expected loss are stored in ``run``.
     """
     job = run.shared_pass.job(run.criteria)
     replicates = Replicates()
     measures_loss = run.criteria.keys() & {"d", "m"}
-    reporter = (
-        None
-        if show is None
-        else ProvisionalReporter(show, run.context.design.rows_in_hand, sum(job.task.blocks))
-    )
+    rows = run.context.design.rows_in_hand
+    reporter = None if show is None else ProvisionalReporter(show, rows, replicates=sum(job.task.blocks))
 
     def on_block(current_round: Round, blocks: list[BlockResult]) -> None:
         run.shared_pass.cache_fits(blocks[-1].to_cache)
@@ -197,9 +200,8 @@ def _sweep(run: Run, show: ShowCurves | None) -> None:
     with run.context.workers.open(job.task, name=job.name, processes=job.processes) as runner:
         for grid_round in job.rounds:
             if grid_round.fitted:
-                replicates.extend(
-                    grid_round.fitted, runner.round(grid_round.fitted, partial(on_block, grid_round))
-                )
+                statistics = runner.round(grid_round.fitted, partial(on_block, grid_round))
+                replicates.extend(grid_round.fitted, statistics)
             replicates.shown = grid_round.shown
             run.read(replicates)
             if run.has_settled(grid_round.shown[-1]):

@@ -2,7 +2,11 @@
 
 It has two cases: fits of the generalised linear model (GLM), and fits of an estimator, which is a
 scikit-learn model. The pilot is the sample in hand, and a replicate is one random sample from it at each
-size.
+size. A criterion is a method's request for statistics of each fit, with its rule for making a curve of them.
+A role is a special use of a column, such as the cluster or the follow-up time.
+
+The sizes are fitted in rounds, so that a run can stop early. Each round has the new sizes that are
+``fitted``, and all those at which curves can then be ``shown``.
 """
 
 from abc import ABC, abstractmethod
@@ -35,7 +39,7 @@ from sss_core.studies.inputs.settings import Settings, check_fits
 Criteria = Mapping[str, Criterion]
 """Each method's criterion, by the method's name."""
 _SMALL_PILOT = 5_000
-"""The largest pilot whose learning curve is always carried on to ``_GAIN_HORIZON`` times its rows.
+"""The largest pilot whose curve in a metric is by default carried on to ``_GAIN_HORIZON`` times its rows.
 
 It was set by judgement: for a larger pilot, those fits are slow.
 """
@@ -77,7 +81,7 @@ class Pass(ABC):
     check: ClassVar[str]
     """The code of the check that reports on the pass's fits."""
     roles: ClassVar[frozenset[str]]
-    """The roles of columns, such as ``cluster``, that the pass allows for."""
+    """The roles that the pass allows for."""
 
     @property
     def settings(self) -> Settings:
@@ -107,9 +111,10 @@ class Pass(ABC):
             self.cache.keep(self._cache_key, fits)
 
     def check_roles(self, method: Method) -> None:
-        """Raise ``NoAnswer`` if the model or the method would ignore a column's role, such as the cluster.
+        """Raise ``NoAnswer`` if the model or the method would ignore one of the design's roles.
 
-        The message suggests the methods that answer the same question and allow for every role.
+        If it is the method, the message suggests those that answer the same question and allow for all of the
+        design's roles, or else ``m``.
         """
         design_roles = self.context.design.roles
         for role, column in design_roles.items():
@@ -166,6 +171,7 @@ class GLMPass(Pass):
         )
 
     def plan(self, method: Method) -> Criterion | Answer:
+        """Plan the method, unless the pilot's fit leaves no residual variance and none was given."""
         if self.glm.is_exact and self.settings.dispersion is None:
             raise NoAnswer(exact_target(self.glm))
         return method.plan(self.context)
@@ -179,17 +185,15 @@ class GLMPass(Pass):
             for key, statistic in criterion.statistics.items()
             if statistic
         }
-        independent = settings.draws == "independent"
-        skipped = self._skipped(criteria, rounds)
         task = Sweep(
             self.glm,
             statistics,
             settings.replicates,
             settings.seed,
-            independent,
-            skipped,
-            not settings.sizes,
-            self.cached_fits,
+            independent=settings.draws == "independent",
+            skipped=self._skipped(criteria, rounds),
+            allow_approximation=not settings.sizes,
+            cached=self.cached_fits,
         )
         return Job(task, rounds)
 
@@ -197,7 +201,8 @@ class GLMPass(Pass):
         """Return the rounds of sizes to fit.
 
         Sizes that the user chose make one round, with any neighbours that a criterion needs for a slope.
-        Otherwise the default grid starts at two more rows than the design has columns.
+        Otherwise the default grid starts at two more rows than the design has columns, and its first round
+        goes to ``explore_to`` if that is set. All sizes are in whole clusters.
         """
         design, settings = self.context.design, self.settings
         if sizes := self.context.sizes:
@@ -208,11 +213,10 @@ class GLMPass(Pass):
             raise SettingError(
                 f"max_size is {largest}, but this model needs at least {columns + 2} rows. Raise it."
             )
-        # A curve in a metric is also asked what more rows would gain, however soon its goal is met.
-        has_goal = any(criterion.option == "accuracy.target" for criterion in criteria.values())
-        horizon = (
-            _GAIN_HORIZON * design.rows if has_goal and 0 < design.rows_in_hand <= _SMALL_PILOT else None
-        )
+        # A curve in a metric is also asked what more rows would gain, however soon its threshold is met.
+        in_metric = any(criterion.option == "accuracy.target" for criterion in criteria.values())
+        is_small = 0 < design.rows_in_hand <= _SMALL_PILOT
+        horizon = _GAIN_HORIZON * design.rows if in_metric and is_small else None
         return grid.rounds_in_units(design.units, columns, largest, settings.explore_to or horizon)
 
     def _skipped(self, criteria: Criteria, rounds: list[grid.Round]) -> dict[str, set[int]]:
@@ -230,12 +234,15 @@ class GLMPass(Pass):
         return dict.fromkeys(keys, set(rounds[0].fitted) - set(sizes))
 
     def expected_loss(self, replicates: Replicates) -> Curve | None:
-        """Return the mean loss over the replicates, whose limit is the loss of the whole pilot's fit."""
+        """Return the mean loss over the replicates, or None if any loss failed or is not finite.
+
+        The curve's limit is the loss of the whole pilot's fit.
+        """
         loss = self.settings.loss
         if loss in replicates.errors or not np.isfinite(losses := replicates.at_shown(loss)).all():
             return None
         se = losses.std(axis=0, ddof=1) / np.sqrt(len(losses))
-        best = float(self.glm.loss(loss, self.glm.coefficients)[0])
+        best = float(self.glm.loss(loss, self.glm.coefficients)[0])  # It gives a loss for each fit.
         return Curve(replicates.shown, losses.mean(axis=0), se, logarithmic=False, limit=best)
 
 
@@ -256,10 +263,9 @@ class EstimatorPass(Pass):
 
     @property
     def _options(self) -> dict[str, Any]:
-        return {
-            option.name: self.settings.option(option.name)
-            for option in model_kind(self.settings.model).options
-        }
+        """The values of the estimator's own options, by name."""
+        options = model_kind(self.settings.model).options
+        return {option.name: self.settings.option(option.name) for option in options}
 
     def cache_settings(self) -> tuple[object, ...]:
         return self.settings.model, self._options, self.settings.score
@@ -272,20 +278,26 @@ class EstimatorPass(Pass):
         return method.plan_estimator(self.context)
 
     def job(self, criteria: Criteria) -> Job:
-        """Plan the fits, in pairs of samples that share no row, and time a trial of those not yet cached."""
+        """Plan one round of fits, and estimate from a trial fit how long those not yet cached will take.
+
+        Replicates come in pairs, whose two samples share no row while they are at most half of the pool,
+        which is the rows not held out. Sizes larger than the pool are shown but not fitted. Raises
+        ``SettingError`` if that leaves too few to fit a trend.
+        """
         design, settings = self.context.design, self.settings
         requested_losses = [key for criterion in criteria.values() for key in criterion.statistics]
+        # The trend needs these whatever is asked: the predictions' covariance with the target, their variance
+        # within a pair, and their squared error.
         standard_losses = holdout.AGREEMENT, holdout.DISAGREEMENT, holdout.squared_loss(design)
         task = holdout.Holdout(
             Learner(design, settings.model, self._options),
             tuple(dict.fromkeys([*requested_losses, usual_metric(self.context).loss, *standard_losses])),
-            pairs=-(-settings.replicates // 2),
+            pairs=(settings.replicates + 1) // 2,
             seed=settings.seed,
             score_whole=settings.score == "whole",
             score_training="cross-validation" in criteria,
-            cached=self.cached_fits
-            if isinstance(settings.model, str)
-            else None,  # An object can change unseen.
+            # A user's own estimator could have been changed since its fits were cached.
+            cached=self.cached_fits if isinstance(settings.model, str) else None,
         )
         sizes = [size for size in self.context.sizes or task.default_sizes() if size <= task.pool]
         if len(sizes) < FEWEST_SIZES:
@@ -302,20 +314,16 @@ class EstimatorPass(Pass):
         shown = np.array(
             self.context.sizes or design.units.round_up(grid.geometric(sizes[0], largest, _SHOWN_SIZES))
         )
-        name = (
-            f"Expect about {wait_seconds:,.0f} s. Fitting {fits_to_make:,} models"
-            if fits_to_make
-            else "Scoring models"
-        )
+        fitting = f"Expect about {wait_seconds:,.0f} s. Fitting {fits_to_make:,} models"
+        name = fitting if fits_to_make else "Scoring models"
         return Job(task, [grid.Round(sizes, shown)], name, fits_to_make > 0, seconds, task.learner.notes())
 
     def expected_loss(self, replicates: Replicates) -> Curve | None:
         """Return the mean loss that was measured at each fitted size, with no extrapolation."""
         try:
             held_out = held_out_curve(self.context, replicates, self.settings.loss)
-            return replace(
-                curve_from_bootstrap(held_out.size, held_out.observed(holdout.LOSS)), logarithmic=False
-            )
+            curve = curve_from_bootstrap(held_out.size, held_out.observed(holdout.LOSS))
+            return replace(curve, logarithmic=False)
         except NoAnswer:  # The methods give the reason.
             return None
 

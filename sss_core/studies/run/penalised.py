@@ -19,7 +19,8 @@ def can_be_penalised(selection: Selection, settings: Settings) -> bool:
     """Return whether ridge may take the place of the unpenalised model.
 
     The model must have been left automatic, and the question must be one of prediction with a method that
-    works for ridge. The data must have enough rows to hold some out, and no role that ridge cannot allow for.
+    works for ridge. The data must have enough rows to hold some out, and no follow-up time, exposure or
+    trials.
     """
     return (
         settings.model == AUTO
@@ -31,7 +32,10 @@ def can_be_penalised(selection: Selection, settings: Settings) -> bool:
 
 
 def penalised_design(selection: Selection, family: str, rows: int) -> Design:
-    """Build the design for ridge, with a note that says why it is used and how to undo that."""
+    """Build the design for ridge, with a note that says why it is used and how to undo that.
+
+    ``rows`` is the number of rows in hand, before any sampling down.
+    """
     design = build_design(selection, family, for_glm=False, rows=rows)
     message = (
         f"Used the penalised linear model (ridge): the plain one cannot fit {design.parameters:,} parameters "

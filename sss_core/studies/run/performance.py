@@ -1,7 +1,9 @@
 """Measure how well the model of a finished run predicts, for the verdict.
 
 The pilot is the sample in hand. The method ``accuracy`` asks that the model come near its best or, with the
-option ``accuracy.metric``, that it reach a goal in that metric.
+option ``accuracy.metric``, that it reach a goal (``accuracy.target``) in that metric. Its result's facts are
+``AssuredFacts`` in the first case and ``GoalFacts`` in the second. There is a signal if the features clearly
+predict better than an intercept.
 """
 
 from contextlib import suppress
@@ -25,7 +27,8 @@ from sss_core.studies.run.engine import Run, evaluate
 def _excess_loss_curve(run: Run) -> Curve | None:
     """Return the curve of how far a fit's loss lies above the best, or None if the run has none.
 
-    It is the curve of ``accuracy`` with no metric, or else the mean log-loss less its limit.
+    It is the curve of ``accuracy`` with no metric, or else, if the study's loss is the log-loss, its mean
+    less its limit.
     """
     if (result := run.results.get("accuracy")) and type(result.facts) is AssuredFacts:
         return result.curve
@@ -36,9 +39,10 @@ def _excess_loss_curve(run: Run) -> Curve | None:
 
 
 def _riley_rows(run: Run) -> int | None:
-    """Return the minimum size by Riley's criteria, to quote beside a goal for classes or a time to event.
+    """Return the minimum size by Riley's criteria for a prediction model, to quote beside a goal.
 
-    It is computed in a run of its own, so that it does not join the results. None if it does not apply.
+    It is None unless ``accuracy`` was run in a metric, for classes or a time to event. It is computed in a
+    run of its own, so that it does not join the results.
     """
     design, accuracy = run.context.design, run.results.get("accuracy")
     if (
@@ -55,13 +59,14 @@ def _riley_rows(run: Run) -> int | None:
 def _near_best(run: Run) -> Result | None:
     """Return the result that ``accuracy`` gives with no metric, if the user chose a metric but no goal.
 
-    A metric only says how to report the score, so the verdict must be the one given without it.
+    A metric only says how to report the score, so the verdict must be the one given without it. The value is
+    None in any other case, and for a family such as Cox's, which always has a metric.
     """
     context, result = run.context, run.results.get("accuracy")
     options = dict(context.settings.options)
     if result is None or not isinstance(result.facts, GoalFacts) or "accuracy.target" in options:
         return None
-    if context.design.family.metric:  # Its deviance has no best to come near, so it always has a metric.
+    if context.design.family.metric:  # Its deviance has no best to come near.
         return None
     del options["accuracy.metric"]
     settings = replace(context.settings, methods=("accuracy",), options=options)
@@ -71,9 +76,12 @@ def _near_best(run: Run) -> Result | None:
 def _plateau_rows(context: Context, scores: Scores, results: list[Result]) -> int | None:
     """Return the size from which fits to parts of the pilot score within a negligible gain of the best.
 
-    This takes more fits, so it is None unless the verdict may need it. That is when the score seems to have
-    levelled off and no goal is set, yet ``accuracy`` or ``skill`` may ask for more rows than there are, or
-    the classes are separable.
+    It is the whole pilot if no part does. This takes more fits, so it is None unless all of these hold:
+
+    - the learning curve has levelled off (``plateau_of``) within the rows in hand, and no goal is set;
+    - ``accuracy`` or ``skill`` was run;
+    - the pilot interval of one of those is missing, open or ends beyond the rows in hand, or the classes are
+      completely separated.
     """
     rows = context.design.rows_in_hand
     plateau = plateau_of(scores, rows, NEGLIGIBLE_GAIN)
@@ -92,11 +100,15 @@ def _plateau_rows(context: Context, scores: Scores, results: list[Result]) -> in
 
 def measure_performance(run: Run) -> PilotPerformance:
     """Return the model's scores, and the other measurements that the verdict needs besides the results."""
-    return replace(_appraisal(run), negligible_gain=NEGLIGIBLE_GAIN)
+    return replace(_measure(run), negligible_gain=NEGLIGIBLE_GAIN)
 
 
-def _appraisal(run: Run) -> PilotPerformance:
-    """Make the measurements. There are none if the linear model fits exactly or its algebra fails."""
+def _measure(run: Run) -> PilotPerformance:
+    """Make the measurements, which for a scikit-learn model are only its scores.
+
+    A generalised linear model has none if it fits exactly or its algebra fails. With no signal, it gets
+    ``least_rows``: the size that ``skill`` would ask for at the strongest signal that the pilot allows.
+    """
     context = run.context
     if not context.settings.is_glm:
         return PilotPerformance(scores=estimator_scores(context, run.replicates) if run.replicates else None)
@@ -105,12 +117,9 @@ def _appraisal(run: Run) -> PilotPerformance:
     with suppress(np.linalg.LinAlgError):  # The methods that meet it too will say so.
         near_best = _near_best(run)
         scores = glm_scores(context, None if context.settings.sizes else _excess_loss_curve(run))
-        rows_at_strongest_signal = (
-            None if scores.signal or context.design.is_population else least_rows(context)
-        )
         return PilotPerformance(
             scores=scores,
-            least_rows=rows_at_strongest_signal,
+            least_rows=None if scores.signal or context.design.is_population else least_rows(context),
             riley_rows=_riley_rows(run),
             plateau_rows=_plateau_rows(context, scores, [*run.results.values(), *filter(None, [near_best])]),
             near_best=near_best.to_dict() if near_best else None,

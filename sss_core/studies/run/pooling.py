@@ -26,9 +26,13 @@ It was set by judgement: with fewer, the intraclass correlation is too noisy to 
 def informative_rare_levels(evidence: Evidence) -> list[str]:
     """Return the features whose pooled levels explain a share of the target's variance that matters.
 
-    That share is the intraclass correlation of the residuals within the original levels, times the pooled
-    rows' residual sum of squares, over the target's total sum of squares. It must be at least
-    ``NEGLIGIBLE_GAIN``, and the correlation must be significant.
+    That share is the intraclass correlation of the least-squares residuals within the original levels, times
+    the pooled rows' residual sum of squares, over the target's total sum of squares. It must be at least
+    ``NEGLIGIBLE_GAIN``, the least gain in R² that counts, and the correlation must be significant. A feature
+    with too few pooled levels or rows to tell (``_FEWEST_DF``) is passed over.
+
+    ``evidence`` gives the table's ``rows`` before pooling, the design's ``columns()`` after it, and the
+    target as numeric ``outcomes``, which are (rows, 1), or indicators of the commonest classes.
     """
     selection, outcomes = evidence.design.selection, evidence.outcomes
     squared_residuals = (least_squares_residuals(evidence.columns(), outcomes) ** 2).sum(axis=1)

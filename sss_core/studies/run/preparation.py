@@ -1,7 +1,8 @@
 """Turn a table and settings into a design, which is the model's matrix, target and roles, and check it.
 
 A table's source, such as an example or an assumed population, may offer a target, roles (the cluster, the
-follow-up time and so on) and options. They fill in whatever the user leaves unset.
+follow-up time and so on) and options. They fill in whatever the user leaves unset. A selection is the rows
+and columns that are used, before they are coded as numbers. A goal is a score to reach (``accuracy.target``).
 """
 
 from contextlib import suppress
@@ -65,8 +66,9 @@ def _offered_options(table: Table, settings: Settings) -> dict[str, Any]:
 def complete_settings(table: Table, settings: Settings) -> Settings:
     """Return the settings with what the source and the family supply for those left unset.
 
-    The source gives the target, the roles and, if an effect is tested, its options. The family may need a
-    metric, and a metric may have a conventional goal. Raises ``SettingError`` if there is no target.
+    The source gives the target and the roles. If it has options and an effect is tested, it gives those too,
+    and the tests replace the default methods. A family with its own metric supplies that, even in place of
+    the AUC, and a metric may have a conventional goal. Raises ``SettingError`` if there is no target.
     """
     if settings.target is None and table.target is None:
         raise SettingError(
@@ -94,7 +96,8 @@ def complete_settings(table: Table, settings: Settings) -> Settings:
 def _natural_references(selection: Selection, settings: Settings) -> dict[str, str]:
     """Return the reference level of each tested factor that has a natural one, such as "control".
 
-    A tested factor is compared with its control, however few rows that has.
+    A tested factor is compared with its control, however few rows that has. If an effect is asked for and no
+    feature is named, the first is the one tested. If neither is given, the result is empty.
     """
     features, tested_features = selection.features, settings.option("test.features")
     if not (tested_features or asks_for_effect(settings.options)):
@@ -102,7 +105,7 @@ def _natural_references(selection: Selection, settings: Settings) -> dict[str, s
     references = {}
     for name in tested_features or features.columns[:1]:
         with suppress(DataError):  # A wrong name is refused later, with the choices.
-            for factor in factors_of(str(name), list(features)):
+            for factor in factors_of(str(name), list(features)):  # 'a:b' gives both a and b.
                 if features[factor].dtype == "category" and (level := natural_reference(features[factor])):
                     references[factor] = level
     return references
@@ -123,10 +126,9 @@ def _coding(selection: Selection, settings: Settings) -> Coding:
             raise SettingError(f"test.features: {error}") from error
     reference = _natural_references(selection, settings) | dict(settings.reference)
     event = settings.event
-    may_infer_event = not (
-        settings.time or any(fold(name) == fold(selection.target.name) for name in reference)
-    )
-    if event is None and may_infer_event and NATURAL_EFFECT_OPTIONS & settings.options.keys():
+    # A reference level for the target implies the event. ``fold`` ignores case and spaces.
+    is_implied = settings.time or any(fold(name) == fold(selection.target.name) for name in reference)
+    if event is None and not is_implied and NATURAL_EFFECT_OPTIONS & settings.options.keys():
         event = natural_event(selection.target)
     return Coding(interactions, settings.splines, reference, event)
 
@@ -134,7 +136,8 @@ def _coding(selection: Selection, settings: Settings) -> Coding:
 def _cleaning_keywords(settings: Settings) -> dict[str, Any]:
     """Return the keywords of ``select`` that say what to do with missing cells and rare levels.
 
-    Filled cells and pooled levels would misstate an effect, so only a prediction gets them unasked.
+    Filled cells and pooled levels would misstate an effect, so only a prediction gets them unasked. Nor are
+    levels pooled unasked if the user named a reference level.
     """
     may_pool = settings.predicts and not settings.reference
     return {
@@ -146,19 +149,17 @@ def _cleaning_keywords(settings: Settings) -> dict[str, Any]:
 def prepare(table: Table, settings: Settings) -> Design:
     """Return the design for a clean table, raising for any setting that does not suit the data.
 
-    Rare levels that were pooled automatically are set apart again if they clearly differ in the target.
+    If rare levels were pooled automatically, and those of any feature clearly differ in the target, the
+    design is built again with no pooling at all, unless no model could then take it.
     """
     settings = complete_settings(table, settings)
     design = _design(table, settings)
     if settings.pool_rare is None and (pool_rare := design.selection.pool_rare):
-        evidence = Evidence(
-            table.frame, Context(design, resolve_automatic_settings(settings, design), Workers())
-        )
-        if features := informative_rare_levels(evidence):
+        context = Context(design, resolve_automatic_settings(settings, design), Workers())
+        if features := informative_rare_levels(Evidence(table.frame, context)):
             message = (
                 f"Kept the rare levels of {quote_names(features)} apart, as they clearly differ in the "
-                "target. "
-                "More rows would teach the model about them, which pooling would hide."
+                "target. More rows would teach the model about them, which pooling would hide."
             )
             with suppress(TooWide, LimitError):  # No model can take the levels, so they stay pooled.
                 design = _design(table, replace(settings, pool_rare=0))
@@ -197,7 +198,7 @@ def _design(table: Table, settings: Settings) -> Design:
     is_number = choose_family(selection.target, family).has_scale
     selection = with_logarithms(selection, settings.logarithms, target_is_number=is_number)
     if not table.assumed:
-        # Not by the seed: the Monte Carlo interval must cover all that another seed would change.
+        # The seed here is fixed, as the Monte Carlo interval must cover all that the user's seed can change.
         selection = working_sample(selection, settings.working_rows, generator(0, "working"))
     try:
         design = build_design(selection, family, for_glm=kind_of_pass(settings).needs_full_rank, rows=rows)
@@ -208,7 +209,7 @@ def _design(table: Table, settings: Settings) -> Design:
     if table.assumed:
         design = replace(design, is_population=True, notes=())
     check_loss(settings.loss, design.family)
-    tested_columns(design, settings.option("test.features"))
+    tested_columns(design, settings.option("test.features"))  # It raises for an unknown feature.
     if not isinstance(settings.model, str):
         check_estimator(settings.model, design.family)
     return design

@@ -1,7 +1,8 @@
-"""Rough curves from the first replicates of a run, to show while it goes on.
+"""Provisional curves from the first replicates of a run, to show while it goes on.
 
-A replicate is one random sample at each size, and replicates are fitted in blocks. These curves give no
-sample size and no standard error. The timings here were set by judgement, and change no result.
+A replicate is one random sample at each size. The sizes are fitted in rounds, and each round's replicates in
+blocks. These curves give no sample size and no standard error. The timings here were set by judgement, and
+change no result.
 """
 
 import time
@@ -68,7 +69,8 @@ class ProvisionalReporter:
         """Show the curves if an update is due, and set the time of the next.
 
         ``earlier`` holds every replicate at the sizes of earlier rounds. ``blocks`` holds the replicates
-        finished so far at the sizes of ``current_round``, and only those replicates are used.
+        finished so far at the sizes of ``current_round``, and only those replicates are used. A curve leaves
+        out the sizes where it cannot be drawn, and is itself left out if it fails or has under two points.
         """
         begun, count = time.monotonic(), sum(len(block.values[FAILED]) for block in blocks)
         if begun < self.due or count < _FEWEST_REPLICATES:
@@ -80,16 +82,12 @@ class ProvisionalReporter:
         for name, criterion in criteria.items():
             # A few resamples may be too few for a method. The whole run will say if it fails.
             with suppress(NoAnswer, LookupError, ValueError, ArithmeticError), np.errstate(all="ignore"):
+                # One row of unit weights gives the curve itself, with no bootstrap of its error.
                 line = criterion.reduce(so_far, np.ones((1, count)))[0]
                 is_drawable = np.isfinite(line) & (line > 0 if criterion.logarithmic else True)
                 if is_drawable.sum() > 1:
-                    curves[name] = Curve(
-                        current_round.shown[is_drawable],
-                        line[is_drawable],
-                        0 * line[is_drawable],
-                        criterion.rising,
-                        criterion.logarithmic,
-                    )
+                    sizes, line = current_round.shown[is_drawable], line[is_drawable]
+                    curves[name] = Curve(sizes, line, 0 * line, criterion.rising, criterion.logarithmic)
         if curves:
             self.show(ProvisionalCurves(self.rows, curves, count / self.replicates))
         self.due = time.monotonic() + max(

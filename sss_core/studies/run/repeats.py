@@ -38,11 +38,11 @@ def sizes_on_other_pilots(
     cannot be, and NaN where that pilot does not suit the method.
 
     Rows are drawn with replacement, except for scikit-learn models, which would memorise the repeats.
-    Clusters are drawn whole.
+    Clusters are drawn whole. Each analysis has its own seed, and at most ``_NESTED_RESAMPLES`` resamples.
     """
     design, settings = context.design, context.settings
     shared_pass = pass_for(context)
-    # A default that comes from the data must not move with it.
+    # A default threshold that comes from the data must not move with the resampled pilot.
     fixed_thresholds = {result.option: result.option_value for result in results.values() if result.option}
     repeat_settings = replace(
         settings,
@@ -55,7 +55,7 @@ def sizes_on_other_pilots(
     )
     for repeat in range(repeats):
         rng = generator(settings.seed, "repeat", rows, repeat)
-        unit_indices: Integers = rng.choice(
+        unit_indices: Integers = rng.choice(  # A unit is a cluster, or else a row.
             design.units.count, design.units.count_for(rows), replace=shared_pass.takes_repeated_rows
         )
         try:
@@ -65,9 +65,8 @@ def sizes_on_other_pilots(
                 for_glm=shared_pass.needs_full_rank,
             )
             workers = replace(context.workers, progress=None)
-            pilot_results = evaluate(
-                Context(pilot, replace(repeat_settings, seed=int(rng.integers(2**32))), workers)
-            ).results
+            reseeded = replace(repeat_settings, seed=int(rng.integers(2**32)))
+            pilot_results = evaluate(Context(pilot, reseeded, workers)).results
         except (DataError, SettingError):  # This pilot lacks a class, a tested feature, or enough rows.
             yield dict.fromkeys(results, np.nan)
             continue
@@ -82,7 +81,8 @@ def add_pilot_intervals(context: Context[Settings], results: dict[str, Result]) 
 
     The 5% and 95% quantiles of m* over resampled pilots, divided by its median, give the interval's ends as
     multiples of the original m*. The upper end is open if its quantile is infinite. No interval is added if
-    the median is infinite, or if over half the pilots do not suit the method.
+    the median is infinite, or if over half the pilots do not suit the method. For a scikit-learn model, the
+    pilots are random halves of this one.
     """
     lacking = {
         name: result
@@ -100,9 +100,8 @@ def add_pilot_intervals(context: Context[Settings], results: dict[str, Result]) 
     for name, result in lacking.items():
         values = np.array([m_stars[name] for m_stars in sizes])
         values = values[~np.isnan(values)]
-        if len(values) >= _NESTED_PILOTS / 2 and np.isfinite(
-            median := np.quantile(values, 0.5, method="lower")
-        ):
+        is_enough = len(values) >= _NESTED_PILOTS / 2
+        if is_enough and np.isfinite(median := np.quantile(values, 0.5, method="lower")):
             low, high = np.quantile(values, 0.05, method="lower"), np.quantile(values, 0.95, method="higher")
             factors = (float(low / median), float(high / median) if np.isfinite(high) else None)
             lacking[name] = replace(result, curve=replace(result.curve, pilot_factors=factors))

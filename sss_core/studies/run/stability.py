@@ -1,9 +1,11 @@
 """Check whether an answer has settled, by estimating it again from growing parts of the pilot.
 
 The pilot is the sample in hand, m* is the sample size that a method asks for, and an estimator is a
-scikit-learn model. The experiment is that of section 6.2 of Grabovoy, Gadaev, Motrenko and Strijov (2022),
-Numerical methods of sufficient sample size estimation for generalised linear models. The rule for what counts
-as settled is this project's own.
+scikit-learn model. A part is a random sample of the pilot, drawn with replacement except for an estimator.
+
+The experiment is that of section 6.2 of Grabovoy, Gadaev, Motrenko and Strijov (2022), Numerical methods of
+sufficient sample size estimation for generalised linear models. The rule for what counts as settled is this
+project's own.
 """
 
 import threading
@@ -54,7 +56,7 @@ _FEWEST_ROWS = 5
 _LARGEST_ESTIMATOR_SHARE = 0.8
 """The share of the pilot in an estimator's largest part, set by judgement so that such parts still differ."""
 _FIRST_ROWS_PER_COLUMN, _FIRST_DIVISOR, _FIRST_ROWS, _FIRST_UNITS = 3, 8, 50, 10
-"""The floors on the first default part: rows a column, a fraction of the pilot, rows, and clusters.
+"""The floors on the first default part: 3 rows a column, an eighth of the pilot, 50 rows and 10 clusters.
 
 They were set by judgement, so that the methods can answer from that part.
 """
@@ -72,16 +74,17 @@ class Stability:
     """A table with one row for each size of part.
 
     It gives the part's ``rows``; the ``median`` m* with its 10% and 90% quantiles ``low`` and ``high`` (NaN
-    where they lie past the largest size tried); the ``mean`` and ``sd`` (NaN if any m* lies past it); and
-    ``answered``, the share of samples that gave an m*.
+    where they lie past the largest size tried); the ``mean`` and ``sd`` (NaN if any m* lies past it, or if
+    there are under two); and ``answered``, the share of samples that gave an m*.
     """
 
     @property
     def settled(self) -> bool:
         """Whether the answer has settled.
 
-        The median m* of each part at least half as large as the largest must agree with the whole pilot's,
-        and m* must vary little among the samples of the largest part.
+        The median m* of each part at least half as large as the largest must be within 15% of the whole
+        pilot's. In the largest part, the 90% quantile of m* must be at most 1.6 times the 10% quantile. It
+        has not settled if the whole pilot gives no m*, or only an upper bound.
         """
         large_parts = self.frame[self.frame["rows"] >= self.frame["rows"].max() / 2]
         m_star = self.result.m_star
@@ -207,7 +210,7 @@ def expected_seconds(table: Table, settings: Settings, workers: Workers, times: 
         return (1 + _RELATIVE_COST * PARTS * times) * analysis.expected_seconds(table, settings, workers)
     with single_threaded:
         context = _context(table, settings, workers)
-        machine_code.load()
+        machine_code.load()  # Compiling the kernels must not count in the timing.
         sizes, started = _parts(context, None), time.monotonic()
         whole_results = evaluate(context).results
         whole_seconds = time.monotonic() - started
@@ -229,10 +232,9 @@ def _parts(context: Context, parts: Sequence[int] | None) -> list[int]:
     units = context.design.units
     rows, columns = units.rows, context.design.x.shape[1]
     if parts is not None:
+        listed = Option("parts", (), "", "", tuple).parse(parts) or [0]  # So an empty list is refused too.
         part_option = Option("parts", None, "", "", int, _FEWEST_ROWS, rows)
-        return units.round_up(
-            [part_option.parse(part) for part in Option("parts", (), "", "", tuple).parse(parts) or [0]]
-        )
+        return units.round_up([part_option.parse(part) for part in listed])
     # A scikit-learn model's parts hold no row twice, so the whole would not vary.
     largest = rows if pass_for(context).takes_repeated_rows else int(_LARGEST_ESTIMATOR_SHARE * rows)
     smallest = max(
@@ -247,14 +249,11 @@ def _summary(sizes: Floats) -> dict[str, float]:
     An infinite m*, which lies past the largest size tried, still counts in the quantiles as a large one. A
     NaN, from a sample that did not suit the method, counts only against ``answered``.
     """
-    applicable, finite = sizes[~np.isnan(sizes)], sizes[np.isfinite(sizes)]
-    quantiles = (
-        np.quantile(applicable, [0.5, 0.1, 0.9], method="nearest") if len(applicable) else np.full(3, np.nan)
-    )
-    all_finite = len(finite) == len(applicable) > 1
-    return dict(
-        zip(("median", "low", "high"), np.where(np.isfinite(quantiles), quantiles, np.nan), strict=True)
-    ) | {
+    valid, finite = sizes[~np.isnan(sizes)], sizes[np.isfinite(sizes)]
+    quantiles = np.quantile(valid, [0.5, 0.1, 0.9], method="nearest") if len(valid) else np.full(3, np.nan)
+    quantiles = np.where(np.isfinite(quantiles), quantiles, np.nan)
+    all_finite = len(finite) == len(valid) > 1
+    return dict(zip(("median", "low", "high"), quantiles, strict=True)) | {
         "mean": finite.mean() if all_finite else np.nan,
         "sd": finite.std(ddof=1) if all_finite else np.nan,
         "answered": len(finite) / len(sizes),
