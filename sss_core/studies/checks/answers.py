@@ -1,7 +1,9 @@
 """Find reasons for caution in the methods' results. These change with a threshold, unlike the pilot's faults.
 
-Each finder yields the values that its check's wording needs, or nothing where all is well. m* is the sample
-size that a method gives. The thresholds were set by judgement.
+Each finder yields the values that its check's wording needs, or nothing where all is well. A ``fix`` is the
+settings that mend the fault. The pilot is the data in hand, m* is the sample size that a method gives, and a
+goal is a score that the model is to reach. A pilot interval says how far m* would move with another pilot.
+The constants were set by judgement.
 """
 
 from collections.abc import Callable, Mapping
@@ -76,17 +78,16 @@ def short_power(answers: Answers) -> Findings:
 
 
 def far_forecast(answers: Answers) -> Findings:
-    """Find the methods whose m* is more than ``FAR_FORECAST_RATIO`` times the pilot."""
-    for finding in answers.where(
-        lambda result: (result.m_star or 0) > FAR_FORECAST_RATIO * answers.pilot_rows > 0
-    ):
+    """Find the methods whose m* is more than ``FAR_FORECAST_RATIO`` times the pilot, if there is one."""
+    limit = FAR_FORECAST_RATIO * answers.pilot_rows
+    for finding in answers.where(lambda result: (result.m_star or 0) > limit > 0):
         yield finding | {"times": FAR_FORECAST_RATIO}
 
 
 def noisy_answer(answers: Answers) -> Findings:
     """Find the methods whose m* has a wide Monte Carlo interval, as there are too few resamples.
 
-    A result whose threshold was asked for as ``half`` is not checked.
+    An interval with no upper end is not reported, nor a threshold set as half the curve's first value.
     """
 
     def is_noisy(result: Result) -> bool:
@@ -102,7 +103,8 @@ def sparse_sizes(answers: Answers) -> Findings:
     """Find the methods whose m* is interpolated between two evaluated sizes that lie far apart."""
 
     def is_interpolated_far(result: Result) -> bool:
-        return METHODS[result.method].solve is None and result.curve.is_sparse_at(result.m_star or 0)
+        has_formula = METHODS[result.method].solve is not None
+        return not has_formula and result.curve.is_sparse_at(result.m_star or 0)
 
     return answers.where(is_interpolated_far)
 
@@ -154,7 +156,10 @@ def inflated_alpha(answers: Answers) -> Findings:
 
 
 def no_signal(answers: Answers) -> Findings:
-    """Find the methods that size a prediction although the features do not clearly beat an intercept."""
+    """Find the methods that size a prediction although the features do not clearly beat an intercept.
+
+    ``STABLE`` marks the methods about predictions. An assumed population, which has no rows, is not checked.
+    """
 
     def needs_missing_signal(result: Result) -> bool:
         if isinstance(result.facts, GoalFacts) and result.facts.signal is False:
@@ -167,29 +172,22 @@ def no_signal(answers: Answers) -> Findings:
 def below_baseline(answers: Answers) -> Findings:
     """Find a goal for ``accuracy`` that a model with no features already meets.
 
-    The fix clears the goal and, for some metrics, changes to the AUC or R², whose baseline is plain.
+    The fix clears the goal and, for some metrics, changes to the AUC or R², whose baseline is plain. There is
+    no fix if the features show no signal, as no other goal would do either.
     """
     result = answers.results.get("accuracy")
     if result is None or result.threshold is None or not isinstance(goal := result.facts, GoalFacts):
         return
-    if (
-        goal.baseline is not None
-        and (result.threshold - goal.baseline) * (1 if result.curve.rising else -1) <= 0
-    ):
-        other_metric = {"accuracy": "auc", "brier": "auc", "f1": "auc", "rmse": "r2", "mae": "r2"}.get(
-            goal.metric, goal.metric
-        )
-        fix = {"options": {**answers.options, "accuracy.metric": other_metric, "accuracy.target": None}}
-        # With no signal, no other goal would do either.
-        yield {
-            "metric": goal.measure.title,
-            "baseline": goal.baseline,
-            "fix": None if goal.signal is False else fix,
-        }
+    sign = 1 if result.curve.rising else -1
+    if goal.baseline is not None and (result.threshold - goal.baseline) * sign <= 0:
+        plainer = {"accuracy": "auc", "brier": "auc", "f1": "auc", "rmse": "r2", "mae": "r2"}
+        changes = {"accuracy.metric": plainer.get(goal.metric, goal.metric), "accuracy.target": None}
+        fix = None if goal.signal is False else {"options": {**answers.options, **changes}}
+        yield {"metric": goal.measure.title, "baseline": goal.baseline, "fix": fix}
 
 
 def guessed_direction(answers: Answers) -> Findings:
-    """Find a test with a margin for which it had to be guessed that higher values are better."""
+    """Find a non-inferiority test for which it had to be guessed that higher values are better."""
     if any(
         isinstance(result.facts, PowerFacts) and result.facts.is_direction_guessed
         for result in answers.results.values()

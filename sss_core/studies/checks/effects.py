@@ -1,4 +1,7 @@
-"""Find an effect that is tested with the wrong variance, on cells that were filled in, or not at all."""
+"""Find an effect that is tested with the wrong variance, on cells that were filled in, or not at all.
+
+The pilot is the data in hand, and a finding's ``fix`` is the settings that mend the fault.
+"""
 
 from contextlib import suppress
 
@@ -30,11 +33,11 @@ def _variances_differ(evidence: Evidence, robust_variance: RobustVariance) -> bo
 
     The robust variance is a sum of contributions c, one from each unit (a cluster, or else a row). So the
     standard error of its logarithm is about √Σ(c − mean(c))² / Σc. For counts, a high ratio is also believed
-    if Pearson's χ² shows overdispersion.
+    if Pearson's χ² shows overdispersion. A ratio near 1 never counts, however significant.
     """
     glm = evidence.context.glm
     ratio = robust_variance.degrees_of_freedom.design_effect
-    contributions = robust_variance.sandwich.unit_contributions[0]
+    contributions = robust_variance.sandwich.unit_contributions[0]  # Of the only fit, the pilot's.
     relative_se = np.sqrt(((contributions - contributions.mean()) ** 2).sum()) / contributions.sum()
     if 1 / UNEQUAL_VARIANCE_RATIO**2 < ratio < UNEQUAL_VARIANCE_RATIO:
         return False
@@ -49,28 +52,22 @@ def unequal_variance(evidence: Evidence) -> Findings:
     """Find a test that uses the model's variance although the pilot's robust variance clearly differs.
 
     The finding gives their ratio, and the size that a robust Wald test needs. The fix chooses the robust
-    variance, and the Wald test too if none of the tests asked for can use that variance.
+    variance. The score and likelihood-ratio tests cannot use it, so if they are the only tests, it puts the
+    Wald test in their place. Nothing is found for an exact fit, or where the test cannot be computed.
     """
     context = evidence.context
     if not evidence.test_methods or context.glm.is_exact:
         return
     with suppress(NoAnswer, np.linalg.LinAlgError):
         hypothesis = build_hypothesis(context)
-        if robust_variance_for(context, hypothesis) is None and _variances_differ(
-            evidence, robust_variance := RobustVariance(hypothesis)
-        ):
-            size = classical_tests.required_size(
-                classical_tests.describe_test("wald", hypothesis, context, robust_variance),
-                context["test.power"],
-            )
-            robust_methods = [
-                name for name in evidence.settings.methods if name not in ("lagrange", "likelihood-ratio")
-            ]
-            methods = (
-                {}
-                if set(evidence.test_methods) & set(robust_methods)
-                else {"methods": [*robust_methods, "wald"]}
-            )
+        if robust_variance_for(context, hypothesis) is not None:  # The test is robust already.
+            return
+        if _variances_differ(evidence, robust_variance := RobustVariance(hypothesis)):
+            test = classical_tests.describe_test("wald", hypothesis, context, robust_variance)
+            size = classical_tests.required_size(test, context["test.power"])
+            asked = evidence.settings.methods
+            kept = [name for name in asked if name not in ("lagrange", "likelihood-ratio")]
+            methods = {} if set(evidence.test_methods) & set(kept) else {"methods": [*kept, "wald"]}
             yield {
                 "times": robust_variance.degrees_of_freedom.design_effect,
                 "size": f"{size:,}" if size else "over a hundred million",
@@ -89,7 +86,7 @@ def imputed_effect(evidence: Evidence) -> Findings:
 
 
 def untested_effect(evidence: Evidence) -> Findings:
-    """Find a study that gives an effect to detect, but asks for no method that tests it."""
+    """Find a study of a GLM that gives an effect to detect, but asks for no method that tests it."""
     settings = evidence.settings
     if settings.is_glm and not evidence.test_methods and asks_for_effect(settings.options):
         yield {"fix": {"methods": [*settings.methods, "simulated-power"]}}

@@ -1,7 +1,8 @@
 """The pilot (the data in hand) as the checks look at it, and the small computations that they share.
 
 Unlike the model, the checks see the columns that were left out. They use least-squares residuals whatever the
-family, so that one check serves every model.
+family, so that one check serves every model. The design is the model's matrix of coded features. A role is a
+use that the user gives a column: cluster, weights, follow-up time, exposure or trials.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ _MOST_CLASSES = 4
 _MOST_COLUMNS = 60
 """A table with more columns than this is wide. The limit bounds the checks' time, and was set by judgement.
 
-In a wide table, a check that must try pairs of columns tries only those whose names suggest it.
+Slow checks then try only the first so many columns, or those with telling names, or are skipped.
 """
 
 
@@ -119,7 +120,7 @@ class Evidence:
 
     @cached_property
     def features_to_test(self) -> list[str]:
-        """The features whose coefficients a test would be of, whether or not a test is asked for."""
+        """The features that a test would be of, even if none is asked for: those named, or else the first."""
         columns = tested_columns(self.design, self.settings.option("test.features"))
         return list(dict.fromkeys(self.design.terms[column].feature for column in columns))
 
@@ -132,9 +133,9 @@ class Evidence:
     def outcomes(self) -> Floats:
         """The target as numbers, whatever the family, with shape (rows, columns).
 
-        With trials or an exposure it is the rate. For a GLM of a time to event it is the event indicator less
-        its expectation with no features. Classes give an indicator for each of the commonest few. Only a
-        target of more than two classes has more than one column.
+        With trials or an exposure it is the rate. For a GLM of a time to event it is the martingale residual
+        with no features: the event indicator less its expectation. Classes give an indicator for each of the
+        commonest few, the commonest first. Only a target of more than two classes has more than one column.
         """
         design, roles = self.design, self.design.roles
         if "trials" in roles or "exposure" in roles:
@@ -142,6 +143,7 @@ class Evidence:
             return rates.to_numpy(float)[:, None]
         if "time" in roles and self.settings.is_glm:
             glm = self.context.glm
+            # The axes that [0, 0] drops are those of the fits and of the linear predictors.
             return (design.y - glm.mean(glm.null_coefficients)[0, 0])[self._design_rows, None]
         y = design.y[self._design_rows, None]
         if not design.classes:
@@ -168,7 +170,7 @@ class Evidence:
         return np.column_stack([self.columns_at(kept), np.ones(len(self._design_rows))])
 
     def residuals_without(self, name: str | None) -> Floats:
-        """Return the least-squares residuals of ``outcomes`` on every feature but ``name``.
+        """Return the least-squares residuals of ``outcomes`` on ``columns(name)``, in the same shape.
 
         Unless the outcomes are indicators of classes, both they and the residuals are turned into normal
         scores.
@@ -183,9 +185,9 @@ class Evidence:
         return self.residuals_without(None)
 
     def options_with(self, changes: dict[str, object]) -> dict[str, object]:
-        """Return a fix that makes these changes to the study's options.
+        """Return the keywords of ``analyze`` that make these changes to the study's options.
 
-        It lists the other options too, since a fix's ``options`` replace the study's as a whole.
+        They list the other options too, since the keyword ``options`` replaces the study's as a whole.
         """
         current = {
             name: list(value) if isinstance(value, tuple) else value

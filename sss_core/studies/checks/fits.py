@@ -1,4 +1,8 @@
-"""Find faults in the fits to the resamples of the pilot. A replicate is one resample at each size."""
+"""Find faults in the fits to the resamples of the pilot (the data in hand).
+
+A replicate is one resample at each size. ``values[FAILED]`` flags the bad fits, with shape (replicates,
+sizes), and ``fitted`` lists the sizes in rising order.
+"""
 
 from sss_core.methods.forecast.held_out import is_near_peak
 from sss_core.notes import count
@@ -13,10 +17,8 @@ def unconverged(replicates: Replicates) -> Findings:
     """Find the GLM's fits that stopped short of converging, and the largest size at which one did."""
     is_unconverged = replicates.values[FAILED]
     if is_unconverged.any():
-        yield {
-            "fits": count(int(is_unconverged.sum()), "fit"),
-            "largest": replicates.fitted[is_unconverged.any(axis=0)][-1],
-        }
+        largest = replicates.fitted[is_unconverged.any(axis=0)][-1]
+        yield {"fits": count(int(is_unconverged.sum()), "fit"), "largest": largest}
 
 
 def failed(replicates: Replicates) -> Findings:

@@ -1,7 +1,8 @@
 """Find faults in a pilot (the data in hand) and its GLM, and signs that a forecast from it is weak.
 
 Each public function is the finder of a check in ``table``: it yields the values that the check's wording
-needs, or nothing where all is well. The thresholds are rules of thumb, set by judgement.
+needs, or nothing where all is well. A role is a use that the user gives a column, such as cluster or weights.
+The thresholds are rules of thumb, set by judgement.
 """
 
 import numpy as np
@@ -50,19 +51,17 @@ _CLASSES_LISTED, _TERMS_LISTED, _ROWS_LISTED = 8, 3, 5
 def exact_features(glm: GLM) -> Findings:
     """Find a numeric target that is an exact linear function of the features, and name those that it uses."""
     if glm.is_exact:
-        design, magnitudes = glm.design, np.abs(glm.least_squares[0][:-1])
-        used = (
-            term.feature
-            for term, magnitude in zip(design.terms, magnitudes, strict=True)
-            if magnitude > _NEGLIGIBLE_COEFFICIENT
-        )
-        yield {"target": design.target, "features": quote_names(dict.fromkeys(used))}
+        slopes = glm.least_squares[0][:-1]  # The intercept is the last coefficient.
+        terms = zip(glm.design.terms, slopes, strict=True)
+        used = (term.feature for term, slope in terms if abs(slope) > _NEGLIGIBLE_COEFFICIENT)
+        yield {"target": glm.design.target, "features": quote_names(dict.fromkeys(used))}
 
 
 def nearly_exact(glm: GLM) -> Findings:
     """Find a numeric target whose R² is above ``NEARLY_EXACT``.
 
-    The target is standardised, so its total sum of squares is the number of rows.
+    ``least_squares[1]`` is the residual sum of squares. The target is standardised, so its total sum of
+    squares is the number of rows.
     """
     if glm.family.has_scale and glm.least_squares[1] < (1 - NEARLY_EXACT) * glm.basis.rows:
         yield {"target": glm.design.target, "share": NEARLY_EXACT}
@@ -84,16 +83,16 @@ def _class_counts(design: Design) -> dict[str, int]:
 
 def small_class(design: Design) -> Findings:
     """Find the classes that have only a handful of rows."""
-    if small := [
-        f"'{name}' ({rows})" for name, rows in _class_counts(design).items() if rows < SMALL_CLASS_ROWS
-    ]:
+    counts = _class_counts(design)
+    if small := [f"'{name}' ({rows})" for name, rows in counts.items() if rows < SMALL_CLASS_ROWS]:
         yield {"target": design.target, "classes": ", ".join(small[:_CLASSES_LISTED])}
 
 
 def rare_flags(design: Design) -> Findings:
-    """Find yes-or-no features that are set in so few rows that the pilot barely shows their effects.
+    """Find two or more binary features that are each seldom set, but together are set in many rows.
 
-    Where many were seen only once or twice, others like them were not seen at all.
+    A numeric feature is set where it has its rarer value. The pilot barely shows such effects, and where many
+    were seen only once or twice, others like them were not seen at all.
     """
     numbers = design.selection.features.select_dtypes("number")
     flags = numbers.loc[:, numbers.nunique() == 2]
@@ -118,6 +117,7 @@ def few_events(glm: GLM) -> Findings:
 
 def _separation_finding(glm: GLM) -> dict[str, str]:
     """Return the finding for separation: the target, and the features with the largest coefficients."""
+    # The axes are (fits, linear predictors, columns), and the last column is the intercept.
     strongest = np.argsort(-np.abs(glm.coefficients[0, :, :-1]).max(axis=0))[:_TERMS_LISTED]
     features = dict.fromkeys(glm.design.terms[column].feature for column in strongest)
     return {"target": glm.design.target, "features": quote_names(features)}
@@ -131,10 +131,9 @@ def separable(glm: GLM) -> Findings:
 
 def nearly_separable(glm: GLM) -> Findings:
     """Find classes whose null deviance the features nearly all explain."""
-    if (
-        glm.family.classifies
-        and glm.explained_deviance > NEARLY_SEPARABLE * glm.deviance(glm.null_coefficients)[0]
-    ):
+    if not glm.family.classifies:
+        return
+    if glm.explained_deviance > NEARLY_SEPARABLE * glm.deviance(glm.null_coefficients)[0]:
         yield _separation_finding(glm)
 
 
@@ -153,14 +152,12 @@ def influential_rows(glm: GLM) -> Findings:
     dispersion = glm.dispersion * (max(_pearson_dispersion(glm), 1) if can_overdisperse else 1)
     cook = np.einsum("ra,rab,rb->r", residual, glm.row_covariance, residual) / (1 - leverage) ** 2
     cook /= design.parameters * dispersion
-    has_great_leverage = (leverage > _GREAT_LEVERAGE_RATIO * leverage.mean()) & (
-        leverage > _LEAST_GREAT_LEVERAGE
-    )
+    has_great_leverage = leverage > max(_GREAT_LEVERAGE_RATIO * leverage.mean(), _LEAST_GREAT_LEVERAGE)
     # A row alone in its level has leverage 1 and no residual; the note on rare levels covers it.
     rows = np.flatnonzero(
         ((cook > GREAT_COOK_DISTANCE) | has_great_leverage)
         & (leverage < _EXACT_FIT_LEVERAGE)
-        & (np.diff(table_rows, prepend=-1) > 0)
+        & (np.diff(table_rows, prepend=-1) > 0)  # The first of the design's rows for each of the table's.
     )
     if len(rows):
         worst = rows[np.argsort(-cook[rows])][:_ROWS_LISTED]
@@ -172,7 +169,11 @@ def influential_rows(glm: GLM) -> Findings:
 
 
 def _most_extreme_column(glm: GLM, row: int) -> str:
-    """Return the name of the feature, or the target, in which a row lies most standard deviations out."""
+    """Return the name of the feature, or the target, in which a row lies most standard deviations out.
+
+    The target is considered only if it has no classes and the model gives its whole distribution, as Cox's
+    does not.
+    """
     design = glm.design
     distances = np.abs(design.x[row, design.slopes])
     if (
@@ -202,7 +203,10 @@ def overdispersion(glm: GLM) -> Findings:
 
 
 def extra_variation(glm: GLM) -> Findings:
-    """Find overdispersion in counts with an exposure or in successes out of trials, if unclustered."""
+    """Find overdispersion in counts with an exposure or in successes out of trials, if unclustered.
+
+    ``is_overdispersed`` tests for it, unless the user has set the dispersion.
+    """
     if "cluster" not in glm.design.roles and is_overdispersed(glm):
         yield {"target": glm.design.target, "times": _pearson_dispersion(glm)}
 

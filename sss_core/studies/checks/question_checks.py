@@ -1,8 +1,11 @@
 """The question checks, which find signs that a confident answer is to the wrong question.
 
-The data alone cannot prove such a fault, so the check asks the user and holds the verdict back. Each message
-has the question, then a sentence of evidence, and then the remedy. The verdict quotes the first two without
-the third, so they must make sense alone.
+The data alone cannot prove such a fault, so the check asks the user and holds the verdict back: the study's
+answer is not to be acted on until the user replies. Each entry gives, in order, a code, the type that the
+finder takes, the finder, when the check is raised, and the message, whose fields the finder fills.
+
+Each message has the question, then a sentence of evidence, and then the remedy. The verdict quotes the first
+two without the third, so they must make sense alone.
 """
 
 from functools import partial
@@ -11,7 +14,7 @@ from sss_core.studies.checks import answers, effects
 from sss_core.studies.checks.answers import Answers
 from sss_core.studies.checks.columns import codes, leaks, roles
 from sss_core.studies.checks.evidence import Evidence
-from sss_core.studies.checks.rows import clusters, oversampling, series
+from sss_core.studies.checks.rows import clusters, hidden_clusters, oversampling, series
 from sss_core.studies.checks.spec import Check
 
 _question = partial(Check, is_question=True)
@@ -58,7 +61,7 @@ QUESTION_CHECKS = (
     _question(
         "hidden-clusters",
         Evidence,
-        clusters.hidden_clusters,
+        hidden_clusters.hidden_clusters,
         "Rows share all their features, or nearly, or come in runs or even groups that share some, and "
         "their residuals agree.",
         "Do several rows come from one person or thing? They come in {groups}, within which the outcomes "

@@ -1,7 +1,8 @@
 """Recognise, word and dismiss the notes that are questions.
 
-A question is a warning of something that would make the answer wrong, but that the data alone cannot prove.
-It holds the verdict back until the user applies its fix, or answers "no" by giving its code in ``dismiss``.
+A question is a warning of something that would make the study's answer (the verdict) wrong, but that the data
+alone cannot prove. The verdict is not to be acted on until the user answers "yes" by applying the note's
+``fix``, which changes the settings, or "no" by giving its code in ``dismiss``.
 """
 
 import re
@@ -22,11 +23,11 @@ QUESTIONS_ABOUT_ROWS = frozenset({"clustered-rows", "hidden-clusters", "serial-r
 """The codes of the questions about the rows, whose answers hold whichever column is the target."""
 
 _END_OF_SENTENCE = re.compile(r"(?<=[a-z)'%\d]\.) (?=[A-Z])(?=(?:[^']*'[^']*')*[^']*$)")
-"""The space between two sentences, unless it lies within a quoted name."""
+"""The space after a full stop and before a capital, if an even number of quotes follows: not in a name."""
 
 
 def is_question(note: Note) -> bool:
-    """Return whether a note is an open question, which holds the verdict back."""
+    """Return whether a note is an open question: a warning that has a question's code."""
     return note.level == "warning" and note.code in DENIALS
 
 
@@ -55,7 +56,7 @@ def check_dismissals(codes: Iterable[str]) -> None:
 def first_sentence(note: Note) -> str:
     """Return a note's message without its remedy. For a question, that is the question and its evidence.
 
-    A question mark does not end the "sentence": the first full stop does.
+    A question mark does not end the "sentence": the first full stop does. "event" has fixed words instead.
     """
     if note.code == "event":
         return "Is another level of the target the event? Which one it is was guessed: name it."
@@ -63,7 +64,7 @@ def first_sentence(note: Note) -> str:
 
 
 def remedy_of(note: Note) -> str:
-    """Return the rest of a note's message, after the question and its evidence."""
+    """Return the rest of a note's message after ``first_sentence``, which for "event" is all of it."""
     return note.message.removeprefix(first_sentence(note)).strip()
 
 

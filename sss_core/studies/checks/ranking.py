@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sss_core.notes import Note
 
 WARNINGS_SHOWN = 2
-"""The number of warnings that are shown at once under the verdict. The others are folded away."""
+"""The number of warnings that are shown at once under the study's answer. The others are folded away."""
 
 _CAUSES = (
     ("unnamed-weights",),
@@ -54,7 +54,7 @@ _RANKS = {
 
 
 def have_one_cause(first: str, second: str) -> bool:
-    """Return whether the warnings with these two codes say the same thing of the data."""
+    """Return whether two codes are listed under one cause. An unlisted code matches none, even itself."""
     return any(first in codes and second in codes for codes in _CAUSES if codes)
 
 
@@ -67,7 +67,10 @@ class WarningGroup:
 
 
 def group_warnings(notes: Iterable[Note]) -> list[WarningGroup]:
-    """Return the warnings among the notes, grouped by cause, with the gravest group first."""
+    """Return the warnings among the notes, grouped by cause, with the gravest group first.
+
+    Each code that ``_CAUSES`` does not list is a cause of its own.
+    """
     groups: dict[tuple[int, str], list[Note]] = {}
     unlisted_rank = _CAUSES.index(None), 0
     for note in sorted(notes, key=lambda note: _RANKS.get(note.code, unlisted_rank)):

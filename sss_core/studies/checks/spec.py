@@ -11,7 +11,7 @@ Findings = Iterator[dict[str, Any]]
 
 A dict holds the values that the check's wording needs. It may also hold ``fix`` (the keywords of ``analyze``
 that mend the fault), ``subject`` (the column that the note is about) and ``is_weak`` (true where the evidence
-is too slight to hold a verdict back).
+is slight, so that the note only informs).
 """
 
 _SLIGHT = "The evidence is slight, so the verdict does not wait for an answer."
@@ -34,7 +34,7 @@ class Check:
     unless: tuple[str, ...] = ()
     """The codes of earlier checks that, once raised as warnings, leave this one nothing to add."""
     is_question: bool = False
-    """Whether a finding would make the answer wrong. The check then asks, and holds the verdict back."""
+    """Whether a finding would make the study's answer wrong, so that the user must reply before acting."""
     denial: str = "No, it is not so"
     """The words with which the user answers "no" to a question check."""
 
@@ -43,7 +43,7 @@ class Check:
         return [self._note(finding) for finding in self.find(subject)]
 
     def _note(self, finding: dict[str, Any]) -> Note:
-        """Word one finding. A weak finding gives a note of level "info", which holds no verdict back."""
+        """Word one finding. A weak finding gives a note of level "info", with no subject."""
         message = self.wording.format(**finding)
         if finding.get("is_weak"):
             return Note(self.code, f"{message} {_SLIGHT}", "info", finding.get("fix"))

@@ -1,4 +1,9 @@
-"""The table of all the checks, in the order of their notes, and the functions that run them."""
+"""The table of all the checks, in the order of their notes, and the functions that run them.
+
+Each entry gives, in order, a code, the type that the finder takes, the finder, when the check is raised, and
+the message, whose fields the finder fills. The pilot is the data in hand, and m* is the sample size that a
+method gives. A question is a warning that the user must answer, and is dismissed if the answer is no.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -363,7 +368,8 @@ def diagnose(design: Design, glm: GLM | None, evidence: Evidence | None = None) 
     """Return the notes on a pilot and its fit, which do not depend on the methods' results.
 
     ``glm`` is None for a scikit-learn model, to which the checks of the fit do not apply. The checks that
-    need ``evidence`` are skipped without it.
+    need ``evidence`` are skipped without it. An assumed population has no pilot, and is checked only for an
+    untested effect.
     """
     if design.is_population:  # Its rows are made to order, and have no faults to find.
         return CHECKS["untested-effect"].notes(evidence) if evidence else []

@@ -1,6 +1,7 @@
 """Find the columns whose extreme values or rare levels drive the sample size, and suggest a remedy.
 
-The thresholds were set by judgement.
+Both checks apply only to a GLM that is sized for prediction. A finding's ``fix`` is the settings that apply
+the remedy. The thresholds were set by judgement.
 """
 
 import numpy as np
@@ -41,8 +42,9 @@ def _kurtosis(values: Floats) -> float:
 def _heavy_columns(evidence: Evidence) -> list[str]:
     """Return the names of the heavy-tailed columns, in falling order of kurtosis.
 
-    The features count only if the rows' leverages are very uneven. A numeric target counts only if one row
-    dominates the fit's variance, and is judged by its residuals.
+    Numeric features, but not their splines or interactions, count only if the rows' leverages are very
+    uneven. A continuous target counts only if one row brings much of the fit's variance, and is judged by its
+    residuals.
     """
     design, glm = evidence.design, evidence.context.glm
     diagnostics, kurtoses = TailDiagnostics(glm), {}
@@ -53,12 +55,9 @@ def _heavy_columns(evidence: Evidence) -> list[str]:
         ]
         kurtoses = {design.terms[column].feature: _kurtosis(design.x[:, column]) for column in main_effects}
     if design.family.has_scale and diagnostics.largest_influence_share >= _HIGH_INFLUENCE_SHARE:
-        kurtoses[design.target] = _kurtosis(glm.residuals[0][0])
-    return sorted(
-        (name for name in kurtoses if kurtoses[name] > _HEAVY_KURTOSIS),
-        key=kurtoses.__getitem__,
-        reverse=True,
-    )
+        kurtoses[design.target] = _kurtosis(glm.residuals[0][0])  # y − μ, for the only linear predictor.
+    heavy = [name for name in kurtoses if kurtoses[name] > _HEAVY_KURTOSIS]
+    return sorted(heavy, key=kurtoses.__getitem__, reverse=True)
 
 
 def _has_typed_units(evidence: Evidence, name: str) -> bool:
@@ -78,9 +77,9 @@ def _asks_for_predictions(evidence: Evidence) -> bool:
 
 
 def thin_levels(evidence: Evidence) -> Findings:
-    """Find the factors with levels so rare that they drive the size for a prediction, and offer to pool them.
+    """Find the factors with rare levels, which may drive the size, and offer to pool those levels.
 
-    Nothing is found if one of those factors is tested.
+    Any level of under ``RARE_ROWS`` rows counts. Nothing is found if one of those factors is tested.
     """
     if not _asks_for_predictions(evidence):
         return
@@ -116,8 +115,5 @@ def heavy_tails(evidence: Evidence) -> Findings:
         remedy = f"The logarithm of {which} would draw them in."
     if selection.target.name in to_log:
         remedy += " For the target, that asks about relative errors in place of absolute ones."
-    yield {
-        "columns": quote_names(names),
-        "remedy": remedy,
-        "fix": {"logarithms": [*logged, *to_log]} if to_log else None,
-    }
+    fix = {"logarithms": [*logged, *to_log]} if to_log else None
+    yield {"columns": quote_names(names), "remedy": remedy, "fix": fix}

@@ -1,7 +1,8 @@
 """Find whole numbers that are the codes of classes or groups, but are modelled as amounts.
 
 Both checks split the differences between a column's values in two: the trend along the values, and all the
-other contrasts between them. Codes show much in the other contrasts, and amounts little.
+other contrasts between them. Codes show much in the other contrasts, and amounts little. A finding's ``fix``
+is the settings that treat the column as codes.
 
 The thresholds were set by hand against ``python -m benchmarks.verdicts`` and
 ``python -m benchmarks.ordinary``.
@@ -12,13 +13,7 @@ import pandas as pd
 from scipy import special
 
 from sss_core.arrays import Floats, Integers
-from sss_core.studies.checks.evidence import (
-    Evidence,
-    is_number,
-    is_whole,
-    least_squares_residuals,
-    normal_scores,
-)
+from sss_core.studies.checks.evidence import Evidence, is_whole, least_squares_residuals, normal_scores
 from sss_core.studies.checks.spec import Findings
 
 MOST_CODES = 30
@@ -38,8 +33,11 @@ _FEATURE_ALPHA = 0.005
 
 
 def _codes(column: pd.Series) -> Integers | None:
-    """Return each row's value as 0, 1, … in rising order, or None if the column cannot be one of codes."""
-    if not is_number(column) or not is_whole(column) or column.hasnans:
+    """Return each row's value as 0, 1, … in rising order, or None if the column cannot be one of codes.
+
+    It must hold a few whole numbers, with several rows for each on average, and no missing cell.
+    """
+    if not is_whole(column) or column.hasnans:
         return None
     codes = pd.factorize(column, sort=True)[0]
     return codes if _FEWEST_CODES <= codes.max() + 1 <= min(MOST_CODES, len(codes) / ROWS_PER_CODE) else None
@@ -57,9 +55,9 @@ def _trend_and_contrasts(codes: Integers, values: Floats, covariates: Floats) ->
     Both are orthogonal to the ``covariates``, and to each other.
     """
     trend = _orthonormal_basis(least_squares_residuals(covariates, values))
-    return trend, _orthonormal_basis(
-        least_squares_residuals(np.column_stack([covariates, trend]), np.eye(codes.max() + 1)[codes])
-    )
+    indicators = np.eye(codes.max() + 1)[codes]
+    contrasts = least_squares_residuals(np.column_stack([covariates, trend]), indicators)
+    return trend, _orthonormal_basis(contrasts)
 
 
 def coded_classes(evidence: Evidence) -> Findings:
@@ -68,25 +66,21 @@ def coded_classes(evidence: Evidence) -> Findings:
     Pillai's trace V, the sum of the squared canonical correlations, is taken between the features' normal
     scores and each part of the target. With no association, n V is about χ² on p q degrees of freedom, for n
     rows, p features and q contrasts. V for the other contrasts must be significant, large in itself, and
-    large beside V for the trend. A family that the user chose is not questioned.
+    large beside V for the trend. Only a continuous family that the user did not choose is questioned, and not
+    if the features are too many for the rows.
     """
     if evidence.settings.family != "auto" or not evidence.design.family.has_scale:
         return
     if (codes := _codes(evidence.target)) is None or (x := evidence.columns()).shape[1] == 1:
         return
-    feature_basis = _orthonormal_basis(least_squares_residuals(x[:, -1:], normal_scores(x[:, :-1])))
-    trend, contrasts = _trend_and_contrasts(codes, normal_scores(evidence.outcomes), x[:, -1:])
-    trend_trace, contrast_trace = (
-        float(((feature_basis.T @ basis) ** 2).sum()) for basis in (trend, contrasts)
-    )
-    rows = len(codes)
-    df = feature_basis.shape[1] * contrasts.shape[1]
-    excess_trace = contrast_trace - df / rows
-    dimensions = min(feature_basis.shape[1], contrasts.shape[1])
-    is_large = excess_trace > _LEAST_EXCESS_TRACE and excess_trace / dimensions > _LEAST_SHARE_OF_TREND * (
-        trend_trace - feature_basis.shape[1] / rows
-    )
-    if is_large and special.chdtrc(df, rows * contrast_trace) < _CLASSES_ALPHA:
+    features, intercept = x[:, :-1], x[:, -1:]
+    feature_basis = _orthonormal_basis(least_squares_residuals(intercept, normal_scores(features)))
+    bases = _trend_and_contrasts(codes, normal_scores(evidence.outcomes), intercept)
+    trend_trace, contrast_trace = (float(((feature_basis.T @ basis) ** 2).sum()) for basis in bases)
+    n, p, q = len(codes), feature_basis.shape[1], bases[1].shape[1]
+    excess, trend_excess = contrast_trace - p * q / n, trend_trace - p / n
+    is_large = excess > _LEAST_EXCESS_TRACE and excess / min(p, q) > _LEAST_SHARE_OF_TREND * trend_excess
+    if is_large and special.chdtrc(p * q, n * contrast_trace) < _CLASSES_ALPHA:
         yield {"target": evidence.design.target, "values": codes.max() + 1, "fix": {"family": "multinomial"}}
 
 
@@ -95,36 +89,24 @@ def coded_feature(evidence: Evidence) -> Findings:
 
     This is the F test for lack of fit, on the residuals from the other features. The sum of squares for lack
     of fit, less its expectation under a straight line, must also pass that of the line itself. The fix names
-    a reference level, which makes the feature a factor.
+    a reference level, which makes the feature a factor. A feature that is a factor or a spline already is
+    skipped.
     """
     for name in evidence.tested_features:
         terms = [term for term in evidence.design.terms if term.feature == name]
-        if (
-            len(terms) > 1
-            or terms[0].level
-            or terms[0].source_features
-            or (codes := _codes(evidence.rows[name])) is None
-        ):
+        is_linear = len(terms) <= 1 and not terms[0].level and not terms[0].source_features
+        if not is_linear or (codes := _codes(evidence.rows[name])) is None:
             continue
-        covariates = evidence.columns(name)
-        trend, contrasts = _trend_and_contrasts(codes, evidence.rows[[name]].to_numpy(float), covariates)
-        residuals = evidence.residuals_without(name)[:, 0]
-        trend_squares, contrast_squares = (
-            float(((basis.T @ residuals) ** 2).sum()) for basis in (trend, contrasts)
-        )
-        df_denominator, df_numerator = len(codes) - covariates.shape[1] - codes.max(), contrasts.shape[1]
-        error_variance = max(residuals @ residuals - trend_squares - contrast_squares, 1e-12) / max(
-            df_denominator, 1
-        )
+        covariates = evidence.columns(without=name)
+        bases = _trend_and_contrasts(codes, evidence.rows[[name]].to_numpy(float), covariates)
+        residuals = evidence.residuals_without(name)[:, 0]  # With several classes, the commonest's.
+        ss_trend, ss_lack = (float(((basis.T @ residuals) ** 2).sum()) for basis in bases)
+        df_error, df_lack = len(codes) - covariates.shape[1] - codes.max(), bases[1].shape[1]
+        variance = max(residuals @ residuals - ss_trend - ss_lack, 1e-12) / max(df_error, 1)
         if (
-            df_numerator
-            and special.fdtrc(df_numerator, df_denominator, contrast_squares / df_numerator / error_variance)
-            < _FEATURE_ALPHA
-            and contrast_squares - df_numerator * error_variance > trend_squares
+            df_lack
+            and special.fdtrc(df_lack, df_error, ss_lack / df_lack / variance) < _FEATURE_ALPHA
+            and ss_lack - df_lack * variance > ss_trend
         ):
-            lowest_level = f"{evidence.rows[name].min():g}"
-            yield {
-                "column": name,
-                "values": codes.max() + 1,
-                "fix": {"reference": {**evidence.settings.reference, name: lowest_level}},
-            }
+            reference = {**evidence.settings.reference, name: f"{evidence.rows[name].min():g}"}
+            yield {"column": name, "values": codes.max() + 1, "fix": {"reference": reference}}

@@ -14,7 +14,7 @@ from sss_core.studies.checks.evidence import Evidence, is_number
 from sss_core.studies.checks.spec import Findings
 
 _SCREENING_ROWS = 400
-"""The first screening of the features looks at about this many evenly spaced rows, to save time."""
+"""The first screening of the features looks at evenly spaced rows, up to twice this many, to save time."""
 _CLEARING_R2 = 0.5
 """The screening clears a feature whose squared rank correlation with a numeric target is under this."""
 _DISTINCT_SHARE = 0.5
@@ -26,7 +26,11 @@ and this many times for each row outside the commonest class.
 _FLAT_QUANTILES = (0.05, 0.95)
 """A feature is all but constant in a set of rows if these two quantiles of it are equal."""
 _FEWEST_IN_MINORITY = 10
-"""The fewest rows outside the commonest class that can show a leak. The other signs take twice as many."""
+"""The fewest rows outside the commonest class that can show a leak. A wide table takes twice as many."""
+_FEWEST_ROWS = 20
+"""The fewest rows on each side of a marked class, or in each of the two largest bands."""
+_FEWEST_BANDED_VALUES = 20
+"""A target with fewer distinct values than this is not taken to be cut into bands."""
 LEAK_ERRORS = 0.05
 """A feature leaks if its best rule makes at most this share of the errors of naming the commonest class."""
 LEAK_SHARE = 0.98
@@ -55,9 +59,10 @@ def _contingency_table(column: pd.Series, classes: Integers) -> Floats:
 def _class_errors(table: Floats, *, is_ordered: bool) -> int:
     """Return the number of rows that the best rule on one column misclassifies, given its contingency table.
 
-    A column of few values gets a class for each value. A numeric column of many gets one interval for each
-    class: the classes are ordered by their mean position along it, and the cuts are found by dynamic
-    programming. Any other column would fit by rote, so all its rows count as errors.
+    A factor, or a numeric (``is_ordered``) column of few values, gets a class for each value if the values
+    average several rows. Any other numeric column gets one interval for each class: the classes are ordered
+    by their mean position along it, and the cuts are found by dynamic programming. Any other factor would fit
+    by rote, so all its rows count as errors.
     """
     total = int(table.sum())
     if not is_ordered or len(table) <= MOST_CODES:
@@ -67,7 +72,7 @@ def _class_errors(table: Floats, *, is_ordered: bool) -> int:
             return total
     table = table[:, np.argsort(np.arange(len(table)) @ table / np.maximum(table.sum(axis=0), 1))]
     most_correct = np.zeros(len(table) + 1)
-    # right[i] is the most rows among the first i values that the classes so far can get right.
+    # most_correct[i] is the most rows among the first i values that the classes so far can get right.
     for class_counts in table.T:
         cumulative = np.append(0, np.cumsum(class_counts))
         most_correct = cumulative + np.maximum.accumulate(most_correct - cumulative)
@@ -77,23 +82,19 @@ def _class_errors(table: Floats, *, is_ordered: bool) -> int:
 def _marks_a_class(table: Floats) -> tuple[int, int] | None:
     """Find a class in which a column is often set, while nearly all other rows share one value of it.
 
-    The amount of a refund is such a column. Return the number of rows of that class that it marks and the
-    size of the class, or None if there is no such class. A binary column may not mark a class that holds most
-    of the rows: it is then a condition of the event, as being male can be.
+    "Set" means any other value, as with the amount of a refund. ``table`` is the contingency table. Return
+    the number of rows of that class that it marks and the size of the class, or None if there is no such
+    class. A binary column may not mark a class that holds most of the rows: it is then a condition of the
+    event, as being male can be.
     """
     class_sizes, by_value = table.sum(axis=0), table.sum(axis=1)
     for index, class_size in enumerate(class_sizes):
         others_by_value, other_rows = by_value - table[:, index], class_sizes.sum() - class_size
         marked = class_size - table[others_by_value.argmax(), index]
         is_condition = class_size > other_rows and np.count_nonzero(by_value) <= 2
-        is_clear = (
-            min(marked, other_rows) >= 2 * _FEWEST_IN_MINORITY and marked >= _LEAST_MARKED_SHARE * class_size
-        )
-        if (
-            is_clear
-            and not is_condition
-            and other_rows - others_by_value.max() <= _MOST_STRAY_SHARE * other_rows
-        ):
+        is_clear = min(marked, other_rows) >= _FEWEST_ROWS and marked >= _LEAST_MARKED_SHARE * class_size
+        strays = other_rows - others_by_value.max()
+        if is_clear and not is_condition and strays <= _MOST_STRAY_SHARE * other_rows:
             return int(marked), int(class_size)
     return None
 
@@ -116,12 +117,12 @@ def _bands_the_target(column: pd.Series, target: pd.Series) -> bool:
 
     Groups that really differ overlap, or lie well apart. Bands that were cut from the target just touch.
     """
-    if not 2 <= column.nunique() <= _MOST_BANDS or target.nunique() < 2 * _FEWEST_IN_MINORITY:
+    if not 2 <= column.nunique() <= _MOST_BANDS or target.nunique() < _FEWEST_BANDED_VALUES:
         return False
     bands = target.groupby(column, observed=True).agg(["min", "max", "size"]).sort_values("min")
     gaps = bands["min"].to_numpy()[1:] - bands["max"].to_numpy()[:-1]
     touch = (gaps > 0) & (gaps < _TOUCHING_GAP * target.std())
-    return bool(touch.all() and bands["size"].nlargest(2).min() >= 2 * _FEWEST_IN_MINORITY)
+    return bool(touch.all() and bands["size"].nlargest(2).min() >= _FEWEST_ROWS)
 
 
 def _screen_features(evidence: Evidence, classes: Integers | None) -> set[str]:
@@ -138,24 +139,20 @@ def _screen_features(evidence: Evidence, classes: Integers | None) -> set[str]:
     x, y = evidence.columns_at(numeric_columns)[::stride], evidence.target.to_numpy()[::stride]
     if classes is None:
         ranks = pd.DataFrame(np.column_stack([x, y.astype(float)])).rank().to_numpy() - (len(x) + 1) / 2
-        cleared = (ranks[:, -1] @ ranks[:, :-1]) ** 2 < _CLEARING_R2 * (ranks[:, :-1] ** 2).sum(axis=0) * (
-            ranks[:, -1] ** 2
-        ).sum()
+        x_ranks, y_ranks = ranks[:, :-1], ranks[:, -1]
+        cleared = (y_ranks @ x_ranks) ** 2 < _CLEARING_R2 * (x_ranks**2).sum(axis=0) * (y_ranks**2).sum()
     else:
         # Along a feature that gives the class, the class seldom changes.
         order, sampled_classes = np.argsort(x, axis=0), classes[::stride]
         changes = (np.diff(sampled_classes[order], axis=0) != 0).sum(axis=0)
-        is_continuous = (np.diff(np.take_along_axis(x, order, axis=0), axis=0) != 0).mean(
-            axis=0
-        ) > _DISTINCT_SHARE
+        distinct_share = (np.diff(np.take_along_axis(x, order, axis=0), axis=0) != 0).mean(axis=0)
         minority = len(sampled_classes) - np.bincount(sampled_classes).max()
-        cleared = is_continuous & (
-            changes > 2 * sampled_classes.max() + _SPARE_CHANGES + _CHANGES_PER_MINORITY_ROW * minority
-        )
+        most_changes = 2 * sampled_classes.max() + _SPARE_CHANGES + _CHANGES_PER_MINORITY_ROW * minority
+        cleared = (distinct_share > _DISTINCT_SHARE) & (changes > most_changes)
         # A feature that is set only for the commonest class is flat in the rest.
         if len(minority_x := x[sampled_classes != np.bincount(sampled_classes).argmax()]):
             cleared &= np.ptp(np.quantile(minority_x, _FLAT_QUANTILES, axis=0), axis=0) > 0
-    has_missing = evidence.design.selection.features.isna().any()
+    has_missing = design.selection.features.isna().any()
     return set(evidence.features) - {
         design.terms[column].feature
         for column in np.array(numeric_columns, int)[cleared]
@@ -168,7 +165,8 @@ def leak(evidence: Evidence) -> Findings:
 
     For a numeric target, such a feature cuts it into bands or explains nearly all of it. For classes or an
     event, it classifies nearly every row rightly or is set in one class only. A tested feature is never
-    suspected, and a target with trials or an exposure is not checked.
+    suspected, and a target with trials or an exposure is not checked. Bands are sought only among the first
+    60 columns, and the other signs need a minimum of rows.
     """
     target, design = evidence.target, evidence.design
     if design.roles.keys() & {"trials", "exposure"}:
@@ -190,29 +188,26 @@ def leak(evidence: Evidence) -> Findings:
         column = evidence.rows[name]
         if classes is None:
             if (share := _explained_share(column, target)) >= LEAK_SHARE and len(target) >= 2 * fewest_rows:
-                suspects.append(
-                    (share, name, f"explains {np.floor(1000 * share) / 10:g}% of the variation in")
-                )
+                how = f"explains {np.floor(1000 * share) / 10:g}% of the variation in"
+                suspects.append((share, name, how))
         elif minority >= fewest_rows:
             table = _contingency_table(column, classes)
             errors = _class_errors(table, is_ordered=is_number(column))
             if errors <= LEAK_ERRORS * minority:
-                suspects.append(
-                    (-errors, name, f"is right in {len(classes) - errors:,} of {len(classes):,} rows about")
-                )
+                how = f"is right in {len(classes) - errors:,} of {len(classes):,} rows about"
+                suspects.append((-errors, name, how))
             elif marked_counts := _marks_a_class(table):
-                suspects.append(
-                    (-errors, name, "gives away {:,} of the {:,} rows in one class of".format(*marked_counts))
-                )
+                how = "gives away {:,} of the {:,} rows in one class of".format(*marked_counts)
+                suspects.append((-errors, name, how))
     yield from _findings_in_turn(evidence, suspects)
 
 
 def _findings_in_turn(evidence: Evidence, scored: list[tuple[float, str, str]]) -> Findings:
-    """Yield a finding for each suspect dismissed by name, and for the strongest of the rest.
+    """Yield a finding for each suspect that the user has denied by name, and for the strongest of the rest.
 
     So the user is asked about one column at a time. Each entry of ``scored`` is a strength, a feature's name,
-    and the words for how it gives the target away. The fix drops every suspect that is not dismissed, unless
-    that would leave no feature.
+    and the words for how it gives the target away. The ``fix`` is the setting that drops every suspect not
+    denied, or None if that would leave no feature.
     """
     descriptions: dict[str, str] = {}
     for _, name, how in sorted(scored, reverse=True):
@@ -221,11 +216,6 @@ def _findings_in_turn(evidence: Evidence, scored: list[tuple[float, str, str]]) 
     suspects = [name for name in descriptions if name not in dismissed]
     fix = {"drop": [*evidence.settings.drop, *suspects]} if len(suspects) < len(evidence.features) else None
     others = f", and {quote_names(suspects[1:])} too, of which the same can be said" if suspects[1:] else ""
+    target = evidence.design.target
     for name in (*dismissed, *suspects[:1]):
-        yield {
-            "subject": name,
-            "how": descriptions[name],
-            "target": evidence.design.target,
-            "fix": fix,
-            "others": others,
-        }
+        yield {"subject": name, "how": descriptions[name], "target": target, "fix": fix, "others": others}

@@ -1,7 +1,10 @@
 """Find a column that has a role which nobody named: a follow-up time, an exposure, trials or weights.
 
-A follow-up time can be found from the data alone. The other roles also need a telling name in English. The
-patterns below are matched against each word of a column's name.
+A role is a use of a column other than as a feature or the target. A follow-up time can be found from the data
+alone. The other roles also need a telling name: one with an English word that the patterns below match.
+
+Each finder yields one finding at most, whose ``fix`` is the settings that name the role. None runs once a
+follow-up time, an exposure or trials are named (the ``structural_roles`` other than a cluster).
 
 The thresholds were set by hand against ``python -m benchmarks.verdicts`` and
 ``python -m benchmarks.ordinary``.
@@ -72,10 +75,10 @@ _END_QUANTILE = 0.995
 """The quantile of all the times that stands for the length of the study, so that an outlier does not."""
 _LEAST_CENSORED_MEDIAN = 0.25
 """Unless both names are telling, the median censored time must pass this share of the study's length."""
-_HEAP_SHARE = 0.2
-"""The evidence is weak if over this share of the events fall at one time, at or past the median time."""
+_TIED_SHARE = 0.2
+"""A finding only informs if over this share of the events are tied at one time, at or past the median."""
 _DETERMINED_R2 = 0.9
-"""A column is a measurement, and no follow-up time, if its R² on the other features is above this."""
+"""With no telling name, a feature is no follow-up time if its R² on the other features is above this."""
 _LEAST_TRIALS_CORRELATION = 0.2
 """Trials that vary must have a correlation above this with the count of successes."""
 _GREATEST_DISPERSION = 1000
@@ -113,8 +116,10 @@ class _EventIndicator(NamedTuple):
 def _as_event_indicator(column: pd.Series) -> _EventIndicator | None:
     """Read a column as an event indicator, or return None if it cannot be one.
 
-    The level that means no event is recognised by its spelling, or else is the first. Under a name such as
-    "censored" or "alive" the two levels are reversed, unless their own spelling says which is the event.
+    It needs exactly one level that is spelt like "no event" and, with three or four levels, a telling name or
+    level too. A binary column with a telling name or level needs no such spelling: its first level is then
+    taken for no event. Under a name such as "censored" or "alive" two levels are reversed, unless their own
+    spelling is telling.
     """
     if not 2 <= column.nunique() <= _MOST_OUTCOMES:
         return None
@@ -124,18 +129,14 @@ def _as_event_indicator(column: pd.Series) -> _EventIndicator | None:
     has_telling_levels = any(_FLAG.fullmatch(fold(level)) for level in levels)
     is_named = _name_matches(_FLAG, name) or has_telling_levels
     no_event_levels = [level for level in levels if _NO_EVENT.fullmatch(fold(level))]
-    if (len(no_event_levels) != 1 and not (is_named and len(levels) == 2)) or (
-        len(levels) > 2 and not is_named
-    ):
+    is_readable = len(no_event_levels) == 1 or (is_named and len(levels) == 2)
+    if not is_readable or (len(levels) > 2 and not is_named):
         return None
     is_reversed = len(levels) == 2 and bool(NAMES_THE_OPPOSITE.search(fold(name))) and not has_telling_levels
     event_levels = [level for level in levels if (level == (no_event_levels or levels)[0]) == is_reversed]
     is_unambiguous = len(levels) == 2 and len(no_event_levels) == 1 and not is_reversed
-    return _EventIndicator(
-        cells.isin(event_levels),
-        is_named,
-        None if is_unambiguous else str(cells[cells.isin(event_levels)].mode().iloc[0]),
-    )
+    ended = cells.isin(event_levels)
+    return _EventIndicator(ended, is_named, None if is_unambiguous else str(cells[ended].mode().iloc[0]))
 
 
 def _follow_up_score(time: pd.Series, event: pd.Series, telling_names: int, *, is_target: bool) -> float:
@@ -144,47 +145,37 @@ def _follow_up_score(time: pd.Series, event: pd.Series, telling_names: int, *, i
     ``telling_names`` is how many of the two columns have telling names, and ``is_target`` is whether the time
     is the target. The score is ``telling_names`` plus P, the Mann-Whitney estimate of the probability that an
     event's time is below a censored time. With a events and b censored rows, P has a standard error of about
-    √((a + b) / (12 a b)) under no difference. The fewer the names, the more the data must show.
+    √((a + b) / (12 a b)) under no difference.
+
+    The times must be many and not negative, start well below their maximum, and not pile up at zero or, for
+    events, at the maximum. With two telling names, P need then only pass a low bar. With one, P must be high
+    and significant, events must begin early, and censored rows be followed long. With none, P must be higher
+    and the events earlier still, and the time may not be the target.
     """
     is_present = time.notna()
     time, event = time[is_present].astype(float), event[is_present]
     event_times, censored_times = time[event], time[~event]
-    if (
-        min(len(event_times), len(censored_times)) < _FEWEST_EVENTS
-        or time.min() < 0
-        or time.nunique() < _FEWEST_TIMES
-    ):
+    events, censored = len(event_times), len(censored_times)
+    if min(events, censored) < _FEWEST_EVENTS or time.min() < 0 or time.nunique() < _FEWEST_TIMES:
         return 0
     # Times of visits have many values at zero, and calendar times do not start near zero.
     if (time == 0).mean() > _MOST_ZERO_TIMES or time.min() > _LATEST_START * time.max():
         return 0
     if (event_times == time.max()).mean() > _MOST_EVENTS_AT_END:
         return 0
-    p_earlier = 1 - (time.rank()[event].mean() - (len(event_times) + 1) / 2) / len(censored_times)
+    p_earlier = 1 - (time.rank()[event].mean() - (events + 1) / 2) / censored
     first_decile, first_quartile = event_times.quantile([0.1, 0.25]) / time.quantile(_LATE_QUANTILE)
     # Events begin at once, while those who never have one are followed for much of the study.
     is_followed_long = censored_times.median() > _LEAST_CENSORED_MEDIAN * time.quantile(_END_QUANTILE)
-    is_significant = (p_earlier - 0.5) * math.sqrt(
-        12 * len(event_times) * len(censored_times) / len(time)
-    ) > _EARLIER_Z
+    is_significant = (p_earlier - 0.5) * math.sqrt(12 * events * censored / len(time)) > _EARLIER_Z
+    is_plausible = is_significant and is_followed_long
     if telling_names == 2:
         is_follow_up = p_earlier > _EARLIER_IF_BOTH_NAMED
     elif telling_names == 1:
-        is_follow_up = (
-            is_significant
-            and p_earlier > _EARLIER_IF_ONE_NAMED
-            and first_decile < _EARLY
-            and is_followed_long
-        )
+        is_follow_up = is_plausible and p_earlier > _EARLIER_IF_ONE_NAMED and first_decile < _EARLY
     else:
         starts_at_once = first_quartile < _EARLY and first_decile < _VERY_EARLY
-        is_follow_up = (
-            not is_target
-            and is_significant
-            and p_earlier > _EARLIER_IF_UNNAMED
-            and starts_at_once
-            and is_followed_long
-        )
+        is_follow_up = not is_target and is_plausible and p_earlier > _EARLIER_IF_UNNAMED and starts_at_once
     return telling_names + p_earlier if is_follow_up else 0
 
 
@@ -200,16 +191,17 @@ def time_to_event(evidence: Evidence) -> Findings:
     """Find the clearest pair of a follow-up time and an event indicator, one of which is the target.
 
     A target of many values is tried as the time, against every other column. A target of few is tried as the
-    indicator, against each feature. The fix predicts the event with that follow-up time.
+    indicator, against each feature. The fix predicts the event with that follow-up time. In a table of over
+    60 columns, one of the pair needs a telling name.
     """
     design, rows = evidence.design, evidence.rows
     if design.structural_roles - {"cluster"}:
         return
-    # A time that the user has left out cannot give the event away.
-    is_time_the_target = evidence.target.nunique() > _MOST_OUTCOMES
+    is_target = evidence.target.nunique() > _MOST_OUTCOMES  # Whether the time is the target.
+    # A time that the user has left out of the features cannot give the event away.
     pairs = (
         [(design.target, name) for name in evidence.other_columns]
-        if is_time_the_target
+        if is_target
         else [(name, design.target) for name in evidence.features]
     )
     candidates = []
@@ -218,44 +210,26 @@ def time_to_event(evidence: Evidence) -> Findings:
         if is_number(rows[time]) and (flag := flags[name]):
             telling_names = [_names_a_duration(time), flag.is_named].count(True)
             if telling_names or not evidence.is_wide:
-                clarity = _follow_up_score(
-                    rows[time], flag.ended, telling_names, is_target=is_time_the_target
-                )
-                if (
-                    clarity
-                    and not telling_names
-                    and not is_time_the_target
-                    and _is_determined(evidence, time)
-                ):
+                clarity = _follow_up_score(rows[time], flag.ended, telling_names, is_target=is_target)
+                if clarity and not telling_names and not is_target and _is_determined(evidence, time):
                     continue
                 candidates.append((clarity, time, name, flag))
     if candidates and (best := max(candidates, key=lambda candidate: candidate[0]))[0]:
         _, time, name, flag = best
         event_times, censored_times, event = rows[time][flag.ended], rows[time][~flag.ended], flag.event
-        fix = (
-            {"target": name, "time": time}
-            | ({} if event is None else {"event": event})
-            | _family_fix(evidence, "cox")
-        )
-        event_caveat = "" if event is None else f" The event is taken to be '{event}'; check that."
-        # Events fall at all times. A term that was agreed beforehand, as a loan's is, heaps at round values.
-        is_agreed_term = (
-            event_times[event_times >= rows[time].median()].value_counts() > _HEAP_SHARE * len(event_times)
-        ).any()
+        fix = {"target": name, "time": time} | ({} if event is None else {"event": event})
+        fix |= _family_fix(evidence, "cox")
+        caveat = "" if event is None else f" The event is taken to be '{event}'; check that."
+        # Events fall at all times. A term agreed beforehand, as a loan's is, piles up at round values.
+        late_ties = event_times[event_times >= rows[time].median()].value_counts()
+        is_agreed_term = (late_ties > _TIED_SHARE * len(event_times)).any()
         medians = {"ended": number(event_times.median()), "lasted": number(censored_times.median())}
-        yield {
-            "time": time,
-            "flag": name,
-            "which": event_caveat,
-            "fix": fix,
-            "is_weak": is_agreed_term,
-            **medians,
-        }
+        yield {"time": time, "flag": name, "which": caveat, "fix": fix, "is_weak": is_agreed_term, **medians}
 
 
 def _is_count(column: pd.Series) -> bool:
     """Return whether a column holds whole numbers, none negative, with more than two distinct values."""
-    return is_number(column) and is_whole(column) and column.min() >= 0 and column.nunique() > 2
+    return is_whole(column) and column.min() >= 0 and column.nunique() > 2
 
 
 def _family_fix(evidence: Evidence, family: str) -> dict[str, str]:
@@ -273,18 +247,10 @@ def unnamed_trials(evidence: Evidence) -> Findings:
         return
     for name in evidence.other_columns:
         column = evidence.rows[name]
-        may_be_trials = (
-            _TRIALS & set(words(name)[-1:])
-            and is_number(column)
-            and is_whole(column)
-            and (target <= column).all()
-        )
+        may_be_trials = _TRIALS & set(words(name)[-1:]) and is_whole(column) and (target <= column).all()
         if may_be_trials and (column.nunique() == 1 or column.corr(target) > _LEAST_TRIALS_CORRELATION):
-            yield {
-                "target": target.name,
-                "column": name,
-                "fix": {"trials": name} | _family_fix(evidence, "binomial"),
-            }
+            fix = {"trials": name} | _family_fix(evidence, "binomial")
+            yield {"target": target.name, "column": name, "fix": fix}
             return
 
 
@@ -293,17 +259,16 @@ def unnamed_exposure(evidence: Evidence) -> Findings:
 
     Let the mean count be proportional to the time raised to a power b. The Poisson score for b, over the root
     of the sum of its rows' squared contributions, gives a robust z statistic at b = 1 and at b = 0. The
-    column is found if b is clearly above 0, and b = 1 fits better. No event may have a time of zero.
+    column is found if b is clearly above 0, and b = 1 fits better. No event may have a time of zero. A column
+    is skipped if it is constant or ever negative, or if the target is so overdispersed as to be no count.
     """
     target = evidence.target
     if evidence.design.structural_roles - {"cluster"} or not _is_count(target):
         return
     for name in evidence.other_columns:
         column = evidence.rows[name]
-        if (
-            not (is_number(column) and (_name_matches(_EXPOSURE, name) or _names_a_duration(name)))
-            or not column.min() >= 0
-        ):
+        is_named = _name_matches(_EXPOSURE, name)
+        if not (is_number(column) and (is_named or _names_a_duration(name)) and column.min() >= 0):
             continue
         time, events = (part[column > 0].to_numpy(float) for part in (column, target))
         if events.sum() < target.sum() or np.ptp(time) == 0:
@@ -320,22 +285,18 @@ def unnamed_exposure(evidence: Evidence) -> Findings:
         ]
         z_proportional, z_unrelated = (part.sum() / max(math.sqrt(part @ part), 1e-300) for part in scores)
         if z_unrelated > max(_EXPOSURE_Z, _EXPOSURE_Z_RATIO * abs(z_proportional)) or (
-            z_unrelated > _NAMED_EXPOSURE_Z
-            and _name_matches(_EXPOSURE, name)
-            and z_unrelated > abs(z_proportional)
+            is_named and z_unrelated > _NAMED_EXPOSURE_Z and z_unrelated > abs(z_proportional)
         ):
-            yield {
-                "target": target.name,
-                "column": name,
-                "fix": {"exposure": name} | _family_fix(evidence, "poisson"),
-            }
+            fix = {"exposure": name} | _family_fix(evidence, "poisson")
+            yield {"target": target.name, "column": name, "fix": fix}
             return
 
 
 def unnamed_weights(evidence: Evidence) -> Findings:
-    """Find a column that is named like a frequency, in what seems to be a contingency table.
+    """Find a column of counts that is named like a frequency, in what seems to be a contingency table.
 
-    In such a table the target and the other features have few levels, and each combination has one row.
+    In such a table no combination of the target and the other features comes twice, and at least half of the
+    possible ones appear. A study with any role, or a table of over 60 columns, is not checked.
     """
     if evidence.design.roles or evidence.is_wide:
         return

@@ -1,29 +1,28 @@
-"""Find rows that are not independent, because they come in clusters that the user has not named.
+"""Find a column that seems to label clusters of dependent rows, although the user has not said so.
 
-``clustered_rows`` looks for a column that labels the clusters, and ``hidden_clusters`` for groups that no
-column labels. Rows "agree" within groups if their intraclass correlation is high. A column is "marked" as a
-label by its name, or by groups of equal size, and the fewer marks it has the more evidence it takes.
+A candidate is a column whose values repeat, and its groups are the rows that share a value. The evidence is
+the intraclass correlation (ICC) within them, by the F test of a one-way analysis of variance. A candidate is
+an identifier if it has a name such as "patient_id". It is marked if it has that or an ambiguous name such as
+"group", or if its groups are balanced (mostly of one size). Otherwise it is unmarked. The less it looks like
+a label, the more evidence it takes: ``_sign_of_clusters`` has the rule. Groups that no column labels are
+hidden, and ``hidden_clusters`` asks about those.
+
+Firm evidence holds the verdict back: the study's answer is not to be acted on until the user replies. Weak
+evidence only leaves a note. A role is a use that the user gives a column, such as cluster or weights.
 
 The thresholds were set by hand against ``python -m benchmarks.verdicts`` and
 ``python -m benchmarks.ordinary``.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sss_core.arrays import Flags, Floats, Integers
-from sss_core.design.copies import duplicate_groups
-from sss_core.design.matrix import Design
-from sss_core.design.near_copies import near_copies
-from sss_core.errors import quote_names
 from sss_core.models.diagnostics.intraclass import IntraclassCorrelation, intraclass_correlation
-from sss_core.reading.columns import is_date
 from sss_core.reading.table import words
 from sss_core.studies.checks.evidence import (
     Evidence,
@@ -32,7 +31,6 @@ from sss_core.studies.checks.evidence import (
     least_squares_residuals,
     normal_scores,
 )
-from sss_core.studies.checks.rows import file_order
 from sss_core.studies.checks.spec import Findings
 from sss_core.studies.results.amounts import CLUSTER_NOUNS
 
@@ -42,54 +40,49 @@ _LABELS = {"no", "num", "number", "code", "key", "cluster", "unit", "group", *CL
 """The words that end a name which may be an identifier's, but may also be an amount's or a factor's."""
 _UNITS = CLUSTER_NOUNS - {"class"}
 """The nouns for things that are sampled as clusters, such as "site". A "class" is as often a factor."""
-_FEWEST_CLUSTERS = 10
-"""The fewest groups that are taken for clusters, and the fewest repeats under a label's name."""
+FEWEST_CLUSTERS = 10
+"""Fewer groups than this may be a factor's levels, which new rows will share."""
 _FEWEST_NAMED = 5
 """The fewest groups for an identifier, or for a column that is named for a unit such as a site."""
-_FEWEST_UNMARKED = 20
+FEWEST_UNNAMED = 20
 """The fewest groups where no name suggests clusters and the other signs are weak."""
+_FEWEST_REPEATS = 10
+"""A column with a label's name needs at least this many rows that repeat an earlier value."""
 _REPEATS_PER_VALUE = 0.8
-"""A column without a label's name needs at least this many repeated rows for each distinct value."""
-_IDENTIFIER_ALPHA, _IDENTIFIER_CORRELATION = 0.01, 0.01
-"""The significance level, and the intraclass correlation of the residuals to pass, for an identifier."""
-_MARKED_ALPHA, _MARKED_CORRELATION = 0.002, 0.03
-"""The same for a column that an ambiguous name or groups of equal size mark as a label."""
-_UNMARKED_ALPHA, _UNMARKED_CORRELATION = 1e-5, 0.05
-"""The same for a column that neither its name nor groups of equal size mark as a label."""
-_HIDDEN_ALPHA, _HIDDEN_CORRELATION = 0.002, 0.05
-"""The same for groups that no column labels."""
+"""Any other column needs at least this many such rows for each distinct value."""
+_THRESHOLDS = {
+    "identifier": (0.01, 0.01),
+    "marked": (0.002, 0.03),
+    "unmarked": (1e-5, 0.05),
+    "hidden": (0.002, 0.05),
+}
+"""The significance level α, and the floor that the residuals' ICC must pass, for each kind of groups."""
 _SHARED_ALPHA = 1e-6
-"""The significance level at which a feature is shared by the rows of each group."""
+"""The significance level for the ICC of a feature."""
 _SHARED_BY_IDENTIFIER, _SHARED_BY_OTHER = 0.3, 0.9
-"""The intraclass correlation that a shared feature must pass within an identifier, and otherwise."""
-_LARGEST_SHARE = 0.2
-"""A value that holds more than this share of the rows is a factor's level or a heap, and no cluster."""
+"""The floor that a feature's ICC must pass within an identifier's groups, and within any other column's."""
+_OUTCOME_ALPHA = 1e-5
+"""The significance level for the ICC of the outcomes, which can make the sign from a feature firm."""
+LARGEST_SHARE = 0.2
+"""A value that holds more than this share of the rows is too common to label a cluster."""
 _LARGEST_OVER_MEAN = 2
 """Among few clusters, the largest may pass that share, up to this many times their mean size."""
 _SMOOTH_AUTOCORRELATION = 0.3
 """Group means follow a smooth curve in a column if their lag-1 autocorrelation along it is above this."""
 _TREND_DEGREE = 3
 """The degree of the polynomial that takes out a smooth effect of a numeric column."""
-_MOST_FEATURES = 30
-"""Only this many of the first features are searched, which bounds the time."""
-_FEATURES_LISTED = 3
-"""The most features that a question names."""
+MOST_FEATURES = 30
+"""Only the first so many features are crossed to make groups, which bounds the time."""
+_MOST_COLUMNS = 30
+"""Only the first so many columns of the design matrix are tested for an ICC, for the same reason."""
 _LEAST_DESIGN_EFFECT = 1.1
-"""Clusters with a smaller design effect than this hold no verdict back, unless an identifier labels them."""
+"""Clusters with a smaller design effect than this hardly change the sample size."""
 _HIGH_CORRELATION = 0.2
-"""An intraclass correlation that the uneven effect of a measured amount, or of a factor, seldom reaches."""
-_BALANCED_SHARE = 0.8
-"""Groups count as being of equal size if this share of them have the commonest size."""
-_COPIED_SHARE = 0.5
-"""Rows with the same features are tried as clusters if over this share of the rows have a copy."""
-_LONE_SHARE = 0.1
-"""A panel's people share a feature if splitting by it leaves under this share of the rows alone."""
-_SPARSE_SHARE = 0.1
-"""A panel's people fill under this share of the combinations of their features' values."""
+"""An ICC that the uneven effect of a measured amount, or of a factor, seldom reaches."""
+BALANCED_SHARE = 0.8
+"""Groups are balanced if at least this share of them have the commonest size."""
 _TRAIT_GROUPS = 0.7
 """A feature is a trait of a person if it makes under this share of the groups that it would if shuffled."""
-_RUN_CHANGE_RATIO = 0.6
-"""A feature comes in runs if it changes less than this share as often as in a shuffled file."""
 
 
 class _Naming(IntEnum):
@@ -102,21 +95,10 @@ class _Naming(IntEnum):
     """A name such as "patient_id"."""
 
 
-class _Grouping(NamedTuple):
-    """Groups of rows that may be clusters, although no column labels them."""
+def _has_smooth_means(values: Floats, groups: Integers) -> bool:
+    """Return whether the group means of ``values``, in the codes' order, have a high lag-1 autocorrelation.
 
-    rows: Integers
-    """The positions of the rows that are grouped."""
-    groups: Integers
-    """The group of each of those rows, as a code from 0."""
-    description: str
-    """The words for the groups in the question."""
-
-
-def _follows_its_neighbours(values: Floats, groups: Integers) -> bool:
-    """Return whether the mean of ``values`` in each group is like that in the next group.
-
-    An outcome behaves so along an amount, whatever the shape of its effect, and not along arbitrary labels.
+    An outcome's means do along a measured amount, whatever the shape of its effect, and not along labels.
     """
     means = np.bincount(groups, values) / np.bincount(groups) - values.mean()
     return bool(means[1:] @ means[:-1] > _SMOOTH_AUTOCORRELATION * (means @ means))
@@ -125,17 +107,14 @@ def _follows_its_neighbours(values: Floats, groups: Integers) -> bool:
 def _naming(name: str) -> _Naming:
     """Return how strongly a column's name suggests that it labels clusters."""
     name_words = words(name) or [""]
-    if (
-        name_words[-1] in _IDENTIFIERS
-        or name_words[0] == "id"
-        or (name_words[-1].endswith("id") and name_words[-1][:-2] in CLUSTER_NOUNS)
-    ):
+    last = name_words[-1]
+    if last in _IDENTIFIERS or name_words[0] == "id" or (last.endswith("id") and last[:-2] in CLUSTER_NOUNS):
         return _Naming.IDENTIFIER
-    return _Naming.AMBIGUOUS if name_words[-1] in _LABELS or name_words[-1].endswith("num") else _Naming.NONE
+    return _Naming.AMBIGUOUS if last in _LABELS or last.endswith("num") else _Naming.NONE
 
 
 @dataclass(frozen=True)
-class _Candidate:
+class Candidate:
     """A column whose values repeat, with the signs that it labels rows and does not measure them."""
 
     name: str
@@ -144,11 +123,10 @@ class _Candidate:
     groups: Integers
     """For each row that has a value, the rank of that value among the distinct ones, from 0."""
     naming: _Naming
-    is_amount: bool
-    """Whether the column is numeric, and so may be a measurement."""
+    is_numeric: bool
     is_balanced: bool
     """Whether most groups have the same number of rows, as a design gives its clusters."""
-    is_grouped: bool
+    is_contiguous: bool
     """Whether each group's rows lie together in the file, as a cluster's often do, and a sort key's too."""
 
     @property
@@ -158,8 +136,7 @@ class _Candidate:
 
     @property
     def is_few(self) -> bool:
-        """Whether the values are so few that they may be a factor's levels, which new rows will share."""
-        return self.count < _FEWEST_CLUSTERS
+        return self.count < FEWEST_CLUSTERS
 
     @property
     def is_identifier(self) -> bool:
@@ -167,26 +144,26 @@ class _Candidate:
 
     @property
     def is_marked(self) -> bool:
-        """Whether the column's name, or groups of equal size, mark it as a label."""
+        """Whether the column's name, or its balanced groups, mark it as a label."""
         return bool(self.naming) or self.is_balanced
 
     def design_effect(self, correlation: float) -> float:
-        """Return the factor by which these clusters inflate the variance of a mean.
+        """Return Kish's design effect, the factor by which these clusters inflate the variance of a mean.
 
-        It is 1 + (Σm² / Σm − 1) ρ, for cluster sizes m and an intraclass ``correlation`` ρ.
+        It is 1 + (Σm² / Σm − 1) ρ, for cluster sizes m and an ICC ρ.
         """
         sizes = np.bincount(self.groups)
         return float(1 + (sizes @ sizes / sizes.sum() - 1) * correlation)
 
-    def agreement(self, values: Floats, *, rough: bool) -> IntraclassCorrelation:
-        """Return the intraclass correlation within the groups of the column of ``values`` that agrees most.
+    def icc(self, values: Floats, *, rough: bool) -> IntraclassCorrelation:
+        """Return the highest ICC of any column of ``values`` (rows, columns), with its Bonferroni p-value.
 
-        ``values`` has shape (rows, columns). Rows with the same amount, such as an age, agree too, but they
-        follow a smooth curve in it. So where the candidate may be an amount, a polynomial in its rank is
-        taken out first. With ``rough``, only the differences between neighbouring groups count as variation
-        between groups.
+        Rows with the same amount, such as an age, are alike too, but their means lie on a smooth curve. So a
+        cubic in the rank is first taken out if the candidate is numeric, has many values and is no
+        identifier. With ``rough``, the mean square between groups is the successive-difference estimator,
+        which also discounts smooth curves that a cubic misses.
         """
-        has_trend = self.is_amount and not self.is_identifier and not self.is_few
+        has_trend = self.is_numeric and not self.is_identifier and not self.is_few
         powers = np.arange(_TREND_DEGREE + 1 if has_trend else 1)
         trend = np.linspace(-1, 1, self.count)[self.groups, None] ** powers
         return intraclass_correlation(
@@ -194,11 +171,11 @@ class _Candidate:
         )
 
 
-def _candidate(name: str, column: pd.Series) -> _Candidate | None:
-    """Return a column as a candidate for the cluster, or None if it cannot be one.
+def _candidate(name: str, column: pd.Series) -> Candidate | None:
+    """Return a column as a candidate, or None if it cannot label clusters.
 
-    It cannot if it holds dates, or fractions without a label's name; if it has too few values or too few
-    repeats; or if one value holds too many of the rows.
+    It cannot if it has a datetime type, or holds fractions without a label's name; if it has too few values
+    or too few repeats; or if one value holds too many of the rows. The column's index gives the file's order.
     """
     naming = _naming(name)
     if (is_number(column) and not (naming or is_whole(column))) or column.dtype.kind == "M":
@@ -207,60 +184,59 @@ def _candidate(name: str, column: pd.Series) -> _Candidate | None:
     groups = pd.factorize(column[is_present], sort=True)[0]
     sizes = np.bincount(groups)
     repeats = len(groups) - len(sizes)
-    fewest_repeats = _FEWEST_CLUSTERS if naming else _REPEATS_PER_VALUE * len(sizes)
+    fewest_repeats = _FEWEST_REPEATS if naming else _REPEATS_PER_VALUE * len(sizes)
     may_be_few = naming is _Naming.IDENTIFIER or (words(name) or [""])[-1] in _UNITS
-    if len(sizes) < (_FEWEST_NAMED if may_be_few else _FEWEST_CLUSTERS) or repeats < fewest_repeats:
+    if len(sizes) < (_FEWEST_NAMED if may_be_few else FEWEST_CLUSTERS) or repeats < fewest_repeats:
         return None
-    if sizes.max() > max(_LARGEST_SHARE, _LARGEST_OVER_MEAN / len(sizes)) * len(groups):
+    if sizes.max() > max(LARGEST_SHARE, _LARGEST_OVER_MEAN / len(sizes)) * len(groups):
         return None
-    runs = 1 + np.count_nonzero(np.diff(groups[np.argsort(column.index[is_present])]))
-    is_balanced = bool(np.bincount(sizes).max() >= _BALANCED_SHARE * len(sizes))
-    return _Candidate(
-        name, is_present, groups, naming, is_number(column), is_balanced, bool(runs == len(sizes))
-    )
+    changes = np.count_nonzero(np.diff(groups[np.argsort(column.index[is_present])]))
+    is_contiguous = bool(changes + 1 == len(sizes))
+    is_balanced = bool(np.bincount(sizes).max() >= BALANCED_SHARE * len(sizes))
+    return Candidate(name, is_present, groups, naming, is_number(column), is_balanced, is_contiguous)
 
 
-class _Sign(NamedTuple):
-    """The evidence that a candidate labels clusters: something agrees within its groups."""
+class Sign(NamedTuple):
+    """The evidence that a candidate labels clusters: the ICC of the residuals or of a feature."""
 
     feature: str | None
-    """The feature whose values agree, or None if it is the outcomes that do, as judged by the residuals."""
+    """The feature that has the ICC, or None if the residuals have it."""
     correlation: float
-    """The intraclass correlation of what agrees."""
     is_weak: bool
-    """Whether the evidence is too slight to hold the verdict back."""
 
 
-def _shared_feature(evidence: Evidence, candidate: _Candidate) -> tuple[str, float] | None:
-    """Return the feature that agrees most within the groups and its intraclass correlation.
+def _shared_feature(evidence: Evidence, candidate: Candidate) -> tuple[str, float] | None:
+    """Return the feature whose normal scores have the highest ICC, and that ICC.
 
-    The result is None unless it agrees clearly, as a feature does that is set for a whole cluster, or all
-    but.
+    The result is None unless the ICC is high and significant, as it is for a feature that describes a whole
+    cluster. The candidate's own columns of the design matrix are left out.
     """
     design = evidence.design
     columns = [
         column
         for column, term in enumerate(design.terms)
         if candidate.name not in (term.feature, *term.source_features)
-    ][:_MOST_FEATURES]
+    ][:_MOST_COLUMNS]
     if not columns:
         return None
-    agreement = candidate.agreement(
-        normal_scores(evidence.columns_at(columns)), rough=not candidate.is_identifier
-    )
-    least_correlation = _SHARED_BY_IDENTIFIER if candidate.is_identifier else _SHARED_BY_OTHER
-    if agreement.p_value >= _SHARED_ALPHA or agreement.correlation <= least_correlation:
+    icc = candidate.icc(normal_scores(evidence.columns_at(columns)), rough=not candidate.is_identifier)
+    floor = _SHARED_BY_IDENTIFIER if candidate.is_identifier else _SHARED_BY_OTHER
+    if icc.p_value >= _SHARED_ALPHA or icc.correlation <= floor:
         return None
-    return design.terms[columns[agreement.column]].feature, min(agreement.correlation, 1)
+    return design.terms[columns[icc.column]].feature, min(icc.correlation, 1)
 
 
-def _sign_from_feature(evidence: Evidence, candidate: _Candidate) -> _Sign | None:
-    """Return the sign that a shared feature gives where the residuals do not agree, or None.
+def _sign_from_feature(evidence: Evidence, candidate: Candidate) -> Sign | None:
+    """Return the sign that a feature with a high ICC gives, or None.
 
-    The columns of any table follow from each other like this, as an age group does from an age. So it counts
-    only for a column whose name or groups of equal size mark it as a label.
+    In any table, one column may determine another, as an age does an age group. So the candidate must be an
+    identifier, or have an ambiguous name and 10 or more groups, or 20 or more balanced groups. Unless it is
+    an identifier, its groups must also be large enough for an ICC of 1 to give a design effect that matters.
+
+    The sign is firm for an identifier, if the feature is tested, if the model is a scikit-learn one (which
+    may memorise clusters by that feature), or if the outcomes have a significant ICC too.
     """
-    if not (candidate.naming or (candidate.is_balanced and candidate.count >= _FEWEST_UNMARKED)):
+    if not (candidate.naming or (candidate.is_balanced and candidate.count >= FEWEST_UNNAMED)):
         return None
     if not candidate.is_identifier and (
         candidate.is_few or candidate.design_effect(1) < _LEAST_DESIGN_EFFECT
@@ -269,112 +245,126 @@ def _sign_from_feature(evidence: Evidence, candidate: _Candidate) -> _Sign | Non
     if (shared := _shared_feature(evidence, candidate)) is None:
         return None
     feature, correlation = shared
-    # It matters to a test of that feature, to a model that can memorise it, or if the outcomes agree.
     matters = candidate.is_identifier or feature in evidence.tested_features or not evidence.settings.is_glm
-    matters = matters or candidate.agreement(evidence.outcomes, rough=False).p_value < _UNMARKED_ALPHA
-    return _Sign(feature, correlation, is_weak=not matters)
+    matters = matters or candidate.icc(evidence.outcomes, rough=False).p_value < _OUTCOME_ALPHA
+    return Sign(feature, correlation, is_weak=not matters)
 
 
-def _sign_of_clusters(evidence: Evidence, candidate: _Candidate) -> _Sign | None:
-    """Return the sign that a candidate labels clusters, or None if there is none.
+def _sign_of_clusters(evidence: Evidence, candidate: Candidate) -> Sign | None:
+    """Return the sign that a candidate labels clusters, or None. The first row that applies decides.
 
-    The residuals are tested first, and then the features. The fewer marks of a label a column has, the more
-    evidence it takes. If the candidate is a factor in the model, the residuals are those of a fit without it,
-    since its own coefficients would absorb the clusters.
+    ===  ============================  ==========================================  ======================
+    Row  Candidate                     Condition                                   Result
+    ===  ============================  ==========================================  ======================
+    1    no label's name, < 20 groups  a fitted factor, or unbalanced              None
+    2    unmarked                      a fitted factor that is not contiguous, or  None
+                                       the outcome's group means are smooth
+    3    unmarked                      p < α, design effect ≥ 1.1, and a feature   firm
+                                       has a high ICC too
+    4    any                           p ≥ α, or ICC ≤ floor                       ``_sign_from_feature``
+    5    identifier                    always                                      firm
+    6    any                           design effect < 1.1                         weak
+    7    < 10 groups, or numeric,      ICC < 0.2                                   weak
+         unmarked and not contiguous
+    8    any                           always                                      firm
+    ===  ============================  ==========================================  ======================
+
+    Rows 1 and 2 pass over ordinary factors and measurements, whose own effects would look like clusters. In
+    row 3, two signs make up for an ICC under the floor, or one that would be weak. In row 7, the ICC may be
+    only the uneven effect of a factor or a measurement.
+
+    The ICC, p and the design effect are those of the residuals, and α and the floor come from
+    ``_THRESHOLDS``. A fitted factor is a non-numeric feature of the model. The residuals are then those of a
+    fit without it, since its coefficients would absorb the clusters.
     """
-    is_fitted_factor = candidate.name in evidence.features and not candidate.is_amount
-    if (
-        not candidate.naming
-        and (is_fitted_factor or not candidate.is_balanced)
-        and candidate.count < _FEWEST_UNMARKED
+    is_fitted_factor = candidate.name in evidence.features and not candidate.is_numeric
+    may_be_factor = is_fitted_factor or not candidate.is_balanced
+    if not candidate.naming and candidate.count < FEWEST_UNNAMED and may_be_factor:
+        return None  # Row 1.
+    kind = "identifier" if candidate.is_identifier else "marked" if candidate.is_marked else "unmarked"
+    if kind == "unmarked" and (
+        (is_fitted_factor and not candidate.is_contiguous)
+        or _has_smooth_means(evidence.outcomes[candidate.is_present, 0], candidate.groups)
     ):
-        return None
-    if not candidate.is_marked and (
-        (is_fitted_factor and not candidate.is_grouped)
-        or _follows_its_neighbours(evidence.outcomes[candidate.is_present, 0], candidate.groups)
-    ):
-        return None
+        return None  # Row 2. Of several classes, column 0 indicates the commonest.
     residuals = evidence.residuals_without(candidate.name) if is_fitted_factor else evidence.residuals
-    agreement = candidate.agreement(residuals, rough=not candidate.is_marked)
-    if candidate.is_identifier:
-        alpha, least_correlation = _IDENTIFIER_ALPHA, _IDENTIFIER_CORRELATION
-    elif candidate.is_marked:
-        alpha, least_correlation = _MARKED_ALPHA, _MARKED_CORRELATION
-    else:
-        alpha, least_correlation = _UNMARKED_ALPHA, _UNMARKED_CORRELATION
-    is_large = candidate.design_effect(agreement.correlation) >= _LEAST_DESIGN_EFFECT
-    # Together, two signs are enough where neither would be alone.
-    if (
-        not candidate.is_marked
-        and agreement.p_value < alpha
-        and is_large
-        and _shared_feature(evidence, candidate)
-    ):
-        return _Sign(None, agreement.correlation, is_weak=False)
-    if agreement.p_value >= alpha or agreement.correlation <= least_correlation:
-        return _sign_from_feature(evidence, candidate)
-    is_slight = not candidate.is_identifier and (
-        not is_large or (candidate.is_few and agreement.correlation < _HIGH_CORRELATION)
-    )
-    # The values of an amount that lie all over the file may only have an uneven effect.
-    may_be_measurement = (
-        candidate.is_amount
-        and not (candidate.is_marked or candidate.is_grouped)
-        and agreement.correlation < _HIGH_CORRELATION
-    )
-    return _Sign(None, agreement.correlation, is_weak=is_slight or may_be_measurement)
+    icc = candidate.icc(residuals, rough=kind == "unmarked")
+    alpha, floor = _THRESHOLDS[kind]
+    is_large = candidate.design_effect(icc.correlation) >= _LEAST_DESIGN_EFFECT
+    if kind == "unmarked" and icc.p_value < alpha and is_large and _shared_feature(evidence, candidate):
+        return Sign(None, icc.correlation, is_weak=False)  # Row 3.
+    if icc.p_value >= alpha or icc.correlation <= floor:
+        return _sign_from_feature(evidence, candidate)  # Row 4.
+    may_be_measurement = kind == "unmarked" and candidate.is_numeric and not candidate.is_contiguous
+    may_be_effect = (candidate.is_few or may_be_measurement) and icc.correlation < _HIGH_CORRELATION
+    is_weak = kind != "identifier" and (not is_large or may_be_effect)  # Rows 5 to 8.
+    return Sign(None, icc.correlation, is_weak)
 
 
-def _strongest_candidate(evidence: Evidence) -> tuple[_Candidate, _Sign] | None:
+def strongest_candidate(evidence: Evidence) -> tuple[Candidate, Sign] | None:
     """Return the likeliest cluster column and its sign, or None if no column has one.
 
-    Firm evidence ranks first, then the more telling name, then agreement of the outcomes over that of a
-    feature, and then the higher correlation.
+    Every column is tried, feature or not, except the target and those with a role. Firm evidence ranks first,
+    then the more telling name, then an ICC of the residuals over that of a feature, and then the higher ICC.
     """
     candidates = filter(None, (_candidate(name, evidence.rows[name]) for name in evidence.other_columns))
     cases = [
         (candidate, sign) for candidate in candidates if (sign := _sign_of_clusters(evidence, candidate))
     ]
 
-    def strength(case: tuple[_Candidate, _Sign]) -> tuple[bool, int, bool, float]:
+    def strength(case: tuple[Candidate, Sign]) -> tuple[bool, int, bool, float]:
         candidate, sign = case
         return not sign.is_weak, candidate.naming, sign.feature is None, sign.correlation
 
     return max(cases, key=strength, default=None)
 
 
-def _trait_groups(evidence: Evidence, candidate: _Candidate) -> tuple[Integers, list[str]] | None:
-    """Return the people behind a measured trait, such as an age, and the features that mark them.
+def cross(groups: Integers, codes: Integers) -> Integers:
+    """Return a code from 0 for each distinct pair of a row's group and its code. Neither may be negative."""
+    return pd.factorize(groups * (codes.max() + 1) + codes)[0]
 
-    In a panel with no identifier, rows of one age agree only because each person repeats. Other features then
-    split the ages into far fewer groups than they would if they were shuffled. The people are given as a code
-    for each row. The result is None unless there are such groups and their residuals agree.
+
+def are_hidden_clusters(icc: IntraclassCorrelation) -> bool:
+    """Return whether the residuals' ICC, within groups that no column labels, is enough to ask about them."""
+    alpha, floor = _THRESHOLDS["hidden"]
+    return icc.p_value < alpha and icc.correlation > floor
+
+
+def trait_groups(evidence: Evidence, candidate: Candidate) -> tuple[Integers, list[str]] | None:
+    """Return the people behind a measured trait, as a code for each row, and the features that mark them.
+
+    In a panel with no identifier, rows of one age are alike only because each person repeats. Other traits
+    then split the ages into far fewer groups than they would if they were shuffled, and crossing them gives
+    the people. The result is None unless the candidate is a numeric feature without a label's name, other
+    traits split it further, and the residuals have a clear ICC within the people.
     """
-    if candidate.naming or not candidate.is_amount or candidate.name not in evidence.features:
+    if candidate.naming or not candidate.is_numeric or candidate.name not in evidence.features:
         return None
-    groups = pd.factorize(evidence.rows[candidate.name])[0] + 1
+    groups = pd.factorize(evidence.rows[candidate.name])[0] + 1  # A missing cell is coded 0.
     traits = [candidate.name]
     rng = np.random.default_rng(0)
-    for name in evidence.features[:_MOST_FEATURES]:
+    for name in evidence.features[:MOST_FEATURES]:
         codes = pd.factorize(evidence.rows[name])[0] + 1
-        finer, shuffled = (
-            pd.factorize(groups * (codes.max() + 1) + values)[0] for values in (codes, rng.permutation(codes))
-        )
+        finer, shuffled = cross(groups, codes), cross(groups, rng.permutation(codes))
         if name != candidate.name and finer.max() < _TRAIT_GROUPS * shuffled.max():
             groups, traits = finer, [*traits, name]
     if len(traits) == 1 or groups.max() + 1 <= candidate.count:
         return None
-    agreement = intraclass_correlation(evidence.residuals, groups)
-    return (groups, traits) if _are_hidden_clusters(agreement) else None
+    icc = intraclass_correlation(evidence.residuals, groups)
+    return (groups, traits) if are_hidden_clusters(icc) else None
 
 
 def clustered_rows(evidence: Evidence) -> Findings:
-    """Find a column that seems to label clusters, in a study that names none. The fix names it."""
-    if "cluster" in evidence.design.roles or not (strongest := _strongest_candidate(evidence)):
+    """Find the likeliest cluster column, in a study that names none.
+
+    The finding fills the message of "clustered-rows" in ``question_checks``, and its ``fix`` is the setting
+    that names the column as the cluster. A column that is only a trait of people is left to
+    ``hidden_clusters``, unless a role keeps that check from running.
+    """
+    if "cluster" in evidence.design.roles or not (strongest := strongest_candidate(evidence)):
         return
     candidate, sign = strongest
-    # The check of hidden clusters asks about the people behind a trait, but only where no role is named.
-    if evidence.design.roles or _trait_groups(evidence, candidate) is None:
+    if evidence.design.roles or trait_groups(evidence, candidate) is None:
         yield {
             "what": "the outcomes" if sign.feature is None else f"the values of '{sign.feature}'",
             "correlation": sign.correlation,
@@ -383,93 +373,3 @@ def clustered_rows(evidence: Evidence) -> Findings:
             "clusters": candidate.count,
             "fix": {"cluster": candidate.name},
         }
-
-
-def _people_behind_a_trait(evidence: Evidence) -> Iterator[_Grouping]:
-    """Yield the grouping into people, if the likeliest cluster column is only a trait of theirs."""
-    if (strongest := _strongest_candidate(evidence)) and (people := _trait_groups(evidence, strongest[0])):
-        groups, traits = people
-        description = f"{groups.max() + 1:,} groups with the same {quote_names(traits, _FEATURES_LISTED)}"
-        yield _Grouping(np.arange(len(groups)), groups, description)
-
-
-def _are_hidden_clusters(agreement: IntraclassCorrelation) -> bool:
-    """Return whether residuals agree enough, within groups that no column labels, to ask about them."""
-    return agreement.p_value < _HIDDEN_ALPHA and agreement.correlation > _HIDDEN_CORRELATION
-
-
-def _copies(design: Design) -> Iterator[_Grouping]:
-    """Yield the grouping of rows with the very same features, and then of those with nearly the same."""
-    if (groups := duplicate_groups(design, with_target=False)) is not None:
-        sizes = np.bincount(groups)
-        if np.mean(sizes[groups] > 1) > _COPIED_SHARE and sizes.max() < _LARGEST_SHARE * len(groups):
-            description = f"{len(sizes):,} groups with the very same features"
-            yield _Grouping(np.arange(len(groups)), groups, description)
-    if near := near_copies(design):
-        yield _Grouping(near.rows, near.groups, f"groups of about {near.size} with nearly the same features")
-
-
-def _runs(evidence: Evidence) -> Iterator[_Grouping]:
-    """Yield the runs of the file in which a feature stays the same, if neighbouring residuals agree.
-
-    Of the features that change far less often than in a shuffled file, that with the most values is used.
-    """
-    residuals = file_order.unsorted_residuals(evidence)
-    if residuals is None or not file_order.serial_correlation(evidence, residuals).is_clear:
-        return
-    order = np.argsort(evidence.rows.index)
-    changes_by_feature = {}
-    for name in evidence.features[:_MOST_FEATURES]:
-        codes = pd.factorize(evidence.rows[name])[0][order]
-        changes = np.diff(codes) != 0
-        shuffled_rate = 1 - ((np.bincount(codes + 1) / len(codes)) ** 2).sum()
-        if changes.sum() >= _FEWEST_UNMARKED and changes.mean() < _RUN_CHANGE_RATIO * shuffled_rate:
-            changes_by_feature[name] = changes
-    if changes_by_feature:
-        name = max(changes_by_feature, key=lambda name: evidence.rows[name].nunique())
-        groups = np.append(0, np.cumsum(changes_by_feature[name]))
-        description = f"runs of about {np.median(np.bincount(groups)):.0f} rows with the same '{name}'"
-        yield _Grouping(order, groups, description)
-
-
-def _balanced_panel(evidence: Evidence) -> Iterator[_Grouping]:
-    """Yield groups of equal size that agree in several features, as a balanced panel's people do.
-
-    The order of the file does not matter. The features are added one by one, from the most varied, as long as
-    they leave few rows on their own. The cells of a factorial design are of equal size too, but there the
-    levels meet in most of their combinations.
-    """
-    coded = {name: pd.factorize(evidence.rows[name])[0] + 1 for name in evidence.features[:_MOST_FEATURES]}
-    groups, combinations = np.zeros(len(evidence.rows), int), 1.0
-    shared: list[str] = []
-    for name in sorted(coded, key=lambda name: -coded[name].max()):
-        finer = pd.factorize(groups * (coded[name].max() + 1) + coded[name])[0]
-        if np.mean(np.bincount(finer)[finer] == 1) < _LONE_SHARE:
-            groups, shared, combinations = finer, [*shared, name], combinations * coded[name].max()
-    sizes = np.bincount(groups)
-    size = int(np.bincount(sizes).argmax())
-    is_balanced = np.mean(sizes == size) >= _BALANCED_SHARE and len(sizes) >= _FEWEST_UNMARKED
-    if is_balanced and len(sizes) < _SPARSE_SHARE * combinations:
-        description = f"groups of {size} rows with the same {quote_names(shared, _FEATURES_LISTED)}"
-        yield _Grouping(np.arange(len(groups)), groups, description)
-
-
-def hidden_clusters(evidence: Evidence) -> Findings:
-    """Find clusters that no column labels, in a study that names no role.
-
-    The groupings tried are copies, runs in the file, a balanced panel, and the people behind a trait. The
-    first whose residuals agree is reported. Runs are not tried in a table with dates, which may be a series.
-    """
-    if evidence.design.roles:
-        return
-    is_dated = any(is_date(evidence.rows[name]) for name in evidence.first_columns)
-    runs = () if is_dated else _runs(evidence)
-    groupings = chain(
-        _copies(evidence.design), runs, _balanced_panel(evidence), _people_behind_a_trait(evidence)
-    )
-    for rows, groups, description in groupings:
-        if groups.max() + 1 >= _FEWEST_CLUSTERS:
-            agreement = intraclass_correlation(evidence.residuals[rows], groups)
-            if _are_hidden_clusters(agreement):
-                yield {"groups": description, "correlation": min(agreement.correlation, 1)}
-                return

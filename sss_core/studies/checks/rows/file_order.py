@@ -5,8 +5,8 @@ sorted, and three things tell it apart. A file that is sorted by its target is n
 which it is sorted, the model's lack of fit is taken out. And rows next to each other are compared with rows a
 few places apart, so that a slow drift, such as sorting by anything else leaves, cancels.
 
-A column that only grows, such as a population, makes a series look sorted. There the other features follow
-their neighbours too, beyond what the growing column explains, and so the file is tested as it stands.
+A column that only grows, such as a population, makes a series look sorted. There the other features are
+autocorrelated too, beyond what the growing column explains, and so the file is tested as it stands.
 
 Here a key is a column by which the file is sorted or grouped, and a block is a run of rows that agree in all
 the keys found so far. ``blocks`` gives each row's block, numbered from 0 in the file's order.
@@ -24,7 +24,7 @@ from sss_core.arrays import Flags, Floats, Integers
 from sss_core.studies.checks.evidence import Evidence, is_number, least_squares_residuals
 
 CLEAR_AUTOCORRELATION = 0.23
-"""With no date to say that the order matters, it takes this autocorrelation to hold a verdict back.
+"""With no date to say that the order matters, it takes this autocorrelation to be clear evidence.
 
 In an AR(1) series it raises the sample size needed by three fifths.
 """
@@ -40,10 +40,9 @@ _ROWS_PER_RAREST = 4
 _FEWEST_ROWS = 50
 """A file with fewer rows than this is not tested."""
 _FEWEST_CHANGES = 20
-"""A target that changes less often than this from row to row is in blocks, as sorting would leave it.
-
-A feature counts as measured if it has at least this many distinct values.
-"""
+"""A target that changes less often than this from row to row is in blocks, as sorting would leave it."""
+_FEWEST_VALUES = 20
+"""A numeric feature counts as measured if it has at least this many distinct values."""
 _FAR_LAGS = range(8, 13)
 """The lags with which lag 1 is compared: near enough to share a slow drift, but little else."""
 _STRETCH_ROWS = 30
@@ -66,13 +65,14 @@ class SerialCorrelation(NamedTuple):
     z: float
     """The correlation over its standard error."""
     is_clear: bool
-    """Whether it is enough to hold a verdict back."""
+    """Whether both are high, and the residuals do not simply rise or fall through the file."""
 
 
 def _is_key(column: pd.Series, blocks: Integers) -> bool:
     """Return whether the rows of each block are sorted by the column, either way, or grouped by it.
 
-    They are grouped if each value makes a single run in a block, and the runs average two rows or more.
+    A few steps out of order are allowed. The rows are grouped if each value makes a single run in a block,
+    and the runs average two rows or more. A column that is constant within every block is no key.
     """
     codes = pd.factorize(column, sort=True)[0]
     steps = np.diff(codes)[np.diff(blocks) == 0]
@@ -82,6 +82,7 @@ def _is_key(column: pd.Series, blocks: Integers) -> bool:
     if reversals <= min(_BACK_BY_ROWS * len(steps), _BACK_BY_CHANGES * changes):
         return True
     runs = changes + blocks[-1] + 1
+    # Each pair of a block and a value is coded as one integer, with room for the missing code, -1.
     return bool(2 * runs <= len(codes) and runs == len(np.unique(blocks * (codes.max() + 2) + codes)))
 
 
@@ -101,17 +102,18 @@ def _less_lack_of_fit(residuals: Floats, blocks: Integers, key: pd.Series | None
     adjusted = residuals.copy()
     values = key.fillna(key.median()).to_numpy(float)
     for block in np.split(np.arange(len(blocks)), np.flatnonzero(np.diff(blocks)) + 1):
-        for rows in np.array_split(block, max(len(block) // _STRETCH_ROWS, 1)):
-            standardised = (values[rows] - values[rows].mean()) / (values[rows].std() or 1)
-            adjusted[rows] = least_squares_residuals(standardised[:, None] ** np.arange(3), residuals[rows])
+        for stretch in np.array_split(block, max(len(block) // _STRETCH_ROWS, 1)):
+            standardised = (values[stretch] - values[stretch].mean()) / (values[stretch].std() or 1)
+            parabola = standardised[:, None] ** np.arange(3)
+            adjusted[stretch] = least_squares_residuals(parabola, residuals[stretch])
     return adjusted
 
 
 def _variogram_correlation(values: Floats) -> float:
-    """Return the correlation of each value with the next, as 1 − γ(1) / γ(far).
+    """Return the lag-1 autocorrelation by the variogram, as 1 − γ(1) / γ(far).
 
     γ(h) is the mean squared difference between values h rows apart, and γ(far) is its mean over the far lags.
-    Unlike the usual estimate, this is hardly raised by a slow drift.
+    Unlike the usual estimate, this is hardly raised by a slow drift. It is 0 for constant values.
     """
     near, *far = (np.mean((values[lag:] - values[:-lag]) ** 2) for lag in (1, *_FAR_LAGS))
     return float(1 - near / np.mean(far)) if np.mean(far) > 1e-12 else 0.0
@@ -126,7 +128,7 @@ def _only_looks_sorted(features: pd.DataFrame, blocks: Integers, key: pd.Series)
     unsorted_features = [
         column.fillna(column.median()).to_numpy(float)
         for _, column in features.iloc[:, :_MOST_FEATURES].items()
-        if is_number(column) and column.nunique() >= _FEWEST_CHANGES and not _is_key(column, blocks)
+        if is_number(column) and column.nunique() >= _FEWEST_VALUES and not _is_key(column, blocks)
     ]
     least_correlation = max(CLEAR_AUTOCORRELATION, CLEAR_Z * np.sqrt(_VARIANCE_FACTOR / len(blocks)))
     serial_count = sum(
@@ -139,18 +141,21 @@ def _only_looks_sorted(features: pd.DataFrame, blocks: Integers, key: pd.Series)
 def unsorted_residuals(evidence: Evidence) -> Floats | None:
     """Return the residuals in the file's order, less what sorting explains, with shape (rows,).
 
-    The keys are found one within another, with features and then coarser columns preferred. The result is
-    None if the file is too short to test, or is sorted by the target.
+    With several classes they are the commonest's. Keys are sought among the first 60 columns, one within
+    another, with features and then coarser columns preferred. The means of the blocks, down to the last key
+    that is a feature, are taken out. A key whose blocks are tiny ends the search: if it is a numeric feature,
+    a local parabola in it is taken out instead.
+
+    The result is None if the file is short, or if the target seldom changes or is itself a key. A numeric
+    target or feature that ``_only_looks_sorted`` just ends the search.
     """
-    order = np.argsort(evidence.rows.index)
+    order = np.argsort(evidence.rows.index)  # The index is each row's position in the file.
     rows, residuals = evidence.rows.iloc[order], evidence.residuals[order, 0]
     target = rows[evidence.design.target]
     blocks = np.zeros(len(order), int)
     if len(rows) < _FEWEST_ROWS or _split_blocks(blocks, target)[-1] < _FEWEST_CHANGES:
         return None
-    fitted_blocks = (
-        blocks  # The blocks whose means are taken out: those down to the last key that is a feature.
-    )
+    fitted_blocks = blocks
     for _ in range(_MOST_KEYS):
         if _is_key(target, blocks):
             if is_number(target) and _only_looks_sorted(rows[evidence.features], blocks, target):
@@ -163,6 +168,7 @@ def unsorted_residuals(evidence: Evidence) -> Floats | None:
         }
         if not keys:
             break
+        # The last row's block number is the count of blocks, less one.
         name = min(keys, key=lambda name: (name not in evidence.features, keys[name][-1]))
         if _FEWEST_IN_BLOCK * keys[name][-1] > len(rows):
             is_fitted = name in evidence.features and is_number(rows[name])

@@ -39,7 +39,7 @@ _MOST_CLASSES = 10
 _FEWEST_MADE = 15
 """Fewer made rows than this are not reported."""
 _LEAST_SHARE = 0.2
-"""A class is suspected if at least this share of its rows are copies, or lie on lines."""
+"""A class is suspected if at least this share of its rows are copies, or lie on lines (half, to screen)."""
 _MOST_CONTROL_RATIO = 0.2
 """The controls' share of such rows may be at most this fraction of the class's share."""
 _FINEST_STEP = 1e-6
@@ -65,7 +65,7 @@ _SHORTEST_LINE = 10
 def _in_steps(column: pd.Series) -> Floats:
     """Return a column's centred values in units of the last digit to which they are written.
 
-    Missing cells take the median.
+    Missing cells take the median. The step is at most 1, and stops falling near ``_FINEST_STEP``.
     """
     values = column.fillna(column.median()).to_numpy(float)
     step = 1.0
@@ -105,6 +105,7 @@ def _share_between(x: Floats, probes: int) -> Floats:
     neighbours = min(_NEIGHBOURS, len(x) - 1)
     distances = []
     for row in chosen:
+        # This is the squared distance from the row, less a constant. The row itself is among the nearest.
         nearest = np.argpartition(squares - 2 * (scaled @ scaled[row]), neighbours)[: neighbours + 1]
         distances.append(_distance_from_lines(x[row], x[nearest]))
     return (np.array(distances)[:, None] <= _LINE_TOLERANCES).mean(axis=0)
@@ -128,11 +129,12 @@ def _copula_sample(x: Floats) -> Floats:
 def _made_rows(
     share_in: Callable[[Floats, int], Floats], class_x: Floats, other_x: Floats, *, is_filled_up: bool
 ) -> int:
-    """Estimate how many rows of a class were made, or return 0 if the controls explain them.
+    """Estimate how many rows of a class were made, or return 0 if they are few or the controls explain them.
 
-    ``share_in`` gives the share of suspicious rows at each tolerance. With a share s in the class's n rows
-    and c in the higher control, the estimate is n (s − c) / (1 − c), at the tolerance that gives the most
-    among those that pass. ``is_filled_up`` is whether another class has exactly as many rows.
+    ``share_in`` gives the share of suspicious rows at each tolerance, the loosest first. With a share s in
+    the class's n rows and c in the higher control, the estimate is n (s − c) / (1 − c). It is the largest
+    over the tolerances at which s is high and c a small fraction of it. ``is_filled_up`` is whether another
+    class has exactly as many rows, in which case a large and significant s − c will do too.
     """
     if share_in(class_x, _SCREENING_PROBES)[0] < _LEAST_SHARE / 2:
         return 0
@@ -156,7 +158,8 @@ def _made_rows(
 def repeated_rows(design: Design, labels: Sequence[Integers] = ()) -> Findings:
     """Find many rows that repeat another in the target, in every feature, and in each of the ``labels``.
 
-    Each of the ``labels`` gives a code for each row. A study with any role, such as weights, is not checked.
+    Each of the ``labels`` gives a code for each row. Repeats that coincidence could explain are not reported.
+    A study that gives any column a role, such as weights or cluster, is not checked.
     """
     groups = None if design.roles else duplicate_groups(design)  # Weights are meant to repeat rows.
     if groups is None:
@@ -178,7 +181,11 @@ def copied_rows(evidence: Evidence) -> Findings:
 
 
 def oversampled_rows(evidence: Evidence) -> Findings:
-    """Find the first class of which many rows lie on lines between others of it, or are copies of them."""
+    """Find the first class of which many rows lie on lines between others of it, or are copies of them.
+
+    Only numeric features of many values are used. Nothing is found in a study that gives any column a role,
+    or for a class that is tiny, or whose real rows would be as many as all the others: nobody fills that up.
+    """
     design, rows = evidence.design, evidence.rows
     if design.roles or not 0 < len(design.classes) <= _MOST_CLASSES:
         return
@@ -190,19 +197,12 @@ def oversampled_rows(evidence: Evidence) -> Findings:
     signs = {"lie on straight lines between": _share_between, "are copies of": _share_copied}
     for index, level in enumerate(design.classes):
         class_x, other_x = x[design.y == index], x[design.y != index]
-        if min(len(class_x), len(other_x)) <= _FEWEST_MADE:
+        size = len(class_x)
+        if min(size, len(other_x)) <= _FEWEST_MADE:
             continue
-        is_filled_up = bool(np.count_nonzero(design.class_counts == len(class_x)) > 1)
+        is_filled_up = bool(np.count_nonzero(design.class_counts == size) > 1)
         for how, share_in in signs.items():
             made = _made_rows(share_in, class_x, other_x, is_filled_up=is_filled_up)
-            if made and len(class_x) - made < len(
-                other_x
-            ):  # Nobody fills up a class that is the commonest already.
-                yield {
-                    "target": design.target,
-                    "level": level,
-                    "how": how,
-                    "made": made,
-                    "rows": len(class_x),
-                }
+            if made and size - made < len(other_x):
+                yield {"target": design.target, "level": level, "how": how, "made": made, "rows": size}
                 return

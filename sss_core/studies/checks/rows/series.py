@@ -1,6 +1,9 @@
 """Find rows that follow each other in time: as one series, or as a panel with one series in each cluster.
 
-The sign is a lag-1 autocorrelation of the residuals, in the order of a column of times or of the file.
+The sign is a lag-1 autocorrelation of the residuals, in the order of a column of times or of the file. The
+residuals are column 0 of ``Evidence.residuals``, which with several classes is the commonest's. The index of
+``Evidence.rows`` is each row's position in the file. A finding asks the user a question before the study's
+answer may be acted on, unless it is weak, when it only leaves a note.
 
 The thresholds were set by hand against ``python -m benchmarks.verdicts`` and
 ``python -m benchmarks.ordinary``.
@@ -17,14 +20,18 @@ from sss_core.errors import DataError
 from sss_core.reading.columns import days_since_1970, is_date
 from sss_core.reading.table import words
 from sss_core.studies.checks.evidence import Evidence, is_number, is_whole, least_squares_residuals
-from sss_core.studies.checks.rows import clusters, file_order
+from sss_core.studies.checks.rows import file_order
+from sss_core.studies.checks.rows.clusters import clustered_rows
 from sss_core.studies.checks.rows.file_order import CLEAR_AUTOCORRELATION, CLEAR_Z
+from sss_core.studies.checks.rows.hidden_clusters import hidden_clusters
 from sss_core.studies.checks.spec import Findings
 
 _PERIODS = {"date", "day", "week", "month", "quarter", "year", "period", "time", "t", "timestamp"}
 """The words in a column's name that mark it as a time."""
 _FEWEST_TIMES = 20
-"""The fewest distinct values in a column of times, and the least mean length of a panel's series."""
+"""The fewest distinct values in a column of times."""
+_SHORTEST_SERIES = 20
+"""The least mean length of a panel's series."""
 _IN_TURN_SHARE = 0.9
 """Groups take turns if over this share of the rows keep to the cycle."""
 _THE_FILE = "the file"
@@ -32,7 +39,7 @@ _THE_FILE = "the file"
 LEAST_AUTOCORRELATION = 0.15
 """The autocorrelation above which a series is reported.
 
-In the file's order, it takes ``CLEAR_AUTOCORRELATION`` to hold the verdict back.
+In the file's order, it takes ``CLEAR_AUTOCORRELATION`` for a finding that is not weak.
 """
 _LEAST_Z = 3.1
 """The autocorrelation must also be over this many standard errors: a one-sided level of about 0.001."""
@@ -73,7 +80,10 @@ def _times(name: str, column: pd.Series) -> pd.Series | None:
 
 
 def _time_columns(evidence: Evidence) -> dict[str, pd.Series]:
-    """Return the times of each column that may say when a row was observed, by the column's name."""
+    """Return, by name, the times of each of the ``other_columns`` that has enough distinct times.
+
+    Those are all but the target and the columns in a named role, such as the cluster or a follow-up time.
+    """
     times = {name: _times(name, evidence.rows[name]) for name in evidence.other_columns}
     return {
         name: values
@@ -93,32 +103,31 @@ def _autocorrelation(residuals: Floats, groups: Integers, times: Floats) -> floa
     return float(products.sum() / max(centred @ centred, 1e-12))
 
 
-def _is_clear(correlation: float, rows: int, *, is_dated: bool = True) -> bool:
-    """Return whether an autocorrelation is both large and significant, with a standard error of 1 / √rows.
+def _is_clear(correlation: float, n: int, *, is_dated: bool = True) -> bool:
+    """Return whether an autocorrelation of ``n`` values is large and significant, at a standard error 1 / √n.
 
     It takes more where the order is only that of the file, and so ``is_dated`` is false.
     """
-    least_correlation, least_z = (
-        (LEAST_AUTOCORRELATION, _LEAST_Z) if is_dated else (CLEAR_AUTOCORRELATION, CLEAR_Z)
-    )
-    return correlation > max(least_correlation, least_z / np.sqrt(rows))
+    floor, least_z = (LEAST_AUTOCORRELATION, _LEAST_Z) if is_dated else (CLEAR_AUTOCORRELATION, CLEAR_Z)
+    return correlation > max(floor, least_z / np.sqrt(n))
 
 
 def _panels(evidence: Evidence, names: list[str]) -> Iterator[_Panel]:
     """Yield each way in which one of the columns ``names`` splits the rows into long, autocorrelated series.
 
     A series is ordered by a column of times that never repeats within a group. Failing that, the file's order
-    is used if the groups take turns in it.
+    is used if the groups take turns in it. Unless a cluster is named, nothing is yielded if some column of
+    times never repeats at all, as the rows are then one series at most.
     """
     rows, residuals = evidence.rows, evidence.residuals[:, 0]
     time_columns = {f"'{name}'": times.to_numpy(float) for name, times in _time_columns(evidence).items()}
     if "cluster" not in evidence.design.roles and any(
         len(set(times)) == len(times) for times in time_columns.values()
     ):
-        return  # Where no time comes twice, the rows are one series at most.
+        return
     for name in names:
         groups = pd.factorize(rows[name], use_na_sentinel=False)[0]
-        if not 2 <= groups.max() + 1 <= len(groups) / _FEWEST_TIMES:
+        if not 2 <= groups.max() + 1 <= len(groups) / _SHORTEST_SERIES:
             continue
         unique_times = {
             order: times
@@ -145,7 +154,8 @@ def _take_turns(groups: Integers) -> bool:
 def _strongest_panel(evidence: Evidence) -> _Panel | None:
     """Return the panel with the highest autocorrelation, or None if there is none.
 
-    Only the cluster column is tried if one is named, and otherwise the columns of labels or whole numbers.
+    Only the cluster column is tried if one is named, and otherwise the labels and whole numbers among the
+    first 60 columns.
     """
     cluster = evidence.design.roles.get("cluster")
     rows = evidence.rows
@@ -167,7 +177,7 @@ def _finding(question: str, order: str, correlation: float) -> dict[str, Any]:
 def _dated_series(evidence: Evidence) -> Findings:
     """Yield the strongest panel, and then each column of times along which the rows form one series.
 
-    The residuals of rows with the same date are averaged first.
+    Such a column must hold dates or never repeat. The residuals of rows with the same date are averaged.
     """
     if panel := _strongest_panel(evidence):
         yield _finding(
@@ -176,9 +186,8 @@ def _dated_series(evidence: Evidence) -> Findings:
     for name, times in _time_columns(evidence).items():
         if times.is_unique or is_date(evidence.rows[name]):
             means = pd.Series(evidence.residuals[:, 0]).groupby(times.to_numpy()).mean()
-            correlation = _autocorrelation(
-                means.to_numpy(), np.zeros(len(means), int), means.index.to_numpy()
-            )
+            one_group = np.zeros(len(means), int)
+            correlation = _autocorrelation(means.to_numpy(), one_group, means.index.to_numpy())
             if _is_clear(correlation, len(means)):
                 yield _finding("Are the rows a time series?", f"'{name}'", correlation)
 
@@ -186,18 +195,18 @@ def _dated_series(evidence: Evidence) -> Findings:
 def _are_clusters_denied(evidence: Evidence) -> bool:
     """Return whether clusters were found and the user said no to them.
 
-    Clusters would make neighbouring rows agree just as a series does, so that answer covers this evidence
-    too.
+    Clusters would cause an autocorrelation just as a series does, so that answer covers this evidence too.
     """
-    finders = {"clustered-rows": clusters.clustered_rows, "hidden-clusters": clusters.hidden_clusters}
+    finders = {"clustered-rows": clustered_rows, "hidden-clusters": hidden_clusters}
     return any(next(finders[code](evidence), None) for code in finders.keys() & evidence.settings.dismiss)
 
 
 def serial_rows(evidence: Evidence) -> Findings:
-    """Find rows that form a time series, in a study that names no cluster.
+    """Find the first sign that the rows form a time series, in a study that names no cluster.
 
-    The columns of times are tried first, and then the order of the file. A finding from the file's order is
-    weak unless its autocorrelation is clear and the user has not already said no to clusters.
+    Panels and columns of times are tried first. Then the file's order is, with the effect of sorting taken
+    out, unless the file is short or sorted by its target. That finding is weak unless it meets the stricter
+    thresholds of ``file_order`` and the user has not already said no to clusters.
     """
     if "cluster" in evidence.design.roles:
         return
@@ -212,10 +221,10 @@ def serial_rows(evidence: Evidence) -> Findings:
 
 
 def series_in_clusters(evidence: Evidence) -> Findings:
-    """Find a panel whose series are, on average, longer than its clusters are many.
+    """Find whether the strongest panel's series are, on average, longer than its clusters are many.
 
-    The user may then want to predict these same clusters, and not new ones. For a numeric target, the finding
-    gives the R² of a fit with an intercept for each cluster.
+    The user may then want to predict these same clusters, and not new ones. For a continuous target, the
+    finding gives the R² of a fit with an intercept for each cluster.
     """
     panel = _strongest_panel(evidence)
     if panel is None or (clusters := int(panel.groups.max()) + 1) ** 2 >= len(panel.groups):
@@ -223,10 +232,7 @@ def series_in_clusters(evidence: Evidence) -> Findings:
     fit_sentence = ""
     if evidence.design.family.has_scale:
         outcomes = evidence.outcomes[:, 0]
-        residuals = least_squares_residuals(
-            np.column_stack([evidence.columns(), np.eye(clusters)[panel.groups]]), outcomes
-        )
-        fit_sentence = (
-            f" With a level of their own, R² for them is about {1 - residuals.var() / outcomes.var():.2f}."
-        )
+        x = np.column_stack([evidence.columns(), np.eye(clusters)[panel.groups]])
+        r2 = 1 - least_squares_residuals(x, outcomes).var() / outcomes.var()
+        fit_sentence = f" With a level of their own, R² for them is about {r2:.2f}."
     yield panel._asdict() | {"clusters": clusters, "fit": fit_sentence}
