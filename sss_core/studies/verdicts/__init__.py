@@ -1,3 +1,1 @@
-"""A study's one answer, the verdict: which method decides, whether the pilot can tell, and the
-words.
-"""
+"""A study's one answer, the verdict: which method decides, whether the pilot can tell, and the words."""

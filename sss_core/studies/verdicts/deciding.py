@@ -1,8 +1,11 @@
 """Decide which method gives the verdict's size, and whether the pilot can tell. No words are chosen here.
 
 The pilot is the data in hand, m* is the sample size that a method gives, and an estimator is a scikit-learn
-model. A study may have several aims: to predict, to test an effect, and to meet Riley's criteria. The size is
-the largest m* over its aims. The limits below were set by judgement.
+model. A goal is a score to reach: the user's ``accuracy.target``, or else one near the model's best, which is
+its ceiling. A pilot interval says how far m* would move with another pilot.
+
+A study may have several aims: to predict, to test an effect, and to meet Riley's criteria. The size is the
+largest m* over its aims. The limits below were set by judgement.
 """
 
 from dataclasses import replace
@@ -47,19 +50,20 @@ def _applies(result: Result) -> bool:
 
 
 def _groups_by_aim(inputs: VerdictInputs) -> list[list[Result]]:
-    """Return the deciding results, in one group for each aim. Each group needs a result that applies.
+    """Return the deciding results, in one group for each aim.
 
-    The large-sample tests stand in where the simulated power does not apply or was not run. An aim that the
-    user did not ask for counts only if one of its methods applies. If no aim is left, all the results make
-    one group.
+    To predict, ``accuracy`` and ``skill`` both count, except as the comments say. To test, the large-sample
+    tests (the keys of ``NONCENTRALITIES``) stand in if the simulated power does not apply, or if an effect
+    was asked about and it was not run. Riley's criteria, and a test that was not asked about, count only if
+    one of their methods applies. If no aim is left, all the results make one group.
     """
     results = inputs.results
     predicting = [results[name] for name in ("accuracy", "skill") if name in results]
-    # No pilot shows how near an estimator comes to its best, nor a GLM whose classes separate.
+    # No pilot shows the best of an estimator, or of a GLM whose classes separate, so the user's goal decides.
     has_no_best = inputs.estimator_scores or (inputs.is_practical and inputs.has_note("separable"))
     if has_no_best and "accuracy" in results and "accuracy.target" in inputs.options:
         predicting = predicting[:1]
-    # A goal that nobody set lies just under the ceiling, where no pilot can tell.
+    # A goal in a metric that nobody set lies just under the ceiling, where no pilot can tell: skill decides.
     if (
         len(predicting) == 2
         and isinstance(predicting[0].facts, GoalFacts)
@@ -81,21 +85,22 @@ def _groups_by_aim(inputs: VerdictInputs) -> list[list[Result]]:
     return groups or [list(results.values())]
 
 
-def _is_a_guess(result: Result, rows: int) -> bool:
+def _is_a_guess(result: Result, pilot_rows: int) -> bool:
     """Return whether a result extrapolates an estimator's learning curve further than can be trusted.
 
-    ``rows`` is the pilot's size. A trend that failed its check is not trusted past the sizes fitted, unless
-    the result is for a goal and has a pilot interval.
+    A GLM's result never does, nor an m* within the sizes fitted. A goal with a pilot interval does only past
+    ``FARTHEST_GOAL`` times the pilot. Any other result does if the trend failed to predict held-out sizes. If
+    the trend passed, "unreachable" is believed for a goal only, and an m* up to a multiple of the pilot.
     """
     check = result.facts.forecast_check
     if check is None or (result.m_star or np.inf) <= check.largest_fitted:
         return False
     if isinstance(result.facts, GoalFacts) and result.pilot_interval:  # It covers the trend's uncertainty.
-        return (result.m_star or 0) > FARTHEST_GOAL * rows
+        return (result.m_star or 0) > FARTHEST_GOAL * pilot_rows
     if result.status == "unreachable":
         return not check.passed or not isinstance(result.facts, GoalFacts)
     farthest = FARTHEST_BEST if result.option in ("accuracy.tolerance", "skill.share") else FARTHEST_OTHER
-    return not check.passed or (result.m_star or np.inf) > farthest * rows
+    return not check.passed or (result.m_star or np.inf) > farthest * pilot_rows
 
 
 def _obstacle(inputs: VerdictInputs, result: Result) -> CannotTellReason | None:
@@ -116,9 +121,10 @@ def _obstacle(inputs: VerdictInputs, result: Result) -> CannotTellReason | None:
 def _decide(inputs: VerdictInputs, groups: list[list[Result]]) -> Decision:
     """Return the decision that the results give, before the plateau and the open questions are considered.
 
-    The faults of the whole pilot come first, then a goal that is out of reach, and then the obstacles of
-    single results. With none of those, the size is the largest m*. It is ``enough`` if the whole interval
-    lies within the rows that each method can use.
+    The faults of the whole study come first, then a criterion that is out of reach, and then the obstacles of
+    single results. ``CannotTellReason`` explains each reason. With none of those, the size is the largest m*,
+    though the pilot still cannot tell if its interval is open, or very wide and past the pilot. The status is
+    ``enough`` if each result's interval lies within the rows that its method can use.
     """
     results = [result for group in groups for result in group if _applies(result)]
     sized = [result for result in results if result.m_star]
@@ -158,9 +164,8 @@ def _decide(inputs: VerdictInputs, groups: list[list[Result]]) -> Decision:
     is_enough = all(
         ((interval_of(result) or (0, 0))[1] or result.m_star or 0) <= result.usable_rows for result in sized
     )
-    return Decision(
-        "enough" if is_enough and high <= inputs.rows else "collect_more", largest, size, interval
-    )
+    is_enough = is_enough and high <= inputs.rows
+    return Decision("enough" if is_enough else "collect_more", largest, size, interval)
 
 
 def decide(inputs: VerdictInputs) -> Decision:
@@ -185,7 +190,8 @@ def decide(inputs: VerdictInputs) -> Decision:
 def decide_among(inputs: VerdictInputs, groups: list[list[Result]]) -> Decision:
     """Return the decision from these results alone, which come in one group for each aim.
 
-    It allows for what is enough in practice, and is held back by any open question to the user.
+    ``in_practice`` may take the size from the plateau, where the score levels off. While a question to the
+    user is open, ``enough`` and ``out_of_reach`` become ``cannot_tell``, with the reason "trap".
     """
     decision = in_practice(inputs, replace(_decide(inputs, groups), result_groups=groups))
     # Nobody may stop collecting, or give up, on an answer to the wrong question.

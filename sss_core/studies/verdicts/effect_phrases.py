@@ -41,11 +41,11 @@ def tested_words(test: PowerFacts) -> str:
 
 
 def detectable_interval_words(result: Result) -> str:
-    """Return the 90% pilot interval of the detectable effect, in brackets, to follow that effect.
+    """Return the 90% interval of the detectable effect over other pilots, in brackets, to follow that effect.
 
-    The pilot's uncertainty is held as two factors on the rows that any effect needs, and the detectable
-    effect scales with their square roots. The text is empty if there is no such interval, if its ends print
-    alike, or if the effect is the pilot's own estimate.
+    The uncertainty of the pilot (the data in hand) is held as two factors on the rows that any effect needs,
+    and the effect's distance from H0 scales with their square roots. The text is empty if there is no such
+    interval or it is open, if its ends print alike, or if the effect is the pilot's own estimate.
     """
     test, factors = result.facts, result.curve.pilot_factors
     if not isinstance(test, PowerFacts) or test.from_pilot or not (test.at_rows and factors and factors[1]):

@@ -1,7 +1,8 @@
 """The inputs from which a verdict is made, and the decision that is reached before it is put into words.
 
 The pilot is the data in hand, m* is the sample size that a method gives, and an estimator is a scikit-learn
-model.
+model. A goal is a score that the model is to reach: by default, one near its best. An open question is a
+warning that the user must answer before acting on the verdict.
 """
 
 from collections.abc import Mapping, Sequence
@@ -63,7 +64,6 @@ class VerdictInputs:
 
     @property
     def open_questions(self) -> list[Note]:
-        """The questions that hold the verdict back."""
         return [note for note in self.notes if is_question(note)]
 
     @property
@@ -100,3 +100,13 @@ class Decision:
     """The results that were weighed, grouped by the aim that they serve, such as to predict or to test."""
     plateau: Plateau | None = None
     """The plateau, if ``rows`` is the size at which the score levels off and not a method's m*."""
+
+    @property
+    def results(self) -> list[Result]:
+        """The results that were weighed, in one list."""
+        return [result for group in self.result_groups for result in group]
+
+    @property
+    def usable_rows(self) -> int:
+        """The fewest rows in hand that any of those methods can use, given its groups' planned shares."""
+        return min(result.usable_rows for result in self.results)

@@ -1,7 +1,8 @@
 """The interval that a verdict gives for one method's sample size m*, or for the largest of several.
 
-A pilot interval says how far m* would move with another pilot, and a Monte Carlo interval how far it would
-move with more resamples. Both are 90% intervals, in rows. An upper end of None is open.
+A pilot interval says how far m* would move with another pilot (the data in hand), and a Monte Carlo interval
+how far it would move with more resamples. Both are 90% intervals, in rows. An upper end of None is open. A
+goal is a score that the model is to reach.
 """
 
 from collections.abc import Sequence
@@ -13,35 +14,24 @@ from sss_core.studies.results.result import Interval, Result
 def interval_of(result: Result) -> Interval | None:
     """Return a result's pilot interval if it has one, and else its Monte Carlo interval, or None.
 
-    For a test, the interval covers both. For a scikit-learn model's goal with no pilot interval, the Monte
-    Carlo interval is widened to where the learning curve meets the goal when it is shifted up and down by the
-    uncertainty of its level. An m* that is only an upper bound has no interval, unless it is for a goal.
+    For a test with both, either may be the wider, so the interval covers both. It is open only if the pilot
+    interval is. For a scikit-learn model's goal with no pilot interval, the Monte Carlo interval is widened
+    to where the learning curve meets the goal when it is shifted up and down by the uncertainty of its level.
+    An m* that is only an upper bound has no interval, unless it is for a goal.
     """
     facts, curve = result.facts, result.curve
     if result.is_upper_bound and not isinstance(facts, GoalFacts):
         return None
-    if (
-        isinstance(facts, PowerFacts) and result.pilot_interval and result.interval
-    ):  # Either may be the wider.
-        pilot_low, pilot_high = result.pilot_interval
-        simulation_low, simulation_high = result.interval
-        return min(pilot_low, simulation_low), None if pilot_high is None else max(
-            pilot_high, simulation_high or pilot_high
-        )
-    if (
-        result.pilot_interval
-        or not isinstance(facts, GoalFacts)
-        or not facts.level_error
-        or not result.m_star
-    ):
+    if isinstance(facts, PowerFacts) and result.pilot_interval and result.interval:
+        (low, high), (mc_low, mc_high) = result.pilot_interval, result.interval
+        return min(low, mc_low), None if high is None else max(high, mc_high or high)
+    if result.pilot_interval or not (isinstance(facts, GoalFacts) and facts.level_error and result.m_star):
         return result.pilot_interval or result.interval
     assert result.threshold is not None
     shift = facts.level_error * (1 if curve.rising else -1)
-    low, high = (curve.crossing(result.threshold, curve.value + side * shift) for side in (1, -1))
-    simulation = result.interval or (result.m_star, result.m_star)
-    return min(low or simulation[0], simulation[0]), None if high is None or simulation[1] is None else max(
-        high, simulation[1]
-    )
+    first, last = (curve.crossing(result.threshold, curve.value + side * shift) for side in (1, -1))
+    mc_low, mc_high = result.interval or (result.m_star, result.m_star)
+    return min(first or mc_low, mc_low), None if last is None or mc_high is None else max(last, mc_high)
 
 
 def joint_interval(results: Sequence[Result]) -> Interval | None:

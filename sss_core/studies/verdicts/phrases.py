@@ -1,6 +1,7 @@
 """Sizes, goals and scores in words, as the verdict, the reports and the dashboard share them.
 
-A ``tally`` converts rows to clusters, events or trials. m* is the sample size that a method gives.
+A ``tally`` converts rows to clusters, events or trials. m* is the sample size that a method gives. A model's
+plateau is the size from which more rows would add almost nothing to its score.
 """
 
 import math
@@ -61,9 +62,8 @@ def need_words(result: Result, rows: int | None = None) -> str:
 def plateau_words(plateau: Plateau) -> str:
     """Return how near its best a model is on the plateau, as in "within 0.01 of its best AUC"."""
     title = plateau.scores.measure.title
-    return (
-        f"within {plateau.negligible_gain:.2g} of its best {title.lower() if title[1:2].islower() else title}"
-    )
+    name = title.lower() if title[1:2].islower() else title  # An acronym keeps its capitals.
+    return f"within {plateau.negligible_gain:.2g} of its best {name}"
 
 
 def score(metric: str, value: float) -> str:
@@ -77,18 +77,18 @@ def score(metric: str, value: float) -> str:
 
 
 def scores_cells(scores: Scores, size: int | None) -> dict[str, str]:
-    """Return the known scores as text, by label: with no features, now, at ``size`` rows and at
-    best.
+    """Return the known scores as text, by label: with no features, now, at ``size`` rows and at best.
+
+    ``size`` only labels the recommended score, and must be the size at which that was computed.
     """
 
     def cell(value: float | None, interval: list[float] | None = None) -> str:
         ends = " ({} to {})".format(*(score(scores.metric, end) for end in interval)) if interval else ""
         return "" if value is None else score(scores.metric, value) + ends
 
+    baseline = "by always naming the commonest class" if scores.metric == "accuracy" else "with no features"
     cells = {
-        "by always naming the commonest class" if scores.metric == "accuracy" else "with no features": cell(
-            scores.baseline
-        ),
+        baseline: cell(scores.baseline),
         "now": cell(scores.now, scores.now_interval),
         f"at {size or 0:,} rows": cell(scores.recommended),
         "at best": cell(scores.best, scores.best_interval),
@@ -108,7 +108,7 @@ def gain_figures(value: float, low: float, high: float) -> tuple[str, str]:
     """Return a gain and its interval as text, as in "0.50" and "0.24 to 0.86".
 
     All three have the decimals that show two significant digits of the gain, or of a tenth of the upper end
-    where that is larger.
+    where that is larger. Where both are negligible, no decimals are shown.
     """
     largest = max(abs(value), abs(high) / _FAR_LARGER)
     digits = max(1 - math.floor(math.log10(largest)), 0) if largest >= _SMALLEST_GAIN_SHOWN else 0

@@ -1,7 +1,8 @@
 """Decide whether the rows in hand are enough in practice, though the deciding methods would ask for more.
 
-The default goal is relative to the model's best, so on an easy problem it can take many rows for no visible
-gain. The plateau is the size from which more rows would add almost nothing to the model's score.
+The default goal for predictions is a score near the model's best, so on an easy problem it can take many rows
+for no visible gain. The plateau is the size from which more rows would add almost nothing to the model's
+score. The pilot is the data in hand. Classes are separable if the features divide them perfectly.
 """
 
 import math
@@ -18,7 +19,7 @@ HEAVY_TAILS_FACTOR = 2
 _NEARLY_MET = 1.05
 """With the default goal, a need of up to this many times the rows in hand is as good as met.
 
-It was set by judgement.
+So a plateau past the pilot is put at no less than this multiple of it. It was set by judgement.
 """
 _SEPARATION_MARGIN = 2
 """With separable classes, a plateau is believed if the pilot has this many times the rows at which it starts.
@@ -47,7 +48,7 @@ def _may_separate_by_chance(plateau: Plateau, rows: int) -> bool:
     """Return whether a pilot whose classes separate may have reached its plateau only by sampling variation.
 
     A small pilot may be an easy sample of a harder problem. Its plateau is believed if the score's whole
-    interval is near 1, or if half the pilot reaches it.
+    interval is near 1, or if half the pilot reaches it. The result is False for a plateau past the pilot.
     """
     lowest_score = (plateau.scores.now_interval or [0])[0]
     return (
@@ -60,13 +61,19 @@ def _may_separate_by_chance(plateau: Plateau, rows: int) -> bool:
 def in_practice(inputs: VerdictInputs, decision: Decision) -> Decision:
     """Return the decision, revised so that it asks for no rows that would add almost nothing to the score.
 
-    This applies only to ``accuracy`` and ``skill`` with the default goal. The status becomes ``enough`` if
-    the interval barely passes the pilot. Otherwise it does so if the score has levelled off, and the gain
-    that is left would be small even at the upper end of its uncertainty. The size is then the plateau's, and
-    has no interval. Where the classes are separable, the plateau gives the size even if it lies past the
-    pilot.
+    Only a decision that asks for more rows is revised, and only for ``accuracy`` and ``skill`` with the
+    default goal, under ``inputs.is_practical``. The first rule that applies decides.
+
+    1. If the interval of a ``collect_more`` barely passes the pilot, the status becomes ``enough``.
+    2. The decision stands if there is no plateau, or the pilot is too wide or has seen too little.
+    3. It stands if the gain that is left may not be small, unless the reason is "separable" or "no-goal".
+    4. If the classes may separate by chance, only the reason changes.
+    5. If the pilot has reached the plateau, the status is ``enough``, at the plateau's size.
+    6. If it has not, separable classes give ``collect_more`` at that size, and any other decision stands.
+
+    A plateau's size is rounded up to whole clusters or groups, and has no interval.
     """
-    results = [result for group in decision.result_groups for result in group]
+    results = decision.results
     asks_for_more = decision.status == "collect_more" or decision.reason in _ASKS_FOR_MORE
     is_default_prediction = inputs.has_default_goal and all(
         result.method in ("accuracy", "skill") for result in results
@@ -75,11 +82,7 @@ def in_practice(inputs: VerdictInputs, decision: Decision) -> Decision:
         return decision
     size = decision.rows or 0
     _, high = decision.interval or (0, decision.rows)
-    if (
-        decision.status == "collect_more"
-        and high
-        and high <= _NEARLY_MET * min(result.usable_rows for result in results)
-    ):
+    if decision.status == "collect_more" and high and high <= _NEARLY_MET * decision.usable_rows:
         return replace(decision, status="enough", rows=min(size, inputs.rows))
     plateau = inputs.plateau
     if plateau is None or inputs.is_too_wide or any(map(inputs.has_note, _TOO_LITTLE_SEEN)):

@@ -1,4 +1,8 @@
-"""The sentences that say why a pilot (the data in hand) gives no sample size, and what to do then."""
+"""The sentences that say why a pilot (the data in hand) gives no sample size, and what to do then.
+
+``CannotTellReason`` explains each reason. A goal is a score that the model is to reach, and its ceiling is
+the model's best score, with unlimited rows.
+"""
 
 from functools import partial
 
@@ -32,8 +36,8 @@ def _at_least(
     """Return a sentence on the least size needed, and the advice to look again or to try ``other_remedy``.
 
     ``rows`` is the pilot's size. The first sentence starts with a space and ``lead``, and gives
-    ``lower_bound`` rounded down to two digits. It is empty unless that passes the pilot. Both sentences are
-    in clusters where the study counts in them.
+    ``lower_bound`` rounded down to two digits. It is empty unless that passes the pilot. The next look is at
+    that bound, kept between two and five times the pilot. Both are in clusters if ``tally`` counts in them.
     """
     unit = "rows"
     if tally and tally.rows_per_cluster:
@@ -43,9 +47,9 @@ def _at_least(
     step = 10 ** max(len(str(lower_bound or 0)) - 2, 0)
     rounded_bound = (lower_bound or 0) // step * step
     next_look = float(f"{min(max(rounded_bound, _NEAREST_LOOK * rows), _FARTHEST_LOOK * rows):.2g}")
-    bound_sentence = f" {lead} at least {rounded_bound:,} {unit}." if rounded_bound > rows else ""
+    bound = f" {lead} at least {rounded_bound:,} {unit}." if rounded_bound > rows else ""
     when = "on the way, " if next_look < rounded_bound else ""
-    return bound_sentence, f"Look again {when}at about {next_look:,.0f} {unit}, or {other_remedy}."
+    return bound, f"Look again {when}at about {next_look:,.0f} {unit}, or {other_remedy}."
 
 
 def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerformance) -> tuple[str, str]:
@@ -72,13 +76,10 @@ def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerfor
             at_least(None, rows, "try fewer features")[1],
         )
     if decision.reason == "no-signal":
-        bound_sentence, advice = at_least(
+        bound, advice = at_least(
             performance.least_rows, rows, "try fewer or better features", "If there is one, it takes"
         )
-        return (
-            f": it shows no clear signal, as the features do not clearly beat having none.{bound_sentence}",
-            advice,
-        )
+        return f": it shows no clear signal, as the features do not clearly beat having none.{bound}", advice
     if decision.reason == "too-wide":
         advice = at_least(None, rows, "use fewer features")[1]
         return ": it has fewer rows than the model has features, so its score may be luck.", advice
@@ -89,22 +90,14 @@ def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerfor
         low, high = result.goal.ceiling_interval
         best_words = f"the model's best lies between {low:.3g} and {high:.3g}"
         lower_bound = None
-        scores = inputs.estimator_scores
-        if (
-            scores
-            and scores.metric == result.goal.metric
-            and (far_score := scores.at(PILOT_MULTIPLES[-1] * rows)) is not None
-        ):
-            best_words = (
-                f"{PILOT_MULTIPLES[-1]} times the rows would give about {score(scores.metric, far_score)}"
-            )
+        scores, multiple = inputs.estimator_scores, PILOT_MULTIPLES[-1]
+        if scores and scores.metric == result.goal.metric and (far := scores.at(multiple * rows)) is not None:
+            best_words = f"{multiple} times the rows would give about {score(scores.metric, far)}"
+        # ``pilot_early`` is the learning curve at the optimistic end of the pilot's uncertainty.
         if result.curve.pilot_early is not None and result.threshold is not None:
             lower_bound = result.curve.crossing(result.threshold, result.curve.pilot_early)
-        bound_sentence, advice = at_least(lower_bound, rows, "ease the goal")
-        return (
-            f" to {goal_words(result)}, or whether any number would do: {best_words}.{bound_sentence}",
-            advice,
-        )
+        bound, advice = at_least(lower_bound, rows, "ease the goal")
+        return f" to {goal_words(result)}, or whether any number would do: {best_words}.{bound}", advice
     if decision.reason == "open":
         assert decision.interval is not None
         lower_bound, upper_bound = decision.interval
@@ -117,11 +110,8 @@ def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerfor
             remedy = (
                 "give the effect to plan for" if result.facts.from_pilot else "plan from published values"
             )
-        bound_sentence, advice = at_least(lower_bound, rows, remedy)
-        return (
-            f": at its best guess {need_words(result)}, but it could be {range_words}.{bound_sentence}",
-            advice,
-        )
+        bound, advice = at_least(lower_bound, rows, remedy)
+        return f": at its best guess {need_words(result)}, but it could be {range_words}.{bound}", advice
     if decision.reason == "too-small":
         return f": the smallest size tried, {result.m_star:,}, is enough already.", "Try smaller sizes."
     return f". {result.reason}", ""
@@ -143,7 +133,8 @@ def why_no_size(
 ) -> str:
     """Return the explanation of a decision whose status is ``out_of_reach`` or ``cannot_tell``.
 
-    With ``advises`` false the advice on what to try next is left out, as a protocol has no place for it.
+    With ``advises`` false the advice on what to try next is left out, as a protocol has no place for it. A
+    study with no rows is of an assumed population, and has words of its own.
     """
     result = decision.result
     if decision.status == "out_of_reach":
@@ -155,11 +146,10 @@ def why_no_size(
         too_wide_caveat = (
             "With fewer rows than features, this pilot cannot tell how much of its score is luck. "
         )
-        has_missed = any(note.code == "forecast-check" for note in inputs.notes)
         trend_caveat = "The trend so far missed the pilot's own largest sizes, so what follows is a guess. "
         return (
             too_wide_caveat * inputs.is_too_wide
-            + trend_caveat * has_missed
+            + trend_caveat * inputs.has_note("forecast-check")
             + _what_more_would_gain(inputs.estimator_scores, inputs.rows)
         )
     if inputs.rows:

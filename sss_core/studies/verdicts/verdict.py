@@ -21,9 +21,9 @@ class Verdict:
     ----------
     status : {"enough", "collect_more", "out_of_reach", "cannot_tell"}
         ``enough`` means that the whole interval lies within the pilot, or that more rows would add almost
-        nothing to the model's score. ``collect_more`` means that the interval reaches past the pilot, and
-        ``out_of_reach`` that no number of rows would do. ``cannot_tell`` means that there is no size to act
-        on, and the text says why.
+        nothing to the model's score. ``collect_more`` means that the interval reaches past the rows that can
+        be used, and ``out_of_reach`` that no number of rows would do. ``cannot_tell`` means that there is no
+        size to act on, and the text says why.
     rows : int or None
         The total number of rows needed. It is the deciding method's sample size m*, or the size at which the
         score levels off where the text says so. With ``out_of_reach`` it is None. With ``cannot_tell`` it is
@@ -38,8 +38,8 @@ class Verdict:
     headline : str
         What to do, in a few words.
     questions : list of Note
-        The open questions, which hold the verdict back. To answer yes, apply a note's ``fix``. To answer no,
-        give its code in ``dismiss``.
+        The open questions, which must be answered before the verdict is acted on. To answer yes, pass a
+        note's ``fix`` to ``analyze`` as keywords. To answer no, give its code in ``dismiss``.
 
     Examples
     --------

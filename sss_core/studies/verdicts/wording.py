@@ -2,6 +2,10 @@
 
 A method's sample size m* is rounded in one place, ``Result.m_star``: up, to a whole row or cluster. Every
 sentence, table and chart shows that number. Only a bound, which is no answer, is rounded further.
+
+The pilot is the data in hand. A goal is a score that the model is to reach, and its plateau is the size from
+which more rows would add almost nothing. An open question is a warning that the user must answer first. A
+``tally`` converts rows to clusters, events or trials, and ``amounts`` words a size in those units.
 """
 
 import math
@@ -77,16 +81,16 @@ def _shortfall_in_groups(result: Result, size: int) -> int:
 def _more_to_collect(in_hand: RowsInHand, size: int, decision: Decision) -> str:
     """Return the words for what must be added to reach ``size`` rows, as in "120 more rows".
 
-    That is at least what any deciding test lacks in its groups. Where many rows are lost, the words ask for
-    complete ones and, for a planned study, give the number to enrol too.
+    That is at least one row, and at least what any deciding test lacks in its groups. Where many rows are
+    lost, the words ask for complete ones and, for a planned study, give the number to enrol too. Clusters are
+    so worded only in a planned study that will lose clearly more than the pilot did.
     """
-    results = [result for group in decision.result_groups for result in group if result.m_star]
-    sizes = {result: size if result is decision.result else result.m_star or 0 for result in results}
-    extra_rows = max(
-        size - in_hand.rows,
-        *(_shortfall_in_groups(result, result_size) for result, result_size in sizes.items()),
-        1,
+    shortfalls = (
+        _shortfall_in_groups(result, size if result is decision.result else result.m_star)
+        for result in decision.results
+        if result.m_star
     )
+    extra_rows = max(size - in_hand.rows, *shortfalls, 1)
     tally = in_hand.tally or SizeUnits()
     attrition = in_hand.attrition
     words = partial(amounts.extra, tally, in_hand.rows, in_hand.rows + extra_rows)
@@ -96,9 +100,8 @@ def _more_to_collect(in_hand: RowsInHand, size: int, decision: Decision) -> str:
     if tally.rows_per_cluster:
         # The pilot's clusters have lost its share of rows already, so only a greater loss takes more of them.
         kept = (1 - attrition) / (1 - (tally.pilot_attrition or 0))
-        enrolled = math.ceil(
-            amounts.extra_clusters(tally, in_hand.rows, in_hand.rows + extra_rows) / kept - 1e-9
-        )
+        extra_clusters = amounts.extra_clusters(tally, in_hand.rows, in_hand.rows + extra_rows)
+        enrolled = math.ceil(extra_clusters / kept - 1e-9)
         if kept > 1 - _MANY_LOST + 1e-9:
             return words()
     if attrition < _MANY_LOST:
@@ -106,14 +109,9 @@ def _more_to_collect(in_hand: RowsInHand, size: int, decision: Decision) -> str:
     return f"{words(complete=True)} ({enrolled:,} before the {percent(attrition)} that are dropped)"
 
 
-def _usable_rows(decision: Decision) -> int:
-    """Return the fewest rows in hand that any deciding method can use, given its planned proportions."""
-    return min(result.usable_rows for group in decision.result_groups for result in group)
-
-
 def _is_close(decision: Decision) -> bool:
     """Return whether the rows in hand may be enough already, as they reach the interval's lower end."""
-    return (decision.interval[0] if decision.interval else decision.rows or 0) <= _usable_rows(decision)
+    return (decision.interval[0] if decision.interval else decision.rows or 0) <= decision.usable_rows
 
 
 def _safe_size(decision: Decision) -> int:
@@ -128,16 +126,16 @@ def _levels_off(decision: Decision, plateau: Plateau) -> str:
 
 
 def _left_to_gain(plateau: Plateau, inputs: VerdictInputs) -> str:
-    """Return the sentence on the model's score now, and on the little that more rows would add to it."""
+    """Return the sentence on the model's score now, and on the little that more rows would add to it.
+
+    Only a scikit-learn model has ``scores.gains``, and its remaining gain is an upper bound. If the features
+    separate the classes, or nearly, a caveat on probabilities follows.
+    """
     scores = plateau.scores
-    remaining_gain = round(plateau.remaining_gain, 3)
+    remaining = round(plateau.remaining_gain, 3)
     assert scores.now is not None
     more_rows = "ten times the rows" if scores.gains else "far more rows"
-    gain = (
-        "under 0.001"
-        if not remaining_gain
-        else f"{'at most' if scores.gains else 'about'} {remaining_gain:.3f}"
-    )
+    gain = f"{'at most' if scores.gains else 'about'} {remaining:.3f}" if remaining else "under 0.001"
     words = f"It is {score(scores.metric, scores.now)} now, and {more_rows} would add {gain}."
     if inputs.has_note("separable") or inputs.has_note("nearly-separable"):
         return f"{words} {_ONLY_CLASSES}"
@@ -147,12 +145,8 @@ def _left_to_gain(plateau: Plateau, inputs: VerdictInputs) -> str:
 def headline(decision: Decision, inputs: VerdictInputs, in_hand: RowsInHand) -> str:
     """Return what to do in a few words, such as "You have enough". An open question comes before all else."""
     size, tally = decision.rows or 0, decision.result.tally
-    if inputs.open_questions:
-        return (
-            "One question first"
-            if len(inputs.open_questions) == 1
-            else f"{len(inputs.open_questions)} questions first"
-        )
+    if questions := len(inputs.open_questions):
+        return "One question first" if questions == 1 else f"{questions} questions first"
     if decision.status == "out_of_reach":
         return "Out of reach"
     if decision.status == "cannot_tell":
@@ -188,11 +182,8 @@ def _answer(
     if plateau:
         needs = f"{needs}. {_left_to_gain(plateau, inputs)}"
     else:
-        needs += (
-            f" (90% interval: {format_interval_in_units(decision.interval, result.tally)})."
-            if decision.interval
-            else "."
-        )
+        ends = decision.interval and format_interval_in_units(decision.interval, result.tally)
+        needs += f" (90% interval: {ends})." if ends else "."
         if inputs.has_note("separable"):
             needs += f" {_ONLY_CLASSES}"
     if decision.status == "enough":
@@ -208,7 +199,8 @@ def _answer(
 def _test_sentences(decision: Decision, inputs: VerdictInputs) -> tuple[str, str]:
     """Return the sentences on the test that go before the answer, and those that go after it.
 
-    Both are empty unless a test decides, or the user asked about an effect and a test was run.
+    Both are empty unless a test decides, or the user asked about an effect and some test gave a size.
+    ``is_sought`` means that the user gave the rows, and asked what effect they can detect.
     """
     result = decision.result
     if not isinstance(result.facts, PowerFacts):
@@ -228,7 +220,11 @@ def _test_sentences(decision: Decision, inputs: VerdictInputs) -> tuple[str, str
 
 
 def _recruiting(decision: Decision, in_hand: RowsInHand) -> str:
-    """Return the sentences that give the size by group, and the number to enrol, where those apply."""
+    """Return the sentences that give the size by group, and the number to enrol, where those apply.
+
+    The pilot's own groups are given too if their imbalance adds to the rows to collect. The number to enrol
+    is given for a planned study that needs more rows, if the user set the attrition or it is high.
+    """
     tally, size = decision.result.tally, decision.rows
     if tally is None or size is None or decision.status == "cannot_tell":
         return ""
@@ -254,7 +250,11 @@ def _recruiting(decision: Decision, in_hand: RowsInHand) -> str:
 
 
 def _beside_a_goal(decision: Decision, inputs: VerdictInputs, riley_rows: int | None) -> list[str]:
-    """Return the sentences on the size for the user's goal and on Riley's minimum, unless they decide."""
+    """Return the sentences on the size for the user's goal and on Riley's minimum, unless they decide.
+
+    The first needs both the goal and the verdict to have a size. ``riley_rows`` is the minimum by Riley's
+    criteria for a clinical prediction model, or None if it is not known.
+    """
     parts = []
     goal = inputs.results.get("accuracy")
     if goal is not None and goal is not decision.result and goal.m_star and decision.rows:
