@@ -43,9 +43,7 @@ app = typer.Typer(
 )
 
 _GC_THRESHOLD = 100_000
-"""The number of new objects between garbage collections. It is set by judgement, far above Python's
-default.
-"""
+"""The number of new objects between garbage collections, set by judgement far above Python's default."""
 
 
 def _version(is_requested: bool) -> None:
@@ -132,16 +130,13 @@ def estimate(
         )
         arguments |= {"jobs": jobs, "scheduler": scheduler, "progress": progress}
         if stability:
-            stability_result = sss.stability(
-                table, method=",".join(arguments.pop("methods", ["accuracy"])), **arguments
-            )
+            method = ",".join(arguments.pop("methods", ["accuracy"]))
+            by_size = sss.stability(table, method=method, **arguments)
         else:
             study = sss.analyze(table, **arguments)
     if stability:
-        terminal.say(stability_result.conclusion, "bold")
-        terminal.print_frame(
-            stability_result.frame.round({"mean": 0, "sd": 0, "answered": 2}).convert_dtypes()
-        )
+        terminal.say(by_size.conclusion, "bold")
+        terminal.print_frame(by_size.frame.round({"mean": 0, "sd": 0, "answered": 2}).convert_dtypes())
     else:
         _deliver(study, json, report, curves, charts, code)
 
@@ -160,14 +155,9 @@ def show(
 ) -> None:
     """Reopen a saved study, with other thresholds if you like."""
     saved = sss.load(study)
-    _deliver(
-        saved.with_thresholds(pairs("--threshold", options)) if options else saved,
-        json,
-        report,
-        curves,
-        charts,
-        code,
-    )
+    if options:
+        saved = saved.with_thresholds(pairs("--threshold", options))
+    _deliver(saved, json, report, curves, charts, code)
 
 
 @app.command("protocol")
@@ -256,7 +246,8 @@ def reproduce(
     shelf = PaperData(data)
     for exhibit in choose_exhibits(exhibits):
         with terminal.progress() as progress:
-            reproduction = exhibit.compute(shelf, choose_workers(jobs, None, progress, None))
+            workers = choose_workers(jobs, scheduler=None, progress=progress, cancel=None)
+            reproduction = exhibit.compute(shelf, workers)
         terminal.say(f"{exhibit.name}: {exhibit.title}", "bold")
         terminal.print_frame(reproduction.table)
         for line in (*reproduction.missing, exhibit.explanation, ""):
@@ -296,7 +287,7 @@ def _deliver(
         terminal.print_study(study)
     if code:
         stream = sys.stderr if json else sys.stdout
-        escaped = codecs.lookup(stream.encoding or "utf-8").name != "utf-8"
+        escaped = codecs.lookup(stream.encoding or "utf-8").name != "utf-8"  # Then the code keeps to ASCII.
         print(
             f"\n{export.snippet(study, escaped=escaped)}\n{export.command(study, escaped=escaped) or ''}",
             file=stream,

@@ -15,9 +15,7 @@ FILE = "Reading a file"
 OUTPUT = "Output"
 """The title of the help's panel of flags for output."""
 _TYPED_AS: dict[type, Any] = {tuple: str, list: list[str], dict: list[str]}
-"""How a collection is typed: a tuple as one comma-separated value, and a list or a dict by repeating the
-flag.
-"""
+"""How a collection is typed: a tuple with commas, and a list or a dict by repeating the flag."""
 
 
 def flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
@@ -29,8 +27,9 @@ def flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
 
 
 def _annotation(setting: Setting) -> Any:
-    """Return the annotated type from which Typer makes a setting's flag, with the default stated in
-    its help.
+    """Return the annotated type from which Typer makes a setting's flag, with any default in its help.
+
+    The help shows the value as the setting's ``metavar``, or else as its choices (``words``), or else as N.
     """
     kind = _TYPED_AS.get(setting.kind, setting.kind)
     metavar = setting.metavar or "|".join(setting.words) or "N"
@@ -62,7 +61,8 @@ Data = Annotated[
 def with_settings(command: Any) -> Callable[..., None]:
     """Give a command a flag for each setting, after its first parameter and in place of its ``**settings``.
 
-    Only the signature that Typer reads is changed, so the values still arrive in ``settings``.
+    Only the signature that Typer reads is changed, so the values still arrive in ``settings``, as None where
+    a flag is not given. ``DECLARED`` holds the settings by name, and ``GROUPS`` the help's panels in order.
     """
     first, *explicit, _ = inspect.signature(command).parameters.values()
     derived = [
@@ -88,9 +88,7 @@ def keywords(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def pairs(flag: str, entries: list[str] | None) -> dict[str, str]:
-    """Return the ``NAME=VALUE`` entries of a repeated flag as a dict. ``flag`` is its name, such as
-    ``--type``.
-    """
+    """Return the ``NAME=VALUE`` entries of the repeated ``flag``, such as ``--type``, as a dict."""
     values_by_name = {}
     for entry in entries or []:
         # A column's name may hold "=", and so may a list of features; types and options' names do not.

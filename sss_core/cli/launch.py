@@ -13,16 +13,11 @@ _REACHED_AS_LOCALHOST = ("127.0.0.1", "0.0.0.0", "::")
 
 
 def app_script() -> Path:
-    """Return the path of the dashboard's script: the checkout's ``app.py``, or else the copy inside the
-    package.
-    """
+    """Return the path of the dashboard's script: the checkout's ``app.py``, or else the package's copy."""
     package = Path(__file__).resolve().parents[1]
     checkout = package.parent / "app.py"
-    return (
-        checkout
-        if (package.parent / "pyproject.toml").is_file() and checkout.is_file()
-        else package / "_dashboard" / "app.py"
-    )
+    is_checkout = (package.parent / "pyproject.toml").is_file() and checkout.is_file()
+    return checkout if is_checkout else package / "_dashboard" / "app.py"
 
 
 def _check_free(host: str, port: int) -> None:
@@ -40,7 +35,8 @@ def launch(*, port: int | None, host: str, browser: bool, data: Path | None) -> 
     """Serve the dashboard on ``host`` until it is interrupted.
 
     With no ``port``, Streamlit takes the first free one from 8501. ``browser`` says whether to open a
-    browser, and ``data`` is the folder of the papers' data sets. The compiled fits are loaded first.
+    browser, and ``data`` is the folder of the papers' data sets. The machine code that fits the models is
+    loaded first.
     """
     from streamlit.web import cli
 

@@ -2,6 +2,10 @@
 
 Text from a user's file goes through ``say`` or ``print_frame``, so that it is never taken for markup or for a
 terminal's control codes.
+
+A *question* is a warning of something that would make the answer wrong, such as clustered rows. It stays open
+until the user changes a setting or gives ``--dismiss``. In ``print_methods`` alone, a question is what a
+method answers.
 """
 
 import sys
@@ -42,9 +46,7 @@ def _console() -> Console:
 
 
 def say(text: str = "", style: str = "") -> None:
-    """Print one paragraph in a Rich ``style``, without control characters and without reading any markup in
-    it.
-    """
+    """Print one paragraph in a Rich ``style``, without control characters and with markup left unread."""
     _console().print(Text(tidy(text), style))
 
 
@@ -58,8 +60,7 @@ def print_frame(frame: pd.DataFrame) -> None:
 
 @contextmanager
 def progress() -> Iterator[Report]:
-    """Yield a function that takes the share of the work done and the step's name, and shows them on standard
-    error.
+    """Yield a function that shows the share of the work done and the step's name on standard error.
 
     A terminal gets a bar, and anything else one line for each step.
     """
@@ -78,15 +79,19 @@ def progress() -> Iterator[Report]:
 
 
 def _warn(study: Study, note: Note) -> None:
-    """Print a warning or a question, followed by the ways to answer it."""
+    """Print a warning or a question, followed by any flags that would mend or dismiss it."""
     say(f"{label_of(note)}: {note.message}", "yellow")
     for way in export.ways_to_answer(study, note):
         say(f"  {way}", "bold")
 
 
 def print_study(study: Study) -> None:
-    """Print a study: its verdict, the main warnings, each method's sample size, and then the lesser notes."""
-    shown, folded = shown_and_folded(study.notes)
+    """Print a study: its verdict, the main warnings, each method's sample size, and then the lesser notes.
+
+    The verdict is the overall recommendation. The model's scores on new rows, a table of sizes by effect and
+    power, the methods' reasons and what was tested are added where the study has them.
+    """
+    shown, folded = shown_and_folded(study.notes)  # The gravest warnings, and the other warnings.
     say(study.verdict.text, "bold")
     if study.performance:
         say(scores_words(study.performance, study.verdict.rows))
@@ -110,7 +115,7 @@ def print_study(study: Study) -> None:
 
 
 def print_protocol(protocol: Protocol) -> None:
-    """Print a protocol: its headline, its table of aims, its paragraph with references, and its warnings."""
+    """Print a protocol, which joins studies of several aims: its headline, table, text and warnings."""
     say(protocol.headline, "bold")
     print_frame(protocol.to_frame())
     say(protocol.text)

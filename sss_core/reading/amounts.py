@@ -2,8 +2,9 @@
 
 A *plain* number is one that a program would write, such as ``-1.5e3``; all of those are converted at once.
 Any other cell, such as ``$1,200``, is parsed once for each *spelling*, which is a distinct text. A *bare*
-number has no unit. A *stray* is a cell that is neither a number nor a marker of a missing value. A column is
-*forced* if the user has set its type to number. The thresholds in this file were set by judgement.
+number has no unit. A *stray* is a cell that is neither a number nor a marker of a missing value. A
+*magnitude* is an ending that multiplies, such as the K of 1.2K. A *bound* is a cell such as ``<0.5``. A
+column is *forced* if the user has set its type to number. The thresholds in this file were set by judgement.
 """
 
 import re
@@ -40,9 +41,7 @@ _PLAIN = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _EITHER_MARK = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
 """Matches a number such as ``1.234``, whose point may be a decimal mark or a mark between thousands."""
 _TOO_LONG = r"\d{16,}"
-"""Matches 16 digits or more, as in a card number. A float cannot tell all of those apart, so they
-are codes.
-"""
+"""Matches 16 digits or more, as in a card number, which a float cannot always hold exactly."""
 _DURATION = r"^(?:([0-9]+) days?,? )?(?:([0-9]+):)?([0-9]+):([0-5][0-9](?:\.[0-9]+)?)$"
 """Matches ``4:05.2``, ``2:08:13`` or ``3 days, 2:08:13``. The groups are days, hours, minutes and seconds."""
 _CLOCK_NAME = re.compile(r"start|stamp|clock|date|arriv|depart|of.?day|uhrzeit", re.IGNORECASE)
@@ -53,13 +52,11 @@ _DURATION_NAME = re.compile(r"duration|elapsed|lap|pace|split|finish|length|daue
 _DISTINCT_SAMPLE = 10_000
 """Distinct numbers are counted among the first so many, which spares sorting a long column."""
 _BARE_TO_SUFFIXED = 3
-"""A lone suffix is a magnitude if the median bare number is over this many times the median suffixed one, as
-with 850 beside 1.2K. Numbers of a like size would suggest a unit that is sometimes left off.
+"""A lone ending is a magnitude if the median bare number is over this many times the median of those with the
+ending. Numbers of a like size would suggest a unit that is sometimes left off.
 """
 _NUMERIC_SHARE = 0.5
-"""A column with many distinct numbers is numeric if at least this share of its non-missing cells
-are numbers.
-"""
+"""The least share of numbers among the non-missing cells of a numeric column with many distinct values."""
 _NUMERIC_SHARE_WITH_UNIT = 0.9
 """The share that is needed where the numbers end in a word, as they may be labels such as ``12A``."""
 _NUMERIC_SHARE_FEW_LEVELS = 0.8
@@ -115,6 +112,7 @@ def duration_seconds(name: str, text: pd.Series, forced: bool) -> Floats | None:
     ):
         return None
     codes, spellings = pd.factorize(text)
+    # The columns of parts, from 0, are days, hours, minutes and seconds.
     parts = pd.Series(spellings).str.extract(_DURATION).replace("", None).astype(float)
     if not all(is_missing(word, among_numbers=True) for word in spellings[parts[3].isna()]):
         return None
@@ -130,10 +128,13 @@ def _size(number: WrittenNumber) -> float:
 
 
 def _are_magnitudes(written: list[WrittenNumber], bare: Floats) -> bool:
-    """Return whether the K and M after numbers that have no currency are thousands and millions, and not
+    """Return whether the endings of numbers that have no currency, such as K and M, are magnitudes and not
     units.
 
-    ``written`` holds the parsed spellings and ``bare`` the column's plain numbers.
+    Every ending must be in ``MAGNITUDES``, and none may be mm, mM or t, which are common units. Endings of
+    several powers then need many spellings, or one with a point or comma. A single power needs bare numbers
+    that are far larger, as with 850 beside 1.2K. ``written`` holds the parsed spellings and ``bare`` the
+    column's plain numbers.
     """
     worded = [number for number in written if not is_symbol_unit(number.unit)]
     powers = {MAGNITUDES.get(number.unit.casefold()) for number in worded}
@@ -148,8 +149,8 @@ def _are_magnitudes(written: list[WrittenNumber], bare: Floats) -> bool:
 def _scaled(number: WrittenNumber | None, unit_is_magnitude: bool) -> WrittenNumber | None:
     """Return the number with any magnitude, such as the M of $1.2M, moved into its exponent.
 
-    Any other word after an amount of money becomes part of its unit. The word after a number that has no
-    currency counts only if ``unit_is_magnitude``.
+    Any other word after an amount of money, but for a currency or %, becomes part of its unit. The word after
+    a number that has no currency counts only if ``unit_is_magnitude``.
     """
     if number is None or not (word := number.suffix or (number.unit if unit_is_magnitude else "")):
         return number
@@ -162,13 +163,14 @@ def _scaled(number: WrittenNumber | None, unit_is_magnitude: bool) -> WrittenNum
 def _mostly_numbers(values: Floats, stray_counts: Floats, *, has_word_unit: bool) -> bool:
     """Return whether a column is numeric with stray words, and not a category with levels such as 1, 2, 3+.
 
-    ``stray_counts`` holds the number of rows of each stray spelling. ``has_word_unit`` says that the
-    commonest unit is a word, and not a currency or per cent sign.
+    A large enough share of its cells must be numbers. If those take few values, they must also have no word
+    for a unit, and each stray must be rare. ``stray_counts`` holds the number of rows of each stray spelling.
+    ``has_word_unit`` says that the commonest unit is a word, and not a currency or per cent sign.
     """
     numbers = values[~np.isnan(values)]
-    share = len(numbers) / max(len(numbers) + stray_counts.sum(), 1)
     if not len(stray_counts):
         return len(numbers) > 0
+    share = len(numbers) / max(len(numbers) + stray_counts.sum(), 1)
     if len(np.unique(numbers[:_DISTINCT_SAMPLE])) > _FEW_LEVELS:
         return share >= (_NUMERIC_SHARE_WITH_UNIT if has_word_unit else _NUMERIC_SHARE)
     return (
@@ -217,6 +219,7 @@ class _Cells:
     codes: Integers
     """For each row that is not plain, the index of its spelling in ``words``."""
     words: list[str]
+    """The spellings of the cells that are not plain."""
     has_point: bool
     """Whether the plain numbers show that the point is the decimal mark."""
 
@@ -248,9 +251,7 @@ class _Cells:
         return np.bincount(self.codes, minlength=len(self.words))
 
     def with_others(self, values: object) -> Floats:
-        """Fill in ``values``, which holds one number for each spelling, and return the whole column's
-        numbers.
-        """
+        """Write ``values``, one for each of ``words``, into the column's numbers, and return those."""
         self.values[~self.plain] = np.array(values, float)[self.codes]
         return self.values
 
@@ -258,6 +259,8 @@ class _Cells:
         """Return each spelling's number, and the column's commonest unit ("" for none).
 
         An entry is None if the spelling is no number, or if its unit is a word other than the commonest unit.
+        Magnitudes are applied. A bound is read as its number only if the column is ``forced`` or has many
+        values.
         """
         written = [parse_number(word) for word in self.words]
         distinct = len(np.unique(self.values[self.plain][:_DISTINCT_SAMPLE])) + sum(map(bool, written))
@@ -282,10 +285,8 @@ class _Cells:
                 units[key(number.unit)] += repeats
         unit = units.most_common(1)[0][0]
         return [
-            candidate
-            if candidate and (is_symbol_unit(candidate.unit) or key(candidate.unit) == unit)
-            else None
-            for candidate in written
+            number if number and (is_symbol_unit(number.unit) or key(number.unit) == unit) else None
+            for number in written
         ], unit
 
     def describe(self, amounts: Amounts, written: list[WrittenNumber | None], decimal: str) -> None:
@@ -328,7 +329,7 @@ class _Cells:
             amounts.notes.append(warning("detection-limit", message))
 
     def strays(self, is_stray: Flags) -> Note:
-        """Return the warning that lists the rows with strays. ``is_stray`` has one flag for each spelling."""
+        """Return the warning on the rows with strays. ``is_stray`` has one flag for each of ``words``."""
         places = np.flatnonzero(is_stray[self.codes])
         rows = np.flatnonzero(~self.plain)[places]
         shown = ", ".join(
@@ -346,8 +347,10 @@ class _Cells:
 def read_amounts(name: str, text: pd.Series, marks: DecimalMarks, forced: bool) -> Amounts | None:
     """Return the column ``text`` as numbers, or None if it holds words or codes.
 
-    If the user has ``forced`` it to be numbers, every cell that is no number becomes missing, and a column
-    with no number at all raises ``DataError``. Percentages become fractions, and durations seconds.
+    It holds those if most of its first cells have 16 digits or more, if too few cells are numbers, or if its
+    digits and strays look like codes of one kind, as 17599 and PC 17599 do. A ``forced`` column is spared
+    these tests, and raises ``DataError`` if it has no number at all. Strays become missing, percentages
+    fractions, and durations seconds.
     """
     if (durations := duration_seconds(name, text, forced)) is not None:
         return Amounts(durations, ["durations"])
@@ -382,10 +385,10 @@ def read_amounts(name: str, text: pd.Series, marks: DecimalMarks, forced: bool) 
     decimal = decimal or _settle_decimal(name, written, marks, amounts.notes)
     values = cells.with_others([number.value(decimal) if number else None for number in written])
     is_percent = np.zeros(len(values), bool)
-    is_percent[~cells.plain] = np.array([bool(number and number.unit == "%") for number in written], bool)[
-        cells.codes
-    ]
-    # Beside 12%, a bare 15 is a percentage without its sign, and a bare 0.15 is a fraction.
+    has_percent_sign = np.array([bool(number and number.unit == "%") for number in written], bool)
+    is_percent[~cells.plain] = has_percent_sign[cells.codes]
+    # Beside 12%, the bare numbers are all percentages if any is over 1 in size, and otherwise all fractions.
+    # Likely codes for a missing value, such as -99, are left as they are.
     if is_percent.any():
         is_bare = ~is_percent & ~np.isin(values, suspected_codes(values))
         values[is_percent | (is_bare & (np.abs(values[is_bare]) > 1).any())] /= 100

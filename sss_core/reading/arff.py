@@ -42,9 +42,7 @@ class Relation:
 
 
 def is_arff(content: bytes) -> bool:
-    """Return whether a line near the top begins with ``@attribute``, as in ``@ATTRIBUTE age
-    numeric``.
-    """
+    """Return whether a line near the top begins with ``@attribute``, in any case."""
     return bool(re.search(rb"(?im)(^|\r)[ \t]*@attribute\s", content[:_HEAD_BYTES]))
 
 
@@ -55,9 +53,7 @@ def _tokens(line: str) -> list[str]:
 
 
 def _value(token: str) -> str:
-    """Return a token's text without its quotes and escapes, or an empty string for the missing
-    value ``?``.
-    """
+    """Return a token's text without its quotes and escapes, or "" for the missing value ``?``."""
     if len(token) > 1 and token[0] in "'\"" and token[-1] == token[0]:
         # The pattern matches a backslash and the character that it escapes, such as \t or \'.
         return re.sub(r"\\(.)", lambda escape: _ESCAPES.get(escape[1], escape[1]), token[1:-1])
@@ -69,7 +65,7 @@ def _sparse(tokens: list[str], defaults: list[str]) -> list[str]:
 
     Such a row lists pairs of a column's index and its value. The other columns take their ``defaults``.
     """
-    indices, cells = tokens[1:-1:2], list(defaults)
+    indices, cells = tokens[1:-1:2], list(defaults)  # Between the braces, indices and values alternate.
     if (
         tokens[-1] != "}"
         or len(tokens) % 2
@@ -82,8 +78,9 @@ def _sparse(tokens: list[str], defaults: list[str]) -> list[str]:
 
 
 def _instance(line: str, tokens: list[str], defaults: list[str]) -> list[str]:
-    """Return a row's values and then its weight, which the line may give at its end, as in ``1.5,
-    yes, {2}``.
+    """Return a row's values and then its weight, which is 1 unless the line ends with one, such as ``{2}``.
+
+    A malformed row gives too few or too many values, which the caller must check.
     """
     weight = "1"
     if len(tokens) > 3 and (tokens[-3], tokens[-1]) == ("{", "}"):
@@ -102,7 +99,7 @@ def _instance(line: str, tokens: list[str], defaults: list[str]) -> list[str]:
 def read_relation(content: bytes) -> Relation:
     """Return the table in the UTF-8 ``content``, or raise ``FileError`` at a line that cannot be read."""
     lines = enumerate((line.decode().strip() for line in content.splitlines()), 1)
-    attributes = []
+    attributes = []  # Each is a name and its type's tokens, which for a category are "{", the levels and "}".
     for _, line in lines:
         word, *rest = _tokens(line) or [""]
         if word.lower() == "@data":

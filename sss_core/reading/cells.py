@@ -1,6 +1,7 @@
 """Turn each column of a table into numbers or into the levels of a category, with notes on what was done.
 
-The thresholds in this file were set by judgement.
+A *spelling* is a distinct text in a column. A *tick box* is a column of one value and blanks, where a blank
+means "no" and is not missing. The thresholds in this file were set by judgement.
 """
 
 from collections import Counter, defaultdict
@@ -10,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sss_core.arrays import Floats
+from sss_core.arrays import Floats, Integers
 from sss_core.errors import SettingError, quote_names, unknown_name_error
 from sss_core.notes import Note, warning
 from sss_core.reading.amounts import SAMPLE_CELLS, DecimalMarks, read_amounts
@@ -72,11 +73,11 @@ def clean(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Return the frame with every column as numbers, dates or a pandas category, and notes on the changes.
 
-    A frame that is already clean comes back unchanged. ``decimal`` is the decimal mark that the user set, and
-    ``separator`` the name of the file's separator. ``declared`` names the columns that the source calls
-    categories, and ``exact`` those whose levels it lists, which are taken as written. ``types`` maps a column
-    to the one of ``TYPES`` that the user chose, which overrides both. ``na_values`` are the values that the
-    user says are missing.
+    Names are made unique and rows are numbered from 0. A column that is already clean keeps its values.
+    ``decimal`` is the decimal mark that the user set, and ``separator`` the name of the file's separator.
+    ``declared`` names the columns that the source calls categories, and ``exact`` those whose levels it
+    lists, which are taken as written. ``types`` maps a column to the one of ``TYPES`` that the user chose,
+    which overrides both. ``na_values`` are the values that the user says are missing.
     """
     if decimal not in (None, ".", ","):
         raise SettingError(f"The decimal mark must be '.' or ',', not '{decimal}'.")
@@ -112,17 +113,17 @@ def clean(
 def _missing_codes(name: str, column: pd.Series) -> list[float]:
     """Return the numbers in a column that look like codes for a missing value, such as −99.
 
-    The numbers of an identifier are labels and may skip values, so a single digit is no code there.
+    A column that is named as an identifier may skip values, so a single digit is no code there.
     """
     codes = suspected_codes(column.to_numpy(float))
     return [code for code in codes if not (0 < code < 10 and ID_NAME.search(name))]
 
 
 def with_categories(frame: pd.DataFrame, declared: Iterable[str]) -> tuple[pd.DataFrame, list[Note]]:
-    """Return the frame with the numeric codes in the ``declared`` columns as levels, and a note if any
-    changed.
+    """Return the frame with numeric codes in the ``declared`` columns as levels, and a note if any changed.
 
-    ``declared`` names the columns that the source calls categories.
+    ``declared`` names the columns that the source calls categories. Only those that hold a few whole numbers,
+    and more than two, are changed.
     """
     if not (coded := [name for name in declared if _holds_codes(frame[name])]):
         return frame, []
@@ -156,23 +157,21 @@ def as_levels(column: pd.Series) -> pd.Series:
     return _levels(codes, [f"{value:.15g}" if isinstance(value, float) else tidy(value) for value in values])
 
 
-def _levels(codes: Floats, names: Iterable[str | None]) -> pd.Series:
-    """Return the category whose row i has the level ``names[codes[i]]``, with its levels in alphabetical
-    order.
+def _levels(codes: Integers, names: Iterable[str | None]) -> pd.Series:
+    """Return the category whose row i has the level ``names[codes[i]]``, with levels in alphabetical order.
 
     A code of −1 or a name of None gives a missing cell. Codes that share a name become one level.
     """
     level_names = list(names)
     levels = sorted({name for name in level_names if name is not None}, key=lambda name: (fold(name), name))
     position = {name: index for index, name in enumerate(levels)}
+    # The entry added at the end is the one that a code of -1 picks.
     recoded = np.array([-1 if name is None else position[name] for name in level_names] + [-1])[codes]
     return pd.Series(pd.Categorical.from_codes(recoded, pd.Index(levels, dtype="str")))
 
 
 def _numbers(values: Floats) -> pd.Series:
-    """Return the values as integers if all are whole and a float holds them exactly, and otherwise
-    as floats.
-    """
+    """Return the values as integers if all are whole and under 2**53 in size, and otherwise as floats."""
     is_whole = (
         np.isfinite(values).all() and (values == np.rint(values)).all() and (np.abs(values) < 2**53).all()
     )
@@ -199,7 +198,7 @@ class _Cleaner:
             self.findings[code].append(name)
 
     def _mask_na_values(self, name: str, column: pd.Series, na_values: list[str]) -> pd.Series:
-        """Return the column with the user's ``na_values`` made missing."""
+        """Return the column with the user's ``na_values`` made missing, except among dates or durations."""
         if (
             not na_values
             or column.dtype.kind in "mM"
@@ -210,8 +209,11 @@ class _Cleaner:
         return column.astype(object).mask(is_named) if column.dtype.kind == "b" else column.mask(is_named)
 
     def column(self, name: str, column: pd.Series, kind: str | None, na_values: list[str]) -> pd.Series:
-        """Return one column as numbers, dates or a category. ``kind`` is the type that the user
-        set, or None.
+        """Return one column as numbers, dates or a category. ``kind`` is the type that the user set, or None.
+
+        Dates are returned as they are, whatever ``kind`` is, and durations become seconds. Numbers and
+        categories keep their type unless ``kind`` changes it. Text is tried as numbers, then as a tick box,
+        and is otherwise a category. A tick box of 1s and blanks becomes 1s and 0s.
         """
         if column.dtype.kind == "M":
             return column
@@ -232,11 +234,7 @@ class _Cleaner:
                 self._record(code, name)
             self.notes += [about_column(name, note) for note in amounts.notes]
             values = self._finite(name, amounts.values)
-            if (
-                may_tick
-                and np.nanmin(values, initial=1) == np.nanmax(values, initial=1)
-                and self._ticked(name, text)
-            ):
+            if may_tick and (values[~np.isnan(values)] == 1).all() and self._ticked(name, text):
                 return _numbers(np.nan_to_num(values))
             return _numbers(self._mask_na_values(name, pd.Series(values), na_values).to_numpy())
         if may_tick and self._ticked(name, text):
@@ -251,7 +249,7 @@ class _Cleaner:
         return np.where(np.isinf(values), np.nan, values)
 
     def _ticked(self, name: str, text: pd.Series) -> bool:
-        """Return whether a column is a tick box, whose blanks mean "not ticked", and record it if so."""
+        """Return whether a column has one value and enough blanks to be a tick box, and record it if so."""
         if not (blank := text == "").any() or len(words := text[~blank].unique()) > _MOST_TICKS:
             return False
         if (
@@ -282,18 +280,16 @@ class _Cleaner:
         if missing_words:
             self._record("missing-markers", name)
         present = {word: rows for word, rows in counts.most_common() if word and word not in missing_words}
+        # Spellings of one level share a key. The case variants are those that only case keeps apart.
         keys, case_variants = level_keys(present, caseless=kind == "caseless")
-        commonest_spelling = {keys[word]: word for word in reversed(present)}
-        if len(commonest_spelling) < len(present):
-            self.merged[name] = next(
-                f"'{word}' with '{commonest_spelling[keys[word]]}'"
-                for word in present
-                if commonest_spelling[keys[word]] != word
-            )
+        commonest = {keys[word]: word for word in reversed(present)}  # The commonest is written last.
+        if len(commonest) < len(present):
+            variant = next(word for word in present if commonest[keys[word]] != word)
+            self.merged[name] = f"'{variant}' with '{commonest[keys[variant]]}'"
         if case_variants and len(present) <= len(text) / 2:  # Among identifiers it is no surprise.
             message = (
                 f"The levels {quote_names(case_variants, 6)} of '{name}' differ only in case, and were "
                 "kept apart. If case means nothing there, set the type to caseless."
             )
             self.notes.append(about_column(name, warning("case-levels", message)))
-        return _levels(codes, (commonest_spelling[keys[word]] if word in keys else None for word in words))
+        return _levels(codes, (commonest[keys[word]] if word in keys else None for word in words))

@@ -26,10 +26,10 @@ _PADDED_CODE_LENGTH = 3
 
 
 def are_mixed_codes(digits: pd.Series, others: Sequence[str]) -> bool:
-    """Return whether cells of plain ``digits`` and the ``others`` are codes of one kind, like 17599 and PC
-    17599.
+    """Return whether ``digits`` and the ``others`` are codes of one kind, like 17599 and PC 17599.
 
-    A letter after the digits may be a unit, and so it counts only where zeros pad the numbers, as in 012.
+    The former must all be digits alone, and at least half of the others must be digits with a prefix. A
+    letter after the digits may be a unit, and so it counts only where zeros pad some numbers, as in 012.
     """
     if digits.empty or not digits.iloc[:_SAMPLE].str.fullmatch(r"\d+").all():
         return False
@@ -41,19 +41,17 @@ def are_mixed_codes(digits: pd.Series, others: Sequence[str]) -> bool:
 
 
 def _zero_padded_example(text: pd.Series, values: Floats) -> str | None:
-    """Return a cell whose leading zeros suggest a code, such as ``007`` or ``01.2``, or None if there is
-    none.
+    """Return a cell whose leading zeros suggest a code, such as ``007`` or ``01.2``, or None.
 
-    Zeros that pad a month, an hour or a rising row number are no such evidence.
+    Zeros are no evidence in a column that rises throughout, like a row number. Nor is padding to two digits,
+    as of a month, unless some number is written in two ways, such as 01 and 1.
     """
     padded = text[text.str.startswith("0") & ~text.str.startswith("0.")]
     padded = padded[padded.str.fullmatch(r"0\d[\d.]*")]
     if padded.empty or (np.diff(values) > 0).all():
         return None
-    is_number = ~np.isnan(values)
-    if padded.str.len().max() < _PADDED_CODE_LENGTH and text[is_number].nunique() == len(
-        np.unique(values[is_number])
-    ):
+    is_number, is_short = ~np.isnan(values), padded.str.len().max() < _PADDED_CODE_LENGTH
+    if is_short and text[is_number].nunique() == len(np.unique(values[is_number])):
         return None
     return str(padded.iloc[0])
 
@@ -72,10 +70,10 @@ def _version_example(spellings: list[str]) -> str | None:
 
 
 def _answer_list_example(spellings: list[str]) -> str | None:
-    """Return a cell such as ``1,3`` that lists the ticked answers to one question, or None if they are
-    decimals.
+    """Return a cell such as ``1,3`` that lists the answers to one question and is no decimal, or None.
 
-    Such answers rise, as in 1,3 and 2,4, and each second answer is also given first or alone in some cell.
+    Every cell must be one digit or two that rise, as in 1,3 and 2,4. The second digits must vary, and each
+    must also come first or alone in some cell.
     """
     if not all(re.fullmatch(r"[1-9](,[1-9])?", cell) for cell in spellings):
         return None

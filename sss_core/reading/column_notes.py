@@ -1,6 +1,4 @@
-"""Build the reader's notes on the cells of particular columns, and narrow them to the columns a
-study uses.
-"""
+"""Build the reader's notes on particular columns, and narrow them to the columns that a study uses."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
@@ -20,9 +18,7 @@ def about_column(column: str, note: Note) -> Note:
 
 
 def code_warning(suspects: Mapping[str, list[float]]) -> Note:
-    """Return the warning that some numbers look like codes for a missing value. ``suspects`` holds them by
-    column.
-    """
+    """Return the warning that the ``suspects`` in each column look like codes for a missing value."""
     return _missing_codes(
         {name: " and ".join(f"{code:.15g}" for code in suspects[name]) for name in suspects}
     )
@@ -56,7 +52,10 @@ _REWORDED = {"missing-code": _missing_codes, "merged-levels": merged_levels}
 
 
 def notes_on_used_columns(notes: Iterable[Note], used: Collection[str]) -> list[Note]:
-    """Return the notes without anything that they say of columns that are not ``used``."""
+    """Return the notes, with those that are tied to columns narrowed to the ``used`` ones, or else dropped.
+
+    A note whose ``columns`` is None is kept whole, whichever columns its message names.
+    """
     kept = []
     for note in notes:
         if note.columns is None or all(name in used for name in note.columns):

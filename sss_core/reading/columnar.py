@@ -57,7 +57,9 @@ def _to_series(column: pa.ChunkedArray, is_declared: bool) -> pd.Series | None:
 
 
 def _frame(table: pa.Table, is_parquet: bool, notes: list[Note]) -> pd.DataFrame:
-    """Return an Arrow table as a data frame, with nested records flattened and unusable columns left out."""
+    """Return an Arrow table as a data frame, with nested records flattened and unusable columns left out.
+
+    A saved pandas index becomes the first column if it has a name, and is dropped if not."""
     metadata = table.schema.pandas_metadata or {}
     index = [name for name in metadata.get("index_columns", ()) if isinstance(name, str)]
     # pandas writes its index last, and a nameless one under a name of its own.
@@ -84,13 +86,12 @@ def _frame(table: pa.Table, is_parquet: bool, notes: list[Note]) -> pd.DataFrame
 
 
 def read_columnar(content: bytes, notes: list[Note]) -> pd.DataFrame:
-    """Return the table in a Parquet or Feather file, and add a note to ``notes`` if any column is
-    left out.
-    """
+    """Return the table in a Parquet or Feather file, and add to ``notes`` if any column is unusable."""
     parser, description = (
         (native.parquet, "Parquet file") if content.startswith(b"PAR1") else (native.feather, "Feather file")
     )
-    # Runs of one value pack so well that the file's size says little.
+    # The parser runs in a separate process, with room bytes of extra memory: runs of one value pack so well
+    # that the file's size says little.
     table = parse(parser, description, content, room=2 * limits.UNPACKED_BYTES)
     try:
         return _frame(table, parser is native.parquet, notes)

@@ -20,9 +20,7 @@ ID_NAME = re.compile(r"(?i:(^|[ _.-])(id|uuid)$|^id[ _.-]|^(case|record|subject)
 _CODE_NAME = re.compile(
     r"(?i:(^|(?<![ _.-]of)[ _.-])((bar|zip|post)?code|zip|sku|isbn|phone|mrn|ssn)$)|[a-z](?<!Of)Code$"
 )
-"""Matches the name of a code, such as ``zip``, ``area_code`` or ``ProductCode``, but not
-``lines_of_code``.
-"""
+"""Matches the name of a code, such as ``zip`` or ``ProductCode``, but not ``lines_of_code``."""
 _MAYBE_ID_NAME = re.compile(
     r"(^|[ _.-]|(?-i:(?<=[a-z])(?=[A-Z])))(key|no|nr|num|number)\.?$|^(#|index|row|serial|ticket|invoice)$"
     r"|^(participant|patient|person|respondent|sample|specimen|student|pupil|customer"
@@ -34,9 +32,9 @@ _MAYBE_ID_NAME = re.compile(
 NO is also a gas, and an index may be a measure, so the values must look like an identifier's too.
 """
 _MOST_CODED_LEVELS = 20
-"""A code with no more values than this, such as that of a sex or a region, describes its rows."""
+"""A code with no more values than this, such as that of a region, is not an identifier by name alone."""
 _COUNTING = 0.8
-"""A counter rises by one from row to row at least this often. It may start again with each batch."""
+"""A counter that starts again with each batch still rises by one in more than this share of the rows."""
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 """Matches an English month, such as ``jan``, ``sept.`` or ``march``."""
 _DATE = re.compile(
@@ -52,9 +50,7 @@ Examples are ``2021-03-05``, ``5/3/21 14:00``, ``5 Mar 2021``, ``March 5, 2021``
 _DATE_NAME = re.compile(r"(?i:(^|[\W_])(date|datetime|timestamp|datum|fecha|дата|dob)($|[\W_]))|[a-z]Date$")
 """Matches the name of a date, such as ``visit_date``, ``DOB`` or ``startDate``, but not ``update``."""
 _DATE_NUMBERS = ((7_000, 60_000), (19_000_101, 21_001_231), (5e8, 3e9), (5e11, 3e12))
-"""The ranges of dates kept as numbers: a spreadsheet's serial days, yyyymmdd, Unix seconds and
-milliseconds.
-"""
+"""The ranges of dates as numbers: a spreadsheet's serial days, yyyymmdd, Unix seconds and milliseconds."""
 
 EXCLUSION_REASONS = {
     "identifier": "it names rows and does not describe them",
@@ -66,9 +62,7 @@ EXCLUSION_REASONS = {
 """The reasons for which a column is not a feature by default, each with its words for the user."""
 
 _SAMPLE_LEVELS = 200
-"""The number of a category's levels that are examined to tell dates or free text. It bounds the
-time taken.
-"""
+"""The number of a category's levels that are examined to tell dates or free text, to bound the time."""
 _FEW_LEVELS = 10
 """A category with no more levels than this is not taken for an identifier, however few rows it has."""
 _FEW_VALUES = 20
@@ -95,8 +89,7 @@ class Column:
     missing: int
     """The number of rows in which the cell is missing."""
     exclusion_reason: str | None
-    """The key in ``EXCLUSION_REASONS`` for why the column is not a feature by default, or None if it is
-    one."""
+    """Why the column is not a feature by default, as a key of ``EXCLUSION_REASONS``, or None if it is one."""
 
 
 def describe(frame: pd.DataFrame, weights: pd.Series | None = None) -> list[Column]:
@@ -105,32 +98,37 @@ def describe(frame: pd.DataFrame, weights: pd.Series | None = None) -> list[Colu
 
 
 def _describe(name: str, column: pd.Series, weights: pd.Series | None) -> Column:
-    """Return the summary of one column, with the first reason that applies for leaving it out."""
-    distinct, rows, present = column.nunique(), len(column), int(column.count())
+    """Return the summary of one column, with the first reason that applies for leaving it out.
+
+    A category is free text or an identifier if it has more levels than half its filled rows, or than a GLM
+    may have parameters, unless it has only a few.
+    """
+    distinct, rows, filled = column.nunique(), len(column), int(column.count())
     if weights is not None:
-        rows, present = int(weights.sum()), int(weights[column.notna()].sum())
+        rows, filled = int(weights.sum()), int(weights[column.notna()].sum())
     kind = "date" if is_date(column) else "number" if column.dtype.kind in "iuf" else "category"
-    unfit = None
-    if present < rows / 2:
-        unfit = "mostly-empty"
+    reason = None
+    if filled < rows / 2:
+        reason = "mostly-empty"
     elif distinct < 2:
-        unfit = "constant"
+        reason = "constant"
     elif kind == "date" or _is_numbered_date(name, column):
-        unfit = "date"
-    elif kind == "category" and distinct > min(max(present / 2, _FEW_LEVELS), limits.PARAMETERS):
+        reason = "date"
+    elif kind == "category" and distinct > min(max(filled / 2, _FEW_LEVELS), limits.PARAMETERS):
         has_phrases = column.cat.categories[:_SAMPLE_LEVELS].str.contains(" ").mean() > 0.5
-        unfit = "free-text" if has_phrases else "identifier"
-    elif distinct > _FEW_VALUES and _is_identifier(name, column, distinct == present):
-        unfit = "identifier"
-    return Column(name, kind, distinct, rows - present, unfit)
+        reason = "free-text" if has_phrases else "identifier"
+    elif distinct > _FEW_VALUES and _is_identifier(name, column, distinct == filled):
+        reason = "identifier"
+    return Column(name, kind, distinct, rows - filled, reason)
 
 
 def _is_identifier(name: str, column: pd.Series, is_unique: bool) -> bool:
     """Return whether a column names its rows, to judge by its name and its values.
 
-    ``is_unique`` says that no value repeats. Numbers must be whole. They are an identifier if the name says
-    so; if the name may say so and they count the rows or look like serial numbers; or, whatever the name, if
-    they are an unbroken run from 0, 1, 101 or the like.
+    A category does if its name says so, or if its levels are codes such as 17599 and PC 17599. Numbers must
+    be whole. They are an identifier if the name says so; if the name may say so and they count the rows or
+    look like serial numbers; or, whatever the name, if they are unique and fill a range from 0, 1, 101 or the
+    like. ``is_unique`` says that no value repeats.
     """
     if column.dtype.kind not in "iuf":
         return bool(ID_NAME.search(name)) or _mixes_codes(column)
@@ -162,24 +160,18 @@ def _mixes_codes(column: pd.Series) -> bool:
 
 
 def _is_numbered_date(name: str, column: pd.Series) -> bool:
-    """Return whether a numeric column is named as a date and lies within one of the ranges of
-    ``_DATE_NUMBERS``.
-    """
+    """Return whether a numeric column is named as a date and lies within a range of ``_DATE_NUMBERS``."""
     if column.dtype.kind not in "iuf" or not _DATE_NAME.search(name):
         return False
     return any(low <= column.min() and column.max() <= high for low, high in _DATE_NUMBERS)
 
 
 def is_date(column: pd.Series) -> bool:
-    """Return whether a column holds dates or times, either by its type or as the text of most of
-    its levels.
-    """
+    """Return whether a column has a date type, or is a category whose levels mostly spell dates or times."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return column.dtype.kind == "M"
     levels = column.cat.categories[:_SAMPLE_LEVELS]
-    return len(levels) > 0 and sum(bool(_DATE.fullmatch(level)) for level in levels) > _DATE_SHARE * len(
-        levels
-    )
+    return sum(bool(_DATE.fullmatch(level)) for level in levels) > _DATE_SHARE * len(levels)
 
 
 def days_since_1970(name: str, column: pd.Series) -> pd.Series:

@@ -1,6 +1,4 @@
-"""Get a table's bytes out of a path, a stream or an archive, within the size limits and without using the
-disk.
-"""
+"""Get a table's bytes out of a path, a stream or an archive, within the size limits and in memory."""
 
 import bz2
 import gzip
@@ -51,9 +49,7 @@ _DAMAGE = (
 _NOT_TABLES = {".md", ".pdf", ".names", ".doc", ".docx", ".png", ".jpg", ".html"}
 """The suffixes of documents and pictures that often accompany a table in an archive."""
 _CHUNK = 2**24
-"""The bytes read at a time, so that an oversized stream is stopped soon after the limit. It is set by
-judgement.
-"""
+"""The bytes read at a time, set by judgement so that an oversized stream stops soon after the limit."""
 
 
 def too_large(subject: str, limit: int) -> LimitError:
@@ -65,7 +61,11 @@ def too_large(subject: str, limit: int) -> LimitError:
 
 
 def read_bytes(source: Source) -> tuple[bytes, str]:
-    """Return the source's content, and its file name, which is empty if it has none."""
+    """Return the source's content, and its file name, which is empty if it has none.
+
+    Bytes and streams count as uploads, and have a smaller limit on size than a path. ``LocalBytes`` have
+    none.
+    """
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         try:
@@ -83,15 +83,12 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
     uploaded = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
     if len(uploaded) > limits.FILE_BYTES:
         raise too_large("The file", limits.FILE_BYTES)
-    return uploaded.encode() if isinstance(uploaded, str) else uploaded, Path(
-        str(getattr(source, "name", ""))
-    ).name
+    name = Path(str(getattr(source, "name", ""))).name
+    return uploaded.encode() if isinstance(uploaded, str) else uploaded, name
 
 
 def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
-    """Yield a stream's bytes in pieces, and raise ``LimitError`` once they pass the limit for an unpacked
-    file.
-    """
+    """Yield a stream's bytes in pieces, and raise ``LimitError`` once they pass ``limits.UNPACKED_BYTES``."""
     size = 0
     while chunk := stream.read(_CHUNK):
         size += len(chunk)
@@ -124,9 +121,7 @@ def _decompressed(content: bytes, notes: list[Note]) -> bytes:
 
 
 def _is_tar(content: bytes) -> bool:
-    """Return whether the content has tar's signature. The NUL before it rules out text that says "ustar"
-    there.
-    """
+    """Return whether the content has tar's signature at byte 257, and a NUL before it to rule out text."""
     return content[257:262] == b"ustar" and b"\0" in content[:257]
 
 
@@ -147,9 +142,7 @@ def unpack(content: bytes, notes: list[Note]) -> bytes:
 
 
 def _checked_workbook(content: bytes) -> bool:
-    """Return whether a zip file is an xlsx or ods workbook. Raise ``LimitError`` if any zip would unpack too
-    large.
-    """
+    """Return whether a zip is an xlsx or ods workbook. Any that unpacks too large raises ``LimitError``."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
             raise too_large("The unpacked file", limits.UNPACKED_BYTES)
@@ -177,7 +170,7 @@ def _from_zip(content: bytes, notes: list[Note]) -> bytes:
         member = archive.getinfo(
             _only_table((name for name in archive.namelist() if name[-1:] != "/"), notes)
         )
-        if member.flag_bits & 1:
+        if member.flag_bits & 1:  # The lowest bit marks an encrypted member.
             raise FileError("The archive needs a password. Unpack it and use the table inside.")
         return archive.read(member)
 

@@ -32,9 +32,7 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 _SAMPLE_LINE_LENGTH = 500_000
 """The characters that are kept of each of those lines, which bounds the time spent on a huge line."""
 _NUMERIC_SAMPLE_ROWS = 30
-"""The share of numbers is taken over this many rows at the end of the sample, away from titles and
-headers.
-"""
+"""The share of numbers is taken over this many rows at the end of the sample, away from any titles."""
 _NUMERIC_SAMPLE_COLUMNS = 200
 """The share of numbers is taken over at most this many cells of a row, to bound the time."""
 _SPACE_AGREEMENT = 0.8
@@ -54,6 +52,7 @@ def read_delimited(
     """
 
     def lines() -> Iterator[str]:
+        """Return the lines afresh, without the end-of-file mark (Ctrl-Z) that DOS programs write."""
         return io.TextIOWrapper(io.BytesIO(content.rstrip(b"\x1a")), "utf-8", newline=None)
 
     sample = [line[:_SAMPLE_LINE_LENGTH] for line in islice(lines(), _SAMPLE_LINES)]
@@ -66,11 +65,7 @@ def read_delimited(
                 f"The separator '{separator}' is not valid. Give one character, or {', '.join(SEPARATORS)}."
             )
     else:
-        mark = (
-            declared[1]
-            if declared
-            else max(SEPARATORS.values(), key=lambda candidate: _merit(sample, candidate))
-        )
+        mark = declared[1] if declared else max(SEPARATORS.values(), key=lambda mark: _merit(sample, mark))
     name = next((name for name, character in SEPARATORS.items() if character == mark), mark)
     if separator is None and mark != ",":
         notes.append(Note("separator", f"Cells are separated by: {name}."))
@@ -92,7 +87,8 @@ def _records(
     """Yield each record's first line number and its cells, split at the separator ``mark``.
 
     Where a record's lines would each be a whole row but for a quotation mark, its line number is appended to
-    ``joined_lines``, and with ``keep_all`` the lines are yielded as separate records.
+    ``joined_lines``, and with ``keep_all`` the lines are yielded as separate records. A quotation mark that
+    seems to be left open raises ``FileError``. If ``mark`` is a space, each line is one record.
     """
     if mark == " ":
         for number, line in enumerate(lines, 1):
@@ -103,7 +99,7 @@ def _records(
         return
     lines, copies = tee(lines)
     reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
-    number, width = 1, 0
+    number, width = 1, 0  # The line on which the next record starts, and the last record's count of cells.
     try:
         for cells in reader:
             first_line = next(copies)
@@ -129,8 +125,9 @@ def _records(
 
 
 def _swallowed_rows(cells: list[str], mark: str, width: int) -> bool:
-    """Return whether a cell that spans lines holds whole rows of ``width`` cells, and not just a
-    line break.
+    """Return whether a cell that spans lines holds whole rows of ``width`` cells, and not just line breaks.
+
+    At least half of its later lines must have enough separators to be rows.
     """
     for cell in cells:
         later_lines = cell.split("\n")[1:]
@@ -146,8 +143,10 @@ def _swallowed_rows(cells: list[str], mark: str, width: int) -> bool:
 def _merit(sample: list[str], mark: str) -> tuple[int, float]:
     """Return a pair by which separators are ranked, the larger the better.
 
-    The first part scores how many lines ``mark`` splits into the same number of cells. The second, which
-    breaks ties, is the share of the cells that are numbers. If no separator splits anything, the comma wins.
+    The first part is 2 for each record that ``mark`` splits into the commonest number of cells, of two or
+    more, and 1 for each that is a cell off. The second, which breaks ties, is the share of the cells that are
+    numbers. If no separator splits anything, the comma wins. A space scores nothing unless most rows agree in
+    width and no cell of the last row ends in a comma or semicolon.
     """
     rows = []
     try:

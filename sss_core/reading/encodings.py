@@ -18,9 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-"""The byte-order marks, with their encodings. UTF-32 comes first, as its mark can begin with that
-of UTF-16.
-"""
+"""The byte-order marks and their encodings. UTF-32 is first, as its mark can begin with UTF-16's."""
 _CODE_PAGES = [
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"),
     *("gb18030", "cp932", "cp949", "big5", "koi8_r"),
@@ -64,7 +62,8 @@ codecs.register_error(_AS_CP1252, _as_cp1252)
 def to_utf8(content: bytes, encoding: str | None, notes: list[Note]) -> tuple[bytes, str]:
     """Return the content as UTF-8 with no byte-order mark, and the name of the encoding that it had.
 
-    The encoding is detected if ``encoding`` is None.
+    The encoding is detected if ``encoding`` is None. NULs are removed. Content that is not plain ASCII raises
+    ``FileError`` if it has so many control characters that it must be binary.
     """
     if encoding is None and content.isascii() and b"\0" not in content:
         return content, "utf-8"
@@ -88,7 +87,11 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[Note]) -> tuple[by
 
 
 def _detect(content: bytes, notes: list[Note]) -> tuple[str, str]:
-    """Return the content's likely encoding, and the name of the error handler with which to decode it."""
+    """Return the content's likely encoding, and the name of the error handler with which to decode it.
+
+    In order, the evidence is a byte-order mark; NULs at every other byte, for UTF-16; and bytes that are all
+    or mostly valid UTF-8. Failing those, a legacy encoding is guessed, with a warning.
+    """
     head = content[:_SAMPLE]
     marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     even_nuls, odd_nuls = head[::2].count(0), head[1::2].count(0)
@@ -117,26 +120,20 @@ def _detect(content: bytes, notes: list[Note]) -> tuple[str, str]:
 
 
 def _code_page(content: bytes) -> str:
-    """Return the legacy encoding, out of ``_CODE_PAGES``, that best fits the content's non-ASCII words."""
+    """Return the one of ``_CODE_PAGES`` that best fits the content's non-ASCII words, or else cp1252."""
     # A word is a non-ASCII byte with up to 40 bytes of its cell on either side, such as "Zürich".
-    words = re.findall(rb"[^\r\n,;\t]{0,40}[\x80-\xff][^\r\n,;\t]{0,40}", content[:_CODE_PAGE_BYTES]) or [
-        content[-_CODE_PAGE_TAIL:]
-    ]
-    sample = b" ".join(list(dict.fromkeys(words))[:_CODE_PAGE_WORDS])
+    words = re.findall(rb"[^\r\n,;\t]{0,40}[\x80-\xff][^\r\n,;\t]{0,40}", content[:_CODE_PAGE_BYTES])
+    sample = b" ".join(list(dict.fromkeys(words))[:_CODE_PAGE_WORDS]) or content[-_CODE_PAGE_TAIL:]
     # Western text has an accent here and there; other scripts have runs of high bytes.
-    if len(re.findall(rb"[\x80-\xff]{3}", sample)) * _HIGH_BYTES_PER_RUN < len(
-        re.findall(rb"[\x80-\xff]", sample)
-    ):
-        # These five bytes are undefined in cp1252.
-        pages = _CODE_PAGES[:1] if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else _CODE_PAGES
-    else:
-        pages = _CODE_PAGES
+    runs = len(re.findall(rb"[\x80-\xff]{3}", sample))
+    is_western = runs * _HIGH_BYTES_PER_RUN < len(re.findall(rb"[\x80-\xff]", sample))
+    # These five bytes are undefined in cp1252.
+    pages = ["cp1252"] if is_western and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else _CODE_PAGES
     # Chinese bytes are valid Korean too, but then spell Chinese characters, which Korean tables seldom use.
     # The first pattern matches a Chinese character, such as 中, and the second a Korean syllable, such as 한.
     korean = sample.decode("cp949", "ignore")
-    if _HANGUL_PER_HANJA * len(re.findall("[\u4e00-\u9fff\uf900-\ufaff]", korean)) > len(
-        re.findall("[\uac00-\ud7a3]", korean)
-    ):
+    hanja = len(re.findall("[\u4e00-\u9fff\uf900-\ufaff]", korean))
+    if _HANGUL_PER_HANJA * hanja > len(re.findall("[\uac00-\ud7a3]", korean)):
         pages = [page for page in pages if page != "cp949"]
     best = charset_normalizer.from_bytes(sample, cp_isolation=pages).best()
     return best.encoding if best else "cp1252"

@@ -67,6 +67,7 @@ def _xlsx_extent(part: IO[bytes]) -> Extent:
         extent.formulas += chunk.count(b"</f>")
         # Matches a formula's result as in </f><v>42</v>, unless it is empty or 0.
         extent.has_results = extent.has_results or bool(re.search(rb"</f>\s*<v>(?!0?<)", chunk))
+        # Cells are stored in order of row, so the last one is the lowest.
         extent.rows = max([extent.rows, *(int(row) for _, row in cells[-1:])])
         extent.cells += len(cells)
     widest = max(letters, key=lambda column: (len(column), column))
@@ -97,8 +98,9 @@ class _OdsReader:
         self._sheet, self._row, self._height, self._column = Extent(), 0, 0, 0
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        """Take in an opening tag. A row or cell may stand for many, and a filled cell has an ``office:``
-        attribute.
+        """Take in an opening tag.
+
+        A row or cell may be marked as repeated, and a filled cell has an ``office:`` attribute.
         """
         sheet = self._sheet
         if name == "table:table":
@@ -143,10 +145,10 @@ def extents(content: bytes) -> dict[str, Extent]:
 
 
 def with_sheets_emptied(content: bytes, sheets: Collection[Extent]) -> bytes:
-    """Return an ods file with the contents of ``sheets`` cut out, as the library lays out all its sheets at
-    once.
+    """Return an ods file with the contents of ``sheets`` cut out, as the library lays out every sheet.
 
-    A file of another format comes back unchanged.
+    Only the members that the library needs are copied. If nothing is to be cut, as in any other format, the
+    file comes back unchanged.
     """
     spans = sorted((sheet.span for sheet in sheets if 0 < sheet.span[0] < sheet.span[1]), reverse=True)
     if not spans:

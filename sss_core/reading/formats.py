@@ -42,9 +42,7 @@ _HEAD_BYTES = 1000
 
 
 def format_of(content: bytes) -> str:
-    """Return the file's format, as a key of ``_MARKS`` or as ``text``. Raise ``FileError`` for one that is
-    refused.
-    """
+    """Return the format, as a key of ``_MARKS`` or else ``text``. A refused one raises ``FileError``."""
     head = content[:_HEAD_BYTES].removeprefix(b"\xef\xbb\xbf")
     for pattern, kind in _REFUSALS.items():
         if re.match(pattern, head):

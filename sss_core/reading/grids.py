@@ -58,6 +58,7 @@ def build_grid(records: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:
         rows, width = rows + len(chunk), max(width, int(lengths.max()))
         check_shape(rows, width)
         cells = pc.utf8_trim_whitespace(lists.values)
+        # The rows' cells lie end to end, so column j is at each row's start plus j, unless the row is short.
         columns = {str(j): cells.take(pa.array(starts + j, mask=lengths <= j)) for j in range(lengths.max())}
         parts.append(pa.table({"line": [line for line, _ in chunk], **columns}))
     if not width:
@@ -79,8 +80,6 @@ def cell_text(cell: object) -> str:
 
 
 def usual_width(grid: pd.DataFrame) -> int:
-    """Return the commonest number of cells in the grid's first rows. A tie goes to the width that is seen
-    last.
-    """
+    """Return the commonest number of cells in the grid's first rows. A tie goes to the one seen last."""
     widths = grid.iloc[:SAMPLE_ROWS].count(axis=1).tolist()
     return int(Counter(widths[::-1]).most_common(1)[0][0])

@@ -1,7 +1,8 @@
 """Judge from the values in a grid's first rows whether a row holds names or data.
 
-A grid is a data frame of a file's cells as text. Rows and columns are given here by position, from 0. The
-thresholds in this file were set by judgement.
+A grid is a data frame of a file's cells as text. Rows and columns are given here by position, from 0. A text
+cell *fits* its column if it is like the cells below it, which suggests data. One that is unlike them is a
+*misfit*, which suggests a name. The thresholds in this file were set by judgement.
 """
 
 import re
@@ -16,9 +17,7 @@ from sss_core.reading.numbers import bound_of, is_missing, looks_numeric, parse_
 UNIT = re.compile(r"[(\[].*[)\]]|.*[/%°].*|[^\W\d]{1,3}[23²³]?|units?|years?|days?|hours?|text|count|-")
 """Matches a cell that looks like a unit, such as ``(kg)``, ``mg/dL``, ``%``, ``m2`` or ``years``."""
 _PLACEHOLDER = re.compile(r"(?i)n[./]?[dtr]\.?|b?[dq]l|b?l?lo[dq]|tb[acd]")
-"""Matches ``n.d.`` (not detected), ``NT``, ``LOD``, ``BQL``, ``tbd`` and the like, which are as short as a
-unit.
-"""
+"""Matches ``n.d.`` (not detected), ``LOD``, ``BQL``, ``tbd`` and the like, which are as short as units."""
 YEAR = re.compile(r"(19|20)\d\d")
 """Matches a year from 1900 to 2099."""
 _ROWS_PER_LEVEL = 3
@@ -27,9 +26,7 @@ _ROWS_PER_LEVEL = 3
 _UNSIGNED = re.compile(r"\d{1,15}(\.\d+)?")
 """Matches a number that could serve as a column's name, such as ``2020`` or ``0.5``."""
 _TYPING_ROWS = 40
-"""The most rows, at the end of the sample and so away from any titles, that decide which columns
-are numeric.
-"""
+"""The most rows, at the sample's end and so away from titles, that decide which columns are numeric."""
 _NUMERIC_SHARE = 0.7
 """A column is numeric if at least this share of its non-missing cells in those rows are numbers."""
 _FEWEST_BELOW = 5
@@ -49,9 +46,7 @@ _SHORT_RUN_STEPS = 2
 _LONG_RUN_STEPS = 4
 """The steps of 1 that make a row of numbers a header wherever it starts."""
 _MISFITS_WITH_NUMBERS = 2
-"""The cells that must be no level of their column for a row to be labels, if its numeric columns
-are empty.
-"""
+"""The cells that must be no level of their column for a row with empty numeric columns to be labels."""
 _MISFITS_WITHOUT_NUMBERS = 3
 """The same number for a table with no numeric column, where there is less other evidence."""
 _HEADER_ROWS = 6
@@ -59,9 +54,7 @@ _HEADER_ROWS = 6
 
 
 def _shape(cell: str) -> str:
-    """Return a cell's form, with each run of letters as "a" and of digits as "0": ``AB-123`` gives
-    ``a-0``.
-    """
+    """Return a cell's form, with "a" for each run of letters and "0" for digits: AB-123 gives a-0."""
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell))
 
 
@@ -83,21 +76,19 @@ class Head:
         numeric = []
         for column, cells in enumerate(zip(*rows[len(rows) // 2 :][-_TYPING_ROWS:], strict=True)):
             present = [cell for cell in cells if not is_missing(cell, among_numbers=True)]
-            if present and sum(
-                bool(parse_number(bound_of(cell) or cell)) for cell in present
-            ) >= _NUMERIC_SHARE * len(present):
+            number_count = sum(bool(parse_number(bound_of(cell) or cell)) for cell in present)
+            if present and number_count >= _NUMERIC_SHARE * len(present):
                 numeric.append(column)
         return cls(rows, numeric, after_gap)
 
     def words_and_numbers(self, row: int) -> tuple[list[str], list[str]]:
-        """Return a row's cells in the numeric columns as two lists, the words and the numbers, without
-        missing cells.
+        """Return the words and the numbers among a row's non-missing cells in the numeric columns.
+
+        A bound such as ``<0.5`` gives its number.
         """
         cells = [bound_of(self.rows[row][column]) or self.rows[row][column] for column in self.numeric]
         cells = [cell for cell in cells if not is_missing(cell, among_numbers=True)]
-        return [cell for cell in cells if not parse_number(cell)], [
-            cell for cell in cells if parse_number(cell)
-        ]
+        return [cell for cell in cells if not parse_number(cell)], list(filter(parse_number, cells))
 
     def is_labels(self, row: int) -> bool:
         """Return whether a row has more words than numbers in the numeric columns."""
@@ -105,19 +96,18 @@ class Head:
         return len(words) > len(numbers)
 
     def _below(self, row: int, column: int) -> list[str]:
-        """Return a column's filled cells below ``row``, skipping copies of that row, such as a repeated
-        header.
-        """
+        """Return a column's filled cells below ``row``, skipping copies of it such as a repeated header."""
         return [cells[column] for cells in self.rows[row + 1 :] if cells[column] and cells != self.rows[row]]
 
     def _count_level_fits(self, row: int) -> tuple[int, int]:
-        """Count a row's cells in the categorical columns: those that are no level below it, and those that
-        are.
+        """Return a row's misfits and fits in the categorical columns, where a cell fits if it recurs below.
+
+        Missing cells do not count.
         """
         misfits = fits = 0
         for column, cell in enumerate(self.rows[row]):
             below = [] if column in self.numeric or is_missing(cell) else self._below(row, column)
-            # A ticked box may hold its own column's name.
+            # A column of one value is no evidence, as a ticked box may hold its own column's name.
             if 1 < len(set(below)) <= len(below) / _ROWS_PER_LEVEL:
                 if cell in below:
                     fits += 1
@@ -126,7 +116,7 @@ class Head:
         return misfits, fits
 
     def _count_text_fits(self, row: int) -> tuple[int, int]:
-        """Count a row's text cells that do not fit their columns, and those that do.
+        """Return the numbers of misfits and of fits among a row's text cells.
 
         To the counts of ``_count_level_fits`` this adds the columns of codes that all have one form, such as
         ``AB-123``, where a cell fits if it has that form too.
@@ -144,7 +134,10 @@ class Head:
         return misfits, fits
 
     def _is_outlier(self, row: int, column: int) -> bool:
-        """Return whether a cell's number is far from those below it, or is a year when they are not."""
+        """Return whether a cell's number is far from those below it, or is a year when they are not.
+
+        Only a number with no sign or unit can be one, and only with several numbers below it.
+        """
         cell, written = self.rows[row][column], filter(None, map(parse_number, self._below(row, column)))
         below = np.array([number.value(number.marks[0]) for number in written], float)
         if len(below) < _FEWEST_BELOW or not _UNSIGNED.fullmatch(cell):
@@ -159,9 +152,10 @@ class Head:
     def _has_numbers_as_names(self, row: int, numbers: list[str]) -> bool:
         """Return whether a row's ``numbers`` are the names of columns, such as years, doses or wavelengths.
 
-        They are if they count up by one. Otherwise no text cell may fit its column, and the numbers must be
-        either outliers that rise, are years or stand beside text that does not fit; or evenly spaced beside
-        such text.
+        They are if they count up by one from 0, from a year or for long enough, unless the sample's last row
+        starts with the same number. Otherwise no text cell may fit, no two neighbours may be equal, and they
+        must be either evenly spaced beside a misfit, or all outliers that rise, are years or stand beside a
+        misfit.
         """
         steps = np.diff([float(cell) for cell in numbers])
         misfits, fits = self._count_text_fits(row)
@@ -190,7 +184,13 @@ class Head:
         )
 
     def is_header(self, row: int) -> bool:
-        """Return whether ``row``, the first row of the table, holds the columns' names and not data."""
+        """Return whether ``row``, the first row of the table, holds the columns' names and not data.
+
+        With no numeric column, it does if it has at least as many misfits as fits or, with neither, if no
+        cell recurs below. Otherwise its cells in the numeric columns decide. Words make it a header unless
+        numbers with no word for a unit outnumber them, and then those must be unsigned and rise. Unsigned
+        numbers alone are left to ``_has_numbers_as_names``.
+        """
         words, numbers = self.words_and_numbers(row)
         if not self.numeric:
             misfits, fits = self._count_level_fits(row)
@@ -206,9 +206,12 @@ class Head:
         return self._has_numbers_as_names(row, numbers)
 
     def is_second_header(self, row: int) -> bool:
-        """Return whether a row under the header holds units or labels.
+        """Return whether a row under the header holds units or labels, or is a ruled line.
 
-        A row that only has missing cells or placeholders, such as n.d., in place of its numbers is data.
+        A row is data if it has more fits than misfits, or a number with no word for a unit in a numeric
+        column. If those columns are empty, it needs several misfits and no fit. Otherwise most of its cells
+        there must be labels: words that neither recur further down nor are placeholders such as n.d. One word
+        across the columns, such as "absent", counts only if it looks like a unit or the row has a misfit.
         """
         # Cells such as "---" or "===" are a ruled line, or say that there is no unit.
         if all(re.fullmatch("[-–—=:]*", cell) for cell in self.rows[row]):
@@ -218,12 +221,8 @@ class Head:
         if fits > misfits or any(map(looks_numeric, numbers)):
             return False
         if not words:
-            return (
-                not numbers
-                and not fits
-                and self._count_level_fits(row)[0]
-                >= (_MISFITS_WITH_NUMBERS if self.numeric else _MISFITS_WITHOUT_NUMBERS)
-            )
+            fewest_misfits = _MISFITS_WITH_NUMBERS if self.numeric else _MISFITS_WITHOUT_NUMBERS
+            return not numbers and not fits and self._count_level_fits(row)[0] >= fewest_misfits
         later_rows = [cells for cells in self.rows[row + _HEADER_ROWS :] if cells != self.rows[row]]
         recurring = {
             self.rows[row][column]

@@ -27,11 +27,14 @@ _TITLE_LENGTH = 60
 """The most characters of a skipped title that a note quotes."""
 _MOST_DATA_LIKE_TITLES = 2
 """Skipping more full rows with numbers than this gives a warning, as they may be the user's table."""
+_TWO_ROW_NOTE = Note("two-row-header", "The header has two rows, which were joined into names.")
 
 
 def table_start(head: Head, grid: pd.DataFrame) -> int:
-    """Return the position of the first row that is as wide as the table. Titles and export lines are
-    narrower.
+    """Return the position of the first row that is as wide as the table, or 0 if none is.
+
+    Titles and most export lines are narrower. A wide row a little further down is preferred if it follows an
+    empty line, and has words in the numeric columns where the next row does not.
     """
     filled = np.array([sum(map(bool, row)) for row in head.rows])
     median_filled, width = np.median(filled[len(filled) // 2 :]), usual_width(grid)
@@ -54,17 +57,18 @@ def table_start(head: Head, grid: pd.DataFrame) -> int:
 
 
 def find_header(head: Head, grid: pd.DataFrame) -> tuple[int | None, int]:
-    """Return the position of the header, which is None if there is none, and that of the first row
-    of data.
+    """Return the positions of the header, or None if there is none, and of the first row of data.
+
+    If the table's first row looks like data, the header can only be a narrower row just above it. Otherwise
+    the header runs on through any rows of units or labels, and the position is that of its best row of names.
     """
     start = table_start(head, grid)
     if len(head.rows) == start + 1 and not any(map(parse_number, head.rows[start])):
         return start, start + 1
     if not head.is_header(start):
         above = start - 1
-        is_partial_header = above >= 0 and len(head.words_and_numbers(above)[0]) > max(
-            len(head.numeric) / 2, 1
-        )
+        words_above = head.words_and_numbers(above)[0] if start else []
+        is_partial_header = len(words_above) > max(len(head.numeric) / 2, 1)
         # R leaves out the name of its row names.
         lacks_one_name = (
             start == 1 and 1 < grid.iloc[0].count() == usual_width(grid) - 1 and not head.after_gap[1]
@@ -72,37 +76,26 @@ def find_header(head: Head, grid: pd.DataFrame) -> tuple[int | None, int]:
         if is_partial_header or (lacks_one_name and head.is_labels(0) and grid[0].iloc[1:].is_unique):
             return above, start
         while start and head.words_and_numbers(start - 1)[1] and not head.words_and_numbers(start - 1)[0]:
-            start -= 1  # A first row of data with many gaps is no title.
+            start -= 1  # A row with numbers and no words is data with many gaps, and no title.
         return None, start
     first_data_row = start + 1
-    while first_data_row < min(start + _HEADER_ROWS, len(head.rows) - 1) and head.is_second_header(
-        first_data_row
-    ):
+    limit, top = min(start + _HEADER_ROWS, len(head.rows) - 1), head.rows[start]
+    while first_data_row < limit and head.is_second_header(first_data_row):
         first_data_row += 1
-
-    if (
-        first_data_row == start + 2
-        and head.rows[start][0]
-        and not head.rows[start + 1][0]
-        and head.rows[start][1]
-    ):
+    if first_data_row == start + 2 and top[0] and not head.rows[start + 1][0] and top[1]:
         return start, first_data_row  # Only some of the names have a part under them.
 
     def merit(row: int) -> tuple[bool, int]:
-        """Rank a header's rows as the source of names: first by not being mere units, then by
-        distinct cells.
-        """
+        """Rank a row as the source of names: first by not being mere units, then by its distinct cells."""
         cells = [cell for cell in head.rows[row] if cell.strip("-–—=:")]
-        is_units = row > start and sum(bool(UNIT.fullmatch(cell)) for cell in cells) > _UNIT_SHARE * len(
-            cells
-        )
-        return not is_units or len(set(cells)) > len(set(head.rows[start]) - {""}), len(set(cells))
+        is_units = row > start and sum(map(bool, map(UNIT.fullmatch, cells))) > _UNIT_SHARE * len(cells)
+        return not is_units or len(set(cells)) > len(set(top) - {""}), len(set(cells))
 
     return max(range(start, first_data_row), key=merit), first_data_row
 
 
 def _names_parts(names: list[str], lower: list[str]) -> bool:
-    """Return whether a name spans several columns, which the ``lower`` row tells apart."""
+    """Return whether a name spans several columns: a blank name has a cell under it that is no unit."""
     return any(
         part and not name and not UNIT.fullmatch(part)
         for name, part in zip(names[1:], lower[1:], strict=True)
@@ -142,15 +135,13 @@ def names_of(
                 f"{group} {name}" if filled_names.count(name) > 1 else name or top
                 for group, top, name in zip(groups, upper, names, strict=True)
             ]
-            notes.append(Note("two-row-header", "The header has two rows, which were joined into names."))
+            notes.append(_TWO_ROW_NOTE)
             rows_above -= 1
     if rows_above:
         text = tidy(" ".join(head.rows[0]))[:_TITLE_LENGTH]
         message = f"Skipped {count(rows_above, 'line')} above the table, from '{text}'."
-        if (
-            sum(all(row) and any(map(looks_numeric, row)) for row in head.rows[:rows_above])
-            > _MOST_DATA_LIKE_TITLES
-        ):
+        data_like = sum(all(row) and any(map(looks_numeric, row)) for row in head.rows[:rows_above])
+        if data_like > _MOST_DATA_LIKE_TITLES:
             notes.append(warning("title-lines", f"{message} If they are your table, set the header row."))
         else:
             notes.append(Note("title-lines", message))
@@ -162,14 +153,12 @@ def names_of(
         notes.append(warning("no-header", message))
     elif first_data_row > header_row + 1 and _names_parts(names, head.rows[header_row + 1]):
         names = _with_parts(names, head.rows[header_row + 1])
-        notes.append(Note("two-row-header", "The header has two rows, which were joined into names."))
+        notes.append(_TWO_ROW_NOTE)
     elif first_data_row > header_row + 1:
         cells = quote_names(filter(None, head.rows[header_row + 1]), 4)
-        notes.append(
-            Note(
-                "units-row",
-                f"Skipped the units or labels under the header ({cells}). To keep them as data, set the "
-                "header row.",
-            )
+        message = (
+            f"Skipped the units or labels under the header ({cells}). To keep them as data, set the "
+            "header row."
         )
+        notes.append(Note("units-row", message))
     return names

@@ -1,5 +1,4 @@
-"""Run a native parser in a process of its own, with limits on time and memory that follow from the file's
-size.
+"""Run a compiled parser in a process of its own, with limits on time and memory set by the file's size.
 
 On a damaged file such a parser can crash, hang or ask for all the memory, which must cost no more than that
 one reading. The file goes through a pipe, and never touches the disk. The allowances were set by judgement,
@@ -24,7 +23,7 @@ _LEAST_SECONDS = 20
 _SECONDS_PER_MEGABYTE = 10
 """The further time that is allowed for each megabyte of the file."""
 _ROOM_PER_BYTE = 1000
-"""The bytes of memory known to be needed that earn as much time as one byte of the file."""
+"""In the allowance of time, this many bytes of ``room`` (see ``parse``) count as one byte of the file."""
 _LEAST_MEMORY = 2**30
 """The bytes of memory that any file is allowed."""
 _MEMORY_PER_BYTE = 2_000
@@ -64,7 +63,7 @@ def parse(
     if failure is None:
         return result
     if failure == "TooLarge":
-        check_shape(*result or (0, 0))
+        check_shape(*result or (0, 0))  # This raises if the parser sent back too many rows or columns.
         raise too_large("The unpacked file", limits.UNPACKED_BYTES)
     if failure == "PasswordError":
         raise FileError(f"The {description} needs a password. Save a copy without one.")

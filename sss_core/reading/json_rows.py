@@ -35,16 +35,16 @@ def _flat(record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 def read_json(content: bytes, notes: list[Note]) -> pd.DataFrame:
     """Return the records as a data frame of text, with a column for each field that occurs.
 
-    A nested record's fields become columns such as ``user.age``. Lists are left out, with a note.
+    A nested record's fields become columns such as ``user.age``. Lists are left out, with a note. Fewer than
+    two records or two fields raise ``FileError``.
     """
     if content.lstrip().startswith(b"["):
-        records: Iterator[tuple[int, Any]] = enumerate(
-            _parsed(content, "it is cut short, or a part of it"), 1
-        )
+        entries = _parsed(content, "it is cut short, or a part of it")
+        records: Iterator[tuple[int, Any]] = enumerate(entries, 1)
     else:
         lines = ((number, line) for number, line in enumerate(content.splitlines(), 1) if line.strip())
         records = ((number, _parsed(line, f"line {number:,}")) for number, line in lines)
-    column_positions: dict[str, int] = {}
+    positions: dict[str, int] = {}
     list_fields: dict[str, None] = {}
 
     def rows() -> Iterator[tuple[int, list[str]]]:
@@ -56,18 +56,15 @@ def read_json(content: bytes, notes: list[Note]) -> pd.DataFrame:
                 if isinstance(value, list):
                     list_fields[name] = None
                 else:
-                    text = "" if value is None else cell_text(value).encode(errors="replace").decode()
-                    cells[
-                        column_positions.setdefault(
-                            name.encode(errors="replace").decode(), len(column_positions)
-                        )
-                    ] = text
-            check_shape(0, len(column_positions))
-            yield number, [cells.get(place, "") for place in range(max(len(column_positions), 1))]
+                    # Encoding and decoding replaces any unpaired surrogate, which JSON allows.
+                    place = positions.setdefault(name.encode(errors="replace").decode(), len(positions))
+                    cells[place] = "" if value is None else cell_text(value).encode(errors="replace").decode()
+            check_shape(0, len(positions))
+            yield number, [cells.get(place, "") for place in range(max(len(positions), 1))]
 
     grid = build_grid(rows())
-    if len(column_positions) < 2 or len(grid) < 2:
+    if len(positions) < 2 or len(grid) < 2:
         raise FileError(f"The file is JSON, but holds no table of records. {_REMEDY}")
     if list_fields:
         notes.append(Note("unusable-column", f"Left out the lists in {quote_names(list_fields)}."))
-    return grid.set_axis(list(column_positions), axis=1)
+    return grid.set_axis(list(positions), axis=1)

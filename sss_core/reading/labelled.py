@@ -1,6 +1,4 @@
-"""Read SPSS, Stata and SAS files into a data frame, with their value labels and their codes for missing
-values.
-"""
+"""Read SPSS, Stata and SAS files, with their value labels and their codes for missing values."""
 
 import datetime
 from collections import Counter
@@ -29,8 +27,9 @@ def _column(values: Any) -> pd.Series:
 
 
 def _declared_missing(column: pd.Series, ranges: list[dict[str, Any]]) -> pd.Series:
-    """Return, for each row, whether its value lies in one of the ``ranges`` that the file declares to be
-    missing.
+    """Return, for each row, whether its value is in one of the ``ranges`` that the file declares missing.
+
+    Each range has the ends ``lo`` and ``hi``. Text is matched against ``lo`` alone.
     """
     is_missing = pd.Series(False, column.index)
     for bounds in ranges:
@@ -42,7 +41,7 @@ def _declared_missing(column: pd.Series, ranges: list[dict[str, Any]]) -> pd.Ser
 
 
 def _with_labels(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series | None:
-    """Return the column as a category of its value labels, or None if any value lacks a label.
+    """Return the column as a category of its value labels, or None if it is empty or a value lacks one.
 
     A scale that has only its ends labelled is thus still a number. Values that share a label stay separate
     levels, with the value in brackets.
@@ -50,8 +49,8 @@ def _with_labels(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series | No
     values = [value for value in column.dropna().unique() if value != ""]
     if not values or not all(tidy(labels.get(value, "")) for value in values):
         return None
-    label_counts = Counter(tidy(labels[value]) for value in values)
     names = {value: tidy(labels[value]) for value in values}
+    label_counts = Counter(names.values())
     return column.map(
         {value: f"{name} ({value})" if label_counts[name] > 1 else name for value, name in names.items()}
     ).astype("category")
@@ -61,7 +60,7 @@ def read_labelled(content: bytes, kind: str, overrides: Mapping[str, Any], notes
     """Return the file's table, with value labels as levels and the declared missing values made missing.
 
     ``kind`` is a key of ``PROGRAMS``, and ``overrides`` holds the keywords that the user gave ``read_table``.
-    A column whose type is set to ``number`` keeps its codes in place of the labels, and one set to
+    A column keeps its codes if some have no label or if its type is set to ``number``, and one set to
     ``verbatim`` keeps the codes for missing values.
     """
     parsed = parse(native.labelled, f"{PROGRAMS[kind]} file", content, kind, overrides.get("encoding"))
@@ -93,10 +92,6 @@ def read_labelled(content: bytes, kind: str, overrides: Mapping[str, Any], notes
         )
         notes.append(Note("value-labels", message))
     if masked:
-        notes.append(
-            Note(
-                "declared-missing",
-                f"The values that the file declares missing are so in {quote_names(masked)}.",
-            )
-        )
+        message = f"The values that the file declares missing are so in {quote_names(masked)}."
+        notes.append(Note("declared-missing", message))
     return pd.DataFrame(columns, copy=False)

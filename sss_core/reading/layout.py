@@ -1,7 +1,8 @@
 """Find the table in a grid: its header, and the rows and columns around it that are not data.
 
 A grid is a data frame of a file's cells as text, indexed by line number. An empty cell is ``""``, and one
-that a short row lacks is missing. The *body* is the part under the header.
+that a short row lacks is missing. The *body* is the part under the header, and the *head* is a sample of the
+first rows, from which the numeric columns are judged.
 """
 
 import re
@@ -68,23 +69,21 @@ def find_table(
     else:
         header_row = grid.index.get_loc(header) if header else None
         first_data_row = table_start(head, grid) if header_row is None else header_row + 1
-    if header_row is not None and header_row >= len(
-        head.rows
-    ):  # A header that is named may lie past the sample.
+    if header_row is not None and header_row >= len(head.rows):  # The user's header may lie past the sample.
         return find_table(grid.iloc[header_row:], header, notes, keep_all=keep_all)
     names = names_of(head, grid, header_row, first_data_row, notes)
     body = grid.iloc[first_data_row:]
     if header_row is not None and not keep_all:
         body = _drop_repeated_headers(body, head.rows[header_row], notes)
     if not keep_all:
-        body = drop_summaries(body, head.numeric, next(iter(grid.index[after_gap][-1:]), None), notes)
+        line_after_last_gap = next(iter(grid.index[after_gap][-1:]), None)
+        body = drop_summaries(body, head.numeric, line_after_last_gap, notes)
     if body.empty:
         raise FileError(
             "The file has a header but no rows of data. Choose one with a row for each observation."
         )
-    names = _check_widths(
-        body, names, None if header_row is None else int(grid.iloc[header_row].count()), head, notes
-    )
+    header_width = None if header_row is None else int(grid.iloc[header_row].count())
+    names = _check_widths(body, names, header_width, head, notes)
     frame = _name_columns(body.fillna(""), names, header_row is not None and not keep_all, notes)
     return frame, 0 if header_row is None else int(grid.index[header_row])
 
@@ -94,6 +93,7 @@ def _drop_comments(grid: pd.DataFrame, header: int | None, keep_all: bool, notes
 
     Such a line is kept if it looks like a row of the table, or starts with an error value such as #N/A. If it
     is the header, as in ``# x,y,z``, the mark is removed in place, except from a name such as "# of visits".
+    Nothing is dropped if every line is marked, and with ``keep_all`` only the comments above the table are.
     """
     marked = grid[grid[0].str.match(r"#|//|```", na=False)]
     if marked.empty:
@@ -120,7 +120,10 @@ def _drop_comments(grid: pd.DataFrame, header: int | None, keep_all: bool, notes
 
 
 def _drop_repeated_headers(body: pd.DataFrame, header: list[str], notes: list[Note]) -> pd.DataFrame:
-    """Return the body without the rows that repeat the header, as files that were joined end to end have."""
+    """Return the body without the rows that repeat the header, as files that were joined end to end have.
+
+    Nothing is dropped if a name is a number, or if every name is also a value in its column.
+    """
     if any(map(looks_numeric, header)):
         return body
     suspects = body[body[0] == header[0]]
@@ -128,9 +131,8 @@ def _drop_repeated_headers(body: pd.DataFrame, header: list[str], notes: list[No
     # In a table of ticked boxes, each name is a level too.
     if not len(repeats) or (body.drop(repeats).head(SAMPLE_ROWS).fillna("") == header).any().all():
         return body
-    notes.append(
-        Note("repeated-header", f"Skipped {count(len(repeats), 'repeat')} of the header among the rows.")
-    )
+    message = f"Skipped {count(len(repeats), 'repeat')} of the header among the rows."
+    notes.append(Note("repeated-header", message))
     return body.drop(repeats)
 
 
@@ -162,11 +164,12 @@ def _shifted_line(body: pd.DataFrame, width: int, head: Head) -> int | None:
 def _check_widths(
     body: pd.DataFrame, names: list[str], header_width: int | None, head: Head, notes: list[Note]
 ) -> list[str]:
-    """Check that the rows are as wide as the header, and return the names, moved right if R's row names lack
-    one.
+    """Check that the rows are as wide as the header, and return the names.
 
-    A row with too many cells raises ``FileError``: it has an unquoted separator, which shifts every value
-    after it. A row with too few gives a warning. ``header_width`` is None if there is no header.
+    A row with a filled cell beyond the header, or with shifted values, raises ``FileError``, as it has an
+    unquoted separator. A row with too few cells gives a warning. If the header is one name short and the
+    first column is unique, as with R's row names, the names move one place right. ``header_width`` is None if
+    there is no header.
     """
     width = usual_width(body)
     if header_width == width - 1 and names[0] and body[width - 1].ne("").any():
@@ -200,22 +203,21 @@ def _check_widths(
 def _name_columns(
     body: pd.DataFrame, names: list[str], may_have_index: bool, notes: list[Note]
 ) -> pd.DataFrame:
-    """Return the body under unique names, without its empty columns or, if ``may_have_index``, a saved row
-    index.
+    """Return the body under unique names and without its empty columns.
+
+    If ``may_have_index``, a saved row index is dropped too, provided that two columns remain.
     """
     kept = [place for place in body if body[place].ne("").any()]
     if empty := [names[place] for place in body if place not in kept and names[place]]:
         notes.append(Note("empty-column", f"Left out {quote_names(empty)}: no cell holds anything."))
     if may_have_index and len(kept) > 2 and is_saved_index(names[kept[0]], body[kept[0]]):
-        notes.append(
-            Note("index-column", "Left out the first column, which is a saved row index. keep_all keeps it.")
-        )
+        message = "Left out the first column, which is a saved row index. keep_all keeps it."
+        notes.append(Note("index-column", message))
         kept = kept[1:]
     kept_names = [tidy(names[place]) for place in kept]
     if repeated := [name for name, uses in Counter(kept_names).items() if name and uses > 1]:
-        notes.append(
-            Note("repeated-name", f"Several columns are named {quote_names(repeated)}; repeats are numbered.")
-        )
+        message = f"Several columns are named {quote_names(repeated)}; repeats are numbered."
+        notes.append(Note("repeated-name", message))
     return body[kept].set_axis(unique_names(kept_names), axis=1)
 
 

@@ -1,5 +1,6 @@
 """Decide which spellings in a column of words are one level, and which stand for a missing value.
 
+A *spelling* is a distinct text. A *tick box* is a column of one value and blanks, where a blank means "no".
 Both decisions need evidence from the column's own values. The thresholds in this file were set by judgement.
 """
 
@@ -37,9 +38,7 @@ _INNER_CAPITAL = re.compile("[a-z][A-Z]|[A-Z]{2}[a-z]")
 _RARE_SPELLING = 0.15
 """Variants in case are slips if all but the commonest together make up at most this share of their rows."""
 _MANY_BLANKS = 0.2
-"""The share of rows from which blanks or dashes, beside a single value, are the other answer and
-not missing.
-"""
+"""The share of rows from which blanks or dashes beside a single value are an answer, and not missing."""
 _SOME_BLANKS = 0.03
 """The smaller share of blanks that is enough where the single value is plainly a tick."""
 
@@ -55,9 +54,9 @@ _LONGEST_CODE = 2
 def is_na_a_code(others: set[str], is_used_for_gaps: bool) -> bool:
     """Return whether NA is a level, such as Namibia or North America, to judge by the column's ``others``.
 
-    It is one among two-letter codes or sales regions. It is also one among other codes in capitals, such as
-    USA, unless they are stages such as IIA, or opposite answers, or the table uses NA for missing numbers
-    (``is_used_for_gaps``).
+    It is one beside a sales region, or among three or more two-letter codes. It is also one among two or more
+    codes in capitals, such as USA, unless they are stages such as IIA, or opposite answers, or the table uses
+    NA for missing numbers (``is_used_for_gaps``).
     """
     are_codes = len(others) > 1 and all(re.fullmatch("[A-Z]{2,5}", word) for word in others)
     is_two_letters = are_codes and len(others) > 2 and all(len(word) == 2 for word in others)
@@ -73,7 +72,7 @@ def missing_markers(counts: Counts) -> set[str]:
     """Return the spellings in a column that stand for a missing value.
 
     A dash is a level beside + or ++. A dash or "null" is also a level if it is common and the column has only
-    one other.
+    one other spelling, blanks aside.
     """
     missing_words = {word for word in counts if word and is_missing(word) and word not in _NAMES}
     others = set(counts) - missing_words - {""}
@@ -98,10 +97,9 @@ def is_ticked(name: str, value: str, blank_share: float) -> bool:
 
 
 def _normalise(word: str) -> str:
-    """Return a word with plain quotes and dashes, and without spaces or final full stops, which carry no
-    meaning.
+    """Return a word in its own case, with ASCII quotes and dashes, and no spaces or final full stops.
 
-    Its case is kept. Text with no letter in it is returned unchanged.
+    Text with no letter in it is returned unchanged.
     """
     return word.translate(_PLAIN_PUNCTUATION).rstrip(".").replace(" ", "") if _LETTER.search(word) else word
 
@@ -109,7 +107,8 @@ def _normalise(word: str) -> str:
 def _opposite_answers(words: set[str]) -> tuple[set[str], set[str]] | None:
     """Return the pair of ``_OPPOSITES``, such as yes and no, that the words use both sides of, or None.
 
-    If 0 or 1 is among the words there may be no further level, as they could be part of a scale.
+    A few further levels are allowed, but none if 0 or 1 is among the words, as those could be part of a
+    scale.
     """
     keys = {fold(_normalise(word)) for word in words}
     for first, second in _OPPOSITES:
@@ -138,32 +137,29 @@ def _case_is_careless(key: str, spellings: Counter[str], is_answer: bool) -> boo
 
 
 def level_keys(counts: Counts, *, caseless: bool = False) -> tuple[dict[str, str], list[str]]:
-    """Return a key for each spelling, which is shared within a level, and the spellings that only case keeps
-    apart.
+    """Return a key for each spelling, shared within a level, and the spellings that only case keeps apart.
 
-    Spellings of one answer, such as Y and yes, share a key too. With ``caseless``, case never separates
-    levels.
+    Spellings of one of two opposite answers, such as Y and yes, share a key too. With ``caseless``, case
+    never separates levels.
     """
     groups: dict[str, Counter[str]] = defaultdict(Counter)
     for word, rows in counts.items():
         groups[fold(_normalise(word)) if _LETTER.search(word) else word][word] = rows
     keys: dict[str, str] = {}
-    poles = _opposite_answers(set(counts))
+    answers = _opposite_answers(set(counts)) or ()
     case_variants: list[str] = []
     for key, spellings in groups.items():
         forms = Counter[str]()
         for word, rows in spellings.items():
             forms[_normalise(word)] += rows
-        if (
-            len(forms) == 1
-            or caseless
-            or _case_is_careless(key, forms, bool(poles and key in poles[0] | poles[1]))
-        ):
+        is_answer = any(key in answer for answer in answers)
+        if len(forms) == 1 or caseless or _case_is_careless(key, forms, is_answer):
             keys |= dict.fromkeys(spellings, key)
         else:
+            # The leading space keeps these keys apart from every lower-case one.
             keys |= {word: f" {_normalise(word)}" for word in spellings}
             case_variants += forms
-    for pole in poles or ():
-        if any(len(key) > 1 for key in pole & groups.keys()):  # Letters alone may be any code.
-            keys |= {word: min(pole) for word, key in keys.items() if key in pole}
+    for answer in answers:
+        if any(len(key) > 1 for key in answer & groups.keys()):  # Letters alone may be any code.
+            keys |= {word: min(answer) for word, key in keys.items() if key in answer}
     return keys, case_variants

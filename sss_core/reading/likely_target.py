@@ -20,12 +20,12 @@ _CALENDAR = {"year", "quarter", "month", "week", "weekday", "day", "hour"}
 def likely_target(columns: Sequence[Column]) -> str:
     """Return the name of the column that is most likely the target.
 
-    Among the usable columns, it is one that is named as a target; or else one called y, or whose name ends as
-    targets' often do; or else the last. A part of a date is suggested only if there is nothing else.
+    It is one that is named as a target; or else one called y, or whose name ends as targets' often do; or
+    else any but a part of a date. Ties go to the last. Columns that are excluded by default, such as
+    identifiers, are considered only if there are no others.
     """
-    usable = [column.name for column in columns if not column.exclusion_reason] or [
-        column.name for column in columns
-    ]
+    usable = [column.name for column in columns if not column.exclusion_reason]
+    usable = usable or [column.name for column in columns]
 
     def likeness(name: str) -> int:
         """Rank a name from −1 to 2 by how much it suggests a target. A y beside x and z is a coordinate."""

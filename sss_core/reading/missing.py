@@ -26,9 +26,7 @@ Examples are ``9``, ``-99``, ``998``, ``77``, ``888``, ``99.9``, ``-1``, ``-200`
 _MOST_CODES = 5
 """The most distinct codes that are looked for in one column."""
 _THIN_TAIL = 0.02
-"""Values from 0 whose largest is in less than this share of the rows are a count with a thin tail, not a
-scale.
-"""
+"""Values from 0 are a count and not a rating scale if under this share of them equal their largest."""
 
 _DISTINCT_SAMPLE = 10_000
 """Distinct values are counted among the first so many, which spares sorting a long column."""
@@ -47,12 +45,11 @@ _LONE_CODE_RANGES = 3
 
 
 def na_entries(na_values: NaValues) -> list[str]:
-    """Return ``na_values`` as the command line and the dashboard take them: each a value, or
-    ``column=value``.
-    """
+    """Return ``na_values`` as a list of text, each entry a value or ``column=value``."""
 
     def each(values: Any) -> list[str]:
-        parts = Option("na_values", (), "", "", tuple).parse(values)
+        # Text is split at commas, a lone number is wrapped, and None gives nothing.
+        parts = Option("na_values", default=(), label="", help="", kind=tuple).parse(values)
         return [f"{part:.15g}" if isinstance(part, float) else str(part) for part in parts]
 
     if isinstance(na_values, Mapping):
@@ -61,8 +58,7 @@ def na_entries(na_values: NaValues) -> list[str]:
 
 
 def na_values_by_column(entries: Iterable[str], columns: list[str]) -> dict[str, list[str]]:
-    """Return the missing values of each column, from ``entries`` that are a value for all, or
-    ``column=value``.
+    """Return each column's missing values, from ``entries`` that are a value for all or ``column=value``.
 
     An entry such as ``<=5`` is a value, and names no column.
     """
@@ -94,12 +90,12 @@ def _is_code(value: float) -> bool:
 
 
 def _stands_apart(code: float, occurrences: int, others: Floats) -> bool:
-    """Return whether ``code``, which is in ``occurrences`` rows, lies too far outside the ``others`` to be
-    data.
+    """Return whether ``code``, which is in ``occurrences`` rows, is too far from the ``others`` to be data.
 
-    A negative code other than −1 need only stand below values that vary and are never negative. Both −1 and a
-    single digit may belong to a scale, and have rules of their own. Any other code must be further from the
-    other values than their range is wide.
+    A negative code other than −1 need only stand below values that vary and are never negative. Such values
+    make −1 a code if they reach beyond a short scale, and it recurs and is much commoner than 0. A single
+    digit must recur well outside a short scale of whole numbers. Any other code must be further from the
+    others than their range is wide, and several times as far if it occurs only once.
     """
     low, high = others.min(), others.max()
     gap = max(low - code, code - high)
@@ -128,14 +124,14 @@ def _stands_apart(code: float, occurrences: int, others: Floats) -> bool:
 def suspected_codes(values: Floats) -> list[float]:
     """Return, in rising order, the numbers that look like codes for a missing value, such as −99 among ages.
 
-    Such a number is spelled like a code, and lies far outside all the other values.
+    The candidates are the smallest and largest values, working inwards while they are spelled like codes. Of
+    those that fail ``_stands_apart``, the nearest to the median rejoins the data, until all that remain pass.
     """
     candidates: dict[float, int] = {}
     others = values[~np.isnan(values)]
     for extreme in (np.min, np.max):
         while len(others) and len(candidates) < _MOST_CODES and _is_code(code := float(extreme(others))):
             candidates[code], others = int((others == code).sum()), others[others != code]
-    # An end that is no code belongs to the rest, from which the others must still stand apart.
     while candidates and len(others):
         too_near = [
             code for code, occurrences in candidates.items() if not _stands_apart(code, occurrences, others)

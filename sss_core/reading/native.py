@@ -22,9 +22,7 @@ class TooLarge(Exception):
 
 
 def _check(rows: int, columns: int, size_limits: dict[str, int], size: int = 0) -> None:
-    """Raise ``TooLarge`` if a table is over a limit. It takes ``size`` bytes, or 8 for each cell if that is
-    more.
-    """
+    """Raise ``TooLarge`` if a table is over a limit. Its bytes are ``size``, or at least 8 for each cell."""
     if columns > size_limits["columns"] or rows * columns > size_limits["cells"]:
         raise TooLarge(rows, columns)
     if max(size, 8 * rows * columns) > size_limits["bytes"]:
@@ -49,12 +47,12 @@ def _filled_rows(sheet: Any) -> list[tuple[int, list[Any]]]:
 def workbook(
     content: bytes, size_limits: dict[str, int], sheet: str | None, skipped: Collection[str]
 ) -> dict[str, Any]:
-    """Read the named ``sheet``, or else the visible sheet with most filled cells, but none of those in
-    ``skipped``.
+    """Read the named ``sheet``, or else the fullest visible sheet, but none of those in ``skipped``.
 
     The result holds ``names``, of all sheets; ``used``, the visible sheets that were skipped or were loaded
     and found not empty; ``name``, of the sheet that was read, or None; ``rows``, its filled rows with their
-    numbers, if one was read; and ``cells``, its count of filled cells less one for each row.
+    numbers, if one was read; and ``cells``, its filled cells less one for each row, by which the fullest is
+    chosen, or −1 if none was read. If every sheet is hidden, all count as visible.
     """
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -97,9 +95,7 @@ def parquet(content: bytes, size_limits: dict[str, int]) -> Any:
 
 
 def feather(content: bytes, size_limits: dict[str, int]) -> Any:
-    """Return a Feather file or an Arrow stream as an Arrow table, checking its size after each
-    batch of rows.
-    """
+    """Return a Feather file or an Arrow stream as an Arrow table, checking its size after each batch."""
     import pyarrow as pa
 
     is_file = content.startswith(b"ARROW1")

@@ -14,9 +14,7 @@ MISSING = frozenset(
 _MISSING_NUMBER = re.compile(r"none|nil|missing|[-+−]?(inf|infinity|∞|nan|1\.#[a-z]+\d*)")
 """Matches a lower-case cell that is missing only among numbers, such as ``none``, ``-inf`` or ``1.#qnan``."""
 _ERROR = re.compile(r"#(n/a|n/d|nv|н/д|[^\W\d]+(/0)?[!?]|#+)|err:\d+")
-"""Matches a spreadsheet's error value in lower case, such as ``#n/a``, ``#div/0!``, ``####`` or
-``err:502``.
-"""
+"""Matches a spreadsheet's error in lower case, such as ``#n/a``, ``#div/0!``, ``####`` or ``err:502``."""
 _CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥₠-₿]|USD|EUR|GBP|CHF)"
 """Matches a currency, such as ``$``, ``US$``, ``€`` or ``CHF``."""
 _NUMBER = re.compile(
@@ -52,7 +50,7 @@ _FORMS = {
     mark: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?P<group>[{other}' ])(\d{{2,3}}(?P=group))*\d{{3}})({re.escape(mark)}\d*)?"
     )
-    for mark, other in (".,", ",.")
+    for mark, other in ((".", ","), (",", "."))
 }
 """For each decimal mark, the pattern of the digits that are valid under it.
 
@@ -76,13 +74,12 @@ class WrittenNumber:
     unit: str
     """The currency, per cent sign or word that goes with the number, or an empty string."""
     suffix: str = ""
-    """The word that goes with an amount of money besides its currency, such as the M of $1.2M."""
+    """The word after an amount of money, such as the M of $1.2M, or any other magnitude once it is applied.
+    """
 
     @property
     def marks(self) -> str:
-        """The decimal marks under which the digits are a number: ``.``, ``,``, both in one string, or
-        neither.
-        """
+        """The decimal marks under which the digits are a number: ".", ",", ".," for both, or ""."""
         return "".join(mark for mark, form in _FORMS.items() if form.fullmatch(self.digits))
 
     def value(self, decimal: str) -> float | None:
@@ -105,9 +102,7 @@ def is_missing(cell: str, *, among_numbers: bool = False) -> bool:
 
 
 def parse_number(cell: str) -> WrittenNumber | None:
-    """Return the parts of the number in a cell, or None if it holds no number. Brackets make a number
-    negative.
-    """
+    """Return the parts of the number in a cell, or None if there is none. Brackets make it negative."""
     text = unicodedata.normalize("NFKC", cell).translate(_DASHES).strip().removeprefix("'")
     parts = _NUMBER.fullmatch(text) if len(text) < _LONGEST_NUMBER else None
     if not parts:
@@ -141,8 +136,6 @@ def looks_numeric(cell: str) -> bool:
 
 
 def decimal_evidence(numbers: Iterable[WrittenNumber | None]) -> str | None:
-    """Return the commoner decimal mark among the numbers that admit only one, or None if there are no such
-    numbers.
-    """
+    """Return the commoner decimal mark among the numbers that admit only one, or None if none does."""
     votes = Counter(marks for number in numbers if number and len(marks := number.marks) == 1)
     return votes.most_common(1)[0][0] if votes else None

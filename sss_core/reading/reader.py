@@ -1,6 +1,4 @@
-"""Read a file into a ``Table``. The dashboard, the command line and the Python API all use this one
-reader.
-"""
+"""Read a file into a ``Table``, for the dashboard, the command line and the Python API alike."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -27,22 +25,18 @@ from sss_core.reading.workbooks import read_workbook
 
 @dataclass
 class _Reading:
-    """The state of reading one file, from its bytes as far as named columns whose cells are not yet
-    cleaned.
-    """
+    """The state of reading one file, from its bytes to named columns whose cells are not yet cleaned."""
 
     overrides: dict[str, Any]
     """The keywords of ``read_table`` that the user set."""
     name: str = ""
     notes: list[Note] = field(default_factory=list)
     used: dict[str, Any] = field(default_factory=dict)
-    """The encoding, separator, header row and sheet that were used, whether set or detected, and all sheets'
-    names.
-    """
+    """The encoding, separator, header row and sheet, whether set or detected, and all sheets' names."""
     nominal: list[str] = field(default_factory=list)
     """The names of the columns that the file declares to be categories."""
     roles: dict[str, str] = field(default_factory=dict)
-    """The columns to which the file gives a role, such as ``{"weights": "weight"}``."""
+    """The columns that have a use other than as target or feature, such as ``{"weights": "weight"}``."""
 
     def columns(self, source: containers.Source) -> pd.DataFrame:
         """Return the source's data under their names, and record on this object how they were read."""
@@ -68,9 +62,7 @@ class _Reading:
         return frame
 
     def _declared(self, content: bytes, kind: str) -> pd.DataFrame:
-        """Return the columns of a file whose format declares its rows and columns, so that no layout is
-        guessed.
-        """
+        """Return the columns of a file whose format declares them, so that no layout is guessed."""
         if "skip_rows" in self.overrides:
             raise SettingError(
                 "skip_rows is for separated text and workbooks, whose rows have numbers. Leave it out."
@@ -82,9 +74,7 @@ class _Reading:
         return (read_json if kind == "json" else read_columnar)(content, self.notes)
 
     def _weighted(self, relation: arff.Relation) -> pd.DataFrame:
-        """Return an ARFF file's cells, with a column of the rows' weights if those are whole and
-        not all 1.
-        """
+        """Return an ARFF file's cells, with a column of the rows' weights if whole and not all 1."""
         self.nominal, weights = relation.nominal, relation.weights
         if (weights == 1).all():
             return relation.cells
@@ -101,8 +91,9 @@ class _Reading:
 
 def _row_numbers(rows: Iterable[int] | str | None) -> list[int]:
     """Return the rows to skip, given as numbers or as text such as "3,7", sorted and without repeats."""
-    row_option = Option("skip_rows", None, "", "", int, 1)
-    return sorted({row_option.parse(row) for row in Option("skip_rows", (), "", "", tuple).parse(rows)})
+    entries = Option("skip_rows", default=(), label="", help="", kind=tuple).parse(rows)
+    row_option = Option("skip_rows", default=None, label="", help="", kind=int, low=1)
+    return sorted(set(map(row_option.parse, entries)))
 
 
 def read_table(

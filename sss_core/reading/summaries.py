@@ -1,8 +1,9 @@
 """Drop the rows that summarise other rows, such as totals and means, and the lines of text under a table.
 
 A label such as "Total" never drops a row by itself: the row's numbers must also equal a statistic of other
-rows. The *body* is the table's cells as text, under the header, and its *foot* is its last rows. Rows are
-given by position, from 0. The thresholds in this file were set by judgement.
+rows. The *body* is the table's cells as text, under the header, and its *foot* is its last rows. A cell
+*agrees* with a statistic if they are equal but for rounding. Rows are given by position, from 0. The
+thresholds in this file were set by judgement.
 """
 
 import re
@@ -23,26 +24,20 @@ from sss_core.reading.table import tidy
 _TOTAL = (
     r"(?:grand|sub)?-?tota(?:ls?|le|al|ux)|sum|summe|suma|somme|gesamt\w*|ergebnis|zwischensumme|итого?|всего"
 )
-"""Matches a word for a total in several languages, such as ``total``, ``subtotal``, ``summe`` or
-``итого``.
-"""
+"""Matches a word for a total in several languages, such as ``subtotal``, ``summe`` or ``итого``."""
 _OTHER = (
     "mean|average|avg|mittelwert|moyenne|media|median|std|stdev|sd|sem|variance"
     "|min|minimum|max|maximum|count|n"
 )
 """Matches the name of any other statistic, such as ``mean`` or ``sd``."""
 _LABEL = rf"(?i)(?:^|[\s(])(?:{_TOTAL}|{_OTHER})(?:$|[\s(:.])|合计|合計|总计|小计|小計"
-"""Matches in a cell that names a summary, such as ``Grand Total``, ``Mean:`` or ``Std. dev``, but not
-``Summer``.
-"""
+"""Matches in a cell that names a summary, such as ``Grand Total`` or ``Mean:``, but not ``Summer``."""
 _SAYS_TOTAL = rf"(?i)\b(?:{_TOTAL})\b|[合总小][计計]"
 """Matches in a cell that names a total, such as ``North total`` or ``合计``."""
 _NAME = r"[A-Z][^\s\d:]*( [A-Z][^\s\d:]*){0,3}"
 """Matches a proper name of one to four capitalised words, such as ``Ada Lovelace``."""
 _LABEL_COLUMNS = 4
-"""Above the foot, labels are looked for only in this many columns from the left, where subtotals
-have them.
-"""
+"""Above the foot, labels are sought only in this many columns from the left, as subtotals have them."""
 _MOST_COLUMNS = 20
 """The most numeric columns in which a row is compared with statistics, to bound the time."""
 _LONGEST_FOOT = 15
@@ -72,16 +67,12 @@ and the standard error of the mean. The first four need only one value.
 _ALL_STATISTICS: list[Statistic] = [*_COMMON_STATISTICS, np.min, np.max, np.ptp]
 """Those statistics and the minimum, maximum and range, for rows at the foot whose label is not recognised."""
 _BY_LABEL: dict[str, list[Statistic]] = {r"\bmin": [np.min], r"\bmax": [np.max], r"^n\b|\bcount": [len]}
-"""The one statistic that is tried under a label that names it, such as ``Minimum``, ``Max.``, ``N`` or
-``Count``.
-"""
+"""The one statistic that is tried under a label such as ``Minimum``, ``Max.``, ``N`` or ``Count``."""
 
 _DECIMAL_SAMPLE = 300
 """The number of cells, at the end of a column, that decide its decimal mark."""
 _ROUNDING = 0.5001
-"""The most that rounding moves a number, in units of its last digit: a half, and a little for
-floating point.
-"""
+"""The most that rounding moves a number, in units of its last digit, with a margin for floating point."""
 _RELATIVE_TOLERANCE = 1e-4
 """The relative difference within which a cell equals a statistic, as the rows themselves may be rounded."""
 _FINE_TOLERANCE = 0.05
@@ -155,8 +146,7 @@ class _Column:
         return value, max(_ROUNDING * 10.0**-decimals, _RELATIVE_TOLERANCE * abs(value))
 
     def is_precise(self, row: int) -> bool:
-        """Return whether a cell is precise or unique enough that it is unlikely to equal a statistic by
-        coincidence.
+        """Return whether a cell is unique or has many digits, so that it is unlikely to agree by chance.
 
         A cell on a five-point scale, by contrast, often equals the median.
         """
@@ -164,8 +154,10 @@ class _Column:
         return bool(tolerance < _FINE_TOLERANCE * self._sd or (self.values == value).sum() == 1)
 
     def agrees(self, row: int, others: Integers, statistics: list[Statistic]) -> bool | None:
-        """Return whether a cell equals any of the ``statistics`` of the rows ``others``, or None if it is no
-        number.
+        """Return whether a cell agrees with any of the ``statistics`` of the rows ``others``.
+
+        The result is None if the cell is no number. If those rows hold only one number, the statistics after
+        the first four are not tried, as they measure spread.
         """
         value, tolerance = self.stated(row)
         if np.isnan(value):
@@ -180,8 +172,8 @@ class _Column:
     def is_sum(self, row: int) -> bool | None:
         """Return whether a cell is the non-zero sum of all the cells above it.
 
-        The result is None if the cell is no number, or if too few numbers stand above it to rule out a
-        coincidence. A long column is added up only if the cell is far larger than the values just above it.
+        The result is None if the cell is no number, or if too few non-zero numbers stand above it to rule out
+        a coincidence. A long column is added up only if the cell is far larger than the values just above it.
         """
         value = self.stated(row)[0]
         if np.isnan(value):
@@ -194,9 +186,9 @@ class _Column:
         return bool(value and abs(np.nansum(self.values[:row]) - value) <= _RELATIVE_TOLERANCE * abs(value))
 
 
-def _mostly(findings: list[bool | None]) -> bool:
-    """Return whether more findings are True than False. Those that are None do not count."""
-    return findings.count(True) > findings.count(False)
+def _mostly(votes: list[bool | None]) -> bool:
+    """Return whether more of the columns' votes are True than False. A vote of None does not count."""
+    return votes.count(True) > votes.count(False)
 
 
 @dataclass
@@ -215,9 +207,7 @@ class _Body:
 
     @cached_property
     def labels(self) -> dict[int, str]:
-        """The label of each row whose text names a summary, by position and in order. A total's label is
-        preferred.
-        """
+        """The label of each row whose text names a summary, in order of position. A total's is preferred."""
         by_row: dict[int, str] = {}
         for column in self.cells:
             # At the foot a label may be in any column; above it, only where a spreadsheet's subtotals go.
@@ -235,22 +225,20 @@ class _Body:
         return dict(sorted(by_row.items()))
 
     def sums_up(self, row: int, others: Integers, statistics: list[Statistic] | None = None) -> bool:
-        """Return whether ``row`` holds statistics of the rows ``others``, by default those that its label
+        """Return whether ``row`` holds ``statistics`` of the rows ``others``, by default as its label
         suggests.
 
-        A clear majority of its numbers must agree. With the usual statistics a bare majority is enough, if
+        Over two thirds of its numbers must agree. With ``_COMMON_STATISTICS`` a bare majority is enough, if
         one column holds the sum.
         """
         statistics = statistics or _statistics(self.labels.get(row, ""))
-        findings = [column.agrees(row, others, statistics) for column in self.columns]
-        return findings.count(True) > _AGREEING_PER_DISAGREEING * findings.count(False) or (
-            _mostly(findings) and statistics is _COMMON_STATISTICS and self._adds(row, others)
+        votes = [column.agrees(row, others, statistics) for column in self.columns]
+        return votes.count(True) > _AGREEING_PER_DISAGREEING * votes.count(False) or (
+            _mostly(votes) and statistics is _COMMON_STATISTICS and self._adds(row, others)
         )
 
     def _adds(self, row: int, others: Integers) -> bool:
-        """Return whether ``row`` holds, in any column, the sum of the rows ``others``, if there are enough of
-        them.
-        """
+        """Return whether the rows ``others`` are not too few, and ``row`` holds their sum in any column."""
         return len(others) >= _FEWEST_ADDED and any(
             column.agrees(row, others, [np.sum]) for column in self.columns
         )
@@ -258,9 +246,9 @@ class _Body:
     def find_labelled(self) -> None:
         """Add to ``sums`` the rows whose label names a summary and whose numbers bear it out.
 
-        A label whose rows do not fit is a level or a name, and its rows are data for the other summaries. A
-        row that fits must also be a total, have a recurring label, adjoin another summary, or be convincing
-        by itself.
+        A label on over half the rows is a level, and is not tried. If a total fails, it is tried again with
+        the other labels' failed rows counted as data. A row that agrees must also be a total, have a
+        recurring label, adjoin another summary, or be convincing by itself.
         """
         counts = Counter(self.labels.values())
         candidates = [row for row, label in self.labels.items() if counts[label] <= len(self.cells) / 2]
@@ -281,7 +269,7 @@ class _Body:
         return any(column.is_precise(row) for column in self.columns)
 
     def _stands_alone(self, row: int) -> bool:
-        """Return whether a row that fits a statistic is evidence enough by itself.
+        """Return whether a row that agrees with a statistic is convincing by itself, having a precise cell.
 
         A row with other text beside Min or Max is not: somebody holds the maximum, and may be called Max.
         """
@@ -291,10 +279,12 @@ class _Body:
         )
 
     def _summaries(self, candidates: list[int], counts: Counter[str]) -> set[int]:
-        """Return those of the ``candidates`` that summarise all the data, or a group of rows above or below
-        them.
+        """Return those of the labelled rows ``candidates`` that summarise a group of data, which are the
+        rest.
 
-        ``counts`` holds the number of rows that have each label.
+        The groups tried are the data since each recent candidate, all the data above, the data down to the
+        next candidate, and all the data. A label that fails too often loses all its rows. ``counts`` holds
+        the number of rows that have each label.
         """
         is_data = np.ones(len(self.cells), bool)
         is_data[candidates] = False
@@ -305,20 +295,15 @@ class _Body:
             label = self.labels[row]
             if failed[label] > _MOST_LABEL_FAILURES or failed.total() > _MOST_FAILURES + len(summaries):
                 continue
-            place = int(np.searchsorted(data_rows, row))
-            # The runs of data that end above this row, and the one that starts below it.
+            place = int(np.searchsorted(data_rows, row))  # The number of rows of data above this one.
             before = [
                 other
                 for other in candidates[max(index - _LONGEST_FOOT, 0) : index]
                 if place and other < data_rows[place - 1]
             ]
-            groups = [data_rows[int(np.searchsorted(data_rows, other)) : place] for other in before[::-1]] + [
-                data_rows[:place]
-            ]
-            below = np.searchsorted(
-                data_rows, candidates[index + 1] if index + 1 < len(candidates) else len(self.cells)
-            )
-            groups += [data_rows[place:below], data_rows]
+            groups = [data_rows[int(np.searchsorted(data_rows, other)) : place] for other in before[::-1]]
+            following = candidates[index + 1] if index + 1 < len(candidates) else len(self.cells)
+            groups += [data_rows[:place], data_rows[place : np.searchsorted(data_rows, following)], data_rows]
             # In coarse columns, a few rows' mean or median is some other row's value by coincidence.
             fewest = 1 if re.search(_SAYS_TOTAL, label) or self._has_precise_cell(row) else _FEWEST_ADDED
             if any(
@@ -332,8 +317,9 @@ class _Body:
     def is_text_line(self, row: int, lacks_cells: bool) -> bool:
         """Return whether a row is a line of text, such as a footnote: one cell of words, unlike any above it.
 
-        Cells that differ only in their digits count as alike. ``lacks_cells`` says that the line has no
-        separators, so that its other cells are absent and not just empty.
+        Cells that differ only in their digits count as alike, and so do proper names in a column of them.
+        ``lacks_cells`` says that the line has no separators, so that its other cells are absent and not just
+        empty. In a table of one or two columns, only such a line can be text.
         """
         filled = [(column, cell) for column, cell in self.cells.iloc[row].items() if cell]
         if len(filled) != 1 or parse_number(filled[0][1]) or not (self.cells.shape[1] > 2 or lacks_cells):
@@ -375,8 +361,9 @@ class _Body:
             self.sums.add(end)
 
     def _is_statistic(self, row: int, data_rows: Integers) -> bool:
-        """Return whether a row holds one statistic of ``data_rows`` across its columns, under a label that is
-        no level.
+        """Return whether a row holds one and the same statistic of ``data_rows`` in most of its columns.
+
+        It must also have some text, none of which occurs in the same column of those rows.
         """
         texts = {
             column: cell for column, cell in self.cells.iloc[row].items() if cell and not parse_number(cell)
@@ -387,45 +374,39 @@ class _Body:
             return False
         return any(self.sums_up(row, data_rows, [statistic]) for statistic in _ALL_STATISTICS)
 
-    def _is_unlabelled_summary(self, row: int, is_above_summary: bool) -> bool:
+    def _is_unlabelled_summary(self, row: int, has_summary: bool) -> bool:
         """Return whether a row at the foot is a summary, though it has no recognised label.
 
-        Above another summary, a row with several numbers may be any statistic. Otherwise it must be the sum
-        of the rows above it in most of the columns that can tell.
+        If the foot has another summary (``has_summary``), a row with several numbers is judged by
+        ``_is_statistic``. Otherwise it must be the sum of the rows above it in most of the columns that can
+        tell.
         """
-        if (
-            is_above_summary
-            and sum(
-                column.agrees(row, np.arange(0), _COMMON_STATISTICS) is not None for column in self.columns
-            )
-            > 1
-        ):
+        if has_summary and sum(not np.isnan(column.stated(row)[0]) for column in self.columns) > 1:
             return self._is_statistic(row, np.setdiff1d(np.arange(row), list(self.sums)))
-        findings: list[bool | None] = []
+        votes: list[bool | None] = []
         for column in self.columns:
-            findings.append(column.is_sum(row))
-            if findings.count(False) >= _DECISIVE_FAILURES and True not in findings:
+            votes.append(column.is_sum(row))
+            if votes.count(False) >= _DECISIVE_FAILURES and True not in votes:
                 break
-        return _mostly(findings)
+        return _mostly(votes)
 
 
 def _lines(body: pd.DataFrame, places: list[int]) -> str:
     """Return the line numbers of the rows at ``places`` in words, such as "row 12" or "2 rows (12, 30)"."""
-    shown = ", ".join(f"{body.index[place]:,}" for place in places[:_ROWS_SHOWN]) + (
-        ", …" if len(places) > _ROWS_SHOWN else ""
-    )
+    shown = ", ".join(f"{body.index[place]:,}" for place in places[:_ROWS_SHOWN])
+    shown += ", …" if len(places) > _ROWS_SHOWN else ""
     return f"row {shown}" if len(places) == 1 else f"{len(places):,} rows ({shown})"
 
 
 def drop_summaries(
     body: pd.DataFrame, numeric: list[int], last_gap: int | None, notes: list[Note]
 ) -> pd.DataFrame:
-    """Return the body without its summary rows and the lines of text under it, and add notes on what was
-    dropped.
+    """Return the body without its summary rows and the lines of text under it, and add to ``notes``.
 
     ``numeric`` holds the positions of the numeric columns. ``last_gap`` is the number of the line that
-    follows the last empty one, or None. A row that is labelled as a summary but does not add up is kept, with
-    a warning where the label is a total's or is on the last row.
+    follows the last empty one, or None. A row that is labelled as a summary but does not agree is kept.
+    Unless there are many such rows, it gets a warning if its label is a total's, or is on the last row alone
+    and is over one letter long.
     """
     table, end = _Body(body.fillna(""), numeric), len(body)
     while end > 2 and table.is_text_line(end - 1, body.iloc[end - 1].count() == 1):
@@ -442,12 +423,8 @@ def drop_summaries(
         dropped_labels = dict.fromkeys(table.labels[row] for row in sums if row in table.labels)
         labels = f" ({quote_names(dropped_labels, 3)})" if dropped_labels else ""
         verb = "sums" if len(sums) == 1 else "sum"
-        notes.append(
-            Note(
-                "totals-row",
-                f"Skipped {_lines(body, sums)}, which {verb} up other rows{labels}. keep_all keeps them.",
-            )
-        )
+        message = f"Skipped {_lines(body, sums)}, which {verb} up other rows{labels}. keep_all keeps them."
+        notes.append(Note("totals-row", message))
     all_labels = list(table.labels.values())
     unconfirmed = [
         row
@@ -460,10 +437,9 @@ def drop_summaries(
         )
     ]
     if unconfirmed:
+        labels = quote_names(dict.fromkeys(table.labels[row] for row in unconfirmed), 3)
         message = (
-            f"Kept {_lines(body, unconfirmed)} as data: the label "
-            f"({quote_names(dict.fromkeys(table.labels[row] for row in unconfirmed), 3)}) suggests a "
-            "summary, "
+            f"Kept {_lines(body, unconfirmed)} as data: the label ({labels}) suggests a summary, "
             "but the numbers do not show it. If it is one, give it in skip_rows."
         )
         notes.append(warning("doubtful-summary", message))

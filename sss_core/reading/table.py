@@ -1,6 +1,4 @@
-"""Define ``Table``, which is data with what is known of their source, and tidy and match the names of
-columns.
-"""
+"""Define ``Table``, which is data with what is known of their source, and tidy and match column names."""
 
 import re
 import unicodedata
@@ -52,7 +50,8 @@ class Table:
     overrides : dict
         The keywords that the user gave the reader, so that exported code can give them again.
     roles : dict of str to str
-        The columns to which the source gives a role beside its first target, such as ``{"time": "days"}``.
+        The column that the source names for each role, which is a use other than as target or feature, such
+        as ``{"time": "days"}``.
     assumed : str
         What is assumed of the population, if the rows stand for one and are not a pilot. Otherwise it is
         empty.
@@ -98,9 +97,7 @@ def tidy(text: object) -> str:
 
 
 def fold(text: object) -> str:
-    """Return a key that is the same for any two spellings that differ only in case, spaces or
-    Unicode form.
-    """
+    """Return a key that is shared by spellings that differ only in case, spaces or Unicode form."""
     return "".join(unicodedata.normalize("NFKC", tidy(text)).casefold().split())
 
 
@@ -113,9 +110,7 @@ def words(name: str) -> list[str]:
 
 
 def unique_names(names: Iterable[object]) -> list[str]:
-    """Return the names tidied and made unique: a blank third one is ``column_3``, and a second "age"
-    ``age (2)``.
-    """
+    """Return the names tidied and unique: a blank third is ``column_3``, and a second "age" ``age (2)``."""
     result: dict[str, None] = {}
     for place, name in enumerate(names, 1):
         base = candidate = tidy(name) or f"column_{place}"

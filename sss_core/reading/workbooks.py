@@ -39,7 +39,9 @@ def _is_sprawling(extent: Extent) -> bool:
 def _read(content: bytes, sheet: str | None, sheet_extents: dict[str, Extent]) -> dict[str, Any]:
     """Return the result of ``native.workbook`` for ``sheet``, skipping every other sheet that sprawls.
 
-    If ``sheet`` is None, the fullest of the visible sheets that remain is read.
+    If ``sheet`` is None, the fullest of the visible sheets that remain is read. The result's ``name`` is the
+    sheet read, or None; ``rows`` its numbered rows; ``cells`` its filled cells less one for each row;
+    ``names`` all the sheets; and ``used`` the visible ones that were skipped, or loaded and not empty.
     """
     chosen_extent = sheet_extents.get(sheet or "", Extent())
     try:
@@ -85,17 +87,16 @@ def read_workbook(
     """
     with reporting_damage():
         sheet_extents = extents(content)
-    parsed = _read(
-        content,
-        find_column(sheet, sheet_extents, "sheet") if sheet and sheet_extents else sheet,
-        sheet_extents,
-    )
+    # Sheets' names are matched as loosely as columns'. An xls file has no extents, so it is matched below.
+    wanted = find_column(sheet, sheet_extents, "sheet") if sheet and sheet_extents else sheet
+    parsed = _read(content, wanted, sheet_extents)
     used_sheets, fullest = parsed["used"], None
     if sheet is None:
         sprawling = [
             name for name in used_sheets if name in sheet_extents and _is_sprawling(sheet_extents[name])
         ]
         fullest = max(sprawling, key=lambda name: sheet_extents[name].cells, default=None)
+    # A sprawling sheet that was skipped is read after all if it has more filled cells.
     if fullest is not None and sheet_extents[fullest].cells > parsed["cells"] + len(parsed.get("rows", ())):
         parsed = _read(content, fullest, sheet_extents)
     elif sheet is not None and parsed["name"] is None:
@@ -103,11 +104,8 @@ def read_workbook(
     if parsed["name"] is None:
         raise FileError("The workbook has no sheet of cells. Choose a file with a table.")
     if sheet is None and (others := [name for name in used_sheets if name != parsed["name"]]):
-        notes.append(
-            Note(
-                "sheet", f"Read the largest sheet, '{parsed['name']}'. You can choose {quote_names(others)}."
-            )
-        )
+        message = f"Read the largest sheet, '{parsed['name']}'. You can choose {quote_names(others)}."
+        notes.append(Note("sheet", message))
     if (extent := sheet_extents.get(parsed["name"], Extent())).formulas > 1 and not extent.has_results:
         message = (
             f"The formulas on '{parsed['name']}' were saved with no result, or with 0, and were read so. "
