@@ -1,6 +1,8 @@
 """Export a study as tables, as images, and as the code and the command that reproduce its numbers.
 
-The pilot is the data in hand, and m* is the sample size that a method finds sufficient.
+The pilot is the data in hand, and m* is the sample size that a method finds sufficient. A tally holds the
+rates that turn rows into clusters, events and enrolments. A note's fix is the settings that would mend the
+problem that it warns of.
 """
 
 import csv
@@ -61,19 +63,19 @@ def summary(study: Study, *, titled: bool = False) -> pd.DataFrame:
     """Return a table of text with a row for each method, leaving out any column that no method fills.
 
     With ``titled``, a method is shown by its title as well as its name. A terminal has no room for titles.
+    "Real power" is the simulated power at a large-sample test's m*, where both methods were run.
     """
-    rows = []
+    records = []
     for name, result in study.items():
         power = real_power(study.results, name)
-        rows.append(
+        enrol = result.counts.get("enrol") if study.is_planned else None
+        records.append(
             {
                 "Method": result.label if titled else name,
                 "Question": METHODS[name].question,
                 "Rows needed": size_words(result),
                 "That is": ", ".join(other_units(result.tally, result.m_star)) if result.m_star else "",
-                "To enrol": f"{result.counts['enrol']:,}"
-                if study.is_planned and "enrol" in result.counts
-                else "",
+                "To enrol": "" if enrol is None else f"{enrol:,}",
                 "Status": status_words(result),
                 "Pilot interval": span(result.pilot_interval),
                 "Simulation error": "" if result.is_upper_bound else span(result.interval),
@@ -81,7 +83,7 @@ def summary(study: Study, *, titled: bool = False) -> pd.DataFrame:
                 "Real power": "" if power is None else f"{power:.0%}",
             }
         )
-    frame = pd.DataFrame(rows)
+    frame = pd.DataFrame(records)
     return frame.loc[:, (frame != "").any()]
 
 
@@ -110,7 +112,10 @@ def sensitivity_table(result: Result) -> pd.DataFrame:
 
 
 def _changed_settings(study: Study) -> dict[str, Any]:
-    """Return the settings that differ from their defaults, and always the seed, which is worth seeing."""
+    """Return the settings that differ from their defaults and are neither None nor an empty list.
+
+    The seed and the methods are included even at their defaults, as they are worth seeing.
+    """
     defaults, model = asdict(Settings()) | {"methods": None, "seed": None}, study.settings["model"]
     if model in MODEL_KINDS:
         defaults["resamples"] = MODEL_KINDS[model].resamples
@@ -227,7 +232,7 @@ def _flags(settings: Mapping[str, Any]) -> list[str]:
 
 
 def ways_to_answer(study: Study, note: Note) -> list[str]:
-    """Return lines that say what to type to apply a warning's fix, and to answer its question with no."""
+    """Return what to type to apply a note's fix, if it has one, and to dismiss it, if it is a question."""
     ways = [f"To mend it: {fix_flags(study, note)}"] if note.fix else []
     if is_question(note):
         ways.append(f"If it is not so: --dismiss {shlex.quote(dismissal_of(note))}")
@@ -235,7 +240,11 @@ def ways_to_answer(study: Study, note: Note) -> list[str]:
 
 
 def fix_flags(study: Study, note: Note) -> str:
-    """Return the flags that apply a note's fix, and name any options to leave out; empty with no fix."""
+    """Return the flags that apply a note's fix, or nothing if it has none.
+
+    An option that already has the fix's value is skipped. One that the study sets and the fix sets to None is
+    named at the end, to be left out.
+    """
     changes, unset = {}, []
     for name, value in (note.fix or {}).items():
         if isinstance(value, Mapping):

@@ -2,7 +2,7 @@
 
 An aim is one question that the planned study must answer, such as an effect to detect or a score to reach.
 The pilot is the data from which its size was estimated. Attrition is the share of those enrolled who are lost
-before the analysis.
+before the analysis. A tally holds the rates that turn rows into clusters, events and enrolments.
 """
 
 import json
@@ -52,7 +52,7 @@ def _to_enrol(aim: Aim) -> str:
 
 
 def needs(aim: Aim) -> str:
-    """Say what size the aim needs by itself, and how many it would enrol at the protocol's attrition.
+    """Say what size the aim needs by itself, and how many it would enrol if there is attrition.
 
     If the aim has no size, or its size is one that the user fixed, return the study's verdict instead.
     """
@@ -126,7 +126,8 @@ class Protocol:
     def rows(self) -> int | None:
         """The number of rows to analyse.
 
-        It is None if there is no final number: some aim lacks a size, or the aims assume different designs.
+        It is None if there is no final number: the aims assume different designs, or some aim has neither a
+        size nor a best guess that another aim's size covers.
         """
         return self._conclusion.rows
 
@@ -142,6 +143,7 @@ class Protocol:
 
     @cached_property
     def _warnings(self) -> list[Note]:
+        """The studies' warnings, with those that share a cause together."""
         return [note for study in self.studies for note in flatten_groups(group_warnings(study.notes))]
 
     @cached_property
@@ -209,7 +211,7 @@ class Protocol:
             left out. Of several aims, the one that decides the size is marked.
         """
         deciding = self._conclusion.deciding if len(self.aims) > 1 else None
-        rows = [
+        records = [
             {
                 "Aim": f"{index + 1} (decides)" if index == deciding else f"{index + 1}",
                 "To": purpose(aim),
@@ -219,7 +221,7 @@ class Protocol:
             }
             for index, aim in enumerate(self.aims)
         ]
-        frame = pd.DataFrame(rows)
+        frame = pd.DataFrame(records)
         return frame.loc[:, (frame != "").any()]
 
     def to_json(self) -> str:

@@ -2,7 +2,9 @@
 
 The pilot is the data in hand, and m* is the sample size that a method finds sufficient. A pilot interval says
 how far a figure would move with another pilot of the same size. The simulation error says how far it might
-move with unlimited resamples.
+move with unlimited resamples. ``result.rows`` is the pilot's size, or 0 for a study from assumptions alone.
+The verdict is the study's overall answer. ``result.goal`` holds the figures of a learning curve in a metric,
+whose ceiling is the score with unlimited rows. A tally turns rows into clusters, events and trials.
 """
 
 import math
@@ -51,7 +53,7 @@ goal_words, span = phrases.goal_words, phrases.format_interval
 
 
 def intervals_words(study: Study) -> str:
-    """Explain the kinds of interval in the study's results. With no pilot there is only one kind."""
+    """Explain the kinds of interval in the study's results. With no pilot there is only simulation error."""
     if not study.pilot.assumed:
         return INTERVALS
     return (
@@ -102,7 +104,7 @@ def model_words(study: Study) -> str:
 
 
 def sentence(study: Study, method: str) -> str:
-    """Say what one method finds by itself. Only ``study.verdict`` says what to do."""
+    """Say what one method finds by itself, or why it has no m*. Only ``study.verdict`` says what to do."""
     result = study[method]
     if result.m_star is None:
         return str(result.reason)
@@ -129,7 +131,10 @@ def _span_in_clusters(result: Result) -> str:
 
 
 def interval_words(result: Result) -> str:
-    """Write the one interval to show beside m*: the pilot's, or else the simulation's if that matters."""
+    """Write the one interval to show beside m*, or nothing.
+
+    That is the pilot interval, or else the simulation error if it is large enough to call for more resamples.
+    """
     if result.pilot_interval:
         is_clustered = result.tally and result.tally.rows_per_cluster
         return f"90% interval: {span(result.pilot_interval)}{' rows' if is_clustered else ''}"
@@ -137,7 +142,7 @@ def interval_words(result: Result) -> str:
 
 
 def certainty(result: Result) -> str:
-    """Say how far m* can be trusted: the terms on which it holds, and its two intervals."""
+    """Say how far m* can be trusted: whichever conditions and intervals the result has, or nothing."""
     parts = []
     if result.m_star and isinstance(result.facts, AssuredFacts):
         parts.append(f"That holds for {result.facts.assurance:.0%} of samples of that size.")
@@ -161,7 +166,7 @@ def certainty(result: Result) -> str:
 
 
 def budget_words(result: Result, expected: Performance) -> str:
-    """Say what score a typical sample of ``expected.rows`` rows would give."""
+    """Say what the median score is among samples of ``expected.rows`` rows."""
     metric = result.goal.measure
     return (
         f"With {amounts.amount(result.tally, expected.rows)}, expect {metric.title} of about "
@@ -170,9 +175,10 @@ def budget_words(result: Result, expected: Performance) -> str:
 
 
 def budget_uncertainty(result: Result, expected: Performance) -> str:
-    """Say how uncertain the score at ``expected.rows`` rows is, and what it gains over the rows in hand.
+    """Say what score the assured share of samples of ``expected.rows`` rows would reach or beat.
 
-    The uncertainty is given both between samples of that size and between pilots.
+    That score's pilot interval and the gain over the rows in hand follow where they are known, the gain only
+    for a size beyond the pilot's.
     """
     text = f"{result.goal.assurance:.0%} of samples of that size would give {expected.assured:.4g} or better."
     if expected.pilot_interval:
@@ -195,10 +201,11 @@ def cost_words(extra_rows: int, cost: float | None) -> str:
 
 
 def verdict_cost(study: Study, cost: float | None) -> str:
-    """Say what the rows that the verdict asks for would cost, or nothing if it gives no size to act on.
+    """Say what the rows that the verdict asks for would cost at ``cost`` each.
 
     If the rows in hand reach the lower end of the verdict's interval, the call is too close, and the price is
-    that of reaching the upper end.
+    that of reaching the upper end. It is empty with no cost, no size to act on, or no such end past the
+    pilot.
     """
     verdict, rows_in_hand = study.verdict, study.pilot.rows
     if not study.is_actionable:
@@ -213,7 +220,7 @@ def verdict_cost(study: Study, cost: float | None) -> str:
 def ceiling_words(result: Result) -> str:
     """Say what the model's best score with unlimited rows is, and how well the pilot shows it."""
     goal = result.goal
-    if goal.observed is not None:
+    if goal.observed is not None:  # A scikit-learn model, whose curve is extrapolated from measured scores.
         return (
             "Past the measured points the curve follows their trend, and its band widens with distance. A "
             "pilot barely shows such a model's best: it may be anything from {:.3g} to {:.3g}."
@@ -228,7 +235,7 @@ def ceiling_words(result: Result) -> str:
 
 
 def budget_caution(study: Study) -> str:
-    """Say why the forecast of what more rows would buy cannot be trusted, or nothing if it can."""
+    """Give the first reason not to trust the forecast of what more rows would buy, or nothing if none."""
     codes = {note.code for note in study.notes if note.level == "warning"}
     if study.verdict_inputs.open_questions:
         return "Do not act on this until the question is answered."
@@ -244,7 +251,8 @@ def budget_caution(study: Study) -> str:
 def leader_words(results: Mapping[str, Result]) -> str:
     """Say over which sizes one model is ahead by more than the pilot's sampling variation can explain.
 
-    ``results`` holds each model's learning curve, by the model's title.
+    ``results`` holds each model's learning curve, by the model's title. A lead over only a narrow range of
+    sizes is not mentioned.
     """
     leads = clear_leads(results)
     if not leads:
@@ -252,19 +260,19 @@ def leader_words(results: Mapping[str, Result]) -> str:
             "This pilot does not show that any of these models is ahead: their 90% intervals allow either "
             "order."
         )
-    rows = next(iter(results.values())).rows
+    pilot_rows = next(iter(results.values())).rows
     parts = [
         f"{name} is clearly ahead from about {round_up_roughly(first):,} to {round_up_roughly(last):,} rows"
-        + (" (past your rows, a forecast)" if last > rows else "")
+        + (" (past your rows, a forecast)" if last > pilot_rows else "")
         for name, first, last in leads
     ]
     return f"{'; '.join(parts)}. At other sizes, the 90% intervals show no lasting lead."
 
 
 def role_words(study: Study) -> str:
-    """Return a clause ", with …" that names the columns with special roles and the transformed terms.
+    """Return a clause ", with …" that names the columns with roles and the derived terms, or nothing.
 
-    It is empty if the model has neither.
+    A role is a use of a column other than as target or feature, such as the cluster or the follow-up time.
     """
     roles = study.pilot.roles or {}
     wordings = {
@@ -299,15 +307,10 @@ def robust_words(result: Result) -> str:
 
 def data_words(study: Study) -> str:
     """Say what is predicted from how many features, by which model, and from how many rows."""
-    data = study.pilot
+    pilot, is_glm = study.pilot, model_kind(study.settings["model"]).is_glm
+    parameters = f" ({count(pilot.parameters, 'parameter')})" if is_glm else ""
+    used = f"{count(pilot.rows, 'row')} used, {pilot.rows_dropped:,} dropped"
     return (
-        f"Predicting '{data.target}' from {count(study.pilot.columns, 'feature')} by "
-        f"{model_words(study)}"
-        + (f" ({count(data.parameters, 'parameter')})" if model_kind(study.settings["model"]).is_glm else "")
-        + role_words(study)
-        + (
-            ". No data were used."
-            if data.assumed
-            else f". {count(data.rows, 'row')} used, {data.rows_dropped:,} dropped."
-        )
+        f"Predicting '{pilot.target}' from {count(pilot.columns, 'feature')} by {model_words(study)}"
+        f"{parameters}{role_words(study)}. {'No data were used' if pilot.assumed else used}."
     )

@@ -1,6 +1,7 @@
 """Chart a test at other effects: the rows that each needs, and the power that a fixed size has for each.
 
-m* is the sample size that the test needs at the planned effect.
+m* is the sample size that the test needs at the planned effect. ``result.rows`` counts the rows in hand,
+which may be 0, and ``result.threshold`` is the power that is asked for.
 """
 
 import numpy as np
@@ -29,7 +30,10 @@ def _in_axis_units(test: PowerFacts, effects: object) -> np.ndarray:
 
 
 def _sensitivity_chart(result: Result, test: PowerFacts) -> Chart:
-    """Chart the rows needed against the effect, with a line for each power and m* marked."""
+    """Chart the rows needed against the effect, with a line for each of up to two powers, and m* marked.
+
+    A size beyond the rows in hand is a forecast. Its point is hollow, and the line that it lies on is dashed.
+    """
     table = result.sensitivity.astype(float)
     effects, series = _in_axis_units(test, table.index), []
     for power, colour in zip(table, (BLUE, GREEN), strict=False):
@@ -40,38 +44,27 @@ def _sensitivity_chart(result: Result, test: PowerFacts) -> Chart:
             Series("", effects[~beyond], sizes[~beyond], colour, "points"),
             Series("", effects[beyond], sizes[beyond], colour, "hollow"),
         ]
-    planned_effects = [effect for effect in table.index if effect in (test.effect or ())]
-    if result.m_star and planned_effects:
-        series.append(
-            Series(
-                f"m* = {result.m_star:,}",
-                _in_axis_units(test, planned_effects[:1]),
-                [result.m_star],
-                ORANGE,
-                "marker",
-            )
-        )
-    y = Axis.around(
-        "Rows needed, m*",
-        [*table.to_numpy().ravel(), result.m_star or np.nan],
-        log=True,
-        forecast_from=result.rows,
-    )
+    planned = _in_axis_units(test, [effect for effect in table.index if effect in (test.effect or ())])
+    if result.m_star and len(planned):
+        series.append(Series(f"m* = {result.m_star:,}", planned[:1], [result.m_star], ORANGE, "marker"))
+    all_sizes = [*table.to_numpy().ravel(), result.m_star or np.nan]
+    y = Axis.around("Rows needed, m*", all_sizes, log=True, forecast_from=result.rows)
     chart = Chart(
         "Rows needed for smaller and larger effects",
         Axis.around(effect_title(test), effects),
         y,
         tuple(line for line in series if len(line.x)),
     )
-    return (
-        chart.with_horizontal_line(f"Your {result.rows:,} rows", result.rows, GREY)
-        if y.low < result.rows < y.high
-        else chart
-    )
+    if y.low < result.rows < y.high:
+        return chart.with_horizontal_line(f"Your {result.rows:,} rows", result.rows, GREY)
+    return chart
 
 
 def _detectable_chart(result: Result, test: PowerFacts, fixed_size: PowerAtFixedSize) -> Chart:
-    """Chart the power of a fixed number of rows against the effect, and mark the least detectable effect."""
+    """Chart the power of a fixed number of rows against the effect, and mark any least detectable effect.
+
+    The curve starts at the null hypothesis. Its other points are the effects that give evenly spaced powers.
+    """
     powers = np.linspace(fixed_size.power[0], min(fixed_size.power[-1], _HIGHEST_POWER), _CURVE_POINTS)[1:]
     effects = _in_axis_units(
         test, [fixed_size.effect[0], *(fixed_size.detectable(power) for power in powers)]

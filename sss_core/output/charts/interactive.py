@@ -35,7 +35,7 @@ def _trace(chart: Chart, series: Series) -> dict[str, Any]:
     """Return the Plotly trace that draws one series."""
     x, y = np.asarray(series.x, float), chart.clip_y(series.y)
     trace: dict[str, Any] = {"hovertemplate": "%{x:,.4~g}: %{y:,.4~g}<extra>%{fullData.name}</extra>"}
-    if series.style == "band":
+    if series.style == "band":  # A polygon: along the lower edge, and back along the upper one.
         top = chart.clip_y(series.top)
         is_finite = np.isfinite(y + top)
         x, y = (
@@ -100,21 +100,16 @@ def figure(chart: Chart, *, height: int = 430, text_size: int = 12) -> go.Figure
         shapes.append(shade | {"x0": ends[0], "x1": ends[1], "yref": "paper", "y0": 0, "y1": 1})
     if ends := chart.y.shaded:
         shapes.append(shade | {"y0": ends[0], "y1": ends[1], "xref": "paper", "x0": 0, "x1": 1})
-    legend_position = {
-        "orientation": "h",
-        "xref": "container",
-        "x": 0,
-        "yref": "container",
-        "y": 0,
-        "yanchor": "bottom",
-    }
+    legend = {"orientation": "h", "xref": "container", "x": 0, "yref": "container", "y": 0}
+    # A character is about half as wide as the text is high, and about 110 pixels lie outside the y axis.
+    y_title_width = max(2 * (height - 110) // text_size, 12)
     # The layout is given all at once, because Plotly is slow to change a figure that it has made.
     layout = {
         "xaxis": _axis(chart.x, text_size),
-        "yaxis": _axis(chart.y, text_size, max(2 * (height - 110) // text_size, 12)),
+        "yaxis": _axis(chart.y, text_size, y_title_width),
         "height": max(height, 150 + 30 * len(chart.y.names)),
         "margin": {"l": 10, "r": 10, "t": 8, "b": 10},
-        "legend": legend_position | {"font": {"size": text_size}},
+        "legend": legend | {"yanchor": "bottom", "font": {"size": text_size}},
         "shapes": shapes,
         "hovermode": "closest",
     }

@@ -20,11 +20,15 @@ from sss_core.studies.study import Study
 
 _RESULT_CHARTS = {"size": curve_chart, "threshold": threshold_chart}
 _FORECAST_MULTIPLE = 10
-"""The score is drawn up to this many times the rows in hand, which is as far as forecasts were backtested."""
+"""The multiple of the rows in hand up to which forecasts were backtested."""
 
 
 def _score_chart(scores: Scores, rows: int, verdict_rows: int | None) -> Chart:
-    """Chart the model's typical score against the size, with its best and the verdict's size."""
+    """Chart the model's typical score against the size, with its best and the verdict's size where known.
+
+    The curve stops at the first size that reaches both ``_FORECAST_MULTIPLE`` times the ``rows`` in hand and
+    twice the verdict's size.
+    """
     sizes = np.array(scores.size)
     count = np.searchsorted(sizes, max(_FORECAST_MULTIPLE * rows, 2 * (verdict_rows or 0))) + 1
     sizes, typical = sizes[:count], np.array(scores.typical)[:count]
@@ -46,8 +50,9 @@ def _score_chart(scores: Scores, rows: int, verdict_rows: int | None) -> Chart:
 def main_chart(study: Study) -> Chart | None:
     """Return the chart that the verdict rests on, or None if no method gave a curve.
 
-    That is the deciding method's curve. Where the verdict goes by the model's score instead, that method's
-    m* would contradict it, and so the score is drawn.
+    That is the deciding method's curve, or if it has none, the first curve that there is. Where the verdict
+    goes by the model's score instead (where it levels off, or what more rows would add), that method's m*
+    would contradict it, and so the score is drawn.
     """
     verdict = study.verdict
     goes_by_score = study.rests_on_plateau or study.rests_on_gains
@@ -84,7 +89,7 @@ def plot_result(result: Result, against: str) -> go.Figure:
 
 
 def study_image(study: Study) -> str:
-    """Return the main chart as an HTML image, which needs no script and so shows in any notebook viewer."""
+    """Return the main chart as an HTML image, which needs no script to show, or nothing with no chart."""
     if (chart := main_chart(study)) is None:
         return ""
     source = f"data:image/png;base64,{base64.b64encode(image(chart)).decode()}"

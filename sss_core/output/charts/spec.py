@@ -72,6 +72,7 @@ class Axis:
         values = np.asarray(values, float)
         values = values[np.isfinite(values) & ((values > 0) | (not log))]
         scaled = (np.log(values) if log else values) if len(values) else np.zeros(1)
+        # The fallbacks are for values that are all the same, and then for values that are all zero.
         margin = _AXIS_MARGIN * np.ptp(scaled) or 0.1 * abs(scaled[0]) or 0.5
         ends = np.array([scaled.min() - margin, scaled.max() + margin])
         low, high = (np.exp(ends) if log else ends).tolist()
@@ -88,14 +89,9 @@ class Axis:
         if not self.log or self.high < _NARROWEST_LOG_RATIO * self.low:
             return None
         decades = np.log10(self.high / self.low)
-        powers = range(
-            int(np.floor(np.log10(self.low))),
-            int(np.log10(self.high)) + 1,
-            int(decades / _MOST_TICKED_DECADES) + 1,
-        )
-        leading_digits = next(
-            leading_digits for max_decades, leading_digits in _TICKS if decades < max_decades
-        )
+        stride = int(decades / _MOST_TICKED_DECADES) + 1
+        powers = range(int(np.floor(np.log10(self.low))), int(np.log10(self.high)) + 1, stride)
+        leading_digits = next(digits for max_decades, digits in _TICKS if decades < max_decades)
         values = (float(f"{digit}e{power}") for power in powers for digit in leading_digits)
         return {value: number(value) for value in values if self.low <= value <= self.high}
 
@@ -130,7 +126,7 @@ class Chart:
         )
 
     def _describe_first_line(self) -> str:
-        """Say where the first line starts and ends within the chart, or nothing if there is no line."""
+        """Say where the first solid or dashed line starts and ends within the y axis, or nothing if none."""
         curves = [series for series in self.series if series.style in ("solid", "dashed")]
         if not curves:
             return ""
@@ -154,15 +150,14 @@ class Chart:
 
     def without_legend_entry(self, name: str) -> "Chart":
         """Return the chart with the series of this name still drawn, but left out of the legend."""
-        return replace(
-            self,
-            series=tuple(
-                replace(series, name="") if series.name == name else series for series in self.series
-            ),
-        )
+        series = (replace(line, name="") if line.name == name else line for line in self.series)
+        return replace(self, series=tuple(series))
 
     def cropped_from(self, first: float) -> "Chart":
-        """Return the part of the chart to the right of x = ``first``, with the y axis fitted to that part."""
+        """Return the part of the chart to the right of x = ``first``.
+
+        The y axis is narrowed to fit that part and any single markers, wherever they lie.
+        """
         heights: list[float] = []
         for series in self.series:
             x = np.asarray(series.x, float)

@@ -35,10 +35,9 @@ def _set_axis(axes: Any, which: str, axis: Axis) -> None:
     matplotlib_axis = getattr(axes, f"{which}axis")
     if (ticks := axis.ticks) is not None:
         matplotlib_axis.set_ticks(list(ticks), list(ticks.values()))
-    elif axis.log:
-        matplotlib_axis.set_ticks(
-            values := np.linspace(axis.low, axis.high, 6)[1:-1], [f"{value:.3g}" for value in values]
-        )
+    elif axis.log:  # It is too narrow for round ticks, so it gets four that are evenly spaced in value.
+        values = np.linspace(axis.low, axis.high, 6)[1:-1]
+        matplotlib_axis.set_ticks(values, [f"{value:.3g}" for value in values])
     if axis.shaded:
         (axes.axvspan if which == "x" else axes.axhspan)(*axis.shaded, color=GREY, alpha=0.12, linewidth=0)
 
@@ -47,9 +46,8 @@ def image(chart: Chart, kind: str = "png") -> bytes:
     """Return the chart as the bytes of an image file. ``kind`` is ``png`` or ``svg``."""
     # A name in a script that the font lacks is drawn as boxes, which is no reason to warn.
     with _DRAWING, rc_context(_STYLE), quiet():
-        figure = Figure(
-            (7 if chart.y.names else 5.6, max(3.9, 1.5 + 0.27 * len(chart.y.names))), layout="constrained"
-        )
+        inches = (7 if chart.y.names else 5.6, max(3.9, 1.5 + 0.27 * len(chart.y.names)))
+        figure = Figure(inches, layout="constrained")
         axes = figure.add_subplot(title=chart.title)
         for series in chart.series:
             x, y = np.asarray(series.x, float), chart.clip_y(series.y)

@@ -3,6 +3,10 @@
 The pilot is the data in hand, and m* is the sample size from which a method's curve meets its threshold. On
 each chart, the part beyond the pilot's size is a forecast, drawn dashed or hollow on a shaded ground. An
 estimator is a scikit-learn model, whose curve is measured within the pilot and extrapolated beyond it.
+
+``result.rows`` is the pilot's size, or 0 with no pilot. A pilot interval says how far a figure would move
+with another pilot, and ``pilot_early`` and ``pilot_late`` are its ends for a curve: the one that meets the
+threshold sooner, and the one that meets it later. A goal is a score to reach in some metric.
 """
 
 from collections.abc import Mapping
@@ -108,22 +112,25 @@ def _values_to_show(size: Floats, value: Floats) -> Floats:
     and so is any value whose distance from the last is many times that of the value a third of the way along.
     """
     settled = size >= min(_SETTLED_MULTIPLE * size[0], size[len(size) // 2])
-    last = np.asarray(value)[-1]
-    typical_distance = np.abs(np.asarray(value)[len(size) // 3] - last)
-    return np.asarray(value)[settled & (np.abs(value - last) <= _WILD_MULTIPLE * typical_distance)]
+    value = np.asarray(value)
+    distance = np.abs(value - value[-1])
+    return value[settled & (distance <= _WILD_MULTIPLE * distance[len(size) // 3])]
 
 
 def curve_chart(result: Result) -> Chart:
-    """Chart a method's criterion against the sample size, with its threshold and m*."""
+    """Chart a method's criterion against the sample size, with its threshold and m*.
+
+    A result with a goal gets its learning curve instead. A utility, the only curve with a ``marginal``, has
+    no line for its threshold, which applies to its slope. A test also shows its power at any size that the
+    user fixed.
+    """
     if isinstance(result.facts, GoalFacts):
         return learning_chart(result)
     curve, method, threshold = result.curve, METHODS[result.method], result.threshold or 0.0
     if curve.marginal is not None:
-        near = curve.value[
-            (curve.size <= _UTILITY_MULTIPLE * (result.m_star or curve.size[-1]))
-            & (curve.size >= (result.m_star or 0) / 2)
-        ]
-        y = Axis.around(method.quantity, near)
+        upper = _UTILITY_MULTIPLE * (result.m_star or curve.size[-1])
+        is_near = (curve.size <= upper) & (curve.size >= (result.m_star or 0) / 2)
+        y = Axis.around(method.quantity, curve.value[is_near])
     elif curve.logarithmic:
         shown = curve.value[curve.value <= _LOG_AXIS_RATIO * max(threshold, curve.value[-1])]
         y = Axis.around(method.quantity, [*shown, threshold], log=True)
@@ -150,13 +157,14 @@ def curve_chart(result: Result) -> Chart:
         chart = wider.plus(Series(f"{rows:,} rows: {power:.0%}", [rows], [power], GREEN, "marker"))
     if result.m_star is None:
         return chart
+    # The marker sits on the threshold's line where the curve crosses that at m*, and otherwise on the curve.
     on_line = curve.marginal is None and result.method != "riley" and not result.is_upper_bound
     height = threshold if on_line else curve.at(result.m_star) or threshold
     return chart.plus(_m_star_marker(result, result.m_star, height))
 
 
 def _m_star_marker(result: Result, x: float, y: float) -> Series:
-    """Return a marker at (x, y) whose name gives m*, and also its count of clusters, events or trials."""
+    """Return a marker at (x, y) whose name gives m*, and its first count of clusters, events or trials."""
     name = f"m* {'≤' if result.is_upper_bound else '='} {result.m_star:,}"
     if others := other_units(result.tally, result.m_star or 0):
         name += f" ({others[0]})"
@@ -177,6 +185,7 @@ def threshold_chart(result: Result) -> Chart:
         # An m* at the curve's first size is only an upper bound, so it is not drawn.
         size = np.where(size > result.curve.size[0], size, np.nan)
     beyond = size > (result.rows or np.inf)
+    # The dashed line takes in each forecast's neighbours, so that it joins the solid one.
     is_dashed = beyond | np.append(beyond[1:], False) | np.append(False, beyond[:-1])
     series = [
         Series(SIMULATION_ERROR, threshold, table["low"], BLUE, "band", table["high"]),
@@ -202,35 +211,22 @@ def loss_chart(study: Study) -> Chart:
     curve, rows = study.expected_loss, study.pilot.rows
     assert curve is not None
     title = LOSSES[study.settings["loss"]].title
-    y = Axis.around(
-        title[0].upper() + title[1:],
-        [*_values_to_show(curve.size, curve.value), curve.limit or curve.value[-1]],
-    )
+    heights = [*_values_to_show(curve.size, curve.value), curve.limit or curve.value[-1]]
+    y = Axis.around(title[0].upper() + title[1:], heights)
     x = Axis.around(ROWS, curve.size, log=True, forecast_from=rows)
-    chart = _with_pilot_line(
-        Chart(
-            "Expected loss",
-            x,
-            y,
-            (
-                _error_band(curve),
-                *split_at_forecast(_observed_name(rows), curve.size, curve.value, rows or np.inf),
-            ),
-        ),
-        rows,
-    )
-    return (
-        chart
-        if curve.limit is None
-        else chart.with_horizontal_line("Fit to the whole pilot", curve.limit, GREEN)
-    )
+    lines = split_at_forecast(_observed_name(rows), curve.size, curve.value, rows or np.inf)
+    chart = _with_pilot_line(Chart("Expected loss", x, y, (_error_band(curve), *lines)), rows)
+    if curve.limit is None:
+        return chart
+    return chart.with_horizontal_line("Fit to the whole pilot", curve.limit, GREEN)
 
 
 def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
-    """Chart a metric on new rows against the sample size, with the model's best and the goal.
+    """Chart a metric on new rows against the sample size, and the goal and m* if ``with_goal``.
 
-    The line is the score that a stated share of samples beat. One band holds four samples in five, and the
-    other shows how far the line would move with another pilot.
+    The line is the score that a stated share of samples beat. One band runs from the samples' 10% point to
+    their 90% point, and the other, if there is one, is the line's pilot interval. An estimator also shows its
+    measured scores, and a GLM its ceiling, the score with unlimited rows.
     """
     curve, facts, goal = result.curve, result.goal, result.threshold or 0.0
     metric, last = facts.measure, _last_observed(result)
@@ -240,22 +236,14 @@ def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
             0, Series("Doubt from the pilot", curve.size, curve.pilot_early, GREY, "band", curve.pilot_late)
         )
     series += split_at_forecast(f"{facts.assurance:.0%} of samples do better", curve.size, curve.value, last)
-    if facts.observed is not None:
-        series.append(Series("Measured mean", facts.observed.size, facts.observed.value, BLUE, "points"))
     uncertainty_ends = [] if curve.pilot_early is None else facts.ceiling_interval
     if facts.observed is not None:
+        series.append(Series("Measured mean", facts.observed.size, facts.observed.value, BLUE, "points"))
         uncertainty_ends = [line[-1] for line in (curve.pilot_early, curve.pilot_late) if line is not None]
-    axis_values = [
-        *_values_to_show(curve.size, curve.value),
-        facts.ceiling,
-        *uncertainty_ends,
-        goal if with_goal else np.nan,
-    ]
-    y = Axis.around(f"{metric.title} on new rows", axis_values)
-    chart = Chart(
-        "Learning curve", Axis.around(ROWS, curve.size, log=True, forecast_from=result.rows), y, tuple(series)
-    )
-    chart = _with_pilot_line(chart, result.rows)
+    heights = [*_values_to_show(curve.size, curve.value), facts.ceiling, *uncertainty_ends]
+    y = Axis.around(f"{metric.title} on new rows", [*heights, goal if with_goal else np.nan])
+    x = Axis.around(ROWS, curve.size, log=True, forecast_from=result.rows)
+    chart = _with_pilot_line(Chart("Learning curve", x, y, tuple(series)), result.rows)
     if facts.observed is None:  # An estimator's best is only the end of a trend, so it is not drawn.
         chart = chart.with_horizontal_line(f"At best ≈ {number(facts.ceiling)}", facts.ceiling, GREEN)
     if not with_goal:
@@ -281,9 +269,10 @@ def with_budget(chart: Chart, budget: Budget) -> Chart:
 
 
 def models_chart(results: Mapping[str, Result]) -> Chart:
-    """Chart several models' median learning curves, each with its 90% pilot interval.
+    """Chart several models' median learning curves, with a band for each that has a 90% pilot interval.
 
-    ``results`` holds each model's result, by the model's title.
+    ``results`` holds each model's result, by the model's title. The interval is known only for the result's
+    own curve, which is another quantile of the scores, so it is shifted onto the median.
     """
     series, heights, first = [], [], next(iter(results.values()))
     for (name, result), colour in zip(results.items(), PALETTE, strict=False):
@@ -301,7 +290,7 @@ def models_chart(results: Mapping[str, Result]) -> Chart:
 
 
 def comparison_chart(study: Study) -> Chart:
-    """Chart every method's m* and its two intervals, against the rows in hand."""
+    """Chart every method's m*, with any pilot interval and simulation error, against the rows in hand."""
     rows, results = study.pilot.rows, list(study.values())[::-1]
     sizes = np.array([result.m_star or np.nan for result in results])
     ends = [
@@ -318,11 +307,10 @@ def comparison_chart(study: Study) -> Chart:
             for position, result in enumerate(results)
             if getattr(result, attribute)
         ]
-        if spans:
+        if spans:  # Each whisker is three points: its two ends, and a NaN that breaks the line.
             whisker_x = [end for (low, high), _ in spans for end in (low, high or x.high, np.nan)]
-            series.append(
-                Series(name, whisker_x, np.repeat([position for _, position in spans], 3), colour, "whisker")
-            )
+            whisker_y = np.repeat([position for _, position in spans], 3)
+            series.append(Series(name, whisker_x, whisker_y, colour, "whisker"))
     positions = np.arange(len(results))
     within, beyond = sizes <= (rows or np.inf), sizes > (rows or np.inf)
     series.append(Series(_observed_name(rows), sizes[within], positions[within], BLUE, "points"))
@@ -332,20 +320,13 @@ def comparison_chart(study: Study) -> Chart:
         f"{result.title}: {result.m_star:,}" for result in study.values() if result.m_star
     )
     y = Axis("", -0.7, len(results) - 0.3, names=names)
-    return _with_pilot_line(
-        Chart(
-            "Rows needed, by method",
-            x,
-            y,
-            tuple(line for line in series if len(line.x)),
-            f"{description or 'None has an answer'}.",
-        ),
-        rows,
-    )
+    drawn = tuple(line for line in series if len(line.x))
+    chart = Chart("Rows needed, by method", x, y, drawn, f"{description or 'None has an answer'}.")
+    return _with_pilot_line(chart, rows)
 
 
 def stability_chart(stability: Stability) -> Chart:
-    """Chart the median and spread of the estimates of m* against the rows that each was made from."""
+    """Chart the median and the 10% and 90% points of m*, against the rows that it was estimated from."""
     frame, result = stability.frame, stability.result
     values = [*frame[["median", "low", "high"]].to_numpy().ravel(), result.m_star or np.nan]
     y = Axis.around("Estimated m*", values, forecast_from=result.rows)
@@ -358,18 +339,17 @@ def stability_chart(stability: Stability) -> Chart:
     chart = Chart(result.title, x, replace(y, low=0, high=1.1 * y.high), series)
     if result.rows < chart.y.high:
         chart = chart.with_horizontal_line(f"Your {result.rows:,} rows", result.rows, GREY)
-    return (
-        chart.with_horizontal_line(f"From all rows: {result.m_star:,}", result.m_star, ORANGE)
-        if result.m_star
-        else chart
-    )
+    if result.m_star:
+        chart = chart.with_horizontal_line(f"From all rows: {result.m_star:,}", result.m_star, ORANGE)
+    return chart
 
 
 def distribution_chart(column: pd.Series, *, classes: bool) -> Chart:
-    """Chart a target's distribution: the count of each class if ``classes``, and otherwise a histogram."""
+    """Chart a target's distribution: the counts of its commonest classes if ``classes``, or a histogram."""
     if classes:
         counts = column.value_counts().head(_MOST_CLASSES)[::-1]
         positions = np.arange(len(counts))
+        # Each class's stem is three points: zero, its count, and a NaN that breaks the line.
         whisker_x = np.column_stack([0 * positions, counts, np.full(len(counts), np.nan)]).ravel()
         series = (
             Series("", whisker_x, np.repeat(positions, 3), BLUE, "whisker"),
@@ -380,25 +360,24 @@ def distribution_chart(column: pd.Series, *, classes: bool) -> Chart:
         return Chart("Rows in each class", Axis("Rows", 0, 1.05 * counts.max()), y, series, f"{description}.")
     values = column.dropna().to_numpy(float)
     has_bar_per_value = (values % 1 == 0).all() and np.ptp(values) <= _WIDEST_WHOLE_RANGE
-    return histogram(
-        "Values of the target",
-        str(column.name),
-        values,
-        np.arange(values.min(), values.max() + 2) - 0.5 if has_bar_per_value else _HISTOGRAM_BINS,
-    )
+    bins = np.arange(values.min(), values.max() + 2) - 0.5 if has_bar_per_value else _HISTOGRAM_BINS
+    return histogram("Values of the target", str(column.name), values, bins)
 
 
 def histogram(title: str, label: str, values: Floats, bins: Floats | int, unit: str = "Rows") -> Chart:
     """Return a histogram of ``values``. ``label`` titles the x axis, and ``unit`` names what is counted."""
     counts, edges = np.histogram(values, bins)
-    x, y = np.repeat(edges, 2), np.concatenate([[0], np.repeat(counts, 2), [0]])
+    x, y = np.repeat(edges, 2), np.concatenate([[0], np.repeat(counts, 2), [0]])  # The bars' outline.
     series = (Series("", x, 0 * y, BLUE, "band", y), Series("", x, y, BLUE, "whisker"))
     description = "From {} to {}, with a median of {}.".format(*map(number, np.quantile(values, [0, 1, 0.5])))
     return Chart(title, Axis.around(label, edges), Axis(unit, 0, 1.05 * counts.max()), series, description)
 
 
 def all_charts(study: Study) -> dict[str, Chart]:
-    """Return every chart of a study, each under a name that suits a file."""
+    """Return a study's charts, each under a name that suits a file.
+
+    Of several tests, only the one whose size the verdict quotes is charted at other effects.
+    """
     charts = {"comparison": comparison_chart(study)} if len(study) > 1 else {}
     for name, result in study.items():
         if len(result.curve.size):
@@ -426,11 +405,8 @@ def provisional_charts(provisional: ProvisionalCurves) -> list[Chart]:
         # a utility, whose curve here is its slope.
         label = METHODS[name].quantity if curve.logarithmic and name != "utility" else ""
         x = Axis.around(ROWS, curve.size, log=True, forecast_from=provisional.rows)
-        y, line = (
-            Axis.around(label, shown, log=curve.logarithmic),
-            Series("Provisional", curve.size, curve.value, GREY),
-        )
-        charts.append(
-            _with_pilot_line(Chart(f"{METHODS[name].title} (provisional)", x, y, (line,)), provisional.rows)
-        )
+        y = Axis.around(label, shown, log=curve.logarithmic)
+        line = Series("Provisional", curve.size, curve.value, GREY)
+        chart = Chart(f"{METHODS[name].title} (provisional)", x, y, (line,))
+        charts.append(_with_pilot_line(chart, provisional.rows))
     return charts

@@ -1,7 +1,8 @@
 """Split a study into the aims of a protocol: one for each question that its verdict weighs.
 
 The pilot is the data from which sizes are estimated. Attrition is the share of those enrolled who are lost
-before the analysis.
+before the analysis. The verdict is a study's overall answer, and a ``Decision`` is a verdict before it is put
+into words.
 """
 
 from dataclasses import dataclass, replace
@@ -55,18 +56,19 @@ class Aim:
 
     @property
     def best_guess(self) -> int | None:
-        """The best guess at the size if only its wide interval keeps the pilot from telling, or else None."""
-        return (
-            self.decision.rows
-            if self.decision.reason == "open" and not self.study.verdict_inputs.open_questions
-            else None
-        )
+        """The estimated size, where its interval is too wide or open-ended to act on.
+
+        It is None in any other case, and while a question from the checks of the pilot is unanswered.
+        """
+        is_guess = self.decision.reason == "open" and not self.study.verdict_inputs.open_questions
+        return self.decision.rows if is_guess else None
 
     @property
     def riley_rows(self) -> int | None:
-        """Riley's minimum size for a clinical prediction model, to be mentioned beside a goal for a score.
+        """Riley's minimum size for a clinical prediction model, to mention beside a score to reach.
 
-        It is None for any other aim, and if the study already weighs Riley's criteria as a method.
+        It is None for a test, if the user set no such score, or if the study has Riley's criteria as a method
+        already.
         """
         study = self.study
         is_mentioned = (
@@ -106,7 +108,7 @@ class Aim:
 
 def aims_of(study: Study, attrition: float | None = None) -> list[Aim]:
     """Return an aim for each question that the study's verdict weighs, each decided by itself."""
-    result_groups = decide(study.verdict_inputs).result_groups
+    inputs = study.verdict_inputs
     return [
-        Aim(study, decide_among(study.verdict_inputs, [list(group)]), attrition) for group in result_groups
+        Aim(study, decide_among(inputs, [list(group)]), attrition) for group in decide(inputs).result_groups
     ]

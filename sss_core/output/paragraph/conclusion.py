@@ -1,7 +1,8 @@
 """Derive from the aims' sizes the one number that a protocol enrols, or the reason why there is none.
 
 An aim is one question that the planned study must answer. Attrition is the share of those enrolled who are
-lost before the analysis. A unit is a cluster, or else a row.
+lost before the analysis. A unit is a cluster, or else a row. A tally (``SizeUnits``) turns rows into other
+counts, and its ``enrolled`` gives the units and the rows to enrol so that a number of rows remain.
 """
 
 from collections.abc import Sequence
@@ -42,7 +43,11 @@ def _numbered(indices: Sequence[int]) -> str:
 
 
 def _design_conflict(aims: Sequence[Aim]) -> str:
-    """Say why no one design could serve all the aims, or nothing if one could."""
+    """Say why no one design could serve all the aims, or nothing if no conflict is found.
+
+    Two things are checked: that tests of the same groups agree on their shares where one fixes the
+    allocation, and that the mean cluster sizes agree, with unclustered rows counted as clusters of one.
+    """
     tests = [aim.test for aim in aims if aim.test and aim.test.groups]
     for fixed, other in product(tests, tests):
         fixed_shares, other_shares = fixed.groups or {}, other.groups or {}
@@ -64,10 +69,10 @@ def _design_conflict(aims: Sequence[Aim]) -> str:
 
 
 def _recruited(aims: Sequence[Aim], largest: Aim) -> tuple[SizeUnits, int]:
-    """Return the units in which the study recruits, and the number of rows to analyse.
+    """Return the tally by which the study recruits, and the number of rows to analyse.
 
-    Both are those of the deciding aim, ``largest``. But if any aim fixes the allocation to groups, the units
-    take on those groups, and the rows are rounded up to whole groups unless the user fixed them.
+    Both are those of the deciding aim, ``largest``. But if any aim fixes the allocation to groups, the tally
+    takes on those groups, and the rows are rounded up to whole groups unless the user fixed them.
     """
     tally, rows = largest.tally, largest.rows or 0
     fixed = next((aim.test for aim in (largest, *aims) if aim.test and aim.test.allocation), None)
@@ -86,12 +91,9 @@ def _no_final_number(aims: Sequence[Aim], unsized: list[int]) -> Conclusion:
     else:
         source = "The assumptions do" if aims[unsized[0]].study.pilot.assumed else "The pilot does"
         why = f"{source} not establish a sample size{f' for {_numbered(unsized)}' if len(aims) > 1 else ''}."
-    enrolments = [aim.enrol for aim in aims if aim.enrol]
-    rest = (
-        f" The rest would take {max(enrolments):,} enrolled, but that is no final number."
-        if enrolments
-        else ""
-    )
+    rest = ""
+    if enrolments := [aim.enrol for aim in aims if aim.enrol]:
+        rest = f" The rest would take {max(enrolments):,} enrolled, but that is no final number."
     return Conclusion(why + rest, f"There is no final number yet. {why}")
 
 
@@ -115,8 +117,9 @@ def _attrition_by_aim(aims: Sequence[Aim], enrol: int) -> tuple[str, str]:
 def conclude(aims: Sequence[Aim]) -> Conclusion:
     """Choose the size that serves every aim, and write the sentences that state it.
 
-    The aim that needs the most enrolled decides. There is no final number if the aims assume different
-    designs, or if an aim has no size, unless it has a best guess that another aim's size covers.
+    The aim that needs the most units enrolled decides. There is no final number if the aims assume different
+    designs, or if an aim has no size, unless it has a best guess (an estimate too uncertain to act on) that
+    another aim's size covers.
     """
     unsized = [index for index, aim in enumerate(aims) if aim.rows is None]
     largest_size = max(aim.rows or 0 for aim in aims)
@@ -129,22 +132,22 @@ def conclude(aims: Sequence[Aim]) -> Conclusion:
     tally, rows = _recruited(aims, aims[deciding])
     units, enrol = tally.enrolled(rows)
     size = observations(tally, rows)
-    parts = [f"The sample size required is {size}."]
-    if len({aim.tally.attrition for aim in aims}) > 1:
+    attritions_differ = len({aim.tally.attrition for aim in aims}) > 1
+    if attritions_differ:
         parts = [
             f"Once each aim's own attrition is allowed for, aim {deciding + 1} takes the most, to analyse "
             f"{size}."
         ]
     elif len(aims) > 1:
         parts = [f"Aim {deciding + 1} needs the most, so the sample size required is {size}."]
-    if aims[deciding].result.is_given and len(aims) == 1:
-        parts = []
+    else:  # A size that the user fixed is not one that is "required".
+        parts = [] if aims[deciding].result.is_given else [f"The sample size required is {size}."]
     if (test_count := sum(bool(aim.test) for aim in aims)) > 1:
         parts.append(
             f"The power is that of each test alone, and α is not adjusted for there being {test_count}."
         )
     caveat = ""
-    if len({aim.tally.attrition for aim in aims}) > 1:
+    if attritions_differ:
         attrition_sentence, caveat = _attrition_by_aim(aims, enrol)
         parts += filter(None, [attrition_sentence, caveat])
     elif tally.attrition:

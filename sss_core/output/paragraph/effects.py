@@ -2,7 +2,10 @@
 
 They give the effect, the planned analysis, each assumption with its source, and the size. The pilot is the
 data from which the unstated assumptions are estimated, and ``pilot.assumed`` means that there are no such
-data. ``test`` is always the facts of the aim's hypothesis test.
+data. ``test`` is always the facts of the aim's hypothesis test. In it, ``is_sought`` means that the user
+fixed the rows and asked which effect they detect, ``margin`` is a non-inferiority margin, ``variance`` is set
+for a robust test, and ``groups`` holds each group's share, with the reference first. ``aim.tally`` holds the
+rates that turn rows into clusters, events and trials.
 """
 
 import math
@@ -22,7 +25,7 @@ from sss_core.studies.verdicts.effect_phrases import detectable_interval_words, 
 
 _MOST_NAMED = 6
 """The most covariates or groups that a sentence lists one by one. It was set by judgement."""
-_LEAST_OVERLAP = 0.005
+_LEAST_R2 = 0.005
 """The least R² of the tested feature on the others that is mentioned, as less would be written as 0%."""
 _HIGHEST_POWER = 0.99
 """The highest power that is stated, so that rounding never promises 100%."""
@@ -39,7 +42,8 @@ def _effect_of(test: PowerFacts, *values: float) -> str:
 def _compares_two_groups(aim: Aim, test: PowerFacts) -> bool:
     """Return whether the effect is that of one group against another.
 
-    It is not if the user gave it for one unit of a two-valued number whose values are not one unit apart.
+    That takes exactly two groups. Even then it is not so if the feature is a two-valued number, the user gave
+    the effect per unit of it, and its two values are not one unit apart.
     """
     if not test.groups or len(test.groups) != 2:
         return False
@@ -60,7 +64,10 @@ def _comparison(aim: Aim, test: PowerFacts) -> str:
 
 
 def _target(aim: Aim) -> str:
-    """Name the outcome, and which of two classes is the event unless that is plainly the class 1."""
+    """Name the outcome, and which of two classes is the event unless that is plainly the class 1.
+
+    With no pilot, it is just "the outcome".
+    """
     pilot = aim.study.pilot
     shares = pilot.outcome.shares if pilot.outcome else None
     if pilot.assumed:
@@ -93,7 +100,7 @@ def purpose(aim: Aim, test: PowerFacts) -> str:
 
 
 def _tested_features(aim: Aim, test: PowerFacts) -> list[str]:
-    """Return the features that the tested terms come from."""
+    """Return the features that have a tested term, which is named "x", "x = level" or "x (…)"."""
     return [
         name
         for name in aim.study.pilot.features
@@ -145,11 +152,8 @@ def _outcome_assumptions(aim: Aim, test: PowerFacts, is_baseline_stated: bool) -
         yield "that the effect is as large as the pilot's estimate"
     if test.means and not family.has_scale:
         format_mean = family.format_mean
-        unit = (
-            f" for one unit of '{pilot.roles['exposure']}'"
-            if pilot.roles and "exposure" in pilot.roles
-            else ""
-        )
+        roles = pilot.roles or {}
+        unit = f" for one unit of '{roles['exposure']}'" if "exposure" in roles else ""
         where = f"in group '{next(iter(test.groups))}'" if test.groups else "at the feature's mean"
         source = "assumed" if is_baseline_stated else "from the pilot"
         other_means = ""
@@ -199,7 +203,7 @@ def _design_assumptions(aim: Aim, test: PowerFacts, assumptions: Assumptions, so
         yield f"{shares} ({source})"
     if assumptions.feature_sd is not None:
         yield f"a standard deviation of {number(assumptions.feature_sd)} for the tested predictor ({source})"
-    if assumptions.overlap is not None and assumptions.overlap >= _LEAST_OVERLAP:
+    if assumptions.overlap is not None and assumptions.overlap >= _LEAST_R2:
         yield (
             f"that the other predictors explain {assumptions.overlap:.0%} of the tested one's variance "
             f"({source})"
@@ -210,13 +214,10 @@ def _design_assumptions(aim: Aim, test: PowerFacts, assumptions: Assumptions, so
         yield f"{number(tally.trials_per_row)} trials an observation ({source})"
     if tally.rows_per_cluster and not is_assumed:
         icc = "" if assumptions.icc is None else f" and an intracluster correlation of {assumptions.icc:.2g}"
-        spread = (
-            f", with a coefficient of variation of {assumptions.cluster_spread:.2g},"
-            if assumptions.cluster_spread
-            else ""
-        )
+        variation = assumptions.cluster_spread
+        spread = f", with a coefficient of variation of {variation:.2g}," if variation else ""
         yield f"a mean of {number(tally.rows_per_cluster)} observations a cluster{spread}{icc} ({source})"
-    if test.units is not None:
+    if test.units is not None:  # Only a robust test has these.
         name = (
             "a design effect" if tally.rows_per_cluster else "a ratio of the robust variance to the model's"
         )
@@ -227,8 +228,8 @@ def _design_assumptions(aim: Aim, test: PowerFacts, assumptions: Assumptions, so
 def _assumptions(aim: Aim, test: PowerFacts) -> str:
     """Write the sentence that lists the assumptions, or nothing if the test recorded none.
 
-    Unless the test is a simple comparison of groups, a second sentence gives the standard error that they
-    imply.
+    A second sentence gives the standard error that they imply, where that is known, unless the test is a
+    simple comparison of groups: one with no covariates, and no robust variance estimated from a pilot.
     """
     if (assumptions := test.assumptions) is None:
         return ""
@@ -250,7 +251,7 @@ def _assumptions(aim: Aim, test: PowerFacts) -> str:
 
 
 def _method(aim: Aim, test: PowerFacts, references: References) -> str:
-    """Say how the power was computed, as the opening of a sentence, and cite the source."""
+    """Say how the power was computed, as the opening of a sentence, and cite any source."""
     if not isinstance(test, SimulatedPower):
         has_risk_set_correction = isinstance(test, LargeSamplePower) and test.risk_set_factor is not None
         if aim.study.pilot.event is not None and test.variance is None and not has_risk_set_correction:
@@ -265,7 +266,10 @@ def _method(aim: Aim, test: PowerFacts, references: References) -> str:
 
 
 def _size(aim: Aim, test: PowerFacts, references: References) -> str:
-    """Write the sentence on the size that gives the power, and on what a fixed size would give or detect."""
+    """Write the sentence on the size that gives the power, and on what a fixed size would give or detect.
+
+    It is empty if there is neither to report.
+    """
     result, power, parts = aim.result, percent(aim.result.threshold or 0), []
     if result.m_star and not test.is_sought and aim.rows:
         parts.append(f"{power} power needs {size_with_interval(aim, aim.rows)}")

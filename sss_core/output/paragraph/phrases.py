@@ -38,12 +38,12 @@ def observations(tally: SizeUnits | None, rows: int) -> str:
 
 
 def size_with_interval(aim: Aim, rows: int) -> str:
-    """Write an aim's size in observations, with its groups and its 90% pilot interval in brackets.
+    """Write an aim's size in observations, with any groups and any 90% pilot interval in brackets.
 
     The pilot interval says how far the size would move if it were estimated from another pilot sample.
     """
     groups = amounts.groups_of_rows(aim.tally, rows)
-    unit = " observations" if aim.tally.counts(1) else ""
+    unit = " observations" if aim.tally.counts(1) else ""  # Needed only beside clusters, events or trials.
     interval = f"90% interval for the pilot's uncertainty: {span(aim.interval)}{unit}" if aim.interval else ""
     aside = "; ".join(filter(None, [groups, interval]))
     bound = "at most " if aim.result.is_upper_bound else ""

@@ -1,7 +1,8 @@
 """Write a protocol's sentences on an aim to build a model.
 
 They say what the model should achieve, what the pilot (the data in hand) shows of it, and what size that
-takes. ``pilot.assumed`` means that there are no data, only assumptions.
+takes. ``pilot.assumed`` means that there are no data, only assumptions. A plateau is the size from which the
+model's score levels off, which the aim may take in place of its methods' sizes.
 """
 
 from sss_core.methods.facts import AssuredFacts, GoalFacts, SkillFacts
@@ -22,9 +23,8 @@ def _criterion(result: Result) -> str:
     facts, threshold = result.facts, result.threshold or 0
     if isinstance(facts, GoalFacts):
         title = facts.measure.title
-        title = (
-            title[0].lower() + title[1:] if title[1:2].islower() and not title.startswith("Brier") else title
-        )
+        if title[1:2].islower() and not title.startswith("Brier"):  # Abbreviations and names keep capitals.
+            title = title[0].lower() + title[1:]
         return (
             f"has {article(title)} of at {'least' if facts.measure.rising else 'most'} {threshold:.4g} on "
             "new observations"
@@ -53,7 +53,8 @@ def purpose(aim: Aim) -> str:
     An aim to detect an effect comes here too if its test gave no answer.
     """
     pilot, options = aim.study.pilot, aim.study.settings["options"]
-    if not _results_with_curves(aim) and METHODS[aim.result.method].threshold == "test.power":
+    results = _results_with_curves(aim)
+    if not results and METHODS[aim.result.method].threshold == "test.power":
         return (
             f"detect an effect on '{pilot.target}' of "
             f"{joined([f'{name!r}' for name in options.get('test.features') or pilot.features[:1]])}"
@@ -62,13 +63,10 @@ def purpose(aim: Aim) -> str:
     target = "the outcome" if pilot.assumed else f"'{pilot.target}'"
     parameters = f" ({count(pilot.parameters, 'parameter')})" if aim.study.settings["model"] == "glm" else ""
     roles = role_words(aim.study)
-    criteria = (
-        f"{',' if roles else ''} that {joined(list(map(_criterion, _results_with_curves(aim))))}"
-        if _results_with_curves(aim)
-        else ""
-    )
+    comma = "," if roles else ""
+    criteria = f"{comma} that {joined(list(map(_criterion, results)))}" if results else ""
     if plateau := aim.decision.plateau:
-        criteria = f"{',' if roles else ''} that comes {plateau_words(plateau)}"
+        criteria = f"{comma} that comes {plateau_words(plateau)}"
     return (
         f"{verb} a {model_words(aim.study)} model of {target} from "
         f"{count(pilot.columns, 'predictor')}{parameters}{roles}{criteria}"
@@ -106,14 +104,11 @@ def _clusters(aim: Aim) -> str:
     cluster_size, outcome = aim.tally.rows_per_cluster, aim.study.pilot.outcome
     if not cluster_size:
         return ""
-    icc = (
-        f", with an intracluster correlation of {outcome.icc:.2g}"
-        if outcome and outcome.icc is not None
-        else ""
-    )
+    icc = outcome.icc if outcome else None
+    correlation = "" if icc is None else f", with an intracluster correlation of {icc:.2g}"
     return (
         f"Clusters were resampled whole, and are taken to be like the pilot's: a mean of "
-        f"{number(cluster_size)} observations{icc}."
+        f"{number(cluster_size)} observations{correlation}."
     )
 
 
@@ -126,7 +121,7 @@ def _riley(aim: Aim, facts: RileyFacts, references: References) -> str:
             return "assumed"
         return "from those assumptions" if aim.study.pilot.assumed else "from the pilot"
 
-    r2_kind = "an" if facts.sd else "a Cox–Snell"
+    r2_kind = "an" if facts.sd else "a Cox–Snell"  # Only a numeric outcome has a standard deviation.
     inputs = [
         count(facts.predictors, "predictor parameter"),
         f"{r2_kind} R² of {facts.r2:.3g} ({source('r2')})",
@@ -156,7 +151,7 @@ def _size(aim: Aim, references: References) -> str:
             f"By the model's learning curve on the pilot, that takes {size}. Far more data than the pilot's "
             f"would add about {plateau.remaining_gain:.3f} to the score."
         )
-    if METHODS[result.method].solve:
+    if METHODS[result.method].solve:  # The size comes from a formula, with no resampling.
         return f"That takes {size}."
     population = "the assumed population" if pilot.assumed else "the pilot"
     method = (
@@ -167,13 +162,7 @@ def _size(aim: Aim, references: References) -> str:
         method = (
             f"Following the trend of {settings['resamples']:,} held-out fits at each size within the pilot"
         )
-    criteria = (
-        "both"
-        if len(_results_with_curves(aim)) == 2
-        else "that"
-        if len(_results_with_curves(aim)) == 1
-        else "all of these"
-    )
+    criteria = {1: "that", 2: "both"}.get(len(_results_with_curves(aim)), "all of these")
     assurance = (
         f" in {percent(result.facts.assurance)} of samples" if isinstance(result.facts, AssuredFacts) else ""
     )

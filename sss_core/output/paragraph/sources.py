@@ -9,7 +9,7 @@ _MOST_CLASSES_NAMED = 6
 
 
 def _outcome(study: Study) -> str:
-    """Return a clause ", in which …" that sums up the pilot's outcome, or nothing for a time to event."""
+    """Return a clause ", in which …" on the pilot's outcome, or nothing if unknown or a time to event."""
     pilot, outcome = study.pilot, study.pilot.outcome
     target = target_words(study)
     if outcome is None or pilot.event is not None:
@@ -20,16 +20,14 @@ def _outcome(study: Study) -> str:
             f"{number(outcome.sd or 0)}"
         )
     shares = [f"'{name}' in {percent(share)}" for name, share in outcome.shares.items()]
-    if len(shares) == 2:
+    if len(shares) == 2:  # The second class is the event.
         events = list(outcome.shares.values())[1] * pilot.rows
         if pilot.tally and pilot.tally.trials_per_row:
             events *= pilot.tally.trials_per_row
         return f", in which {target} was {shares[1]} ({count(round(events), 'event')})"
-    return (
-        f", in which {target} was {joined(shares)}"
-        if len(shares) <= _MOST_CLASSES_NAMED
-        else f", in which {target} had {len(shares)} classes"
-    )
+    if len(shares) <= _MOST_CLASSES_NAMED:
+        return f", in which {target} was {joined(shares)}"
+    return f", in which {target} had {len(shares)} classes"
 
 
 def source_words(study: Study) -> str:
