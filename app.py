@@ -1,6 +1,7 @@
 """The home page, which gives the verdict on whether the data suffice, and the curves behind it.
 
-m* is the sample size from which a method's curve meets its threshold.
+m* is the sample size from which a method's curve meets its threshold. ``live.part(name, draw, shown)`` draws
+a part of the page, and draws it again alone when a moved threshold changes what ``shown`` returns.
 """
 
 from functools import partial
@@ -46,7 +47,7 @@ def expected_loss(study: Study) -> None:
 
 
 def grounds(study: Study) -> None:
-    """Draw the size and the curve of each criterion that the verdict rests on, side by side."""
+    """Draw the size of each criterion that the verdict rests on, and its curve unless that is drawn above."""
     if not study.is_actionable:
         text.quiet("The verdict gives no size to act on, so any size here is only a best guess.")
     elif study.rests_on_plateau:
@@ -81,6 +82,7 @@ with layout.page("Do I have enough data?") as beside_title:
         live, partial(fixes.mend, scenario), adjustable=True, aside=reminder, left_out=scenario.left_out
     )
 
+    # The two criteria of what is enough have a section of their own, below.
     others = [name for name in study if name not in ("accuracy", "skill")]
     if others and not {*DECIDING_METHODS, study.verdict.method} & set(others):
         st.caption(ASIDE)

@@ -36,6 +36,7 @@ with layout.page("What do all the methods say?"):
         some_method_needs_more = study.is_actionable and any(
             (result.m_star or 0) > (study.verdict.rows or 0) for result in study.values()
         )
+        # A test keeps complete rows only, and so may leave the study fewer than the predictions would have.
         loses_rows = study.pilot.rows < scenario.design().rows_in_hand
         aside = WITH_TESTS if loses_rows else ASIDE if some_method_needs_more else ""
         lead.lead(live, partial(fixes.mend, scenario), aside=aside)

@@ -1,4 +1,7 @@
-"""The Data page, which shows the table as it was read, each column's type and role, and any warnings."""
+"""The Data page, which shows the table as it was read, each column's type and role, and any warnings.
+
+A column's role is its use: as target, feature, cluster, follow-up time, exposure, trials or weights.
+"""
 
 from functools import partial
 
@@ -38,7 +41,7 @@ with layout.page(
     if len(preview) < len(frame):
         st.caption(f"The first {len(preview):,} rows.")
 
-    if table.assumed:
+    if table.assumed:  # Its rows stand for an assumed population, so there is nothing to edit or check.
         st.stop()
     st.header("Columns", anchor=False)
     st.caption(

@@ -1,7 +1,7 @@
 """The Effect page, which finds how many rows a test needs to detect an effect.
 
 It works from a pilot, which is data already in hand, or from assumptions alone. Nothing is computed until the
-visitor presses Calculate.
+visitor presses Calculate, or follows a link or a worked example that says to calculate.
 """
 
 from functools import partial
@@ -33,7 +33,7 @@ def ask() -> None:
 
 
 def mend_and_ask(scenario: Scenario, note: Note) -> None:
-    """Apply a warning's fix, and calculate again without waiting for the button."""
+    """Apply the settings that mend a warning, and calculate again without waiting for the button."""
     fixes.mend(scenario, note)
     ask()
 
@@ -87,16 +87,16 @@ with layout.page("Can I detect an effect?"):
         if lacking := effects.lacking(effect_options):
             text.callout(f"Step 2 is not complete: {lacking}.", "error")
             st.stop()
-        consent.give()
+        consent.give()  # Calculate was pressed, so a slow run need not ask again.
         study = scenario.study(["simulated-power"], options, model="glm", attrition=attrition)
         card.verdict(study, with_scores=False)
         with buttons:
             aims.offer(lambda: study)
         warn = partial(lead.warnings, study.notes, partial(mend_and_ask, scenario))
-        if study.verdict_inputs.open_questions:
+        if study.verdict_inputs.open_questions:  # With a question open, the warnings go above the curve.
             warn()
         test = study.leading_test
-        if test and not test.is_given:
+        if test and not test.is_given:  # A size that the visitor fixed is not read from this curve.
             answers.curve(test, "power", answers.SHORT + 50)
         if not study.verdict_inputs.open_questions:
             warn()

@@ -19,14 +19,13 @@ with layout.page(
     sidebar=False,
 ):
     titles = {name: exhibit.title for name, exhibit in EXHIBITS.items()}
-    exhibit = EXHIBITS[
-        widgets.select(
-            Choice("exhibit"), "Table or figure", titles, next(iter(titles)), title=titles.__getitem__
-        )
-    ]
+    name = widgets.select(
+        Choice("exhibit"), "Table or figure", titles, next(iter(titles)), title=titles.__getitem__
+    )
+    exhibit = EXHIBITS[name]
     text.plain(exhibit.explanation)
     shelf = PaperData(Path(os.environ["SSS_DATA_DIR"]) if os.environ.get("SSS_DATA_DIR") else None)
-    attempt = st.session_state.get("attempt", 0)
+    attempt = st.session_state.get("attempt", 0)  # Part of the job's key, so that "Try again" runs it anew.
     computed = jobs.run(
         f"exhibit:{exhibit.name}:{attempt}", lambda workers: exhibit.compute(shelf, workers), "Computing"
     )

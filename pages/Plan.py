@@ -1,4 +1,8 @@
-"""The Plan page, which says what score more rows would buy, and how many rows a goal takes."""
+"""The Plan page, which says what score more rows would buy, and how many rows a goal takes.
+
+A goal is a score to reach, and the budget is the number of further rows that the visitor could collect.
+``learning_study`` gives the learning curve, and ``study`` the verdict, which may come from other methods.
+"""
 
 from functools import partial
 
@@ -21,7 +25,7 @@ with layout.page("What would more rows buy?"):
     plan = plans.choose_plan(scenario)
     mend = partial(fixes.mend, scenario)
     learning_study = scenario.study(plan.methods, plan.options, explore_to=plan.explore_to)
-    if learning_study["accuracy"].threshold is None:
+    if learning_study["accuracy"].threshold is None:  # There is no curve, and the verdict says why.
         lead.lead(LiveStudy(learning_study), mend)
         st.stop()
     if plan.goal is not None:
@@ -56,11 +60,8 @@ with layout.page("What would more rows buy?"):
             lead.warnings(study.notes, mend)
 
     st.header("The details", anchor=False)
-    details = [
-        sentences.data_words(learning_study),
-        f"{result.goal.measure.title} is {result.goal.measure.meaning}.",
-    ]
-    details.append(sentences.ceiling_words(result))
+    definition = f"{result.goal.measure.title} is {result.goal.measure.meaning}."
+    details = [sentences.data_words(learning_study), definition, sentences.ceiling_words(result)]
     if plan.goal is not None and result.m_star and study.is_actionable:
         details.append(f"The goal takes {result.m_star:,} rows. {sentences.certainty(result)}")
     if study.budget:

@@ -22,7 +22,10 @@ TEXT_SIZE = 16
 
 
 def draw(study: Study) -> None:
-    """Draw the chosen method's size, slider and two charts. It is called again when the slider moves."""
+    """Draw the chosen method's size, and if it has a curve, its slider and two charts.
+
+    It is called again when the slider moves. ``method`` and ``live`` are set by the page's script, below.
+    """
     left, right = st.columns(2, gap="medium", vertical_alignment="center")
     with left:
         answers.size(study[method])

@@ -1,4 +1,8 @@
-"""The Protocol page, which joins the aims added on other pages into one size and a paragraph."""
+"""The Protocol page, which joins the aims added on other pages into one size and a paragraph.
+
+An aim is one question that the planned study must answer. Attrition is the share of those enrolled who are
+lost before the analysis.
+"""
 
 import streamlit as st
 

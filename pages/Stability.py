@@ -36,6 +36,7 @@ with layout.page("Has the answer settled?", LEAD):
         repeats = REPEATS.parse(widgets.option_input(REPEATS))
     st.caption(f"m\\* is the number of rows from which {METHODS[name].summary}.")
     with st.expander("The method's options"):
+        # Each numeric option starts at the value that it has on the home page.
         method_options = [
             replace(option, default=home_options[option.name])
             if isinstance(home_options.get(option.name), float)
@@ -76,20 +77,8 @@ with layout.page("Has the answer settled?", LEAD):
     shown = stability.frame.assign(answered=100 * stability.frame["answered"]).map(
         "{:,.0f}".format, na_action="ignore"
     )
-    text.table(
-        shown.set_axis(
-            [
-                "Rows used",
-                "Median m*",
-                "10% point",
-                "90% point",
-                "Mean",
-                "Standard deviation",
-                "% with an answer",
-            ],
-            axis=1,
-        )
-    )
+    headings = ["Rows used", "Median m*", "10% point", "90% point", "Mean", "Standard deviation"]
+    text.table(shown.set_axis([*headings, "% with an answer"], axis=1))
     st.caption(
         "Every sample comes from your pilot, so this cannot reveal a kind of row that the pilot lacks."
     )

@@ -51,8 +51,8 @@ def link(page: str, label: str | None = None, query: address.Query | None = None
 def page(title: str, lead: str = "", *, sidebar: bool = True) -> Iterator[DeltaGenerator]:
     """Draw a page's menu and title, read the choices in its address, and write them back at the end.
 
-    Bad input anywhere inside the block ends the page with a message, and every choice is kept. The block is
-    given the title's row, which has room for a few buttons.
+    ``lead`` is a sentence to go under the title. A ``SufficientError`` inside the block ends the page with a
+    message, and every choice is kept. The block is given the title's row, which has room for a few buttons.
     """
     st.set_page_config(f"Sufficient: {title}", "📈", "wide", "auto" if sidebar else "collapsed")
     departure.watch()
@@ -86,7 +86,10 @@ def page(title: str, lead: str = "", *, sidebar: bool = True) -> Iterator[DeltaG
 
 @contextmanager
 def refusals() -> Iterator[None]:
-    """Show a ``SufficientError`` from the block as a message, and offer to undo a fix that led to it."""
+    """Show a ``SufficientError`` from the block as a message.
+
+    If the visitor's last edit was to apply the settings that a warning suggested, offer to take that back.
+    """
     try:
         yield
     except SufficientError as error:

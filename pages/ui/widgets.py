@@ -1,7 +1,8 @@
 """Widgets that are bound to a ``Choice``.
 
 A choice's value lasts across pages, is kept in the page's address, and can be set by code. Each widget
-returns its current value, and passes ``widget_options`` on to Streamlit.
+returns its current value, and passes ``widget_options`` on to Streamlit. A reader turns the words that a link
+gives for a choice into its value, or raises ``ValueError``. For a single value, the last word counts.
 """
 
 import math
@@ -51,7 +52,10 @@ def read_text(words: list[str]) -> str | None:
 
 
 def read_number(kind: type = float, low: float = -math.inf) -> Reader:
-    """Return a reader that takes a number of at least ``low`` from a link, or None from an empty word."""
+    """Return a reader that takes a number from a link, or None from an empty word.
+
+    It refuses a number that is under ``low``, or too large for a number box.
+    """
 
     def read(words: list[str]) -> Any:
         value = kind(words[-1]) if words[-1] else None
@@ -76,7 +80,8 @@ def select(
 ) -> Any:
     """Draw a choice of one of the options. With no default, or if ``optional``, the value may be None.
 
-    ``store`` is called to set the choice, where a change must do more than that.
+    A value that is no longer among the options gives way to the default. ``store`` is called to set the
+    choice, where a change must do more than that.
     """
     offered, optional = list(options), optional or default is None
     allowed = [*offered, None] if optional else offered
@@ -181,7 +186,8 @@ def option_input(
 ) -> Any:
     """Draw the widget that suits an option's type, and return its value, or None while that is the default.
 
-    The value is not checked here: the core does that, and words the error.
+    ``titles`` gives the values of a text option and their labels, in place of the option's own words. The
+    value is not checked here: the core does that, and words the error.
     """
     choice, label, default = choice or Choice(option.name), option.label, option.default
     widget_options: dict[str, Any] = {
@@ -198,6 +204,7 @@ def option_input(
     elif option.kind is int:
         value = number(choice, label, default, kind=int, **widget_options)
     else:
+        # The step is a power of ten, between about a thirtieth and a third of the default.
         step = 10 ** math.floor(math.log10(default) - 0.5) if default else 0.01
         value = number(
             choice, label, None if default is None else float(default), step=float(step), **widget_options

@@ -40,7 +40,10 @@ def choose_kind() -> str:
 
 
 def _two_groups() -> str:
-    """Ask for the outcome and any clusters of a two-group trial, and return their part of the name."""
+    """Ask for a two-group trial's outcome, and return its part of the source's name.
+
+    Clusters are offered too, but only for a numeric or a yes-or-no outcome.
+    """
     options = {option.name: option for option in KINDS[TWO_GROUPS].options}
     with st.container(horizontal=True, vertical_alignment="bottom"):
         outcome = widgets.select(

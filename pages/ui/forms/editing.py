@@ -1,4 +1,8 @@
-"""Draw the Data page's editors, for how a file is read and for each column's type and role."""
+"""Draw the Data page's editors, for how a file is read and for each column's type and role.
+
+A column's role is its use: as the target, as a feature, left out, or as one of ``ROLES``, such as the
+cluster.
+"""
 
 from typing import Any
 
@@ -41,7 +45,7 @@ def reading_editor(source: Source) -> None:
 
     They are drawn before the file is read, so that they are there to use when the reading fails.
     """
-    cached = st.session_state.get("table")
+    cached = st.session_state.get("table")  # The source's key and the table that was last read.
     sheets = cached[1].reading.get("sheets", []) if cached and cached[0].startswith(source.identity) else []
 
     cells, layout, automatic = choices.CELLS, choices.LAYOUT, dict[str, Any](placeholder="automatic")
@@ -118,22 +122,18 @@ def _apply_edits(scenario: Scenario, key: str) -> None:
 def column_editor(scenario: Scenario) -> None:
     """Draw the table of columns, in which the visitor can change each one's type and role."""
     types, key = scenario.source.overrides.get("types", {}), f"editor:{address.edits()}"
-    rows = []
+    records = []
     role_by_column = dict.fromkeys(scenario.features, _FEATURE) | {scenario.keywords["target"]: _TARGET}
     role_by_column |= {column: role for role, column in scenario.roles.items()}
     for column in scenario.columns:
         role = role_by_column.get(column.name, _LEFT_OUT)
-        reason = (
-            EXCLUSION_REASONS[column.exclusion_reason]
-            if column.exclusion_reason and role == _LEFT_OUT
-            else ""
-        )
-        rows.append(
-            (column.name, types.get(column.name, column.type), role, column.distinct, column.missing, reason)
-        )
+        code = column.exclusion_reason
+        reason = EXCLUSION_REASONS[code] if code and role == _LEFT_OUT else ""
+        kind = types.get(column.name, column.type)
+        records.append((column.name, kind, role, column.distinct, column.missing, reason))
     names = ["Column", "Type", "Role", "Different values", "Missing cells", "Why it is left out"]
     st.data_editor(
-        pd.DataFrame(rows, columns=names),
+        pd.DataFrame(records, columns=names),
         key=key,
         hide_index=True,
         disabled=[name for name in names if name not in ("Type", "Role")],

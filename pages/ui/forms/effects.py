@@ -2,7 +2,8 @@
 
 The three steps are ``what_is_compared``, ``how_large`` and ``the_design``. The last two return options of the
 tests, by name. The pilot is the data in hand. A table has ``options`` of its own only if it stands for two
-assumed groups, with no pilot.
+assumed groups, with no pilot. A family ``has_scale`` if its outcome is numeric, with a free error variance.
+The baseline is the reference group's risk or rate, and "levels" gives an effect as the two groups' means.
 """
 
 import re
@@ -102,11 +103,13 @@ def _design_and_groups(scenario: Scenario, feature: str) -> tuple[Design, Groups
 
 
 def what_is_compared(scenario: Scenario) -> Compared:
-    """Ask which feature is tested (step 1), and say what it is compared with."""
-    offered, feature = (
-        [*scenario.features, *scenario.keywords.get("interactions", ())],
-        _default_feature(scenario),
-    )
+    """Ask which feature is tested (step 1), and say what it is compared with.
+
+    Neither is needed for two assumed groups. If a pilot's numeric outcome could be a count, and its least
+    value is 0 or 1, a button offers to model it as one.
+    """
+    offered = [*scenario.features, *scenario.keywords.get("interactions", ())]
+    feature = _default_feature(scenario)
     if offered and not scenario.table.options:
         feature = widgets.select(
             _COMPARED, "The groups, or the feature whose effect you test", offered, feature
@@ -144,7 +147,10 @@ def _number(name: str, label: str, hint: str, help: str | None = None) -> float 
 
 
 def _reference_mean(compared: Compared, scenario: Scenario) -> float | None:
-    """Return the reference group's unadjusted mean, or None unless that is its risk or rate."""
+    """Return the reference group's unadjusted mean outcome, or the baseline of two assumed groups.
+
+    It is None if there are no groups, or if an exposure or trials keep that mean from being a risk or a rate.
+    """
     design, groups = compared.design, compared.groups
     if scenario.table.options:
         return scenario.table.options.get("test.baseline")
@@ -191,7 +197,10 @@ def _scale(compared: Compared, offers_levels: bool) -> str:
 
 
 def _effect(compared: Compared, scenario: Scenario, scale: str, baseline: float | None) -> dict[str, Any]:
-    """Ask for the smallest effect that matters, and return it as the option of a ratio or a difference."""
+    """Ask for the smallest effect that matters, and return it as the option of a ratio or a difference.
+
+    Two means become their difference, which is rounded to clear floating-point error.
+    """
     family = compared.family
     if scale == _RATIO:
         return {
@@ -210,23 +219,17 @@ def _effect(compared: Compared, scenario: Scenario, scale: str, baseline: float 
 def _margin(compared: Compared, scale: str) -> dict[str, Any]:
     """Ask for the non-inferiority margin and the expected effect, which by default is no effect."""
     is_ratio = scale == _RATIO
-    hint = (
-        "such as 1.3"
-        if is_ratio
-        else "0.05 is five points"
-        if compared.design.classes
-        else "in the outcome's units"
-    )
+    difference_hint = "0.05 is five points" if compared.design.classes else "in the outcome's units"
+    hint = "such as 1.3" if is_ratio else difference_hint
     margin = _number(f"margin.{scale}", "Margin: how much worse is still acceptable", hint)
     expected = _number(
         f"expected.{scale}",
         f"The {compared.family.effect if is_ratio else 'difference'} that you expect",
         "1: no effect" if is_ratio else "0: no effect",
     )
-    return {
-        "test.margin": margin,
-        "test.ratio" if is_ratio else "test.difference": float(is_ratio) if expected is None else expected,
-    }
+    if expected is None:
+        expected = 1.0 if is_ratio else 0.0
+    return {"test.margin": margin, "test.ratio" if is_ratio else "test.difference": expected}
 
 
 def _direction(label: str, name: str, default: str | None) -> dict[str, Any]:
@@ -266,11 +269,8 @@ def how_large(compared: Compared, scenario: Scenario) -> dict[str, Any]:
     if aim == _NO_WORSE:
         options |= _direction("Which is better for the outcome?", "better", None)
     elif aim == _FIXED:
-        options |= _direction(
-            "Look for an outcome that is",
-            "look",
-            "lower" if "time" in compared.design.roles else "higher",
-        )
+        default = "lower" if "time" in compared.design.roles else "higher"
+        options |= _direction("Look for an outcome that is", "look", default)
     return options | ({} if baseline is None else {"test.baseline": baseline})
 
 
@@ -292,14 +292,14 @@ def the_design(
 
     ``options`` are those from step 2. Return the further options, and the attrition, or None for its default.
     """
-    design_options: dict[str, Any] = {}
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        design_options |= {
+        design_options: dict[str, Any] = {
             name: option_input(OPTIONS[name], Choice(name.replace("test", "effect")))
             for name in ("test.power", "test.alpha")
         }
     with st.container(horizontal=True, vertical_alignment="bottom"):
         is_assumed = compared.design.is_population
+        # An allocation needs each unit, a cluster or else a row, to lie wholly in one group.
         if compared.has_two_groups and compared.groups and compared.groups.group_of_unit is not None:
             option = replace(OPTIONS["test.allocation"], label="Treated for each control")
             design_options["test.allocation"] = option_input(

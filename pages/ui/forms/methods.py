@@ -64,23 +64,15 @@ def choose_methods(scenario: Scenario) -> tuple[list[str], dict[str, Any]]:
                 )
             ]
             skipped = _ASKED_ELSEWHERE | {METHODS[name].threshold for name in names}
-            shown = {
-                name: [option for option in METHODS[name].options if option.name not in skipped]
-                for name in names
-            }
-            if any(shown.values()):
+            if any(option.name not in skipped for name in names for option in METHODS[name].options):
                 with st.expander("Options"):
-                    for name, method_options in shown.items():
-                        if not_yet_shown := [
-                            option for option in method_options if option.name not in skipped
-                        ]:
-                            st.caption(
-                                "All the tests"
-                                if not_yet_shown[0].name.startswith("test.")
-                                else METHODS[name].title
-                            )
-                            options |= widgets.option_inputs(not_yet_shown)
-                            skipped |= {option.name for option in not_yet_shown}
+                    for name in names:
+                        method = METHODS[name]
+                        if unasked := [option for option in method.options if option.name not in skipped]:
+                            is_shared = unasked[0].name.startswith("test.")
+                            st.caption("All the tests" if is_shared else method.title)
+                            options |= widgets.option_inputs(unasked)
+                            skipped |= {option.name for option in unasked}
         chosen += names
     if any(METHODS[name].question == DETECTABLE for name in chosen) and scenario.settings().is_glm:
         with st.container(border=True):
@@ -127,11 +119,13 @@ def _hypothesis(scenario: Scenario) -> dict[str, Any]:
         elif given_as == _PILOT:
             options["test.effect"] = "pilot"
         else:
-            tested_design = scenario.design({"test.features": tested or design.features[:1]})
-            terms = [term for term in tested_design.terms if term.feature in (tested or design.features[:1])]
+            tested = tested or design.features[:1]
+            tested_design = scenario.design({"test.features": tested})
+            terms = [term for term in tested_design.terms if term.feature in tested]
             options["test.effect"] = []
             for term in terms:
                 text.quiet(_effect_prompt(term, tested_design.selection.coding.reference.get(term.feature)))
+                # Start at the default shift in the term's own units, to two digits, or for a ratio 1 more.
                 default_effect = float(f"{DEFAULT_SHIFT * design.y_scale / term.scale:.2g}")
                 default_effect = default_effect if scale == "slope" else 1 + default_effect
                 choice = Choice(f"test.effect.{term.name}", choices.MODELLED)

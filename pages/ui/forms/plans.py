@@ -1,4 +1,8 @@
-"""Ask the Plan page's questions, and draw its comparison with other models' learning curves."""
+"""Ask the Plan page's questions, and draw its comparison with other models' learning curves.
+
+A goal is a score to reach, and the budget is the number of further rows that the visitor could collect. The
+method named "accuracy" gives the learning curve, and has no threshold if there is no curve.
+"""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +28,7 @@ _DEFAULT_BUDGET_ROWS = 1000
 """The number of rows that the budget starts at if there are none in hand. It was set by judgement."""
 _CLINICAL = Choice("plan.clinical", choices.MODELLED)
 _CURVE_MARGIN = 1.5
-"""The learning curve goes to at least this multiple of the budget's total rows. It was set by judgement."""
+"""The learning curve is asked for up to this multiple of the budget's total rows. Set by judgement."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Plan:
     cost: float | None
     """The cost of one row, or None if it was not given."""
     explore_to: int
-    """The size up to which the curve is needed, rounded up to a power of 2 so that few budgets need a run."""
+    """The size that the curve must reach: the size limit, or a power of 2 so that few budgets need a run."""
 
 
 def _metrics(scenario: Scenario) -> tuple[list[str], str]:
@@ -77,7 +81,7 @@ def choose_plan(scenario: Scenario) -> Plan:
         metric, options = METRICS[name], dict[str, Any]({"accuracy.metric": name})
         if name == "sensitivity":
             options["accuracy.specificity"] = widgets.option_input(OPTIONS["accuracy.specificity"])
-        default_more = int(float(f"{rows:.1g}")) or _DEFAULT_BUDGET_ROWS
+        default_more = int(float(f"{rows:.1g}")) or _DEFAULT_BUDGET_ROWS  # As many again, to one digit.
         more = widgets.number(
             Choice("more", choices.TABLE),
             MORE.label if rows else "Rows that you could collect",
@@ -112,9 +116,8 @@ def offer_riley(plan: Plan, study: Study) -> None:
 
 def other_models(scenario: Scenario, plan: Plan, learning: Study) -> None:
     """Let the visitor pick other models, and draw their learning curves beside that of ``learning``."""
-    current_result, in_use = learning["accuracy"], learning.settings["model"]
+    in_use = learning.settings["model"]
     st.header("Would another model do better?", anchor=False)
-    title = MODEL_TITLES[in_use]
     others = widgets.multiselect(
         Choice("overlay"),
         "Models to overlay",
@@ -122,7 +125,7 @@ def other_models(scenario: Scenario, plan: Plan, learning: Study) -> None:
         title=MODEL_TITLES.__getitem__,
         help="Each with its default settings.",
     )
-    curves = {title: current_result}
+    curves = {MODEL_TITLES[in_use]: learning["accuracy"]}
     for model in others:
         other = scenario.study(["accuracy"], plan.options, explore_to=plan.explore_to, model=model)
         if other["accuracy"].threshold is None:

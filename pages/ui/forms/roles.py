@@ -35,14 +35,17 @@ def _levels(table: Table, name: str) -> list[str]:
 def choose_roles(table: Table, columns: list[Column], target: str) -> dict[str, Any]:
     """Ask for each role's column and for the event, and return them as keywords of ``analyze``.
 
-    The roles in use are shown beside the target, and the rest are folded into an expander.
+    The roles in use are shown beside the target, and the rest are folded into an expander. The event is asked
+    for only if the target has two values, or a few beside a follow-up time, and there is no exposure or
+    trials.
     """
     default_roles, keywords = offered_roles(table, target), {}
     names = [column.name for column in columns if column.name != target]
     in_use, others = st.container(), st.expander("Cluster, time, exposure, weights")
     for role, choice in choices.ROLE.items():
         setting, default = SETTINGS[role], default_roles.get(role)
-        with in_use if choice.resolve(default, widgets.read_one_of([*names, None])) in names else others:
+        current = choice.resolve(default, widgets.read_one_of([*names, None]))
+        with in_use if current in names else others:
             chosen = widgets.select(
                 choice, setting.label, names, default, optional=True, placeholder="None", help=setting.help
             )

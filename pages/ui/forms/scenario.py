@@ -1,6 +1,7 @@
 """Gather the sidebar's choices into one scenario, and run the studies that pages ask of it.
 
-The pilot is the data in hand. An estimator is a scikit-learn model, as opposed to the GLM.
+The pilot is the data in hand. An estimator is a scikit-learn model, as opposed to the GLM. A role is a use of
+a column other than as target or feature, such as the cluster or the follow-up time.
 """
 
 import os
@@ -103,9 +104,9 @@ class Scenario:
     def is_glm(self) -> bool:
         """Whether the model is the GLM, once the data have decided an automatic choice of model."""
         settings = self.settings()
-        return (
-            resolve_automatic_settings(settings, self.design()) if settings.model == AUTO else settings
-        ).is_glm
+        if settings.model == AUTO:
+            settings = resolve_automatic_settings(settings, self.design())
+        return settings.is_glm
 
     def settings(self, options: Mapping[str, Any] | None = None, **changes: Any) -> Settings:
         """Return the checked settings, with these options added and these keywords changed.
@@ -147,15 +148,10 @@ class Scenario:
         """
         rows = len(self.table.frame)
         # A small pilot's curves are cheap, so they go far enough for most thresholds on a slider.
-        largest_size = (
-            self.keywords["max_size"]
-            or max(
-                min(_EXPLORE_MULTIPLE * rows, _EXPLORE_MOST_ROWS) if rows <= _SMALL_PILOT_ROWS else 0,
-                explore_to,
-            )
-            or None
-        )
+        unasked = min(_EXPLORE_MULTIPLE * rows, _EXPLORE_MOST_ROWS) if rows <= _SMALL_PILOT_ROWS else 0
+        largest_size = self.keywords["max_size"] or max(unasked, explore_to) or None
         settings = self.settings(options, methods=methods, explore_to=largest_size, **changes)
+        # Runs of one series should take about as long: same data, same page, and all with or without options.
         key, series = self.key(settings), f"{self.source.identity}:{st.session_state['page']}:{not options}"
         with st.container():
             if consent.is_needed(key):
@@ -187,7 +183,7 @@ class Scenario:
 
 
 def _columns(source: Source, table: Table, weights: str | None = None) -> list[Column]:
-    """Return a cached description of each column, counting each row by the column ``weights`` if given."""
+    """Return a cached description of each column, with rows counted by any numeric column ``weights``."""
     if st.session_state.get("columns", (None,))[0] != source.key:
         st.session_state["columns"] = (source.key, {})
     cached: dict[str | None, list[Column]] = st.session_state["columns"][1]
@@ -203,7 +199,7 @@ def setting_choice(name: str) -> Choice:
 
 
 def _advanced(kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
-    """Draw the advanced settings for this kind of model, but for those in ``elsewhere``, and return them."""
+    """Draw and return the advanced settings for ``kind`` ("glm" or "estimator") not in ``elsewhere``."""
     offered = [
         setting
         for setting in SETTINGS.values()
@@ -216,7 +212,7 @@ def _advanced(kind: str, elsewhere: Collection[str]) -> dict[str, Any]:
 
 
 def _dismissed() -> dict[str, Any]:
-    """Return the questions that the visitor has dismissed, as a keyword of ``analyze``."""
+    """Return the checks' questions that the visitor has answered with no, as a keyword of ``analyze``."""
     return {"dismiss": widgets.valid_items(choices.DISMISS, (), (), is_dismissal)}
 
 
@@ -302,6 +298,7 @@ def choose_scenario(
             keywords["family"] = widgets.option_input(
                 SETTINGS["family"], choices.FAMILY, titles=_FAMILY_TITLES
             )
+            # A role's family comes first, then the visitor's, and then the source's for its own target.
             source_family = table.family if target == table.target else "auto"
             implied_families = [ROLES[role].family for role in roles if ROLES[role].family]
             family = choose_family(
@@ -311,9 +308,8 @@ def choose_scenario(
             keywords["loss"] = widgets.option_input(
                 SETTINGS["loss"], Choice("loss", choices.MODELLED), titles=titles
             )
-            keywords |= _advanced(
-                "glm" if Settings(model=keywords["model"]).is_glm else "estimator", elsewhere
-            )
+            kind = "glm" if Settings(model=keywords["model"]).is_glm else "estimator"
+            keywords |= _advanced(kind, elsewhere)
     return Scenario(source, table, columns, family, features, keywords)
 
 

@@ -57,7 +57,7 @@ class Source:
             for name, choice in (choices.LAYOUT | choices.CELLS).items()
         }
         types = choices.TYPES.resolve([], lambda words: list(filter(None, words)))
-        values["types"] = dict(entry.rpartition("=")[::2] for entry in types)
+        values["types"] = dict(entry.rpartition("=")[::2] for entry in types)  # Each is "column=type".
         return {name: value for name, value in values.items() if value or (name == "header" and value == 0)}
 
     @property
@@ -78,7 +78,8 @@ def _named(name: str) -> Source:
 def _keep_upload() -> None:
     """Keep a new upload in the session's memory, since its widget forgets it on a change of page.
 
-    The choices for the previous file are saved too, so that the visitor can apply them to this one.
+    The choices for the previous file are saved too, so that the visitor can apply them to this one. If it is
+    a different file, the handling of missing cells and rare levels returns to its default.
     """
     file = st.session_state["uploader"]
     digest = hashlib.sha256(file.getvalue()).hexdigest() if file else ""
@@ -86,9 +87,8 @@ def _keep_upload() -> None:
     if choices.FILE.value and not _choices_set_aside():
         st.session_state["for-last-file"] = address.query()
     short_digest = digest[: choices.MARK_LENGTH]
-    if short_digest and st.session_state.get("for-last-file", {}).get(choices.FILE.name, [short_digest]) != [
-        short_digest
-    ]:
+    last_digests = st.session_state.get("for-last-file", {}).get(choices.FILE.name, [short_digest])
+    if short_digest and last_digests != [short_digest]:
         for choice in choices.PREPARATION:
             choice.forget()
     address.anchor_link(choices.FILE)
@@ -143,7 +143,7 @@ def _upload() -> Source | None:
     return Source(
         f"file:{digest}:{name}",
         lambda progress=None, **overrides: read_table(content, name=name, **overrides),
-        True,
+        is_file=True,
     )
 
 
@@ -226,7 +226,7 @@ def choose_source(assume_in: DeltaGenerator | None = None) -> Source:
         _offer_examples()
         st.stop()
     with st.container():  # Always there, so that what follows keeps its place.
-        if source.is_file and source.key:  # Its key reads the choices that stand under a file.
+        if source.is_file and source.key:  # Reading the key takes in the link's choices for this file.
             _offer_last_choices()
     return source
 

@@ -1,4 +1,7 @@
-"""Ask which column to predict, and carry the visitor's other choices over when the answer changes."""
+"""Ask which column to predict, and carry the visitor's other choices over when the answer changes.
+
+A role is a use of a column other than as target or feature, such as the cluster or the follow-up time.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -40,9 +43,9 @@ def remember(columns: list[Column], default_names: list[str], features: list[str
 
 
 def _role_suits_target(table: Table, target: str, role: str) -> bool:
-    """Return whether a role still makes sense with this target.
+    """Return whether the role of a follow-up time, an exposure or trials makes sense with this target.
 
-    A follow-up time needs an event to predict, and an exposure or trials need a count.
+    A follow-up time needs an event's status, which has few values. The others need a count.
     """
     cells = table.frame[target].dropna()
     if role == "time":
@@ -51,7 +54,11 @@ def _role_suits_target(table: Table, target: str, role: str) -> bool:
 
 
 def change(table: Table, target: str | None) -> None:
-    """Set the target, and keep every other choice that still has its meaning."""
+    """Set the target, and carry over the roles, features and dismissed questions that keep their meaning.
+
+    Nothing is carried over unless there was a target before, in a table with the same columns. Of the
+    dismissed questions, only those about the rows are.
+    """
     previous: ColumnChoices = st.session_state.get("kept", ColumnChoices())
     had_target, dismissed = choices.TARGET.value is not None, choices.DISMISS.value or []
     choices.TARGET.set(target)
@@ -60,13 +67,12 @@ def change(table: Table, target: str | None) -> None:
     roles: dict[str, str] = {}
     for role, column in previous.roles.items():
         if column != target and (not ROLES[role].family or _role_suits_target(table, target, role)):
-            choices.ROLE[role].set(roles.setdefault(role, column))
+            roles[role] = column
+            choices.ROLE[role].set(column)
     choices.FEATURES.forget()
     if previous.left_out or previous.added:
-        wanted = {
-            *default_features(previous.columns, target, table.ignored),
-            *previous.added,
-        } - previous.left_out
+        defaults = default_features(previous.columns, target, table.ignored)
+        wanted = {*defaults, *previous.added} - previous.left_out
         taken = {target, *roles.values()}
         choices.FEATURES.set([name for name in table.frame if name in wanted - taken])
     choices.DISMISS.set(

@@ -25,7 +25,12 @@ _LINEAR_STEPS = 40
 
 
 def _steps(result: Result) -> Iterable[float]:
-    """Return round values of the threshold's option, over the range in which the curve gives an answer."""
+    """Return round values of the threshold's option for the slider.
+
+    An error rate gets a fixed list, and a probability the customary values from the curve's lowest threshold
+    on. Any other option gets values across the range in which the curve gives an answer, linear or
+    logarithmic as the curve is. On a log scale, the accuracy method's stop at 1.
+    """
     option = OPTIONS[result.option or ""]
     low, high = result.threshold_range()
     if METHODS[result.method].complement:
@@ -45,11 +50,11 @@ def _steps(result: Result) -> Iterable[float]:
 
 
 def _lasting_steps(key: str, original: Result, current: float) -> list[float]:
-    """Return the slider's steps: the round values, the current one, and every one offered before.
+    """Return the slider's steps: the round values, the current one, and those offered before.
 
-    A step stays once it has been offered, because Streamlit takes a value that has gone for the first step.
-    At the top of a scale with no upper bound, twice the current value is added, so that the slider can go
-    further.
+    A step stays for as long as the round values do, because Streamlit takes a value that has gone for the
+    first step. At the top of a scale with no upper bound, twice the current value is added, so that the
+    slider can go further.
     """
     round_steps = list(_steps(original))
     if st.session_state.get(key, (None,))[0] != round_steps:
@@ -68,13 +73,14 @@ def control(live: LiveStudy, method: str, *, in_popover: bool = False) -> None:
     """Draw a method's slider of round values, with a box for an exact value one click away.
 
     Where the method allows it, the threshold can also be half the curve's first value, as in the paper.
-    ``in_popover`` draws only the slider and the box, side by side, for use inside a popover.
+    ``in_popover`` draws only the slider and the box, side by side, for use inside a popover. Nothing is
+    drawn for a method with no threshold to move.
     """
     original, moved = live.original[method], live.study[method]
     if original.option is None:
         return
     option, state = OPTIONS[original.option], st.session_state
-    slider, exact, half = (
+    slider, exact, half = (  # The three widgets' keys.
         f"{part}:{method}:{live.choice(method).key}" for part in ("slider", "exact", "half")
     )
     current = float((moved.threshold if moved.half else moved.option_value) or 0)

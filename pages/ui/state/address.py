@@ -2,7 +2,8 @@
 
 A choice may depend on others, which are listed in its ``depends_on``, as the features depend on the target.
 It then has a separate value for each combination of their values. So nothing that was chosen for one table
-reaches another, whether from a widget or from a link.
+reaches another, whether from a widget or from a link. The link is the query that the visitor arrived with.
+Each of its values is read only when a page first asks for that choice, and until then is "unread".
 """
 
 from collections.abc import Callable, Mapping
@@ -42,13 +43,8 @@ class Choice:
     @cached_property
     def ancestors(self) -> tuple["Choice", ...]:
         """All the choices that this one depends on, directly or not, each after those that it depends on."""
-        return tuple(
-            {
-                ancestor.name: ancestor
-                for parent in self.depends_on
-                for ancestor in (*parent.ancestors, parent)
-            }.values()
-        )
+        lineage = (ancestor for parent in self.depends_on for ancestor in (*parent.ancestors, parent))
+        return tuple({ancestor.name: ancestor for ancestor in lineage}.values())
 
     @property
     def key(self) -> str:
@@ -74,7 +70,11 @@ class Choice:
         _store().chosen.pop(self.key, None)
 
     def resolve(self, default: Any, read: Reader) -> Any:
-        """Record the default, and return the chosen value, or else the link's, or else the default."""
+        """Record the default, and return the chosen value, or else the link's, or else the default.
+
+        The link's value counts only while ``_ChoiceStore.awaits`` it. One that ``read`` refuses is reported
+        to the visitor.
+        """
         store = _store()
         key = store.key(self)
         if store.awaits(self):

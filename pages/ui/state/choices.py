@@ -1,4 +1,4 @@
-"""The choices that several pages share, or that a warning's fix sets.
+"""The choices that several pages share, or that are set to mend a warning.
 
 A ``Choice`` is given its name in the address, and the choices that it depends on. It keeps a separate value
 for each combination of theirs, so that a target chosen for one table is not applied to another.
@@ -37,7 +37,7 @@ FEATURES, EVENT, FAMILY, DISMISS = (
     Choice(name, (TARGET,)) for name in ("features", "event", "family", "dismiss")
 )
 ROLE = {name: Choice(name, (TARGET,) if role.family else TABLE) for name, role in ROLES.items()}
-"""The column that has each role.
+"""The column that has each role: cluster, follow-up time, exposure, trials or weights.
 
 A role that implies a family depends on the target. Clusters and weights belong to the rows, and so outlast a
 change of target.
@@ -59,5 +59,5 @@ def use(method: str) -> Choice:
 
 
 def goal(metric: str, *, logged: bool) -> Choice:
-    """Return the choice of the goal for a metric. ``logged`` says whether the target's logarithm is used."""
+    """Return the choice of the score to reach. ``logged`` says whether the target's logarithm is used."""
     return Choice(f"goal.{'log-' if logged else ''}{metric}", MODELLED)

@@ -1,4 +1,9 @@
-"""Change the visitor's choices to apply a warning's fix, undo an automatic step or dismiss a question."""
+"""Change the visitor's choices to apply a warning's fix, undo an automatic step or dismiss a question.
+
+A note's ``fix`` is the keywords of ``analyze`` that mend its problem, and its ``undo`` those that take back
+what it reports. A role is a use of a column other than as target or feature, such as the cluster. A goal is a
+score to reach. A press of one of these buttons also counts as consent to a slow run.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -37,7 +42,10 @@ def dismiss(note: Note) -> None:
 
 
 def mend(scenario: Scenario, note: Note) -> None:
-    """Apply a note's fix, or if it has none, undo what the note says was done."""
+    """Apply a note's fix, or if it has none, undo what the note says was done.
+
+    Only the keywords that are named here are applied. A fix's methods are ticked on the Compare page.
+    """
     address.keep_way_back()
     fix, dismissed = note.fix or note.undo or {}, scenario.keywords["dismiss"]
     set_columns(

@@ -140,13 +140,13 @@ def run(
 
     ``step`` is the progress bar's first label, and ``scheduler`` is passed to the workers. ``keep`` says
     whether to keep the result for later calls. ``series`` names the group of like jobs under which
-    ``last_seconds`` reports the time taken.
+    ``last_seconds`` reports the time taken. An error in the work is raised here.
     """
     results, state = _results(), st.session_state
     # The place is taken on every run, so that what follows keeps its position and its state.
     placeholder = st.empty()
     if key in results:
-        results[key] = results.pop(key)
+        results[key] = results.pop(key)  # Move it to the end, as the most recently used.
         return results[key]
     if state.get("cancelled") == key:
         with placeholder.container():

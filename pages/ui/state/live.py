@@ -1,6 +1,7 @@
 """A study whose thresholds the visitor can move, with no resampling and no redrawing of the whole page.
 
-A threshold is the value that a method's curve must meet, so moving it only reads the same curve again.
+A threshold is the value that a method's curve must meet, so moving it only reads the same curve again. It
+is a number, or "half" for half the curve's first value.
 """
 
 from collections.abc import Callable
@@ -33,7 +34,8 @@ class LiveStudy:
     """A computed study, the visitor's thresholds for it, and the parts of the page that show it.
 
     For a reopened study, ``saved`` is the choice that identifies its file, and the thresholds belong to that
-    file alone. Otherwise they keep their values on every page.
+    file alone. Otherwise they keep their values on every page, and for other data too unless they are in the
+    data's units.
     """
 
     def __init__(self, original: Study, saved: Choice | None = None) -> None:
@@ -74,10 +76,8 @@ class LiveStudy:
             if result.option and (value := self._chosen(name)) is not None
         }
         if thresholds != self._cached_study[0]:
-            self._cached_study = (
-                thresholds,
-                self.original.with_thresholds(thresholds) if thresholds else self.original,
-            )
+            moved = self.original.with_thresholds(thresholds) if thresholds else self.original
+            self._cached_study = thresholds, moved
         return self._cached_study[1]
 
     def part(self, name: str, draw: Callable[[Study], None], shown: PartState) -> None:

@@ -56,12 +56,8 @@ def curve(result: Result, key: str, height: int = USUAL, text_size: int = 12) ->
     """Draw a method's curve against the sample size, with its simulation error only if that matters."""
     drawn = _without_negligible_error(studies.curve_chart(result), result)
     # A short chart has room for one line of legend.
-    chart(
-        drawn.without_legend_entry(studies.WITHIN) if height == SHORT else drawn,
-        f"{key}-curve",
-        height,
-        text_size=text_size,
-    )
+    drawn = drawn.without_legend_entry(studies.WITHIN) if height == SHORT else drawn
+    chart(drawn, f"{key}-curve", height, text_size=text_size)
 
 
 def against_threshold(
@@ -100,7 +96,7 @@ def meaning(result: Result) -> None:
 
 
 def panel(live: LiveStudy, method: str) -> None:
-    """Draw a method's m* and its threshold's slider, above its curve."""
+    """Draw a method's m* and its threshold's slider above its curve, or with no curve only its answer."""
 
     def draw(study: Study) -> None:
         with st.container(gap="xxsmall"):
@@ -124,7 +120,7 @@ def table(study: Study) -> None:
 
 
 def _in_full(live: LiveStudy, method: str) -> None:
-    """Draw all of one method: its answer, its threshold's slider, its charts and its formula."""
+    """Draw one method's answer in full, and if it has a curve, its slider, its charts and its formula."""
     study = live.study
     result = study[method]
     size(result)
@@ -177,7 +173,7 @@ def comparison(live: LiveStudy) -> None:
 
 
 def other_effects(result: Result, key: str) -> None:
-    """Show a test's sizes at other effects, and the effects that a fixed number of rows can detect."""
+    """Show whichever a test has of its sizes at other effects, and the effects that fixed rows can detect."""
     charts = effect_charts(result)
     if not (sizes := export.sensitivity_table(result)).empty:
         text.heading("If the effect is smaller or larger")

@@ -34,14 +34,10 @@ def _score_tiles(study: Study) -> list[Tile]:
     if (scores := study.performance) is None:
         return []
     baseline_label = "Commonest class" if scores.metric == "accuracy" else "With no features"
-    title = scores.measure.title
+    title, at_verdict = scores.measure.title, scores.recommended if study.is_actionable else None
     candidates = [
         (f"{title} now", scores.now, scores.now_interval),
-        (
-            f"{title} at {study.verdict.rows or 0:,} rows",
-            scores.recommended if study.is_actionable else None,
-            None,
-        ),
+        (f"{title} at {study.verdict.rows or 0:,} rows", at_verdict, None),
         ("At best", scores.best, scores.best_interval),
         (baseline_label, scores.baseline, None),
     ]
@@ -60,7 +56,8 @@ def _bar(kind: str, first: float, last: float) -> str:
 def _bars(study: Study) -> str:
     """Return the HTML of two bars that compare the size in hand with the size needed and its interval.
 
-    The labels count clusters if there are any. It is empty with no data, or with no size to act on.
+    The labels count clusters if there are any, and an interval with no upper end runs to the end of the
+    track. It is empty with no data, or with no size to act on.
     """
     rows_in_hand, rows_needed, interval = study.pilot.rows, study.verdict.rows, study.verdict.interval
     if not (rows_in_hand and rows_needed and study.is_actionable):
@@ -77,16 +74,19 @@ def _bars(study: Study) -> str:
             tally.counts(size)["clusters"] for size in (rows_in_hand, rows_needed, low)
         )
         unit, high = amounts.cluster_noun(tally), high and tally.counts(high)["clusters"]
-    rows = [
+    bars = [
         ("In hand", in_hand_bar, rows_in_hand, unit),
         ("Needed", needed_bar, rows_needed, f"({format_interval((low, high))})" if interval else unit),
     ]
     line = '<span>{}</span><div class="sss-track">{}</div><span><b>{:,}</b> {}</span>'
-    return f'<div class="sss-bars">{"".join(line.format(*row) for row in rows)}</div>'
+    return f'<div class="sss-bars">{"".join(line.format(*bar) for bar in bars)}</div>'
 
 
 def _source(study: Study) -> str:
-    """Return the HTML that names the data, so that an example's answer is never taken for one's own."""
+    """Return the HTML that names the data, so that an example's answer is never taken for one's own.
+
+    It is empty for assumptions, and for data with no name.
+    """
     scheme, _, name = study.pilot.source.partition(":")
     if study.pilot.assumed or not scheme:
         return ""
@@ -119,14 +119,8 @@ def budget(study: Study, bought: Budget) -> None:
     title, caution = bought.measure.title, sentences.budget_caution(study)
     tiles = [(f"{title} at {bought.total:,} rows", score(bought.metric, bought.then), "")]
     if bought.now is not None:
-        tiles.insert(
-            0,
-            (
-                f"{title} now",
-                score(bought.metric, bought.now),
-                _interval_words(bought.metric, bought.now_interval),
-            ),
-        )
+        interval = _interval_words(bought.metric, bought.now_interval)
+        tiles.insert(0, (f"{title} now", score(bought.metric, bought.now), interval))
     if bought.gain is not None and bought.gain_interval:
         tiles.append(("Gain", *gain_figures(bought.gain, *bought.gain_interval)))
     if bought.price:

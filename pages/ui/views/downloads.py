@@ -57,12 +57,8 @@ def take_away(study: Study, aside: str = "") -> None:
     """Draw the section with the study's downloads, paragraph and code. ``aside`` goes into the report."""
     st.header("Take it away", anchor=False)
     with st.container(horizontal=True):
-        download(
-            "Report",
-            lambda: report(study, aside),
-            "report.html",
-            "One file that opens offline and prints well.",
-        )
+        hint = "One file that opens offline and prints well."
+        download("Report", lambda: report(study, aside), "report.html", hint)
         download("Curves", lambda: export.curves_csv(study), "curves.csv", "Every curve, for a spreadsheet.")
         download("Charts", lambda: export.charts_zip(study), "charts.zip", "As PNG and SVG.")
         download("Study", study.to_json, "study.json", "For the Reopen page. It holds no rows.")

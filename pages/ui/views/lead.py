@@ -1,4 +1,9 @@
-"""Draw what every page with a study leads with: the verdict, and the gravest warnings with their fixes."""
+"""Draw what every page with a study leads with: the verdict, and the gravest warnings with their fixes.
+
+The verdict is the study's overall answer. A note's ``fix`` is the settings that mend its problem, and its
+``undo`` those that take back a step that was taken for the visitor. A question is a warning that the visitor
+may dismiss as not so.
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -49,7 +54,7 @@ def _then_redraw(act: Mend, note: Note) -> None:
 
 
 def _warning(note: Note, mend: Mend | None, key: str) -> None:
-    """Show a warning or a question, with buttons to mend or dismiss it unless ``mend`` is None."""
+    """Show a warning or a question, and unless ``mend`` is None, any buttons that mend or dismiss it."""
     with st.container(key=f"warning-{key}", gap="xsmall"):
         text.note(note)
         if mend is None:
@@ -107,10 +112,10 @@ def drawn_beside(study: Study) -> str | None:
 
 
 def criteria(study: Study) -> list[str]:
-    """Return the names of the methods whose thresholds say what is enough.
+    """Return those of the methods "accuracy" and "skill" that the study has with a threshold to move.
 
-    There are none if the verdict goes by a scikit-learn model's scores, as no pilot shows such a model's
-    best.
+    Their thresholds say what is enough. There are none if the verdict goes by a scikit-learn model's scores,
+    as no pilot shows such a model's best.
     """
     return [
         name
@@ -139,6 +144,8 @@ def lead(
     left_out: list[Note] | None = None,
 ) -> None:
     """Draw the verdict's card, and beside it the warnings, or else what was done, or else its curve.
+
+    What was done goes under the card if warnings or the curve have taken that place.
 
     ``adjustable`` adds sliders for what counts as enough, and ``aside`` is a remark under the verdict.
     ``left_out`` replaces the study's notes on the columns left out, which it lacks once features are named.

@@ -35,7 +35,7 @@ class Sketchpad:
         self._latest = provisional
 
     def draw(self, place: DeltaGenerator) -> None:
-        """Draw the latest curves in ``place``, unless there are none or they are already there."""
+        """Draw the first few of the latest curves in ``place``, unless there are none or they are there."""
         latest = self._latest
         if latest is None or (latest is self._drawn[0] and place is self._drawn[1]):
             return
