@@ -14,7 +14,7 @@ from tests.support import glm_of, pilot
 
 
 def found(glm, places):
-    objective = glm.objective(glm.whole).penalised(VANISHING_PENALTY)
+    objective = glm.objective(glm.whole_pilot).penalised(VANISHING_PENALTY)
     return sandwich(glm, objective, maximum_likelihood(glm), np.array(places))
 
 
