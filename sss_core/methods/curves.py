@@ -228,7 +228,8 @@ def unseen_factor(log_allowance: float, pilot_rows: float, size: Any) -> Any:
 
     A sample of k = ``size`` rows holds one more extreme than any of the pilot's m with probability k/(k + m).
     The factor is exp(``log_allowance``·min(1.5·k/(k + m), 1)), so the allowance grows with that probability,
-    and applies in full from k = 2m on.
+    and applies in full from k = 2m on. The probability is exact, but the 1.5 is not derived: it was set by
+    judgement.
     """
     return np.exp(log_allowance * np.minimum(1.5 * size / (size + pilot_rows), 1))
 

@@ -114,6 +114,7 @@ class SkillFacts(AssuredFacts):
     """The lower and upper ends of the gain's 90% interval."""
 
     def goal_words(self, threshold: float) -> str:
+        """Return the share of the gain to keep, in words that follow "rows to"."""
         return f"keep {100 * threshold:.3g}% of what its features can gain"
 
 
@@ -170,7 +171,7 @@ class GoalFacts(AssuredFacts):
     unlucky: list[float]
     """The score that the worst tenth of samples fall short of, at each size."""
     observed: ObservedScores | None = None
-    """For an estimator, the measured scores through which the curve was fitted."""
+    """For an estimator, the measured scores through which the curve was fitted. It is None for a GLM."""
     gains: ScoreGains | None = None
     specificity: float | None = None
     """For sensitivity, the specificity at which it is read."""
@@ -181,6 +182,7 @@ class GoalFacts(AssuredFacts):
         return METRICS[self.metric].with_specificity(self.specificity)
 
     def validate(self, sizes: int) -> None:
+        """Raise ``ValueError`` if the metric is unknown, or a list does not match its number of sizes."""
         if self.gains is not None:
             self.gains.validate(sizes)
         lengths = [len(self.typical), len(self.lucky), len(self.unlucky), len(self.ceiling_interval)]
@@ -190,15 +192,19 @@ class GoalFacts(AssuredFacts):
             raise ValueError("the measured points do not match their sizes")
 
     def validate_threshold(self, threshold: float) -> None:
+        """Raise ``SettingError`` if the goal is above 1 in a metric that cannot be."""
         check_goal(self.metric, threshold)
 
     def title(self, threshold: float | None) -> str:
+        """Return the result's title, which says whether the goal is the default one, near the best."""
         return f"{self.measure.title} {'near its best' if threshold == self.near_best else 'goal'}"
 
     def goal_words(self, threshold: float) -> str:
+        """Return the score to reach, in words that follow "rows to"."""
         return f"reach {self.measure.title} {'≥' if self.measure.rising else '≤'} {threshold:.4g}"
 
     def is_near_ceiling(self, threshold: float) -> bool:
+        """Return whether the goal lies within the ceiling's interval, so that no size may meet it."""
         low, high = self.ceiling_interval
         return bool(low < threshold < high)
 
@@ -210,7 +216,8 @@ class GoalFacts(AssuredFacts):
         """
         beyond_best = _beyond_best_sentence(limit)
         if self.signal is False:
-            if self.measure.chance_level is not None:  # Its default goal is not one that the user set.
+            # Such a metric's default goal is a gain over guessing, and not one that the user set.
+            if self.measure.chance_level is not None:
                 return (
                     "The pilot shows no clear sign, at the 1% level, that the features predict the target "
                     "better than guessing. So it cannot tell how many rows a useful model needs; a larger "
@@ -226,7 +233,7 @@ class GoalFacts(AssuredFacts):
                 "lower cut-off may well reach the goal: plan by the AUC, or by sensitivity at a stated "
                 "specificity."
             )
-        if self.forecast_check is not None:
+        if self.forecast_check is not None:  # The model is an estimator.
             return f"{beyond_best} That best is only the end of a trend, so a larger pilot may well move it."
         if self.is_near_ceiling(threshold):
             low, high = self.ceiling_interval
@@ -399,7 +406,7 @@ class PowerFacts(Effect, Facts):
     variance: str | None = None
     """``"robust"`` if the test uses a sandwich variance, and None if it takes its variance from the model."""
     units: RobustDegreesOfFreedom | None = None
-    """For a robust test, what sets its degrees of freedom."""
+    """The rule for a robust test's degrees of freedom, and not a count. None if the test is not robust."""
     assumptions: Assumptions | None = None
     sensitivity: Sensitivity | None = None
     at_rows: PowerAtFixedSize | None = None
@@ -410,9 +417,11 @@ class PowerFacts(Effect, Facts):
     """The smallest effect that those rows detect with the power that is the result's threshold."""
 
     def with_threshold(self, threshold: float) -> Self:
+        """Return these facts with the effect that any fixed rows detect at the power ``threshold``."""
         return replace(self, detectable_effect=self.at_rows.detectable(threshold)) if self.at_rows else self
 
     def validate(self, sizes: int) -> None:
+        """Raise ``ValueError`` if a table does not match its effects, or an allocation lacks two groups."""
         if self.at_rows and len(self.at_rows.effect) != len(self.at_rows.power):
             raise ValueError("the power at a number of rows does not match its effects")
         table = self.sensitivity
@@ -422,10 +431,12 @@ class PowerFacts(Effect, Facts):
             raise ValueError("an allocation lacks its two groups")
 
     def validate_threshold(self, threshold: float) -> None:
+        """Raise ``SettingError`` unless the power ``threshold`` is above the significance level."""
         check_power("threshold", threshold, self.alpha)
 
     @property
     def fixed_rows(self) -> int | None:
+        """The user's own number of rows, if the question is which effect they can detect; otherwise None."""
         return self.at_rows.rows if self.is_sought and self.at_rows else None
 
     @property
@@ -452,6 +463,7 @@ class LargeSamplePower(PowerFacts):
     """In Cox's model, if the pilot's risk sets overrule Schoenfeld's formula, the factor on m*."""
 
     def validate(self, sizes: int) -> None:
+        """Check the tables as for any test, and that a robust test has rows and degrees of freedom."""
         super().validate(sizes)
         if self.units is not None and min(self.units.rows_per_unit, self.units.df_per_unit) <= 0:
             raise ValueError("a robust test's clusters have no rows or no degrees of freedom")

@@ -64,7 +64,13 @@ class NoAnswer(Exception):
 
 
 class MethodSettings(Protocol):
-    """The part of a study's settings that a method may read."""
+    """The part of a study's settings that a method may read.
+
+    ``sizes`` are those that the user chose, ``replicates`` is the number of resamples, and
+    ``prior_precision`` is the ridge penalty. ``sizes``, ``dispersion`` and ``max_size`` are None unless the
+    user set them. ``options`` holds only the options that were set, whereas ``option`` falls back on the
+    default. ``largest_size`` is the largest size to try for a pilot of ``rows`` rows.
+    """
 
     @property
     def model(self) -> Any: ...

@@ -63,6 +63,7 @@ def estimator_criterion(
             loss=loss, forecast_check=held_out_curve(context, replicates, loss).forecast_check()
         )
 
+    # For an estimator only the key of a statistic matters: it names the loss to record.
     return Criterion(option, threshold, {loss_key(context, loss): None}, reduce, finish=finish)
 
 

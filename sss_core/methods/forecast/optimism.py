@@ -57,6 +57,7 @@ def stabilised_half_width(design: Design, metric: Metric, loss: float, error: fl
     if not metric.is_proportion:
         return error / max(loss, 1e-300)
     # If a few rows are all predicted correctly, no resample shows that the next may be wrong.
+    # ``frequencies`` counts the trials behind each row, and is None if there are no trials.
     counts = np.bincount(design.y.astype(int), design.frequencies)
     effective_rows = counts.sum() if metric.loss in ("error-rate", "brier") else counts[counts > 0].min()
     if "time" in design.roles:
@@ -184,6 +185,7 @@ def correct_for_optimism(context: Context, metric: Metric) -> OptimismCorrectedL
     design, outer, signal = context.design, context.outer_bootstrap, shows_signal(context.glm)
     if design.is_population:
         loss = float(context.glm.loss(metric.loss, context.glm.coefficients)[0])
+        # The apparent, estimated and best losses are all the same, and the half-width is 0.
         return OptimismCorrectedLoss(
             metric, design.units.rows, design.parameters, loss, loss, loss, signal, 0.0
         )

@@ -86,6 +86,7 @@ def _split_plot_p_value(glm: GLM) -> float:
         return 1.0
     # With trials a row of the table can make two of the design. It is taken once, by its mean residual.
     first_rows = design.first_of_table_rows
+    # ``frequencies`` is None without trials, and ``table_rows`` gives each design row's row of the table.
     weights = np.ones(len(design.y)) if design.frequencies is None else design.frequencies
     residuals = (glm.response - glm.mean(glm.null_coefficients)[0]) * weights
     sums = np.column_stack([np.bincount(design.table_rows, output) for output in residuals])

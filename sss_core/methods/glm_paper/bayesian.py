@@ -196,6 +196,7 @@ def _with_control_variate(statistic: Statistic, multiplier: float, fits: Fits) -
     adding noise. With clusters, or in Cox's model, a row has no score of its own, and no control is used.
     """
     glm = fits.glm
+    # Rows are grouped into units by clusters or trials, and only Cox's model has no outcome distribution.
     if glm.design.units.unit_of_row is not None or not glm.has_outcome_distribution:
         return statistic(fits)
     next_rows = glm.objective(fits.next_rows(_CONTROL_ROWS))

@@ -88,8 +88,9 @@ def lagrange_noncentrality(hypothesis: Hypothesis) -> float:
     """
     glm, null_fit = hypothesis.glm, hypothesis.restricted
     mean_residuals = hypothesis.mean(hypothesis.true_coefficients) - hypothesis.mean(null_fit)
-    # Fitting the other coefficients takes their part out of the score. Multiplying by these rows of the
-    # inverse information does that, up to a matrix factor that cancels in the quadratic form.
+    # ``hypothesis.gradient`` is the Jacobian G (q, parameters) of the tested quantities, not the score.
+    # Fitting the other coefficients takes their part out of the score. Multiplying by G times the inverse
+    # information does that, up to a matrix factor that cancels in the quadratic form.
     inverse_information = np.linalg.pinv(hypothesis.information(null_fit), hermitian=True)
     projection = hypothesis.gradient(null_fit) @ inverse_information
     score_sum = glm.whole_pilot.project(glm.whole_pilot.weigh(mean_residuals)).ravel()  # Xᵀ·residuals
@@ -131,8 +132,9 @@ def wald_noncentrality(hypothesis: Hypothesis) -> float:
 def survival_noncentrality(hypothesis: Hypothesis) -> tuple[float, float | None]:
     """Return the non-centrality per row in Cox's model, which the three tests share, and a factor or None.
 
-    Schoenfeld's formula is δ = e·dᵀVd. Here e is the share of rows with an event, d is the log hazard ratios'
-    distance from H0, and V is the covariance of the tested features given the others.
+    Schoenfeld's formula is δ = e·dᵀVd/φ. Here e is the share of rows with an event, d is the log hazard
+    ratios' distance from H0, and V is the covariance of the tested features given the others. The dispersion
+    φ is 1 unless the user sets it, when it inflates the estimate's variance.
 
     The formula takes the features of those at risk to vary as the whole sample's do. Where Wald's δ from the
     pilot's own risk sets asks for over ``RISK_SET_MARGIN`` times the rows, that δ is returned instead, and
@@ -160,7 +162,7 @@ def corrected_alpha(hypothesis: Hypothesis, alpha: float) -> float:
     Σ is the estimate's covariance under the truth, Σ₀ is that under H0, and c is the χ² critical value at
     level ``alpha``. So α* allows for the two covariances differing, and is ``alpha`` where they agree. The
     quadratic form is a sum of χ²₁ variables weighted by the eigenvalues of Σ₀⁻¹Σ. A one-sided test uses the
-    normal tail in the same way. A corrected level is at least 1e-8.
+    normal tail in the same way. A corrected level is at least 1e-8, which keeps its critical value finite.
     """
     true_covariance = hypothesis.covariance(hypothesis.true_coefficients)
     variance_ratios = linalg.eigvalsh(true_covariance, hypothesis.covariance(hypothesis.restricted))
@@ -169,6 +171,7 @@ def corrected_alpha(hypothesis: Hypothesis, alpha: float) -> float:
     if hypothesis.side:
         return max(float(special.ndtr(special.ndtri(alpha) / math.sqrt(variance_ratios[0]))), 1e-8)
     critical = np.array([special.chdtri(hypothesis.df_tested, alpha)])
+    # The call returns (probabilities, derivatives), here of one sum. Nine digits resolve a tail of 1e-8.
     return max(1 - float(weighted_chi_square_cdf(variance_ratios[None], critical, digits=9)[0][0]), 1e-8)
 
 
@@ -212,7 +215,8 @@ def _describe_robust(name: str, robust_variance: RobustVariance, alpha: float) -
     """Describe the Wald test with a sandwich variance, or raise ``NoAnswer`` for either of the other tests.
 
     The study needs enough units for as many degrees of freedom as there are tested coefficients, and more
-    rows than parameters.
+    rows than parameters. G units give the variance ``df_per_unit``·(G − ``df_used``) degrees of freedom, so
+    ``df_used`` counts the units that the fit uses up. The result holds that rule in its field ``units``.
     """
     if name != "wald":
         raise NoAnswer(
@@ -271,9 +275,11 @@ def required_size(details: Details, power: float) -> int | None:
     if size > limits.SIZE:
         return None
     least_size = max(math.ceil(size), test.fewest_rows)
-    if test.units is None:
+    if test.units is None:  # The test is not robust, so it has no rule for degrees of freedom.
         return least_size
     rows_per_unit = test.units.rows_per_unit
+    # A unit has at least one row, so this range ends far past the largest size allowed. The result is not
+    # checked against that limit, and is the end of the range if no count has the power.
     unit_counts = range(int(whole_units(least_size, rows_per_unit)), 10 * limits.SIZE)
     index = bisect_left(
         unit_counts, True, key=lambda count: bool(power_at(test, rows_in(count, rows_per_unit)) >= power)
@@ -384,6 +390,7 @@ def _plan(name: str) -> Callable[[Context], Answer]:
 
 
 def _method(name: str, title: str, noncentrality_latex: str, *extra_options: Option) -> Method:
+    """Return the method of the test called ``name``. Only Wald's allows for clusters."""
     return Method(
         name=name,
         title=title,

@@ -199,6 +199,7 @@ def _effect_values(tested_terms: TestedTerms, spec: EffectSpec) -> Floats:
     low = 0 if are_ratios else -np.inf
     option = Option(f"test.{spec.given_as}", None, label="", help="", low=low, closed=True, words=("pilot",))
     typed = ",".join(f"{value:g}" for value in spec.values)
+    # A spline's term is derived from one feature, an interaction from several, and a plain term from none.
     if spline_features := [term.feature for term in terms if len(term.source_features) == 1]:
         raise option.refusal(
             typed,

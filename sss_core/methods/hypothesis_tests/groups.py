@@ -60,6 +60,7 @@ class Groups:
         """The group of each unit, or None if some cluster holds rows of several groups."""
         units = self.design.units
         first_row_group = self.group_of_row[units.first_rows]
+        # ``unit_of_row`` is None where every row is a unit of its own.
         if units.unit_of_row is None or (first_row_group[units.unit_of_row] == self.group_of_row).all():
             return first_row_group
         return None
@@ -86,7 +87,7 @@ def groups_of(design: Design, tested: Integers) -> Groups | None:
     name, x = terms[0].feature, design.x[:, tested]
     column = design.selection.features[name].dropna()
     is_high = x > x.min(axis=0)
-    if terms[0].level is None:
+    if terms[0].level is None:  # The feature is a number, and not a factor.
         if len(np.unique(x)) != 2:
             return None
         names = [f"{column.min():g}", f"{column.max():g}"]

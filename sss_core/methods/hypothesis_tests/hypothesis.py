@@ -87,6 +87,7 @@ class Hypothesis:
 
     def distance(self, coefficients: Floats) -> Floats:
         """Return the tested quantities at ``coefficients`` less their values under H0: (df_tested,)."""
+        # A contrast's ``difference`` returns the difference of means, and then its gradient.
         if self.mean_contrast is not None:
             return self.mean_contrast.difference(coefficients)[0] - self.spec.null_effect(is_ratio=False)
         return (coefficients[0][:, self.tested] - self.null_values).ravel()
@@ -97,7 +98,7 @@ class Hypothesis:
         return self.distance(self.true_coefficients)
 
     def gradient(self, coefficients: Floats) -> Floats:
-        """Return the gradient of ``distance`` at ``coefficients``: (df_tested, parameters)."""
+        """Return the Jacobian of ``distance`` at ``coefficients``: (df_tested, parameters)."""
         if self.mean_contrast is not None:
             return self.mean_contrast.difference(coefficients)[1]
         return np.eye(coefficients.size)[self.parameter_indices]
@@ -321,6 +322,7 @@ def _allocated(glm: GLM, allocation: Allocation) -> GLM:
 
 
 def _build(context: Context) -> Hypothesis:
+    """Build the hypothesis from the ``test.*`` options, for ``build_hypothesis`` to cache."""
     glm, spec = context.glm, effect_spec(context.__getitem__)
     tested_terms = TestedTerms(glm, tested_columns(context.design, context["test.features"]))
     allocation = None if spec.allocation is None else allocate(tested_terms.groups, spec.allocation)

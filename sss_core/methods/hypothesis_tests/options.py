@@ -31,6 +31,7 @@ FEATURES = Option(
     "a:b tests an interaction, and adds it to the model.",
     tuple,
 )
+# An option's positional arguments are its name, default, label, help, type, and lower and upper bounds.
 TEST_OPTIONS = (
     FEATURES,
     Option(

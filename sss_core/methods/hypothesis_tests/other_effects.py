@@ -42,6 +42,7 @@ HypothesisFunction = Callable[[Hypothesis], float]
 
 
 def _null(hypothesis: Hypothesis) -> float:
+    """Return the effect under H0: no effect, or that at a non-inferiority margin."""
     return hypothesis.spec.null_effect(hypothesis.description.is_ratio)
 
 

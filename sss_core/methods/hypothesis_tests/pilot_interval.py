@@ -88,6 +88,7 @@ def _of_baseline(hypothesis: Hypothesis) -> Floats:
         shares = glm.average(glm.response)
         share = min(*shares, 1 - shares.sum()) if glm.design.classes else shares[0]
         return _SIDES * Z90 * math.sqrt((1 - share) / (share * glm.design.units.observations))
+    # Each row's information on the intercept for a dispersion of 1, from the one fit and the one output.
     information = glm.whole_pilot.weigh(glm.family.variance(glm.mean(tested_terms.estimate)))[0, 0]
     if hypothesis.spec.given_as in ("difference", "ratio") and (contrast := tested_terms.contrast(True)):
         information = information[contrast.rows]
@@ -123,6 +124,7 @@ def _uncertainties(hypothesis: Hypothesis, robust_variance: RobustVariance | Non
         yield _of_variance(robust_variance.unit_contributions, float(robust_variance.sandwich.df[0]))
     elif spec.given_as != "shift":
         if glm.estimates_dispersion:
+            # The rows' weights under any planned allocation, and the one output's residuals y − μ.
             weights, residuals = hypothesis.glm.whole_pilot.counts[0], glm.residuals[0][0]
             yield _of_variance(weights * residuals**2, df=glm.basis.rows - glm.basis.columns)
         elif not glm.family.has_scale and spec.baseline is None:

@@ -194,6 +194,7 @@ class RobustVariance:
         """
         glm, sandwich = self.hypothesis.glm, self.sandwich
         design, units = glm.design, glm.design.units
+        # Each row is compared with its unit's first. ``unit_of_row`` is None where every row is a unit.
         first_row_x = design.x if units.unit_of_row is None else design.x[units.first_rows[units.unit_of_row]]
         constant_columns = int((design.x == first_row_x)[:, design.slopes].all(axis=0).sum())
         df_used = min(constant_columns + 1, units.count - 1)

@@ -32,10 +32,12 @@ class TestedTerms:
 
     @property
     def design(self) -> Design:
+        """The pilot's standardised design matrix, with its target."""
         return self.glm.design
 
     @property
     def terms(self) -> list[Term]:
+        """The description of each tested column: its feature, any level, and its scale."""
         return [self.design.terms[column] for column in self.tested]
 
     @cached_property

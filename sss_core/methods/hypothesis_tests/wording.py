@@ -30,6 +30,7 @@ def _compared(design: Design, term: Term, between_groups: bool) -> str:
     An interaction or a spline's term is only named. A number with two values is described as two groups if
     the effect is ``between_groups`` or the values are 1 apart. Other numbers are described by one unit more.
     """
+    # A spline's term is derived from one feature, an interaction from several, and a plain term from none.
     if term.source_features:
         return f"the {'interaction' if len(term.source_features) > 1 else 'curve in'} '{term.name}'"
     columns = [
@@ -40,7 +41,7 @@ def _compared(design: Design, term: Term, between_groups: bool) -> str:
     if groups := groups_of(design, np.array(columns)):
         reference, *others = groups.names
         if (
-            term.level is not None
+            term.level is not None  # The term is a level of a factor.
             or between_groups
             or np.isclose(np.ptp(design.x[:, columns]) * term.scale, 1)
         ):
@@ -81,7 +82,7 @@ def with_words(effect: Effect, tested_terms: TestedTerms, alternative: Alternati
     standardised coefficients has only ``words``.
     """
     design, terms = tested_terms.design, tested_terms.terms
-    if effect.effect is None:
+    if effect.effect is None:  # The effect is a standardised shift.
         start = "its assumed value" if design.is_population else "the pilot's own estimate"
         features = quote_names(dict.fromkeys(term.feature for term in terms))
         words = (

@@ -63,6 +63,7 @@ def _metric(context: Context) -> Metric | None:
 
 
 def _plan(context: Context) -> Criterion:
+    """Return a generalised linear model's criterion: a goal in any metric named, or else near its best."""
     metric = _metric(context)
     return plan_goal(context, metric) if metric else _plan_near_best(context)
 

@@ -215,6 +215,7 @@ def plan_goal(context: Context, metric: Metric) -> Criterion:
         return _plan_slope(context, metric)
     corrected, factors = correct_for_optimism(context, metric), excess_interval_factors(context)
     low, high = sorted(metric.from_loss(corrected.best_interval(), context.design).tolist())
+    # The arguments are ``best``, ``losses``, ``ends``, ``factors``, ``signal`` and ``ceiling_error``.
     correction = _OptimismCorrection(
         corrected.best,
         corrected.on_new_rows,

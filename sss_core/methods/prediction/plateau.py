@@ -68,6 +68,7 @@ def plateau_of(
     if scores.now is None or scores.baseline is None or scores.now <= scores.baseline:
         return None
     negligible = min(negligible, _SHARE_OF_LEAD * (scores.now - scores.baseline))
+    # Only an estimator's scores have gains, so the first case is a generalised linear model.
     if scores.gains is None and scores.best is not None:
         remaining_gain = max(scores.best - scores.now, 0)
     elif gain := scores.gain_at(PILOT_MULTIPLES[-1] * rows):

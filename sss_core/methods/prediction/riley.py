@@ -4,6 +4,8 @@ The sufficient size m* is the largest that any criterion asks for. ``riley_crite
 file finds their inputs, from the user's options or else from the pilot, which is the data in hand. It also
 draws the curve of the expected shrinkage factor S against size, where S = 1 means no overfitting. P is the
 number of candidate predictor parameters, without the intercept.
+
+Frequency weights have already been written out as repeated rows, so plain counts and means are right.
 """
 
 import math
@@ -225,6 +227,7 @@ _BY_FAMILY = {GAUSSIAN: _continuous, BINOMIAL: _binary, MULTINOMIAL: _multinomia
 
 
 def _plan(context: Context) -> Answer:
+    """Return the curve of expected shrinkage with the criteria's inputs. Counts raise ``NoAnswer``."""
     if context.design.family not in _BY_FAMILY:
         raise NoAnswer(
             "These criteria are for a continuous target, classes or a time to event, and not for counts."

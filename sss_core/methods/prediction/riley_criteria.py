@@ -88,9 +88,11 @@ class RileyFacts(Facts):
     """The size that each criterion asks for, with the result's threshold as S."""
 
     def with_threshold(self, threshold: float) -> Self:
+        """Return these facts with each criterion's size recomputed for the shrinkage ``threshold``."""
         return replace(self, criteria=criteria(self, threshold))
 
     def validate(self, sizes: int) -> None:
+        """Raise ``ValueError`` if a criterion is unknown. The curve's number of ``sizes`` is not used."""
         if (self.criteria or {}).keys() - CRITERIA.keys():
             raise ValueError("one of Riley's criteria is not known")
 
@@ -182,6 +184,8 @@ def _continuous_criteria(facts: RileyFacts, shrinkage: float) -> dict[str, int]:
 def criteria(details: Details, shrinkage: float) -> dict[str, int]:
     """Return the size that each criterion asks for, by its key, from a ``RileyFacts`` or its saved form."""
     facts = RileyFacts.of(details)
+    # The field that is set tells the target: a time to event, several classes, or two. With none of them it
+    # is continuous.
     if facts.events_per_row is not None:
         return _fit_criteria(facts, max_survival_r2(facts.events_per_row), shrinkage)
     if facts.class_shares is not None:

@@ -125,6 +125,7 @@ def _simulator_for(context: Context, hypothesis: Hypothesis) -> PowerSimulator:
     family, options = context.design.family, context.settings.options
     if not robust_variance and not family.has_scale and context.glm.dispersion != 1:
         raise NoAnswer(f"A {family.name} outcome cannot be simulated with a dispersion other than 1.")
+    # Only a margin on a difference of risks or rates has a ``mean_contrast``.
     simulator_class = MarginSimulator if hypothesis.mean_contrast else _SIMULATORS[family.solver]
     simulator = (
         RobustSimulator(*arguments, robust_variance=robust_variance)
@@ -240,7 +241,7 @@ def _plan(context: Context) -> Answer:
         **fixed_size_facts,
         test=simulator.test,
         variance=tests["wald"].variance,
-        units=tests["wald"].units,
+        units=tests["wald"].units,  # A robust test's rule for its degrees of freedom, or else None.
         alpha=simulator.alpha,
         power_at={
             name: PowerAtSize(size=theory_size, power=curve.at(theory_size) if theory_size else None)

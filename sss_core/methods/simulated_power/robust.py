@@ -37,6 +37,9 @@ def _merged(design: Design) -> Design:
     Such rows have the same features, and for classes the same class. Merging them saves time, and changes no
     fit and no cluster's score. A design with no clusters, or with another role too (weights aside), is
     unchanged.
+
+    Frequency weights have already been written out as repeated rows, so plain counts and means are right. In
+    the result, ``frequencies`` counts the rows merged into each, and ``origin`` indexes the first of them.
     """
     if design.structural_roles != {"cluster"} or design.units.unit_of_row is None:
         return design
@@ -62,7 +65,7 @@ class RobustSimulator(PowerSimulator):
 
     test: ClassVar[str] = "robust Wald"
     cost: ClassVar[int | None] = 8
-    """The time that a cell of the design takes, relative to ``PowerSimulator``. It is a rough figure."""
+    """The time that a cell of the design takes, relative to a model-based test. It is a rough figure."""
 
     @cached_property
     def _glm(self) -> GLM:
@@ -72,20 +75,29 @@ class RobustSimulator(PowerSimulator):
 
     @property
     def drawn_from(self) -> tuple[slice, Allocation | None]:
-        """All the design's rows, since each brings its own outcome, and the allocation as it is."""
+        """The rows that studies draw from, as a slice of the whole merged design, and any allocation.
+
+        The allocation is the planned ratio of two groups' sizes, with each unit's group. Units with equal
+        features cannot be pooled to save time, since each brings its own outcome.
+        """
         return slice(None), self.hypothesis.allocation
 
     @property
     def _exact_basis(self) -> DesignMatrix:
+        """The merged design matrix from which rows are drawn, in double and not single precision."""
         return self._glm.basis
 
     @property
     def _units(self) -> Units:
+        """The units that studies draw, with the merged rows that belong to each."""
         return self._glm.design.units
 
     @cached_property
     def blocks(self) -> list[int]:
-        """The number of studies in each block, a batch that is simulated together."""
+        """The number of studies in each block, a batch that is simulated together.
+
+        A block is sized to fit the processor's cache, by roughly how many numbers one study holds in memory.
+        """
         design = self._glm.design
         return block_sizes(
             self.simulations,
@@ -102,6 +114,8 @@ class RobustSimulator(PowerSimulator):
         on its own side.
         """
         hypothesis, glm, samples = self.hypothesis, self._glm, None
+        # ``true_coefficients`` are the planned study's, and only give the effect. The resamples' own truth is
+        # the pilot's fit (``true_values``), so the effect is rescaled to be as hard to detect in them.
         effect, side = hypothesis.distance(self.true_coefficients), hypothesis.side
         true_values = self.robust_variance.fit.ravel()[hypothesis.parameter_indices]
         null = true_values - self.robust_variance.resampled_difference(effect)
@@ -111,14 +125,14 @@ class RobustSimulator(PowerSimulator):
                 objective = glm.objective(
                     samples.compact() if isinstance(samples, CountedSamples) else samples
                 )
-                studies = len(objective.moment)
+                studies = len(objective.moment)  # ``moment`` holds each study's Xᵀy.
                 objective = objective.penalised(VANISHING_PENALTY)
                 fit = minimise(
                     objective,
                     np.repeat(self.robust_variance.fit, studies, axis=0),
                     gap=_GAP,
                     checkpoint=checkpoint,
-                )[0]
+                )[0]  # The coefficients, without the flags of convergence.
                 difference = fit.reshape(studies, -1)[:, hypothesis.parameter_indices] - null
                 p_values = sandwich(glm, objective, fit, hypothesis.parameter_indices).p_values(difference)
                 is_significant = p_values < (2 * self.alpha if side else self.alpha)

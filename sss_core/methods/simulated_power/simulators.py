@@ -126,12 +126,13 @@ class PowerSimulator:
 
     @cached_property
     def _exact_basis(self) -> DesignMatrix:
-        """The same rows, in double precision."""
+        """The rows that studies draw from, in double precision."""
         rows, basis = self.drawn_from[0], self.hypothesis.glm.basis
         return basis if isinstance(rows, slice) else DesignMatrix(basis.x[rows])
 
     @property
     def _units(self) -> Units:
+        """The units that studies draw: the pilot's clusters, or else its rows."""
         return self.hypothesis.glm.design.units
 
     @cached_property
@@ -300,6 +301,7 @@ class MarginSimulator(PowerSimulator):
         hypothesis, studies, rejected = self.hypothesis, len(objective.moment), []
         assert hypothesis.mean_contrast is not None
         contrast = hypothesis.mean_contrast.thinned(_AVERAGED_ROWS)
+        # ``difference`` returns each fit's difference of means, and then its gradient.
         null_difference = float(contrast.difference(hypothesis.restricted)[0][0])
         for samples, sums in zip(
             accumulate(increments, join, initial=objective.samples), moments, strict=True
@@ -310,7 +312,7 @@ class MarginSimulator(PowerSimulator):
                 np.repeat(self.true_coefficients, studies, axis=0),
                 gap=_MARGIN_GAP,
                 checkpoint=checkpoint,
-            )[0]
+            )[0]  # The coefficients, without the flags of convergence.
             null_fit = contrast.constrained_fit(
                 stage_objective,
                 np.repeat(hypothesis.restricted, studies, axis=0),
@@ -332,6 +334,7 @@ class LinearSimulator(PowerSimulator):
 
     test: ClassVar[str] = "F"
     cost: ClassVar[int | None] = None
+    """None, so that the number of studies is never raised: each already gives an exact power."""
 
     def rejections(
         self, streams: Streams, sizes: Sequence[int], first_size: int, checkpoint: Checkpoint

@@ -35,6 +35,7 @@ class SurvivalSimulator(PowerSimulator):
     """
 
     cost: ClassVar[int | None] = None
+    """None, so that the number of studies is never raised above the default."""
 
     @cached_property
     def _follow_up(self) -> tuple[Floats, Floats, Floats]:
@@ -83,7 +84,9 @@ class SurvivalSimulator(PowerSimulator):
         order = np.argsort(-np.minimum(event_time, end), axis=1)
         rows, event_time, end = (np.take_along_axis(part, order, axis=1) for part in (rows, event_time, end))
         samples, events = ListedSamples(self._basis, rows), (event_time < end).astype(float)
+        # ``entries`` is (row indices, counts), and every count is 1 here.
         follow_up = FollowUp(np.minimum(event_time, end), events, weights=samples.entries[1])
+        # The third argument is Xᵀy, the sum of the features over each study's events.
         return PartialLikelihood(
             glm.family, samples, samples.project(events[:, None]), glm.penalty, follow_up=follow_up
         )

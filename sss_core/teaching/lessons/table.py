@@ -38,6 +38,8 @@ class Lesson:
     """The experiment, which takes the workers and then each control's value by its name."""
 
 
+# A control's arguments are its name, label, values and default. A lesson's are its name, title, idea,
+# controls, question, answer, formula, symbols and experiment.
 _FEATURES = Control("features", "Features", (2, 3, 5, 8, 10, 15, 20), 5)
 _NOISE = Control("noise", "Noise", (0.5, 1.0, 2.0, 4.0), 1.0)
 

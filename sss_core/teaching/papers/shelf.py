@@ -81,7 +81,7 @@ class PaperData:
             raise FileError(
                 f"It has no public source here. Name a data folder that holds glm-paper/{name}.csv."
             )
-        table = self.uci(87 if name == "servo" else 162)
+        table = self.uci(87 if name == "servo" else 162)  # The two data sets' UCI ids.
         levels = {
             column: _CALENDAR.get(column, list(table.frame[column].cat.categories))
             for column in table.frame.select_dtypes("category")
