@@ -39,7 +39,10 @@ _MIN_CLUSTERS = 3
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A pilot encoded for fitting: the design matrix, the response, and what they were made from."""
+    """A pilot encoded for fitting: the design matrix, the response, and what they were made from.
+
+    Frequency weights have already been written out as repeated rows, so no fit needs them.
+    """
 
     x: Floats
     """The design matrix (rows, columns): one column for each term, then the intercept if there is one."""
@@ -170,6 +173,8 @@ def build_design(
     ``for_glm`` drops aliased columns and requires ``SPARE_ROWS`` more rows than terms; a scikit-learn model
     needs neither. If the selection is only a random sample of the table, ``rows`` is the number of usable
     rows in the whole table; 0 means that the selection is all of it.
+
+    Any frequency weights must already be written out as repeated rows, as ``working_sample`` does.
     """
     target = selection.target
     if len(target) < _MIN_ROWS:
@@ -184,6 +189,7 @@ def build_design(
     # Record which level is the event, so that a resample keeps it whatever levels that happens to hold.
     selection = replace(take(selection, order), coding=replace(selection.coding, event=encoded.event))
     y, rows, notes = encoded.y[order], rows or len(order), list(selection.notes)
+    # None tells ``encode_features`` that the model is a scikit-learn one.
     outputs = max(len(encoded.classes) - 1, 1) if for_glm else None
     x, terms = encode_features(selection, reference, outputs, notes)
     if encoded.family.has_intercept:
@@ -218,6 +224,7 @@ def _reference_levels(selection: Selection) -> dict[str, str]:
 
 
 def _check_clusters(selection: Selection) -> None:
+    """Raise ``DataError`` if there are clusters, but fewer than ``_MIN_CLUSTERS``."""
     cluster = selection.roles.get("cluster")
     if cluster is not None and cluster.nunique() < _MIN_CLUSTERS:
         raise DataError(

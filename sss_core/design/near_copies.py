@@ -111,6 +111,7 @@ def near_copies(design: Design) -> NearCopies | None:
     group that overlaps an earlier one is left out of the sample.
     """
     probes = np.random.default_rng(0).choice(len(design.x), min(_PROBES, len(design.x)), replace=False)
+    # A term with no level and no source features is a numeric feature's own column.
     numeric = [
         column for column, term in enumerate(design.terms) if term.level is None and not term.source_features
     ]

@@ -115,6 +115,8 @@ def take_units(selection: Selection, units: Integers) -> Selection:
     """Return the selection made of the given units, which are clusters, or else rows, numbered from 0.
 
     A cluster that is listed twice becomes two distinct clusters, as a cluster bootstrap needs.
+
+    Any frequency weights must already be written out as repeated rows.
     """
     if "cluster" not in selection.roles:
         return take(selection, units)

@@ -176,6 +176,7 @@ def _observed_rows(
 
 
 def _reason(kind: str, column_count: int) -> str:
+    """Return why columns of this ``kind`` are left out, worded for one column or for several."""
     return (_REASONS_FOR_SEVERAL if column_count > 1 else _REASONS_FOR_ONE)[kind]
 
 

@@ -135,6 +135,7 @@ def _spline_columns(name: str, parts: Parts) -> Parts:
     d₁ − d₃ and d₂ − d₃. The linear part is the feature's own column. The knots are quantiles of x or, if any
     of those are tied, of its distinct values.
     """
+    # Only a numeric feature has a column under the key None.
     if None not in parts or len(np.unique(parts[None])) < len(_KNOT_QUANTILES):
         raise SettingError(
             f"splines: '{name}' is not a number with at least {len(_KNOT_QUANTILES)} different values. "
@@ -197,7 +198,7 @@ def _check_width(
         return
     widest = sorted(widths, key=widths.__getitem__, reverse=True)[:3]
     widest_text = f" The most levels are in {quote_names(widest)}." if widest else ""
-    if outputs:
+    if outputs:  # The model is a GLM; for a scikit-learn model, ``outputs`` is None.
         alternative = ", or use the ridge or lasso model, which take thousands"
         alternative = alternative if columns <= max_columns and not needs_glm else ""
         raise TooManyParameters(

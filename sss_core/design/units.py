@@ -92,5 +92,6 @@ class Units:
 
     def row_counts(self, counts: Floats) -> Floats:
         """Convert samples' counts of each unit (fits, units) to counts of each design row (fits, rows)."""
+        # With clusters or trials a row takes its unit's count, times its number of failures or successes.
         counts = counts if self.unit_of_row is None else counts.take(self.unit_of_row, axis=1)
         return counts if self.frequencies is None else counts * self.frequencies

@@ -86,6 +86,7 @@ class RoughCumulants(NamedTuple):
     rows: int
     columns: int
     panels: Singles
+    """The design matrix, in panels of ``PANEL`` rows."""
     coefficients: Singles
     offset: Reals
     has_offset: int
@@ -257,6 +258,7 @@ class Minima(NamedTuple):
     out: Reals
     """The coefficients: (stages, fits, size)."""
     converged: Places
+    """1 for each fit that converged, and otherwise 0: (stages, fits)."""
     values: Reals
     """The value of each objective at its minimum, without the penalty."""
     growth: Growth
@@ -281,6 +283,7 @@ class Minima(NamedTuple):
     """Each entry's follow-up time, for the partial likelihood, which has only one stage."""
     time_stride: int
     events: Reals
+    """Each entry's event indicator, for the partial likelihood."""
     events_stride: int
     model: Model
     sample: Sample

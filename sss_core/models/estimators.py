@@ -105,9 +105,11 @@ def _network(family: Family, option: Options, rows: int) -> Any:
 
 
 def _penalty(default: float) -> Option:
+    """Return the option for the strength of a model's penalty, which is a number with a lower bound of 0."""
     return Option("model.penalty", default, "Penalty", "Larger values give a simpler model.", float, 0)
 
 
+# An ``Option`` takes its name, default, title, help, type, and lower and upper bounds.
 _TREES = Option("model.trees", 50, "Trees", "More are slower, and usually a little better.", int, 1, 2000)
 
 MODELS = {

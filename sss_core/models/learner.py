@@ -135,13 +135,14 @@ class Learner:
         for column, term in enumerate(design.terms):
             if term.source_features:
                 continue
-            if term.level is None:
+            if term.level is None:  # A number, and not an indicator.
                 values[:, column] = features[term.feature].to_numpy(float)
             else:
                 values[:, column] = np.where(features[term.feature].isna(), np.nan, values[:, column].round())
         return values
 
     def _inputs(self, rows: Integers) -> Any:
+        """Return the features of ``rows``: the table's own columns if ``raw``, or else the numeric matrix."""
         return self.design.selection.features.iloc[rows] if self.raw else self._matrix[rows]
 
     def _unfitted(self, size: int, seed: int) -> Any:

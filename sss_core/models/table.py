@@ -55,6 +55,7 @@ class ModelKind:
     resamples: int
     options: tuple[Option, ...] = ()
     is_glm: bool = False
+    """Whether the model is a GLM or Cox's, and not a scikit-learn estimator."""
 
 
 MODEL_KINDS = {"glm": ModelKind("Linear or logistic (GLM), or Cox", GLM_RESAMPLES, is_glm=True)} | {

@@ -94,5 +94,8 @@ class AllocatedStreams(Streams):
         return counts
 
     def with_classes(self, basis: DesignMatrix, start: int, stop: int, probabilities: Floats) -> None:
-        """Return None, because drawing rows and classes together would ignore the allocation."""
+        """Decline to draw rows together with simulated classes, which would ignore the allocation.
+
+        The result is always None, which tells the caller to draw the rows first and their classes after.
+        """
         return None

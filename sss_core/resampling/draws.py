@@ -153,7 +153,7 @@ class Streams:
         ``basis`` is the design matrix that they are rows of. They come as a list for a short step, and as a
         count for every row for a long step or with clusters or trials.
         """
-        if self.units is not None:
+        if self.units is not None:  # There are clusters or trials.
             first, last = self.units.count_for(start), self.units.count_for(stop)
             return CountedSamples(basis, self.units.row_counts(self.counts(first, last)))
         if stop - start <= max(LISTED_SHARE * self.rows, 1):

@@ -93,6 +93,7 @@ class LazySamples:
 
     @cached_property
     def built(self) -> GrowingSamples:
+        """The real samples of ``size`` rows, to which every other attribute is passed on."""
         return self.grower.at(self.size)
 
     def __getattr__(self, name: str) -> Any:
@@ -143,5 +144,6 @@ def size_runs(increments: Increments, first: int, cells: int) -> Iterator[SizeRu
             run, run_cells = run.next(), 0
         run.sizes.append(size)
         run.increments.append(rows)
+        # ``entries`` is the increment's row indices and their counts.
         run_cells += cells + max(part.size for part in rows.entries)
     yield run

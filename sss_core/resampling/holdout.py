@@ -129,9 +129,11 @@ class Holdout:
     cached: CachedFits | None = None
     """The predictions cached by earlier runs. If it is None, this run caches none either."""
     config: Mapping[str, Any] = field(default_factory=_callers_config)
+    """The caller's scikit-learn settings, which are applied to every fit."""
 
     @property
     def rows(self) -> int:
+        """The number of rows in the pilot, held-out ones included."""
         return len(self.learner.design.y)
 
     @property
@@ -141,6 +143,7 @@ class Holdout:
 
     @property
     def units(self) -> Units:
+        """The pilot's grouping into units, which are its clusters, or else its rows."""
         return self.learner.design.units
 
     @cached_property
@@ -149,6 +152,7 @@ class Holdout:
         return None if self.units.unit_of_row is None else members(self.units.unit_of_row)
 
     def _rows_of(self, units: Integers) -> Integers:
+        """Return the positions of the rows in ``units``. Without clusters, a unit is its own row."""
         return units if self._members is None else np.concatenate([self._members[unit] for unit in units])
 
     @cached_property
@@ -157,12 +161,13 @@ class Holdout:
         design = self.learner.design
         if not design.classes:
             return np.zeros(self.units.count)
-        if self._members is None:
+        if self._members is None:  # There are no clusters.
             return design.y
         return np.array([np.bincount(design.y[rows].astype(int)).argmax() for rows in self._members])
 
     @cached_property
     def blocks(self) -> list[int]:
+        """The size of each block of work, which is one pair."""
         return [1] * self.pairs
 
     def default_sizes(self) -> list[int]:
@@ -279,6 +284,7 @@ class Holdout:
         *samples, held_out = self._split(order, size)
         scored = self._rows_of(order) if self.score_whole else held_out
         y = self.learner.design.y
+        # ``_members`` is None without clusters, and the held-out rows are then stratified by class.
         if "auc" in self.losses and self._members is not None and np.ptp(y[scored]) == 0:
             raise ValueError("the held-out clusters are all of one class, so they have no AUC")
         test_losses, training_losses = [], []
@@ -309,7 +315,7 @@ class Holdout:
         is pooled within classes, because the held-out rows are stratified by class.
         """
         units, scale = rows, 1.0
-        if self.units.unit_of_row is not None:
+        if self.units.unit_of_row is not None:  # There are clusters.
             units, cluster_of_row = np.unique(self.units.unit_of_row[rows], return_inverse=True)
             values = np.array(
                 [np.bincount(cluster_of_row, row_values - row_values.mean()) for row_values in values]
@@ -336,6 +342,7 @@ class Holdout:
             for index, size in enumerate(sizes):
                 try:
                     if not (predicted := (self.cached or {}).get((block, size))):
+                        # The partners take this seed and the next, so each replicate has its own.
                         predicted = self._predictions(order, size, 2 * block + self.seed % 2**31, checkpoint)
                         if self.cached is not None:
                             to_cache[block, size] = predicted
@@ -401,7 +408,7 @@ def training_pool(rows: int) -> int:
 def training_pool_rows(units: Units) -> int:
     """Return the number of rows that remain for training once whole units are held out."""
     pool = training_pool(units.rows)
-    if units.unit_of_row is None:
+    if units.unit_of_row is None:  # There are no clusters.
         return pool
     if units.count < _MIN_CLUSTERS:
         raise DataError(

@@ -168,6 +168,7 @@ class OuterBootstrap:
 
     def _score_outer_products(self, objective: Objective, fit: Floats, mean: Floats) -> Floats:
         """Return J = Σ ggᵀ for each sample, where g is a unit's score: (fits, parameters, parameters)."""
+        # The short cut needs each row to be a unit (no clusters or trials), and a model other than Cox's.
         glm, samples = self.glm, objective.samples
         if (
             glm.design.units.unit_of_row is None

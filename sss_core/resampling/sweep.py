@@ -49,12 +49,14 @@ class Fits:
     coefficients: Floats
     """The fitted coefficients: (replicates, outputs, columns)."""
     streams: Streams
+    """The replicates' streams, from which any further rows are drawn."""
     basis: DesignMatrix
     """The matrix whose rows are added to the samples as they grow."""
     checkpoint: Checkpoint
 
     @property
     def glm(self) -> GLM:
+        """The model of the pilot from which the samples were drawn."""
         return self.state.glm
 
     @cached_property
@@ -256,7 +258,7 @@ class Sweep:
             checkpoint(len(carry))
         stacked = {key: self._stack(key, parts, sizes) for key, parts in values.items() if key not in errors}
         stacked |= {key: cached[key] for key in self.statistics if key in cached}
-        if self.cached is None:
+        if self.cached is None:  # This run has no cache.
             return BlockResult(stacked, errors, carry)
         cacheable = {
             key: stacked[key] for key in stacked.keys() & _CACHED_STATISTICS if not self.skipped.get(key)

@@ -29,6 +29,7 @@ Progress = Callable[[float, str], None]
 Runner = Callable[[int, Sequence[int], Sequence[int], Any], BlockResult]
 """A function that runs one block in another process. It takes ``Task.run``'s first four arguments."""
 
+# An ``Option`` takes its name, default, title, help, type and lower bound.
 JOBS = Option("jobs", None, "Jobs", "Cores to use; by default all.", int, 1)
 _POLL_SECONDS = 0.05
 """How often a waiting thread checks for cancellation. Set by judgement, so that a cancel feels prompt."""
@@ -88,6 +89,7 @@ def one_thread_for(interface: str) -> AbstractContextManager[Any]:
 
 
 def _hold_to_one_thread(undo: ExitStack) -> None:
+    """Limit BLAS to one thread until ``undo`` is closed, and warm up the memory allocator."""
     undo.enter_context(one_thread_for("blas"))
     # Freeing one large array makes glibc keep freed memory. Without it each temporary is returned to the
     # system and faulted in again, which costs more than the arithmetic.
@@ -272,7 +274,7 @@ class TaskRunner:
             arguments = (block, tuple(self._done), tuple(sizes), self._carries[block])
             with nullcontext() if workers.scheduler else _CORES.turn(checkpoint):
                 checkpoint()
-                if self._remote is None:
+                if self._remote is None:  # The block runs on this thread.
                     return self._task.run(*arguments, checkpoint)
                 block_result = self._remote(*arguments)
             checkpoint(blocks[block] * len(sizes))

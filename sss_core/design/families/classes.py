@@ -116,6 +116,7 @@ def _predicted_deviance(predicted: Floats, y: Floats) -> Floats:
 
 
 def _multinomial_fit(sm: Any, design: Any, start: Floats) -> Any:
+    """Fit the multinomial model to ``design`` with statsmodels (``sm``), from the coefficients ``start``."""
     return sm.MNLogit(design.y, design.x).fit(start.ravel(), method="lbfgs", maxiter=_MAX_ITERATIONS, disp=0)
 
 

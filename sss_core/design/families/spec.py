@@ -29,6 +29,7 @@ LIKELIHOOD_LOSSES = ("log-loss", "log-likelihood")
 
 
 def _undeclared(*arguments: Any) -> Any:
+    """Stand in for a function that a family does not supply, and raise if it is called."""
     raise NotImplementedError("The family does not declare this.")
 
 

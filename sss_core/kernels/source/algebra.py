@@ -55,7 +55,10 @@ def combine(out: Reals, a: Reals, scale: float, b: Reals, count: int) -> None:
 
 @kernel
 def products(out: Reals, x: Reals, width: int, rows: Places, count: int, vector: Reals) -> None:
-    """Set ``out`` to the inner product of each listed row of ``x`` with ``vector``."""
+    """Set ``out`` to the inner product of each listed row of ``x`` with ``vector``.
+
+    ``rows`` holds where the ``count`` rows start in ``x``, and each product runs over ``width`` numbers.
+    """
     for i in range(0, count, LANES):
         a = b = c = d = e = f = g = h = spread(0.0)
         for j in range(0, width, LANES):

@@ -54,7 +54,8 @@ def _eliminate(tile: Reals, width: int, transposed: Reals, inverses: Reals) -> N
 def factor(matrix: Reals, width: int, size: int, scales: Reals, rows: Places) -> None:
     """Factor ``matrix`` in place, from the upper triangle of its first ``size`` rows.
 
-    ``scales`` is filled in too, and ``rows`` is working space.
+    ``scales`` is filled in too, and ``rows`` is working space. The matrix must be padded to a multiple of
+    eight rows and columns. Any finite numbers will do there, as 1/D is left at zero past ``size``.
     """
     end = padded(size)
     clear(scales, 2 * width)
@@ -62,7 +63,9 @@ def factor(matrix: Reals, width: int, size: int, scales: Reals, rows: Places) ->
         rows[i], scales[i] = i * width, _LEAST_PIVOT * abs(matrix[i * width + i]) + 1e-300
     for first in range(0, size, LANES):
         panel, transposed_tile = matrix + first * width, scales + (3 * width + first * LANES)
-        # Subtract the rows that are already factored: ``add_tile`` adds Σ −D·rowᵀ·row over them.
+        # Subtract the rows that are already factored; the first panel has none, so its range is empty. To the
+        # tile at ``panel + j``, ``add_tile`` adds Σ −D·leftᵀ·right over those ``first`` rows. They start at
+        # ``rows``, −D is in ``scales``, and left and right are their eight columns from ``first`` and ``j``.
         for j in range(first, end if first else 0, LANES):
             add_tile(panel + j, width, matrix + first, matrix + j, rows, scales, first)
         _factor_tile(panel + first, width, min(size - first, LANES), scales + first, transposed_tile)
@@ -103,6 +106,8 @@ def solve(factored: Reals, width: int, size: int, scales: Reals, rows: Places, v
         rows[i] = i * width
     for first in range(end - LANES, -1, -LANES):
         beyond = first + LANES
+        # ``sums`` takes eight inner products: of each of this panel's rows of U, which start at ``rows``,
+        # with the solution so far. Both run over the ``end - beyond`` columns past the diagonal tile.
         products(sums, factored + (first * width + beyond), end - beyond, rows, LANES, vector + beyond)
         part = load(vector + first) + load(sums)
         store(vector + first, _substitute(part, scales + (3 * width + first * LANES), LANES, True))

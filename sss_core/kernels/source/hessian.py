@@ -63,6 +63,7 @@ def _subtract_centres(model: Model, sample: Sample, n_rows: int, work: Scratch) 
                 store(work.centres + (count * width + j), inverse_total_risk * load(running_sum + j))
             count += 1
         if count == CENTRES or i == n_rows - 1:
+            # Add Σ weight·x̄ᵀx̄ over the ``count`` stored means, each weighted by minus its events.
             add_squares(work.square, work.centres, model.columns, work.kept, work.weights, count)
             count = 0
 
@@ -87,11 +88,13 @@ def renew(model: Model, sample: Sample, n_rows: int, work: Scratch, anew: bool, 
     cells, old_weights = model.span * model.span, work.curvatures
     least_change = _NEGLIGIBLE_SHARE * model.least_penalty / max(n_rows, 1)
     if anew:
+        # ``combine(out, a, scale, b, length)`` sets ``out`` to a + scale·b, so this copies the penalty.
         combine(work.hessian, model.penalty, 0.0, model.penalty, cells)
     for a in range(sample.outputs):
         for b in range(a + 1, sample.outputs + 1):
             if anew:
                 clear(old_weights, sample.pitch)
+            # Set ``work.weights`` to each row's weight in W for this pair.
             curvatures(work.weights, sample, n_rows, a, b)
             count = _changes(work, n_rows, old_weights, lag, least_change)
             old_weights = old_weights + model.mends * sample.pitch

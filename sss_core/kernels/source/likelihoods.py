@@ -128,6 +128,7 @@ def _partial(sample: Sample, n_rows: int, eta: Reals) -> float:
 
 @kernel
 def _of_classes(sample: Sample, n_rows: int, eta: Reals, precision: float, with_means: bool) -> float:
+    """Return the sum for two classes or for several, as the sample's likelihood says."""
     if sample.likelihood == LOGISTIC:
         return _logistic(sample, n_rows, eta, precision, with_means)
     return _softmax(sample, n_rows, eta, precision, with_means)
@@ -193,10 +194,12 @@ def rough_cumulants(call: RoughCumulants) -> int:
         for fit in range(call.fits):
             for a in range(sample.outputs):
                 vector = call.coefficients + (fit * sample.outputs + a) * columns
+                # Set this output's line of η to the chunk's rows times its coefficients.
                 panels.products(
                     call.eta + a * pitch, call.panels + first * columns, columns, chunk_rows, vector
                 )
             if call.has_offset:
+                # Add the offset to η.
                 combine(call.eta, call.eta, 1.0, call.offset + first, chunk_rows)
             call.out[fit] += cumulant(chunk_sample, chunk_rows, call.eta, 1, False)  # Rough, and no means.
     return 1

@@ -111,6 +111,7 @@ def _direction(model: Model, work: Scratch, stored: int) -> None:
         past_step = work.history + 2 * index * span
         work.shares[index] = dot(past_step, step, span) * work.shares[MEMORY + index]
         combine(step, step, -work.shares[index], past_step + span, span)
+    # Multiply the step, in place, by the inverse of the factored Hessian.
     solve(work.factored, span, model.size, work.scales, work.kept, step)
     for index in range(stored):
         past_step = work.history + 2 * index * span
@@ -221,6 +222,7 @@ def fit(
             break
         # The error left is about how far η has moved since the Hessian, times the typical move. The descent
         # gives that for the sample's rows; rows in directions that it barely fixes move as coefficients do.
+        # (The step is one line of ``span`` numbers, so ``_largest_abs`` needs no pitch.)
         typical_move = max(math.sqrt(descent / total_weight), _largest_abs(work.step, 1, 0, span))
         hessian_error, largest_move = drift * (1 + drift / 2), 0.0
         done = descent * (1 + hessian_error) < 2 * model.gap or (

@@ -27,7 +27,7 @@ def _begin(call: Minima, fit: int, n_rows: int) -> None:
         clear(work.outcomes + a * call.sample.pitch, n_rows)
     for i in range(size):
         work.current[i] = call.starts[fit * size + i]
-    work.peak[0] = math.inf
+    work.peak[0] = math.inf  # There is no Hessian to update, so the solver will build one.
 
 
 @kernel
@@ -74,7 +74,10 @@ def _gain(call: Minima, fit: int, stage: int, n_rows: int) -> int:
 
 @kernel
 def _count_deaths(call: Minima, fit: int, n_rows: int) -> None:
-    """Store the number of events at each time at that time's last row, for Cox's partial likelihood."""
+    """Store the number of events at each time at that time's last row, for Cox's partial likelihood.
+
+    The rows must stand in order of time, with their entries still in ``scratch.kept`` from ``_gain``.
+    """
     sample, entries, deaths = call.sample, call.scratch.kept, 0.0
     time, events = call.time + fit * call.time_stride, call.events + fit * call.events_stride
     for i in range(n_rows):
@@ -131,7 +134,7 @@ def minima(call: Minima) -> int:
             value -= work.current[i] * moment[i]
         call.converged[result_index], call.values[result_index] = ending, value
         if ending == newton.FAILED:
-            work.peak[0] = math.inf
+            work.peak[0] = math.inf  # The next stage builds its Hessian afresh.
         is_last = stage + 1 == call.growth.stages
         cursor[0], cursor[1], cursor[3] = fit + is_last, 0 if is_last else stage + 1, 0
     return cursor[0] == call.growth.fits

@@ -67,6 +67,7 @@ def regressions(call: Regressions) -> int:
         for stage in range(growth.stages):
             _add_stage(call.squares, fit, stage)
             out = call.out + (stage * growth.fits + fit) * width
+            # Copy the sums, and Xᵀy without its last entry (yᵀy), as the solver overwrites both.
             combine(call.factored, sums, 0.0, sums, width * width)
             combine(out, out, 1.0, sums + size * width, width)
             clear(out + size, width - size)

@@ -53,6 +53,7 @@ def coefficient_table(design: Design) -> pd.DataFrame:
         )
     with quiet(), np.errstate(all="ignore"):
         fit = family.statsmodels_fit(sm, design, glm.coefficients)
+        # statsmodels gives (columns, outputs). These are (outputs, terms), without the intercept.
         estimate, p_values = (
             np.reshape(part, (-1, design.outputs)).T[:, design.slopes] for part in (fit.params, fit.pvalues)
         )

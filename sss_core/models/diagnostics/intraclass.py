@@ -56,6 +56,7 @@ def residual_intraclass_correlation(glm: GLM) -> float | None:
     named a column of clusters, and some cluster has several rows.
     """
     design, units = glm.design, glm.design.units
+    # ``unit_of_row`` is each row's cluster, or None if the rows are not grouped.
     if "cluster" not in design.roles or units.unit_of_row is None or units.count == units.rows:
         return None
     clusters = units.unit_of_row[design.first_of_table_rows]  # One for each of the table's rows.

@@ -66,9 +66,10 @@ class UnitGrouping:
         count in one copy of its unit. A slot is fit·most_units + the unit's rank among those in that fit's
         sample.
         """
+        # Both calls give (fits, 1, entries), or one line for all fits; ``[:, 0]`` drops the middle axis.
         rows = samples.pick(np.arange(samples.basis.rows)[None])
         weights = samples.weigh(np.ones(rows.shape))[:, 0]
-        if units.unit_of_row is None:
+        if units.unit_of_row is None:  # There are no clusters or trials, so each row is a unit.
             return cls(weights)
         rows = np.broadcast_to(rows[:, 0], weights.shape)
         fits = np.arange(len(weights))[:, None]
@@ -164,7 +165,9 @@ def _adjusted_contrasts(roots: Floats, grouping: UnitGrouping, contrasts: Floats
     heavy ones an eigendecomposition of B.
     """
     leverage = grouping.total(np.einsum("frkp,frkp->fr", roots, roots)) * (grouping.multiplicity > 0)
-    if grouping.slots is None and roots.shape[2] == 1:  # B has rank one.
+    if (
+        grouping.slots is None and roots.shape[2] == 1
+    ):  # Each unit is one row with one output: B has rank one.
         projection = (roots[:, :, 0] @ contrasts.swapaxes(1, 2))[..., None] * roots
         adjustment, leverage = _cr2_factor(leverage)[..., None, None], leverage[..., None, None]
         a = contrasts[:, None] + projection * (adjustment - 1) / np.maximum(leverage, 1e-300)
@@ -198,7 +201,7 @@ def _information_shares(roots: Floats, grouping: UnitGrouping, is_heavy: Flags) 
     It is built a column at a time to spare memory. The leverages add up to the number of parameters, so few
     units are heavy.
     """
-    if grouping.summing_matrix is None:
+    if grouping.summing_matrix is None:  # Each row is a unit.
         return roots[is_heavy].swapaxes(1, 2) @ roots[is_heavy]
     summing = grouping.summing_matrix[np.flatnonzero(is_heavy)]
     rows = np.unique(summing.indices)

@@ -29,7 +29,11 @@ class TailDiagnostics:
 
     @cached_property
     def amount_columns(self) -> list[int]:
-        """The indices of the columns with over two values that are numbers, their products or splines."""
+        """The indices of the design's columns that hold amounts, and take more than two values.
+
+        A term with no ``level`` is a numeric feature or a product of such features. One with a single source
+        feature is a spline's column. Every other term involves a factor's level, and is left out.
+        """
         x = self.glm.design.x
         return [
             column
@@ -51,6 +55,10 @@ class TailDiagnostics:
         predictor. With trials, r is summed over the trials of the table's row.
         """
         design = self.glm.design
+        # ``residuals[0]`` is y − μ (outputs, table's rows), already summed over trials. ``table_rows``
+        # repeats it for each row of the design, which with trials has a row for failures and one for
+        # successes.
         residual = self.glm.residuals[0].T[design.table_rows]
+        # r is a row of the design, and a and b are outputs (linear predictors).
         influence = np.einsum("ra,rab,rb->r", residual, self.glm.row_covariance, residual)
         return float(influence.max() / max(influence.sum(), 1e-300))

@@ -39,6 +39,7 @@ def growth_of(stages: Sequence[Samples], fits: int | None = None) -> layout.Grow
     lists a row that the matrix lacks.
     """
     basis, batches = stages[0].basis, []
+    # ``entries`` is the row indices and their counts. Either may be one line that all the samples share.
     fits = fits or max(map(len, stages[0].entries))
     for listed, counts in (stage.entries for stage in stages):
         entries, listed_and_stride = listed.shape[1], strided(listed, fits, listed.shape[1], np.int64)
@@ -82,7 +83,9 @@ def single_precision_cumulants(
         raise ValueError("The coefficients, the counts and the offset do not fit the design.")
     out, pitch = np.zeros(fits), max(_CACHED_CELLS // (PANEL * columns), 1) * PANEL
     eta, mean = zeros_of_lengths(outputs * pitch, (outputs + 2) * pitch)
+    # The second ``counts`` only fills the field ``deaths``, which the partial likelihood alone reads.
     sample = layout.Sample(LIKELIHOODS.index(likelihood), outputs, pitch, counts, counts, mean)
+    # These are the record's last fields: ``offset`` and ``has_offset``.
     offset_fields = (NO_NUMBERS, False) if offset is None else (offset, True)
     matrices = basis.panels, np.ascontiguousarray(coefficients)
     run(layout.RoughCumulants(out, fits, sample, eta, basis.rows, columns, *matrices, *offset_fields))

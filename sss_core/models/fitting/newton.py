@@ -149,7 +149,7 @@ def minimise_in_stages(
     compiled likelihood is fitted by SciPy, from ``start`` at every stage, and ignores ``tolerance``, ``gap``
     and ``roughly``.
     """
-    if objective.family.likelihood is None:
+    if objective.family.likelihood is None:  # The family has no compiled likelihood.
         grown = accumulate(gains, join, initial=objective.samples)
         minima = [
             _minimise_with_scipy(replace(objective, samples=samples, moment=sums), start, checkpoint)
@@ -186,6 +186,7 @@ def minimise(
     minima = minimise_in_stages(
         objective, [], objective.moment[None], start, tolerance=tolerance, gap=gap, checkpoint=checkpoint
     )
+    # There is only one stage.
     return minima.coefficients[0], minima.converged[0]
 
 

@@ -106,6 +106,7 @@ class StagedProblem:
         """
         basis, penalty = stages[0].basis, self.penalty
         size = outputs * basis.columns
+        # ``entries[0]`` is a stage's row indices: (fits, entries).
         most_rows = min(sum(stage.entries[0].shape[1] for stage in stages), basis.rows)
         if penalty.shape != (size, size):
             raise ValueError(f"A penalty of the shape {penalty.shape} does not fit {size} coefficients.")
@@ -126,6 +127,7 @@ class StagedProblem:
             penalty=with_padding(penalty.astype(float), square=True),
             least_penalty=self.least_penalty,
             gap=gap,
+            # Only Cox's model has a ``follow_up``.
             mends=self.follow_up is None and outputs * (outputs + 1) // 2 * most_rows <= _MOST_CURVATURES,
         )
 

@@ -37,6 +37,7 @@ class DesignMatrix:
 
     @cached_property
     def transposed(self) -> Floats:
+        """The transpose (columns, rows), contiguous in memory."""
         return np.ascontiguousarray(self.x.T)
 
     @cached_property
@@ -162,10 +163,7 @@ class CountedSamples:
 
 @dataclass(frozen=True)
 class ListedSamples:
-    """Samples held as lists of the pilot's rows: ``indices`` is (fits, entries).
-
-    Its methods mean the same as those of ``CountedSamples``.
-    """
+    """Samples held as lists of the pilot's rows: ``indices`` is (fits, entries)."""
 
     basis: DesignMatrix
     indices: Integers
@@ -174,40 +172,51 @@ class ListedSamples:
 
     @cached_property
     def x(self) -> Floats:
+        """Each sample's rows of the design: (fits, entries, columns)."""
         return self.basis.x.take(self.indices, axis=0)
 
     @property
     def entries(self) -> tuple[Integers, Floats]:
+        """Each entry's row index (fits, entries) and count, which is one shared line of ones by default."""
         return self.indices, np.ones((1, self.indices.shape[1])) if self.counts is None else self.counts
 
     def linear(self, coefficients: Floats) -> Floats:
+        """Return η = Xw for each sample's entries: (fits, outputs, entries)."""
         return coefficients.astype(self.x.dtype, copy=False) @ self.x.transpose(0, 2, 1)
 
     def pick(self, values: Floats) -> Floats:
+        """Line the pilot's ``values`` (outputs, rows) up with the entries: (fits, outputs, entries)."""
         return values.take(self.indices, axis=1).transpose(1, 0, 2)
 
     def weigh(self, values: Floats) -> Floats:
+        """Multiply ``values`` (fits, outputs, entries) by each entry's count."""
         return values if self.counts is None else values * self.counts[:, None]
 
     def total(self, values: Floats) -> Floats:
+        """Return the sum of ``values`` (fits, entries) over each sample, weighted by the counts."""
         return self.weigh(values[:, None])[:, 0].sum(axis=1, dtype=np.float64)
 
     def project(self, weighed: Floats) -> Floats:
+        """Return Xᵀv (fits, outputs, columns) for values v that have been through ``weigh``."""
         return weighed @ self.x
 
     def cross(self, weighed: Floats) -> Floats:
+        """Return XᵀWX (fits, outputs, columns, columns) for weights that have been through ``weigh``."""
         return (weighed[..., None] * self.x[:, None]).transpose(0, 1, 3, 2) @ self.x[:, None]
 
     def gram(self) -> Floats:
+        """Return each sample's XᵀX: (fits, columns, columns)."""
         # The copy keeps NumPy from choosing syrk, which is slower than gemm on matrices this small.
         return self.weigh(self.x.copy().transpose(0, 2, 1)) @ self.x
 
     def take(self, fits: Integers | Flags) -> "ListedSamples":
+        """Return the samples that ``fits`` selects."""
         return ListedSamples(
             self.basis, self.indices[fits], None if self.counts is None else self.counts[fits]
         )
 
     def on(self, basis: DesignMatrix) -> "ListedSamples":
+        """Return the same samples of another matrix that has the same rows."""
         return ListedSamples(
             basis, self.indices, None if self.counts is None else self.counts.astype(basis.x.dtype)
         )

@@ -102,11 +102,13 @@ class PartialLikelihood(Objective):
     follow_up: FollowUp = field(kw_only=True)
 
     def take(self, fits: Flags) -> "PartialLikelihood":
+        """Return the objective of the samples that ``fits`` selects, with their follow-up."""
         follow_up = self.follow_up.take(fits)
         return replace(self, samples=self.samples.take(fits), moment=self.moment[fits], follow_up=follow_up)
 
     @property
     def times_and_events(self) -> tuple[Floats, Floats]:
+        """The follow-up time and the event indicator of each sample's rows."""
         return self.follow_up.time, self.follow_up.events
 
     def mean(self, eta: Floats) -> Floats:
@@ -120,11 +122,13 @@ class PartialLikelihood(Objective):
         return np.stack([risk * _reverse_cumsum(self.follow_up.deaths / at_risk), risk, at_risk], axis=1)
 
     def value(self, coefficients: Floats, eta: Floats | None = None) -> Floats:
+        """Return each fit's Σ log Σ exp(η) − wᵀ·moment + wᵀPw/2, where P is the penalty matrix."""
         eta = self.linear(coefficients) if eta is None else eta
         other_terms = coefficients * (self.penalty_gradient(coefficients) / 2 - self.moment)
         return self.follow_up.log_denominators(eta[:, 0]) + other_terms.sum(axis=(1, 2))
 
     def gradient(self, coefficients: Floats, mean: Floats) -> Floats:
+        """Return Xᵀ(expected events − events) + Pw for each fit, where P is the penalty matrix."""
         return super().gradient(coefficients, mean[:, :1])
 
     def _risk_sums(self, mean: Floats) -> Floats:
@@ -185,6 +189,7 @@ class CoxModel(GLM):
     """
 
     has_outcome_distribution: ClassVar[bool] = False
+    """The coefficients alone do not give an outcome's distribution, which needs the baseline hazard too."""
 
     def objective(self, samples: Samples, sums: Floats | None = None) -> PartialLikelihood:
         """Return the penalised partial likelihood of ``samples``. ``sums`` is their Xᵀ·events, if known.
@@ -195,20 +200,24 @@ class CoxModel(GLM):
         if isinstance(samples, ListedSamples) and samples.counts is None:
             samples = ListedSamples(samples.basis, np.sort(samples.indices, axis=1))
         time, events = samples.pick(self.design.time[None])[:, 0], samples.pick(self.response)[:, 0]
+        # ``entries[1]`` is how many times each sample holds each of its rows.
         follow_up = FollowUp(time, events, weights=samples.entries[1])
         sums = moment(samples, self.response) if sums is None else sums
         return PartialLikelihood(self.family, samples, sums, self.penalty, follow_up=follow_up)
 
     @cached_property
     def _pilot(self) -> PartialLikelihood:
+        """The partial likelihood of the whole pilot, as a batch of one sample."""
         return self.objective(self.whole_pilot)
 
     @cached_property
     def null_coefficients(self) -> Floats:
+        """The coefficients that ignore every feature, which with no intercept are all zero."""
         return np.zeros_like(self.pilot_moment)
 
     @cached_property
     def log_loss_floor(self) -> float:
+        """The constant that is added to the log-loss: 0, as a partial likelihood's level is arbitrary."""
         return 0.0
 
     def mean(self, coefficients: Floats) -> Floats:
@@ -223,6 +232,7 @@ class CoxModel(GLM):
 
     @cached_property
     def information(self) -> Floats:
+        """The information (parameters, parameters) in the whole pilot, at its own fit."""
         return self.planned_information(self.coefficients)
 
     def planned_information(self, coefficients: Floats) -> Floats:
@@ -245,15 +255,21 @@ class CoxModel(GLM):
         return float(np.average(special.entr(1 - share) / share, weights=deaths[deaths > 0]))
 
     def deviance(self, coefficients: Floats, *, quickly: bool = False) -> Floats:
+        """Return −2 × each fit's partial log-likelihood per row of the pilot. ``quickly`` is unused."""
+        # Given the events at each time, ``cumulants`` is the sum over events of log Σ exp(η).
         log_denominators = self.cumulants(coefficients, with_padding(self._pilot.follow_up.deaths))
         return 2 * (log_denominators - coefficients[:, 0] @ self.pilot_moment.ravel()) / self.basis.rows
 
     def sample_deviance(self, coefficients: Floats, counts: Floats) -> Floats:
+        """Return each fit's deviance per row of its own sample, given as ``counts`` (fits, rows)."""
         objective = self.objective(CountedSamples(self.basis, counts)).penalised(0)
         return 2 * objective.value(np.broadcast_to(coefficients, objective.moment.shape)) / counts.sum(axis=1)
 
     def loss(self, name: str, coefficients: Floats, counts: Floats | None = None) -> Floats:
-        """Return each fit's loss as ``GLM.loss`` does. ``c-index`` is one minus Harrell's concordance."""
+        """Return each fit's loss ``name`` on the whole pilot, or on its sample of ``counts`` (fits, rows).
+
+        ``c-index`` is one minus Harrell's concordance. The likelihood losses come from the deviance.
+        """
         if name == "c-index":
             return 1 - concordance(
                 self.linear(coefficients)[:, 0], self.design.time, self.design.y > 0, counts

@@ -54,6 +54,8 @@ class GLM:
     else a row of the table.
 
     ``table.build_glm`` picks a subclass where the family has a better way to be fitted.
+
+    Frequency weights have already been written out as repeated rows of the design.
     """
 
     design: Design
@@ -71,6 +73,7 @@ class GLM:
 
     @property
     def family(self) -> Family:
+        """The family of the response's distribution, with its link."""
         return self.design.family
 
     @property
@@ -92,6 +95,7 @@ class GLM:
 
     def average(self, values: Floats) -> Floats:
         """Return the weighted mean of ``values`` over the pilot's rows, which lie along the last axis."""
+        # ``frequencies`` counts each row's trials. It is None, for equal weights, if there are no trials.
         weights = self.design.frequencies if self.unit_weights is None else self.whole_pilot.counts[0]
         return np.average(values, axis=-1, weights=weights)
 
@@ -199,6 +203,7 @@ class GLM:
 
         Each is given for the rows of the table, and so is summed over the trials of a row.
         """
+        # Index 0 takes the only fit, and for the variance also its first output.
         per_row = [*(self.response - self.fitted[0]), self.family.variance(self.fitted)[0, 0], self.leverage]
         weighted = self.whole_pilot.weigh(np.array([per_row]))[0]
         *residual, variance, leverage = (np.bincount(self.design.table_rows, values) for values in weighted)
@@ -219,6 +224,7 @@ class GLM:
     @property
     def is_exact(self) -> bool:
         """Whether a numeric target is a linear function of the features, with no noise left."""
+        # ``least_squares[1]`` is the residual sum of squares, and the target's variance is 1.
         return self.family.has_scale and self.least_squares[1] < _EXACT_FIT_VARIANCE * self.basis.rows
 
     @cached_property
@@ -268,7 +274,7 @@ class GLM:
         ``deaths`` is for the partial likelihood alone: the padded numbers of events at each time. Without it,
         a compiled likelihood computes η in the precision of ``coefficients``.
         """
-        if self.family.likelihood is None:
+        if self.family.likelihood is None:  # The family has no compiled likelihood.
             return self.whole_pilot.total(self.family.cumulant(self.linear(coefficients)))
         basis, (row_counts, offset) = self.basis, self._padded
         if coefficients.dtype == np.float32 and deaths is None:
@@ -350,7 +356,7 @@ class GLM:
             weights = None if counts is None else np.broadcast_to(counts, contributions.shape)
             return np.average(contributions, axis=1, weights=weights)
         row_losses = LOSSES[name].rows
-        if row_losses is None:
+        if row_losses is None:  # The loss comes from the likelihood.
             deviance = (
                 self.deviance(coefficients) if counts is None else self.sample_deviance(coefficients, counts)
             )

@@ -44,6 +44,7 @@ class GrowingSamples:
     sums: Floats | None = None
     """Each sample's Xᵀy (fits, outputs, columns), or None before any rows are added."""
     samples: Samples | None = None
+    """The rows that each sample holds, or None before any are added."""
 
     always_exact: ClassVar[bool] = False
     """Whether ``fit`` gives the exact minimum even without ``exactly``."""
@@ -67,6 +68,7 @@ class GrowingSamples:
     def objective(self) -> Objective:
         """The penalised objective of the samples as they stand."""
         assert self.samples is not None
+        # ``unit_of_row`` is None unless there are clusters or trials.
         has_grouped_rows = self.glm.design.units.unit_of_row is not None
         samples = self.samples
         if isinstance(samples, CountedSamples) and has_grouped_rows:
@@ -87,6 +89,7 @@ class GrowingSamples:
         start: Floats,
         checkpoint: Callable[[], None],
     ) -> tuple[Floats, Flags]:
+        """Return the coefficients and the flags of convergence after each stage, each by stage and fit."""
         # The problem takes Xᵀy from the pilot's response, so ``moments`` is zero. The ``gap`` is zero too.
         return self.glm.problem.minima(stages, np.zeros(1), start, tolerances, 0.0, checkpoint)[:2]
 

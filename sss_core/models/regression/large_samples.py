@@ -112,6 +112,8 @@ class LargeSampleApproximation:
             (counts[:, chunk] @ scores[chunk] for chunk in chunks), curvature @ glm.coefficients.ravel()
         )
         exact_samples = CountedSamples(basis, counts.take(self._exact_rows, axis=1).astype(float))
+        # There is one stage. The linear term is added to its Xᵀy, and the 0.0 turns off the stop on a small
+        # fall in the objective.
         minima = replace(problem, penalty=problem.penalty + curvature).minima(
             [exact_samples], linear_term.reshape(1, *start.shape), start, [_TOLERANCE], 0.0, checkpoint
         )
@@ -157,6 +159,7 @@ class LargeSampleApproximation:
             return None
         # ``fitted`` may itself be approximate, so only a real fit shows that the approximation still holds.
         first_sample, last_fits = CountedSamples(self.glm.basis, counts[:1].astype(float)), extended[-1]
+        # Fit one stage, from the approximate fit, with nothing added to Xᵀy and no stop on a small fall.
         real_fit = self.glm.problem.minima(
             [first_sample], np.zeros(1), last_fits[:1], [_CHECK_TOLERANCE], 0.0, checkpoint
         ).coefficients[0]

@@ -26,6 +26,7 @@ class LinearModel(GLM):
     """A ``GLM`` for a gaussian target, with closed forms in place of passes over the rows."""
 
     minimised_losses: ClassVar[tuple[str, ...]] = (*LIKELIHOOD_LOSSES, "mse")
+    """The losses that the whole pilot's fit minimises, which for least squares include the MSE."""
 
     @cached_property
     def with_response(self) -> DesignMatrix:
@@ -56,6 +57,7 @@ class LinearModel(GLM):
         return self.deviance(coefficients) + variance_term
 
     def loss(self, name: str, coefficients: Floats, counts: Floats | None = None) -> Floats:
+        """Return each fit's loss ``name``. The MSE on the pilot is the deviance in the target's units."""
         if name == "mse" and counts is None:
             return self.deviance(coefficients) * self.design.y_scale**2
         return super().loss(name, coefficients, counts)
@@ -65,12 +67,15 @@ class LinearModel(GLM):
 class RunningSums(GrowingSamples):
     """Growing samples of a linear model, which keep their sums of products and not their rows.
 
-    ``sums`` is each sample's [X y]ᵀ[X y], with the penalty added to the XᵀX part.
+    ``sums`` is each sample's [X y]ᵀ[X y], with the penalty added to the XᵀX part. It is None before any
+    rows are added.
     """
 
     always_exact: ClassVar[bool] = True
+    """Every fit is the exact minimum, as it solves the normal equations."""
 
     def drawn_from(self) -> DesignMatrix:
+        """Return [X y], the matrix from which the rows given to ``add`` must be drawn."""
         assert isinstance(self.glm, LinearModel)
         return self.glm.with_response
 
@@ -79,6 +84,7 @@ class RunningSums(GrowingSamples):
         return self.glm.basis.rows // 4
 
     def add(self, rows: Samples, number: int) -> Self:
+        """Return these samples with the products of ``rows`` added, which raises their size by ``number``."""
         sums = compiled.add_squares(self.glm.penalty if self.sums is None else self.sums, rows)
         return replace(self, size=self.size + number, sums=sums)
 
@@ -92,11 +98,13 @@ class RunningSums(GrowingSamples):
     def fit(
         self, start: Floats, checkpoint: Callable[[], None], *, exactly: bool = False
     ) -> tuple[Floats, Flags]:
+        """Solve the normal equations as they stand. Return the coefficients, and flags that are all true."""
         no_rows = ListedSamples(self.drawn_from(), np.zeros((len(start), 0), int))
         coefficients, converged = self.fit_in_stages([no_rows], [self.size], start, checkpoint)
         return coefficients[0], converged[0]
 
     def precision(self, coefficients: Floats) -> Floats:
+        """Return each sample's XᵀX plus the penalty, which does not depend on ``coefficients``."""
         assert self.sums is not None
         return self.sums[:, :-1, :-1]  # XᵀX plus the penalty: the last row and column are y's.
 

@@ -54,6 +54,7 @@ def _concordance(risk: Floats, ranks: Integers, counts: Floats | None) -> Floats
     index_bits = max(rows.bit_length(), _FEWEST_INDEX_BITS)
     concordant, pairs, tree = zeros_of_lengths(fits, fits, last_rank + 2)
     keys = _sorted_keys(np.ascontiguousarray(risk, float), index_bits)
+    # This is the counts and their stride, which is 0 if all the fits share them.
     weights = strided(np.ones((1, rows)) if counts is None else np.atleast_2d(counts), fits, rows)
     ranks = ranks.astype(np.int64)
     run(

@@ -105,6 +105,7 @@ def auc_rows(predicted: Floats, y: Floats, weights: Floats | None = None) -> Flo
 
 
 def _loss(name: str, title: str, rows: Callable[[Floats, Floats], Floats] | None = None) -> Loss:
+    """Return a ``Loss`` that applies to every family which lists ``name`` among its losses."""
     families = tuple(family.name for family in FAMILIES.values() if name in family.losses)
     return Loss(name, title, families, rows)
 
