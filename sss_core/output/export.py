@@ -101,6 +101,7 @@ def sensitivity_table(result: Result) -> pd.DataFrame:
     ]
     columns = {(facts.effect_scale or "").capitalize(): effects}
     tallies = [result.tally] * len(table)
+    # The rate of events moves with the effect, so each row of the table converts its sizes at its own.
     if result.tally and facts.sensitivity and facts.sensitivity.events_per_row:
         tallies = [replace(result.tally, events_per_row=rate) for rate in facts.sensitivity.events_per_row]
     for power, sizes in table.items():
@@ -119,8 +120,10 @@ def _changed_settings(study: Study) -> dict[str, Any]:
     defaults, model = asdict(Settings()) | {"methods": None, "seed": None}, study.settings["model"]
     if model in MODEL_KINDS:
         defaults["resamples"] = MODEL_KINDS[model].resamples
-    # A study records what each automatic choice came to. That needs stating only where leaving the choice
-    # automatic might give something else.
+    # The model, the missing cells and the pooling are automatic by default, but a study records what each
+    # came to. A value is left out only where the automatic choice is sure to do the same: it takes the GLM
+    # whenever that can be fitted, "drop" changes nothing if no row was dropped, and it pools nothing where no
+    # level is rare, or where the rare ones differ in the target (neither leaves the note "rare-level").
     defaults["model"] = "glm"
     if not study.verdict_inputs.has_note("rows-dropped"):
         defaults["missing"] = "drop"
@@ -145,6 +148,8 @@ def snippet(study: Study, *, escaped: bool = False) -> str:
     ``escaped`` keeps the code to ASCII, for a stream that cannot encode every column's name.
     """
     settings, source = _changed_settings(study), study.pilot.source
+    # Every keyword of the reader is an identifier. Any other name comes from an edited saved file, and must
+    # not become code. ``command`` needs no such test, as it quotes every word.
     overrides = "".join(
         f", {name}={value!r}" for name, value in study.pilot.overrides.items() if name.isidentifier()
     )

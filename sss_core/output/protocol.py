@@ -37,7 +37,7 @@ _NAMES_METHODS = re.compile(r"^The size for .*\([a-z-]+\) ")
 
 
 def purpose(aim: Aim) -> str:
-    """Return the words that complete "The aim is to"."""
+    """Return the words that complete "The aim is to". ``aim.test`` is None unless a test gave an answer."""
     return effects.purpose(aim, aim.test) if aim.test else predictions.purpose(aim)
 
 
@@ -120,6 +120,7 @@ class Protocol:
 
     @cached_property
     def _conclusion(self) -> Conclusion:
+        """The one size that serves every aim, or the reason why there is none, with its sentences."""
         return conclude(self.aims)
 
     @property

@@ -87,10 +87,12 @@ def amount_words(result: Result) -> str:
 
 def status_words(result: Result) -> str:
     """Return a short phrase for the result's status, such as "within your rows" or "out of reach"."""
+    # Near the ceiling, the goal lies within the interval of the model's best score.
     if result.status == "unreachable" and result.is_near_ceiling:
         return "may be out of reach"
     if not result.rows and result.m_star:
         return "on your assumptions"
+    # An upper bound is an m* at the smallest size tried, and a forecast is one past the rows in hand.
     is_untried_below = result.is_upper_bound and result.status == "forecast"
     return "try smaller sizes" if is_untried_below else _STATUS_WORDS[result.status]
 
@@ -203,9 +205,9 @@ def cost_words(extra_rows: int, cost: float | None) -> str:
 def verdict_cost(study: Study, cost: float | None) -> str:
     """Say what the rows that the verdict asks for would cost at ``cost`` each.
 
-    If the rows in hand reach the lower end of the verdict's interval, the call is too close, and the price is
-    that of reaching the upper end. It is empty with no cost, no size to act on, or no such end past the
-    pilot.
+    For the verdict "enough", it says that there is nothing to pay. Otherwise, if the rows in hand reach the
+    lower end of the verdict's interval, the call is too close, and the price is that of reaching the upper
+    end. It is empty with no cost or no size to act on, or if the size to price is not past the pilot.
     """
     verdict, rows_in_hand = study.verdict, study.pilot.rows
     if not study.is_actionable:
@@ -243,6 +245,8 @@ def budget_caution(study: Study) -> str:
         return "The features separate the classes, so this says nothing of probabilities."
     if study.verdict_inputs.signal is False:
         return "The pilot shows no clear signal, so this is a guess."
+    # Both are for a scikit-learn model: its trend failed to predict the largest sizes when fitted without
+    # them, or the pilot is small and has no more rows than features.
     if "forecast-check" in codes or study.verdict_inputs.is_too_wide:
         return "This pilot does not bear out a forecast, so this is a guess."
     return ""

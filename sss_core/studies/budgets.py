@@ -19,6 +19,7 @@ from sss_core.studies.results.result import Result
 from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.verdicts.phrases import gain_figures, score
 
+# An option takes its name, default, label, help, type, and lowest and highest values.
 MORE = Option("more", None, "More rows", "How many you could add to those in hand.", int, 1, limits.SIZE)
 COST = Option("cost", None, "Cost of one row", "In any currency, or in hours.", float, 0, closed=True)
 _PRICED_GAIN = 0.01
@@ -118,6 +119,7 @@ class Budget(Record):
         return " ".join(filter(None, [self._gain_sentence(), self._best_sentence(), self._price_sentence()]))
 
     def _gain_sentence(self) -> str:
+        """Say how the score would change, or with no pilot just what it would be."""
         title, then = self.measure.title, score(self.metric, self.then)
         if self.now is None or self.gain is None:
             return f"With {self.bought}, expect {title} of about {then}."

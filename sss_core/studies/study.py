@@ -84,7 +84,7 @@ class Pilot(Record):
     event: str | None = None
     """With a follow-up time, the level of the target that is the event."""
     tally: SizeUnits | None = None
-    """The conversion from rows to clusters, events, trials and the number to enrol."""
+    """The rates that turn rows into clusters, events, trials and enrolments, or None if none applies."""
     splines: list[str] | None = None
     """The features that enter the model as splines."""
     interactions: list[str] | None = None
@@ -215,13 +215,15 @@ class Study(Mapping[str, Result]):
         """
         pilot, is_glm = self.pilot, model_kind(self.settings["model"]).is_glm
         is_too_wide = not is_glm and pilot.rows <= min(pilot.columns, _FEW_ROWS_FOR_WIDE)
-        # Only an estimator's scores have gains. Take the first whose gains reach the furthest size quoted.
+        # Only an estimator's scores have gains. Take the first whose gains reach the furthest size quoted:
+        # ``gain_at`` gives a gain with its interval, or None where there is none, so a gain of 0 counts too.
         candidates = (self._scores, self.appraisal.scores)
         estimator_scores = next(
             (scores for scores in candidates if scores and scores.gain_at(PILOT_MULTIPLES[-1] * pilot.rows)),
             None,
         )
         results, options, appraisal = self.results, self.settings["options"], self.appraisal
+        # ``near_best`` is the saved result of ``accuracy`` with no metric.
         if appraisal.near_best and "accuracy.target" not in options:
             near_best = Result.from_dict("accuracy", pilot.rows, _plain(appraisal.near_best), pilot.tally)
             results = results | {"accuracy": near_best}
@@ -234,6 +236,8 @@ class Study(Mapping[str, Result]):
             is_too_wide,
             estimator_scores,
             plateau_of(appraisal.scores, pilot.rows, appraisal.negligible_gain, appraisal.plateau_rows),
+            # Whether the plateau may overrule a call for more rows. A study saved without the negligible
+            # gain keeps the verdict that it was given.
             is_practical=appraisal.negligible_gain is not None,
             tally=pilot.tally,
         )
@@ -243,6 +247,7 @@ class Study(Mapping[str, Result]):
         """The study's one answer: whether the rows in hand are enough, how many are needed, and why."""
         pilot = self.pilot
         # Clusters, events and trials are only estimated if they were counted in a sample of the table.
+        # The ``counts`` at any size are empty unless the study has one of those.
         is_estimated = bool(pilot.tally and pilot.tally.counts(1)) and pilot.working_rows < pilot.rows
         in_hand = RowsInHand(
             pilot.rows,
@@ -315,7 +320,7 @@ class Study(Mapping[str, Result]):
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         """The notes on what was done to the data, and every warning about the data or the answers."""
-        rows = min(self.pilot_rows, self.pilot.rows)
+        rows = min(self.pilot_rows, self.pilot.rows)  # Those resampled, or 0 for an assumed population.
         answer_notes = cautions(self.results, rows, self._signal, self.settings["options"])
         return (*self.data_notes, *apply_dismissals(answer_notes, self.settings.get("dismiss", ())))
 
@@ -343,15 +348,19 @@ class Study(Mapping[str, Result]):
         options = {result.option: result.option_value for result in moved.values() if result.option}
         for name, result in self.results.items():
             if name not in moved and result.option in options:  # The tests share their power.
+                # A result with an option always has a threshold, so the 0 is only for the type checker.
                 moved[name] = result.with_threshold(options[result.option] or 0)
         settings = self.settings | {"options": {**self.settings["options"], **options}}
-        largest_sizes = [  # Of the curves from the shared grid. Only a resampled curve has a ``late`` bound.
+        # The resampled methods share one grid of sizes, which stops once their thresholds are well met. With
+        # new thresholds it could stop sooner, so ``explore_to`` holds a rerun to the sizes reached here. Only
+        # a resampled curve has a Monte Carlo bound ``late``, and the simulated power has sizes of its own.
+        largest_sizes = [
             result.curve.size[-1]
             for result in self.values()
             if result.curve.late is not None and result.method != "simulated-power"
         ]
         if largest_sizes and not settings.get("sizes"):
-            settings["explore_to"] = int(max(largest_sizes))  # Run again, the grid must not stop any earlier.
+            settings["explore_to"] = int(max(largest_sizes))
         return replace(self, results=self.results | moved, settings=settings)
 
     def with_budget(self, budget: Budget | None) -> "Study":

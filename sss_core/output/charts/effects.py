@@ -1,7 +1,8 @@
 """Chart a test at other effects: the rows that each needs, and the power that a fixed size has for each.
 
 m* is the sample size that the test needs at the planned effect. ``result.rows`` counts the rows in hand,
-which may be 0, and ``result.threshold`` is the power that is asked for.
+which may be 0, and ``result.threshold`` is the power that is asked for. ``test.at_rows`` is None unless the
+user fixed the size. A ``Series`` takes, in order, its name, x, y, colour and style.
 """
 
 import numpy as np

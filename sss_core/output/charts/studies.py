@@ -7,6 +7,8 @@ estimator is a scikit-learn model, whose curve is measured within the pilot and 
 ``result.rows`` is the pilot's size, or 0 with no pilot. A pilot interval says how far a figure would move
 with another pilot, and ``pilot_early`` and ``pilot_late`` are its ends for a curve: the one that meets the
 threshold sooner, and the one that meets it later. A goal is a score to reach in some metric.
+
+A ``Series`` takes, in order, its name, x, y, colour, style and, for a band, the upper edge.
 """
 
 from collections.abc import Mapping
@@ -89,7 +91,7 @@ def _last_observed(result: Result) -> float:
 
     That is the largest size fitted for an estimator, and otherwise the pilot's, or infinity with no pilot.
     """
-    check = result.facts.forecast_check
+    check = result.facts.forecast_check  # Only an estimator has one.
     return result.rows or np.inf if check is None else check.largest_fitted
 
 
@@ -147,6 +149,7 @@ def curve_chart(result: Result) -> Chart:
         chart = chart.with_horizontal_line(
             f"Within {percent(threshold)}" if result.option == "accuracy.tolerance" else label, threshold
         )
+    # ``at_rows`` is set if the user fixed the size, and ``is_sought`` if they then gave no effect.
     if isinstance(facts := result.facts, PowerFacts) and facts.at_rows and not facts.is_sought:
         rows, power = facts.at_rows.rows, facts.power_at_rows or 0.0
         wider = replace(
@@ -181,7 +184,7 @@ def threshold_chart(result: Result) -> Chart:
     """Chart m* against the threshold, with its simulation error."""
     table, name = result.against_threshold(), _threshold_name(result)
     threshold, size = table["threshold"].to_numpy(), table["m_star"].to_numpy()
-    if METHODS[result.method].solve is None:
+    if METHODS[result.method].solve is None:  # The method has no formula, so m* is read off its curve.
         # An m* at the curve's first size is only an upper bound, so it is not drawn.
         size = np.where(size > result.curve.size[0], size, np.nan)
     beyond = size > (result.rows or np.inf)
@@ -237,7 +240,7 @@ def learning_chart(result: Result, *, with_goal: bool = True) -> Chart:
         )
     series += split_at_forecast(f"{facts.assurance:.0%} of samples do better", curve.size, curve.value, last)
     uncertainty_ends = [] if curve.pilot_early is None else facts.ceiling_interval
-    if facts.observed is not None:
+    if facts.observed is not None:  # Only an estimator has measured scores.
         series.append(Series("Measured mean", facts.observed.size, facts.observed.value, BLUE, "points"))
         uncertainty_ends = [line[-1] for line in (curve.pilot_early, curve.pilot_late) if line is not None]
     heights = [*_values_to_show(curve.size, curve.value), facts.ceiling, *uncertainty_ends]

@@ -3,6 +3,7 @@
 An aim is one question that the planned study must answer. Attrition is the share of those enrolled who are
 lost before the analysis. A unit is a cluster, or else a row. A tally (``SizeUnits``) turns rows into other
 counts, and its ``enrolled`` gives the units and the rows to enrol so that a number of rows remain.
+``aim.test`` is None unless the aim is a test, and ``is_given`` means that the user fixed the number of rows.
 """
 
 from collections.abc import Sequence

@@ -6,6 +6,10 @@ data. ``test`` is always the facts of the aim's hypothesis test. In it, ``is_sou
 fixed the rows and asked which effect they detect, ``margin`` is a non-inferiority margin, ``variance`` is set
 for a robust test, and ``groups`` holds each group's share, with the reference first. ``aim.tally`` holds the
 rates that turn rows into clusters, events and trials.
+
+``test.units`` is no count of units: it holds a robust test's degrees of freedom and design effect, and is
+None for any other test. ``test.means`` starts with the reference group's mean. ``pilot.event`` is None unless
+the outcome is a time to event.
 """
 
 import math
@@ -79,6 +83,7 @@ def _target(aim: Aim) -> str:
 
 def purpose(aim: Aim, test: PowerFacts) -> str:
     """Return the words that complete "The aim is to"."""
+    # An effect that is not in the user's own units, such as a standardised shift, lacks one of these.
     if test.compared is None or test.effect is None:
         return f"detect this effect on '{aim.study.pilot.target}': {effect_words(test)}"
     is_assumed = aim.study.pilot.assumed and test.groups

@@ -54,6 +54,7 @@ def purpose(aim: Aim) -> str:
     """
     pilot, options = aim.study.pilot, aim.study.settings["options"]
     results = _results_with_curves(aim)
+    # A method whose threshold is the option ``test.power`` is a hypothesis test.
     if not results and METHODS[aim.result.method].threshold == "test.power":
         return (
             f"detect an effect on '{pilot.target}' of "

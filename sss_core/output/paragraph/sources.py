@@ -14,7 +14,7 @@ def _outcome(study: Study) -> str:
     target = target_words(study)
     if outcome is None or pilot.event is not None:
         return ""
-    if outcome.shares is None:
+    if outcome.shares is None:  # The target is a number, and has no classes.
         return (
             f", in which {target} had a mean of {number(outcome.mean or 0)} and a standard deviation of "
             f"{number(outcome.sd or 0)}"

@@ -48,10 +48,14 @@ class Answers:
 
     results: Mapping[str, Result]
     pilot_rows: int
-    """The number of rows in the pilot. It is zero for an assumed population."""
+    """The number of rows that were resampled, which is fewer than a large table has.
+
+    It is zero for an assumed population.
+    """
     signal: bool | None = None
     """Whether the features clearly beat an intercept alone, or None if the study does not know."""
     options: Mapping[str, Any] = field(default_factory=dict)
+    """The options that the user set. A fix repeats them, since its ``options`` replace the study's."""
 
     def where(self, predicate: Callable[[Result], object]) -> Findings:
         """Yield one finding that names all the methods whose result meets ``predicate``, if there are any."""
@@ -118,6 +122,7 @@ def _where_extrapolated(answers: Answers, predicate: Callable[[Result, ForecastC
     """Name the methods that extrapolate a scikit-learn model's learning curve and meet ``predicate``.
 
     The predicate takes the result, and the check of its trend against sizes that the trend was not fitted to.
+    A GLM's result has no such ``forecast_check``.
     """
     return answers.where(
         lambda result: (
@@ -149,6 +154,7 @@ def unknown_best(answers: Answers) -> Findings:
 def inflated_alpha(answers: Answers) -> Findings:
     """Find each simulated test that rejects a true null hypothesis clearly more often than it should."""
     for result in answers.results.values():
+        # ``real_alpha`` is the rate of rejection in studies simulated under the null hypothesis.
         if isinstance(result.facts, SimulatedPower) and result.facts.real_alpha is not None:
             type_one_error, alpha = result.facts.real_alpha, result.facts.alpha
             if type_one_error.rate - alpha > max(_ALPHA_EXCESS * alpha, _ALPHA_EXCESS_Z * type_one_error.se):
@@ -203,6 +209,7 @@ def centred_target(answers: Answers) -> Findings:
 def few_degrees(answers: Answers) -> Findings:
     """Find the first test whose robust variance has too few degrees of freedom in the pilot."""
     for result in answers.results.values():
+        # ``units`` holds a robust test's degrees of freedom, and is None for a test that is not robust.
         units = result.facts.units if isinstance(result.facts, PowerFacts) else None
         if units is not None and units.pilot_df < FEW_DEGREES_OF_FREEDOM:
             yield {"degrees": units.pilot_df}
@@ -210,7 +217,10 @@ def few_degrees(answers: Answers) -> Findings:
 
 
 def uneven_risk_sets(answers: Answers) -> Findings:
-    """Find the first large-sample test for which the pilot's risk sets overrule Schoenfeld's formula."""
+    """Find the first large-sample test for which the pilot's risk sets overrule Schoenfeld's formula.
+
+    Only such a test has a ``risk_set_factor``, which is its size over that by the formula.
+    """
     for result in answers.results.values():
         if isinstance(result.facts, LargeSamplePower) and result.facts.risk_set_factor is not None:
             yield {"times": result.facts.risk_set_factor}

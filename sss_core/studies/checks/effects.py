@@ -41,6 +41,7 @@ def _variances_differ(evidence: Evidence, robust_variance: RobustVariance) -> bo
     relative_se = np.sqrt(((contributions - contributions.mean()) ** 2).sum()) / contributions.sum()
     if 1 / UNEQUAL_VARIANCE_RATIO**2 < ratio < UNEQUAL_VARIANCE_RATIO:
         return False
+    # For any other family, a χ² of 0 is never significant.
     statistic, df = glm.pearson if glm.family.is_count else (0, 1)
     return bool(
         abs(np.log(ratio)) > _UNEQUAL_Z * relative_se

@@ -91,10 +91,12 @@ class Evidence:
 
     @property
     def target(self) -> pd.Series:
+        """The target's column in ``rows``, as the table has it, before any coding or logarithm."""
         return self.rows[self.design.target]
 
     @cached_property
     def features(self) -> list[str]:
+        """The names of the table's columns that the model predicts from, without any interactions."""
         return list(self.design.selection.features)
 
     @cached_property

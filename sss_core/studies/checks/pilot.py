@@ -108,6 +108,7 @@ def few_events(glm: GLM) -> Findings:
     """Find a pilot whose events, or rows of the rarest class, are too few for the predictors."""
     design = glm.design
     kinds = {f"rows of class '{name}'": rows for name, rows in _class_counts(design).items()}
+    # This is the word for the events, in a family that has them.
     if design.family.events:
         kinds[design.family.events] = int((design.y > 0).sum())
     if kinds and min(kinds.values()) < EVENTS_PER_PARAMETER * len(design.terms):
@@ -146,6 +147,7 @@ def influential_rows(glm: GLM) -> Findings:
     table is counted once, however many rows of the design it makes.
     """
     design, table_rows = glm.design, glm.design.table_rows
+    # These have one entry for each row of the table, and ``table_rows`` spreads them over the design's.
     residual, _, leverage = glm.residuals
     leverage, residual = np.minimum(leverage[table_rows], 1 - 1e-6), residual.T[table_rows]
     can_overdisperse = design.family.is_count or "trials" in design.roles
@@ -175,6 +177,7 @@ def _most_extreme_column(glm: GLM, row: int) -> str:
     does not.
     """
     design = glm.design
+    # The design's columns are standardised, and ``slopes`` picks all but the intercept.
     distances = np.abs(design.x[row, design.slopes])
     if (
         not design.classes
@@ -218,6 +221,9 @@ def few_clusters(design: Design) -> Findings:
 
 
 def tied_times(glm: GLM) -> Findings:
-    """Find tied event times that clearly shrink a Cox model's coefficients under Breslow's rule."""
+    """Find tied event times that clearly shrink a Cox model's coefficients under Breslow's rule.
+
+    ``attenuation`` is the share of a true log hazard ratio that is left. It is 1 for any other model.
+    """
     if glm.attenuation < TIED_TIMES_ATTENUATION:
         yield {"column": glm.design.roles["time"], "shrunk": 1 - glm.attenuation}

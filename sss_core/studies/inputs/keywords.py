@@ -56,13 +56,18 @@ class Setting(Option):
         return self.custom_flag or f"--{self.name.replace('_', '-')}"
 
     def parse(self, value: Any) -> Any:
+        """Check a value and convert it, by ``read`` if there is one, and else by its type and bounds.
+
+        None gives the default.
+        """
         return super().parse(value) if self.read is None or value is None else self.read(value)
 
 
 def _setting(default: Any, label: str, help: str, *arguments: Any, **keywords: Any) -> Any:
     """Return a dataclass field that carries a ``Setting``, to which the arguments are passed on.
 
-    The setting's name is left empty here, and ``DECLARED`` fills it in from the field's.
+    The positional ``arguments`` are the type, and then the lowest and the highest valid value. The setting's
+    name is left empty here, and ``DECLARED`` fills it in from the field's.
     """
     metadata = {"setting": Setting("", default, label, help, *arguments, **keywords)}
     if isinstance(default, dict):

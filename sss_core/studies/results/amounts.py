@@ -1,6 +1,7 @@
 """A sample size in words, in every unit that a study has: "82 patients (902 rows)".
 
 A ``tally`` converts rows to clusters, events, trials and groups. It is None where only rows are counted.
+Its ``rows_per_cluster`` is None unless the rows are clustered.
 """
 
 import re

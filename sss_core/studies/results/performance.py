@@ -55,7 +55,7 @@ def scores_of_goal(result: Result, default_scores: Scores | None) -> Scores | No
         return None
     size = curve.size
     low, high = facts.ceiling_interval
-    is_estimator = facts.observed is not None
+    is_estimator = facts.observed is not None  # Only an estimator's curve is fitted through measured scores.
     rows = max(result.rows, 1)
 
     def at_pilot_size(line: object) -> float:

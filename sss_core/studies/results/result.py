@@ -140,6 +140,7 @@ class Result:
     @cached_property
     def facts(self) -> Facts:
         """The ``details`` as a typed record, whose class depends on the method."""
+        # A result has no option only if its method gave no curve.
         if not self.details or self.option is None:
             return Facts()
         return METHODS[self.method].facts(self.option).of(self.details)
@@ -173,6 +174,7 @@ class Result:
         and is rounded up to whole clusters and groups. Where the user fixed the number of rows and asked what
         effect they can detect, it is that number.
         """
+        # A result has no threshold only if its method gave no curve.
         if self.threshold is None or self.curve.beyond_limit(self.threshold):
             return None
         if self.facts.fixed_rows is not None:
@@ -267,7 +269,7 @@ class Result:
         if self.no_answer:
             return self.no_answer[1]
         if self.status == "not_reached":
-            if METHODS[self.method].solve:
+            if METHODS[self.method].solve:  # The method has a formula, and so no grid of sizes to extend.
                 return "It would take more than a hundred million rows."
             return (
                 f"The criterion still fails at {self.curve.size[-1]:,} rows, the largest size tried. "
@@ -319,7 +321,7 @@ class Result:
             return None
         if self.m_star and self.curve.pilot_factors:
             low, high = self.curve.pilot_factors  # The ends as multiples of m*.
-            if high and self.curve.unseen:  # The allowance for extreme rows.
+            if high and self.curve.unseen:  # The allowance for extreme rows, and the pilot's size.
                 high *= unseen_factor(*self.curve.unseen, high * self.m_star)
             upper_rows = math.ceil(high * self.m_star) if high and high < limits.SIZE / 2 else None
             return self._around(max(math.floor(low * self.m_star), 1), upper_rows)
@@ -499,7 +501,7 @@ class Result:
         """
         if method not in METHODS or saved["status"] not in STATUSES:
             raise ValueError(f"the method '{method}' or its status is not known")
-        if saved["threshold"] is None:
+        if saved["threshold"] is None:  # The method gave no curve.
             return cls(method, rows, no_answer=(saved["status"], str(saved["reason"])))
         curve, option = Curve.from_dict(saved["curve"]), saved["option"]
         if (

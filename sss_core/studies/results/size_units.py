@@ -1,7 +1,7 @@
 """Convert a number of rows into what a study recruits or waits for: clusters, events, trials and groups.
 
 A unit is a cluster, or else a row. Groups are those that a test compares, such as a trial's arms. The pilot
-is the sample in hand.
+is the sample in hand. Other modules, and saved studies, call a ``SizeUnits`` a ``tally``.
 """
 
 import math
@@ -123,7 +123,11 @@ class SizeUnits(Record):
         return dict(zip(self.groups, sizes, strict=False))
 
     def rows_by_group(self, rows: int) -> dict[str, int]:
-        """Divide a number of rows among the groups, keeping clusters whole where each lies in one group."""
+        """Divide a number of rows among the groups.
+
+        Where each cluster lies in one group, the rows are shared in proportion to the groups' numbers of
+        clusters. That keeps the clusters whole only if ``rows`` has been through ``round_up``.
+        """
         if not self.groups_are_clusters:
             return self.split(rows)
         clusters = self.split(self._units(rows))

@@ -147,6 +147,7 @@ def expected_seconds(
         run = Run(context_for(table, settings, workers), cache=fit_cache)
         for name in settings.methods:
             run.plan(name)
+        # The third item is the time on one core.
         return holdout_task(run)[2] / workers.count if run.criteria else 0.0
 
 

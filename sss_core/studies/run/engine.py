@@ -67,6 +67,7 @@ class Run:
     replicates: Replicates | None = None
     """The statistics of every fit, or None if no method needed the shared pass."""
     _weights: list[Floats] = field(default_factory=list)
+    """The bootstrap weights of the replicates, once ``_bootstrap_weights`` has drawn them."""
 
     @cached_property
     def shared_pass(self) -> Pass:

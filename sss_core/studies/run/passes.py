@@ -155,9 +155,11 @@ class GLMPass(Pass):
 
     @property
     def glm(self) -> GLM:
+        """The GLM fitted to the whole pilot."""
         return self.context.glm
 
     def cache_settings(self) -> tuple[object, ...]:
+        """Return what the GLM's fits depend on besides the design and the seed, as part of a cache's key."""
         settings = self.settings
         return (
             settings.replicates,
@@ -177,6 +179,7 @@ class GLMPass(Pass):
         return method.plan(self.context)
 
     def job(self, criteria: Criteria) -> Job:
+        """Plan one sweep over the sizes, which computes every criterion's statistics from the same fits."""
         settings, rounds = self.settings, self._rounds(criteria)
         check_fits(settings.replicates, sum(len(grid_round.fitted) for grid_round in rounds))
         statistics = {
@@ -259,6 +262,7 @@ class EstimatorPass(Pass):
 
     @property
     def glm(self) -> None:
+        """None, as an estimator's study fits no GLM to the whole pilot."""
         return None
 
     @property
@@ -271,6 +275,7 @@ class EstimatorPass(Pass):
         return self.settings.model, self._options, self.settings.score
 
     def plan(self, method: Method) -> Criterion:
+        """Return what the method needs of the fits, or raise ``NoAnswer`` if an estimator cannot give it."""
         if method.plan_estimator is None:
             raise NoAnswer("It needs the coefficients of a generalised linear model. Choose the model 'glm'.")
         if self.settings.score == "whole" and "cluster" in self.context.design.roles:
@@ -316,6 +321,7 @@ class EstimatorPass(Pass):
         )
         fitting = f"Expect about {wait_seconds:,.0f} s. Fitting {fits_to_make:,} models"
         name = fitting if fits_to_make else "Scoring models"
+        # Processes are used only if there are models to fit.
         return Job(task, [grid.Round(sizes, shown)], name, fits_to_make > 0, seconds, task.learner.notes())
 
     def expected_loss(self, replicates: Replicates) -> Curve | None:

@@ -154,6 +154,7 @@ def prepare(table: Table, settings: Settings) -> Design:
     """
     settings = complete_settings(table, settings)
     design = _design(table, settings)
+    # The setting None leaves pooling to the data, and the selection holds the threshold used, or 0.
     if settings.pool_rare is None and (pool_rare := design.selection.pool_rare):
         context = Context(design, resolve_automatic_settings(settings, design), Workers())
         if features := informative_rare_levels(Evidence(table.frame, context)):

@@ -87,6 +87,7 @@ class ProvisionalReporter:
                 is_drawable = np.isfinite(line) & (line > 0 if criterion.logarithmic else True)
                 if is_drawable.sum() > 1:
                     sizes, line = current_round.shown[is_drawable], line[is_drawable]
+                    # The zeros stand for the standard errors, which are not computed.
                     curves[name] = Curve(sizes, line, 0 * line, criterion.rising, criterion.logarithmic)
         if curves:
             self.show(ProvisionalCurves(self.rows, curves, count / self.replicates))

@@ -232,6 +232,7 @@ def _parts(context: Context, parts: Sequence[int] | None) -> list[int]:
     units = context.design.units
     rows, columns = units.rows, context.design.x.shape[1]
     if parts is not None:
+        # These options only check values: a list, and then whole numbers between two bounds.
         listed = Option("parts", (), "", "", tuple).parse(parts) or [0]  # So an empty list is refused too.
         part_option = Option("parts", None, "", "", int, _FEWEST_ROWS, rows)
         return units.round_up([part_option.parse(part) for part in listed])

@@ -6,6 +6,9 @@ its ceiling. A pilot interval says how far m* would move with another pilot.
 
 A study may have several aims: to predict, to test an effect, and to meet Riley's criteria. The size is the
 largest m* over its aims. The limits below were set by judgement.
+
+A result ``is_given`` if the user fixed its rows. ``inputs.estimator_scores`` is None for a GLM, and
+``inputs.is_practical`` means that the plateau, where the score levels off, may overrule a call for more rows.
 """
 
 from dataclasses import replace
@@ -92,7 +95,7 @@ def _is_a_guess(result: Result, pilot_rows: int) -> bool:
     ``FARTHEST_GOAL`` times the pilot. Any other result does if the trend failed to predict held-out sizes. If
     the trend passed, "unreachable" is believed for a goal only, and an m* up to a multiple of the pilot.
     """
-    check = result.facts.forecast_check
+    check = result.facts.forecast_check  # None for a GLM.
     if check is None or (result.m_star or np.inf) <= check.largest_fitted:
         return False
     if isinstance(result.facts, GoalFacts) and result.pilot_interval:  # It covers the trend's uncertainty.

@@ -16,7 +16,7 @@ def effect_words(test: PowerFacts) -> str:
     if isinstance(test, ProportionPower):
         return f"a share of {test.p1:.3g} with the event against {test.p0:.3g}"
     names = ", ".join(f"'{name}'" for name in test.tested or ())
-    if test.effect is None:
+    if test.effect is None:  # The effect is not in the user's own units.
         return f"a standardised shift of {test.shift:g} in {names}"
     return f"{names}, {test.effect_scale} {', '.join(f'{value:.3g}' for value in test.effect)}"
 
@@ -29,7 +29,7 @@ def sides_words(test: PowerFacts) -> str:
     if test.direction is None:
         return ""
     sidedness = f"one-sided at {percent(test.alpha)}"
-    if test.margin is None:
+    if test.margin is None:  # Only a non-inferiority test has a margin.
         return f"; {sidedness}, for {test.direction} values"
     margin = test.format_value(test.margin if test.is_ratio else abs(test.margin))
     return f"; for non-inferiority within a margin of {margin}, where {test.direction} is better, {sidedness}"

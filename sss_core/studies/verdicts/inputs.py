@@ -58,12 +58,16 @@ class VerdictInputs:
     plateau: Plateau | None = None
     """Where the model's score levels off, or None if the scores do not show that."""
     is_practical: bool = False
-    """Whether the rule of ``practice.in_practice`` applies. A study saved without it keeps its verdict."""
+    """Whether a call for more rows may be overruled where they would add almost nothing to the score.
+
+    It is false only for a study saved without a negligible gain, which so keeps its verdict.
+    """
     tally: SizeUnits | None = None
     """The conversion of rows to clusters, events or trials, or None where only rows are counted."""
 
     @property
     def open_questions(self) -> list[Note]:
+        """The warnings that the user must still answer. One that was dismissed is not among them."""
         return [note for note in self.notes if is_question(note)]
 
     @property

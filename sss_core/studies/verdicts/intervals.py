@@ -25,6 +25,7 @@ def interval_of(result: Result) -> Interval | None:
     if isinstance(facts, PowerFacts) and result.pilot_interval and result.interval:
         (low, high), (mc_low, mc_high) = result.pilot_interval, result.interval
         return min(low, mc_low), None if high is None else max(high, mc_high or high)
+    # Only a scikit-learn model has a ``level_error``, which is the uncertainty of its curve's level.
     if result.pilot_interval or not (isinstance(facts, GoalFacts) and facts.level_error and result.m_star):
         return result.pilot_interval or result.interval
     assert result.threshold is not None

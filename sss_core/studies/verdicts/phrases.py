@@ -18,7 +18,10 @@ from sss_core.studies.results.size_units import SizeUnits
 _FAR_LARGER = 10
 """An interval's upper end sets the digits of a gain once it is this many times the gain. Set by judgement."""
 _SMALLEST_GAIN_SHOWN = 1e-7
-"""A gain under this is written as 0, and not with a long run of decimals. Set by judgement."""
+"""A gain is written as 0 if both it and a tenth of its interval's upper end are under this.
+
+That avoids a long run of decimals. It was set by judgement.
+"""
 
 
 def format_interval(interval: Interval | None) -> str:
@@ -117,4 +120,5 @@ def gain_figures(value: float, low: float, high: float) -> tuple[str, str]:
 
 
 def gain_words(value: float, low: float, high: float) -> str:
+    """Return a gain with its interval in brackets, as in "0.50 (0.24 to 0.86)"."""
     return "{} ({})".format(*gain_figures(value, low, high))

@@ -76,6 +76,7 @@ def _why_not(decision: Decision, inputs: VerdictInputs, performance: PilotPerfor
             at_least(None, rows, "try fewer features")[1],
         )
     if decision.reason == "no-signal":
+        # ``least_rows`` is the size needed at the strongest signal that the pilot leaves plausible.
         bound, advice = at_least(
             performance.least_rows, rows, "try fewer or better features", "If there is one, it takes"
         )

@@ -65,8 +65,8 @@ class RowsInHand:
 def _shortfall_in_groups(result: Result, size: int) -> int:
     """Return the rows that the pilot's groups lack, in all, for a test of ``size`` rows.
 
-    With fixed groups, rows to spare in one make up for none in the other. It is 0 for a result with no
-    groups.
+    With fixed groups, rows to spare in one make up for none in the other. It is 0 unless the design fixes the
+    groups' sizes, as only then does a test record their shares in the pilot (``pilot_groups``).
     """
     facts = result.facts
     if not isinstance(facts, PowerFacts) or not facts.pilot_groups or result.tally is None:
@@ -239,7 +239,7 @@ def _recruiting(decision: Decision, in_hand: RowsInHand) -> str:
             tally, allocation=None, groups=dict(zip(facts.groups, facts.pilot_groups or (), strict=True))
         )
         parts.append(f"Your rows are {amounts.groups_of_rows(pilot_tally, in_hand.rows)}.")
-    is_typed = tally.attrition != tally.pilot_attrition
+    is_typed = tally.attrition != tally.pilot_attrition  # The user set it, as the default is the pilot's.
     will_enrol = in_hand.is_planned and decision.status != "enough"
     if will_enrol and tally.attrition and (is_typed or tally.attrition >= _MANY_LOST):
         # Unless the pilot lost the same share, its rows and the further ones do not add up to this.

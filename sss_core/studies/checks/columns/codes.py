@@ -94,6 +94,7 @@ def coded_feature(evidence: Evidence) -> Findings:
     """
     for name in evidence.tested_features:
         terms = [term for term in evidence.design.terms if term.feature == name]
+        # A factor's term has a level, and a spline's or an interaction's has source features.
         is_linear = len(terms) <= 1 and not terms[0].level and not terms[0].source_features
         if not is_linear or (codes := _codes(evidence.rows[name])) is None:
             continue

@@ -133,6 +133,7 @@ def _screen_features(evidence: Evidence, classes: Integers | None) -> set[str]:
     """
     design = evidence.design
     stride = max(len(evidence.target) // _SCREENING_ROWS, 1)
+    # A term with no level is no factor's, and one with no source features is no spline or interaction.
     numeric_columns = [
         column for column, term in enumerate(design.terms) if term.level is None and not term.source_features
     ]

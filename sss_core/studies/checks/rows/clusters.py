@@ -136,10 +136,12 @@ class Candidate:
 
     @property
     def is_few(self) -> bool:
+        """Whether the groups are so few that they may be a factor's levels."""
         return self.count < FEWEST_CLUSTERS
 
     @property
     def is_identifier(self) -> bool:
+        """Whether the column has the name of an identifier, such as "patient_id"."""
         return self.naming is _Naming.IDENTIFIER
 
     @property

@@ -196,6 +196,7 @@ def oversampled_rows(evidence: Evidence) -> Findings:
     x = np.column_stack([_in_steps(rows[name]) for name in measured[:_MOST_COLUMNS]])
     signs = {"lie on straight lines between": _share_between, "are copies of": _share_copied}
     for index, level in enumerate(design.classes):
+        # With no role, the design has one row for each of ``rows``, and ``y`` is the index of its class.
         class_x, other_x = x[design.y == index], x[design.y != index]
         size = len(class_x)
         if min(size, len(other_x)) <= _FEWEST_MADE:
