@@ -13,7 +13,7 @@ import pandas as pd
 
 import sss_core as sss
 from benchmarks.common import data_folder, finish, print_table
-from benchmarks.verdicts import traps
+from benchmarks.verdicts import open_questions
 
 _POPULAR = {"titanic": "Survived", "house": "SalePrice", "telco": "Churn", "insurance": "charges"}
 _CLUSTERS = {"clustered-rows", "hidden-clusters"}
@@ -48,7 +48,7 @@ def sorted_copies(table: Ordinary) -> Iterator[tuple[str, bool]]:
     """The table shuffled and then sorted by a column, and whether that raises a question about dependence."""
     frame = sss.read_table(table.file).frame.sample(frac=1, random_state=0)
     for column in dict.fromkeys([table.target, *frame.columns[:_SORTED_BY]]):
-        notes = traps(frame.sort_values(column, kind="stable").reset_index(drop=True), table.target)
+        notes = open_questions(frame.sort_values(column, kind="stable").reset_index(drop=True), table.target)
         yield f"{table.name} by {column}", any(note.code in _DEPENDENCE for note in notes)
 
 

@@ -1,6 +1,6 @@
-"""Whether the verdict can be trusted: false and missed traps, pure noise, and what ``skill`` promises.
+"""Whether the verdict can be trusted: false and missed questions, pure noise, and what ``skill`` promises.
 
-The traps' constants were chosen on ``--populations tuning``. The others are run only to publish.
+The checks' constants were chosen on ``--populations tuning``. The others are run only to publish.
 """
 
 import argparse
@@ -28,7 +28,7 @@ _SAMPLES = 10
 _NOISE_PILOTS = 200
 _MOST_WRONG = 0.02
 _FEATURES = 10
-OWN_TRAPS = {
+OWN_QUESTIONS = {
     "clustered/hsb82": ("mAch", {"cluster": "school"}),
     "clustered/wagepan": ("lwage", {"cluster": "nr"}),
     "clustered/toenail": ("outcome", {"cluster": "patientID"}),
@@ -50,40 +50,40 @@ OWN_TRAPS = {
 """Each table's target, and the one fix that it should be offered."""
 
 
-def traps(frame: pd.DataFrame, target: str) -> list[sss.Note]:
+def open_questions(frame: pd.DataFrame, target: str) -> list[sss.Note]:
     table = as_table(frame)
     settings = complete_settings(table, Settings.checked(target=target))
     notes = data_notes(prepare(table, settings), settings, table)
     return [note for note in notes if is_question(note) and note.code != "event"]
 
 
-def false_traps(populations: str) -> list[str]:
+def false_questions(populations: str) -> list[str]:
     runs, wrong, found = 0, 0, Counter[tuple[str, str]]()
     for file in sorted(data_folder().glob(f"populations/{populations}/*.csv*")):
         frame = pd.read_csv(file)
         for rows, seed in [(rows, seed) for rows in (300, 2000) for seed in range(_SAMPLES)]:
             try:
-                notes = traps(frame.sample(rows, random_state=seed), "y")
+                notes = open_questions(frame.sample(rows, random_state=seed), "y")
             except DataError:
                 continue
             runs += 1
             if notes:
                 wrong += 1
             found.update((file.name.partition(".")[0], f"{note.code}: {note.fix}") for note in notes)
-    print(f"{wrong} of {runs} samples of independent rows raised a trap ({wrong / runs:.1%}).")
-    print_table(["Table", "Trap", "Samples"], [[*key, times] for key, times in found.items()])
-    return ["false traps"] if wrong > _MOST_WRONG * runs else []
+    print(f"{wrong} of {runs} samples of independent rows raised a question ({wrong / runs:.1%}).")
+    print_table(["Table", "Question", "Samples"], [[*key, times] for key, times in found.items()])
+    return ["false questions"] if wrong > _MOST_WRONG * runs else []
 
 
-def own_traps() -> list[str]:
+def own_questions() -> list[str]:
     """As they are; and, beyond the target, with nothing in the names and the rows shuffled."""
     rows, misses = [], []
-    for name, (target, fix) in OWN_TRAPS.items():
+    for name, (target, fix) in OWN_QUESTIONS.items():
         frame = pd.read_csv(data_folder() / f"{name}.csv.gz")
         targets = [target, *([fix["time"]] if "time" in fix else [])]
-        holds = all([note.fix for note in traps(frame, one)] == [fix] for one in targets)
+        holds = all([note.fix for note in open_questions(frame, one)] == [fix] for one in targets)
         blank = {column: f"v{place}" for place, column in enumerate(frame)}
-        hidden = traps(frame.rename(columns=blank).sample(frac=1, random_state=0), blank[target])
+        hidden = open_questions(frame.rename(columns=blank).sample(frac=1, random_state=0), blank[target])
         rows.append(
             [
                 name,
@@ -93,7 +93,7 @@ def own_traps() -> list[str]:
         )
         if not holds:
             misses.append(name)
-    print_table(["Table", "Its own trap alone", "Found with no names or order"], rows)
+    print_table(["Table", "Its own question alone", "Found with no names or order"], rows)
     return misses
 
 
@@ -177,8 +177,8 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=["false", "own", "noise", "skill"])
     arguments = parser.parse_args()
     parts = {
-        "false": lambda: false_traps(arguments.populations),
-        "own": own_traps,
+        "false": lambda: false_questions(arguments.populations),
+        "own": own_questions,
         "noise": noise,
         "skill": skill,
     }

@@ -4,7 +4,7 @@ import pytest
 
 import sss_core as sss
 from benchmarks.ordinary import ordinary_tables
-from benchmarks.verdicts import traps
+from benchmarks.verdicts import open_questions
 from tests.support import codes, message
 
 DEPENDENCE = {"clustered-rows", "hidden-clusters", "serial-rows"}
@@ -41,7 +41,9 @@ def test_breast_cancer_has_enough_and_wine_gets_a_size():
 @pytest.mark.slow
 def test_no_independent_table_is_asked_about_clusters_and_few_about_series(tables):
     independent = [one for one in ordinary_tables(tables) if one.kind == "independent"]
-    asked = [note.code for one in independent for note in traps(sss.read_table(one.file), one.target)]
+    asked = [
+        note.code for one in independent for note in open_questions(sss.read_table(one.file), one.target)
+    ]
     assert (len(independent), DEPENDENCE & set(asked) <= {"serial-rows"}) == (43, True)
     assert asked.count("serial-rows") <= 3
 
@@ -49,7 +51,7 @@ def test_no_independent_table_is_asked_about_clusters_and_few_about_series(table
 @pytest.mark.parametrize("name", ["ecdat-wages", "datasets-eustockmarkets"])
 def test_a_panel_with_no_identifier_and_a_series_with_no_dates_are_found(tables, name):
     (table,) = (one for one in ordinary_tables(tables) if one.name == name)
-    assert DEPENDENCE & {note.code for note in traps(sss.read_table(table.file), table.target)}
+    assert DEPENDENCE & {note.code for note in open_questions(sss.read_table(table.file), table.target)}
 
 
 @pytest.mark.parametrize(

@@ -194,10 +194,10 @@ def decide_among(inputs: VerdictInputs, groups: list[list[Result]]) -> Decision:
     """Return the decision from these results alone, which come in one group for each aim.
 
     ``in_practice`` may take the size from the plateau, where the score levels off. While a question to the
-    user is open, ``enough`` and ``out_of_reach`` become ``cannot_tell``, with the reason "trap".
+    user is open, ``enough`` and ``out_of_reach`` become ``cannot_tell``, with the reason "open-question".
     """
     decision = in_practice(inputs, replace(_decide(inputs, groups), result_groups=groups))
     # Nobody may stop collecting, or give up, on an answer to the wrong question.
     if inputs.open_questions and decision.status in ("enough", "out_of_reach"):
-        return replace(decision, status="cannot_tell", reason="trap")
+        return replace(decision, status="cannot_tell", reason="open-question")
     return decision

@@ -29,7 +29,7 @@ CannotTellReason = Literal[
     "too-small",  # The smallest size tried meets the criterion, but lies past the pilot.
     "power-law",  # An estimator's learning curve would be extrapolated too far.
     "open",  # The interval has no upper end, or is too wide to act on.
-    "trap",  # A question to the user is still open.
+    "open-question",  # A question to the user is still open.
     "no-goal",  # An estimator was given no goal, and no pilot shows its best.
     "no-effect",  # The user gave the rows, and asked what effect they can detect.
 ]

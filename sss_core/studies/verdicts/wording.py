@@ -173,7 +173,7 @@ def _answer(
     """Return the main sentences of the text: the size and what to do about it, or why there is no size."""
     result, size, plateau = decision.result, decision.rows or 0, decision.plateau
     needs = _levels_off(decision, plateau) if plateau else need_words(result, size)
-    if decision.reason == "trap" or (inputs.open_questions and size):
+    if decision.reason == "open-question" or (inputs.open_questions and size):
         return f"Taken as it stands, {needs if size else 'it would be out of reach'}."
     if decision.status in ("cannot_tell", "out_of_reach"):
         return why_no_size(decision, inputs, performance)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import sss_core as sss
-from benchmarks.verdicts import OWN_TRAPS, traps
+from benchmarks.verdicts import OWN_QUESTIONS
 from sss_core.output.export import fix_flags
 from tests import designs
 from tests.support import codes, need, pilot
@@ -96,25 +96,25 @@ def test_the_verdict_states_the_cause_or_the_reading(cases, name, target, questi
     assert words in sss.analyze(cases / f"{name}.csv", target=target, **question).verdict.text
 
 
-@pytest.mark.parametrize("name", OWN_TRAPS)
+@pytest.mark.parametrize("name", OWN_QUESTIONS)
 def test_a_real_table_raises_its_own_trap_alone(data, name):
-    target, fix = OWN_TRAPS[name]
-    assert [note.fix for note in traps(pd.read_csv(data / f"{name}.csv.gz"), target)] == [fix]
+    target, fix = OWN_QUESTIONS[name]
+    assert [note.fix for note in open_questions(pd.read_csv(data / f"{name}.csv.gz"), target)] == [fix]
 
 
 @pytest.mark.slow
 def test_real_tables_of_independent_rows_raise_none(data):
     for file in sorted(data.glob("populations/tuning/*")):
-        assert traps(pd.read_csv(file, nrows=1000), "y") == [], file.name
+        assert open_questions(pd.read_csv(file, nrows=1000), "y") == [], file.name
     for name in ("diabetes", "anes96", "breast-cancer", "wine"):
         table = sss.load_table(f"example:{name}")
-        assert traps(table.frame, table.target) == [], name
+        assert open_questions(table.frame, table.target) == [], name
 
 
 def test_the_insurance_experiments_person_years_are_found_with_no_identifier():
     """Its 20,190 records are those of about 5,900 people, who were followed for three or five years."""
     table = sss.load_table("example:randhie")
-    assert [note.code for note in traps(table.frame, table.target)] == ["hidden-clusters"]
+    assert [note.code for note in open_questions(table.frame, table.target)] == ["hidden-clusters"]
 
 
 def test_follow_up_gives_the_heart_failure_goal_away(data):
@@ -150,7 +150,7 @@ def test_a_feature_that_is_set_only_after_the_event_is_a_leak(risk, marks):
         "reason": np.where(is_set, source.choice(["price", "moved"], 800), "stayed"),
     }[marks]
     frame = pd.DataFrame({"x": source.normal(size=800) + event, "after": after, "y": event * 1})
-    (note,) = traps(frame, "y")
+    (note,) = open_questions(frame, "y")
     assert f"'after' alone gives away {is_set.sum()} of the {event.sum()} rows" in note.message
     assert note.fix == {"drop": ["after"]}
 
@@ -160,13 +160,13 @@ def test_a_strong_sign_or_a_condition_of_the_event_is_no_leak():
     male = source.random(800) < 0.4
     event = male & (source.random(800) < 0.4)
     sign = source.random(800) < np.where(event, 0.75, 0.05)
-    assert traps(pd.DataFrame({"male": male, "sign": sign, "y": event}).astype(int), "y") == []
+    assert open_questions(pd.DataFrame({"male": male, "sign": sign, "y": event}).astype(int), "y") == []
 
 
 def test_grades_in_order_are_not_codes_and_an_age_is_no_cluster():
     frame = pilot("gaussian", 1000, strength=1).assign(age=np.sort(np.resize(range(20, 70), 1000)))
     frame["y"] = pd.qcut(frame["y"] + (frame["age"] - 45) ** 2 / 50, 5, labels=False)
-    assert traps(frame, "y") == []
+    assert open_questions(frame, "y") == []
 
 
 @pytest.mark.slow
@@ -192,7 +192,9 @@ def test_a_fix_carries_the_event_wherever_it_would_be_guessed(name, levels, even
     kinds = frame.pop("y").to_numpy(int) * np.where(np.arange(len(frame)) % 5, 1, 2)
     frame[name] = np.array(levels)[kinds]
     (note,) = (
-        note for note in traps(frame, name if target == "flag" else target) if note.code == "time-to-event"
+        note
+        for note in open_questions(frame, name if target == "flag" else target)
+        if note.code == "time-to-event"
     )
     assert note.fix == {"target": name, "time": "days"} | ({"event": event} if event else {})
     assert "Do not act" not in sss.analyze(frame, methods="wald", **note.fix).verdict.text
@@ -207,7 +209,7 @@ def test_a_guessed_event_is_never_enough():
 def test_rows_with_the_same_features_are_clusters_with_no_identifier():
     frame = pilot("gaussian", 40).iloc[np.repeat(range(40), 5)]
     frame = frame.assign(y=frame["y"] + np.random.default_rng(0).normal(size=200))
-    assert [note.code for note in traps(frame, "y")] == ["hidden-clusters"]
+    assert [note.code for note in open_questions(frame, "y")] == ["hidden-clusters"]
 
 
 @pytest.mark.parametrize(("features", "noise"), [(3, 0.01), (12, 0.15), (40, 0.3)])
@@ -216,11 +218,11 @@ def test_so_are_rows_with_nearly_the_same_features(features, noise):
     people, of_row = source.normal(size=(200, features)), np.repeat(range(200), source.integers(1, 9, 200))
     x = people[of_row] + noise * source.normal(size=(len(of_row), features))
     frame, own = pd.DataFrame(x).add_prefix("x"), source.normal(size=200)
-    (note,) = traps(frame.assign(y=x[:, 0] + own[of_row] + source.normal(size=len(x))), "y")
+    (note,) = open_questions(frame.assign(y=x[:, 0] + own[of_row] + source.normal(size=len(x))), "y")
     size = re.search(r"groups of about (\d+) with nearly the same", note.message)[1]
     assert note.code == "hidden-clusters"
     assert int(size) == pytest.approx(np.median(np.bincount(of_row)[of_row]), abs=1)
-    assert traps(frame.assign(y=x[:, 0] + source.normal(size=len(x))), "y") == []
+    assert open_questions(frame.assign(y=x[:, 0] + source.normal(size=len(x))), "y") == []
 
 
 @pytest.mark.parametrize("rows", [60, 300, 2000])
@@ -229,7 +231,7 @@ def test_near_rows_along_a_curve_or_on_a_lattice_are_no_clusters(rows):
     u, whole = source.normal(size=rows), source.integers(0, [12, 12, 200], (rows, 3))
     for x, bent in [(np.column_stack([u, u**2, np.exp(u)]), u), (whole, whole[:, 0])]:
         frame = pd.DataFrame(x).add_prefix("x").assign(y=np.sin(3 * bent) + source.normal(size=rows) / 3)
-        assert "hidden-clusters" not in [note.code for note in traps(frame, "y")]
+        assert "hidden-clusters" not in [note.code for note in open_questions(frame, "y")]
 
 
 def test_a_rounded_total_is_warned_of():

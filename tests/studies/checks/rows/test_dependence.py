@@ -6,12 +6,12 @@ import pytest
 from scipy import signal
 
 import sss_core as sss
-from benchmarks.verdicts import traps
+from benchmarks.verdicts import open_questions
 from tests.support import message, pilot
 
 
 def asked(frame):
-    return [note.code for note in traps(frame.reset_index(drop=True), "y")]
+    return [note.code for note in open_questions(frame.reset_index(drop=True), "y")]
 
 
 def autoregressive(source, rows, correlation=0.7):
@@ -64,7 +64,7 @@ def test_a_panel_with_no_identifier(seed):
     source, person = np.random.default_rng(seed), np.repeat(np.arange(120), 5)
     schooling, hours = source.integers(8, 20, 120)[person], source.normal(size=600)
     y = schooling / 5 + hours + source.normal(size=120)[person] + source.normal(size=600) / 2
-    (note,) = traps(pd.DataFrame({"schooling": schooling, "hours": hours, "y": y}), "y")
+    (note,) = open_questions(pd.DataFrame({"schooling": schooling, "hours": hours, "y": y}), "y")
     assert (note.code, "runs of about 5 rows" in note.message) == ("hidden-clusters", True)
 
 
@@ -75,7 +75,7 @@ def test_clusters_with_no_name_or_order_show_by_a_shared_feature_and_a_slight_ag
     frame = pd.DataFrame(
         {"v0": source.choice(9000, 100, replace=False)[school], "v1": level[0, school], "y": y}
     )
-    assert [note.fix for note in traps(frame, "y")] == [{"cluster": "v0"}]
+    assert [note.fix for note in open_questions(frame, "y")] == [{"cluster": "v0"}]
 
 
 def test_series_within_named_clusters_are_warned_of_with_their_autocorrelation():
@@ -105,7 +105,7 @@ def oversampled(seed, how, digits=3, columns=5):
 
 @pytest.mark.parametrize(("how", "digits"), [("between", 2), ("between", 12), ("copies", 2)])
 def test_oversampled_rows_are_counted(how, digits):
-    (note,) = traps(oversampled(digits, how, digits).reset_index(drop=True), "y")
+    (note,) = open_questions(oversampled(digits, how, digits).reset_index(drop=True), "y")
     assert (note.code, how in note.message) == ("oversampled-rows", True)
     assert int(note.message.partition("About ")[2].split()[0]) == pytest.approx(340, rel=0.08)
 
