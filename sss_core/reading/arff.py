@@ -89,10 +89,9 @@ def _instance(line: str, tokens: list[str], defaults: list[str]) -> list[str]:
         return [*_sparse(tokens, defaults), weight]
     # Files that were not written for Weka leave the quotes off values with spaces. The pattern
     # removes a last comma with any weight after it, such as ", {2}".
-    if len(tokens) != len(defaults) and len(
-        comma_separated := _BETWEEN_COMMAS.findall(re.sub(r",\s*(\{[\d.]+\})?$", "", line) + ",")
-    ) == len(defaults):
-        tokens = comma_separated
+    if len(tokens) != len(defaults):
+        comma_separated = _BETWEEN_COMMAS.findall(re.sub(r",\s*(\{[\d.]+\})?$", "", line) + ",")
+        tokens = comma_separated if len(comma_separated) == len(defaults) else tokens
     return [*map(_value, tokens), weight]
 
 
@@ -106,7 +105,7 @@ def read_relation(content: bytes) -> Relation:
             break
         if word.lower() == "@attribute" and rest:
             attributes.append((_value(rest[0]), rest[1:]))
-    check_shape(0, len(attributes))
+    check_shape(0, len(attributes))  # Too many columns are refused before any row is read.
     if not attributes or any(type_tokens[:1] == ["relational"] for _, type_tokens in attributes):
         raise FileError("The ARFF file declares no flat table of attributes. Save it as CSV from Weka.")
     # A value that a sparse row omits is the first level of a category, or else 0.
@@ -126,6 +125,7 @@ def read_relation(content: bytes) -> Relation:
                 yield number, cells
 
     grid, names = build_grid(records()), unique_names(name for name, _ in attributes)
+    # The grid's columns are numbered from 0, and the one after the attributes holds the weights.
     weights = pd.to_numeric(grid.pop(len(names)), errors="coerce").astype(float)
     if len(bad_lines := weights.index[~(np.isfinite(weights) & (weights >= 0))]):
         raise FileError(

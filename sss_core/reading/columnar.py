@@ -38,7 +38,9 @@ def _decode_dictionary(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _to_series(column: pa.ChunkedArray, is_declared: bool) -> pd.Series | None:
-    """Return an Arrow column as a pandas one, or None if it holds lists, or bytes that are not text.
+    """Return an Arrow column as a pandas one, or None if it cannot be used.
+
+    That is so for lists, for bytes that are not text, and for a dictionary that Arrow cannot write out.
 
     A dictionary-encoded column becomes a category if the file declares it one (``is_declared``), or if its
     values are of a primitive type, such as numbers.
@@ -59,7 +61,9 @@ def _to_series(column: pa.ChunkedArray, is_declared: bool) -> pd.Series | None:
 def _frame(table: pa.Table, is_parquet: bool, notes: list[Note]) -> pd.DataFrame:
     """Return an Arrow table as a data frame, with nested records flattened and unusable columns left out.
 
-    A saved pandas index becomes the first column if it has a name, and is dropped if not."""
+    A saved pandas index becomes the first column if it has a name. It is dropped if it has none, or if it is
+    a plain range, which pandas does not store as a column.
+    """
     metadata = table.schema.pandas_metadata or {}
     index = [name for name in metadata.get("index_columns", ()) if isinstance(name, str)]
     # pandas writes its index last, and a nameless one under a name of its own.
@@ -90,8 +94,8 @@ def read_columnar(content: bytes, notes: list[Note]) -> pd.DataFrame:
     parser, description = (
         (native.parquet, "Parquet file") if content.startswith(b"PAR1") else (native.feather, "Feather file")
     )
-    # The parser runs in a separate process, with room bytes of extra memory: runs of one value pack so well
-    # that the file's size says little.
+    # The parser runs in a separate process, which may use twice the limit on an unpacked file. Runs of one
+    # value pack so well that the file's own size says little of the memory that it needs.
     table = parse(parser, description, content, room=2 * limits.UNPACKED_BYTES)
     try:
         return _frame(table, parser is native.parquet, notes)

@@ -28,13 +28,13 @@ class Extent:
     rows: int = 0
     """The number of the last row that has a filled cell."""
     columns: int = 0
-    """The number of the last column that has a filled cell."""
+    """The number of the last column that has a filled cell. In an xlsx file it is at least 1."""
     cells: int = 0
     """The number of cells that are filled."""
     span: tuple[int, int] = (0, 0)
     """In an ods file, the byte offsets at which the sheet's contents start and stop in the XML."""
     formulas: int = 0
-    """In an xlsx file, the number of formulas."""
+    """In an xlsx file, the number of formulas that are written out, and not shared from another cell."""
     has_results: bool = False
     """Whether any formula was saved with a result. A program that cannot work them out writes none, or 0."""
 
@@ -58,7 +58,10 @@ def _elements(archive: zipfile.ZipFile, part: str, tag: str) -> list[dict[str, s
 
 
 def _xlsx_extent(part: IO[bytes]) -> Extent:
-    """Return the extent of one xlsx sheet, from a scan of its XML."""
+    """Return the extent of one xlsx sheet, from a scan of its XML.
+
+    A tag that is split between two chunks is missed, which loses at most one cell in each chunk.
+    """
     extent, letters = Extent(), {b"A"}
     while chunk := part.read(_CHUNK_BYTES) + part.readline(_OVERRUN_BYTES):
         # Matches the address in <c r="AB12" s="1">, but not in the empty cell <c r="AB12"/>.
@@ -128,7 +131,7 @@ def extents(content: bytes) -> dict[str, Extent]:
     """Return the extent of each sheet, by name.
 
     The result is empty for other formats, such as xls, and for XML so broken that the workbook library will
-    report it.
+    report it. Content that starts as a zip archive does, but is not a sound one, raises ``BadZipFile``.
     """
     if not content.startswith(b"PK"):
         return {}

@@ -9,7 +9,10 @@ from dataclasses import dataclass
 MISSING = frozenset(
     {"", "?", "na", "n/a", "n.a.", "nan", "<na>", "nat", "null", "\\n", "-", "--", "—", "–", "."}
 )
-"""The cells, in lower case, that mean a missing value in any column. A spreadsheet's error values do too."""
+"""The cells, in lower case, that mean a missing value in any column. A spreadsheet's error values do too.
+
+The entry with a backslash is the mark that database dumps write for a null.
+"""
 
 _MISSING_NUMBER = re.compile(r"none|nil|missing|[-+−]?(inf|infinity|∞|nan|1\.#[a-z]+\d*)")
 """Matches a lower-case cell that is missing only among numbers, such as ``none``, ``-inf`` or ``1.#qnan``."""
@@ -74,7 +77,9 @@ class WrittenNumber:
     unit: str
     """The currency, per cent sign or word that goes with the number, or an empty string."""
     suffix: str = ""
-    """The word after an amount of money, such as the M of $1.2M, or any other magnitude once it is applied.
+    """The word after an amount of money, such as the M of $1.2M.
+
+    A caller that finds the unit to be a magnitude, such as the k of 12k, moves it here as well.
     """
 
     @property
@@ -102,7 +107,11 @@ def is_missing(cell: str, *, among_numbers: bool = False) -> bool:
 
 
 def parse_number(cell: str) -> WrittenNumber | None:
-    """Return the parts of the number in a cell, or None if there is none. Brackets make it negative."""
+    """Return the parts of the number in a cell, or None if there is none. Brackets make it negative.
+
+    A leading apostrophe, with which a spreadsheet marks a cell as text, is ignored. A minus between the
+    digits and a word, as in ``5-year``, is a hyphen, and such a cell is not a number.
+    """
     text = unicodedata.normalize("NFKC", cell).translate(_DASHES).strip().removeprefix("'")
     parts = _NUMBER.fullmatch(text) if len(text) < _LONGEST_NUMBER else None
     if not parts:
@@ -130,7 +139,7 @@ def is_symbol_unit(unit: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
-    """Return whether a cell is a number with no unit other than a per cent sign or a currency."""
+    """Return whether a cell is a plain number, a percentage, or money with any word after it."""
     written = parse_number(cell)
     return written is not None and is_symbol_unit(written.unit)
 

@@ -52,8 +52,12 @@ class SampleGrower:
     def increments(self, beyond: int = 0, wanted: int = 0) -> Increments:
         """Yield each size above ``beyond`` with its increment.
 
-        Sizes below ``wanted`` are skipped, all but the last, whose increment then starts from no rows. That
-        is done only up to the size at which one long step would draw other rows than several short ones.
+        The increments follow the streams that all sizes share, so they are not for independent sizes.
+
+        The caller needs no size below ``wanted``. To save time, those are reached in one step, which is the
+        increment of the last of them. A very long step is drawn as multinomial counts and not read off the
+        stream, so it would give other rows than short steps do. Only sizes that are small enough to be read
+        off the stream (``is_streamed``) are therefore merged in this way.
         """
         merged = sum(size < wanted and self._streams.is_streamed(size) for size in self.sizes)
         for previous, size in steps(self.sizes[max(merged - 1, 0) :]):
@@ -117,7 +121,7 @@ class SizeRun:
         return [join(self.before, self.increments[0]), *self.increments[1:]]
 
     def next(self) -> "SizeRun":
-        """Return an empty run that starts from the samples at this one's last size."""
+        """Return an empty run that starts from the samples at this one's last size, all stages joined."""
         return SizeRun(self.sizes[-1], total(self.stages))
 
     def split(self, number: int) -> tuple["SizeRun", "SizeRun"]:
@@ -144,6 +148,6 @@ def size_runs(increments: Increments, first: int, cells: int) -> Iterator[SizeRu
             run, run_cells = run.next(), 0
         run.sizes.append(size)
         run.increments.append(rows)
-        # ``entries`` is the increment's row indices and their counts.
+        # ``entries`` is the increment's row indices and their counts. Only one of them differs by replicate.
         run_cells += cells + max(part.size for part in rows.entries)
     yield run

@@ -45,7 +45,8 @@ def _rounding(x: Vector) -> tuple[float, float]:
 def exp(x: Vector) -> Vector:
     """Return exp(x), for x up to 80, as 2ⁿ·exp(r) with n whole and |r| ≤ (ln 2)/2.
 
-    To avoid underflow, x is taken as at least −40 in single precision, and −700 in double.
+    So that the result, and in single precision its square, cannot underflow, x is taken as at least −40 in
+    single precision, and −700 in double.
     """
     x, (rounder, bias) = larger(x, -40.0 if is_single(x) else -700.0), _rounding(x)
     rounded = x * (1 / math.log(2)) + (rounder + bias)
@@ -66,7 +67,10 @@ def log(x: Vector) -> Vector:
 
 @kernel
 def log_one_plus(x: Vector) -> Vector:
-    """Return ln(1 + x) for x from 0 to 1. In single precision it is 2·artanh(x/(2 + x))."""
+    """Return ln(1 + x) for x from 0 to 1. In single precision it is 2·artanh(x/(2 + x)).
+
+    In double precision, forming 1 + x leaves an absolute error of about 10⁻¹⁶, which no sum of losses shows.
+    """
     if not is_single(x):
         return log(1.0 + x)
     ratio = x / (2.0 + x)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import sss_core as sss
-from benchmarks.verdicts import OWN_QUESTIONS
+from benchmarks.verdicts import OWN_QUESTIONS, open_questions
 from sss_core.output.export import fix_flags
 from tests import designs
 from tests.support import codes, need, pilot
