@@ -67,7 +67,9 @@ def main_chart(study: Study) -> Chart | None:
 
 def _titled_figure(chart: Chart) -> go.Figure:
     """Return the chart as a figure with its title, which in a notebook no page writes above it."""
-    return figure(chart).update_layout(title={"text": html.escape(chart.title)}, margin={"t": 50})
+    return figure(chart).update_layout(
+        title={"text": html.escape(chart.title)}, margin={"t": 50}, template="plotly_white"
+    )
 
 
 def plot_study(study: Study) -> go.Figure:
