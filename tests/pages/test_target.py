@@ -8,6 +8,8 @@ from tests import designs
 from tests.pages.driving import Session
 from tests.support import pilot
 
+pytestmark = pytest.mark.slow
+
 QUICKLY = "?source=file&resamples=40&methods=skill"
 
 

@@ -60,6 +60,7 @@ def test_separable_classes_are_enough_to_classify_and_not_for_probabilities():
     assert "good probabilities need more rows" in study.verdict.text
 
 
+@pytest.mark.slow
 def test_classes_that_separate_only_for_want_of_rows_are_not_enough():
     population = {"distance": 2.0, "features": 30}
     assert true_auc(240, **population) - true_auc(60, **population) > 0.05
@@ -106,6 +107,7 @@ def test_only_a_planned_study_enrols():
     assert "enrol" not in study_of(frame).verdict.text.lower()
 
 
+@pytest.mark.slow
 def test_nobody_is_sent_for_a_row_or_two():
     frame = pilot("gaussian", 260, strength=1)
     for rows in range(100, 260, 8):
@@ -114,6 +116,7 @@ def test_nobody_is_sent_for_a_row_or_two():
             assert int(next(filter(str.isdigit, verdict.headline.split()))) >= 0.05 * rows
 
 
+@pytest.mark.slow
 def test_a_small_pilot_that_separates_by_luck_is_seldom_enough():
     population = {"distance": 3.0, "features": 20}
     assert true_auc(300, **population) - true_auc(75, **population) > 0.02
@@ -151,6 +154,7 @@ def test_rare_levels_that_do_not_differ_are_pooled():
     assert (study.verdict.status, "pooled-levels" in codes(study)) == ("enough", True)
 
 
+@pytest.mark.slow
 def test_a_plateau_is_not_believed_beside_many_flags_that_are_seldom_set():
     for seed in range(8):
         source = np.random.default_rng(seed)
