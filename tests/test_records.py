@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from sss_core.methods.facts import PowerAtSize, SimulatedPower
+from sss_core.methods.power_facts import PowerAtSize, SimulatedPower
 
 SAVED = {"tested": ["x"], "alpha": 0.05, "test": "F", "power_at": {"wald": {"size": None, "power": None}}}
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from sss_core.methods.facts import PowerFacts
+from sss_core.methods.power_facts import PowerFacts
 from sss_core.methods.table import METHODS
 from sss_core.models.table import MODEL_KINDS
 from sss_core.notes import Note, percent

@@ -12,8 +12,9 @@ from collections.abc import Mapping
 
 from sss_core.design.families.table import FAMILIES
 from sss_core.errors import quote_names
-from sss_core.methods.facts import AssuredFacts, GoalFacts, PowerFacts
+from sss_core.methods.facts import AssuredFacts, GoalFacts
 from sss_core.methods.metrics import METRICS
+from sss_core.methods.power_facts import PowerFacts
 from sss_core.models.estimators import MODELS
 from sss_core.models.table import model_kind
 from sss_core.notes import count

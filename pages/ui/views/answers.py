@@ -11,7 +11,7 @@ from pages.ui import text, widgets
 from pages.ui.forms import thresholds
 from pages.ui.state.address import Choice
 from pages.ui.state.live import LiveStudy, thresholds_of
-from sss_core.methods.facts import SimulatedPower
+from sss_core.methods.power_facts import SimulatedPower
 from sss_core.methods.prediction.riley_criteria import CRITERIA, RileyFacts
 from sss_core.methods.table import METHODS
 from sss_core.output import export, sentences

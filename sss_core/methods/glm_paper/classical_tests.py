@@ -27,7 +27,6 @@ from sss_core.design.units import rows_in, whole_units
 from sss_core.errors import SettingError
 from sss_core.methods.chi_squares import exact_power, weighted_chi_square_cdf
 from sss_core.methods.curves import Curve
-from sss_core.methods.facts import LargeSamplePower, PowerFacts
 from sss_core.methods.hypothesis_tests.assumptions import assumptions_of
 from sss_core.methods.hypothesis_tests.hypothesis import Hypothesis, build_hypothesis
 from sss_core.methods.hypothesis_tests.options import TEST_OPTIONS
@@ -40,6 +39,7 @@ from sss_core.methods.hypothesis_tests.other_effects import (
 )
 from sss_core.methods.hypothesis_tests.pilot_interval import with_pilot_interval
 from sss_core.methods.hypothesis_tests.robust import RobustVariance, robust_variance_for
+from sss_core.methods.power_facts import LargeSamplePower, PowerFacts
 from sss_core.methods.spec import (
     DETECTABLE,
     EVERY_ROLE,

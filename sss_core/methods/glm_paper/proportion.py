@@ -18,10 +18,10 @@ from scipy import special
 from sss_core import limits
 from sss_core.arrays import Floats
 from sss_core.methods.curves import Curve
-from sss_core.methods.facts import ProportionPower
 from sss_core.methods.glm_paper.classical_tests import HIGHEST_POWER_DRAWN, formula_sizes
 from sss_core.methods.hypothesis_tests.hypothesis import tested_columns
 from sss_core.methods.hypothesis_tests.options import FEATURES
+from sss_core.methods.power_facts import ProportionPower
 from sss_core.methods.spec import (
     DETECTABLE,
     GLM_PAPER,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sss_core.design.roles import cluster_codes
-from sss_core.methods.facts import Assumptions
 from sss_core.methods.hypothesis_tests.tested_terms import TestedTerms
+from sss_core.methods.power_facts import Assumptions
 from sss_core.models.diagnostics.intraclass import residual_intraclass_correlation
 
 

@@ -19,13 +19,13 @@ from sss_core.design.effect_scale import EffectScale
 from sss_core.design.matrix import Design
 from sss_core.design.terms import factors_of
 from sss_core.errors import DataError, SettingError
-from sss_core.methods.facts import Effect
 from sss_core.methods.hypothesis_tests.alternative import Alternative, alternative_for, is_ratio
 from sss_core.methods.hypothesis_tests.contrast import Contrast, event_probabilities
 from sss_core.methods.hypothesis_tests.groups import allocate
 from sss_core.methods.hypothesis_tests.options import EffectSpec, effect_spec
 from sss_core.methods.hypothesis_tests.tested_terms import TestedTerms
 from sss_core.methods.hypothesis_tests.wording import with_words
+from sss_core.methods.power_facts import Effect
 from sss_core.methods.spec import Context, NoAnswer
 from sss_core.models.fitting.samples import moment
 from sss_core.models.regression.cox import CoxModel

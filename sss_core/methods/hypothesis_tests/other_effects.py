@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from sss_core.errors import SettingError
-from sss_core.methods.facts import PowerAtFixedSize, Sensitivity
 from sss_core.methods.hypothesis_tests.hypothesis import Hypothesis
+from sss_core.methods.power_facts import PowerAtFixedSize, Sensitivity
 
 POWERS = (0.8, 0.9)
 """The two conventional powers, for which sizes and detectable effects are reported."""

@@ -15,9 +15,9 @@ from scipy import special
 
 from sss_core.arrays import Floats
 from sss_core.errors import quote_names
-from sss_core.methods.facts import RobustDegreesOfFreedom
 from sss_core.methods.hypothesis_tests.hypothesis import Hypothesis
 from sss_core.methods.hypothesis_tests.tested_terms import TestedTerms
+from sss_core.methods.power_facts import RobustDegreesOfFreedom
 from sss_core.methods.spec import Context, NoAnswer
 from sss_core.models.diagnostics.sandwich import Sandwich, matrix_power
 from sss_core.models.regression.glm import GLM

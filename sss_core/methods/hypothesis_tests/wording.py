@@ -7,10 +7,10 @@ import numpy as np
 from sss_core.design.matrix import Design
 from sss_core.design.terms import Term
 from sss_core.errors import quote_names
-from sss_core.methods.facts import Effect
 from sss_core.methods.hypothesis_tests.alternative import Alternative
 from sss_core.methods.hypothesis_tests.groups import groups_of
 from sss_core.methods.hypothesis_tests.tested_terms import TestedTerms
+from sss_core.methods.power_facts import Effect
 from sss_core.notes import number
 
 _MAX_TERMS_DESCRIBED = 3

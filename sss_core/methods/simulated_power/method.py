@@ -17,12 +17,12 @@ from sss_core import limits
 from sss_core.design.units import rows_in, whole_groups
 from sss_core.errors import SettingError
 from sss_core.methods.curves import Curve, curve_from_bootstrap
-from sss_core.methods.facts import PowerAtSize, SimulatedPower, TypeOneError
 from sss_core.methods.glm_paper import classical_tests
 from sss_core.methods.hypothesis_tests.hypothesis import Hypothesis, build_hypothesis
 from sss_core.methods.hypothesis_tests.options import NATURAL_EFFECT_OPTIONS, TEST_OPTIONS
 from sss_core.methods.hypothesis_tests.other_effects import POWERS
 from sss_core.methods.hypothesis_tests.robust import robust_variance_for
+from sss_core.methods.power_facts import PowerAtSize, SimulatedPower, TypeOneError
 from sss_core.methods.simulated_power.robust import RobustSimulator
 from sss_core.methods.simulated_power.simulators import LinearSimulator, MarginSimulator, PowerSimulator
 from sss_core.methods.simulated_power.survival import SurvivalSimulator

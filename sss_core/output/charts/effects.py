@@ -8,7 +8,7 @@ user fixed the size. A ``Series`` takes, in order, its name, x, y, colour and st
 import numpy as np
 
 from sss_core.design.effect_scale import EffectScale
-from sss_core.methods.facts import PowerAtFixedSize, PowerFacts
+from sss_core.methods.power_facts import PowerAtFixedSize, PowerFacts
 from sss_core.notes import percent
 from sss_core.output.charts.spec import BLUE, GREEN, GREY, ORANGE, Axis, Chart, Series
 from sss_core.studies.results.result import Result

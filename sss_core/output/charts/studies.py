@@ -19,7 +19,8 @@ import pandas as pd
 
 from sss_core.arrays import Floats
 from sss_core.methods.curves import Curve
-from sss_core.methods.facts import GoalFacts, PowerFacts
+from sss_core.methods.facts import GoalFacts
+from sss_core.methods.power_facts import PowerFacts
 from sss_core.methods.table import METHODS
 from sss_core.models.scores.losses import LOSSES
 from sss_core.notes import percent

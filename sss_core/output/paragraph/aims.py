@@ -8,7 +8,7 @@ into words.
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from sss_core.methods.facts import LargeSamplePower, PowerFacts, SimulatedPower
+from sss_core.methods.power_facts import LargeSamplePower, PowerFacts, SimulatedPower
 from sss_core.studies.results.result import Interval, Result
 from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.study import Study

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 
 from sss_core.design.effect_scale import DIFFERENCES
 from sss_core.design.families.table import FAMILIES
-from sss_core.methods.facts import Assumptions, LargeSamplePower, PowerFacts, SimulatedPower
+from sss_core.methods.power_facts import Assumptions, LargeSamplePower, PowerFacts, SimulatedPower
 from sss_core.methods.table import METHODS
 from sss_core.notes import count, number, percent
 from sss_core.output.paragraph.aims import Aim

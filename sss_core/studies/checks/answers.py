@@ -10,14 +10,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sss_core.methods.facts import (
-    Effect,
-    ForecastCheck,
-    GoalFacts,
-    LargeSamplePower,
-    PowerFacts,
-    SimulatedPower,
-)
+from sss_core.methods.facts import ForecastCheck, GoalFacts
+from sss_core.methods.power_facts import Effect, LargeSamplePower, PowerFacts, SimulatedPower
 from sss_core.methods.prediction.riley_criteria import RileyFacts
 from sss_core.methods.spec import STABLE
 from sss_core.methods.table import METHODS

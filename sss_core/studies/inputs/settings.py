@@ -13,13 +13,13 @@ from sss_core import limits
 from sss_core.design.families.table import FAMILIES
 from sss_core.design.roles import ROLES, family_of
 from sss_core.errors import LimitError, SettingError, unknown_name_error
-from sss_core.methods.facts import check_power
 from sss_core.methods.hypothesis_tests.options import (
     NATURAL_EFFECT_OPTIONS,
     asks_for_effect,
     effect_spec,
 )
 from sss_core.methods.metrics import METRICS, check_goal
+from sss_core.methods.power_facts import check_power
 from sss_core.methods.spec import DETECTABLE, STABLE
 from sss_core.methods.table import METHODS, OPTIONS
 from sss_core.models.scores.losses import LOSSES

@@ -19,8 +19,9 @@ from sss_core import limits, plotting
 from sss_core.arrays import Floats
 from sss_core.errors import SettingError
 from sss_core.methods.curves import NO_CURVE, Curve, unseen_factor
-from sss_core.methods.facts import Facts, GoalFacts, PowerFacts
+from sss_core.methods.facts import Facts, GoalFacts
 from sss_core.methods.glm_paper.classical_tests import NONCENTRALITIES
+from sss_core.methods.power_facts import PowerFacts
 from sss_core.methods.prediction.riley_criteria import RileyFacts
 from sss_core.methods.spec import Answer
 from sss_core.methods.table import METHODS, OPTIONS

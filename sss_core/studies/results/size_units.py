@@ -11,7 +11,7 @@ import numpy as np
 
 from sss_core.design.matrix import Design
 from sss_core.design.units import rows_in, whole_groups, whole_units
-from sss_core.methods.facts import Effect
+from sss_core.methods.power_facts import Effect
 from sss_core.records import Record
 
 

@@ -1,6 +1,6 @@
 """The words for the effect that a test tested, and for what a given number of rows can detect."""
 
-from sss_core.methods.facts import PowerFacts, ProportionPower
+from sss_core.methods.power_facts import PowerFacts, ProportionPower
 from sss_core.notes import percent
 from sss_core.studies.results import amounts
 from sss_core.studies.results.result import Result

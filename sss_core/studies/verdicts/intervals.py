@@ -7,7 +7,8 @@ goal is a score that the model is to reach.
 
 from collections.abc import Sequence
 
-from sss_core.methods.facts import GoalFacts, PowerFacts
+from sss_core.methods.facts import GoalFacts
+from sss_core.methods.power_facts import PowerFacts
 from sss_core.studies.results.result import Interval, Result
 
 

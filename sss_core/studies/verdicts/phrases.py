@@ -6,8 +6,8 @@ plateau is the size from which more rows would add almost nothing to its score.
 
 import math
 
-from sss_core.methods.facts import PowerFacts
 from sss_core.methods.metrics import METRICS
+from sss_core.methods.power_facts import PowerFacts
 from sss_core.methods.prediction.plateau import Plateau
 from sss_core.methods.prediction.scores import Scores
 from sss_core.methods.table import METHODS

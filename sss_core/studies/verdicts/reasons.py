@@ -6,7 +6,8 @@ the model's best score, with unlimited rows.
 
 from functools import partial
 
-from sss_core.methods.facts import GoalFacts, PowerFacts
+from sss_core.methods.facts import GoalFacts
+from sss_core.methods.power_facts import PowerFacts
 from sss_core.methods.prediction.scores import PILOT_MULTIPLES, Scores
 from sss_core.studies.results.amounts import cluster_noun
 from sss_core.studies.results.performance import PilotPerformance

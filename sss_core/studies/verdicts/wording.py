@@ -12,7 +12,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sss_core.methods.facts import PowerFacts
+from sss_core.methods.power_facts import PowerFacts
 from sss_core.methods.prediction.plateau import Plateau
 from sss_core.notes import percent
 from sss_core.studies.checks.questions import first_sentence
