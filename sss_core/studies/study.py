@@ -36,7 +36,7 @@ from sss_core.studies.results.result import Result, leading_test, real_power
 from sss_core.studies.results.size_units import SizeUnits
 from sss_core.studies.results.target_summary import TargetSummary
 from sss_core.studies.verdicts.deciding import decide
-from sss_core.studies.verdicts.inputs import VerdictInputs
+from sss_core.studies.verdicts.inputs import Decision, VerdictInputs
 from sss_core.studies.verdicts.phrases import scores_words
 from sss_core.studies.verdicts.verdict import Verdict, verdict_of
 from sss_core.studies.verdicts.wording import RowsInHand
@@ -156,7 +156,7 @@ class Study(Mapping[str, Result]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restore a pickled study, dropping its cached verdict so that this release works it out afresh."""
         vars(self).update({"appraisal": PilotPerformance()} | state)  # The first release's pickles have none.
-        for derived in ("verdict_inputs", "verdict"):
+        for derived in ("verdict_inputs", "verdict", "_decision"):
             vars(self).pop(derived, None)
 
     def __getitem__(self, method: str) -> Result:
@@ -264,14 +264,18 @@ class Study(Mapping[str, Result]):
         return replace(verdict, text=f"{verdict.text} All of this is for the logarithm of '{pilot.target}'.")
 
     @cached_property
+    def _decision(self) -> Decision:
+        return decide(self.verdict_inputs)
+
+    @property
     def rests_on_plateau(self) -> bool:
         """Whether the verdict's size is that at which the score levels off, and so no method's m*."""
-        return decide(self.verdict_inputs).plateau is not None
+        return self._decision.plateau is not None
 
     @property
     def rests_on_gains(self) -> bool:
         """Whether the verdict gives no size, but says what more rows would add to an estimator's score."""
-        return decide(self.verdict_inputs).reason == "no-goal"
+        return self._decision.reason == "no-goal"
 
     @property
     def is_planned(self) -> bool:

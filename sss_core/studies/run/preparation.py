@@ -159,8 +159,8 @@ def prepare(table: Table, settings: Settings) -> Design:
         context = Context(design, resolve_automatic_settings(settings, design), Workers())
         if features := informative_rare_levels(Evidence(table.frame, context)):
             message = (
-                f"Pooled no rare levels, as those of {quote_names(features)} clearly differ in the target. "
-                "More rows would teach the model about them, which pooling would hide."
+                f"Did not pool rare levels, as those of {quote_names(features)} clearly differ in the "
+                "target. More rows would teach the model about them, which pooling would hide."
             )
             with suppress(TooWide, LimitError):  # No model can take the levels, so they stay pooled.
                 design = _design(table, replace(settings, pool_rare=0))

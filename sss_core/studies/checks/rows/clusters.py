@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 from sss_core.arrays import Flags, Floats, Integers
+from sss_core.methods.spec import Context
 from sss_core.models.diagnostics.intraclass import IntraclassCorrelation, intraclass_correlation
 from sss_core.reading.table import words
 from sss_core.studies.checks.evidence import (
@@ -309,6 +310,10 @@ def strongest_candidate(evidence: Evidence) -> tuple[Candidate, Sign] | None:
     Every column is tried, feature or not, except the target and those with a role. Firm evidence ranks first,
     then the more telling name, then an ICC of the residuals over that of a feature, and then the higher ICC.
     """
+    return evidence.context.cached(_search_candidates, evidence)  # Two checks ask for it.
+
+
+def _search_candidates(context: Context, evidence: Evidence) -> tuple[Candidate, Sign] | None:
     candidates = filter(None, (_candidate(name, evidence.rows[name]) for name in evidence.other_columns))
     cases = [
         (candidate, sign) for candidate in candidates if (sign := _sign_of_clusters(evidence, candidate))
